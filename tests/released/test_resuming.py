@@ -1,0 +1,45 @@
+"""A released results file resumes to the counts that the release itself reached, on every random stream.
+
+``started-*.csv`` hold the first FIRST frames of each sweep below, and ``finished-*.csv`` its first ALL.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from reference import small
+
+from csc_im import Channel, Target, Waveform, load_results, sweep_ber, sweep_pmepr, sweep_range
+
+STORED = Path(__file__).parents[1] / "stored"
+FIRST, ALL = 128, 640
+LATE = Channel.from_taps([0, 5e-9], [0, -6], name="late")
+
+
+def ber(frames, out):
+    run = {"errors": 0, "frames": frames, "out": out, "ebn0_db": 1}
+    sweep_ber(Waveform(), channel="fading", detector=["greedy", "correlation", "ml"], **run)
+    sweep_ber([small(181, psk=4), small(100, active=3), small(77, active=1)], seed=2**40, **run)
+    sweep_ber(small(64), channel=LATE, **run)
+    sweep_ber(small(64), channel=Channel.from_taps([0, 1e-9], [0, -3], [5, 0]), method="importance", **run)
+
+
+def ranging(trials, out):
+    run = {"trials": trials, "out": out, "snr_db": 10}
+    sweep_range(Waveform(), scene=2, estimator=["mf", "lmmse", "joint"], **run)
+    sweep_range(small(64), scene=Target((0.1, 0.4)), coherent=False, targets=None, symbols=3, **run)
+
+
+def pmepr(frames, out):
+    sweep_pmepr(small(64), frames=frames, out=out)
+
+
+@pytest.mark.parametrize("sweep", [ber, ranging, pmepr])
+def test_resuming_gives_the_released_sums(tmp_path, sweep):
+    out = shutil.copy(STORED / f"started-1-{sweep.__name__}.csv", tmp_path)
+    sweep(ALL, out)
+    released = load_results(STORED / f"finished-1-{sweep.__name__}.csv")
+    for ours, theirs in zip(load_results(out), released, strict=True):
+        for name, value in theirs.sums.items():
+            # Counts are exact. Other sums carry the kernels' single-precision rounding.
+            assert ours.sums[name] == (pytest.approx(value, rel=1e-3) if isinstance(value, float) else value)
