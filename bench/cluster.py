@@ -9,7 +9,7 @@ import time
 from distributed import Client, LocalCluster
 
 import csc_im
-from csc_im.experiments import workers
+from csc_im.montecarlo import workers
 
 JOB = {"ebn0_db": 4, "channel": "fading", "errors": 0}
 

@@ -11,8 +11,8 @@ import numpy as np
 from scaling import command
 
 import csc_im
-from csc_im.modem import bits_to_spectra, spectra_to_samples
-from csc_im.recordings import packets
+from csc_im.radio import packets
+from csc_im.waveform.symbols import bits_to_spectra, spectra_to_samples
 
 RNG = np.random.default_rng(0)
 

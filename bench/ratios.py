@@ -20,8 +20,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import csc_im
-from csc_im.experiments.benchmark import frames_per_second, machine
-from csc_im.experiments.plain import PlainChain
+from csc_im.speed.numpy_chain import PlainChain
+from csc_im.speed.throughput import frames_per_second, machine
 
 WF = csc_im.Waveform()
 

@@ -80,7 +80,7 @@ def _level(name: str) -> Callable[[Any], str]:
 
 
 def _title(point: Any) -> str:
-    from csc_im.experiments.points import headline
+    from csc_im.montecarlo.points import headline
 
     return f"{point.label}: {headline(point)}" if point.label else headline(point)
 

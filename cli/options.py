@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 import csc_im
-from csc_im.files.writing import check_plot_path, check_writable, same_file
+from csc_im.support.writing import check_plot_path, check_writable, same_file
 
 from . import parsing
 from .console import guarded
@@ -56,7 +56,7 @@ class WaveformOptions:
 
     def lists(self) -> dict[str, list[Any]]:
         """Each ``Waveform`` argument that was given, with the one or more values given for it."""
-        from csc_im.files import config
+        from csc_im.waveform import config
 
         if self.config and self.preset:
             raise ValueError("give --config or --preset, not both; a configuration can name a preset")
@@ -126,7 +126,7 @@ class RunOptions:
 def cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
     if address is None:
         return contextlib.nullcontext()
-    from csc_im.experiments.workers import connect
+    from csc_im.montecarlo.workers import connect
 
     return connect(address)
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import csc_im
-from csc_im.files.writing import check_writable, replacing, same_file
+from csc_im.support.writing import check_writable, replacing, same_file
 
 from . import parsing
 from .console import FAILED, engineering, print_facts, print_json, print_table, say
@@ -41,7 +41,7 @@ class InputOptions:
 
 def _waveform(recording: Any, wave: WaveformOptions) -> Any:
     """The recording's waveform, with the options that were given on top."""
-    from csc_im.recordings.recording import waveform_arguments
+    from csc_im.iq.recording import waveform_arguments
 
     if recording.waveform is None and not wave.arguments():
         say(

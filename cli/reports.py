@@ -25,7 +25,7 @@ _DERIVED = {
 @command
 def info(wave: WaveformOptions, json: Json = False) -> None:
     """What a waveform carries and how far it sees."""
-    from csc_im.waveform import settings_of
+    from csc_im.waveform.parameters import settings_of
 
     wf = wave.one()
     facts = settings_of(wf) | {name + unit: getattr(wf, name) for name, unit in _DERIVED.items()}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..experiments.points import Point
-from ..modem import bits_to_spectra, spectra_to_period
-from ..waveform import Waveform
+from ..montecarlo.points import Point
+from ..waveform.parameters import Waveform
+from ..waveform.symbols import bits_to_spectra, spectra_to_period
 from .measurements import CHANNELS, CHIRPS, COARSE_GRIDS, Results
 
 Claim = dict[str, Any]

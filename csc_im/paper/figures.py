@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..experiments.points import Point
-from ..files.writing import replacing
+from ..montecarlo.points import Point
 from ..plots.results import draw_events, draw_rates, draw_rmse, draw_separation, named_curves, plot_results
 from ..plots.signals import plot_symbol, spectrogram
 from ..plots.style import THEORY, add_legend, new_figure
-from ..waveform import Waveform
+from ..support.writing import replacing
+from ..waveform.parameters import Waveform
 from .claims import BLER_LEVEL, OUTLIER_LEVEL, select
 from .measurements import CHANNELS, COARSE_GRIDS, RMSE_PANELS, Results
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..experiments.link import sweep_ber
-from ..experiments.pmepr import sweep_pmepr
-from ..experiments.points import Point
-from ..experiments.ranging import sweep_range
-from ..experiments.separation import sweep_separation
-from ..waveform import Waveform
+from ..montecarlo.points import Point
+from ..sweeps.ber import sweep_ber
+from ..sweeps.pmepr import sweep_pmepr
+from ..sweeps.range import sweep_range
+from ..sweeps.separation import sweep_separation
+from ..waveform.parameters import Waveform
 
 CHIRPS = ("linear", "sinusoidal")
 CHANNELS = ("awgn", "fading")

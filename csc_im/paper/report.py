@@ -6,10 +6,11 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from .. import __version__, checks
-from ..experiments import grids
-from ..files.writing import FilePath, check_writable, replacing
+from .. import __version__
+from ..montecarlo import grids
 from ..plots.style import save
+from ..support import checks
+from ..support.writing import FilePath, check_writable, replacing
 from .claims import BLER_LEVEL, OUTLIER_LEVEL, Claim, claims
 from .figures import figures
 from .measurements import DEPTHS, measure

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..experiments.kinds import exceeding
-from ..experiments.points import ESSENTIALS, Point, curves, describe, pool, varying
-from ..files.writing import FilePath
+from ..montecarlo.kinds import exceeding
+from ..montecarlo.points import ESSENTIALS, Point, curves, describe, pool, varying
+from ..support.writing import FilePath
 from .style import THEORY, add_legend, curve_style, literal, new_figure, save
 
 

@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .. import checks
-from ..envelope import autocorrelation
-from ..estimation import RangeEstimate
-from ..experiments import grids
-from ..experiments.points import describe
-from ..files.writing import FilePath
-from ..modem import modulate
-from ..waveform import Waveform, settings_of
+from ..montecarlo import grids
+from ..montecarlo.points import describe
+from ..radar.estimation import RangeEstimate
+from ..support import checks
+from ..support.writing import FilePath
+from ..waveform.envelope import autocorrelation
+from ..waveform.parameters import Waveform, settings_of
+from ..waveform.symbols import modulate
 from .style import COLOURS, THEORY, add_legend, new_figure, save
 
 _FLOOR_DB = -50

@@ -7,7 +7,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..files.writing import FilePath, check_plot_path, replacing
+from ..support.writing import FilePath, check_plot_path, replacing
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A")
 _MARKERS = "os^DPX<>h"

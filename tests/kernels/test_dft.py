@@ -3,8 +3,8 @@ import pytest
 from numba import njit
 from reference import normal
 
-from csc_im.dft_plans import dft_plan
-from csc_im.kernels.dft import idft, scratch_rows
+from csc_im.kernels.runtime.dft import idft, scratch_rows
+from csc_im.kernels.runtime.dft_plans import dft_plan
 
 
 @njit

@@ -3,8 +3,15 @@ import pytest
 from numba import njit
 from scipy import special, stats
 
-from csc_im.kernels.lanes import load, store
-from csc_im.kernels.random import NOISE, frame_bits, frame_normals, gaussian, noise_across_frames, threefry
+from csc_im.kernels.runtime.lanes import load, store
+from csc_im.kernels.runtime.random import (
+    NOISE,
+    frame_bits,
+    frame_normals,
+    gaussian,
+    noise_across_frames,
+    threefry,
+)
 
 KEY = np.array([1, 2, 3, 4], np.uint32)
 

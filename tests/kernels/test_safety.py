@@ -20,7 +20,7 @@ def round_trip(_=None):
 ONE_WORD = """
 import logging, csc_im
 logging.basicConfig(level=logging.INFO)
-from csc_im.kernels.resample import resample
+from csc_im.kernels.radio.resample import resample
 import numpy as np
 out = np.empty(1, complex)
 resample(np.ones(4, complex), 0.0, 1.0, np.ones((2, 2)), out)
@@ -68,24 +68,28 @@ def copy(tmp_path):
     return tmp_path
 
 
-def test_the_cache_is_used_until_a_callee_changes(copy):
+def test_the_cache_is_used_until_a_callee_in_another_folder_changes(copy):
     kernels = copy / "csc_im" / "kernels"
     cache = {"NUMBA_CACHE_DIR": str(copy / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-    (kernels / "callee.py").write_text("from .jit import step\n@step\ndef value():\n    return 1\n")
-    (kernels / "caller.py").write_text(
-        "from numba import njit\nfrom .callee import value\nfrom .jit import cached\n"
+    (kernels / "link" / "callee.py").write_text(
+        "from ..runtime.jit import step\n@step\ndef value():\n    return 1\n"
+    )
+    (kernels / "radar" / "caller.py").write_text(
+        "from numba import njit\nfrom ..link.callee import value\nfrom ..runtime.jit import cached\n"
         "@cached\n@njit(nogil=True)\ndef kernel():\n    return value()\n"
     )
     code = "import logging; logging.basicConfig(level=20)\n"
-    code += "from csc_im.kernels.caller import kernel; print(kernel())"
+    code += "from csc_im.kernels.radar.caller import kernel; print(kernel())"
     first, second = run(code, copy, **cache), run(code, copy, **cache)
     assert ("Compiling" in first.stderr, "Compiling" in second.stderr, second.stdout) == (True, False, "1\n")
-    (kernels / "callee.py").write_text("from .jit import step\n@step\ndef value():\n    return 2\n")
+    (kernels / "link" / "callee.py").write_text(
+        "from ..runtime.jit import step\n@step\ndef value():\n    return 2\n"
+    )
     assert run(code, copy, **cache).stdout == "2\n"
 
 
 def test_it_runs_where_no_cache_can_be_written(copy):
-    blocker = copy / "csc_im" / "kernels" / "__pycache__"
+    blocker = copy / "csc_im" / "kernels" / "runtime" / "__pycache__"
     blocker.touch()  # a file in a folder's place stops even root
     done = run(ONE_WORD, copy, NUMBA_CACHE_DIR=str(blocker / "a"), XDG_CACHE_HOME=str(blocker / "b"))
     assert done.stdout == "2.0\n"

@@ -1,0 +1,1 @@
+"""Noise and multipath, and the files that describe them."""

@@ -1,0 +1,221 @@
+"""Noise and multipath."""
+
+import logging
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from ..kernels.runtime import batches
+from ..support import checks
+from ..waveform.parameters import Waveform, digest, noise_variance
+from ..waveform.symbols import samples_to_spectra, spectra_to_samples
+
+MAX_PATHS = 4096
+MAX_SYMBOLS_LATE = 16
+MAX_RESPONSES = 1 << 24  # (time steps + fading paths) · M
+Seed = int | np.random.Generator | None
+log = logging.getLogger("csc_im")
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A multipath channel. Make one with ``Channel.from_taps`` or ``read_channel``.
+
+    Each draw takes one of the time steps at random, and adds a complex normal part to each path. Delays count
+    from the first path, and the mean of |H_k|² over subcarriers and draws is scaled to 1.
+
+    Attributes:
+        delays: In seconds, (steps, paths).
+        steady: Each path's fixed complex amplitude, (steps, paths).
+        scatter: The standard deviation of its random part, (paths,). Zero if there are several steps.
+        at_carrier: Whether the amplitudes still lack the factor exp(-j2π f_c τ).
+    """
+
+    name: str
+    delays: np.ndarray
+    steady: np.ndarray
+    scatter: np.ndarray
+    at_carrier: bool = True
+
+    @classmethod
+    def from_taps(
+        cls, delays: ArrayLike, powers_db: ArrayLike, k_factors: ArrayLike = 0.0, *, name: str = "taps"
+    ) -> "Channel":
+        """A Rician profile from delays in seconds, powers, and linear K factors (0: Rayleigh, ``inf``: fixed).
+
+        Taps of equal delay become one, whose fixed and random parts are the sums of theirs in power.
+
+        >>> Channel.from_taps([20e-9, 10e-9], [-3, 0]).delays
+        array([[0.e+00, 1.e-08]])
+        """
+        delays = checks.numeric("delays", delays, real=True)
+        powers_db = checks.numeric("powers_db", powers_db, real=True)
+        k = checks.numeric("k_factors", np.minimum(k_factors, 1e30), real=True)
+        if delays.ndim != 1 or powers_db.shape != delays.shape or k.shape not in ((), delays.shape):
+            raise ValueError("delays, powers_db and k_factors must be lists of one length")
+        checks.integer("the number of taps", len(delays), 1, MAX_PATHS)
+        if (k < 0).any():
+            raise ValueError("K factors are linear, not decibels, and cannot be negative")
+        distinct, tap = np.unique(delays.astype(float) - delays.min(), return_inverse=True)
+        powers = 10 ** ((powers_db.astype(float) - powers_db.max()) / 10)
+        powers /= math.fsum(powers)
+        steady, scatter = (np.bincount(tap, powers * share) for share in (k / (k + 1), (k < 1e30) / (k + 1)))
+        return cls(name, distinct[None], np.sqrt(steady).astype(complex)[None], np.sqrt(scatter))
+
+    @cached_property
+    def identity(self) -> str:
+        """A name for the channel's numbers, whatever file they came from."""
+        return f"h{digest(self.delays, self.steady, self.scatter, np.array(self.at_carrier))}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Channel) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+
+CHANNELS = {
+    "awgn": Channel.from_taps([0], [0], math.inf, name="awgn"),
+    "fading": Channel.from_taps([0, 10e-9, 20e-9], [0, -10, -20], [10, 0, 0], name="fading"),  # the paper's
+}
+
+
+def as_channel(channel: str | Channel) -> Channel:
+    if isinstance(channel, Channel):
+        return channel
+    checks.choice("channel, if not a Channel from read_channel,", channel, list(CHANNELS))
+    return CHANNELS[channel]
+
+
+def symbols_late(wf: Waveform, channel: Channel) -> int:
+    """How many earlier symbols reach into a symbol's DFT window: 0 if the prefix covers every path."""
+    excess = channel.delays.max() * wf.sample_rate - wf.cp_size - 1e-6
+    if excess > MAX_SYMBOLS_LATE * wf.samples_per_symbol:
+        raise ValueError(
+            f"{channel.name} has a path {channel.delays.max() * 1e9:g} ns after the first, more than "
+            f"{MAX_SYMBOLS_LATE} symbols; check the delays' unit and the sample rate"
+        )
+    if (len(channel.delays) + np.count_nonzero(channel.scatter)) * wf.shifts > MAX_RESPONSES:
+        raise ValueError(f"{channel.name} has too many time steps or taps for {wf.shifts} subcarriers")
+    return max(0, math.ceil(excess / wf.samples_per_symbol))
+
+
+def warn_of_late_paths(wf: Waveform, channel: Channel) -> None:
+    if symbols_late(wf, channel):
+        late = channel.delays * wf.sample_rate > wf.cp_size + 1e-6
+        powers = np.abs(channel.steady) ** 2 + channel.scatter**2
+        log.warning(
+            "%s has paths up to %.4g ns late, beyond the %.4g ns prefix, with %.2g%% of the power. "
+            "Their inter-symbol interference is simulated at sample level.",
+            channel.name,
+            channel.delays.max() * 1e9,
+            wf.cp_size / wf.sample_rate * 1e9,
+            100 * powers[late].sum() / powers.sum(),
+        )
+
+
+def _unscaled(
+    wf: Waveform, channel: Channel, frequencies: np.ndarray, weights: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    frequencies = frequencies + wf.carrier * channel.at_carrier
+    weights = np.broadcast_to(weights, channel.delays.shape)
+    fading = channel.scatter > 0
+    means = np.zeros((len(channel.delays), len(frequencies)), complex)
+    for step, delays in enumerate(channel.delays):
+        for path in np.flatnonzero(channel.steady[step]):
+            amplitude = channel.steady[step, path] * weights[step, path]
+            means[step] += amplitude * np.exp(-2j * np.pi * (delays[path] * frequencies % 1))
+    turns = np.outer(channel.delays[0, fading], frequencies) % 1
+    return means, (channel.scatter * weights[0])[fading, None] * np.exp(-2j * np.pi * turns)
+
+
+def power_scale(wf: Waveform, channel: Channel) -> float:
+    """The factor on the amplitudes that gives unit mean power over the waveform's subcarriers."""
+    means, _ = _unscaled(wf, channel, wf.subcarriers / wf.duration, 1.0)
+    return 1 / math.sqrt(max(np.mean(np.abs(means) ** 2) + np.sum(channel.scatter**2), 1e-300))
+
+
+@lru_cache(maxsize=4)
+def subcarrier_modes(wf: Waveform, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+    """H_k as one of the means (steps, M) plus a unit complex normal variate times each mode (modes, M).
+
+    A path beyond the prefix counts by the share of the DFT window in which it carries the right symbol.
+    """
+    shares = np.clip(1 - (channel.delays * wf.sample_rate - wf.cp_size) / wf.fft_size, 0, 1)
+    return _unscaled(wf, channel, wf.subcarriers / wf.duration, shares * power_scale(wf, channel))
+
+
+@lru_cache(maxsize=2)
+def stream_modes(wf: Waveform, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+    """Like ``subcarrier_modes``, on the DFT bins of a symbol with the earlier ones it needs and the next."""
+    length = (symbols_late(wf, channel) + 2) * wf.samples_per_symbol
+    return _unscaled(wf, channel, fft.fftfreq(length, 1 / wf.sample_rate), power_scale(wf, channel))
+
+
+def draw_responses(
+    modes: tuple[np.ndarray, np.ndarray], steps: np.ndarray, variates: np.ndarray
+) -> np.ndarray:
+    return modes[0][steps] + variates @ modes[1]
+
+
+def interfere(symbols: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """Filter runs of symbols (runs, late + 2, samples) as one stream each, and return each one's last but one."""
+    streams = fft.fft(symbols.reshape(len(symbols), -1)) * responses
+    return fft.ifft(streams, overwrite_x=True).reshape(symbols.shape)[:, -2]
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
+
+
+def _generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a whole number from 0, or a NumPy Generator, not {seed!r}") from None
+
+
+def add_noise(
+    wf: Waveform,
+    samples: ArrayLike,
+    *,
+    snr_db: float | None = None,
+    ebn0_db: float | None = None,
+    seed: Seed = None,
+) -> np.ndarray:
+    """Samples of any shape, plus white noise of variance Nσ², which is σ² on each subcarrier."""
+    samples = checks.numeric("samples", samples)
+    variance = noise_variance(wf, snr_db=snr_db, ebn0_db=ebn0_db)
+    return samples + math.sqrt(wf.fft_size * variance) * complex_normal(_generator(seed), samples.shape)
+
+
+def fade(
+    wf: Waveform, samples: ArrayLike, channel: str | Channel = "fading", *, seed: Seed = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pass symbols (..., cp_size + fft_size) through a channel that is drawn anew for each.
+
+    Returns the received samples, without noise, and the responses H_k (..., M) for ``demodulate``. If a path
+    is later than the prefix, the symbols are sent one after another in the array's order, and interfere.
+    """
+    channel, rng = as_channel(channel), _generator(seed)
+    samples = checks.numeric("samples", samples, wf.samples_per_symbol)
+    late = symbols_late(wf, channel)
+    rows = checks.as_rows(samples, samples.shape[:-1], complex)
+    modes = subcarrier_modes(wf, channel)
+    steps = rng.integers(len(modes[0]), size=len(rows))
+    variates = complex_normal(rng, (len(rows), len(modes[1])))
+    responses = draw_responses(modes, steps, variates)
+    received = np.empty_like(rows)
+    if late:
+        stream, fine = np.pad(rows, ((late, 1), (0, 0))), stream_modes(wf, channel)
+    for some in batches.slices(len(rows), (late + 2) * wf.samples_per_symbol):
+        if late:
+            runs = stream[np.arange(len(rows))[some, None] + np.arange(late + 2)]
+            received[some] = interfere(runs, draw_responses(fine, steps[some], variates[some]))
+        else:
+            received[some] = spectra_to_samples(wf, samples_to_spectra(wf, rows[some]) * responses[some])
+    return received.reshape(samples.shape), responses.reshape(*samples.shape[:-1], wf.shifts)

@@ -1,1 +1,0 @@
-"""The text files that users save or type, and safe writing of any file."""

@@ -1,0 +1,1 @@
+"""Recordings of IQ samples, in and out. Nothing here knows of packets."""

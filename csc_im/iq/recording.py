@@ -1,0 +1,189 @@
+"""A recording on disk or in memory, read a stretch at a time."""
+
+import dataclasses
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sigmf.sigmffile import dtype_info
+
+from ..support import checks
+from ..waveform.parameters import Waveform
+
+BLOCK = 1 << 18  # samples
+_MOST_ENERGY = 1e28  # of one read; more would overflow the receiver's single precision
+log = logging.getLogger("csc_im")
+
+
+@dataclass(frozen=True)
+class SampleType:
+    """A complex SigMF datatype. Integers stand for values in [-1, 1)."""
+
+    name: str
+    part: np.dtype
+
+    @classmethod
+    def parse(cls, text: Any) -> "SampleType":
+        name = str(text).strip().lower()
+        if re.fullmatch(r"r[fiu]\d+(_[lb]e)?", name):
+            raise ValueError(
+                f"{name} samples are real-valued, and csc-im needs complex IQ; convert them to baseband"
+            )
+        if not re.fullmatch(r"c(f32|f64|[iu](8|16|32))(_[lb]e)?", name):
+            raise ValueError(
+                f"unknown sample type {text!r}; use cf32, cf64, ci16, ci8 or cu8, with _be if big-endian"
+            )
+        base, _, order = name.partition("_")
+        name = base if base.endswith("8") else f"{base}_{order or 'le'}"
+        return cls(name, dtype_info(name)["component_dtype"])
+
+    @property
+    def size(self) -> int:
+        """Of one sample, in bytes."""
+        return 2 * self.part.itemsize
+
+    @property
+    def full_scale(self) -> float:
+        return 1.0 if self.part.kind == "f" else 2.0 ** (8 * self.part.itemsize - 1)
+
+    def decode(self, parts: np.ndarray) -> np.ndarray:
+        """Pairs (n, 2) to complex samples, in a precision that holds them exactly."""
+        precise = self.part.itemsize > (4 if self.part.kind == "f" else 2)
+        values: np.ndarray = np.ascontiguousarray(parts, np.float64 if precise else np.float32)
+        if self.part.kind != "f":
+            values = (values - self.full_scale * (self.part.kind == "u")) / self.full_scale
+        return values.view(np.complex128 if precise else np.complex64)[:, 0]
+
+    def encode(self, samples: np.ndarray) -> bytes:
+        values = np.ascontiguousarray(samples).view(samples.real.dtype)
+        if self.part.kind != "f":
+            values = np.rint(values * self.full_scale) + self.full_scale * (self.part.kind == "u")
+        return values.astype(self.part).tobytes()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where one channel's samples lie in a file, whose chunks may have headers between them."""
+
+    path: Path
+    sample_type: SampleType
+    starts: np.ndarray  # the first sample of each chunk, and then the number of samples
+    offsets: np.ndarray  # each chunk's position in bytes
+    channels: int = 1
+    channel: int = 0
+    keep: Any = None  # a temporary folder that must outlive the layout
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        kind, pieces, at = self.sample_type, [], span.start
+        with self.path.open("rb") as file:
+            while at < span.stop:
+                chunk = int(np.searchsorted(self.starts, at, "right")) - 1
+                count = min(span.stop, int(self.starts[chunk + 1])) - at
+                file.seek(
+                    int(self.offsets[chunk]) + (at - int(self.starts[chunk])) * kind.size * self.channels
+                )
+                parts = np.fromfile(file, kind.part, 2 * self.channels * count)
+                if len(parts) < 2 * self.channels * count:
+                    raise ValueError(f"{self.path} shrank while it was being read")
+                pieces.append(kind.decode(parts.reshape(count, self.channels, 2)[:, self.channel]))
+                at += count
+        return pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0, np.complex64), *pieces])
+
+
+def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> int:
+    count, extra = divmod(max(size, 0), kind.size * channels)
+    if extra and count:
+        log.warning(
+            "%s ends in the middle of a sample: it is truncated, or not %s. Reading what is whole.",
+            name,
+            kind.name,
+        )
+    return count
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One channel of IQ samples, from ``open_recording``. ``len`` is their number.
+
+    Attributes:
+        name: What messages call it.
+        sample_rate: In Hz, if the file says.
+        carrier: In Hz, if the file says.
+        waveform: The one in its ``csc_im`` metadata, if it has any.
+    """
+
+    name: str
+    _samples: Layout | np.ndarray = field(repr=False)
+    sample_rate: float | None = None
+    carrier: float | None = None
+    waveform: Waveform | None = None
+    _packet_samples: int | None = field(default=None, repr=False)  # from one packet's start to the next's
+    _files: tuple[Path, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        if not len(self):
+            raise ValueError(f"{self.name} is empty: it holds no whole sample")
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
+        """Up to ``count`` samples from ``start``, or all. cf64 keeps its precision; integers are scaled to ±1."""
+        start = checks.integer("start", start, 0, len(self))
+        stop = (
+            len(self) if count is None else min(len(self), start + checks.integer("count", count, 0, 2**62))
+        )
+        samples = np.ascontiguousarray(self._samples[start:stop])
+        parts = samples.view(samples.real.dtype)
+        if not np.einsum("i,i", parts, parts) < _MOST_ENERGY:  # one fast pass, which NaN fails too
+            at = int(np.argmax(np.abs(parts)))
+            what = f"the absurd value {parts[at]:.3g}" if np.isfinite(parts[at]) else "NaN or infinity"
+            raise ValueError(
+                f"{self.name} holds {what} at sample {start + at // 2}; it is damaged, or its sample type is another"
+            )
+        return samples
+
+
+def stretch(
+    recording: Recording, start: int, count: int, dtype: Any = np.complex64, *, centred: bool = False
+) -> np.ndarray:
+    """``count`` samples from ``start``, with silence around the recording. ``centred`` removes a DC offset."""
+    low = min(max(start, 0), len(recording))
+    high = min(max(start + count, 0), len(recording))
+    inside = recording.read(low, high - low).astype(dtype, copy=False)
+    if centred and len(inside):
+        inside = inside - inside.mean()
+    if len(inside) == count:
+        return inside
+    samples = np.zeros(count, dtype)
+    samples[max(low - start, 0) :][: len(inside)] = inside
+    return samples
+
+
+def blocks(recording: Recording) -> Iterator[np.ndarray]:
+    return (recording.read(start, BLOCK) for start in range(0, len(recording), BLOCK))
+
+
+def waveform_arguments(recording: Recording) -> dict[str, Any]:
+    """The ``Waveform`` arguments that a recording's metadata gives."""
+    if recording.waveform is not None:
+        return {each.name: getattr(recording.waveform, each.name) for each in dataclasses.fields(Waveform)}
+    return {name: getattr(recording, name) for name in ("sample_rate", "carrier") if getattr(recording, name)}
+
+
+def waveform_for(recording: Recording, wf: Waveform | None) -> Waveform:
+    """The waveform given, else the recording's own, else the default one at the recording's rate and carrier."""
+    wf = wf or Waveform(**waveform_arguments(recording))
+    if recording.sample_rate and abs(recording.sample_rate / wf.sample_rate - 1) > 1e-3:
+        raise ValueError(
+            f"{recording.name} has {recording.sample_rate:g} samples a second, and the waveform "
+            f"{wf.sample_rate:g}; correct the waveform's sample_rate, or resample the recording"
+        )
+    return wf

@@ -1,0 +1,1 @@
+"""Kernels that map, spread and detect words."""

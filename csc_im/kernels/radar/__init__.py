@@ -1,0 +1,1 @@
+"""Kernels that scan delays and fit targets."""

@@ -1,0 +1,118 @@
+"""The matched filter over delay, z(u) = Σ_k y_k exp(j2πku), with u = τ/T and y_k = conj(w_k) b_k.
+
+``scan`` finds its envelope on a grid, in single precision, which is enough to tell where the peaks are.
+``moments`` evaluates it at one delay in double precision, and everything reported comes from there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.butterflies import smooth_idft
+from ..runtime.dft import transpose
+from ..runtime.jit import allocating, inline, step
+from ..runtime.lanes import (
+    LANES,
+    Vector,
+    convert,
+    fma,
+    imag,
+    lane_numbers,
+    load,
+    power,
+    real,
+    repeat,
+    store,
+    total,
+)
+from ..runtime.rows import aligned, planar_rows, ramp, stacked_rows
+
+
+class Window(NamedTuple):
+    """The delays to search, and a grid of G = 16 Q points a symbol over them."""
+
+    shifts: int
+    first: int  # the lowest subcarrier
+    carrier: float  # f_c T
+    end: float  # T_CP / T
+    points: int  # of the grid that cover the window
+    roots: np.ndarray  # (Q,) roots of unity
+    order: np.ndarray  # (Q,) where `smooth_idft` leaves each output
+    turns: np.ndarray  # planar exp(j2πn/G) for each grid point
+
+
+class Grid(NamedTuple):
+    stacked: np.ndarray
+    branches: np.ndarray
+    envelope: np.ndarray  # |z|² at each grid point, to some scale
+
+
+@allocating
+def new_grid(window: Window) -> Grid:
+    size = len(window.roots)
+    branches = planar_rows(LANES, size + LANES, np.float32)
+    return Grid(stacked_rows(size), branches, aligned(window.turns.shape[1], np.float32))
+
+
+@inline
+def cell(window: Window) -> float:
+    """The grid's step."""
+    return 1 / (LANES * len(window.roots))
+
+
+@step
+def energy(row: np.ndarray) -> float:
+    summed = repeat(0.0)
+    for at in range(0, row.shape[1], LANES):
+        summed += power(load(row, at))
+    return total(summed)
+
+
+@step
+def scan(window: Window, row: np.ndarray, grid: Grid) -> float:
+    """Fill ``grid.envelope``, and return the factor that turns its square root into |z|.
+
+    Lane r takes subcarriers r, r + 16, …, so one short transform does all 16 polyphase branches. Horner's
+    rule then combines them, only at the points inside the window.
+    """
+    norm = max(math.sqrt(energy(row)), 1e-300)
+    size = len(window.roots)
+    filled = row.shape[1] // LANES
+    for at in range(filled):
+        store(grid.stacked, at, convert(load(row, at * LANES) * (1 / norm), np.float32))
+    for at in range(filled, size):
+        store(grid.stacked, at, 0j)
+    smooth_idft(grid.stacked, window.roots, 1)
+    transpose(grid.stacked, window.order, grid.branches)
+    for start in range(0, window.points, LANES):
+        at, turn = start % size, load(window.turns, start)
+        square = turn * turn
+        odd = load(grid.branches[LANES - 1], at)
+        even = load(grid.branches[LANES - 2], at)
+        for branch in range(LANES - 4, -1, -2):  # two chains, to overlap their latencies
+            odd = fma(odd, square, load(grid.branches[branch + 1], at))
+            even = fma(even, square, load(grid.branches[branch], at))
+        store(grid.envelope, start, power(fma(odd, turn, even)))
+    return norm
+
+
+@inline
+def _total(z: Vector) -> complex:
+    return complex(total(real(z)), total(imag(z)))
+
+
+@step
+def moments(row: np.ndarray, first: int, delay: float) -> tuple[complex, complex, complex]:
+    """Σ_k k^n row_k exp(j2πk · delay) for n = 0, 1, 2: z and, but for powers of j2π, its derivatives.
+
+    Each lane is a polynomial in exp(j2π · 16 · delay), and Horner's rule carries its derivatives along.
+    """
+    turns, x = ramp(first, delay)
+    value = slope = curve = repeat(0j)
+    for at in range(row.shape[1] - LANES, -1, -LANES):
+        value, slope, curve = fma(value, x, load(row, at)), fma(slope, x, value), fma(curve, x, slope)
+    k, slope = lane_numbers(np.float64) + first, slope * (x * LANES)
+    curve = slope * LANES + curve * (2 * LANES * LANES * x * x)
+    once = value * k + slope
+    return _total(value * turns), _total(once * turns), _total(((once + slope) * k + curve) * turns)

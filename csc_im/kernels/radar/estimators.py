@@ -1,0 +1,252 @@
+"""The range estimators: successive cancellation (``mf`` and ``lmmse``) and the joint fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.jit import allocating, inline, step
+from ..runtime.lanes import LANES, fma, load, real, store
+from ..runtime.rows import planar_rows, ramp, turn
+from .delay_scan import Grid, Window, moments, new_grid
+from .joint_fit import Echo, Targets, new_targets, refine
+from .peak_search import TAU, clamp, find_peak, lobe_offset, real_part
+
+MF, LMMSE, JOINT = range(3)
+SPARE = 4  # targets that `joint` may add on trial, beyond those asked for
+_SURE = 1e-4  # the chance of noise below which it tries one
+_ROUNDING = 1e-12  # a peak with less than this share of the echo's energy is no target
+
+
+class Search(NamedTuple):
+    estimator: int
+    coherent: bool
+    most: int  # how many targets to report, or to find at most
+    false_alarm: float  # 0 if their number is given
+    coarse_points: int  # 0 for the exact search
+    observations: int  # M times the number of symbols combined
+
+
+class Bench(NamedTuple):
+    """Working space for one echo."""
+
+    residual: np.ndarray  # the matched filter's input, less the targets found so far
+    filtered: np.ndarray
+    kept_delays: np.ndarray
+    kept_gains: np.ndarray
+
+
+@allocating
+def new_radar(window: Window, width: int, most: int) -> tuple[Echo, Grid, Targets, Bench]:
+    rows = planar_rows(4, width, np.float64)
+    bench = Bench(rows[2], rows[3], np.zeros(most), np.zeros(most, np.complex128))
+    return Echo(rows[0], rows[1], np.zeros(4)), new_grid(window), new_targets(most + SPARE), bench
+
+
+@step
+def sum_weights(window: Window, echo: Echo) -> None:
+    m0, m1, m2 = moments(echo.weights, window.first, 0.0)
+    echo.totals[1], echo.totals[2], echo.totals[3] = m0.real, m1.real, m2.real
+
+
+@step
+def _cancel(
+    window: Window, echo: Echo, source: np.ndarray, delay: float, beta: complex, out: np.ndarray
+) -> None:
+    """The paper's ``eq:iterations``, after the matched filter: out = source - β |w_k|² exp(-j2πku)."""
+    lanes, advance = ramp(window.first, -delay)
+    lanes *= -beta
+    for at in range(0, out.shape[1], LANES):
+        store(out, at, fma(lanes, real(load(echo.weights, at)), load(source, at)))
+        lanes *= advance
+
+
+@step
+def _cancel_in_turn(
+    window: Window,
+    search: Search,
+    echo: Echo,
+    variance: float,
+    count: int,
+    grid: Grid,
+    targets: Targets,
+    bench: Bench,
+) -> None:
+    weight, row = echo.totals[1], echo.matched
+    for i in range(count):
+        if search.estimator == LMMSE:
+            floor = max(variance, 1e-12 * weight / window.shifts)
+            for at in range(0, row.shape[1], LANES):
+                store(bench.filtered, at, load(row, at) * (floor / (real(load(echo.weights, at)) + floor)))
+        searched = bench.filtered if search.estimator == LMMSE else row
+        delay, z = find_peak(window, searched, grid, search.coherent, search.coherent, search.coarse_points)
+        beta = z / weight
+        if search.estimator == LMMSE:
+            beta = moments(row, window.first, delay)[0] / (weight + variance)
+        targets.delays[i], targets.gains[i], targets.locked[i] = delay, beta, search.coherent
+        if search.coherent:
+            targets.gains[i] = real_part(window, delay, beta)
+            beta = targets.gains[i] * turn(-window.carrier * delay)
+        if i + 1 < count:
+            _cancel(window, echo, row, delay, beta, bench.residual)
+            row = bench.residual
+
+
+@step
+def _chance(window: Window, echo: Echo, peak: float, left: float, freedom: float, variance: float) -> float:
+    """The probability that noise alone puts a peak of this energy somewhere in the window.
+
+    By Rice's formula, the envelope either starts above the level or crosses it at a rate set by the
+    waveform's rms bandwidth. An unknown noise level (NaN) is judged from the energy ``left`` in ``freedom``
+    complex dimensions, which makes the same formula exact for the ratio of the two.
+    """
+    mean = echo.totals[2] / echo.totals[1]
+    span = TAU * window.end * math.sqrt(max(0.0, echo.totals[3] / echo.totals[1] - mean * mean) / math.pi)
+    if not math.isnan(variance):
+        level = peak / max(variance, 1e-6 * peak, 1e-300)
+        start = math.exp(-level)
+        crossings = span * math.sqrt(level) * math.exp(-level)
+    elif freedom < 2:
+        return 1.0
+    else:
+        share = peak / max(left, peak)
+        rate = span * math.exp(math.lgamma(freedom) - math.lgamma(freedom - 0.5)) * math.sqrt(share)
+        start, crossings = (1 - share) ** (freedom - 1), rate * (1 - share) ** (freedom - 1.5)
+    return start - (1 - start) * math.expm1(-crossings)
+
+
+@inline
+def _swap(targets: Targets, i: int, j: int) -> None:
+    targets.delays[i], targets.delays[j] = targets.delays[j], targets.delays[i]
+    targets.gains[i], targets.gains[j] = targets.gains[j], targets.gains[i]
+
+
+@inline
+def _keep(targets: Targets, bench: Bench, count: int) -> None:
+    for i in range(count):
+        bench.kept_delays[i], bench.kept_gains[i] = targets.delays[i], targets.gains[i]
+
+
+@inline
+def _restore(targets: Targets, bench: Bench, count: int) -> None:
+    for i in range(count):
+        targets.delays[i], targets.gains[i] = bench.kept_delays[i], bench.kept_gains[i]
+
+
+@step
+def _strongest_first(targets: Targets, count: int) -> None:
+    for i in range(count):
+        for j in range(i + 1, count):
+            if abs(targets.gains[j]) > abs(targets.gains[i]):
+                _swap(targets, i, j)
+
+
+@step
+def _fit_envelopes(
+    window: Window, search: Search, echo: Echo, variance: float, grid: Grid, targets: Targets, bench: Bench
+) -> int:
+    """Add free targets one by one, refitting all after each, and return their number.
+
+    The first peak can be a spike that two targets share. So the search goes on while what is left is more
+    than noise; such a ghost's gain then falls to nothing, and it is dropped as the weakest.
+    """
+    received, weight, counting = echo.totals[0], echo.totals[1], search.false_alarm > 0
+    count, explained, kept = 0, 0.0, -np.inf
+    while count < search.most + SPARE:
+        row = echo.matched
+        for i in range(count):
+            _cancel(window, echo, row, targets.delays[i], targets.gains[i], bench.residual)
+            row = bench.residual
+        delay, z = find_peak(window, row, grid, False, search.coherent, search.coarse_points)
+        peak = abs(z) ** 2 / weight
+        chance = _chance(
+            window, echo, peak, received - explained, search.observations - 1.5 * count, variance
+        )
+        allowed = search.false_alarm if counting else _SURE if count >= search.most else np.inf
+        if not peak > _ROUNDING * received or chance > allowed:
+            break
+        if count == search.most:
+            kept = explained
+            _keep(targets, bench, count)
+        targets.delays[count], targets.gains[count], targets.locked[count] = delay, z / weight, False
+        count += 1
+        explained = refine(window, echo, targets, count, search.observations) if count > 1 else peak
+    while count > 1:
+        _strongest_first(targets, count)
+        peak = abs(targets.gains[count - 1]) ** 2 * weight
+        left, freedom = received - explained + peak, search.observations - 1.5 * (count - 1)
+        ghost = (
+            peak <= _ROUNDING * received
+            or _chance(window, echo, peak, left, freedom, variance) > search.false_alarm
+        )
+        if count <= search.most and not (counting and ghost):
+            break
+        count -= 1
+        explained = refine(window, echo, targets, count, search.observations)
+    if count == search.most and explained < kept:
+        _restore(targets, bench, count)
+    return count
+
+
+@step
+def _settle_lobes(
+    window: Window, search: Search, echo: Echo, targets: Targets, bench: Bench, count: int
+) -> None:
+    """Lock the targets to the carrier, strongest first. Each refit sharpens the next one's choice of lobe.
+
+    The envelope places targets within a resolution cell of each other too loosely for that, so they are also
+    tried on their neighbouring lobes, for as long as the fit improves.
+    """
+    explained = 0.0
+    _strongest_first(targets, count)
+    lobe = 1 / (2 * (window.carrier + echo.totals[2] / echo.totals[1]))
+    for i in range(count):
+        delay, beta = targets.delays[i], targets.gains[i]
+        offset = lobe_offset(window, delay, beta)
+        if not -lobe / 4 < delay + offset * lobe < window.end + lobe / 4:
+            offset -= math.copysign(1.0, offset)
+        targets.delays[i] = clamp(delay + offset * lobe, 0.0, window.end)
+        targets.gains[i] = real_part(window, delay, beta * turn(offset / 2))
+        targets.locked[i] = True
+        explained = refine(window, echo, targets, count, search.observations)
+    for _ in range(16):
+        before = explained
+        for i in range(count):
+            crowded = False
+            for j in range(count):
+                crowded |= j != i and abs(targets.delays[i] - targets.delays[j]) < 0.7 / window.shifts
+            if not crowded:
+                continue
+            for offset in (-1, 1, -2, 2):
+                _keep(targets, bench, count)
+                targets.delays[i] = clamp(targets.delays[i] + offset * lobe, 0.0, window.end)
+                targets.gains[i] *= -1.0 if offset & 1 else 1.0
+                trial = refine(window, echo, targets, count, search.observations)
+                if trial > explained + _ROUNDING * echo.totals[0]:
+                    explained = trial
+                else:
+                    _restore(targets, bench, count)
+        if explained == before:
+            break
+
+
+@step
+def estimate(
+    window: Window, search: Search, echo: Echo, variance: float, grid: Grid, targets: Targets, bench: Bench
+) -> int:
+    """Estimate one echo's targets, nearest first, and return their number. An unknown σ² is NaN."""
+    count, counting = search.most, search.false_alarm > 0
+    if counting or (search.estimator == JOINT and count > 1):
+        count = _fit_envelopes(window, search, echo, variance, grid, targets, bench)
+    if search.estimator != JOINT or count == 1:  # for one target the matched filter is the joint fit
+        _cancel_in_turn(window, search, echo, variance, count, grid, targets, bench)
+    elif search.coherent:
+        _settle_lobes(window, search, echo, targets, bench, count)
+    while not counting and count < search.most:  # nothing is left to explain
+        targets.delays[count], targets.gains[count], targets.locked[count] = 0.0, 0.0, search.coherent
+        count += 1
+    for i in range(count):
+        for j in range(i + 1, count):
+            if targets.delays[j] < targets.delays[i]:
+                _swap(targets, i, j)
+    return count

@@ -1,0 +1,162 @@
+"""The best delay for one target: the envelope's peak, then the right carrier lobe, then its top."""
+
+import math
+
+import numpy as np
+
+from ..runtime.jit import inline, step
+from ..runtime.rows import strongest, turn
+from .delay_scan import Grid, Window, cell, moments, scan
+
+TAU = 2 * math.pi
+
+
+@inline
+def clamp(value: float, low: float, high: float) -> float:
+    return min(high, max(low, value))
+
+
+@inline
+def _moved(m0: complex, m1: complex, m2: complex, shift: float) -> complex:
+    """z a small ``shift`` away, by Taylor's formula."""
+    return m0 + 1j * TAU * shift * m1 - 0.5 * (TAU * shift) ** 2 * m2
+
+
+@step
+def _climb_envelope(window: Window, row: np.ndarray, delay: float, tolerance: float) -> tuple[float, complex]:
+    """Newton's method on |z|², never more than a grid cell at a time."""
+    reach, z = cell(window), 0j
+    for _ in range(60):
+        m0, m1, m2 = moments(row, window.first, delay)
+        slope = (m0 * m1.conjugate()).imag
+        curve = TAU * ((m0 * m2.conjugate()).real - (m1 * m1.conjugate()).real)
+        shift = clamp(slope / curve, -reach, reach) if curve > 0 else np.sign(slope) * reach / 2
+        shift = clamp(shift, -delay, window.end - delay)
+        delay, z = delay + shift, _moved(m0, m1, m2, shift)
+        if abs(shift) <= tolerance * reach:
+            break
+    return delay, z
+
+
+@step
+def _climb_lobe(window: Window, row: np.ndarray, delay: float) -> tuple[float, complex]:
+    """Newton's method on |Re(z · carrier)|, never more than an eighth of a carrier period at a time."""
+    carrier, z = window.carrier, 0j
+    reach, delay = 1 / (8 * carrier), clamp(delay, 0.0, window.end)
+    for _ in range(20):
+        m0, m1, m2 = moments(row, window.first, delay)
+        phase = turn(carrier * delay)
+        phase *= math.copysign(1.0, (m0 * phase).real)
+        slope = -((m1 + carrier * m0) * phase).imag
+        curve = TAU * ((m2 + carrier * (2 * m1 + carrier * m0)) * phase).real
+        shift = clamp(slope / curve, -reach, reach) if curve > 0 else np.sign(slope) * reach
+        shift = clamp(shift, -delay, window.end - delay)
+        delay, z = delay + shift, _moved(m0, m1, m2, shift)
+        if abs(shift) <= 1e-4 * reach:
+            break
+    return delay, z
+
+
+@inline
+def real_part(window: Window, delay: float, z: complex) -> float:
+    """The paper's objective but for its sign, Re{t(τ)ᴴ y}."""
+    return (z * turn(window.carrier * delay)).real
+
+
+@inline
+def lobe_offset(window: Window, delay: float, z: complex) -> float:
+    """How far the nearest top of the carrier lies from ``delay``, in lobes."""
+    z *= turn(window.carrier * delay)
+    return -math.atan2((z * z).imag, (z * z).real) / TAU
+
+
+@step
+def _summit(
+    window: Window, row: np.ndarray, delay: float, coherent: bool, to_beat: float
+) -> tuple[float, complex, float]:
+    """The delay, z and objective of the peak that is uphill from ``delay``."""
+    lobe = 1 / (2 * window.carrier)
+    tolerance = 0.05 * math.sqrt(min(1.0, lobe / cell(window))) if coherent else 1e-5
+    centre, z = _climb_envelope(window, row, min(delay, window.end), tolerance)
+    if not coherent or abs(z) <= to_beat:
+        return centre, z, abs(z)
+    offset = lobe_offset(window, centre, z)
+    delay, z = _climb_lobe(window, row, centre + offset * lobe)
+    if abs(offset) > 0.25 or delay == 0 or delay == window.end:  # the lobe on the other side may be higher
+        other, other_z = _climb_lobe(window, row, centre + (offset - math.copysign(1.0, offset)) * lobe)
+        if abs(real_part(window, other, other_z)) > abs(real_part(window, delay, z)):
+            delay, z = other, other_z
+    return delay, z, abs(real_part(window, delay, z))
+
+
+@step
+def _vertex(window: Window, envelope: np.ndarray, at: int) -> float:
+    """The top of the parabola through a grid point and its neighbours."""
+    offset = 0.0
+    if 0 < at < window.points - 1:
+        left = math.sqrt(envelope[at - 1])
+        middle = math.sqrt(envelope[at])
+        right = math.sqrt(envelope[at + 1])
+        if 2 * middle > left + right:
+            offset = 0.5 * (right - left) / (2 * middle - left - right)
+    return (at + offset) * cell(window)
+
+
+@step
+def _coarse_best(
+    window: Window, row: np.ndarray, envelope: np.ndarray, scale: float, coherent: bool, points: int
+) -> float:
+    """Where the objective is largest among ``points`` delays a symbol.
+
+    The envelope bounds the objective within each grid cell, so few of them need evaluating.
+    """
+    top = strongest(envelope, 0, window.points)
+    bulge = 0.5 * (math.pi * window.shifts * cell(window) / 2) ** 2 * math.sqrt(envelope[top])
+    best = -1.0
+    best_delay = 0.0
+    cells = window.points - 1
+    last = int(window.end * points)
+    for visit in range(cells):
+        at = (visit + max(top - 2, 0)) % cells
+        if scale * (math.sqrt(max(envelope[at], envelope[at + 1])) + 1.2 * bulge) > best:
+            low, high = at * cell(window) * points, (at + 1) * cell(window) * points
+            for point in range(math.ceil(low), min(int(high), last) + 1):
+                z = moments(row, window.first, point / points)[0]
+                value = abs(real_part(window, point / points, z)) if coherent else abs(z)
+                if value > best:
+                    best, best_delay = value, point / points
+    return best_delay
+
+
+@step
+def find_peak(
+    window: Window, row: np.ndarray, grid: Grid, on_carrier: bool, coherent: bool, coarse_points: int
+) -> tuple[float, complex]:
+    """The delay in the window that maximises |Re(z · carrier)| if ``on_carrier``, else |z|; and z there.
+
+    A peak stands at most a known factor above its nearest grid point, so climbing every grid maximum within
+    that factor of the best finds the global one. With ``coarse_points`` the search is instead the paper's:
+    it climbs only from the best of that many samples of the ``coherent`` or the envelope objective.
+    """
+    scale, envelope = scan(window, row, grid), grid.envelope
+    top = strongest(envelope, 0, window.points)
+    start = _vertex(window, envelope, top)
+    if coarse_points:
+        start = _coarse_best(window, row, envelope, scale, coherent, coarse_points)
+    delay, z, best = _summit(window, row, start, on_carrier, -1.0)
+    sag = math.cos(math.pi * window.shifts * cell(window) / 2) / scale
+    level = np.float32((best * sag) ** 2)
+    for at in range(0 if coarse_points else window.points):
+        if envelope[at] > level and at != top:
+            if (
+                envelope[at] < envelope[max(at - 1, 0)]
+                or envelope[at] < envelope[min(at + 1, window.points - 1)]
+            ):
+                continue
+            other, other_z, value = _summit(window, row, _vertex(window, envelope, at), on_carrier, best)
+            if value > best:
+                delay = other
+                z = other_z
+                best = value
+                level = np.float32((value * sag) ** 2)
+    return delay, z

@@ -1,0 +1,1 @@
+"""What all kernels run on: lanes, the cache, threads, random numbers and DFTs."""

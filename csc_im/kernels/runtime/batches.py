@@ -1,0 +1,24 @@
+"""Work on large arrays a piece at a time, which keeps temporary arrays small and Ctrl-C prompt."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from .launch import thread_count
+
+
+def slices(rows: int, row_size: int, numbers: int = 1 << 21) -> Iterator[slice]:
+    """Slices of the rows with about that many numbers each."""
+    size = max(1, numbers // row_size)
+    return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
+
+
+def on_threads(work: Callable[[slice], None], rows: int, row_size: int, threads: int | None = None) -> None:
+    """Share NumPy and FFT work among threads, in slices that fit a core's cache."""
+    pieces = list(slices(rows, row_size, 1 << 17))
+    threads = min(thread_count(threads), len(pieces))
+    if threads > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, pieces))
+    else:
+        for piece in pieces:
+            work(piece)

@@ -1,0 +1,1 @@
+"""The communication link: detection and its theory."""

@@ -1,0 +1,106 @@
+"""The union bound on the ML block error rate in AWGN."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, special
+
+from ..kernels.runtime.dft_plans import roots_of_unity
+from ..support import checks
+from ..waveform.mapping import codebook, map_bits
+from ..waveform.parameters import Waveform, noise_variance
+
+ENUMERATED_BITS = 10
+MAX_PAIR_SHIFTS = 4096
+_SAMPLED_PAIRS = 1 << 16
+
+
+def chirp_correlation(wf: Waveform, gains: np.ndarray | None = None) -> np.ndarray:
+    """g(Δ) = Σ_k |c_k|² exp(j2πkΔ/M) for Δ = 0 … M - 1, or the same of H_k c_k given as ``gains``."""
+    powers = np.abs(wf.coefficients if gains is None else gains) ** 2
+    return fft.ifft(np.roll(powers, wf.subcarriers[0], axis=-1), norm="forward")
+
+
+def has_union_bound(wf: Waveform) -> bool:
+    return (
+        wf.active == 1
+        or wf.bits_per_symbol <= ENUMERATED_BITS
+        or (wf.active == 2 and wf.shifts <= MAX_PAIR_SHIFTS)
+    )
+
+
+def _distances(wf: Waveform, bits: np.ndarray, other_bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The squared distance between two rows of words, and how many (index, symbol) pairs they share."""
+    indices, symbols = map_bits(wf, bits)
+    others, other_symbols = map_bits(wf, other_bits)
+    same = (indices[:, :, None] == others[:, None]) & (symbols[:, :, None] == other_symbols[:, None])
+    indices = np.hstack([indices, others])
+    symbols = np.hstack([symbols, -other_symbols])
+    g = chirp_correlation(wf)
+    squared = sum(
+        (symbols[:, [i]].conj() * symbols * g[indices[:, [i]] - indices]).real.sum(1)
+        for i in range(2 * wf.active)
+    )
+    return np.maximum(squared, 0) / wf.active, same.sum((1, 2))
+
+
+def _single_changes(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    """Words that differ in one chirp. Their distance depends only on its change of index and of phase.
+
+    Row c of ``sent`` marks the indices that are sent with a chirp at c, so the rows' autocorrelations count
+    the changes by each lag.
+    """
+    last, indices = codebook(wf).last, np.arange(wf.shifts)
+    sent = (indices <= last[0])[None]
+    if wf.active == 2:
+        lags = indices - indices[:, None]
+        sent = (lags >= wf.separation) & (lags <= wf.shifts - wf.separation)
+        sent &= (indices[:, None] < last[0]) | ((indices[:, None] == last[0]) & (indices <= last[1]))
+        sent |= sent.T
+    by_lag = np.rint(fft.irfft((np.abs(fft.rfft(sent.astype(float))) ** 2).sum(0), wf.shifts))
+    squared = 2 * (1 - np.outer(chirp_correlation(wf), roots_of_unity(wf.psk)).real) / wf.active
+    return np.maximum(squared, 0).ravel()[1:], np.repeat(by_lag / 2**wf.index_bits, wf.psk)[1:]
+
+
+@functools.lru_cache(maxsize=4)
+def distance_spectrum(wf: Waveform, enumerated_bits: int = ENUMERATED_BITS) -> tuple[np.ndarray, np.ndarray]:
+    """Squared distances, and the mean number of other words that a word has at each."""
+    size = wf.bits_per_symbol
+    if size <= enumerated_bits:
+        words = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(np.uint8)
+        squared, _ = _distances(wf, *(words[side] for side in np.triu_indices(2**size, 1)))
+        return squared, np.full(len(squared), 2 / 2**size)
+    squared, counts = _single_changes(wf)
+    if wf.active == 2:
+        doubles, shared = _distances(
+            wf, *np.random.default_rng(0).integers(2, size=(2, _SAMPLED_PAIRS, size), dtype=np.uint8)
+        )
+        squared = np.r_[squared, doubles[shared == 0]]
+        counts = np.r_[counts, np.full(np.sum(shared == 0), 2**size / _SAMPLED_PAIRS)]
+    return squared, counts
+
+
+def union_bound(wf: Waveform, ebn0_db: ArrayLike) -> np.ndarray:
+    """The mean over sent words x of Σ_x' Q(|x - x'| / √(2σ²)), capped at 1, in the shape of ``ebn0_db``.
+
+    It bounds the block error rate of ``ml`` in AWGN. The sum is exact for L = 1, and for any waveform of up
+    to 10 bits. For L = 2, with M up to 4096, the words that differ in one chirp are summed exactly. Those
+    that differ in both are twice as far in energy, and their small part is taken from a fixed sample of
+    65 536 pairs.
+
+    >>> print(f"{union_bound(Waveform(), 6):.1e}")
+    1.5e-07
+    """
+    if not has_union_bound(wf):
+        raise ValueError(
+            f"the union bound needs active = 1, or active = 2 with shifts up to {MAX_PAIR_SHIFTS}, "
+            f"or at most {ENUMERATED_BITS} bits a symbol"
+        )
+    levels = checks.numeric("ebn0_db", ebn0_db, real=True)
+    squared, counts = distance_spectrum(wf)
+    bounds = [
+        np.sum(counts * special.ndtr(-np.sqrt(squared / (2 * noise_variance(wf, ebn0_db=x)))))
+        for x in levels.ravel().tolist()
+    ]
+    return np.minimum(bounds, 1.0).reshape(levels.shape)

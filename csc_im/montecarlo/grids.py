@@ -1,0 +1,37 @@
+"""The lists that a sweep runs over."""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from ..waveform.parameters import Waveform
+
+MAX_POINTS = 10_000
+Item = TypeVar("Item")
+
+
+def one_or_more(name: str, value: Any, kind: type[Item]) -> list[Item]:
+    """A single value or a list of them, as a list without repeats."""
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not values or not all(isinstance(each, kind) for each in values):
+        raise ValueError(f"{name} must be a {kind.__name__} or a list of them, not {value!r}")
+    return list(dict.fromkeys(values))
+
+
+def waveforms(value: Waveform | Iterable[Waveform]) -> list[Waveform]:
+    return one_or_more("wf", value, Waveform)
+
+
+def decibel_grid(name: str, value: ArrayLike) -> list[float]:
+    """Levels to a millionth of a decibel, without repeats."""
+    levels = np.ravel(checks.numeric(name, value, real=True)).tolist()
+    if not 0 < len(levels) <= MAX_POINTS:
+        raise ValueError(f"{name} must have from 1 to {MAX_POINTS} values, not {len(levels)}")
+    return list(dict.fromkeys(round(checks.decibels(name, level), 6) + 0.0 for level in levels))
+
+
+def seed_value(seed: Any) -> int:
+    return checks.integer("seed", seed, 0, 2**64 - 1)

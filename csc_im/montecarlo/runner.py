@@ -1,0 +1,127 @@
+"""The one Monte Carlo runner.
+
+Batches are sized by the clock, and may run anywhere and in any order. Their blocks are added in the order of
+the frames, and a point ends at the first block that meets its target. So the sums depend on the seed alone.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import logging
+import time
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.writing import FilePath
+from .jobs import BLOCK, Columns, Job, reducer
+from .kinds import Values
+from .points import Point, frames_of
+from .store import ResultFile
+from .workers import Workers, hire
+
+MAX_FRAMES = 10**15
+Progress = Callable[[Point, int, float], None]
+Steps = Generator[tuple[Point, float], None, None]
+log = logging.getLogger("csc_im")
+
+
+def _running_sums(sums: Values, blocks: Columns) -> Columns:
+    """The sums after each block."""
+    running = {}
+    for name, values in blocks.items():
+        values = values.copy()
+        if sums:
+            known = sums[name]
+            if values.ndim > 1:  # a histogram, which is kept without its empty end
+                known = np.pad(known, (0, values.shape[1] - len(known)))
+            values[0] = reducer(name)(values[0], known)
+        running[name] = reducer(name).accumulate(values)
+    return running
+
+
+def _plain(value: np.ndarray) -> Any:
+    return np.trim_zeros(value, "b").tolist() if value.ndim else value.item()
+
+
+def _completion(job: Job, sums: Values) -> float:
+    return (
+        float(job.completion({name: np.array([value]) for name, value in sums.items()})[0]) if sums else 0.0
+    )
+
+
+def _add_batch(job: Job, sums: Values, blocks: Columns) -> Values:
+    """The sums after a batch, or after the first of its blocks that ends the point."""
+    running = _running_sums(sums, blocks)
+    complete = np.flatnonzero(job.completion(running) >= 1)
+    last = complete[0] if len(complete) else -1
+    return {name: _plain(values[last]) for name, values in running.items()}
+
+
+def _advance(job: Job, point: Point, limit: int, workers: Workers) -> Steps:
+    """Take a point to its end, yielding it and the share that is done after each batch."""
+    done, share = frames_of(point), _completion(job, point.sums)
+    asked, size = done, 4 * BLOCK
+    pending: collections.deque[Any] = collections.deque()
+    if done < limit and share < 1:
+        workers.warm_up(job)
+    began = time.perf_counter() - point.seconds
+    try:
+        while done < limit and share < 1:
+            # Ask for little more than the point seems to need, since frames past its end are wasted.
+            wanted = min(limit, int(1.1 * done / share) + BLOCK if share else limit)
+            while len(pending) < workers.depth() and (asked < wanted or not pending):
+                stop = min(limit, (asked + max(BLOCK, min(size, wanted - asked))) // BLOCK * BLOCK)
+                pending.append(workers.submit(job, asked, stop - asked))
+                asked = stop
+            blocks, busy = workers.collect(pending.popleft())
+            sums = _add_batch(job, point.sums, blocks)
+            point = dataclasses.replace(point, sums=sums, seconds=time.perf_counter() - began, stop="")
+            rate = (frames_of(point) - done) / max(busy, 1e-6)
+            size = int(min(job.max_batch, 8 * size, max(BLOCK, rate * workers.batch_seconds)))
+            done, share = frames_of(point), _completion(job, sums)
+            if done < limit and share < 1:
+                yield point, max(share, done / limit)
+    finally:
+        for future in pending:
+            future.cancel()
+    yield dataclasses.replace(point, stop="errors" if share >= 1 else "frames"), 1.0
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    limit: int,
+    *,
+    label: str,
+    threads: int | None,
+    executor: Any,
+    out: FilePath | None,
+    progress: Progress | None,
+) -> list[Point]:
+    """Run each job to its target or to ``limit`` frames, going on from what ``out`` already holds."""
+    threads = None if threads is None else checks.integer("threads", threads, 1, 1 << 16)
+    if not isinstance(label, str) or not label.isprintable():
+        raise ValueError("label must be one line of text")
+    points = []
+    with contextlib.ExitStack() as stack:
+        file = None if out is None else stack.enter_context(ResultFile(out, jobs[0].sweep))
+        workers = hire(executor, threads)
+        for number, job in enumerate(jobs):
+            point = Point(job.sweep, job.settings, {}, (job.seed,), label=label)
+            point = file.resume(point) if file else point
+            with contextlib.closing(_advance(job, point, limit, workers)) as steps:
+                for point, share in steps:
+                    if file:
+                        file.record(point)
+                    if progress:
+                        progress(point, number, share)
+            if point.as_dict().get("warning"):
+                log.warning(
+                    "At %g dB %s, so the interval is not to be trusted. Run more frames.",
+                    point.ebn0_db,
+                    point.warning,
+                )
+            points.append(point)
+    return points

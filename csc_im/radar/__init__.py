@@ -1,0 +1,1 @@
+"""Radar scenes, their echoes, estimators and bounds."""

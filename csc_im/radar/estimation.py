@@ -1,0 +1,170 @@
+"""Range estimates from echoes."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels.radar.echo_batches import estimate_echoes
+from ..kernels.radar.estimators import Search
+from ..kernels.runtime import batches
+from ..kernels.runtime.launch import launch
+from ..support import checks
+from ..waveform.parameters import Waveform, noise_variance
+from .echoes import MAX_TARGETS, check_radar, delay_window, echo_rows, echo_sums, period_range
+
+ESTIMATORS = ("mf", "lmmse", "joint")  # in the order of the kernels' numbers
+MAX_COARSE_GRID = 1 << 24
+log = logging.getLogger("csc_im")
+
+
+@dataclass(frozen=True)
+class RangeEstimate:
+    """Targets found in echoes, nearest first.
+
+    Attributes:
+        ranges: In metres, (..., targets). Where the targets were counted, NaN fills the shorter lists.
+        gains: (..., targets), real if the estimate was coherent and complex otherwise.
+        uncertainties: Each range's standard deviation in metres, by the Cramér–Rao bound at the estimate.
+            It presumes the right peak and, if coherent, the right carrier lobe.
+        count: The number of targets in each echo, (...).
+        snr_db: The SNR that was given, or else the one the fit's residual shows, (...).
+    """
+
+    ranges: np.ndarray
+    gains: np.ndarray
+    uncertainties: np.ndarray
+    count: np.ndarray
+    snr_db: np.ndarray
+
+
+def search_options(
+    wf: Waveform,
+    *,
+    targets: int | None,
+    estimator: str,
+    coherent: bool,
+    false_alarm: float,
+    max_targets: int,
+    coarse_grid: int | None,
+    symbols: int,
+) -> Search:
+    check_radar(wf, coherent)
+    false_alarm = checks.number("false_alarm", false_alarm, 1e-30, 0.5)
+    max_targets = checks.integer("max_targets", max_targets, 1, MAX_TARGETS)
+    return Search(
+        estimator=checks.choice("estimator", estimator, ESTIMATORS),
+        coherent=bool(coherent),
+        most=max_targets
+        if targets is None
+        else checks.integer("targets, unless they are to be counted,", targets, 1, MAX_TARGETS),
+        false_alarm=false_alarm if targets is None else 0.0,
+        coarse_points=0
+        if coarse_grid is None
+        else checks.integer("coarse_grid", coarse_grid, 2, MAX_COARSE_GRID),
+        observations=symbols * wf.shifts,
+    )
+
+
+def estimate_from_sums(
+    wf: Waveform,
+    search: Search,
+    matched: np.ndarray,
+    weights: np.ndarray,
+    energy: np.ndarray,
+    variance: float,
+) -> tuple[np.ndarray, ...]:
+    """Ranges, gains, uncertainties and σ² from rows of ``matched_sums``. An unknown ``variance`` is NaN."""
+    if not (energy < 1e250).all():
+        raise ValueError("the echo's energy overflows; scale it down")
+    shape, period = (len(matched), search.most), period_range(wf)
+    levels = np.column_stack([energy, np.full(len(energy), variance)])
+    delays, gains, variances = (np.full(shape, np.nan, kind) for kind in (float, complex, float))
+    arguments = delay_window(wf), search, matched, weights, levels, delays, gains, variances
+    launch(estimate_echoes, len(matched), *arguments, grain=4)
+    return (
+        delays * period,
+        gains,
+        np.sqrt(variances * np.maximum(levels[:, 1:], 1e-300)) * period,
+        levels[:, 1],
+    )
+
+
+def gather_estimate(
+    wf: Waveform, search: Search, parts: list[tuple[np.ndarray, ...]], batch: tuple[int, ...]
+) -> RangeEstimate:
+    """One result from those of ``estimate_from_sums``."""
+    nothing = np.empty((0, search.most))
+    ranges, gains, spread, variance = map(
+        np.concatenate, zip((nothing, nothing, nothing, np.empty(0)), *parts, strict=True)
+    )
+    count = np.isfinite(ranges).sum(-1)
+    width = int(count.max(initial=0)) if search.false_alarm else search.most
+    with np.errstate(divide="ignore"):
+        snr_db = -10 * np.log10(variance * wf.shifts)
+    lists = (np.minimum(ranges, wf.max_range), gains.real if search.coherent else gains, spread)
+    ranges, gains, spread = (values[:, :width].reshape(*batch, width) for values in lists)
+    return RangeEstimate(ranges, gains, spread, count.reshape(batch), snr_db.reshape(batch))
+
+
+def estimate_range(
+    wf: Waveform,
+    echo: ArrayLike,
+    bits: ArrayLike,
+    targets: int | None = 1,
+    estimator: str = "joint",
+    coherent: bool = True,
+    snr_db: float | None = None,
+    *,
+    false_alarm: float = 0.01,
+    max_targets: int = 16,
+    combine: bool = False,
+    coarse_grid: int | None = None,
+) -> RangeEstimate:
+    """Find the targets in the echoes (..., cp_size + fft_size) of the symbols that carry ``bits`` (..., p).
+
+    Args:
+        targets: How many there are. One too many comes back with a gain near zero. ``None`` counts them
+            with the joint fit, up to ``max_targets``, whichever estimator then places them.
+        estimator: ``"joint"`` refines all delays and gains together. ``"mf"`` and ``"lmmse"`` are the
+            paper's, with successive cancellation.
+        coherent: Whether the gains are real, so that the carrier's phase tells the range. ``False`` takes
+            them as complex and uses only the envelope, as real targets and radios require.
+        snr_db: The SNR of a path of unit gain. ``lmmse`` needs it. Otherwise it is estimated if not given.
+        false_alarm: When counting, the probability that noise adds a target to an echo.
+        combine: Make one estimate from all the symbols along the last batch axis.
+        coarse_grid: Search as the paper does, from the best of this many delays a symbol. The default finds
+            the objective's global maximum.
+
+    >>> from csc_im import radar_echo
+    >>> wf, bits = Waveform(), np.arange(21) % 2
+    >>> found = estimate_range(wf, radar_echo(wf, bits, [2.0, 4.5], [-1, -0.5]), bits, targets=2)
+    >>> found.ranges.round(9), found.gains.round(9)
+    (array([2. , 4.5]), array([-1. , -0.5]))
+    """
+    samples, words, batch = echo_rows(wf, echo, bits, combine)
+    search = search_options(
+        wf,
+        targets=targets,
+        estimator=estimator,
+        coherent=coherent,
+        false_alarm=false_alarm,
+        max_targets=max_targets,
+        coarse_grid=coarse_grid,
+        symbols=words.shape[1],
+    )
+    if estimator == "lmmse" and snr_db is None:
+        raise ValueError("the lmmse estimator needs snr_db")
+    variance = (
+        math.nan if snr_db is None else 0.0 if snr_db == math.inf else noise_variance(wf, snr_db=snr_db)
+    )
+    parts = [
+        estimate_from_sums(wf, search, *echo_sums(wf, samples[some], words[some]), variance)
+        for some in batches.slices(len(words), math.prod(samples.shape[1:]))
+    ]
+    found = gather_estimate(wf, search, parts, batch)
+    if targets is None and (found.count == max_targets).any():
+        log.warning("The count stopped at max_targets = %d; there may be more targets.", max_targets)
+    return found

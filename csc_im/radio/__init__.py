@@ -1,0 +1,1 @@
+"""Packets over recordings: sending, impairing, receiving and ranging."""

@@ -1,0 +1,1 @@
+"""The benchmark, and the NumPy chain that it is measured against."""

@@ -1,0 +1,101 @@
+"""The sweeps' two main jobs in batched NumPy, on one thread, for ``benchmark`` to compare with.
+
+They are written for speed, with single precision, tables and no Python loop over frames. They skip the bit
+mapper and draw evenly spaced words, so they do a little less than the kernels.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ..channels.multipath import CHANNELS, subcarrier_modes
+from ..radar.echoes import period_range
+from ..waveform.parameters import Waveform, noise_variance
+
+
+class PlainChain:
+    def __init__(self, wf: Waveform) -> None:
+        self.wf = wf
+        self.rng = np.random.default_rng(0)
+        self.batch = max(1, 100_000 // wf.shifts)
+        self.k = np.roll(wf.subcarriers, wf.subcarriers[0])  # in DFT order
+        self.shaping = self._in_dft_order(wf.coefficients)
+        self.mean, self.modes = map(self._in_dft_order, subcarrier_modes(wf, CHANNELS["fading"]))
+        side = math.isqrt(wf.shifts) + 1  # a chirp's tone is a product of two rows of these
+        self.side, steps = side, np.arange(side)[:, None] * self.k
+        self.coarse = (self.shaping * np.exp(-2j * np.pi * steps * side / wf.shifts) / wf.active**0.5).astype(
+            np.complex64
+        )
+        self.fine = np.exp(-2j * np.pi * steps / wf.shifts).astype(np.complex64)
+        lags = np.arange(2 * wf.shifts) % wf.shifts
+        allowed = (np.minimum(lags, wf.shifts - lags) >= wf.separation).astype(np.float32)
+        self.allowed = np.lib.stride_tricks.sliding_window_view(allowed, wf.shifts)
+
+    def _in_dft_order(self, values: np.ndarray) -> np.ndarray:
+        return np.roll(values, self.wf.subcarriers[0], axis=-1).astype(np.complex64)
+
+    def _normal(self, columns: int, variance: float) -> np.ndarray:
+        parts = self.rng.standard_normal((self.batch, 2 * columns), np.float32)
+        parts *= math.sqrt(variance / 2)
+        return parts.view(np.complex64)
+
+    def _send(self) -> tuple[np.ndarray, np.ndarray]:
+        wf = self.wf
+        start = self.rng.integers(wf.shifts, size=(self.batch, 1))
+        indices = np.sort((start + np.arange(wf.active) * (wf.shifts // wf.active)) % wf.shifts)
+        symbols = np.exp(2j * np.pi * self.rng.integers(wf.psk, size=indices.shape) / wf.psk).astype(
+            np.complex64
+        )
+        spectra = np.zeros((self.batch, wf.shifts), np.complex64)
+        for index, symbol in zip(indices.T, symbols.T, strict=True):
+            tone = self.coarse[index // self.side]
+            tone *= self.fine[index % self.side]
+            tone *= symbol[:, None]
+            spectra += tone
+        return indices, spectra
+
+    def index_errors(self, ebn0_db: float) -> int:
+        """One batch over the fading channel, with the greedy detector."""
+        wf, (indices, spectra) = self.wf, self._send()
+        response = self.mean + np.einsum(
+            "fm,mk->fk", self._normal(len(self.modes), 1), self.modes, optimize=True
+        )
+        spectra *= response
+        spectra += self._normal(wf.shifts, noise_variance(wf, ebn0_db=ebn0_db))
+        spectra *= (response * self.shaping).conj()
+        outputs = fft.ifft(spectra, overwrite_x=True)
+        score, found = np.abs(outputs.real if wf.psk <= 2 else outputs), []
+        for _ in range(wf.active):
+            found.append(score.argmax(1))
+            score *= self.allowed[wf.shifts - found[-1]]
+        return int((np.sort(np.transpose(found)) != indices).any(1).sum())
+
+    def _tones(self, delays: np.ndarray) -> np.ndarray:
+        """exp(j2πk · delay) in DFT order, from two short tables."""
+        steps = 2j * np.pi * delays[:, None] * np.arange(self.side)
+        first = self.wf.subcarriers[0]
+        starts = np.exp(steps * self.side + 2j * np.pi * first * delays[:, None])
+        tones = (starts[:, :, None] * np.exp(steps)[:, None]).reshape(self.batch, -1)
+        return np.concatenate([tones[:, -first : self.wf.shifts], tones[:, :-first]], axis=1)
+
+    def range_errors(self, snr_db: float) -> np.ndarray:
+        """One batch with one target and the matched filter. Returns the errors in metres."""
+        wf = self.wf
+        spectra = self._send()[1]
+        carrier = self.wf.carrier * self.wf.duration
+        end = wf.cp_size / wf.fft_size
+        points = fft.next_fast_len(math.ceil(2.6 * wf.shifts), real=True)
+        truths = end * self.rng.uniform(0.1, 0.9, self.batch)
+        echo = self._tones(-truths) * spectra * np.exp(-2j * np.pi * carrier * truths)[:, None]
+        matched = (echo + self._normal(wf.shifts, noise_variance(wf, snr_db=snr_db))) * spectra.conj()
+        grid = np.zeros((self.batch, points), np.complex64)
+        grid[:, self.k] = matched
+        delays = np.abs(fft.ifft(grid, overwrite_x=True)[:, : int(end * points) + 1]).argmax(1) / points
+        powers = np.vander(2j * np.pi * self.k, 3, increasing=True)
+        for _ in range(3):
+            z, slope, curve = ((matched * self._tones(delays)) @ powers).T
+            shift = -(slope / z).real / (np.abs(slope / z) ** 2 + (curve / z).real)
+            delays += shift
+        phases = np.angle(((z + slope * shift) * np.exp(2j * np.pi * carrier * delays)) ** 2)
+        return (delays - phases / (4 * np.pi * carrier) - truths) * period_range(wf)

@@ -1,0 +1,1 @@
+"""Argument checks, text as people save it, and safe writing."""

@@ -1,0 +1,1 @@
+"""The sweeps, one in each file."""

@@ -1,0 +1,1 @@
+"""The waveform: its parameters, chirps, words and symbols."""

@@ -1,0 +1,54 @@
+"""The Fourier coefficients c_k of each chirp shape. To add a shape, add its function to ``SHAPES``."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..support import checks
+
+PhaseFunction = Callable[[np.ndarray], ArrayLike]
+
+
+def linear(k: np.ndarray, deviation: float) -> np.ndarray:
+    """B(u) = exp(jπD(u² - u)). Completing the square leaves a Fresnel integral."""
+    centre, scale = 0.5 + k / deviation, np.sqrt(2 * deviation)
+    (sin_end, cos_end), (sin_start, cos_start) = (special.fresnel(scale * (u - centre)) for u in (1, 0))
+    integral = (cos_end - cos_start) + 1j * (sin_end - sin_start)
+    return np.exp(-1j * np.pi * deviation * centre**2) * integral / scale
+
+
+def sinusoidal(k: np.ndarray, deviation: float) -> np.ndarray:
+    """B(u) = exp(j(D/2) sin 2πu), whose coefficients are J_k(D/2)."""
+    return special.jv(k, deviation / 2)
+
+
+def flat(k: np.ndarray, deviation: float) -> np.ndarray:
+    """No chirp: DFT-s-OFDM with index modulation, whose pulses are orthogonal."""
+    return np.ones(len(k))
+
+
+SHAPES = {"linear": linear, "sinusoidal": sinusoidal, "flat": flat}
+
+
+def from_phase(phase: PhaseFunction, k: np.ndarray) -> np.ndarray:
+    """The coefficients of B(u) = exp(j · phase(u)), by the midpoint rule."""
+    points = max(1 << 18, 16 * len(k))
+    u = (np.arange(points) + 0.5) / points
+    try:
+        angles = checks.numeric("the phase function's result", phase(u), real=True)
+    except TypeError as error:
+        raise ValueError(
+            f"the phase function must take an array, as NumPy's functions do: {error}"
+        ) from error
+    if angles.shape != u.shape:
+        raise ValueError("the phase function must take an array of times u = t/T and return a phase for each")
+    coefficients = np.fft.fft(np.exp(1j * angles))[k] * np.exp(-1j * np.pi * k / points) / points
+    kept = np.sum(np.abs(coefficients) ** 2)
+    if kept < 0.5:
+        raise ValueError(
+            f"only {kept:.0%} of this chirp's power lies on the {len(k)} subcarriers; "
+            "narrow its sweep or raise shifts"
+        )
+    return coefficients

@@ -1,0 +1,147 @@
+"""Waveforms from presets and TOML configurations."""
+
+import dataclasses
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.text import plain, read_text, simplify, suggestion
+from ..support.writing import FilePath
+from .chirps import SHAPES
+from .parameters import Waveform
+
+VERSION = 1
+FIELDS = tuple(field.name for field in dataclasses.fields(Waveform))
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "sdr": {
+        "shifts": 181,
+        "deviation": 160,
+        "fft_size": 256,
+        "cp_size": 32,
+        "sample_rate": 20e6,
+        "carrier": 2.45e9,
+        "psk": 4,
+    },
+}
+_KEYS = {simplify(key): key for key in (*FIELDS, "preset", "version", "title")}
+_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+_ASSIGNMENT = re.compile(r"""["']?(?P<key>[^=#"']+?)["']?\s*=\s*(?P<value>.*)""")
+
+
+def preset(name: str, **changes: Any) -> Waveform:
+    """A named waveform, with any ``Waveform`` arguments changed.
+
+    ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second; it
+    has been tried only in simulation.
+
+    >>> preset("sdr").bits_per_symbol
+    17
+    """
+    return Waveform(**preset_arguments(name) | changes)
+
+
+def preset_arguments(name: Any) -> dict[str, Any]:
+    checks.choice("preset", name, list(PRESETS))
+    return dict(PRESETS[name])
+
+
+def read_config(path: FilePath, **changes: Any) -> Waveform:
+    """The waveform in a TOML file, with any ``Waveform`` arguments changed."""
+    return Waveform(**config_arguments(path) | changes)
+
+
+def chirp_argument(text: str, folder: Path = Path()) -> str | np.ndarray:
+    """A shape's name, or the coefficients in the ``.npy`` file of that name."""
+    if not text.lower().endswith(".npy"):
+        return text.strip().lower()
+    try:
+        return np.asarray(np.load(folder / text))
+    except (OSError, ValueError, EOFError) as error:
+        raise ValueError(
+            f"cannot read a chirp's coefficients from {text}: {getattr(error, 'strerror', 'not a NumPy array')}"
+        ) from None
+
+
+def _value(key: str, text: str) -> Any:
+    """One value, by TOML's rules once decimal commas and bare words are seen to."""
+    bare = text.partition("#")[0].strip().removesuffix(";")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", bare) or (
+        key == "deviation" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", bare)
+    ):
+        raise ValueError(
+            f"{key} {bare} is ambiguous; write {re.sub('[.,]', '', bare)} or {bare.replace(',', '.')}0"
+        )
+    if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", bare):
+        text = bare.replace(",", ".")
+    elif re.fullmatch("[A-Za-z]+", bare):
+        text = f'"{bare}"'
+    try:
+        value = tomllib.loads(f"value = {text.removesuffix(';')}")["value"]
+    except (ValueError, RecursionError):
+        raise ValueError(f"{key} must be a plain number or a quoted word, not {text[:60]!r}") from None
+    if key in ("chirp", "preset", "title") or (key == "separation" and isinstance(value, str)):
+        if not isinstance(value, str):
+            raise ValueError(f"{key} must be a quoted word, not {value!r}")
+        word = value.strip().lower()
+        if key == "chirp" and word.endswith(".npy"):
+            return value
+        options = {"chirp": list(SHAPES), "preset": list(PRESETS), "separation": ["max"], "title": [word]}[
+            key
+        ]
+        checks.choice(key + ", if not a number," * (key == "separation"), word, options)
+        return word
+    if isinstance(value, str):
+        raise ValueError(f"{key} must be a number, without quotes, not {text[:60]}")
+    if key in ("deviation", "sample_rate", "carrier"):
+        return checks.number(key, value, 0)
+    return checks.count(key, value, 0, 1 << 30)
+
+
+def _looks_like_a_setting(line: str) -> bool:
+    """Whether a line without an equals sign is a key and a value, however spelt, rather than a title."""
+    return bool(difflib.get_close_matches(simplify(re.sub(r"[\s:]+\S+$", "", line)), _KEYS, 1, 0.75))
+
+
+def config_arguments(path: FilePath) -> dict[str, Any]:
+    """The ``Waveform`` arguments that a file sets. It is read by lines, so that each error can name one."""
+    values: dict[str, Any] = {}
+    started = False
+    for number, raw in enumerate(read_text(path).split("\n"), 1):
+        line = plain(raw).translate(_QUOTES)
+        assignment = _ASSIGNMENT.fullmatch(line)
+        try:
+            if not line.strip(",;") or line.startswith(("#", ";")):
+                continue
+            if line.startswith("["):
+                if simplify(line.partition("#")[0]) != "waveform":
+                    raise ValueError(f"unknown table {line}; the only one is [waveform]")
+            elif assignment:
+                name = simplify(assignment["key"]).removeprefix("waveform")
+                if name not in _KEYS:
+                    raise ValueError(f"unknown key {assignment['key']!r}; {suggestion(name, _KEYS.values())}")
+                if _KEYS[name] in values:
+                    raise ValueError(f"{_KEYS[name]} is set twice; keep one")
+                values[_KEYS[name]] = _value(_KEYS[name], assignment["value"])
+            elif started or _looks_like_a_setting(line):
+                raise ValueError(f"expected key = value, not {line[:60]!r}")
+            else:
+                continue  # a title
+        except ValueError as error:
+            raise ValueError(f"{path}, line {number}: {error}") from None
+        started = True
+    if not started:
+        raise ValueError(f"{path} sets nothing; write lines such as active = 2")
+    if (version := values.pop("version", VERSION)) != VERSION:
+        raise ValueError(
+            f"{path} has version {version}, and this csc-im reads version {VERSION}; upgrade csc-im"
+        )
+    values.pop("title", None)
+    if "chirp" in values:
+        values["chirp"] = chirp_argument(values["chirp"], Path(path).parent)
+    return preset_arguments(values.pop("preset", "paper")) | values

@@ -1,0 +1,77 @@
+"""Bits to chirp indices and PSK symbols, and back."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels.link import mapper
+from ..kernels.runtime.dft_plans import roots_of_unity
+from ..kernels.runtime.launch import launch
+from ..support import checks
+from .parameters import Waveform
+
+_GRAIN = 4096  # words; fewer are not worth a thread
+
+
+@functools.lru_cache(maxsize=8)
+def codebook(wf: Waveform) -> mapper.Codebook:
+    """What the kernels need to know of a waveform's words."""
+    limbs = math.comb(wf.shifts, min(wf.active, wf.shifts // 2)).bit_length() // mapper.LIMB_BITS + 1
+    book = mapper.Codebook(
+        shifts=wf.shifts,
+        active=wf.active,
+        separation=wf.separation,
+        index_bits=wf.index_bits,
+        phase_bits=wf.psk.bit_length() - 1,
+        table=mapper.build_table(wf.shifts, wf.active, wf.separation, limbs),
+        last=np.zeros(wf.active, np.int64),
+        points=roots_of_unity(wf.psk).round(15) + 0.0,
+    )
+    ones = np.ones((1, wf.bits_per_symbol), np.uint8)
+    launch(mapper.map_words, 1, book, ones, book.last[None], np.empty((1, wf.active), np.int64), threads=1)
+    return book
+
+
+def map_bits(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Bits (..., p) to ascending chirp indices (..., L) and their PSK symbols (..., L).
+
+    The first p1 bits, most significant first, are the combination's rank in lexicographic order. The rest
+    are each chirp's Gray label.
+
+    >>> map_bits(Waveform(), [0] * 18 + [1, 0, 1])
+    (array([  0, 363]), array([ 1.+0.j, -1.+0.j]))
+    """
+    bits = checks.bit_array(bits, wf.bits_per_symbol)
+    book, batch = codebook(wf), bits.shape[:-1]
+    indices, phases = (np.empty((math.prod(batch), wf.active), np.int64) for _ in range(2))
+    launch(mapper.map_words, len(indices), book, checks.as_rows(bits, batch), indices, phases, grain=_GRAIN)
+    return indices.reshape(*batch, wf.active), book.points[phases].reshape(*batch, wf.active)
+
+
+def demap_bits(wf: Waveform, indices: ArrayLike, symbols: ArrayLike) -> np.ndarray:
+    """Chirp indices (..., L), in any order, and their symbols (..., L) to bits (..., p).
+
+    Each symbol counts as the PSK point nearest in angle. A legal combination that is never sent has its rank
+    taken modulo 2^p1.
+    """
+    indices = checks.numeric("indices", indices, wf.active, real=True)
+    symbols = checks.numeric("symbols", symbols, wf.active)
+    if indices.size and (
+        indices.min() < 0 or indices.max() >= wf.shifts or (indices != indices.astype(int)).any()
+    ):
+        raise ValueError(f"indices must be whole numbers from 0 to {wf.shifts - 1}")
+    batch = checks.common_shape(indices=indices.shape[:-1], symbols=symbols.shape[:-1])
+    indices = checks.as_rows(indices, batch, np.int64)
+    symbols = checks.as_rows(symbols, batch, complex)
+    if (indices[:, 1:] < indices[:, :-1]).any():
+        order = np.argsort(indices)
+        indices = np.take_along_axis(indices, order, 1)
+        symbols = np.take_along_axis(symbols, order, 1)
+    if (np.diff(indices, append=indices[:, :1] + wf.shifts) < wf.separation).any():
+        raise ValueError(f"indices must be at least {wf.separation} apart, around the circle too")
+    phases = np.rint(np.angle(symbols) * (wf.psk / (2 * np.pi))).astype(np.int64) & (wf.psk - 1)
+    bits = np.empty((len(indices), wf.bits_per_symbol), np.uint8)
+    launch(mapper.demap_words, len(bits), codebook(wf), indices, phases, bits, grain=_GRAIN)
+    return bits.reshape(*batch, wf.bits_per_symbol)

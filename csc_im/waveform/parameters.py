@@ -1,0 +1,232 @@
+"""The waveform's parameters, and what follows from them."""
+
+import hashlib
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support import checks
+from . import chirps, counting
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_FFT_SIZE = 1 << 20
+MAX_PSK = 1024
+MAX_TABLE = 1 << 21  # active · shifts, the size of the mapper's table
+
+
+@dataclass(frozen=True, init=False)
+class Waveform:
+    """An index-modulated chirp waveform: immutable, and checked when made.
+
+    The defaults are the paper's, IEEE 802.11ay on four channels.
+
+    Args:
+        chirp: ``"linear"``, ``"sinusoidal"`` or ``"flat"``. For your own chirp, a function from times
+            u = t/T in [0, 1) to phases in radians, or the M coefficients c_k by ascending subcarrier.
+        shifts: M, the number of circular shifts and of subcarriers.
+        deviation: D, the chirp's sweep in subcarrier spacings. Only the linear and sinusoidal chirps use it.
+        fft_size: N, the samples in a symbol without its prefix.
+        cp_size: The samples in the cyclic prefix.
+        sample_rate: In Hz.
+        carrier: In Hz.
+        active: L, the chirps sent at once.
+        psk: H, the phases each can take, a power of two.
+        separation: S, the least circular distance between two indices. ``"max"`` is the largest that costs
+            no bits, and 1 is no separation.
+
+    >>> wf = Waveform()
+    >>> wf.bits_per_symbol, wf.separation, round(wf.max_range, 2)
+    (21, 362, 7.27)
+    """
+
+    chirp: str | tuple[complex, ...]
+    shifts: int
+    deviation: float
+    fft_size: int
+    cp_size: int
+    sample_rate: float
+    carrier: float
+    active: int
+    psk: int
+    separation: int
+
+    def __init__(
+        self,
+        chirp: str | chirps.PhaseFunction | ArrayLike = "linear",
+        *,
+        shifts: int = 1448,
+        deviation: float = 1300,
+        fft_size: int = 2048,
+        cp_size: int = 512,
+        sample_rate: float = 10.56e9,
+        carrier: float = 64.8e9,
+        active: int = 2,
+        psk: int = 2,
+        separation: int | Literal["max"] = "max",
+    ) -> None:
+        vars(self).update(
+            shifts=checks.integer("shifts", shifts, 1, counting.MAX_SHIFTS),
+            deviation=checks.number("deviation", deviation, 1e-3, MAX_FFT_SIZE),
+            fft_size=checks.integer("fft_size", fft_size, 2, MAX_FFT_SIZE),
+            cp_size=checks.integer("cp_size", cp_size, 0, MAX_FFT_SIZE),
+            sample_rate=checks.number("sample_rate", sample_rate, 1e-3, 1e18),
+            carrier=checks.number("carrier", carrier, 0, 1e18),
+            active=checks.integer("active", active, 1, counting.MAX_ACTIVE),
+            psk=checks.integer("psk", psk, 1, MAX_PSK),
+        )
+        self._check_sizes()
+        vars(self).update(separation=self._resolve_separation(separation), chirp=self._resolve_chirp(chirp))
+        if self.bits_per_symbol == 0:
+            raise ValueError("this waveform has a single word and carries no bits; raise psk or shifts")
+
+    def _check_sizes(self) -> None:
+        if self.shifts >= self.fft_size:
+            raise ValueError(f"shifts ({self.shifts}) must be below fft_size ({self.fft_size}); set both")
+        if self.cp_size > self.fft_size:
+            raise ValueError(f"cp_size ({self.cp_size}) must not exceed fft_size ({self.fft_size}); set both")
+        if self.psk & (self.psk - 1):
+            raise ValueError(f"psk must be a power of two, such as 2, 4 or 8, not {self.psk}")
+        if self.active * self.shifts > MAX_TABLE:
+            raise ValueError(f"active · shifts must not exceed {MAX_TABLE}; lower one of them")
+
+    def _resolve_separation(self, separation: Any) -> int:
+        most = counting.max_separation(self.shifts, self.active)
+        if isinstance(separation, str) and separation == "max":
+            return most
+        separation = checks.integer("separation, if not 'max',", separation, 1, counting.MAX_SHIFTS)
+        if self.active * separation > self.shifts:
+            raise ValueError(
+                f"{self.active} chirps do not fit {separation} apart in {self.shifts} shifts; "
+                f"separation can be at most {self.shifts // self.active}"
+            )
+        return separation
+
+    def _resolve_chirp(self, chirp: Any) -> str | tuple[complex, ...]:
+        if isinstance(chirp, str):
+            checks.choice("chirp, if not your own,", chirp, list(chirps.SHAPES))
+            if chirp != "flat" and self.deviation >= self.shifts:
+                raise ValueError(
+                    f"deviation ({self.deviation:g}) must be below shifts ({self.shifts}); set both"
+                )
+            return chirp
+        given = (
+            chirps.from_phase(chirp, self.subcarriers) if callable(chirp) else checks.numeric("chirp", chirp)
+        )
+        if given.shape != (self.shifts,):
+            raise ValueError(f"the chirp's coefficients have shape {given.shape}; set shifts to their number")
+        if not given.any():
+            raise ValueError("a chirp's coefficients must not all be zero")
+        return tuple(given.astype(complex).tolist())
+
+    def __repr__(self) -> str:
+        return f"Waveform({', '.join(f'{name}={value!r}' for name, value in settings_of(self).items())})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def subcarriers(self) -> np.ndarray:
+        """k = -⌊(M-1)/2⌋ … ⌊M/2⌋, the order of every array over subcarriers."""
+        return _read_only(np.arange(self.shifts) - (self.shifts - 1) // 2)
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """c_k, shape (M,), scaled so that Σ|c_k|² = 1."""
+        if isinstance(self.chirp, str):
+            values = chirps.SHAPES[self.chirp](self.subcarriers, self.deviation).astype(complex)
+        else:
+            values = np.array(self.chirp)
+        values /= np.abs(values).max()
+        return _read_only(values / np.linalg.norm(values))
+
+    @cached_property
+    def index_bits(self) -> int:
+        """p1, the bits that choose the chirps."""
+        return counting.index_bits(self.shifts, self.active, self.separation)
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """p = p1 + L log2 H."""
+        return self.index_bits + self.active * (self.psk.bit_length() - 1)
+
+    @property
+    def samples_per_symbol(self) -> int:
+        """With the prefix."""
+        return self.cp_size + self.fft_size
+
+    @property
+    def duration(self) -> float:
+        """T in seconds, without the prefix."""
+        return self.fft_size / self.sample_rate
+
+    @property
+    def bit_rate(self) -> float:
+        """In bits a second, with the prefix."""
+        return self.bits_per_symbol * self.sample_rate / self.samples_per_symbol
+
+    @property
+    def spectral_efficiency(self) -> float:
+        """The paper's ρ = p/M, in bits a subcarrier."""
+        return self.bits_per_symbol / self.shifts
+
+    @property
+    def bandwidth(self) -> float:
+        """In Hz: the sweep D/T; M/T for ``flat``; the band that holds 99% of the power of your own chirp."""
+        if isinstance(self.chirp, str):
+            return (self.shifts if self.chirp == "flat" else self.deviation) / self.duration
+        low, high = np.searchsorted(np.cumsum(np.abs(self.coefficients) ** 2), [0.005, 0.995])
+        return int(high - low + 1) / self.duration
+
+    @property
+    def range_resolution(self) -> float:
+        """One resolution cell, cT/(2D), in metres."""
+        return SPEED_OF_LIGHT / (2 * self.bandwidth)
+
+    @property
+    def max_range(self) -> float:
+        """The range in metres whose echo is a whole prefix late."""
+        return SPEED_OF_LIGHT * self.cp_size / self.sample_rate / 2
+
+    @property
+    def clear_range(self) -> float:
+        """The distance in metres from a target to the nearest spike that a second chirp can cause."""
+        return SPEED_OF_LIGHT * self.duration / 2 * (self.separation / self.shifts if self.active > 1 else 1)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def digest(*arrays: np.ndarray) -> str:
+    """A short name for some numbers, which overlooks the last digits where platforms' maths differ."""
+    text = " ".join(f"{x + 0.0:.6e}" for array in arrays for x in np.ravel(array).astype(complex).view(float))
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def settings_of(wf: Waveform) -> dict[str, Any]:
+    """The waveform's fields as plain values. A user's own chirp goes by a hash of its coefficients."""
+    chirp = wf.chirp if isinstance(wf.chirp, str) else f"custom-{digest(wf.coefficients.round(8))}"
+    return {field.name: getattr(wf, field.name) for field in fields(wf)} | {"chirp": chirp}
+
+
+def ebn0_over_snr_db(wf: Waveform) -> float:
+    """Eb/N0 less SNR, in decibels."""
+    return 10 * math.log10(wf.shifts / wf.bits_per_symbol)
+
+
+def noise_variance(wf: Waveform, *, snr_db: float | None = None, ebn0_db: float | None = None) -> float:
+    """σ² on each subcarrier, from SNR = 1/(Mσ²) or from Eb/N0 = 1/(pσ²). Give one of the two.
+
+    >>> noise_variance(Waveform(), ebn0_db=0) * 21
+    1.0
+    """
+    if (snr_db is None) == (ebn0_db is None):
+        raise ValueError("give either snr_db or ebn0_db")
+    if snr_db is not None:
+        return 10 ** (-checks.decibels("snr_db", snr_db) / 10) / wf.shifts
+    return 10 ** (-checks.decibels("ebn0_db", ebn0_db) / 10) / wf.bits_per_symbol
