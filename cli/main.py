@@ -6,7 +6,11 @@ import typer
 
 import csc_im
 
-from . import radio, reports, sweeps
+from . import reports, sweeps
+from .channel import channel
+from .ranging import range_
+from .rx import rx
+from .tx import tx
 
 app = typer.Typer(
     help="Index-modulated circularly-shifted chirps: one waveform that carries bits and measures range.",
@@ -25,7 +29,7 @@ for _command in (
     reports.bench,
 ):
     app.command(rich_help_panel="Simulation")(_command)
-for _command in (radio.tx, radio.channel, radio.rx, radio.range_):
+for _command in (tx, channel, rx, range_):
     app.command(_command.__name__.rstrip("_"), rich_help_panel="Recordings")(_command)
 
 

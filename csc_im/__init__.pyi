@@ -1,7 +1,9 @@
 from .channels.files import read_channel as read_channel
-from .channels.multipath import Channel as Channel, add_noise as add_noise, fade as fade
+from .channels.multipath import Channel as Channel, fade as fade
+from .channels.noise import add_noise as add_noise
 from .iq.reading import open_recording as open_recording
 from .iq.recording import Recording as Recording
+from .link.detection import demodulate as demodulate
 from .link.theory import union_bound as union_bound
 from .montecarlo.points import Point as Point
 from .montecarlo.store import load_results as load_results, merge_results as merge_results
@@ -12,8 +14,10 @@ from .plots.signals import (
     plot_range_profile as plot_range_profile,
     plot_symbol as plot_symbol,
 )
-from .radar.echoes import radar_echo as radar_echo, range_bound as range_bound
+from .radar.bounds import range_bound as range_bound
+from .radar.echoes import radar_echo as radar_echo
 from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as estimate_range
+from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
 from .radar.scenes import Target as Target
 from .radio.impairments import impair as impair
 from .radio.ranging import range_recordings as range_recordings
@@ -26,17 +30,13 @@ from .sweeps.range import sweep_range as sweep_range
 from .sweeps.separation import sweep_separation as sweep_separation
 from .waveform.config import preset as preset, read_config as read_config
 from .waveform.counting import count_combinations as count_combinations, max_separation as max_separation
-from .waveform.envelope import (
-    autocorrelation as autocorrelation,
-    pmepr_db as pmepr_db,
-    range_profile as range_profile,
-)
+from .waveform.envelope import pmepr_db as pmepr_db
 from .waveform.mapping import demap_bits as demap_bits, map_bits as map_bits
 from .waveform.parameters import (
     SPEED_OF_LIGHT as SPEED_OF_LIGHT,
     Waveform as Waveform,
     noise_variance as noise_variance,
 )
-from .waveform.symbols import demodulate as demodulate, modulate as modulate
+from .waveform.symbols import modulate as modulate
 
 __version__: str

@@ -1,4 +1,4 @@
-"""Noise and multipath."""
+"""Multipath channels, and symbols passed through them."""
 
 import logging
 import math
@@ -11,13 +11,13 @@ from scipy import fft
 
 from ..kernels.runtime import batches
 from ..support import checks
-from ..waveform.parameters import Waveform, digest, noise_variance
+from ..waveform.parameters import Waveform, digest
 from ..waveform.symbols import samples_to_spectra, spectra_to_samples
+from .noise import Seed, complex_normal, generator
 
 MAX_PATHS = 4096
 MAX_SYMBOLS_LATE = 16
 MAX_RESPONSES = 1 << 24  # (time steps + fading paths) · M
-Seed = int | np.random.Generator | None
 log = logging.getLogger("csc_im")
 
 
@@ -168,31 +168,6 @@ def interfere(symbols: np.ndarray, responses: np.ndarray) -> np.ndarray:
     return fft.ifft(streams, overwrite_x=True).reshape(symbols.shape)[:, -2]
 
 
-def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
-
-
-def _generator(seed: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise ValueError(f"seed must be a whole number from 0, or a NumPy Generator, not {seed!r}") from None
-
-
-def add_noise(
-    wf: Waveform,
-    samples: ArrayLike,
-    *,
-    snr_db: float | None = None,
-    ebn0_db: float | None = None,
-    seed: Seed = None,
-) -> np.ndarray:
-    """Samples of any shape, plus white noise of variance Nσ², which is σ² on each subcarrier."""
-    samples = checks.numeric("samples", samples)
-    variance = noise_variance(wf, snr_db=snr_db, ebn0_db=ebn0_db)
-    return samples + math.sqrt(wf.fft_size * variance) * complex_normal(_generator(seed), samples.shape)
-
-
 def fade(
     wf: Waveform, samples: ArrayLike, channel: str | Channel = "fading", *, seed: Seed = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -201,7 +176,7 @@ def fade(
     Returns the received samples, without noise, and the responses H_k (..., M) for ``demodulate``. If a path
     is later than the prefix, the symbols are sent one after another in the array's order, and interfere.
     """
-    channel, rng = as_channel(channel), _generator(seed)
+    channel, rng = as_channel(channel), generator(seed)
     samples = checks.numeric("samples", samples, wf.samples_per_symbol)
     late = symbols_late(wf, channel)
     rows = checks.as_rows(samples, samples.shape[:-1], complex)

@@ -31,7 +31,3 @@ def decibel_grid(name: str, value: ArrayLike) -> list[float]:
     if not 0 < len(levels) <= MAX_POINTS:
         raise ValueError(f"{name} must have from 1 to {MAX_POINTS} values, not {len(levels)}")
     return list(dict.fromkeys(round(checks.decibels(name, level), 6) + 0.0 for level in levels))
-
-
-def seed_value(seed: Any) -> int:
-    return checks.integer("seed", seed, 0, 2**64 - 1)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..montecarlo import grids
 from ..plots.style import save
 from ..support import checks
 from ..support.writing import FilePath, check_writable, replacing
@@ -68,7 +67,7 @@ def reproduce(
     See ``sweep_ber`` for the other arguments.
     """
     checks.choice("depth", depth, list(DEPTHS))
-    folder, seed, pictures = Path(out), grids.seed_value(seed), []
+    folder, seed, pictures = Path(out), checks.seed_value(seed), []
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

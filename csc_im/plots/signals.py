@@ -10,9 +10,9 @@ from scipy import fft
 from ..montecarlo import grids
 from ..montecarlo.points import describe
 from ..radar.estimation import RangeEstimate
+from ..radar.profiles import autocorrelation
 from ..support import checks
 from ..support.writing import FilePath
-from ..waveform.envelope import autocorrelation
 from ..waveform.parameters import Waveform, settings_of
 from ..waveform.symbols import modulate
 from .style import COLOURS, THEORY, add_legend, new_figure, save
@@ -71,7 +71,9 @@ def plot_autocorrelation(
     symbols = checks.integer("symbols", symbols, 1, 10_000)
     figure, panels = new_figure(len(waveforms), height=2.5)
     for axes, each in zip(panels, waveforms, strict=True):
-        bits = np.random.default_rng(grids.seed_value(seed)).integers(2, size=(symbols, each.bits_per_symbol))
+        bits = np.random.default_rng(checks.seed_value(seed)).integers(
+            2, size=(symbols, each.bits_per_symbol)
+        )
         ranges, magnitudes = autocorrelation(each, bits)
         axes.axvspan(0, min(each.clear_range, ranges[-1]), color=COLOURS[2], alpha=0.15, linewidth=0)
         axes.plot([], [], color=COLOURS[2], alpha=0.3, linewidth=8, label="clear zone")

@@ -1,4 +1,4 @@
-"""Radar scenes: their echoes, what an echo says of them, and the bound on their ranges."""
+"""The echoes of radar scenes, and what an echo says of its scene."""
 
 import functools
 import math
@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.radar.delay_scan import Window
-from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.runtime import batches
 from ..kernels.runtime.dft_plans import next_smooth, output_order, roots_of_unity
 from ..kernels.runtime.lanes import LANES
-from ..kernels.runtime.launch import launch
 from ..kernels.runtime.rows import padded
 from ..support import checks
-from ..waveform.parameters import SPEED_OF_LIGHT, Waveform, noise_variance
+from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
 MAX_TARGETS = 32
@@ -64,7 +62,7 @@ def check_ranges(wf: Waveform, ranges: np.ndarray) -> None:
         )
 
 
-def _scene(wf: Waveform, ranges: ArrayLike, gains: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def checked_scene(wf: Waveform, ranges: ArrayLike, gains: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Checked delays, in symbols, and gains, both (..., targets)."""
     ranges = np.atleast_1d(checks.numeric("ranges", ranges, real=True))
     gains = checks.numeric("gains", gains)
@@ -94,12 +92,12 @@ def radar_echo(wf: Waveform, bits: ArrayLike, ranges: ArrayLike, gains: ArrayLik
         gains: α_i, real or complex, broadcast against the ranges.
     """
     bits = checks.bit_array(bits, wf.bits_per_symbol)
-    delays, gains = _scene(wf, ranges, gains)
+    delays, gains = checked_scene(wf, ranges, gains)
     checks.common_shape(bits=bits.shape[:-1], ranges=delays.shape[:-1])
     return spectra_to_samples(wf, bits_to_spectra(wf, bits) * scene_response(wf, delays, gains))
 
 
-def _symbol_groups(shape: tuple[int, ...], combine: bool) -> tuple[tuple[int, ...], int]:
+def symbol_groups(shape: tuple[int, ...], combine: bool) -> tuple[tuple[int, ...], int]:
     """The batch shape of the estimates, and the number of symbols in each."""
     if not combine:
         return shape, 1
@@ -115,7 +113,7 @@ def echo_rows(
     echo = checks.numeric("echo", echo, wf.samples_per_symbol)
     bits = checks.bit_array(bits, wf.bits_per_symbol)
     shape = checks.common_shape(echo=echo.shape[:-1], bits=bits.shape[:-1])
-    batch, symbols = _symbol_groups(shape, combine)
+    batch, symbols = symbol_groups(shape, combine)
     samples = checks.as_rows(echo, shape, complex)
     words = checks.as_rows(bits, shape)
     return samples.reshape(-1, symbols, echo.shape[-1]), words.reshape(-1, symbols, bits.shape[-1]), batch
@@ -123,7 +121,7 @@ def echo_rows(
 
 def matched_sums(sent: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Σ conj(w_k) b_k, Σ |w_k|² and the received energy, over the symbols of (..., symbols, M)."""
-    return (sent.conj() * received).sum(-2), _power(sent).sum(-2), _power(received).sum((-2, -1))
+    return (sent.conj() * received).sum(-2), power(sent).sum(-2), power(received).sum((-2, -1))
 
 
 def echo_sums(
@@ -146,43 +144,5 @@ def echo_sums(
     return matched, weights, energy
 
 
-def _power(values: np.ndarray) -> np.ndarray:
+def power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
-
-
-def range_bound(
-    wf: Waveform,
-    bits: ArrayLike,
-    ranges: ArrayLike,
-    gains: ArrayLike = -1.0,
-    *,
-    snr_db: float,
-    coherent: bool = True,
-    combine: bool = False,
-) -> np.ndarray:
-    """The Cramér–Rao bound on each range's standard deviation, in metres, (..., targets).
-
-    It comes from the full Fisher matrix of all delays and gains, for the symbols that carry ``bits``
-    (..., p). The arguments are those of ``radar_echo`` and ``estimate_range``. A range that the echo does not
-    determine has an infinite bound.
-
-    >>> print(f"{range_bound(Waveform(), np.zeros(21), 3.0, snr_db=10)[0]:.2e}")
-    2.16e-06
-    """
-    check_radar(wf, coherent)
-    bits = checks.bit_array(bits, wf.bits_per_symbol)
-    variance = noise_variance(wf, snr_db=snr_db)
-    delays, gains = _scene(wf, ranges, gains)
-    checks.integer("the number of targets", delays.shape[-1], 1, MAX_TARGETS)
-    if coherent and gains.imag.any():
-        raise ValueError("complex gains need coherent=False")
-    groups, _ = _symbol_groups(bits.shape[:-1], combine)
-    batch = checks.common_shape(bits=groups, ranges=delays.shape[:-1])
-    weights = _power(bits_to_spectra(wf, bits))
-    weights = checks.as_rows(weights.sum(-2) if combine else weights, batch)
-    scene = (checks.as_rows(delays, batch), checks.as_rows(gains, batch, complex))
-    variances = np.empty((len(weights), delays.shape[-1]))
-    launch(bound_scenes, len(weights), delay_window(wf), bool(coherent), weights, *scene, variances, grain=64)
-    coincide = (scene[0][:, :, None] == scene[0][:, None, :]).sum(-1) > 1
-    bounds = np.where(coincide, np.inf, np.sqrt(variances * variance) * period_range(wf))
-    return bounds.reshape(*batch, delays.shape[-1])

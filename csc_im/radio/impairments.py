@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy import fft, special
 
-from ..channels.multipath import Channel, as_channel, complex_normal, power_scale, warn_of_late_paths
+from ..channels.multipath import Channel, as_channel, power_scale, warn_of_late_paths
+from ..channels.noise import complex_normal
 from ..iq.reading import Source, open_recording
 from ..iq.recording import BLOCK, Recording, SampleType, blocks, stretch, waveform_for
 from ..iq.sigmf_files import output_names, write_pair
 from ..kernels.radio.resample import resample
-from ..montecarlo import grids
 from ..radar.echoes import check_ranges
 from ..radar.scenes import Target, as_scene
 from ..support import checks
@@ -147,7 +147,7 @@ def impair(
     """
     recording = open_recording(recording)
     kind = SampleType.parse(datatype)
-    seed = grids.seed_value(seed)
+    seed = checks.seed_value(seed)
     wf, pair = waveform_for(recording, wf), output_names(out, recording._files)
     delay = checks.number("delay", delay, 0, MAX_DELAY / wf.sample_rate)
     spin = (

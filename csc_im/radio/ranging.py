@@ -19,8 +19,8 @@ from ..kernels.radar.estimators import JOINT, Search
 from ..kernels.runtime import batches
 from ..radar.echoes import MAX_TARGETS, matched_sums, period_range, scene_response
 from ..radar.estimation import RangeEstimate, estimate_from_sums, gather_estimate, search_options
+from ..radar.profiles import correlate
 from ..support import checks
-from ..waveform.envelope import correlate
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..waveform.symbols import samples_to_spectra
 from .impairments import MAX_DELAY

@@ -8,8 +8,9 @@ from scipy import fft
 from ..iq.recording import BLOCK, Recording, stretch
 from ..kernels.radio.windows import align_bins, cut_windows
 from ..kernels.runtime import batches
+from ..link.detection import detect_scaled
 from ..waveform.parameters import Waveform
-from ..waveform.symbols import bits_to_spectra, detect_scaled, samples_to_spectra, spectra_to_period
+from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_period
 from .acquisition import Arrival
 from .packets import BEACON_SYMBOLS, preamble_spectra
 

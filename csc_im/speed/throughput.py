@@ -15,8 +15,10 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from ..channels.multipath import CHANNELS, add_noise
+from ..channels.multipath import CHANNELS
+from ..channels.noise import add_noise
 from ..kernels.runtime.launch import thread_count
+from ..link.detection import DETECTORS, demodulate
 from ..radar.echoes import check_radar, radar_echo
 from ..radar.estimation import estimate_range
 from ..radar.scenes import Target
@@ -25,7 +27,7 @@ from ..sweeps.ber import link_jobs
 from ..sweeps.range import range_jobs
 from ..waveform.mapping import demap_bits, map_bits
 from ..waveform.parameters import Waveform, settings_of
-from ..waveform.symbols import DETECTORS, demodulate, modulate
+from ..waveform.symbols import modulate
 from .numpy_chain import PlainChain
 
 Stage = tuple[int, Callable[[], object]]  # frames, and a call that does them

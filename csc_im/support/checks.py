@@ -81,3 +81,7 @@ def as_rows(array: np.ndarray, batch: tuple[int, ...], dtype: Any = None, axes: 
     tail = array.shape[array.ndim - axes :]
     spread = array if array.shape == batch + tail else np.broadcast_to(array, batch + tail)
     return np.require(spread.reshape(math.prod(batch), *tail), dtype, ["C", "A", "W"])
+
+
+def seed_value(seed: Any) -> int:
+    return integer("seed", seed, 0, 2**64 - 1)

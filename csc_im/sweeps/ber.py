@@ -25,6 +25,7 @@ from ..kernels.runtime.dft_plans import dft_plan, roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import biasing
+from ..link.detection import DETECTORS, detect_spectra
 from ..link.theory import chirp_correlation, has_union_bound, union_bound
 from ..montecarlo import grids
 from ..montecarlo.jobs import Columns, Job
@@ -34,13 +35,7 @@ from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, ebn0_over_snr_db, noise_variance, settings_of
-from ..waveform.symbols import (
-    DETECTORS,
-    bits_to_spectra,
-    detect_spectra,
-    samples_to_spectra,
-    spectra_to_samples,
-)
+from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
 METHODS = ("plain", "importance")
 log = logging.getLogger("csc_im")
@@ -213,5 +208,5 @@ def sweep_ber(
             else np.add(grids.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
         )
         grid = grids.decibel_grid("ebn0_db", np.asarray(levels))
-        jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, grids.seed_value(seed))
+        jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, checks.seed_value(seed))
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)

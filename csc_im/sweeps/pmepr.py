@@ -60,6 +60,8 @@ def sweep_pmepr(
     2.7
     """
     extra = {"oversampling": checks.integer("oversampling", oversampling, 1, 64)}
-    jobs = [PmeprJob(each, settings_of(each) | extra, grids.seed_value(seed)) for each in grids.waveforms(wf)]
+    jobs = [
+        PmeprJob(each, settings_of(each) | extra, checks.seed_value(seed)) for each in grids.waveforms(wf)
+    ]
     frames = checks.count("frames", frames, 1, MAX_FRAMES)
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)

@@ -179,7 +179,7 @@ def sweep_range(
             each,
             present,
             levels,
-            grids.seed_value(seed),
+            checks.seed_value(seed),
             estimator=name,
             targets=(len(present) or None) if targets == "known" else targets,
             coherent=coherent,

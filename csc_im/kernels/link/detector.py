@@ -10,12 +10,11 @@ from ..runtime.dft import Plan, idft, scratch_rows
 from ..runtime.jit import allocating, cached, step
 from ..runtime.lanes import LANES, conj, join, load, power, store
 from ..runtime.queue import THREADS, claim
-from ..runtime.rows import SEGMENT, aligned, entry, padded, planar_rows, stacked_rows
+from ..runtime.rows import SEGMENT, aligned, entry, first_subcarrier, padded, planar_rows, stacked_rows
 from .correlation import correlation
 from .greedy import fill_scores, greedy, nearest_phase
 from .mapper import Codebook, demap_word
 from .ml import Workspace, nearest_word
-from .spectrum import first_subcarrier
 
 GREEDY, CORRELATION, ML = range(3)
 MAX_LISTED = 1 << 21  # (index, phase) pairs that `ml` can weigh in one frame

@@ -5,16 +5,11 @@ import math
 import numpy as np
 from numba import njit, prange
 
-from ..runtime.jit import cached, inline, step
+from ..runtime.jit import cached, step
 from ..runtime.lanes import LANES, load, store
 from ..runtime.queue import THREADS, claim
-from ..runtime.rows import add_ramp, clear, entry, planar_rows
+from ..runtime.rows import add_ramp, clear, entry, first_subcarrier, planar_rows
 from .mapper import Codebook, map_word
-
-
-@inline
-def first_subcarrier(shifts: int) -> int:
-    return -((shifts - 1) // 2)
 
 
 @step

@@ -23,11 +23,10 @@ from ..runtime.random import (
     noise_across_frames,
     uniform,
 )
-from ..runtime.rows import SEGMENT, entry, padded, stacked_rows
+from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, stacked_rows
 from .detector import ML, Block, despread, detect, fill_leaks, new_block, new_workspace
 from .importance import Tilts, build_mixture, choose_part, fade_weight, new_mixture, noise_weight
 from .mapper import Codebook, demap_word, map_word
-from .spectrum import first_subcarrier
 
 
 class Link(NamedTuple):

@@ -4,10 +4,9 @@ import functools
 
 import numpy as np
 
-from ..link.spectrum import first_subcarrier
 from .butterflies import next_radix
 from .dft import Plan
-from .rows import padded
+from .rows import first_subcarrier, padded
 
 
 def rough_part(length: int) -> int:

@@ -90,3 +90,8 @@ def strongest(score: np.ndarray, start: int, stop: int) -> int:
     while at < stop - 1 and score[at] < top:
         at += 1
     return at
+
+
+@inline
+def first_subcarrier(shifts: int) -> int:
+    return -((shifts - 1) // 2)

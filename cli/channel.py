@@ -1,0 +1,57 @@
+"""``csc-im channel``."""
+
+import math
+from typing import Annotated
+
+import csc_im
+
+from . import parsing
+from .options import Json, Link, Seed, WaveformOptions, command, option
+from .recordings import Datatype, Input, InputOptions, Output, report_written, waveform_of
+
+
+@command
+def channel(
+    source: InputOptions,
+    wave: WaveformOptions,
+    recording: Input,
+    out: Output,
+    snr: Annotated[float | None, option("Add noise at this SNR.", "DB")] = None,
+    ebn0: Annotated[float | None, option("Add noise at this Eb/N0.", "DB")] = None,
+    channel: Annotated[
+        str, option("Multipath: fading, a CSV tap table or Q-D output.", "NAME|FILE")
+    ] = "awgn",
+    link: Link = None,
+    target: Annotated[
+        list[str] | None, option("A radar target, repeated: 2.5 or 2.5@-0.5 (metres@gain).", "SPEC")
+    ] = None,
+    delay: Annotated[float, option("Delay the signal.", "SECONDS")] = 0.0,
+    frequency_offset: Annotated[float, option("Shift its frequency.", "HZ")] = 0.0,
+    clock_offset: Annotated[float, option("Sample it with a clock this much fast.", "PPM")] = 0.0,
+    gain: Annotated[float, option("Amplify signal and noise.", "DB")] = 0.0,
+    phase: Annotated[float, option("Turn the phase.", "DEGREES")] = 0.0,
+    seed: Seed = 0,
+    datatype: Datatype = "cf32",
+    json: Json = False,
+) -> None:
+    """Add noise, multipath, offsets or radar targets to a recording."""
+    if snr is not None and ebn0 is not None:
+        raise ValueError("give --snr or --ebn0, not both")
+    opened = source.open(recording)
+    written = csc_im.impair(
+        opened,
+        out,
+        waveform_of(opened, wave),
+        snr_db=snr,
+        ebn0_db=ebn0,
+        channel=parsing.channel(channel, link),
+        targets=[parsing.target(text) for text in target or []],
+        delay=delay,
+        frequency_offset=frequency_offset,
+        clock_offset_ppm=clock_offset,
+        gain_db=gain,
+        phase=math.radians(phase),
+        seed=seed,
+        datatype=datatype,
+    )
+    report_written(written, json)
