@@ -58,7 +58,7 @@ def _in_options(message: str) -> str:
     """The library's message, with its arguments under their names as options. One about a file's line is kept."""
     if re.search(r", line \d+: ", message):
         return message
-    message = re.sub(r"(?:the |an )input (name|channel)", r"--input-\1", message)
+    message = re.sub(r"(?:the |an )input (name|channel|rate|type)", r"--input-\1", message)
     return re.sub(
         r"(?<![\w/.'-])[a-z0-9_]+(?![\w/.'-])", lambda word: _OPTIONS.get(word[0], word[0]), message
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ import csc_im
 
 from .console import engineering, print_facts, print_json, say
 from .options import WaveformOptions, option
+
+if TYPE_CHECKING:
+    from csc_im import Recording, Waveform
 
 Input = Annotated[Path, typer.Argument(help="SigMF pair or archive, raw IQ, .npy or .mat.", metavar="REC")]
 Output = Annotated[Path, option("The SigMF recording to write.", "REC.sigmf-meta")]
@@ -28,28 +31,52 @@ class InputOptions:
     input_name: Annotated[
         str | None, option("Which recording of an archive, or MATLAB variable.", "NAME", panel="Input")
     ] = None
+    input_rate: Annotated[
+        float | None, option("The rate it was recorded at, where the file does not say.", "HZ", panel="Input")
+    ] = None
 
-    def open(self, path: Path) -> Any:
+    def open(self, path: Path) -> "Recording":
         return csc_im.open_recording(
-            path, datatype=self.input_type, channel=self.input_channel, name=self.input_name
+            path,
+            datatype=self.input_type,
+            channel=self.input_channel,
+            name=self.input_name,
+            sample_rate=self.input_rate,
         )
 
 
-def waveform_of(recording: Any, wave: WaveformOptions) -> Any:
-    """The recording's waveform, with the options that were given on top."""
+def waveform_of(recording: "Recording", wave: WaveformOptions) -> "Waveform":
+    """The waveform to look for in a recording, whose own sample rate may be another.
+
+    Single options beat a preset or configuration, which beats the recording's metadata. The carrier is the
+    exception: the recording knows best where the radio was tuned, and only ``--carrier`` overrules it.
+    """
     from csc_im.iq.recording import waveform_arguments
 
-    if recording.waveform is None and not wave.arguments():
+    recorded, given = waveform_arguments(recording), wave.arguments()
+    if recording.waveform is None and not given and not wave.preset:
         say(
             f"{recording.name} names no waveform, so the paper's is assumed; see --preset.",
             "Note: ",
             "yellow",
         )
-    whole = recording.waveform is not None and (wave.config or wave.preset)
-    return csc_im.Waveform(**({} if whole else waveform_arguments(recording)) | wave.arguments())
+    if wave.config or wave.preset:
+        recorded = {name: recorded[name] for name in ("sample_rate", "carrier") if name in recorded}
+    if wave.preset == "paper" and _holds(recording, paper := csc_im.Waveform()):
+        recorded["sample_rate"] = (
+            paper.sample_rate
+        )  # a slower radio plays the paper's waveform at its own rate
+    if recording.carrier and wave.carrier is None:
+        given["carrier"] = recording.carrier
+    return csc_im.Waveform(**recorded | given)
 
 
-def report_written(recording: Any, json: bool) -> None:
+def _holds(recording: "Recording", wf: "Waveform") -> bool:
+    return (recording.sample_rate or 0) >= wf.shifts / wf.duration
+
+
+def report_written(recording: "Recording", json: bool) -> None:
+    assert recording.sample_rate
     seconds = len(recording) / recording.sample_rate
     if json:
         print_json(

@@ -1,5 +1,6 @@
 """Opening any kind of recording."""
 
+import dataclasses
 import os
 import zlib
 from pathlib import Path
@@ -84,7 +85,12 @@ def _open_mat(path: Path, name: str | None, channel: int | None) -> Recording:
 
 
 def open_recording(
-    source: Source, *, datatype: str | None = None, channel: int | None = None, name: str | None = None
+    source: Source,
+    *,
+    datatype: str | None = None,
+    channel: int | None = None,
+    name: str | None = None,
+    sample_rate: float | None = None,
 ) -> Recording:
     """Open a SigMF pair or archive, raw IQ, a ``.npy`` or ``.mat`` file, or an array. Samples are read on demand.
 
@@ -93,7 +99,17 @@ def open_recording(
             added if big-endian. By default it follows the file's ending, and is otherwise GNU Radio's cf32.
         channel: Which of several interleaved channels to read, from 0.
         name: Which recording of an archive, or which variable of a MATLAB file.
+        sample_rate: The rate at which it was recorded, in Hz, where the file does not say or is wrong.
     """
+    recording = _open(source, datatype, channel, name)
+    if sample_rate is None:
+        return recording
+    return dataclasses.replace(
+        recording, sample_rate=checks.number("the input rate", sample_rate, 1e-3, 1e18)
+    )
+
+
+def _open(source: Source, datatype: str | None, channel: int | None, name: str | None) -> Recording:
     if isinstance(source, Recording):
         return source
     if not isinstance(source, str | os.PathLike):

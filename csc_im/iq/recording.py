@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from sigmf.sigmffile import dtype_info
@@ -16,6 +16,7 @@ from ..waveform.parameters import Waveform
 
 BLOCK = 1 << 18  # samples
 _MOST_ENERGY = 1e28  # of one read; more would overflow the receiver's single precision
+_MOST_LOST = 1 << 32  # samples; a few minutes of a fast radio, and more than any overflow drops
 log = logging.getLogger("csc_im")
 
 
@@ -108,6 +109,22 @@ def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> 
     return count
 
 
+class Samples(Protocol):
+    """An array, or whatever reads one a slice at a time. Slices lie within it, and have both ends."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> np.ndarray: ...
+
+
+class Capture(NamedTuple):
+    """A stretch that was recorded without a break or a retuning."""
+
+    start: int  # its first sample
+    lost: int = 0  # samples that the file declares missing just before it
+    frequency: float | None = None  # in Hz
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One channel of IQ samples, from ``open_recording``. ``len`` is their number.
@@ -120,12 +137,13 @@ class Recording:
     """
 
     name: str
-    _samples: Layout | np.ndarray = field(repr=False)
+    _samples: Samples = field(repr=False)
     sample_rate: float | None = None
     carrier: float | None = None
     waveform: Waveform | None = None
     _packet_samples: int | None = field(default=None, repr=False)  # from one packet's start to the next's
     _files: tuple[Path, ...] = field(default=(), repr=False)
+    _captures: tuple[Capture, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if not len(self):
@@ -167,23 +185,82 @@ def stretch(
     return samples
 
 
-def blocks(recording: Recording) -> Iterator[np.ndarray]:
-    return (recording.read(start, BLOCK) for start in range(0, len(recording), BLOCK))
+def blocks(recording: Recording, checked: bool = True) -> Iterator[np.ndarray]:
+    """All the samples in order. Unless ``checked``, NaN, infinities and absurd values are let through."""
+    for start in range(0, len(recording), BLOCK):
+        if checked:
+            yield recording.read(start, BLOCK)
+        else:
+            yield np.ascontiguousarray(recording._samples[start : min(start + BLOCK, len(recording))])
+
+
+def captures(recording: Recording) -> tuple[Capture, ...]:
+    """The captures in order. There is at least one, and the first starts at sample 0."""
+    return recording._captures or (Capture(0, 0, recording.carrier),)
+
+
+@dataclass(frozen=True)
+class _WithGaps:
+    """Samples with zeros where some were lost."""
+
+    samples: Samples
+    starts: np.ndarray  # the first sample of each capture, and then the number of samples
+    places: np.ndarray  # the same, once the gaps are filled
+
+    def __len__(self) -> int:
+        return int(self.places[-1])
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        out = np.zeros(span.stop - span.start, self.samples[0:1].dtype)
+        first = int(np.searchsorted(self.places, span.start, "right")) - 1
+        for capture in range(first, int(np.searchsorted(self.places, span.stop))):
+            shift = int(self.places[capture] - self.starts[capture])
+            low = max(span.start - shift, int(self.starts[capture]))
+            high = min(span.stop - shift, int(self.starts[capture + 1]))
+            if low < high:
+                out[low + shift - span.start :][: high - low] = self.samples[low:high]
+        return out
+
+
+def continuous(recording: Recording) -> Recording:
+    """The recording with zeros for the samples that it declares lost, so that sample n is at time n/rate."""
+    parts = captures(recording)
+    lost = sum(part.lost for part in parts)
+    if not lost:
+        return recording
+    if lost > _MOST_LOST:
+        raise ValueError(
+            f"{recording.name} declares {lost} samples lost between its captures, too many to bridge; "
+            "save each capture as a recording of its own"
+        )
+    starts = np.array([*(part.start for part in parts), len(recording)])
+    places = starts + np.cumsum([*(part.lost for part in parts), 0])
+    return dataclasses.replace(
+        recording,
+        _samples=_WithGaps(recording._samples, starts, places),
+        _captures=tuple(
+            Capture(place, 0, part.frequency) for place, part in zip(places[:-1].tolist(), parts, strict=True)
+        ),
+    )
 
 
 def waveform_arguments(recording: Recording) -> dict[str, Any]:
     """The ``Waveform`` arguments that a recording's metadata gives."""
+    arguments: dict[str, Any] = {}
     if recording.waveform is not None:
-        return {each.name: getattr(recording.waveform, each.name) for each in dataclasses.fields(Waveform)}
-    return {name: getattr(recording, name) for name in ("sample_rate", "carrier") if getattr(recording, name)}
+        arguments = {
+            each.name: getattr(recording.waveform, each.name) for each in dataclasses.fields(Waveform)
+        }
+    elif recording.sample_rate:
+        arguments["sample_rate"] = recording.sample_rate
+    if recording.carrier:
+        arguments["carrier"] = recording.carrier
+    return arguments
 
 
 def waveform_for(recording: Recording, wf: Waveform | None) -> Waveform:
-    """The waveform given, else the recording's own, else the default one at the recording's rate and carrier."""
-    wf = wf or Waveform(**waveform_arguments(recording))
-    if recording.sample_rate and abs(recording.sample_rate / wf.sample_rate - 1) > 1e-3:
-        raise ValueError(
-            f"{recording.name} has {recording.sample_rate:g} samples a second, and the waveform "
-            f"{wf.sample_rate:g}; correct the waveform's sample_rate, or resample the recording"
-        )
-    return wf
+    """The waveform given, else the recording's own, else the default one at the recording's rate and carrier.
+
+    The waveform's sample rate need not be the recording's.
+    """
+    return wf or Waveform(**waveform_arguments(recording))

@@ -30,7 +30,7 @@ from ..support.text import read_text
 from ..support.writing import FilePath, check_writable, replacing, same_file
 from ..waveform.config import FIELDS
 from ..waveform.parameters import Waveform
-from .recording import Layout, Recording, SampleType, whole_samples
+from .recording import Capture, Layout, Recording, SampleType, whole_samples
 
 EXTENSION: dict[str, Any] = {"name": "csc_im", "version": "1.0.0", "optional": True}
 META, DATA = sigmf.SIGMF_METADATA_EXT, sigmf.SIGMF_DATASET_EXT
@@ -86,6 +86,28 @@ def _layout(name: str, meta: dict[str, Any], data: Data, channel: int | None) ->
     )
 
 
+def _captures(meta: dict[str, Any], length: int) -> tuple[Capture, ...]:
+    entries = sorted(meta.get("captures") or [{}], key=lambda entry: entry.get("core:sample_start", 0))
+    offset = meta["global"].get("core:offset", 0)
+    origin = offset if entries[0].get("core:sample_start", 0) >= offset else 0
+    found: list[Capture] = []
+    lead, frequency = 0, None  # how far the radio's count of samples is ahead of the file's
+    for entry in entries:
+        start = entry.get("core:sample_start", 0)
+        if found and start - origin >= length:
+            break
+        ahead = lead
+        if "core:global_index" in entry:
+            ahead = checks.count("core:global_index", entry["core:global_index"], 0, 2**63 - 1) - start
+        if "core:frequency" in entry:
+            frequency = abs(checks.number("core:frequency", entry["core:frequency"]))
+        found.append(
+            Capture(start - origin, max(ahead - lead, 0), frequency) if found else Capture(0, 0, frequency)
+        )
+        lead = ahead
+    return tuple(found)
+
+
 def _open(
     name: str,
     text: str | bytes,
@@ -100,6 +122,7 @@ def _open(
         carrier = next(
             (each["core:frequency"] for each in meta.get("captures", []) if "core:frequency" in each), None
         )
+        captures = _captures(meta, len(layout))
         rate = info.get("core:sample_rate")
         period = info.get("csc_im:packet_samples")
         described = (
@@ -118,7 +141,7 @@ def _open(
         raise ValueError(f"{name}: the metadata does not have SigMF's structure") from None
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    return Recording(name, layout, *described, (*files, layout.path))
+    return Recording(name, layout, *described, (*files, layout.path), captures)
 
 
 def open_pair(path: Path, channel: int | None) -> Recording:
