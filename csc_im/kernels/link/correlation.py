@@ -6,7 +6,7 @@ search runs over the positions above that level, which are usually a handful.
 
 import numpy as np
 
-from ..runtime.jit import step
+from ..runtime.jit import optional, step
 from ..runtime.lanes import LANES, any_lane, load
 from .mapper import Codebook
 
@@ -48,7 +48,7 @@ def _best_pair(
             indices[0], indices[1] = queue[head], second
 
 
-@step
+@optional
 def _best_chain(
     book: Codebook,
     score: np.ndarray,
@@ -78,7 +78,7 @@ def _best_chain(
     return sums[book.active - 1, count]
 
 
-@step
+@optional
 def correlation(
     book: Codebook, score: np.ndarray, lists: np.ndarray, sums: np.ndarray, indices: np.ndarray
 ) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 from numba import njit, prange
 
 from ..runtime.dft import Plan, idft, scratch_rows
-from ..runtime.jit import allocating, cached, step
+from ..runtime.jit import allocating, cached, optional, step
 from ..runtime.lanes import LANES, conj, join, load, power, store
+from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
-from ..runtime.rows import SEGMENT, aligned, entry, first_subcarrier, padded, planar_rows, stacked_rows
+from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, planar_rows, stacked_rows
 from .correlation import correlation
 from .greedy import fill_scores, greedy, nearest_phase
 from .mapper import Codebook, demap_word
@@ -51,16 +52,16 @@ def new_workspace(book: Codebook) -> Workspace:
         aligned(padded(shifts) + LANES, np.float32),
         rows[0],
         rows[1],
-        np.empty((2, shifts), np.int64),
-        np.empty((active, shifts + 1), np.float64),
-        np.empty(listed, np.float64),
-        np.empty(listed, np.int64),
-        np.empty((3, active), np.int64),
-        np.empty((2, active + 1), np.float64),
+        aligned((2, shifts), np.int64),
+        aligned((active, shifts + 1), np.float64),
+        aligned(listed, np.float64),
+        aligned(listed, np.int64),
+        aligned((3, active), np.int64),
+        aligned((2, active + 1), np.float64),
     )
 
 
-@step
+@optional
 def fill_leaks(book: Codebook, plan: Plan, block: Block) -> None:
     scale = 1 / math.sqrt(book.active)
     for k in range(book.shifts):
@@ -121,8 +122,7 @@ def _stack(rows: np.ndarray, first: int, count: int, stacked: np.ndarray) -> Non
             stacked[k, 0, lane], stacked[k, 1, lane] = value.real, value.imag
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _detect_some(
     queue: np.ndarray,
     book: Codebook,
@@ -133,8 +133,8 @@ def _detect_some(
     bits: np.ndarray,
 ) -> None:
     block, work = new_block(plan), new_workspace(book)
-    word = np.empty((2, book.active), np.int64)
-    count = np.empty(book.table.shape[2], np.int64)
+    word = aligned((2, book.active), np.int64)
+    count = aligned(book.table.shape[2], np.int64)
     new_gains = True
     while True:
         first, frames = claim(queue, LANES)

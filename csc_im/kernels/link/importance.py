@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, inline, step
+from ..runtime.jit import allocating, inline, optional
+from ..runtime.memory import aligned
 from ..runtime.rows import entry
 from .mapper import Codebook, far_enough
 
@@ -39,7 +40,9 @@ class Mixture(NamedTuple):
 @allocating
 def new_mixture(book: Codebook, needed: bool) -> Mixture:
     parts = book.active * book.shifts * len(book.points) if needed else 0
-    return Mixture(np.empty((parts, 3), np.int64), np.empty((parts, 3)), np.empty(book.shifts, np.complex128))
+    return Mixture(
+        aligned((parts, 3), np.int64), aligned((parts, 3), np.float64), aligned(book.shifts, np.complex128)
+    )
 
 
 @inline
@@ -53,7 +56,7 @@ def _along(book: Codebook, at_new: complex, phase: int, at_old: complex, old_pha
     return (book.points[phase].conjugate() * at_new - book.points[old_phase].conjugate() * at_old).real
 
 
-@step
+@optional
 def build_mixture(
     book: Codebook, leak: np.ndarray, word: np.ndarray, nearest: bool, variance: float, mixture: Mixture
 ) -> int:
@@ -97,7 +100,7 @@ def build_mixture(
     return count
 
 
-@step
+@optional
 def choose_part(mixture: Mixture, count: int, draw: float) -> int:
     """The part that a uniform draw selects, or -1 for the unshifted one."""
     for part in range(count):
@@ -107,7 +110,7 @@ def choose_part(mixture: Mixture, count: int, draw: float) -> int:
     return -1
 
 
-@step
+@optional
 def noise_weight(
     book: Codebook, outputs: np.ndarray, word: np.ndarray, variance: float, mixture: Mixture, count: int
 ) -> float:
@@ -125,7 +128,7 @@ def noise_weight(
     return 1 / ratio
 
 
-@step
+@optional
 def fade_weight(tilts: Tilts, energy: float) -> float:
     """The true density of a fade over the mixture's."""
     ratio = 0.0

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from ..runtime.jit import cached, inline, step
+from ..runtime.jit import allocating, cached, inline, step
+from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 
 LIMB_BITS = 62
@@ -125,7 +126,7 @@ def far_enough(book: Codebook, first: int, second: int) -> bool:
 @njit(nogil=True)
 def build_table(shifts: int, active: int, separation: int, limbs: int) -> np.ndarray:
     """The table of a ``Codebook``, by Pascal's rule."""
-    table = np.zeros((active + 1, shifts + 1, limbs), np.int64)
+    table = aligned((active + 1, shifts + 1, limbs), np.int64)
     for n in range(shifts + 1):
         table[0, n, 0] = 1
     for row in range(1, active + 1):
@@ -137,12 +138,11 @@ def build_table(shifts: int, active: int, separation: int, limbs: int) -> np.nda
     return table
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _map_some(
     queue: np.ndarray, book: Codebook, bits: np.ndarray, indices: np.ndarray, phases: np.ndarray
 ) -> None:
-    count = np.empty(book.table.shape[2], np.int64)
+    count = aligned(book.table.shape[2], np.int64)
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:
@@ -160,12 +160,11 @@ def map_words(
         _map_some(queue, book, bits, indices, phases)
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _demap_some(
     queue: np.ndarray, book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray
 ) -> None:
-    count = np.empty(book.table.shape[2], np.int64)
+    count = aligned(book.table.shape[2], np.int64)
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import inline, step
+from ..runtime.jit import inline, optional, step
 from ..runtime.lanes import (
     LANES,
     fma,
@@ -97,7 +97,7 @@ def _add_chirp(
             store(out, at, fma(load(leak, lag + at), amplitude, load(row, at)))
 
 
-@step
+@optional
 def _polish(
     book: Codebook,
     outputs: np.ndarray,
@@ -212,7 +212,7 @@ def _search(
                         indices[chirp], phases[chirp] = work.trial[0, chirp], work.trial[1, chirp]
 
 
-@step
+@optional
 def nearest_word(
     book: Codebook,
     outputs: np.ndarray,

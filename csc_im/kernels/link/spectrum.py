@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numba import njit, prange
 
-from ..runtime.jit import cached, step
+from ..runtime.jit import allocating, cached, step
 from ..runtime.lanes import LANES, load, store
+from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import add_ramp, clear, entry, first_subcarrier, planar_rows
 from .mapper import Codebook, map_word
@@ -25,14 +26,13 @@ def spread(
         store(row, at, load(row, at) * load(shaping, at))
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _spread_some(
     queue: np.ndarray, book: Codebook, shaping: np.ndarray, bits: np.ndarray, spectra: np.ndarray
 ) -> None:
     row = planar_rows(1, shaping.shape[1], np.float64)[0]
-    word = np.empty((2, book.active), np.int64)
-    count = np.empty(book.table.shape[2], np.int64)
+    word = aligned((2, book.active), np.int64)
+    count = aligned(book.table.shape[2], np.int64)
     while True:
         first, claimed = claim(queue, 16)
         if not claimed:

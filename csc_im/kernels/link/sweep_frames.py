@@ -13,6 +13,7 @@ from numba import njit, prange
 from ..runtime.dft import Plan
 from ..runtime.jit import allocating, cached, inline, step
 from ..runtime.lanes import LANES, Vector, conj, convert, fma, load, repeat, store
+from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.random import (
     CHANNEL,
@@ -63,15 +64,15 @@ def _new_sender(book: Codebook, link: Link) -> Sender:
     modes = link.modes.shape[1]
     chirps = book.active + 2
     return Sender(
-        np.empty((LANES, size), np.uint8),
-        np.empty((LANES, 2, book.active), np.int64),
-        np.zeros((LANES, 3)),
+        aligned((LANES, size), np.uint8),
+        aligned((LANES, 2, book.active), np.int64),
+        aligned((LANES, 3), np.float64),
         stacked_rows(modes),
-        np.zeros((2 * chirps, 2, LANES)),
+        aligned((2 * chirps, 2, LANES), np.float64),
         stacked_rows(chirps),
-        np.empty(padded(size // 32 + 1), np.uint32),
-        np.empty((2, padded(modes)), np.float32),
-        np.empty(book.table.shape[2], np.int64),
+        aligned(padded(size // 32 + 1), np.uint32),
+        aligned((2, padded(modes)), np.float32),
+        aligned(book.table.shape[2], np.int64),
     )
 
 
@@ -163,8 +164,7 @@ def _bit_errors(book: Codebook, found: np.ndarray, sender: Sender, lane: int, bi
     return errors
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _simulate_some(
     queue: np.ndarray,
     first_frame: int,
@@ -181,8 +181,8 @@ def _simulate_some(
     mixture = new_mixture(book, link.biased)
     active = book.active
     nearest = link.detector == ML
-    found = np.empty((2, active), np.int64)
-    bits = np.empty(sender.bits.shape[1], np.uint8)
+    found = aligned((2, active), np.int64)
+    bits = aligned(sender.bits.shape[1], np.uint8)
     new_gains = True
     while True:
         first, frames = claim(queue, LANES)

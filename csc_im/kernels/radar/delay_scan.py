@@ -26,7 +26,8 @@ from ..runtime.lanes import (
     store,
     total,
 )
-from ..runtime.rows import aligned, planar_rows, ramp, stacked_rows
+from ..runtime.memory import aligned
+from ..runtime.rows import planar_rows, ramp, stacked_rows
 
 
 class Window(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit, prange
 
-from ..runtime.jit import cached, step
+from ..runtime.jit import allocating, cached, step
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import padded, turn
 from .delay_scan import Window
@@ -29,8 +29,7 @@ def _load_weights(window: Window, weights: np.ndarray, echo: Echo) -> None:
     sum_weights(window, echo)
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _estimate_some(
     queue: np.ndarray,
     window: Window,
@@ -79,8 +78,7 @@ def estimate_echoes(
         _estimate_some(queue, window, search, matched, weights, levels, delays, gains, variances)
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _bound_some(
     queue: np.ndarray,
     window: Window,

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, inline, step
+from ..runtime.jit import allocating, inline, optional, step
 from ..runtime.lanes import LANES, fma, load, real, store
+from ..runtime.memory import aligned
 from ..runtime.rows import planar_rows, ramp, turn
 from .delay_scan import Grid, Window, moments, new_grid
 from .joint_fit import Echo, Targets, new_targets, refine
@@ -39,8 +40,8 @@ class Bench(NamedTuple):
 @allocating
 def new_radar(window: Window, width: int, most: int) -> tuple[Echo, Grid, Targets, Bench]:
     rows = planar_rows(4, width, np.float64)
-    bench = Bench(rows[2], rows[3], np.zeros(most), np.zeros(most, np.complex128))
-    return Echo(rows[0], rows[1], np.zeros(4)), new_grid(window), new_targets(most + SPARE), bench
+    bench = Bench(rows[2], rows[3], aligned(most, np.float64), aligned(most, np.complex128))
+    return Echo(rows[0], rows[1], aligned(4, np.float64)), new_grid(window), new_targets(most + SPARE), bench
 
 
 @step
@@ -141,7 +142,7 @@ def _strongest_first(targets: Targets, count: int) -> None:
                 _swap(targets, i, j)
 
 
-@step
+@optional
 def _fit_envelopes(
     window: Window, search: Search, echo: Echo, variance: float, grid: Grid, targets: Targets, bench: Bench
 ) -> int:
@@ -188,7 +189,7 @@ def _fit_envelopes(
     return count
 
 
-@step
+@optional
 def _settle_lobes(
     window: Window, search: Search, echo: Echo, targets: Targets, bench: Bench, count: int
 ) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import allocating, inline, step
+from ..runtime.memory import aligned
 from ..runtime.rows import turn
 from .delay_scan import Window, cell, moments
 from .peak_search import TAU, clamp
@@ -44,16 +45,16 @@ class Targets(NamedTuple):
 @allocating
 def new_targets(most: int) -> Targets:
     return Targets(
-        np.zeros(most),
-        np.zeros(most, np.complex128),
-        np.zeros(most, np.bool_),
-        np.zeros((3 * most, 3 * most)),
-        np.zeros(3 * most),
-        np.zeros((2, 3 * most), np.complex128),
-        np.zeros((3, most), np.complex128),
-        np.zeros(most),
-        np.zeros(most, np.complex128),
-        np.zeros(3 * most),
+        aligned(most, np.float64),
+        aligned(most, np.complex128),
+        aligned(most, np.bool_),
+        aligned((3 * most, 3 * most), np.float64),
+        aligned(3 * most, np.float64),
+        aligned((2, 3 * most), np.complex128),
+        aligned((3, most), np.complex128),
+        aligned(most, np.float64),
+        aligned(most, np.complex128),
+        aligned(3 * most, np.float64),
     )
 
 

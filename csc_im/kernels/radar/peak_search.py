@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..runtime.jit import inline, step
+from ..runtime.jit import inline, optional, step
 from ..runtime.rows import strongest, turn
 from .delay_scan import Grid, Window, cell, moments, scan
 
@@ -102,7 +102,7 @@ def _vertex(window: Window, envelope: np.ndarray, at: int) -> float:
     return (at + offset) * cell(window)
 
 
-@step
+@optional
 def _coarse_best(
     window: Window, row: np.ndarray, envelope: np.ndarray, scale: float, coherent: bool, points: int
 ) -> float:

@@ -8,8 +8,9 @@ from numba import njit, prange
 
 from ..link.mapper import Codebook, map_word
 from ..link.spectrum import spread
-from ..runtime.jit import cached, step
+from ..runtime.jit import allocating, cached, step
 from ..runtime.lanes import LANES, conj, convert, fma, lane_numbers, load, power, repeat, store, total, where
+from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.random import CHOICES, NOISE, STREAMS, draw_bits, draw_normals, draw_words, uniform
 from ..runtime.rows import add_ramp, clear, padded, planar_rows, turn
@@ -44,8 +45,7 @@ def _add_symbol(
     echo.totals[0] += total(energy)
 
 
-@cached
-@njit(nogil=True)
+@allocating
 def _simulate_some(
     queue: np.ndarray,
     first_frame: int,
@@ -63,11 +63,11 @@ def _simulate_some(
     echo, grid, targets, bench = new_radar(window, width, max(search.most, present))
     rows = planar_rows(2, width, np.float64)
     noise = planar_rows(1, width, np.float32)[0]
-    sent, response, gains = rows[0], rows[1], np.zeros(present, np.complex128)
-    words = np.empty(padded(size // 32 + 4 * present + 1), np.uint32)
-    bits = np.empty(size, np.uint8)
-    word = np.empty((2, book.active), np.int64)
-    count = np.empty(book.table.shape[2], np.int64)
+    sent, response, gains = rows[0], rows[1], aligned(present, np.complex128)
+    words = aligned(padded(size // 32 + 4 * present + 1), np.uint32)
+    bits = aligned(size, np.uint8)
+    word = aligned((2, book.active), np.int64)
+    count = aligned(book.table.shape[2], np.int64)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:

@@ -1,121 +1,130 @@
-"""How kernels are compiled and cached.
+"""The decorators that kernels are written with.
 
 Nothing is compiled with ``fastmath``: every operation is the one written, so a result does not depend on
-where the compiler inlined it.
+where the compiler inlined it. A decorated function stays a plain one for Python.
 """
 
 import functools
-import hashlib
-import logging
-import os
-import re
-import sys
-import tempfile
+import typing
 from collections.abc import Callable
-from importlib.util import resolve_name
-from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
-from numba.core import event
-from numba.extending import register_jitable
+from numba import types
+from numba.core import caching
+
+from . import cache, compiler, helper, steps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-log = logging.getLogger("csc_im.compile")
+_SCALARS = {
+    None: types.none,
+    bool: types.boolean,
+    int: types.int64,
+    float: types.float64,
+    complex: types.complex128,
+}
+KERNELS: list[Any] = []  # all that are ``cached``
+
+
+def _declared_type(annotation: Any) -> Any:
+    """The Numba type of a number, of nothing, or of a tuple of numbers. None for any other annotation."""
+    if typing.get_origin(annotation) is tuple:
+        parts = [_declared_type(part) for part in typing.get_args(annotation)]
+        return None if None in parts else types.Tuple(parts)
+    return _SCALARS.get(annotation)
+
+
+def _linked(function: Function, *, allocates: bool, inlined: bool) -> Function:
+    """Make a function part of each caller."""
+
+    @functools.cache
+    def translated(arguments: compiler.Types) -> Any:
+        return compiler.translate(function, arguments, None, allocates=allocates, inlined=inlined)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return compiler.call_linked(context, builder, signature, values, translated(signature.args))
+
+    compiler.define_call(function, lambda arguments: translated(arguments).signature.return_type, emit)
+    return function
+
+
+def _separate(function: Function, *, allocates: bool = False, optional: bool = False) -> Function:
+    """Make a function a piece of machine code of its own, if its annotation tells callers what it returns."""
+    result = _declared_type(function.__annotations__.get("return", Any))
+    if result is None or not cache.can_cache(function.__module__) or "<locals>" in function.__qualname__:
+        return _linked(function, allocates=allocates, inlined=False)
+    cache.fingerprint(function.__module__)  # now, while the files are the ones that were imported
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = steps.Step(function, signature.args, result, allocates, optional)
+        if not optional:
+            helper.share([callee])
+        return compiler.call_slot(context, builder, signature, values, steps.slot_name(callee), steps.FILLER)
+
+    compiler.define_call(function, lambda arguments: result, emit)
+    return function
 
 
 def step(function: Function) -> Function:
     """Mark a function that kernels call. It may not allocate, which spares it all reference counting."""
-    return register_jitable(_nrt=False, error_model="numpy")(function)
+    return _separate(function)
 
 
-def inline(function: Function) -> Function:
-    """Mark a step that is always inlined, so that its vectors stay in registers."""
-    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+def optional(function: Function) -> Function:
+    """Mark a step that many jobs never reach. It is compiled when one does."""
+    return _separate(function, optional=True)
 
 
 def allocating(function: Function) -> Function:
-    """Mark a function that kernels call to make their working arrays."""
-    return register_jitable(_nrt=True)(function)
+    """Mark a step that makes arrays."""
+    return _separate(function, allocates=True)
+
+
+def inline(function: Function) -> Function:
+    """Mark a step that is always inlined: a tiny one, or one whose vectors must stay in registers."""
+    return _linked(function, allocates=False, inlined=True)
+
+
+class _KernelCache(caching.NullCache):
+    """Numba asks this before it compiles a kernel, and tells it afterwards."""
+
+    def __init__(self, kernel: Any) -> None:
+        self.function = kernel.py_func
+        self.parallel = bool(kernel.targetoptions.get("parallel"))
+
+    def load_overload(self, arguments: compiler.Types, context: Any) -> Any:
+        stored = cache.read(steps.entry_for(self.function, arguments, self.parallel))
+        if stored is None:
+            return None
+        packed, callees = stored
+        self._link(callees)
+        return compiler.unpack_kernel(packed)
+
+    def save_overload(self, arguments: compiler.Types, compiled: Any) -> None:
+        packed, variables = compiler.pack_kernel(compiled)
+        callees = steps.steps_behind(variables)
+        if not compiled.library.has_dynamic_globals:  # addresses in this process
+            cache.write(steps.entry_for(self.function, arguments, self.parallel), (packed, callees))
+        self._link(callees)
+
+    @staticmethod
+    def _link(callees: list[steps.Step]) -> None:
+        for callee in callees:
+            steps.slot_name(callee)
+        steps.make_callable(callee for callee in callees if not callee.optional)
 
 
 def cached(kernel: Any) -> Any:
-    """Cache an ``@njit`` kernel on disk, in a folder named after all the source it is built from.
+    """Cache an ``@njit`` kernel on disk, and give it its steps.
 
-    Numba's own ``cache=True`` watches only the kernel's file, so it would run a stale callee after an edit
-    or upgrade. Where no folder is writable the kernel is compiled anew in each process.
+    Numba's own ``cache=True`` watches only the kernel's file, so it would run a stale callee after an edit.
     """
-    root = cache_root()
-    if root is not None:
-        module = kernel.py_func.__module__
-        users_choice = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / f"{module}-{fingerprint(module)}")
-        try:
-            kernel.enable_caching()
-        except RuntimeError:
-            log.info("The kernels cannot be cached in %s.", root)
-        finally:
-            numba.config.CACHE_DIR = users_choice
+    if cache.can_cache(kernel.py_func.__module__):
+        cache.fingerprint(kernel.py_func.__module__)
+        compiler.adopt(kernel, _KernelCache(kernel), _compiling_kernel)
+    KERNELS.append(kernel)
     return kernel
 
 
-@functools.cache
-def fingerprint(module: str) -> str:
-    """A hash of a kernel module's source, and of every kernel module that it imports."""
-    source = Path(str(sys.modules[module].__file__)).read_bytes()
-    imports = re.findall(rb"^from (\.[\w.]+) import", source, re.MULTILINE)
-    package = module.rpartition(".")[0]
-    settings = f"{numba.__version__} {numba.config.BOUNDSCHECK}"
-    parts = [settings, *(fingerprint(resolve_name(name.decode(), package)) for name in imports)]
-    return hashlib.sha256(source + " ".join(parts).encode()).hexdigest()[:16]
-
-
-@functools.cache
-def cache_root() -> Path | None:
-    """The first writable one of ``NUMBA_CACHE_DIR``, the user's cache folder and the package's own."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    for base in (numba.config.CACHE_DIR, os.path.expanduser(home), Path(__file__).parent / "__pycache__"):
-        if base and not str(base).startswith("~"):
-            folder = Path(base) / "csc-im"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
-    return None
-
-
-class _Compilation(event.Listener):
-    """Announces each kernel's compilation, which a hit in the cache skips, and sets the optimiser for it.
-
-    The kernels spell out their vectors, so LLVM's own vectoriser would only slow the compilation.
-    Numba compiles under a lock, so no other code is compiled with these settings.
-    """
-
-    def __init__(self) -> None:
-        self.users_settings: list[tuple[Any, Any]] = []
-
-    @staticmethod
-    def _is_kernel(compilation: Any) -> bool:
-        dispatcher = compilation.data["dispatcher"]
-        ours = (dispatcher.py_func.__module__ or "").startswith("csc_im.kernels.")
-        return ours and bool(dispatcher.targetoptions.get("nogil"))
-
-    def on_start(self, compilation: Any) -> None:
-        if self._is_kernel(compilation):
-            kept = "This happens once" if cache_root() else "Set NUMBA_CACHE_DIR to keep the result"
-            log.info(
-                "Compiling the kernels for this processor, in up to a minute. %s.", kept, extra={"busy": True}
-            )
-            self.users_settings.append((numba.config.OPT, numba.config.LOOP_VECTORIZE))
-            numba.config.OPT = type(numba.config.OPT)(2)
-            numba.config.LOOP_VECTORIZE = 0
-
-    def on_end(self, compilation: Any) -> None:
-        if self._is_kernel(compilation):
-            numba.config.OPT, numba.config.LOOP_VECTORIZE = self.users_settings.pop()
-            log.debug("Compiled.", extra={"busy": bool(self.users_settings)})
-
-
-event.register("numba:compile", _Compilation())
+def _compiling_kernel() -> Any:
+    helper.share([])
+    return steps.compiling()

@@ -4,6 +4,7 @@ A parallel kernel has the form ``kernel(queue, *arguments)``: a ``prange`` that 
 thread, which takes items from the queue. Each item has its own output, so who does it changes nothing.
 """
 
+import functools
 import multiprocessing
 import os
 import threading
@@ -12,6 +13,9 @@ from typing import Any
 
 import numba
 import numpy as np
+
+from . import steps
+from .jit import cached
 
 SLICE_SECONDS = 0.1
 _pool = threading.Lock()
@@ -45,6 +49,11 @@ def thread_count(threads: int | None = None) -> int:
     return min(threads, numba.config.NUMBA_NUM_THREADS)
 
 
+@functools.cache
+def _serial(kernel: Any) -> Any:
+    return cached(numba.njit(nogil=True)(kernel.py_func))
+
+
 def launch(kernel: Any, count: int, *arguments: Any, threads: int | None = None, grain: int = 1) -> None:
     """Run ``kernel`` on items 0 to ``count``, with a thread for no fewer than ``grain`` of them.
 
@@ -65,6 +74,7 @@ def launch(kernel: Any, count: int, *arguments: Any, threads: int | None = None,
             finally:
                 _pool.release()
         else:
-            kernel.py_func(np.array([start, stop, 1], np.int64), *arguments)
+            _serial(kernel)(np.array([start, stop, 1], np.int64), *arguments)
+        steps.raise_failure()
         growth = min(16.0, SLICE_SECONDS / max(time.perf_counter() - began, 1e-9))
         start, share = stop, grain * max(1, int(share * growth / grain))

@@ -12,6 +12,7 @@ from numba import njit
 
 from .jit import cached, inline, step
 from .lanes import LANES, Vector, convert, fma, join, lane_numbers, reinterpret, repeat, sqrt, store, where
+from .memory import aligned
 from .rows import SEGMENT, entry, padded
 
 # The streams of one frame. Its symbol number n uses stream + STREAMS · n.
@@ -135,8 +136,8 @@ def uniform(words: np.ndarray, number: int) -> float:
 @njit(nogil=True)
 def frame_bits(key: np.ndarray, first_frame: int, frames: int, symbol: int, count: int) -> np.ndarray:
     """The bits that the sweeps draw, (frames, count)."""
-    bits = np.empty((frames, count), np.uint8)
-    words = np.empty(padded(count // 32 + 1), np.uint32)
+    bits = aligned((frames, count), np.uint8)
+    words = aligned(padded(count // 32 + 1), np.uint32)
     for i in range(frames):
         draw_bits(key, first_frame + i, symbol, words, bits[i])
     return bits
@@ -146,8 +147,8 @@ def frame_bits(key: np.ndarray, first_frame: int, frames: int, symbol: int, coun
 @njit(nogil=True)
 def frame_normals(key: np.ndarray, first_frame: int, frames: int, stream: int, count: int) -> np.ndarray:
     """The complex normal variates that the sweeps draw, (frames, count)."""
-    normals = np.empty((frames, count), np.complex64)
-    row = np.empty((2, padded(count)), np.float32)
+    normals = aligned((frames, count), np.complex64)
+    row = aligned((2, padded(count)), np.float32)
     for i in range(frames):
         draw_normals(key, first_frame + i, stream, row)
         for at in range(count):
@@ -159,8 +160,8 @@ def frame_normals(key: np.ndarray, first_frame: int, frames: int, stream: int, c
 @njit(nogil=True)
 def frame_uniforms(key: np.ndarray, first_frame: int, frames: int, count: int) -> np.ndarray:
     """The values in [0, 1) behind the sweeps' choices, (frames, count)."""
-    values = np.empty((frames, count))
-    words = np.empty(padded(2 * count), np.uint32)
+    values = aligned((frames, count), np.float64)
+    words = aligned(padded(2 * count), np.uint32)
     for i in range(frames):
         draw_words(key, first_frame + i, CHOICES, words)
         for at in range(count):

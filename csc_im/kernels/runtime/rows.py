@@ -7,6 +7,7 @@ import numpy as np
 
 from .jit import allocating, inline, step
 from .lanes import LANES, Vector, any_lane, lane_numbers, larger, largest, load, repeat, store, where
+from .memory import aligned
 
 SEGMENT = 2 * LANES
 
@@ -18,21 +19,13 @@ def padded(size: int) -> int:
 
 
 @allocating
-def aligned(size: int, dtype: Any) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(size + LANES, dtype)
-    skip = -np.int64(spare.ctypes.data) % 64 // spare.itemsize
-    return spare[skip : skip + size]
-
-
-@allocating
 def stacked_rows(count: int) -> np.ndarray:
-    return aligned(count * 2 * LANES, np.float32).reshape(count, 2, LANES)
+    return aligned((count, 2, LANES), np.float32)
 
 
 @allocating
 def planar_rows(count: int, width: int, dtype: Any) -> np.ndarray:
-    return aligned(count * 2 * width, dtype).reshape(count, 2, width)
+    return aligned((count, 2, width), dtype)
 
 
 @inline

@@ -1,0 +1,157 @@
+"""Compiled code on disk, found by the content of its source and by nothing else.
+
+A folder holds what was compiled from one module, and is named after that module's ``fingerprint``. So any
+checkout or environment with the same source and versions finds it, and an edit can never meet stale code.
+Files appear whole or not at all, and any of them may be deleted at any time.
+"""
+
+import ast
+import collections
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import shutil
+import sys
+import tempfile
+import time
+import uuid
+import zlib
+from collections.abc import Iterator
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.serialize import dumps
+
+DAY = 86400
+KEPT_DAYS = 30  # a folder that nothing has used for so long is deleted
+KEPT_VERSIONS, SURPLUS_DAYS = 4, 3  # beyond so many for one module, it goes after a long weekend's rest
+_FOLDER = re.compile(r"([\w.]+)-[0-9a-f]{16}")
+_PACKAGE = __name__.partition(".")[0]
+_SITE = Path(__file__).parents[__name__.count(".")]
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _source_file(module: str) -> Path | None:
+    stem = _SITE.joinpath(*module.split("."))
+    return next((path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()), None)
+
+
+def _imports(node: ast.AST, package: str) -> Iterator[str]:
+    """Every name that the statements below ``node`` import, whether it is a module or something in one."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        origin = resolve_name("." * node.level + (node.module or ""), package)
+        yield origin
+        yield from (f"{origin}.{alias.name}" for alias in node.names)
+    elif not isinstance(node, ast.expr):
+        for child in ast.iter_child_nodes(node):
+            yield from _imports(child, package)
+
+
+@functools.cache
+def _read_module(module: str) -> tuple[str, list[str]]:
+    """A hash of a module's source, and what it imports from this package."""
+    path = _source_file(module)
+    if path is None:
+        return "", []
+    source = path.read_text("utf-8")
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    names = _imports(ast.parse(source), package)
+    return digest(source), [name for name in names if name.partition(".")[0] == _PACKAGE]
+
+
+@functools.cache
+def fingerprint(module: str) -> str:
+    """A hash of a module's source, of all that it imports from this package, and of the compiler's versions."""
+    hashes: dict[str, str] = {}
+    unread = [module]
+    while unread:
+        name = unread.pop()
+        if name not in hashes:
+            hashes[name], imported = _read_module(name)
+            unread += imported
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+    return digest(sorted(hashes.items()), versions, numba.config.BOUNDSCHECK)
+
+
+def can_cache(module: str) -> bool:
+    return module.partition(".")[0] == _PACKAGE and _source_file(module) is not None
+
+
+@functools.cache
+def _roots() -> list[Path]:
+    """Where the cache may be: ``NUMBA_CACHE_DIR``, the user's cache folder, or the package's own."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    bases = numba.config.CACHE_DIR, os.path.expanduser(home), str(Path(__file__).parent / "__pycache__")
+    return [Path(base).absolute() / "csc-im" for base in bases if base and not base.startswith("~")]
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first of the cache's places that can be written to."""
+    for root in _roots():
+        with contextlib.suppress(OSError):
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+            return root
+    return None
+
+
+def entry_name(module: str, name: str) -> str:
+    return f"{module}-{fingerprint(module)}/{name}"
+
+
+def read(entry: str) -> Any:
+    """What was stored, or None. A read-only place, such as an image's, is tried before the writable one."""
+    for root in _roots():
+        with contextlib.suppress(OSError, zlib.error):
+            packed = zlib.decompress((root / entry).read_bytes())  # its checksum catches a damaged file
+            with contextlib.suppress(OSError):
+                os.utime((root / entry).parent)
+            return pickle.loads(packed)
+        if root == cache_root():
+            break
+    return None
+
+
+def writable_path(entry: str) -> Path:
+    root = cache_root()
+    if root is None:
+        raise OSError("no folder for the cache can be written to")
+    (root / entry).parent.mkdir(parents=True, exist_ok=True)
+    return root / entry
+
+
+def write(entry: str, content: object) -> None:
+    """Store something if that is possible. If it is not, the next process compiles again."""
+    with contextlib.suppress(OSError):
+        path = writable_path(entry)
+        draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+        try:
+            draft.write_bytes(zlib.compress(dumps(content), 1))
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def prune(root: Path) -> None:
+    """Delete stale folders. Reading from a folder, like writing to it, sets its time."""
+    versions = collections.defaultdict(list)
+    with contextlib.suppress(OSError):
+        for folder in root.iterdir():
+            if match := _FOLDER.fullmatch(folder.name):
+                versions[match[1]].append(((time.time() - folder.stat().st_mtime) / DAY, folder))
+    for folders in versions.values():
+        for newer, (idle_days, folder) in enumerate(sorted(folders)):
+            if idle_days > (KEPT_DAYS if newer < KEPT_VERSIONS else SURPLUS_DAYS):
+                shutil.rmtree(folder, ignore_errors=True)

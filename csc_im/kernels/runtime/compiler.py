@@ -1,0 +1,187 @@
+"""All that the kernels lean on inside Numba's compiler. Nothing here changes how other Numba code compiles.
+
+Numba optimises each function and turns it into machine code, and then does both again inside every caller.
+Here its front end only translates a function to LLVM's IR (``translate``). A step is then optimised once,
+with the inline functions that it calls, into an object file (``machine_code``). Its callers hold no copy
+of it: they call whatever address is in its slot (``call_slot``).
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen, compiler
+from numba.core.compiler_lock import global_compiler_lock as lock
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+Types = tuple[Any, ...]
+
+# Numba's passes for what steps do without: `with`, closures, `literally`, and reports for the reader.
+_IDLE_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "NopythonRewrites",
+    "NoPythonSupportedFeatureValidation",
+    "AnnotateTypes",
+    "DumpParforDiagnostics",
+}
+
+
+class _Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [entry for entry in manager.passes if entry[0].__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
+
+class _Translation(codegen.JITCodeLibrary):
+    """A library that collects IR, and neither optimises it nor makes machine code."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def finalize(self) -> None:
+        for library in dict.fromkeys(self._linking_libraries):
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        self._finalized = True
+
+
+def _generator() -> Any:
+    return cpu_target.target_context.codegen()
+
+
+def processor() -> tuple[str, ...]:
+    """What machine code is made for."""
+    return _generator().magic_tuple()
+
+
+def translate(
+    function: Callable[..., Any], arguments: Types, result: Any, *, allocates: bool, inlined: bool
+) -> Any:
+    """Numba's result of compiling as far as IR. With None for the ``result``'s type, that is inferred."""
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.error_model = "numpy"
+    flags.nrt = allocates
+    library = _Translation(_generator(), function.__name__)
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    with lock:
+        done = compiler.compile_extra(*contexts, function, arguments, result, flags, {}, library, _Pipeline)
+        library.finalize()
+        if inlined:
+            library.get_function(done.fndesc.mangled_name).add_function_attribute("alwaysinline")
+    return done
+
+
+def machine_code(translated: Any, symbol: str) -> tuple[bytes, list[str]]:
+    """An object file that defines ``symbol`` alone, and the names of the variables that it needs."""
+    module, machine = translated.library._final_module, _generator()._tm
+    for value in (*module.functions, *module.global_variables):
+        if value.name == translated.fndesc.mangled_name:
+            value.name = symbol
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = False  # the kernels spell out their vectors
+    tuning.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return machine.emit_object(module), [value.name for value in module.global_variables]
+
+
+def load(code: bytes, symbol: str) -> int:
+    """Load an object file, and return the address of its function."""
+    rtsys.initialize(cpu_target.target_context)
+    engine = _generator()._engine._ee
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine.get_function_address(symbol)
+
+
+def define_call(
+    function: Callable[..., Any], result_of: Callable[[Types], Any], emit: Callable[..., Any]
+) -> None:
+    """Let compiled code call a function. Constants count as plain numbers, so they cause no second version."""
+    parameters = inspect.signature(function)
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, positional: Types, named: dict[str, Any]) -> Any:
+            given = parameters.bind(*positional, **named).arguments
+            arguments = tuple(
+                types.unliteral(given[name]) if name in given else numba.typeof(parameter.default)
+                for name, parameter in parameters.parameters.items()
+            )
+            return numba.core.typing.signature(result_of(arguments), *arguments).replace(pysig=parameters)
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(emit)
+
+
+def call_linked(context: Any, builder: Any, signature: Any, values: Any, translated: Any) -> Any:
+    """Emit a call to a function whose IR joins the caller's."""
+    context.add_linking_libs([translated.library])
+    return context.call_internal(builder, translated.fndesc, signature, values)
+
+
+def call_slot(context: Any, builder: Any, signature: Any, values: Any, slot: str, filler: str) -> Any:
+    """Emit a call to the address in the variable ``slot``. If it is empty, ``filler(&slot)`` is called first."""
+    module, convention = builder.module, context.call_conv
+    address = cgutils.voidptr_t
+    variable = module.globals.get(slot) or ir.GlobalVariable(module, address, slot)
+    fill = cgutils.get_or_insert_function(module, ir.FunctionType(ir.VoidType(), [variable.type]), filler)
+    read = functools.partial(builder.load_atomic, variable, "acquire", 8)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, read())):
+        builder.call(fill, [variable])
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, read())):
+            convention.return_user_exc(builder, RuntimeError, ("a kernel's compilation did not finish",))
+    kind = convention.get_function_type(signature.return_type, signature.args)
+    callee = builder.bitcast(read(), kind.as_pointer())
+    status, result = convention.call_function(builder, callee, signature.return_type, signature.args, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
+
+
+def pack_kernel(compiled: Any) -> tuple[Any, list[str]]:
+    """A compiled ``@njit`` function in a form to pickle, and the names of the variables that it needs."""
+    return compiled._reduce(), [value.name for value in compiled.library._final_module.global_variables]
+
+
+def unpack_kernel(packed: Any) -> Any:
+    rtsys.initialize(cpu_target.target_context)
+    return compiler.CompileResult._rebuild(cpu_target.target_context, *packed)
+
+
+def adopt(kernel: Any, cache: Any, surroundings: Callable[[], Any]) -> None:
+    """Give an ``@njit`` function another cache, and a context to compile in. No C code calls it."""
+    compile_kernel = kernel._compiler.compile
+
+    def compile_within(*signature: Any) -> Any:
+        with surroundings():
+            return compile_kernel(*signature)
+
+    kernel._cache, kernel._compiler.compile = cache, compile_within
+    kernel.targetoptions["no_cfunc_wrapper"] = True
+
+
+def warm_up() -> None:
+    """Import the rest of Numba, as the first compilation would."""
+    cpu_target.target_context.refresh()

@@ -1,0 +1,71 @@
+"""A second process that compiles steps into the cache while this one does the same.
+
+It is only ever a help: whatever it fails to do, or is too slow for, the process that needs it does itself.
+"""
+
+import atexit
+import contextlib
+import multiprocessing
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+import numba
+
+from . import cache
+
+IDLE_SECONDS = 5.0  # after which the helper ends, and so frees its memory
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_requests: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+_sender: threading.Thread | None = None
+
+
+def _wanted() -> bool:
+    """Not on one core, and not in the workers of a pool, which help each other."""
+    alone = multiprocessing.parent_process() is None and not getattr(sys, "frozen", False)
+    return alone and numba.config.NUMBA_NUM_THREADS > 1 and bool(sys.executable and cache.cache_root())
+
+
+def share(steps: Iterable[Any]) -> None:
+    """Have the helper work on these steps too. With none, it only gets ready."""
+    global _sender
+    if _wanted():
+        _requests.put(list(steps))
+        if _sender is None or not _sender.is_alive():
+            _sender = threading.Thread(target=_run_helper, name="csc-im compiler", daemon=True)
+            _sender.start()
+
+
+def _run_helper() -> None:
+    """Start the helper and feed it, from a thread, because a busy helper's pipe can be full."""
+    settings = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    settings["NUMBA_CACHE_DIR"] = os.path.dirname(str(cache.cache_root()))
+    with (
+        contextlib.suppress(OSError, queue.Empty),
+        subprocess.Popen(
+            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+            env=os.environ | settings,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        ) as process,
+    ):
+        atexit.register(process.kill)
+        assert process.stdin
+        while True:
+            process.stdin.write(pickle.dumps(_requests.get(timeout=IDLE_SECONDS)))
+            process.stdin.flush()
+
+
+def serve() -> None:
+    from . import compiler, steps
+
+    compiler.warm_up()
+    with contextlib.suppress(EOFError):
+        while True:
+            steps.build(reversed(pickle.load(sys.stdin.buffer)), helped=False)

@@ -1,0 +1,193 @@
+"""Steps as machine code: each is compiled once for its argument types, cached, and shared by every kernel.
+
+A step declares its result, so a caller compiles without it, and steps can be compiled in any order by any
+process. Processes that need the same steps at the same time share them out, through a lock for each.
+"""
+
+import collections
+import contextlib
+import ctypes
+import functools
+import gc
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+
+from . import cache, compiler, helper
+
+FILLER = "csc_im.fill_slot"
+PATIENCE = 5.0  # seconds to wait for another process's step, in case that process has been suspended
+log = logging.getLogger("csc_im.compile")
+
+
+def describe(kind: Any) -> str:
+    """A Numba type in full. Its own name leaves out the fields of a named tuple."""
+    if hasattr(kind, "fields") and hasattr(kind, "instance_class"):
+        return f"{kind.instance_class.__module__}.{kind}{kind.fields}{[describe(part) for part in kind]}"
+    return str(kind)
+
+
+def entry_for(function: Callable[..., Any], arguments: compiler.Types, *options: object) -> str:
+    """Where the cache keeps a function's code for these argument types."""
+    version = cache.digest([describe(kind) for kind in arguments], compiler.processor(), options)
+    return cache.entry_name(function.__module__, f"{function.__name__}-{version}")
+
+
+@dataclass(frozen=True)
+class Step:
+    function: Callable[..., Any]
+    arguments: compiler.Types
+    result: Any
+    allocates: bool
+    optional: bool  # compiled at its first call, and not with its callers
+
+    @property
+    def entry(self) -> str:
+        return _entry_of(self)
+
+
+@functools.cache
+def _entry_of(step: Step) -> str:
+    return entry_for(step.function, step.arguments)
+
+
+class Code(NamedTuple):
+    object_file: bytes
+    callees: list[Step]
+
+
+_slots: dict[Step, ctypes.c_void_p] = {}
+_by_slot_name: dict[str, Step] = {}
+_codes: dict[Step, Code] = {}
+_failures: list[BaseException] = []  # of compilations that a running kernel asked for
+
+
+def slot_name(step: Step) -> str:
+    """The variable through which compiled code calls a step. It is made here if it is new."""
+    name = f"{step.entry}.slot"
+    if step not in _slots:
+        _slots[step], _by_slot_name[name] = ctypes.c_void_p(), step
+        llvm.add_symbol(name, ctypes.addressof(_slots[step]))
+    return name
+
+
+def steps_behind(variables: Iterable[str]) -> list[Step]:
+    return [_by_slot_name[name] for name in variables if name in _by_slot_name]
+
+
+def known_steps() -> list[Step]:
+    """Every step that the code loaded so far can call."""
+    return list(_slots)
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Announce a compilation, and rest the garbage collector, which would take a fifth of its time."""
+    outermost = not _under_way
+    if outermost:
+        kept = "This happens once" if cache.cache_root() else "Set NUMBA_CACHE_DIR to keep the result"
+        log.info("Compiling kernels for this processor, in some seconds. %s.", kept, extra={"busy": True})
+        _prune_once()
+    _under_way.append(gc.isenabled())
+    gc.disable()
+    try:
+        yield
+    finally:
+        if _under_way.pop():
+            gc.enable()
+        if outermost:
+            log.debug("Compiled.", extra={"busy": False})
+
+
+_under_way: list[bool] = []  # for each nested compilation, whether the collector ran before it
+
+
+@functools.cache
+def _prune_once() -> None:
+    if root := cache.cache_root():
+        cache.prune(root)
+
+
+def _compile(step: Step) -> Code:
+    with compiling():
+        translated = compiler.translate(
+            step.function, step.arguments, step.result, allocates=step.allocates, inlined=False
+        )
+        object_file, variables = compiler.machine_code(translated, step.entry)
+    code = Code(object_file, steps_behind(variables))
+    cache.write(step.entry, code)
+    return code
+
+
+def _compile_unless_taken(step: Step) -> Code | None:
+    from filelock import FileLock, Timeout  # slow to import, and not needed with a full cache
+
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(FileLock(cache.writable_path(f"{step.entry}.lock"), timeout=0))
+        except Timeout:
+            return None
+        except (OSError, NotImplementedError):
+            pass  # without locks the work is merely done twice
+        return cache.read(step.entry) or _compile(step)
+
+
+def build(steps: Iterable[Step], *, helped: bool = True, optional: bool = False) -> list[Step]:
+    """Find or compile the steps and all that they call, the ``optional`` ones if asked. Returns them all."""
+    needed = dict.fromkeys(steps)
+    waiting, last_progress = collections.deque(needed), time.monotonic()
+    taken_in_a_row = 0
+    while waiting:
+        step = waiting.popleft()
+        code = _codes.get(step) or cache.read(step.entry)
+        if code is None:
+            if helped:
+                helper.share([step, *waiting])
+            impatient = time.monotonic() - last_progress > PATIENCE
+            code = _compile(step) if impatient else _compile_unless_taken(step)
+        if code is None:
+            waiting.append(step)
+            taken_in_a_row += 1
+            time.sleep(0.01 if taken_in_a_row >= len(waiting) else 0)
+            continue
+        _codes[step], last_progress, taken_in_a_row = code, time.monotonic(), 0
+        for callee in code.callees:
+            slot_name(callee)
+            if callee not in needed and (optional or not callee.optional):
+                needed[callee] = None
+                waiting.append(callee)
+    return list(needed)
+
+
+def make_callable(steps: Iterable[Step]) -> None:
+    """Fill the slots of these steps and of all that they call."""
+    with compiler.lock:
+        for step in reversed(build(steps)):
+            slot_name(step)
+            if not _slots[step].value:
+                _slots[step].value = compiler.load(_codes[step].object_file, step.entry)
+
+
+@ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+def _fill_slot(address: int) -> None:
+    """What a running kernel calls when it finds a slot empty. An exception cannot pass through the kernel."""
+    try:
+        with compiler.lock:
+            make_callable(step for step, slot in _slots.items() if ctypes.addressof(slot) == address)
+    except BaseException as failure:
+        _failures.append(failure)
+
+
+llvm.add_symbol(FILLER, ctypes.cast(_fill_slot, ctypes.c_void_p).value)
+
+
+def raise_failure() -> None:
+    """Raise what stopped ``_fill_slot``, if anything did. The threads of a parallel kernel lose their errors."""
+    if _failures:
+        failure = _failures[0]
+        _failures.clear()
+        raise failure
