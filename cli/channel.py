@@ -6,7 +6,8 @@ from typing import Annotated
 import csc_im
 
 from . import parsing
-from .options import Json, Link, Seed, WaveformOptions, command, option
+from .channel_options import ChannelOptions
+from .options import Json, Seed, WaveformOptions, command, option
 from .recordings import Datatype, Input, InputOptions, Output, report_written, waveform_of
 
 
@@ -14,14 +15,11 @@ from .recordings import Datatype, Input, InputOptions, Output, report_written, w
 def channel(
     source: InputOptions,
     wave: WaveformOptions,
+    multipath: ChannelOptions,
     recording: Input,
     out: Output,
     snr: Annotated[float | None, option("Add noise at this SNR.", "DB")] = None,
     ebn0: Annotated[float | None, option("Add noise at this Eb/N0.", "DB")] = None,
-    channel: Annotated[
-        str, option("Multipath: fading, a CSV tap table or Q-D output.", "NAME|FILE")
-    ] = "awgn",
-    link: Link = None,
     target: Annotated[
         list[str] | None, option("A radar target, repeated: 2.5 or 2.5@-0.5 (metres@gain).", "SPEC")
     ] = None,
@@ -44,7 +42,7 @@ def channel(
         waveform_of(opened, wave),
         snr_db=snr,
         ebn0_db=ebn0,
-        channel=parsing.channel(channel, link),
+        channel=multipath.read(),
         targets=[parsing.target(text) for text in target or []],
         delay=delay,
         frequency_offset=frequency_offset,

@@ -21,6 +21,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _OPTIONS = {
     name: "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-")
     for name in (
+        "delay_spread", "ray_phase",
         "fft_size", "cp_size", "sample_rate", "snr_db", "ebn0_db", "false_alarm", "coarse_grid", "packet_bytes",
         "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db",
     )
@@ -51,7 +52,7 @@ class _Notices(logging.Handler):
             signal.signal(signal.SIGINT, signal.SIG_DFL if record.busy else self.on_interrupt)
         if record.levelno >= logging.INFO and (message := record.getMessage()) not in self.shown:
             self.shown.add(message)
-            say(message, "Note: " if record.levelno >= logging.WARNING else "", "yellow")
+            say(_in_options(message), "Note: " if record.levelno >= logging.WARNING else "", "yellow")
 
 
 def _in_options(message: str) -> str:

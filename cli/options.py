@@ -29,7 +29,6 @@ _run = functools.partial(option, panel="Run")
 Json = Annotated[bool, option("Print only JSON on standard output.", None, "--json")]
 Plot = Annotated[Path | None, option("Draw a figure: .png, .svg or .pdf.", "FILE")]
 Seed = Annotated[int, option("Fixes every random draw.", "N")]
-Link = Annotated[str | None, option("The link of a Q-D file; its first by default.", "TX:RX")]
 Threads = Annotated[int | None, _run("Threads to use; all by default.", "N")]
 
 

@@ -1,12 +1,13 @@
 """Option values that are more than a number: grids, lists and targets."""
 
 import math
-import os
+import re
 from typing import Any
 
 import csc_im
 
 MAX_GRID = 100_000
+_PER_SECOND = {"p": 1e12, "n": 1e9, "u": 1e6, "µ": 1e6, "μ": 1e6, "m": 1e3, "": 1.0}
 
 
 def number(option: str, text: str) -> float:
@@ -17,6 +18,13 @@ def number(option: str, text: str) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{option} needs a finite number, not {text.strip()!r}")
     return value
+
+
+def seconds(option: str, text: str) -> float:
+    """A time in seconds, or with its unit: 3e-8 or 30ns."""
+    if found := re.fullmatch(r"(.*?)\s*([pnuµμm]?)s", text.strip()):
+        return number(option, found[1]) / _PER_SECOND[found[2]]
+    return number(option, text)
 
 
 def whole(option: str, text: str | float) -> int:
@@ -82,13 +90,3 @@ def fixed_targets(texts: list[str]) -> tuple[list[float], list[float]]:
 
 def target_count(text: str) -> int | None:
     return None if text.strip().lower() == "auto" else whole("--targets, if not auto,", text)
-
-
-def channel(text: str, link: str | None) -> Any:
-    if text.lower() in ("awgn", "fading"):
-        if link is not None:
-            raise ValueError("--link chooses among the links of a Q-D file; leave it out")
-        return text.lower()
-    if not os.path.exists(text):
-        raise ValueError(f"--channel must be awgn, fading or a file, and there is no file {text}")
-    return csc_im.read_channel(text, link)

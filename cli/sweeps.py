@@ -9,9 +9,10 @@ import typer
 import csc_im
 
 from . import parsing
+from .channel_options import ChannelOptions
 from .console import engineering, print_json, print_table, say
 from .live import LiveTable
-from .options import Json, Link, Plot, RunOptions, WaveformOptions, check_outputs, command, option
+from .options import Json, Plot, RunOptions, WaveformOptions, check_outputs, command, option
 
 app = typer.Typer(
     help="Measure curves. A grid is start:stop:step or a comma list; a comma list of settings gives a curve each.",
@@ -44,8 +45,7 @@ def _run(sweep: Callable[..., list[Any]], wave: WaveformOptions, run: RunOptions
 def ber(
     wave: WaveformOptions,
     run: RunOptions,
-    channel: Annotated[str, option("awgn, fading, a CSV tap table or Q-D output.", "NAME|FILE")] = "awgn",
-    link: Link = None,
+    multipath: ChannelOptions,
     ebn0: Annotated[str | None, option("Eb/N0 in dB (0:4:1 in AWGN, else 0:8:1).", "GRID")] = None,
     snr: Annotated[str | None, option("SNR in dB, in place of --ebn0.", "GRID")] = None,
     detector: Annotated[str, option("greedy, correlation or ml.", "NAME")] = "ml",
@@ -62,7 +62,7 @@ def ber(
     """Bit and block error rates against Eb/N0."""
     if ebn0 is not None and snr is not None:
         raise ValueError("give --ebn0 or --snr, not both")
-    usual = "0:4:1" if channel.lower() == "awgn" else "0:8:1"
+    usual = "0:4:1" if multipath.channel.lower() == "awgn" else "0:8:1"
     levels = (
         {"ebn0_db": parsing.grid("--ebn0", usual if ebn0 is None else ebn0)}
         if snr is None
@@ -73,7 +73,7 @@ def ber(
         wave,
         run,
         **levels,
-        channel=parsing.channel(channel, link),
+        channel=multipath.read(),
         detector=parsing.words(detector),
         method=method,
         errors=None if errors is None else parsing.whole("--errors", errors),

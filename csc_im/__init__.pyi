@@ -1,6 +1,6 @@
-from .channels.files import read_channel as read_channel
 from .channels.multipath import Channel as Channel, fade as fade
 from .channels.noise import add_noise as add_noise
+from .channels.reading import read_channel as read_channel
 from .iq.reading import open_recording as open_recording
 from .iq.recording import Recording as Recording
 from .link.detection import demodulate as demodulate

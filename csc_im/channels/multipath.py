@@ -11,11 +11,14 @@ from scipy import fft
 
 from ..kernels.runtime import batches
 from ..support import checks
+from ..support.units import engineering
 from ..waveform.parameters import Waveform, digest
 from ..waveform.symbols import samples_to_spectra, spectra_to_samples
 from .noise import Seed, complex_normal, generator
 
 MAX_PATHS = 4096
+_FIXED_K = 1e30  # a K factor from which a tap has no random part; infinity itself would give NaN
+_ROUNDING = 1e-6  # samples by which a path may pass the prefix and still count as inside it
 MAX_SYMBOLS_LATE = 16
 MAX_RESPONSES = 1 << 24  # (time steps + fading paths) · M
 log = logging.getLogger("csc_im")
@@ -54,7 +57,7 @@ class Channel:
         """
         delays = checks.numeric("delays", delays, real=True)
         powers_db = checks.numeric("powers_db", powers_db, real=True)
-        k = checks.numeric("k_factors", np.minimum(k_factors, 1e30), real=True)
+        k = checks.numeric("k_factors", np.minimum(k_factors, _FIXED_K), real=True)
         if delays.ndim != 1 or powers_db.shape != delays.shape or k.shape not in ((), delays.shape):
             raise ValueError("delays, powers_db and k_factors must be lists of one length")
         checks.integer("the number of taps", len(delays), 1, MAX_PATHS)
@@ -63,7 +66,9 @@ class Channel:
         distinct, tap = np.unique(delays.astype(float) - delays.min(), return_inverse=True)
         powers = 10 ** ((powers_db.astype(float) - powers_db.max()) / 10)
         powers /= math.fsum(powers)
-        steady, scatter = (np.bincount(tap, powers * share) for share in (k / (k + 1), (k < 1e30) / (k + 1)))
+        steady, scatter = (
+            np.bincount(tap, powers * share) for share in (k / (k + 1), (k < _FIXED_K) / (k + 1))
+        )
         return cls(name, distinct[None], np.sqrt(steady).astype(complex)[None], np.sqrt(scatter))
 
     @cached_property
@@ -87,13 +92,17 @@ CHANNELS = {
 def as_channel(channel: str | Channel) -> Channel:
     if isinstance(channel, Channel):
         return channel
+    if isinstance(channel, str) and channel.lower().startswith("tdl"):
+        raise ValueError(
+            f"{channel} needs a delay spread; pass read_channel({channel!r}, delay_spread=10e-9)"
+        )
     checks.choice("channel, if not a Channel from read_channel,", channel, list(CHANNELS))
     return CHANNELS[channel]
 
 
 def symbols_late(wf: Waveform, channel: Channel) -> int:
     """How many earlier symbols reach into a symbol's DFT window: 0 if the prefix covers every path."""
-    excess = channel.delays.max() * wf.sample_rate - wf.cp_size - 1e-6
+    excess = channel.delays.max() * wf.sample_rate - wf.cp_size - _ROUNDING
     if excess > MAX_SYMBOLS_LATE * wf.samples_per_symbol:
         raise ValueError(
             f"{channel.name} has a path {channel.delays.max() * 1e9:g} ns after the first, more than "
@@ -104,9 +113,18 @@ def symbols_late(wf: Waveform, channel: Channel) -> int:
     return max(0, math.ceil(excess / wf.samples_per_symbol))
 
 
-def warn_of_late_paths(wf: Waveform, channel: Channel) -> None:
+def warn_of_delays(wf: Waveform, channel: Channel) -> None:
+    """Give a notice if the paths are too close for the waveform to tell apart, or too late for its prefix."""
+    if 0 < channel.delays.max() * wf.sample_rate < 1:
+        log.warning(
+            "All paths of %s arrive within %s, which is less than one sample (%s), so the channel is nearly flat. "
+            "If that is not meant, check the delays' unit and the sample rate.",
+            channel.name,
+            engineering(channel.delays.max(), "s"),
+            engineering(1 / wf.sample_rate, "s"),
+        )
     if symbols_late(wf, channel):
-        late = channel.delays * wf.sample_rate > wf.cp_size + 1e-6
+        late = channel.delays * wf.sample_rate > wf.cp_size + _ROUNDING
         powers = np.abs(channel.steady) ** 2 + channel.scatter**2
         log.warning(
             "%s has paths up to %.4g ns late, beyond the %.4g ns prefix, with %.2g%% of the power. "

@@ -7,12 +7,15 @@ that a row was written to its end, and tells which part a spreadsheet has change
 import csv
 import hashlib
 import io
+import itertools
 import logging
 import re
 from decimal import Decimal
 from typing import Any
 
-from ..support.text import Table, plain, read_table, simplify
+from ..support.code_pages import Spellings
+from ..support.tables import Table, read_table
+from ..support.text import plain, simplify
 from ..support.writing import FilePath
 from .kinds import KINDS
 from .points import Point, frames_of, identity
@@ -54,19 +57,32 @@ def to_row(point: Point, extras: Extras) -> dict[str, str]:
     return {"format": f"{FORMAT}-{VERSION}"} | cells | extras | {"check": _check(point)}
 
 
-def to_text(rows: list[dict[str, str]]) -> str:
-    names = [name for name in {name: None for row in rows for name in row} if name != "check"]
+def _csv_text(rows: list[list[str]]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*names, "check"], lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
+
+
+def to_bytes(rows: list[dict[str, str]], spellings: Spellings) -> bytes:
+    """The file: in UTF-8, unless some of its text came in a code page, whose bytes are then kept."""
+    names = [*{name: None for row in rows for name in row if name != "check"}, "check"]
+    table = [names, *([row.get(name, "") for name in names] for row in rows)]
+    if not spellings.saved:
+        text = _csv_text(table)
+        return text.encode("ascii" if text.isascii() else "utf-8-sig")  # spreadsheets need the mark
+
+    def as_saved(cell: str) -> str:
+        # A garbled first letter may look like a sign, and so have been given an apostrophe that it lacked.
+        data = spellings.find(cell) or spellings.find(cell.removeprefix("'")) or spellings.encode(cell)
+        return data.decode("latin-1")
+
+    return _csv_text([[as_saved(cell) for cell in row] for row in table]).encode("latin-1")
 
 
 def _value(table: Table, line: int, cells: dict[str, str], name: str, kind: type) -> Any:
     if simplify(name) not in cells:
         raise table.error(table.header_line, f"the column {name} is lost; restore it from a copy")
-    text = cells[simplify(name)].strip()
+    text = cells[simplify(name)].strip(" \t")
     if name in ("label", "channel"):
         return cells[name].removeprefix("'") if text.startswith("'") else text
     if kind is str:
@@ -74,7 +90,7 @@ def _value(table: Table, line: int, cells: dict[str, str], name: str, kind: type
     if kind is list:
         counts = {int(at): int(count) for at, count in re.findall(r"(\d{1,4})=(\d{1,18})", text)}
         return [counts.get(at, 0) for at in range(max(counts, default=-1) + 1)]
-    if not text and name == "union_bound":
+    if not plain(text) and name == "union_bound":
         return None
     number = table.number_text(line, name, text)
     if kind is int and not (abs(float(number)) < 1e20 and float(number).is_integer()):
@@ -128,11 +144,27 @@ def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bo
     return point, intact[2]
 
 
-def read_rows(path: FilePath) -> list[tuple[Point, Extras]]:
-    """Every whole row of a results file."""
+def _read_code_page(table: Table, spellings: Spellings) -> None:
+    table.headings[:] = map(spellings.read, table.headings)
+    for _, row in table.rows:
+        row[:] = map(spellings.read, row)
+    cells = (cell for row in [table.headings, *(row for _, row in table.rows)] for cell in row)
+    if example := next((cell for cell in cells if not plain(cell).isascii()), None):
+        log.warning(
+            "%s is not in Unicode. It is read as Windows-1252, which garbles other code pages: check %r. "
+            "Its bytes are kept. To mend it, save it from the spreadsheet as CSV UTF-8.",
+            table.path,
+            example,
+        )
+
+
+def read_rows(path: FilePath, spellings: Spellings | None = None) -> list[tuple[Point, Extras]]:
+    """Every whole row of a results file. Text that is in a code page is noted in ``spellings``."""
     table = read_table(path, ["format", "sweep", "seed", "check"])
     if table is None or not {"sweep", "shifts"} <= set(table.keys):
         raise ValueError(f"{path} is not a csc-im results file")
+    if not table.is_unicode:
+        _read_code_page(table, spellings or Spellings())
     rows, rounded = [], []
     ours: set[str] = set()  # the columns that csc-im writes
     for line, row in table.rows:
@@ -148,16 +180,8 @@ def read_rows(path: FilePath) -> list[tuple[Point, Extras]]:
             continue
         point, exact = _from_row(table, line, cells)
         ours = ours or {simplify(name) for name in to_row(point, {})}
-        rows.append(
-            (
-                point,
-                {
-                    heading: cells[key]
-                    for heading, key in zip(table.headings, table.keys, strict=True)
-                    if key and key not in ours
-                },
-            )
-        )
+        own = itertools.zip_longest(table.headings, row, fillvalue="")
+        rows.append((point, {name: cell for name, cell in own if name and simplify(name) not in ours}))
         rounded += [] if exact else [line]
     if rounded:
         log.warning(

@@ -10,9 +10,10 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
+from ..support.code_pages import Spellings
 from ..support.writing import FilePath, check_writable, replacing
 from .points import Point, frames_of, identity, pool
-from .results_csv import Extras, read_rows, to_row, to_text
+from .results_csv import Extras, read_rows, to_bytes, to_row
 
 SAVE_SECONDS = 1.0
 log = logging.getLogger("csc_im")
@@ -25,13 +26,14 @@ class ResultFile:
     is the operating system's, and dies with the process.
     """
 
-    def __init__(self, path: FilePath, sweep: str) -> None:
+    def __init__(self, path: FilePath, sweep: str, spellings: Spellings | None = None) -> None:
         self.path, self.sweep, self.target = path, sweep, check_writable(path)
         if self.target.suffix.lower() in (".png", ".pdf", ".svg", ".json", ".xlsx"):
             raise ValueError(f"results are written as CSV; give {path} the ending .csv")
         self.lock = FileLock(self.target.with_name(f".{self.target.name}.lock"))
         self.points: dict[Any, tuple[Point, Extras]] = {}
         self.rows: dict[Any, dict[str, str]] = {}
+        self.spellings = spellings or Spellings()
         self.saved_at, self.unsaved = -float("inf"), False
 
     def __enter__(self) -> Self:
@@ -40,7 +42,7 @@ class ResultFile:
             undo.callback(self._release)
             if self.target.exists() and self.target.stat().st_size:
                 try:
-                    rows = read_rows(self.path)
+                    rows = read_rows(self.path, self.spellings)
                 except ValueError as error:
                     raise ValueError(f"{error}. It is left as it is; or choose another output") from None
                 for point, extras in rows:
@@ -84,7 +86,7 @@ class ResultFile:
     def resume(self, fresh: Point) -> Point:
         """What the file has of a point."""
         known = self.points.get(identity(fresh), (fresh, {}))[0]
-        if len({known.label, fresh.label} - {""}) > 1:
+        if len({self.spellings.encode(label) for label in (known.label, fresh.label) if label}) > 1:
             log.warning(
                 "%s has these points as %r; they are renamed %r.", self.path, known.label, fresh.label
             )
@@ -97,9 +99,8 @@ class ResultFile:
 
     def save(self) -> None:
         if self.unsaved:
-            text = to_text(list(self.rows.values()))
-            with replacing(self.path) as draft:  # spreadsheets need the mark to read anything but ASCII
-                draft.write_text(text, "ascii" if text.isascii() else "utf-8-sig", newline="")
+            with replacing(self.path) as draft:
+                draft.write_bytes(to_bytes(list(self.rows.values()), self.spellings))
             self.saved_at, self.unsaved = time.monotonic(), False
 
 
@@ -117,13 +118,14 @@ def merge_results(paths: FilePath | Iterable[FilePath], out: FilePath) -> list[P
 
     Each seed keeps its own row, so the merged file can be resumed and merged again.
     """
-    rows = [row for path in _paths(paths) for row in read_rows(path)]
+    spellings = Spellings()
+    rows = [row for path in _paths(paths) for row in read_rows(path, spellings)]
     sweeps = sorted({point.sweep for point, _ in rows})
     if len(sweeps) != 1:
         raise ValueError(
             f"the files must hold results of one kind of sweep, not {' and '.join(sweeps) or 'none'}"
         )
-    with ResultFile(out, sweeps[0]) as file:
+    with ResultFile(out, sweeps[0], spellings) as file:
         for point, extras in rows:
             file.include(point, extras)
     return pool(point for point, _ in file.points.values())

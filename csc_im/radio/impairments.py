@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy import fft, special
 
-from ..channels.multipath import Channel, as_channel, power_scale, warn_of_late_paths
+from ..channels.multipath import Channel, as_channel, power_scale, warn_of_delays
 from ..channels.noise import complex_normal
 from ..iq.reading import Source, open_recording
 from ..iq.recording import BLOCK, Recording, SampleType, blocks, stretch, waveform_for
@@ -89,7 +89,7 @@ def _paths(wf: Waveform, channel: Channel, targets: tuple[Target, ...], seed: in
         delays = 2 * ranges / SPEED_OF_LIGHT
         echoes = np.array([target.gain for target in targets]) * np.exp(-2j * np.pi * wf.carrier * delays)
         return (lambda packet: (delays, echoes)), delays.max()
-    warn_of_late_paths(wf, channel)
+    warn_of_delays(wf, channel)
     scale = power_scale(wf, channel)
 
     def draw(packet: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from ..channels.multipath import (
     stream_modes,
     subcarrier_modes,
     symbols_late,
-    warn_of_late_paths,
+    warn_of_delays,
 )
 from ..kernels.link.sweep_frames import Link, simulate_link
 from ..kernels.runtime import batches, random
@@ -127,7 +127,7 @@ def link_jobs(
 ) -> list[Job]:
     if method == "importance":
         biasing.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
-    warn_of_late_paths(wf, channel)
+    warn_of_delays(wf, channel)
     if (
         "ml" in detectors
         and wf.active > 2

@@ -63,6 +63,12 @@ def test_a_sweep_prints_what_the_library_gives(tmp_path):
     assert "<1.8e-03" in run(f"sweep ber {SMALL} --ebn0 30 --frames 2000").stdout
 
 
+def test_a_named_profile_takes_its_delay_spread():
+    (row,) = printed(f"sweep ber {SMALL} --channel TDL-D --delay-spread 0.2ns --ebn0 0 --frames 64")
+    assert row["channel"] == "tdl-d 0.2 ns"
+    assert row["channel_id"] == csc_im.read_channel("tdl-d", delay_spread=2e-10).identity
+
+
 def test_the_other_sweeps(tmp_path):
     (row,) = printed(
         "sweep range --target 1:2 --target 4@0.5 --snr 20 --trials 50 --noncoherent --targets auto"
@@ -121,6 +127,9 @@ def test_a_file_goes_over_the_air_and_damage_is_never_passed_off(tmp_path):
         ("sweep ber --ebn0 0:1:1e-12", "endless"),
         ("sweep ber --ebn0 1 --snr 1", "not both"),
         ("sweep ber --channel rayleigh", "awgn, fading or a file"),
+        ("sweep ber --channel tdl-a", "give --delay-spread"),
+        ("sweep ber --channel tdl-a --delay-spread 30", "30e-9"),
+        ("sweep ber --channel fading --delay-spread 3ns", "leave it out"),
         ("sweep ber --frames 1e15 --errors 0 --out gone/a.csv", "no folder"),
         ("sweep ber --frames 1e15 --errors 0 --plot a.doc", ".png"),
         ("sweep ber --frames 1e15 --errors 0 --out .", "not a regular file"),

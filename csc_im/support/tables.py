@@ -1,0 +1,129 @@
+"""Tables as spreadsheets save them: any delimiter and decimal mark, under a title, among comments."""
+
+import csv
+import functools
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from .text import decode_file, lines_of, plain, simplify
+from .writing import FilePath
+
+HEADER_WITHIN = 200  # lines
+_DELIMITERS = ",;\t| "
+_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
+_COMMENT = re.compile(r"\s*#(?!([¡¿]?[A-Z][A-Z0-9/.]*[!?]?|#+)\s*$)")  # but not a spreadsheet's #N/A or ####
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ",. "}
+
+
+@dataclass
+class Table:
+    """A delimited file's rows, each with its line number, and its cells by heading."""
+
+    path: FilePath
+    delimiter: str
+    header_line: int
+    headings: list[str]
+    rows: list[tuple[int, list[str]]]
+    is_unicode: bool = True
+
+    def error(self, line: int, message: str) -> ValueError:
+        return ValueError(f"{self.path}, line {line}: {message}")
+
+    def cells(self, line: int, row: list[str]) -> dict[str, str]:
+        """A row's cells by simplified heading. Missing ones are empty."""
+        if any(cell.strip() for cell in row[len(self.headings) :]):
+            hint = "; with decimal commas, separate the cells by semicolons" if self.delimiter == "," else ""
+            raise self.error(line, f"{len(row)} cells stand under {len(self.headings)} headings{hint}")
+        return dict(zip(self.keys, row + [""] * len(self.headings), strict=False))
+
+    @functools.cached_property
+    def keys(self) -> list[str]:
+        return [simplify(heading) for heading in self.headings]
+
+    @functools.cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that some cell uses in a way that cannot be a thousands separator."""
+        cells = {plain(cell) for _, row in self.rows for cell in row}
+        numbers = [cell for cell in cells if _PLAIN.fullmatch(cell.replace(",", "."))]
+        return {
+            mark for mark in ",." for cell in numbers if mark in cell and not _GROUPED[mark].fullmatch(cell)
+        }
+
+    def number_text(self, line: int, name: str, cell: str) -> str:
+        """A cell's number as Python writes it."""
+        text, marks = plain(cell).removeprefix("'"), self._decimal_marks
+        if _GROUPED[" "].fullmatch(text):
+            text = text.replace(" ", "")
+        for mark, other in (",.", ".,"):
+            if _GROUPED[mark].fullmatch(text):
+                usual = "," if self.delimiter == ";" else "."
+                if other in text or text.count(mark) > 1:
+                    text = text.replace(mark, "")
+                elif (marks or {usual}) != {mark}:
+                    whole, decimal = text.replace(mark, ""), text + "0"
+                    raise self.error(line, f"{name} {text} is ambiguous; write {whole} or {decimal}")
+        text = text.replace(",", ".")
+        if not _PLAIN.fullmatch(text):
+            raise self.error(
+                line, f"{name} must be a number, not {cell.strip()!r}" if text else f"{name} is empty"
+            )
+        return text
+
+
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(plain(cell).removeprefix("'").replace(",", ".")))
+
+
+def holds_data(row: list[str]) -> bool:
+    """Whether a row is neither empty nor a comment."""
+    return any(plain(cell) for cell in row) and not _COMMENT.match(row[0])
+
+
+def read_table(path: FilePath, expected: Sequence[str]) -> Table | None:
+    """The table under the first line that has two of the expected headings, or None if no line has."""
+    wanted = {simplify(name) for name in expected}
+    text, is_unicode = decode_file(path)
+    table = find_table(path, text, lambda heading: simplify(heading) in wanted)
+    if table is not None:
+        table.is_unicode = is_unicode
+    return table
+
+
+def find_table(
+    path: FilePath, text: str, is_heading: Callable[[str], bool], max_rows: int | None = None
+) -> Table | None:
+    """Like ``read_table``, for any test of a heading. What follows ``max_rows`` rows is not looked at."""
+    lines = lines_of(text)
+    for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN), 1):
+        splits = {delimiter: _split(line, delimiter) for delimiter in _DELIMITERS}
+        matches = {delimiter: len(set(filter(is_heading, cells))) for delimiter, cells in splits.items()}
+        delimiter = max(matches, key=matches.__getitem__)
+        if matches[delimiter] >= 2:
+            table = Table(path, delimiter, number, [cell.strip(" \t") for cell in splits[delimiter]], [])
+            _check_headings(table)
+            table.rows.extend(itertools.islice(_rows(table, lines), max_rows))
+            return table
+    return None
+
+
+def _check_headings(table: Table) -> None:
+    for heading, key in zip(table.headings, table.keys, strict=True):
+        if key and table.keys.count(key) > 1:
+            raise table.error(table.header_line, f"two columns are headed {heading}; remove one")
+
+
+def _rows(table: Table, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=table.delimiter, skipinitialspace=True)
+    try:
+        for row in filter(holds_data, reader):
+            yield table.header_line + reader.line_num, row
+    except csv.Error as error:
+        line = table.header_line + reader.line_num
+        raise table.error(line, f"{error}; look for an unclosed quote") from None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    start = line.rstrip("\n")[: csv.field_size_limit() - 1]
+    return next(csv.reader([start], delimiter=delimiter, skipinitialspace=True), [])
