@@ -8,7 +8,7 @@ import csc_im
 from . import parsing
 from .channel_options import ChannelOptions
 from .options import Json, Seed, WaveformOptions, command, option
-from .recordings import Datatype, Input, InputOptions, Output, report_written, waveform_of
+from .recordings import Datatype, Input, InputOptions, Level, Output, report_written, waveform_of
 
 
 @command
@@ -30,6 +30,7 @@ def channel(
     phase: Annotated[float, option("Turn the phase.", "DEGREES")] = 0.0,
     seed: Seed = 0,
     datatype: Datatype = "cf32",
+    level: Level = None,
     json: Json = False,
 ) -> None:
     """Add noise, multipath, offsets or radar targets to a recording."""
@@ -51,5 +52,6 @@ def channel(
         phase=math.radians(phase),
         seed=seed,
         datatype=datatype,
+        level=level,
     )
     report_written(written, json)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Input = Annotated[Path, typer.Argument(help="SigMF pair or archive, raw IQ, .npy or .mat.", metavar="REC")]
 Output = Annotated[Path, option("The SigMF recording to write.", "REC.sigmf-meta")]
 Datatype = Annotated[str, option("Samples to write: cf32, cf64, ci16, ci8 or cu8.", "TYPE")]
+Level = Annotated[float | None, option("Full scale: 2047 for a bladeRF's ci16, or a share such as 0.5.", "X")]
 
 
 @dataclass

@@ -8,7 +8,7 @@ import typer
 import csc_im
 
 from .options import Json, WaveformOptions, command, option
-from .recordings import Datatype, Output, report_written
+from .recordings import Datatype, Level, Output, report_written
 
 
 @command
@@ -19,9 +19,13 @@ def tx(
     packet_bytes: Annotated[int, option("Payload of each packet.", "N")] = 1024,
     gap: Annotated[int, option("Silent symbols after each packet.", "N")] = 0,
     datatype: Datatype = "cf32",
+    level: Level = None,
     json: Json = False,
 ) -> None:
     """Write a file as a SigMF recording of packets."""
     report_written(
-        csc_im.transmit(wave.one(), payload, out, packet_bytes=packet_bytes, gap=gap, datatype=datatype), json
+        csc_im.transmit(
+            wave.one(), payload, out, packet_bytes=packet_bytes, gap=gap, datatype=datatype, level=level
+        ),
+        json,
     )

@@ -1,87 +1,143 @@
-"""Opening any kind of recording."""
+"""Opening any kind of recording: telling its format from its first bytes and its name."""
 
 import dataclasses
+import logging
 import os
-import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..support import checks
 from ..support.writing import FilePath
-from .recording import Layout, Recording, SampleType, whole_samples
-from .sigmf_files import DATA, META, open_archive, open_pair
+from . import array_files, gnuradio
+from .arrays import from_array, from_variables
+from .columns import open_columns
+from .raw import open_raw, open_sdriq
+from .recording import Recording, captures, is_real
+from .sample_types import SampleType
+from .sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
 
 Source = Recording | FilePath | np.ndarray
-_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_RAW_TYPES = {
-    ".cf64": "cf64", ".fc64": "cf64", ".ci16": "ci16", ".cs16": "ci16", ".sc16": "ci16",
-    ".ci8": "ci8", ".cs8": "ci8", ".sc8": "ci8", ".cu8": "cu8", ".f32": "rf32", ".s16": "ri16",
-}  # fmt: skip
-_MOST_CHANNELS = 64
+PAIRS = "iq"  # the input type for values that a file does not mark as I and Q
+_START = 256  # bytes, which tell the formats apart
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt")
+_PRINTABLE = bytes(range(32, 127)) + b"\t\r\n"
+_UNPACK = "is compressed; unpack it first"
+_FOREIGN = {
+    b"\x1f\x8b\x08": _UNPACK,
+    b"\xfd7zXZ": _UNPACK,
+    b"\x28\xb5\x2f\xfd": _UNPACK,
+    b"7z\xbc\xaf": _UNPACK,
+    b"BZh91AY": _UNPACK,
+    b"PK\3\4": "is an archive or a workbook; unpack it, or save it as CSV",
+    b"# Created by Octave": "is in Octave's own format; save it with -v7",
+    b"Octave-1-": "is in Octave's own format; save it with -v7",
+    b"BLUE": "is a Midas BLUE file; convert it with sigmf_convert",
+    b"TDSm": "is a LabVIEW TDMS file; export its samples as CSV or HDF5",
+    b"{TYPE:": "is a Rohde & Schwarz waveform; export its samples as raw IQ",
+    b"\xd4\xc3\xb2\xa1": "is a capture of network packets; extract the samples from them first",
+    b"\n\r\r\n": "is a capture of network packets; extract the samples from them first",
+    b"\x89PNG": "is a picture, not a recording",
+    b"\xff\xd8\xff\xe0": "is a picture, not a recording",
+    b"%PDF": "is a document, not a recording",
+}
+_FOREIGN_ENDINGS = {
+    ".sigmf-collection": f"only lists recordings; give the {META} file of one",
+    ".json": f"is not a recording; if it is SigMF metadata, end its name in {META}",
+    ".tar": "is an archive; unpack it first",
+    ".pkl": "is a pickle, which is not safe to load; save the samples with numpy.save",
+}
+log = logging.getLogger("csc_im")
 
 
-def _channel_axis(
-    name: str, shape: tuple[int, ...], dtype: np.dtype, channel: int | None
-) -> tuple[int, int, bool]:
-    """An array's number of channels, the one to read, and whether they lie along its first axis."""
-    if dtype.kind != "c" or dtype.itemsize > 16:
-        raise ValueError(
-            f"{name} is real-valued or not numeric ({dtype}), and csc-im needs complex IQ samples, I + jQ"
-        )
-    sizes = [size for size in shape if size != 1]
-    if len(sizes) < 2 or 0 in sizes:
-        return 1, checks.integer("the input channel", channel or 0, 0, 0), True
-    if len(sizes) > 2 or channel is None or min(sizes) > _MOST_CHANNELS:
-        raise ValueError(
-            f"{name} has shape {shape}; flatten it to one stream, or choose an input channel along its short axis"
-        )
-    return min(sizes), checks.integer("the input channel", channel, 0, min(sizes) - 1), sizes[0] < sizes[1]
-
-
-def _from_array(name: str, array: np.ndarray, channel: int | None, files: tuple[Path, ...] = ()) -> Recording:
-    channels, channel, first = _channel_axis(name, array.shape, array.dtype, channel)
-    samples = array.reshape(channels, -1)[channel] if first else array.reshape(-1, channels)[:, channel]
-    return Recording(name, samples.astype(samples.dtype.newbyteorder("="), copy=False), _files=files)
-
-
-def _open_npy(path: Path, channel: int | None) -> Recording:
+def _first_bytes(path: Path) -> bytes:
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} is a folder, pipe or device; a recording must be a file")
     try:
-        array = np.lib.format.open_memmap(path, "r")  # for its header: mapped pages would count as memory
-    except (ValueError, EOFError, SyntaxError):
-        raise ValueError(f"{path} is truncated, or is not a NumPy array of numbers") from None
-    channels, channel, first = _channel_axis(str(path), array.shape, array.dtype, channel)
-    kind = SampleType.parse(f"cf{4 * array.itemsize}_{'be' if array.dtype.str[0] == '>' else 'le'}")
-    length, one_after_another = array.size // channels, first == array.flags.c_contiguous
-    offset = array.offset + one_after_another * channel * length * kind.size
-    interleaving = (1, 0) if one_after_another else (channels, channel)
-    return Recording(
-        str(path),
-        Layout(path, kind, np.array([0, length]), np.array([offset]), *interleaving),
-        _files=(path,),
-    )
+        with path.open("rb") as file:
+            start = file.read(_START)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if not start:
+        raise ValueError(f"{path} is empty")
+    return start
 
 
-def _open_mat(path: Path, name: str | None, channel: int | None) -> Recording:
-    from scipy.io import matlab
+def _refuse_foreign(path: Path, start: bytes) -> None:
+    for mark, reason in _FOREIGN.items():
+        if start.startswith(mark):
+            raise ValueError(f"{path} {reason}")
+    if path.suffix.lower() in _FOREIGN_ENDINGS:
+        raise ValueError(f"{path} {_FOREIGN_ENDINGS[path.suffix.lower()]}")
 
-    try:
-        variables = matlab.loadmat(path, variable_names=name and [name])
-    except NotImplementedError:
-        raise ValueError(
-            f"{path} is a MATLAB v7.3 file, which csc-im does not read; save it with -v7"
-        ) from None
-    except (matlab.MatReadError, ValueError, TypeError, IndexError, OSError, zlib.error):
-        raise ValueError(f"{path} is truncated, or is not a MATLAB file") from None
-    arrays: dict[str, Any] = {
-        key: value for key, value in variables.items() if isinstance(value, np.ndarray) and value.size > 1
-    }
-    signals = [key for key, value in arrays.items() if value.dtype.kind == "c"] or list(arrays)
-    if len(signals) != 1:
-        listed = ", ".join(key for key, _, _ in matlab.whosmat(path)) or "nothing"
-        raise ValueError(f"{path} holds {listed}; choose one array of samples with the input name")
-    return _from_array(f"{path} ({signals[0]})", arrays[signals[0]], channel, (path,))
+
+def _open_arrays(
+    path: Path, start: bytes, channel: int | None, name: str | None, pairs: bool
+) -> Recording | None:
+    ending = path.suffix.lower()
+    if ending == ".npy" or start.startswith(b"\x93NUMPY"):
+        recording = from_array(str(path), array_files.npy_array(path), channel, pairs)
+        return dataclasses.replace(recording, _files=(path,))
+    if ending == ".npz":
+        variables = array_files.npz_arrays(path)
+    elif ending in (".h5", ".hdf5") or start.startswith((b"\x89HDF", b"MATLAB 7.3")):
+        variables = array_files.hdf5_arrays(path)
+    elif ending == ".mat" or start.startswith(b"MATLAB"):
+        _refuse_foreign(path, start)
+        variables = array_files.matlab_arrays(path)
+    else:
+        return None
+    return from_variables(path, variables, name, channel, pairs)
+
+
+def _open_gnuradio(path: Path, start: bytes, datatype: str | None) -> Recording | None:
+    detached = Path(f"{path}.hdr")
+    if gnuradio.is_header(start):
+        data = path.with_suffix("") if path.suffix == ".hdr" else path
+        _first_bytes(data)
+        return gnuradio.open_gnuradio(data, path, datatype)
+    if detached.is_file() and detached.stat().st_size and gnuradio.is_header(_first_bytes(detached)):
+        return gnuradio.open_gnuradio(path, detached, datatype)
+    return None
+
+
+def _open_file(path: Path, datatype: str | None, channel: int | None, name: str | None) -> Recording:
+    ending, pairs = path.suffix.lower(), datatype == PAIRS
+    datatype = None if pairs else datatype
+    by_stem = not path.is_file() and Path(f"{path}{META}").exists()
+    if ending == META or (ending == DATA and not datatype) or by_stem:
+        return open_pair(path, channel)
+    start = _first_bytes(path)
+    if path.name.lower().endswith(ARCHIVES):
+        return open_archive(path, name, channel)
+    if recording := _open_arrays(path, start, channel, name, pairs) or _open_gnuradio(path, start, datatype):
+        return recording
+    if ending in _TEXT_ENDINGS:
+        return open_columns(path, name, pairs)
+    if datatype:
+        return open_raw(path, datatype, channel)
+    if meta := metadata_naming(path):
+        return open_pair(meta, channel)
+    if ending == ".sdriq":
+        return open_sdriq(path)
+    _refuse_foreign(path, start)
+    if not SampleType.named(ending[1:]) and b"\n" in start and not start.translate(None, _PRINTABLE):
+        return open_columns(path, name, pairs)
+    return open_raw(path, None, channel)
+
+
+def _tell_of_retuning(recording: Recording) -> None:
+    frequencies = dict.fromkeys(part.frequency for part in captures(recording) if part.frequency)
+    if len(frequencies) > 1:
+        first, second, *more = frequencies
+        log.warning(
+            "%s has captures at %.9g Hz%s %.9g Hz%s. They are read as one signal, with the first as its carrier.",
+            recording.name,
+            first,
+            "," if more else " and",
+            second,
+            f" and {len(more)} more" if more else "",
+        )
 
 
 def open_recording(
@@ -92,57 +148,29 @@ def open_recording(
     name: str | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
-    """Open a SigMF pair or archive, raw IQ, a ``.npy`` or ``.mat`` file, or an array. Samples are read on demand.
+    """Open SigMF, raw IQ, a NumPy, MATLAB, HDF5, CSV or GNU Radio file, or an array. Samples are read on demand.
 
     Args:
         datatype: The sample type of raw IQ: ``cf32``, ``cf64``, ``ci16``, ``ci8`` or ``cu8``, with ``_be``
             added if big-endian. By default it follows the file's ending, and is otherwise GNU Radio's cf32.
-        channel: Which of several interleaved channels to read, from 0.
-        name: Which recording of an archive, or which variable of a MATLAB file.
+            ``iq`` says that a real vector holds I and Q in turn.
+        channel: Which of several channels to read, from 0.
+        name: Which recording of an archive, or which variable or column. Two with a comma are I and Q.
         sample_rate: The rate at which it was recorded, in Hz, where the file does not say or is wrong.
     """
-    recording = _open(source, datatype, channel, name)
-    if sample_rate is None:
-        return recording
-    return dataclasses.replace(
-        recording, sample_rate=checks.number("the input rate", sample_rate, 1e-3, 1e18)
-    )
-
-
-def _open(source: Source, datatype: str | None, channel: int | None, name: str | None) -> Recording:
     if isinstance(source, Recording):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        return _from_array("the array", np.asarray(source), channel)
-    path = Path(source)
-    ending = path.suffix.lower()
-    if (
-        ending == META
-        or (ending == DATA and not datatype)
-        or (not path.is_file() and Path(f"{path}{META}").exists())
-    ):
-        return open_pair(path, channel)
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{path} is a folder, pipe or device; a recording must be a file")
-    try:
-        with path.open("rb") as file:
-            size, start = os.fstat(file.fileno()).st_size, file.read(6)
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    if not size:
-        raise ValueError(f"{path} is empty")
-    if path.name.lower().endswith(_ARCHIVES):
-        return open_archive(path, name, channel)
-    if ending == ".npy" or start == b"\x93NUMPY":
-        return _open_npy(path, channel)
-    if ending == ".mat" or start == b"MATLAB":
-        return _open_mat(path, name, channel)
-    if ending in (".wav", ".npz", ".sigmf-collection", ".csv", ".txt", ".json"):
-        raise ValueError(f"csc-im does not read {ending} files; give SigMF, raw IQ, .npy or .mat")
-    checks.integer("the input channel of raw IQ", channel or 0, 0, 0)
-    kind = SampleType.parse(datatype or _RAW_TYPES.get(ending, "cf32"))
-    return Recording(
-        str(path),
-        Layout(path, kind, np.array([0, whole_samples(str(path), size, kind)]), np.array([0])),
-        _files=(path,),
-    )
+        recording = source
+    elif isinstance(source, str | os.PathLike):
+        recording = _open_file(Path(source), datatype, channel, name)
+        _tell_of_retuning(recording)
+    else:
+        recording = from_array("the array", np.asarray(source), channel, datatype == PAIRS)
+    if sample_rate is not None:
+        rate = checks.number("the input rate", sample_rate, 1e-3, 1e18)
+        recording = dataclasses.replace(recording, sample_rate=rate)
+    if is_real(recording):
+        raise ValueError(
+            f"{recording.name} is real-valued, and csc-im needs complex IQ samples; "
+            f"if it holds I and Q in turn, give the input type {PAIRS}"
+        )
+    return recording

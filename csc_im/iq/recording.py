@@ -1,15 +1,12 @@
 """A recording on disk or in memory, read a stretch at a time."""
 
 import dataclasses
-import logging
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from sigmf.sigmffile import dtype_info
 
 from ..support import checks
 from ..waveform.parameters import Waveform
@@ -17,96 +14,6 @@ from ..waveform.parameters import Waveform
 BLOCK = 1 << 18  # samples
 _MOST_ENERGY = 1e28  # of one read; more would overflow the receiver's single precision
 _MOST_LOST = 1 << 32  # samples; a few minutes of a fast radio, and more than any overflow drops
-log = logging.getLogger("csc_im")
-
-
-@dataclass(frozen=True)
-class SampleType:
-    """A complex SigMF datatype. Integers stand for values in [-1, 1)."""
-
-    name: str
-    part: np.dtype
-
-    @classmethod
-    def parse(cls, text: Any) -> "SampleType":
-        name = str(text).strip().lower()
-        if re.fullmatch(r"r[fiu]\d+(_[lb]e)?", name):
-            raise ValueError(
-                f"{name} samples are real-valued, and csc-im needs complex IQ; convert them to baseband"
-            )
-        if not re.fullmatch(r"c(f32|f64|[iu](8|16|32))(_[lb]e)?", name):
-            raise ValueError(
-                f"unknown sample type {text!r}; use cf32, cf64, ci16, ci8 or cu8, with _be if big-endian"
-            )
-        base, _, order = name.partition("_")
-        name = base if base.endswith("8") else f"{base}_{order or 'le'}"
-        return cls(name, dtype_info(name)["component_dtype"])
-
-    @property
-    def size(self) -> int:
-        """Of one sample, in bytes."""
-        return 2 * self.part.itemsize
-
-    @property
-    def full_scale(self) -> float:
-        return 1.0 if self.part.kind == "f" else 2.0 ** (8 * self.part.itemsize - 1)
-
-    def decode(self, parts: np.ndarray) -> np.ndarray:
-        """Pairs (n, 2) to complex samples, in a precision that holds them exactly."""
-        precise = self.part.itemsize > (4 if self.part.kind == "f" else 2)
-        values: np.ndarray = np.ascontiguousarray(parts, np.float64 if precise else np.float32)
-        if self.part.kind != "f":
-            values = (values - self.full_scale * (self.part.kind == "u")) / self.full_scale
-        return values.view(np.complex128 if precise else np.complex64)[:, 0]
-
-    def encode(self, samples: np.ndarray) -> bytes:
-        values = np.ascontiguousarray(samples).view(samples.real.dtype)
-        if self.part.kind != "f":
-            values = np.rint(values * self.full_scale) + self.full_scale * (self.part.kind == "u")
-        return values.astype(self.part).tobytes()
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where one channel's samples lie in a file, whose chunks may have headers between them."""
-
-    path: Path
-    sample_type: SampleType
-    starts: np.ndarray  # the first sample of each chunk, and then the number of samples
-    offsets: np.ndarray  # each chunk's position in bytes
-    channels: int = 1
-    channel: int = 0
-    keep: Any = None  # a temporary folder that must outlive the layout
-
-    def __len__(self) -> int:
-        return int(self.starts[-1])
-
-    def __getitem__(self, span: slice) -> np.ndarray:
-        kind, pieces, at = self.sample_type, [], span.start
-        with self.path.open("rb") as file:
-            while at < span.stop:
-                chunk = int(np.searchsorted(self.starts, at, "right")) - 1
-                count = min(span.stop, int(self.starts[chunk + 1])) - at
-                file.seek(
-                    int(self.offsets[chunk]) + (at - int(self.starts[chunk])) * kind.size * self.channels
-                )
-                parts = np.fromfile(file, kind.part, 2 * self.channels * count)
-                if len(parts) < 2 * self.channels * count:
-                    raise ValueError(f"{self.path} shrank while it was being read")
-                pieces.append(kind.decode(parts.reshape(count, self.channels, 2)[:, self.channel]))
-                at += count
-        return pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0, np.complex64), *pieces])
-
-
-def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> int:
-    count, extra = divmod(max(size, 0), kind.size * channels)
-    if extra and count:
-        log.warning(
-            "%s ends in the middle of a sample: it is truncated, or not %s. Reading what is whole.",
-            name,
-            kind.name,
-        )
-    return count
 
 
 class Samples(Protocol):
@@ -144,6 +51,8 @@ class Recording:
     _packet_samples: int | None = field(default=None, repr=False)  # from one packet's start to the next's
     _files: tuple[Path, ...] = field(default=(), repr=False)
     _captures: tuple[Capture, ...] = field(default=(), repr=False)
+    _sigmf: dict[str, Any] = field(default_factory=dict, repr=False)  # its metadata, for a copy to keep
+    _advice: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not len(self):
@@ -192,6 +101,15 @@ def blocks(recording: Recording, checked: bool = True) -> Iterator[np.ndarray]:
             yield recording.read(start, BLOCK)
         else:
             yield np.ascontiguousarray(recording._samples[start : min(start + BLOCK, len(recording))])
+
+
+def is_real(recording: Recording) -> bool:
+    return not np.iscomplexobj(recording._samples[0:1])
+
+
+def looks_like(recording: Recording) -> str | None:
+    """What to tell someone who found nothing in raw IQ whose bytes look like another sample type."""
+    return recording._advice
 
 
 def captures(recording: Recording) -> tuple[Capture, ...]:

@@ -10,7 +10,9 @@ import soxr
 
 from ..support import checks
 from ..waveform.parameters import Waveform
-from .recording import Layout, Recording, SampleType, blocks
+from .layout import Layout
+from .recording import Recording, blocks
+from .sample_types import SampleType
 
 _SAME_RATE = 1e-9  # rates this close drift apart by one sample in a billion
 _MOST_RATIO = 1e5  # beyond this, a rate's unit is more likely wrong than meant

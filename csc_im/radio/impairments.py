@@ -9,15 +9,16 @@ from scipy import fft, special
 from ..channels.multipath import Channel, as_channel, power_scale, warn_of_delays
 from ..channels.noise import complex_normal
 from ..iq.reading import Source, open_recording
-from ..iq.recording import BLOCK, Recording, SampleType, blocks, stretch, waveform_for
-from ..iq.sigmf_files import output_names, write_pair
+from ..iq.recording import BLOCK, Recording, blocks, stretch, waveform_for
+from ..iq.resampling import at_waveform_rate
+from ..iq.sigmf_writing import notes_of_copy
+from ..iq.writing import Output
 from ..kernels.radio.resample import resample
 from ..radar.echoes import check_ranges
 from ..radar.scenes import Target, as_scene
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform, noise_variance
-from .transmitter import HEADROOM
 
 MAX_DELAY = 1 << 32  # samples
 Signal = Callable[[int, int], np.ndarray]  # samples from a start and a count
@@ -131,6 +132,7 @@ def impair(
     phase: float = 0.0,
     seed: int = 0,
     datatype: str = "cf32",
+    level: float | None = None,
 ) -> Recording:
     """Write a copy of a recording with multipath or radar targets, offsets and noise.
 
@@ -146,9 +148,10 @@ def impair(
         datatype: Integer samples are scaled to fill 95% of their range, so they never clip.
     """
     recording = open_recording(recording)
-    kind = SampleType.parse(datatype)
     seed = checks.seed_value(seed)
-    wf, pair = waveform_for(recording, wf), output_names(out, recording._files)
+    wf = waveform_for(recording, wf)
+    output = Output.checked(out, wf, datatype, level, recording._files)
+    original, recording = recording, at_waveform_rate(recording, wf)
     delay = checks.number("delay", delay, 0, MAX_DELAY / wf.sample_rate)
     spin = (
         checks.number("frequency_offset", frequency_offset, -wf.sample_rate / 2, wf.sample_rate / 2)
@@ -178,6 +181,10 @@ def impair(
                 block += deviation * complex_normal(np.random.default_rng([seed, _NOISE, start]), block.shape)
             yield scale * block
 
-    if kind.part.kind != "f":
-        gain *= HEADROOM / max(1e-300, *(np.abs(block.view(float)).max() for block in samples(gain)))
-    return write_pair(pair, wf, samples(gain), kind, "Impaired by csc-im channel")
+    if output.kind.number != "f" or level:
+        gain *= output.peak / max(1e-300, *(np.abs(block.view(float)).max() for block in samples(gain)))
+    rate = original.sample_rate or wf.sample_rate
+    notes = notes_of_copy(
+        "Impaired by csc-im channel", original, wf, delay * rate, ratio * wf.sample_rate / rate
+    )
+    return output.write(samples(gain), notes)

@@ -141,7 +141,47 @@ def test_bad_arrays_get_a_clear_message(tmp_path):
     (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3".ljust(124) + b"\0\2IM" + bytes(400))
     for name, message in {
         "real.npy": "real-valued", "square.npy": "flatten", "cut.npy": "truncated", "two.mat": "a, b",
-        "cut.mat": "truncated", "new.mat": "v7.3", "gone.cf32": "cannot read",
+        "cut.mat": "truncated", "new.mat": "truncated", "gone.cf32": "cannot read",
     }.items():  # fmt: skip
         with pytest.raises(ValueError, match=message):
             open_recording(tmp_path / name)
+
+
+def test_large_indices_and_whole_numbers_with_a_point(tmp_path):
+    start = 2**63 - 200
+    captures = [{"core:sample_start": start, "core:header_bytes": 2.0}]
+    path = pair(
+        tmp_path,
+        b"ab" + encode(SAMPLES, "cf32"),
+        metadata("cf32_le", captures, offset=start, num_channels=1.0),
+    )
+    assert np.array_equal(open_recording(path).read(), SAMPLES)
+
+
+def test_a_dataset_opened_by_its_own_name_finds_its_metadata(tmp_path):
+    (tmp_path / "other.dat").write_bytes(b"abc" + encode(SAMPLES, "ci16"))
+    pair(tmp_path, b"", metadata("ci16_le", [{"core:header_bytes": 3}], dataset="other.dat"))
+    assert np.array_equal(open_recording(tmp_path / "other.dat").read(), SAMPLES)
+
+
+def test_a_required_extension_is_refused_by_name_and_the_advice_works(tmp_path):
+    extensions = [
+        {"name": name, "version": "1.0.0", "optional": name == "antenna"} for name in ("antenna", "packed")
+    ]
+    path = pair(tmp_path, encode(SAMPLES, "cf32"), metadata(extensions=extensions))
+    with pytest.raises(ValueError, match="'packed'"):
+        open_recording(path)
+    assert len(open_recording(path.with_suffix(".sigmf-data"), datatype="cf32")) == 100
+
+
+def test_archives_with_dots_in_their_paths_or_an_unknown_method(tmp_path):
+    pair(tmp_path, encode(SAMPLES, "cf32"), metadata(dataset="./x.dat"))
+    with tarfile.open(tmp_path / "a.sigmf", "w") as archive:
+        archive.add(tmp_path / "a.b.sigmf-meta", "./a.sigmf-meta")
+        archive.add(tmp_path / "a.b.sigmf-data", "./x.dat")
+    assert np.array_equal(open_recording(tmp_path / "a.sigmf").read(), SAMPLES)
+    with zipfile.ZipFile(tmp_path / "a.sigmf.zip", "w") as archive:
+        archive.writestr("a.sigmf-meta", metadata())
+        archive.infolist()[0].compress_type = 9  # Deflate64, which Windows uses for large files
+    with pytest.raises(ValueError, match="method"):
+        open_recording(tmp_path / "a.sigmf.zip")

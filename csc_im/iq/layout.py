@@ -1,0 +1,72 @@
+"""Samples that lie in a file as they are, and are read a slice at a time."""
+
+import logging
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .sample_types import SampleType
+
+log = logging.getLogger("csc_im")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where one channel's samples lie in a file, whose chunks may have headers between them."""
+
+    path: Path
+    sample_type: SampleType
+    starts: np.ndarray  # the first sample of each chunk, and then the number of samples
+    offsets: np.ndarray  # each chunk's position in bytes
+    channels: int = 1
+    channel: int = 0
+    keep: object = None  # a temporary folder that must outlive the layout
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        size = self.sample_type.size * self.channels
+        data, at = np.empty((span.stop - span.start) * size, np.uint8), span.start
+        with self.path.open("rb") as file:
+            while at < span.stop:
+                chunk = int(np.searchsorted(self.starts, at, "right")) - 1
+                count = min(span.stop, int(self.starts[chunk + 1])) - at
+                file.seek(int(self.offsets[chunk]) + (at - int(self.starts[chunk])) * size)
+                if file.readinto(data[(at - span.start) * size :][: count * size].data) < count * size:
+                    raise ValueError(f"{self.path} shrank while it was being read")
+                at += count
+        return self.sample_type.decode(data, self.channels, self.channel)
+
+
+def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> int:
+    """The samples in ``size`` bytes, with a notice if some bytes are left over."""
+    count, extra = divmod(max(size, 0), kind.size * channels)
+    if extra and count:
+        log.warning(
+            "%s ends in the middle of a sample: it is truncated, or not %s. Reading what is whole.",
+            name,
+            kind.name,
+        )
+    return count
+
+
+def one_chunk(
+    path: Path, kind: SampleType, offset: int, size: int, channels: int = 1, channel: int = 0
+) -> Layout:
+    """The samples in ``size`` bytes from ``offset``."""
+    starts = np.array([0, whole_samples(str(path), size, kind, channels)])
+    return Layout(path, kind, starts, np.array([offset]), channels, channel)
+
+
+def spooled(blocks: Iterable[np.ndarray], kind: SampleType) -> Layout:
+    """Samples that come in order, put in a temporary file so that they can be read anywhere in flat memory."""
+    folder = tempfile.TemporaryDirectory(prefix="csc-im-")
+    path = Path(folder.name) / "samples"
+    with path.open("wb") as file:
+        for block in blocks:
+            file.write(kind.encode(block))
+    return Layout(path, kind, np.array([0, path.stat().st_size // kind.size]), np.array([0]), keep=folder)

@@ -1,0 +1,115 @@
+"""Writing a SigMF pair. The ``sigmf`` package builds and validates its core."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..support.writing import replacing
+from ..waveform.parameters import Waveform
+from .extension import EXTENSION, declared_extensions, extension_fields
+from .recording import Recording, captures
+from .sample_types import SampleType
+from .sigmf_metadata import START, Entry
+from .sigmf_reading import pair_names
+
+MOST_HERTZ = 1e12  # SigMF's limit for rates and frequencies
+_COUNT = "core:sample_count"
+_STILL_TRUE = ("core:author", "core:license", "core:hw", "core:geolocation")  # of a changed copy
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What is said of a recording, beside its waveform."""
+
+    description: str
+    packet_samples: int | None = None  # from one packet's start to the next's
+    annotations: list[Entry] = field(default_factory=list)
+    captures: list[Entry] = field(default_factory=list)
+    inherited: Entry = field(default_factory=dict)  # global fields
+
+
+def notes_of_copy(
+    description: str, recording: Recording, wf: Waveform, delay: float, stretch: float
+) -> Notes:
+    """A recording's own notes, for a copy that has its sample n at (n + ``delay``) · ``stretch``."""
+
+    def moved(sample: float) -> int:
+        return round((sample + delay) * stretch)
+
+    annotations = [entry | {START: moved(entry[START])} for entry in recording._sigmf.get("annotations", [])]
+    for entry in annotations:
+        if isinstance(entry.get(_COUNT), int | float) and 0 <= entry[_COUNT] < 2**63:
+            entry[_COUNT] = round(entry[_COUNT] * stretch)
+    entries, lost = [], 0
+    parts, originals = captures(recording), recording._sigmf.get("captures", [])
+    has_gaps = any(part.lost for part in parts)
+    for number, part in enumerate(parts):
+        entry = dict(originals[number]) if originals else {}
+        entry.pop("core:header_bytes", None)
+        entry[START] = moved(part.start) if number else 0
+        entry["core:frequency"] = (
+            wf.carrier if part.frequency in (None, recording.carrier) else part.frequency
+        )
+        lost += round(part.lost * stretch)
+        if has_gaps or "core:global_index" in entry:
+            first = int(originals[0].get("core:global_index", 0)) if originals else 0
+            entry["core:global_index"] = first + entry[START] + lost
+        entries.append(entry)
+    info = recording._sigmf.get("global", {})
+    inherited = {
+        key: info[key] for key in info if key in _STILL_TRUE or not key.startswith(("core:", "csc_im:"))
+    }
+    inherited["core:extensions"] = [
+        each for each in declared_extensions(info) if each.get("name") != EXTENSION["name"]
+    ]
+    return Notes(description, None, annotations, entries, inherited)
+
+
+def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum: str) -> str:
+    import sigmf
+
+    core = sigmf.SigMFFile(
+        global_info={
+            "core:datatype": kind.name,
+            "core:sample_rate": wf.sample_rate,
+            "core:sha512": checksum,
+            "core:description": notes.description,
+            "core:recorder": f"csc-im {__version__}",
+            "csc_im:sample_count": count,
+        }
+        | extension_fields(wf, notes.packet_samples)
+    )
+    core.add_capture(0, {"core:frequency": wf.carrier})
+    core.validate()
+    meta: dict[str, Any] = json.loads(core.dumps())
+    extensions = [EXTENSION, *notes.inherited.get("core:extensions", [])]
+    meta["global"] |= notes.inherited | {"core:extensions": extensions}
+    meta["captures"] = notes.captures or meta["captures"]
+    meta["annotations"] = [entry for entry in notes.annotations if entry[START] < count]
+    for entry in meta["annotations"]:
+        if isinstance(entry.get(_COUNT), int):
+            entry[_COUNT] = min(entry[_COUNT], count - entry[START])
+    return json.dumps(meta, indent=4) + "\n"
+
+
+def write_pair(
+    path: Path, wf: Waveform, samples: Iterable[np.ndarray], kind: SampleType, notes: Notes
+) -> None:
+    if max(wf.sample_rate, wf.carrier) > MOST_HERTZ:
+        raise ValueError("SigMF holds sample rates and carriers up to 1e12 Hz")
+    meta, data = pair_names(path)
+    with replacing(meta) as meta_draft, replacing(data) as data_draft:
+        checksum, count = hashlib.sha512(), 0
+        with data_draft.open("wb") as file:
+            for block in samples:
+                encoded = kind.encode(block)
+                file.write(encoded)
+                checksum.update(encoded)
+                count += len(block)
+        meta_draft.write_text(_metadata(wf, kind, notes, count, checksum.hexdigest()), "utf-8")
