@@ -8,11 +8,13 @@ import csc_im
 
 from . import reports, sweeps
 from .channel import channel
+from .help import Command, Group
 from .ranging import range_
 from .rx import rx
 from .tx import tx
 
 app = typer.Typer(
+    cls=Group,
     help="Index-modulated circularly-shifted chirps: one waveform that carries bits and measures range.",
     no_args_is_help=True,
     add_completion=False,
@@ -28,9 +30,9 @@ for _command in (
     reports.merge,
     reports.bench,
 ):
-    app.command(rich_help_panel="Simulation")(_command)
+    app.command(cls=Command, rich_help_panel="Simulation")(_command)
 for _command in (tx, channel, rx, range_):
-    app.command(_command.__name__.rstrip("_"), rich_help_panel="Recordings")(_command)
+    app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
 
 
 def _version(asked: bool) -> None:

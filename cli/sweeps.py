@@ -11,10 +11,12 @@ import csc_im
 from . import parsing
 from .channel_options import ChannelOptions
 from .console import engineering, print_json, print_table, say
+from .help import Command, Group
 from .live import LiveTable
 from .options import Json, Plot, RunOptions, WaveformOptions, check_outputs, command, option
 
 app = typer.Typer(
+    cls=Group,
     help="Measure curves. A grid is start:stop:step or a comma list; a comma list of settings gives a curve each.",
     no_args_is_help=True,
 )
@@ -40,7 +42,7 @@ def _run(sweep: Callable[..., list[Any]], wave: WaveformOptions, run: RunOptions
     show(points, run.plot, run.json)
 
 
-@app.command()
+@app.command(cls=Command)
 @command
 def ber(
     wave: WaveformOptions,
@@ -81,7 +83,7 @@ def ber(
     )
 
 
-@app.command("range")
+@app.command("range", cls=Command)
 @command
 def range_(
     wave: WaveformOptions,
@@ -131,7 +133,7 @@ def range_(
     )
 
 
-@app.command()
+@app.command(cls=Command)
 @command
 def pmepr(
     wave: WaveformOptions,
@@ -143,7 +145,7 @@ def pmepr(
     _run(csc_im.sweep_pmepr, wave, run, frames=parsing.whole("--frames", frames), oversampling=oversampling)
 
 
-@app.command()
+@app.command(cls=Command)
 @command
 def separation(
     wave: WaveformOptions,

@@ -1,6 +1,16 @@
+import contextlib
+import faulthandler
+import os
+import signal
+import sys
+import threading
+
 import numpy as np
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
+
+GRACE_SECONDS = 10  # for a test to unwind after its timeout, and for children that were told to end
 
 settings.register_profile(
     "seeded",
@@ -16,3 +26,50 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+def children():
+    """The processes that tests started. The tracker of multiprocessing ends with this one."""
+    found = []
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if child.status() != psutil.STATUS_ZOMBIE and "resource_tracker" not in " ".join(child.cmdline()):
+                found.append(child)
+    return found
+
+
+def kill(processes):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def give_up(*signal_arguments):
+    faulthandler.dump_traceback(sys.__stderr__)
+    kill(children())
+    os._exit(1)
+
+
+def pytest_configure():
+    # A script's background job starts with SIGINT ignored, and so would the children that tests interrupt.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, give_up)
+
+
+@pytest.fixture(autouse=True)
+def _cannot_hang(pytestconfig):
+    """The timeout's exception cannot reach into a kernel, and unwinding from it may wait for a child."""
+    watchdog = threading.Timer(float(pytestconfig.getini("timeout")) + GRACE_SECONDS, give_up)
+    watchdog.daemon = True
+    watchdog.start()
+    yield
+    watchdog.cancel()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _leaves_no_child():
+    yield
+    _, left = psutil.wait_procs(children(), GRACE_SECONDS)
+    kill(left)
+    assert not left, "these processes were left running"

@@ -28,7 +28,7 @@ class _Column:
     table: Table
     heading: str
     meaning: Heading | None
-    cells: dict[int, str]  # by line; only those that hold something
+    cells: dict[int, str]  # by line; in an optional column, only those that hold something
 
     def error(self, problem: str) -> ValueError:
         return self.table.error(self.table.header_line, problem)
@@ -53,8 +53,9 @@ def _columns(table: Table) -> list[_Column]:
     columns = []
     for at, heading in enumerate(table.headings):
         cells = {line: row[at] for line, row in table.rows if at < len(row)}
-        cells = {line: cell for line, cell in cells.items() if plain(cell).lower() not in _NO_VALUE}
         meaning = tap_headings.meaning(heading)
+        if meaning is None or meaning.quantity in (K_FACTOR, FADING):
+            cells = {line: cell for line, cell in cells.items() if plain(cell).lower() not in _NO_VALUE}
         if meaning is None and cells and all(map(tap_fading.law_of, cells.values())):
             meaning = Heading(FADING)
         columns.append(_Column(table, heading, meaning, cells))

@@ -1,5 +1,6 @@
 """Where batches run: on this process's threads, or on an executor such as a Dask cluster."""
 
+import asyncio
 import concurrent.futures
 import contextlib
 import functools
@@ -160,6 +161,21 @@ def hire(executor: Any, threads: int | None) -> Workers:
 
 
 @contextlib.contextmanager
+def _without_connection_tracebacks() -> Iterator[None]:
+    """Dask logs a traceback as it gives up on a lost scheduler, which ``_Dask`` reports in a sentence."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
+
+    dask_log = logging.getLogger("distributed.client")
+    dask_log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        dask_log.removeFilter(is_news)
+
+
+@contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
     """A client of the Dask scheduler at ``address``, once it has a worker."""
     try:
@@ -176,7 +192,7 @@ def connect(address: str) -> Iterator[Any]:
         raise ValueError(
             f"no Dask scheduler answers at {address}; start one with `dask scheduler` and give its tcp://HOST:PORT"
         ) from None
-    with client:
+    with _without_connection_tracebacks(), client:
         if not client.nthreads():
             log.warning("Waiting up to %d s for a worker to join %s.", WORKER_SECONDS, address)
             try:

@@ -1,5 +1,6 @@
 """What all figures share: size, colours and markers that survive greyscale, and saving."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,16 @@ def curve_style(number: int) -> dict[str, Any]:
     }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """For a notebook, which learns how to show matplotlib's figures only once pyplot has drawn one."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def new_figure(rows: int = 1, columns: int = 1, height: float = 3.7) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(5.8 if columns == 1 else 4.4 * columns, height * rows), layout="constrained")
+    figure = _Figure(figsize=(5.8 if columns == 1 else 4.4 * columns, height * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for axes in panels:
         axes.grid(True, color="0.88", linewidth=0.6)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import interface
 import pytest
 from typer.testing import CliRunner
 
@@ -39,6 +40,16 @@ def test_help_imports_neither_numba_nor_matplotlib():
         )
         assert "Usage" in done.stdout
         assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numba", "matplotlib", "scipy"}
+
+
+def test_help_shows_no_type_beside_a_switch():
+    for path in interface.commands():
+        assert "bool" not in run(path.removeprefix("csc-im") + " --help").stdout.lower(), path
+
+
+@pytest.mark.parametrize("line", ["plot", "merge a.csv", "reproduce", "rx"])
+def test_a_missing_argument_is_named(line):
+    assert "Missing" in run(line, status=2).output
 
 
 def test_info_and_its_options(tmp_path):
@@ -153,7 +164,7 @@ def test_bad_input_gets_one_message_and_status_2(tmp_path, line, message):
 def test_a_stopped_run_goes_on_to_the_same_counts(tmp_path, name, status):
     line = f"sweep ber {SMALL} --ebn0 3 --errors 0 --out a.csv --frames"
     with subprocess.Popen(
-        [sys.executable, "-m", "csc_im_cli", *line.split(), "1e12"],
+        [sys.executable, "-m", "csc_im_cli", *line.split(), "1e9"],
         stderr=subprocess.PIPE,
         stdout=subprocess.PIPE,
     ) as process:

@@ -1,8 +1,11 @@
 """Sweeps on a real Dask scheduler, with worker processes on loopback."""
 
+import contextlib
+import logging
 import os
 import signal
 import socket
+import subprocess
 import sys
 
 import pytest
@@ -67,6 +70,34 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
             workers.connect(f"127.0.0.1:{reserved.getsockname()[1]}"),
         ):
             pass
+
+
+@contextlib.contextmanager
+def dask_process(role, *arguments):
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *loopback, *arguments]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_lost_scheduler_gets_a_message_and_no_traceback(monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 60)  # the scheduler is still starting
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = free.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    with (
+        dask_process("scheduler", "--port", str(port)) as scheduler,
+        dask_process("worker", address, "--no-nanny", "--nthreads", "1"),
+        pytest.raises(ConnectionError, match="the scheduler is gone"),
+        workers.connect(address) as client,
+    ):
+        sweep_pmepr(WF, frames=10**9, executor=client, progress=lambda *point: scheduler.kill())
+    assert not [record for record in caplog.records if record.exc_info]
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -67,6 +67,10 @@ def test_a_linear_chirp_is_a_rising_line():
     )
 
 
+def test_a_notebook_can_show_a_figure_without_pyplot():
+    assert plot_results(csc_im.sweep_separation(WF))._repr_png_().startswith(b"\x89PNG")
+
+
 def test_bad_requests_are_refused(tmp_path):
     with pytest.raises(ValueError, match="one kind"):
         plot_results([])
