@@ -14,7 +14,7 @@ from csc_im import Waveform
 from csc_im.channels.multipath import CHANNELS, subcarrier_modes
 from csc_im.kernels.link import detector, sweep_frames as link
 from csc_im.kernels.runtime.dft_plans import dft_plan, roots_of_unity
-from csc_im.link.biasing import fade_tilts
+from csc_im.link.importance_setup import fade_tilts
 from csc_im.waveform.mapping import codebook
 
 STEPS = [

@@ -4,9 +4,9 @@ from .channels.reading import read_channel as read_channel
 from .iq.reading import open_recording as open_recording
 from .iq.recording import Recording as Recording
 from .link.detection import demodulate as demodulate
-from .link.theory import union_bound as union_bound
+from .link.error_bounds import union_bound as union_bound
 from .montecarlo.points import Point as Point
-from .montecarlo.store import load_results as load_results, merge_results as merge_results
+from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
 from .paper.report import reproduce as reproduce
 from .plots.results import plot_results as plot_results
 from .plots.signals import (

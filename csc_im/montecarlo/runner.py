@@ -19,7 +19,7 @@ from ..support.writing import FilePath
 from .jobs import BLOCK, Columns, Job, reducer
 from .kinds import Values
 from .points import Point, frames_of
-from .store import ResultFile
+from .results_files import ResultFile
 from .workers import Workers, hire
 
 MAX_FRAMES = 10**15

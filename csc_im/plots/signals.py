@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ..montecarlo import grids
+from ..montecarlo import swept_values
 from ..montecarlo.points import describe
 from ..radar.estimation import RangeEstimate
 from ..radar.profiles import autocorrelation
@@ -67,7 +67,7 @@ def plot_autocorrelation(
     wf: Waveform | Iterable[Waveform], path: FilePath | None = None, *, symbols: int = 20, seed: int = 0
 ) -> Figure:
     """The autocorrelations of some random symbols, with the spike-free zone, in one panel for each waveform."""
-    waveforms = grids.waveforms(wf)
+    waveforms = swept_values.waveforms(wf)
     symbols = checks.integer("symbols", symbols, 1, 10_000)
     figure, panels = new_figure(len(waveforms), height=2.5)
     for axes, each in zip(panels, waveforms, strict=True):

@@ -24,10 +24,10 @@ from ..kernels.runtime import batches, random
 from ..kernels.runtime.dft_plans import dft_plan, roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
-from ..link import biasing
+from ..link import importance_setup
 from ..link.detection import DETECTORS, detect_spectra
-from ..link.theory import chirp_correlation, has_union_bound, union_bound
-from ..montecarlo import grids
+from ..link.error_bounds import chirp_correlation, has_union_bound, union_bound
+from ..montecarlo import swept_values
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
@@ -59,7 +59,7 @@ class LinkJob(Job):
         if not self.biased:
             return running["block_errors"] / self.errors
         effective = running["block_sum"] ** 2 / np.maximum(running["block_squares"], 1e-308)
-        return np.minimum(effective / self.errors, running["frames"] / biasing.least_frames(self.wf))
+        return np.minimum(effective / self.errors, running["frames"] / importance_setup.least_frames(self.wf))
 
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         variance = noise_variance(self.wf, ebn0_db=self.settings["ebn0_db"])
@@ -72,7 +72,7 @@ class LinkJob(Job):
             batches.on_threads(fill, count, self.wf.samples_per_symbol, threads)
         else:
             means, modes = (part * self.wf.coefficients for part in subcarrier_modes(self.wf, self.channel))
-            modes = biasing.orthogonal_modes(modes) if self.biased else modes
+            modes = importance_setup.orthogonal_modes(modes) if self.biased else modes
             link = Link(
                 key=self.key,
                 variance=variance,
@@ -82,7 +82,7 @@ class LinkJob(Job):
                 modes=np.array(modes.T, np.complex64, order="C"),
                 roots=roots_of_unity(self.wf.shifts).conj(),
             )
-            tilts = biasing.fade_tilts(means[0], modes, variance if self.biased else None)
+            tilts = importance_setup.fade_tilts(means[0], modes, variance if self.biased else None)
             arguments = first, codebook(self.wf), dft_plan(self.wf.shifts), link, tilts, errors, weights
             launch(simulate_link, count, *arguments, threads=threads, grain=LANES)
         weights *= errors > 0
@@ -126,7 +126,7 @@ def link_jobs(
     seed: int,
 ) -> list[Job]:
     if method == "importance":
-        biasing.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
+        importance_setup.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
     warn_of_delays(wf, channel)
     if (
         "ml" in detectors
@@ -195,18 +195,18 @@ def sweep_ber(
     """
     if (snr_db is None) == (ebn0_db is None):
         raise ValueError("give either ebn0_db or snr_db")
-    detectors = grids.one_or_more("detector", detector, str)
+    detectors = swept_values.one_or_more("detector", detector, str)
     for name in detectors:
         checks.choice("detector", name, DETECTORS)
     default_errors = (200, 400)[checks.choice("method", method, METHODS)]
     errors = default_errors if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
     frames, jobs = checks.count("frames", frames, 1, MAX_FRAMES), []
-    for each in grids.waveforms(wf):
+    for each in swept_values.waveforms(wf):
         levels = (
             ebn0_db
             if snr_db is None
-            else np.add(grids.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
+            else np.add(swept_values.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
         )
-        grid = grids.decibel_grid("ebn0_db", np.asarray(levels))
+        grid = swept_values.decibel_grid("ebn0_db", np.asarray(levels))
         jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, checks.seed_value(seed))
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.runtime.random import frame_bits
-from ..montecarlo import grids
+from ..montecarlo import swept_values
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.kinds import HISTOGRAM_BINS, HISTOGRAM_STEP_DB
 from ..montecarlo.points import Point
@@ -61,7 +61,8 @@ def sweep_pmepr(
     """
     extra = {"oversampling": checks.integer("oversampling", oversampling, 1, 64)}
     jobs = [
-        PmeprJob(each, settings_of(each) | extra, checks.seed_value(seed)) for each in grids.waveforms(wf)
+        PmeprJob(each, settings_of(each) | extra, checks.seed_value(seed))
+        for each in swept_values.waveforms(wf)
     ]
     frames = checks.count("frames", frames, 1, MAX_FRAMES)
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)

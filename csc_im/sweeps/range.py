@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import Scene, simulate_trials
 from ..kernels.runtime.launch import launch
-from ..montecarlo import grids
+from ..montecarlo import swept_values
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
@@ -170,11 +170,11 @@ def sweep_range(
     >>> round(point.rmse_m / point.crlb_m, 1)
     1.0
     """
-    present, levels = as_scene(scene), grids.decibel_grid("snr_db", snr_db)
+    present, levels = as_scene(scene), swept_values.decibel_grid("snr_db", snr_db)
     jobs = [
         job
-        for each in grids.waveforms(wf)
-        for name in grids.one_or_more("estimator", estimator, str)
+        for each in swept_values.waveforms(wf)
+        for name in swept_values.one_or_more("estimator", estimator, str)
         for job in range_jobs(
             each,
             present,

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
-from ..montecarlo import grids
+from ..montecarlo import swept_values
 from ..montecarlo.points import Point, longest_runs
-from ..montecarlo.store import ResultFile
+from ..montecarlo.results_files import ResultFile
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.counting import MAX_ACTIVE, MAX_SHIFTS, max_separation
@@ -16,7 +16,7 @@ MAX_ROWS = 100_000
 
 
 def _whole_numbers(name: str, values: Any, high: int) -> list[int]:
-    return [checks.integer(name, value, 1, high) for value in grids.one_or_more(name, values, object)]
+    return [checks.integer(name, value, 1, high) for value in swept_values.one_or_more(name, values, object)]
 
 
 def sweep_separation(
@@ -36,7 +36,7 @@ def sweep_separation(
     """
     sizes = _whole_numbers("shifts", wf.shifts if shifts is None else shifts, MAX_SHIFTS)
     chirps = _whole_numbers("active", wf.active if active is None else active, MAX_ACTIVE)
-    gaps = grids.one_or_more("separation", separation, object)
+    gaps = swept_values.one_or_more("separation", separation, object)
     if len(sizes) * len(chirps) * len(gaps) > MAX_ROWS:
         raise ValueError(
             f"that is more than {MAX_ROWS} combinations of shifts, active and separation; ask for fewer"

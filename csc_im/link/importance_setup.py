@@ -8,7 +8,7 @@ from ..channels.multipath import Channel, subcarrier_modes, symbols_late
 from ..kernels.link.importance import Tilts
 from ..kernels.runtime.dft_plans import roots_of_unity
 from ..waveform.parameters import Waveform
-from .theory import chirp_correlation
+from .error_bounds import chirp_correlation
 
 MAX_NEIGHBOURS = 1 << 22
 _TILT_RATIO = 2.0  # between one fade law's θ and the next

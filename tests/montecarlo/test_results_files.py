@@ -9,7 +9,7 @@ import pytest
 from reference import small
 
 from csc_im import Target, load_results, merge_results, sweep_ber, sweep_pmepr, sweep_range, sweep_separation
-from csc_im.montecarlo import store
+from csc_im.montecarlo import results_files
 
 WF = small(64)
 STORED = Path(__file__).parents[1] / "stored"
@@ -116,7 +116,7 @@ def test_one_file_holds_one_kind_of_sweep(out):
 
 
 def test_two_runs_cannot_share_a_file(out):
-    with store.ResultFile(out, "ber"), pytest.raises(ValueError, match="another run"):
+    with results_files.ResultFile(out, "ber"), pytest.raises(ValueError, match="another run"):
         run(out)
     assert run(out)
 
