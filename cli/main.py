@@ -6,10 +6,15 @@ import typer
 
 import csc_im
 
-from . import reports, sweeps
+from . import sweeps
+from .bench import bench
 from .channel import channel
 from .help import Command, Group
+from .info import info
+from .profile import profile
 from .ranging import range_
+from .reproduce import reproduce
+from .results import merge, plot
 from .rx import rx
 from .tx import tx
 
@@ -22,14 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(sweeps.app, name="sweep", rich_help_panel="Simulation")
-for _command in (
-    reports.info,
-    reports.profile,
-    reports.reproduce,
-    reports.plot,
-    reports.merge,
-    reports.bench,
-):
+for _command in (info, profile, reproduce, plot, merge, bench):
     app.command(cls=Command, rich_help_panel="Simulation")(_command)
 for _command in (tx, channel, rx, range_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)

@@ -1,0 +1,42 @@
+"""``csc-im info``."""
+
+import csc_im
+
+from .console import engineering, print_facts, print_json
+from .options import Json, WaveformOptions, command
+
+_DERIVED = {
+    "bits_per_symbol": "", "index_bits": "", "spectral_efficiency": "", "bit_rate": "", "duration": "_s",
+    "bandwidth": "_hz", "range_resolution": "_m", "max_range": "_m", "clear_range": "_m",
+}  # fmt: skip
+
+
+@command
+def info(wave: WaveformOptions, json: Json = False) -> None:
+    """What a waveform carries and how far it sees."""
+    from csc_im.waveform.parameters import settings_of
+
+    wf = wave.one()
+    facts = settings_of(wf) | {name + unit: getattr(wf, name) for name, unit in _DERIVED.items()}
+    facts["max_separation"] = csc_im.max_separation(wf.shifts, wf.active)
+    facts["combinations"] = csc_im.count_combinations(wf.shifts, wf.active, wf.separation)
+    if json:
+        print_json(facts)
+        return
+    print_facts(
+        {
+            "Chirp": facts["chirp"]
+            + f", D = {wf.deviation:g}" * (wf.chirp in ("linear", "sinusoidal"))
+            + f", {engineering(wf.bandwidth, 'Hz')} wide",
+            "Subcarriers": f"M = {wf.shifts}, {engineering(1 / wf.duration, 'Hz')} apart",
+            "Symbol": f"N = {wf.fft_size} samples ({engineering(wf.duration, 's')}) after a prefix of {wf.cp_size}",
+            "Radio": f"{engineering(wf.sample_rate, 'S/s', 6)} at {engineering(wf.carrier, 'Hz', 6)}",
+            "Word": f"L = {wf.active} chirps with H = {wf.psk} phases",
+            "Separation": f"S = {wf.separation} (S_max = {facts['max_separation']})",
+            "Bits a symbol": f"{wf.bits_per_symbol} ({wf.index_bits} in the indices)",
+            "Bit rate": f"{engineering(wf.bit_rate, 'bit/s')}, {wf.spectral_efficiency:.3g} bits a subcarrier",
+            "Maximum range": engineering(wf.max_range, "m"),
+            "Resolution": engineering(wf.range_resolution, "m"),
+            "Clear range": f"{engineering(wf.clear_range, 'm')} without spikes around a target",
+        }
+    )
