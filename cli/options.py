@@ -37,7 +37,9 @@ class WaveformOptions:
     config: Annotated[Path | None, _wave("A TOML file of the settings below, which override it.", "FILE")] = (
         None
     )
-    preset: Annotated[str | None, _wave("paper (the default), or sdr for a 20 Msps radio.", "NAME")] = None
+    preset: Annotated[
+        str | None, _wave("paper (the default), sdr for a 20 Msps radio, or audio.", "NAME")
+    ] = None
     chirp: Annotated[
         str | None, _wave("linear (default), sinusoidal, flat, or a .npy file of coefficients.", "SHAPE")
     ] = None

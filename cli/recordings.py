@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,8 +13,12 @@ from .options import WaveformOptions, option
 
 if TYPE_CHECKING:
     from csc_im import Recording, Waveform
+    from csc_im.iq.streams import Stream
 
-Input = Annotated[Path, typer.Argument(help="SigMF pair or archive, raw IQ, .npy or .mat.", metavar="REC")]
+Input = Annotated[
+    Path,
+    typer.Argument(help="SigMF, raw IQ, WAV, NumPy, MATLAB or CSV; - for standard input.", metavar="REC"),
+]
 Output = Annotated[Path, option("The SigMF recording to write.", "REC.sigmf-meta")]
 Datatype = Annotated[str, option("Samples to write: cf32, cf64, ci16, ci8 or cu8.", "TYPE")]
 Level = Annotated[float | None, option("Full scale: 2047 for a bladeRF's ci16, or a share such as 0.5.", "X")]
@@ -24,26 +28,38 @@ Level = Annotated[float | None, option("Full scale: 2047 for a bladeRF's ci16, o
 class InputOptions:
     input_type: Annotated[
         str | None,
-        option("Samples of raw IQ, such as ci16; by the file's ending, else cf32.", "TYPE", panel="Input"),
+        option(
+            "Of raw IQ, such as ci16; by its ending, else cf32. Of stereo: iq or sound.",
+            "TYPE",
+            panel="Input",
+        ),
     ] = None
     input_channel: Annotated[int | None, option("Which of several channels, from 0.", "N", panel="Input")] = (
         None
     )
     input_name: Annotated[
-        str | None, option("Which recording of an archive, or MATLAB variable.", "NAME", panel="Input")
+        str | None, option("Which recording, variable or column; I,Q for two.", "NAME", panel="Input")
     ] = None
     input_rate: Annotated[
         float | None, option("The rate it was recorded at, where the file does not say.", "HZ", panel="Input")
     ] = None
 
     def open(self, path: Path) -> "Recording":
-        return csc_im.open_recording(
-            path,
-            datatype=self.input_type,
-            channel=self.input_channel,
-            name=self.input_name,
-            sample_rate=self.input_rate,
-        )
+        return csc_im.open_recording(path, **self._arguments())
+
+    def stream(self, path: Path) -> "Stream":
+        """A file or a pipe."""
+        from csc_im.iq.streams import open_stream
+
+        return open_stream(path, **self._arguments())
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "datatype": self.input_type and self.input_type.strip().lower(),
+            "channel": self.input_channel,
+            "name": self.input_name,
+            "sample_rate": self.input_rate,
+        }
 
 
 def waveform_of(recording: "Recording", wave: WaveformOptions) -> "Waveform":
@@ -52,15 +68,14 @@ def waveform_of(recording: "Recording", wave: WaveformOptions) -> "Waveform":
     Single options beat a preset or configuration, which beats the recording's metadata. The carrier is the
     exception: the recording knows best where the radio was tuned, and only ``--carrier`` overrules it.
     """
-    from csc_im.iq.recording import waveform_arguments
+    from csc_im.iq.recording import check_settled, waveform_arguments
 
     recorded, given = waveform_arguments(recording), wave.arguments()
+    if not (wave.preset or wave.config or wave.carrier is not None):
+        check_settled(recording)
     if recording.waveform is None and not given and not wave.preset:
-        say(
-            f"{recording.name} names no waveform, so the paper's is assumed; see --preset.",
-            "Note: ",
-            "yellow",
-        )
+        assumed = "the audio preset" if recording._sound else "the paper's"
+        say(f"{recording.name} names no waveform, so {assumed} is assumed; see --preset.", "Note: ", "yellow")
     if wave.config or wave.preset:
         recorded = {name: recorded[name] for name in ("sample_rate", "carrier") if name in recorded}
     if wave.preset == "paper" and _holds(recording, paper := csc_im.Waveform()):

@@ -54,7 +54,7 @@ class _Line:
 
 
 @dataclass(frozen=True)
-class _Parts:
+class Parts:
     """I and Q from two lines, or from every second value of one."""
 
     i: Samples
@@ -107,12 +107,10 @@ def _line(name: str, array: Array, channel: int | None) -> _Line:
     return _Line(array, checks.integer("the input channel", channel, 0, min(sizes) - 1))
 
 
-def from_array(name: str, array: Array, channel: int | None, interleaved: bool = False) -> Recording:
-    """``interleaved`` says that a real vector holds I and Q in turn."""
+def from_array(name: str, array: Array, channel: int | None) -> Recording:
     if _has_two_columns(array) and channel is None:
         return from_parts(name, _Line(array, 0), _Line(array, 1))
-    line = _line(name, array, channel)
-    return Recording(name, _Parts(line) if interleaved and _is_real(array.dtype) else line)
+    return Recording(name, _line(name, array, channel))
 
 
 def counts_up(values: np.ndarray) -> bool:
@@ -123,7 +121,7 @@ def counts_up(values: np.ndarray) -> bool:
 def from_parts(name: str, i: Samples, q: Samples) -> Recording:
     if len(i) != len(q):
         raise ValueError(f"{name} has {len(i)} values of I and {len(q)} of Q; they must be as many")
-    recording = Recording(name, _Parts(i, q))
+    recording = Recording(name, Parts(i, q))
     if counts_up(i[0 : min(len(i), 1000)]):
         log.warning("What is taken as I in %s only rises, like a column of times.", name)
     return recording
@@ -148,7 +146,7 @@ def _candidates(arrays: Mapping[str, Array], name: str | None) -> list[tuple[str
 
 
 def from_variables(
-    path: Path, variables: Mapping[str, Array], name: str | None, channel: int | None, interleaved: bool
+    path: Path, variables: Mapping[str, Array], name: str | None, channel: int | None
 ) -> Recording:
     """The samples among a file's named arrays, with the rate and carrier that were saved beside them."""
     arrays = {
@@ -167,7 +165,7 @@ def from_variables(
     (keys,) = candidates
     title = f"{path} ({', '.join(keys)})"
     if len(keys) == 1:
-        recording = from_array(title, arrays[keys[0]], channel, interleaved)
+        recording = from_array(title, arrays[keys[0]], channel)
     else:
         recording = from_parts(title, *(_line(title, arrays[key], channel) for key in keys))
     settings = {

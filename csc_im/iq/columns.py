@@ -56,7 +56,7 @@ def _rate_from_times(table: Table, text: str) -> float | None:
     return None
 
 
-def open_columns(path: Path, name: str | None, interleaved: bool) -> Recording:
+def open_columns(path: Path, name: str | None) -> Recording:
     text = read_text(path)
     lines = text.split("\n", _NOTES)[:_NOTES]
     try:
@@ -73,7 +73,7 @@ def open_columns(path: Path, name: str | None, interleaved: bool) -> Recording:
     if len(columns) == 2:
         recording = from_parts(str(path), values[:, 0], values[:, 1])
     else:
-        recording = from_array(str(path), values[:, 0], None, interleaved)
+        recording = from_array(str(path), values[:, 0], None)
     notes = [_SETTING.fullmatch(plain(line)) for line in lines[: table.header_line]]
     settings = {
         note[1]: float(note[2]) for note in notes if note and re.fullmatch(r"\d+\.?\d*(e.*)?", note[2], re.I)

@@ -10,15 +10,16 @@ import numpy as np
 from ..support import checks
 from ..support.writing import FilePath
 from . import array_files, gnuradio
-from .arrays import from_array, from_variables
+from .arrays import Parts, from_array, from_variables
 from .columns import open_columns
+from .pipes import is_pipe, pipe_name
 from .raw import open_raw, open_sdriq
 from .recording import Recording, captures, is_real
 from .sample_types import SampleType
 from .sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
+from .wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav, open_sound_file
 
 Source = Recording | FilePath | np.ndarray
-PAIRS = "iq"  # the input type for values that a file does not mark as I and Q
 _START = 256  # bytes, which tell the formats apart
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 _PRINTABLE = bytes(range(32, 127)) + b"\t\r\n"
@@ -41,6 +42,7 @@ _FOREIGN = {
     b"\xff\xd8\xff\xe0": "is a picture, not a recording",
     b"%PDF": "is a document, not a recording",
 }
+_FILES_ONLY = (b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"fLaC", b"OggS", b"ID3", b".snd", b".SoX", b"{\n  ")
 _FOREIGN_ENDINGS = {
     ".sigmf-collection": f"only lists recordings; give the {META} file of one",
     ".json": f"is not a recording; if it is SigMF metadata, end its name in {META}",
@@ -51,8 +53,10 @@ log = logging.getLogger("csc_im")
 
 
 def _first_bytes(path: Path) -> bytes:
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{path} is a folder, pipe or device; a recording must be a file")
+    if is_pipe(path):
+        raise ValueError(
+            f"{pipe_name(path)} is a pipe or device, which can be read only once; save it to a file"
+        )
     try:
         with path.open("rb") as file:
             start = file.read(_START)
@@ -63,7 +67,18 @@ def _first_bytes(path: Path) -> bytes:
     return start
 
 
+def refuse_on_a_pipe(name: str, start: bytes) -> None:
+    """Refuse the start of a file that is neither raw samples nor WAV."""
+    _refuse_foreign(Path(name), start)
+    if start.startswith(_FILES_ONLY) or gnuradio.is_header(start):
+        raise ValueError(f"{name} is neither raw samples nor WAV; give other formats as files")
+
+
 def _refuse_foreign(path: Path, start: bytes) -> None:
+    if start[4:8] == b"ftyp" or start.startswith((b"\x1aE\xdf\xa3", b"#!AMR")):
+        raise ValueError(
+            f"{path} is AAC, WebM or a video; convert it first, as with ffmpeg -i FILE sound.wav"
+        )
     for mark, reason in _FOREIGN.items():
         if start.startswith(mark):
             raise ValueError(f"{path} {reason}")
@@ -71,12 +86,10 @@ def _refuse_foreign(path: Path, start: bytes) -> None:
         raise ValueError(f"{path} {_FOREIGN_ENDINGS[path.suffix.lower()]}")
 
 
-def _open_arrays(
-    path: Path, start: bytes, channel: int | None, name: str | None, pairs: bool
-) -> Recording | None:
+def _open_arrays(path: Path, start: bytes, channel: int | None, name: str | None) -> Recording | None:
     ending = path.suffix.lower()
     if ending == ".npy" or start.startswith(b"\x93NUMPY"):
-        recording = from_array(str(path), array_files.npy_array(path), channel, pairs)
+        recording = from_array(str(path), array_files.npy_array(path), channel)
         return dataclasses.replace(recording, _files=(path,))
     if ending == ".npz":
         variables = array_files.npz_arrays(path)
@@ -87,7 +100,7 @@ def _open_arrays(
         variables = array_files.matlab_arrays(path)
     else:
         return None
-    return from_variables(path, variables, name, channel, pairs)
+    return from_variables(path, variables, name, channel)
 
 
 def _open_gnuradio(path: Path, start: bytes, datatype: str | None) -> Recording | None:
@@ -102,18 +115,21 @@ def _open_gnuradio(path: Path, start: bytes, datatype: str | None) -> Recording 
 
 
 def _open_file(path: Path, datatype: str | None, channel: int | None, name: str | None) -> Recording:
-    ending, pairs = path.suffix.lower(), datatype == PAIRS
-    datatype = None if pairs else datatype
+    role, datatype = (datatype, None) if datatype in (PAIRS, SOUND) else (None, datatype)
+    ending = path.suffix.lower()
     by_stem = not path.is_file() and Path(f"{path}{META}").exists()
     if ending == META or (ending == DATA and not datatype) or by_stem:
         return open_pair(path, channel)
     start = _first_bytes(path)
     if path.name.lower().endswith(ARCHIVES):
         return open_archive(path, name, channel)
-    if recording := _open_arrays(path, start, channel, name, pairs) or _open_gnuradio(path, start, datatype):
+    if recording := _open_arrays(path, start, channel, name) or _open_gnuradio(path, start, datatype):
         return recording
+    if is_wav(start) or (ending in SOUND_ENDINGS and not datatype):
+        _refuse_foreign(path, start)
+        return open_sound_file(path, start, channel, role)
     if ending in _TEXT_ENDINGS:
-        return open_columns(path, name, pairs)
+        return open_columns(path, name)
     if datatype:
         return open_raw(path, datatype, channel)
     if meta := metadata_naming(path):
@@ -122,7 +138,7 @@ def _open_file(path: Path, datatype: str | None, channel: int | None, name: str 
         return open_sdriq(path)
     _refuse_foreign(path, start)
     if not SampleType.named(ending[1:]) and b"\n" in start and not start.translate(None, _PRINTABLE):
-        return open_columns(path, name, pairs)
+        return open_columns(path, name)
     return open_raw(path, None, channel)
 
 
@@ -140,6 +156,21 @@ def _tell_of_retuning(recording: Recording) -> None:
         )
 
 
+def with_rate(recording: Recording, sample_rate: float | None) -> Recording:
+    """The recording at the rate that the user gave. Real samples are sound if a sound card could have made them."""
+    if sample_rate is not None:
+        rate = checks.number("the input rate", sample_rate, 1e-3, 1e18)
+        recording = dataclasses.replace(recording, sample_rate=rate)
+    if not is_real(recording):
+        return recording
+    if not recording.sample_rate or recording.sample_rate > FASTEST_SOUND:
+        raise ValueError(
+            f"{recording.name} is real-valued, and csc-im needs complex IQ samples or sound; give the input rate "
+            f"if it is sound, or the input type {PAIRS} if it holds I and Q in turn"
+        )
+    return dataclasses.replace(recording, _sound=True)
+
+
 def open_recording(
     source: Source,
     *,
@@ -148,12 +179,12 @@ def open_recording(
     name: str | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
-    """Open SigMF, raw IQ, a NumPy, MATLAB, HDF5, CSV or GNU Radio file, or an array. Samples are read on demand.
+    """Open SigMF, raw IQ, a sound, NumPy, MATLAB, HDF5, CSV or GNU Radio file, or an array.
 
     Args:
         datatype: The sample type of raw IQ: ``cf32``, ``cf64``, ``ci16``, ``ci8`` or ``cu8``, with ``_be``
             added if big-endian. By default it follows the file's ending, and is otherwise GNU Radio's cf32.
-            ``iq`` says that a real vector holds I and Q in turn.
+            ``iq`` or ``sound`` says what a stereo file holds, and ``iq`` that a real vector has I and Q in turn.
         channel: Which of several channels to read, from 0.
         name: Which recording of an archive, or which variable or column. Two with a comma are I and Q.
         sample_rate: The rate at which it was recorded, in Hz, where the file does not say or is wrong.
@@ -164,13 +195,7 @@ def open_recording(
         recording = _open_file(Path(source), datatype, channel, name)
         _tell_of_retuning(recording)
     else:
-        recording = from_array("the array", np.asarray(source), channel, datatype == PAIRS)
-    if sample_rate is not None:
-        rate = checks.number("the input rate", sample_rate, 1e-3, 1e18)
-        recording = dataclasses.replace(recording, sample_rate=rate)
-    if is_real(recording):
-        raise ValueError(
-            f"{recording.name} is real-valued, and csc-im needs complex IQ samples; "
-            f"if it holds I and Q in turn, give the input type {PAIRS}"
-        )
-    return recording
+        recording = from_array("the array", np.asarray(source), channel)
+    if datatype == PAIRS and is_real(recording):
+        recording = dataclasses.replace(recording, _samples=Parts(recording._samples), _sound=False)
+    return with_rate(recording, sample_rate)

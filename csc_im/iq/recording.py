@@ -1,7 +1,7 @@
 """A recording on disk or in memory, read a stretch at a time."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..support import checks
+from ..waveform.config import preset_arguments
 from ..waveform.parameters import Waveform
 
 BLOCK = 1 << 18  # samples
@@ -34,7 +35,7 @@ class Capture(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One channel of IQ samples, from ``open_recording``. ``len`` is their number.
+    """One channel of IQ samples or of sound, from ``open_recording``. ``len`` is their number.
 
     Attributes:
         name: What messages call it.
@@ -53,6 +54,7 @@ class Recording:
     _captures: tuple[Capture, ...] = field(default=(), repr=False)
     _sigmf: dict[str, Any] = field(default_factory=dict, repr=False)  # its metadata, for a copy to keep
     _advice: str | None = field(default=None, repr=False)
+    _sound: bool | None = field(default=False, repr=False)  # None for two channels that may be sound or IQ
 
     def __post_init__(self) -> None:
         if not len(self):
@@ -62,7 +64,10 @@ class Recording:
         return len(self._samples)
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
-        """Up to ``count`` samples from ``start``, or all. cf64 keeps its precision; integers are scaled to ±1."""
+        """Up to ``count`` samples from ``start``, or all. cf64 keeps its precision; integers are scaled to ±1.
+
+        Mono sound is real, and stereo is left + j·right.
+        """
         start = checks.integer("start", start, 0, len(self))
         stop = (
             len(self) if count is None else min(len(self), start + checks.integer("count", count, 0, 2**62))
@@ -73,7 +78,8 @@ class Recording:
             at = int(np.argmax(np.abs(parts)))
             what = f"the absurd value {parts[at]:.3g}" if np.isfinite(parts[at]) else "NaN or infinity"
             raise ValueError(
-                f"{self.name} holds {what} at sample {start + at // 2}; it is damaged, or its sample type is another"
+                f"{self.name} holds {what} at sample {start + at * len(samples) // len(parts)}; "
+                "it is damaged, or its sample type is another"
             )
         return samples
 
@@ -94,7 +100,7 @@ def stretch(
     return samples
 
 
-def blocks(recording: Recording, checked: bool = True) -> Iterator[np.ndarray]:
+def blocks(recording: Recording, checked: bool = True) -> Generator[np.ndarray, None, None]:
     """All the samples in order. Unless ``checked``, NaN, infinities and absurd values are let through."""
     for start in range(0, len(recording), BLOCK):
         if checked:
@@ -169,6 +175,8 @@ def waveform_arguments(recording: Recording) -> dict[str, Any]:
         arguments = {
             each.name: getattr(recording.waveform, each.name) for each in dataclasses.fields(Waveform)
         }
+    elif recording._sound:
+        arguments = preset_arguments("audio")
     elif recording.sample_rate:
         arguments["sample_rate"] = recording.sample_rate
     if recording.carrier:
@@ -176,9 +184,20 @@ def waveform_arguments(recording: Recording) -> dict[str, Any]:
     return arguments
 
 
+def check_settled(recording: Recording) -> None:
+    """Ask what two channels hold, where no waveform tells."""
+    if recording._sound is None and recording.waveform is None:
+        raise ValueError(
+            f"{recording.name} may be stereo sound or IQ; name its waveform, "
+            "or give the input type sound or the input type iq"
+        )
+
+
 def waveform_for(recording: Recording, wf: Waveform | None) -> Waveform:
     """The waveform given, else the recording's own, else the default one at the recording's rate and carrier.
 
     The waveform's sample rate need not be the recording's.
     """
+    if wf is None:
+        check_settled(recording)
     return wf or Waveform(**waveform_arguments(recording))

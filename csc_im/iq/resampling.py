@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-import tempfile
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import soxr
 
 from ..support import checks
 from ..waveform.parameters import Waveform
-from .layout import Layout
+from .layout import spooled
 from .recording import Recording, blocks
 from .sample_types import SampleType
+from .sound import conversion, one_microphone
 
 _SAME_RATE = 1e-9  # rates this close drift apart by one sample in a billion
 _MOST_RATIO = 1e5  # beyond this, a rate's unit is more likely wrong than meant
@@ -84,6 +84,11 @@ class Converter:
         """The rest of the output, at the stream's end."""
         return self._resample(np.zeros(0, np.complex64), last=True)
 
+    def stream(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """``feed`` each block, and then ``flush``."""
+        yield from map(self.feed, blocks)
+        yield self.flush()
+
     def _resample(self, samples: np.ndarray, last: bool) -> np.ndarray:
         if self.resampler is None:
             return samples
@@ -92,26 +97,22 @@ class Converter:
 
 
 def at_waveform_rate(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording:
-    """The recording at the waveform's rate, with the frequency ``tune`` moved to zero.
+    """The recording at the waveform's rate, with the frequency ``tune`` moved to zero. Sound goes to baseband.
 
     One that needs converting goes to a temporary file, so that it can be read anywhere in flat memory.
     """
-    rate = recording.sample_rate or wf.sample_rate
-    check_rate(recording.name, rate, wf, tune)
-    if same_rate(rate, wf.sample_rate) and not tune:
+    rate, shift = conversion(recording, wf)
+    check_rate(recording.name, rate, wf, tune - shift)
+    if shift:
+        recording = one_microphone(recording, wf)
+    elif same_rate(rate, wf.sample_rate) and not tune:
         return recording
-    converter, kind = Converter(rate, wf.sample_rate, -tune), SampleType.parse("cf32")
-    folder = tempfile.TemporaryDirectory(prefix="csc-im-")
-    path = Path(folder.name) / "samples"
-    with path.open("wb") as file:
-        for block in blocks(recording):
-            file.write(kind.encode(converter.feed(block)))
-        file.write(kind.encode(converter.flush()))
-    ends = np.array([0, path.stat().st_size // kind.size])
+    converted = Converter(rate, wf.sample_rate, shift - tune).stream(blocks(recording))
     return dataclasses.replace(
         recording,
-        _samples=Layout(path, kind, ends, np.array([0]), keep=folder),
+        _samples=spooled(converted, SampleType.parse("cf32")),
         sample_rate=wf.sample_rate,
         carrier=recording.carrier and recording.carrier + tune,
         _packet_samples=None,
+        _sound=False,
     )

@@ -28,6 +28,15 @@ PRESETS: dict[str, dict[str, Any]] = {
         "carrier": 2.45e9,
         "psk": 4,
     },
+    "audio": {
+        "shifts": 362,
+        "deviation": 325,
+        "fft_size": 512,
+        "cp_size": 128,
+        "sample_rate": 12e3,
+        "carrier": 10e3,
+        "psk": 4,
+    },
 }
 _KEYS = {simplify(key): key for key in (*FIELDS, "preset", "version", "title")}
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
@@ -37,8 +46,8 @@ _ASSIGNMENT = re.compile(r"""["']?(?P<key>[^=#"']+?)["']?\s*=\s*(?P<value>.*)"""
 def preset(name: str, **changes: Any) -> Waveform:
     """A named waveform, with any ``Waveform`` arguments changed.
 
-    ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second; it
-    has been tried only in simulation.
+    ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second, and
+    ``"audio"`` a loudspeaker and a microphone. Those two have been tried only in simulation.
 
     >>> preset("sdr").bits_per_symbol
     17

@@ -1,0 +1,77 @@
+"""Sound: real samples with the waveform around its carrier, x(t) = Re(p(t) exp(j2π f_c t)).
+
+Stereo is carried as left + j·right. Its positive frequencies then hold both channels a quarter turn apart, so they
+cannot cancel, whether they are alike, in antiphase, or one is silent.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..waveform.parameters import Waveform
+from .recording import Recording, Samples, blocks, is_real
+
+SOUND_RATE = 48_000  # samples a second that are written
+
+
+class Conversion(NamedTuple):
+    """What brings samples to a waveform's baseband: ``Converter(rate, wf.sample_rate, shift)``."""
+
+    rate: float  # of the samples, in Hz
+    shift: float  # minus the carrier for sound, and 0 for IQ
+
+
+def is_sound(wf: Waveform) -> bool:
+    """Whether a sound card can play a waveform at its carrier."""
+    half_band = wf.shifts / wf.duration / 2
+    return half_band < wf.carrier < SOUND_RATE / 2 - half_band
+
+
+def conversion(recording: Recording, wf: Waveform) -> Conversion:
+    """Two channels that may be either sound or IQ are taken as what the waveform is."""
+    rate = recording.sample_rate or wf.sample_rate
+    if not (is_sound(wf) if recording._sound is None else recording._sound):
+        return Conversion(rate, 0.0)
+    low, high = wf.carrier - wf.bandwidth / 2, wf.carrier + wf.bandwidth / 2
+    if low <= 0 or (2 * high > rate and not is_sound(wf)):
+        raise ValueError(
+            f"{recording.name} is sound or real-valued, and this waveform at {wf.carrier:g} Hz needs complex IQ "
+            "samples; for sound, use the audio preset"
+        )
+    if 2 * high > rate:
+        other = ", or give the input type iq if it is IQ" if recording._sound is None else ""
+        raise ValueError(
+            f"{recording.name} has {rate:g} samples a second, too few for sound up to {high:.0f} Hz; "
+            f"record at {SOUND_RATE}{other}"
+        )
+    return Conversion(rate, -wf.carrier)
+
+
+@dataclass(frozen=True)
+class _Microphone:
+    samples: Samples
+    right: bool
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        values = self.samples[span]
+        return 2 * (values.imag if self.right else values.real)
+
+
+def one_microphone(recording: Recording, wf: Waveform) -> Recording:
+    """The channel that is louder in the waveform's band, since two microphones would show each path twice.
+
+    It is doubled, because half of a real signal's amplitude lies at negative frequencies.
+    """
+    energies = np.zeros(2)
+    for block in () if is_real(recording) else blocks(recording):
+        frequencies = np.fft.rfftfreq(len(block), 1 / (recording.sample_rate or wf.sample_rate))
+        spectra = np.fft.rfft([block.real, block.imag])[
+            :, np.abs(frequencies - wf.carrier) < wf.bandwidth / 2
+        ]
+        energies += np.sum(np.abs(spectra) ** 2, axis=1)
+    return dataclasses.replace(recording, _samples=_Microphone(recording._samples, energies[1] > energies[0]))
