@@ -1,23 +1,63 @@
 """``csc-im range``."""
 
+import dataclasses
 import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import csc_im
+from csc_im.support.writing import same_file
 
 from . import parsing
 from .console import engineering, print_json, print_table, say
 from .options import Json, Plot, WaveformOptions, check_outputs, command, option
 from .recordings import InputOptions, waveform_of
 
+if TYPE_CHECKING:
+    from csc_im import RangeEstimate, Ranging, Recording
+
+_HEADINGS = {"direct": "beyond the direct path", "unknown": "beyond the first return"}
+
+
+@dataclass
+class RadioOptions:
+    calibration: Annotated[
+        Path | None,
+        option(
+            "A loopback, or an echo of one reflector: takes out the radio's delay and response.",
+            "REC",
+            panel="Radio",
+        ),
+    ] = None
+    calibration_range: Annotated[float, option("That reflector's range.", "METRES", panel="Radio")] = 0.0
+    delay: Annotated[float, option("The system's own delay, to take out.", "SECONDS", panel="Radio")] = 0.0
+    zero: Annotated[
+        str | None,
+        option(
+            "Count from the recordings' start (radio), or the direct path (sound).",
+            "start|direct",
+            panel="Radio",
+        ),
+    ] = None
+    tune: Annotated[
+        float, option("How far above the echo's centre the signal lies.", "HZ", panel="Radio")
+    ] = 0.0
+    wave_speed: Annotated[
+        float | None, option("That of light, or 343 for the audio preset.", "M/S", panel="Radio")
+    ] = None
+    tx_channel: Annotated[
+        int | None, option("Which channel of TX, where a reference was recorded.", "N", panel="Radio")
+    ] = None
+
 
 @command
 def range_(
     source: InputOptions,
     wave: WaveformOptions,
+    radio: RadioOptions,
     sent: Annotated[Path, typer.Argument(help="The recording that was sent.", metavar="TX")],
     echo: Annotated[
         Path, typer.Argument(help="What came back. The input options apply to it.", metavar="ECHO")
@@ -28,28 +68,56 @@ def range_(
     coherent: Annotated[
         bool, option("Take the gains as real, and use the carrier's phase.", None, "--coherent/--noncoherent")
     ] = False,
-    delay: Annotated[float, option("The system's own delay, to calibrate out.", "SECONDS")] = 0.0,
     symbols: Annotated[int | None, option("Symbols to combine; all by default.", "N")] = None,
     estimator: Annotated[str, option("mf, lmmse or joint.", "NAME")] = "joint",
     plot: Plot = None,
     json: Json = False,
 ) -> None:
     """Find the targets in an echo."""
+    from csc_im.iq.recording import looks_like
+
     check_outputs(None, plot)
-    reference, returned = csc_im.open_recording(sent), source.open(echo)
+    returned = source.open(echo)
+    reference = _open_reference(sent, echo, source, radio.tx_channel)
     found, ranges, profile = csc_im.range_recordings(
         reference,
         returned,
         waveform_of(reference if reference.sample_rate else returned, wave),
         targets=parsing.target_count(targets),
         coherent=coherent,
-        delay=delay,
+        delay=radio.delay,
         symbols=symbols,
         estimator=estimator,
         false_alarm=false_alarm,
         dynamic_range_db=dynamic_range,
+        calibration=radio.calibration and source.open(radio.calibration),
+        calibration_range=radio.calibration_range,
+        zero=radio.zero,
+        wave_speed=radio.wave_speed,
+        tune=radio.tune,
     )
-    rows = [
+    rows = _rows(found.relative or found)
+    if json:
+        print_json(_facts(found))
+    elif rows:
+        print_table([_HEADINGS.get(found.zero, "range"), "± (1σ)", "gain"], map(_cells, rows))
+    if not rows:
+        advice = looks_like(returned) or f"Check that it was recorded while {sent} was being sent."
+        say(f"No target found in {echo}. {advice}")
+    if plot:
+        csc_im.plot_range_profile(ranges, profile, plot, found=found)
+        say(f"Drew {plot}.")
+
+
+def _open_reference(sent: Path, echo: Path, source: InputOptions, channel: int | None) -> "Recording":
+    """TX. If it is another channel of the echo's own file, the input options apply to it too."""
+    if not same_file(sent, echo):
+        return csc_im.open_recording(sent, channel=channel)
+    return dataclasses.replace(source, input_channel=channel).open(sent)
+
+
+def _rows(found: "RangeEstimate") -> list[dict[str, float]]:
+    return [
         {
             "range_m": place,
             "uncertainty_m": spread,
@@ -60,29 +128,30 @@ def range_(
             found.ranges.tolist(), found.uncertainties.tolist(), found.gains.tolist(), strict=True
         )
     ]
-    if json:
-        print_json({"targets": rows, "snr_db": float(found.snr_db)})
-    elif rows:
-        print_table(
-            ["range", "± (1σ)", "gain"],
-            (
-                [
-                    _range_text(row),
-                    engineering(row["uncertainty_m"], "m", 2),
-                    f"{round(row['gain_db'], 1) + 0.0:.1f} dB",
-                ]
-                for row in rows
-            ),
-        )
-    if not rows:
-        say(
-            f"No target found in {echo}. Check --delay; if targets move or oscillators differ, use fewer --symbols."
-        )
-    if plot:
-        csc_im.plot_range_profile(ranges, profile, plot, found=found)
-        say(f"Drew {plot}.")
 
 
-def _range_text(row: dict[str, float]) -> str:
-    """A range to the digits that its uncertainty supports."""
-    return f"{row['range_m']:.{max(1, math.ceil(-math.log10(min(1, max(row['uncertainty_m'], 1e-9)))))}f} m"
+def _facts(found: "Ranging") -> dict[str, object]:
+    relative = _rows(found.relative) if found.relative else []
+    return {
+        "targets": _rows(found),
+        "snr_db": float(found.snr_db),
+        "zero": found.zero,
+        "relative_targets": [{"beyond_first_m": row.pop("range_m"), **row} for row in relative],
+        "delay_s": found.delay,
+        "response": found.response,
+        "frequency_offset_hz": found.frequency_offset,
+        "clock_offset_ppm": found.clock_offset_ppm,
+        "symbols": found.symbols,
+        "notices": [notice._asdict() for notice in found.notices],
+    }
+
+
+def _cells(row: dict[str, float]) -> list[str]:
+    """A target's range, to the digits that its uncertainty supports; that uncertainty; and its gain."""
+    spread = row["uncertainty_m"]
+    digits = max(1, math.ceil(-math.log10(min(1, max(spread, 1e-9))))) if spread else 0
+    return [
+        f"{row['range_m']:.{digits}f} m",
+        engineering(spread or None, "m", 2),
+        f"{round(row['gain_db'], 1) + 0.0:.1f} dB",
+    ]

@@ -11,6 +11,7 @@ from ..montecarlo import swept_values
 from ..montecarlo.points import describe
 from ..radar.estimation import RangeEstimate
 from ..radar.profiles import autocorrelation
+from ..radio.ranging import Ranging
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.parameters import Waveform, settings_of
@@ -18,6 +19,7 @@ from ..waveform.symbols import modulate
 from .style import COLOURS, THEORY, add_legend, new_figure, save
 
 _FLOOR_DB = -50
+_FROM_ZERO = {"direct": "Range beyond the direct path (m)", "unknown": "Range beyond the first return (m)"}
 
 
 def _decibels(magnitudes: np.ndarray) -> np.ndarray:
@@ -109,6 +111,9 @@ def plot_range_profile(
     levels = _decibels(profile)
     top, bottom = levels.max(), levels.max() + _FLOOR_DB
     axes.plot(ranges, levels, color=COLOURS[0], linewidth=0.7, label="matched filter")
+    label = "Range (m)"
+    if isinstance(found, Ranging):
+        label, found = _FROM_ZERO.get(found.zero, label), found.relative or found
     if found is not None and found.ranges.size:
         gains = _decibels(np.abs(found.gains).ravel())
         axes.plot(
@@ -116,6 +121,6 @@ def plot_range_profile(
         )
         top = max(top, gains.max())
         bottom = max(bottom - 30, min(bottom, gains.min() - 10))
-    axes.set(xlabel="Range (m)", ylabel="Gain (dB)", ylim=(bottom, top + 5))
+    axes.set(xlabel=label, ylabel="Gain (dB)", ylim=(bottom, top + 5))
     add_legend(figure)
     return save(figure, path)

@@ -21,6 +21,7 @@ from ..support.writing import FilePath
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform, noise_variance
 
 MAX_DELAY = 1 << 32  # samples
+IMPAIRED = "Impaired by csc-im channel"  # the description by which ranging knows that there was no radio
 Signal = Callable[[int, int], np.ndarray]  # samples from a start and a count
 Paths = Callable[[int], tuple[np.ndarray, np.ndarray]]  # a packet's delays in seconds, and complex amplitudes
 _FADES, _NOISE = range(2)
@@ -184,7 +185,5 @@ def impair(
     if output.kind.number != "f" or level:
         gain *= output.peak / max(1e-300, *(np.abs(block.view(float)).max() for block in samples(gain)))
     rate = original.sample_rate or wf.sample_rate
-    notes = notes_of_copy(
-        "Impaired by csc-im channel", original, wf, delay * rate, ratio * wf.sample_rate / rate
-    )
+    notes = notes_of_copy(IMPAIRED, original, wf, delay * rate, ratio * wf.sample_rate / rate)
     return output.write(samples(gain), notes)

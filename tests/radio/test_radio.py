@@ -188,8 +188,8 @@ def test_a_clean_echo_has_no_ghosts_and_noise_no_targets(rng, tx, rx):
         0
     ].ranges == pytest.approx([3, 100], abs=0.3)
     assert range_recordings(tx, reference.normal(rng, len(sent)))[0].count == 0
-    with pytest.raises(ValueError, match="first sample"):
-        range_recordings(sent.read(100), rx, SDR)
+    with pytest.raises(ValueError, match="this waveform's symbols"):
+        range_recordings(sent, rx, preset("sdr", fft_size=300))
 
 
 @pytest.mark.parametrize("delay", [2e-6, 10e-6, 13.2e-6, 5e-3])

@@ -1,0 +1,174 @@
+"""The two ways to explain an echo, targets alone or targets through a filter, and the choice between them."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..waveform.parameters import Waveform
+from .echoes import power
+from .flat_fit import NOTHING, Returns, fit_flat, joint_search
+from .response_model import Model, Problem
+from .response_priors import CLOSE_CELLS, Priors
+from .response_search import Search
+from .sums import EchoSums, cell, wrapped
+
+_DOUBT = 7.0  # costs this near, odds of a thousand to one, leave the choice open
+_STRONG = 0.25  # no filter puts a peak of this share apart from its main one
+_LEAST_FREEDOM = 1000  # for the scatter between symbols to give the noise within 3%
+_FEWEST_SUBCARRIERS = 24  # below this no response can be told from targets
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Every return within a symbol, and the radio they came through.
+
+    Attributes:
+        returns: Their deviations allow for the unknown response, but for its ``uneven`` delay.
+        response: G_k, or None if the radio is flat.
+        noise: σ², with whatever is spread over all delays.
+        thermal: σ² from noise alone.
+        rival: The other explanation's returns, if it is nearly as good.
+        uneven: The rms spread of G's group delay, in symbols. Any delay within it could be called the radio's.
+    """
+
+    returns: Returns
+    response: np.ndarray | None
+    noise: float
+    thermal: float
+    rival: Returns | None = None
+    uneven: float = 0.0
+
+
+def explain(
+    wf: Waveform,
+    sums: EchoSums,
+    window: tuple[float, float],
+    *,
+    false_alarm: float,
+    depth: float,
+    wanted: int | None = None,
+    known_flat: bool = False,
+) -> Explanation:
+    """Explain an echo, looking no deeper than ``depth`` times its amplitude.
+
+    Args:
+        window: The delays that ``false_alarm`` and ``wanted`` refer to, in symbols.
+        wanted: How many targets the window holds, if that is known.
+        known_flat: Whether there is reason to expect no filter, as after a calibration.
+    """
+    survey, noise, thermal = _survey(wf, sums, window, false_alarm, depth)
+    if not len(survey.delays) or np.count_nonzero(sums.weights) < _FEWEST_SUBCARRIERS:
+        return Explanation(survey, None, noise, thermal)
+    problem = Problem(wf, sums, max(noise, depth**2 * sums.explained))
+    priors = Priors(problem, false_alarm, counting=wanted is None, known_flat=known_flat)
+    flat = survey if wanted is None else _with_count(wf, sums, survey, window, wanted, noise)
+    if not priors.suspect(problem.flat(survey.delays, survey.gains)):
+        return Explanation(flat, None, noise, thermal)
+    starts = _first_guesses(wf, sums, survey, window, noise)
+    if wanted is not None:
+        starts.append(flat)
+    with threadpool_limits(1, "blas"):  # the matrices are too small to share
+        return _weigh(Search(priors, wanted, window), starts, Explanation(flat, None, noise, thermal))
+
+
+def _weigh(search: Search, starts: list[Returns], flat: Explanation) -> Explanation:
+    """The flat explanation or the best through a filter, with the other as its rival if that is nearly as good."""
+    problem, window = search.problem, search.window
+    unfiltered = problem.flat(flat.returns.delays, flat.returns.gains)
+    filtered = search.best([problem.start(each.delays, each.gains) for each in starts])
+    returns = _returns(problem, filtered, window)
+    lead = search.price(unfiltered) - search.price(filtered)
+    differ = _count(flat.returns, window) != _count(returns, window)
+    if lead <= 0:
+        return dataclasses.replace(flat, rival=returns if differ and lead > -_DOUBT else None)
+    rival = None
+    if differ and lead - search.priors.mirror_cost(unfiltered) < _DOUBT:
+        rival = flat.returns
+    elif search.wanted is None and (runner_up := search.runner_up(filtered)):
+        rival = _returns(problem, runner_up, window)
+    response = np.exp(filtered.log_response) * problem.band
+    return Explanation(returns, response, flat.noise, flat.thermal, rival, _uneven(problem, filtered))
+
+
+def inside(returns: Returns, window: tuple[float, float]) -> np.ndarray:
+    return (returns.delays >= window[0]) & (returns.delays <= window[1])
+
+
+def _count(returns: Returns, window: tuple[float, float]) -> int:
+    return int(inside(returns, window).sum())
+
+
+def _whole_symbol(window: tuple[float, float]) -> tuple[float, float]:
+    middle = sum(window) / 2
+    return middle - 0.5, middle + 0.5
+
+
+def _survey(
+    wf: Waveform, sums: EchoSums, window: tuple[float, float], false_alarm: float, depth: float
+) -> tuple[Returns, float, float]:
+    """The returns at all delays through a flat radio, the noise with all clutter, and the thermal noise.
+
+    Distortion and dense clutter repeat with the symbols, so they do not show in the scatter between them. They
+    do show in what the fit leaves, which is then taken for the noise.
+    """
+    if not sums.explained > 0:
+        return NOTHING, 0.0, 0.0
+    search = joint_search(wf, None, min(0.5, false_alarm / (window[1] - window[0])))
+    survey = fit_flat(wf, search, sums, _whole_symbol(window))
+    left = sums.without(survey.response(wf)).explained
+    spare = max(1.0, np.count_nonzero(sums.weights) - 1.5 * len(survey.delays))
+    thermal = (sums.scatter + left) / (sums.freedom + spare)
+    if sums.freedom > _LEAST_FREEDOM:
+        thermal = sums.scatter / sums.freedom
+    noise = thermal
+    if left / spare > thermal * (1 + 3 / math.sqrt(spare)):
+        noise = 2 * left / spare  # the fit has taken the highest peaks, which hold about half of such clutter
+    if (floor := max(noise, depth**2 * sums.explained)) > thermal:
+        survey = fit_flat(wf, search, sums, _whole_symbol(window), floor)
+    return survey, noise, thermal
+
+
+def _with_count(
+    wf: Waveform, sums: EchoSums, survey: Returns, window: tuple[float, float], count: int, noise: float
+) -> Returns:
+    """So many returns in the window, and the survey's outside it."""
+    outside = survey.only(~inside(survey, window))
+    found = fit_flat(wf, joint_search(wf, count), sums.without(outside.response(wf)), window, noise)
+    return Returns(*map(np.concatenate, zip(found, outside, strict=True)))
+
+
+def _first_guesses(
+    wf: Waveform, sums: EchoSums, survey: Returns, window: tuple[float, float], noise: float
+) -> list[Returns]:
+    """The returns too strong to be a filter's; and the same with one more, in case one of them is a close pair."""
+    left, peaks = sums, [fit_flat(wf, joint_search(wf, 1), sums, _whole_symbol(window), noise)]
+    for _ in survey.delays[1:]:
+        left = left.without(peaks[-1].response(wf))
+        peak = fit_flat(wf, joint_search(wf, 1), left, _whole_symbol(window), noise)
+        if abs(peak.gains[0]) < _STRONG * abs(peaks[0].gains[0]):
+            break
+        peaks.append(peak)
+    strong = Returns(*map(np.concatenate, zip(*peaks, strict=True)))
+    gaps = np.abs(wrapped(strong.delays[:, None] - strong.delays))
+    distinct = strong.only(~np.tril(gaps < CLOSE_CELLS * cell(wf), -1).any(1))
+    if len(distinct.delays) >= len(survey.delays):
+        return [distinct]
+    one_more = joint_search(wf, len(distinct.delays) + 1)
+    return [distinct, fit_flat(wf, one_more, sums, _whole_symbol(window), noise)]
+
+
+def _uneven(problem: Problem, model: Model) -> float:
+    group_delays = np.gradient(model.log_response.imag) / (2 * np.pi)
+    shares = problem.shares * power(np.exp(model.log_response))
+    return math.sqrt(np.average(group_delays**2, weights=shares))
+
+
+def _returns(problem: Problem, model: Model, window: tuple[float, float]) -> Returns:
+    """The model's targets in order."""
+    middle = sum(window) / 2
+    delays = middle + wrapped(model.delays - middle)
+    returns = Returns(delays, model.gains, problem.delay_deviations(model))
+    return returns.only(np.argsort(delays))

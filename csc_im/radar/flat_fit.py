@@ -1,0 +1,61 @@
+"""Targets in summed symbols through a perfect radio, by the estimators of ``estimate_range``."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.radar.estimators import Search
+from ..waveform.parameters import Waveform
+from .echoes import MAX_TARGETS, period_range
+from .estimation import estimate_from_sums, search_options
+from .sums import EchoSums, ramps
+
+
+class Returns(NamedTuple):
+    """Delays u and their standard deviations in symbols, and gains β without the carrier's turn; (returns,)."""
+
+    delays: np.ndarray
+    gains: np.ndarray
+    deviations: np.ndarray
+
+    def only(self, which: np.ndarray) -> "Returns":
+        return Returns(self.delays[which], self.gains[which], self.deviations[which])
+
+    def response(self, wf: Waveform) -> np.ndarray:
+        return self.gains @ ramps(wf, self.delays)
+
+
+NOTHING = Returns(np.zeros(0), np.zeros(0, complex), np.zeros(0))
+
+
+def joint_search(wf: Waveform, targets: int | None, false_alarm: float = 0.01) -> Search:
+    """The joint fit with complex gains, of so many targets or of as many as there are."""
+    return search_options(
+        wf,
+        targets=targets,
+        estimator="joint",
+        coherent=False,
+        false_alarm=false_alarm,
+        max_targets=MAX_TARGETS,
+        coarse_grid=None,
+        symbols=1,
+    )
+
+
+def fit_flat(
+    wf: Waveform, search: Search, sums: EchoSums, window: tuple[float, float], variance: float = math.nan
+) -> Returns:
+    """The returns between two delays. An unknown noise ``variance`` is NaN."""
+    low, high = window
+    wide = dataclasses.replace(wf, cp_size=min(wf.fft_size, math.ceil((high - low) * wf.fft_size)))
+    cycles = wf.carrier * wf.duration
+    moved = sums.matched * np.exp(2j * np.pi * (wf.subcarriers + cycles) * low)
+    search = search._replace(observations=round(sums.freedom) + int(np.count_nonzero(sums.weights)))
+    energy = np.array([sums.explained + sums.scatter])
+    found = estimate_from_sums(wide, search, moved[None], sums.weights[None], energy, variance)
+    ranges, gains, deviations = (part[0] for part in found[:3])
+    delays = ranges / period_range(wf) + low
+    returns = Returns(delays, gains * np.exp(-2j * np.pi * cycles * delays), deviations / period_range(wf))
+    return returns.only(np.isfinite(delays))

@@ -1,0 +1,74 @@
+"""All that many symbols say about an echo that holds still: one weighted response over the subcarriers."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..waveform.parameters import Waveform
+from .echoes import power
+
+OVERSAMPLING = 4  # of a profile over delay: a peak then stands at most 3% above its nearest point
+
+
+@dataclass(frozen=True)
+class EchoSums:
+    """``matched_sums`` over many symbols, weighted so that every subcarrier has the same noise.
+
+    Attributes:
+        matched: Σ conj(w_k) b_k, (M,).
+        weights: Σ |w_k|², (M,).
+        scatter: The energy that no response can explain: how the symbols differ from their mean.
+        freedom: The complex dimensions that ``scatter`` lies in. A single symbol has none.
+    """
+
+    matched: np.ndarray
+    weights: np.ndarray
+    scatter: float
+    freedom: float
+
+    @property
+    def response(self) -> np.ndarray:
+        """The least-squares H_k, or 0 where nothing was sent."""
+        return ratio(self.matched, self.weights)
+
+    @property
+    def explained(self) -> float:
+        """The energy of ``response``."""
+        return float(np.sum(self.weights * power(self.response)))
+
+    def without(self, response: np.ndarray) -> "EchoSums":
+        """The sums of an echo that lacks these returns."""
+        return dataclasses.replace(self, matched=self.matched - self.weights * response)
+
+    def divided(self, response: np.ndarray) -> "EchoSums":
+        """The sums had the symbols been sent through ``response`` already."""
+        return dataclasses.replace(
+            self, matched=self.matched * response.conj(), weights=self.weights * power(response)
+        )
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """top / bottom, or 0 where the bottom is."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def ramps(wf: Waveform, delays: np.ndarray | float) -> np.ndarray:
+    """exp(-j2πku) (..., M) for delays u (...) in symbols."""
+    return np.exp(-2j * np.pi * np.multiply.outer(delays, wf.subcarriers))
+
+
+def delay_grid(wf: Waveform) -> np.ndarray:
+    """The delays of ``over_delay``, in symbols. The second half are the negative ones."""
+    return fft.fftfreq(fft.next_fast_len(OVERSAMPLING * wf.shifts))
+
+
+def cell(wf: Waveform) -> float:
+    """One resolution cell, in symbols."""
+    return 1 / (wf.bandwidth * wf.duration)
+
+
+def wrapped(delays: np.ndarray) -> np.ndarray:
+    """Delays in symbols, brought within half a symbol of zero."""
+    return (delays + 0.5) % 1 - 0.5

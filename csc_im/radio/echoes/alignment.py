@@ -1,0 +1,207 @@
+"""Which symbols of an echo answer which that were sent, and reading them together, burst by burst.
+
+>>> from csc_im import modulate, open_recording, preset
+>>> wf = preset("sdr")
+>>> sent = modulate(wf, np.random.default_rng(0).integers(2, size=(200, 17))).ravel()
+>>> found = align(wf, open_recording(sent), open_recording(sent[1000:]), Notices())
+>>> round(found.lag), sum(len(burst.times) for burst in found.bursts(found.lag))
+(-1000, 197)
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...iq.recording import BLOCK, Recording
+from ...waveform.parameters import Waveform
+from . import clocks
+from .following import GROUP, Follower, Track
+from .notices import Notices
+from .search import PROBE_SYMBOLS, Anchor, AnchorSearch
+from .symbols import Pair, symbol_grid
+
+Progress = Callable[[float], None]  # told the share of a task that is done
+_LEAST_LIKENESS = 0.4  # of prefix and end in what was sent: a reference at -2 dB has this much
+_MOSTLY = 0.5  # of the symbols match, unless something is wrong
+_LEVEL_STEP = 1.12  # 1 dB
+
+
+class Burst(NamedTuple):
+    """Consecutive symbols. Both spectra are 0 for a symbol that is missing from either recording."""
+
+    sent: np.ndarray  # w_k, (symbols, M)
+    echo: np.ndarray  # b_k, without the offsets of frequency and clock
+    times: np.ndarray  # of the symbols' starts in the echo, in seconds
+    gains: np.ndarray  # the strongest return's, against its first; all 1 if it holds still
+    noise: float  # the variance on a subcarrier of ``sent``, if that was itself recorded
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """An echo lined up with what was sent.
+
+    Attributes:
+        groups: The symbols to use. Their ``lag`` is against the start's, and their ``gain`` too.
+        lag: The strongest return's delay in samples at the start, or None if it is too weak to be followed.
+        lag_error: In samples, the standard deviation that following the lag adds to every delay.
+        slope: The clock offset: the lag's growth in a sample.
+        jumps: How often the lag jumps, other than where a loop comes round.
+    """
+
+    pair: Pair
+    groups: np.ndarray
+    lag: float | None
+    lag_error: float = 0.0
+    slope: float = 0.0
+    jumps: int = 0
+
+    def bursts(self, zero: float, symbols: int | None = None, most: float = math.inf) -> Iterator[Burst]:
+        """Up to ``most`` symbols, ``symbols`` at a time at most, with a delay of ``zero`` samples taken out.
+
+        A filter rings before its peak as well. So where the strongest return is at the start of the prefix's
+        window, both recordings are read a little early.
+        """
+        wf, length = self.pair.wf, self.pair.wf.samples_per_symbol
+        late = 0.0 if self.lag is None else self.lag - zero
+        early = round(np.clip(wf.cp_size / 4 - late, 0, wf.cp_size / 8))
+        for run in self._runs(symbols or max(1, BLOCK // 2 // length)):
+            group = np.repeat(run, run["symbols"])
+            within = np.arange(len(group)) - np.repeat(
+                np.cumsum(run["symbols"]) - run["symbols"], run["symbols"]
+            )
+            starts = group["start"] + within * length
+            lags = zero + group["lag"] + self.slope * length * (within + 0.5 - group["symbols"] / 2)
+            count = int(min(most, len(starts)))
+            sent, echo = self.pair.spectra(starts[:count] - early, lags[:count])
+            times = (starts + lags)[:count] / wf.sample_rate
+            yield Burst(sent, echo, times, group["gain"][:count], float(run["noise"].mean()) / wf.fft_size)
+            most -= count
+            if most <= 0:
+                return
+
+    def _runs(self, symbols: int) -> Iterator[np.ndarray]:
+        """Groups that lie together in both recordings, up to about so many symbols."""
+        groups, length = self.groups, self.pair.wf.samples_per_symbol
+        gaps = np.diff(groups["start"]) - groups["symbols"][:-1].astype(np.int64) * length
+        apart = (np.abs(gaps) > PROBE_SYMBOLS * length) | (np.abs(np.diff(groups["lag"])) > length)
+        for together in np.split(groups, np.flatnonzero(apart) + 1):
+            step = max(1, symbols // int(together["symbols"].max()))
+            yield from (together[first : first + step] for first in range(0, len(together), step))
+
+
+def align(
+    wf: Waveform,
+    sent: Recording,
+    echo: Recording,
+    notices: Notices,
+    *,
+    expected: float = 0.0,
+    most: float = math.inf,
+    progress: Progress = lambda share: None,
+) -> Alignment:
+    """Line up two recordings at the waveform's rate, and say what had to be corrected.
+
+    Args:
+        expected: The echo's delay in samples. It settles ties, and stands in for an echo too weak to find.
+        most: How many symbols will be wanted.
+    """
+    if min(len(sent), len(echo)) < wf.samples_per_symbol:
+        raise ValueError(f"{sent.name} and {echo.name} share no whole symbol; one is truncated")
+    anchor = AnchorSearch(wf, sent, echo, round(expected)).find()
+    _check_symbols(wf, sent, [max(0, anchor.start - anchor.lag)] if anchor else [0, len(sent) // 2])
+    if anchor:
+        pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
+        follower = Follower(pair, anchor, lambda position: progress(position / len(echo)))
+        track = follower.follow(max(most, 2 * PROBE_SYMBOLS))
+        if len(track.groups):
+            alignment = _from_track(pair, anchor, track, expected)
+            _report(alignment, track, notices)
+            return alignment
+    return _as_expected(Pair(wf, sent, echo), expected)
+
+
+def _check_symbols(wf: Waveform, sent: Recording, places: list[int]) -> None:
+    if max(symbol_grid(wf, sent, place).likeness for place in places) < _LEAST_LIKENESS:
+        raise ValueError(
+            f"{sent.name} does not consist of this waveform's symbols, or is too noisy to show them; "
+            "give the recording that was sent first, and check fft_size, cp_size and its sample rate"
+        )
+
+
+def _as_expected(pair: Pair, expected: float) -> Alignment:
+    """Every symbol that the recordings share if the echo's delay is the expected one."""
+    wf, length = pair.wf, pair.wf.samples_per_symbol
+    grid = symbol_grid(wf, pair.sent, 0)
+    end = min(len(pair.sent), len(pair.echo) - math.floor(expected))
+    first = max(0, -math.floor(expected) - wf.cp_size)
+    first += (grid.phase - first) % length
+    count = (end - first) // length
+    if count < 1:
+        raise ValueError(
+            f"{pair.sent.name} and {pair.echo.name} share no whole symbol; one is truncated, or the delay too long"
+        )
+    firsts = np.arange(0, count, PROBE_SYMBOLS)
+    groups = np.zeros(len(firsts), GROUP)
+    groups["start"], groups["symbols"] = first + firsts * length, np.diff(firsts, append=count)
+    groups["gain"], groups["noise"] = 1, grid.noise
+    return Alignment(pair, groups, None)
+
+
+def _from_track(pair: Pair, anchor: Anchor, track: Track, expected: float) -> Alignment:
+    length, loop = pair.wf.samples_per_symbol, len(pair.sent)
+    times = track.groups["start"] + track.groups["lag"] + track.groups["symbols"] * (length / 2)
+    timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop)
+    groups, times = track.groups[timing.kept], times[timing.kept]
+    turns = clocks.fit_turns(times, groups["gain"], timing.stretches, anchor.turns)
+    gains = groups["gain"] * np.exp(2j * np.pi * (anchor.turns - turns) * times)
+    groups["gain"] = gains / gains[0] if clocks.wanders(gains) else 1
+    rounds = 0  # a loop's delay is known only up to whole rounds, so the nearest to the expected one is taken
+    if np.any(np.diff(groups["start"]) < 0):
+        rounds = round((expected - timing.lag) / loop)
+    groups["lag"] = timing.drifts - rounds * loop
+    jumps = len(np.unique(timing.stretches)) - 1
+    pair = dataclasses.replace(pair, turns=turns)
+    return Alignment(pair, groups, timing.lag + rounds * loop, timing.error, timing.slope, jumps)
+
+
+def _report(alignment: Alignment, track: Track, notices: Notices) -> None:
+    pair = alignment.pair
+    sent, echo = pair.sent.name, pair.echo.name
+    if pair.mirrored:
+        notices.add("swapped_iq", f"{echo} has I and Q swapped against {sent}; that is corrected.")
+    offsets = []
+    if pair.turns:
+        offsets.append(f"is {pair.turns * pair.wf.sample_rate:+.5g} Hz off in frequency")
+    if alignment.slope:
+        offsets.append(f"has a clock offset of {alignment.slope * 1e6:+.3g} ppm")
+    if offsets:
+        notices.add(
+            "oscillators",
+            f"{echo} {' and '.join(offsets)}: it has oscillators of its own, or its strongest return moves. "
+            "That is corrected, and ranges are those at its start.",
+        )
+    if track.share < _MOSTLY:
+        notices.add(
+            "poor_match",
+            f"Only {track.share:.0%} of {echo} matches {sent}, and only that is used. All packets share their "
+            "preamble, so check that this is the recording that was sent.",
+        )
+    elif alignment.jumps:
+        often = "once" if alignment.jumps == 1 else f"{alignment.jumps} times"
+        notices.add(
+            "jumps",
+            f"{echo} jumps {often} against {sent}: samples were dropped or inserted. Each part is aligned "
+            "with the first, so ranges are right unless samples were lost before that.",
+        )
+    levels = ndimage.median_filter(np.abs(alignment.groups["gain"]), 5, mode="mirror")
+    if levels.max() > levels.min() * _LEVEL_STEP + 3 * clocks.gain_noise(alignment.groups["gain"]):
+        notices.add(
+            "level",
+            f"The level of {echo} changes by {20 * math.log10(levels.max() / levels.min()):.1f} dB: a gain "
+            "control is at work, or returns within one cell move. Gains are those at its start.",
+        )

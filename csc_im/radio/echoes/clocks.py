@@ -1,0 +1,128 @@
+"""What the lags and gains of an echo's groups say about the two clocks and oscillators.
+
+Between jumps a lag runs along a straight line, whose slope is the clock offset, and so does a phase, whose slope
+is the frequency offset. Neither is corrected unless it stands clear of its own error, so an echo that shares its
+oscillators is left exactly as it is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_SURE = 4.0  # standard deviations
+_LEAST_JUMP, _SURE_JUMP = 0.2, 0.6  # samples: a step below the first is no jump, and one above the second is
+_WHOLE = 0.04  # a jump this near a whole number of samples is one
+_LEAST_WALK = 0.01  # samples over the whole recording; the symbols' own content moves a peak by less
+_LEAST_TURN = 0.02  # radians over the whole recording
+_LEAST_WANDER = 0.02  # of the gain, rms
+_NORMAL_MEDIAN = 0.6745  # of |x|, in standard deviations
+_OWN_SYMBOLS = 48  # a stretch this long is more than a preamble and header, which all packets share
+_NEAR_SYMBOLS = 16  # and less than a packet
+
+
+class Timing(NamedTuple):
+    """The lags of the groups that are ``kept``, in samples."""
+
+    kept: np.ndarray  # False beside a jump, where a group may hold both lags
+    stretches: np.ndarray  # for each kept group, the number of jumps before it
+    lag: float  # when both recordings had begun
+    drifts: np.ndarray  # each kept group's lag, less ``lag``
+    slope: float
+    error: float  # of ``lag`` against the mean of the groups
+
+
+class Line(NamedTuple):
+    slope: float
+    error: float  # of the slope
+    scatter: float  # of the values about the line
+
+
+def _parallel_lines(times: np.ndarray, values: np.ndarray, stretches: np.ndarray) -> Line:
+    """The least-squares slope that all stretches share."""
+    counts = np.bincount(stretches)
+    times, values = (each - _means(each, stretches)[stretches] for each in (times, values))
+    spare = len(times) - np.count_nonzero(counts) - 1
+    if spare < 2:
+        return Line(0.0, math.inf, 0.0)
+    slope = times @ values / (times @ times)
+    scatter = math.sqrt(np.sum((values - slope * times) ** 2) / spare)
+    return Line(slope, scatter / math.sqrt(times @ times), scatter)
+
+
+def _means(values: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    return np.bincount(stretches, values) / np.maximum(np.bincount(stretches), 1)
+
+
+def _jumps(times: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Whether the lag jumps between each group and the next."""
+    steps, waits = np.diff(lags), np.maximum(np.diff(times), 1)
+    small = np.abs(steps) < _SURE_JUMP + 1e-3 * waits
+    if not small.any():
+        return ~small
+    surprises = np.abs(steps - np.median((steps / waits)[small]) * waits)
+    usual = np.median(surprises[small]) / _NORMAL_MEDIAN
+    return surprises > np.clip(1.5 * _SURE * usual, _LEAST_JUMP, _SURE_JUMP)
+
+
+def fit_timing(times: np.ndarray, lags: np.ndarray, symbols: np.ndarray, length: int, loop: int) -> Timing:
+    """From each group's time in the echo, lag and symbols; a symbol's ``length``; and that of what was sent."""
+    rounds = np.r_[0, np.cumsum(np.rint(np.diff(lags) / loop))] * loop
+    jumps = _jumps(times, lags - rounds)
+    kept = ~(np.r_[False, jumps] | np.r_[jumps, False])
+    if not kept.any():
+        kept = ~kept
+    stretches = np.r_[0, np.cumsum(jumps)][kept]
+    times, lags, rounds = times[kept], (lags - rounds)[kept], rounds[kept]
+    line = _parallel_lines(times, lags, stretches)
+    drifting = abs(line.slope) > _SURE * line.error and abs(line.slope) * np.ptp(times) > _LEAST_WALK
+    slope = line.slope if drifting else 0.0
+    levels = _means(lags - slope * times, stretches)
+    first = _first_sure_stretch(levels, np.bincount(stretches, symbols[kept]), length)
+    counts = np.maximum(np.bincount(stretches), 1)
+    errors = line.scatter * np.sqrt(1 / counts + 1 / counts[first])
+    shifts = levels - levels[first]
+    whole = np.abs(shifts - np.rint(shifts)) < _WHOLE + _SURE * errors
+    shifts = np.where(whole, np.rint(shifts), shifts)
+    began = max(0.0, levels[first] + rounds[stretches == first][0])
+    error = line.error * abs(times.mean() - began) if drifting else 0.0
+    if not whole[stretches].all():
+        error = math.hypot(error, _WHOLE / _SURE, line.scatter / math.sqrt(counts[first]))
+    offset = rounds[stretches == first][0]
+    drifts = shifts[stretches] + slope * (times - began) + rounds - offset
+    return Timing(kept, stretches, levels[first] + offset + slope * began, drifts, slope, error)
+
+
+def _first_sure_stretch(levels: np.ndarray, symbols: np.ndarray, length: int) -> int:
+    """The first stretch, unless that matched the preamble of the wrong packet."""
+    sure = int(np.argmax(symbols >= min(_OWN_SYMBOLS, symbols.max())))
+    return int(np.argmax((symbols > 0) & (np.abs(levels - levels[sure]) < _NEAR_SYMBOLS * length)))
+
+
+def fit_turns(times: np.ndarray, gains: np.ndarray, stretches: np.ndarray, removed: float) -> float:
+    """The frequency offset in turns a sample, from gains that had ``removed`` of it taken out. 0 if there is none."""
+    waits, steps = np.diff(times), np.angle(gains[1:] * gains[:-1].conj())
+    if not len(waits):
+        return 0.0
+    breaks = (np.diff(stretches) != 0) | (
+        waits > 2.5 * np.median(waits)
+    )  # over which whole turns could be missed
+    line = _parallel_lines(times, np.r_[0, np.cumsum(steps)], np.r_[0, np.cumsum(breaks)])
+    rate = 2 * np.pi * removed + line.slope
+    if math.isinf(line.error):
+        return removed if abs(rate) * np.ptp(times) > 1 else 0.0
+    turning = abs(rate) > _SURE * line.error and abs(rate) * np.ptp(times) > _LEAST_TURN
+    return rate / (2 * np.pi) if turning else 0.0
+
+
+def gain_noise(gains: np.ndarray) -> float:
+    """The rms error of a group's gain, from the steps between neighbours, which a few jumps do not disturb."""
+    return (
+        float(np.median(np.abs(np.diff(gains)))) / math.sqrt(2 * math.log(2)) if len(gains) > 1 else math.inf
+    )
+
+
+def wanders(gains: np.ndarray) -> bool:
+    """Whether gains change by more than their noise."""
+    mean = gains.mean()
+    return bool(np.var(gains) > 2 * gain_noise(gains) ** 2 + abs(_LEAST_WANDER * mean) ** 2)

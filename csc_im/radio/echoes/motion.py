@@ -1,0 +1,81 @@
+"""The check that an echo holds still: what is left of its segments once their mean is gone, by delay and Doppler."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ...radar.echoes import power
+from ...radar.sums import cell, ratio, wrapped
+from ...waveform.parameters import Waveform
+from ...waveform.symbols import spectra_to_period
+from .summing import Segments
+
+_CLEAR = 40.0  # times the map's median, which noise passes once in 10^12 cells
+_JITTER = 0.03  # a return may change by this share of itself and still count as steady
+_SIDELOBES = 0.05  # of the strongest change; weaker ones may be part of it
+_APART_CELLS = 3
+_MOST_CHANGES = 3
+_FEWEST_SEGMENTS = 4
+_FEWEST_TURNS = 1.5  # in the time seen; a slower change has no frequency of its own
+
+
+class Change(NamedTuple):
+    """A return that does not hold still."""
+
+    delay: float  # in symbols
+    size: float  # against the strongest steady return
+    doppler: float  # in Hz, or NaN if it is too slow to tell
+    clear_after: float  # the seconds of echo in which it stands clear of the noise
+
+
+def find_changes(wf: Waveform, segments: Segments, depth: float) -> list[Change]:
+    """The changes no weaker than ``depth`` times the strongest return, strongest first.
+
+    Merged segments are too long for fast targets, so the first ones, which are short, are looked at too.
+    """
+    views = [(segments.matched, segments.weights, segments.span), *filter(None, [segments.finest])]
+    found = sorted(
+        (each for view in views for each in _changes(wf, *view, depth)), key=lambda each: -each.size
+    )
+    changes: list[Change] = []
+    for change in found:
+        gaps = wrapped(np.array([change.delay - other.delay for other in changes]))
+        if np.all(np.abs(gaps) > _APART_CELLS * cell(wf)) and change.size > _SIDELOBES * found[0].size:
+            changes.append(change)
+    return changes[:_MOST_CHANGES]
+
+
+def _changes(
+    wf: Waveform, matched: np.ndarray, weights: np.ndarray, span: float, depth: float
+) -> list[Change]:
+    filled = np.flatnonzero(weights.any(1))
+    if len(filled) < _FEWEST_SEGMENTS:
+        return []
+    matched, weights = matched[: filled[-1] + 1], weights[: filled[-1] + 1]
+    taper = np.hanning(wf.shifts + 2)[1:-1]
+    taper = (taper / (taper @ weights.sum(0, dtype=float))).astype(np.float32)
+    points = fft.next_fast_len(2 * wf.shifts)
+    steady = np.abs(spectra_to_period(wf, matched.sum(0) * taper, points))
+    left = (matched - weights * ratio(matched.sum(0), weights.sum(0))) * taper
+    powers = power(fft.fft(spectra_to_period(wf, left, points), 2 * len(left), axis=0))
+    dopplers, noise = fft.fftfreq(len(powers), span), float(np.median(powers))
+    sizes = np.sqrt(powers.max(0))
+    reach = 2 * math.ceil(_APART_CELLS * cell(wf) * points / 2) + 1
+    least = np.maximum(_JITTER * ndimage.maximum_filter1d(steady, reach, mode="wrap"), depth * steady.max())
+    tops = sizes == ndimage.maximum_filter1d(sizes, reach, mode="wrap")
+    changes, seconds = [], len(left) * span
+    for place in np.flatnonzero(tops & (sizes > least) & (sizes**2 > _CLEAR * noise)):
+        before, peak, after = sizes.take([place - 1, place, place + 1], mode="wrap")
+        between = (before - after) / (2 * (before - 2 * peak + after) or 1)
+        doppler = dopplers[powers[:, place].argmax()]
+        changes.append(
+            Change(
+                delay=float(wrapped((place + between) / points)),
+                size=float(peak / steady.max()),
+                doppler=doppler if abs(doppler) * seconds > _FEWEST_TURNS else math.nan,
+                clear_after=seconds * _CLEAR * noise / float(peak) ** 2,
+            )
+        )
+    return changes
