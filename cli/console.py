@@ -17,6 +17,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from csc_im.support.units import engineering as engineering
+
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _OPTIONS = {
     name: "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-")
@@ -127,12 +129,3 @@ def print_table(headings: Iterable[str], rows: Iterable[Iterable[str]], left: in
         table.add_row(*row)
     # A line that is too long is better left to the terminal than folded inside its cells.
     Console(highlight=False, markup=False, width=max(stdout.width, 120)).print(table)
-
-
-def engineering(value: float | None, unit: str = "", digits: int = 3) -> str:
-    """A number with an SI prefix, such as 2.16 µm."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    value = float(f"{value:.{digits}g}")
-    power = max(-4, min(4, math.floor(math.log10(abs(value)) / 3))) if value else 0
-    return f"{value / 1000**power:.{max(digits, 3)}g} {'pnµm kMGT'[power + 4].strip()}{unit}".rstrip()

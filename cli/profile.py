@@ -1,12 +1,44 @@
 """``csc-im profile``."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import csc_im
 
 from . import parsing
 from .console import print_json, say
 from .options import Json, Plot, Seed, WaveformOptions, check_outputs, command, option
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from csc_im import Waveform
+
+    Curve = tuple[np.ndarray, np.ndarray]
+
+
+def _autocorrelation(wf: "Waveform", seed: int) -> "Curve":
+    """That of the figure's "one symbol"."""
+    from csc_im.waveform.example_bits import example_bits
+
+    return csc_im.autocorrelation(wf, example_bits(wf, 1, seed)[0])
+
+
+def _echo_profile(
+    wf: "Waveform", targets: list[str], snr: float | None, seed: int, plot: Path | None
+) -> "Curve":
+    from csc_im.channels.noise import generator
+
+    rng = generator(seed)
+    bits = rng.integers(2, size=wf.bits_per_symbol)
+    echo = csc_im.radar_echo(wf, bits, *parsing.fixed_targets(targets))
+    if snr is not None:
+        echo = csc_im.add_noise(wf, echo, snr_db=snr, seed=rng)
+    ranges, magnitudes = csc_im.range_profile(wf, echo, bits)
+    if plot:
+        found = csc_im.estimate_range(wf, echo, bits, len(targets), coherent=False)
+        csc_im.plot_range_profile(ranges, magnitudes, plot, found=found)
+    return ranges, magnitudes
 
 
 @command
@@ -21,28 +53,19 @@ def profile(
     json: Json = False,
 ) -> None:
     """The waveform's autocorrelation or, with --target, an echo's range profile."""
-    import numpy as np
-
     check_outputs(None, plot)
     if not plot and not json:
         raise ValueError("give --plot FILE for a figure, or --json for the numbers")
     if snr is not None and not target:
         raise ValueError("--snr is that of an echo; add a --target")
-    rng, curves, found = np.random.default_rng(seed), [], None
-    for wf in [wave.one()] if target else wave.each():
-        bits = rng.integers(2, size=wf.bits_per_symbol)
-        if target:
-            echo = csc_im.radar_echo(wf, bits, *parsing.fixed_targets(target))
-            echo = echo if snr is None else csc_im.add_noise(wf, echo, snr_db=snr, seed=rng)
-            curves.append(csc_im.range_profile(wf, echo, bits))
-            found = csc_im.estimate_range(wf, echo, bits, len(target), coherent=False) if plot else None
-        else:
-            curves.append(csc_im.autocorrelation(wf, bits))
+    if target:
+        curves = [_echo_profile(wave.one(), target, snr, seed, plot)]
+    else:
+        waveforms = wave.each()
+        curves = [_autocorrelation(wf, seed) for wf in waveforms] if json else []
+        if plot:
+            csc_im.plot_autocorrelation(waveforms, plot, seed=seed)
     if json:
         print_json([{"range_m": ranges.tolist(), "magnitude": values.tolist()} for ranges, values in curves])
     if plot:
-        if target:
-            csc_im.plot_range_profile(*curves[0], plot, found=found)
-        else:
-            csc_im.plot_autocorrelation(wave.each(), plot, seed=seed)
         say(f"Drew {plot}.")

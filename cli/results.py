@@ -10,7 +10,7 @@ import csc_im
 from .console import say
 from .live import LiveTable
 from .options import Json, check_outputs, command, option
-from .sweeps import show
+from .points import show
 
 Results = Annotated[
     list[Path], typer.Argument(help="CSV files written by a sweep's --out.", metavar="RESULTS...")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,10 +10,14 @@ import csc_im
 
 from . import parsing
 from .channel_options import ChannelOptions
-from .console import engineering, print_json, print_table, say
+from .console import say
 from .help import Command, Group
 from .live import LiveTable
 from .options import Json, Plot, RunOptions, WaveformOptions, check_outputs, command, option
+from .points import print_rows, show
+
+if TYPE_CHECKING:
+    from csc_im import Point
 
 app = typer.Typer(
     cls=Group,
@@ -22,15 +26,9 @@ app = typer.Typer(
 )
 
 
-def show(points: list[Any], plot: Path | None, json: bool) -> None:
-    if json:
-        print_json([point.as_dict() for point in points])
-    if plot:
-        csc_im.plot_results(points, plot)
-        say(f"Drew {plot}.")
-
-
-def _run(sweep: Callable[..., list[Any]], wave: WaveformOptions, run: RunOptions, **arguments: Any) -> None:
+def _run(
+    sweep: Callable[..., list["Point"]], wave: WaveformOptions, run: RunOptions, **arguments: object
+) -> None:
     waveforms = wave.each()
     with run.arguments() as shared, LiveTable(run.json) as table:
         try:
@@ -64,17 +62,14 @@ def ber(
     """Bit and block error rates against Eb/N0."""
     if ebn0 is not None and snr is not None:
         raise ValueError("give --ebn0 or --snr, not both")
-    usual = "0:4:1" if multipath.channel.lower() == "awgn" else "0:8:1"
-    levels = (
-        {"ebn0_db": parsing.grid("--ebn0", usual if ebn0 is None else ebn0)}
-        if snr is None
-        else {"snr_db": parsing.grid("--snr", snr)}
-    )
+    if ebn0 is None and snr is None:
+        ebn0 = "0:4:1" if multipath.channel.lower() == "awgn" else "0:8:1"
     _run(
         csc_im.sweep_ber,
         wave,
         run,
-        **levels,
+        ebn0_db=None if ebn0 is None else parsing.grid("--ebn0", ebn0),
+        snr_db=None if snr is None else parsing.grid("--snr", snr),
         channel=multipath.read(),
         detector=parsing.words(detector),
         method=method,
@@ -116,12 +111,14 @@ def range_(
     """Range RMSE and its Cramér–Rao bound against SNR."""
     if target and scenario is not None:
         raise ValueError("give --scenario or --target, not both")
+    if scenario is None:
+        scenario = 1
     _run(
         csc_im.sweep_range,
         wave,
         run,
         snr_db=parsing.grid("--snr", snr),
-        scene=[parsing.target(text) for text in target] if target else 1 if scenario is None else scenario,
+        scene=[parsing.target(text) for text in target] if target else scenario,
         estimator=parsing.words(estimator),
         trials=parsing.whole("--trials", trials),
         coherent=not noncoherent,
@@ -166,15 +163,5 @@ def separation(
     points = csc_im.sweep_separation(wf, shifts=shifts, active=lists["active"], separation=gaps, out=out)
     points.sort(key=lambda point: (point.active, point.shifts, point.separation))
     if not json:
-        print_table(
-            ["M", "L", "S", "S_max", "bits", "bits/subcarrier", "clear range"],
-            (
-                [
-                    *map(str, (p.shifts, p.active, p.separation, p.max_separation, p.bits_per_symbol)),
-                    f"{p.spectral_efficiency:.4g}",
-                    engineering(p.clear_range_m, "m"),
-                ]
-                for p in points
-            ),
-        )
+        print_rows(points)
     show(points, plot, json)

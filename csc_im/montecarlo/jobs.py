@@ -8,7 +8,7 @@ import numpy as np
 
 from ..waveform.parameters import Waveform
 from .kinds import Values
-from .points import settings_hash
+from .points import Point, settings_hash
 
 BLOCK = 64  # frames. Sums are formed, and a point can end, only at multiples of this, however it is batched.
 Columns = dict[str, np.ndarray]
@@ -18,7 +18,7 @@ Columns = dict[str, np.ndarray]
 class Job(ABC):
     """One point to simulate. It is small and can be pickled, so that it can go to a worker."""
 
-    sweep: ClassVar[str]
+    sweep: ClassVar[str]  # the name of its file in csc_im/sweeps
     receiver: ClassVar[tuple[str, ...]] = ()  # settings that do not change the frames
     max_batch: ClassVar[int] = 1 << 18
 
@@ -39,6 +39,10 @@ class Job(ABC):
     def completion(self, running: Columns) -> np.ndarray:
         """How near each of some running sums is to ending the point before its last frame. At 1 it ends."""
         return np.zeros(len(next(iter(running.values()))))
+
+    def warning(self, point: Point) -> str:
+        """What to tell the user of the finished point, if anything."""
+        return ""
 
     def run(self, first: int, count: int, threads: int | None) -> Columns:
         """The sums of each block of frames."""

@@ -4,24 +4,24 @@ import dataclasses
 import hashlib
 import itertools
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .kinds import KINDS, Values
+from .kinds import Values, kind_of
 
+Identity = tuple[str, tuple[int, ...]]  # the hash of the settings, and the seeds
 log = logging.getLogger("csc_im")
 
 
 def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> str:
     """A hash of what defines a point. Nine digits of each number count, which a spreadsheet keeps."""
     skipped = set(without)
-    values = [
-        (name, kind, settings[name]) for name, kind in KINDS[sweep].settings.items() if name not in skipped
-    ]
     text = " ".join(
-        f"{name}={value + 0.0:.9g}" if kind is float else f"{name}={value}" for name, kind, value in values
+        f"{name}={settings[name] + 0.0:.9g}" if column_type is float else f"{name}={settings[name]}"
+        for name, column_type in kind_of(sweep).settings.items()
+        if name not in skipped
     )
     return hashlib.sha256(f"{sweep} {text}".encode()).hexdigest()
 
@@ -33,7 +33,7 @@ class Point:
     A rate for which no event was seen is ``None``, and the upper end of its interval is the bound.
 
     Attributes:
-        sweep: ``"ber"``, ``"range"``, ``"pmepr"`` or ``"separation"``.
+        sweep: The kind of sweep, as ``csc-im sweep`` names it.
         seeds: The seeds whose frames it holds, more than one if results were pooled.
         seconds: Wall time, without compilation.
         stop: Why it ended, ``"errors"`` or ``"frames"``; empty while it is unfinished.
@@ -52,9 +52,8 @@ class Point:
         known = self.settings | self.sums
         seed = self.seeds[0] if len(self.seeds) == 1 else list(self.seeds)
         head = {"sweep": self.sweep, "label": self.label, **self.settings, "seed": seed}
-        return (
-            head | self.sums | KINDS[self.sweep].report(known) | {"seconds": self.seconds, "stop": self.stop}
-        )
+        figures = kind_of(self.sweep).report(known)
+        return head | self.sums | figures | {"seconds": self.seconds, "stop": self.stop}
 
     def as_dict(self) -> dict[str, Any]:
         """The settings, counts, rates and 95% intervals, as plain values."""
@@ -75,7 +74,7 @@ def frames_of(point: Point) -> int:
     return next(iter(point.sums.values()), 0)
 
 
-def identity(point: Point) -> tuple[str, tuple[int, ...]]:
+def identity(point: Point) -> Identity:
     """Points of one identity are the same run, which one of them may have taken further."""
     return settings_hash(point.sweep, point.settings), point.seeds
 
@@ -91,7 +90,7 @@ def add_sums(first: Values, second: Values) -> Values:
 
 def longest_runs(points: Iterable[Point]) -> list[Point]:
     """One point for each identity. Every run starts at frame 0, so the longest contains the others."""
-    runs: dict[Any, Point] = {}
+    runs: dict[Identity, Point] = {}
     for point in points:
         key = identity(point)
         if key not in runs or frames_of(point) > frames_of(runs[key]):
@@ -103,7 +102,7 @@ def pool(points: Iterable[Point]) -> list[Point]:
     """One point for each setting, with the frames of all its seeds, each counted once."""
     pooled: dict[str, Point] = {}
     for point in sorted(longest_runs(points), key=lambda point: -len(point.seeds)):
-        key = identity(point)[0]
+        key = settings_hash(point.sweep, point.settings)
         if (known := pooled.get(key)) is None:
             pooled[key] = point
         elif not set(known.seeds) & set(point.seeds):
@@ -121,63 +120,18 @@ def pool(points: Iterable[Point]) -> list[Point]:
     return list(pooled.values())
 
 
-def curves(points: Iterable[Point]) -> list[list[Point]]:
-    """Points grouped by all their settings but the axis, each group in order along it."""
+def only_sweep(points: Iterable[Point], rule: str) -> str:
+    """The kind of sweep that some points share. ``rule`` starts the refusal if there is none."""
+    sweeps = sorted({point.sweep for point in points})
+    if len(sweeps) != 1:
+        raise ValueError(f"{rule} results of one kind of sweep, not {' and '.join(sweeps) or 'none'}")
+    return sweeps[0]
+
+
+def curves(points: Sequence[Point]) -> list[list[Point]]:
+    """Points of one sweep, grouped by all their settings but the axis, each group in order along it."""
+    axis = kind_of(points[0].sweep).axis
     groups: dict[str, list[Point]] = {}
     for point in points:
-        groups.setdefault(settings_hash(point.sweep, point.settings, [KINDS[point.sweep].axis]), []).append(
-            point
-        )
-    return [
-        sorted(group, key=lambda point: point.settings.get(KINDS[point.sweep].axis, 0))
-        for group in groups.values()
-    ]
-
-
-ESSENTIALS = {
-    "ber": ["chirp", "active", "separation", "channel_id", "detector"],
-    "range": ["chirp", "active", "separation", "scene", "estimator"],
-    "pmepr": ["chirp", "active", "separation"],
-}
-_USUAL = {"shifts": 1448, "psk": 2, "method": "plain", "gains": "real", "symbols": 1, "coarse_grid": 0}
-_SYMBOLS = {"shifts": "M", "deviation": "D", "fft_size": "N", "active": "L", "psk": "H", "separation": "S"}
-
-
-def describe(settings: Values, names: Iterable[str]) -> str:
-    """Some settings in a few words, for a legend or a heading."""
-    words = []
-    for name in names:
-        value = settings[name]
-        if name == "channel_id":
-            words.append("AWGN" if settings["channel"] == "awgn" else settings["channel"])
-        elif name in ("chirp", "detector", "method", "estimator", "scene"):
-            words.append(value)
-        elif name in ("gains", "noise"):
-            words.append(f"{value} {name}")
-        elif name == "coarse_grid":
-            words.append(f"{value}-point grid" if value else "exact search")
-        else:
-            words.append(
-                f"{_SYMBOLS.get(name, name)} = {value:g}"
-                if isinstance(value, float)
-                else f"{_SYMBOLS.get(name, name)} = {value}"
-            )
-    return ", ".join(words)
-
-
-def headline(point: Point) -> str:
-    """The main settings of a point's curve, and the others where they are not the usual ones."""
-    unusual = [name for name, usual in _USUAL.items() if point.settings.get(name, usual) != usual]
-    counted = ["targets"] if point.sweep == "range" and point.targets != str(point.scene_targets) else []
-    return describe(point.settings, ESSENTIALS[point.sweep] + unusual + counted)
-
-
-def varying(sweep: str, settings: list[Values]) -> list[str]:
-    """The settings that tell some curves apart, less those that only follow another."""
-
-    def distinct(names: list[str]) -> int:
-        return len({tuple(each[name] for name in names) for each in settings})
-
-    names = [name for name in KINDS[sweep].settings if name != KINDS[sweep].axis and distinct([name]) > 1]
-    leading = [name for name in names if name not in ("noise", "false_alarm")]
-    return leading if distinct(leading) == distinct(names) else names
+        groups.setdefault(settings_hash(point.sweep, point.settings, [axis]), []).append(point)
+    return [sorted(group, key=lambda point: point.settings.get(axis, 0)) for group in groups.values()]

@@ -1,30 +1,31 @@
-"""The results format: a CSV file with one row for each point and seed.
+"""The results format: a CSV file with one row for each point and seed."""
 
-The last column, ``check``, hashes the row's settings, its counts and its other sums, separately. It shows
-that a row was written to its end, and tells which part a spreadsheet has changed.
-"""
-
+import contextlib
 import csv
-import hashlib
 import io
 import itertools
 import logging
 import re
+from collections.abc import Iterator
 from decimal import Decimal
+from types import UnionType
 from typing import Any
 
 from ..support.code_pages import Spellings
 from ..support.tables import Table, read_table
 from ..support.text import plain, simplify
 from ..support.writing import FilePath
-from .kinds import KINDS
-from .points import Point, frames_of, identity
+from .kinds import ColumnTypes, Name, Values, kind_of
+from .points import Point
+from .row_checks import CHECK, check_of, verify
 
 FORMAT, VERSION = "csc-im-results", 1
 Extras = dict[str, str]  # a row's cells in columns that the user added
 log = logging.getLogger("csc_im")
 
-_CHECK = re.compile(r"c[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}")
+_RUN: ColumnTypes = {"seed": int, "seconds": float, "stop": str, "label": Name}
+_IN_EVERY_FILE = {"format", "sweep", "check", *_RUN}
+_LARGEST_COUNT = 1e20  # above any seed or count
 # Text that a spreadsheet or pandas would turn into a formula, number, date, truth value or blank.
 _NOT_TEXT = re.compile(
     r"[\W\d_].*|.*\s|n/?a|nan|null|none|inf(inity)?|true|false|wahr|falsch|vrai|faux"
@@ -33,28 +34,25 @@ _NOT_TEXT = re.compile(
 )
 
 
-def _check(point: Point) -> str:
-    kinds = KINDS[point.sweep].sums
-    counts, others = (
-        [point.sums[name] for name in kinds if (kinds[name] is float) == inexact] for inexact in (False, True)
-    )
-    hashes = [hashlib.sha256(repr(part).encode()).hexdigest() for part in (identity(point), counts, others)]
-    return f"c{hashes[0][:8]}-{hashes[1][:4]}-{hashes[2][:4]}"
+def _columns(sweep: str) -> ColumnTypes:
+    kind = kind_of(sweep)
+    return {**kind.settings, **kind.notes, **kind.sums, **_RUN}
 
 
-def _cell(name: str, value: Any) -> str:
+def _cell(value: object, column_type: type | UnionType | None) -> str:
     if isinstance(value, list):  # a histogram, as bin=count for each bin that is not empty
         return " ".join(f"{at}={count}" for at, count in enumerate(value) if count)
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    if name in ("label", "channel") and _NOT_TEXT.fullmatch(value):
+    if column_type is Name and _NOT_TEXT.fullmatch(str(value)):
         return f"'{value}"
     return "" if value is None else str(value)
 
 
 def to_row(point: Point, extras: Extras) -> dict[str, str]:
-    cells = {name: _cell(name, value) for name, value in point.as_dict().items()}
-    return {"format": f"{FORMAT}-{VERSION}"} | cells | extras | {"check": _check(point)}
+    columns = _columns(point.sweep)
+    cells = {name: _cell(value, columns.get(name)) for name, value in point.as_dict().items()}
+    return {"format": f"{FORMAT}-{VERSION}"} | cells | extras | {"check": check_of(point)}
 
 
 def _csv_text(rows: list[list[str]]) -> str:
@@ -79,69 +77,65 @@ def to_bytes(rows: list[dict[str, str]], spellings: Spellings) -> bytes:
     return _csv_text([[as_saved(cell) for cell in row] for row in table]).encode("latin-1")
 
 
-def _value(table: Table, line: int, cells: dict[str, str], name: str, kind: type) -> Any:
-    if simplify(name) not in cells:
-        raise table.error(table.header_line, f"the column {name} is lost; restore it from a copy")
-    text = cells[simplify(name)].strip(" \t")
-    if name in ("label", "channel"):
-        return cells[name].removeprefix("'") if text.startswith("'") else text
-    if kind is str:
-        return plain(text).lower()
-    if kind is list:
-        counts = {int(at): int(count) for at, count in re.findall(r"(\d{1,4})=(\d{1,18})", text)}
+def _value(table: Table, line: int, name: str, cell: str, column_type: type | UnionType) -> Any:
+    if column_type is Name:
+        text = cell.strip(" \t")
+        return cell.removeprefix("'") if text.startswith("'") else text
+    if column_type is str:
+        return plain(cell).lower()
+    if column_type is list:
+        counts = {int(at): int(count) for at, count in re.findall(r"(\d{1,4})=(\d{1,18})", cell)}
         return [counts.get(at, 0) for at in range(max(counts, default=-1) + 1)]
-    if not plain(text) and name == "union_bound":
+    if column_type == float | None and not plain(cell):
         return None
-    number = table.number_text(line, name, text)
-    if kind is int and not (abs(float(number)) < 1e20 and float(number).is_integer()):
-        raise table.error(line, f"{name} must be a whole number, not {text}")
-    return int(Decimal(number)) if kind is int else float(number)
+    number = table.number_text(line, name, cell)
+    if column_type is not int:
+        return float(number)
+    if not (abs(float(number)) < _LARGEST_COUNT and float(number).is_integer()):
+        raise table.error(line, f"{name} must be a whole number, not {cell.strip()}")
+    return int(Decimal(number))
 
 
 def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bool]:
     """A row's point, and whether its inexact sums still have all their digits."""
 
-    def read(columns: dict[str, type]) -> dict[str, Any]:
-        return {name: _value(table, line, cells, name, kind) for name, kind in columns.items()}
+    def read(columns: ColumnTypes) -> Values:
+        for name in columns:
+            if simplify(name) not in cells:
+                raise table.error(table.header_line, f"the column {name} is lost; restore it from a copy")
+        return {name: _value(table, line, name, cells[simplify(name)], columns[name]) for name in columns}
 
     head = read({"format": str, "sweep": str, "check": str})
-    if head["format"] != f"{FORMAT}-{VERSION}" or head["sweep"] not in KINDS:
-        raise table.error(
-            line,
-            f"this csc-im cannot read {head['sweep']!r} results in the format {head['format']!r}; upgrade it",
-        )
-    kind = KINDS[head["sweep"]]
-    rest = read({"seed": int, "seconds": float, "stop": str, "label": str})
+    with _at_line(table, line):
+        if head["format"] != f"{FORMAT}-{VERSION}":
+            raise ValueError(f"this csc-im cannot read results in the format {head['format']!r}; upgrade it")
+        kind = kind_of(head["sweep"])
+    run = read(_RUN)
     point = Point(
-        head["sweep"], read(kind.settings | kind.notes), read(kind.sums), (rest.pop("seed"),), **rest
+        head["sweep"], read({**kind.settings, **kind.notes}), read(kind.sums), (run.pop("seed"),), **run
     )
-    intact = [
-        ours == theirs
-        for ours, theirs in zip(_check(point).split("-"), head["check"].split("-"), strict=True)
-    ]
-    for part, names in enumerate(
-        [[*kind.settings, "seed"], [name for name in kind.sums if kind.sums[name] is not float]]
-    ):
-        if not intact[part]:
-            rounded = [name for name in names if re.search(r"\dE[+-]\d", cells[simplify(name)])]
-            what = (
-                f"{', '.join(rounded)} lost digits"
-                if rounded
-                else f"one of {', '.join(names)} was changed or rounded"
-            )
-            raise table.error(
-                line, f"{what}, so the row cannot be trusted; restore it from a copy, or delete it"
-            )
-    if not intact[2] and any(
-        point.sums.get(count) and not point.sums[total]
-        for count, total in (("block_errors", "block_squares"), ("pairs", "error_squares"))
-    ):
-        raise table.error(
-            line, "the small sums were rounded to zero; restore the row from a copy, or delete it"
-        )
-    if kind.sums and frames_of(point) < 1:
-        raise table.error(line, "the row has no frames; delete it")
-    return point, intact[2]
+    with _at_line(table, line):
+        return point, verify(point, head["check"], cells)
+
+
+@contextlib.contextmanager
+def _at_line(table: Table, line: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise table.error(line, str(error)) from None
+
+
+def _is_whole(table: Table, line: int, cells: dict[str, str]) -> bool:
+    """False for a last row that was cut short as it was written. Any other broken row is refused."""
+    if "check" not in cells or CHECK.fullmatch(plain(cells["check"]).lower()):
+        return True
+    starts_like_a_row = FORMAT.startswith(plain(cells.get("format", "?"))[: len(FORMAT)])
+    last_line, _ = table.rows[-1]
+    if line != last_line or not starts_like_a_row:
+        raise table.error(line, "this is not a whole row of results; restore it from a copy, or delete it")
+    log.warning("%s, line %d: the last row was only half written, and is left out.", table.path, line)
+    return False
 
 
 def _read_code_page(table: Table, spellings: Spellings) -> None:
@@ -161,28 +155,21 @@ def _read_code_page(table: Table, spellings: Spellings) -> None:
 def read_rows(path: FilePath, spellings: Spellings | None = None) -> list[tuple[Point, Extras]]:
     """Every whole row of a results file. Text that is in a code page is noted in ``spellings``."""
     table = read_table(path, ["format", "sweep", "seed", "check"])
-    if table is None or not {"sweep", "shifts"} <= set(table.keys):
+    if table is None or len(_IN_EVERY_FILE - set(table.keys)) > len(_IN_EVERY_FILE) / 2:
         raise ValueError(f"{path} is not a csc-im results file")
     if not table.is_unicode:
         _read_code_page(table, spellings or Spellings())
     rows, rounded = [], []
-    ours: set[str] = set()  # the columns that csc-im writes
     for line, row in table.rows:
         cells = table.cells(line, row)
-        if "check" in cells and not _CHECK.fullmatch(plain(cells["check"]).lower()):
-            if line != table.rows[-1][0] or not FORMAT.startswith(
-                plain(cells.get("format", "?"))[: len(FORMAT)]
-            ):
-                raise table.error(
-                    line, "this is not a whole row of results; restore it from a copy, or delete it"
-                )
-            log.warning("%s, line %d: the last row was only half written, and is left out.", path, line)
+        if not _is_whole(table, line, cells):
             continue
         point, exact = _from_row(table, line, cells)
-        ours = ours or {simplify(name) for name in to_row(point, {})}
-        own = itertools.zip_longest(table.headings, row, fillvalue="")
-        rows.append((point, {name: cell for name, cell in own if name and simplify(name) not in ours}))
-        rounded += [] if exact else [line]
+        ours = _IN_EVERY_FILE | set(map(simplify, point.as_dict()))
+        by_heading = itertools.zip_longest(table.headings, row, fillvalue="")
+        rows.append((point, {name: cell for name, cell in by_heading if name and simplify(name) not in ours}))
+        if not exact:
+            rounded.append(line)
     if rounded:
         log.warning(
             "%s: the sums of %d rows, from line %d, were rounded or edited. Counts are intact; intervals, RMSEs and "

@@ -6,13 +6,13 @@ import logging
 import os
 import time
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Self
 
 from filelock import FileLock, Timeout
 
 from ..support.code_pages import Spellings
 from ..support.writing import FilePath, check_writable, replacing
-from .points import Point, frames_of, identity, pool
+from .points import Identity, Point, frames_of, identity, only_sweep, pool
 from .results_csv import Extras, read_rows, to_bytes, to_row
 
 SAVE_SECONDS = 1.0
@@ -31,8 +31,8 @@ class ResultFile:
         if self.target.suffix.lower() in (".png", ".pdf", ".svg", ".json", ".xlsx"):
             raise ValueError(f"results are written as CSV; give {path} the ending .csv")
         self.lock = FileLock(self.target.with_name(f".{self.target.name}.lock"))
-        self.points: dict[Any, tuple[Point, Extras]] = {}
-        self.rows: dict[Any, dict[str, str]] = {}
+        self.points: dict[Identity, tuple[Point, Extras]] = {}
+        self.rows: dict[Identity, dict[str, str]] = {}
         self.spellings = spellings or Spellings()
         self.saved_at, self.unsaved = -float("inf"), False
 
@@ -85,7 +85,7 @@ class ResultFile:
 
     def resume(self, fresh: Point) -> Point:
         """What the file has of a point."""
-        known = self.points.get(identity(fresh), (fresh, {}))[0]
+        known, _ = self.points.get(identity(fresh), (fresh, {}))
         if len({self.spellings.encode(label) for label in (known.label, fresh.label) if label}) > 1:
             log.warning(
                 "%s has these points as %r; they are renamed %r.", self.path, known.label, fresh.label
@@ -120,12 +120,8 @@ def merge_results(paths: FilePath | Iterable[FilePath], out: FilePath) -> list[P
     """
     spellings = Spellings()
     rows = [row for path in _paths(paths) for row in read_rows(path, spellings)]
-    sweeps = sorted({point.sweep for point, _ in rows})
-    if len(sweeps) != 1:
-        raise ValueError(
-            f"the files must hold results of one kind of sweep, not {' and '.join(sweeps) or 'none'}"
-        )
-    with ResultFile(out, sweeps[0], spellings) as file:
+    sweep = only_sweep((point for point, _ in rows), "the files must hold")
+    with ResultFile(out, sweep, spellings) as file:
         for point, extras in rows:
             file.include(point, extras)
     return pool(point for point, _ in file.points.values())

@@ -20,9 +20,13 @@ from .jobs import BLOCK, Columns, Job, reducer
 from .kinds import Values
 from .points import Point, frames_of
 from .results_files import ResultFile
-from .workers import Workers, hire
+from .workers import Batch, Workers, hire
 
 MAX_FRAMES = 10**15
+MAX_THREADS = 1 << 16
+_FIRST_BATCH = 4 * BLOCK  # frames; small, since nothing is yet known of their cost
+_GROWTH = 8  # the most from one batch to the next, since a short batch is timed badly
+_SPARE = 1.1  # frames past a point's end are wasted, so little more is asked for than it seems to need
 Progress = Callable[[Point, int, float], None]
 Steps = Generator[tuple[Point, float], None, None]
 log = logging.getLogger("csc_im")
@@ -47,9 +51,9 @@ def _plain(value: np.ndarray) -> Any:
 
 
 def _completion(job: Job, sums: Values) -> float:
-    return (
-        float(job.completion({name: np.array([value]) for name, value in sums.items()})[0]) if sums else 0.0
-    )
+    if not sums:
+        return 0.0
+    return float(job.completion({name: np.array([value]) for name, value in sums.items()})[0])
 
 
 def _add_batch(job: Job, sums: Values, blocks: Columns) -> Values:
@@ -63,15 +67,14 @@ def _add_batch(job: Job, sums: Values, blocks: Columns) -> Values:
 def _advance(job: Job, point: Point, limit: int, workers: Workers) -> Steps:
     """Take a point to its end, yielding it and the share that is done after each batch."""
     done, share = frames_of(point), _completion(job, point.sums)
-    asked, size = done, 4 * BLOCK
-    pending: collections.deque[Any] = collections.deque()
+    asked, size = done, _FIRST_BATCH
+    pending: collections.deque[Batch] = collections.deque()
     if done < limit and share < 1:
         workers.warm_up(job)
     began = time.perf_counter() - point.seconds
     try:
         while done < limit and share < 1:
-            # Ask for little more than the point seems to need, since frames past its end are wasted.
-            wanted = min(limit, int(1.1 * done / share) + BLOCK if share else limit)
+            wanted = min(limit, int(_SPARE * done / share) + BLOCK if share else limit)
             while len(pending) < workers.depth() and (asked < wanted or not pending):
                 stop = min(limit, (asked + max(BLOCK, min(size, wanted - asked))) // BLOCK * BLOCK)
                 pending.append(workers.submit(job, asked, stop - asked))
@@ -80,7 +83,7 @@ def _advance(job: Job, point: Point, limit: int, workers: Workers) -> Steps:
             sums = _add_batch(job, point.sums, blocks)
             point = dataclasses.replace(point, sums=sums, seconds=time.perf_counter() - began, stop="")
             rate = (frames_of(point) - done) / max(busy, 1e-6)
-            size = int(min(job.max_batch, 8 * size, max(BLOCK, rate * workers.batch_seconds)))
+            size = int(min(job.max_batch, _GROWTH * size, max(BLOCK, rate * workers.batch_seconds)))
             done, share = frames_of(point), _completion(job, sums)
             if done < limit and share < 1:
                 yield point, max(share, done / limit)
@@ -101,7 +104,7 @@ def run_jobs(
     progress: Progress | None,
 ) -> list[Point]:
     """Run each job to its target or to ``limit`` frames, going on from what ``out`` already holds."""
-    threads = None if threads is None else checks.integer("threads", threads, 1, 1 << 16)
+    threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     if not isinstance(label, str) or not label.isprintable():
         raise ValueError("label must be one line of text")
     points = []
@@ -117,11 +120,7 @@ def run_jobs(
                         file.record(point)
                     if progress:
                         progress(point, number, share)
-            if point.as_dict().get("warning"):
-                log.warning(
-                    "At %g dB %s, so the interval is not to be trusted. Run more frames.",
-                    point.ebn0_db,
-                    point.warning,
-                )
+            if warning := job.warning(point):
+                log.warning("%s", warning)
             points.append(point)
     return points

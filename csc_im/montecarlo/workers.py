@@ -16,6 +16,7 @@ from typing import Any
 from .. import __version__
 from .jobs import Columns, Job
 
+Batch = concurrent.futures.Future[tuple[Columns, float]]  # or Dask's like future
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 30
 log = logging.getLogger("csc_im")
@@ -60,12 +61,12 @@ class Workers:
         """Compile or load the kernels before the clock starts."""
         job.run(0, 1, self.threads)
 
-    def submit(self, job: Job, first: int, count: int) -> Any:
-        future: concurrent.futures.Future[Any] = concurrent.futures.Future()
+    def submit(self, job: Job, first: int, count: int) -> Batch:
+        future: Batch = concurrent.futures.Future()
         future.set_result(_task(job, first, count, self.threads, None))
         return future
 
-    def collect(self, future: Any) -> tuple[Columns, float]:
+    def collect(self, future: Batch) -> tuple[Columns, float]:
         """A batch's sums, and the seconds that it took."""
         return future.result()
 
@@ -90,7 +91,7 @@ class _Executor(Workers):
             self.collect(future)
         self.warm = True
 
-    def submit(self, job: Job, first: int, count: int) -> Any:
+    def submit(self, job: Job, first: int, count: int) -> Batch:
         return self.executor.submit(_task, job, first, count, 1, release())
 
 
@@ -119,11 +120,11 @@ class _Dask(_Executor):
                 self.counted_at = time.monotonic()
         return self.threads or max(self.counted, 1)
 
-    def submit(self, job: Job, first: int, count: int) -> Any:
+    def submit(self, job: Job, first: int, count: int) -> Batch:
         with self._connected():
             return self.executor.submit(_task, job, first, count, 1, release(), pure=False, priority=-first)
 
-    def collect(self, future: Any) -> tuple[Columns, float]:
+    def collect(self, future: Batch) -> tuple[Columns, float]:
         told = False
         with self._connected():
             while True:

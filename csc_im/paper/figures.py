@@ -1,16 +1,23 @@
 """The paper's figures, each with a caption."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..montecarlo.charts import Chart
 from ..montecarlo.points import Point
-from ..plots.results import draw_events, draw_rates, draw_rmse, draw_separation, named_curves, plot_results
+from ..montecarlo.wording import named_curves
+from ..plots.results import draw_chart, draw_panel, plot_results
 from ..plots.signals import plot_symbol, spectrogram
 from ..plots.style import THEORY, add_legend, new_figure
 from ..support.writing import replacing
+from ..sweeps import separation
+from ..sweeps.ber import rate_panel
+from ..sweeps.range import event_panel, rmse_panel
+from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform
 from .claims import BLER_LEVEL, OUTLIER_LEVEL, select
 from .measurements import CHANNELS, COARSE_GRIDS, RMSE_PANELS, Results
@@ -18,7 +25,7 @@ from .measurements import CHANNELS, COARSE_GRIDS, RMSE_PANELS, Results
 
 def _symbol(folder: Path, seed: int) -> Figure:
     wf = Waveform(active=4)
-    bits = np.random.default_rng(seed).integers(2, size=wf.bits_per_symbol)
+    bits = example_bits(wf, 1, seed)[0]
     times, frequencies, power_db = spectrogram(wf, bits)
     rows = np.column_stack(
         [np.tile(times, len(frequencies)), np.repeat(frequencies, len(times)), power_db.ravel()]
@@ -30,9 +37,8 @@ def _symbol(folder: Path, seed: int) -> Figure:
 
 def _max_separation(points: list[Point]) -> Figure:
     figure, (axes,) = new_figure()
-    draw_separation(
-        axes, {f"L = {active}": select(points, active=active) for active in (2, 3, 4)}, "shifts", "separation"
-    )
+    curves = {f"L = {active}": select(points, active=active) for active in (2, 3, 4)}
+    draw_panel(axes, separation.panel(curves, "shifts", "separation"))
     axes.axline((0, 0), slope=0.25, label="M/4", **THEORY)
     axes.set_ylabel("$S_{max}$")
     add_legend(figure)
@@ -40,20 +46,18 @@ def _max_separation(points: list[Point]) -> Figure:
 
 
 def _rmse(points: list[Point]) -> Figure:
-    (figure, (left, right)), (named, title) = new_figure(1, 2), named_curves(points)
-    draw_rmse(left, named)
-    draw_events(right, named, "outlier")
-    for axes in (left, right):
+    curves, title = named_curves(points)
+    figure = draw_chart(Chart([rmse_panel(curves), event_panel(curves, "outlier")], title))
+    for axes in figure.axes:
         axes.minorticks_off()  # over so many decades they are clutter, and most of the drawing time
-    figure.suptitle(title, fontsize=10)
-    add_legend(figure)
     return figure
 
 
 def _thresholds(points: list[Point]) -> Figure:
     figure, panels = new_figure(3, 2, height=2.6)
     for axes, grid in zip(panels, COARSE_GRIDS, strict=True):
-        draw_events(axes, named_curves(select(points, coarse_grid=grid or 0))[0], "outlier")
+        curves, _ = named_curves(select(points, coarse_grid=grid or 0))
+        draw_panel(axes, event_panel(curves, "outlier"))
         axes.minorticks_off()
         axes.axhline(OUTLIER_LEVEL, label="where the gain is read", **THEORY)
         axes.set_title(f"{grid}-point grid" if grid else "exact search", fontsize=10)
@@ -63,11 +67,9 @@ def _thresholds(points: list[Point]) -> Figure:
 
 def _gains(points: list[Point]) -> Figure:
     figure, panels = new_figure(2, 2, height=3)
-    for axes, (channel, detector) in zip(
-        panels, [(c, d) for c in CHANNELS for d in ("greedy", "ml")], strict=True
-    ):
-        named, title = named_curves(select(points, channel=channel, detector=detector))
-        draw_rates(axes, named, "bler", theory=False)
+    for axes, (channel, detector) in zip(panels, itertools.product(CHANNELS, ["greedy", "ml"]), strict=True):
+        curves, title = named_curves(select(points, channel=channel, detector=detector))
+        draw_panel(axes, rate_panel(curves, "bler"))
         axes.axhline(BLER_LEVEL, label="where the gain is read", **THEORY)
         axes.set_title(title, fontsize=10)
     add_legend(figure)

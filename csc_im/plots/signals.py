@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from ..montecarlo import swept_values
-from ..montecarlo.points import describe
+from ..montecarlo.wording import describe
 from ..radar.estimation import RangeEstimate
 from ..radar.profiles import autocorrelation
 from ..radio.ranging import Ranging
 from ..support import checks
 from ..support.writing import FilePath
+from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform, settings_of
 from ..waveform.symbols import modulate
 from .style import COLOURS, THEORY, add_legend, new_figure, save
@@ -73,10 +74,7 @@ def plot_autocorrelation(
     symbols = checks.integer("symbols", symbols, 1, 10_000)
     figure, panels = new_figure(len(waveforms), height=2.5)
     for axes, each in zip(panels, waveforms, strict=True):
-        bits = np.random.default_rng(checks.seed_value(seed)).integers(
-            2, size=(symbols, each.bits_per_symbol)
-        )
-        ranges, magnitudes = autocorrelation(each, bits)
+        ranges, magnitudes = autocorrelation(each, example_bits(each, symbols, seed))
         axes.axvspan(0, min(each.clear_range, ranges[-1]), color=COLOURS[2], alpha=0.15, linewidth=0)
         axes.plot([], [], color=COLOURS[2], alpha=0.3, linewidth=8, label="clear zone")
         axes.plot(

@@ -1,6 +1,7 @@
 """What all figures share: size, colours and markers that survive greyscale, and saving."""
 
 import io
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,18 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..montecarlo.charts import PANEL_HEIGHT
 from ..support.writing import FilePath, check_plot_path, replacing
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A")
+GREY = "0.4"  # of legend entries that explain a mark
 _MARKERS = "os^DPX<>h"
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
 THEORY: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.1, "zorder": 3}
+# In inches:
+_LONE_WIDTH, _PANEL_WIDTH = 5.8, 4.4
+_LEGEND_ROW, _LEGEND_SAMPLE, _LEGEND_LETTER = 0.2, 0.75, 0.062
+_LEGEND_COLUMNS = 4  # at most
 
 
 def curve_style(number: int) -> dict[str, Any]:
@@ -36,18 +43,14 @@ class _Figure(Figure):
         return picture.getvalue()
 
 
-def new_figure(rows: int = 1, columns: int = 1, height: float = 3.7) -> tuple[Figure, list[Axes]]:
-    figure = _Figure(figsize=(5.8 if columns == 1 else 4.4 * columns, height * rows), layout="constrained")
+def new_figure(rows: int = 1, columns: int = 1, height: float = PANEL_HEIGHT) -> tuple[Figure, list[Axes]]:
+    width = _LONE_WIDTH if columns == 1 else _PANEL_WIDTH * columns
+    figure = _Figure(figsize=(width, height * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for axes in panels:
         axes.grid(True, color="0.88", linewidth=0.6)
         axes.set_axisbelow(True)
     return figure, panels
-
-
-def literal(text: str) -> str:
-    """Users' text, safe from matplotlib's maths mode."""
-    return text.replace("$", r"\$")
 
 
 def add_legend(figure: Figure) -> None:
@@ -59,9 +62,10 @@ def add_legend(figure: Figure) -> None:
     }
     if entries:
         width, height = figure.get_size_inches()
-        columns = max(1, min(4, len(entries), int(width / (0.75 + 0.062 * max(map(len, entries))))))
-        figure.set_size_inches(width, height + 0.2 * -(-len(entries) // columns))
-        names = sorted(entries, key=lambda name: entries[name].get_color() in ("black", "0.4"))
+        entry_width = _LEGEND_SAMPLE + _LEGEND_LETTER * max(map(len, entries))
+        columns = max(1, min(_LEGEND_COLUMNS, len(entries), int(width / entry_width)))
+        figure.set_size_inches(width, height + _LEGEND_ROW * math.ceil(len(entries) / columns))
+        names = sorted(entries, key=lambda name: entries[name].get_color() in (THEORY["color"], GREY))
         lines = [entries[name] for name in names]
         figure.legend(
             lines,
@@ -78,9 +82,7 @@ def save(figure: Figure, path: FilePath | None) -> Figure:
     if path is not None:
         suffix = Path(path).suffix.lower()
         check_plot_path(path)
-        with (
-            matplotlib.rc_context({"pdf.fonttype": 42}),
-            replacing(path) as draft,
-        ):  # publishers refuse Type 3 fonts
+        true_type = matplotlib.rc_context({"pdf.fonttype": 42})  # publishers refuse Type 3 fonts
+        with true_type, replacing(path) as draft:
             figure.savefig(draft, format=suffix[1:], dpi=200)
     return figure

@@ -1,10 +1,9 @@
 """The error-rate sweep."""
 
 import logging
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,32 +11,36 @@ from numpy.typing import ArrayLike
 from ..channels.multipath import (
     Channel,
     as_channel,
-    draw_responses,
-    interfere,
-    stream_modes,
     subcarrier_modes,
     symbols_late,
     warn_of_delays,
 )
 from ..kernels.link.sweep_frames import Link, simulate_link
-from ..kernels.runtime import batches, random
+from ..kernels.runtime import batches
 from ..kernels.runtime.dft_plans import dft_plan, roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import importance_setup
-from ..link.detection import DETECTORS, detect_spectra
+from ..link.detection import DETECTORS
 from ..link.error_bounds import chirp_correlation, has_union_bound, union_bound
-from ..montecarlo import swept_values
+from ..link.interference import bit_errors_with_interference
+from ..montecarlo import cells, charts, swept_values
+from ..montecarlo.cells import Cell
+from ..montecarlo.charts import Chart, NamedCurves, Panel
+from ..montecarlo.intervals import mean_interval, share_interval
 from ..montecarlo.jobs import Columns, Job
+from ..montecarlo.kinds import WAVEFORM, Kind, Name, Values
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
+from ..montecarlo.wording import named_curves
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, ebn0_over_snr_db, noise_variance, settings_of
-from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
-METHODS = ("plain", "importance")
+DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
+DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
+ALIKE = 0.3  # the correlation between two chirps from which ml's list search can miss
 log = logging.getLogger("csc_im")
 
 
@@ -67,7 +70,15 @@ class LinkJob(Job):
         if symbols_late(self.wf, self.channel):
 
             def fill(some: slice) -> None:
-                errors[some] = self._with_interference(first + some.start, some.stop - some.start, variance)
+                errors[some] = bit_errors_with_interference(
+                    self.wf,
+                    self.channel,
+                    self.settings["detector"],
+                    variance,
+                    self.key,
+                    first + some.start,
+                    some.stop - some.start,
+                )
 
             batches.on_threads(fill, count, self.wf.samples_per_symbol, threads)
         else:
@@ -97,23 +108,21 @@ class LinkJob(Job):
             "max_weight": weights,
         }
 
-    def _with_interference(self, first: int, count: int, variance: float) -> np.ndarray:
-        """Bit errors at sample level. Each frame has neighbours of its own, so frames stay independent."""
-        wf, key, late = self.wf, self.key, symbols_late(self.wf, self.channel)
-        known = subcarrier_modes(wf, self.channel)
-        fine = stream_modes(wf, self.channel)
-        numbers = [*range(2, late + 2), 0, 1]  # the frame's own symbol is number 0
-        bits = np.stack(
-            [random.frame_bits(key, first, count, number, wf.bits_per_symbol) for number in numbers], 1
+    def warning(self, point: Point) -> str:
+        if not point.warning:
+            return ""
+        return (
+            f"At {point.ebn0_db:g} dB {point.warning}, so the interval is not to be trusted. Run more frames."
         )
-        steps = (random.frame_uniforms(key, first, count, 1)[:, 0] * len(known[0])).astype(int)
-        variates = random.frame_normals(key, first, count, random.CHANNEL, len(known[1]))
-        sent = spectra_to_samples(wf, bits_to_spectra(wf, bits, 1).astype(np.complex64))
-        arrived = interfere(sent, draw_responses(fine, steps, variates).astype(np.complex64))
-        noise = math.sqrt(variance) * random.frame_normals(key, first, count, random.NOISE, wf.shifts)
-        received = samples_to_spectra(wf, arrived) + noise
-        response = draw_responses(known, steps, variates)
-        return (detect_spectra(wf, received, response, self.settings["detector"], 1) != bits[:, -2]).sum(1)
+
+
+def _warn_of_like_chirps(wf: Waveform) -> None:
+    legal_lags = slice(wf.separation, wf.shifts // 2 + 1)
+    if wf.active > 2 and np.abs(chirp_correlation(wf)[legal_lags]).max() > ALIKE:
+        log.warning(
+            "Chirps this alike can defeat ml's list search for L > 2, so its error rates may lie above those of "
+            "true ML. More separation or a wider sweep avoids that."
+        )
 
 
 def link_jobs(
@@ -128,15 +137,8 @@ def link_jobs(
     if method == "importance":
         importance_setup.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
     warn_of_delays(wf, channel)
-    if (
-        "ml" in detectors
-        and wf.active > 2
-        and np.abs(chirp_correlation(wf)[wf.separation : wf.shifts // 2 + 1]).max() > 0.3
-    ):
-        log.warning(
-            "Chirps this alike can defeat ml's list search for L > 2, so its error rates may lie above those of "
-            "true ML. More separation or a wider sweep avoids that."
-        )
+    if "ml" in detectors:
+        _warn_of_like_chirps(wf)
     bounded = channel == as_channel("awgn") and has_union_bound(wf)
     bounds = union_bound(wf, ebn0_db).tolist() if bounded else [None] * len(ebn0_db)
     fields = settings_of(wf)
@@ -198,15 +200,77 @@ def sweep_ber(
     detectors = swept_values.one_or_more("detector", detector, str)
     for name in detectors:
         checks.choice("detector", name, DETECTORS)
-    default_errors = (200, 400)[checks.choice("method", method, METHODS)]
-    errors = default_errors if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
-    frames, jobs = checks.count("frames", frames, 1, MAX_FRAMES), []
+    checks.choice("method", method, list(DEFAULT_ERRORS))
+    errors = DEFAULT_ERRORS[method] if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
+    frames = checks.count("frames", frames, 1, MAX_FRAMES)
+    jobs = []
     for each in swept_values.waveforms(wf):
-        levels = (
-            ebn0_db
-            if snr_db is None
-            else np.add(swept_values.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
-        )
-        grid = swept_values.decibel_grid("ebn0_db", np.asarray(levels))
+        if snr_db is not None:
+            ebn0_db = np.add(swept_values.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
+        grid = swept_values.decibel_grid("ebn0_db", np.asarray(ebn0_db))
         jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, checks.seed_value(seed))
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)
+
+
+def _rate(row: Values, name: str, total: float, squares: float) -> Values:
+    """A rate and its interval, from the sum of the frames' terms and of their squares."""
+    frames = row["frames"]
+    if row["method"] == "plain":
+        low, high = share_interval(frames, total, squares)
+    else:
+        low, high = mean_interval(frames, total, squares, row["max_weight"]) if total else (0.0, 1.0)
+    rate = min(total / frames, 1.0) if row["block_errors"] and total else None
+    return {name: rate, f"{name}_low": min(low, rate or 0.0), f"{name}_high": min(high, 1.0)}
+
+
+def _report(row: Values) -> Values:
+    size, total, squares = row["bits_per_symbol"], row["block_sum"], row["block_squares"]
+    dominated = row["method"] != "plain" and row["max_weight"] >= DOMINANT_SHARE * total
+    return {
+        **_rate(row, "ber", row["bit_sum"] / size, row["bit_squares"] / size**2),
+        **_rate(row, "bler", total, squares),
+        "effective_errors": total**2 / squares if squares else 0.0,
+        "warning": "a few weights dominate" if dominated else "",
+    }
+
+
+def _table(point: Point) -> list[Cell]:
+    return [
+        Cell("Eb/N0", 5, f"{point.ebn0_db:.4g}"),
+        Cell("SNR", 5, f"{point.snr_db:.1f}"),
+        Cell("frames", 9, str(point.frames)),
+        Cell("bit err", 8, str(point.bit_errors)),
+        Cell("blk err", 7, str(point.block_errors)),
+        Cell("BER", 9, cells.rate(point.ber, point.ber_high)),
+        Cell("BLER", 9, cells.rate(point.bler, point.bler_high)),
+        Cell("BLER, 95%", 12, cells.margins(point.bler, point.bler_low, point.bler_high)),
+        Cell("frames/s", 8, cells.speed(point.frames, point.seconds)),
+    ]
+
+
+def rate_panel(curves: NamedCurves, rate: Literal["ber", "bler"]) -> Panel:
+    lines = charts.estimates(curves, "ebn0_db", rate, f"{rate}_low", f"{rate}_high")
+    return Panel("$E_b/N_0$ (dB)", "Bit error rate" if rate == "ber" else "Block error rate", lines, "log")
+
+
+def _chart(points: list[Point]) -> Chart:
+    curves, title = named_curves(points)
+    bounds = charts.theory(curves, "ebn0_db", "union_bound", "union bound (ML)")
+    blocks = replace(rate_panel(curves, "bler"), theory=bounds, theory_decades=1)
+    return Chart([rate_panel(curves, "ber"), blocks], title)
+
+
+KIND = Kind(
+    settings=WAVEFORM | {"channel_id": str, "detector": str, "method": str, "ebn0_db": float},
+    notes={"snr_db": float, "channel": Name, "bits_per_symbol": int, "union_bound": float | None},
+    sums=dict.fromkeys(["frames", "bit_errors", "block_errors"], int)
+    | dict.fromkeys(["bit_sum", "bit_squares", "block_sum", "block_squares", "max_weight"], float),
+    counted_by={"block_squares": "block_errors"},
+    report=_report,
+    axis="ebn0_db",
+    table=_table,
+    chart=_chart,
+    essentials=("chirp", "active", "separation", "channel_id", "detector"),
+    usual=lambda settings: {"method": "plain"},
+    wording={"channel_id": lambda settings: "AWGN" if settings["channel"] == "awgn" else settings["channel"]},
+)

@@ -1,5 +1,6 @@
 """The PMEPR sweep."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +9,21 @@ import numpy as np
 
 from ..kernels.runtime.random import frame_bits
 from ..montecarlo import swept_values
+from ..montecarlo.cells import Cell
+from ..montecarlo.charts import Chart, Line, Panel
 from ..montecarlo.jobs import Columns, Job
-from ..montecarlo.kinds import HISTOGRAM_BINS, HISTOGRAM_STEP_DB
+from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
+from ..montecarlo.wording import named_curves
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.envelope import OVERSAMPLING, peak_powers
 from ..waveform.parameters import Waveform, settings_of
+
+HISTOGRAM_STEP_DB, HISTOGRAM_BINS = 0.05, 1500
+MAX_OVERSAMPLING = 64
+_CURVE_START_DB = -0.25  # left of any PMEPR, so that a curve at 0 dB shows its drop
 
 
 @dataclass(frozen=True)
@@ -59,10 +67,68 @@ def sweep_pmepr(
     >>> round(sweep_pmepr(Waveform(active=1), frames=100)[0].max_pmepr_db, 1)
     2.7
     """
-    extra = {"oversampling": checks.integer("oversampling", oversampling, 1, 64)}
+    extra = {"oversampling": checks.integer("oversampling", oversampling, 1, MAX_OVERSAMPLING)}
     jobs = [
         PmeprJob(each, settings_of(each) | extra, checks.seed_value(seed))
         for each in swept_values.waveforms(wf)
     ]
     frames = checks.count("frames", frames, 1, MAX_FRAMES)
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)
+
+
+def _exceeding(histogram: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The PMEPR levels in dB at the bins' lower edges, and how many symbols reach each."""
+    return HISTOGRAM_STEP_DB * np.arange(len(histogram)), np.cumsum(histogram[::-1])[::-1]
+
+
+def _level_reached_by(share: float, row: Values) -> float:
+    levels, counts = _exceeding(row["histogram"])
+    middle = levels[counts >= share * row["frames"]].max(initial=0) + HISTOGRAM_STEP_DB / 2
+    return min(round(float(middle), 3), row["max_pmepr_db"])
+
+
+def _report(row: Values) -> Values:
+    return {
+        "mean_pmepr_db": row["pmepr_db_sum"] / row["frames"],
+        "bound_db": 10 * math.log10(row["active"]),
+        "median_pmepr_db": _level_reached_by(0.5, row),
+        "p99_pmepr_db": _level_reached_by(0.01, row),
+    }
+
+
+def _table(point: Point) -> list[Cell]:
+    levels = {
+        "mean": point.mean_pmepr_db,
+        "median": point.median_pmepr_db,
+        "99%": point.p99_pmepr_db,
+        "max": point.max_pmepr_db,
+        "10 log L": point.bound_db,
+    }
+    return [
+        Cell("frames", 9, str(point.frames)),
+        *(Cell(name, 10, f"{db:.2f} dB") for name, db in levels.items()),
+    ]
+
+
+def _distribution(name: str, point: Point) -> Line:
+    """From all symbols down to the one with the largest PMEPR."""
+    levels, counts = _exceeding(point.histogram)
+    levels = np.r_[_CURVE_START_DB, levels, max(levels[-1], point.max_pmepr_db)]
+    shares = np.r_[point.frames, counts, 1] / point.frames
+    return Line(f"{name} (max {point.max_pmepr_db:.2f} dB)", levels, shares, mark_every="last")
+
+
+def _chart(points: list[Point]) -> Chart:
+    curves, title = named_curves(points)
+    lines = [_distribution(name, point) for name, (point,) in curves.items()]
+    bounds = [(r"$10\,\log_{10} L$", bound) for bound in {point.bound_db for point in points}]
+    return Chart([Panel("PMEPR (dB)", "Share of symbols at or above", lines, "log", limits=bounds)], title)
+
+
+KIND = Kind(
+    settings=WAVEFORM | {"oversampling": int},
+    sums={"frames": int, "max_pmepr_db": float, "pmepr_db_sum": float, "histogram": list},
+    report=_report,
+    table=_table,
+    chart=_chart,
+)

@@ -1,6 +1,7 @@
 """The range sweep."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,14 +12,20 @@ from numpy.typing import ArrayLike
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import Scene, simulate_trials
 from ..kernels.runtime.launch import launch
-from ..montecarlo import swept_values
+from ..montecarlo import cells, charts, swept_values
+from ..montecarlo.cells import Cell
+from ..montecarlo.charts import Chart, NamedCurves, Panel
+from ..montecarlo.intervals import mean_interval, share_interval
 from ..montecarlo.jobs import Columns, Job
+from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
+from ..montecarlo.wording import named_curves
 from ..radar.echoes import check_ranges, delay_window, period_range
 from ..radar.estimation import search_options
 from ..radar.scenes import Target, as_scene, match, scene_name
 from ..support import checks
+from ..support.units import engineering
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance, settings_of
@@ -26,7 +33,13 @@ from ..waveform.symbols import shaping_row
 
 MAX_SYMBOLS = 4096
 MOST_COUNTED = 16
+NARROW_BAND = 50  # carrier over bandwidth, from which neighbouring carrier lobes are nearly as high
 log = logging.getLogger("csc_im")
+
+
+def _number_is_known(settings: Values) -> bool:
+    """Then estimates and truths are paired in order. Otherwise they are matched, and some may be false."""
+    return settings["targets"] == str(settings["scene_targets"])
 
 
 def _ends(targets: tuple[Target, ...]) -> np.ndarray:
@@ -65,10 +78,8 @@ class RangeJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         truths, bounds, found = self.ranges(first, count, threads)
         cell = self.wf.range_resolution
-        if self.settings["targets"] == str(len(self.targets)):
-            errors = np.abs(found - np.sort(truths))
-        else:
-            errors = match(truths, found, cell)
+        in_order = _number_is_known(self.settings)
+        errors = np.abs(found - np.sort(truths)) if in_order else match(truths, found, cell)
         pairs, squared = np.isfinite(errors).sum(1), np.nansum(errors**2, 1)
         false_targets = np.isfinite(found).sum(1) - pairs
         return {
@@ -109,7 +120,7 @@ def range_jobs(
         symbols=checks.integer("symbols", symbols, 1, MAX_SYMBOLS),
     )
     check_ranges(wf, _ends(scene))
-    if coherent and wf.carrier > 50 * wf.bandwidth:
+    if coherent and wf.carrier > NARROW_BAND * wf.bandwidth:
         log.warning(
             "The carrier is %.0f times the bandwidth, so real gains reach their bound only at a high SNR. "
             "Noncoherent ranging shows what the envelope gives.", wf.carrier / wf.bandwidth,
@@ -191,3 +202,104 @@ def sweep_range(
     ]
     trials = checks.count("trials", trials, 1, MAX_FRAMES)
     return run_jobs(jobs, trials, label=label, threads=threads, executor=executor, out=out, progress=progress)
+
+
+def _event_rate(event: str, count: int, out_of: int) -> Values:
+    """A rate and its interval, or None for each where it does not apply."""
+    if not out_of:
+        return dict.fromkeys([f"{event}_rate", f"{event}_low", f"{event}_high"])
+    low, high = share_interval(out_of, count, count)
+    return {f"{event}_rate": count / out_of or None, f"{event}_low": low, f"{event}_high": high}
+
+
+def _report(row: Values) -> Values:
+    trials, pairs, present = row["trials"], row["pairs"], row["trials"] * row["scene_targets"]
+    report: Values = dict.fromkeys(["rmse_m", "rmse_low_m", "rmse_high_m", "crlb_m"])
+    if pairs:
+        ends = mean_interval(trials, row["error_sum"], row["error_squares"], row["max_error"])
+        report["rmse_low_m"], report["rmse_high_m"] = (math.sqrt(end * trials / pairs) for end in ends)
+        report["rmse_m"] = math.sqrt(row["error_sum"] / pairs)
+    if present and math.isfinite(row["bound_sum"]):
+        report["crlb_m"] = math.sqrt(row["bound_sum"] / present)
+    known = _number_is_known(row)
+    return {
+        **report,
+        **_event_rate("outlier", row["outliers"], present if known else 0),
+        **_event_rate("detection", pairs, 0 if known else present),
+        **_event_rate("false_alarm", row["false_trials"], 0 if known else trials),
+        "misses": present - pairs,
+    }
+
+
+def _table(point: Point) -> list[Cell]:
+    if _number_is_known(point.settings):
+        events = [Cell("outliers", 9, str(point.outliers))]
+    else:
+        events = [
+            Cell("detected", 8, f"{point.detection_rate or 0:.2%}" if point.scene_targets else "-"),
+            Cell("false alarm", 11, cells.rate(point.false_alarm_rate, point.false_alarm_high)),
+        ]
+    return [
+        Cell("SNR", 5, f"{point.snr_db:.4g}"),
+        Cell("trials", 8, str(point.trials)),
+        Cell("RMSE", 9, engineering(point.rmse_m, "m")),
+        Cell("RMSE, 95%", 12, cells.margins(point.rmse_m, point.rmse_low_m, point.rmse_high_m)),
+        Cell("bound", 9, engineering(point.crlb_m, "m")),
+        *events,
+        Cell("trials/s", 9, cells.speed(point.trials, point.seconds)),
+    ]
+
+
+def rmse_panel(curves: NamedCurves) -> Panel:
+    lines = charts.estimates(curves, "snr_db", "rmse_m", "rmse_low_m", "rmse_high_m")
+    bounds = charts.theory(curves, "snr_db", "crlb_m", "Cramér–Rao bound")
+    return Panel("SNR (dB)", "Range RMSE (m)", lines, "log", bounds)
+
+
+def event_panel(curves: NamedCurves, event: str) -> Panel:
+    """The rate of an ``outlier``, a ``detection`` or a ``false_alarm``."""
+    lines = charts.estimates(curves, "snr_db", f"{event}_rate", f"{event}_low", f"{event}_high")
+    label = f"{event.replace('_', '-').capitalize()} rate"
+    return Panel("SNR (dB)", label, lines, "share" if event == "detection" else "log")
+
+
+def _chart(points: list[Point]) -> Chart:
+    curves, title = named_curves(points)
+    panels = [rmse_panel(curves)] if any(point.scene_targets for point in points) else []
+    for event in ("detection", "false_alarm"):
+        if any(getattr(point, f"{event}_high") for point in points):
+            panels.append(event_panel(curves, event))
+    return Chart(panels, title)
+
+
+def _search_in_words(settings: Values) -> str:
+    return f"{settings['coarse_grid']}-point grid" if settings["coarse_grid"] else "exact search"
+
+
+KIND = Kind(
+    settings=WAVEFORM
+    | {"scene": str, "gains": str, "symbols": int, "estimator": str, "targets": str}
+    | {"false_alarm": float, "noise": str, "coarse_grid": int, "snr_db": float},
+    notes={"scene_targets": int},
+    sums=dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
+    | dict.fromkeys(["error_sum", "error_squares", "max_error", "bound_sum"], float),
+    counted_by={"error_squares": "pairs"},
+    report=_report,
+    axis="snr_db",
+    table=_table,
+    chart=_chart,
+    essentials=("chirp", "active", "separation", "scene", "estimator"),
+    usual=lambda settings: {
+        "gains": "real",
+        "symbols": 1,
+        "coarse_grid": 0,
+        "targets": str(settings["scene_targets"]),
+    },
+    followers=("noise", "false_alarm"),
+    wording={
+        "gains": "{gains} gains".format_map,
+        "noise": "{noise} noise".format_map,
+        "targets": "targets = {targets}".format_map,
+        "coarse_grid": _search_in_words,
+    },
+)

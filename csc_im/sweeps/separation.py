@@ -2,20 +2,32 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import Any
 
-from ..montecarlo import swept_values
+from ..montecarlo import charts, swept_values
+from ..montecarlo.cells import Cell
+from ..montecarlo.charts import Chart, Line, NamedCurves, Panel
+from ..montecarlo.kinds import Kind, Values
 from ..montecarlo.points import Point, longest_runs
 from ..montecarlo.results_files import ResultFile
 from ..support import checks
+from ..support.units import engineering
 from ..support.writing import FilePath
-from ..waveform.counting import MAX_ACTIVE, MAX_SHIFTS, max_separation
-from ..waveform.parameters import Waveform
+from ..waveform.counting import MAX_ACTIVE, MAX_SHIFTS, count_combinations, index_bits, max_separation
+from ..waveform.parameters import Waveform, clear_range
 
 MAX_ROWS = 100_000
+_MARKERS = 12  # about so many on a curve
+_LABELS = {
+    "shifts": "Shifts M",
+    "separation": "Separation S",
+    "bits_per_symbol": "Bits a symbol",
+    "spectral_efficiency": "Bits a subcarrier",
+    "clear_range_m": "Clear range (m)",
+}
+_ROW_HEIGHT = 3.2  # inches
 
 
-def _whole_numbers(name: str, values: Any, high: int) -> list[int]:
+def _whole_numbers(name: str, values: int | Iterable[int], high: int) -> list[int]:
     return [checks.integer(name, value, 1, high) for value in swept_values.one_or_more(name, values, object)]
 
 
@@ -43,11 +55,10 @@ def sweep_separation(
         )
     points = []
     for count, size, gap in itertools.product(chirps, sizes, gaps):
-        least = (
-            max_separation(max(size, count), count)
-            if gap == "max"
-            else checks.integer("separation", gap, 1, MAX_SHIFTS)
-        )
+        if gap == "max":
+            least = max_separation(max(size, count), count)
+        else:
+            least = checks.integer("separation", gap, 1, MAX_SHIFTS)
         if count * least <= size:
             settings = {"shifts": size, "active": count, "psk": wf.psk, "separation": least}
             points.append(
@@ -60,3 +71,89 @@ def sweep_separation(
             for point in points:
                 file.include(point, {})
     return longest_runs(points)
+
+
+def _report(row: Values) -> Values:
+    shifts, active, separation = row["shifts"], row["active"], row["separation"]
+    selectors = index_bits(shifts, active, separation)
+    bits = selectors + active * (row["psk"].bit_length() - 1)
+    return {
+        "max_separation": max_separation(shifts, active),
+        "combinations": count_combinations(shifts, active, separation),
+        "index_bits": selectors,
+        "bits_per_symbol": bits,
+        "spectral_efficiency": bits / shifts,
+        "clear_range_m": clear_range(row["fft_size"] / row["sample_rate"], shifts, active, separation),
+    }
+
+
+def _table(point: Point) -> list[Cell]:
+    return [
+        Cell("M", 6, str(point.shifts)),
+        Cell("L", 3, str(point.active)),
+        Cell("S", 6, str(point.separation)),
+        Cell("S_max", 6, str(point.max_separation)),
+        Cell("bits", 5, str(point.bits_per_symbol)),
+        Cell("bits/subcarrier", 16, f"{point.spectral_efficiency:.4g}"),
+        Cell("clear range", 12, engineering(point.clear_range_m, "m")),
+    ]
+
+
+def panel(curves: NamedCurves, along: str, figure: str) -> Panel:
+    lines = [
+        Line(
+            name,
+            charts.column(curve, along),
+            charts.column(curve, figure),
+            mark_every=max(1, len(curve) // _MARKERS),
+        )
+        for name, curve in curves.items()
+    ]
+    falls_far = along == "shifts" and figure == "spectral_efficiency"
+    return Panel(_LABELS[along], _LABELS[figure], lines, "log" if falls_far else "linear")
+
+
+def _curves_along_separation(points: list[Point]) -> NamedCurves:
+    curves: NamedCurves = {}
+    for point in points:
+        curves.setdefault(f"L = {point.active}", []).append(point)
+    return curves
+
+
+def _curves_along_shifts(points: list[Point]) -> NamedCurves:
+    """A point can lie both on a curve of fixed S and on that of S_max. Curves that arise only so are short."""
+    curves: NamedCurves = {}
+    all_max = all(point.separation == point.max_separation for point in points)
+    for point in points:
+        if not all_max:
+            curves.setdefault(f"L = {point.active}, S = {point.separation}", []).append(point)
+        if point.separation == point.max_separation:
+            curves.setdefault(f"L = {point.active}, S = $S_{{max}}$", []).append(point)
+    longest = max(map(len, curves.values()))
+    return {name: curve for name, curve in curves.items() if 2 * len(curve) >= longest}
+
+
+def _chart(points: list[Point]) -> Chart:
+    points = sorted(points, key=lambda point: (point.active, point.shifts, point.separation))
+    figures = ["bits_per_symbol", "spectral_efficiency", "clear_range_m"]
+    if len({point.shifts for point in points}) == 1:
+        curves = _curves_along_separation(points)
+        return Chart([panel(curves, "separation", figure) for figure in figures], row_height=_ROW_HEIGHT)
+    curves = _curves_along_shifts(points)
+    panels = [panel(curves, "shifts", figure) for figure in ["separation", *figures]]
+    return Chart(panels, rows=2, row_height=_ROW_HEIGHT)
+
+
+KIND = Kind(
+    settings={
+        "shifts": int,
+        "active": int,
+        "psk": int,
+        "separation": int,
+        "fft_size": int,
+        "sample_rate": float,
+    },
+    report=_report,
+    table=_table,
+    chart=_chart,
+)

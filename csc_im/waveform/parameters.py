@@ -194,7 +194,12 @@ class Waveform:
     @property
     def clear_range(self) -> float:
         """The distance in metres from a target to the nearest spike that a second chirp can cause."""
-        return SPEED_OF_LIGHT * self.duration / 2 * (self.separation / self.shifts if self.active > 1 else 1)
+        return clear_range(self.duration, self.shifts, self.active, self.separation)
+
+
+def clear_range(duration: float, shifts: int, active: int, separation: int) -> float:
+    """``Waveform.clear_range``, for sizes that need not make a waveform. A lone chirp is clear for a period."""
+    return SPEED_OF_LIGHT * duration / 2 * (separation / shifts if active > 1 else 1)
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

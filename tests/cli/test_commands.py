@@ -100,6 +100,14 @@ def test_the_other_sweeps(tmp_path):
     assert (tmp_path / "b.png").exists()
 
 
+def test_a_profiles_numbers_are_those_of_its_figure():
+    curves = printed("profile --separation 1,max --seed 3")
+    figure = csc_im.plot_autocorrelation([csc_im.Waveform(separation=1), csc_im.Waveform()], seed=3)
+    for curve, axes in zip(curves, figure.axes, strict=True):
+        (line,) = (line for line in axes.lines if line.get_label() == "one symbol")
+        assert 10 ** (line.get_ydata() / 20) == pytest.approx(curve["magnitude"], abs=1e-6)
+
+
 def test_bench_covers_the_stages():
     report = printed("bench --seconds 0")
     assert all(row["one_thread"] > 0 and row["all_threads"] > 0 for row in report["stages"])

@@ -1,0 +1,92 @@
+"""A sweep's figure as plain data, which ``plots`` draws. In its texts, TeX stands between dollar signs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .points import Point
+
+NamedCurves = dict[str, list["Point"]]
+PANEL_HEIGHT = 3.7  # inches
+_SAME_THEORY = 0.03  # curves that agree within this share would be drawn on top of each other
+
+
+@dataclass(frozen=True)
+class Line:
+    """One curve.
+
+    Attributes:
+        interval: Each point's lower and upper end. A point that has no value is drawn as its upper end.
+        mark_every: Every so many points get a marker; with ``"last"``, only that one does.
+    """
+
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    interval: tuple[np.ndarray, np.ndarray] | None = None
+    mark_every: int | Literal["last"] = 1
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes.
+
+    Attributes:
+        scale: Of the y axis. A ``"share"`` is linear from 0 to 1.
+        theory: Curves to compare with.
+        theory_decades: How far they may lower the axis below the measured curves.
+        limits: Vertical lines, as their names and places.
+    """
+
+    x_label: str
+    y_label: str
+    lines: list[Line]
+    scale: Literal["linear", "log", "share"] = "linear"
+    theory: list[Line] = field(default_factory=list)
+    theory_decades: int | None = None
+    limits: list[tuple[str, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels that fill some rows, from left to right, above one legend."""
+
+    panels: list[Panel]
+    title: str = ""
+    rows: int = 1
+    row_height: float = PANEL_HEIGHT
+
+
+def literal(text: str) -> str:
+    """Users' text, safe from being read as TeX."""
+    return text.replace("$", r"\$")
+
+
+def column(curve: Sequence["Point"], name: str) -> np.ndarray:
+    """One figure of each point, with NaN for None."""
+    return np.array([getattr(point, name) for point in curve], float)
+
+
+def estimates(curves: NamedCurves, x: str, y: str, low: str, high: str) -> list[Line]:
+    """A line with intervals for each curve, from the figures of those names."""
+    return [
+        Line(name, column(curve, x), column(curve, y), (column(curve, low), column(curve, high)))
+        for name, curve in curves.items()
+    ]
+
+
+def theory(curves: NamedCurves, x: str, y: str, name: str) -> list[Line]:
+    """Each distinct line that the curves have in their figure ``y``."""
+    distinct: list[Line] = []
+    for curve in curves.values():
+        line = Line(name, column(curve, x), column(curve, y))
+        if np.isfinite(line.y).any() and not any(_coincide(line, other) for other in distinct):
+            distinct.append(line)
+    return distinct
+
+
+def _coincide(line: Line, other: Line) -> bool:
+    return np.array_equal(line.x, other.x) and np.allclose(line.y, other.y, rtol=_SAME_THEORY, atol=0)

@@ -1,0 +1,11 @@
+"""The random symbols that a figure and its numbers both show."""
+
+import numpy as np
+
+from ..support import checks
+from .parameters import Waveform
+
+
+def example_bits(wf: Waveform, symbols: int, seed: int) -> np.ndarray:
+    """(symbols, p). Asking for more symbols leaves the first ones as they are."""
+    return np.random.default_rng(checks.seed_value(seed)).integers(2, size=(symbols, wf.bits_per_symbol))
