@@ -62,6 +62,7 @@ def _in_options(message: str) -> str:
     if re.search(r", line \d+: ", message):
         return message
     message = re.sub(r"(?:the |an )input (name|channel|rate|type)", r"--input-\1", message)
+    message = message.replace("the tune argument", "--tune")
     return re.sub(
         r"(?<![\w/.'-])[a-z0-9_]+(?![\w/.'-])", lambda word: _OPTIONS.get(word[0], word[0]), message
     )
@@ -99,6 +100,19 @@ def guarded() -> Iterator[None]:
     finally:
         log.removeHandler(notices)
         log.setLevel(logging.NOTSET)
+
+
+@contextlib.contextmanager
+def stopped_by_termination() -> Iterator[None]:
+    """Take SIGTERM, as ``timeout`` and service managers send it, for Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _strict(value: Any) -> Any:

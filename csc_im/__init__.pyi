@@ -21,7 +21,8 @@ from .radar.profiles import autocorrelation as autocorrelation, range_profile as
 from .radar.scenes import Target as Target
 from .radio.impairments import impair as impair
 from .radio.ranging import Ranging as Ranging, range_recordings as range_recordings
-from .radio.receiver import Reception as Reception, receive as receive
+from .radio.receiver import Packet as Packet, Receiver as Receiver
+from .radio.reception import Reception as Reception, receive as receive
 from .radio.transmitter import transmit as transmit
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber

@@ -51,7 +51,7 @@ def is_public(name):
 
 
 def describe_class(cls):
-    fields = [field.name for field in dataclasses.fields(cls)]
+    fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     members = dict.fromkeys(filter(is_public, fields + dir(cls)))
     for name in members:
         if inspect.isroutine(getattr(cls, name, None)) and not hasattr(getattr(cls, name), "__set_name__"):

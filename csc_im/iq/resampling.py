@@ -89,6 +89,10 @@ class Converter:
         yield from map(self.feed, blocks)
         yield self.flush()
 
+    def __getstate__(self) -> dict[str, object]:
+        """libsoxr's state cannot be copied, so a copy has nothing to flush and must not be fed."""
+        return vars(self) | {"resampler": None}
+
     def _resample(self, samples: np.ndarray, last: bool) -> np.ndarray:
         if self.resampler is None:
             return samples

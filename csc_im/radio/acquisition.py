@@ -1,111 +1,133 @@
-"""Finding a packet: its place in the recording and its frequency offset.
+"""From a sighting of a beacon to a packet's header, at whichever tuning makes it readable.
 
-Sparse windows *probe* for the beacon, so silence costs little. A hit must then repeat over the beacon's
-periods, whose turning phase gives the offset modulo one subcarrier spacing. The marker gives the rest of it
-and the timing, which a chirp alone confuses with each other.
+The last tuning that worked is tried first, then its neighbours, and then all that the beacon allows.
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
-from ..iq.recording import BLOCK, Recording, stretch
 from ..waveform.parameters import Waveform
-from ..waveform.symbols import spectra_to_period, spectra_to_samples
-from .packets import BEACON_SYMBOLS, preamble_spectra
+from . import packets
+from .beacons import SIGHTED, Sighting
+from .history import History
+from .markers import Arrival, MarkerSearch, Tuning, nearest_tuning, widest_offset
+from .packets import Header
+from .tracking import AGILE, STEADY, Tracker
 
-_PROBE_EVERY = 5  # periods, so that two probes fall inside every beacon
-_PROBED_OFFSETS = np.arange(-5, 6) / 2  # subcarrier spacings
-_WIDEST_OFFSET = 3.0
-_SURE = 25.0  # times the noise's mean power
-
-
-class Arrival(NamedTuple):
-    window: float  # where the DFT window of the marker's first symbol should start
-    offset: float  # of frequency, in subcarrier spacings
-
-
-def _power(values: np.ndarray) -> np.ndarray:
-    return np.abs(values) ** 2
+_NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # subcarrier spacings
+_MOST_RIVALS = 128  # tunings of one wide search whose header is tried
+# Ranks of whole offsets by the power in their band. Only a filter that cuts the band puts the true one late.
+_LIKELY, _UNLIKELY = slice(0, 48), slice(48, None)
+_SAVED_SEARCHES = 1024  # for a marker, that may be made in a row; after that each must be earned
 
 
-class Finder:
-    def __init__(self, wf: Waveform, recording: Recording) -> None:
-        self.wf, self.recording, size = wf, recording, wf.fft_size
-        self.times = np.arange(size) / size
-        self.chirp = spectra_to_period(wf, wf.coefficients, size)
-        shifted = self.chirp * np.exp(2j * np.pi * np.floor(_PROBED_OFFSETS)[:, None] * self.times)
-        self.filters = fft.fft(shifted, norm="forward").conj().astype(np.complex64)
-        self.half_spacing = np.exp(-1j * np.pi * self.times).astype(np.complex64)
-        self.threshold = math.log(len(_PROBED_OFFSETS) * wf.shifts) + 3  # passed by one probe of noise in ten
-        marker = spectra_to_samples(wf, preamble_spectra(wf)[BEACON_SYMBOLS:]).ravel()
-        self.span = size * fft.next_fast_len(len(marker) // size + 8)
-        self.marker_filter = fft.fft(marker, self.span).conj().astype(np.complex64)
+class Opening(NamedTuple):
+    """A packet's start. The tracker stands at the end of the header, which is None if it is unreadable."""
 
-    def arrivals(self, start: int) -> Iterator[Arrival]:
-        """The preambles that a probe at or after ``start`` meets. The same one can come twice."""
-        size, stride, probes = self.wf.fft_size, _PROBE_EVERY * self.wf.fft_size, 1
-        while start < len(self.recording):
-            windows = stretch(self.recording, start, probes * stride).reshape(probes, stride)[:, :size]
-            windows = windows - windows.mean(1, keepdims=True)
-            spectra = fft.fft(np.stack([windows, windows * self.half_spacing], 1), overwrite_x=True)
-            filtered = spectra[:, (_PROBED_OFFSETS % 1 > 0).astype(int)]
-            filtered *= self.filters
-            outputs = fft.ifft(filtered, overwrite_x=True).reshape(probes, -1)
-            sizes = np.abs(outputs)
-            best = sizes.argmax(1)
-            mean_power = np.einsum("ij,ij->i", sizes, sizes) / sizes.shape[1]
-            for probe in np.flatnonzero(sizes[np.arange(probes), best] ** 2 > self.threshold * mean_power):
-                offset, lag = divmod(int(best[probe]), size)
-                beacon = self._follow_beacon(start + int(probe) * stride, lag, _PROBED_OFFSETS[offset])
-                if beacon and (arrival := self._find_marker(*beacon)):
-                    yield arrival
-            start = start + probes * stride
-            probes = min(2 * probes, max(1, BLOCK // stride))
+    header: Header | None
+    tracker: Tracker
 
-    def _follow_beacon(self, probe: int, lag: int, offset: float) -> tuple[int, float] | None:
-        """Where the beacon ends, roughly, and the offset modulo 1; or None if the hit does not repeat."""
-        size = self.wf.fft_size
-        periods = BEACON_SYMBOLS * self.wf.samples_per_symbol // size
-        first, run = probe - periods * size, periods - 1
-        samples = stretch(self.recording, first, (2 * periods + 1) * size, centred=True).reshape(-1, size)
-        template = (
-            (np.roll(self.chirp, lag) * np.exp(2j * np.pi * offset * self.times)).conj().astype(np.complex64)
+
+class _Bars:
+    """The score that a sighting needs at each fraction of a subcarrier spacing.
+
+    A tone too weak to be removed repeats like a beacon. Each empty sighting raises the bar at its frequency.
+    """
+
+    _BINS = 16
+    _RISE = 0.25  # standard deviations for each empty sighting
+    _FALL = 2.5e-4  # for each period: noise's own sightings, one in 3000 periods, do not add up
+
+    def __init__(self, size: int) -> None:
+        self.size, self.raised, self.updated = size, np.zeros(self._BINS), 0
+
+    def _bin(self, sighting: Sighting) -> int:
+        return round(sighting.fraction * self._BINS) % self._BINS
+
+    def admits(self, sighting: Sighting) -> bool:
+        self.raised = np.maximum(0, self.raised - self._FALL * (sighting.end - self.updated) / self.size)
+        self.updated = sighting.end
+        return sighting.score > SIGHTED + self.raised[self._bin(sighting)]
+
+    def judge(self, sighting: Sighting, was_real: bool) -> None:
+        if was_real:
+            self.raised[self._bin(sighting)] = 0
+        elif math.isfinite(sighting.score):
+            self.raised[self._bin(sighting)] += self._RISE
+
+
+class Acquirer:
+    def __init__(self, wf: Waveform) -> None:
+        self.wf, self.markers, self.bars = wf, MarkerSearch(wf), _Bars(wf.fft_size)
+        self.header_symbols = packets.symbols_for(wf, packets.HEADER_BYTES)
+        self.after = self.markers.after + (self.header_symbols + 2) * wf.samples_per_symbol
+        self.tuning, self.tuned = Tuning(0.0), False
+        self.last_window = -math.inf
+        # Wide searches may transform one sample for each that is received, so hopeless packets cannot stall it.
+        self.most_saved = _SAVED_SEARCHES * self.markers.periods * wf.fft_size
+        self.spent_until = -self.most_saved
+
+    def open(self, history: History, sighting: Sighting) -> Opening | None:
+        """The packet at a sighting, if there is a new one. The history must reach ``after`` samples past it."""
+        seen_before = (
+            abs(sighting.end - self.last_window) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol
         )
-        runs = sliding_window_view(np.einsum("ij,j->i", samples, template).astype(complex), run)
-        sums = _power(fft.fft(runs, 256))
-        begin, turns = divmod(int(sums.argmax()), 256)
-        if not sums[begin, turns] > 0.5 * run * _power(runs[begin]).sum():
+        if seen_before or not self.bars.admits(sighting):
             return None
-        return first + (begin + run) * size, turns / 256
+        opening = self._search(history, sighting)
+        self.bars.judge(sighting, was_real=opening is not None)
+        if opening:
+            self.last_window = opening.tracker.arrival.window
+        if opening and opening.header:
+            self.tuning, self.tuned = opening.tracker.arrival.tuning, True
+        return opening
 
-    def _find_marker(self, near: int, fraction: float) -> Arrival | None:
-        wf, size = self.wf, self.wf.fft_size
-        first = near - 3 * size
-        turning = np.outer(
-            np.exp(-2j * np.pi * fraction * np.arange(self.span // size)),
-            np.exp(-2j * np.pi * fraction * self.times),
-        )
-        spectrum = fft.fft(
-            stretch(self.recording, first, self.span, centred=True) * turning.ravel().astype(np.complex64)
-        )
-        wholes = np.arange(-_WIDEST_OFFSET, _WIDEST_OFFSET, dtype=int)
-        filtered = (
-            np.array([np.roll(spectrum, -whole * self.span // size) for whole in wholes]) * self.marker_filter
-        )
-        powers = _power(fft.ifft(filtered, overwrite_x=True)[:, : 7 * size])
-        whole, peak = divmod(int(powers.argmax()), 7 * size)
-        noise = float(np.median(powers[whole, :: max(1, size // 64)])) / math.log(2)
-        if not powers[whole, peak] > _SURE * noise:
-            return None
-        # Place the prefix over the paths: in the middle of the positions that hold nearly the most power.
-        paths = np.pad(powers[whole].astype(float), wf.cp_size)[peak : peak + 2 * wf.cp_size + 1]
-        paths[paths < max(10 * noise, 0.005 * paths.max())] = 0
-        held = np.cumsum(np.r_[0, paths])
-        held = held[wf.cp_size + 1 :] - held[: wf.cp_size + 1]
-        good = np.flatnonzero(held >= 0.995 * held.max())
-        return Arrival(first + peak + int(good[len(good) // 2]), wholes[whole] + fraction)
+    def _search(self, history: History, sighting: Sighting) -> Opening | None:
+        """The first opening with a header, or else the one with the strongest marker."""
+        expected = nearest_tuning(sighting, self.tuning)
+        near = [Tuning(expected.offset + whole, expected.swapped) for whole in _NEIGHBOURS]
+        best = self._try(history, sighting, [expected], None)
+        best = self._try(history, sighting, near, best)
+        if not (best and best.header):
+            best = self._try(history, sighting, self._possible(history, sighting, _LIKELY), best)
+        # Once a tuning has worked, noise is the likelier cause of a weak packet's failure.
+        if not best or (best.header is None and (best.tracker.is_loud or not self.tuned)):
+            best = self._try(history, sighting, self._possible(history, sighting, _UNLIKELY), best)
+        return best
+
+    def _possible(self, history: History, sighting: Sighting, ranks: slice) -> list[Tuning]:
+        if self.spent_until > sighting.end:
+            return []
+        tunings = self.markers.possible_tunings(history, sighting, ranks)
+        tried = len(range(2 * widest_offset(self.wf))[ranks])
+        cost = (2 * tried + len(tunings) * self.markers.periods) * self.wf.fft_size
+        self.spent_until = max(self.spent_until, sighting.end - self.most_saved) + cost
+        return tunings
+
+    def _try(
+        self, history: History, sighting: Sighting, tunings: list[Tuning], best: Opening | None
+    ) -> Opening | None:
+        """The best opening so far, once these tunings have been tried too."""
+        if best and best.header:
+            return best
+        for arrival in self.markers.rank(history, sighting, tunings)[:_MOST_RIVALS]:
+            opening = self._read_header(history, arrival)
+            if opening.header:
+                return opening
+            if best is None or arrival.strength > best.tracker.arrival.strength:
+                best = opening
+        return best
+
+    def _read_header(self, history: History, arrival: Arrival) -> Opening:
+        steady = self._attempt(history, Tracker(self.wf, arrival, STEADY))
+        if steady.header is None and steady.tracker.is_loud:
+            agile = self._attempt(history, Tracker(self.wf, arrival, AGILE))
+            return agile if agile.header else steady
+        return steady
+
+    def _attempt(self, history: History, tracker: Tracker) -> Opening:
+        bits = np.zeros((self.header_symbols, self.wf.bits_per_symbol), np.uint8)
+        tracker.demodulate(history, bits)
+        return Opening(packets.parse_header(bits), tracker)

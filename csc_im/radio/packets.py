@@ -55,6 +55,11 @@ def _scrambler() -> np.ndarray:
     return np.array(bits[15:], np.uint8)
 
 
+def _scrambled(bits: np.ndarray) -> np.ndarray:
+    """Scrambling twice undoes it."""
+    return bits ^ np.resize(_scrambler()[: len(bits)], len(bits))
+
+
 def symbols_for(wf: Waveform, size: int) -> int:
     """The symbols that ``size`` bytes take."""
     return -(-8 * size // wf.bits_per_symbol)
@@ -66,7 +71,7 @@ def payload_symbols(wf: Waveform, length: int) -> int:
 
 def _to_symbols(wf: Waveform, data: bytes) -> np.ndarray:
     bits = np.unpackbits(np.frombuffer(data, np.uint8), count=symbols_for(wf, len(data)) * wf.bits_per_symbol)
-    return (bits ^ np.resize(_scrambler(), len(bits))).reshape(-1, wf.bits_per_symbol)
+    return _scrambled(bits).reshape(-1, wf.bits_per_symbol)
 
 
 def _sealed(data: bytes, context: bytes = b"") -> bytes:
@@ -75,7 +80,7 @@ def _sealed(data: bytes, context: bytes = b"") -> bytes:
 
 def _unsealed(bits: np.ndarray, size: int, context: bytes = b"") -> bytes | None:
     bits = bits.ravel()[: 8 * (size + 4)]
-    data = np.packbits(bits ^ np.resize(_scrambler(), len(bits))).tobytes()
+    data = np.packbits(_scrambled(bits)).tobytes()
     return data[:size] if data == _sealed(data[:size], context) and len(data) == size + 4 else None
 
 

@@ -1,180 +1,180 @@
-"""A recording to its payload."""
+"""The packet receiver: blocks of samples in, packets out."""
 
-import logging
+import contextlib
+import itertools
 import math
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from numpy.typing import ArrayLike
 
-from ..iq.reading import Source, open_recording
-from ..iq.recording import Recording, blocks, waveform_for
+from ..iq.resampling import check_rate
+from ..kernels.runtime.launch import thread_count
+from ..support import checks
+from ..support.ahead import Ahead
 from ..waveform.parameters import Waveform, ebn0_over_snr_db
 from . import packets
-from .acquisition import Arrival, Finder
-from .packets import Header
-from .tracking import Tracker
+from .corrections import Corrections
+from .decoder import Decoded, Decoder
+from .front_end import FrontEnd, Piece
+from .tracking import warm_up
 
-_RETRY_EBN0 = 5.0  # 7 dB
-log = logging.getLogger("csc_im")
+_PIECES_AHEAD = 8  # enough to even out the two threads' work over a packet
 
 
 @dataclass(frozen=True)
-class Reception:
-    """What ``receive`` got from a recording.
+class Packet:
+    """One packet from a ``Receiver``. The first five are ``None``, and the offsets NaN, if its header is unreadable.
 
     Attributes:
-        payload: The bytes that were sent, or ``None`` unless every packet and the whole passed their CRCs.
-        partial: Up to the last packet that arrived, with zeros for the lost ones before it.
-        packets: How many were sent, or 0 if no header could be read.
-        lost: The sequence numbers of those that are missing or damaged.
-        snr_db: The mean over the packets found, on each subcarrier.
+        payload: Its bytes, or ``None`` unless they passed their CRC.
+        sequence: Its number in its file, from 0.
+        packets: How many the file has.
+        packet_bytes: The payload of each but the file's last.
+        file_crc: The CRC-32 of the whole file, which tells files apart.
+        time: When it began, in seconds from the first sample, to within a prefix.
+        duration: In seconds, as far as it was followed.
+        snr_db: On each subcarrier.
         ebn0_db: The same for each bit.
-        frequency_offset: In Hz.
-        clock_offset_ppm: Positive if the recording has more samples than were sent.
+        frequency_offset: In Hz, with any ``tune``.
+        clock_offset_ppm: Positive if there are more samples than were sent.
     """
 
     payload: bytes | None = field(repr=False)
-    partial: bytes = field(repr=False)
-    packets: int
-    lost: tuple[int, ...]
+    sequence: int | None
+    packets: int | None
+    packet_bytes: int | None
+    file_crc: int | None
+    time: float
+    duration: float
     snr_db: float
     ebn0_db: float
     frequency_offset: float
     clock_offset_ppm: float
 
 
-class _Packet(NamedTuple):
-    header: Header | None
-    payload: bytes | None
-    tracker: Tracker
+class Receiver:
+    """Finds, synchronises and decodes packets in a stream, in a memory that does not grow.
 
-
-def _attempt(wf: Waveform, recording: Recording, arrival: Arrival, agile: bool) -> _Packet:
-    tracker = Tracker(wf, recording, arrival, agile)
-    header = packets.parse_header(tracker.demodulate(packets.symbols_for(wf, packets.HEADER_BYTES)))
-    if header is None:
-        return _Packet(None, None, tracker)
-    present = (len(recording) - tracker.position) // wf.samples_per_symbol + 2
-    bits = tracker.demodulate(max(1, min(packets.payload_symbols(wf, header.length), present)))
-    return _Packet(header, packets.parse_payload(header, bits), tracker)
-
-
-def _read_packet(wf: Waveform, recording: Recording, arrival: Arrival) -> _Packet:
-    """Decode one packet. If it fails although the noise is low, try again with an agile tracker."""
-    steady = _attempt(wf, recording, arrival, agile=False)
-    if steady.payload is not None or steady.tracker.snr * wf.shifts / wf.bits_per_symbol < _RETRY_EBN0:
-        return steady
-    agile = _attempt(wf, recording, arrival, agile=True)
-    return agile if agile.payload is not None or steady.header is None else steady
-
-
-def _packets(wf: Waveform, recording: Recording) -> Iterator[_Packet]:
-    """Every packet found. A damaged one is searched through, since it may have been cut short by the next."""
-    finder, start, last = Finder(wf, recording), 0, -math.inf
-    # Once it has freed a block this large, glibc keeps the packets' temporary arrays instead of paging them in anew.
-    np.empty(30 << 20, np.uint8)
-    with threadpool_limits(1, "blas"):  # its threads only slow the small channel estimates down
-        while True:
-            fresh = (each for each in finder.arrivals(start) if each.window > last + wf.samples_per_symbol)
-            if (arrival := next(fresh, None)) is None:
-                return
-            packet, last = _read_packet(wf, recording, arrival), arrival.window
-            yield packet
-            start = (
-                int(last) if packet.payload is None else packet.tracker.position
-            ) + 2 * wf.samples_per_symbol
-
-
-def _nothing_found(wf: Waveform, recording: Recording) -> ValueError:
-    if len(recording) < (packets.PREAMBLE_SYMBOLS + 2) * wf.samples_per_symbol:
-        reason = f"its {len(recording)} samples are too few for one; it may be truncated"
-    elif not any(block.any() for block in blocks(recording)):
-        reason = "it is silent"
-    elif not any(block.imag.any() for block in blocks(recording)):
-        reason = "it is real-valued, and csc-im needs complex IQ samples"
-    else:
-        reason = "it may hold only noise; check the waveform, the sample type, the tuning, and the order of I and Q"
-    return ValueError(f"no packet found in {recording.name}: {reason}")
-
-
-class _Transmission(NamedTuple):
-    """What the packets of one payload have in common."""
-
-    packets: int
-    packet_bytes: int
-    payload_crc: int
-
-
-class _Measurement(NamedTuple):
-    whole: bool
-    symbols: int
-    snr: float
-    frequency_offset: float
-    clock_offset: float
-
-
-def _best(heard: dict[_Transmission, dict[int, bytes]]) -> _Transmission:
-    whole = [each for each, pieces in heard.items() if len(pieces) == each.packets]
-    return (
-        whole[0] if whole else max(heard, key=lambda each: len(heard[each]), default=_Transmission(0, 0, -1))
-    )
-
-
-def _offsets(measured: list[_Measurement]) -> tuple[float, float]:
-    """The frequency and clock offsets, from whole packets if any are. A slope's variance falls as length³."""
-    trusted = [each for each in measured if each.whole] or measured
-    weights = [each.symbols**3 for each in trusted]
-    return fmean([each.frequency_offset for each in trusted], weights), fmean(
-        [each.clock_offset for each in trusted], weights
-    )
-
-
-def receive(recording: Source, wf: Waveform | None = None) -> Reception:
-    """Find, synchronise and decode the packets in a recording, which is read in pieces.
-
-    Repeats of a transmission fill each other's gaps. Of several different ones, the first that is whole is
-    returned, or else the one with the most packets. A recording with no packet at all is a ``ValueError``.
+    The packets do not depend on how the stream is cut into blocks. What had to be corrected is told to the
+    ``csc_im`` logger. ``Reception.from_packets`` puts a file together.
 
     Args:
-        recording: A path, an array of samples, or the result of ``open_recording``.
-        wf: The waveform, if the recording's metadata does not give it.
+        sample_rate: The stream's, in Hz, if it is not the waveform's.
+        sound: Whether the samples are real, with the waveform around its carrier, as from a microphone.
+        tune: How far the signal lies off the stream's centre, in Hz. A quarter of the band is found without it.
+        threads: One, or two to search for packets while others are decoded. Two by default.
+
+    >>> import csc_im, tempfile
+    >>> wf = csc_im.preset("sdr")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     samples = csc_im.transmit(wf, b"on the air", f"{folder}/sent", packet_bytes=6).read()
+    >>> receiver = csc_im.Receiver(wf)
+    >>> heard = receiver.feed(samples[:1000]) + receiver.feed(samples[1000:]) + receiver.finish()
+    >>> [packet.payload for packet in heard]
+    [b'on the', b' air']
     """
-    recording = open_recording(recording)
-    wf = waveform_for(recording, wf)
-    packets.check_waveform(wf)
-    heard: dict[_Transmission, dict[int, bytes]] = {}
-    measured = []
-    for header, payload, tracker in _packets(wf, recording):
-        offsets = tracker.frequency_offset, tracker.clock_offset
-        measured.append(_Measurement(payload is not None, tracker.next_symbol, tracker.snr, *offsets))
-        if header is not None:
-            pieces = heard.setdefault(
-                _Transmission(header.packets, header.packet_bytes, header.payload_crc), {}
+
+    def __init__(
+        self,
+        wf: Waveform,
+        *,
+        sample_rate: float | None = None,
+        sound: bool = False,
+        tune: float = 0.0,
+        threads: int | None = None,
+    ) -> None:
+        packets.check_waveform(wf)
+        rate = wf.sample_rate if sample_rate is None else checks.number("sample_rate", sample_rate, 0)
+        if sound and not wf.bandwidth / 2 < wf.carrier < (rate - wf.bandwidth) / 2:
+            raise ValueError(
+                f"sound at {rate:g} samples a second cannot hold {wf.bandwidth:g} Hz around {wf.carrier:g} Hz; "
+                "give the sound's sample_rate, and a waveform such as the audio preset"
             )
-            if payload is not None:
-                pieces[header.sequence] = payload
-    if not measured:
-        raise _nothing_found(wf, recording)
-    if len(heard) > 1:
-        log.warning("%s holds %d different transmissions; only one is returned.", recording.name, len(heard))
-    best = _best(heard)
-    pieces, gap = heard.get(best, {}), bytes(best.packet_bytes)
-    partial = b"".join(pieces.get(number, gap) for number in range(max(pieces, default=-1) + 1))
-    lost = tuple(number for number in range(best.packets) if number not in pieces)
-    snr_db = 10 * math.log10(max(fmean(each.snr for each in measured), 1e-30))
-    frequency_offset, clock_offset = _offsets(measured)
-    return Reception(
-        payload=partial if not lost and zlib.crc32(partial) == best.payload_crc else None,
-        partial=partial,
-        packets=best.packets,
-        lost=lost,
-        snr_db=snr_db,
-        ebn0_db=snr_db + ebn0_over_snr_db(wf),
-        frequency_offset=frequency_offset,
-        clock_offset_ppm=1e6 * clock_offset,
-    )
+        self._wf, self._sound, self._tune = wf, sound, checks.number("tune", tune)
+        centre = self._tune + (wf.carrier if sound else 0.0)
+        check_rate("the input", rate, wf, centre)
+        self._threads = thread_count(
+            None if threads is None else checks.integer("threads", threads, 1, 1 << 16)
+        )
+        self._front, self._decoder = FrontEnd(wf, rate, centre), Decoder(wf)
+        self._corrections = Corrections(
+            wf, wf.sample_rate if sound else rate, self._front.cleaner.frequencies + centre
+        )
+        self._finished = False
+        warm_up(wf)
+
+    def feed(self, samples: ArrayLike) -> list[Packet]:
+        """Take the next samples (n,), and return the packets that are now complete.
+
+        A packet is held back until its block is full: at most 65 536 samples or a quarter of a second after its
+        end, or 16 symbols if those are longer. NaN and infinity count as silence.
+        """
+        block = self._checked(samples)
+        worth_a_thread = len(block) > 2 * len(self._front.waiting)
+        return list(self._decode(self._front.feed(block), worth_a_thread))
+
+    def finish(self) -> list[Packet]:
+        """End the stream, and return the packets that were held back or cut short."""
+        if self._finished:
+            return []
+        self._finished = True
+        heard = list(self._decode(self._front.finish(self._decoder.lag), in_parallel=False))
+        heard += map(self._packet, self._decoder.finish())
+        self._corrections.tell_of_blanks(self._front.blanked)
+        return heard
+
+    def stream(self, blocks: Iterable[ArrayLike]) -> Iterator[Packet]:
+        """``feed`` each block. The second thread fetches them ahead, so leaving early ends the stream."""
+        pieces = itertools.chain.from_iterable(self._front.feed(self._checked(block)) for block in blocks)
+        return self._decode(pieces, in_parallel=True)
+
+    def _checked(self, samples: ArrayLike) -> np.ndarray:
+        if self._finished:
+            raise ValueError("this receiver's stream is finished; make a new Receiver for another")
+        block = np.asarray(samples)
+        if block.ndim != 1 or block.dtype.kind not in "iufc":
+            raise ValueError(
+                f"samples must be a vector of numbers, not {block.dtype.name} of shape {block.shape}"
+            )
+        if block.dtype.kind != "c" and block.size and not self._sound:
+            raise ValueError(
+                "these samples are real; give complex ones, I + jQ, or make a Receiver with sound=True"
+            )
+        return block
+
+    def _decode(self, pieces: Iterator[Piece], in_parallel: bool) -> Iterator[Packet]:
+        threaded = in_parallel and self._threads > 1
+        with Ahead(pieces, _PIECES_AHEAD) if threaded else contextlib.nullcontext(pieces) as fetched:
+            for piece in fetched:
+                self._corrections.add(piece.energies)
+                try:
+                    yield from map(self._packet, self._decoder.feed(piece.samples, piece.sightings))
+                except BaseException:  # what was fetched is lost
+                    self._finished = True
+                    raise
+
+    def _packet(self, decoded: Decoded) -> Packet:
+        wf, header, tracker = self._wf, decoded.header, decoded.tracker
+        tuning, frequency_offset, clock_offset = tracker.arrival.tuning, math.nan, math.nan
+        if header:  # only its CRC proves the tuning
+            frequency_offset = tracker.frequency_offset + (-self._tune if tuning.swapped else self._tune)
+            clock_offset = tracker.clock_offset
+            self._corrections.tell_of_blanks(self._front.blanked)
+            self._corrections.review(tuning)
+        start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol - wf.cp_size // 2
+        snr_db = 10 * math.log10(max(tracker.snr, 1e-30))
+        return Packet(
+            payload=decoded.payload,
+            sequence=header.sequence if header else None,
+            packets=header.packets if header else None,
+            packet_bytes=header.packet_bytes if header else None,
+            file_crc=header.payload_crc if header else None,
+            time=start / wf.sample_rate,
+            duration=(packets.BEACON_SYMBOLS + tracker.symbols) * wf.samples_per_symbol / wf.sample_rate,
+            snr_db=snr_db,
+            ebn0_db=snr_db + ebn0_over_snr_db(wf),
+            frequency_offset=frequency_offset,
+            clock_offset_ppm=1e6 * clock_offset,
+        )

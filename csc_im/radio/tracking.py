@@ -1,178 +1,145 @@
-"""Following one packet: its timing, its carrier phase and its channel, from the preamble and then from decisions."""
+"""One packet's tracker: the state that ``kernels.radio.tracking`` works on, and what it says of the link."""
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ..iq.recording import BLOCK, Recording, stretch
-from ..kernels.radio.windows import align_bins, cut_windows
-from ..kernels.runtime import batches
-from ..link.detection import detect_scaled
+from ..kernels.radio.lines import LINE
+from ..kernels.radio.tracking import MARKER, STATE, Setup, Track, follow_packet
+from ..kernels.runtime.dft_plans import dft_plan
+from ..kernels.runtime.rows import padded
+from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
-from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_period
-from .acquisition import Arrival
-from .packets import BEACON_SYMBOLS, preamble_spectra
-
-_MOST_TAPS = 64
-_CACHED_SAMPLES = 1 << 16
-_MEASURED = 24  # symbols of each block that update the estimates
+from ..waveform.symbols import shaping_row
+from .history import History
+from .markers import Arrival, Tuning
+from .packets import preamble_spectra
 
 
-def _inverse(matrix: np.ndarray) -> np.ndarray:
-    (a, b), (c, d) = matrix.tolist()
-    return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+class Doubt(NamedTuple):
+    """Standard deviations of a tracked value, and of its change from one symbol to the next."""
+
+    value: float
+    rate: float
 
 
-class _Line:
-    """A Kalman filter for a value that changes by a nearly constant rate from symbol to symbol."""
+class Temper(NamedTuple):
+    """How fast a tracker adapts."""
 
-    def __init__(
-        self, value: float, rate: float, spread: tuple[float, float], wander: tuple[float, float]
-    ) -> None:
-        self.origin, self.state = 0, np.array([value, rate])
-        self.covariance = np.diag(np.square(spread))
-        self.wander = np.diag(np.square(wander))
-
-    def at(self, symbols: np.ndarray) -> np.ndarray:
-        return self.state[0] + self.state[1] * (symbols - self.origin)
-
-    def advance(self, symbol: int) -> None:
-        steps = np.array([[1.0, symbol - self.origin], [0.0, 1.0]])
-        self.covariance = steps @ (self.covariance + abs(symbol - self.origin) * self.wander) @ steps.T
-        self.origin, self.state = symbol, steps @ self.state
-
-    def correct(self, symbols: np.ndarray, errors: np.ndarray, variance: float, final: bool) -> None:
-        """Take in measured errors. Unless ``final``, the same symbols will be measured again."""
-        basis = np.array([np.ones(len(symbols)), symbols - self.origin])
-        covariance = _inverse(_inverse(self.covariance) + basis @ basis.T / variance)
-        self.state = self.state + covariance @ (basis @ errors) / variance
-        self.covariance = covariance if final else self.covariance
+    timing_wander: Doubt  # in samples, added with each symbol
+    phase_wander: Doubt  # in radians
+    group: int
+    memory: int
+    refresh: int
 
 
-def sparse_response(wf: Waveform, matched: np.ndarray, weights: np.ndarray, variance: float) -> np.ndarray:
-    """H_k from Σ conj(w_k) b_k and Σ |w_k|², by least squares on the few delays that stand above the noise.
+# Crystals drift slowly, and a long average costs almost no sensitivity.
+STEADY = Temper(Doubt(2e-3, 2e-5), Doubt(1e-2, 2e-4), group=16, memory=128, refresh=64)
+# Follows 10° rms of phase noise a symbol, and motion. It is noisier, and fills one lane in sixteen.
+AGILE = Temper(Doubt(2e-2, 2e-4), Doubt(0.15, 2e-3), group=1, memory=16, refresh=4)
 
-    The link works at SNRs far below 0 dB on each subcarrier, where an estimate for each would be mostly noise.
-    """
-    outputs, overlap = spectra_to_period(wf, np.array([matched, weights], complex), wf.fft_size)
-    lags = np.arange(-4, min(wf.cp_size + 5, wf.fft_size - 4))
-    powers = np.abs(outputs[lags]) ** 2
-    level = max((math.log(len(lags)) + 1) * variance * overlap[0].real, 1e-3 * powers.max())
-    taps = lags[np.argsort(-powers)[: min(_MOST_TAPS, max(1, np.sum(powers > level)))]]
-    gram = overlap[(taps[:, None] - taps) % wf.fft_size] + 1e-3 * overlap[0].real * np.eye(len(taps))
-    impulse = np.zeros(wf.fft_size, complex)
-    impulse[taps] = np.linalg.solve(gram, outputs[taps])
-    return samples_to_spectra(wf, impulse) * wf.fft_size
+_LOUD_EBN0 = 5.0  # 7 dB
+_FIRST_TIMING = 2.0  # samples; the channel's estimate takes up most of any error
+_FIRST_CLOCK = 1e-4  # the cheapest crystals are 100 ppm off
+_FIRST_PHASE = Doubt(3.0, 0.1)  # unknown, and turning by the error of the beacon's frequency
+
+
+@functools.lru_cache(maxsize=4)
+def _setup(wf: Waveform) -> Setup:
+    known = preamble_spectra(wf)[-2 * MARKER :]
+    training = np.zeros((len(known), 2, padded(wf.shifts)))
+    training[:, 0, : wf.shifts], training[:, 1, : wf.shifts] = known.real, known.imag
+    return Setup(
+        codebook(wf), wf.cp_size, dft_plan(wf.fft_size), dft_plan(wf.shifts), shaping_row(wf), training
+    )
+
+
+def _records(kind: np.dtype, **fields: float) -> np.ndarray:
+    """An array of one record, whose other fields are zero."""
+    return np.array([tuple(fields.get(name, 0) for name in kind.names or ())], kind)
+
+
+def _line(rate: float, doubt: Doubt, wander: Doubt) -> np.ndarray:
+    return _records(
+        LINE,
+        rate=rate,
+        value_variance=doubt.value**2,
+        rate_variance=doubt.rate**2,
+        value_wander=wander.value**2,
+        rate_wander=wander.rate**2,
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _blank_track(wf: Waveform, temper: Temper) -> Track:
+    length = wf.samples_per_symbol
+    return Track(
+        _records(STATE, group=temper.group, memory=temper.memory, refresh=temper.refresh),
+        _line(length, Doubt(_FIRST_TIMING, _FIRST_CLOCK * length), temper.timing_wander),
+        _line(0.0, _FIRST_PHASE, temper.phase_wander),
+        *np.zeros((3, 2, padded(wf.shifts))),
+    )
 
 
 class Tracker:
-    """Symbols are numbered from the marker's first.
+    """Demodulates the symbols that follow an arrival's marker."""
 
-    An ``agile`` tracker corrects itself after every symbol. It follows phase noise and motion, but is noisier and slow.
-    """
+    def __init__(self, wf: Waveform, arrival: Arrival, temper: Temper) -> None:
+        self.wf, self.arrival, self.temper = wf, arrival, temper
+        self.track = Track(*(part.copy() for part in _blank_track(wf, temper)))
+        (state,) = self.track.state
+        state["swapped"] = arrival.tuning.swapped
+        state["spin"] = arrival.tuning.offset / wf.fft_size
+        state["scale"] = 1 / arrival.level
 
-    def __init__(self, wf: Waveform, recording: Recording, arrival: Arrival, agile: bool) -> None:
-        self.wf, self.recording, length = wf, recording, wf.samples_per_symbol
-        spin = 2 * math.pi * arrival.offset * length / wf.fft_size
-        self.timing = _Line(
-            arrival.window, length, (2.0, 1e-4 * length), (2e-2, 2e-4) if agile else (2e-3, 2e-5)
-        )
-        self.phase = _Line(0.0, spin, (3.0, 0.1), (0.15, 2e-3) if agile else (1e-2, 2e-4))
-        self.longest, self.memory = (1, 16) if agile else (max(8, min(512, BLOCK // length)), 128)
-        marker = len(preamble_spectra(wf)) - BEACON_SYMBOLS
-        self.next_symbol = marker
-        around = stretch(recording, max(0, int(arrival.window) - marker * length), 2 * marker * length)
-        self.dc_offset = complex(around.mean())
-        self.level = max(float(around.std()), 1e-30)  # dividing by it leaves the detector nothing to scale
-        for first, final in ((0, False), (-marker, False), (-marker, True)):
-            symbols = np.arange(first, marker)
-            received = self._spectra(symbols)
-            sent = preamble_spectra(wf)[BEACON_SYMBOLS + first :]
-            matched = received * sent.conj()
-            self.matched = matched.sum(0)
-            self.weights = len(symbols) * np.abs(wf.coefficients) ** 2
-            steady = np.sum(np.abs(self.matched) ** 2 / np.maximum(self.weights, 1e-300))
-            energy = np.sum(np.abs(received).astype(float) ** 2)
-            self.variance = max(energy - steady, 1e-12 * energy, 1e-100) / ((len(symbols) - 1) * wf.shifts)
-            self.response = sparse_response(wf, self.matched, self.weights, self.variance)
-            self._steer(symbols, matched, final)
-        for symbol in range(marker if agile else 0):  # catch up with a phase that has wandered off the line
-            self._learn(np.array([symbol]), preamble_spectra(wf)[None, BEACON_SYMBOLS + symbol])
-        self.snr = np.sum(np.abs(self.response * wf.coefficients) ** 2) / (wf.shifts * self.variance)
+    def demodulate(self, history: History, bits: np.ndarray) -> int:
+        """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many."""
+        origin = self.arrival.window - history.start
+        return follow_packet(_setup(self.wf), self.track, history.samples, origin, bits)
+
+    @property
+    def symbols(self) -> int:
+        """How many it has followed, from the marker's first."""
+        return int(self.track.state["next_symbol"][0])
+
+    @property
+    def position(self) -> int:
+        """The sample at which the next symbol's window starts."""
+        (line,) = self.track.timing
+        return self.arrival.window + int(line["value"] + line["rate"] * (self.symbols - line["origin"]))
+
+    @property
+    def snr(self) -> float:
+        """The mean on a subcarrier, as a ratio."""
+        (state,) = self.track.state
+        return float(state["energy"] / (self.wf.shifts * state["variance"]))
+
+    @property
+    def is_loud(self) -> bool:
+        """Whether noise alone would seldom cause an error, so that an agile tracker is worth a try."""
+        return self.snr * self.wf.shifts / self.wf.bits_per_symbol > _LOUD_EBN0
+
+    @property
+    def jitter(self) -> float:
+        """The rms phase error in radians that noise does not explain."""
+        return math.sqrt(max(0.0, self.track.state["jitter"][0]) / self.symbols)
 
     @property
     def frequency_offset(self) -> float:
         """In Hz."""
-        return float(self.phase.state[1] / (2 * math.pi * self.timing.state[1]) * self.wf.sample_rate)
+        drift = self.track.phase["rate"][0] / (2 * math.pi * self.track.timing["rate"][0])
+        return float(self.track.state["spin"][0] + drift) * self.wf.sample_rate
 
     @property
     def clock_offset(self) -> float:
         """Extra samples for each that was sent."""
-        return float(self.timing.state[1] / self.wf.samples_per_symbol - 1)
+        return float(self.track.timing["rate"][0] / self.wf.samples_per_symbol - 1)
 
-    @property
-    def position(self) -> int:
-        """About where the next symbol starts in the recording."""
-        return int(self.timing.at(np.array(self.next_symbol))) - self.wf.cp_size // 2
 
-    def _spectra(self, symbols: np.ndarray) -> np.ndarray:
-        """b_k of some consecutive symbols, with the expected offsets taken out."""
-        wf, places = self.wf, self.timing.at(symbols)
-        starts, spin = np.rint(places).astype(int), self.frequency_offset / wf.sample_rate
-        delays = places - starts
-        factors = np.exp(1j * (2 * np.pi * spin * delays - self.phase.at(symbols))) / self.level
-        spectra = np.empty((len(symbols), wf.shifts), np.complex64)
-        for some in batches.slices(len(symbols), wf.fft_size, _CACHED_SAMPLES):
-            first = int(starts[some].min())
-            samples = stretch(self.recording, first, int(starts[some].max()) - first + wf.fft_size)
-            windows = np.empty((some.stop - some.start, wf.fft_size), np.complex64)
-            cut_windows(samples, starts[some] - first, self.dc_offset, spin, windows)
-            bins = fft.fft(windows, overwrite_x=True)
-            align_bins(bins, int(wf.subcarriers[0]), delays[some], factors[some], spectra[some])
-        return spectra
-
-    def _steer(self, symbols: np.ndarray, matched: np.ndarray, final: bool) -> np.ndarray:
-        """Measure each symbol's phase and delay against the channel, correct both lines, and return the phases."""
-        wf, profile = self.wf, np.abs(self.response * self.wf.coefficients) ** 2
-        energy = max(profile.sum(), 1e-100)
-        centre = np.sum(profile * wf.subcarriers) / energy
-        slopes = 2 * np.pi / wf.fft_size * (wf.subcarriers - centre)
-        width = max(np.sum(profile * slopes**2) / energy, 1e-12)
-        level, tilt = (
-            np.einsum("sk,k->s", matched, self.response.conj() * factor) for factor in (1.0, slopes)
-        )
-        phases = np.angle(level)
-        delays = np.clip(-(tilt * np.exp(-1j * phases)).imag / (energy * width), -2, 2)
-        variance = max(self.variance / (2 * energy), 1e-6)
-        self.timing.correct(symbols, delays, variance / width, final)
-        self.phase.correct(symbols, phases + 2 * np.pi / wf.fft_size * centre * delays, variance, final)
-        return phases
-
-    def _learn(self, symbols: np.ndarray, sent: np.ndarray | None = None) -> np.ndarray:
-        """Detect some symbols, and update every estimate from those decisions or from what is known to be ``sent``."""
-        self.timing.advance(int(symbols[0]))
-        self.phase.advance(int(symbols[0]))
-        received = self._spectra(symbols)
-        some = slice(None, None, -math.ceil(len(symbols) / _MEASURED))
-        bits = detect_scaled(self.wf, received, (self.response * self.wf.coefficients)[None], "ml", 1)
-        sent = bits_to_spectra(self.wf, bits[some], 1) if sent is None else sent[some]
-        matched = received[some] * sent.conj()
-        phases = self._steer(symbols[some], matched, final=True)
-        if self.longest == 1:  # the line has taken up this phase, so the channel must not
-            matched *= np.exp(-1j * phases[:, None])
-        kept = min(1.0, max(0, self.memory - len(sent)) / self.weights.sum())
-        self.matched = kept * self.matched + matched.sum(0)
-        self.weights = kept * self.weights + (np.abs(sent) ** 2).sum(0)
-        return bits
-
-    def demodulate(self, count: int) -> np.ndarray:
-        """The bits of the next ``count`` symbols, in blocks that lengthen as the estimates firm up."""
-        decided, stop = [], self.next_symbol + count
-        while self.next_symbol < stop:
-            size = min(self.longest, 2 * self.next_symbol, stop - self.next_symbol)
-            decided.append(self._learn(self.next_symbol + np.arange(size)))
-            self.next_symbol += size
-            if self.next_symbol < stop and (size > 1 or self.next_symbol % 4 == 0):
-                self.response = sparse_response(self.wf, self.matched, self.weights, self.variance)
-        return np.concatenate(decided)
+def warm_up(wf: Waveform) -> None:
+    """Compile or load the kernel on some silence, so that a live stream need not wait at its first packet."""
+    history = History(silence=(2 * MARKER + 2) * wf.samples_per_symbol)
+    arrival = Arrival(history.start // 2 - wf.samples_per_symbol, Tuning(0.0), level=1.0, strength=0.0)
+    Tracker(wf, arrival, STEADY).demodulate(history, np.empty((1, wf.bits_per_symbol), np.uint8))

@@ -1,0 +1,99 @@
+"""Writing the files that a listener hears. A damaged file never takes the name that was asked for."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from ..iq import pipes
+from ..support.writing import check_writable, replacing, same_file
+from .inbox import Inbox, Quality, Transfer
+from .listening import Listener
+from .receiver import Packet
+
+
+class Delivery(NamedTuple):
+    """One file, as far as it arrived."""
+
+    whole: bool
+    wanted: Path  # its name, had it been whole
+    path: Path | None  # what was written, if anything
+    size: int  # in bytes
+    packets: int  # 0 if no header could be read
+    lost: tuple[int, ...]
+    quality: Quality
+
+
+def check_destination(out: Path) -> None:
+    """Refuse, before waiting for any sample, a place that could not take a file."""
+    if not pipes.is_pipe(out):
+        check_writable(out)
+    elif str(out) == pipes.STANDARD:
+        with pipes.opened(out, writing=True):  # which refuses a terminal
+            pass
+
+
+class Courier:
+    """Takes a listener's files to ``out``, which may be a pipe.
+
+    With ``follow``, later files get the names ``out-2``, ``out-3`` and so on, but for those that exist. Otherwise
+    one file is delivered, and a live stream is left as soon as that is whole.
+    """
+
+    def __init__(self, listener: Listener, out: Path, follow: bool) -> None:
+        if any(same_file(out, path) for path in listener.stream.recording._files):
+            raise ValueError(f"writing {out} would destroy the recording; choose another name")
+        self.listener, self.out, self.follow = listener, out, follow
+        self.pipe: BinaryIO | None = None
+        numbered = (out.with_stem(f"{out.stem}-{number}") for number in itertools.count(2))
+        self.names = itertools.chain([out], (name for name in numbered if not os.path.lexists(name)))
+        self.latest: Packet | None = None
+        self.transfer: Transfer | None = None  # of the latest packet that had one
+
+    def deliveries(self, progress: Callable[[], None]) -> Iterator[Delivery]:
+        """Each file once it is written. After Ctrl-C, what had arrived is still delivered."""
+        with contextlib.ExitStack() as stack:
+            inbox = stack.enter_context(contextlib.closing(Inbox()))
+            if pipes.is_pipe(self.out):
+                self.pipe = stack.enter_context(pipes.opened(self.out, writing=True))
+            try:
+                yield from self._listen(inbox, progress)
+            except KeyboardInterrupt:
+                self.listener.interrupted = True
+            if self.follow:
+                yield from map(self._write, inbox.transfers.values())
+            elif best := inbox.choose():
+                yield self._write(best)
+            if not inbox.files_seen and inbox.unreadable.count:
+                yield Delivery(False, self.out, None, 0, 0, (), inbox.unreadable.quality())
+
+    def _listen(self, inbox: Inbox, progress: Callable[[], None]) -> Iterator[Delivery]:
+        for packet in self.listener.packets(progress):
+            transfer = inbox.add(packet)
+            self.latest, self.transfer = packet, transfer or self.transfer
+            if transfer and transfer.whole and self.follow:
+                delivery = self._write(transfer)
+                inbox.take(transfer)
+                yield delivery
+            elif transfer and transfer.whole and self.listener.is_live:
+                return
+
+    def _write(self, transfer: Transfer) -> Delivery:
+        wanted, size = self.out, transfer.size
+        path = wanted
+        if self.pipe:  # its reader could not tell zeros in a gap from data, nor a part from the next file
+            size = transfer.unbroken_size if transfer.whole or not self.follow else 0
+            for chunk in transfer.chunks(size):
+                pipes.write_all(self.pipe, chunk)
+        else:
+            wanted = next(self.names)
+            path = wanted if transfer.whole else wanted.with_name(f"{wanted.name}.partial")
+            if transfer.whole or size:
+                with replacing(path) as draft, draft.open("wb") as file:
+                    file.writelines(transfer.chunks(size))
+        written = path if transfer.whole or size else None
+        return Delivery(
+            transfer.whole, wanted, written, size, transfer.packets, transfer.lost, transfer.meter.quality()
+        )
