@@ -8,7 +8,7 @@ import csc_im
 from . import parsing
 from .channel_options import ChannelOptions
 from .options import Json, Seed, WaveformOptions, command, option
-from .recordings import Datatype, Input, InputOptions, Level, Output, report_written, waveform_of
+from .recordings import Datatype, Input, InputOptions, Level, Output, report_written, waveform_of, writing
 
 
 @command
@@ -23,6 +23,9 @@ def channel(
     target: Annotated[
         list[str] | None, option("A radar target, repeated: 2.5 or 2.5@-0.5 (metres@gain).", "SPEC")
     ] = None,
+    wave_speed: Annotated[
+        float | None, option("For targets: that of light, or 343 for sound.", "M/S")
+    ] = None,
     delay: Annotated[float, option("Delay the signal.", "SECONDS")] = 0.0,
     frequency_offset: Annotated[float, option("Shift its frequency.", "HZ")] = 0.0,
     clock_offset: Annotated[float, option("Sample it with a clock this much fast.", "PPM")] = 0.0,
@@ -33,25 +36,28 @@ def channel(
     level: Level = None,
     json: Json = False,
 ) -> None:
-    """Add noise, multipath, offsets or radar targets to a recording."""
+    """Add noise, multipath, offsets or radar targets to a recording or a pipe."""
     if snr is not None and ebn0 is not None:
         raise ValueError("give --snr or --ebn0, not both")
-    opened = source.open(recording)
-    written = csc_im.impair(
-        opened,
-        out,
-        waveform_of(opened, wave),
-        snr_db=snr,
-        ebn0_db=ebn0,
-        channel=multipath.read(),
-        targets=[parsing.target(text) for text in target or []],
-        delay=delay,
-        frequency_offset=frequency_offset,
-        clock_offset_ppm=clock_offset,
-        gain_db=gain,
-        phase=math.radians(phase),
-        seed=seed,
-        datatype=datatype,
-        level=level,
-    )
+    opened = source.stream(recording)
+    with writing(out) as progress:
+        written = csc_im.impair(
+            opened,
+            out,
+            waveform_of(opened.recording, wave),
+            snr_db=snr,
+            ebn0_db=ebn0,
+            channel=multipath.read(),
+            targets=[parsing.target(text) for text in target or []],
+            delay=delay,
+            frequency_offset=frequency_offset,
+            clock_offset_ppm=clock_offset,
+            gain_db=gain,
+            phase=math.radians(phase),
+            seed=seed,
+            datatype=datatype,
+            level=level,
+            wave_speed=wave_speed,
+            progress=progress,
+        )
     report_written(written, json)

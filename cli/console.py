@@ -63,6 +63,7 @@ def _in_options(message: str) -> str:
         return message
     message = re.sub(r"(?:the |an )input (name|channel|rate|type)", r"--input-\1", message)
     message = message.replace("the tune argument", "--tune")
+    message = message.replace("a number of copies", "--copies")
     return re.sub(
         r"(?<![\w/.'-])[a-z0-9_]+(?![\w/.'-])", lambda word: _OPTIONS.get(word[0], word[0]), message
     )

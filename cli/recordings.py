@@ -1,5 +1,8 @@
 """What the commands on recordings share."""
 
+import contextlib
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +13,7 @@ import csc_im
 
 from .console import engineering, print_facts, print_json, say
 from .options import WaveformOptions, option
+from .progress import Progress
 
 if TYPE_CHECKING:
     from csc_im import Recording, Waveform
@@ -19,8 +23,8 @@ Input = Annotated[
     Path,
     typer.Argument(help="SigMF, raw IQ, WAV, NumPy, MATLAB or CSV; - for standard input.", metavar="REC"),
 ]
-Output = Annotated[Path, option("The SigMF recording to write.", "REC.sigmf-meta")]
-Datatype = Annotated[str, option("Samples to write: cf32, cf64, ci16, ci8 or cu8.", "TYPE")]
+Output = Annotated[Path, option("What to write: .sigmf-meta, .wav, or - for standard output.", "REC")]
+Datatype = Annotated[str, option("IQ samples to write: cf32, cf64, ci16, ci8 or cu8.", "TYPE")]
 Level = Annotated[float | None, option("Full scale: 2047 for a bladeRF's ci16, or a share such as 0.5.", "X")]
 
 
@@ -91,19 +95,31 @@ def _holds(recording: "Recording", wf: "Waveform") -> bool:
     return (recording.sample_rate or 0) >= wf.shifts / wf.duration
 
 
+@contextlib.contextmanager
+def writing(out: Path) -> Iterator[Progress]:
+    """Shows the progress of writing samples, and ends quietly if their reader has had enough.
+
+    In a pipeline the terminal is left to the last command.
+    """
+    from csc_im.iq.pipes import is_pipe
+
+    try:
+        with Progress("Writing", shown=not is_pipe(out)) as progress:
+            yield progress
+    except BrokenPipeError:
+        raise typer.Exit() from None
+
+
 def report_written(recording: "Recording", json: bool) -> None:
+    """On standard error, if the samples went down a pipe."""
     assert recording.sample_rate
     seconds = len(recording) / recording.sample_rate
+    rate, length = engineering(recording.sample_rate, "S/s", 6), engineering(seconds, "s")
     if json:
-        print_json(
-            {
-                "recording": recording.name,
-                "samples": len(recording),
-                "sample_rate": recording.sample_rate,
-                "duration_s": seconds,
-            }
-        )
-    else:
-        rate = engineering(recording.sample_rate, "S/s", 6)
-        length = engineering(seconds, "s")
+        facts = {"samples": len(recording), "sample_rate": recording.sample_rate, "duration_s": seconds}
+        with contextlib.redirect_stdout(sys.stdout if recording._files else sys.stderr):
+            print_json({"recording": recording.name, **facts})
+    elif recording._files:
         print_facts({"Wrote": recording.name, "Samples": f"{len(recording)} at {rate}, lasting {length}"})
+    else:
+        say(f"Wrote {length} at {rate} to {recording.name}.")

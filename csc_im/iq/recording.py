@@ -72,16 +72,20 @@ class Recording:
         stop = (
             len(self) if count is None else min(len(self), start + checks.integer("count", count, 0, 2**62))
         )
-        samples = np.ascontiguousarray(self._samples[start:stop])
-        parts = samples.view(samples.real.dtype)
-        if not np.einsum("i,i", parts, parts) < _MOST_ENERGY:  # one fast pass, which NaN fails too
-            at = int(np.argmax(np.abs(parts)))
-            what = f"the absurd value {parts[at]:.3g}" if np.isfinite(parts[at]) else "NaN or infinity"
-            raise ValueError(
-                f"{self.name} holds {what} at sample {start + at * len(samples) // len(parts)}; "
-                "it is damaged, or its sample type is another"
-            )
-        return samples
+        return check_values(self.name, np.ascontiguousarray(self._samples[start:stop]), start)
+
+
+def check_values(name: str, samples: np.ndarray, start: int) -> np.ndarray:
+    """The samples, which are contiguous and begin at ``start``, unless they hold NaN or absurd values."""
+    parts = samples.view(samples.real.dtype)
+    if not np.einsum("i,i", parts, parts) < _MOST_ENERGY:  # one fast pass, which NaN fails too
+        at = int(np.argmax(np.abs(parts)))
+        what = f"the absurd value {parts[at]:.3g}" if np.isfinite(parts[at]) else "NaN or infinity"
+        raise ValueError(
+            f"{name} holds {what} at sample {start + at * len(samples) // len(parts)}; "
+            "it is damaged, or its sample type is another"
+        )
+    return samples
 
 
 def stretch(

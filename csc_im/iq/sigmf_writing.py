@@ -1,8 +1,11 @@
 """Writing a SigMF pair. The ``sigmf`` package builds and validates its core."""
 
+import contextlib
 import hashlib
 import json
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +21,8 @@ from .sample_types import SampleType
 from .sigmf_metadata import START, Entry
 from .sigmf_reading import pair_names
 
-MOST_HERTZ = 1e12  # SigMF's limit for rates and frequencies
+_MOST_UNHASHED = 16  # blocks
+_MOST_HERTZ = 1e12  # SigMF's limit for rates and frequencies
 _COUNT = "core:sample_count"
 _STILL_TRUE = ("core:author", "core:license", "core:hw", "core:geolocation")  # of a changed copy
 
@@ -71,18 +75,18 @@ def notes_of_copy(
     return Notes(description, None, annotations, entries, inherited)
 
 
-def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum: str) -> str:
+def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum: str | None) -> str:
     import sigmf
 
     core = sigmf.SigMFFile(
         global_info={
             "core:datatype": kind.name,
             "core:sample_rate": wf.sample_rate,
-            "core:sha512": checksum,
             "core:description": notes.description,
             "core:recorder": f"csc-im {__version__}",
             "csc_im:sample_count": count,
         }
+        | ({"core:sha512": checksum} if checksum else {})
         | extension_fields(wf, notes.packet_samples)
     )
     core.add_capture(0, {"core:frequency": wf.carrier})
@@ -98,18 +102,31 @@ def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum
     return json.dumps(meta, indent=4) + "\n"
 
 
-def write_pair(
-    path: Path, wf: Waveform, samples: Iterable[np.ndarray], kind: SampleType, notes: Notes
-) -> None:
-    if max(wf.sample_rate, wf.carrier) > MOST_HERTZ:
+@contextlib.contextmanager
+def sigmf_pair(
+    path: Path, wf: Waveform, kind: SampleType, notes: Notes, *, checksummed: bool
+) -> Iterator[Callable[[np.ndarray], None]]:
+    """A function that appends samples to a pair, which takes its names when the block ends well.
+
+    The SHA-512 takes longer than making the samples, so it has a thread of its own.
+    """
+    if max(wf.sample_rate, wf.carrier) > _MOST_HERTZ:
         raise ValueError("SigMF holds sample rates and carriers up to 1e12 Hz")
+    checksum = hashlib.sha512()
+    hashing: deque[Future[None]] = deque()
+
+    def append(block: np.ndarray) -> None:
+        encoded = kind.encode(block)
+        if checksummed:
+            hashing.append(hasher.submit(checksum.update, encoded))
+            if len(hashing) > _MOST_UNHASHED:
+                hashing.popleft().result()
+        file.write(encoded)
+
     meta, data = pair_names(path)
     with replacing(meta) as meta_draft, replacing(data) as data_draft:
-        checksum, count = hashlib.sha512(), 0
-        with data_draft.open("wb") as file:
-            for block in samples:
-                encoded = kind.encode(block)
-                file.write(encoded)
-                checksum.update(encoded)
-                count += len(block)
-        meta_draft.write_text(_metadata(wf, kind, notes, count, checksum.hexdigest()), "utf-8")
+        with data_draft.open("wb") as file, ThreadPoolExecutor(1) as hasher:
+            yield append
+        count = data_draft.stat().st_size // kind.size
+        text = _metadata(wf, kind, notes, count, checksum.hexdigest() if checksummed else None)
+        meta_draft.write_text(text, "utf-8")

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..waveform.parameters import Waveform
+from ..support import checks
+from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from .recording import Recording, Samples, blocks, is_real
 
 SOUND_RATE = 48_000  # samples a second that are written
+SPEED_OF_SOUND = 343.0  # m/s, in air at 20 °C
 
 
 class Conversion(NamedTuple):
@@ -27,6 +29,13 @@ def is_sound(wf: Waveform) -> bool:
     """Whether a sound card can play a waveform at its carrier."""
     half_band = wf.shifts / wf.duration / 2
     return half_band < wf.carrier < SOUND_RATE / 2 - half_band
+
+
+def speed_of(wf: Waveform, wave_speed: float | None) -> float:
+    """The speed given, else that of sound or of light, in m/s."""
+    if wave_speed is None:
+        return SPEED_OF_SOUND if is_sound(wf) else SPEED_OF_LIGHT
+    return checks.number("wave_speed", wave_speed, 1, 3e8)
 
 
 def conversion(recording: Recording, wf: Waveform) -> Conversion:

@@ -1,7 +1,8 @@
-"""Where samples go, and at what level."""
+"""Where samples go, and at what level: to SigMF, to a sound file, or down a pipe."""
 
+import contextlib
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,11 +11,17 @@ import numpy as np
 from ..support import checks
 from ..support.writing import FilePath, check_writable, same_file
 from ..waveform.parameters import Waveform
+from . import pipes, wav_writing
+from .reading import open_recording
 from .recording import Recording
+from .resampling import Converter, Oscillator
 from .sample_types import SampleType
-from .sigmf_reading import DATA, META, open_pair, pair_names
-from .sigmf_writing import Notes, write_pair
+from .sigmf_reading import DATA, META, pair_names
+from .sigmf_writing import Notes, sigmf_pair
+from .sound import SOUND_RATE, is_sound
 
+Progress = Callable[[float, float | None], None]  # seconds of signal done, and all of them if that is known
+Append = Callable[[np.ndarray], None]
 _HEADROOM = 0.95  # the largest magnitude, as a share of full scale
 
 
@@ -29,33 +36,70 @@ def _share(level: float | None, kind: SampleType) -> float:
     return share
 
 
+def _files(path: Path, wf: Waveform) -> tuple[Path, ...]:
+    """The files that make up a recording of that name."""
+    ending = path.suffix.lower()
+    if ending in wav_writing.COMPRESSED and not is_sound(wf):
+        raise ValueError(f"{ending} holds only sound; use the audio preset, or write .wav or {META}")
+    if ending in (".wav", *wav_writing.COMPRESSED):
+        return (path,)
+    if path.suffix not in ("", META, DATA) or path.is_dir():
+        raise ValueError(
+            f"give a name that ends in {META} or .wav, not {path}; the {DATA} file of a pair is plain raw IQ"
+        )
+    return pair_names(path)
+
+
+@dataclass(frozen=True)
+class _Piped:
+    """Samples that are gone, of which only the number is left."""
+
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        raise ValueError("these samples went down a pipe, so they cannot be read back")
+
+
 @dataclass(frozen=True)
 class Output:
     """A place for a waveform's samples, checked before any work is done."""
 
     path: Path
     wf: Waveform
-    kind: SampleType
+    kind: SampleType  # real for sound
     peak: float  # the largest magnitude that samples should have
+    is_pipe: bool
+    is_sound_file: bool  # WAV or its like, rather than SigMF or raw samples
 
     @classmethod
     def checked(
         cls, out: FilePath, wf: Waveform, datatype: str, level: float | None, inputs: Iterable[FilePath]
     ) -> "Output":
-        path, kind = Path(out), SampleType.parse(datatype)
+        path, kind, is_pipe = Path(out), SampleType.parse(datatype), pipes.is_pipe(out)
         if kind.real:
             raise ValueError(f"{kind.name} samples are real-valued; write cf32, cf64, ci16, ci8 or cu8")
-        if path.suffix not in ("", META, DATA) or path.is_dir():
-            raise ValueError(
-                f"recordings are written as SigMF pairs; give a name that ends in {META}, not {out}"
-            )
-        for file in pair_names(path):
+        files = () if is_pipe else _files(path, wf)
+        for file in files:
             check_writable(file)
             if any(same_file(file, given) for given in inputs):
                 raise ValueError(f"writing {file} would destroy the input; choose another name")
-        return cls(path, wf, kind, _HEADROOM * _share(level, kind))
+        is_sound_file = len(files) == 1 or (is_pipe and (is_sound(wf) or path.suffix.lower() == ".wav"))
+        if is_sound_file:
+            kind = SampleType.parse("ri16") if is_sound(wf) else wav_writing.stored_type(kind, wf.sample_rate)
+        return cls(path, wf, kind, _HEADROOM * _share(level, kind), is_pipe, is_sound_file)
 
-    def check_room(self, samples: int) -> None:
+    @property
+    def is_sound(self) -> bool:
+        return self.kind.real
+
+    @property
+    def rate(self) -> float:
+        return SOUND_RATE if self.is_sound else self.wf.sample_rate
+
+    def _check_room(self, samples: int) -> None:
         needed, free = samples * self.kind.size, shutil.disk_usage(self.path.parent).free
         if needed > free:
             raise ValueError(
@@ -63,6 +107,51 @@ class Output:
                 "send less, or use ci8"
             )
 
-    def write(self, samples: Iterable[np.ndarray], notes: Notes) -> Recording:
-        write_pair(self.path, self.wf, samples, self.kind, notes)
-        return open_pair(self.path, 0)
+    def _as_sound(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        carrier = Oscillator(self.wf.carrier / SOUND_RATE)
+        for block in Converter(self.wf.sample_rate, SOUND_RATE).stream(samples):
+            yield carrier.mix(block).real
+
+    @contextlib.contextmanager
+    def _pipe(self, header: bytes) -> Iterator[Append]:
+        with pipes.opened(self.path, writing=True) as pipe:
+            pipes.write_all(pipe, header)
+            yield lambda block: pipes.write_all(pipe, self.kind.encode(block))
+
+    def _opened(self, notes: Notes, length: int | None) -> contextlib.AbstractContextManager[Append]:
+        if not self.is_sound_file:
+            if self.is_pipe:
+                return self._pipe(b"")
+            return sigmf_pair(self.path, self.wf, self.kind, notes, checksummed=length is not None)
+        form = wav_writing.form_of(self.kind, self.rate, self.wf, notes.packet_samples)
+        if self.is_pipe:
+            return self._pipe(wav_writing.pipe_header(form))
+        return wav_writing.sound_file(self.path, form, length)
+
+    def write(
+        self, samples: Iterable[np.ndarray], length: int | None, notes: Notes, progress: Progress | None
+    ) -> Recording:
+        """Write baseband samples. A stream, whose ``length`` is not known, is kept if Ctrl-C ends it."""
+        if length is not None:
+            length = round(length * self.rate / self.wf.sample_rate)
+            if not self.is_pipe:
+                self._check_room(length)
+        count, interrupted = 0, False
+        with self._opened(notes, length) as append:
+            try:
+                for block in self._as_sound(samples) if self.is_sound else samples:
+                    append(block)
+                    count += len(block)
+                    if progress:
+                        progress(count / self.rate, length and length / self.rate)
+            except KeyboardInterrupt:
+                if length is not None or not count:
+                    raise
+                interrupted = True
+        if interrupted:
+            raise KeyboardInterrupt
+        if self.is_pipe:
+            return Recording(
+                pipes.pipe_name(self.path, True), _Piped(count), self.rate, self.wf.carrier, self.wf
+            )
+        return open_recording(self.path if self.is_sound_file else pair_names(self.path)[0])

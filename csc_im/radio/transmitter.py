@@ -1,30 +1,38 @@
 """A payload to a recording."""
 
+import itertools
 import math
 import os
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..iq import pipes
 from ..iq.recording import Recording
 from ..iq.sigmf_writing import Notes
-from ..iq.writing import Output
+from ..iq.writing import Output, Progress
 from ..kernels.runtime import batches
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period, spectra_to_samples
 from . import packets
+from .soft_edges import softened
 
+_AT_ONCE = 1 << 15  # samples, which stay in a core's cache
 _MOST_ANNOTATIONS = (
     10_000  # beyond that, each covers a run of packets, so that viewers can still open the file
 )
 
 
 def _read_payload(payload: bytes | FilePath) -> bytes:
-    if isinstance(payload, str | os.PathLike):
+    if isinstance(payload, str | os.PathLike) and pipes.is_pipe(payload):
+        with pipes.opened(payload) as pipe:
+            payload = pipes.read_all(pipe, packets.MAX_PAYLOAD_BYTES + 1)
+    elif isinstance(payload, str | os.PathLike):
         try:
             with open(payload, "rb") as file:
                 payload = file.read(packets.MAX_PAYLOAD_BYTES + 1)
@@ -35,44 +43,73 @@ def _read_payload(payload: bytes | FilePath) -> bytes:
     return bytes(payload)
 
 
-def _samples(
-    wf: Waveform, payload: bytes, packet_bytes: int, count: int, gap: int, peak: float
-) -> Iterator[np.ndarray]:
-    loudest = math.sqrt(wf.active) * np.abs(spectra_to_period(wf, wf.coefficients, 16 * wf.fft_size)).max()
-    scale, checksum = peak / loudest, zlib.crc32(payload)
-    preamble = scale * spectra_to_samples(wf, packets.preamble_spectra(wf)).ravel()
-    for sequence in range(count):
-        piece = payload[sequence * packet_bytes : (sequence + 1) * packet_bytes]
-        bits = packets.packet_bits(
-            wf, packets.Header(sequence, count, len(piece), packet_bytes, checksum), piece
+@dataclass(frozen=True)
+class _Transmission:
+    """A payload cut into packets, each followed by ``gap`` silent symbols."""
+
+    wf: Waveform
+    payload: bytes
+    packet_bytes: int
+    gap: int
+
+    @property
+    def count(self) -> int:
+        return max(1, -(-len(self.payload) // self.packet_bytes))
+
+    def piece(self, sequence: int) -> bytes:
+        return self.payload[sequence * self.packet_bytes : (sequence + 1) * self.packet_bytes]
+
+    def packet_samples(self, sequence: int) -> int:
+        symbols = packets.PREAMBLE_SYMBOLS + packets.symbols_for(self.wf, packets.HEADER_BYTES)
+        return (
+            symbols + packets.payload_symbols(self.wf, len(self.piece(sequence)))
+        ) * self.wf.samples_per_symbol
+
+    @property
+    def period(self) -> int:
+        """The samples from one packet's start to the next's."""
+        return self.packet_samples(0) + self.gap * self.wf.samples_per_symbol
+
+    @property
+    def length(self) -> int:
+        return self.count * self.period - self.packet_samples(0) + self.packet_samples(self.count - 1)
+
+    def samples(self, peak: float, copies: int | None) -> Iterator[np.ndarray]:
+        """Blocks of whole symbols, none of which can pass ``peak``."""
+        wf, size = self.wf, self.wf.samples_per_symbol
+        loudest = (
+            math.sqrt(wf.active) * np.abs(spectra_to_period(wf, wf.coefficients, 16 * wf.fft_size)).max()
         )
-        yield preamble
-        for some in batches.slices(len(bits), wf.samples_per_symbol):
-            yield spectra_to_samples(wf, scale * bits_to_spectra(wf, bits[some])).ravel()
-        yield from (np.zeros(wf.samples_per_symbol, complex) for _ in range(gap))
+        scale, checksum = peak / loudest, zlib.crc32(self.payload)
+        preamble = scale * spectra_to_samples(wf, packets.preamble_spectra(wf)).ravel()
+        for number in itertools.count() if copies is None else range(copies * self.count):
+            sequence = number % self.count
+            piece = self.piece(sequence)
+            header = packets.Header(sequence, self.count, len(piece), self.packet_bytes, checksum)
+            bits = packets.packet_bits(wf, header, piece)
+            yield preamble
+            for some in batches.slices(len(bits), size, _AT_ONCE):
+                yield spectra_to_samples(wf, scale * bits_to_spectra(wf, bits[some], 1)).ravel()
+            for some in batches.slices(self.gap, size, _AT_ONCE):
+                yield np.zeros((some.stop - some.start) * size, complex)
 
-
-def _packet_samples(wf: Waveform, length: int) -> int:
-    symbols = packets.symbols_for(wf, packets.HEADER_BYTES) + packets.payload_symbols(wf, length)
-    return (packets.PREAMBLE_SYMBOLS + symbols) * wf.samples_per_symbol
-
-
-def _annotations(wf: Waveform, count: int, period: int, last_samples: int, gap: int) -> list[dict[str, Any]]:
-    run, half_band = -(-count // _MOST_ANNOTATIONS), wf.shifts / wf.duration / 2
-    annotations = []
-    for first in range(0, count, run):
-        last = min(first + run, count) - 1
-        length = last_samples if last == count - 1 else period - gap * wf.samples_per_symbol
-        annotations.append(
-            {
-                "core:sample_start": first * period,
-                "core:sample_count": (last - first) * period + length,
-                "core:freq_lower_edge": wf.carrier - half_band,
-                "core:freq_upper_edge": wf.carrier + half_band,
-                "core:label": f"packet {first}" if first == last else f"packets {first}-{last}",
-            }
-        )
-    return annotations
+    def annotations(self, copies: int) -> list[dict[str, Any]]:
+        total, half_band = copies * self.count, self.wf.shifts / self.wf.duration / 2
+        run, annotations = -(-total // _MOST_ANNOTATIONS), []
+        for first in range(0, total, run):
+            last = min(first + run, total) - 1
+            start, end = (n // self.count * self.length + n % self.count * self.period for n in (first, last))
+            numbers = f"packet {first % self.count}" if first == last else f"{last - first + 1} packets"
+            annotations.append(
+                {
+                    "core:sample_start": start,
+                    "core:sample_count": end + self.packet_samples(last % self.count) - start,
+                    "core:freq_lower_edge": self.wf.carrier - half_band,
+                    "core:freq_upper_edge": self.wf.carrier + half_band,
+                    "core:label": numbers,
+                }
+            )
+        return annotations
 
 
 def transmit(
@@ -84,17 +121,22 @@ def transmit(
     gap: int = 0,
     datatype: str = "cf32",
     level: float | None = None,
+    copies: int | None = 1,
+    progress: Progress | None = None,
 ) -> Recording:
-    """Write a payload, as bytes or a file's path, to a SigMF recording of packets.
+    """Write a payload, as bytes or a file's path, to a recording of packets.
 
     The samples are scaled so that no symbol can pass 95% of full scale.
 
     Args:
-        out: The recording's name, ending in ``.sigmf-meta``. The ``.sigmf-data`` beside it is plain raw IQ.
+        out: A name ending in ``.sigmf-meta``, whose ``.sigmf-data`` is plain raw IQ, or in ``.wav``; or ``"-"`` or a
+            named pipe, whose samples cannot be read back. The audio preset goes to all but SigMF as sound.
         packet_bytes: The payload of each packet. There is no error correction, so one wrong bit loses a packet.
         gap: Silent symbols after each packet.
         datatype: ``cf32``, ``cf64``, ``ci16``, ``ci8`` or ``cu8``.
         level: Full scale, if not the type's own: 2047 for a bladeRF's ci16, or a share such as 0.5.
+        copies: How often to send the payload. ``None`` goes on until a pipe's reader closes it.
+        progress: Called with the seconds of signal written, and their total if that is known.
     """
     packets.check_waveform(wf)
     packet_bytes = checks.integer("packet_bytes", packet_bytes, 1, packets.MAX_PACKET_BYTES)
@@ -102,12 +144,20 @@ def transmit(
     output = Output.checked(
         out, wf, datatype, level, [payload] if isinstance(payload, str | os.PathLike) else []
     )
-    data = _read_payload(payload)
-    count = max(1, -(-len(data) // packet_bytes))
-    period = _packet_samples(wf, min(packet_bytes, len(data))) + gap * wf.samples_per_symbol
-    output.check_room(count * period)
-    annotations = _annotations(
-        wf, count, period, _packet_samples(wf, len(data) - (count - 1) * packet_bytes), gap
+    if copies is not None:
+        copies = checks.integer("copies", copies, 1, 1 << 40)
+    elif not output.is_pipe:
+        raise ValueError(
+            "repeating without end would fill the disk; write to a pipe, or give a number of copies"
+        )
+    sent = _Transmission(wf, _read_payload(payload), packet_bytes, gap)
+    samples, length = sent.samples(output.peak, copies), copies and copies * sent.length
+    if output.is_sound:
+        samples, length = softened(wf, samples), length and length + wf.samples_per_symbol
+    is_periodic = copies == 1 or sent.length == sent.count * sent.period
+    notes = Notes(
+        f"{len(sent.payload)} bytes in {sent.count} csc-im packets",
+        sent.period if is_periodic else None,
+        sent.annotations(copies) if copies and not output.is_pipe else [],
     )
-    notes = Notes(f"{len(data)} bytes in {count} csc-im packets", period, annotations)
-    return output.write(_samples(wf, data, packet_bytes, count, gap, output.peak), notes)
+    return output.write(samples, length, notes, progress)

@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from ..runtime.jit import cached
+from ..runtime.lanes import LANES, fma, imag, load, real, repeat, total
 
 
 @cached
@@ -11,16 +12,19 @@ from ..runtime.jit import cached
 def resample(samples: np.ndarray, start: float, stride: float, pulses: np.ndarray, out: np.ndarray) -> None:
     """out[n] = the signal at start + n · stride + (taps/2 - 1), in samples.
 
-    Row r of ``pulses`` (rows + 1, taps) interpolates at a fraction r/rows. The two nearest rows are blended.
+    ``samples`` is a planar row. ``pulses[r, 0]`` interpolates at a fraction r/rows, and ``pulses[r, 1]`` is its
+    change up to the next row. Their shape is (rows, 2, taps), with whole vectors of taps.
     """
-    rows, taps = pulses.shape[0] - 1, pulses.shape[1]
+    rows, taps = pulses.shape[0], pulses.shape[2]
+    table = pulses.reshape(pulses.size)
     for n in range(len(out)):
         place = start + n * stride
         first = int(place)
         row = int((place - first) * rows)
-        blend, re, im = (place - first) * rows - row, 0.0, 0.0
-        near, below, above = samples[first : first + taps], pulses[row], pulses[row + 1]
-        for tap in range(taps):
-            weight = below[tap] + blend * (above[tap] - below[tap])
-            re, im = re + weight * near[tap].real, im + weight * near[tap].imag
-        out[n] = complex(re, im)
+        blend = np.float32((place - first) * rows - row)
+        sums = repeat(np.complex64(0))
+        for tap in range(0, taps, LANES):
+            at = 2 * taps * row + tap
+            weights = fma(load(table, at + taps), blend, load(table, at))
+            sums = fma(load(samples, first + tap), weights, sums)
+        out[n] = complex(total(real(sums)), total(imag(sums)))
