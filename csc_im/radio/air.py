@@ -13,7 +13,7 @@ from ..iq.recording import Recording, blocks, check_values
 from ..iq.resampling import Converter, Oscillator, check_rate, same_rate
 from ..iq.sound import conversion
 from ..iq.streams import Stream
-from ..kernels.runtime.random import NOISE, frame_normals
+from ..kernels.radio.white_noise import white_noise
 from ..waveform.parameters import Waveform
 from . import levels
 from .propagation import Paths, Signal, Tape, multipath, resampled
@@ -75,7 +75,9 @@ class Air:
             if self.spin:
                 block = oscillator.mix(block)
             if deviation:
-                block += deviation * frame_normals(key, number, 1, NOISE, size)[0, : len(block)]
+                block += (
+                    white_noise(key, number, size, deviation).reshape(-1).view(np.complex64)[: len(block)]
+                )
             block *= gain
             yield block
 

@@ -22,7 +22,7 @@ from ..waveform.parameters import SPEED_OF_LIGHT, Waveform, noise_variance
 from .air import FADES, Air, Strength, from_file, from_pipe
 from .propagation import Paths
 
-IMPAIRED = "Impaired by csc-im channel"  # the description of what is written
+IMPAIRED = "Impaired by csc-im channel"  # the description by which ranging knows that there was no radio
 MAX_DELAY = 1 << 32  # samples
 
 

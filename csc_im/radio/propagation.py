@@ -14,8 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
-from ..kernels.radio.resample import resample
-from ..kernels.runtime.lanes import LANES
+from ..kernels.radio.resample import RUN, resample
 from ..waveform.parameters import Waveform
 
 Signal = Callable[[int, int], np.ndarray]  # a new array of samples, from a start and a count
@@ -105,14 +104,16 @@ def resampled(wf: Waveform, source: Signal, ratio: float, delay: float) -> Signa
     """The signal, ``delay`` samples late, as a clock ``ratio`` times as fast samples it."""
     if ratio == 1 and delay == round(delay):
         return lambda start, count: source(start - round(delay), count)
-    reach = math.ceil(2 * _reach(wf) / LANES) * LANES // 2
+    reach = _reach(wf)
     rows = _pulses(np.linspace(0, 1, _FRACTIONS + 1), reach)
     pulses = np.stack([rows[:-1], np.diff(rows, axis=0)], axis=1).astype(np.float32)
 
     def signal(start: int, count: int) -> np.ndarray:
-        (whole, fraction), out = divmod(start / ratio - delay, 1), np.empty(count, np.complex64)
-        samples = source(int(whole) - reach + 1, math.ceil(count / ratio) + 2 * reach + 2)
-        resample(np.array([samples.real, samples.imag], np.float32), fraction, 1 / ratio, pulses, out)
-        return out
+        whole, fraction = divmod(start / ratio - delay, 1)
+        samples = source(int(whole) - reach, math.ceil(count / ratio) + 2 * reach + RUN + 4)
+        out = np.empty(count + RUN, np.complex64)
+        parts = samples.astype(np.complex64, copy=False).view(np.float32)
+        resample(parts, 1 + fraction, 1 / ratio, pulses, out.view(np.float32))
+        return out[:count]
 
     return signal

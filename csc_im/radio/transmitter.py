@@ -22,7 +22,7 @@ from ..waveform.symbols import bits_to_spectra, spectra_to_period, spectra_to_sa
 from . import packets
 from .soft_edges import softened
 
-_AT_ONCE = 1 << 15  # samples, which stay in a core's cache
+_AT_ONCE = 1 << 14  # samples, which stay in a core's cache
 _MOST_ANNOTATIONS = (
     10_000  # beyond that, each covers a run of packets, so that viewers can still open the file
 )

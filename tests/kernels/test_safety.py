@@ -22,8 +22,8 @@ import logging, csc_im
 logging.basicConfig(level=logging.INFO)
 from csc_im.kernels.radio.resample import resample
 import numpy as np
-out = np.empty(1, complex)
-resample(np.ones(4, complex), 0.0, 1.0, np.ones((2, 2)), out)
+out = np.empty(66, np.float32)
+resample(np.ones(80, np.float32), 1.0, 1.0, np.ones((1, 2, 2), np.float32), out)
 print(out[0].real)
 """
 
