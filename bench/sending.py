@@ -1,6 +1,6 @@
 """The pace of ``tx`` and ``channel`` with the SDR preset, as a ratio to that of ``rx`` in another installation.
 
-    python bench/pipes.py [--against PYTHON]
+    python bench/sending.py [--against PYTHON]
 
 Each job runs in a process of its own, in turns, and the best of the rounds counts. The time to start is left
 out. The jobs that write to a pipe write to the null device, and use one thread.
@@ -61,18 +61,27 @@ def main() -> None:
     parser.add_argument("--against", default=sys.executable, help="the Python whose rx is the yardstick")
     parser.add_argument("--job", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.job == "prepare":
+        csc_im.impair(csc_im.transmit(WF, PAYLOAD, "sent"), "heard", **FLAWS)
+        return
     if arguments.job:
         run_here(arguments.job)
         return
     with tempfile.TemporaryDirectory() as folder:
-        sent = csc_im.transmit(WF, PAYLOAD, f"{folder}/sent")
-        csc_im.impair(sent, f"{folder}/heard", **FLAWS)
+        command = [
+            sys.executable,
+            os.path.abspath(__file__),
+            "--job",
+            "prepare",
+        ]  # apart, or its memory would count
+        subprocess.run(command, cwd=folder, check=True)
+        samples = os.path.getsize(f"{folder}/sent.sigmf-data") // 8
         pythons = dict.fromkeys(JOBS, sys.executable) | {"rx": arguments.against}
         rounds = [{job: run_apart(pythons[job], job, folder) for job in JOBS} for _ in range(2)]
     best = {job: min(each[job] for each in rounds) for job in JOBS}
     for job, (seconds, megabytes) in best.items():
         ratio = best["rx"][0] / seconds
-        print(f"{job:24} {len(sent) / seconds / 1e6:6.1f} MS/s {ratio:5.1f} × rx {megabytes:5.0f} MB")
+        print(f"{job:24} {samples / seconds / 1e6:6.1f} MS/s {ratio:5.1f} × rx {megabytes:5.0f} MB")
 
 
 if __name__ == "__main__":
