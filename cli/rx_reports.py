@@ -106,7 +106,8 @@ def _name(delivery: "Delivery") -> str:
 def _failure(delivery: "Delivery") -> str:
     if not delivery.packets:
         return (
-            "no header could be read: there is too much noise, or --active, --psk or --separation is another"
+            "no header could be read: the noise is too strong, --active, --psk or --separation is not the "
+            "sender's, or the signal lies so far off centre that it needs --tune"
         )
     if delivery.path == delivery.wanted:
         return f"the payload is damaged; {_name(delivery)} got only the {delivery.size} bytes before the first gap"

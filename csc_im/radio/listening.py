@@ -2,8 +2,8 @@
 
 import copy
 import logging
-import time
 from collections.abc import Callable, Iterator
+from time import perf_counter
 
 import numpy as np
 
@@ -102,9 +102,9 @@ class Listener:
 
     def _keep_pace(self, blocks: list[np.ndarray]) -> Iterator[Packet]:
         """Decode some blocks, and say if that has left the stream's own pace far behind."""
-        began, before = time.perf_counter(), self.seconds
+        began, before = perf_counter(), self.seconds
         yield from self.receiver.stream([self._counted(block) for block in blocks])
-        needed, allowed = time.perf_counter() - began, self.seconds - before
+        needed, allowed = perf_counter() - began, self.seconds - before
         self.lag = max(0.0, self.lag + needed - allowed)
         if self.lag > _BEHIND and not self.told_of_lag:
             self.told_of_lag = True

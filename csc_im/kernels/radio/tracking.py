@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from ..link.detector import ML, Block, despread, detect, new_block, new_workspace
+from ..link.detector import GREEDY, ML, Block, despread, detect, new_block, new_workspace
+from ..link.greedy import fill_scores
 from ..link.mapper import Codebook, demap_word
 from ..link.ml import Workspace
 from ..link.spectrum import spread
@@ -31,12 +32,13 @@ from ..runtime.lanes import (
     where,
 )
 from ..runtime.memory import aligned
-from ..runtime.rows import clear, entry, first_subcarrier, planar_rows, turn
+from ..runtime.rows import clear, entry, first_subcarrier, planar_rows, strongest, turn
 from .lines import advance, correct, value_at
 from .sparse_channel import Taps, new_taps, sparse_response
 from .windows import Transform, align_bins, new_transform, transform_windows
 
 MARKER = 8  # symbols. As many of the beacon's, just before them, are trained on too.
+_FADED = 0.3  # of a chirp's expected output. Below it the channel is wrong, and `ml` would try every word.
 _WIDEST_SLIP = 2.0  # samples; a larger measured delay is no longer in proportion to the true one
 _LEAST_PHASE_VARIANCE = 1e-6  # keeps the filters adapting on a recording without noise
 
@@ -261,6 +263,7 @@ def _decide(
 ) -> None:
     """Detect one symbol for each row of ``bits``, and rebuild what it must have sent."""
     book = setup.book
+    faint = _FADED * track.state[0].energy / math.sqrt(book.active)
     if new_channel:
         for k in range(book.shifts):
             store(block.gains, k, entry(track.response, k) * entry(setup.shaping, k))
@@ -273,7 +276,9 @@ def _decide(
         store(block.spectra, k, where(lane_numbers(np.float32) < len(bits), filtered, 0j))
     despread(book, setup.shift_plan, ML, new_channel, block)
     for lane in range(len(bits)):
-        detect(book, ML, block.outputs[lane], block.leaks[lane], work, word)
+        fill_scores(book, block.outputs[lane], work.score)
+        faded = work.score[strongest(work.score, 0, book.shifts)] < faint
+        detect(book, GREEDY if faded else ML, block.outputs[lane], block.leaks[lane], work, word)
         demap_word(book, word[0], word[1], bits[lane], rank)
         spread(book, setup.shaping, word[0], word[1], group.sent[lane])
 
