@@ -31,7 +31,7 @@ def main() -> None:
         )
         # The driver and the scheduler share this process, so its processor time is what a task costs them both.
         for name, batch_seconds, frames in (("usual", 0.5, 2_000_000), ("smallest", 0.0, 64_000)):
-            workers._Executor.batch_seconds = batch_seconds
+            workers.ExecutorWorkers.batch_seconds = batch_seconds
             tasks, began = [], time.process_time()
             seconds(frames, executor=client, progress=lambda *state, tasks=tasks: tasks.append(state))
             cost = (time.process_time() - began) / len(tasks)

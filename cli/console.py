@@ -10,7 +10,6 @@ import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import typer
 from rich.console import Console
@@ -28,6 +27,7 @@ _OPTIONS = {
         "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db",
     )
 }  # fmt: skip
+_TABLE_WIDTH = 120  # at least, since a long line is better left to the terminal than folded inside its cells
 stdout = Console(highlight=False, markup=False)
 stderr = Console(stderr=True, highlight=False, markup=False)
 
@@ -69,6 +69,11 @@ def _in_options(message: str) -> str:
     )
 
 
+def _exit(status: int, message: str) -> typer.Exit:
+    say(message, "Error: ", "bold red")
+    return typer.Exit(status)
+
+
 @contextlib.contextmanager
 def guarded() -> Iterator[None]:
     """Show the library's notices, and turn its refusals into one message and an exit status."""
@@ -81,20 +86,15 @@ def guarded() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise typer.Exit(FAILED) from None
     except ValueError as error:
-        say(_in_options(str(error)), "Error: ", "bold red")
-        raise typer.Exit(BAD_INPUT) from None
+        raise _exit(BAD_INPUT, _in_options(str(error))) from None
     except OSError as error:
-        say(
-            f"{error.filename}: {error.strerror}; what was saved before is intact"
-            if error.filename
-            else str(error),
-            "Error: ",
-            "bold red",
-        )
-        raise typer.Exit(FAILED) from None
+        if error.filename:
+            raise _exit(
+                FAILED, f"{error.filename}: {error.strerror}; what was saved before is intact"
+            ) from None
+        raise _exit(FAILED, str(error)) from None
     except MemoryError:
-        say("out of memory; use fewer threads or a smaller waveform", "Error: ", "bold red")
-        raise typer.Exit(FAILED) from None
+        raise _exit(FAILED, "out of memory; use fewer threads or a smaller waveform") from None
     except KeyboardInterrupt:
         say("Stopped.")
         raise typer.Exit(INTERRUPTED) from None
@@ -116,7 +116,7 @@ def stopped_by_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):
         return {key: _strict(each) for key, each in value.items()}
@@ -125,7 +125,7 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(_strict(value), indent=2))
 
 
@@ -142,5 +142,4 @@ def print_table(headings: Iterable[str], rows: Iterable[Iterable[str]], left: in
         table.add_column(heading, justify="left" if number < left else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    # A line that is too long is better left to the terminal than folded inside its cells.
-    Console(highlight=False, markup=False, width=max(stdout.width, 120)).print(table)
+    Console(highlight=False, markup=False, width=max(stdout.width, _TABLE_WIDTH)).print(table)

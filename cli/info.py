@@ -5,6 +5,7 @@ import csc_im
 from .console import engineering, print_facts, print_json
 from .options import Json, WaveformOptions, command
 
+# Properties of the waveform, with the unit that ends their JSON keys.
 _DERIVED = {
     "bits_per_symbol": "", "index_bits": "", "spectral_efficiency": "", "bit_rate": "", "duration": "_s",
     "bandwidth": "_hz", "range_resolution": "_m", "max_range": "_m", "clear_range": "_m",
@@ -23,11 +24,12 @@ def info(wave: WaveformOptions, json: Json = False) -> None:
     if json:
         print_json(facts)
         return
+    chirp = facts["chirp"]
+    if wf.chirp in ("linear", "sinusoidal"):
+        chirp += f", D = {wf.deviation:g}"
     print_facts(
         {
-            "Chirp": facts["chirp"]
-            + f", D = {wf.deviation:g}" * (wf.chirp in ("linear", "sinusoidal"))
-            + f", {engineering(wf.bandwidth, 'Hz')} wide",
+            "Chirp": f"{chirp}, {engineering(wf.bandwidth, 'Hz')} wide",
             "Subcarriers": f"M = {wf.shifts}, {engineering(1 / wf.duration, 'Hz')} apart",
             "Symbol": f"N = {wf.fft_size} samples ({engineering(wf.duration, 's')}) after a prefix of {wf.cp_size}",
             "Radio": f"{engineering(wf.sample_rate, 'S/s', 6)} at {engineering(wf.carrier, 'Hz', 6)}",

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +18,12 @@ from csc_im.support.writing import check_plot_path, check_writable, same_file
 
 from . import parsing
 from .console import guarded
+
+if TYPE_CHECKING:
+    from csc_im import Waveform
+    from csc_im.montecarlo.workers import Executor
+
+MAX_WAVEFORMS = 1000
 
 
 def option(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> Any:
@@ -77,11 +83,11 @@ class WaveformOptions:
             name: readers[name](value) if name in readers else [value] for name, value in given.items()
         }
 
-    def each(self) -> list[Any]:
+    def each(self) -> list["Waveform"]:
         """One waveform for each combination of the comma lists."""
         lists = self.lists()
-        if math.prod(map(len, lists.values())) > 1000:
-            raise ValueError("those lists make over 1000 waveforms; shorten them")
+        if math.prod(map(len, lists.values())) > MAX_WAVEFORMS:
+            raise ValueError(f"those lists make over {MAX_WAVEFORMS} waveforms; shorten them")
         return [
             csc_im.Waveform(**dict(zip(lists, values, strict=True)))
             for values in itertools.product(*lists.values())
@@ -94,7 +100,7 @@ class WaveformOptions:
                 raise ValueError(f"this command takes one value for --{name}, not a list")
         return {name: values[0] for name, values in lists.items()}
 
-    def one(self) -> Any:
+    def one(self) -> "Waveform":
         return csc_im.Waveform(**self.arguments())
 
 
@@ -124,10 +130,10 @@ class RunOptions:
             }
 
 
-def cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+def cluster(address: str | None) -> contextlib.AbstractContextManager["Executor | None"]:
     if address is None:
         return contextlib.nullcontext()
-    from csc_im.montecarlo.workers import connect
+    from csc_im.montecarlo.cluster import connect
 
     return connect(address)
 
@@ -157,9 +163,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         with guarded():
             function(**values, **gathered)
 
-    flat = [each for name, each in own.items() if name not in groups] + [
-        each for group in members.values() for each in group.values()
-    ]
+    flat = [each for name, each in own.items() if name not in groups]
+    for group in members.values():
+        flat += group.values()
     run.__doc__, run.__name__ = function.__doc__, function.__name__
     run.__annotations__ = {each.name: each.annotation for each in flat}
     run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]

@@ -2,11 +2,15 @@
 
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import csc_im
 
+if TYPE_CHECKING:
+    from csc_im import Target
+
 MAX_GRID = 100_000
+_ROUNDING = 1e-9  # of a step, by which a grid may fall short of its stop and still include it
 _PER_SECOND = {"p": 1e12, "n": 1e9, "u": 1e6, "µ": 1e6, "μ": 1e6, "m": 1e3, "": 1.0}
 
 
@@ -38,22 +42,26 @@ def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
 
 
+def _run_of_values(option: str, word: str) -> list[float]:
+    match [number(option, part) for part in word.split(":")]:
+        case [value]:
+            return [value]
+        case [start, stop]:
+            step = 1.0
+        case [start, stop, step]:
+            pass
+        case _:
+            raise ValueError(f"{option} takes start:stop:step or a comma list, not {word!r}")
+    if step == 0 or (steps := (stop - start) / step) > MAX_GRID:
+        raise ValueError(f"{option} {word} is endless or has over {MAX_GRID} values; take a larger step")
+    if steps < 0:
+        raise ValueError(f"{option} {word} is empty; its step must lead from the start to the stop")
+    return [start + step * n for n in range(math.floor(steps + _ROUNDING) + 1)]
+
+
 def grid(option: str, text: str) -> list[float]:
     """A comma list of numbers and of start:stop:step ranges, stop included."""
-    values: list[float] = []
-    for word in words(text):
-        parts = [number(option, part) for part in word.split(":")]
-        if len(parts) > 3:
-            raise ValueError(f"{option} takes start:stop:step or a comma list, not {word!r}")
-        start = parts[0]
-        stop = parts[:2][-1]
-        step = parts[2] if len(parts) == 3 else 1.0
-        if step == 0 or (stop - start) / step > MAX_GRID:
-            raise ValueError(f"{option} {word} is endless or has over {MAX_GRID} values; take a larger step")
-        if (stop - start) / step < 0:
-            raise ValueError(f"{option} {word} is empty; its step must lead from the start to the stop")
-        values += [start + step * n for n in range(math.floor((stop - start) / step + 1e-9) + 1)]
-    return values
+    return [value for word in words(text) for value in _run_of_values(option, word)]
 
 
 def whole_grid(option: str, text: str) -> list[int]:
@@ -61,14 +69,13 @@ def whole_grid(option: str, text: str) -> list[int]:
 
 
 def separations(text: str) -> list[int | str]:
-    return [
-        value
-        for word in words(text)
-        for value in (["max"] if word.lower() == "max" else whole_grid("--separation", word))
-    ]
+    values: list[int | str] = []
+    for word in words(text):
+        values += ["max"] if word.lower() == "max" else whole_grid("--separation", word)
+    return values
 
 
-def target(text: str) -> Any:
+def target(text: str) -> "Target":
     """RANGE or NEAREST:FARTHEST in metres, then @GAIN if it is not -1."""
     place, marked, gain = text.partition("@")
     try:
@@ -82,10 +89,13 @@ def target(text: str) -> Any:
 
 def fixed_targets(texts: list[str]) -> tuple[list[float], list[float]]:
     """The ranges and gains of targets that stand still."""
-    targets = [target(text) for text in texts]
-    if not all(isinstance(each.range, float) for each in targets):
-        raise ValueError("here a --target needs one range, not an interval")
-    return [each.range for each in targets], [each.gain for each in targets]
+    ranges, gains = [], []
+    for each in map(target, texts):
+        if not isinstance(each.range, float):
+            raise ValueError("here a --target needs one range, not an interval")
+        ranges.append(each.range)
+        gains.append(each.gain)
+    return ranges, gains
 
 
 def target_count(text: str) -> int | None:

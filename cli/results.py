@@ -44,9 +44,9 @@ def merge(
 ) -> None:
     """Merge saved results, counting no frame twice."""
     points = csc_im.merge_results(results, out)
+    simulated = [point for point in points if point.sums]
     with LiveTable(json) as table:
-        for number, point in enumerate(points):
-            if point.sums:
-                table(point, number, 1.0)
+        for number, point in enumerate(simulated):
+            table(point, number, 1.0)
     show(points, None, json)
     say(f"Wrote {out}.")

@@ -1,4 +1,5 @@
-from .channels.multipath import Channel as Channel, fade as fade
+from .channels.fading import fade as fade
+from .channels.multipath import Channel as Channel
 from .channels.noise import add_noise as add_noise
 from .channels.reading import read_channel as read_channel
 from .iq.reading import open_recording as open_recording

@@ -11,32 +11,46 @@ from ..waveform.parameters import Waveform
 from .error_bounds import chirp_correlation
 
 MAX_NEIGHBOURS = 1 << 22
+_LEAST_FADING_VARIANCE = 1e-7  # deeper fades are lost in the kernels' single precision
+_LARGEST_EXPONENT = 300  # the squares of smaller weights would come close to underflow
+_NEGLIGIBLE_MODE = 1e-7  # of the largest, which is single precision's last digit
+_LEAST_FRAMES, _MOST_LEAST_FRAMES = 2048, 1 << 17
+_VISITS = 8  # to each distance and relative phase of two chirps, on average
 _TILT_RATIO = 2.0  # between one fade law's θ and the next
 
 
-def check_importance(wf: Waveform, channel: Channel, smallest_variance: float) -> None:
+def _error_exponent(wf: Waveform, channel: Channel, variance: float) -> float:
+    """On a fixed channel, the nearest neighbour is mistaken for the sent word about exp(-this) of the time."""
+    means, _ = subcarrier_modes(wf, channel)
+    g = chirp_correlation(wf, means[0] * wf.coefficients)
+    turned = g[0].real * roots_of_unity(wf.psk)[1:].real
+    moved = g[1:].real if wf.psk == 1 else np.abs(g[1:])
+    return (g[0].real - max(np.r_[turned, moved])) / (2 * wf.active * variance)
+
+
+def _obstacle(wf: Waveform, channel: Channel, smallest_variance: float) -> str | None:
     if symbols_late(wf, channel):
-        reason = "paths beyond the prefix"
-    elif len(channel.delays) > 1:
-        reason = "a channel with several time steps"
-    elif wf.active * wf.shifts * wf.psk > MAX_NEIGHBOURS:
-        reason = f"active · shifts · psk above {MAX_NEIGHBOURS}"
-    elif wf.active > 1 and wf.shifts < (wf.active + 1) * wf.separation:
-        reason = (
+        return "paths beyond the prefix"
+    if len(channel.delays) > 1:
+        return "a channel with several time steps"
+    if wf.active * wf.shifts * wf.psk > MAX_NEIGHBOURS:
+        return f"active · shifts · psk above {MAX_NEIGHBOURS}"
+    if wf.active > 1 and wf.shifts < (wf.active + 1) * wf.separation:
+        return (
             "chirps packed so tightly that errors move several at once (shifts < (active + 1) · separation)"
         )
-    elif channel.scatter.any():
-        if smallest_variance >= 1e-7:
-            return
-        reason = "fading at a symbol SNR above 70 dB"
-    else:
-        g = chirp_correlation(wf, subcarrier_modes(wf, channel)[0][0] * wf.coefficients)
-        turned = g[0].real * roots_of_unity(wf.psk)[1:].real
-        moved = g[1:].real if wf.psk == 1 else np.abs(g[1:])
-        if (g[0].real - max(np.r_[turned, moved])) / (2 * wf.active * smallest_variance) < 300:
-            return
-        reason = "error rates below about 1e-130"
-    raise ValueError(f"importance sampling cannot handle {reason}; change that, or use the plain method")
+    if channel.scatter.any():
+        return "fading at a symbol SNR above 70 dB" if smallest_variance < _LEAST_FADING_VARIANCE else None
+    if _error_exponent(wf, channel, smallest_variance) >= _LARGEST_EXPONENT:
+        return "error rates below about 1e-130"
+    return None
+
+
+def check_importance(wf: Waveform, channel: Channel, smallest_variance: float) -> None:
+    if obstacle := _obstacle(wf, channel, smallest_variance):
+        raise ValueError(
+            f"importance sampling cannot handle {obstacle}; change that, or use the plain method"
+        )
 
 
 def orthogonal_modes(modes: np.ndarray) -> np.ndarray:
@@ -45,7 +59,7 @@ def orthogonal_modes(modes: np.ndarray) -> np.ndarray:
         return modes
     mixing, sizes, shapes = np.linalg.svd(modes, full_matrices=False)
     phases = np.exp(1j * np.angle(mixing.sum(0)))  # the SVD leaves these open, and platforms must agree
-    return ((sizes * phases)[:, None] * shapes)[sizes > 1e-7 * sizes[0]]
+    return ((sizes * phases)[:, None] * shapes)[sizes > _NEGLIGIBLE_MODE * sizes[0]]
 
 
 def fade_tilts(mean: np.ndarray, modes: np.ndarray, variance: float | None) -> Tilts:
@@ -72,4 +86,6 @@ def least_frames(wf: Waveform) -> int:
     Words are drawn without bias, and the few whose chirps lie at an unlucky distance can cause most errors. So
     each distance and relative phase should have come up several times.
     """
-    return max(2048, min(8 * wf.shifts * wf.psk, 1 << 17) if wf.active > 1 else 0)
+    if wf.active == 1:
+        return _LEAST_FRAMES
+    return max(_LEAST_FRAMES, min(_VISITS * wf.shifts * wf.psk, _MOST_LEAST_FRAMES))

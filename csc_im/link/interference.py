@@ -4,14 +4,8 @@ import math
 
 import numpy as np
 
-from ..channels.multipath import (
-    Channel,
-    draw_responses,
-    interfere,
-    stream_modes,
-    subcarrier_modes,
-    symbols_late,
-)
+from ..channels.fading import draw_responses, interfere
+from ..channels.multipath import Channel, stream_modes, subcarrier_modes, symbols_late
 from ..kernels.runtime import random
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples

@@ -16,11 +16,12 @@ import numpy as np
 
 from ..support import checks
 from ..support.writing import FilePath
+from .cluster import DaskWorkers
 from .jobs import BLOCK, Columns, Job, reducer
 from .kinds import Values
 from .points import Point, frames_of
 from .results_files import ResultFile
-from .workers import Batch, Workers, hire
+from .workers import Batch, Executor, ExecutorWorkers, Workers
 
 MAX_FRAMES = 10**15
 MAX_THREADS = 1 << 16
@@ -93,13 +94,24 @@ def _advance(job: Job, point: Point, limit: int, workers: Workers) -> Steps:
     yield dataclasses.replace(point, stop="errors" if share >= 1 else "frames"), 1.0
 
 
+def _hire(executor: Executor | None, threads: int | None) -> Workers:
+    if executor is None:
+        return Workers(threads)
+    client = getattr(executor, "_client", executor)  # Dask's `get_executor()` wraps one
+    if hasattr(client, "nthreads"):
+        return DaskWorkers(client, threads)
+    if not hasattr(executor, "submit"):
+        raise ValueError("executor must be a concurrent.futures.Executor or a dask.distributed.Client")
+    return ExecutorWorkers(executor, threads)
+
+
 def run_jobs(
     jobs: Sequence[Job],
     limit: int,
     *,
     label: str,
     threads: int | None,
-    executor: Any,
+    executor: Executor | None,
     out: FilePath | None,
     progress: Progress | None,
 ) -> list[Point]:
@@ -110,7 +122,7 @@ def run_jobs(
     points = []
     with contextlib.ExitStack() as stack:
         file = None if out is None else stack.enter_context(ResultFile(out, jobs[0].sweep))
-        workers = hire(executor, threads)
+        workers = _hire(executor, threads)
         for number, job in enumerate(jobs):
             point = Point(job.sweep, job.settings, {}, (job.seed,), label=label)
             point = file.resume(point) if file else point

@@ -1,116 +1,74 @@
 """Each claim of the paper beside its measured value, with a verdict computed from the two."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..montecarlo.points import Point
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period
+from .gains import Estimate, exactly, rmse_ratio, select, separation_gain, threshold_gain
 from .measurements import CHANNELS, CHIRPS, COARSE_GRIDS, Results
 
 Claim = dict[str, Any]
-Estimate = tuple[float, float, float]  # a value and its 95% interval
-BLER_LEVEL, OUTLIER_LEVEL = 0.01, 0.02
-_Z = float(special.ndtri(0.975))
+GOLAY_DB = -60  # sidelobes below this count as none
+_GOLAY_DFT = 4096  # points; over twice the spectrum's length, so that the autocorrelation is aperiodic
+_PEAK_OVERSAMPLING = 32
 
 
 def verdict(estimate: Estimate, low: float, high: float) -> str:
     """Whether a measured interval lies inside the range that the paper's wording allows, outside it, or across."""
-    if low <= estimate[1] and estimate[2] <= high:
+    if low <= estimate.low and estimate.high <= high:
         return "agrees"
-    return "disagrees" if estimate[2] < low or estimate[1] > high else "inconclusive"
+    return "disagrees" if estimate.high < low or estimate.low > high else "inconclusive"
+
+
+def _in_words(estimate: Estimate, unit: str, digits: int) -> str:
+    value, low, high = (round(x, digits) + 0.0 for x in estimate)
+    if math.isnan(value):
+        return "level not reached"
+    words = f"{value:.{digits}f} {unit}".rstrip()
+    return words if low == high else f"{words} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def _claim(
     name: str,
-    paper: float | None,
-    text: str,
-    accepted: tuple[float, float],
     estimate: Estimate,
+    *,
+    says: str,
+    accepted: tuple[float, float],
+    paper: float | None = None,
     unit: str,
     digits: int,
 ) -> Claim:
-    value, low, high = (round(x, digits) + 0.0 for x in estimate)
-    spread = f" ({low:.{digits}f} to {high:.{digits}f})" if low != high else ""
+    accepted_low, accepted_high = accepted
     return {
         "claim": name,
         "unit": unit,
         "paper": paper,
-        "paper_text": text,
-        "accepted_low": accepted[0],
-        "accepted_high": accepted[1],
-        "measured": estimate[0],
-        "measured_low": estimate[1],
-        "measured_high": estimate[2],
-        "measured_text": "level not reached"
-        if math.isnan(value)
-        else f"{value:.{digits}f} {unit}".rstrip() + spread,
-        "verdict": verdict(estimate, *accepted),
+        "paper_text": says,
+        "accepted_low": accepted_low,
+        "accepted_high": accepted_high,
+        "measured": estimate.value,
+        "measured_low": estimate.low,
+        "measured_high": estimate.high,
+        "measured_text": _in_words(estimate, unit, digits),
+        "verdict": verdict(estimate, accepted_low, accepted_high),
     }
 
 
 def _about(
-    name: str, paper: float, margin: float, estimate: Estimate | float, unit: str = "", digits: int = 0
+    name: str, estimate: Estimate, *, paper: float, within: float, unit: str = "dB", digits: int = 2
 ) -> Claim:
-    estimate = estimate if isinstance(estimate, tuple) else (estimate,) * 3
-    return _claim(
-        name, paper, f"{paper:g} {unit}".rstrip(), (paper - margin, paper + margin), estimate, unit, digits
-    )
+    says, accepted = f"{paper:g} {unit}".rstrip(), (paper - within, paper + within)
+    return _claim(name, estimate, says=says, accepted=accepted, paper=paper, unit=unit, digits=digits)
 
 
-def select(points: Sequence[Point], **settings: Any) -> list[Point]:
-    return [
-        point for point in points if all(point.settings[name] == value for name, value in settings.items())
-    ]
-
-
-def crossing(
-    levels: Sequence[float], events: Sequence[int], trials: Sequence[int], rate: float
-) -> tuple[float, float]:
-    """Where a falling rate last passes ``rate``, and the standard error of that, by interpolating its logarithm."""
-    logs = np.log(np.maximum(events, 0.5) / np.array(trials) / rate)
-    above = np.flatnonzero(logs >= 0)
-    if not len(above) or above[-1] == len(logs) - 1:
-        return math.nan, math.nan
-    at = int(above[-1])
-    step, fall = levels[at + 1] - levels[at], logs[at] - logs[at + 1]
-    variance = logs[at + 1] ** 2 / events[at] + logs[at] ** 2 / max(events[at + 1], 0.5)
-    return float(levels[at] + step * logs[at] / fall), float(step * math.sqrt(variance) / fall**2)
-
-
-def _threshold(curve: list[Point]) -> tuple[float, float]:
-    names, rate = (
-        (("ebn0_db", "block_errors", "frames"), BLER_LEVEL)
-        if curve[0].sweep == "ber"
-        else (("snr_db", "outliers", "trials"), OUTLIER_LEVEL)
-    )
-    levels, events, trials = ([getattr(point, name) for point in curve] for name in names)
-    return crossing(levels, events, trials, rate)
-
-
-def _gain(worse: list[Point], better: list[Point]) -> Estimate:
-    """How many decibels sooner the second curve reaches its level."""
-    (late, late_error), (early, early_error) = _threshold(worse), _threshold(better)
-    margin = _Z * math.hypot(late_error, early_error)
-    return late - early, late - early - margin, late - early + margin
-
-
-def _separation_gain(points: list[Point], **settings: Any) -> Estimate:
-    return _gain(
-        select(points, separation=1, **settings), select(points, separation=Waveform().separation, **settings)
-    )
-
-
-def _rmse_ratio(worse: Point, better: Point) -> Estimate:
-    return (
-        worse.rmse_m / better.rmse_m,
-        worse.rmse_low_m / better.rmse_high_m,
-        worse.rmse_high_m / better.rmse_low_m,
-    )
+def _count(name: str, counted: int, *, paper: int) -> Claim:
+    return _about(name, exactly(counted), paper=paper, within=0, unit="", digits=0)
 
 
 def golay_sidelobe_db(chirp: str, seed: int, symbols: int = 500) -> float:
@@ -122,7 +80,7 @@ def golay_sidelobe_db(chirp: str, seed: int, symbols: int = 500) -> float:
     bits = np.random.default_rng(seed).integers(2, size=(symbols, wf.bits_per_symbol), dtype=np.uint8)
     mates = bits.copy()
     mates[:, -1] ^= 1
-    powers = sum(np.abs(np.fft.fft(bits_to_spectra(wf, each), 4096)) ** 2 for each in (bits, mates))
+    powers = sum(np.abs(np.fft.fft(bits_to_spectra(wf, each), _GOLAY_DFT)) ** 2 for each in (bits, mates))
     summed = np.abs(np.fft.ifft(powers))
     return float(20 * np.log10((summed[:, 1:] / summed[:, :1]).max()))
 
@@ -132,7 +90,7 @@ def pmepr_limit_db(wf: Waveform) -> float:
 
     Two chirps are tried at every distance. More cannot beat their L largest magnitudes added in phase.
     """
-    chirp = spectra_to_period(wf, wf.coefficients, 32 * wf.shifts).reshape(wf.shifts, 32)
+    chirp = spectra_to_period(wf, wf.coefficients, _PEAK_OVERSAMPLING * wf.shifts).reshape(wf.shifts, -1)
     if wf.active == 2:
         lags = range(1, wf.shifts // 2 + 1)
         peak = max(np.abs(chirp + sign * np.roll(chirp, lag, 0)).max() for lag in lags for sign in (1, -1))
@@ -142,68 +100,65 @@ def pmepr_limit_db(wf: Waveform) -> float:
 
 
 def _counting_claims() -> Iterator[Claim]:
-    for active, bits in ((1, 11), (2, 21), (4, 41)):
-        yield _about(f"Bits a symbol, L = {active}", bits, 0, Waveform(active=active).bits_per_symbol)
-    yield _about("S_max at M = 1448", 362, 0, Waveform().separation)
-    yield _about("Maximum range", 7.27, 0.005, Waveform().max_range, "m", 3)
+    for active, bits in {1: 11, 2: 21, 4: 41}.items():
+        yield _count(f"Bits a symbol, L = {active}", Waveform(active=active).bits_per_symbol, paper=bits)
+    yield _count("S_max at M = 1448", Waveform().separation, paper=362)
+    yield _about("Maximum range", exactly(Waveform().max_range), paper=7.27, within=0.005, unit="m", digits=3)
 
 
 def _pmepr_claims(points: list[Point], seed: int) -> Iterator[Claim]:
-    for chirp, values in zip(CHIRPS, ((2.7, 4.6, 6.6), (0, 3, 6)), strict=True):
-        for active, value in zip((1, 2, 4), values, strict=True):
+    published_db: dict[str, dict[int, float]] = {
+        "linear": {1: 2.7, 2: 4.6, 4: 6.6},
+        "sinusoidal": {1: 0, 2: 3, 4: 6},
+    }  # by L
+    for chirp, levels in published_db.items():
+        for active, level in levels.items():
             (point,) = select(points, chirp=chirp, active=active)
-            seen = point.max_pmepr_db
-            limit = pmepr_limit_db(Waveform(chirp, active=active, separation=1))
-            yield _about(
-                f"Largest PMEPR, {chirp}, L = {active}", value, 0.1, (seen, seen, max(seen, limit)), "dB", 2
-            )
+            seen, limit = point.max_pmepr_db, pmepr_limit_db(Waveform(chirp, active=active, separation=1))
+            largest = Estimate(seen, seen, max(seen, limit))
+            yield _about(f"Largest PMEPR, {chirp}, L = {active}", largest, paper=level, within=0.1)
     for chirp in CHIRPS:
-        sidelobe = golay_sidelobe_db(chirp, seed)
-        yield _claim(
-            f"Golay sidelobes, {chirp}",
-            None,
-            "none",
-            (-math.inf, -60),
-            (sidelobe,) * 3,
-            "dB",
-            1,
-        )
+        name, sidelobe = f"Golay sidelobes, {chirp}", exactly(golay_sidelobe_db(chirp, seed))
+        yield _claim(name, sidelobe, says="none", accepted=(-math.inf, GOLAY_DB), unit="dB", digits=1)
 
 
 def _link_claims(points: list[Point]) -> Iterator[Claim]:
-    for detector in ("greedy", "ml"):
-        for chirp in CHIRPS:
-            for channel in CHANNELS:
-                gain = _separation_gain(points, chirp=chirp, channel=channel, detector=detector)
-                yield _about(f"BLER gain, {detector}, {chirp}, {channel}", 0.3, 0.1, gain, "dB", 2)
+    for detector, chirp, channel in itertools.product(["greedy", "ml"], CHIRPS, CHANNELS):
+        gain = separation_gain(points, chirp=chirp, channel=channel, detector=detector)
+        yield _about(f"BLER gain, {detector}, {chirp}, {channel}", gain, paper=0.3, within=0.1)
 
 
-def _radar_claims(results: Results) -> Iterator[Claim]:
-    for points in COARSE_GRIDS:
-        gain = _separation_gain(results["ranging-threshold"], coarse_grid=points or 0)
+def _threshold_claims(points: list[Point]) -> Iterator[Claim]:
+    for grid in COARSE_GRIDS:
+        search = f"{grid}-point grid" if grid else "exact search"
         yield _about(
-            f"Ranging gain, {f'{points}-point grid' if points else 'exact search'}",
-            3,
-            1,
-            gain,
-            "dB",
-            2,
+            f"Ranging gain, {search}", separation_gain(points, coarse_grid=grid or 0), paper=3, within=1
         )
+
+
+def _accuracy_claims(points: list[Point]) -> Iterator[Claim]:
+    remedies = {
+        "separation": {"estimator": "mf", "separation": Waveform().separation},
+        "lmmse": {"estimator": "lmmse", "separation": 1},
+    }
     for chirp in CHIRPS:
-        level = select(results["accuracy"], chirp=chirp)
-        (plain,) = select(level, estimator="mf", separation=1)
-        for name, estimator, separation in (
-            ("separation", "mf", Waveform().separation),
-            ("lmmse", "lmmse", 1),
-        ):
-            (better,) = select(level, estimator=estimator, separation=separation)
-            title = f"Scenario 2 RMSE gain, {name}, {chirp}"
-            yield _claim(title, None, "substantial", (2, math.inf), _rmse_ratio(plain, better), "×", 1)
-    mf, lmmse = (select(results["lmmse-loss"], estimator=name) for name in ("mf", "lmmse"))
-    ratio = _rmse_ratio(select(lmmse, snr_db=10)[0], select(mf, snr_db=10)[0])
-    in_accuracy = (20 * math.log10(ratio[0]), 20 * math.log10(ratio[1]), 20 * math.log10(ratio[2]))
-    for name, loss in (("threshold", _gain(lmmse, mf)), ("accuracy", in_accuracy)):
-        yield _claim(f"lmmse loss, L = 4, {name}", 2.5, "2 to 3 dB", (1.5, 3.5), loss, "dB", 2)
+        (plain,) = select(points, chirp=chirp, estimator="mf", separation=1)
+        for remedy, settings in remedies.items():
+            (better,) = select(points, chirp=chirp, **settings)
+            name, ratio = f"Scenario 2 RMSE gain, {remedy}, {chirp}", rmse_ratio(plain, better)
+            yield _claim(name, ratio, says="substantial", accepted=(2, math.inf), unit="×", digits=1)
+
+
+def _lmmse_claims(points: list[Point]) -> Iterator[Claim]:
+    mf, lmmse = (select(points, estimator=name) for name in ("mf", "lmmse"))
+    ratio = rmse_ratio(*select(lmmse, snr_db=10), *select(mf, snr_db=10))
+    losses = {
+        "threshold": threshold_gain(lmmse, mf),
+        "accuracy": Estimate(*(20 * math.log10(x) for x in ratio)),
+    }
+    for where, loss in losses.items():
+        name = f"lmmse loss, L = 4, {where}"
+        yield _claim(name, loss, says="2 to 3 dB", paper=2.5, accepted=(1.5, 3.5), unit="dB", digits=2)
 
 
 def claims(results: Results, seed: int) -> list[Claim]:
@@ -211,5 +166,7 @@ def claims(results: Results, seed: int) -> list[Claim]:
         *_counting_claims(),
         *_pmepr_claims(results["pmepr"], seed),
         *_link_claims(results["error-rate-gain"]),
-        *_radar_claims(results),
+        *_threshold_claims(results["ranging-threshold"]),
+        *_accuracy_claims(results["accuracy"]),
+        *_lmmse_claims(results["lmmse-loss"]),
     ]

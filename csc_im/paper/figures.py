@@ -19,7 +19,7 @@ from ..sweeps.ber import rate_panel
 from ..sweeps.range import event_panel, rmse_panel
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform
-from .claims import BLER_LEVEL, OUTLIER_LEVEL, select
+from .gains import BLER_LEVEL, OUTLIER_LEVEL, select
 from .measurements import CHANNELS, COARSE_GRIDS, RMSE_PANELS, Results
 
 

@@ -1,9 +1,9 @@
 """The runs behind the paper's figures and claims."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -42,10 +42,19 @@ class Depth:
 
 
 DEPTHS = {
-    "quick": Depth(5, 2, 300, 600, 8000, 100, 15_000, 200, 2000),
-    "normal": Depth(2.5, 1, 2000, 6000, 40_000, 200, 60_000, 1500, 10_000),
-    "publication": Depth(1, 0.5, 60_000, 160_000, 1_000_000, 4000, 2_000_000, 40_000, 200_000),
-}
+    "quick": Depth(
+        snr_step=5, trials=300, threshold_trials=600, accuracy_trials=8000,
+        ebn0_step=2, errors=100, frames=15_000, gain_errors=200, pmepr_frames=2000,
+    ),
+    "normal": Depth(
+        snr_step=2.5, trials=2000, threshold_trials=6000, accuracy_trials=40_000,
+        ebn0_step=1, errors=200, frames=60_000, gain_errors=1500, pmepr_frames=10_000,
+    ),
+    "publication": Depth(
+        snr_step=1, trials=60_000, threshold_trials=160_000, accuracy_trials=1_000_000,
+        ebn0_step=0.5, errors=4000, frames=2_000_000, gain_errors=40_000, pmepr_frames=200_000,
+    ),
+}  # fmt: skip
 Results = dict[str, list[Point]]
 
 
@@ -58,71 +67,72 @@ def _grid(start: float, stop: float, step: float) -> np.ndarray:
     return np.arange(start, stop + step / 2, step)
 
 
-def measure(folder: Path, depth: Depth, **run: Any) -> Results:
-    """Run everything, keeping each figure's points in a results file of its name, which a second run resumes."""
-    results: Results = {}
+@dataclass
+class _Bench:
+    """Runs sweeps, keeping each figure's points in a results file of its name, which a second run resumes."""
 
-    def sweep(name: str, function: Any, *waveforms: Any, **arguments: Any) -> None:
-        if name not in results:
+    folder: Path
+    run: dict[str, object]
+    results: Results = field(default_factory=dict)
+
+    def sweep(self, name: str, function: Callable[..., list[Point]], wf: object, **arguments: object) -> None:
+        if name not in self.results:
             log.info("Measuring %s.", name)
-        shared = {} if function is sweep_separation else run
-        results.setdefault(name, []).extend(
-            function(*waveforms, out=folder / f"{name}.csv", **shared, **arguments)
-        )
+        if function is not sweep_separation:
+            arguments |= self.run
+        self.results.setdefault(name, []).extend(function(wf, out=self.folder / f"{name}.csv", **arguments))
 
-    sweep("max-separation", sweep_separation, Waveform(), shifts=range(4, 2101), active=[2, 3, 4])
+
+def _all_pairs() -> list[Waveform]:
+    return [wf for chirp in CHIRPS for wf in pair(chirp)]
+
+
+def _measure_waveforms(bench: _Bench, depth: Depth) -> None:
+    bench.sweep("max-separation", sweep_separation, Waveform(), shifts=range(4, 2101), active=[2, 3, 4])
     singles = [Waveform(chirp, active=active, separation=1) for chirp in CHIRPS for active in (1, 2, 4)]
-    sweep("pmepr", sweep_pmepr, singles, frames=depth.pmepr_frames)
+    bench.sweep("pmepr", sweep_pmepr, singles, frames=depth.pmepr_frames)
+
+
+def _measure_accuracy(bench: _Bench, depth: Depth) -> None:
+    curve = {
+        "snr_db": _grid(-25, 45, depth.snr_step),
+        "estimator": ["mf", "lmmse", "joint"],
+        "trials": depth.trials,
+    }
     for name, (chirp, active, scene) in RMSE_PANELS.items():
-        levels = _grid(-25, 45, depth.snr_step)
-        estimators = ["mf", "lmmse", "joint"]
-        sweep(
-            name,
-            sweep_range,
-            pair(chirp, active),
-            scene=scene,
-            snr_db=levels,
-            estimator=estimators,
-            trials=depth.trials,
-        )
-    chirps = [wf for chirp in CHIRPS for wf in pair(chirp)]
-    sweep(
-        "accuracy",
-        sweep_range,
-        chirps,
-        scene=2,
-        snr_db=40,
-        estimator=["mf", "lmmse"],
-        trials=depth.accuracy_trials,
-    )
+        bench.sweep(name, sweep_range, pair(chirp, active), scene=scene, **curve)
+    level = {"snr_db": 40, "estimator": ["mf", "lmmse"], "trials": depth.accuracy_trials}
+    bench.sweep("accuracy", sweep_range, _all_pairs(), scene=2, **level)
+
+
+def _measure_thresholds(bench: _Bench, depth: Depth) -> None:
+    curve = {"snr_db": np.r_[_grid(-22, -15, 1), _grid(-14, -2, 2)], "trials": depth.threshold_trials}
     for points in COARSE_GRIDS:
-        levels = np.r_[_grid(-22, -15, 1), _grid(-14, -2, 2)]
-        sweep(
-            "ranging-threshold",
-            sweep_range,
-            pair("linear"),
-            snr_db=levels,
-            estimator="mf",
-            coarse_grid=points,
-            trials=depth.threshold_trials,
+        bench.sweep(
+            "ranging-threshold", sweep_range, pair("linear"), estimator="mf", coarse_grid=points, **curve
         )
-    four = Waveform(active=4, separation=1)
-    levels = np.r_[_grid(-23, -15, 1), 0, 10]
-    sweep(
-        "lmmse-loss",
-        sweep_range,
-        four,
-        snr_db=levels,
-        estimator=["mf", "lmmse"],
-        trials=depth.threshold_trials,
+    curve["snr_db"] = np.r_[_grid(-23, -15, 1), 0, 10]
+    bench.sweep(
+        "lmmse-loss", sweep_range, Waveform(active=4, separation=1), estimator=["mf", "lmmse"], **curve
     )
+
+
+def _measure_error_rates(bench: _Bench, depth: Depth) -> None:
+    chirps = _all_pairs()
     for channel in CHANNELS:
-        curve = {"channel": channel, "errors": depth.errors, "frames": depth.frames}
-        curve["ebn0_db"] = (
-            _grid(-2, 4, depth.ebn0_step / 2) if channel == "awgn" else _grid(-2, 10, depth.ebn0_step)
+        levels = _grid(-2, 4, depth.ebn0_step / 2) if channel == "awgn" else _grid(-2, 10, depth.ebn0_step)
+        curve = {"channel": channel, "ebn0_db": levels, "errors": depth.errors, "frames": depth.frames}
+        bench.sweep(f"error-rates-{channel}", sweep_ber, chirps, detector="greedy", **curve)
+        bench.sweep(
+            f"error-rates-{channel}-ml", sweep_ber, [*chirps, Waveform("flat")], detector="ml", **curve
         )
-        sweep(f"error-rates-{channel}", sweep_ber, chirps, detector="greedy", **curve)
-        sweep(f"error-rates-{channel}-ml", sweep_ber, [*chirps, Waveform("flat")], detector="ml", **curve)
         gain = {"ebn0_db": GAIN_LEVELS[channel], "errors": depth.gain_errors, "frames": 10**9}
-        sweep("error-rate-gain", sweep_ber, chirps, channel=channel, detector=["greedy", "ml"], **gain)
-    return results
+        bench.sweep("error-rate-gain", sweep_ber, chirps, channel=channel, detector=["greedy", "ml"], **gain)
+
+
+def measure(folder: Path, depth: Depth, **run: object) -> Results:
+    """Run everything. ``run`` holds the arguments that all simulated sweeps share."""
+    bench = _Bench(folder, run)
+    for part in (_measure_waveforms, _measure_accuracy, _measure_thresholds, _measure_error_rates):
+        part(bench, depth)
+    return bench.results

@@ -4,16 +4,19 @@ import csv
 import html
 import logging
 from pathlib import Path
-from typing import Any
 
 from .. import __version__
+from ..montecarlo.workers import Executor
 from ..plots.style import save
 from ..support import checks
 from ..support.writing import FilePath, check_writable, replacing
-from .claims import BLER_LEVEL, OUTLIER_LEVEL, Claim, claims
+from .claims import Claim, claims
 from .figures import figures
-from .measurements import DEPTHS, measure
+from .gains import BLER_LEVEL, OUTLIER_LEVEL
+from .measurements import DEPTHS, Results, measure
 
+CLAIMS_FORMAT = "csc-im-claims-1"
+_PIXELS_PER_INCH = 100
 log = logging.getLogger("csc_im")
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>csc-im: the paper, measured</title>
@@ -53,8 +56,36 @@ def _row(claim: Claim) -> str:
     return f'<tr>{cells}<td class="{claim["verdict"]}">{claim["verdict"]}'
 
 
+def _save_figures(results: Results, folder: Path, seed: int) -> list[str]:
+    """Returns the HTML that shows each."""
+    log.info("Drawing the figures.")
+    pictures = []
+    for name, caption, figure in figures(results, folder, seed):
+        for ending in ("png", "pdf"):
+            save(figure, folder / f"{name}.{ending}")
+            figure.set_layout_engine("none")  # the first save has laid it out
+        links = f'<a href="{name}.pdf">PDF</a>, <a href="{name}.csv">CSV</a>'
+        picture = (
+            f'<img src="{name}.png" alt="{name}" width="{_PIXELS_PER_INCH * figure.get_figwidth():.0f}">'
+        )
+        pictures.append(f"<figure>{picture}<figcaption>{html.escape(caption)} {links}</figcaption></figure>")
+    return pictures
+
+
+def _save_claims(rows: list[Claim], path: Path) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.DictWriter(file, [*rows[0], "format"])
+        writer.writeheader()
+        writer.writerows(row | {"format": CLAIMS_FORMAT} for row in rows)
+
+
 def reproduce(
-    out: FilePath, *, depth: str = "normal", seed: int = 0, threads: int | None = None, executor: Any = None
+    out: FilePath,
+    *,
+    depth: str = "normal",
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
 ) -> list[Claim]:
     """Write every figure of the paper to a folder as PNG, PDF and CSV, with ``report.html`` to show them.
 
@@ -67,26 +98,16 @@ def reproduce(
     See ``sweep_ber`` for the other arguments.
     """
     checks.choice("depth", depth, list(DEPTHS))
-    folder, seed, pictures = Path(out), checks.seed_value(seed), []
+    folder, seed = Path(out), checks.seed_value(seed)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ValueError(f"cannot make the folder {out}: {error.strerror}; choose another") from None
     check_writable(folder / "report.html")
     results = measure(folder, DEPTHS[depth], seed=seed, threads=threads, executor=executor)
-    log.info("Drawing the figures.")
-    for name, caption, figure in figures(results, folder, seed):
-        for ending in ("png", "pdf"):
-            save(figure, folder / f"{name}.{ending}")
-            figure.set_layout_engine("none")  # the first save has laid it out
-        links = f'<a href="{name}.pdf">PDF</a>, <a href="{name}.csv">CSV</a>'
-        picture = f'<img src="{name}.png" alt="{name}" width="{100 * figure.get_figwidth():.0f}">'
-        pictures.append(f"<figure>{picture}<figcaption>{html.escape(caption)} {links}</figcaption></figure>")
+    pictures = _save_figures(results, folder, seed)
     rows = claims(results, seed)
-    with replacing(folder / "claims.csv") as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.DictWriter(file, [*rows[0], "format"])
-        writer.writeheader()
-        writer.writerows(row | {"format": "csc-im-claims-1"} for row in rows)
+    _save_claims(rows, folder / "claims.csv")
     page = _PAGE.format(
         version=__version__, depth=depth, seed=seed, bler=BLER_LEVEL, outliers=OUTLIER_LEVEL,
         rows="\n".join(map(_row, rows)), figures="\n".join(pictures),

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,7 @@ from ..montecarlo.kinds import WAVEFORM, Kind, Name, Values
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
+from ..montecarlo.workers import Executor
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
@@ -171,7 +172,7 @@ def sweep_ber(
     seed: int = 0,
     label: str = "",
     threads: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
+from ..montecarlo.workers import Executor
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.envelope import OVERSAMPLING, peak_powers
@@ -55,7 +55,7 @@ def sweep_pmepr(
     seed: int = 0,
     label: str = "",
     threads: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
+from ..montecarlo.workers import Executor
 from ..radar.echoes import check_ranges, delay_window, period_range
 from ..radar.estimation import search_options
 from ..radar.scenes import Target, as_scene, match, scene_name
@@ -157,7 +158,7 @@ def sweep_range(
     seed: int = 0,
     label: str = "",
     threads: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:

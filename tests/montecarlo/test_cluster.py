@@ -12,7 +12,7 @@ import pytest
 from reference import small
 
 from csc_im import Target, sweep_ber, sweep_pmepr, sweep_range
-from csc_im.montecarlo import workers
+from csc_im.montecarlo import cluster, workers
 
 distributed = pytest.importorskip("distributed")
 WF = small(64)
@@ -21,10 +21,10 @@ WF = small(64)
 @pytest.fixture(scope="module")
 def client():
     sweep_ber(WF, ebn0_db=0, frames=1)  # so that the workers find the kernel in the cache
-    cluster = distributed.LocalCluster(
+    local = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
-    with cluster, workers.connect(cluster.scheduler_address) as client:
+    with local, cluster.connect(local.scheduler_address) as client:
         yield client
 
 
@@ -62,12 +62,12 @@ def test_workers_of_another_version_are_refused(client, monkeypatch):
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with (
             pytest.raises(ValueError, match="no Dask scheduler answers"),
-            workers.connect(f"127.0.0.1:{reserved.getsockname()[1]}"),
+            cluster.connect(f"127.0.0.1:{reserved.getsockname()[1]}"),
         ):
             pass
 
@@ -85,7 +85,7 @@ def dask_process(role, *arguments):
 
 def test_a_lost_scheduler_gets_a_message_and_no_traceback(monkeypatch, caplog):
     monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 60)  # the scheduler is still starting
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 60)  # the scheduler is still starting
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
@@ -94,7 +94,7 @@ def test_a_lost_scheduler_gets_a_message_and_no_traceback(monkeypatch, caplog):
         dask_process("scheduler", "--port", str(port)) as scheduler,
         dask_process("worker", address, "--no-nanny", "--nthreads", "1"),
         pytest.raises(ConnectionError, match="the scheduler is gone"),
-        workers.connect(address) as client,
+        cluster.connect(address) as client,
     ):
         sweep_pmepr(WF, frames=10**9, executor=client, progress=lambda *point: scheduler.kill())
     assert not [record for record in caplog.records if record.exc_info]
@@ -102,5 +102,5 @@ def test_a_lost_scheduler_gets_a_message_and_no_traceback(monkeypatch, caplog):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ValueError, match=r"csc-im\[cluster\]"), workers.connect("127.0.0.1:1"):
+    with pytest.raises(ValueError, match=r"csc-im\[cluster\]"), cluster.connect("127.0.0.1:1"):
         pass
