@@ -82,7 +82,7 @@ def _json_objects(path: FilePath, text: str) -> Iterator[tuple[int, Any]]:
         except (ValueError, RecursionError) as error:
             where = getattr(error, "lineno", line)
             raise ValueError(
-                f"{path}, line {where}: this is not valid JSON; the file may be cut short"
+                f"{path}, line {where}: this is not valid JSON; it may be edited or cut short"
             ) from None
         yield line, record
         line += text.count("\n", start.start(), at)

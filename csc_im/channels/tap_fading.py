@@ -22,7 +22,7 @@ _STATED_K = re.compile(
     r"\bK[ _]?1?(?:[ -]?factor)?\s*(?:=|:|of)\s*([+-]?\d+(?:[.,]\d+)?)\s*(dB)?", re.IGNORECASE
 )
 _MENTION = re.compile(r"(?<!non-)(?<!no )\b(los|line.of.sight|specular|ric(e|ian|ean))\b", re.IGNORECASE)
-_REMEDY = "add a column k_factor, or one headed fading that says LOS path or Rayleigh"
+REMEDY = "add a column k_factor, or one headed fading that says LOS path or Rayleigh"
 
 
 @dataclass
@@ -60,13 +60,11 @@ def stated_k(text: str) -> float | None:
 
 
 def mentions_sight(text: str) -> bool:
-    return bool(_MENTION.search(plain(text)))
+    return bool(_MENTION.search(plain(text)) or stated_k(text))
 
 
 def refuse_unread_sight(table: Table, line: int, text: str) -> ValueError:
-    return table.error(
-        line, f"{text.strip()[:60]!r} speaks of a line of sight, but no tap has one; {_REMEDY}"
-    )
+    return table.error(line, f"{text.strip()[:60]!r} speaks of a line of sight, but no tap has one; {REMEDY}")
 
 
 def _agree(first: float, second: float) -> bool:

@@ -40,9 +40,9 @@ _LINEAR = ("lin", "linear", "linearscale")
 _UNITS = "|".join([*_PER_SECOND, *_DECIBELS, *_LINEAR, "w", "mw", "samples?", "taps?", "chips?", _NORMALIZED])
 # Columns that say nothing of a link between isotropic antennas.
 _BESIDE_THE_POINT = re.compile(
-    r"(tap|path|cluster|ray|row)?s?(no|nr|num|number|index|idx|id|n|i)?|unnamed\d*|.*(id|number)"
+    r"(tap|path|cluster|ray|row)?s?(no|nr|num|number|index|idx|id|n|i)?|unnamed\d*"
     r"|(note|remark|comment|name|label|descr|source|date|year|order|bounce|distance|length|pathlength).*"
-    r"|([az]o[ad]|azimuth|elevation|zenith|angleof).*"
+    r"|([az]o[ad]|azimuth|elevation|zenith|angle).*"
 )
 # Columns that would change the channel, even if they hold words.
 _PHYSICS = re.compile("phase|doppler|nakagami|weibull|fading|distribution|complex|coeff|^(real|imag)")
@@ -118,7 +118,13 @@ def is_readable(heading: str) -> bool:
 
 
 def is_beside_the_point(heading: str) -> bool:
-    return bool(_BESIDE_THE_POINT.fullmatch(simplify(heading)))
+    key, numbers_something = simplify(heading), re.search(r"[\W_](id|number)$", heading.lower())
+    return bool(key and (_BESIDE_THE_POINT.fullmatch(key) or numbers_something))
+
+
+def is_angle(heading: str) -> bool:
+    """As 3GPP's clustered delay lines head them."""
+    return bool(re.fullmatch("[az]o[ad](in)?(deg|degrees)?", simplify(heading)))
 
 
 def changes_the_physics(heading: str) -> bool:

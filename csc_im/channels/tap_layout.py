@@ -7,10 +7,11 @@ from ..support.tables import HEADER_WITHIN, Table, find_table, holds_data, is_nu
 from ..support.text import lines_of, plain, suggestion
 from ..support.writing import FilePath
 from .multipath import MAX_PATHS
-from .tap_headings import FADING, NAMES, POWER, UNIT_ADVICE, is_readable, meaning
+from .tap_headings import FADING, NAMES, POWER, UNIT_ADVICE, is_angle, is_readable, meaning
 
 MAX_ROWS = MAX_PATHS + 100  # with room for notes
 _LONGEST_HEADING = 6  # words
+_LONGEST_HEADER = 1000  # characters
 _COUNTER = re.compile(r"\s*(tap|path|cluster)\b\s*(#|no\b\.?|number\b|index\b)?", re.IGNORECASE)
 _NOTE = re.compile(r"\s*notes?\b", re.IGNORECASE)
 
@@ -20,7 +21,7 @@ def _headings_among(words: list[str]) -> list[str]:
     headings = []
     while words:
         runs = (" ".join(words[:count]) for count in range(min(len(words), _LONGEST_HEADING), 0, -1))
-        heading = next((run for run in runs if meaning(run)), words[0])
+        heading = next((run for run in runs if meaning(run) or is_angle(run)), words[0])
         headings.append(heading)
         words = words[len(heading.split()) :]
     return headings
@@ -40,7 +41,7 @@ def _pasted_table(path: FilePath, text: str) -> Table | None:
     lines = enumerate(lines_of(text), 1)
     for number, line in itertools.islice(lines, HEADER_WITHIN):
         counter = _COUNTER.match(line)
-        headings = _headings_among(line[counter.end() if counter else 0 :][:1000].split())
+        headings = _headings_among(line[counter.end() if counter else 0 :][:_LONGEST_HEADER].split())
         if sum(map(is_readable, headings)) < 2:
             continue
         cells = ((at, _pasted_cells(row)) for at, row in lines)
@@ -52,9 +53,10 @@ def _pasted_table(path: FilePath, text: str) -> Table | None:
     return None
 
 
-def _missing_header(path: FilePath, text: str) -> ValueError:
+def missing_column(path: FilePath, text: str, names: str) -> ValueError:
+    """The refusal of a table that lacks some columns, with the heading that may have been meant for one."""
     for number, line in enumerate(itertools.islice(lines_of(text), HEADER_WITHIN), 1):
-        for cell in re.split(r"[,;\t|]", line[:1000]):
+        for cell in re.split(r"[,;\t|]", line[:_LONGEST_HEADER]):
             found, advice = meaning(cell), suggestion(cell, NAMES.values())
             if found and found.quantity != FADING and not found.convert:
                 problem = f"the column {cell.strip()!r} has no unit that csc-im knows"
@@ -62,16 +64,23 @@ def _missing_header(path: FilePath, text: str) -> ValueError:
             if not found and advice.endswith("?"):
                 return ValueError(f"{path}, line {number}: unknown column {cell.strip()!r}; {advice}")
     return ValueError(
-        f"{path} has no header line with the columns delay_ns and power_db (k_factor is optional)"
+        f"{path} has no header line with {names}; a tap table starts like delay_ns,power_db,k_factor"
     )
 
 
 def _lacks_its_number(table: Table, row: list[str]) -> bool:
-    """Whether a row at delay 0 is a cell short, although it ends in what the last column should hold."""
-    last = meaning(table.headings[-1])
-    if len(row) != len(table.headings) - 1 or last is None or not re.fullmatch("0[.,]?0*", plain(row[0])):
+    """Whether a row is a cell short, and holds at its ends what the second and the last column should."""
+    if len(row) != len(table.headings) - 1:
         return False
-    return last.quantity == (POWER if is_number(row[-1]) else FADING)
+    second, last = meaning(table.headings[1]), meaning(table.headings[-1])
+    if second is not None and second.quantity == FADING:
+        return not is_number(row[0])
+    at_delay_zero = re.fullmatch("0[.,]?0*", plain(row[0]))
+    return (
+        bool(at_delay_zero)
+        and last is not None
+        and last.quantity == (POWER if is_number(row[-1]) else FADING)
+    )
 
 
 def _mend_merged_cells(table: Table) -> None:
@@ -105,7 +114,11 @@ def find_taps(path: FilePath, text: str) -> tuple[Table, int, str]:
     """The table, with one tap in each row; and the first line and the text of its notes."""
     table = find_table(path, text, is_readable, MAX_ROWS) or _pasted_table(path, text)
     if table is None:
-        raise _missing_header(path, text)
+        raise missing_column(path, text, "a delay and a power")
+    if table.headings[0] == "#" and all(len(row) < len(table.headings) for _, row in table.rows):
+        table = Table(
+            path, table.delimiter, table.header_line, table.headings[1:], table.rows
+        )  # numpy.savetxt's
     cut_short = len(table.rows) == MAX_ROWS
     note_line, note = _take_notes(table)
     if cut_short or len(table.rows) > MAX_PATHS:

@@ -14,6 +14,7 @@ HEADER_WITHIN = 200  # lines
 _DELIMITERS = ",;\t| "
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
 _COMMENT = re.compile(r"\s*#(?!([¡¿]?[A-Z][A-Z0-9/.]*[!?]?|#+)\s*$)")  # but not a spreadsheet's #N/A or ####
+_RULE = re.compile(r"(:?-{3,}:?)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ",. "}
 
 
@@ -77,8 +78,8 @@ def is_number(cell: str) -> bool:
 
 
 def holds_data(row: list[str]) -> bool:
-    """Whether a row is neither empty nor a comment."""
-    return any(plain(cell) for cell in row) and not _COMMENT.match(row[0])
+    """Whether a row is neither empty, nor a rule as under Markdown's headings, nor a comment."""
+    return not all(_RULE.fullmatch(plain(cell)) for cell in row) and not _COMMENT.match(row[0])
 
 
 def read_table(path: FilePath, expected: Sequence[str]) -> Table | None:

@@ -57,6 +57,9 @@ def test_tap_tables_as_people_save_them(tmp_path, content):
         ("delay_ns,power_db,fading\n0,0,Rayleigh\n5,0,Nakagami", "line 3: unknown fading 'Nakagami'"),
         ("delay_ns,power_db,fading\n0,0,Rician", "line 2: .*needs its K factor"),
         ("delay_ns,power_db,fading,k_factor\n0,0,Rayleigh,4", "line 2: Rayleigh contradicts"),
+        ("delay_ns,power_db,note\n0,0,K = 10 dB", "line 2: .*line of sight"),
+        ("room,delay_ns,power_db\nA,0,0\nA,10,-3\nB,0,0\nB,30,-3", "line 1: .*several profiles"),
+        ("delay_ns,k_factor,powr_db\n0,0,0", "line 1: .*did you mean power_db"),
         ("delay_ns,power_db,remark\n0,0,the LOS ray\n5,-3,wall", "line 2: .*line of sight"),
         ("delay_ns,power_db\n0,0\nNote 1: Tap #1 follows a Ricean distribution.", "line 3: .*line of sight"),
         ("delay_ns,power_db,Power dB\n0,0,0", "line 1: two columns"),
@@ -132,6 +135,9 @@ def standard(delimiter, columns=slice(None)):
         standard(" ").replace("\n1 ", "\n1\n"),
         standard(" ").replace("\n1 ", "\n").replace("path\n", "path\n1\n").replace("-", "−"),
         standard(" ", slice(1, None)),
+        "|" + standard("|").replace("\n", "|\n|").replace("|\n", "|\n|---|:---:|---|---|\n", 1),
+        "Cluster # Cluster PAS Normalized Delay Power in [dB]\n"
+        + "".join(f"{tap} {law} {delay} {power}\n" for tap, delay, power, law in TDL_D),
         standard(",").replace("\n", ",\n").replace("tion,", "tion,K [dB]").replace("path,", "path,13.3"),
     ],
 )
@@ -165,6 +171,9 @@ def test_the_named_profiles_have_the_standards_spread_and_k_factor(name, taps, k
         "3,20,-20,Flat,\n",
         "delay_ns,power_db,LOS,k_factor\n0,0,yes,10\n10,-10,no,\n20,-20,no,\n",
         "delay_ns,power_db,Verteilung\n0,0,Ricean\n10,-10,Rayleigh\n20,-20,Rayleigh\nNote 1: first tap K = 10 dB",
+        "# delay_ns power_db k_factor\n0.0e+00 0 10\n1.0e+01 -10 0\n2.0e+01 -20 0\n",
+        "PAS Delay [ns] Power [dB] AOD in [°]\nLOS 0 0 3\nNLOS 0 -10 3\n"
+        "NLOS 10 -9.586073148 4\nNLOS 20 -19.586073148 5",
         "Tap delay (ns) Power (dB) K factor\n0 0 10\n10 -10 0\n20 -20 0\n",
         ",delay_ns,delay_samples,power_db,power_lin,k_factor,AOA in [°]\n0,0,0,0,1,10,5\n1,10,106,-10,0.1,0,80\n"
         "2,20,211,-20,0.01,0,7\n",
@@ -196,6 +205,10 @@ def test_what_a_careless_copy_loses_gets_a_notice(tmp_path, caplog):
     assert "lines 2 and 3 share the first delay" in caplog.text
     read(tmp_path, standard(",").rsplit("\n", 3)[0], delay_spread=1e-9)
     assert "an rms spread of 0.8" in caplog.text
+    read(tmp_path, "Office, K = 10 dB\ndelay_ns,power_db\n0,0")
+    assert "its title speaks of a line of sight" in caplog.text
+    read(tmp_path, "delay_ns,power_db,K [dB]\n0,0,13\n10,-3,0")
+    assert "0 dB fixes half" in caplog.text
 
 
 @pytest.mark.parametrize(("spread", "told"), [(1e-12, True), (1e-9, False)])
