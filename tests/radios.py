@@ -57,5 +57,11 @@ def centred_fir(taps, centre=0.0):
     return lambda f: digital(taps, centre=centre)(f) * np.exp(1j * np.pi * f * (len(taps) - 1))
 
 
+def centre_delay(radio):
+    """The filter's group delay at the centre of the band, as a range."""
+    low, high = radio(np.array([-1e-3, 1e-3]))
+    return np.angle(low / high) / (2 * np.pi * 2e-3) * SAMPLE
+
+
 def kinds(found):
     return {notice.kind for notice in found.notices}

@@ -60,11 +60,11 @@ def explain(
         known_flat: Whether there is reason to expect no filter, as after a calibration.
     """
     survey, noise, thermal = _survey(wf, sums, window, false_alarm, depth)
-    if not len(survey.delays) or np.count_nonzero(sums.weights) < _FEWEST_SUBCARRIERS:
-        return Explanation(survey, None, noise, thermal)
+    flat = survey if wanted is None else _with_count(wf, sums, survey, window, wanted, noise)
+    if len(survey.delays) < 2 or np.count_nonzero(sums.weights) < _FEWEST_SUBCARRIERS:
+        return Explanation(flat, None, noise, thermal)
     problem = Problem(wf, sums, max(noise, depth**2 * sums.explained))
     priors = Priors(problem, false_alarm, counting=wanted is None, known_flat=known_flat)
-    flat = survey if wanted is None else _with_count(wf, sums, survey, window, wanted, noise)
     if not priors.suspect(problem.flat(survey.delays, survey.gains)):
         return Explanation(flat, None, noise, thermal)
     starts = _first_guesses(wf, sums, survey, window, noise)

@@ -12,6 +12,7 @@ from ..radar.explanations import Explanation, explain, inside
 from ..radar.flat_fit import Returns
 from ..radar.sums import EchoSums, cell, ramps
 from ..waveform.parameters import Waveform
+from .echoes import aliases
 from .echoes.alignment import Alignment, Burst, Progress
 from .echoes.calibration import Calibration
 from .echoes.motion import Change, find_changes
@@ -54,6 +55,7 @@ class Scene:
     sums: EchoSums
     symbols: int
     explanation: Explanation
+    true_delays: np.ndarray  # of the explanation's returns; they differ by whole symbols for an alias
     changes: list[Change]
     calibrated: bool
     zero_error: float  # in symbols: the standard deviation that all delays share
@@ -131,6 +133,7 @@ class SceneReader:
         if not sums.weights.any():
             pair = self.alignment.pair
             raise ValueError(f"{pair.echo.name} is silent or damaged wherever {pair.sent.name} has a symbol")
+        response = sums.response
         turn = np.exp(2j * np.pi * (wf.carrier * request.delay % 1))
         sums = dataclasses.replace(sums, matched=sums.matched * turn)
         lag_error = self.alignment.lag_error
@@ -145,9 +148,24 @@ class SceneReader:
             wanted=wanted,
             known_flat=request.simulated or self.radio is not None,
         )
-        changes = find_changes(wf, segments, request.depth)
-        zero_error = math.hypot(lag_error / wf.fft_size, explanation.uneven)
-        return Scene(self.alignment, zero, sums, symbols, explanation, changes, bool(self.radio), zero_error)
+        return Scene(
+            self.alignment,
+            zero,
+            sums,
+            symbols,
+            explanation,
+            self._true_delays(zero, explanation, response),
+            find_changes(wf, segments, request.depth),
+            calibrated=self.radio is not None,
+            zero_error=math.hypot(lag_error / wf.fft_size, explanation.uneven),
+        )
+
+    def _true_delays(self, zero: float, explanation: Explanation, response: np.ndarray) -> np.ndarray:
+        radio = self.radio.sums.response if self.radio else np.ones(self.wf.shifts)
+        if explanation.response is not None:
+            radio = radio * explanation.response
+        bursts = self.alignment.bursts(zero, most=min(self.request.symbols, aliases.SYMBOLS))
+        return aliases.true_delays(self.wf, bursts, explanation.returns, response, radio)
 
 
 def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:
@@ -166,6 +184,7 @@ def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:
             returns=moved(explanation.returns),
             rival=explanation.rival and moved(explanation.rival),
         ),
+        true_delays=scene.true_delays - first,
         changes=[change._replace(delay=change.delay - first) for change in scene.changes],
         zero_error=float(explanation.returns.deviations[explanation.returns.delays == first][0]),
         relative=True,

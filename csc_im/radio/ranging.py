@@ -12,6 +12,7 @@ import numpy as np
 
 from ..iq.reading import Source, open_recording
 from ..iq.recording import Recording, waveform_for
+from ..iq.sound import is_sound
 from ..radar.echoes import MAX_TARGETS, period_range
 from ..radar.estimation import RangeEstimate, search_options
 from ..radar.flat_fit import NOTHING, Returns
@@ -23,8 +24,9 @@ from .echoes.calibration import calibrate
 from .echoes.notices import Notice, Notices
 from .echoes.preparation import prepared, report_clipping
 from .impairments import IMPAIRED, MAX_DELAY
+from .range_notices import Reporter
 from .range_scenes import Request, Scene, SceneReader
-from .range_verdicts import Verdicts
+from .range_verdicts import targets_of
 
 SPEED_OF_SOUND = 343.0  # in air at 20 °C
 ZEROS = ("start", "direct")
@@ -91,7 +93,7 @@ def range_recordings(
             metres. It gives the radio's delay and response.
         zero: ``"start"`` if the recordings began together, and ``"direct"`` to count from the first return.
             The default is the first for radio, and the second for sound.
-        wave_speed: In m/s. That of sound in air for the audio preset's band, and else that of light.
+        wave_speed: In m/s. That of sound in air for a waveform in the audio band, and else that of light.
         tune: How far above the echo's centre frequency the signal lies, in Hz. The calibration shares it.
         progress: Called now and then with the share of the work that is done.
 
@@ -130,12 +132,12 @@ def range_recordings(
     _report_carriers(sent, echo, tune, notices)
     report_clipping(echo, notices)
     sent, echo = prepared(sent, wf, notices), prepared(echo, wf, notices, tune)
-    verdicts, radio = Verdicts(wf, request, notices), None
+    reporter, radio = Reporter(wf, request, notices), None
     if calibration is not None:
         loopback = open_recording(calibration)
         report_clipping(loopback, notices)
         radio = calibrate(wf, sent, prepared(loopback, wf, notices, tune), known_delay, notices)
-        verdicts.check_calibration(radio, loopback.name)
+        reporter.calibration(radio, loopback.name)
     expected = delay * wf.sample_rate + (radio.zero if radio else 0.0)
     alignment = align(
         wf,
@@ -151,8 +153,8 @@ def range_recordings(
     origin = ("calibration" if radio else "start") if scene else ("direct" if zero == "direct" else "unknown")
     scene = scene or reader.from_first_return(expected)
     if origin == "unknown":
-        verdicts.report_unknown_zero(scene, radio)
-    result = _result(wf, scene, verdicts.targets(scene), origin, request, notices)
+        reporter.unknown_zero(scene, radio)
+    result = _result(wf, scene, targets_of(wf, scene, request, reporter), origin, request, notices)
     ranges, profile = correlate(wf, scene.sums.matched, scene.sums.weights, wf.cp_size / wf.fft_size)
     return result, ranges * request.metres / period_range(wf), profile
 
@@ -160,7 +162,7 @@ def range_recordings(
 def _speed(wf: Waveform, wave_speed: float | None) -> float:
     if wave_speed is not None:
         return checks.number("wave_speed", wave_speed, 1, SPEED_OF_LIGHT * (1 + 1e-3))
-    return SPEED_OF_LIGHT
+    return SPEED_OF_SOUND if is_sound(wf) else SPEED_OF_LIGHT
 
 
 def _is_simulated(echo: Recording) -> bool:

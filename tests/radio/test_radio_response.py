@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from radios import (
     CELL,
-    SAMPLE,
     SDR,
     analogue,
+    centre_delay,
     centred_fir,
     digital,
     echo_of,
@@ -37,12 +37,6 @@ def heard(radio, *targets, noise_db=-30, seed=1):
 
 def ranged(echo, **options):
     return range_recordings(packets(), echo, SDR, **options)[0]
-
-
-def centre_delay(radio):
-    """The filter's group delay at the centre of the band, as a range."""
-    low, high = radio(np.array([-1e-3, 1e-3]))
-    return np.angle(low / high) / (2 * np.pi * 2e-3) * SAMPLE
 
 
 @each_filter

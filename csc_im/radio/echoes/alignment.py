@@ -169,11 +169,22 @@ def _from_track(pair: Pair, anchor: Anchor, track: Track, expected: float) -> Al
     return Alignment(pair, groups, timing.lag + rounds * loop, timing.error, timing.slope, jumps)
 
 
+def _is_clean(alignment: Alignment) -> bool:
+    """Whether the echo was never on the air."""
+    pair, group = alignment.pair, alignment.groups[0]
+    start = round(group["start"] + group["lag"] + (alignment.lag or 0))
+    return not symbol_grid(pair.wf, pair.echo, max(start, 0)).noise
+
+
 def _report(alignment: Alignment, track: Track, notices: Notices) -> None:
     pair = alignment.pair
     sent, echo = pair.sent.name, pair.echo.name
     if pair.mirrored:
         notices.add("swapped_iq", f"{echo} has I and Q swapped against {sent}; that is corrected.")
+    if alignment.groups["noise"].all() and _is_clean(alignment):
+        notices.add(
+            "order", f"{echo} is cleaner than {sent}. If that is the one that was sent, give it first."
+        )
     offsets = []
     if pair.turns:
         offsets.append(f"is {pair.turns * pair.wf.sample_rate:+.5g} Hz off in frequency")
