@@ -14,6 +14,7 @@ from csc_im.support.writing import same_file
 from . import parsing
 from .console import engineering, print_json, print_table, say
 from .options import Json, Plot, WaveformOptions, check_outputs, command, option
+from .progress import Progress
 from .recordings import InputOptions, waveform_of
 
 if TYPE_CHECKING:
@@ -79,30 +80,35 @@ def range_(
     check_outputs(None, plot)
     returned = source.open(echo)
     reference = _open_reference(sent, echo, source, radio.tx_channel)
-    found, ranges, profile = csc_im.range_recordings(
-        reference,
-        returned,
-        waveform_of(reference if reference.sample_rate else returned, wave),
-        targets=parsing.target_count(targets),
-        coherent=coherent,
-        delay=radio.delay,
-        symbols=symbols,
-        estimator=estimator,
-        false_alarm=false_alarm,
-        dynamic_range_db=dynamic_range,
-        calibration=radio.calibration and source.open(radio.calibration),
-        calibration_range=radio.calibration_range,
-        zero=radio.zero,
-        wave_speed=radio.wave_speed,
-        tune=radio.tune,
-    )
+    with Progress("Ranging", shown=not json) as progress:
+        found, ranges, profile = csc_im.range_recordings(
+            reference,
+            returned,
+            waveform_of(reference if reference.sample_rate else returned, wave),
+            targets=parsing.target_count(targets),
+            coherent=coherent,
+            delay=radio.delay,
+            symbols=symbols,
+            estimator=estimator,
+            false_alarm=false_alarm,
+            dynamic_range_db=dynamic_range,
+            calibration=radio.calibration and source.open(radio.calibration),
+            calibration_range=radio.calibration_range,
+            zero=radio.zero,
+            wave_speed=radio.wave_speed,
+            tune=radio.tune,
+            progress=progress,
+        )
     rows = _rows(found.relative or found)
     if json:
         print_json(_facts(found))
     elif rows:
         print_table([_HEADINGS.get(found.zero, "range"), "± (1σ)", "gain"], map(_cells, rows))
     if not rows:
-        advice = looks_like(returned) or f"Check that it was recorded while {sent} was being sent."
+        advice = (
+            looks_like(returned)
+            or f"Check --input-rate, and that it was recorded while {sent} was being sent."
+        )
         say(f"No target found in {echo}. {advice}")
     if plot:
         csc_im.plot_range_profile(ranges, profile, plot, found=found)

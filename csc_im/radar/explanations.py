@@ -17,6 +17,7 @@ from .sums import EchoSums, cell, wrapped
 
 _DOUBT = 7.0  # costs this near, odds of a thousand to one, leave the choice open
 _STRONG = 0.25  # no filter puts a peak of this share apart from its main one
+_CLUTTER = 2.0  # times what a fit leaves of it, since the fit takes its highest peaks
 _LEAST_FREEDOM = 1000  # for the scatter between symbols to give the noise within 3%
 _FEWEST_SUBCARRIERS = 24  # below this no response can be told from targets
 
@@ -51,6 +52,7 @@ def explain(
     depth: float,
     wanted: int | None = None,
     known_flat: bool = False,
+    dc: float = 0.0,
 ) -> Explanation:
     """Explain an echo, looking no deeper than ``depth`` times its amplitude.
 
@@ -58,20 +60,37 @@ def explain(
         window: The delays that ``false_alarm`` and ``wanted`` refer to, in symbols.
         wanted: How many targets the window holds, if that is known.
         known_flat: Whether there is reason to expect no filter, as after a calibration.
+        dc: The subcarrier at the receiver's zero frequency.
     """
     survey, noise, thermal = _survey(wf, sums, window, false_alarm, depth)
     flat = survey if wanted is None else _with_count(wf, sums, survey, window, wanted, noise)
     if len(survey.delays) < 2 or np.count_nonzero(sums.weights) < _FEWEST_SUBCARRIERS:
         return Explanation(flat, None, noise, thermal)
-    problem = Problem(wf, sums, max(noise, depth**2 * sums.explained))
-    priors = Priors(problem, false_alarm, counting=wanted is None, known_flat=known_flat)
-    if not priors.suspect(problem.flat(survey.delays, survey.gains)):
+
+    def search(noise: float) -> Search:
+        problem = Problem(wf, sums, max(noise, depth**2 * sums.explained), dc)
+        return Search(Priors(problem, false_alarm, wanted is None, known_flat), wanted, window)
+
+    first = search(noise)
+    if not first.priors.suspect(first.problem.flat(survey.delays, survey.gains)):
         return Explanation(flat, None, noise, thermal)
     starts = _first_guesses(wf, sums, survey, window, noise)
     if wanted is not None:
         starts.append(flat)
     with threadpool_limits(1, "blas"):  # the matrices are too small to share
-        return _weigh(Search(priors, wanted, window), starts, Explanation(flat, None, noise, thermal))
+        found = _weigh(first, starts, Explanation(flat, None, noise, thermal))
+        less = max(thermal, _CLUTTER * _left_by_filter(wf, sums, found))
+        if less < noise / _CLUTTER:  # what a flat radio left as clutter was the filter's
+            found = _weigh(search(less), [found.returns], Explanation(flat, None, less, thermal))
+    return found
+
+
+def _left_by_filter(wf: Waveform, sums: EchoSums, found: Explanation) -> float:
+    """The energy on each subcarrier that an explanation with a filter leaves."""
+    if found.response is None:
+        return math.inf
+    left = sums.without(found.response * found.returns.response(wf))
+    return float(np.mean((left.weights * power(left.response))[found.response != 0]))
 
 
 def _weigh(search: Search, starts: list[Returns], flat: Explanation) -> Explanation:
@@ -125,7 +144,7 @@ def _survey(
         thermal = sums.scatter / sums.freedom
     noise = thermal
     if left / spare > thermal * (1 + 3 / math.sqrt(spare)):
-        noise = 2 * left / spare  # the fit has taken the highest peaks, which hold about half of such clutter
+        noise = _CLUTTER * left / spare
     if (floor := max(noise, depth**2 * sums.explained)) > thermal:
         survey = fit_flat(wf, search, sums, _whole_symbol(window), floor)
     return survey, noise, thermal
@@ -161,7 +180,7 @@ def _first_guesses(
 
 
 def _uneven(problem: Problem, model: Model) -> float:
-    group_delays = np.gradient(model.log_response.imag) / (2 * np.pi)
+    group_delays = np.gradient(problem.bend(model)) / (2 * np.pi)
     shares = problem.shares * power(np.exp(model.log_response))
     return math.sqrt(np.average(group_delays**2, weights=shares))
 

@@ -1,11 +1,11 @@
 """Targets seen through a radio whose response is unknown, and the evidence for one such explanation.
 
-    H_k = G_k Σ_i β_i exp(-j2πk u_i),        ln G_k = Σ_n a_n T_n(x_k) + j Σ_n φ_n T_n(x_k) + ripples
+    H_k = G_k Σ_i β_i exp(-j2πk u_i),        ln G_k = Σ_n a_n T_n(x_k) + j Σ_n φ_n T_n(x_k) + notch + ripples
 
 All targets share G. T_n are Chebyshev polynomials across the band, which resolve its edges, where filters
 bend. The a_n and φ_n are Gaussian with spreads level · exp(-n / decay). Level and decay are chosen by the
 evidence, apart for amplitude and phase, so the data say how rough the radio is. G has no mean gain and no mean
-delay: those belong to the targets.
+delay: those belong to the targets. The notch, powers of 1/k, is that of a receiver which blocks DC.
 
 A model's *cost* is minus the logarithm of its evidence, by Laplace's approximation. It charges for every number
 that had to be tuned, so models with different targets, and with or without G, can be compared.
@@ -20,10 +20,12 @@ from scipy import linalg
 
 from ..waveform.parameters import Waveform
 from .echoes import power
-from .sums import EchoSums, cell, ramps
+from .sums import EchoSums, cell, ramps, ratio
 
 _DEGREE = 48  # twice the ripples of a filter of order 12, and as many again for a steep edge
 _EDGE_SHARE = 0.01  # of the power is left out at each end, where a filter may already be cutting off
+_NOTCH_ORDER = 5
+_NEAREST_DC = 0.6  # subcarriers; one nearer than this may be blocked altogether
 _LEVELS = np.geomspace(1e-5, 3, 23)
 _DECAYS = np.array([0.6, 1.0, 1.6, 2.5, 4.0, 6.5, 10.0, 20.0])
 _FIRST_LEVEL, _FIRST_DECAY = 0.3, 2.5  # loose enough for any ordinary filter's bend
@@ -62,23 +64,33 @@ class Model:
 class Problem:
     """One echo's response and its noise, to which models are fitted."""
 
-    def __init__(self, wf: Waveform, sums: EchoSums, variance: float) -> None:
+    def __init__(self, wf: Waveform, sums: EchoSums, variance: float, dc: float = 0.0) -> None:
+        """``dc`` is the subcarrier, whole or not, at the receiver's zero frequency."""
         self.wf = wf
         self.measured = sums.response
-        below = np.cumsum(power(wf.coefficients))
-        first, last = np.searchsorted(below, [_EDGE_SHARE, 1 - _EDGE_SHARE])
-        across = np.interp(np.arange(wf.shifts), [first, last], [-1, 1])
-        self.band = (np.arange(wf.shifts) >= first) & (np.arange(wf.shifts) <= last)
+        first, last = np.searchsorted(np.cumsum(power(wf.coefficients)), [_EDGE_SHARE, 1 - _EDGE_SHARE])
+        places, from_dc = np.arange(wf.shifts), wf.subcarriers - dc
+        self.band = (places >= first) & (places <= last) & (np.abs(from_dc) > _NEAREST_DC)
         weights = sums.weights * self.band
         self.sharpness = np.sqrt(weights / variance)  # 1 / each subcarrier's standard deviation
         self.shares = weights / weights.sum()
         degree = int(np.clip((last - first) // 3, 2, _DEGREE))
-        polynomials = np.polynomial.chebyshev.chebvander(across, degree).T
-        amplitude = self._apart_from(polynomials[1:], polynomials[:1])
-        phase = self._apart_from(polynomials[2:], polynomials[:2])
-        self.shapes = np.concatenate([amplitude, 1j * phase])
-        self.degrees = np.r_[1 : degree + 1, 2 : degree + 1]
-        self.families = (np.arange(len(amplitude)), np.arange(len(amplitude), len(self.shapes)))
+        polynomials = np.polynomial.chebyshev.chebvander(np.interp(places, [first, last], [-1, 1]), degree).T
+        orders = np.arange(1, _NOTCH_ORDER + 1)
+        notch = ratio(self.band * 1.0, from_dc) ** orders[:, None]
+        families = [
+            (self._apart_from(polynomials[1:], polynomials[:1]), np.arange(1, degree + 1)),
+            (1j * self._apart_from(polynomials[2:], polynomials[:2]), np.arange(2, degree + 1)),
+            (np.concatenate([notch, 1j * notch]), np.tile(orders, 2)),
+        ]
+        self.shapes, self.degrees = map(np.concatenate, zip(*families, strict=True))
+        ends = np.cumsum([len(degrees) for _, degrees in families])
+        self.families = np.split(np.arange(ends[-1]), ends[:-1])
+
+    def bend(self, model: Model) -> np.ndarray:
+        """The smooth part of the response's phase, in radians, (M,)."""
+        phase = self.families[1]
+        return (model.terms[phase] @ model.shapes[phase]).imag
 
     def _apart_from(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
         root = np.sqrt(self.shares)

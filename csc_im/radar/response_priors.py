@@ -13,7 +13,7 @@ from .sums import cell, wrapped
 
 CLOSE_CELLS = 1.5  # nearer than this, a pair and a filter look much alike
 MOST_RIPPLE = 0.1  # in nepers, each way: 1.7 dB from crest to trough
-RINGING_COST = 20.0  # the most evidence that a filter's own echo was seen to show
+RINGING_COST = 35.0  # the most evidence that a filter's own echo was seen to show
 _RINGING_CELLS = 7.0  # how late that echo comes, up to order 10
 _RINGING_BEND = 3.0  # times the rms bend of its phase, at most: a filter with an even delay does not ring
 _MOST_ECHO = 0.075  # a filter with 1 dB of ripple has an echo of 0.06, and none has a larger one
@@ -69,7 +69,7 @@ class Priors:
 
     def ringing(self, model: Model) -> int:
         """How many targets could be the echo that a steep filter with ripple sends after another."""
-        bend = math.sqrt(self.problem.shares @ model.log_response.imag**2)
+        bend = math.sqrt(self.problem.shares @ self.problem.bend(model) ** 2)
         offsets, gains = self._relations(model)
         faint = np.abs(gains) < min(_MOST_ECHO, _RINGING_BEND * bend)
         return int(np.any((offsets > 0) & (offsets < _RINGING_CELLS) & faint, axis=0).sum())

@@ -1,5 +1,6 @@
 """What the user must be told about the returns in an echo. Every piece of advice here has a test that follows it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -19,6 +20,8 @@ _WIDE = (
 )
 _CLUTTERED = 10.0  # times the noise
 _STILL_TURNS = 0.1  # a moving target whose phase turns this far keeps 98% of its gain
+_MOST_MIXED = 0.2  # of the weaker return is more than even hard clipping mixes out of two
+_MIXED_ANGLE = 0.8  # radians that an amplifier may turn the product
 _MOST_LISTED = 3
 _SETTLE = "--calibration would settle it"
 
@@ -89,6 +92,20 @@ class Reporter:
             "wide",
             f"The return at {self._metres(delay)} is wider than one target should be; it may be several.",
         )
+
+    def mixing(self, found: Returns) -> None:
+        """An overdriven receiver mixes returns a and b into one at 2a - b, whose gain goes as -a² b*."""
+        for a, b in itertools.permutations(range(len(found.delays)), 2):
+            product = -(found.gains[a] ** 2) * found.gains[b].conjugate()
+            there = np.abs(found.delays - 2 * found.delays[a] + found.delays[b]) < cell(self.wf) / 8
+            faint = np.abs(found.gains) < _MOST_MIXED * np.abs(found.gains[[a, b]]).min()
+            in_phase = np.abs(np.angle(found.gains * product.conjugate())) < _MIXED_ANGLE
+            for delay in found.delays[there & faint & in_phase]:
+                self.notices.add(
+                    "mixing",
+                    f"The target at {self._metres(delay)} is just what an overdriven receiver would make of those "
+                    f"at {self._listed(np.sort(found.delays[[a, b]]))}. If it is, less gain will remove it.",
+                )
 
     def lost_phase(self) -> None:
         self.notices.add(

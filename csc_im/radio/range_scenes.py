@@ -13,9 +13,10 @@ from ..radar.flat_fit import Returns
 from ..radar.sums import EchoSums, cell, ramps
 from ..waveform.parameters import Waveform
 from .echoes import aliases
-from .echoes.alignment import Alignment, Burst, Progress
+from .echoes.alignment import Alignment, Burst
 from .echoes.calibration import Calibration
 from .echoes.motion import Change, find_changes
+from .echoes.notices import Progress
 from .echoes.summing import sum_symbols
 
 _MARGIN_CELLS = 2  # searched beyond each end of the window
@@ -125,7 +126,7 @@ class SceneReader:
         for burst in self.alignment.bursts(zero, most=self.request.symbols):
             yield burst
             done += len(burst.times)
-            self.progress(done / total)
+            self.progress("summing", done / total)
 
     def _read(self, zero: float, wanted: int | None) -> Scene:
         wf, request = self.wf, self.request
@@ -147,6 +148,7 @@ class SceneReader:
             depth=request.deepest,
             wanted=wanted,
             known_flat=request.simulated or self.radio is not None,
+            dc=-self.alignment.pair.turns * wf.fft_size,
         )
         return Scene(
             self.alignment,

@@ -7,10 +7,12 @@ from ..radar.explanations import inside
 from ..radar.flat_fit import Returns, fit_flat
 from ..radar.sums import cell
 from ..waveform.parameters import Waveform
+from .echoes.motion import Change
 from .range_notices import Reporter
 from .range_scenes import Request, Scene, range_window
 
 _SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
+_LARGE_CHANGE = 0.3  # of the strongest return
 _CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
 
 
@@ -21,7 +23,7 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     within, strong = inside(returns, range_window(wf)), sizes >= request.depth
     aliased = scene.true_delays != returns.delays
     shown = within & strong & ~aliased if counting else within
-    changes = [each for each in scene.changes if not _near(wf, each.delay, returns.delays[aliased])]
+    changes = [each for each in scene.changes if _matters(wf, each, returns.delays[aliased])]
     hidden = (
         within & ~shown & ~aliased & ~_near(wf, returns.delays, np.array([each.delay for each in changes]))
     )
@@ -37,11 +39,21 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     if counting and not request.simulated:
         found = _joined(wf, found, reporter)
     reporter.doubts(scene, found)
+    if not request.simulated:
+        reporter.mixing(found)
     return _with_all_errors(scene, found)
 
 
 def _near(wf: Waveform, delays: np.ndarray | float, others: np.ndarray) -> np.ndarray:
     return np.any(np.abs(np.subtract.outer(delays, others)) < cell(wf), axis=-1)
+
+
+def _matters(wf: Waveform, change: Change, aliases: np.ndarray) -> bool:
+    """A return beyond the prefix changes with the symbols that it mixes, so only a large change counts there."""
+    low, high = range_window(wf)
+    return (low <= change.delay <= high or change.size > _LARGE_CHANGE) and not _near(
+        wf, change.delay, aliases
+    )
 
 
 def _placed(wf: Waveform, scene: Scene, request: Request, shown: np.ndarray) -> Returns:

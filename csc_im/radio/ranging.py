@@ -6,6 +6,7 @@ radio's response) and ``range_verdicts.py`` (what to believe, and what to say). 
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +20,9 @@ from ..radar.flat_fit import NOTHING, Returns
 from ..radar.profiles import correlate
 from ..support import checks
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
-from .echoes.alignment import Progress, align
+from .echoes.alignment import align
 from .echoes.calibration import calibrate
-from .echoes.notices import Notice, Notices
+from .echoes.notices import Notice, Notices, Progress, unwatched
 from .echoes.preparation import prepared, report_clipping
 from .impairments import IMPAIRED, MAX_DELAY
 from .range_notices import Reporter
@@ -76,7 +77,7 @@ def range_recordings(
     zero: str | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
-    progress: Progress | None = None,
+    progress: Callable[[float, float, str], None] | None = None,
 ) -> tuple[Ranging, np.ndarray, np.ndarray]:
     """The targets in an echo of a recording, from all its symbols together; then its ``range_profile``.
 
@@ -95,7 +96,7 @@ def range_recordings(
             The default is the first for radio, and the second for sound.
         wave_speed: In m/s. That of sound in air for a waveform in the audio band, and else that of light.
         tune: How far above the echo's centre frequency the signal lies, in Hz. The calibration shares it.
-        progress: Called now and then with the share of the work that is done.
+        progress: Called with the seconds of echo that are done, those in all, and the name of the step.
 
     See ``estimate_range`` for the other arguments.
     """
@@ -128,9 +129,10 @@ def range_recordings(
         simulated=_is_simulated(echo),
         metres=speed * wf.duration / 2,
     )
-    notices, report = Notices(), progress or (lambda share: None)
+    notices = Notices()
     _report_carriers(sent, echo, tune, notices)
-    report_clipping(echo, notices)
+    if not request.simulated:
+        report_clipping(echo, notices)
     sent, echo = prepared(sent, wf, notices), prepared(echo, wf, notices, tune)
     reporter, radio = Reporter(wf, request, notices), None
     if calibration is not None:
@@ -139,16 +141,9 @@ def range_recordings(
         radio = calibrate(wf, sent, prepared(loopback, wf, notices, tune), known_delay, notices)
         reporter.calibration(radio, loopback.name)
     expected = delay * wf.sample_rate + (radio.zero if radio else 0.0)
-    alignment = align(
-        wf,
-        sent,
-        echo,
-        notices,
-        expected=expected,
-        most=request.symbols,
-        progress=lambda share: report(share / 2),
-    )
-    reader = SceneReader(alignment, radio, request, lambda share: report((1 + share) / 2))
+    watch = unwatched if progress is None else _in_seconds(progress, len(echo) / wf.sample_rate)
+    alignment = align(wf, sent, echo, notices, expected=expected, most=request.symbols, progress=watch)
+    reader = SceneReader(alignment, radio, request, watch)
     scene = reader.from_start(expected) if zero == "start" else None
     origin = ("calibration" if radio else "start") if scene else ("direct" if zero == "direct" else "unknown")
     scene = scene or reader.from_first_return(expected)
@@ -157,6 +152,10 @@ def range_recordings(
     result = _result(wf, scene, targets_of(wf, scene, request, reporter), origin, request, notices)
     ranges, profile = correlate(wf, scene.sums.matched, scene.sums.weights, wf.cp_size / wf.fft_size)
     return result, ranges * request.metres / period_range(wf), profile
+
+
+def _in_seconds(progress: Callable[[float, float, str], None], seconds: float) -> Progress:
+    return lambda step, share: progress(share * seconds, seconds, step)
 
 
 def _speed(wf: Waveform, wave_speed: float | None) -> float:

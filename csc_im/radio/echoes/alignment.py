@@ -10,7 +10,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,12 +21,10 @@ from ...iq.recording import BLOCK, Recording
 from ...waveform.parameters import Waveform
 from . import clocks
 from .following import GROUP, Follower, Track
-from .notices import Notices
+from .notices import Notices, Progress, unwatched
 from .search import PROBE_SYMBOLS, Anchor, AnchorSearch
-from .symbols import Pair, symbol_grid
+from .symbols import Pair, onset, symbol_grid
 
-Progress = Callable[[float], None]  # told the share of a task that is done
-_LEAST_LIKENESS = 0.4  # of prefix and end in what was sent: a reference at -2 dB has this much
 _MOSTLY = 0.5  # of the symbols match, unless something is wrong
 _LEVEL_STEP = 1.12  # 1 dB
 
@@ -37,7 +35,7 @@ class Burst(NamedTuple):
     sent: np.ndarray  # w_k, (symbols, M)
     echo: np.ndarray  # b_k, without the offsets of frequency and clock
     times: np.ndarray  # of the symbols' starts in the echo, in seconds
-    gains: np.ndarray  # the strongest return's, against its first; all 1 if it holds still
+    gains: np.ndarray  # the strongest return's, against its usual one; all 1 if it holds still
     noise: float  # the variance on a subcarrier of ``sent``, if that was itself recorded
 
 
@@ -46,7 +44,7 @@ class Alignment:
     """An echo lined up with what was sent.
 
     Attributes:
-        groups: The symbols to use. Their ``lag`` is against the start's, and their ``gain`` too.
+        groups: The symbols to use. Their ``lag`` is against the start's.
         lag: The strongest return's delay in samples at the start, or None if it is too weak to be followed.
         lag_error: In samples, the standard deviation that following the lag adds to every delay.
         slope: The clock offset: the lag's growth in a sample.
@@ -102,7 +100,7 @@ def align(
     *,
     expected: float = 0.0,
     most: float = math.inf,
-    progress: Progress = lambda share: None,
+    progress: Progress = unwatched,
 ) -> Alignment:
     """Line up two recordings at the waveform's rate, and say what had to be corrected.
 
@@ -112,31 +110,22 @@ def align(
     """
     if min(len(sent), len(echo)) < wf.samples_per_symbol:
         raise ValueError(f"{sent.name} and {echo.name} share no whole symbol; one is truncated")
-    anchor = AnchorSearch(wf, sent, echo, round(expected)).find()
-    _check_symbols(wf, sent, [max(0, anchor.start - anchor.lag)] if anchor else [0, len(sent) // 2])
+    first = onset(wf, sent)
+    anchor = AnchorSearch(wf, sent, echo, first, round(expected), progress).find()
     if anchor:
         pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
-        follower = Follower(pair, anchor, lambda position: progress(position / len(echo)))
-        track = follower.follow(max(most, 2 * PROBE_SYMBOLS))
+        track = Follower(pair, anchor, progress).follow(max(most, 2 * PROBE_SYMBOLS))
         if len(track.groups):
             alignment = _from_track(pair, anchor, track, expected)
             _report(alignment, track, notices)
             return alignment
-    return _as_expected(Pair(wf, sent, echo), expected)
+    return _as_expected(Pair(wf, sent, echo), first, expected)
 
 
-def _check_symbols(wf: Waveform, sent: Recording, places: list[int]) -> None:
-    if max(symbol_grid(wf, sent, place).likeness for place in places) < _LEAST_LIKENESS:
-        raise ValueError(
-            f"{sent.name} does not consist of this waveform's symbols, or is too noisy to show them; "
-            "give the recording that was sent first, and check fft_size, cp_size and its sample rate"
-        )
-
-
-def _as_expected(pair: Pair, expected: float) -> Alignment:
+def _as_expected(pair: Pair, start: int, expected: float) -> Alignment:
     """Every symbol that the recordings share if the echo's delay is the expected one."""
     wf, length = pair.wf, pair.wf.samples_per_symbol
-    grid = symbol_grid(wf, pair.sent, 0)
+    grid = symbol_grid(wf, pair.sent, start)
     end = min(len(pair.sent), len(pair.echo) - math.floor(expected))
     first = max(0, -math.floor(expected) - wf.cp_size)
     first += (grid.phase - first) % length
@@ -155,11 +144,13 @@ def _as_expected(pair: Pair, expected: float) -> Alignment:
 def _from_track(pair: Pair, anchor: Anchor, track: Track, expected: float) -> Alignment:
     length, loop = pair.wf.samples_per_symbol, len(pair.sent)
     times = track.groups["start"] + track.groups["lag"] + track.groups["symbols"] * (length / 2)
-    timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop)
+    timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop, expected)
     groups, times = track.groups[timing.kept], times[timing.kept]
     turns = clocks.fit_turns(times, groups["gain"], timing.stretches, anchor.turns)
     gains = groups["gain"] * np.exp(2j * np.pi * (anchor.turns - turns) * times)
-    groups["gain"] = gains / gains[0] if clocks.wanders(gains) else 1
+    groups["gain"] = 1
+    if clocks.wanders(gains):
+        groups["gain"] = gains / (np.median(np.abs(gains)) * np.exp(1j * np.angle(gains[0])))
     rounds = 0  # a loop's delay is known only up to whole rounds, so the nearest to the expected one is taken
     if np.any(np.diff(groups["start"]) < 0):
         rounds = round((expected - timing.lag) / loop)
@@ -200,7 +191,7 @@ def _report(alignment: Alignment, track: Track, notices: Notices) -> None:
         notices.add(
             "poor_match",
             f"Only {track.share:.0%} of {echo} matches {sent}, and only that is used. All packets share their "
-            "preamble, so check that this is the recording that was sent.",
+            "preamble, so check that this is the recording that was sent, and the sample rates.",
         )
     elif alignment.jumps:
         often = "once" if alignment.jumps == 1 else f"{alignment.jumps} times"
@@ -214,5 +205,5 @@ def _report(alignment: Alignment, track: Track, notices: Notices) -> None:
         notices.add(
             "level",
             f"The level of {echo} changes by {20 * math.log10(levels.max() / levels.min()):.1f} dB: a gain "
-            "control is at work, or returns within one cell move. Gains are those at its start.",
+            "control is at work, or returns within one cell move. Gains are those at its median level.",
         )

@@ -47,7 +47,8 @@ def _parallel_lines(times: np.ndarray, values: np.ndarray, stretches: np.ndarray
         return Line(0.0, math.inf, 0.0)
     slope = times @ values / (times @ times)
     scatter = math.sqrt(np.sum((values - slope * times) ** 2) / spare)
-    return Line(slope, scatter / math.sqrt(times @ times), scatter)
+    doubt = 1 + (_SURE / spare) ** 2  # a few values can lie on a line by chance
+    return Line(slope, doubt * scatter / math.sqrt(times @ times), scatter)
 
 
 def _means(values: np.ndarray, stretches: np.ndarray) -> np.ndarray:
@@ -65,8 +66,15 @@ def _jumps(times: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return surprises > np.clip(1.5 * _SURE * usual, _LEAST_JUMP, _SURE_JUMP)
 
 
-def fit_timing(times: np.ndarray, lags: np.ndarray, symbols: np.ndarray, length: int, loop: int) -> Timing:
-    """From each group's time in the echo, lag and symbols; a symbol's ``length``; and that of what was sent."""
+def fit_timing(
+    times: np.ndarray, lags: np.ndarray, symbols: np.ndarray, length: int, loop: int, expected: float
+) -> Timing:
+    """From each group's time in the echo, its lag and its symbols.
+
+    Args:
+        length, loop: The samples in a symbol, and in all that was sent.
+        expected: The lag if the recordings began together.
+    """
     rounds = np.r_[0, np.cumsum(np.rint(np.diff(lags) / loop))] * loop
     jumps = _jumps(times, lags - rounds)
     kept = ~(np.r_[False, jumps] | np.r_[jumps, False])
@@ -78,7 +86,7 @@ def fit_timing(times: np.ndarray, lags: np.ndarray, symbols: np.ndarray, length:
     drifting = abs(line.slope) > _SURE * line.error and abs(line.slope) * np.ptp(times) > _LEAST_WALK
     slope = line.slope if drifting else 0.0
     levels = _means(lags - slope * times, stretches)
-    first = _first_sure_stretch(levels, np.bincount(stretches, symbols[kept]), length)
+    first = _first_sure_stretch(levels, np.bincount(stretches, symbols[kept]), length, expected)
     counts = np.maximum(np.bincount(stretches), 1)
     errors = line.scatter * np.sqrt(1 / counts + 1 / counts[first])
     shifts = levels - levels[first]
@@ -93,10 +101,11 @@ def fit_timing(times: np.ndarray, lags: np.ndarray, symbols: np.ndarray, length:
     return Timing(kept, stretches, levels[first] + offset + slope * began, drifts, slope, error)
 
 
-def _first_sure_stretch(levels: np.ndarray, symbols: np.ndarray, length: int) -> int:
+def _first_sure_stretch(levels: np.ndarray, symbols: np.ndarray, length: int, expected: float) -> int:
     """The first stretch, unless that matched the preamble of the wrong packet."""
     sure = int(np.argmax(symbols >= min(_OWN_SYMBOLS, symbols.max())))
-    return int(np.argmax((symbols > 0) & (np.abs(levels - levels[sure]) < _NEAR_SYMBOLS * length)))
+    likely = (np.abs(levels - levels[sure]) < _NEAR_SYMBOLS * length) | (np.abs(levels - expected) < length)
+    return int(np.argmax((symbols > 0) & likely))
 
 
 def fit_turns(times: np.ndarray, gains: np.ndarray, stretches: np.ndarray, removed: float) -> float:

@@ -6,7 +6,6 @@ or the loop has come round, and the echo is sought again.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,9 @@ from ...iq.recording import BLOCK
 from ...radar.echoes import power
 from ...radar.sums import ratio
 from ...waveform.symbols import spectra_to_period
-from .search import Anchor, peaks, without_tones
+from .correlation import peaks, without_tones
+from .notices import Progress
+from .search import Anchor
 from .symbols import Grid, Pair, symbol_grid
 
 GROUP = np.dtype(
@@ -34,7 +35,9 @@ _MATCH = 0.3  # of the anchor's strength: half of a group's symbols, about
 _CLEAR = 18.0  # and at least this far above the noise
 _TEMPLATE_FLOOR = 0.05  # of the peak's power; weaker parts of the anchor's profile may be its noise
 _TONE = 4.0  # a subcarrier with this many times the usual power is weighted down
+_LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
 _POINTS = 3  # of a profile, in a sample
+_PROBE_SYMBOLS = 16  # at the least: more than the beacon, which fits every fft_size samples
 _FOUND_AGAIN = 30.0  # the least strength of a match after a loss
 
 
@@ -55,17 +58,20 @@ class _Batch(NamedTuple):
 class Follower:
     """Walks through the echo once. ``lag`` is always the latest that was seen."""
 
-    def __init__(self, pair: Pair, anchor: Anchor, advance: Callable[[int], None]) -> None:
-        self.pair, self.wf, self.advance = pair, pair.wf, advance
+    def __init__(self, pair: Pair, anchor: Anchor, progress: Progress) -> None:
+        self.pair, self.wf, self.progress = pair, pair.wf, progress
         self.length = self.wf.samples_per_symbol
         self.points = fft.next_fast_len(_POINTS * self.wf.fft_size)
-        anchor_symbols = max(1, anchor.length // self.length)
-        self.size = max(_FEWEST_SYMBOLS, math.ceil(_GROUP_STRENGTH / anchor.strength * anchor_symbols))
-        self.size = min(self.size, 2 * anchor_symbols)
         self.lag = float(anchor.lag)
         self.window_lag = anchor.lag  # with which the present batch was read
         self.grid = Grid(0, 0.0, 1.0)
-        self._learn(anchor, anchor_symbols)
+        self.size = _FEWEST_SYMBOLS  # of a group
+        self.template, self.strength = self._learn(anchor)
+        if self.strength * self.size < _GROUP_STRENGTH:
+            symbols = max(1, anchor.length // self.length)
+            self.size = min(math.ceil(_GROUP_STRENGTH / anchor.strength * symbols), 2 * symbols)
+            self.size = max(self.size, _FEWEST_SYMBOLS)
+            self.template, self.strength = self._learn(anchor)
         self.next_search, self.patience = 0, self.size * self.length
 
     def follow(self, most: float) -> Track:
@@ -73,7 +79,7 @@ class Follower:
         found, tallies, matched_symbols = [np.zeros(0, GROUP)], [np.zeros(0, int)], 0
         position, count = 0, _FEWEST_SYMBOLS
         while position + self.wf.fft_size <= len(self.pair.echo) and matched_symbols < most:
-            self.advance(position)
+            self.progress("following", position / len(self.pair.echo))
             starts = self._starts(position, count * self.size)
             if not len(starts):
                 position = self._beyond_the_end(position)
@@ -136,7 +142,7 @@ class Follower:
         sent, echo = self.pair.spectra(starts - early, np.full(len(starts), float(self.window_lag)))
         sent_power, echo_power = power(sent), power(echo)
         energies = sent_power.sum(1)
-        live = energies > 4 * self.grid.noise * self.wf.shifts / self.wf.fft_size * self.grid.likeness
+        live = energies > _LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
         levels = echo_power.sum(0)
         trust = np.minimum(1, ratio(_TONE * np.median(levels), levels))
         edges = np.arange(0, len(starts), self.size)
@@ -151,12 +157,11 @@ class Follower:
         )
         return _Batch(profiles, noises, np.diff(edges, append=len(starts)), counts)
 
-    def _learn(self, anchor: Anchor, symbols: int) -> None:
-        """Take the anchor's best group as the template, with its strongest return at delay 0."""
-        starts = self._starts(max(anchor.start, anchor.lag), max(symbols, self.size))
+    def _learn(self, anchor: Anchor) -> tuple[np.ndarray, float]:
+        """The spectrum of the anchor's best profile, with its peak at delay 0; and that peak's strength a symbol."""
+        starts = self._starts(max(anchor.start, anchor.lag), max(anchor.length // self.length, self.size))
         if not len(starts):
-            self.template, self.strength = np.zeros(self.points // 2 + 1), math.inf
-            return
+            return np.zeros(self.points // 2 + 1), math.inf
         batch = self._measure(starts)
         strengths = ratio(power(batch.profiles), batch.noises[:, None])
         near = np.abs(fft.fftfreq(self.points, 1 / self.wf.fft_size)) <= 2
@@ -166,8 +171,8 @@ class Follower:
         template = np.maximum(profile - max(_TEMPLATE_FLOOR * profile[top], min(8, profile[top] / 2)), 0)
         centre = _vertex(np.sqrt(profile)[None], np.array([top]))[0]
         turn = np.exp(2j * np.pi * fft.rfftfreq(self.points) * centre)
-        self.template = (fft.rfft(template / (profile[top] or 1)) * turn).conj().astype(np.complex64)
-        self.strength = profile[top] / max(1, batch.live[best])
+        spectrum = (fft.rfft(template / (profile[top] or 1)) * turn).conj().astype(np.complex64)
+        return spectrum, profile[top] / max(1, batch.live[best])
 
     def _groups(self, starts: np.ndarray, batch: _Batch) -> tuple[np.ndarray, np.ndarray]:
         """Each group's lag and gain, and whether it matches at all."""
@@ -189,7 +194,7 @@ class Follower:
 
         Each failure doubles the wait until the next try, so a long silence costs few searches.
         """
-        count = min(2 * self.size * self.length, len(self.pair.echo) - position)
+        count = min(max(2 * self.size, _PROBE_SYMBOLS) * self.length, len(self.pair.echo) - position)
         if position < self.next_search or count < self.length:
             return False
         self.next_search, self.patience = position + self.patience, 2 * self.patience
@@ -197,8 +202,8 @@ class Follower:
         expected, whole = position - self.window_lag, len(self.pair.sent)
         needed = max(_FOUND_AGAIN, _MATCH * self.strength * count / self.length)
         nearby = [(middle - 2 * count, middle + 2 * count) for middle in (expected, expected - whole)]
-        for low, high in (*nearby, (0, whole)):
-            ((place, fit),) = peaks([probe], self.pair.sent, low, high)
+        for span in (*nearby, (0, whole)):
+            ((place, fit),) = peaks([probe], self.pair.sent, span)
             if fit > needed:
                 self.lag = float(position - place)
                 return place != expected

@@ -13,6 +13,10 @@ from ...waveform.symbols import spectra_to_period
 from .summing import Segments
 
 _CLEAR = 40.0  # times the map's median, which noise passes once in 10^12 cells
+_CLEAR_STEP = (
+    22.0  # the same for a step, which is sought only where there is a return, so in far fewer places
+)
+_LEAST_SPREAD = 0.05  # so that a few segments at either end cannot make a step
 _JITTER = 0.03  # a return may change by this share of itself and still count as steady
 _SIDELOBES = 0.05  # of the strongest change; weaker ones may be part of it
 _APART_CELLS = 3
@@ -47,6 +51,13 @@ def find_changes(wf: Waveform, segments: Segments, depth: float) -> list[Change]
     return changes[:_MOST_CHANGES]
 
 
+def _steps(left: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """At each delay, the power of the largest difference between the times before and after any one moment."""
+    before = np.cumsum(weights) / weights.sum()
+    spread = before * (1 - before)
+    return (power(np.cumsum(left, axis=0)) / np.maximum(spread, _LEAST_SPREAD)[:, None]).max(0)
+
+
 def _changes(
     wf: Waveform, matched: np.ndarray, weights: np.ndarray, span: float, depth: float
 ) -> list[Change]:
@@ -58,15 +69,17 @@ def _changes(
     taper = (taper / (taper @ weights.sum(0, dtype=float))).astype(np.float32)
     points = fft.next_fast_len(2 * wf.shifts)
     steady = np.abs(spectra_to_period(wf, matched.sum(0) * taper, points))
-    left = (matched - weights * ratio(matched.sum(0), weights.sum(0))) * taper
-    powers = power(fft.fft(spectra_to_period(wf, left, points), 2 * len(left), axis=0))
+    left = spectra_to_period(wf, (matched - weights * ratio(matched.sum(0), weights.sum(0))) * taper, points)
+    powers = power(fft.fft(left, 2 * len(left), axis=0))
     dopplers, noise = fft.fftfreq(len(powers), span), float(np.median(powers))
-    sizes = np.sqrt(powers.max(0))
+    steps = _steps(left, weights.sum(1, dtype=float))
+    stepping = (steps > _CLEAR_STEP * noise) & (steady**2 > _CLEAR_STEP * noise)
+    sizes = np.sqrt(np.maximum(powers.max(0), steps * stepping))
     reach = 2 * math.ceil(_APART_CELLS * cell(wf) * points / 2) + 1
     least = np.maximum(_JITTER * ndimage.maximum_filter1d(steady, reach, mode="wrap"), depth * steady.max())
     tops = sizes == ndimage.maximum_filter1d(sizes, reach, mode="wrap")
     changes, seconds = [], len(left) * span
-    for place in np.flatnonzero(tops & (sizes > least) & (sizes**2 > _CLEAR * noise)):
+    for place in np.flatnonzero(tops & (sizes > least) & (stepping | (sizes**2 > _CLEAR * noise))):
         before, peak, after = sizes.take([place - 1, place, place + 1], mode="wrap")
         between = (before - after) / (2 * (before - 2 * peak + after) or 1)
         doppler = dopplers[powers[:, place].argmax()]

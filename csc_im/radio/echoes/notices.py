@@ -1,9 +1,15 @@
-"""Caveats on a result, which are both logged and kept with it."""
+"""Telling the user: caveats on a result, which are both logged and kept with it, and how far the work has come."""
 
 import logging
+from collections.abc import Callable
 from typing import NamedTuple
 
+Progress = Callable[[str, float], None]  # told a step's name, and the share of it that is done
 log = logging.getLogger("csc_im")
+
+
+def unwatched(step: str, share: float) -> None:
+    """The ``Progress`` that shows nothing."""
 
 
 class Notice(NamedTuple):

@@ -13,6 +13,7 @@ from ...waveform.symbols import samples_to_spectra
 
 _GRID_SYMBOLS = 96  # enough for the prefixes to show at 0 dB, and more than the beacon, which fits any grid
 _CLEAN = 1e-4  # a prefix this near its symbol's end was never on the air
+_LEAST_LIKENESS = 0.4  # of prefix and end: a reference at an SNR of -2 dB has this much
 _BETTER_GRID = 1.25  # a grid must be this much better than the present one to replace it
 _OFF_GRID = 4.0  # times the lower quartile of the prefixes' misfits is more than noise gives
 _GAP = 4  # zeros in a row that mark lost or damaged samples; coarse converters give shorter runs
@@ -49,6 +50,19 @@ def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> Gr
         turn = np.exp(1j * np.angle(same[best]))  # of a reference that is off in frequency
         noise = _noise((early - late * turn).reshape(count, length)[:, middle])
     return Grid((start + best) % length, noise, 1 - misfits[best])
+
+
+def onset(wf: Waveform, sent: Recording) -> int:
+    """About where the first symbol is, after any silence or noise."""
+    length = wf.samples_per_symbol
+    for start in range(0, len(sent), _GRID_SYMBOLS * length):
+        if symbol_grid(wf, sent, start).likeness > _LEAST_LIKENESS:
+            powers = power(stretch(sent, start, _GRID_SYMBOLS * length)).reshape(-1, length).sum(1)
+            return start + length * int(np.argmax(powers > powers.max() / 2))
+    raise ValueError(
+        f"{sent.name} does not consist of this waveform's symbols, or is too noisy to show them; "
+        "give the recording that was sent first, and check fft_size, cp_size and its sample rate"
+    )
 
 
 def _noise(differences: np.ndarray) -> float:

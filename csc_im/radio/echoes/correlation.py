@@ -1,0 +1,71 @@
+"""Sliding a probe along a whole recording, a block at a time."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from ...iq.recording import BLOCK, Recording, stretch
+from ...radar.echoes import power
+from .notices import Progress, unwatched
+
+Prepare = Callable[[np.ndarray], np.ndarray]
+_TONE = 3.0  # times the ninth decile of a spectrum's magnitudes: signal and noise never reach it
+_LEAST_ENERGY = 0.5  # of a block's loudest place is assumed anywhere, lest a scrap beside silence seem to fit
+
+
+def peaks(
+    probes: list[np.ndarray],
+    recording: Recording,
+    span: tuple[int, int],
+    prepare: Prepare = np.asarray,
+    progress: Progress = unwatched,
+) -> list[tuple[int, float]]:
+    """For each probe, the start within ``span`` at which it fits the recording best, and how well.
+
+    The probes are equally long. The fit is the correlation's power over what noise of the same energy would
+    give. Each block of the recording first goes through ``prepare``.
+    """
+    length = len(probes[0])
+    low, high = max(span[0], -length // 2), min(span[1], len(recording) - length // 2)
+    size = fft.next_fast_len(min(max(high - low, 1), max(BLOCK, 2 * length)) + length)
+    spectra = [fft.fft(unit(probe), size).conj() for probe in probes]
+    best = [(low, 0.0)] * len(probes)
+    for start in range(low, high, size - length):
+        progress("searching", (start - low) / (high - low))
+        samples = unit(prepare(stretch(recording, start, size, centred=True)))
+        count = min(size - length, high - start)
+        running = np.r_[0, np.cumsum(power(samples), dtype=float)]
+        energies = running[length : length + count] - running[:count]
+        scale = length / np.maximum(energies, _LEAST_ENERGY * energies.max() + 1e-12)
+        spectrum = fft.fft(samples, overwrite_x=True)
+        for which, probe in enumerate(spectra):
+            fits = power(fft.ifft(spectrum * probe, overwrite_x=True)[:count]) * scale
+            place = int(fits.argmax())
+            if fits[place] > best[which][1]:
+                best[which] = start + place, float(fits[place])
+    return best
+
+
+def without_tones(samples: np.ndarray) -> np.ndarray:
+    """The samples with DC removed and any spectral line cut down to the rest."""
+    spectrum = fft.fft(samples)
+    sizes = np.abs(spectrum)
+    limit = _TONE * np.quantile(sizes[:: 1 + 2 * (len(sizes) >> 13)], 0.9)
+    lines = sizes > limit
+    spectrum[lines] *= limit / sizes[lines]
+    spectrum[0] = 0
+    return fft.ifft(spectrum, overwrite_x=True)
+
+
+def unit(samples: np.ndarray) -> np.ndarray:
+    """Scaled to an energy of 1, unless silent."""
+    return samples / np.float32(math.sqrt(power(samples).sum(dtype=float)) or 1)
+
+
+def products(samples: np.ndarray) -> np.ndarray:
+    """x[n] x*[n-1], less the slow part that any two chirps share."""
+    scaled = unit(samples) * np.float32(math.sqrt(len(samples)))
+    steps = scaled * np.roll(scaled, 1).conj()
+    return steps - np.roll(steps, 2)
