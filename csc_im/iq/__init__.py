@@ -1,1 +1,1 @@
-"""Recordings of IQ samples, in and out. Nothing here knows of packets."""
+"""Recordings of IQ samples and of sound, and streams of them, in and out. Nothing here knows of packets."""

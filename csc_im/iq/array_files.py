@@ -1,5 +1,6 @@
 """The arrays in NumPy, MATLAB and HDF5 files, by name. A struct's fields go by names such as ``capture.iq``."""
 
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -66,12 +67,16 @@ def _within_matlab(name: str, value: Any) -> Named:
                 yield from _within_matlab(f"{struct}.{field}", element[field])
 
 
-def matlab_arrays(path: Path) -> dict[str, Array]:
-    """Up to version 7. Later files are HDF5."""
+def matlab_arrays(path: Path, wanted: str | None) -> dict[str, Array]:
+    """Up to version 7; later files are HDF5. If a variable is ``wanted``, other long ones are not loaded."""
     from scipy.io import matlab
 
     try:
-        variables = matlab.loadmat(path)
+        shapes = {name: shape for name, shape, _ in matlab.whosmat(path)}
+        needed = [
+            name for name in shapes if wanted not in shapes or name == wanted or math.prod(shapes[name]) == 1
+        ]
+        variables = matlab.loadmat(path, variable_names=needed)
     except (matlab.MatReadError, NotImplementedError, ValueError, TypeError, IndexError, OSError, zlib.error):
         raise ValueError(f"{path} is truncated, or is not a MATLAB file") from None
     return {

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..support import checks
 from .sample_types import SampleType
 
 log = logging.getLogger("csc_im")
@@ -40,6 +41,14 @@ class Layout:
                     raise ValueError(f"{self.path} shrank while it was being read")
                 at += count
         return self.sample_type.decode(data, self.channels, self.channel)
+
+
+def chosen_channel(name: str, channels: int, channel: int | None) -> int:
+    if channel is None and channels > 1:
+        log.warning(
+            "%s has %d channels; reading channel 0 unless an input channel is chosen.", name, channels
+        )
+    return checks.integer("the input channel", channel or 0, 0, channels - 1)
 
 
 def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> int:

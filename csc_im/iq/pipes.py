@@ -65,7 +65,12 @@ def opened(place: FilePath, writing: bool = False) -> Iterator[BinaryIO]:
                 f"{name} is a terminal, which binary data would garble; pipe it on, or name a file"
             )
         _widen(file)
-        yield file
+        try:
+            yield file
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):
+                error.filename = error.filename or name
+            raise
 
 
 def read_some(file: BinaryIO, most: int = CAPACITY) -> bytes:

@@ -97,7 +97,7 @@ def _open_arrays(path: Path, start: bytes, channel: int | None, name: str | None
         variables = array_files.hdf5_arrays(path)
     elif ending == ".mat" or start.startswith(b"MATLAB"):
         _refuse_foreign(path, start)
-        variables = array_files.matlab_arrays(path)
+        variables = array_files.matlab_arrays(path, name)
     else:
         return None
     return from_variables(path, variables, name, channel)
@@ -143,16 +143,14 @@ def _open_file(path: Path, datatype: str | None, channel: int | None, name: str 
 
 
 def _tell_of_retuning(recording: Recording) -> None:
-    frequencies = dict.fromkeys(part.frequency for part in captures(recording) if part.frequency)
-    if len(frequencies) > 1:
-        first, second, *more = frequencies
+    tunings = [
+        *dict.fromkeys(f"{part.frequency / 1e6:.9g}" for part in captures(recording) if part.frequency)
+    ]
+    if len(tunings) > 1:
         log.warning(
-            "%s has captures at %.9g Hz%s %.9g Hz%s. They are read as one signal, with the first as its carrier.",
+            "%s has captures at %s MHz. They are read as one signal, with the first as its carrier.",
             recording.name,
-            first,
-            "," if more else " and",
-            second,
-            f" and {len(more)} more" if more else "",
+            ", ".join(tunings if len(tunings) <= 4 else [*tunings[:4], "…"]),
         )
 
 

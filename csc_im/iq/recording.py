@@ -1,6 +1,8 @@
 """A recording on disk or in memory, read a stretch at a time."""
 
 import dataclasses
+import logging
+import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +17,7 @@ from ..waveform.parameters import Waveform
 BLOCK = 1 << 18  # samples
 _MOST_ENERGY = 1e28  # of one read; more would overflow the receiver's single precision
 _MOST_LOST = 1 << 32  # samples; a few minutes of a fast radio, and more than any overflow drops
+log = logging.getLogger("csc_im")
 
 
 class Samples(Protocol):
@@ -204,4 +207,12 @@ def waveform_for(recording: Recording, wf: Waveform | None) -> Waveform:
     """
     if wf is None:
         check_settled(recording)
-    return wf or Waveform(**waveform_arguments(recording))
+        return Waveform(**waveform_arguments(recording))
+    if recording.carrier and not math.isclose(recording.carrier, wf.carrier, abs_tol=wf.sample_rate):
+        log.warning(
+            "%s was recorded at %.9g MHz, but the carrier that was given, %.9g MHz, is used.",
+            recording.name,
+            recording.carrier / 1e6,
+            wf.carrier / 1e6,
+        )
+    return wf

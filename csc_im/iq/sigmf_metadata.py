@@ -15,7 +15,7 @@ import numpy as np
 
 from ..support import checks
 from .extension import EXTENSION, declared_extensions, packet_samples_in, waveform_in
-from .layout import Layout, whole_samples
+from .layout import Layout, chosen_channel, whole_samples
 from .recording import Capture, Recording
 from .sample_types import SampleType
 
@@ -68,11 +68,7 @@ def _layout(name: str, meta: Entry, data: Dataset, channel: int | None) -> Layou
     info = meta["global"]
     kind = SampleType.parse(info["core:datatype"])
     channels = checks.count("core:num_channels", info.get("core:num_channels", 1), 1, 4096)
-    if channel is None and channels > 1:
-        log.warning(
-            "%s has %d channels; reading channel 0 unless an input channel is chosen.", name, channels
-        )
-    channel = checks.integer("the input channel", channel or 0, 0, channels - 1)
+    channel = chosen_channel(name, channels, channel)
     starts = [0, *(entry[START] for entry in meta["captures"])]
     headers = itertools.accumulate(
         (_count(entry, "core:header_bytes") for entry in meta["captures"]), initial=0

@@ -46,8 +46,8 @@ def conversion(recording: Recording, wf: Waveform) -> Conversion:
     low, high = wf.carrier - wf.bandwidth / 2, wf.carrier + wf.bandwidth / 2
     if low <= 0 or (2 * high > rate and not is_sound(wf)):
         raise ValueError(
-            f"{recording.name} is sound or real-valued, and this waveform at {wf.carrier:g} Hz needs complex IQ "
-            "samples; for sound, use the audio preset"
+            f"{recording.name} is sound or real-valued, and this waveform needs complex IQ samples; "
+            "for sound, use the audio preset"
         )
     if 2 * high > rate:
         other = ", or give the input type iq if it is IQ" if recording._sound is None else ""

@@ -88,7 +88,7 @@ def _from_wav(pipe: _Pipe, channel: int | None, role: str | None) -> tuple[Recor
     header = wav.read_header(pipe.name, pipe.take)
     if header.subtype not in wav.SUBTYPES:
         raise ValueError(f"{pipe.name} has {header.subtype} samples; pipe plain integers or floats")
-    real, channels, channel = wav.frame(pipe.name, header, channel)
+    real, channels, channel = wav.frame(pipe.name, header, channel, role)
     size = header.size if 0 < header.size < wav.UNKNOWN_SIZE else math.inf
     rest = pipe.samples(SampleType(real, *wav.SUBTYPES[header.subtype]), channels, channel, size)
     return wav.described(pipe.name, next(rest, np.zeros(0)), header, role), rest

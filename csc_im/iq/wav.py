@@ -15,9 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support import checks
 from .extension import packet_samples_in, waveform_in
-from .layout import one_chunk, spooled
+from .layout import chosen_channel, one_chunk, spooled
 from .recording import BLOCK, Recording, Samples
 from .sample_types import SampleType
 
@@ -93,15 +92,11 @@ def _carrier(name: str, header: Header) -> float | None:
     return float(stored) if stored and not overflowed else named or None
 
 
-def frame(name: str, header: Header, channel: int | None) -> tuple[bool, int, int]:
+def frame(name: str, header: Header, channel: int | None, role: str | None) -> tuple[bool, int, int]:
     """Whether to read real samples rather than pairs, and of how many such channels which one."""
-    if channel is None and header.channels == 2:
-        return False, 1, 0
-    if channel is None and header.channels > 2:
-        log.warning(
-            "%s has %d channels; reading channel 0 unless an input channel is chosen.", name, header.channels
-        )
-    return True, header.channels, checks.integer("the input channel", channel or 0, 0, header.channels - 1)
+    in_pairs = header.channels % 2 == 0 and (role == PAIRS or (header.channels == 2 and channel is None))
+    channels = header.channels // 2 if in_pairs else header.channels
+    return not in_pairs, channels, chosen_channel(name, channels, channel)
 
 
 def described(name: str, samples: Samples, header: Header, role: str | None, *files: Path) -> Recording:
@@ -146,7 +141,7 @@ def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
     try:
         # Short reads, because one that meets damage gives nothing.
         while len(block := file.read(BLOCK // 64, "float32", always_2d=True)):
-            yield block[:, channel] if real else block.view(np.complex64)[:, 0]
+            yield block[:, channel] if real else block.view(np.complex64)[:, channel]
     except soundfile.LibsndfileError:
         log.warning("%s is truncated or damaged. Reading what is whole.", file.name)
 
@@ -157,7 +152,7 @@ def _open_compressed(path: Path, channel: int | None, role: str | None) -> Recor
     try:
         with soundfile.SoundFile(path) as file:
             header = Header(file.samplerate, file.channels, file.subtype, file.comment)
-            real, _, channel = frame(str(path), header, channel)
+            real, _, channel = frame(str(path), header, channel, role)
             samples = spooled(_decoded(file, real, channel), SampleType(real, "f", 32))
     except soundfile.LibsndfileError:
         raise ValueError(f"{path} is truncated, or is not a sound file that libsndfile reads") from None
@@ -172,7 +167,7 @@ def open_sound_file(path: Path, start: bytes, channel: int | None, role: str | N
         header = read_header(str(path), file.read)
     if header.subtype not in SUBTYPES:
         return _open_compressed(path, channel, role)
-    real, channels, channel = frame(str(path), header, channel)
+    real, channels, channel = frame(str(path), header, channel, role)
     kind, size = SampleType(real, *SUBTYPES[header.subtype]), _data_size(path, header)
     samples = one_chunk(path, kind, header.offset, size - size % (kind.size * channels), channels, channel)
     return described(str(path), samples, header, role, path)

@@ -96,3 +96,8 @@ def test_what_cannot_be_told_is_asked_and_what_cannot_fit_is_refused(tmp_path):
     assert len(at_waveform_rate(open_recording(path, datatype="iq"), AUDIO)) == 375
     with pytest.raises(ValueError, match="audio preset"):
         at_waveform_rate(open_recording(path, channel=1), SDR)
+
+
+def test_four_channels_can_be_two_radios(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.c_[-PARTS, PARTS], 2_000_000)
+    assert np.array_equal(open_recording(tmp_path / "a.wav", datatype="iq", channel=1).read(), SAMPLES)

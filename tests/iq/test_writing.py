@@ -52,7 +52,7 @@ def test_a_copy_at_another_rate_keeps_its_captures_and_annotations(tmp_path, cap
     }
     (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
     copy = impair(tmp_path / "a", tmp_path / "b", preset("sdr", carrier=915e6), delay=1e-6)
-    assert "5.8e+09 Hz" in caplog.text
+    assert "915, 5800 MHz" in caplog.text
     theirs = sigmf.fromfile(tmp_path / "b.sigmf-meta")
     theirs.validate()
     assert np.abs(copy.read()).argmax() == 520
