@@ -1,6 +1,7 @@
 """The arrays in NumPy, MATLAB and HDF5 files, by name. A struct's fields go by names such as ``capture.iq``."""
 
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -34,7 +35,7 @@ class _Mapped:
 def npy_array(path: Path) -> Array:
     try:
         array = np.lib.format.open_memmap(path, "r")
-    except (ValueError, EOFError, SyntaxError):
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError):
         raise ValueError(f"{path} is truncated, or is not a NumPy array of numbers") from None
     return _Mapped(path, array.shape, array.dtype, array.offset, "C" if array.flags.c_contiguous else "F")
 

@@ -108,6 +108,8 @@ def described(name: str, samples: Samples, header: Header, role: str | None, *fi
         waveform, period = waveform_in(info), packet_samples_in(info)
     except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
         waveform, period = None, None  # an editor has changed the comment
+    except ValueError as error:
+        raise ValueError(f"{name}, in its comment: {error}") from None
     carrier = waveform.carrier if waveform else _carrier(name, header)
     sound: bool | None = None
     if role == SOUND or not np.iscomplexobj(samples[0 : min(1, len(samples))]):

@@ -40,7 +40,7 @@ def test_there_are_no_clicks(note):
     assert power[outside].sum(axis=0).max() < 1e-5 * power.sum(axis=0).max()  # hard edges reach 5e-3
 
 
-@pytest.mark.parametrize("ending", [".flac", ".mp3", ".opus"])
+@pytest.mark.parametrize("ending", [".flac", ".mp3", ".ogg", ".opus"])
 def test_compressed_sound_decodes(tmp_path, ending):
     transmit(AUDIO, b"squeezed", tmp_path / f"a{ending}")
     assert heard(tmp_path / f"a{ending}").payload == b"squeezed"
