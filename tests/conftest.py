@@ -2,7 +2,6 @@ import contextlib
 import faulthandler
 import os
 import signal
-import sys
 import threading
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 GRACE_SECONDS = 10  # for a test to unwind after its timeout, and for children that were told to end
+UNCAPTURED_STDERR = pytest.StashKey()
 
 settings.register_profile(
     "seeded",
@@ -44,25 +44,27 @@ def kill(processes):
             process.kill()
 
 
-def give_up(*signal_arguments):
-    faulthandler.dump_traceback(sys.__stderr__)
+def give_up(config):
+    faulthandler.dump_traceback(config.stash[UNCAPTURED_STDERR])
     kill(children())
     os._exit(1)
 
 
-def pytest_configure():
+def pytest_configure(config):
+    config.stash[UNCAPTURED_STDERR] = os.dup(2)
     # A script's background job starts with SIGINT ignored, and so would the children that tests interrupt.
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, give_up)
+    signal.signal(signal.SIGTERM, lambda number, frame: give_up(config))
 
 
 @pytest.fixture(autouse=True)
 def _cannot_hang(pytestconfig):
     """The timeout's exception cannot reach into a kernel, and unwinding from it may wait for a child."""
-    watchdog = threading.Timer(float(pytestconfig.getini("timeout")) + GRACE_SECONDS, give_up)
+    watchdog = threading.Timer(float(pytestconfig.getini("timeout")) + GRACE_SECONDS, give_up, [pytestconfig])
     watchdog.daemon = True
-    watchdog.start()
+    if not pytestconfig.getoption("usepdb"):
+        watchdog.start()
     yield
     watchdog.cancel()
 

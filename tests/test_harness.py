@@ -37,7 +37,8 @@ def test_hangs():
 
 
 @pytest.mark.parametrize(
-    ("tests", "timeout", "report"), [("not hangs", 30, "2 passed, 1 deselected, 1 error"), ("hangs", 1, "")]
+    ("tests", "timeout", "report"),
+    [("not hangs", 30, "2 passed, 1 deselected, 1 error"), ("hangs", 1, "test_hangs")],
 )
 def test_a_suite_started_with_sigint_ignored_ends_and_leaves_no_child(tmp_path, tests, timeout, report):
     shutil.copy(Path(__file__).with_name("conftest.py"), tmp_path)
@@ -51,7 +52,7 @@ def test_a_suite_started_with_sigint_ignored_ends_and_leaves_no_child(tmp_path, 
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
     )
     assert done.returncode == 1
-    assert report in done.stdout
+    assert report in done.stdout + done.stderr
     pids = map(int, (tmp_path / "pids").read_text().split())
     started = [psutil.Process(pid) for pid in pids if psutil.pid_exists(pid)]
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(started, 0.5)[1])
