@@ -6,74 +6,71 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.link.detector import detect_words
+from ..kernels.link.symbol_batches import Batch, detect_words
 from ..kernels.runtime import batches
-from ..kernels.runtime.dft_plans import dft_plan
+from ..kernels.runtime.dft import Plan
+from ..kernels.runtime.dft_plans import dft_plan, no_transform
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..support import checks
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
-from ..waveform.symbols import (
-    samples_to_spectra,
-)
+from ..waveform.symbols import MAX_LANE_DFT, sample_parts, samples_to_spectra, symbol_plan
 
 DETECTORS = ("greedy", "correlation", "ml")  # in the order of the kernels' numbers
+_THREAD_SAMPLES = 1 << 18  # fewer are not worth a thread
+_FAR_WEAKER = 0.01  # in amplitude: more than any fade of a single symbol explains
 log = logging.getLogger("csc_im")
+
+
+def despreading_plan(wf: Waveform) -> Plan:
+    """The detectors' inverse DFT. For real symbols they need only its real parts."""
+    return dft_plan(wf.shifts, wf.psk <= 2)
+
+
+def _detect(
+    wf: Waveform, plan: Plan, rows: np.ndarray, responses: np.ndarray, detector: str, threads: int | None
+) -> np.ndarray:
+    """Bits (frames, p) from rows that the plan turns into b_k, and from H_k (frames or 1, M)."""
+    frames = len(rows)
+    batch = Batch(
+        *sample_parts(rows, (frames,)),
+        responses=checks.as_rows(responses, responses.shape[:1], complex),
+        coefficients=np.array(wf.coefficients, complex),
+        bits=np.empty((frames, wf.bits_per_symbol), np.uint8),
+        finite=np.empty(frames, bool),
+    )
+    arguments = codebook(wf), plan, despreading_plan(wf), DETECTORS.index(detector), batch
+    grain = LANES * math.ceil(_THREAD_SAMPLES / (LANES * rows.shape[1]))
+    launch(detect_words, frames, *arguments, threads=threads, grain=grain)
+    if not batch.finite.all():
+        checks.numeric("samples", rows)
+        checks.numeric("response", responses)
+        raise ValueError("the response overflows; scale it and the samples down")
+    return batch.bits
 
 
 def detect_spectra(
     wf: Waveform, received: np.ndarray, response: np.ndarray, detector: str, threads: int | None = None
 ) -> np.ndarray:
     """Bits (frames, p) from b_k (frames, M) and H_k (frames or 1, M), at any scale."""
-    gains = response * wf.coefficients
-    scale = np.abs(gains.view(float)).max(axis=-1, keepdims=True)
-    scale[scale < 1e-300] = 1
-    with np.errstate(over="ignore", invalid="ignore"):
-        scaled = (received * (1 / scale).astype(received.real.dtype)).astype(np.complex64, copy=False)
-        peaks = np.abs(scaled.view(np.float32)).max(axis=-1)
-        # Where samples and response disagree wildly in scale, the nearest that single precision holds decides alike.
-        for row in np.flatnonzero(~((peaks > 1e-12) & (peaks < 1e12))):
-            unit = received[row] / max(float(np.abs(received[row]).max()), 1e-30)
-            scaled[row] = np.nan_to_num(unit) * (1e-12 if peaks[row] < 1 else 1e12)
-    return detect_scaled(wf, scaled, gains / scale, detector, threads)
+    return _detect(wf, no_transform(wf.shifts), received, response, detector, threads)
 
 
-def detect_scaled(
-    wf: Waveform, received: np.ndarray, gains: np.ndarray, detector: str, threads: int | None
-) -> np.ndarray:
-    """The same from single-precision b_k and from H_k c_k, both within a few powers of ten of 1."""
-    bits = np.empty((len(received), wf.bits_per_symbol), np.uint8)
-    arguments = (
-        codebook(wf),
-        dft_plan(wf.shifts),
-        DETECTORS.index(detector),
-        received,
-        gains.astype(np.complex64),
-    )
-    launch(
-        detect_words,
-        len(bits),
-        *arguments,
-        bits,
-        threads=threads,
-        grain=16 * LANES if wf.shifts < 8192 else LANES,
-    )
+def _detect_long_symbols(wf: Waveform, rows: np.ndarray, responses: np.ndarray, detector: str) -> np.ndarray:
+    """For an N beyond the kernels' own DFT, SciPy's takes a few symbols at a time."""
+    bits = np.empty((len(rows), wf.bits_per_symbol), np.uint8)
+    for some in batches.slices(*rows.shape):
+        received = samples_to_spectra(wf, checks.numeric("samples", rows[some]))
+        bits[some] = detect_spectra(
+            wf, received, responses[some] if len(responses) > 1 else responses, detector
+        )
     return bits
 
 
-def _received(wf: Waveform, rows: np.ndarray) -> np.ndarray:
-    spectra = np.empty((len(rows), wf.shifts), rows.dtype)
-
-    def fill(some: slice) -> None:
-        spectra[some] = samples_to_spectra(wf, rows[some])
-
-    batches.on_threads(fill, *rows.shape)
-    return spectra
-
-
 def _check_level(wf: Waveform, samples: np.ndarray, response: np.ndarray) -> None:
-    if 0 < np.abs(samples).max() < 0.01 * np.abs(response * wf.coefficients).max() * math.sqrt(wf.shifts):
+    implied = np.abs(response * wf.coefficients).max() * math.sqrt(wf.shifts)
+    if 0 < np.abs(samples).max() < _FAR_WEAKER * implied:
         log.warning(
             "The samples are far weaker than the response implies. ml needs their gain in the response."
         )
@@ -96,15 +93,16 @@ def demodulate(
     True
     """
     checks.choice("detector", detector, DETECTORS)
-    samples = checks.numeric("samples", samples, wf.samples_per_symbol)
-    response = checks.numeric("response", np.ones(wf.shifts) if response is None else response, wf.shifts)
+    samples = checks.numeric("samples", samples, wf.samples_per_symbol, finite=False)
+    response = np.ones(wf.shifts) if response is None else response
+    response = checks.numeric("response", response, wf.shifts, finite=False)
     batch = checks.common_shape(samples=samples.shape[:-1], response=response.shape[:-1])
     rows = checks.as_rows(samples, batch, np.complex64 if samples.dtype == np.complex64 else complex)
     responses = response[None] if response.ndim == 1 else checks.as_rows(response, batch)
-    bits = np.empty((len(rows), wf.bits_per_symbol), np.uint8)
+    if wf.fft_size <= MAX_LANE_DFT:
+        bits = _detect(wf, symbol_plan(wf, np.complex64), rows, responses, detector, None)
+    else:
+        bits = _detect_long_symbols(wf, rows, responses, detector)
     if detector == "ml" and wf.active > 1 and len(rows):
         _check_level(wf, rows[0], responses[0])
-    for some in batches.slices(*rows.shape):
-        known = responses if response.ndim == 1 else responses[some]
-        bits[some] = detect_spectra(wf, _received(wf, rows[some]), known.astype(complex), detector)
     return bits.reshape(*batch, wf.bits_per_symbol)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..kernels.radar.delay_scan import Window
 from ..kernels.runtime import batches
-from ..kernels.runtime.dft_plans import next_smooth, output_order, roots_of_unity
+from ..kernels.runtime.dft import Plan
+from ..kernels.runtime.dft_plans import make_plan, next_smooth
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.rows import padded
 from ..support import checks
@@ -36,10 +37,16 @@ def delay_window(wf: Waveform) -> Window:
         carrier=wf.carrier * wf.duration,
         end=end,
         points=points,
-        roots=roots_of_unity(size).astype(np.complex64),
-        order=output_order(size),
+        size=size,
         turns=np.array([turns.real, turns.imag], np.float32),
     )
+
+
+@functools.lru_cache(maxsize=8)
+def scan_plan(wf: Waveform) -> Plan:
+    """The transform of the scan's polyphase branches."""
+    size = delay_window(wf).size
+    return make_plan(size, np.arange(size), np.arange(size))
 
 
 def check_radar(wf: Waveform, coherent: bool) -> None:
@@ -107,14 +114,14 @@ def symbol_groups(shape: tuple[int, ...], combine: bool) -> tuple[tuple[int, ...
 
 
 def echo_rows(
-    wf: Waveform, echo: ArrayLike, bits: ArrayLike, combine: bool
+    wf: Waveform, echo: ArrayLike, bits: ArrayLike, combine: bool, finite: bool = True
 ) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
     """Checked samples and bits as (estimates, symbols, …), and the estimates' batch shape."""
-    echo = checks.numeric("echo", echo, wf.samples_per_symbol)
+    echo = checks.numeric("echo", echo, wf.samples_per_symbol, finite=finite)
     bits = checks.bit_array(bits, wf.bits_per_symbol)
     shape = checks.common_shape(echo=echo.shape[:-1], bits=bits.shape[:-1])
     batch, symbols = symbol_groups(shape, combine)
-    samples = checks.as_rows(echo, shape, complex)
+    samples = checks.as_rows(echo, shape, np.complex64 if echo.dtype == np.complex64 else complex)
     words = checks.as_rows(bits, shape)
     return samples.reshape(-1, symbols, echo.shape[-1]), words.reshape(-1, symbols, bits.shape[-1]), batch
 
@@ -137,7 +144,10 @@ def echo_sums(
 
     def fill(some: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):  # an energy that overflows is refused later
-            sent, received = bits_to_spectra(wf, words[some], 1), samples_to_spectra(wf, samples[some])
+            sent, received = (
+                bits_to_spectra(wf, words[some], 1),
+                samples_to_spectra(wf, samples[some].astype(complex, copy=False)),
+            )
             matched[some], weights[some], energy[some] = matched_sums(sent, received)
 
     batches.on_threads(fill, count, math.prod(samples.shape[1:]))

@@ -7,16 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.radar.echo_batches import estimate_echoes
+from ..kernels.radar.echo_batches import Results, estimate_echoes
 from ..kernels.radar.estimators import Search
+from ..kernels.radar.sample_batches import MAX_ENERGY, Symbols, estimate_symbols
 from ..kernels.runtime import batches
+from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..support import checks
+from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
-from .echoes import MAX_TARGETS, check_radar, delay_window, echo_rows, echo_sums, period_range
+from ..waveform.symbols import MAX_LANE_DFT, sample_parts, shaping_row, symbol_plan
+from .echoes import MAX_TARGETS, check_radar, delay_window, echo_rows, echo_sums, period_range, scan_plan
 
 ESTIMATORS = ("mf", "lmmse", "joint")  # in the order of the kernels' numbers
 MAX_COARSE_GRID = 1 << 24
+_GRAIN = 4  # echoes; fewer are not worth a thread
 log = logging.getLogger("csc_im")
 
 
@@ -68,6 +73,34 @@ def search_options(
     )
 
 
+def _blank_results(search: Search, energies: np.ndarray, variance: float) -> Results:
+    shape = len(energies), search.most
+    return Results(
+        energies=np.array(energies, float),
+        noise=np.full(len(energies), variance, float),
+        delays=np.full(shape, np.nan),
+        gains=np.full(shape, np.nan, complex),
+        variances=np.full(shape, np.nan),
+    )
+
+
+def _in_metres(wf: Waveform, results: Results) -> tuple[np.ndarray, ...]:
+    """Ranges, gains, uncertainties and σ²."""
+    period = period_range(wf)
+    noise = np.maximum(results.noise, np.finfo(float).tiny)  # an infinite bound stays so without noise
+    return (
+        results.delays * period,
+        results.gains,
+        np.sqrt(results.variances * noise[:, None]) * period,
+        results.noise,
+    )
+
+
+def _check_energy(energy: np.ndarray) -> None:
+    if not (energy < MAX_ENERGY).all():
+        raise ValueError("the echo's energy overflows; scale it down")
+
+
 def estimate_from_sums(
     wf: Waveform,
     search: Search,
@@ -77,19 +110,40 @@ def estimate_from_sums(
     variance: float,
 ) -> tuple[np.ndarray, ...]:
     """Ranges, gains, uncertainties and σ² from rows of ``matched_sums``. An unknown ``variance`` is NaN."""
-    if not (energy < 1e250).all():
-        raise ValueError("the echo's energy overflows; scale it down")
-    shape, period = (len(matched), search.most), period_range(wf)
-    levels = np.column_stack([energy, np.full(len(energy), variance)])
-    delays, gains, variances = (np.full(shape, np.nan, kind) for kind in (float, complex, float))
-    arguments = delay_window(wf), search, matched, weights, levels, delays, gains, variances
-    launch(estimate_echoes, len(matched), *arguments, grain=4)
-    return (
-        delays * period,
-        gains,
-        np.sqrt(variances * np.maximum(levels[:, 1:], 1e-300)) * period,
-        levels[:, 1],
+    _check_energy(energy)
+    results = _blank_results(search, energy, variance)
+    arguments = delay_window(wf), scan_plan(wf), search, matched, weights, results
+    launch(estimate_echoes, len(matched), *arguments, grain=_GRAIN)
+    return _in_metres(wf, results)
+
+
+def _estimate_from_samples(
+    wf: Waveform, search: Search, samples: np.ndarray, words: np.ndarray, variance: float
+) -> tuple[np.ndarray, ...]:
+    """The same from the results of ``echo_rows``, which need not have been checked for being finite."""
+    if wf.fft_size > MAX_LANE_DFT:
+        return estimate_from_sums(
+            wf, search, *echo_sums(wf, checks.numeric("echo", samples), words), variance
+        )
+    estimates, combined = words.shape[:2]
+    bits = words.reshape(estimates * combined, wf.bits_per_symbol)
+    symbols = Symbols(*sample_parts(samples, (estimates, combined)), bits, shaping_row(wf))
+    results = _blank_results(search, np.zeros(estimates), variance)
+    plans = symbol_plan(wf, np.complex128), delay_window(wf), scan_plan(wf)
+    launch(
+        estimate_symbols,
+        estimates,
+        codebook(wf),
+        *plans,
+        search,
+        symbols,
+        results,
+        grain=max(1, LANES // combined),
     )
+    if not np.isfinite(results.energies).all():
+        checks.numeric("echo", samples)
+    _check_energy(results.energies)
+    return _in_metres(wf, results)
 
 
 def gather_estimate(
@@ -144,7 +198,7 @@ def estimate_range(
     >>> found.ranges.round(9), found.gains.round(9)
     (array([2. , 4.5]), array([-1. , -0.5]))
     """
-    samples, words, batch = echo_rows(wf, echo, bits, combine)
+    samples, words, batch = echo_rows(wf, echo, bits, combine, finite=False)
     search = search_options(
         wf,
         targets=targets,
@@ -160,10 +214,10 @@ def estimate_range(
     variance = (
         math.nan if snr_db is None else 0.0 if snr_db == math.inf else noise_variance(wf, snr_db=snr_db)
     )
-    parts = [
-        estimate_from_sums(wf, search, *echo_sums(wf, samples[some], words[some]), variance)
-        for some in batches.slices(len(words), math.prod(samples.shape[1:]))
-    ]
+    pieces = [slice(None)]
+    if wf.fft_size > MAX_LANE_DFT:  # SciPy's DFT then keeps copies, so it takes a few echoes at a time
+        pieces = list(batches.slices(len(words), math.prod(samples.shape[1:])))
+    parts = [_estimate_from_samples(wf, search, samples[some], words[some], variance) for some in pieces]
     found = gather_estimate(wf, search, parts, batch)
     if targets is None and (found.count == max_targets).any():
         log.warning("The count stopped at max_targets = %d; there may be more targets.", max_targets)

@@ -10,6 +10,7 @@ from ..kernels.radio.lines import LINE
 from ..kernels.radio.tracking import MARKER, STATE, Setup, Track, follow_packet
 from ..kernels.runtime.dft_plans import dft_plan
 from ..kernels.runtime.rows import padded
+from ..link.detection import despreading_plan
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import shaping_row
@@ -52,7 +53,7 @@ def _setup(wf: Waveform) -> Setup:
     training = np.zeros((len(known), 2, padded(wf.shifts)))
     training[:, 0, : wf.shifts], training[:, 1, : wf.shifts] = known.real, known.imag
     return Setup(
-        codebook(wf), wf.cp_size, dft_plan(wf.fft_size), dft_plan(wf.shifts), shaping_row(wf), training
+        codebook(wf), wf.cp_size, dft_plan(wf.fft_size), despreading_plan(wf), shaping_row(wf), training
     )
 
 

@@ -46,15 +46,17 @@ def choice(name: str, value: Any, options: Sequence[str]) -> int:
     return options.index(value)
 
 
-def numeric(name: str, value: ArrayLike, length: int | None = None, *, real: bool = False) -> np.ndarray:
-    """A finite array, whose last axis has ``length`` entries if that is given."""
+def numeric(
+    name: str, value: ArrayLike, length: int | None = None, *, real: bool = False, finite: bool = True
+) -> np.ndarray:
+    """An array, ``finite`` unless a kernel checks that, whose last axis has ``length`` entries if that is given."""
     array = np.asarray(value)
     if array.dtype.kind not in ("biuf" if real else "biufc"):
         held = "text" if array.dtype.kind in "US" else array.dtype.name
         raise ValueError(f"{name} must hold {'real ' if real else ''}numbers, not {held}")
     if length is not None and array.shape[-1:] != (length,):
         raise ValueError(f"{name} must have shape (..., {length}), not {array.shape}")
-    if array.dtype.kind in "fc" and not np.isfinite(array).all():
+    if finite and array.dtype.kind in "fc" and not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return array
 

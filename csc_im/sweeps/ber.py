@@ -1,5 +1,6 @@
 """The error-rate sweep."""
 
+import functools
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -15,13 +16,15 @@ from ..channels.multipath import (
     symbols_late,
     warn_of_delays,
 )
-from ..kernels.link.sweep_frames import Link, simulate_link
+from ..kernels.link.importance import Tilts
+from ..kernels.link.sender import Link
+from ..kernels.link.sweep_frames import simulate_link
 from ..kernels.runtime import batches
-from ..kernels.runtime.dft_plans import dft_plan, roots_of_unity
+from ..kernels.runtime.dft_plans import roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import importance_setup
-from ..link.detection import DETECTORS
+from ..link.detection import DETECTORS, despreading_plan
 from ..link.error_bounds import chirp_correlation, has_union_bound, union_bound
 from ..link.interference import bit_errors_with_interference
 from ..montecarlo import cells, charts, swept_values
@@ -43,6 +46,19 @@ DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
 DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
 ALIKE = 0.3  # the correlation between two chirps from which ml's list search can miss
 log = logging.getLogger("csc_im")
+
+
+@functools.lru_cache(maxsize=4)
+def _link_tables(
+    wf: Waveform, channel: Channel, biased_variance: float | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Tilts]:
+    """The means, modes and roots of a ``Link``, and its fade laws. A variance asks for importance sampling."""
+    means, modes = (part * wf.coefficients for part in subcarrier_modes(wf, channel))
+    if biased_variance is not None:
+        modes = importance_setup.orthogonal_modes(modes)
+    tilts = importance_setup.fade_tilts(means[0], modes, biased_variance)
+    roots = roots_of_unity(wf.shifts).conj()
+    return means.astype(np.complex64), np.array(modes.T, np.complex64, order="C"), roots, tilts
 
 
 @dataclass(frozen=True)
@@ -83,19 +99,12 @@ class LinkJob(Job):
 
             batches.on_threads(fill, count, self.wf.samples_per_symbol, threads)
         else:
-            means, modes = (part * self.wf.coefficients for part in subcarrier_modes(self.wf, self.channel))
-            modes = importance_setup.orthogonal_modes(modes) if self.biased else modes
-            link = Link(
-                key=self.key,
-                variance=variance,
-                detector=DETECTORS.index(self.settings["detector"]),
-                biased=self.biased,
-                means=means.astype(np.complex64),
-                modes=np.array(modes.T, np.complex64, order="C"),
-                roots=roots_of_unity(self.wf.shifts).conj(),
+            means, modes, roots, tilts = _link_tables(
+                self.wf, self.channel, variance if self.biased else None
             )
-            tilts = importance_setup.fade_tilts(means[0], modes, variance if self.biased else None)
-            arguments = first, codebook(self.wf), dft_plan(self.wf.shifts), link, tilts, errors, weights
+            detector = DETECTORS.index(self.settings["detector"])
+            link = Link(self.key, variance, detector, self.biased, means, modes, roots)
+            arguments = first, codebook(self.wf), despreading_plan(self.wf), link, tilts, errors, weights
             launch(simulate_link, count, *arguments, threads=threads, grain=LANES)
         weights *= errors > 0
         return {

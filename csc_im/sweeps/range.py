@@ -22,7 +22,7 @@ from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
-from ..radar.echoes import check_ranges, delay_window, period_range
+from ..radar.echoes import check_ranges, delay_window, period_range, scan_plan
 from ..radar.estimation import search_options
 from ..radar.scenes import Target, as_scene, match, scene_name
 from ..support import checks
@@ -72,7 +72,17 @@ class RangeJob(Job):
         truths = np.empty((count, len(gains)))
         bounds = np.empty((count, len(gains)))
         found = np.full((count, self.search.most), np.nan)
-        arguments = first, codebook(wf), delay_window(wf), self.search, scene, truths, bounds, found
+        arguments = (
+            first,
+            codebook(wf),
+            delay_window(wf),
+            scan_plan(wf),
+            self.search,
+            scene,
+            truths,
+            bounds,
+            found,
+        )
         launch(simulate_trials, count, *arguments, threads=threads)
         return truths * period, bounds * variance * period**2, found * period
 

@@ -15,22 +15,44 @@ from .parameters import Waveform
 _GRAIN = 4096  # words; fewer are not worth a thread
 
 
+def _running_sums(terms: np.ndarray) -> np.ndarray:
+    """The cumulative sums of counts (n, limbs). Half limbs leave room for the carries."""
+    bits = mapper.LIMB_BITS // 2
+    mask = (1 << bits) - 1
+    halves = np.stack([terms & mask, terms >> bits], -1).reshape(len(terms), -1).cumsum(0)
+    for place in range(1, halves.shape[1]):
+        halves[:, place] += halves[:, place - 1] >> bits
+    halves &= mask
+    return halves[:, 0::2] | halves[:, 1::2] << bits
+
+
+def _count_table(shifts: int, active: int, separation: int) -> np.ndarray:
+    """The table of a ``Codebook``, by Pascal's rule: each row is the running sum of entries of the one before."""
+    limbs = math.comb(shifts, min(active, shifts // 2)).bit_length() // mapper.LIMB_BITS + 1
+    table = np.zeros((active + 1, shifts + 1, limbs), np.int64)
+    table[0, :, 0] = 1
+    for row in range(1, active):
+        table[row, 1:] = _running_sums(table[row - 1, :-1])
+    room = np.minimum(np.arange(shifts), shifts - separation) - (active - 1) * (separation - 1)
+    table[active, 1:] = _running_sums(table[active - 1, np.maximum(room, 0)] * (room >= 0)[:, None])
+    return table
+
+
 @functools.lru_cache(maxsize=8)
 def codebook(wf: Waveform) -> mapper.Codebook:
     """What the kernels need to know of a waveform's words."""
-    limbs = math.comb(wf.shifts, min(wf.active, wf.shifts // 2)).bit_length() // mapper.LIMB_BITS + 1
     book = mapper.Codebook(
         shifts=wf.shifts,
         active=wf.active,
         separation=wf.separation,
         index_bits=wf.index_bits,
         phase_bits=wf.psk.bit_length() - 1,
-        table=mapper.build_table(wf.shifts, wf.active, wf.separation, limbs),
+        table=_count_table(wf.shifts, wf.active, wf.separation),
         last=np.zeros(wf.active, np.int64),
         points=roots_of_unity(wf.psk).round(15) + 0.0,
     )
-    ones = np.ones((1, wf.bits_per_symbol), np.uint8)
-    launch(mapper.map_words, 1, book, ones, book.last[None], np.empty((1, wf.active), np.int64), threads=1)
+    ones, count = np.ones(wf.bits_per_symbol, np.int64), np.empty(book.table.shape[2], np.int64)
+    mapper.map_word(book, ones, book.last, np.empty_like(book.last), count)  # one word is quicker uncompiled
     return book
 
 

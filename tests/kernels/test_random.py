@@ -10,6 +10,7 @@ from csc_im.kernels.runtime.random import (
     frame_normals,
     gaussian,
     noise_across_frames,
+    read_key,
     threefry,
 )
 
@@ -19,7 +20,7 @@ KEY = np.array([1, 2, 3, 4], np.uint32)
 @njit
 def encrypt(key, words):
     for row, word in enumerate(
-        threefry(key, load(words[0], 0), load(words[1], 0), load(words[2], 0), load(words[3], 0))
+        threefry(read_key(key), load(words[0], 0), load(words[1], 0), load(words[2], 0), load(words[3], 0))
     ):
         store(words[row], 0, word)
 
@@ -35,10 +36,7 @@ def to_normals(high, low):
 @njit
 def across(key, first_frame):
     out = np.empty((32, 2, 16), np.float32)
-    for at in range(16):
-        first, second = noise_across_frames(key, first_frame, 32 + at)
-        store(out, at, first)
-        store(out, at + 16, second)
+    noise_across_frames(key, first_frame, 32, out)
     return out
 
 

@@ -80,23 +80,28 @@ def _best_chain(
 
 @optional
 def correlation(
-    book: Codebook, score: np.ndarray, lists: np.ndarray, sums: np.ndarray, indices: np.ndarray
+    book: Codebook,
+    score: np.ndarray,
+    positions: np.ndarray,
+    partners: np.ndarray,
+    sums: np.ndarray,
+    indices: np.ndarray,
 ) -> None:
-    """Improve the greedy word in ``indices`` to the best one. ``lists`` and ``sums`` are scratch."""
+    """Improve the greedy word in ``indices`` to the best one. The other arrays but ``score`` are scratch."""
     best, top, weakest = 0.0, -np.inf, np.inf
     for index in indices:
         best = best + score[index]
         top = max(top, score[index])
         weakest = min(weakest, score[index])
-    stronger = positions_above(score, book.shifts, weakest, lists[0])
+    stronger = positions_above(score, book.shifts, weakest, positions)
     for index in indices:
         stronger -= score[index] > weakest
     if stronger == 0:  # the separation ruled nothing out
         return
-    count = positions_above(score, book.shifts, best - (book.active - 1) * top, lists[0])
-    positions = lists[0][:count]
+    count = positions_above(score, book.shifts, best - (book.active - 1) * top, positions)
+    positions = positions[:count]
     if book.active == 2:
-        _best_pair(book, score, positions, lists[1], best, indices)
+        _best_pair(book, score, positions, partners, best, indices)
         return
     # Cut the circle open: only a first index below S - 1 limits how high the last can be.
     for first in range(count):

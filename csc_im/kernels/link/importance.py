@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, inline, optional
+from ..runtime.jit import allocating, inline, step
 from ..runtime.memory import aligned
 from ..runtime.rows import entry
-from .mapper import Codebook, far_enough
+from .mapper import INDICES, PHASES, Codebook, far_enough
 
 UNSHIFTED = 0.1  # the share of frames with plain noise, which caps a noise weight at 10
 _NEGLIGIBLE = 25.0  # neighbours this many nepers less likely than the likeliest get no part of their own
@@ -32,8 +32,12 @@ class Tilts(NamedTuple):
 class Mixture(NamedTuple):
     """The parts of one frame's noise law."""
 
-    moves: np.ndarray  # (parts, 3) the chirp that is replaced, its new index and its new phase
-    sizes: np.ndarray  # (parts, 3) the shift λ in units of v; |v|²; the part's share
+    chirps: np.ndarray  # the chirp that each replaces
+    indices: np.ndarray  # its new index
+    phases: np.ndarray  # its new phase
+    shifts: np.ndarray  # λ, in units of v
+    lengths: np.ndarray  # |v|²
+    shares: np.ndarray
     clean: np.ndarray  # (M,) d_m without noise
 
 
@@ -41,7 +45,13 @@ class Mixture(NamedTuple):
 def new_mixture(book: Codebook, needed: bool) -> Mixture:
     parts = book.active * book.shifts * len(book.points) if needed else 0
     return Mixture(
-        aligned((parts, 3), np.int64), aligned((parts, 3), np.float64), aligned(book.shifts, np.complex128)
+        chirps=aligned(parts, np.int64),
+        indices=aligned(parts, np.int64),
+        phases=aligned(parts, np.int64),
+        shifts=aligned(parts, np.float64),
+        lengths=aligned(parts, np.float64),
+        shares=aligned(parts, np.float64),
+        clean=aligned(book.shifts, np.complex128),
     )
 
 
@@ -56,25 +66,27 @@ def _along(book: Codebook, at_new: complex, phase: int, at_old: complex, old_pha
     return (book.points[phase].conjugate() * at_new - book.points[old_phase].conjugate() * at_old).real
 
 
-@optional
+@step
 def build_mixture(
     book: Codebook, leak: np.ndarray, word: np.ndarray, nearest: bool, variance: float, mixture: Mixture
 ) -> int:
     """Fill in the parts for one frame and return their number. ``nearest`` says the detector is ``ml``."""
-    moves, sizes, clean = mixture
+    shares, clean = mixture.shares, mixture.clean
     root, count, closest = math.sqrt(book.active), 0, np.inf
     for index in range(book.shifts):
         clean[index] = 0
         for chirp in range(book.active):
-            clean[index] += book.points[word[1, chirp]] * _leak_at(book, leak, index - word[0, chirp])
+            clean[index] += book.points[word[PHASES, chirp]] * _leak_at(
+                book, leak, index - word[INDICES, chirp]
+            )
     for chirp in range(book.active):
-        old, old_phase = word[0, chirp], word[1, chirp]
+        old, old_phase = word[INDICES, chirp], word[PHASES, chirp]
         for index in range(book.shifts):
             legal, lowest = True, index
             for other in range(book.active):
                 if other != chirp:
-                    legal = legal and far_enough(book, index, word[0, other])
-                    lowest = min(lowest, word[0, other])
+                    legal = legal and far_enough(book, index, word[INDICES, other])
+                    lowest = min(lowest, word[INDICES, other])
             if not legal or (nearest and lowest > book.last[0]):
                 continue
             shared = book.points[old_phase] * _leak_at(book, leak, index - old)
@@ -88,47 +100,48 @@ def build_mixture(
                 exponent = margin * margin / (length * variance)
                 if exponent < closest + _NEGLIGIBLE:
                     closest = min(closest, exponent)
-                    moves[count, 0], moves[count, 1], moves[count, 2] = chirp, index, phase
-                    sizes[count, 0], sizes[count, 1], sizes[count, 2] = margin / length, length, exponent
+                    mixture.chirps[count], mixture.indices[count], mixture.phases[count] = chirp, index, phase
+                    mixture.shifts[count], mixture.lengths[count] = margin / length, length
+                    shares[count] = exponent  # until the closest is known
                     count += 1
     summed = 0.0
     for part in range(count):
-        sizes[part, 2] = math.exp(closest - sizes[part, 2])
-        summed += sizes[part, 2]
+        shares[part] = math.exp(closest - shares[part])
+        summed += shares[part]
     for part in range(count):
-        sizes[part, 2] *= (1 - UNSHIFTED) / summed
+        shares[part] *= (1 - UNSHIFTED) / summed
     return count
 
 
-@optional
+@step
 def choose_part(mixture: Mixture, count: int, draw: float) -> int:
     """The part that a uniform draw selects, or -1 for the unshifted one."""
     for part in range(count):
-        draw -= mixture.sizes[part, 2]
+        draw -= mixture.shares[part]
         if draw < 0:
             return part
     return -1
 
 
-@optional
+@step
 def noise_weight(
     book: Codebook, outputs: np.ndarray, word: np.ndarray, variance: float, mixture: Mixture, count: int
 ) -> float:
     """The true density of a frame's noise over the mixture's. The matched filter has all that this needs."""
-    moves, sizes, clean = mixture
+    shares, clean = mixture.shares, mixture.clean
     ratio = UNSHIFTED if count else 1.0
     for part in range(count):
-        chirp, index, shift = moves[part, 0], moves[part, 1], sizes[part, 0]
-        old = word[0, chirp]
+        chirp, index, shift = mixture.chirps[part], mixture.indices[part], mixture.shifts[part]
+        old = word[INDICES, chirp]
         at_new = entry(outputs, index) - clean[index]
         at_old = entry(outputs, old) - clean[old]
-        along = _along(book, at_new, moves[part, 2], at_old, word[1, chirp])
-        if sizes[part, 2] > 0:
-            ratio += sizes[part, 2] * math.exp(shift * (2 * along - shift * sizes[part, 1]) / variance)
+        along = _along(book, at_new, mixture.phases[part], at_old, word[PHASES, chirp])
+        if shares[part] > 0:
+            ratio += shares[part] * math.exp(shift * (2 * along - shift * mixture.lengths[part]) / variance)
     return 1 / ratio
 
 
-@optional
+@step
 def fade_weight(tilts: Tilts, energy: float) -> float:
     """The true density of a fade over the mixture's."""
     ratio = 0.0

@@ -18,7 +18,8 @@ from ..runtime.queue import THREADS, claim
 
 LIMB_BITS = 62
 _LIMB_MASK = (1 << LIMB_BITS) - 1
-_CLAIM = 256  # words
+_CLAIM = 256  # words that a thread takes at once, so that threads seldom meet at the queue
+INDICES, PHASES = range(2)  # the rows of a word, which is (2, L)
 
 
 class Codebook(NamedTuple):
@@ -30,6 +31,17 @@ class Codebook(NamedTuple):
     table: np.ndarray  # (L + 1, M + 1, limbs)
     last: np.ndarray  # (L,) the last combination that is sent
     points: np.ndarray  # (H,) the PSK constellation
+
+
+@inline
+def word_bits(book: Codebook) -> int:
+    return book.index_bits + book.active * book.phase_bits
+
+
+@allocating
+def new_count(book: Codebook) -> np.ndarray:
+    """The scratch that mapping needs."""
+    return aligned(book.table.shape[2], np.int64)
 
 
 @inline
@@ -122,27 +134,11 @@ def far_enough(book: Codebook, first: int, second: int) -> bool:
     return book.separation <= abs(first - second) <= book.shifts - book.separation
 
 
-@cached
-@njit(nogil=True)
-def build_table(shifts: int, active: int, separation: int, limbs: int) -> np.ndarray:
-    """The table of a ``Codebook``, by Pascal's rule."""
-    table = aligned((active + 1, shifts + 1, limbs), np.int64)
-    for n in range(shifts + 1):
-        table[0, n, 0] = 1
-    for row in range(1, active + 1):
-        for n in range(shifts):
-            room = n if row < active else min(n, shifts - separation) - (active - 1) * (separation - 1)
-            _add(table[row, n + 1], table[row, n], 1)
-            if room >= 0:
-                _add(table[row, n + 1], table[row - 1, room], 1)
-    return table
-
-
 @allocating
 def _map_some(
     queue: np.ndarray, book: Codebook, bits: np.ndarray, indices: np.ndarray, phases: np.ndarray
 ) -> None:
-    count = aligned(book.table.shape[2], np.int64)
+    count = new_count(book)
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:
@@ -164,7 +160,7 @@ def map_words(
 def _demap_some(
     queue: np.ndarray, book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray
 ) -> None:
-    count = aligned(book.table.shape[2], np.int64)
+    count = new_count(book)
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:

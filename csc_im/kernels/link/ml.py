@@ -37,18 +37,26 @@ from .mapper import Codebook, far_enough, is_sent
 
 SHORT_SEARCH, LONG_SEARCH = 1 << 8, 1 << 17  # steps, for L > 2
 ALWAYS_LONG = 128  # up to this M a misfit cannot be told from noise
+NO_LIMIT = -1  # on the steps
+MAX_ROUNDS = 8  # of moving each chirp in turn; two or three usually settle a word
+_NOTHING_LEFT = 1e-9  # a residual's power, over the top score's, that is only rounding
+_NOISE_MARGIN = 8  # nepers above ln M, which the largest of M noise powers passes once in 3000 frames
 
 
 class Workspace(NamedTuple):
     score: np.ndarray  # (padded M + 16,)
     residual: np.ndarray  # planar d less the whole word
     alone: np.ndarray  # planar d less all chirps but one
-    lists: np.ndarray  # (2, M)
-    sums: np.ndarray  # (L, M + 1)
+    positions: np.ndarray  # (M,) those whose score is above some level
+    partners: np.ndarray  # (M,) the queue of ``correlation``
+    sums: np.ndarray  # (L, M + 1) its table
     values: np.ndarray  # Re(conj(s) d[i]) of each listed pair
     codes: np.ndarray  # its i · H + h
-    trial: np.ndarray  # (3, L) a word's indices and phases, and its places in the list
-    partial: np.ndarray  # (2, L + 1) merits of the trial's first chirps; sums of the strongest values
+    trial_indices: np.ndarray  # (L,) a word on trial
+    trial_phases: np.ndarray
+    places: np.ndarray  # (L,) where its chirps are in the list
+    merits: np.ndarray  # (L + 1,) of its first chirps
+    tops: np.ndarray  # (L + 1,) sums of the strongest values
 
 
 @inline
@@ -109,15 +117,15 @@ def _polish(
     """Move one chirp at a time to its best place given the others. Leaves d minus the word in ``residual``."""
     residual = work.residual
     alone = work.alone
-    moved = work.trial[0]
-    turned = work.trial[1]
+    moved = work.trial_indices
+    turned = work.trial_phases
     active = book.active
     for chirp in range(active):
         _add_chirp(
             book, leak, indices[chirp], -book.points[phases[chirp]], residual if chirp else outputs, residual
         )
     settled = 0
-    for visit in range(8 * active):
+    for visit in range(MAX_ROUNDS * active):
         chirp = visit % active
         index, phase = indices[chirp], phases[chirp]
         _add_chirp(book, leak, index, book.points[phase], residual, alone)
@@ -141,8 +149,8 @@ def _polish(
 def _list_pairs(book: Codebook, outputs: np.ndarray, level: float, phases_each: int, work: Workspace) -> int:
     """List the pairs whose value exceeds ``level``, strongest first, up to ``phases_each`` for an index."""
     psk, values, codes, count = len(book.points), work.values, work.codes, 0
-    found = positions_above(work.score, book.shifts, level, work.lists[0])
-    for index in work.lists[0][:found]:
+    found = positions_above(work.score, book.shifts, level, work.positions)
+    for index in work.positions[:found]:
         nearest = nearest_phase(book, entry(outputs, index))
         for tried in range(min(phases_each, len(values) // found)):
             phase = (nearest + (tried + 1) // 2 * (1 if tried & 1 else -1)) & (psk - 1)
@@ -177,9 +185,9 @@ def _search(
     active, bits, mask = book.active, book.phase_bits, len(book.points) - 1
     values = work.values
     codes = work.codes
-    places = work.trial[2]
-    merits = work.partial[0]
-    tops = work.partial[1]
+    places = work.places
+    merits = work.merits
+    tops = work.tops
     merits[0] = tops[0] = 0.0
     for chirp in range(min(active, count)):
         tops[chirp + 1] = tops[chirp] + values[chirp]
@@ -205,11 +213,11 @@ def _search(
             elif merit > best:
                 for chirp in range(active):
                     code = codes[places[chirp]]
-                    insert(work.trial[0], work.trial[1], chirp, code >> bits, code & mask)
-                if is_sent(book, work.trial[0]):
+                    insert(work.trial_indices, work.trial_phases, chirp, code >> bits, code & mask)
+                if is_sent(book, work.trial_indices):
                     best = merit
                     for chirp in range(active):
-                        indices[chirp], phases[chirp] = work.trial[0, chirp], work.trial[1, chirp]
+                        indices[chirp], phases[chirp] = work.trial_indices[chirp], work.trial_phases[chirp]
 
 
 @optional
@@ -235,17 +243,17 @@ def nearest_word(
             phases[chirp] = nearest_phase(book, entry(outputs, indices[chirp]))
     if active == 1:
         return
-    steps, phases_each, floor = -1, len(book.points), -np.inf
+    steps, phases_each, floor = NO_LIMIT, len(book.points), -np.inf
     if active > 2:
         for at in range(0, shifts, LANES):
             store(leak, shifts + at, load(leak, at))
         _polish(book, outputs, leak, work, indices, phases)
         fill_scores(book, outputs, score)
         peak, mean = _peak_and_mean_power(work.residual, 0, shifts)
-        if peak <= 1e-9 * top * top:  # the word explains everything
+        if peak <= _NOTHING_LEFT * top * top:  # the word explains everything
             return
         steps = LONG_SEARCH
-        noise_peak = (math.log(shifts) + 8) * mean * (2 if len(book.points) <= 2 else 1)
+        noise_peak = (math.log(shifts) + _NOISE_MARGIN) * mean * (2 if len(book.points) <= 2 else 1)
         if shifts > ALWAYS_LONG and peak < noise_peak:
             steps, phases_each, floor = SHORT_SEARCH, 1, top
             for index in indices:

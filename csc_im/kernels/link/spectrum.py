@@ -9,8 +9,10 @@ from ..runtime.jit import allocating, cached, step
 from ..runtime.lanes import LANES, load, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
-from ..runtime.rows import add_ramp, clear, entry, first_subcarrier, planar_rows
-from .mapper import Codebook, map_word
+from ..runtime.rows import entry, first_subcarrier, ramp
+from .mapper import INDICES, PHASES, Codebook, map_word, new_count
+
+_CLAIM = 16  # symbols that a thread takes at once
 
 
 @step
@@ -18,28 +20,29 @@ def spread(
     book: Codebook, shaping: np.ndarray, indices: np.ndarray, phases: np.ndarray, row: np.ndarray
 ) -> None:
     """Write w_k to a planar row. ``shaping`` is c_k as a planar row, zero in its padding."""
-    clear(row)
+    amplitude = 1 / math.sqrt(book.active)
     for chirp in range(book.active):
-        amplitude = book.points[phases[chirp]] / math.sqrt(book.active)
-        add_ramp(row, first_subcarrier(book.shifts), -indices[chirp] / book.shifts, amplitude)
-    for at in range(0, row.shape[1], LANES):
-        store(row, at, load(row, at) * load(shaping, at))
+        tone, advance = ramp(first_subcarrier(book.shifts), -indices[chirp] / book.shifts)
+        tone *= book.points[phases[chirp]] * amplitude
+        for at in range(0, row.shape[1], LANES):
+            summed = load(row, at) + tone if chirp else tone
+            store(row, at, summed * load(shaping, at) if chirp == book.active - 1 else summed)
+            tone *= advance
 
 
 @allocating
 def _spread_some(
     queue: np.ndarray, book: Codebook, shaping: np.ndarray, bits: np.ndarray, spectra: np.ndarray
 ) -> None:
-    row = planar_rows(1, shaping.shape[1], np.float64)[0]
-    word = aligned((2, book.active), np.int64)
-    count = aligned(book.table.shape[2], np.int64)
+    row = aligned(shaping.shape, np.float64)
+    word, count = aligned((2, book.active), np.int64), new_count(book)
     while True:
-        first, claimed = claim(queue, 16)
+        first, claimed = claim(queue, _CLAIM)
         if not claimed:
             return
         for symbol in range(first, first + claimed):
-            map_word(book, bits[symbol], word[0], word[1], count)
-            spread(book, shaping, word[0], word[1], row)
+            map_word(book, bits[symbol], word[INDICES], word[PHASES], count)
+            spread(book, shaping, word[INDICES], word[PHASES], row)
             for at in range(book.shifts):
                 spectra[symbol, at] = entry(row, at)
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.butterflies import smooth_idft
-from ..runtime.dft import transpose
+from ..runtime.dft import Plan, transform, transpose
 from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import (
     LANES,
@@ -38,28 +37,28 @@ class Window(NamedTuple):
     carrier: float  # f_c T
     end: float  # T_CP / T
     points: int  # of the grid that cover the window
-    roots: np.ndarray  # (Q,) roots of unity
-    order: np.ndarray  # (Q,) where `smooth_idft` leaves each output
+    size: int  # Q
     turns: np.ndarray  # planar exp(j2πn/G) for each grid point
 
 
 class Grid(NamedTuple):
+    plan: Plan  # of Q points, whose inputs start in their own rows
     stacked: np.ndarray
     branches: np.ndarray
     envelope: np.ndarray  # |z|² at each grid point, to some scale
 
 
 @allocating
-def new_grid(window: Window) -> Grid:
-    size = len(window.roots)
-    branches = planar_rows(LANES, size + LANES, np.float32)
-    return Grid(stacked_rows(size), branches, aligned(window.turns.shape[1], np.float32))
+def new_grid(window: Window, plan: Plan) -> Grid:
+    size = window.size
+    branches = planar_rows(LANES, len(plan.order) + LANES, np.float32)
+    return Grid(plan, stacked_rows(size), branches, aligned(window.turns.shape[1] + LANES, np.float32))
 
 
 @inline
 def cell(window: Window) -> float:
     """The grid's step."""
-    return 1 / (LANES * len(window.roots))
+    return 1 / (LANES * window.size)
 
 
 @step
@@ -78,14 +77,14 @@ def scan(window: Window, row: np.ndarray, grid: Grid) -> float:
     rule then combines them, only at the points inside the window.
     """
     norm = max(math.sqrt(energy(row)), 1e-300)
-    size = len(window.roots)
+    size = window.size
     filled = row.shape[1] // LANES
     for at in range(filled):
         store(grid.stacked, at, convert(load(row, at * LANES) * (1 / norm), np.float32))
     for at in range(filled, size):
         store(grid.stacked, at, 0j)
-    smooth_idft(grid.stacked, window.roots, 1)
-    transpose(grid.stacked, window.order, grid.branches)
+    transform(grid.plan, grid.stacked)
+    transpose(grid.plan, grid.stacked, grid.branches)
     for start in range(0, window.points, LANES):
         at, turn = start % size, load(window.turns, start)
         square = turn * turn

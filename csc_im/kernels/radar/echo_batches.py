@@ -1,63 +1,87 @@
-"""Batches of echoes: their estimates, and the bounds for given scenes."""
+"""Batches of echoes, given as their matched sums: their estimates, and the bounds for given scenes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit, prange
 
+from ..runtime.dft import Plan
 from ..runtime.jit import allocating, cached, step
 from ..runtime.queue import THREADS, claim
-from ..runtime.rows import padded, turn
-from .delay_scan import Window
-from .estimators import Search, estimate, new_radar, sum_weights
-from .joint_fit import Echo, Targets, delay_variances
+from ..runtime.rows import turn
+from .delay_scan import Grid, Window, new_grid
+from .estimators import FREE_FIT, LOCKED_FIT, SPARE, Bench, Search, estimate, new_bench
+from .joint_fit import (
+    RECEIVED,
+    Echo,
+    Targets,
+    delay_variances,
+    evaluate,
+    new_echo,
+    new_targets,
+    place_targets,
+    sum_weights,
+)
+
+_LEAST_NOISE = 1e-16  # of the energy received: what rounding leaves of a noiseless echo
+
+
+class Results(NamedTuple):
+    """Each echo's estimates. Entries beyond the targets that it has are left as they are."""
+
+    energies: np.ndarray  # (echoes,) Σ|b_k|²
+    noise: np.ndarray  # (echoes,) σ²: given, or NaN for the fit to fill in
+    delays: np.ndarray  # (echoes, most)
+    gains: np.ndarray
+    variances: np.ndarray  # of the delays, for σ² = 1
 
 
 @step
-def place_targets(
-    window: Window, delays: np.ndarray, gains: np.ndarray, coherent: bool, targets: Targets
+def report(
+    window: Window,
+    search: Search,
+    echo: Echo,
+    grid: Grid,
+    targets: Targets,
+    bench: Bench,
+    results: Results,
+    item: int,
 ) -> None:
-    for i in range(len(delays)):
-        targets.delays[i], targets.locked[i] = delays[i], coherent
-        targets.gains[i] = gains[i] if coherent else gains[i] * turn(-window.carrier * delays[i])
-
-
-@step
-def _load_weights(window: Window, weights: np.ndarray, echo: Echo) -> None:
-    for k in range(window.shifts):
-        echo.weights[0, k] = weights[k]
+    """Estimate the targets of an echo whose energy is in the results already, and add the rest to them."""
+    received = echo.totals[RECEIVED] = results.energies[item]
     sum_weights(window, echo)
+    count = estimate(window, search, echo, results.noise[item], grid, targets, bench)
+    left = received - evaluate(window, echo, targets, count)
+    delay_variances(targets, count, results.variances[item])
+    if math.isnan(results.noise[item]):
+        freedom = search.observations - (LOCKED_FIT if search.coherent else FREE_FIT) * count
+        results.noise[item] = max(left, _LEAST_NOISE * received) / max(freedom, 1.0)
+    for i in range(count):
+        delay = results.delays[item, i] = targets.delays[i]
+        results.gains[item, i] = targets.gains[i] * (1.0 if search.coherent else turn(window.carrier * delay))
 
 
 @allocating
 def _estimate_some(
     queue: np.ndarray,
     window: Window,
+    plan: Plan,
     search: Search,
     matched: np.ndarray,
     weights: np.ndarray,
-    levels: np.ndarray,
-    delays: np.ndarray,
-    gains: np.ndarray,
-    variances: np.ndarray,
+    results: Results,
 ) -> None:
-    echo, grid, targets, bench = new_radar(window, padded(window.shifts), search.most)
+    echo, grid = new_echo(window), new_grid(window, plan)
+    targets, bench = new_targets(search.most + SPARE), new_bench(window, search.most)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
             return
         for k in range(window.shifts):
             echo.matched[0, k], echo.matched[1, k] = matched[item, k].real, matched[item, k].imag
-        _load_weights(window, weights[item], echo)
-        echo.totals[0] = levels[item, 0]
-        count = estimate(window, search, echo, levels[item, 1], grid, targets, bench)
-        left = echo.totals[0] - delay_variances(window, echo, targets, count, variances[item])
-        if math.isnan(levels[item, 1]):
-            freedom = search.observations - (1.0 if search.coherent else 1.5) * count
-            levels[item, 1] = max(left, 1e-16 * echo.totals[0]) / max(freedom, 1.0)
-        for i in range(count):
-            delay = delays[item, i] = targets.delays[i]
-            gains[item, i] = targets.gains[i] * (1.0 if search.coherent else turn(window.carrier * delay))
+            echo.weights[0, k] = weights[item, k]
+        report(window, search, echo, grid, targets, bench, results, item)
 
 
 @cached
@@ -65,17 +89,15 @@ def _estimate_some(
 def estimate_echoes(
     queue: np.ndarray,
     window: Window,
+    plan: Plan,
     search: Search,
     matched: np.ndarray,
     weights: np.ndarray,
-    levels: np.ndarray,
-    delays: np.ndarray,
-    gains: np.ndarray,
-    variances: np.ndarray,
+    results: Results,
 ) -> None:
-    """Scan and refine each echo. ``levels`` holds its energy and its σ², which is filled in where it is NaN."""
+    """Scan and refine each echo."""
     for _ in prange(queue[THREADS]):
-        _estimate_some(queue, window, search, matched, weights, levels, delays, gains, variances)
+        _estimate_some(queue, window, plan, search, matched, weights, results)
 
 
 @allocating
@@ -89,14 +111,17 @@ def _bound_some(
     variances: np.ndarray,
 ) -> None:
     count = delays.shape[1]
-    echo, _, targets, _ = new_radar(window, padded(window.shifts), count)
+    echo, targets = new_echo(window), new_targets(count)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
             return
-        _load_weights(window, weights[item], echo)
+        for k in range(window.shifts):
+            echo.weights[0, k] = weights[item, k]
+        sum_weights(window, echo)
         place_targets(window, delays[item], gains[item], coherent, targets)
-        delay_variances(window, echo, targets, count, variances[item])
+        evaluate(window, echo, targets, count, measured=False)
+        delay_variances(targets, count, variances[item])
 
 
 @cached

@@ -8,15 +8,19 @@ import numpy as np
 from ..runtime.jit import allocating, inline, optional, step
 from ..runtime.lanes import LANES, fma, load, real, store
 from ..runtime.memory import aligned
-from ..runtime.rows import planar_rows, ramp, turn
-from .delay_scan import Grid, Window, moments, new_grid
-from .joint_fit import Echo, Targets, new_targets, refine
+from ..runtime.rows import padded, ramp, turn
+from .delay_scan import Grid, Window, moments
+from .joint_fit import RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2, Echo, Targets, refine
 from .peak_search import TAU, clamp, find_peak, lobe_offset, real_part
 
 MF, LMMSE, JOINT = range(3)
 SPARE = 4  # targets that `joint` may add on trial, beyond those asked for
 _SURE = 1e-4  # the chance of noise below which it tries one
 _ROUNDING = 1e-12  # a peak with less than this share of the echo's energy is no target
+_LEAST_NOISE = 1e-6  # of a peak's energy; its chance is nil by then, and σ² = 0 must not divide
+_CROWDED = 0.7  # in units of T/M: targets this near pull each other's envelopes by a lobe or more
+_MAX_ROUNDS = 16  # of trying neighbouring lobes
+LOCKED_FIT, FREE_FIT = 1.0, 1.5  # the complex dimensions of noise that fitting one target takes up
 
 
 class Search(NamedTuple):
@@ -24,8 +28,8 @@ class Search(NamedTuple):
     coherent: bool
     most: int  # how many targets to report, or to find at most
     false_alarm: float  # 0 if their number is given
-    coarse_points: int  # 0 for the exact search
-    observations: int  # M times the number of symbols combined
+    coarse_points: int = 0  # 0 for the exact search
+    observations: int = 0  # M times the number of symbols combined
 
 
 class Bench(NamedTuple):
@@ -38,16 +42,14 @@ class Bench(NamedTuple):
 
 
 @allocating
-def new_radar(window: Window, width: int, most: int) -> tuple[Echo, Grid, Targets, Bench]:
-    rows = planar_rows(4, width, np.float64)
-    bench = Bench(rows[2], rows[3], aligned(most, np.float64), aligned(most, np.complex128))
-    return Echo(rows[0], rows[1], aligned(4, np.float64)), new_grid(window), new_targets(most + SPARE), bench
-
-
-@step
-def sum_weights(window: Window, echo: Echo) -> None:
-    m0, m1, m2 = moments(echo.weights, window.first, 0.0)
-    echo.totals[1], echo.totals[2], echo.totals[3] = m0.real, m1.real, m2.real
+def new_bench(window: Window, most: int) -> Bench:
+    shape = 2, padded(window.shifts)
+    return Bench(
+        residual=aligned(shape, np.float64),
+        filtered=aligned(shape, np.float64),
+        kept_delays=aligned(most, np.float64),
+        kept_gains=aligned(most, np.complex128),
+    )
 
 
 @step
@@ -73,10 +75,10 @@ def _cancel_in_turn(
     targets: Targets,
     bench: Bench,
 ) -> None:
-    weight, row = echo.totals[1], echo.matched
+    weight, row = echo.totals[WEIGHT], echo.matched
     for i in range(count):
         if search.estimator == LMMSE:
-            floor = max(variance, 1e-12 * weight / window.shifts)
+            floor = max(variance, _ROUNDING * weight / window.shifts)
             for at in range(0, row.shape[1], LANES):
                 store(bench.filtered, at, load(row, at) * (floor / (real(load(echo.weights, at)) + floor)))
         searched = bench.filtered if search.estimator == LMMSE else row
@@ -101,10 +103,14 @@ def _chance(window: Window, echo: Echo, peak: float, left: float, freedom: float
     waveform's rms bandwidth. An unknown noise level (NaN) is judged from the energy ``left`` in ``freedom``
     complex dimensions, which makes the same formula exact for the ratio of the two.
     """
-    mean = echo.totals[2] / echo.totals[1]
-    span = TAU * window.end * math.sqrt(max(0.0, echo.totals[3] / echo.totals[1] - mean * mean) / math.pi)
+    mean = echo.totals[WEIGHT_K] / echo.totals[WEIGHT]
+    span = (
+        TAU
+        * window.end
+        * math.sqrt(max(0.0, echo.totals[WEIGHT_K2] / echo.totals[WEIGHT] - mean * mean) / math.pi)
+    )
     if not math.isnan(variance):
-        level = peak / max(variance, 1e-6 * peak, 1e-300)
+        level = peak / max(variance, _LEAST_NOISE * peak, 1e-300)
         start = math.exp(-level)
         crossings = span * math.sqrt(level) * math.exp(-level)
     elif freedom < 2:
@@ -151,7 +157,7 @@ def _fit_envelopes(
     The first peak can be a spike that two targets share. So the search goes on while what is left is more
     than noise; such a ghost's gain then falls to nothing, and it is dropped as the weakest.
     """
-    received, weight, counting = echo.totals[0], echo.totals[1], search.false_alarm > 0
+    received, weight, counting = echo.totals[RECEIVED], echo.totals[WEIGHT], search.false_alarm > 0
     count, explained, kept = 0, 0.0, -np.inf
     while count < search.most + SPARE:
         row = echo.matched
@@ -161,7 +167,7 @@ def _fit_envelopes(
         delay, z = find_peak(window, row, grid, False, search.coherent, search.coarse_points)
         peak = abs(z) ** 2 / weight
         chance = _chance(
-            window, echo, peak, received - explained, search.observations - 1.5 * count, variance
+            window, echo, peak, received - explained, search.observations - FREE_FIT * count, variance
         )
         allowed = search.false_alarm if counting else _SURE if count >= search.most else np.inf
         if not peak > _ROUNDING * received or chance > allowed:
@@ -175,7 +181,7 @@ def _fit_envelopes(
     while count > 1:
         _strongest_first(targets, count)
         peak = abs(targets.gains[count - 1]) ** 2 * weight
-        left, freedom = received - explained + peak, search.observations - 1.5 * (count - 1)
+        left, freedom = received - explained + peak, search.observations - FREE_FIT * (count - 1)
         ghost = (
             peak <= _ROUNDING * received
             or _chance(window, echo, peak, left, freedom, variance) > search.false_alarm
@@ -200,7 +206,7 @@ def _settle_lobes(
     """
     explained = 0.0
     _strongest_first(targets, count)
-    lobe = 1 / (2 * (window.carrier + echo.totals[2] / echo.totals[1]))
+    lobe = 1 / (2 * (window.carrier + echo.totals[WEIGHT_K] / echo.totals[WEIGHT]))
     for i in range(count):
         delay, beta = targets.delays[i], targets.gains[i]
         offset = lobe_offset(window, delay, beta)
@@ -210,12 +216,12 @@ def _settle_lobes(
         targets.gains[i] = real_part(window, delay, beta * turn(offset / 2))
         targets.locked[i] = True
         explained = refine(window, echo, targets, count, search.observations)
-    for _ in range(16):
+    for _ in range(_MAX_ROUNDS):
         before = explained
         for i in range(count):
             crowded = False
             for j in range(count):
-                crowded |= j != i and abs(targets.delays[i] - targets.delays[j]) < 0.7 / window.shifts
+                crowded |= j != i and abs(targets.delays[i] - targets.delays[j]) < _CROWDED / window.shifts
             if not crowded:
                 continue
             for offset in (-1, 1, -2, 2):
@@ -223,7 +229,7 @@ def _settle_lobes(
                 targets.delays[i] = clamp(targets.delays[i] + offset * lobe, 0.0, window.end)
                 targets.gains[i] *= -1.0 if offset & 1 else 1.0
                 trial = refine(window, echo, targets, count, search.observations)
-                if trial > explained + _ROUNDING * echo.totals[0]:
+                if trial > explained + _ROUNDING * echo.totals[RECEIVED]:
                     explained = trial
                 else:
                     _restore(targets, bench, count)

@@ -11,12 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import allocating, inline, step
+from ..runtime.lanes import LANES, Vector, conj, fma, lane_numbers, load, power, repeat, store, total
 from ..runtime.memory import aligned
-from ..runtime.rows import turn
+from ..runtime.rows import padded, turn
 from .delay_scan import Window, cell, moments
-from .peak_search import TAU, clamp
+from .peak_search import TAU, clamp, lobe_reach
 
 CLOSEST = 0.05  # in units of T/M. Nearer than this, two targets would fit noise with huge opposite gains.
+_ROUNDING = 1e-13  # the relative error of sums over all subcarriers, in double precision
+_LEAST_NOISE = 1e-14  # of the energy received, so that a noiseless fit ends too
+_LAST_STEP = (
+    0.01  # a step that promises this share of σ² moves a tenth of a deviation, and is taken unchecked
+)
+_SETTLED = 1e-4  # one that gained this share ends the fit
+_MAX_STEPS, _MAX_HALVINGS = 100, 12  # limits that only a fit to noise reaches
 
 
 class Echo(NamedTuple):
@@ -24,73 +32,128 @@ class Echo(NamedTuple):
 
     matched: np.ndarray  # planar conj(w_k) b_k
     weights: np.ndarray  # planar |w_k|²
-    totals: np.ndarray  # Σ|b_k|², then Σ k^n |w_k|² for n = 0, 1, 2
+    totals: np.ndarray  # the four below
+
+
+RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2 = range(4)  # Σ|b_k|², and Σ k^n |w_k|² for n = 0, 1, 2
+DELAY, REAL_GAIN, IMAGINARY_GAIN, UNKNOWNS = range(4)  # a target's unknowns, and their number
 
 
 class Targets(NamedTuple):
-    """Targets, and the normal equations in three unknowns each: delay, real and imaginary gain."""
+    """Targets, and the normal equations in their unknowns."""
 
     delays: np.ndarray
     gains: np.ndarray  # α if locked, β if free
     locked: np.ndarray
     normal: np.ndarray  # the Fisher matrix times σ²/2, in its lower triangle
     gradient: np.ndarray
-    columns: np.ndarray  # each unknown's derivative is (columns[0] + columns[1] · k) exp(-j2πku)
-    residuals: np.ndarray  # β, and moments 0 and 1 of the matched filter on what the fit leaves
+    offsets: np.ndarray  # each unknown's derivative is (offset + slope · k) exp(-j2πku)
+    slopes: np.ndarray
+    betas: np.ndarray
+    left: np.ndarray  # the matched filter at each delay, on what the fit leaves
+    left_slopes: np.ndarray  # its first moment
     old_delays: np.ndarray
     old_gains: np.ndarray
     change: np.ndarray
 
 
 @allocating
+def new_echo(window: Window) -> Echo:
+    shape = 2, padded(window.shifts)
+    return Echo(aligned(shape, np.float64), aligned(shape, np.float64), aligned(4, np.float64))
+
+
+@allocating
 def new_targets(most: int) -> Targets:
+    unknowns = UNKNOWNS * most
     return Targets(
-        aligned(most, np.float64),
-        aligned(most, np.complex128),
-        aligned(most, np.bool_),
-        aligned((3 * most, 3 * most), np.float64),
-        aligned(3 * most, np.float64),
-        aligned((2, 3 * most), np.complex128),
-        aligned((3, most), np.complex128),
-        aligned(most, np.float64),
-        aligned(most, np.complex128),
-        aligned(3 * most, np.float64),
+        delays=aligned(most, np.float64),
+        gains=aligned(most, np.complex128),
+        locked=aligned(most, np.bool_),
+        normal=aligned((unknowns, unknowns), np.float64),
+        gradient=aligned(unknowns, np.float64),
+        offsets=aligned(unknowns, np.complex128),
+        slopes=aligned(unknowns, np.complex128),
+        betas=aligned(most, np.complex128),
+        left=aligned(most, np.complex128),
+        left_slopes=aligned(most, np.complex128),
+        old_delays=aligned(most, np.float64),
+        old_gains=aligned(most, np.complex128),
+        change=aligned(unknowns, np.float64),
     )
 
 
 @step
-def evaluate(window: Window, echo: Echo, targets: Targets, count: int) -> float:
-    """Fill the normal equations, and return by how much the targets lower the residual energy."""
-    p, q, normal = targets.columns[0], targets.columns[1], targets.normal
-    beta, left, left_slope = targets.residuals[0], targets.residuals[1], targets.residuals[2]
+def place_targets(
+    window: Window, delays: np.ndarray, gains: np.ndarray, coherent: bool, targets: Targets
+) -> None:
+    for i in range(len(delays)):
+        targets.delays[i], targets.locked[i] = delays[i], coherent
+        targets.gains[i] = gains[i] if coherent else gains[i] * turn(-window.carrier * delays[i])
+
+
+@step
+def sum_weights(window: Window, echo: Echo) -> None:
+    weights, k = echo.weights[0], lane_numbers(np.float64) + window.first
+    plain = once = twice = repeat(0.0)
+    for at in range(0, len(weights), LANES):
+        weight = load(weights, at)
+        plain, once, twice = plain + weight, fma(weight, k, once), fma(weight * k, k, twice)
+        k += LANES
+    echo.totals[WEIGHT], echo.totals[WEIGHT_K], echo.totals[WEIGHT_K2] = (
+        total(plain),
+        total(once),
+        total(twice),
+    )
+
+
+@inline
+def add_to_sums(echo: Echo, at: int, sent: Vector, received: Vector, fresh: bool) -> None:
+    """Add 16 subcarriers of a symbol to the echo. A ``fresh`` one replaces what it held."""
+    matched, weights = conj(sent) * received, power(sent)
+    if not fresh:
+        matched, weights = matched + load(echo.matched, at), weights + load(echo.weights[0], at)
+    store(echo.matched, at, matched)
+    store(echo.weights[0], at, weights)
+
+
+@step
+def evaluate(window: Window, echo: Echo, targets: Targets, count: int, measured: bool = True) -> float:
+    """Fill the normal equations, and return by how much the targets lower the residual energy.
+
+    Their matrix does not depend on the data. If that alone is wanted, the echo need not be ``measured``.
+    """
+    p, q, normal = targets.offsets, targets.slopes, targets.normal
+    beta, left, left_slope = targets.betas, targets.left, targets.left_slopes
     explained = 0.0
     for i in range(count):
         carrier = window.carrier if targets.locked[i] else 0.0
         phase = turn(-carrier * targets.delays[i])
         beta[i] = targets.gains[i] * phase
-        p[3 * i] = -1j * TAU * carrier * beta[i]
-        p[3 * i + 1] = phase
-        p[3 * i + 2] = 0j if targets.locked[i] else 1j
-        q[3 * i] = -1j * TAU * beta[i]
-        left[i], left_slope[i], _ = moments(echo.matched, window.first, targets.delays[i])
+        p[UNKNOWNS * i + DELAY] = -1j * TAU * carrier * beta[i]
+        p[UNKNOWNS * i + REAL_GAIN] = phase
+        p[UNKNOWNS * i + IMAGINARY_GAIN] = 0j if targets.locked[i] else 1j
+        q[UNKNOWNS * i + DELAY] = -1j * TAU * beta[i]
+        if measured:
+            left[i], left_slope[i], _ = moments(echo.matched, window.first, targets.delays[i])
         explained += (beta[i].conjugate() * left[i]).real
         for j in range(i + 1):
-            r0 = complex(echo.totals[1])
-            r1 = complex(echo.totals[2])
-            r2 = complex(echo.totals[3])
+            r0 = complex(echo.totals[WEIGHT])
+            r1 = complex(echo.totals[WEIGHT_K])
+            r2 = complex(echo.totals[WEIGHT_K2])
             if j < i:
                 r0, r1, r2 = moments(echo.weights, window.first, targets.delays[i] - targets.delays[j])
                 left[j] -= beta[i] * r0.conjugate()
                 left_slope[j] -= beta[i] * r1.conjugate()
             left[i] -= beta[j] * r0
             left_slope[i] -= beta[j] * r1
-            for a in range(3 * i, 3 * i + 3):
-                for b in range(3 * j, 3 * j + 3):
+            for a in range(UNKNOWNS * i, UNKNOWNS * (i + 1)):
+                for b in range(UNKNOWNS * j, UNKNOWNS * (j + 1)):
                     plain, sloped = p[b] * r0 + q[b] * r1, p[b] * r1 + q[b] * r2
                     normal[a, b] = (p[a].conjugate() * plain + q[a].conjugate() * sloped).real
     for i in range(count):
         explained += (beta[i].conjugate() * left[i]).real
-        for a in range(3 * i, 3 * i + 3):
+        for a in range(UNKNOWNS * i, UNKNOWNS * (i + 1)):
             targets.gradient[a] = (p[a].conjugate() * left[i] + q[a].conjugate() * left_slope[i]).real
     return explained
 
@@ -107,7 +170,7 @@ def _factor(normal: np.ndarray, size: int) -> None:
             if b < a:
                 normal[a, b] = rest / normal[b, b]
             else:
-                normal[a, a] = math.sqrt(rest) if rest > 1e-13 * diagonal else np.inf
+                normal[a, a] = math.sqrt(rest) if rest > _ROUNDING * diagonal else np.inf
 
 
 @step
@@ -123,16 +186,15 @@ def _solve_lower(factor: np.ndarray, size: int, vector: np.ndarray) -> float:
 
 
 @step
-def delay_variances(window: Window, echo: Echo, targets: Targets, count: int, variances: np.ndarray) -> float:
-    """The Cramér–Rao bound on each delay's variance for σ² = 1. Returns what ``evaluate`` does."""
-    explained, size = evaluate(window, echo, targets, count), 3 * count
+def delay_variances(targets: Targets, count: int, variances: np.ndarray) -> None:
+    """The Cramér–Rao bound on each delay's variance for σ² = 1, after ``evaluate``."""
+    size = UNKNOWNS * count
     _factor(targets.normal, size)
     for i in range(count):
         for a in range(size):
-            targets.change[a] = a == 3 * i
-        known = targets.normal[3 * i, 3 * i] < np.inf
+            targets.change[a] = a == UNKNOWNS * i + DELAY
+        known = targets.normal[UNKNOWNS * i + DELAY, UNKNOWNS * i + DELAY] < np.inf
         variances[i] = _solve_lower(targets.normal, size, targets.change) / 2 if known else np.inf
-    return explained
 
 
 @step
@@ -140,8 +202,10 @@ def _try_step(window: Window, targets: Targets, count: int, fraction: float) -> 
     """Move by a fraction of ``change`` from the old values. False if two targets would all but merge."""
     delays, old, change = targets.delays, targets.old_delays, targets.change
     for i in range(count):
-        delays[i] = clamp(old[i] + fraction * change[3 * i], 0.0, window.end)
-        targets.gains[i] = targets.old_gains[i] + fraction * complex(change[3 * i + 1], change[3 * i + 2])
+        delays[i] = clamp(old[i] + fraction * change[UNKNOWNS * i + DELAY], 0.0, window.end)
+        targets.gains[i] = targets.old_gains[i] + fraction * complex(
+            change[UNKNOWNS * i + REAL_GAIN], change[UNKNOWNS * i + IMAGINARY_GAIN]
+        )
     for i in range(count):
         for j in range(i):
             if abs(delays[i] - delays[j]) < min(CLOSEST / window.shifts, abs(old[i] - old[j])):
@@ -153,17 +217,17 @@ def _try_step(window: Window, targets: Targets, count: int, fraction: float) -> 
 def _hold_at_edges(window: Window, targets: Targets, count: int) -> None:
     """Fix the delay of a target that the fit pushes out of the window."""
     for i in range(count):
-        push = targets.gradient[3 * i]
+        push = targets.gradient[UNKNOWNS * i + DELAY]
         if (targets.delays[i] <= 0 and push < 0) or (targets.delays[i] >= window.end and push > 0):
-            targets.normal[3 * i, 3 * i] = 0.0
+            targets.normal[UNKNOWNS * i + DELAY, UNKNOWNS * i + DELAY] = 0.0
 
 
 @step
 def refine(window: Window, echo: Echo, targets: Targets, count: int, observations: int) -> float:
     """Gauss–Newton steps with backtracking, until the next is far below the noise. Returns the energy explained."""
-    size, change, received = 3 * count, targets.change, echo.totals[0]
+    size, change, received = UNKNOWNS * count, targets.change, echo.totals[RECEIVED]
     explained = evaluate(window, echo, targets, count)
-    for _ in range(100):
+    for _ in range(_MAX_STEPS):
         _hold_at_edges(window, targets, count)
         _factor(targets.normal, size)
         for a in range(size):
@@ -176,21 +240,21 @@ def refine(window: Window, echo: Echo, targets: Targets, count: int, observation
         fraction = 1.0
         for i in range(count):
             targets.old_delays[i], targets.old_gains[i] = targets.delays[i], targets.gains[i]
-            reach = 1 / (8 * window.carrier) if targets.locked[i] else cell(window)
-            fraction = reach / max(reach / fraction, abs(change[3 * i]))
-        noise = max(received - explained, 1e-14 * received) / observations
-        if promised <= 0.01 * noise and fraction == 1 and _try_step(window, targets, count, fraction):
+            reach = lobe_reach(window) if targets.locked[i] else cell(window)
+            fraction = reach / max(reach / fraction, abs(change[UNKNOWNS * i + DELAY]))
+        noise = max(received - explained, _LEAST_NOISE * received) / observations
+        if promised <= _LAST_STEP * noise and fraction == 1 and _try_step(window, targets, count, fraction):
             return explained + promised
-        for _ in range(12):
+        for _ in range(_MAX_HALVINGS):
             if _try_step(window, targets, count, fraction):
                 trial = evaluate(window, echo, targets, count)
-                if trial >= explained - 1e-13 * received:
+                if trial >= explained - _ROUNDING * received:
                     break
             fraction /= 2
         else:
             _try_step(window, targets, count, 0.0)
             break
         explained = trial
-        if promised * fraction <= 1e-4 * noise:
+        if promised * fraction <= _SETTLED * noise:
             break
     return explained

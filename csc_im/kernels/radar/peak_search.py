@@ -5,15 +5,28 @@ import math
 import numpy as np
 
 from ..runtime.jit import inline, optional, step
-from ..runtime.rows import strongest, turn
+from ..runtime.rows import first_above, strongest, turn
 from .delay_scan import Grid, Window, cell, moments, scan
 
 TAU = 2 * math.pi
+_MAX_CLIMB, _MAX_LOBE_CLIMB = 60, 20  # Newton steps; two or three are usual
+_ENVELOPE_SETTLED, _LOBE_SETTLED = (
+    1e-5,
+    1e-4,
+)  # a last step, over its reach. The error left is about its square.
+_LOBE_CHOSEN = 0.05  # the same where the envelope only has to pick a lobe
+_BULGE_MARGIN = 1.2  # covers the grid's highest point lying below the true top
 
 
 @inline
 def clamp(value: float, low: float, high: float) -> float:
     return min(high, max(low, value))
+
+
+@inline
+def lobe_reach(window: Window) -> float:
+    """An eighth of a carrier period: the longest step that cannot leave a lobe."""
+    return 1 / (8 * window.carrier)
 
 
 @inline
@@ -26,7 +39,7 @@ def _moved(m0: complex, m1: complex, m2: complex, shift: float) -> complex:
 def _climb_envelope(window: Window, row: np.ndarray, delay: float, tolerance: float) -> tuple[float, complex]:
     """Newton's method on |z|², never more than a grid cell at a time."""
     reach, z = cell(window), 0j
-    for _ in range(60):
+    for _ in range(_MAX_CLIMB):
         m0, m1, m2 = moments(row, window.first, delay)
         slope = (m0 * m1.conjugate()).imag
         curve = TAU * ((m0 * m2.conjugate()).real - (m1 * m1.conjugate()).real)
@@ -40,10 +53,10 @@ def _climb_envelope(window: Window, row: np.ndarray, delay: float, tolerance: fl
 
 @step
 def _climb_lobe(window: Window, row: np.ndarray, delay: float) -> tuple[float, complex]:
-    """Newton's method on |Re(z · carrier)|, never more than an eighth of a carrier period at a time."""
+    """Newton's method on |Re(z · carrier)|, never more than its reach at a time."""
     carrier, z = window.carrier, 0j
-    reach, delay = 1 / (8 * carrier), clamp(delay, 0.0, window.end)
-    for _ in range(20):
+    reach, delay = lobe_reach(window), clamp(delay, 0.0, window.end)
+    for _ in range(_MAX_LOBE_CLIMB):
         m0, m1, m2 = moments(row, window.first, delay)
         phase = turn(carrier * delay)
         phase *= math.copysign(1.0, (m0 * phase).real)
@@ -52,7 +65,7 @@ def _climb_lobe(window: Window, row: np.ndarray, delay: float) -> tuple[float, c
         shift = clamp(slope / curve, -reach, reach) if curve > 0 else np.sign(slope) * reach
         shift = clamp(shift, -delay, window.end - delay)
         delay, z = delay + shift, _moved(m0, m1, m2, shift)
-        if abs(shift) <= 1e-4 * reach:
+        if abs(shift) <= _LOBE_SETTLED * reach:
             break
     return delay, z
 
@@ -76,7 +89,7 @@ def _summit(
 ) -> tuple[float, complex, float]:
     """The delay, z and objective of the peak that is uphill from ``delay``."""
     lobe = 1 / (2 * window.carrier)
-    tolerance = 0.05 * math.sqrt(min(1.0, lobe / cell(window))) if coherent else 1e-5
+    tolerance = _LOBE_CHOSEN * math.sqrt(min(1.0, lobe / cell(window))) if coherent else _ENVELOPE_SETTLED
     centre, z = _climb_envelope(window, row, min(delay, window.end), tolerance)
     if not coherent or abs(z) <= to_beat:
         return centre, z, abs(z)
@@ -118,7 +131,7 @@ def _coarse_best(
     last = int(window.end * points)
     for visit in range(cells):
         at = (visit + max(top - 2, 0)) % cells
-        if scale * (math.sqrt(max(envelope[at], envelope[at + 1])) + 1.2 * bulge) > best:
+        if scale * (math.sqrt(max(envelope[at], envelope[at + 1])) + _BULGE_MARGIN * bulge) > best:
             low, high = at * cell(window) * points, (at + 1) * cell(window) * points
             for point in range(math.ceil(low), min(int(high), last) + 1):
                 z = moments(row, window.first, point / points)[0]
@@ -146,17 +159,13 @@ def find_peak(
     delay, z, best = _summit(window, row, start, on_carrier, -1.0)
     sag = math.cos(math.pi * window.shifts * cell(window) / 2) / scale
     level = np.float32((best * sag) ** 2)
-    for at in range(0 if coarse_points else window.points):
-        if envelope[at] > level and at != top:
-            if (
-                envelope[at] < envelope[max(at - 1, 0)]
-                or envelope[at] < envelope[min(at + 1, window.points - 1)]
-            ):
-                continue
+    at = window.points if coarse_points else first_above(envelope, 0, window.points, level)
+    while at < window.points:
+        before, after = envelope[max(at - 1, 0)], envelope[min(at + 1, window.points - 1)]
+        if at != top and before <= envelope[at] >= after:
             other, other_z, value = _summit(window, row, _vertex(window, envelope, at), on_carrier, best)
             if value > best:
-                delay = other
-                z = other_z
-                best = value
+                delay, z, best = other, other_z, value
                 level = np.float32((value * sag) ** 2)
+        at = first_above(envelope, at + 1, window.points, level)
     return delay, z

@@ -99,7 +99,6 @@ def machine_code(translated: Any, symbol: str) -> tuple[bytes, list[str]]:
             value.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization = tuning.slp_vectorization = False  # the kernels spell out their vectors
-    tuning.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return machine.emit_object(module), [value.name for value in module.global_variables]
@@ -115,7 +114,7 @@ def load(code: bytes, symbol: str) -> int:
 
 
 def define_call(
-    function: Callable[..., Any], result_of: Callable[[Types], Any], emit: Callable[..., Any]
+    function: Callable[..., Any], signature_for: Callable[[Types], Any], emit: Callable[..., Any]
 ) -> None:
     """Let compiled code call a function. Constants count as plain numbers, so they cause no second version."""
     parameters = inspect.signature(function)
@@ -129,7 +128,7 @@ def define_call(
                 types.unliteral(given[name]) if name in given else numba.typeof(parameter.default)
                 for name, parameter in parameters.parameters.items()
             )
-            return numba.core.typing.signature(result_of(arguments), *arguments).replace(pysig=parameters)
+            return signature_for(arguments).replace(pysig=parameters)
 
     infer_global(function, types.Function(Template))
     lower_builtin(function, types.VarArg(types.Any))(emit)

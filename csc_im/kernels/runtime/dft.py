@@ -1,81 +1,130 @@
-"""Inverse DFTs of any length on 16 sequences at once, one in each lane, in single precision.
+"""Inverse DFTs of any length on 16 sequences at once, one in each lane.
 
-A length M is split into a smooth part A, with no factor above 5, and a rough part P. The two are coprime,
-so they need no twiddles between them (Good and Thomas). The P-point transforms become convolutions of a
-smooth length: P - 1 where Rader's method allows it, as for 1448 = 8 · 181, or about 2P by Bluestein's.
-Every reordering is folded into the tables of a ``Plan``, which ``dft_plans`` builds.
+A transform is a list of passes over stacked rows, in place, which ``dft_plans`` draws up. A pass sends some
+rows through a butterfly, multiplies each output by a factor of its own, and stores it where an input was.
+Storing is what a pass costs. So no pass only reorders or only multiplies: orders are folded into the tables
+of rows, and twiddles, chirps and the kernels of convolutions into the factors of the pass before.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .butterflies import smooth_idft
+from .butterflies import eight, five, four, six, three
 from .jit import inline, step
-from .lanes import LANES, load, store, transpose_tile
+from .lanes import LANES, Vector, conj, fma, load, store
+from .tiles import load_tile, store_tile
+
+# Besides a radix, a pass can be one of these.
+CLEAR = 0  # zeroes its rows
+RADER = -1  # takes a and b to a + b and a + b · factor
+ROW = 2 * LANES  # the real numbers in a stacked row
 
 
 class Plan(NamedTuple):
-    sources: np.ndarray  # (A, P) the input row behind each entry of each P-point transform
-    chirp: np.ndarray  # (P,) Bluestein's factors; empty for Rader's method
-    inner_roots: np.ndarray  # (Q,) roots of unity of the convolution's length
-    inner_order: np.ndarray  # (Q,) where `smooth_idft` leaves each of its outputs
-    response: np.ndarray  # (Q,) the convolution's kernel, transformed
-    picks: np.ndarray  # (P,) where the convolution leaves each output
-    outer_roots: np.ndarray  # (A,)
-    order: np.ndarray  # (padded M,) where the whole transform leaves each output
+    """A real plan, whose outputs are only the real parts, transforms half as many points."""
 
-
-@step
-def _rough_idft(
-    plan: Plan, rows: np.ndarray, sources: np.ndarray, out: np.ndarray, scratch: np.ndarray
-) -> None:
-    """One P-point transform, as a circular convolution of length Q."""
-    rough, inner, rader = len(sources), len(plan.inner_roots), len(plan.chirp) == 0
-    first, second = scratch[:inner], scratch[inner:]
-    if rader:
-        for i in range(inner):
-            store(first, i, load(rows, sources[i + 1]))
-    else:
-        for i in range(rough):
-            store(first, i, load(rows, sources[i]) * plan.chirp[i])
-        for i in range(rough, inner):
-            store(first, i, 0j)
-    smooth_idft(first, plan.inner_roots, 1)
-    for i in range(inner):
-        store(second, i, load(first, plan.inner_order[i]) * plan.response[i])
-    if rader:  # entry 0 stands outside the convolution, and adds to every output
-        store(out, 0, load(first, 0) + load(rows, sources[0]))
-        store(second, 0, load(second, 0) + load(rows, sources[0]))
-    smooth_idft(second, plan.inner_roots, 1)
-    if rader:
-        for i in range(1, rough):
-            store(out, i, load(second, plan.picks[i]))
-    else:
-        for i in range(rough):
-            store(out, i, load(second, plan.picks[i]) * plan.chirp[i])
-
-
-@step
-def transpose(stacked: np.ndarray, order: np.ndarray, planar: np.ndarray) -> None:
-    """Give each lane's sequence a planar row of its own, taking the stacked rows in ``order``."""
-    for at in range(0, len(order), LANES):
-        transpose_tile(stacked, order, at, planar)
+    sources: np.ndarray  # (points,) the row of the scratch in which each input starts
+    passes: np.ndarray  # (passes, 2) each one's radix, and where its part of the next two tables ends
+    rows: np.ndarray  # the rows of one butterfly after another
+    factors: np.ndarray  # of each of those
+    order: np.ndarray  # (padded outputs,) where the real part of each ends up, as a position in the scratch
+    folds: np.ndarray  # j exp(j2πk/M) for k up to M/4; empty unless the plan is real
+    height: int  # of the scratch, in rows
 
 
 @inline
 def scratch_rows(plan: Plan) -> int:
-    return plan.sources.size + 2 * len(plan.inner_roots)
+    return plan.height
+
+
+@inline
+def _get(plan: Plan, scratch: np.ndarray, at: int) -> Vector:
+    return load(scratch, plan.rows[np.uint64(at)])
+
+
+@inline
+def _put(plan: Plan, scratch: np.ndarray, at: int, outputs: tuple[Vector, ...]) -> None:
+    for n in range(len(outputs)):
+        entry = np.uint64(at + n)
+        store(scratch, plan.rows[entry], outputs[n] * plan.factors[entry])
+
+
+@step
+def transform(plan: Plan, scratch: np.ndarray) -> None:
+    """Run the passes, from inputs at ``plan.sources`` to outputs at ``plan.order``."""
+    at = 0
+    for number in range(len(plan.passes)):
+        radix, stop = plan.passes[number, 0], plan.passes[number, 1]
+        while at < stop:
+            a = _get(plan, scratch, at)
+            if radix >= 4:
+                b, c, d = (
+                    _get(plan, scratch, at + 1),
+                    _get(plan, scratch, at + 2),
+                    _get(plan, scratch, at + 3),
+                )
+                if radix == 4:
+                    _put(plan, scratch, at, four(a, b, c, d))
+                elif radix == 5:
+                    _put(plan, scratch, at, five(a, b, c, d, _get(plan, scratch, at + 4)))
+                else:
+                    e, f = _get(plan, scratch, at + 4), _get(plan, scratch, at + 5)
+                    if radix == 6:
+                        _put(plan, scratch, at, six(a, b, c, d, e, f))
+                    else:
+                        g, h = _get(plan, scratch, at + 6), _get(plan, scratch, at + 7)
+                        _put(plan, scratch, at, eight(a, b, c, d, e, f, g, h))
+            elif radix == 3:
+                _put(plan, scratch, at, three(a, _get(plan, scratch, at + 1), _get(plan, scratch, at + 2)))
+            elif radix == 2:
+                b = _get(plan, scratch, at + 1)
+                _put(plan, scratch, at, (a + b, a - b))
+            elif radix == 1:
+                store(scratch, plan.rows[at], a * plan.factors[at])
+            elif radix == RADER:
+                b = _get(plan, scratch, at + 1)
+                store(scratch, plan.rows[at], a + b)
+                store(scratch, plan.rows[at + 1], fma(b, plan.factors[at + 1], a))
+            else:
+                store(scratch, plan.rows[at], 0j)
+            at += 2 if radix == RADER else 1 if radix == CLEAR else radix
+
+
+@step
+def transpose(plan: Plan, scratch: np.ndarray, planar: np.ndarray) -> None:
+    """Give each lane's outputs a planar row of its own. A real plan leaves the imaginary parts untouched."""
+    width = planar.shape[2]
+    for part in range(1 if len(plan.folds) else 2):
+        for at in range(0, len(plan.order), LANES):
+            store_tile(planar, part * width + at, 2 * width, load_tile(scratch, plan.order, at, part * LANES))
+
+
+@inline
+def _fold(plan: Plan, stacked: np.ndarray, scratch: np.ndarray) -> None:
+    """The M/2 inputs whose transform has Re y[2n] as its real and Re y[2n + 1] as its imaginary part.
+
+    The real part of y is the transform of X[k] + conj X[-k], halved. Its even and odd samples come from
+    the sum and the turned difference of those at k and k - M/2.
+    """
+    half = len(plan.sources)
+    centre = half - 1  # the row of subcarrier 0
+    for k in range(len(plan.folds)):
+        mirror = half - k
+        low = load(stacked, centre + k) + conj(load(stacked, centre - k))
+        high = load(stacked, centre - mirror if k else centre + half) + conj(load(stacked, centre + mirror))
+        even, odd = (low + high) * 0.5, (low - high) * 0.5 * plan.folds[k]
+        store(scratch, plan.sources[k], even + odd)
+        store(scratch, plan.sources[mirror if k else 0], conj(even - odd))
 
 
 @step
 def idft(plan: Plan, stacked: np.ndarray, planar: np.ndarray, scratch: np.ndarray) -> None:
     """planar[lane, m] = Σ_k stacked[k, lane] exp(j2πkm/M), with k running over the subcarriers."""
-    smooth, rough = plan.sources.shape
-    for a in range(smooth):
-        if rough == 1:
-            store(scratch, a, load(stacked, plan.sources[a, 0]))
-        else:
-            _rough_idft(plan, stacked, plan.sources[a], scratch[a * rough :], scratch[smooth * rough :])
-    smooth_idft(scratch, plan.outer_roots, rough)
-    transpose(scratch, plan.order, planar)
+    if len(plan.folds):
+        _fold(plan, stacked, scratch)
+    else:
+        for k in range(len(plan.sources)):
+            store(scratch, plan.sources[k], load(stacked, k))
+    transform(plan, scratch)
+    transpose(plan, scratch, planar)

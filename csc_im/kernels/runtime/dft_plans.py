@@ -1,12 +1,23 @@
-"""The tables that ``dft`` runs on."""
+"""The tables that ``dft`` runs on.
+
+A length is split into a smooth part A, with no factor above 5, and a rough part P. The two are coprime, so
+they need no twiddles between them (Good and Thomas). The P-point transforms become convolutions of a smooth
+length: P - 1 where Rader's method allows it, as for 1448 = 8 · 181, or about 2P by Bluestein's. A convolution
+decimates in frequency and then in time, so that nothing is reordered in between.
+"""
 
 import functools
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .butterflies import next_radix
-from .dft import Plan
+from .dft import CLEAR, RADER, ROW, Plan
+from .lanes import LANES
 from .rows import first_subcarrier, padded
+
+RADICES = (8, 6, 4, 5, 3, 2)  # in order of preference
+CACHED_ROWS = 200  # single-precision rows that fit, with their tables, a first-level cache of 32 kB
 
 
 def rough_part(length: int) -> int:
@@ -27,17 +38,60 @@ def roots_of_unity(length: int) -> np.ndarray:
     return np.exp(2j * np.pi * np.arange(length) / length)
 
 
-def output_order(length: int) -> np.ndarray:
-    """The row in which ``smooth_idft`` leaves each output."""
+class _Pass(NamedTuple):
+    radix: int
+    rows: np.ndarray  # (blocks, butterflies, radix); a block needs no row of another
+    factors: np.ndarray  # of the same shape
+
+
+def _in_frequency(rows: np.ndarray) -> tuple[list[_Pass], np.ndarray]:
+    """Passes that transform rows (blocks, length, width) along their middle axis, and where the outputs lie."""
+    blocks, length, width = rows.shape
     if length == 1:
-        return np.zeros(1, np.int64)
-    radix, outputs = next_radix(length), np.arange(length)
-    return outputs % radix * (length // radix) + output_order(length // radix)[outputs // radix]
+        return [], rows
+    radix = next(radix for radix in RADICES if length % radix == 0)
+    rest = length // radix
+    butterflies = rows.reshape(blocks, radix, rest * width).transpose(0, 2, 1)
+    twiddles = roots_of_unity(length)[np.outer(np.arange(rest).repeat(width), np.arange(radix))]
+    later, outputs = _in_frequency(rows.reshape(blocks * radix, rest, width))
+    outputs = outputs.reshape(blocks, radix, rest, width).transpose(0, 2, 1, 3).reshape(rows.shape)
+    return [_Pass(radix, butterflies, np.broadcast_to(twiddles, butterflies.shape)), *later], outputs
+
+
+def _multiply(passes: list[_Pass], rows: np.ndarray, values: Any) -> None:
+    """Have the last of the passes multiply these rows, which are among its own, by the values."""
+    last = passes[-1]
+    by_row = np.ones(last.rows.max() + 1, complex)
+    by_row[rows] = values
+    passes[-1] = last._replace(factors=last.factors * by_row[last.rows])
+
+
+def _plain_pass(kind: int, rows: np.ndarray, factors: Any = 1.0) -> _Pass:
+    return _Pass(kind, rows, np.broadcast_to(factors, rows.shape))
+
+
+def _convolve(passes: list[_Pass], rows: np.ndarray, kernel: np.ndarray, extra: np.ndarray | None) -> None:
+    """Add passes that leave lag -n of each block's circular convolution in its row n, of (blocks, length).
+
+    Rader's method has one ``extra`` row in each block, which adds to every output and receives the inputs' sum.
+    """
+    forward, bins = _in_frequency(rows[..., None])
+    bins, response = bins[..., 0], np.fft.ifft(kernel)
+    passes += forward
+    if extra is None:
+        _multiply(passes, bins, response)
+    else:
+        _multiply(passes, bins[:, 1:], response[1:])
+        passes.append(_plain_pass(RADER, np.c_[extra, bins[:, 0]][:, None], response[0]))
+    for number, mirrored in enumerate(reversed(forward)):  # the same butterflies, each after its twiddles
+        if number:
+            _multiply(passes, mirrored.rows, mirrored.factors)
+        passes.append(_plain_pass(mirrored.radix, mirrored.rows))
 
 
 def _generator_powers(modulus: int) -> np.ndarray | None:
     """1, g, g², … through all nonzero residues, if the modulus is a prime that follows a smooth number."""
-    if rough_part(modulus - 1) > 1:
+    if modulus == 1 or rough_part(modulus - 1) > 1:
         return None
     for g in range(2, min(modulus, 200)):
         cofactors = [(modulus - 1) // factor for factor in (2, 3, 5) if (modulus - 1) % factor == 0]
@@ -46,37 +100,78 @@ def _generator_powers(modulus: int) -> np.ndarray | None:
     return None
 
 
-def _convolution(rough: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A rough transform as a convolution: its input order, chirp, kernel, and the lag of each output."""
-    positions, nothing = np.arange(rough), np.zeros(0)
-    if rough == 1:
-        return positions, nothing, np.ones(1), positions
-    powers = _generator_powers(rough)
-    if powers is not None:  # Rader: n = g^-q and m = g^r, so nm = g^(r - q)
-        lags = np.zeros(rough, np.int64)
-        lags[powers] = positions[:-1]
-        return np.r_[0, powers[-positions[:-1]]], nothing, roots_of_unity(rough)[powers], lags
-    chirp = np.exp(1j * np.pi * (positions**2 % (2 * rough)) / rough)  # Bluestein: 2nm = n² + m² - (m - n)²
-    kernel = np.zeros(next_smooth(2 * rough - 1), complex)
-    kernel[positions] = kernel[-positions] = chirp.conj()
-    return positions, chirp, kernel, positions
+def _draw_up(length: int) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
+    """The passes of a transform, the row in which each input starts, and the row in which each output ends."""
+    rough = rough_part(length)
+    smooth, positions, powers = length // rough, np.arange(rough), _generator_powers(rough)
+    bluestein = rough > 1 and powers is None
+    width = next_smooth(2 * rough - 1) if bluestein else rough
+    grid = np.arange(smooth * width).reshape(smooth, width)
+    passes, after_smooth = _in_frequency(grid[None, :, :rough])
+    passes = passes or [_plain_pass(1, grid[:, :rough, None])]
+    inputs = columns = positions  # the input in each column, and the column of each output
+    if bluestein:  # 2nm = n² + m² - (m - n)²
+        chirp = np.exp(1j * np.pi * (positions**2 % (2 * rough)) / rough)
+        kernel = np.zeros(width, complex)
+        kernel[positions] = kernel[-positions] = chirp.conj()
+        columns = -positions % width
+        _multiply(passes, grid[:, :rough], chirp)
+        passes.append(_plain_pass(CLEAR, grid[:, rough:, None]))
+        _convolve(passes, grid, kernel, None)
+        _multiply(passes, grid[:, columns], chirp)
+    elif powers is not None:  # Rader: n = g^-q and m = g^r, so nm = g^(r - q)
+        inputs = np.r_[0, powers[-positions[:-1]]]
+        columns = np.argsort(inputs)
+        _convolve(passes, grid[:, 1:], roots_of_unity(rough)[powers], grid[:, 0])
+    starts, outputs = np.empty(length, np.int64), np.arange(length)
+    starts[(rough * np.arange(smooth)[:, None] + smooth * inputs) % length] = grid[:, :rough]
+    return passes, starts, after_smooth[0, outputs % smooth, 0] + columns[outputs % rough]
+
+
+def _block_by_block(passes: list[_Pass], height: int) -> list[_Pass]:
+    """Reorder the work so that a block that fits the cache has all its passes before the next one starts."""
+    groups = min((len(each.rows) for each in passes if height <= CACHED_ROWS * len(each.rows)), default=1)
+    ordered = []
+    for divisible, run in itertools.groupby(passes, lambda each: len(each.rows) % groups == 0):
+        parts = groups if divisible else 1
+        flat = [(each.radix, each.rows.reshape(parts, -1), each.factors.reshape(parts, -1)) for each in run]
+        for part in range(parts):
+            ordered += [_Pass(radix, rows[part], factors[part]) for radix, rows, factors in flat]
+    return ordered
+
+
+def make_plan(length: int, inputs: np.ndarray, outputs: np.ndarray, precision: Any = np.complex64) -> Plan:
+    """The plan of y[m] = Σ_k x[k] exp(j2πkm/length) for these k and m, each taken modulo the length."""
+    passes, starts, ends = _draw_up(length)
+    height = 1 + max(int(each.rows.max()) for each in passes)
+    passes = _block_by_block(passes, height)
+    return Plan(
+        sources=starts[inputs % length],
+        passes=np.c_[[each.radix for each in passes], np.cumsum([each.rows.size for each in passes])],
+        rows=np.concatenate([each.rows for each in passes], dtype=np.int32),
+        factors=np.concatenate([each.factors for each in passes], dtype=precision),
+        order=ROW * ends[np.resize(outputs, padded(len(outputs))) % length],
+        folds=np.empty(0, precision),
+        height=height,
+    )
 
 
 @functools.lru_cache(maxsize=8)
-def dft_plan(shifts: int) -> Plan:
-    """The plan of the inverse DFT from M subcarriers to M shifts."""
-    rough = rough_part(shifts)
-    smooth = shifts // rough
-    inputs, chirp, kernel, lags = _convolution(rough)
-    subcarriers = rough * np.arange(smooth)[:, None] + smooth * inputs
-    outputs, inner_order = np.arange(padded(shifts)), output_order(len(kernel))
-    return Plan(
-        sources=(subcarriers - first_subcarrier(shifts)) % shifts,
-        chirp=chirp.astype(np.complex64),
-        inner_roots=roots_of_unity(len(kernel)).astype(np.complex64),
-        inner_order=inner_order,
-        response=np.fft.ifft(kernel).astype(np.complex64),
-        picks=inner_order[-lags],  # two transforms in the same direction reverse the order
-        outer_roots=roots_of_unity(smooth).astype(np.complex64),
-        order=output_order(smooth)[outputs % smooth] * rough + outputs % rough,
+def dft_plan(shifts: int, real: bool = False) -> Plan:
+    """The plan from M subcarriers to M shifts. If only ``real`` parts matter, an even M takes half the work."""
+    numbers = np.arange(shifts)
+    if not real or shifts % 2:
+        return make_plan(shifts, numbers + first_subcarrier(shifts), numbers)
+    plan = make_plan(shifts // 2, numbers[: shifts // 2], numbers // 2)
+    return plan._replace(
+        order=plan.order + LANES * (np.arange(len(plan.order)) % 2),
+        folds=(1j * roots_of_unity(shifts)[: shifts // 4 + 1]).astype(np.complex64),
+    )
+
+
+def no_transform(length: int) -> Plan:
+    """The plan that leaves its inputs as they are."""
+    rows = np.arange(length)
+    return dft_plan(1)._replace(
+        sources=rows, passes=np.empty((0, 2), np.int64), order=ROW * rows, height=length
     )

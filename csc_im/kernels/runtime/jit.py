@@ -13,6 +13,7 @@ from numba import types
 from numba.core import caching
 
 from . import cache, compiler, helper, steps
+from .references import as_passed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _SCALARS = {
@@ -43,7 +44,7 @@ def _linked(function: Function, *, allocates: bool, inlined: bool) -> Function:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return compiler.call_linked(context, builder, signature, values, translated(signature.args))
 
-    compiler.define_call(function, lambda arguments: translated(arguments).signature.return_type, emit)
+    compiler.define_call(function, lambda arguments: translated(arguments).signature, emit)
     return function
 
 
@@ -60,7 +61,7 @@ def _separate(function: Function, *, allocates: bool = False, optional: bool = F
             helper.share([callee])
         return compiler.call_slot(context, builder, signature, values, steps.slot_name(callee), steps.FILLER)
 
-    compiler.define_call(function, lambda arguments: result, emit)
+    compiler.define_call(function, lambda arguments: result(*map(as_passed, arguments)), emit)
     return function
 
 

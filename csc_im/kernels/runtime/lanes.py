@@ -56,7 +56,7 @@ def _common(*kinds: Any) -> Lanes | None:
     return _complex_of(*parts) if any(map(_is_complex, kinds)) else Lanes(*parts)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, LANES), list(picks)))
 
 
@@ -67,7 +67,7 @@ def _split(context: Any, builder: Any, value: Any, kind: Any, part: Any) -> list
         return pieces
     blank = ir.Constant(context.get_value_type(Lanes(part)), ir.Undefined)
     scalars = [context.cast(builder, x, getattr(kind, "underlying_float", kind), part) for x in pieces]
-    return [_shuffle(builder, builder.insert_element(blank, x, _INT(0)), blank, [0] * LANES) for x in scalars]
+    return [shuffle(builder, builder.insert_element(blank, x, _INT(0)), blank, [0] * LANES) for x in scalars]
 
 
 def _pack(builder: Any, pieces: list[Any]) -> Any:
@@ -236,7 +236,7 @@ def any_lane(typing: Any, mask: Any) -> Any:
 
 def _fold(builder: Any, vector: Any, combine: Any) -> Any:
     for span in (8, 4, 2, 1):
-        vector = combine(vector, _shuffle(builder, vector, vector, (i ^ span for i in range(LANES))))
+        vector = combine(vector, shuffle(builder, vector, vector, (i ^ span for i in range(LANES))))
     return builder.extract_element(vector, _INT(0))
 
 
@@ -269,9 +269,11 @@ def lane_numbers(typing: Any, dtype: Any) -> Any:
 @intrinsic
 def convert(typing: Any, a: Any, dtype: Any) -> Any:
     """The same values as ``float32`` or ``float64`` parts."""
-    part = dtype.instance_type
+    part = dtype.dtype
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if part == a.part:
+            return values[0]
         change = {types.uint32: builder.uitofp, types.float32: builder.fpext, types.float64: builder.fptrunc}
         pieces = _split(context, builder, values[0], a, a.part)
         return _pack(builder, [change[a.part](x, context.get_value_type(Lanes(part))) for x in pieces])
@@ -315,28 +317,3 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
             builder.store(piece, pointer, align=4)
 
     return (types.none(array, types.intp, value), lower) if array.layout == "C" else None
-
-
-@intrinsic
-def transpose_tile(typing: Any, stacked: Any, order: Any, at: Any, planar: Any) -> Any:
-    """``planar[lane, :, at + i] = stacked[order[at + i], :, lane]`` for 16 values of i, in registers."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        source, table, start, target = values
-        table = context.make_array(order)(context, builder, table).data
-        target = context.make_array(planar)(context, builder, target)
-        width, half = builder.extract_value(target.shape, 2), LANES // 2
-        rows = [builder.load(builder.gep(table, [builder.add(start, start.type(i))])) for i in range(LANES)]
-        zips = [[first + i // 2 + LANES * (i % 2) for i in range(LANES)] for first in (0, half)]
-        for part in (0, 1):
-            tile = [
-                builder.load(_pointers(context, builder, stacked, source, r)[part], align=4) for r in rows
-            ]
-            for _ in range(4):  # four perfect shuffles transpose 16 × 16
-                tile = [_shuffle(builder, tile[i], tile[i + half], z) for i in range(half) for z in zips]
-            for lane, vector in enumerate(tile):
-                offset = builder.add(start, builder.mul(width, width.type(2 * lane + part)))
-                pointer = builder.bitcast(builder.gep(target.data, [offset]), vector.type.as_pointer())
-                builder.store(vector, pointer, align=4)
-
-    return types.none(stacked, order, types.intp, planar), lower

@@ -5,6 +5,7 @@ thread, which takes items from the queue. Each item has its own output, so who d
 """
 
 import functools
+import math
 import multiprocessing
 import os
 import threading
@@ -16,9 +17,15 @@ import numpy as np
 
 from . import steps
 from .jit import cached
+from .queue import THREADS, new_queue
 
 SLICE_SECONDS = 0.1
+MAX_GROWTH = 16.0  # from one slice to the next, since a short one's time says little
 _pool = threading.Lock()
+
+# Each slice allocates its working arrays anew. The GNU C library would return them to the system in between,
+# and fault them in again page by page, unless it has seen a larger array freed. This one is never touched.
+np.empty(31 << 20, np.uint8)
 
 
 def _pool_started() -> bool:
@@ -51,30 +58,38 @@ def thread_count(threads: int | None = None) -> int:
 
 @functools.cache
 def _serial(kernel: Any) -> Any:
+    """The kernel with its ``prange`` as a plain loop, which needs no thread pool."""
     return cached(numba.njit(nogil=True)(kernel.py_func))
+
+
+def _run_slice(kernel: Any, queue: np.ndarray, pooled: bool, arguments: tuple[Any, ...]) -> None:
+    """The ``workqueue`` layer aborts if two callers enter it at once, so the second works on its own thread."""
+    if not (pooled and _pool.acquire(blocking=False)):
+        _serial(kernel)(queue, *arguments)
+        return
+    users_choice = numba.get_num_threads()
+    try:
+        numba.set_num_threads(int(queue[THREADS]))  # the kernel waits for every thread that it wakes
+        kernel(queue, *arguments)
+    finally:
+        numba.set_num_threads(users_choice)
+        _pool.release()
 
 
 def launch(kernel: Any, count: int, *arguments: Any, threads: int | None = None, grain: int = 1) -> None:
     """Run ``kernel`` on items 0 to ``count``, with a thread for no fewer than ``grain`` of them.
 
-    Python sees Ctrl-C only between calls, so the items go in slices of about a tenth of a second. The
-    ``workqueue`` layer aborts when two callers enter it at once, so whoever finds the pool busy runs the
-    same compiled worker on its own thread.
+    Python sees Ctrl-C only between calls, so the items go in slices of about a tenth of a second.
     """
     threads = thread_count(threads)
     start, share = 0, grain
     while start < count:
         stop = min(count, start + share * threads)
+        queue = new_queue(start, stop, min(threads, math.ceil((stop - start) / grain)))
         began = time.perf_counter()
-        if threads > 1 and _pool.acquire(blocking=False):
-            try:
-                kernel(
-                    np.array([start, stop, min(threads, -(-(stop - start) // grain))], np.int64), *arguments
-                )
-            finally:
-                _pool.release()
-        else:
-            _serial(kernel)(np.array([start, stop, 1], np.int64), *arguments)
-        steps.raise_failure()
-        growth = min(16.0, SLICE_SECONDS / max(time.perf_counter() - began, 1e-9))
+        try:
+            _run_slice(kernel, queue, threads > 1, arguments)
+        finally:
+            steps.raise_failure()
+        growth = min(MAX_GROWTH, SLICE_SECONDS / max(time.perf_counter() - began, 1e-9))
         start, share = stop, grain * max(1, int(share * growth / grain))

@@ -14,6 +14,10 @@ from .jit import inline
 NEXT, STOP, THREADS = range(3)
 
 
+def new_queue(start: int, stop: int, threads: int) -> np.ndarray:
+    return np.array([start, stop, threads], np.int64)
+
+
 @intrinsic
 def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
     """Add to ``counter[0]`` atomically, and return what it was."""

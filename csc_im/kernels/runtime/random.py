@@ -11,13 +11,36 @@ import numpy as np
 from numba import njit
 
 from .jit import cached, inline, step
-from .lanes import LANES, Vector, convert, fma, join, lane_numbers, reinterpret, repeat, sqrt, store, where
+from .lanes import (
+    LANES,
+    Vector,
+    convert,
+    fma,
+    imag,
+    join,
+    lane_numbers,
+    load,
+    real,
+    reinterpret,
+    repeat,
+    sqrt,
+    store,
+    where,
+)
 from .memory import aligned
 from .rows import SEGMENT, entry, padded
 
 # The streams of one frame. Its symbol number n uses stream + STREAMS · n.
 BITS, NOISE, CHANNEL, CHOICES, STREAMS = range(5)
+_PARITY = 0x1BD11BDA  # Threefry's constant for the key's fifth word
+Key = tuple[int, int, int, int]
 Words = tuple[Vector, Vector, Vector, Vector]
+
+
+@inline
+def read_key(key: np.ndarray) -> Key:
+    """A key's four words, which a loop can then keep in registers."""
+    return np.int64(key[0]), np.int64(key[1]), np.int64(key[2]), np.int64(key[3])
 
 
 @inline
@@ -38,13 +61,10 @@ def _four_rounds(words: Words, bits: tuple[int, ...], key: tuple[Any, ...], coun
 
 
 @inline
-def threefry(key: np.ndarray, a: Vector, b: Vector, c: Vector, d: Vector) -> Words:
+def threefry(key: Key, a: Vector, b: Vector, c: Vector, d: Vector) -> Words:
     """Four random words for each lane's counter (a, b, c, d), under a key of four words."""
-    k0 = np.int64(key[0])
-    k1 = np.int64(key[1])
-    k2 = np.int64(key[2])
-    k3 = np.int64(key[3])
-    k4 = 0x1BD11BDA ^ k0 ^ k1 ^ k2 ^ k3
+    k0, k1, k2, k3 = key
+    k4 = _PARITY ^ k0 ^ k1 ^ k2 ^ k3
     odd, even = (10, 26, 11, 21, 13, 27, 23, 5), (6, 20, 17, 11, 25, 10, 18, 20)
     words = _four_rounds((a + k0, b + k1, c + k2, d + k3), odd, (k1, k2, k3, k4), 1)
     words = _four_rounds(words, even, (k2, k3, k4, k0), 2)
@@ -83,37 +103,56 @@ def gaussian(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def _along_frame(key: np.ndarray, frame: int, stream: int, position: int) -> Words:
+def _along_frame(key: Key, frame: int, stream: int, position: int) -> Words:
     """The words at 16 positions of one frame."""
     low, high = repeat(np.uint32(frame)), repeat(np.uint32(frame >> 32))
     return threefry(key, lane_numbers(np.uint32) + position, repeat(np.uint32(stream)), low, high)
 
 
 @inline
-def noise_across_frames(key: np.ndarray, first_frame: int, at: int) -> tuple[Vector, Vector]:
-    """Entries ``at`` and ``at + 16`` of what ``draw_normals`` gives as the noise of each of 16 frames."""
+def _park(words: Words, rows: np.ndarray, at: int, other: int) -> None:
+    """Keep four words' bits where the two variates that they make will go."""
+    a, b, c, d = words
+    store(rows, at, join(reinterpret(a, np.float32), reinterpret(b, np.float32)))
+    store(rows, other, join(reinterpret(c, np.float32), reinterpret(d, np.float32)))
+
+
+@inline
+def _to_normals(rows: np.ndarray, stop: int, stride: int) -> None:
+    """Turn parked words into variates. As a loop of its own this is short enough for its rounds to overlap."""
+    for at in range(0, stop, stride):
+        parked = load(rows, at)
+        store(rows, at, gaussian(reinterpret(real(parked), np.uint32), reinterpret(imag(parked), np.uint32)))
+
+
+@step
+def noise_across_frames(key: np.ndarray, first_frame: int, start: int, stacked: np.ndarray) -> None:
+    """One segment, from entry ``start``, of what ``draw_normals`` gives as the noise of each of 16 frames."""
     low = lane_numbers(np.uint32) + first_frame
     high = repeat(np.uint32(first_frame >> 32))
     high = where(low < first_frame, high + 1, high)
-    position = repeat(np.uint32(at // SEGMENT * LANES + at % SEGMENT))
-    a, b, c, d = threefry(key, position, repeat(np.uint32(NOISE)), low, high)
-    return gaussian(a, b), gaussian(c, d)
+    words_of_key = read_key(key)
+    for at in range(LANES):
+        position = repeat(np.uint32(start // 2 + at))
+        _park(threefry(words_of_key, position, repeat(np.uint32(NOISE)), low, high), stacked, at, at + LANES)
+    _to_normals(stacked, SEGMENT, 1)
 
 
 @step
 def draw_normals(key: np.ndarray, frame: int, stream: int, row: np.ndarray) -> None:
     """Fill a padded planar row with complex normal variates of unit variance."""
+    words_of_key = read_key(key)
     for at in range(0, row.shape[1], SEGMENT):
-        a, b, c, d = _along_frame(key, frame, stream, at // 2)
-        store(row, at, gaussian(a, b))
-        store(row, at + LANES, gaussian(c, d))
+        _park(_along_frame(words_of_key, frame, stream, at // 2), row, at, at + LANES)
+    _to_normals(row, row.shape[1], LANES)
 
 
 @step
 def draw_words(key: np.ndarray, frame: int, stream: int, words: np.ndarray) -> None:
     """Fill a padded row with random 32-bit words."""
+    words_of_key = read_key(key)
     for at in range(0, len(words), SEGMENT):
-        a, b, _, _ = _along_frame(key, frame, stream, at // 2)
+        a, b, _, _ = _along_frame(words_of_key, frame, stream, at // 2)
         store(words, at, a)
         store(words, at + LANES, b)
 

@@ -85,6 +85,16 @@ def strongest(score: np.ndarray, start: int, stop: int) -> int:
     return at
 
 
+@step
+def first_above(score: np.ndarray, start: int, stop: int, level: float) -> int:
+    """The first position in ``score[start:stop]`` above the level, or else ``stop``. Reads as ``strongest`` does."""
+    while start + LANES < stop and not any_lane(load(score, start) > level):
+        start += LANES
+    while start < stop and not score[start] > level:
+        start += 1
+    return start
+
+
 @inline
 def first_subcarrier(shifts: int) -> int:
     return -((shifts - 1) // 2)

@@ -18,17 +18,11 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 
 from . import cache, compiler, helper
+from .references import describe
 
 FILLER = "csc_im.fill_slot"
 PATIENCE = 5.0  # seconds to wait for another process's step, in case that process has been suspended
 log = logging.getLogger("csc_im.compile")
-
-
-def describe(kind: Any) -> str:
-    """A Numba type in full. Its own name leaves out the fields of a named tuple."""
-    if hasattr(kind, "fields") and hasattr(kind, "instance_class"):
-        return f"{kind.instance_class.__module__}.{kind}{kind.fields}{[describe(part) for part in kind]}"
-    return str(kind)
 
 
 def entry_for(function: Callable[..., Any], arguments: compiler.Types, *options: object) -> str:
