@@ -38,7 +38,7 @@ def numpy_rate(job: str, yardstick: Path | None) -> float:
     chain = PlainChain(WF)
     run = (lambda: chain.index_errors(4)) if job == "ber" else (lambda: chain.range_errors(10))
     with threadpool_limits(1, "blas"):
-        return frames_per_second((chain.batch, run), 3)
+        return frames_per_second(chain.batch, run, 3)
 
 
 def link_rate(threads: int, detector: str, wf: csc_im.Waveform = WF) -> float:
@@ -64,8 +64,8 @@ def mapper_rates() -> tuple[float, float]:
     mapped, threads = csc_im.map_bits(WF, bits), numba.get_num_threads()
     csc_im.demap_bits(WF, *mapped)
     numba.set_num_threads(1)
-    forth = frames_per_second((len(bits), lambda: csc_im.map_bits(WF, bits)), 0.3)
-    back = frames_per_second((len(bits), lambda: csc_im.demap_bits(WF, *mapped)), 0.3)
+    forth = frames_per_second(len(bits), lambda: csc_im.map_bits(WF, bits), 0.3)
+    back = frames_per_second(len(bits), lambda: csc_im.demap_bits(WF, *mapped), 0.3)
     numba.set_num_threads(threads)
     return forth, back
 

@@ -7,7 +7,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -25,11 +24,11 @@ def cost_ratio(name: str, rate: Callable[[], float], base: Callable[[], float]) 
     )
 
 
-def command(line: str, **environment: str) -> tuple[float, float, float]:
+def command(line: str) -> tuple[float, float, float]:
     """A command's seconds to its third line of output, its seconds in all, and its peak memory in MB."""
     began = time.perf_counter()
     arguments = [sys.executable, "-m", "csc_im_cli", *line.split()]
-    process = subprocess.Popen(arguments, env=os.environ | environment, stdout=subprocess.PIPE)
+    process = subprocess.Popen(arguments, stdout=subprocess.PIPE)
     times = [time.perf_counter() - began for _ in process.stdout]
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -45,14 +44,6 @@ def main() -> None:
         "sweep range --scenario 2",
     ):
         print("{:62} first row {:.1f} s, all {:.1f} s, {:.0f} MB".format(line, *command(line)), flush=True)
-    for line in ("sweep ber --ebn0 0", "sweep range --snr 0"):
-        with tempfile.TemporaryDirectory() as cache:
-            print(
-                "{:62} first row {:.1f} s, all {:.1f} s, {:.0f} MB".format(
-                    f"{line}, compiling", *command(line, NUMBA_CACHE_DIR=cache)
-                ),
-                flush=True,
-            )
     large = Waveform(shifts=14480, deviation=13000, fft_size=20480, cp_size=5120)
     for detector in ("greedy", "ml"):
         base = partial(link_rate, 1, detector)

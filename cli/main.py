@@ -9,6 +9,7 @@ import csc_im
 from . import sweeps
 from .bench import bench
 from .channel import channel
+from .compile import compile_
 from .help import Command, Group
 from .info import info
 from .profile import profile
@@ -27,8 +28,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(sweeps.app, name="sweep", rich_help_panel="Simulation")
-for _command in (info, profile, reproduce, plot, merge, bench):
-    app.command(cls=Command, rich_help_panel="Simulation")(_command)
+for _command in (info, profile, reproduce, plot, merge, bench, compile_):
+    app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
 for _command in (tx, channel, rx, range_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
 

@@ -25,6 +25,7 @@ from .radio.ranging import Ranging as Ranging, range_recordings as range_recordi
 from .radio.receiver import Packet as Packet, Receiver as Receiver
 from .radio.reception import Reception as Reception, receive as receive
 from .radio.transmitter import transmit as transmit
+from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber
 from .sweeps.pmepr import sweep_pmepr as sweep_pmepr

@@ -88,6 +88,7 @@ def demodulate(
             its constrained rule; or ``"ml"``, the nearest word that is sent, which is exact for L ≤ 2 and
             a list search above.
 
+    >>> from csc_im import modulate
     >>> wf, bits = Waveform(), np.arange(21) % 2
     >>> bool((demodulate(wf, modulate(wf, bits)) == bits).all())
     True

@@ -17,7 +17,8 @@ from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
 MAX_TARGETS = 32
-_OVERSAMPLING = 2.6  # of the scan's grid: a peak then stands at most 22% above its nearest point
+_MOST_CYCLES = 1e10  # of the carrier in a symbol; beyond that, double precision loses its phase
+SCAN_OVERSAMPLING = 2.6  # of the scan's grid: a peak then stands at most 22% above its nearest point
 
 
 def period_range(wf: Waveform) -> float:
@@ -27,7 +28,7 @@ def period_range(wf: Waveform) -> float:
 
 @functools.lru_cache(maxsize=8)
 def delay_window(wf: Waveform) -> Window:
-    size = LANES * next_smooth(math.ceil(_OVERSAMPLING * wf.shifts / LANES**2))
+    size = LANES * next_smooth(math.ceil(SCAN_OVERSAMPLING * wf.shifts / LANES**2))
     end = wf.cp_size / wf.fft_size
     points = math.ceil(end * LANES * size) + 1
     turns = np.exp(2j * np.pi * np.arange(padded(points)) / (LANES * size))
@@ -52,7 +53,7 @@ def scan_plan(wf: Waveform) -> Plan:
 def check_radar(wf: Waveform, coherent: bool) -> None:
     if wf.cp_size == 0:
         raise ValueError("ranging searches the prefix's window, so cp_size must be above 0")
-    lowest, highest = wf.shifts / wf.duration / 2, 1e10 / wf.duration
+    lowest, highest = wf.shifts / wf.duration / 2, _MOST_CYCLES / wf.duration
     if coherent and not lowest < wf.carrier < highest:
         raise ValueError(
             f"real gains need a carrier between {lowest:g} Hz (half the band) and {highest:g} Hz; "

@@ -1,1 +1,1 @@
-"""The benchmark, and the NumPy chain that it is measured against."""
+"""The benchmark, the NumPy chain that it is measured against, and compiling ahead of time."""

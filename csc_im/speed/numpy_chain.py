@@ -1,7 +1,7 @@
-"""The sweeps' two main jobs in batched NumPy, on one thread, for ``benchmark`` to compare with.
+"""The batch functions and the sweeps' two main jobs in batched NumPy, on one thread, for ``benchmark`` to compare with.
 
 They are written for speed, with single precision, tables and no Python loop over frames. They skip the bit
-mapper and draw evenly spaced words, so they do a little less than the kernels.
+mapper and the checks, draw evenly spaced words, and detect greedily, so they do a little less than the kernels.
 """
 
 import math
@@ -10,15 +10,18 @@ import numpy as np
 from scipy import fft
 
 from ..channels.multipath import CHANNELS, subcarrier_modes
-from ..radar.echoes import period_range
+from ..radar.echoes import SCAN_OVERSAMPLING, period_range
 from ..waveform.parameters import Waveform, noise_variance
+
+_BATCH_NUMBERS = 100_000  # subcarriers in a batch, at which NumPy's arrays still stay in the cache
+_NEWTON_STEPS = 3  # from the scan's grid, these reach the bound
 
 
 class PlainChain:
     def __init__(self, wf: Waveform) -> None:
         self.wf = wf
         self.rng = np.random.default_rng(0)
-        self.batch = max(1, 100_000 // wf.shifts)
+        self.batch = max(1, _BATCH_NUMBERS // wf.shifts)
         self.k = np.roll(wf.subcarriers, wf.subcarriers[0])  # in DFT order
         self.shaping = self._in_dft_order(wf.coefficients)
         self.mean, self.modes = map(self._in_dft_order, subcarrier_modes(wf, CHANNELS["fading"]))
@@ -40,36 +43,59 @@ class PlainChain:
         parts *= math.sqrt(variance / 2)
         return parts.view(np.complex64)
 
-    def _send(self) -> tuple[np.ndarray, np.ndarray]:
+    def random_words(self) -> tuple[np.ndarray, np.ndarray]:
+        """One batch's indices and PSK symbols."""
         wf = self.wf
         start = self.rng.integers(wf.shifts, size=(self.batch, 1))
         indices = np.sort((start + np.arange(wf.active) * (wf.shifts // wf.active)) % wf.shifts)
-        symbols = np.exp(2j * np.pi * self.rng.integers(wf.psk, size=indices.shape) / wf.psk).astype(
-            np.complex64
-        )
-        spectra = np.zeros((self.batch, wf.shifts), np.complex64)
+        phases = self.rng.integers(wf.psk, size=indices.shape)
+        return indices, np.exp(2j * np.pi * phases / wf.psk).astype(np.complex64)
+
+    def _spread(self, indices: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        spectra = np.zeros((self.batch, self.wf.shifts), np.complex64)
         for index, symbol in zip(indices.T, symbols.T, strict=True):
             tone = self.coarse[index // self.side]
             tone *= self.fine[index % self.side]
             tone *= symbol[:, None]
             spectra += tone
-        return indices, spectra
+        return spectra
+
+    def _subcarriers(self, samples: np.ndarray) -> np.ndarray:
+        return fft.fft(samples[:, self.wf.cp_size :], norm="forward")[:, self.k]
+
+    def _detect(self, filtered: np.ndarray) -> np.ndarray:
+        """The greedy detector's indices, from conj(H_k c_k) b_k."""
+        outputs = fft.ifft(filtered, overwrite_x=True)
+        score, found = np.abs(outputs.real if self.wf.psk <= 2 else outputs), []
+        for _ in range(self.wf.active):
+            found.append(score.argmax(1))
+            score *= self.allowed[self.wf.shifts - found[-1]]
+        return np.sort(np.transpose(found))
+
+    def modulate(self, indices: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        grid = np.zeros((self.batch, self.wf.fft_size), complex)
+        grid[:, self.k] = self._spread(indices, symbols)
+        period = fft.ifft(grid, norm="forward", overwrite_x=True)
+        return np.concatenate([period[:, self.wf.fft_size - self.wf.cp_size :], period], axis=1)
+
+    def demodulate(self, samples: np.ndarray) -> np.ndarray:
+        return self._detect(self._subcarriers(samples) * self.shaping.conj())
+
+    def estimate_range(self, echo: np.ndarray, indices: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        matched = self._subcarriers(echo) * self._spread(indices, symbols).conj()
+        return self._delays(matched) * period_range(self.wf)
 
     def index_errors(self, ebn0_db: float) -> int:
         """One batch over the fading channel, with the greedy detector."""
-        wf, (indices, spectra) = self.wf, self._send()
+        wf, (indices, symbols) = self.wf, self.random_words()
+        spectra = self._spread(indices, symbols)
         response = self.mean + np.einsum(
             "fm,mk->fk", self._normal(len(self.modes), 1), self.modes, optimize=True
         )
         spectra *= response
         spectra += self._normal(wf.shifts, noise_variance(wf, ebn0_db=ebn0_db))
         spectra *= (response * self.shaping).conj()
-        outputs = fft.ifft(spectra, overwrite_x=True)
-        score, found = np.abs(outputs.real if wf.psk <= 2 else outputs), []
-        for _ in range(wf.active):
-            found.append(score.argmax(1))
-            score *= self.allowed[wf.shifts - found[-1]]
-        return int((np.sort(np.transpose(found)) != indices).any(1).sum())
+        return int((self._detect(spectra) != indices).any(1).sum())
 
     def _tones(self, delays: np.ndarray) -> np.ndarray:
         """exp(j2πk · delay) in DFT order, from two short tables."""
@@ -79,23 +105,28 @@ class PlainChain:
         tones = (starts[:, :, None] * np.exp(steps)[:, None]).reshape(self.batch, -1)
         return np.concatenate([tones[:, -first : self.wf.shifts], tones[:, :-first]], axis=1)
 
-    def range_errors(self, snr_db: float) -> np.ndarray:
-        """One batch with one target and the matched filter. Returns the errors in metres."""
-        wf = self.wf
-        spectra = self._send()[1]
-        carrier = self.wf.carrier * self.wf.duration
-        end = wf.cp_size / wf.fft_size
-        points = fft.next_fast_len(math.ceil(2.6 * wf.shifts), real=True)
-        truths = end * self.rng.uniform(0.1, 0.9, self.batch)
-        echo = self._tones(-truths) * spectra * np.exp(-2j * np.pi * carrier * truths)[:, None]
-        matched = (echo + self._normal(wf.shifts, noise_variance(wf, snr_db=snr_db))) * spectra.conj()
+    def _delays(self, matched: np.ndarray) -> np.ndarray:
+        """One target's delay in symbols: a scan, Newton's method on the envelope, and the nearest lobe."""
+        wf, carrier = self.wf, self.wf.carrier * self.wf.duration
+        points = fft.next_fast_len(math.ceil(SCAN_OVERSAMPLING * wf.shifts), real=True)
         grid = np.zeros((self.batch, points), np.complex64)
         grid[:, self.k] = matched
-        delays = np.abs(fft.ifft(grid, overwrite_x=True)[:, : int(end * points) + 1]).argmax(1) / points
+        window = points * wf.cp_size // wf.fft_size + 1
+        delays = np.abs(fft.ifft(grid, overwrite_x=True)[:, :window]).argmax(1) / points
         powers = np.vander(2j * np.pi * self.k, 3, increasing=True)
-        for _ in range(3):
+        for _ in range(_NEWTON_STEPS):
             z, slope, curve = ((matched * self._tones(delays)) @ powers).T
             shift = -(slope / z).real / (np.abs(slope / z) ** 2 + (curve / z).real)
             delays += shift
         phases = np.angle(((z + slope * shift) * np.exp(2j * np.pi * carrier * delays)) ** 2)
-        return (delays - phases / (4 * np.pi * carrier) - truths) * period_range(wf)
+        return delays - phases / (4 * np.pi * carrier)
+
+    def range_errors(self, snr_db: float) -> np.ndarray:
+        """One batch with one target and the matched filter. Returns the errors in metres."""
+        wf, spectra = self.wf, self._spread(*self.random_words())
+        truths = wf.cp_size / wf.fft_size * self.rng.uniform(0.1, 0.9, self.batch)
+        echo = (
+            self._tones(-truths) * spectra * np.exp(-2j * np.pi * wf.carrier * wf.duration * truths)[:, None]
+        )
+        matched = (echo + self._normal(wf.shifts, noise_variance(wf, snr_db=snr_db))) * spectra.conj()
+        return (self._delays(matched) - truths) * period_range(wf)

@@ -18,7 +18,7 @@ from ..channels.multipath import (
 )
 from ..kernels.link.importance import Tilts
 from ..kernels.link.sender import Link
-from ..kernels.link.sweep_frames import simulate_link
+from ..kernels.link.sweep_frames import Outcomes, simulate_link
 from ..kernels.runtime import batches
 from ..kernels.runtime.dft_plans import roots_of_unity
 from ..kernels.runtime.lanes import LANES
@@ -104,7 +104,13 @@ class LinkJob(Job):
             )
             detector = DETECTORS.index(self.settings["detector"])
             link = Link(self.key, variance, detector, self.biased, means, modes, roots)
-            arguments = first, codebook(self.wf), despreading_plan(self.wf), link, tilts, errors, weights
+            arguments = (
+                codebook(self.wf),
+                despreading_plan(self.wf),
+                link,
+                tilts,
+                Outcomes(first, errors, weights),
+            )
             launch(simulate_link, count, *arguments, threads=threads, grain=LANES)
         weights *= errors > 0
         return {

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.radar.estimators import Search
-from ..kernels.radar.sweep_trials import Scene, simulate_trials
+from ..kernels.radar.sweep_trials import Outcomes, Scene, simulate_trials
 from ..kernels.runtime.launch import launch
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
@@ -72,17 +72,8 @@ class RangeJob(Job):
         truths = np.empty((count, len(gains)))
         bounds = np.empty((count, len(gains)))
         found = np.full((count, self.search.most), np.nan)
-        arguments = (
-            first,
-            codebook(wf),
-            delay_window(wf),
-            scan_plan(wf),
-            self.search,
-            scene,
-            truths,
-            bounds,
-            found,
-        )
+        outcomes = Outcomes(first, truths, bounds, found)
+        arguments = codebook(wf), delay_window(wf), scan_plan(wf), self.search, scene, outcomes
         launch(simulate_trials, count, *arguments, threads=threads)
         return truths * period, bounds * variance * period**2, found * period
 

@@ -112,7 +112,10 @@ def test_bench_covers_the_stages():
     report = printed("bench --seconds 0")
     assert all(row["one_thread"] > 0 and row["all_threads"] > 0 for row in report["stages"])
     assert [row["stage"] for row in report["stages"] if row["numpy"]] == [
+        "modulate",
+        "demodulate",
         "link sweep, greedy",
+        "estimate_range",
         "range sweep, mf, 1 target",
     ]
 

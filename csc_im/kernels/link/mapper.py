@@ -134,11 +134,15 @@ def far_enough(book: Codebook, first: int, second: int) -> bool:
     return book.separation <= abs(first - second) <= book.shifts - book.separation
 
 
-@allocating
+@step
 def _map_some(
-    queue: np.ndarray, book: Codebook, bits: np.ndarray, indices: np.ndarray, phases: np.ndarray
+    queue: np.ndarray,
+    book: Codebook,
+    bits: np.ndarray,
+    indices: np.ndarray,
+    phases: np.ndarray,
+    count: np.ndarray,
 ) -> None:
-    count = new_count(book)
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:
@@ -153,14 +157,18 @@ def map_words(
     queue: np.ndarray, book: Codebook, bits: np.ndarray, indices: np.ndarray, phases: np.ndarray
 ) -> None:
     for _ in prange(queue[THREADS]):
-        _map_some(queue, book, bits, indices, phases)
+        _map_some(queue, book, bits, indices, phases, new_count(book))
 
 
-@allocating
+@step
 def _demap_some(
-    queue: np.ndarray, book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray
+    queue: np.ndarray,
+    book: Codebook,
+    indices: np.ndarray,
+    phases: np.ndarray,
+    bits: np.ndarray,
+    count: np.ndarray,
 ) -> None:
-    count = new_count(book)
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:
@@ -175,4 +183,4 @@ def demap_words(
     queue: np.ndarray, book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray
 ) -> None:
     for _ in prange(queue[THREADS]):
-        _demap_some(queue, book, indices, phases, bits)
+        _demap_some(queue, book, indices, phases, bits, new_count(book))

@@ -55,7 +55,7 @@ class Sender(NamedTuple):
     noise: np.ndarray  # stacked, of one segment
     random_words: np.ndarray
     random_row: np.ndarray
-    count: np.ndarray  # the mapper's scratch
+    rank: np.ndarray  # the mapper's scratch
 
 
 @allocating
@@ -73,7 +73,7 @@ def new_sender(book: Codebook, link: Link) -> Sender:
         noise=stacked_rows(SEGMENT),
         random_words=aligned(padded(word_bits(book) // 32 + 1), np.uint32),
         random_row=aligned((2, padded(modes)), np.float32),
-        count=new_count(book),
+        rank=new_count(book),
     )
 
 
@@ -95,11 +95,11 @@ def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, 
     """One frame's word and fade."""
     indices, phases = sender.words[lane, INDICES], sender.words[lane, PHASES]
     draw_bits(link.key, frame, 0, sender.random_words, sender.bits[lane])
-    map_word(book, sender.bits[lane], indices, phases, sender.count)
+    map_word(book, sender.bits[lane], indices, phases, sender.rank)
     amplitude = 1 / math.sqrt(book.active)
     for chirp in range(book.active):
         set_tone(link, sender, lane, chirp, indices[chirp], book.points[phases[chirp]] * amplitude)
-    law = 0
+    law = np.int64(0)
     if link.biased or len(link.means) > 1:
         draw_words(link.key, frame, CHOICES, sender.random_words)
         sender.means[lane] = np.int64(uniform(sender.random_words, MEAN_DRAW) * len(link.means))

@@ -5,6 +5,7 @@ the receiver is the one that ``demodulate`` runs.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit, prange
@@ -16,17 +17,36 @@ from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from .detector import ML, Block, despread, detect, fill_leaks, new_block, new_workspace
 from .importance import Mixture, Tilts, build_mixture, choose_part, fade_weight, new_mixture, noise_weight
-from .mapper import INDICES, PHASES, Codebook, demap_word
+from .mapper import INDICES, PHASES, Codebook, demap_word, word_bits
+from .ml import Workspace
 from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send, set_tone
 
 
+class Outcomes(NamedTuple):
+    """An entry for each frame."""
+
+    first_frame: int
+    errors: np.ndarray  # in bits
+    weights: np.ndarray  # set only under importance sampling, for the frames with errors
+
+
+class Space(NamedTuple):
+    """All that one thread works in."""
+
+    sender: Sender
+    mixture: Mixture
+    block: Block
+    work: Workspace
+    word: np.ndarray  # as detected
+    bits: np.ndarray
+
+
 @optional
-def _shift_noise(
-    book: Codebook, link: Link, sender: Sender, lane: int, block: Block, mixture: Mixture
-) -> None:
+def _shift_noise(book: Codebook, link: Link, lane: int, space: Space) -> None:
     """Move a frame's noise toward a neighbouring word: add some of the new chirp, and take some of the old."""
-    word = sender.words[lane]
-    parts = build_mixture(book, block.leaks[lane], word, link.detector == ML, link.variance, mixture)
+    sender, mixture = space.sender, space.mixture
+    word, leak = sender.words[lane], space.block.leaks[lane]
+    parts = build_mixture(book, leak, word, link.detector == ML, link.variance, mixture)
     part = choose_part(mixture, parts, sender.part_draws[lane])
     chirp = index = phase = 0
     shift = 0.0
@@ -40,78 +60,79 @@ def _shift_noise(
 
 
 @optional
-def _weight(
-    book: Codebook, link: Link, tilts: Tilts, sender: Sender, lane: int, block: Block, mixture: Mixture
-) -> float:
+def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: Space) -> float:
     """The true density of a frame's noise and fade over the one that they were drawn from."""
-    word, leak = sender.words[lane], block.leaks[lane]
+    word, leak, mixture = space.sender.words[lane], space.block.leaks[lane], space.mixture
     parts = build_mixture(book, leak, word, link.detector == ML, link.variance, mixture)
-    energy = leak[0, 0] * math.sqrt(book.active)
-    return noise_weight(book, block.outputs[lane], word, link.variance, mixture, parts) * fade_weight(
-        tilts, energy
-    )
+    of_noise = noise_weight(book, space.block.outputs[lane], word, link.variance, mixture, parts)
+    return of_noise * fade_weight(tilts, energy=leak[0, 0] * math.sqrt(book.active))
 
 
 @step
-def _bit_errors(book: Codebook, found: np.ndarray, sender: Sender, lane: int, bits: np.ndarray) -> int:
-    demap_word(book, found[INDICES], found[PHASES], bits, sender.count)
+def _bit_errors(book: Codebook, lane: int, space: Space) -> int:
+    demap_word(book, space.word[INDICES], space.word[PHASES], space.bits, space.sender.rank)
     errors = 0
-    for at in range(len(bits)):
-        errors += bits[at] != sender.bits[lane, at]
+    for at in range(len(space.bits)):
+        errors += space.bits[at] != space.sender.bits[lane, at]
     return errors
 
 
-@allocating
-def _simulate_some(
-    queue: np.ndarray,
-    first_frame: int,
+@step
+def _simulate_block(
     book: Codebook,
     plan: Plan,
     link: Link,
     tilts: Tilts,
-    errors: np.ndarray,
-    weights: np.ndarray,
+    first: int,
+    frames: int,
+    new_gains: bool,
+    space: Space,
+    outcomes: Outcomes,
 ) -> None:
-    block, work = new_block(plan), new_workspace(book)
-    sender, mixture = new_sender(book, link), new_mixture(book, link.biased)
-    found, bits = aligned((2, book.active), np.int64), aligned(sender.bits.shape[1], np.uint8)
-    tones = book.active + SHIFT_TONES if link.biased else book.active
+    block, sender, first_frame = space.block, space.sender, outcomes.first_frame + first
+    for lane in range(frames):
+        draw_frame(book, link, tilts, first_frame + lane, lane, sender)
+    if new_gains:
+        fill_gains(link, sender, block.gains)
+    if link.biased:
+        if new_gains:
+            fill_leaks(book, plan, block)
+        for lane in range(frames):
+            _shift_noise(book, link, lane, space)
+    send(link, first_frame, book.active + SHIFT_TONES if link.biased else book.active, sender, block)
+    despread(book, plan, link.detector, new_gains and not link.biased, block)
+    for lane in range(frames):
+        detect(book, link.detector, block.outputs[lane], block.leaks[lane], space.work, space.word)
+        errors = outcomes.errors[first + lane] = _bit_errors(book, lane, space)
+        if link.biased and errors:
+            outcomes.weights[first + lane] = _weight(book, link, tilts, lane, space)
+
+
+@allocating
+def _simulate_some(
+    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: Outcomes
+) -> None:
+    space = Space(
+        sender=new_sender(book, link),
+        mixture=new_mixture(book, link.biased),
+        block=new_block(plan),
+        work=new_workspace(book),
+        word=aligned((2, book.active), np.int64),
+        bits=aligned(word_bits(book), np.uint8),
+    )
     new_gains = True
     while True:
         first, frames = claim(queue, LANES)
         if not frames:
             return
-        for lane in range(frames):
-            draw_frame(book, link, tilts, first_frame + first + lane, lane, sender)
-        if new_gains:
-            fill_gains(link, sender, block.gains)
-        if link.biased:
-            if new_gains:
-                fill_leaks(book, plan, block)
-            for lane in range(frames):
-                _shift_noise(book, link, sender, lane, block, mixture)
-        send(link, first_frame + first, tones, sender, block)
-        despread(book, plan, link.detector, new_gains and not link.biased, block)
-        new_gains = len(link.means) > 1 or len(sender.fades) > 0
-        for lane in range(frames):
-            detect(book, link.detector, block.outputs[lane], block.leaks[lane], work, found)
-            errors[first + lane] = _bit_errors(book, found, sender, lane, bits)
-            if link.biased and errors[first + lane]:
-                weights[first + lane] = _weight(book, link, tilts, sender, lane, block, mixture)
+        _simulate_block(book, plan, link, tilts, first, frames, new_gains, space, outcomes)
+        new_gains = len(link.means) > 1 or link.modes.shape[1] > 0
 
 
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_link(
-    queue: np.ndarray,
-    first_frame: int,
-    book: Codebook,
-    plan: Plan,
-    link: Link,
-    tilts: Tilts,
-    errors: np.ndarray,
-    weights: np.ndarray,
+    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: Outcomes
 ) -> None:
-    """Each frame's bit errors and, under importance sampling, the weight of each frame that has any."""
     for _ in prange(queue[THREADS]):
-        _simulate_some(queue, first_frame, book, plan, link, tilts, errors, weights)
+        _simulate_some(queue, book, plan, link, tilts, outcomes)

@@ -18,6 +18,7 @@ from ..runtime.rows import stacked_rows
 from ..runtime.samples import peak, stack
 from .detector import Block, despread, detect, new_block, new_workspace
 from .mapper import INDICES, PHASES, Codebook, demap_word, new_count
+from .ml import Workspace
 
 # Samples further than this factor from what the response implies are brought to it. They then decide alike,
 # and their squares still fit single precision.
@@ -106,6 +107,24 @@ def _take_samples(
         store(block.spectra, k, load(intake.bins, symbol_plan.order[k] // ROW) * conj(load(block.gains, k)))
 
 
+@step
+def _decide(
+    book: Codebook,
+    detector: int,
+    batch: Batch,
+    first: int,
+    frames: int,
+    block: Block,
+    work: Workspace,
+    word: np.ndarray,
+    count: np.ndarray,
+) -> None:
+    for lane in range(frames):
+        if batch.finite[first + lane]:
+            detect(book, detector, block.outputs[lane], block.leaks[lane], work, word)
+            demap_word(book, word[INDICES], word[PHASES], batch.bits[first + lane], count)
+
+
 @allocating
 def _detect_some(
     queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: Batch
@@ -125,10 +144,7 @@ def _detect_some(
             _take_samples(batch, batch.double, symbol_plan, first, frames, intake, block)
         despread(book, plan, detector, new_gains, block)
         new_gains = len(batch.responses) > 1
-        for lane in range(frames):
-            if batch.finite[first + lane]:
-                detect(book, detector, block.outputs[lane], block.leaks[lane], work, word)
-                demap_word(book, word[INDICES], word[PHASES], batch.bits[first + lane], count)
+        _decide(book, detector, batch, first, frames, block, work, word, count)
 
 
 @cached

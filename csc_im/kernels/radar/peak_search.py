@@ -158,7 +158,7 @@ def find_peak(
         start = _coarse_best(window, row, envelope, scale, coherent, coarse_points)
     delay, z, best = _summit(window, row, start, on_carrier, -1.0)
     sag = math.cos(math.pi * window.shifts * cell(window) / 2) / scale
-    level = np.float32((best * sag) ** 2)
+    level = (best * sag) ** 2
     at = window.points if coarse_points else first_above(envelope, 0, window.points, level)
     while at < window.points:
         before, after = envelope[max(at - 1, 0)], envelope[min(at + 1, window.points - 1)]
@@ -166,6 +166,6 @@ def find_peak(
             other, other_z, value = _summit(window, row, _vertex(window, envelope, at), on_carrier, best)
             if value > best:
                 delay, z, best = other, other_z, value
-                level = np.float32((value * sag) ** 2)
+                level = (value * sag) ** 2
         at = first_above(envelope, at + 1, window.points, level)
     return delay, z

@@ -15,11 +15,12 @@ from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.random import CHOICES, NOISE, STREAMS, draw_bits, draw_normals, draw_words, uniform
 from ..runtime.rows import padded, ramp, turn
-from .delay_scan import Window, new_grid
-from .estimators import SPARE, Search, estimate, new_bench
+from .delay_scan import Grid, Window, new_grid
+from .estimators import SPARE, Bench, Search, estimate, new_bench
 from .joint_fit import (
     RECEIVED,
     Echo,
+    Targets,
     add_to_sums,
     delay_variances,
     evaluate,
@@ -42,9 +43,22 @@ class Scene(NamedTuple):
     gains: np.ndarray
 
 
-class Trial(NamedTuple):
-    """Working space for one trial's echo."""
+class Outcomes(NamedTuple):
+    """A row for each trial, in symbols of delay."""
 
+    first_frame: int
+    truths: np.ndarray
+    bounds: np.ndarray  # on their variances, for σ² = 1
+    found: np.ndarray
+
+
+class Trial(NamedTuple):
+    """Working space for one trial."""
+
+    echo: Echo
+    grid: Grid
+    targets: Targets
+    bench: Bench
     gains: np.ndarray
     response: np.ndarray  # planar H_k
     sent: np.ndarray  # planar w_k
@@ -52,13 +66,17 @@ class Trial(NamedTuple):
     random_words: np.ndarray
     bits: np.ndarray
     word: np.ndarray
-    count: np.ndarray  # the mapper's scratch
+    rank: np.ndarray  # the mapper's scratch
 
 
 @allocating
-def _new_trial(book: Codebook, scene: Scene) -> Trial:
+def _new_trial(book: Codebook, window: Window, plan: Plan, search: Search, scene: Scene) -> Trial:
     present = len(scene.gains)
     return Trial(
+        echo=new_echo(window),
+        grid=new_grid(window, plan),
+        targets=new_targets(search.most + SPARE + present),
+        bench=new_bench(window, search.most),
         gains=aligned(present, np.complex128),
         response=aligned(scene.shaping.shape, np.float64),
         sent=aligned(scene.shaping.shape, np.float64),
@@ -66,7 +84,7 @@ def _new_trial(book: Codebook, scene: Scene) -> Trial:
         random_words=aligned(padded(word_bits(book) // 32 + 1 + 2 * DRAWS * present), np.uint32),
         bits=aligned(word_bits(book), np.uint8),
         word=aligned((2, book.active), np.int64),
-        count=new_count(book),
+        rank=new_count(book),
     )
 
 
@@ -89,70 +107,69 @@ def _draw_targets(
 
 
 @step
-def _add_symbol(book: Codebook, scene: Scene, frame: int, symbol: int, trial: Trial, echo: Echo) -> float:
+def _add_symbol(book: Codebook, scene: Scene, frame: int, symbol: int, trial: Trial) -> float:
     """Send a random symbol, add b_k = H_k w_k + η_k to the echo's sums, and return its energy."""
     indices, phases = trial.word[INDICES], trial.word[PHASES]
     draw_bits(scene.key, frame, symbol, trial.random_words, trial.bits)
-    map_word(book, trial.bits, indices, phases, trial.count)
+    map_word(book, trial.bits, indices, phases, trial.rank)
     draw_normals(scene.key, frame, NOISE + STREAMS * symbol, trial.noise)
     spread(book, scene.shaping, indices, phases, trial.sent)
     deviation, energy = math.sqrt(scene.variance), repeat(0.0)
     for at in range(0, trial.sent.shape[1], LANES):
         w = load(trial.sent, at)
         b = fma(w, load(trial.response, at), convert(load(trial.noise, at), np.float64) * deviation)
-        add_to_sums(echo, at, w, b, symbol == 0)
+        add_to_sums(trial.echo, at, w, b, symbol == 0)
         energy += where(lane_numbers(np.float64) < book.shifts - at, power(b), 0.0)
     return total(energy)
+
+
+@step
+def _run_trial(
+    book: Codebook, window: Window, search: Search, scene: Scene, frame: int, trial: Trial, outcomes: Outcomes
+) -> None:
+    item, present = frame - outcomes.first_frame, len(scene.gains)
+    echo, targets, truths = trial.echo, trial.targets, outcomes.truths[item]
+    _draw_targets(window, scene, search.coherent, frame, truths, trial)
+    echo.totals[RECEIVED] = 0.0
+    for symbol in range(search.observations // book.shifts):
+        echo.totals[RECEIVED] += _add_symbol(book, scene, frame, symbol, trial)
+    sum_weights(window, echo)
+    place_targets(window, truths, trial.gains, search.coherent, targets)
+    evaluate(window, echo, targets, present, measured=False)
+    delay_variances(targets, present, outcomes.bounds[item])
+    variance = scene.variance if scene.noise_known else np.nan
+    for i in range(estimate(window, search, echo, variance, trial.grid, targets, trial.bench)):
+        outcomes.found[item, i] = targets.delays[i]
 
 
 @allocating
 def _simulate_some(
     queue: np.ndarray,
-    first_frame: int,
     book: Codebook,
     window: Window,
     plan: Plan,
     search: Search,
     scene: Scene,
-    truths: np.ndarray,
-    bounds: np.ndarray,
-    found: np.ndarray,
+    outcomes: Outcomes,
 ) -> None:
-    present = len(scene.gains)
-    trial, echo, grid = _new_trial(book, scene), new_echo(window), new_grid(window, plan)
-    targets, bench = new_targets(search.most + SPARE + present), new_bench(window, search.most)
-    variance = scene.variance if scene.noise_known else np.nan
+    trial = _new_trial(book, window, plan, search, scene)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
             return
-        frame = first_frame + item
-        _draw_targets(window, scene, search.coherent, frame, truths[item], trial)
-        echo.totals[RECEIVED] = 0.0
-        for symbol in range(search.observations // book.shifts):
-            echo.totals[RECEIVED] += _add_symbol(book, scene, frame, symbol, trial, echo)
-        sum_weights(window, echo)
-        place_targets(window, truths[item], trial.gains, search.coherent, targets)
-        evaluate(window, echo, targets, present, measured=False)
-        delay_variances(targets, present, bounds[item])
-        for i in range(estimate(window, search, echo, variance, grid, targets, bench)):
-            found[item, i] = targets.delays[i]
+        _run_trial(book, window, search, scene, outcomes.first_frame + item, trial, outcomes)
 
 
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_trials(
     queue: np.ndarray,
-    first_frame: int,
     book: Codebook,
     window: Window,
     plan: Plan,
     search: Search,
     scene: Scene,
-    truths: np.ndarray,
-    bounds: np.ndarray,
-    found: np.ndarray,
+    outcomes: Outcomes,
 ) -> None:
-    """Each trial's true delays, their bounds for σ² = 1, and the estimated delays."""
     for _ in prange(queue[THREADS]):
-        _simulate_some(queue, first_frame, book, window, plan, search, scene, truths, bounds, found)
+        _simulate_some(queue, book, window, plan, search, scene, outcomes)

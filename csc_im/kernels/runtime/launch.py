@@ -62,6 +62,13 @@ def _serial(kernel: Any) -> Any:
     return cached(numba.njit(nogil=True)(kernel.py_func))
 
 
+def compile_both_forms(kernel: Any) -> None:
+    """Compile a parallel kernel and its serial form for all the argument types that either has met."""
+    for arguments in {*kernel.signatures, *_serial(kernel).signatures}:
+        kernel.compile(arguments)
+        _serial(kernel).compile(arguments)
+
+
 def _run_slice(kernel: Any, queue: np.ndarray, pooled: bool, arguments: tuple[Any, ...]) -> None:
     """The ``workqueue`` layer aborts if two callers enter it at once, so the second works on its own thread."""
     if not (pooled and _pool.acquire(blocking=False)):

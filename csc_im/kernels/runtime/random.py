@@ -33,7 +33,7 @@ from .rows import SEGMENT, entry, padded
 # The streams of one frame. Its symbol number n uses stream + STREAMS · n.
 BITS, NOISE, CHANNEL, CHOICES, STREAMS = range(5)
 _PARITY = 0x1BD11BDA  # Threefry's constant for the key's fifth word
-Key = tuple[int, int, int, int]
+Key = tuple[Any, Any, Any, Any]
 Words = tuple[Vector, Vector, Vector, Vector]
 
 

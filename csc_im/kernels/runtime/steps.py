@@ -22,6 +22,7 @@ from .references import describe
 
 FILLER = "csc_im.fill_slot"
 PATIENCE = 5.0  # seconds to wait for another process's step, in case that process has been suspended
+POLL_SECONDS = 0.01  # a small step's time to compile
 log = logging.getLogger("csc_im.compile")
 
 
@@ -39,14 +40,13 @@ class Step:
     allocates: bool
     optional: bool  # compiled at its first call, and not with its callers
 
-    @property
+    @functools.cached_property
     def entry(self) -> str:
-        return _entry_of(self)
+        return entry_for(self.function, self.arguments)
 
-
-@functools.cache
-def _entry_of(step: Step) -> str:
-    return entry_for(step.function, step.arguments)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the entry, which another process must work out from its own source."""
+        return Step, (self.function, self.arguments, self.result, self.allocates, self.optional)
 
 
 class Code(NamedTuple):
@@ -57,6 +57,7 @@ class Code(NamedTuple):
 _slots: dict[Step, ctypes.c_void_p] = {}
 _by_slot_name: dict[str, Step] = {}
 _codes: dict[Step, Code] = {}
+_under_way: list[bool] = []  # for each nested compilation, whether the garbage collector ran before it
 _failures: list[BaseException] = []  # of compilations that a running kernel asked for
 
 
@@ -73,19 +74,26 @@ def steps_behind(variables: Iterable[str]) -> list[Step]:
     return [_by_slot_name[name] for name in variables if name in _by_slot_name]
 
 
-def known_steps() -> list[Step]:
-    """Every step that the code loaded so far can call."""
-    return list(_slots)
+def build_all() -> list[Step]:
+    """Put every step that the code loaded so far could call into the cache, the optional ones too."""
+    with compiler.lock:
+        return build(list(_slots), optional=True)
+
+
+@functools.cache
+def _on_first_compilation() -> None:
+    root = cache.cache_root()
+    kept = "This happens once" if root else "Set NUMBA_CACHE_DIR to keep the result"
+    log.info("Compiling kernels for this processor takes some seconds. %s.", kept)
+    if root:
+        cache.prune(root)
 
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """Announce a compilation, and rest the garbage collector, which would take a fifth of its time."""
-    outermost = not _under_way
-    if outermost:
-        kept = "This happens once" if cache.cache_root() else "Set NUMBA_CACHE_DIR to keep the result"
-        log.info("Compiling kernels for this processor, in some seconds. %s.", kept, extra={"busy": True})
-        _prune_once()
+    """Announce a compilation, and rest the garbage collector, which would slow it and find little."""
+    _on_first_compilation()
+    log.debug("Compiling.", extra={"busy": True})
     _under_way.append(gc.isenabled())
     gc.disable()
     try:
@@ -93,17 +101,7 @@ def compiling() -> Iterator[None]:
     finally:
         if _under_way.pop():
             gc.enable()
-        if outermost:
-            log.debug("Compiled.", extra={"busy": False})
-
-
-_under_way: list[bool] = []  # for each nested compilation, whether the collector ran before it
-
-
-@functools.cache
-def _prune_once() -> None:
-    if root := cache.cache_root():
-        cache.prune(root)
+        log.debug("Compiled.", extra={"busy": bool(_under_way)})
 
 
 def _compile(step: Step) -> Code:
@@ -146,7 +144,7 @@ def build(steps: Iterable[Step], *, helped: bool = True, optional: bool = False)
         if code is None:
             waiting.append(step)
             taken_in_a_row += 1
-            time.sleep(0.01 if taken_in_a_row >= len(waiting) else 0)
+            time.sleep(POLL_SECONDS if taken_in_a_row >= len(waiting) else 0)
             continue
         _codes[step], last_progress, taken_in_a_row = code, time.monotonic(), 0
         for callee in code.callees:

@@ -1,0 +1,76 @@
+"""Filling the kernels' cache ahead of time, by running a small job down every path that has a kernel."""
+
+import logging
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ..channels.multipath import Channel
+from ..kernels.runtime import cache, jit, launch, steps
+from ..link.detection import demodulate
+from ..radar.bounds import range_bound
+from ..radar.echoes import radar_echo
+from ..radar.estimation import estimate_range
+from ..radar.scenes import Target
+from ..radio.impairments import impair
+from ..radio.ranging import range_recordings
+from ..radio.reception import receive
+from ..radio.transmitter import transmit
+from ..sweeps.ber import sweep_ber
+from ..sweeps.range import sweep_range
+from ..waveform.mapping import demap_bits, map_bits
+from ..waveform.parameters import Waveform
+from ..waveform.symbols import modulate
+
+log = logging.getLogger("csc_im")
+
+
+def _batch_functions(wf: Waveform) -> None:
+    bits = np.zeros(wf.bits_per_symbol)
+    demap_bits(wf, *map_bits(wf, bits))
+    demodulate(wf, modulate(wf, bits))
+    estimate_range(wf, radar_echo(wf, bits, wf.max_range / 2), bits)
+    range_bound(wf, bits, wf.max_range / 2, snr_db=0)
+
+
+def _sweeps(wf: Waveform) -> None:
+    beyond_prefix = Channel.from_taps([0, wf.duration / 2], [0, -6])
+    for channel in ("fading", beyond_prefix):
+        sweep_ber(wf, ebn0_db=0, channel=channel, frames=1)
+    sweep_range(wf, snr_db=0, trials=1)
+
+
+def _recordings(wf: Waveform) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        sent, heard, echo = (Path(folder, f"{name}.sigmf-meta") for name in ("sent", "heard", "echo"))
+        transmit(wf, b"csc-im", sent)
+        impair(sent, heard, snr_db=20, clock_offset_ppm=10)
+        receive(heard)
+        impair(sent, echo, snr_db=20, targets=[Target(wf.max_range / 2)])
+        range_recordings(sent, echo)
+
+
+def _not_a_notice(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.WARNING
+
+
+def compile_kernels() -> Path:
+    """Compile every kernel for this processor, so that no later job has to. Returns the cache's folder.
+
+    That is ``csc-im`` in ``NUMBA_CACHE_DIR``, or else in the user's cache folder. It may be read-only later.
+    """
+    root = cache.cache_root()
+    if root is None:
+        raise ValueError("no folder for the kernels can be written to; set NUMBA_CACHE_DIR to one that can")
+    log.addFilter(_not_a_notice)  # these jobs are not the user's
+    try:
+        for jobs in (_batch_functions, _sweeps, _recordings):
+            jobs(Waveform())
+    finally:
+        log.removeFilter(_not_a_notice)
+    for kernel in list(jit.KERNELS):
+        if kernel.targetoptions.get("parallel"):
+            launch.compile_both_forms(kernel)
+    steps.build_all()
+    return root
