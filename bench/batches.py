@@ -23,6 +23,7 @@ SYMBOLS = 8000  # 330 MB of samples, far beyond any cache
 
 def rate(call: Callable[[], object], threads: int) -> float:
     numba.set_num_threads(threads)
+    call()  # so that the system has the result's pages at hand, whichever call comes first
     began = time.perf_counter()
     call()
     return SYMBOLS / (time.perf_counter() - began)

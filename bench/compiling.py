@@ -9,6 +9,7 @@ and is read from Linux's /proc.
 import argparse
 import contextlib
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -29,12 +30,12 @@ JOBS = {
 
 
 def megabytes(process: int | str) -> float:
-    """The resident memory of a process and its children."""
+    """The memory of a process and its children, with the pages that they share counted once."""
     with contextlib.suppress(OSError):
         folder = Path(f"/proc/{process}")
         children = " ".join(path.read_text() for path in folder.glob("task/*/children")).split()
-        pages = int((folder / "statm").read_text().split()[1])
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(megabytes, children))
+        kilobytes = re.findall(r"^Pss: +(\d+)", (folder / "smaps_rollup").read_text(), re.MULTILINE)
+        return sum(map(int, kilobytes)) / 1024 + sum(map(megabytes, children))
     return 0.0
 
 
@@ -46,7 +47,7 @@ def run(python: str, arguments: list[str], folder: str) -> tuple[float, float]:
     process = subprocess.Popen([python, *arguments], cwd=folder, env=environment, stdout=quiet, stderr=quiet)
     while process.poll() is None:
         memory = max(memory, megabytes(process.pid))
-        time.sleep(0.05)
+        time.sleep(0.1)
     if process.returncode:
         raise SystemExit(f"{python} {arguments} failed")
     return time.perf_counter() - began, memory

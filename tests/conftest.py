@@ -10,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 GRACE_SECONDS = 10  # for a test to unwind after its timeout, and for children that were told to end
+ENDING_WITH_US = ("resource_tracker", "csc_im.kernels.runtime.helper")
 UNCAPTURED_STDERR = pytest.StashKey()
 
 settings.register_profile(
@@ -29,11 +30,12 @@ def rng():
 
 
 def children():
-    """The processes that tests started. The tracker of multiprocessing ends with this one."""
+    """The processes that tests started. Those in ENDING_WITH_US need no one to end them."""
     found = []
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.NoSuchProcess):
-            if child.status() != psutil.STATUS_ZOMBIE and "resource_tracker" not in " ".join(child.cmdline()):
+            command = " ".join(child.cmdline())
+            if child.status() != psutil.STATUS_ZOMBIE and not any(name in command for name in ENDING_WITH_US):
                 found.append(child)
     return found
 
