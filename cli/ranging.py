@@ -104,6 +104,8 @@ def range_(
         print_json(_facts(found))
     elif rows:
         print_table([_HEADINGS.get(found.zero, "range"), "± (1σ)", "gain"], map(_cells, rows))
+        if found.zero == "start" and found.response == "fitted" and not radio.delay:
+            say("The ranges include the radio's own delay, which --calibration or --delay takes out.")
     if not rows:
         advice = (
             looks_like(returned)

@@ -21,7 +21,8 @@ from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as 
 from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
 from .radar.scenes import Target as Target
 from .radio.impairments import impair as impair
-from .radio.ranging import Ranging as Ranging, range_recordings as range_recordings
+from .radio.range_result import Ranging as Ranging
+from .radio.ranging import range_recordings as range_recordings
 from .radio.receiver import Packet as Packet, Receiver as Receiver
 from .radio.reception import Reception as Reception, receive as receive
 from .radio.transmitter import transmit as transmit

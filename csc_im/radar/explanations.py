@@ -180,9 +180,14 @@ def _first_guesses(
 
 
 def _uneven(problem: Problem, model: Model) -> float:
+    """The rms group delay of the response's smooth part, with the mean one of its notch, in symbols."""
     group_delays = np.gradient(problem.bend(model)) / (2 * np.pi)
     shares = problem.shares * power(np.exp(model.log_response))
-    return math.sqrt(np.average(group_delays**2, weights=shares))
+    centred = problem.wf.subcarriers - problem.shares @ problem.wf.subcarriers
+    of_notch = (
+        (problem.shares * centred) @ model.log_response.imag / (problem.shares @ centred**2) / (2 * np.pi)
+    )
+    return math.sqrt(np.average(group_delays**2, weights=shares) + of_notch**2)
 
 
 def _returns(problem: Problem, model: Model, window: tuple[float, float]) -> Returns:

@@ -35,8 +35,8 @@ _MIRROR_COST = 100.0  # two targets are next to never each other's image in rang
 class Priors:
     """The costs of a model's targets.
 
-    Unless targets are being counted, nothing speaks against a close pair. Where the radio is ``known_flat``,
-    a filter has to earn its place, and no pattern of targets is put down to one.
+    Where their number is given, or the radio is ``known_flat``, nothing speaks against a close pair, and a
+    filter has to earn its place.
     """
 
     def __init__(self, problem: Problem, false_alarm: float, counting: bool, known_flat: bool) -> None:
@@ -53,7 +53,7 @@ class Priors:
         close = int(np.sum(gaps < CLOSE_CELLS))
         if len(model.terms):
             cost += _TARGET_MARGIN * (len(sizes) - 1) + RINGING_COST * self.ringing(model)
-            return cost + _CLOSE_COST * close + _KNOWN_FLAT * self.known_flat
+            return cost + _CLOSE_COST * close + _KNOWN_FLAT * (self.known_flat or not self.counting)
         if self.known_flat:
             return cost
         return cost + _DROOP_COST * np.sum(gaps < _DROOP_CELLS) + _CLOSE_COST * max(0, close - 1)

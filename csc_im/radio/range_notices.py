@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ..iq.recording import Recording
 from ..radar.echoes import MAX_TARGETS, power
 from ..radar.explanations import explain, inside
 from ..radar.flat_fit import Returns
@@ -22,6 +23,7 @@ _CLUTTERED = 10.0  # times the noise
 _STILL_TURNS = 0.1  # a moving target whose phase turns this far keeps 98% of its gain
 _MOST_MIXED = 0.2  # of the weaker return is more than even hard clipping mixes out of two
 _MIXED_ANGLE = 0.8  # radians that an amplifier may turn the product
+_EARLY_CELLS = 0.05
 _MOST_LISTED = 3
 _SETTLE = "--calibration would settle it"
 
@@ -36,6 +38,13 @@ class Reporter:
     def __init__(self, wf: Waveform, request: Request, notices: Notices) -> None:
         self.wf, self.request, self.notices = wf, request, notices
         self.window = range_window(wf)
+
+    def carriers(self, sent: Recording, echo: Recording, tune: float) -> None:
+        if sent.carrier and echo.carrier and not math.isclose(sent.carrier, echo.carrier + tune):
+            self.notices.add(
+                "carriers",
+                f"The recordings have different carriers, {sent.carrier:.9g} and {echo.carrier + tune:.9g} Hz.",
+            )
 
     def calibration(self, radio: Calibration, name: str) -> None:
         request = self.request
@@ -62,6 +71,17 @@ class Reporter:
             "distances beyond that return are known. If it is at zero range, as leakage is, give --zero direct "
             f"or --delay {late:.12g}.",
         )
+
+    def early(self, found: Returns) -> None:
+        """No target is at a negative range, so one there shows that zero is wrong."""
+        if len(found.delays) and found.delays[0] < -max(
+            _EARLY_CELLS * cell(self.wf), 4 * found.deviations[0]
+        ):
+            self.notices.add(
+                "early",
+                f"The first return is at {self._metres(found.delays[0])}, so every range is too short by at least "
+                "that. If it is at zero range, as leakage is, give --zero direct.",
+            )
 
     def hidden(self, delays: np.ndarray, sizes: np.ndarray) -> None:
         if len(delays):

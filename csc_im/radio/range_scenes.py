@@ -35,8 +35,10 @@ class Request:
     depth: float  # the dynamic range, as a ratio of amplitudes
     symbols: float
     delay: float  # in seconds
+    zero: str  # one of ``ranging.ZEROS``
     simulated: bool  # whether the echo is known not to have passed a radio
     metres: float  # the range whose echo is one symbol late
+    speed_error: float  # the standard deviation of the wave's speed, as a share of it
 
     @property
     def targets(self) -> int | None:

@@ -41,7 +41,10 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     reporter.doubts(scene, found)
     if not request.simulated:
         reporter.mixing(found)
-    return _with_all_errors(scene, found)
+    found = _with_all_errors(scene, found)
+    if not scene.relative:
+        reporter.early(found)
+    return found
 
 
 def _near(wf: Waveform, delays: np.ndarray | float, others: np.ndarray) -> np.ndarray:

@@ -1,13 +1,11 @@
 """Ranging from two recordings: what was sent, and what came back.
 
 The steps are in ``echoes/`` (align, sum, calibrate, check for motion), ``radar/explanations.py`` (targets and the
-radio's response) and ``range_verdicts.py`` (what to believe, and what to say). This file settles where zero is.
+radio's response) and ``range_verdicts.py`` (what to believe). This file settles where zero is.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,49 +13,25 @@ from ..iq.reading import Source, open_recording
 from ..iq.recording import Recording, waveform_for
 from ..iq.sound import is_sound
 from ..radar.echoes import MAX_TARGETS, period_range
-from ..radar.estimation import RangeEstimate, search_options
-from ..radar.flat_fit import NOTHING, Returns
+from ..radar.estimation import search_options
 from ..radar.profiles import correlate
 from ..support import checks
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from .echoes.alignment import align
-from .echoes.calibration import calibrate
-from .echoes.notices import Notice, Notices, Progress, unwatched
+from .echoes.calibration import Calibration, calibrate
+from .echoes.notices import Notices, Progress, unwatched
 from .echoes.preparation import prepared, report_clipping
 from .impairments import IMPAIRED, MAX_DELAY
 from .range_notices import Reporter
-from .range_scenes import Request, Scene, SceneReader
+from .range_result import Ranging, gather_ranging
+from .range_scenes import Request, SceneReader
 from .range_verdicts import targets_of
 
 SPEED_OF_SOUND = 343.0  # in air at 20 °C
+_SOUND_ERROR = 0.01  # of that speed, for air that may be 6 °C warmer or colder
+_FASTEST_WAVE = 3e8  # m/s: light's, as people round it
 ZEROS = ("start", "direct")
 _FASTEST_SOUND = 2e4  # m/s, in any solid
-
-
-@dataclass(frozen=True)
-class Ranging(RangeEstimate):
-    """The targets in a recorded echo, and the caveats on them.
-
-    Attributes:
-        zero: What the ranges count from: the recordings' common ``"start"``, the ``"calibration"``, or the
-            ``"direct"`` path. If it is ``"unknown"``, there are no ranges, and ``relative`` has the targets.
-        relative: The targets by their distance beyond the first return, where zero is unknown.
-        delay: The seconds by which zero range is late in the echo, or the first return if zero is unknown.
-        response: The radio's is ``"flat"`` as far as the echo shows, was ``"fitted"``, or was ``"calibrated"``.
-        frequency_offset: In Hz, as corrected.
-        clock_offset_ppm: As corrected; positive for an echo whose sample clock is fast.
-        symbols: How many were combined.
-        notices: Pairs of a kind and a message, which are also logged.
-    """
-
-    zero: str
-    relative: RangeEstimate | None
-    delay: float
-    response: str
-    frequency_offset: float
-    clock_offset_ppm: float
-    symbols: int
-    notices: tuple[Notice, ...]
 
 
 def range_recordings(
@@ -102,15 +76,10 @@ def range_recordings(
     """
     sent, echo = open_recording(sent), open_recording(echo)
     wf = waveform_for(sent if sent.sample_rate else echo, wf)
-    speed = _speed(wf, wave_speed)
+    speed, speed_error = _speed(wf, wave_speed)
     if zero is None:
         zero = "direct" if speed < _FASTEST_SOUND else "start"
-    checks.choice("zero", zero, ZEROS)
     longest = MAX_DELAY / wf.sample_rate
-    delay = checks.number("delay", delay, -longest, longest)
-    known_delay = 2 * checks.number("calibration_range", calibration_range, 0, longest * speed / 2) / speed
-    if known_delay and calibration is None:
-        raise ValueError("calibration_range is the range of the reflector in a calibration; give that too")
     request = Request(
         search=search_options(
             wf,
@@ -125,85 +94,66 @@ def range_recordings(
         false_alarm=false_alarm,
         depth=10 ** (-checks.number("dynamic_range_db", dynamic_range_db, 0, 200) / 20),
         symbols=math.inf if symbols is None else checks.integer("symbols", symbols, 1, 2**53),
-        delay=delay,
+        delay=checks.number("delay", delay, -longest, longest),
+        zero=ZEROS[checks.choice("zero", zero, ZEROS)],
         simulated=_is_simulated(echo),
         metres=speed * wf.duration / 2,
+        speed_error=speed_error,
     )
-    notices = Notices()
-    _report_carriers(sent, echo, tune, notices)
-    if not request.simulated:
-        report_clipping(echo, notices)
-    sent, echo = prepared(sent, wf, notices), prepared(echo, wf, notices, tune)
-    reporter, radio = Reporter(wf, request, notices), None
+    known_delay = 2 * checks.number("calibration_range", calibration_range, 0, longest * speed / 2) / speed
+    if known_delay and calibration is None:
+        raise ValueError("calibration_range is the range of the reflector in a calibration; give that too")
+
+    reporter = Reporter(wf, request, Notices())
+    reporter.carriers(sent, echo, tune)
+    sent, echo = prepared(sent, wf, reporter.notices), _heard(echo, wf, tune, reporter.notices)
+    radio = None
     if calibration is not None:
-        loopback = open_recording(calibration)
-        report_clipping(loopback, notices)
-        radio = calibrate(wf, sent, prepared(loopback, wf, notices, tune), known_delay, notices)
+        loopback = _heard(open_recording(calibration), wf, tune, reporter.notices)
+        radio = calibrate(wf, sent, loopback, known_delay, reporter.notices)
         reporter.calibration(radio, loopback.name)
-    expected = delay * wf.sample_rate + (radio.zero if radio else 0.0)
-    watch = unwatched if progress is None else _in_seconds(progress, len(echo) / wf.sample_rate)
-    alignment = align(wf, sent, echo, notices, expected=expected, most=request.symbols, progress=watch)
-    reader = SceneReader(alignment, radio, request, watch)
-    scene = reader.from_start(expected) if zero == "start" else None
-    origin = ("calibration" if radio else "start") if scene else ("direct" if zero == "direct" else "unknown")
-    scene = scene or reader.from_first_return(expected)
-    if origin == "unknown":
+    return _range(sent, echo, radio, reporter, _in_seconds(progress, len(echo) / wf.sample_rate))
+
+
+def _range(
+    sent: Recording, echo: Recording, radio: Calibration | None, reporter: Reporter, progress: Progress
+) -> tuple[Ranging, np.ndarray, np.ndarray]:
+    """``range_recordings``, once the arguments are checked and the recordings prepared."""
+    wf, request, notices = reporter.wf, reporter.request, reporter.notices
+    expected = request.delay * wf.sample_rate + (radio.zero if radio else 0.0)
+    alignment = align(wf, sent, echo, notices, expected=expected, most=request.symbols, progress=progress)
+    reader = SceneReader(alignment, radio, request, progress)
+    if request.zero == "direct":
+        scene, origin = reader.from_first_return(expected), "direct"
+    elif from_start := reader.from_start(expected):
+        scene, origin = from_start, "calibration" if radio else "start"
+    else:
+        scene, origin = reader.from_first_return(expected), "unknown"
         reporter.unknown_zero(scene, radio)
-    result = _result(wf, scene, targets_of(wf, scene, request, reporter), origin, request, notices)
+    result = gather_ranging(wf, scene, targets_of(wf, scene, request, reporter), origin, request, notices)
     ranges, profile = correlate(wf, scene.sums.matched, scene.sums.weights, wf.cp_size / wf.fft_size)
     return result, ranges * request.metres / period_range(wf), profile
 
 
-def _in_seconds(progress: Callable[[float, float, str], None], seconds: float) -> Progress:
+def _heard(recording: Recording, wf: Waveform, tune: float, notices: Notices) -> Recording:
+    if not _is_simulated(recording):
+        report_clipping(recording, notices)
+    return prepared(recording, wf, notices, tune)
+
+
+def _in_seconds(progress: Callable[[float, float, str], None] | None, seconds: float) -> Progress:
+    if progress is None:
+        return unwatched
     return lambda step, share: progress(share * seconds, seconds, step)
 
 
-def _speed(wf: Waveform, wave_speed: float | None) -> float:
+def _speed(wf: Waveform, wave_speed: float | None) -> tuple[float, float]:
+    """The wave's speed in m/s, and its standard deviation as a share of that."""
     if wave_speed is not None:
-        return checks.number("wave_speed", wave_speed, 1, SPEED_OF_LIGHT * (1 + 1e-3))
-    return SPEED_OF_SOUND if is_sound(wf) else SPEED_OF_LIGHT
+        return checks.number("wave_speed", wave_speed, 1, _FASTEST_WAVE), 0.0
+    return (SPEED_OF_SOUND, _SOUND_ERROR) if is_sound(wf) else (SPEED_OF_LIGHT, 0.0)
 
 
 def _is_simulated(echo: Recording) -> bool:
     """Whether ``impair`` wrote the echo, so that no radio's filter is to be expected in it."""
     return echo._sigmf.get("global", {}).get("core:description") == IMPAIRED
-
-
-def _report_carriers(sent: Recording, echo: Recording, tune: float, notices: Notices) -> None:
-    if sent.carrier and echo.carrier and not math.isclose(sent.carrier, echo.carrier + tune):
-        notices.add(
-            "carriers",
-            f"The recordings have different carriers, {sent.carrier:.9g} and {echo.carrier + tune:.9g} Hz.",
-        )
-
-
-def _result(
-    wf: Waveform, scene: Scene, returns: Returns, origin: str, request: Request, notices: Notices
-) -> Ranging:
-    def estimate(returns: Returns) -> RangeEstimate:
-        gains = returns.gains * np.exp(2j * np.pi * wf.carrier * wf.duration * returns.delays)
-        with np.errstate(divide="ignore"):
-            snr_db = np.array(-10 * np.log10(scene.explanation.thermal * wf.shifts))
-        return RangeEstimate(
-            returns.delays * request.metres,
-            gains.real if request.search.coherent and scene.keeps_phase else gains,
-            returns.deviations * request.metres,
-            np.array(len(gains)),
-            snr_db,
-        )
-
-    known = origin != "unknown"
-    response = (
-        "calibrated" if scene.calibrated else "flat" if scene.explanation.response is None else "fitted"
-    )
-    return Ranging(
-        **dataclasses.asdict(estimate(returns if known else NOTHING)),
-        zero=origin,
-        relative=None if known else estimate(returns),
-        delay=scene.zero / wf.sample_rate,
-        response=response,
-        frequency_offset=scene.alignment.pair.turns * wf.sample_rate,
-        clock_offset_ppm=scene.alignment.slope * 1e6,
-        symbols=scene.symbols,
-        notices=tuple(notices),
-    )

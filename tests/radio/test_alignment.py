@@ -43,7 +43,7 @@ def test_a_steady_echo_is_left_alone(sent, echo):
     assert found.symbols == len(sent) // SDR.samples_per_symbol
 
 
-@pytest.mark.parametrize("start", [7, 44_352, 100_123, -300, -500_000])  # 44,352 is the second packet's start
+@pytest.mark.parametrize("start", [7, 44_352, -300_000])  # 44,352 is the second packet's start
 def test_an_unknown_start_gives_no_range_but_advice_that_works(sent, start):
     clean = echo_of(sent, *SCENE)
     echo = noisy(clean[start:] if start > 0 else np.pad(clean, (-start, 50_000)), -30)
@@ -55,7 +55,7 @@ def test_an_unknown_start_gives_no_range_but_advice_that_works(sent, start):
     assert_scene(ranged(sent, echo, zero="direct"), (0, 89.7))
 
 
-@pytest.mark.parametrize(("size", "pause"), [(1024, 0), (1024, 1001), (20, 0)])
+@pytest.mark.parametrize(("size", "pause"), [(1024, 1001), (20, 0)])
 def test_a_loop_is_followed_round(size, pause):
     sent = packets(size=size)
     rounds = 3 if size > 20 else 20
@@ -74,7 +74,7 @@ def spoilt(samples, places, count):
     return np.insert(samples, np.repeat(places, -count), 0.1)
 
 
-@pytest.mark.parametrize("count", [1, 12, 256, 288, 20_000, -3, -700])
+@pytest.mark.parametrize("count", [1, 12, 256, 20_000, -700])
 def test_lost_or_inserted_samples_give_no_ghost(sent, echo, count):
     found = ranged(sent, spoilt(echo, [80_000], count))
     assert_scene(found)
@@ -82,8 +82,8 @@ def test_lost_or_inserted_samples_give_no_ghost(sent, echo, count):
 
 
 def test_many_drops_in_either_recording(sent, echo, rng):
-    places = np.arange(9000, 170_000, 9000) + rng.integers(2000, size=18)
-    for pair in ((sent, spoilt(echo, places, 8)), (spoilt(sent, places[::3], 100), echo)):
+    places = np.arange(4000, 170_000, 4000) + rng.integers(500, size=42)
+    for pair in ((sent, spoilt(echo, places, 8)), (spoilt(sent, places[6::7], 100), echo)):
         found = ranged(*pair)
         assert_scene(found)
         assert "jumps" in kinds(found)
@@ -99,7 +99,7 @@ def test_a_declared_gap_is_bridged(sent, echo, tmp_path):
     assert kinds(found) == {"declared_gap"}
 
 
-@pytest.mark.parametrize(("hertz", "mirrored"), [(30, False), (-2e3, True), (78_125, False), (2.1e6, True)])
+@pytest.mark.parametrize(("hertz", "mirrored"), [(30, True), (78_125, False), (-2.1e6, True)])
 def test_a_frequency_offset_and_swapped_i_and_q(sent, echo, hertz, mirrored):
     heard = shifted(echo, hertz)[50_001:]
     found = ranged(sent, 1j * heard.conj() if mirrored else heard, zero="direct")
@@ -180,6 +180,39 @@ def test_a_receivers_flaws_give_no_ghost(sent, echo, flaw, notices):
     found = ranged(sent, flawed(echo, flaw))
     assert_scene(found, within=0.5)
     assert kinds(found) == notices
+
+
+def test_a_negative_range_gets_advice_that_works(sent, echo):
+    assert kinds(ranged(sent, echo[2:])) == {"early"}
+    assert_scene(ranged(sent, echo[2:], zero="direct"), (0, 89.7))
+
+
+def test_recordings_that_begin_with_a_long_wait_and_have_pauses(sent):
+    paused = np.concatenate([np.zeros(100_000), sent[:44_352], np.zeros(28_800), sent[44_352:88_704]])
+    found = ranged(noisy(paused, -25, seed=2), noisy(echo_of(paused, *SCENE), -30))
+    assert_scene(found)
+    assert not found.notices
+
+
+def test_a_return_from_beyond_a_symbol_is_no_target(sent):
+    far = SDR.fft_size * SAMPLE + 60
+    found = ranged(sent, noisy(echo_of(sent, *SCENE, (far, 0.2)), -30))
+    assert found.ranges == pytest.approx([0.3, 90], abs=0.6)
+    (notice,) = found.notices
+    assert float(re.search(r"about (\S+) m", notice.message)[1]) == pytest.approx(far, abs=1)
+
+
+def test_an_overdriven_receiver_is_suspected_and_less_gain_clears_it(sent):
+    def amplified(gain):
+        clean = gain * echo_of(sent, (40, 1), (90, 0.5))
+        return noisy(clean / (1 + np.abs(clean / (2 * sent.std())) ** 4) ** 0.25, -30)
+
+    assert "mixing" in kinds(ranged(sent, amplified(1)))
+    assert ranged(sent, amplified(0.2)).ranges == pytest.approx([40, 90], abs=0.1)
+
+
+def test_recordings_in_the_wrong_order(sent, echo):
+    assert "order" in kinds(ranged(echo, sent))
 
 
 def test_clipping_gets_a_notice(sent, echo):

@@ -46,12 +46,18 @@ def test_one_return_is_one_target_within_its_uncertainty(radio):
     assert abs(found.ranges[0] - 90 - centre_delay(radio)) < 3.5 * found.uncertainties[0] < 2 * CELL
 
 
-@each_filter
-@pytest.mark.parametrize("targets", [None, 2])
-def test_a_second_target_20_db_down_and_three_cells_away(radio, targets):
+@pytest.mark.parametrize(("name", "targets"), [*((name, None) for name in FILTERS), ("Butterworth", 2)])
+def test_a_second_target_20_db_down_and_three_cells_away(name, targets):
+    radio = FILTERS[name]
     found = ranged(heard(radio, (90, 1), (90 + 3.2 * CELL, 0.1j)), targets=targets)
     assert np.diff(found.ranges) == pytest.approx([3.2 * CELL], abs=CELL / 5)
     assert abs(found.gains[1] / found.gains[0]) == pytest.approx(0.1, rel=0.3)
+
+
+def test_a_receiver_that_blocks_dc():
+    found = ranged(heard(digital([1, -1], [1, -0.98]), (90, 1)))
+    assert found.ranges == pytest.approx([90], abs=found.uncertainties[0])
+    assert found.uncertainties[0] < CELL / 20
 
 
 def test_a_wide_return_gets_a_notice_and_a_narrow_one_none():

@@ -114,7 +114,7 @@ def align(
     anchor = AnchorSearch(wf, sent, echo, first, round(expected), progress).find()
     if anchor:
         pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
-        track = Follower(pair, anchor, progress).follow(max(most, 2 * PROBE_SYMBOLS))
+        track = Follower(pair, anchor, progress).follow(most)
         if len(track.groups):
             alignment = _from_track(pair, anchor, track, expected)
             _report(alignment, track, notices)

@@ -38,6 +38,7 @@ _TONE = 4.0  # a subcarrier with this many times the usual power is weighted dow
 _LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
 _POINTS = 3  # of a profile, in a sample
 _PROBE_SYMBOLS = 16  # at the least: more than the beacon, which fits every fft_size samples
+_TRIAL_SYMBOLS = 128  # of which a preamble and header are well under half
 _FOUND_AGAIN = 30.0  # the least strength of a match after a loss
 
 
@@ -64,6 +65,7 @@ class Follower:
         self.points = fft.next_fast_len(_POINTS * self.wf.fft_size)
         self.lag = float(anchor.lag)
         self.window_lag = anchor.lag  # with which the present batch was read
+        self.read_again = False  # whether the present batch's first group is on its second reading
         self.grid = Grid(0, 0.0, 1.0)
         self.size = _FEWEST_SYMBOLS  # of a group
         self.template, self.strength = self._learn(anchor)
@@ -75,7 +77,17 @@ class Follower:
         self.next_search, self.patience = 0, self.size * self.length
 
     def follow(self, most: float) -> Track:
-        """The echo from its start, until ``most`` symbols have matched."""
+        """The echo from its start, until ``most`` symbols have matched.
+
+        An anchor in an unsteady echo may lie on another packet's preamble. A short walk first puts that right.
+        """
+        lags = self._walk(self.lag, _TRIAL_SYMBOLS).groups["lag"]
+        if not len(lags):
+            return Track(np.zeros(0, GROUP), 0.0)
+        return self._walk(float(np.sort(lags)[len(lags) // 2]), max(most, _TRIAL_SYMBOLS))
+
+    def _walk(self, lag: float, most: float) -> Track:
+        self.lag, self.next_search, self.patience = lag, 0, self.size * self.length
         found, tallies, matched_symbols = [np.zeros(0, GROUP)], [np.zeros(0, int)], 0
         position, count = 0, _FEWEST_SYMBOLS
         while position + self.wf.fft_size <= len(self.pair.echo) and matched_symbols < most:
@@ -91,7 +103,8 @@ class Follower:
             tallies.append(np.where(matches, batch.live, -batch.live)[:taken])
             matched_symbols += int(batch.live[:taken][matches[:taken]].sum())
             count = min(2 * count, max(1, BLOCK // (self.size * self.length))) if taken == len(groups) else 8
-            position = self._end_of(groups[taken - 1])
+            if taken:
+                position = self._end_of(groups[taken - 1])
         tally = np.concatenate(tallies)  # each group's symbols, negative if it did not match
         hits = np.flatnonzero(tally > 0)
         compared = np.abs(tally[hits[0] : hits[-1] + 1]).sum() if len(hits) else 1
@@ -102,16 +115,19 @@ class Follower:
         return int(group["start"]) + int(group["symbols"]) * self.length + self.window_lag
 
     def _take(self, groups: np.ndarray, matches: np.ndarray, batch: _Batch) -> int:
-        """How many of a batch's groups to keep, which is up to a change of lag. ``lag`` is brought up to date."""
+        """How many of a batch's groups to keep, which is up to a change of lag. ``lag`` is brought up to date.
+
+        The group that showed the change was read at the wrong lag, so it is read again, once.
+        """
         moved = matches & (np.abs(groups["lag"] - self.lag) > self.wf.cp_size / 4 + 1)
-        for index in range(len(groups)):
+        for index, group in enumerate(groups):
             if matches[index]:
-                self.lag, self.patience = float(groups["lag"][index]), self.size * self.length
-                self.next_search = 0
-                if moved[index]:
-                    return index + 1
-            elif batch.live[index] and self._find_again(self._end_of(groups[index])):
-                return index + 1
+                self.lag, self.next_search, self.patience = float(group["lag"]), 0, self.size * self.length
+            lost = batch.live[index] and not matches[index]
+            if moved[index] or (lost and self._find_again(self._end_of(group))):
+                again, self.read_again = index > 0 or not self.read_again, True
+                return index if again else index + 1
+        self.read_again = False
         return len(groups)
 
     def _starts(self, position: int, count: int) -> np.ndarray:
