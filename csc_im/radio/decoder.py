@@ -1,4 +1,4 @@
-"""From clean samples and sightings of beacons to packets, with a bounded memory of the stream."""
+"""From clean samples to packets, with a bounded memory of the stream."""
 
 import math
 from collections.abc import Iterator
@@ -9,13 +9,13 @@ import numpy as np
 from ..waveform.parameters import Waveform
 from . import packets
 from .acquisition import Acquirer
-from .beacons import Sighting, beacon_periods
+from .beacons import Sighting, watchers_for
 from .history import History
 from .packets import Header
-from .tracking import AGILE, STEADY, Tracker
+from .tracking import AGILE, STEADY, Tracker, warm_up
 
-_MOST_UNDER_WAY = 4  # packets; one that was cut short is still under way when the next begins
-_MOST_HISTORY = 1 << 22  # samples kept so that a packet can be tried again: 32 MB
+_MOST_UNDER_WAY = 4  # packets too long to wait for, which may have been cut short
+_MOST_HISTORY = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
 _SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
 _INTERRUPTING = 6.0  # a score that data symbols do not reach by chance
 _SHAKY = 0.15  # jitter, as a share of the angle between a PSK point and its boundary
@@ -51,6 +51,8 @@ class _Payload:
 
     def advance(self, history: History) -> Decoded | None:
         """Go as far as the history reaches. If the CRC fails although the noise is low, try again."""
+        if history.stop < min(self.end - self.wf.samples_per_symbol, self.start + _MOST_HISTORY):
+            return None  # one call for the whole packet costs least
         self.done += self.tracker.demodulate(history, self.bits[self.done :])
         if self.done == len(self.bits):
             payload = packets.parse_payload(self.header, self.bits[self.header_symbols :])
@@ -72,31 +74,47 @@ class _Payload:
 
 
 class Decoder:
+    """The search for beacons waits for the packet under way, and passes over it if it arrives whole.
+
+    A damaged one is searched through, since it may have been cut short by the next.
+    """
+
     def __init__(self, wf: Waveform) -> None:
-        self.wf, self.acquirer = wf, Acquirer(wf)
-        sighting_delay = (beacon_periods(wf) + 8) * wf.fft_size  # from a beacon's end, at most
-        self.lookback = self.acquirer.markers.before + sighting_delay
-        self.lag = sighting_delay + self.acquirer.after  # samples after a beacon by which its header is read
+        self.wf, self.acquirer, self.watchers = wf, Acquirer(wf), watchers_for(wf)
+        beacon = packets.BEACON_SYMBOLS * wf.samples_per_symbol
+        self.lookback = self.acquirer.markers.before + beacon  # samples needed before a watcher's position
+        self.lag = 2 * beacon + self.acquirer.after  # samples after a beacon by which its header is read
         self.history = History(silence=self.lookback)
-        self.sightings: list[Sighting] = []
         self.under_way: list[_Payload] = []
         self.busy_until = 0  # the end of the latest packet, by its header
+        warm_up(wf)
+        for watcher in self.watchers:
+            watcher.look(self.history)  # at nothing, which loads its kernel too
 
-    def feed(self, samples: np.ndarray, sightings: list[Sighting]) -> Iterator[Decoded]:
-        history = self.history
-        history.append(samples)
-        self.sightings = sorted(self.sightings + sightings)
+    def feed(self, samples: np.ndarray) -> Iterator[Decoded]:
+        self.history.append(samples)
         yield from self._advance()
-        while self.sightings and self.sightings[0].end + self.acquirer.after <= history.stop:
-            yield from self._open(self.sightings.pop(0))
-        needed = [history.stop - self.lookback]
-        needed += [sighting.end - self.acquirer.markers.before for sighting in self.sightings]
-        needed += [payload.oldest_needed for payload in self.under_way]
-        history.forget_before(min(needed))
+        yield from self._search()
+        needed = [watcher.position - self.lookback for watcher in self.watchers]
+        self.history.forget_before(min(needed + [payload.oldest_needed for payload in self.under_way]))
 
     def finish(self) -> Iterator[Decoded]:
         while self.under_way:
             yield self.under_way.pop(0).give_up()
+            yield from self._search()
+
+    def _search(self) -> Iterator[Decoded]:
+        history = self.history
+        while not any(history.stop - payload.start <= _MOST_HISTORY for payload in self.under_way):
+            for watcher in self.watchers:
+                watcher.look(history)
+            first = min(
+                self.watchers, key=lambda watcher: watcher.sighting.end if watcher.sighting else math.inf
+            )
+            if first.sighting is None or first.sighting.end + self.acquirer.after > history.stop:
+                return
+            sighting, first.sighting = first.sighting, None
+            yield from self._open(sighting)
 
     def _open(self, sighting: Sighting) -> Iterator[Decoded]:
         """Begin the packet at a sighting. Inside another, only a clear beacon and a header count."""
@@ -120,4 +138,6 @@ class Decoder:
         for payload in list(self.under_way):
             if decoded := payload.advance(self.history):
                 self.under_way.remove(payload)
+                for watcher in self.watchers if decoded.payload is not None else ():
+                    watcher.pass_over(decoded.tracker.position - self.wf.cp_size)
                 yield decoded

@@ -33,16 +33,21 @@ def check_waveform(wf: Waveform) -> None:
         raise ValueError(f"packets need at least 32 subcarriers to be found; raise shifts from {wf.shifts}")
 
 
-@functools.lru_cache(maxsize=4)
-def preamble_spectra(wf: Waveform) -> np.ndarray:
-    """w_k of the preamble's symbols. Each is a single chirp, so its PMEPR is the lowest the waveform has.
+def preamble_chirps(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    """The delay in periods and the sign of each preamble symbol's one chirp, which has the lowest PMEPR there is.
 
     The *beacon's* symbols are shifted so that they join into one periodic signal, which any window can find.
     The *marker's* scattered shifts then tell the timing and whole subcarriers of frequency offset.
     """
     beacon = -np.arange(BEACON_SYMBOLS) * wf.cp_size % wf.fft_size / wf.fft_size
     delays = np.r_[beacon, MARKER_EIGHTHS * wf.shifts // 8 / wf.shifts]
-    signs = np.r_[np.ones(BEACON_SYMBOLS), MARKER_SIGNS]
+    return delays, np.r_[np.ones(BEACON_SYMBOLS), MARKER_SIGNS]
+
+
+@functools.lru_cache(maxsize=4)
+def preamble_spectra(wf: Waveform) -> np.ndarray:
+    """w_k of the preamble's symbols."""
+    delays, signs = preamble_chirps(wf)
     return signs[:, None] * wf.coefficients * np.exp(-2j * np.pi * np.outer(delays, wf.subcarriers))
 
 

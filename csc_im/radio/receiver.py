@@ -17,8 +17,8 @@ from ..waveform.parameters import Waveform, ebn0_over_snr_db
 from . import packets
 from .corrections import Corrections
 from .decoder import Decoded, Decoder
-from .front_end import FrontEnd, Piece
-from .tracking import warm_up
+from .front_end import FrontEnd
+from .interference import Piece
 
 _PIECES_AHEAD = 8  # enough to even out the two threads' work over a packet
 
@@ -64,7 +64,7 @@ class Receiver:
         sample_rate: The stream's, in Hz, if it is not the waveform's.
         sound: Whether the samples are real, with the waveform around its carrier, as from a microphone.
         tune: How far the signal lies off the stream's centre, in Hz. A quarter of the band is found without it.
-        threads: One, or two to search for packets while others are decoded. Two by default.
+        threads: One, or two to read and clean samples while others are decoded. Two by default.
 
     >>> import csc_im, tempfile
     >>> wf = csc_im.preset("sdr")
@@ -103,7 +103,6 @@ class Receiver:
             wf, wf.sample_rate if sound else rate, self._front.cleaner.frequencies + centre
         )
         self._finished = False
-        warm_up(wf)
 
     def feed(self, samples: ArrayLike) -> list[Packet]:
         """Take the next samples (n,), and return the packets that are now complete.
@@ -150,7 +149,7 @@ class Receiver:
             for piece in fetched:
                 self._corrections.add(piece.energies)
                 try:
-                    yield from map(self._packet, self._decoder.feed(piece.samples, piece.sightings))
+                    yield from map(self._packet, self._decoder.feed(piece.samples))
                 except BaseException:  # what was fetched is lost
                     self._finished = True
                     raise

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.radio.lines import LINE
-from ..kernels.radio.tracking import MARKER, STATE, Setup, Track, follow_packet
-from ..kernels.runtime.dft_plans import dft_plan
-from ..kernels.runtime.rows import padded
+from ..kernels.radio.track import MARKER, STATE, Setup, Track
+from ..kernels.radio.tracking import follow_packet
+from ..kernels.runtime.dft_plans import make_plan, roots_of_unity
+from ..kernels.runtime.rows import first_subcarrier
 from ..link.detection import despreading_plan
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
-from ..waveform.symbols import shaping_row
 from .history import History
 from .markers import Arrival, Tuning
-from .packets import preamble_spectra
+from .packets import preamble_chirps
 
 
 class Doubt(NamedTuple):
@@ -37,7 +37,7 @@ class Temper(NamedTuple):
 
 
 # Crystals drift slowly, and a long average costs almost no sensitivity.
-STEADY = Temper(Doubt(2e-3, 2e-5), Doubt(1e-2, 2e-4), group=16, memory=128, refresh=64)
+STEADY = Temper(Doubt(2e-3, 2e-5), Doubt(1e-2, 2e-4), group=16, memory=192, refresh=128)
 # Follows 10° rms of phase noise a symbol, and motion. It is noisier, and fills one lane in sixteen.
 AGILE = Temper(Doubt(2e-2, 2e-4), Doubt(0.15, 2e-3), group=1, memory=16, refresh=4)
 
@@ -49,11 +49,18 @@ _FIRST_PHASE = Doubt(3.0, 0.1)  # unknown, and turning by the error of the beaco
 
 @functools.lru_cache(maxsize=4)
 def _setup(wf: Waveform) -> Setup:
-    known = preamble_spectra(wf)[-2 * MARKER :]
-    training = np.zeros((len(known), 2, padded(wf.shifts)))
-    training[:, 0, : wf.shifts], training[:, 1, : wf.shifts] = known.real, known.imag
+    size, lowest = wf.fft_size, first_subcarrier(wf.fft_size)
+    delays, signs = preamble_chirps(wf)
     return Setup(
-        codebook(wf), wf.cp_size, dft_plan(wf.fft_size), despreading_plan(wf), shaping_row(wf), training
+        book=codebook(wf),
+        prefix=wf.cp_size,
+        window_plan=make_plan(size, lowest + np.arange(size), -wf.subcarriers),
+        delay_plan=make_plan(size, wf.subcarriers, np.arange(size)),
+        shift_plan=despreading_plan(wf),
+        coefficients=wf.coefficients.copy(),
+        roots=roots_of_unity(wf.shifts).conj(),
+        known_delays=delays[-2 * MARKER :],
+        known_signs=signs[-2 * MARKER :],
     )
 
 
@@ -80,7 +87,9 @@ def _blank_track(wf: Waveform, temper: Temper) -> Track:
         _records(STATE, group=temper.group, memory=temper.memory, refresh=temper.refresh),
         _line(length, Doubt(_FIRST_TIMING, _FIRST_CLOCK * length), temper.timing_wander),
         _line(0.0, _FIRST_PHASE, temper.phase_wander),
-        *np.zeros((3, 2, padded(wf.shifts))),
+        matched=np.zeros(wf.shifts, complex),
+        weights=np.zeros(wf.shifts),
+        gains=np.zeros(wf.shifts, np.complex64),
     )
 
 
@@ -98,7 +107,7 @@ class Tracker:
     def demodulate(self, history: History, bits: np.ndarray) -> int:
         """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many."""
         origin = self.arrival.window - history.start
-        return follow_packet(_setup(self.wf), self.track, history.samples, origin, bits)
+        return follow_packet(_setup(self.wf), self.track, history.samples.view(np.float32), origin, bits)
 
     @property
     def symbols(self) -> int:
@@ -141,6 +150,6 @@ class Tracker:
 
 def warm_up(wf: Waveform) -> None:
     """Compile or load the kernel on some silence, so that a live stream need not wait at its first packet."""
-    history = History(silence=(2 * MARKER + 2) * wf.samples_per_symbol)
+    history = History(silence=(2 * MARKER + 4) * wf.samples_per_symbol)
     arrival = Arrival(history.start // 2 - wf.samples_per_symbol, Tuning(0.0), level=1.0, strength=0.0)
     Tracker(wf, arrival, STEADY).demodulate(history, np.empty((1, wf.bits_per_symbol), np.uint8))

@@ -38,7 +38,7 @@ class Ahead(Generic[Item]):
         self.thread.join(_PATIENCE)
 
     def __iter__(self) -> Iterator[Item]:
-        while (items := self.take(1)) is not None:
+        while (items := self.take(self.queue.maxsize)) is not None:
             yield from items
 
     def take(self, most: int, timeout: float | None = None) -> list[Item] | None:

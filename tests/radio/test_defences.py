@@ -23,12 +23,12 @@ def test_a_clean_recording_gets_no_notice(caplog, wf, ebn0_db):
     assert (receive(samples, wf).payload, caplog.text) == (payload, "")
 
 
-def test_noise_passes_the_cleaner_with_only_its_mean_changed():
+def test_noise_passes_the_cleaner_unchanged():
     cleaner = Cleaner(SDR, 48)
     for seed in range(20):
         block = noise(cleaner.block_size, seed=seed).astype(np.complex64)
         cleaned = cleaner.clean(block)[0][cleaner.hop - cleaner.block_size :]
-        assert np.std(cleaned - block[: -cleaner.hop]) < 1e-6
+        assert np.array_equal(cleaned, block[: -cleaner.hop])
 
 
 @pytest.mark.parametrize(("up", "down"), [(5, 4), (3, 4), (384, 125), (10_001, 10_000)])
@@ -109,6 +109,15 @@ def test_interference_is_removed_and_named(caplog, interference, notice):
     payload, samples = heard(hertz=12e3)  # the noise is about as strong as the signal
     assert receive(samples + interference(len(samples)), SDR).payload == payload
     assert notice in caplog.text
+
+
+def test_a_tone_that_begins_in_a_packet_behind_a_gain_control():
+    payload, samples = heard(size=12_000, packet_bytes=1000)
+    begun = np.arange(len(samples)) > 300_000
+    samples += tone(len(samples), 15, 1.3e6) * begun
+    assert receive(samples, SDR).payload == payload
+    # With the power held constant the tone goes unseen for up to 8 blocks, which are four packets.
+    assert max(receive(samples / np.where(begun, 4.1, 1), SDR).lost, default=0) < 7
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e300])

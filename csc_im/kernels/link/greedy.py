@@ -35,6 +35,9 @@ def nearest_phase(book: Codebook, value: complex) -> int:
     psk = len(book.points)
     if psk <= 2:
         return psk - 1 if value.real < 0 else 0
+    if psk == 4:  # the two diagonals divide the plane, without the arc tangent's cost or a branch
+        below, behind = value.imag < value.real, value.imag < -value.real
+        return 2 * behind + (below == behind)
     return int(np.rint(math.atan2(value.imag, value.real) * psk / (2 * math.pi))) & (psk - 1)
 
 

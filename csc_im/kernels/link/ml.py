@@ -66,7 +66,7 @@ def _overlap(book: Codebook, leak: np.ndarray, index: int, phase: int, other: in
 
 
 @inline
-def _value(book: Codebook, outputs: np.ndarray, index: int, phase: int) -> float:
+def pair_value(book: Codebook, outputs: np.ndarray, index: int, phase: int) -> float:
     return (book.points[phase].conjugate() * entry(outputs, index)).real
 
 
@@ -76,14 +76,14 @@ def _merit(
 ) -> float:
     merit = 0.0
     for chirp in range(book.active):
-        merit += _value(book, outputs, indices[chirp], phases[chirp])
+        merit += pair_value(book, outputs, indices[chirp], phases[chirp])
         for other in range(chirp):
             merit -= _overlap(book, leak, indices[chirp], phases[chirp], indices[other], phases[other])
     return merit
 
 
 @step
-def _peak_and_mean_power(row: np.ndarray, start: int, stop: int) -> tuple[float, float]:
+def peak_and_mean_power(row: np.ndarray, start: int, stop: int) -> tuple[float, float]:
     peak = summed = repeat(np.float32(0))
     for at in range(start, stop, LANES):
         powers = where(lane_numbers(np.float32) < stop - at, power(load(row, at)), 0.0)
@@ -136,7 +136,8 @@ def _polish(
         facing = nearest_phase(book, entry(alone, place))
         insert(moved, turned, active - 1, place, facing)
         settled += 1
-        if _value(book, alone, place, facing) > _value(book, alone, index, phase) and is_sent(book, moved):
+        better = pair_value(book, alone, place, facing) > pair_value(book, alone, index, phase)
+        if better and is_sent(book, moved):
             _add_chirp(book, leak, place, -book.points[facing], alone, residual)
             settled = 0
             for other in range(active):
@@ -154,7 +155,7 @@ def _list_pairs(book: Codebook, outputs: np.ndarray, level: float, phases_each: 
         nearest = nearest_phase(book, entry(outputs, index))
         for tried in range(min(phases_each, len(values) // found)):
             phase = (nearest + (tried + 1) // 2 * (1 if tried & 1 else -1)) & (psk - 1)
-            values[count] = _value(book, outputs, index, phase)
+            values[count] = pair_value(book, outputs, index, phase)
             codes[count] = index * psk + phase
             count += values[count] > level
     gap = count
@@ -249,7 +250,7 @@ def nearest_word(
             store(leak, shifts + at, load(leak, at))
         _polish(book, outputs, leak, work, indices, phases)
         fill_scores(book, outputs, score)
-        peak, mean = _peak_and_mean_power(work.residual, 0, shifts)
+        peak, mean = peak_and_mean_power(work.residual, 0, shifts)
         if peak <= _NOTHING_LEFT * top * top:  # the word explains everything
             return
         steps = LONG_SEARCH
@@ -259,7 +260,7 @@ def nearest_word(
             for index in indices:
                 floor = min(floor, score[index] - math.sqrt(mean))
     best = _merit(book, outputs, leak, indices, phases)
-    slack = math.sqrt(_peak_and_mean_power(leak, book.separation, shifts // 2 + 1)[0])
+    slack = math.sqrt(peak_and_mean_power(leak, book.separation, shifts // 2 + 1)[0])
     level = max(floor, best - (active - 1) * top - slack * (active * (active - 1) // 2))
     count = _list_pairs(book, outputs, level, phases_each, work)
     _search(book, leak, count, slack, best, steps, work, indices, phases)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, inline, step
+from ..runtime.jit import allocating, step
 from ..runtime.lanes import LANES, conj, convert, fma, load, repeat, store
 from ..runtime.memory import aligned
 from ..runtime.random import (
@@ -20,7 +20,7 @@ from ..runtime.random import (
     noise_across_frames,
     uniform,
 )
-from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, stacked_rows
+from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, put, stacked_rows
 from .detector import Block
 from .importance import Tilts
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count, word_bits
@@ -77,17 +77,12 @@ def new_sender(book: Codebook, link: Link) -> Sender:
     )
 
 
-@inline
-def _put(stacked: np.ndarray, row: int, lane: int, value: complex) -> None:
-    stacked[row, 0, lane], stacked[row, 1, lane] = value.real, value.imag
-
-
 @step
 def set_tone(link: Link, sender: Sender, lane: int, tone: int, index: int, amplitude: complex) -> None:
     shifts = len(link.roots)
-    _put(sender.tones, tone, lane, amplitude * link.roots[first_subcarrier(shifts) * index % shifts])
-    _put(sender.leaps, tone, lane, link.roots[SEGMENT * index % shifts])
-    _put(sender.steps, tone, lane, link.roots[index])
+    put(sender.tones, tone, lane, amplitude * link.roots[first_subcarrier(shifts) * index % shifts])
+    put(sender.leaps, tone, lane, link.roots[SEGMENT * index % shifts])
+    put(sender.steps, tone, lane, link.roots[index])
 
 
 @step
@@ -108,7 +103,7 @@ def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, 
     draw_normals(link.key, frame, CHANNEL, sender.random_row)
     for mode in range(len(sender.fades)):
         fade = tilts.centres[law, mode] + tilts.spreads[law, mode] * entry(sender.random_row, mode)
-        _put(sender.fades, mode, lane, fade)
+        put(sender.fades, mode, lane, fade)
 
 
 @step
@@ -118,7 +113,7 @@ def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
         for lane in range(LANES):
             mean = link.means[sender.means[lane]]
             for k in range(shifts):
-                _put(gains, k, lane, mean[k])
+                put(gains, k, lane, mean[k])
     for k in range(shifts):
         gain = load(gains, k) if choices > 1 else repeat(link.means[0, k])
         for mode in range(len(sender.fades)):

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.dft import Plan, idft
-from ..runtime.jit import allocating, step
+from ..runtime.dft import ROW, Plan, transform
+from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import store
 from ..runtime.memory import aligned
-from ..runtime.rows import add_ramp, clear, entry, first_subcarrier
-from .windows import Transform
+from ..runtime.rows import first_subcarrier, put
+from .track import Setup, Track
 
+_MATCHED, _WEIGHTS = range(2)  # the lanes in which the two sums are taken to delays
 MOST_TAPS = 64  # the solution costs their cube
 _SKIRT = 4  # delays tried on each side of the prefix, for the skirts of paths at its ends
 _FAINTEST = 1e-3  # of the strongest delay's power; fainter ones do not change a decision
@@ -40,16 +41,28 @@ def new_taps() -> Taps:
     )
 
 
+@inline
+def _output(plan: Plan, bins: np.ndarray, number: int, lane: int) -> complex:
+    row = plan.order[number] // ROW
+    return complex(np.float64(bins[row, 0, lane]), np.float64(bins[row, 1, lane]))
+
+
 @step
-def _choose_taps(outputs: np.ndarray, size: int, prefix: int, noise: float, taps: Taps) -> int:
-    """List the strongest delays that noise of this mean power would seldom reach, and at least one."""
-    stop, top = min(prefix + _SKIRT + 1, size - _SKIRT), 0.0
+def _at_lag(setup: Setup, bins: np.ndarray, lag: int, lane: int) -> complex:
+    return _output(setup.delay_plan, bins, lag + len(setup.window_plan.sources) if lag < 0 else lag, lane)
+
+
+@step
+def _choose_taps(setup: Setup, bins: np.ndarray, variance: float, taps: Taps) -> int:
+    """List the strongest delays that noise would seldom reach, and at least one."""
+    stop, top = min(setup.prefix + _SKIRT + 1, len(setup.window_plan.sources) - _SKIRT), 0.0
     for lag in range(-_SKIRT, stop):
-        value = entry(outputs, lag % size)
+        value = _at_lag(setup, bins, lag, _MATCHED)
         top = max(top, value.real**2 + value.imag**2)
+    noise = variance * _at_lag(setup, bins, 0, _WEIGHTS).real
     level, count = min(top, max((math.log(stop + _SKIRT) + 1) * noise, _FAINTEST * top)), 0
     for lag in range(-_SKIRT, stop):
-        value = entry(outputs, lag % size)
+        value = _at_lag(setup, bins, lag, _MATCHED)
         power, place = value.real**2 + value.imag**2, count
         if power >= level:
             while place > 0 and taps.powers[place - 1] < power:
@@ -61,16 +74,16 @@ def _choose_taps(outputs: np.ndarray, size: int, prefix: int, noise: float, taps
 
 
 @step
-def _solve(outputs: np.ndarray, overlap: np.ndarray, size: int, count: int, taps: Taps) -> None:
+def _solve(setup: Setup, bins: np.ndarray, count: int, taps: Taps) -> None:
     """The taps' gains, by Cholesky's method. Two taps overlap by the transform of the weights at their distance."""
     lags, gains, factor = taps.lags, taps.gains, taps.factor
     for a in range(count):
         for b in range(a + 1):
-            rest = entry(overlap, (lags[a] - lags[b]) % size) * (1 + _RIDGE if a == b else 1.0)
+            rest = _at_lag(setup, bins, lags[a] - lags[b], _WEIGHTS) * (1 + _RIDGE if a == b else 1.0)
             for c in range(b):
                 rest -= factor[a, c] * factor[b, c].conjugate()
             factor[a, b] = rest * factor[b, b].real if b < a else 1 / math.sqrt(rest.real)  # kept inverted
-        rest = entry(outputs, lags[a] % size)
+        rest = _at_lag(setup, bins, lags[a], _MATCHED)
         for b in range(a):
             rest -= factor[a, b] * gains[b]
         gains[a] = rest * factor[a, a].real
@@ -81,29 +94,48 @@ def _solve(outputs: np.ndarray, overlap: np.ndarray, size: int, count: int, taps
 
 
 @step
-def sparse_response(
-    plan: Plan,
-    shifts: int,
-    prefix: int,
-    matched: np.ndarray,
-    weights: np.ndarray,
-    variance: float,
-    transform: Transform,
-    taps: Taps,
-    response: np.ndarray,
-) -> None:
-    """Fill the planar ``response`` from the planar sums and σ². ``plan`` is of N points."""
-    size, inputs = plan.sources.size, transform.inputs
-    for row in range(size):
-        store(inputs, row, 0j)
-    lowest = first_subcarrier(shifts) - first_subcarrier(size)
-    for k in range(shifts):  # the first lane takes the matched sums to delays, and the second the weights
-        inputs[lowest + k, 0, 0], inputs[lowest + k, 1, 0] = matched[0, k], matched[1, k]
-        inputs[lowest + k, 0, 1] = weights[0, k]
-    idft(plan, inputs, transform.outputs, transform.scratch)
-    outputs, overlap = transform.outputs[0], transform.outputs[1]
-    count = _choose_taps(outputs, size, prefix, variance * overlap[0, 0], taps)
-    _solve(outputs, overlap, size, count, taps)
-    clear(response)
+def _describe(setup: Setup, track: Track) -> None:
+    """The energy of the gains, and where it lies in the band."""
+    state, lowest = track.state[0], first_subcarrier(setup.book.shifts)
+    energy = moment = square = 0.0
+    for k in range(setup.book.shifts):
+        power = track.gains[k].real ** 2 + track.gains[k].imag ** 2
+        energy += power
+        moment += power * (lowest + k)
+        square += power * (lowest + k) ** 2
+    state.energy = max(energy, 1e-100)
+    state.centre = moment / state.energy
+    radians = 2 * math.pi / len(setup.window_plan.sources)
+    state.width = max((square / state.energy - state.centre**2) * radians**2, 1e-12)
+
+
+@step
+def _clear(bins: np.ndarray) -> None:
+    for row in range(len(bins)):
+        store(bins, row, 0j)
+
+
+@step
+def estimate_channel(setup: Setup, track: Track, bins: np.ndarray, taps: Taps) -> None:
+    """Renew the track's gains from its sums. ``bins`` is scratch for an N-point transform."""
+    state, size = track.state[0], len(setup.window_plan.sources)
+    _clear(bins)
+    for k in range(setup.book.shifts):
+        put(bins, setup.delay_plan.sources[k], _MATCHED, track.matched[k])
+        put(bins, setup.delay_plan.sources[k], _WEIGHTS, complex(track.weights[k]))
+    transform(setup.delay_plan, bins)
+    count = _choose_taps(setup, bins, state.variance, taps)
+    _solve(setup, bins, count, taps)
+    _clear(bins)
     for tap in range(count):
-        add_ramp(response, first_subcarrier(shifts), -taps.lags[tap] / size, taps.gains[tap])
+        put(
+            bins,
+            setup.window_plan.sources[(taps.lags[tap] - first_subcarrier(size)) % size],
+            0,
+            taps.gains[tap],
+        )
+    transform(setup.window_plan, bins)
+    for k in range(setup.book.shifts):
+        track.gains[k] = _output(setup.window_plan, bins, k, 0) * setup.coefficients[k]
+    _describe(setup, track)
+    state.estimated_at = state.next_symbol

@@ -1,65 +1,62 @@
-"""From a stream's samples to the subcarriers of up to 16 symbols, one in each lane of one DFT."""
+"""From a stream's samples to the subcarriers of up to 16 symbols, with the expected offsets taken out."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ..runtime.dft import Plan, idft, scratch_rows
-from ..runtime.jit import allocating, step
-from ..runtime.lanes import LANES, conj, convert, lane_numbers, load, store, where
-from ..runtime.rows import first_subcarrier, planar_rows, ramp, stacked_rows, turn
-
-
-class Transform(NamedTuple):
-    """Working space for 16 DFTs of N points."""
-
-    inputs: np.ndarray  # stacked; row r is at time or subcarrier r - ⌊(N-1)/2⌋
-    outputs: np.ndarray  # planar
-    scratch: np.ndarray
-
-
-@allocating
-def new_transform(plan: Plan) -> Transform:
-    width = len(plan.order)
-    return Transform(
-        stacked_rows(width), planar_rows(LANES, width + LANES, np.float32), stacked_rows(scratch_rows(plan))
-    )
+from ..runtime.dft import ROW, transform
+from ..runtime.jit import step
+from ..runtime.lanes import conj, convert, join, load, power, repeat, store
+from ..runtime.rows import first_subcarrier, put, turn
+from ..runtime.samples import PAIRS
+from ..runtime.tiles import load_tile
+from .lines import value_at
+from .track import Group, Setup, Track
 
 
 @step
-def transform_windows(
-    plan: Plan,
-    samples: np.ndarray,
-    starts: np.ndarray,
-    swapped: bool,
-    turns: float,
-    scale: float,
-    transform: Transform,
+def _transform_windows(setup: Setup, track: Track, samples: np.ndarray, group: Group) -> None:
+    """The DFT of each lane's window, turned back about its middle by the frequency offset."""
+    state, plan = track.state[0], setup.window_plan
+    turns = -state.spin - track.phase[0].rate / (2 * math.pi * track.timing[0].rate)
+    size, factor, onward = len(plan.sources), turn(turns * first_subcarrier(len(plan.sources))), turn(turns)
+    factor *= state.scale / size
+    for first in range(0, size, PAIRS):
+        tile = load_tile(samples, group.starts, 0, 2 * first)
+        for n in range(PAIRS):
+            if first + n < size:
+                values = join(tile[2 * n], tile[2 * n + 1])
+                store(
+                    group.bins, plan.sources[first + n], (conj(values) if state.swapped else values) * factor
+                )
+                factor *= onward
+    transform(plan, group.bins)
+
+
+@step
+def receive(
+    setup: Setup, track: Track, samples: np.ndarray, origin: int, first: int, count: int, group: Group
 ) -> None:
-    """The conjugated DFT of the window at each start, with bin 0 at ``turns`` a sample and time 0 in its middle.
+    """Fill ``group.received`` and ``group.energies`` for some symbols. Spare lanes get zeros.
 
-    A forward transform is the conjugate of the inverse one of conjugated samples. Swapping I and Q has
-    conjugated them already.
+    ``samples`` holds I and Q in turn, and the packet's sample 0 is the one at ``origin``.
     """
-    size, inputs = plan.sources.size, transform.inputs
-    for n in range(size):
-        for lane in range(len(starts)):
-            value = samples[np.uint64(starts[lane] + n)]
-            inputs[n, 0, lane], inputs[n, 1, lane] = value.real, value.imag
-    factor, onward = scale / size * turn(turns * first_subcarrier(size)), turn(turns)
-    for n in range(size):
-        values = load(inputs, n)
-        store(inputs, n, (values if swapped else conj(values)) * factor)
-        factor *= onward
-    idft(plan, inputs, transform.outputs, transform.scratch)
-
-
-@step
-def align_bins(bins: np.ndarray, shifts: int, turns: float, factor: complex, row: np.ndarray) -> None:
-    """b_k as a planar row: the conjugate of one window's ``bins``, times factor · exp(j2πk · turns)."""
-    factors, onward = ramp(first_subcarrier(shifts), turns)
-    factors *= factor
-    for at in range(0, row.shape[1], LANES):
-        value = conj(convert(load(bins, at), np.float64)) * factors
-        store(row, at, where(lane_numbers(np.float64) < shifts - at, value, 0j))
-        factors *= onward
+    state, size, shifts = track.state[0], len(setup.window_plan.sources), setup.book.shifts
+    store(group.tones, 0, 0j)
+    for lane in range(count):
+        place = value_at(track.timing[0], first + lane)
+        start = min(max(origin + int(np.rint(place)), 0), len(samples) // 2 - size - PAIRS)
+        middle = start - origin - first_subcarrier(size)
+        carrier = state.spin * middle + value_at(track.phase[0], first + lane) / (2 * math.pi)
+        delay = (place - middle) / size
+        group.starts[lane] = 2 * start
+        put(group.tones, 0, lane, turn(first_subcarrier(shifts) * delay - carrier))
+        put(group.steps, 0, lane, turn(delay))
+    _transform_windows(setup, track, samples, group)
+    factors, steps, energies = load(group.tones, 0), load(group.steps, 0), repeat(np.float32(0))
+    for k in range(shifts):
+        values = load(group.bins, setup.window_plan.order[k] // ROW) * convert(factors, np.float32)
+        store(group.received, k, values)
+        energies += power(values)
+        factors *= steps
+    store(group.energies, 0, energies)

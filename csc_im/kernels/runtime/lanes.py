@@ -191,6 +191,12 @@ def times_j(typing: Any, z: Any) -> Any:
 
 
 @intrinsic
+def swap_pairs(typing: Any, a: Any) -> Any:
+    """Real lanes in the order 1, 0, 3, 2, …"""
+    return _emit(a, (a,), lambda builder, x: [shuffle(builder, x[0], x[0], (i ^ 1 for i in range(LANES)))])
+
+
+@intrinsic
 def power(typing: Any, z: Any) -> Any:
     """|z|² of complex lanes."""
     return _emit(Lanes(z.part), (z,), lambda b, x: _product(b, x[:1], x[:1], [b.fmul(x[1], x[1])]))

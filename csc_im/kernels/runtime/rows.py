@@ -35,6 +35,12 @@ def entry(row: np.ndarray, at: int) -> complex:
 
 
 @inline
+def put(stacked: np.ndarray, row: int, lane: int, value: complex) -> None:
+    """Set one number of some stacked rows."""
+    stacked[row, 0, lane], stacked[row, 1, lane] = value.real, value.imag
+
+
+@inline
 def clear(row: np.ndarray) -> None:
     """Zero a planar row."""
     for at in range(0, row.shape[1], LANES):
