@@ -11,7 +11,7 @@ from numba import njit
 from csc_im import Waveform
 from csc_im.channels.multipath import CHANNELS, subcarrier_modes
 from csc_im.kernels.link.detector import GREEDY, ML, despread, detect, new_block, new_workspace
-from csc_im.kernels.link.sender import Link, draw_frame, fill_gains, new_sender, send
+from csc_im.kernels.link.sender import Link, draw_frame, new_sender, send
 from csc_im.kernels.runtime.dft_plans import roots_of_unity
 from csc_im.kernels.runtime.lanes import LANES
 from csc_im.link.detection import despreading_plan
@@ -21,13 +21,12 @@ from csc_im.waveform.parameters import noise_variance
 
 STEPS = [
     "bits, mapper and fades",
-    "channel response",
-    "tones, noise and matched filter",
+    "channel, tones, noise and matched filter",
     "inverse DFT",
     "greedy",
     "ml",
 ]
-DRAW, GAINS, SEND, DFT, FIND_GREEDY, FIND_ML = range(len(STEPS))
+DRAW, SEND, DFT, FIND_GREEDY, FIND_ML = range(len(STEPS))
 BLOCKS, ROUNDS = 1000, 7
 
 
@@ -41,10 +40,8 @@ def repeat(step, book, plan, link, tilts):
         if step == DRAW or turn == 0:
             for lane in range(LANES):
                 draw_frame(book, link, tilts, LANES * turn + lane, lane, sender)
-        if step == GAINS or turn == 0:
-            fill_gains(link, sender, block.gains)
         if step == SEND or turn == 0:
-            send(link, LANES * turn, book.active, sender, block)
+            send(link, LANES * turn, book.active, False, sender, block)
         if step == DFT or turn == 0:
             despread(book, plan, rule, True, block)
         if step >= FIND_GREEDY:
@@ -74,7 +71,7 @@ def main() -> None:
         repeat(step, *arguments)
         seconds[turn, step] = time.perf_counter() - began
     for name, each in zip(STEPS, np.median(seconds, 0), strict=True):
-        print(f"{name:34}{each / (BLOCKS * LANES) * 1e6:5.2f} µs a frame")
+        print(f"{name:44}{each / (BLOCKS * LANES) * 1e6:5.2f} µs a frame")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from hypothesis import given, strategies as st
 from reference import normal, random_bits, small, small_waveforms
 
 from csc_im import Waveform, add_noise, demap_bits, demodulate, fade, map_bits, modulate
+from csc_im.link.detection import detect_spectra
 
 DETECTORS = ["greedy", "correlation", "ml"]
 
@@ -152,3 +153,32 @@ def test_degenerate_input_still_gives_bits(detector, wf, level, gain):
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         demodulate(Waveform(), *arguments)
+
+
+@pytest.mark.parametrize("wf", [small(24), Waveform(shifts=24, deviation=20, fft_size=1 << 16, cp_size=8)])
+@pytest.mark.parametrize("precision", [np.complex64, complex])
+@pytest.mark.parametrize("fault", [np.nan, -np.inf, complex(0, np.inf)])
+def test_one_number_that_is_not_finite_is_found_anywhere(wf, precision, fault):
+    for name, where in (("samples", 0), ("samples", -1), ("response", 0), ("response", -1)):
+        arguments = {
+            "samples": np.ones((18, wf.samples_per_symbol), precision),
+            "response": np.ones((18, wf.shifts), precision),
+        }
+        arguments[name][-1, where] = fault
+        with pytest.raises(ValueError, match=f"{name} must be finite"):
+            demodulate(wf, **arguments)
+
+
+@pytest.mark.parametrize("precision", [np.complex64, complex])
+def test_a_symbols_bits_do_not_depend_on_its_batch(rng, precision):
+    wf = Waveform()
+    samples, response = fade(wf, modulate(wf, random_bits(rng, wf, 300)), seed=1)
+    scales = 10 ** rng.uniform(-20, 20, (300, 1))
+    samples, response = (
+        (scales * add_noise(wf, samples, ebn0_db=-3, seed=2)).astype(precision),
+        scales * response,
+    )
+    together = demodulate(wf, samples, response)
+    for some in (slice(0, 1), slice(5, 22), slice(299, 300)):
+        assert (demodulate(wf, samples[some], response[some]) == together[some]).all()
+    assert (together == detect_spectra(wf, reference.to_spectra(wf, samples), response, "ml")).all()

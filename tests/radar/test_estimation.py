@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from reference import random_bits, small, steering, to_spectra
+from reference import random_bits, small, spectra, steering, to_spectra
 from scipy import optimize
 
 from csc_im import (
@@ -8,11 +8,15 @@ from csc_im import (
     add_noise,
     demap_bits,
     estimate_range,
+    map_bits,
     modulate,
     noise_variance,
     radar_echo,
     range_bound,
 )
+from csc_im.kernels.radar.estimators import JOINT, Search
+from csc_im.radar.echoes import matched_sums
+from csc_im.radar.estimation import estimate_from_sums
 
 WF = Waveform()
 ESTIMATORS = ["mf", "lmmse", "joint"]
@@ -221,3 +225,31 @@ def test_ranges_that_the_echo_does_not_determine_have_no_bound():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(np.zeros(21))
+
+
+LONG = Waveform(shifts=64, deviation=50, fft_size=1 << 16, cp_size=1 << 14)  # beyond the kernels' own DFT
+
+
+@pytest.mark.parametrize("wf", [small(64), small(64, fft_size=181), small(64, fft_size=77), LONG])
+@pytest.mark.parametrize(("estimates", "combined"), [(19, 1), (7, 3), (2, 21)])
+@pytest.mark.parametrize("precision", [np.complex64, complex])
+def test_the_kernels_own_dft_and_sums_equal_numpys(rng, wf, estimates, combined, precision):
+    bits = random_bits(rng, wf, estimates * combined).reshape(estimates, combined, -1)
+    echo = add_noise(wf, radar_echo(wf, bits, wf.max_range / 3), snr_db=20, seed=0).astype(precision)
+    found = estimate_range(wf, echo, bits, coherent=False, combine=True)
+    sums = matched_sums(spectra(wf, *map_bits(wf, bits)), to_spectra(wf, echo.astype(complex)))
+    search = Search(JOINT, coherent=False, most=1, false_alarm=0.0, observations=combined * wf.shifts)
+    ranges, gains, uncertainties, _ = estimate_from_sums(wf, search, *sums, np.nan)
+    assert found.ranges == pytest.approx(ranges, rel=1e-10)
+    assert found.gains == pytest.approx(gains, rel=1e-8)
+    assert found.uncertainties == pytest.approx(uncertainties, rel=1e-8)
+
+
+@pytest.mark.parametrize("wf", [small(64), LONG])
+@pytest.mark.parametrize("where", [0, -1])
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_one_sample_that_is_not_finite_is_found_anywhere(wf, where, fault):
+    echo = np.ones((18, wf.samples_per_symbol), complex)
+    echo[-1, where] = fault
+    with pytest.raises(ValueError, match="echo must be finite"):
+        estimate_range(wf, echo, np.zeros(wf.bits_per_symbol), coherent=False)

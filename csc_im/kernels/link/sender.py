@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, step
-from ..runtime.lanes import LANES, conj, convert, fma, load, repeat, store
+from ..runtime.jit import allocating, inline, optional, step
+from ..runtime.lanes import LANES, Vector, conj, convert, fma, load, repeat, store
 from ..runtime.memory import aligned
 from ..runtime.random import (
     CHANNEL,
@@ -106,8 +106,16 @@ def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, 
         put(sender.fades, mode, lane, fade)
 
 
-@step
+@inline
+def _faded(link: Link, sender: Sender, k: int, mean: Vector) -> Vector:
+    for mode in range(len(sender.fades)):
+        mean = fma(load(sender.fades, mode), link.modes[np.uint64(k), mode], mean)
+    return mean
+
+
+@optional
 def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
+    """H_k c_k in full, ahead of ``send``: for frames whose means differ, or whose noise depends on it."""
     choices, shifts = link.means.shape
     if choices > 1:
         for lane in range(LANES):
@@ -115,30 +123,39 @@ def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
             for k in range(shifts):
                 put(gains, k, lane, mean[k])
     for k in range(shifts):
-        gain = load(gains, k) if choices > 1 else repeat(link.means[0, k])
-        for mode in range(len(sender.fades)):
-            gain = fma(load(sender.fades, mode), link.modes[k, mode], gain)
-        store(gains, k, gain)
+        store(gains, k, _faded(link, sender, k, load(gains, k) if choices > 1 else repeat(link.means[0, k])))
+
+
+@inline
+def _add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> None:
+    """Add a tone to one segment; the first replaces what it held.
+
+    Within a segment the tone turns by a single-precision recurrence, as two chains whose latencies overlap.
+    A double-precision one restarts it on each segment, so its error stays near 1e-6 whatever M is.
+    """
+    exact, advance = load(sender.tones, number), load(sender.steps, number)
+    store(sender.tones, number, exact * load(sender.leaps, number))
+    even = convert(exact, np.float32)
+    odd, twice = even * advance, advance * advance
+    for k in range(start, start + SEGMENT, 2):
+        store(spectra, k, load(spectra, k) + even if number else even)
+        store(spectra, k + 1, load(spectra, k + 1) + odd if number else odd)
+        even, odd = even * twice, odd * twice
 
 
 @step
-def send(link: Link, first_frame: int, tones: int, sender: Sender, block: Block) -> None:
-    """Send the tones through channel, noise and matched filter, a segment of subcarriers at a time.
-
-    Within a segment a tone turns by a single-precision recurrence. A double-precision one restarts it on
-    each segment, so its error stays near 1e-6 whatever M is.
-    """
-    spectra, deviation = block.spectra, math.sqrt(link.variance)
-    for start in range(0, len(spectra), SEGMENT):
-        for number in range(tones):
-            exact = load(sender.tones, number)
-            advance = load(sender.steps, number)
-            store(sender.tones, number, exact * load(sender.leaps, number))
-            tone = convert(exact, np.float32)
-            for k in range(start, start + SEGMENT):
-                store(spectra, k, load(spectra, k) + tone if number else tone)
-                tone *= advance
+def send(link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Sender, block: Block) -> None:
+    """Fill in the block's gains, unless they are ready, and its conj(H_k c_k) b_k, a segment at a time."""
+    spectra, shifts, deviation = block.spectra, len(link.roots), math.sqrt(link.variance)
+    for start in range(0, shifts, SEGMENT):
         noise_across_frames(link.key, first_frame, start, sender.noise)
-        for k in range(start, start + SEGMENT):
-            gain, noise = load(block.gains, k), load(sender.noise, k - start) * deviation
+        for number in range(tones):
+            _add_tone(sender, number, spectra, start)
+        for k in range(start, min(start + SEGMENT, shifts)):
+            if gains_ready:
+                gain = load(block.gains, k)
+            else:
+                gain = _faded(link, sender, k, repeat(link.means[0, np.uint64(k)]))
+                store(block.gains, k, gain)
+            noise = load(sender.noise, k - start) * deviation
             store(spectra, k, fma(gain, load(spectra, k), noise) * conj(gain))

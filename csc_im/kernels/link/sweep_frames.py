@@ -92,14 +92,16 @@ def _simulate_block(
     block, sender, first_frame = space.block, space.sender, outcomes.first_frame + first
     for lane in range(frames):
         draw_frame(book, link, tilts, first_frame + lane, lane, sender)
-    if new_gains:
+    gains_first = link.biased or len(link.means) > 1
+    if new_gains and gains_first:
         fill_gains(link, sender, block.gains)
     if link.biased:
         if new_gains:
             fill_leaks(book, plan, block)
         for lane in range(frames):
             _shift_noise(book, link, lane, space)
-    send(link, first_frame, book.active + SHIFT_TONES if link.biased else book.active, sender, block)
+    tones = book.active + SHIFT_TONES if link.biased else book.active
+    send(link, first_frame, tones, gains_first or not new_gains, sender, block)
     despread(book, plan, link.detector, new_gains and not link.biased, block)
     for lane in range(frames):
         detect(book, link.detector, block.outputs[lane], block.leaks[lane], space.work, space.word)

@@ -23,6 +23,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 Types = tuple[Any, ...]
+OPTIMISATION = 2  # LLVM's level; 3 only takes longer
 
 # Numba's passes for what steps do without: `with`, closures, `literally`, and reports for the reader.
 _IDLE_PASSES = {
@@ -97,7 +98,7 @@ def machine_code(translated: Any, symbol: str) -> tuple[bytes, list[str]]:
             value.name = symbol
         elif not value.is_declaration:
             value.linkage = "internal"
-    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=OPTIMISATION)
     tuning.loop_vectorization = tuning.slp_vectorization = False  # the kernels spell out their vectors
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
@@ -174,8 +175,13 @@ def adopt(kernel: Any, cache: Any, surroundings: Callable[[], Any]) -> None:
     compile_kernel = kernel._compiler.compile
 
     def compile_within(*signature: Any) -> Any:
-        with surroundings():
-            return compile_kernel(*signature)
+        users_level = numba.config.OPT  # Numba holds its lock, so no other code meets the change
+        numba.config.OPT = type(users_level)(OPTIMISATION)
+        try:
+            with surroundings():
+                return compile_kernel(*signature)
+        finally:
+            numba.config.OPT = users_level
 
     kernel._cache, kernel._compiler.compile = cache, compile_within
     kernel.targetoptions["no_cfunc_wrapper"] = True

@@ -132,9 +132,13 @@ def noise_across_frames(key: np.ndarray, first_frame: int, start: int, stacked: 
     high = repeat(np.uint32(first_frame >> 32))
     high = where(low < first_frame, high + 1, high)
     words_of_key = read_key(key)
-    for at in range(LANES):
+    stream = repeat(np.uint32(NOISE))
+    for at in range(0, LANES, 2):  # two at once, because each is one long chain
         position = repeat(np.uint32(start // 2 + at))
-        _park(threefry(words_of_key, position, repeat(np.uint32(NOISE)), low, high), stacked, at, at + LANES)
+        first = threefry(words_of_key, position, stream, low, high)
+        second = threefry(words_of_key, position + 1, stream, low, high)
+        _park(first, stacked, at, at + LANES)
+        _park(second, stacked, at + 1, at + 1 + LANES)
     _to_normals(stacked, SEGMENT, 1)
 
 
