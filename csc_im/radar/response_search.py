@@ -20,6 +20,8 @@ from .sums import cell, delay_grid, ramps, wrapped
 
 _WORTH_TRYING = 3.0  # the least that a proposal must promise at the present roughness
 _PATIENCE = 2  # targets added at a loss, since several may have to go before the response turns smooth
+_MOST_PRUNED = 3  # targets tried for removal at a time
+_SURE_GAIN = 0.05  # a target whose gain is known to this share of itself is not tried
 _RIPPLE_CELLS = np.array([-1.05, -0.35, 0.35, 1.05])  # an equiripple's period changes across the band
 _RIPPLE_PHASE = 0.1  # echoes outside the prefix lose unequal shares of a symbol, which leaves some phase
 _RIPPLE_COST = 5.0  # of picking its delay
@@ -84,10 +86,12 @@ class Search:
         return model
 
     def _doubtful(self, model: Model) -> np.ndarray:
-        """The three targets whose gains are least sure."""
+        """The few targets whose gains are least sure, but never the strongest."""
         variances = np.linalg.inv(self.problem.information(model)[1]).diagonal()
         doubt = variances[len(model.terms) :].reshape(3, -1)[1:].sum(0)
-        return np.argsort(-doubt)[:3]
+        doubt[np.abs(model.gains).argmax()] = 0
+        least_sure = np.argsort(-doubt)[:_MOST_PRUNED]
+        return least_sure[doubt[least_sure] > _SURE_GAIN**2]
 
     def _without(self, model: Model, target: int) -> Model:
         kept = np.arange(len(model.delays)) != target

@@ -19,7 +19,6 @@ from .range_scenes import Request, Scene, range_window
 _WIDE = (
     0.005  # of a return's energy outside one target's peak; two equal ones half a cell apart have twice that
 )
-_CLUTTERED = 10.0  # times the noise
 _STILL_TURNS = 0.1  # a moving target whose phase turns this far keeps 98% of its gain
 _MOST_MIXED = 0.2  # of the weaker return is more than even hard clipping mixes out of two
 _MIXED_ANGLE = 0.8  # radians that an amplifier may turn the product
@@ -135,17 +134,14 @@ class Reporter:
         )
 
     def clutter(self, scene: Scene) -> None:
-        explanation = scene.explanation
-        if len(explanation.returns.delays) >= MAX_TARGETS:
+        if len(scene.explanation.returns.delays) >= MAX_TARGETS:
             self.notices.add("crowded", f"The count stopped at {MAX_TARGETS} returns; there may be more.")
-        if explanation.noise > _CLUTTERED * explanation.thermal and len(explanation.returns.delays):
-            floor = math.sqrt(_CLUTTERED * explanation.noise / scene.sums.explained)
-            if floor > self.request.depth:
-                self.notices.add(
-                    "clutter",
-                    "The echo has peaks at all delays, from reverberation, far clutter or distortion. Targets "
-                    f"more than about {-_decibels(floor):.0f} dB below the echo are lost in them.",
-                )
+        if scene.clutter > self.request.depth:
+            self.notices.add(
+                "clutter",
+                "The echo has peaks at all delays, from reverberation, far clutter or distortion. Targets more "
+                f"than about {-_decibels(scene.clutter):.0f} dB below the echo are lost in them.",
+            )
 
     def doubts(self, scene: Scene, shown: Returns) -> None:
         """Say where a close pair and a filter could stand for each other."""

@@ -23,6 +23,8 @@ _MARGIN_CELLS = 2  # searched beyond each end of the window
 _LOOK_DEEPER = 0.03  # than the dynamic range, so that a peak up to 20 dB under it can be named
 _SHALLOWEST = 1e-4  # look, whatever the dynamic range: narrowing that hides peaks, and moves none
 _DIRECT = 0.1  # of the strongest return: an earlier one this strong is the direct path
+_CLUTTERED = 10.0  # times the thermal noise
+_PEAK_POWER = 10.0  # times its mean: how high clutter reaches in a window
 _NO_RINGING = 0.03  # of a strongest return beyond the window: one in the window this strong is no part of it
 
 
@@ -65,6 +67,14 @@ class Scene:
     relative: bool = False  # whether zero is the first return
 
     @property
+    def clutter(self) -> float:
+        """The height of peaks that lie at all delays, against the whole echo; 0 if they are no more than noise."""
+        explanation = self.explanation
+        if explanation.noise <= _CLUTTERED * explanation.thermal or not self.sums.explained:
+            return 0.0
+        return math.sqrt(_PEAK_POWER * explanation.noise / self.sums.explained)
+
+    @property
     def keeps_phase(self) -> bool:
         """Whether the carrier's phase can still tell a range."""
         steady = not self.alignment.pair.turns and not self.alignment.slope
@@ -103,7 +113,8 @@ class SceneReader:
             sizes = np.abs(returns.gains)
             if not np.any(inside(returns, self.window) & (sizes > _NO_RINGING * sizes.max(initial=0))):
                 return None
-        return self._read(zero, self.request.targets)
+        scene = self._read(zero, self.request.targets)
+        return None if len(scene.true_delays) and _first(scene) < self.window[0] else scene
 
     def from_first_return(self, expected: float) -> Scene:
         """The scene with its first return at zero. Only that return's own error is shared by the others."""
@@ -112,16 +123,11 @@ class SceneReader:
         )
         if not len(scene.explanation.returns.delays):
             return dataclasses.replace(scene, relative=True)
-        first = self._first(scene.explanation.returns)
+        first = _first(scene)
         if first < self.window[0]:
             scene = self._read(scene.zero + first * self.wf.fft_size, self.request.targets)
-            first = self._first(scene.explanation.returns)
+            first = _first(scene)
         return _counted_from(self.wf, scene, first)
-
-    def _first(self, returns: Returns) -> float:
-        sizes = np.abs(returns.gains)
-        earliest = returns.delays[sizes.argmax()] - self.window[1]
-        return float(returns.delays[(sizes >= _DIRECT * sizes.max()) & (returns.delays >= earliest)].min())
 
     def _bursts(self, zero: float) -> Iterator[Burst]:
         total, done = min(self.request.symbols, self.alignment.groups["symbols"].sum()), 0
@@ -170,6 +176,14 @@ class SceneReader:
             radio = radio * explanation.response
         bursts = self.alignment.bursts(zero, most=min(self.request.symbols, aliases.SYMBOLS))
         return aliases.true_delays(self.wf, bursts, explanation.returns, response, radio)
+
+
+def _first(scene: Scene) -> float:
+    """The delay of the earliest strong return, up to a window before the strongest."""
+    delays, gains, _ = scene.explanation.returns
+    sizes, earliest = np.abs(gains), delays[np.abs(gains).argmax()] - range_window(scene.alignment.pair.wf)[1]
+    strong = (sizes >= _DIRECT * sizes.max()) & (delays >= earliest) & (scene.true_delays == delays)
+    return float(delays[strong].min(initial=delays[sizes.argmax()]))
 
 
 def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:

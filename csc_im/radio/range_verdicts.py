@@ -13,6 +13,7 @@ from .range_scenes import Request, Scene, range_window
 
 _SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
 _LARGE_CHANGE = 0.3  # of the strongest return
+_CLUTTER_CHANGE = 2.0  # times the clutter's peaks
 _CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
 
 
@@ -23,7 +24,7 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     within, strong = inside(returns, range_window(wf)), sizes >= request.depth
     aliased = scene.true_delays != returns.delays
     shown = within & strong & ~aliased if counting else within
-    changes = [each for each in scene.changes if _matters(wf, each, returns.delays[aliased])]
+    changes = [each for each in scene.changes if _matters(wf, each, returns.delays[aliased], scene.clutter)]
     hidden = (
         within & ~shown & ~aliased & ~_near(wf, returns.delays, np.array([each.delay for each in changes]))
     )
@@ -51,8 +52,10 @@ def _near(wf: Waveform, delays: np.ndarray | float, others: np.ndarray) -> np.nd
     return np.any(np.abs(np.subtract.outer(delays, others)) < cell(wf), axis=-1)
 
 
-def _matters(wf: Waveform, change: Change, aliases: np.ndarray) -> bool:
-    """A return beyond the prefix changes with the symbols that it mixes, so only a large change counts there."""
+def _matters(wf: Waveform, change: Change, aliases: np.ndarray, clutter: float) -> bool:
+    """Returns beyond the prefix change with the symbols that they mix, and so do their aliases and clutter."""
+    if change.size < _CLUTTER_CHANGE * clutter:
+        return False
     low, high = range_window(wf)
     return (low <= change.delay <= high or change.size > _LARGE_CHANGE) and not _near(
         wf, change.delay, aliases

@@ -187,6 +187,12 @@ def test_a_negative_range_gets_advice_that_works(sent, echo):
     assert_scene(ranged(sent, echo[2:], zero="direct"), (0, 89.7))
 
 
+def test_weak_leakage_before_the_window_shows_that_the_start_is_unknown(sent):
+    found = ranged(sent, noisy(echo_of(sent, (0, 0.3), (90, 1)), -30)[6:])
+    assert (found.count, found.zero) == (0, "unknown")
+    assert found.relative.ranges == pytest.approx([0, 90], abs=0.1)
+
+
 def test_recordings_that_begin_with_a_long_wait_and_have_pauses(sent):
     paused = np.concatenate([np.zeros(100_000), sent[:44_352], np.zeros(28_800), sent[44_352:88_704]])
     found = ranged(noisy(paused, -25, seed=2), noisy(echo_of(paused, *SCENE), -30))

@@ -15,18 +15,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ...iq.recording import BLOCK, Recording
 from ...waveform.parameters import Waveform
-from . import clocks
-from .following import GROUP, Follower, Track
+from . import clocks, corrections
+from .following import Track, follow
+from .groups import GROUP
 from .notices import Notices, Progress, unwatched
-from .search import PROBE_SYMBOLS, Anchor, AnchorSearch
+from .search import PROBE_SYMBOLS, AnchorSearch
 from .symbols import Pair, onset, symbol_grid
-
-_MOSTLY = 0.5  # of the symbols match, unless something is wrong
-_LEVEL_STEP = 1.12  # 1 dB
 
 
 class Burst(NamedTuple):
@@ -112,14 +109,18 @@ def align(
         raise ValueError(f"{sent.name} and {echo.name} share no whole symbol; one is truncated")
     first = onset(wf, sent)
     anchor = AnchorSearch(wf, sent, echo, first, round(expected), progress).find()
-    if anchor:
-        pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
-        track = Follower(pair, anchor, progress).follow(most)
-        if len(track.groups):
-            alignment = _from_track(pair, anchor, track, expected)
-            _report(alignment, track, notices)
-            return alignment
-    return _as_expected(Pair(wf, sent, echo), first, expected)
+    if anchor is None:
+        return _as_expected(Pair(wf, sent, echo), first, expected)
+    pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
+    track = follow(pair, anchor, most, progress)
+    if not len(track.groups):
+        return _as_expected(Pair(wf, sent, echo), first, expected)
+    alignment = _from_track(pair, track, expected)
+    corrections.report_order(pair, track.groups, notices)
+    corrections.report_offsets(alignment.pair, alignment.slope, notices)
+    corrections.report_breaks(pair, track.share, alignment.jumps, notices)
+    corrections.report_level(pair, alignment.groups["gain"], notices)
+    return alignment
 
 
 def _as_expected(pair: Pair, start: int, expected: float) -> Alignment:
@@ -141,13 +142,13 @@ def _as_expected(pair: Pair, start: int, expected: float) -> Alignment:
     return Alignment(pair, groups, None)
 
 
-def _from_track(pair: Pair, anchor: Anchor, track: Track, expected: float) -> Alignment:
+def _from_track(pair: Pair, track: Track, expected: float) -> Alignment:
     length, loop = pair.wf.samples_per_symbol, len(pair.sent)
     times = track.groups["start"] + track.groups["lag"] + track.groups["symbols"] * (length / 2)
     timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop, expected)
     groups, times = track.groups[timing.kept], times[timing.kept]
-    turns = clocks.fit_turns(times, groups["gain"], timing.stretches, anchor.turns)
-    gains = groups["gain"] * np.exp(2j * np.pi * (anchor.turns - turns) * times)
+    turns = clocks.fit_turns(times, groups["gain"], timing.stretches, pair.turns)
+    gains = groups["gain"] * np.exp(2j * np.pi * (pair.turns - turns) * times)
     groups["gain"] = 1
     if clocks.wanders(gains):
         groups["gain"] = gains / (np.median(np.abs(gains)) * np.exp(1j * np.angle(gains[0])))
@@ -158,52 +159,3 @@ def _from_track(pair: Pair, anchor: Anchor, track: Track, expected: float) -> Al
     jumps = len(np.unique(timing.stretches)) - 1
     pair = dataclasses.replace(pair, turns=turns)
     return Alignment(pair, groups, timing.lag + rounds * loop, timing.error, timing.slope, jumps)
-
-
-def _is_clean(alignment: Alignment) -> bool:
-    """Whether the echo was never on the air."""
-    pair, group = alignment.pair, alignment.groups[0]
-    start = round(group["start"] + group["lag"] + (alignment.lag or 0))
-    return not symbol_grid(pair.wf, pair.echo, max(start, 0)).noise
-
-
-def _report(alignment: Alignment, track: Track, notices: Notices) -> None:
-    pair = alignment.pair
-    sent, echo = pair.sent.name, pair.echo.name
-    if pair.mirrored:
-        notices.add("swapped_iq", f"{echo} has I and Q swapped against {sent}; that is corrected.")
-    if alignment.groups["noise"].all() and _is_clean(alignment):
-        notices.add(
-            "order", f"{echo} is cleaner than {sent}. If that is the one that was sent, give it first."
-        )
-    offsets = []
-    if pair.turns:
-        offsets.append(f"is {pair.turns * pair.wf.sample_rate:+.5g} Hz off in frequency")
-    if alignment.slope:
-        offsets.append(f"has a clock offset of {alignment.slope * 1e6:+.3g} ppm")
-    if offsets:
-        notices.add(
-            "oscillators",
-            f"{echo} {' and '.join(offsets)}: it has oscillators of its own, or its strongest return moves. "
-            "That is corrected, and ranges are those at its start.",
-        )
-    if track.share < _MOSTLY:
-        notices.add(
-            "poor_match",
-            f"Only {track.share:.0%} of {echo} matches {sent}, and only that is used. All packets share their "
-            "preamble, so check that this is the recording that was sent, and the sample rates.",
-        )
-    elif alignment.jumps:
-        often = "once" if alignment.jumps == 1 else f"{alignment.jumps} times"
-        notices.add(
-            "jumps",
-            f"{echo} jumps {often} against {sent}: samples were dropped or inserted. Each part is aligned "
-            "with the first, so ranges are right unless samples were lost before that.",
-        )
-    levels = ndimage.median_filter(np.abs(alignment.groups["gain"]), 5, mode="mirror")
-    if levels.max() > levels.min() * _LEVEL_STEP + 3 * clocks.gain_noise(alignment.groups["gain"]):
-        notices.add(
-            "level",
-            f"The level of {echo} changes by {20 * math.log10(levels.max() / levels.min()):.1f} dB: a gain "
-            "control is at work, or returns within one cell move. Gains are those at its median level.",
-        )

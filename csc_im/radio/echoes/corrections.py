@@ -1,0 +1,69 @@
+"""Saying what had to be corrected to line an echo up."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from .clocks import gain_noise
+from .notices import Notices
+from .symbols import Pair, symbol_grid
+
+_MOSTLY = 0.5  # of the symbols match, unless something is wrong
+_LEVEL_GROUPS = 5  # over which a level must hold
+_LEVEL_STEP = 1.12  # 1 dB
+
+
+def report_offsets(pair: Pair, slope: float, notices: Notices) -> None:
+    sent, echo = pair.sent.name, pair.echo.name
+    if pair.mirrored:
+        notices.add("swapped_iq", f"{echo} has I and Q swapped against {sent}; that is corrected.")
+    offsets = []
+    if pair.turns:
+        offsets.append(f"is {pair.turns * pair.wf.sample_rate:+.5g} Hz off in frequency")
+    if slope:
+        offsets.append(f"has a clock offset of {slope * 1e6:+.3g} ppm")
+    if offsets:
+        notices.add(
+            "oscillators",
+            f"{echo} {' and '.join(offsets)}: it has oscillators of its own, or its strongest return moves. "
+            "That is corrected, and ranges are those at its start.",
+        )
+
+
+def report_breaks(pair: Pair, share: float, jumps: int, notices: Notices) -> None:
+    """From the share of the symbols that match, and how often their lag jumps."""
+    sent, echo = pair.sent.name, pair.echo.name
+    if share < _MOSTLY:
+        notices.add(
+            "poor_match",
+            f"Only {share:.0%} of {echo} matches {sent}, and only that is used. All packets share their "
+            "preamble, so check that this is the recording that was sent, and the sample rates.",
+        )
+    elif jumps:
+        often = "once" if jumps == 1 else f"{jumps} times"
+        notices.add(
+            "jumps",
+            f"{echo} jumps {often} against {sent}: samples were dropped or inserted. Each part is aligned "
+            "with the first, so ranges are right unless samples were lost before that.",
+        )
+
+
+def report_level(pair: Pair, gains: np.ndarray, notices: Notices) -> None:
+    levels = ndimage.median_filter(np.abs(gains), _LEVEL_GROUPS, mode="mirror")
+    if levels.max() > levels.min() * _LEVEL_STEP + 3 * gain_noise(gains):
+        notices.add(
+            "level",
+            f"The level of {pair.echo.name} changes by {20 * math.log10(levels.max() / levels.min()):.1f} dB: a gain "
+            "control is at work, or returns within one cell move. Gains are those at its median level.",
+        )
+
+
+def report_order(pair: Pair, groups: np.ndarray, notices: Notices) -> None:
+    """Say so if what was sent has been on the air, and its echo has not."""
+    start = max(0, round(groups["start"][0] + groups["lag"][0]))
+    if groups["noise"].all() and not symbol_grid(pair.wf, pair.echo, start).noise:
+        notices.add(
+            "order",
+            f"{pair.echo.name} is cleaner than {pair.sent.name}. If it is the one that was sent, give it first.",
+        )

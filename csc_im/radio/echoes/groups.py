@@ -1,0 +1,158 @@
+"""Measuring an echo's lag and gain in *groups* of a few symbols.
+
+Each group gives a profile of power over delay. Sliding it along the profile at the anchor tells the group's lag,
+whatever the targets' phases have done since.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ...radar.echoes import power
+from ...radar.sums import ratio
+from ...waveform.symbols import spectra_to_period
+from .search import Anchor
+from .symbols import Grid, Pair, symbol_grid
+
+GROUP = np.dtype(
+    [
+        ("start", np.int64),  # of its first symbol, in what was sent
+        ("symbols", np.int32),
+        ("lag", float),  # of the strongest return, in samples
+        ("gain", np.complex64),  # of that return
+        ("noise", np.float32),  # in a sample of what was sent
+    ]
+)
+_GROUP_STRENGTH = 200.0  # a group's peak over its noise: enough for a twentieth of a sample and 3° of phase
+_FEWEST_SYMBOLS = 4  # fewer leave the spikes of single symbols in the profile
+_MATCH = 0.3  # of the anchor's strength: half of a group's symbols, about
+_CLEAR = 18.0  # and at least this far above the noise
+_TEMPLATE_FLOOR = 0.05  # of the peak's power; weaker parts of the anchor's profile may be its noise
+_TONE = 4.0  # a subcarrier with this many times the usual power is weighted down
+_LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
+_POINTS = 3  # of a profile, in a sample
+_ANCHOR_SAMPLES = 2  # how far from the anchor's lag its peak may lie
+_NOISE_PEAKS = 8.0  # times the noise is taken off the template, which leaves none of it
+
+
+class Batch(NamedTuple):
+    """Consecutive groups, read at one lag."""
+
+    groups: np.ndarray  # of type ``GROUP``
+    matches: np.ndarray  # whether each matches at all
+    live: np.ndarray  # the symbols in each that both recordings hold
+    ends: np.ndarray  # the sample after each, in the echo
+
+
+class _Profiles(NamedTuple):
+    gains: np.ndarray  # (groups, points), scaled so that a lone return's peak is its gain
+    strengths: np.ndarray  # their power over what it would be if nothing matched
+    live: np.ndarray
+
+
+class GroupReader:
+    """Reads groups of ``size`` symbols, which is as few as the echo's strength allows."""
+
+    def __init__(self, pair: Pair, anchor: Anchor) -> None:
+        self.pair, self.wf = pair, pair.wf
+        self.length = self.wf.samples_per_symbol
+        self.points = fft.next_fast_len(_POINTS * self.wf.fft_size)
+        self.grid = Grid(0, 0.0, 1.0)
+        self.size = _FEWEST_SYMBOLS
+        self.template, self.strength = self._learn(anchor)
+        if self.strength * self.size < _GROUP_STRENGTH:
+            symbols = max(1, anchor.length // self.length)
+            self.size = min(math.ceil(_GROUP_STRENGTH / anchor.strength * symbols), 2 * symbols)
+            self.size = max(self.size, _FEWEST_SYMBOLS)
+            self.template, self.strength = self._learn(anchor)
+
+    def least_strength(self, symbols: np.ndarray | float) -> np.ndarray:
+        """What so many symbols must reach to count as a match."""
+        return np.maximum(_CLEAR, _MATCH * self.strength * symbols)
+
+    def read(self, position: int, lag: int, count: int) -> Batch | None:
+        """Up to ``count`` groups from ``position`` in the echo, or None if nothing was sent for it at this lag."""
+        starts = self._starts(position, lag, count * self.size)
+        if not len(starts):
+            return None
+        gains, strengths, live = self._profiles(starts, lag)
+        fits = fft.irfft(fft.rfft(strengths) * self.template, self.points)
+        places = _vertex(fits, fits.argmax(1))
+        shifts = ((places / self.points + 0.5) % 1 - 0.5) * self.wf.fft_size
+        groups = np.zeros(len(places), GROUP)
+        groups["start"] = starts[:: self.size]
+        groups["symbols"] = np.diff(np.arange(0, len(starts), self.size), append=len(starts))
+        groups["lag"], groups["gain"], groups["noise"] = (
+            lag + shifts,
+            _between(gains, places),
+            self.grid.noise,
+        )
+        matches = (_between(strengths, places) > self.least_strength(live)) & (
+            np.abs(shifts) < self.wf.fft_size / 4
+        )
+        return Batch(groups, matches, live, groups["start"] + groups["symbols"] * np.int64(self.length) + lag)
+
+    def _starts(self, position: int, lag: int, count: int) -> np.ndarray:
+        """Where in what was sent the next symbols start, for the echo from ``position``."""
+        first = position - lag
+        if not -self.length < first < len(self.pair.sent):
+            return np.zeros(0, np.int64)
+        self.grid = symbol_grid(self.wf, self.pair.sent, max(first, 0), self.grid.phase)
+        first = max(first - self.length // 2, -self.wf.cp_size)
+        first += (self.grid.phase - first) % self.length
+        end = min(len(self.pair.sent), len(self.pair.echo) - lag + self.wf.cp_size)
+        return first + self.length * np.arange(max(0, min(count, (end - first) // self.length)))
+
+    def _profiles(self, starts: np.ndarray, lag: int) -> _Profiles:
+        early = self.wf.cp_size // 4  # of the strongest return, so that those a little before it count too
+        sent, echo = self.pair.spectra(starts - early, np.full(len(starts), float(lag)))
+        sent_power, echo_power = power(sent), power(echo)
+        energies = sent_power.sum(1)
+        live = energies > _LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
+        levels = echo_power.sum(0)
+        trust = np.minimum(1, ratio(_TONE * np.median(levels), levels))
+        edges = np.arange(0, len(starts), self.size)
+        matched, weights, heard = (
+            np.add.reduceat(each, edges) * trust for each in (sent.conj() * echo, sent_power, echo_power)
+        )
+        totals = weights.sum(1, dtype=float)
+        counts = np.add.reduceat(live.astype(int), edges)
+        noises = ratio((weights.astype(float) * heard).sum(1), totals**2 * np.maximum(counts, 1))
+        gains = spectra_to_period(self.wf, ratio(matched, totals[:, None]).astype(np.complex64), self.points)
+        return _Profiles(gains, ratio(power(gains), noises[:, None]).astype(np.float32), counts)
+
+    def _learn(self, anchor: Anchor) -> tuple[np.ndarray, float]:
+        """The spectrum of the anchor's best profile, with its peak at delay 0; and that peak's strength a symbol."""
+        starts = self._starts(
+            max(anchor.start, anchor.lag), anchor.lag, max(anchor.length // self.length, self.size)
+        )
+        if not len(starts):
+            return np.zeros(self.points // 2 + 1), math.inf
+        _, strengths, live = self._profiles(starts, anchor.lag)
+        near = np.abs(fft.fftfreq(self.points, 1 / self.wf.fft_size)) <= _ANCHOR_SAMPLES
+        best = int((strengths * near).max(1).argmax())
+        profile = strengths[best]
+        top = int((profile * near).argmax())
+        template = np.maximum(
+            profile - max(_TEMPLATE_FLOOR * profile[top], min(_NOISE_PEAKS, profile[top] / 2)), 0
+        )
+        centre = _vertex(np.sqrt(profile)[None], np.array([top]))[0]
+        turn = np.exp(2j * np.pi * fft.rfftfreq(self.points) * centre)
+        spectrum = (fft.rfft(template / (profile[top] or 1)) * turn).conj().astype(np.complex64)
+        return spectrum, float(profile[top] / max(1, live[best]))
+
+
+def _vertex(rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """The top of the parabola through each row's point ``tops`` and its neighbours."""
+    before, peak, after = np.take_along_axis(rows, (tops[:, None] + [-1, 0, 1]) % rows.shape[1], 1).T
+    return tops + np.clip(ratio(before - after, 2 * (before - 2 * peak + after)), -1, 1)
+
+
+def _between(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Each row at a fractional place, by the parabola through the three nearest points."""
+    tops = np.rint(places).astype(int)
+    before, peak, after = np.take_along_axis(rows, (tops[:, None] + [-1, 0, 1]) % rows.shape[1], 1).T
+    step = places - tops
+    return peak + step * (after - before) / 2 + step**2 * (before - 2 * peak + after) / 2
