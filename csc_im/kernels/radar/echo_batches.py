@@ -11,18 +11,9 @@ from ..runtime.jit import allocating, cached, step
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import turn
 from .delay_scan import Grid, Window, new_grid
+from .echo_sums import RECEIVED, Echo, new_echo, sum_weights
 from .estimators import FREE_FIT, LOCKED_FIT, SPARE, Bench, Search, estimate, new_bench
-from .joint_fit import (
-    RECEIVED,
-    Echo,
-    Targets,
-    delay_variances,
-    evaluate,
-    new_echo,
-    new_targets,
-    place_targets,
-    sum_weights,
-)
+from .joint_fit import Targets, delay_variances, evaluate, new_targets, place_targets
 
 _LEAST_NOISE = 1e-16  # of the energy received: what rounding leaves of a noiseless echo
 

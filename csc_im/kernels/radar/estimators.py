@@ -10,14 +10,15 @@ from ..runtime.lanes import LANES, fma, load, real, store
 from ..runtime.memory import aligned
 from ..runtime.rows import padded, ramp, turn
 from .delay_scan import Grid, Window, moments
-from .joint_fit import RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2, Echo, Targets, refine
-from .peak_search import TAU, clamp, find_peak, lobe_offset, real_part
+from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, Echo
+from .false_alarms import noise_chance
+from .joint_fit import Targets, refine
+from .peak_search import clamp, find_peak, lobe_offset, real_part
 
 MF, LMMSE, JOINT = range(3)
 SPARE = 4  # targets that `joint` may add on trial, beyond those asked for
 _SURE = 1e-4  # the chance of noise below which it tries one
 _ROUNDING = 1e-12  # a peak with less than this share of the echo's energy is no target
-_LEAST_NOISE = 1e-6  # of a peak's energy; its chance is nil by then, and σ² = 0 must not divide
 _CROWDED = 0.7  # in units of T/M: targets this near pull each other's envelopes by a lobe or more
 _MAX_ROUNDS = 16  # of trying neighbouring lobes
 LOCKED_FIT, FREE_FIT = 1.0, 1.5  # the complex dimensions of noise that fitting one target takes up
@@ -95,33 +96,6 @@ def _cancel_in_turn(
             row = bench.residual
 
 
-@step
-def _chance(window: Window, echo: Echo, peak: float, left: float, freedom: float, variance: float) -> float:
-    """The probability that noise alone puts a peak of this energy somewhere in the window.
-
-    By Rice's formula, the envelope either starts above the level or crosses it at a rate set by the
-    waveform's rms bandwidth. An unknown noise level (NaN) is judged from the energy ``left`` in ``freedom``
-    complex dimensions, which makes the same formula exact for the ratio of the two.
-    """
-    mean = echo.totals[WEIGHT_K] / echo.totals[WEIGHT]
-    span = (
-        TAU
-        * window.end
-        * math.sqrt(max(0.0, echo.totals[WEIGHT_K2] / echo.totals[WEIGHT] - mean * mean) / math.pi)
-    )
-    if not math.isnan(variance):
-        level = peak / max(variance, _LEAST_NOISE * peak, 1e-300)
-        start = math.exp(-level)
-        crossings = span * math.sqrt(level) * math.exp(-level)
-    elif freedom < 2:
-        return 1.0
-    else:
-        share = peak / max(left, peak)
-        rate = span * math.exp(math.lgamma(freedom) - math.lgamma(freedom - 0.5)) * math.sqrt(share)
-        start, crossings = (1 - share) ** (freedom - 1), rate * (1 - share) ** (freedom - 1.5)
-    return start - (1 - start) * math.expm1(-crossings)
-
-
 @inline
 def _swap(targets: Targets, i: int, j: int) -> None:
     targets.delays[i], targets.delays[j] = targets.delays[j], targets.delays[i]
@@ -166,7 +140,7 @@ def _fit_envelopes(
             row = bench.residual
         delay, z = find_peak(window, row, grid, False, search.coherent, search.coarse_points)
         peak = abs(z) ** 2 / weight
-        chance = _chance(
+        chance = noise_chance(
             window, echo, peak, received - explained, search.observations - FREE_FIT * count, variance
         )
         allowed = search.false_alarm if counting else _SURE if count >= search.most else np.inf
@@ -184,7 +158,7 @@ def _fit_envelopes(
         left, freedom = received - explained + peak, search.observations - FREE_FIT * (count - 1)
         ghost = (
             peak <= _ROUNDING * received
-            or _chance(window, echo, peak, left, freedom, variance) > search.false_alarm
+            or noise_chance(window, echo, peak, left, freedom, variance) > search.false_alarm
         )
         if count <= search.most and not (counting and ghost):
             break

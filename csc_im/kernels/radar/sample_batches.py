@@ -20,8 +20,9 @@ from ..runtime.rows import planar_rows
 from ..runtime.samples import peak, stack
 from .delay_scan import Window, new_grid
 from .echo_batches import Results, report
+from .echo_sums import Echo, add_to_sums, new_echo
 from .estimators import SPARE, Search, new_bench
-from .joint_fit import Echo, add_to_sums, new_echo, new_targets
+from .joint_fit import new_targets
 
 MAX_ENERGY = 1e250  # the fit multiplies an echo's energy by squares of the carrier and the subcarrier number
 

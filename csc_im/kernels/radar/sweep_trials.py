@@ -16,19 +16,9 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.random import CHOICES, NOISE, STREAMS, draw_bits, draw_normals, draw_words, uniform
 from ..runtime.rows import padded, ramp, turn
 from .delay_scan import Grid, Window, new_grid
+from .echo_sums import RECEIVED, Echo, add_to_sums, new_echo, sum_weights
 from .estimators import SPARE, Bench, Search, estimate, new_bench
-from .joint_fit import (
-    RECEIVED,
-    Echo,
-    Targets,
-    add_to_sums,
-    delay_variances,
-    evaluate,
-    new_echo,
-    new_targets,
-    place_targets,
-    sum_weights,
-)
+from .joint_fit import Targets, delay_variances, evaluate, new_targets, place_targets
 
 PLACE_DRAW, PHASE_DRAW, DRAWS = range(3)  # a target's uniform draws, and their number
 

@@ -26,7 +26,8 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core.serialize import dumps
+
+from .compiler import dumps
 
 DAY = 86400
 KEPT_DAYS = 30  # a folder that nothing has used for so long is deleted

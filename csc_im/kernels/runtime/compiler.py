@@ -1,9 +1,10 @@
-"""All that the kernels lean on inside Numba's compiler. Nothing here changes how other Numba code compiles.
+"""All that the kernels lean on in Numba beyond its interface for extensions.
 
 Numba optimises each function and turns it into machine code, and then does both again inside every caller.
 Here its front end only translates a function to LLVM's IR (``translate``). A step is then optimised once,
 with the inline functions that it calls, into an object file (``machine_code``). Its callers hold no copy
-of it: they call whatever address is in its slot (``call_slot``).
+of it: they call whatever address is in its slot (``call_slot``). None of this changes how other
+Numba code is compiled.
 """
 
 import functools
@@ -15,7 +16,7 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, compiler
+from numba.core import caching, cgutils, codegen, compiler, serialize
 from numba.core.compiler_lock import global_compiler_lock as lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -23,6 +24,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 Types = tuple[Any, ...]
+NoCache = caching.NullCache  # what an ``@njit`` function expects of a cache
+dumps = serialize.dumps  # pickles what Numba compiles, too
 OPTIMISATION = 2  # LLVM's level; 3 only takes longer
 
 # Numba's passes for what steps do without: `with`, closures, `literally`, and reports for the reader.

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import types
-from numba.core import caching
 
 from . import cache, compiler, helper, steps
 from .references import as_passed
@@ -85,7 +84,7 @@ def inline(function: Function) -> Function:
     return _linked(function, allocates=False, inlined=True)
 
 
-class _KernelCache(caching.NullCache):
+class _KernelCache(compiler.NoCache):
     """Numba asks this before it compiles a kernel, and tells it afterwards."""
 
     def __init__(self, kernel: Any) -> None:

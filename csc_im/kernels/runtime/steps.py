@@ -58,7 +58,7 @@ _slots: dict[Step, ctypes.c_void_p] = {}
 _by_slot_name: dict[str, Step] = {}
 _codes: dict[Step, Code] = {}
 _under_way: list[bool] = []  # for each nested compilation, whether the garbage collector ran before it
-_failures: list[BaseException] = []  # of compilations that a running kernel asked for
+_failures: list[tuple[float, BaseException]] = []  # when and why a running kernel's request for a step failed
 
 
 def slot_name(step: Step) -> str:
@@ -171,15 +171,14 @@ def _fill_slot(address: int) -> None:
         with compiler.lock:
             make_callable(step for step, slot in _slots.items() if ctypes.addressof(slot) == address)
     except BaseException as failure:
-        _failures.append(failure)
+        _failures[:] = [(time.perf_counter(), failure)]
 
 
 llvm.add_symbol(FILLER, ctypes.cast(_fill_slot, ctypes.c_void_p).value)
 
 
-def raise_failure() -> None:
-    """Raise what stopped ``_fill_slot``, if anything did. The threads of a parallel kernel lose their errors."""
-    if _failures:
-        failure = _failures[0]
-        _failures.clear()
-        raise failure
+def raise_failure(since: float) -> None:
+    """Raise what stopped ``_fill_slot`` after a time. The threads of a parallel kernel lose their errors."""
+    for moment, failure in _failures:
+        if moment >= since:
+            raise failure
