@@ -17,7 +17,7 @@ from csc_im import Waveform
 
 
 def cost_ratio(name: str, rate: Callable[[], float], base: Callable[[], float]) -> None:
-    ratios = [base() / rate() for _ in range(5)]
+    ratios = [base() / rate() for _ in range(3)]
     print(
         f"{name:44}{statistics.median(ratios):6.2f}x the cost  ({min(ratios):.2f} to {max(ratios):.2f})",
         flush=True,
@@ -40,7 +40,7 @@ def main() -> None:
     for line in (
         "--help",
         "sweep ber --channel fading",
-        "sweep ber --channel fading --ebn0 4 --errors 0 --frames 5e6",
+        "sweep ber --channel fading --ebn0 4 --errors 0 --frames 2e6",
         "sweep range --scenario 2",
     ):
         print("{:62} first row {:.1f} s, all {:.1f} s, {:.0f} MB".format(line, *command(line)), flush=True)
