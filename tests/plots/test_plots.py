@@ -6,6 +6,8 @@ import csc_im
 from csc_im import Target, plot_results, sweep_ber, sweep_range
 
 WF = small(64)
+# An older matplotlib makes deprecated calls of pyparsing.
+without_warnings = pytest.mark.filterwarnings("error", "ignore:.*deprecated")
 
 
 def legend(figure):
@@ -22,7 +24,7 @@ def test_curves_differ_in_marker_and_carry_their_data():
     assert "(dB)" in figure.axes[1].get_xlabel()
 
 
-@pytest.mark.filterwarnings("error")
+@without_warnings
 def test_a_single_point_without_errors_is_drawn_as_a_bound(tmp_path):
     (point,) = sweep_ber(WF, ebn0_db=30, frames=100, label="_$odd$ \\x")
     figure = plot_results([point], tmp_path / "a.pdf")
@@ -31,7 +33,7 @@ def test_a_single_point_without_errors_is_drawn_as_a_bound(tmp_path):
     assert "none seen: 95% upper bound" in legend(figure)
 
 
-@pytest.mark.filterwarnings("error")
+@without_warnings
 @pytest.mark.parametrize(
     ("sweep", "panels", "ending", "start"),
     [
