@@ -1,16 +1,19 @@
 """Bits to symbols, and symbols between their subcarriers and their samples."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from ..kernels.link.modulator import RUN_BYTES, modulate_words
 from ..kernels.link.spectrum import spread_words
 from ..kernels.runtime import batches
 from ..kernels.runtime.dft import Plan
 from ..kernels.runtime.dft_plans import make_plan
+from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..kernels.runtime.rows import padded
 from ..support import checks
@@ -38,17 +41,11 @@ def bits_to_spectra(wf: Waveform, bits: np.ndarray, threads: int | None = None) 
     return spectra.reshape(*bits.shape[:-1], wf.shifts)
 
 
-def _place_subcarriers(wf: Waveform, spectra: np.ndarray, grid: np.ndarray) -> None:
-    """Write w_k to the bins of a DFT, with the negative k at the end."""
-    below = -wf.subcarriers[0]
-    grid[..., : wf.shifts - below] = spectra[..., below:]
-    grid[..., grid.shape[-1] - below :] = spectra[..., :below]
-
-
 def spectra_to_period(wf: Waveform, spectra: np.ndarray, points: int) -> np.ndarray:
     """Σ_k w_k exp(j2πkn/points) over one period. (..., M) to (..., points)."""
     grid = np.zeros((*spectra.shape[:-1], points), spectra.dtype)
-    _place_subcarriers(wf, spectra, grid)
+    below = -wf.subcarriers[0]
+    grid[..., : wf.shifts - below], grid[..., points - below :] = spectra[..., below:], spectra[..., :below]
     return fft.ifft(grid, norm="forward", overwrite_x=True)
 
 
@@ -71,6 +68,14 @@ def symbol_plan(wf: Waveform, precision: Any) -> Plan:
     return make_plan(wf.fft_size, np.arange(wf.fft_size), -wf.subcarriers, precision)
 
 
+@functools.lru_cache(maxsize=4)
+def _modulating_plan(wf: Waveform) -> Plan:
+    """The kernels' form of ``spectra_to_samples``. The unused bins follow the subcarriers."""
+    bins, times = np.arange(wf.fft_size) + wf.subcarriers[0], np.arange(-wf.cp_size, wf.fft_size)
+    plan = make_plan(wf.fft_size, bins, times, np.complex128)
+    return plan._replace(order=np.c_[plan.order, plan.order + LANES].ravel())
+
+
 def sample_parts(samples: np.ndarray, batch: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """All real and imaginary parts in turn, in single and in double precision. One of the two is empty."""
     if samples.dtype == np.complex64:
@@ -86,13 +91,19 @@ def modulate(wf: Waveform, bits: ArrayLike) -> np.ndarray:
     """
     bits = checks.bit_array(bits, wf.bits_per_symbol)
     rows = checks.as_rows(bits, bits.shape[:-1])
-    samples = np.zeros((len(rows), wf.samples_per_symbol), complex)
+    samples = np.empty((len(rows), wf.samples_per_symbol), complex)
 
     def fill(some: slice) -> None:
-        period = samples[some, wf.cp_size :]
-        _place_subcarriers(wf, bits_to_spectra(wf, rows[some], 1), period)
-        np.fft.ifft(period, norm="forward", out=period)
-        samples[some, : wf.cp_size] = samples[some, wf.fft_size :]
+        samples[some] = spectra_to_samples(wf, bits_to_spectra(wf, rows[some], 1))
 
-    batches.on_threads(fill, *samples.shape)
+    if wf.fft_size > MAX_LANE_DFT:
+        batches.on_threads(fill, *samples.shape)
+    else:
+        arguments = codebook(wf), shaping_row(wf), _modulating_plan(wf), rows, samples.view(float)
+        launch(
+            modulate_words,
+            len(rows),
+            *arguments,
+            grain=math.ceil(RUN_BYTES / (samples.itemsize * samples.shape[1])),
+        )
     return samples.reshape(*bits.shape[:-1], wf.samples_per_symbol)

@@ -38,7 +38,7 @@ class Batch(NamedTuple):
 class Intake(NamedTuple):
     """Working space for bringing 16 frames into lanes."""
 
-    products: np.ndarray  # (16 · 2M,) H_k c_k, real and imaginary parts in turn
+    products: np.ndarray  # H_k c_k of up to 16 frames in a row, real and imaginary parts in turn
     subcarriers: np.ndarray  # 0 to M - 1
     starts: np.ndarray  # (16,) where each lane's numbers begin
     gain_scales: np.ndarray  # (16,)
@@ -47,12 +47,12 @@ class Intake(NamedTuple):
 
 
 @allocating
-def _new_intake(shifts: int, symbol_plan: Plan) -> Intake:
+def _new_intake(shifts: int, responses: int, symbol_plan: Plan) -> Intake:
     subcarriers = aligned(shifts, np.int64)
     for k in range(shifts):
         subcarriers[k] = k
     return Intake(
-        products=aligned(LANES * 2 * shifts, np.float64),
+        products=aligned(min(LANES, responses) * 2 * shifts, np.float64),
         subcarriers=subcarriers,
         starts=aligned(LANES, np.int64),
         gain_scales=aligned(LANES, np.float64),
@@ -129,7 +129,8 @@ def _decide(
 def _detect_some(
     queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: Batch
 ) -> None:
-    block, work, intake = new_block(plan), new_workspace(book), _new_intake(book.shifts, symbol_plan)
+    block, work = new_block(plan), new_workspace(book)
+    intake = _new_intake(book.shifts, len(batch.responses), symbol_plan)
     word, count = aligned((2, book.active), np.int64), new_count(book)
     new_gains = True
     while True:
