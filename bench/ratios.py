@@ -75,10 +75,11 @@ def main() -> None:
     parser.add_argument("--yardstick", type=Path)
     parser.add_argument("--sionna", type=Path)
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--jobs", nargs="+", choices=["ber", "range"], default=["ber", "range"])
     options = parser.parse_args()
     seen: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for _ in range(options.rounds):
-        for job in ("ber", "range"):
+        for job in options.jobs:
             before, rates = numpy_rate(job, options.yardstick), {}
             for threads in (1, 2):
                 if job == "range":

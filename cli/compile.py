@@ -12,8 +12,7 @@ from .options import Json, command
 def compile_(json: Json = False) -> None:
     """Compile every kernel now, for an image or a cluster.
 
-    The code is for this kind of processor. It goes to NUMBA_CACHE_DIR if that is set, and else to the user's
-    cache folder.
+    The code goes to NUMBA_CACHE_DIR, or else to the user's cache folder.
     """
     began = time.perf_counter()
     folder = csc_im.compile_kernels()

@@ -42,7 +42,7 @@ def share(steps: Iterable[Any]) -> None:
 
 
 def _run_helper() -> None:
-    """Start the helper and feed it, from a thread, because a busy helper's pipe can be full."""
+    """Start the helper and feed it, from a thread, because its pipe can fill while it starts."""
     settings = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     settings["NUMBA_CACHE_DIR"] = os.path.dirname(str(cache.cache_root()))
     with (
@@ -62,10 +62,19 @@ def _run_helper() -> None:
             process.stdin.flush()
 
 
+def _listen() -> None:
+    """Take requests until the pipe closes, as it does however the other process ends, and then stop at once."""
+    try:
+        while True:
+            _requests.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
 def serve() -> None:
-    from . import compiler, steps
+    from . import compiler, steps  # not above, because ``steps`` imports this module
 
     compiler.warm_up()
-    with contextlib.suppress(EOFError):
-        while True:
-            steps.build(reversed(pickle.load(sys.stdin.buffer)), helped=False)
+    threading.Thread(target=_listen, daemon=True).start()
+    while True:
+        steps.build(reversed(_requests.get()), helped=False)
