@@ -23,14 +23,15 @@ FINER = 8  # points of the envelope in a sample
 
 
 def reflections(response):
-    """The envelope's peaks within 30 dB of its highest: their ranges beyond it, and their levels in dB."""
+    """The peaks of the envelope down to -30 dB: their ranges beyond the first high one, and their levels in dB."""
     size = 2 * len(response)
     spectrum = np.fft.rfft(response, size) * (
         np.abs(np.fft.rfftfreq(size, 1 / RATE) - AUDIO.carrier) < AUDIO.bandwidth / 2
     )
     envelope = np.abs(np.fft.ifft(spectrum, FINER * size))
     places = signal.find_peaks(envelope, height=envelope.max() / 30)[0]
-    ranges = (places - envelope.argmax()) / (FINER * RATE) * SPEED / 2
+    direct = places[np.argmax(envelope[places] > envelope.max() / 1.5)]
+    ranges = (places - direct) / (FINER * RATE) * SPEED / 2
     return ranges, 20 * np.log10(envelope[places] / envelope.max())
 
 

@@ -24,7 +24,7 @@ _OPTIONS = {
     for name in (
         "delay_spread", "ray_phase",
         "fft_size", "cp_size", "sample_rate", "snr_db", "ebn0_db", "false_alarm", "coarse_grid", "packet_bytes",
-        "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db",
+        "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db", "calibration_range", "wave_speed",
     )
 }  # fmt: skip
 _TABLE_WIDTH = 120  # at least, since a long line is better left to the terminal than folded inside its cells

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...radar.echoes import power
 from ...radar.flat_fit import Returns
-from ...radar.sums import cell, ramps, ratio
+from ...radar.sums import ramps, ratio
 from ...waveform.parameters import Waveform
 from ..packets import BEACON_SYMBOLS
 from .alignment import Burst
@@ -19,10 +19,6 @@ from .alignment import Burst
 SYMBOLS = 1024  # are enough, since a far return is several times as strong as its alias
 _LATE = np.r_[-2, -1, 1:BEACON_SYMBOLS]  # in symbols; the beacon repeats itself for so long
 _STRONGER = 3.0  # than its alias, at the least
-_BEFORE_CELLS, _ANY = (
-    10,
-    0.25,
-)  # a return this early matches no earlier symbol, so any fair match shows it is late
 _CLEAR = 25.0  # times the noise
 
 
@@ -50,7 +46,16 @@ def true_delays(
     prefixes = _LATE * wf.cp_size / wf.fft_size
     seen = matched * radio.conj() * ramps(wf, prefixes)
     sizes = ratio(np.abs(seen @ ramps(wf, -returns.delays).T), total)
-    nearest = (_LATE + prefixes)[sizes.argmax(0)]
-    out_of_reach = (returns.delays < -_BEFORE_CELLS * cell(wf)) & (nearest > 0)
-    far = sizes.max(0) > np.maximum(np.where(out_of_reach, _ANY, _STRONGER) * np.abs(returns.gains), noise)
-    return returns.delays + far * np.rint(nearest - returns.delays)
+    best = sizes.argmax(0)
+    needed = np.where(_LATE[best] == 1, _just_beyond(wf, returns.delays), _STRONGER)
+    far = sizes.max(0) > np.maximum(needed * np.abs(returns.gains), noise)
+    return returns.delays + far * np.rint((_LATE + prefixes)[best] - returns.delays)
+
+
+def _just_beyond(wf: Waveform, delays: np.ndarray) -> np.ndarray:
+    """How much better than their own the symbol before must fit, for negative delays to be a symbol later.
+
+    Such a return is shared between the two symbols, so this is half the ratio of its overlaps with them.
+    """
+    own = wf.cp_size / wf.fft_size - np.minimum(delays, 0)
+    return np.where(delays < 0, np.minimum(np.abs(1 - own) / own / 2, _STRONGER), _STRONGER)

@@ -63,10 +63,16 @@ class GroupReader:
         self.size = _FEWEST_SYMBOLS
         self.template, self.strength = self._learn(anchor)
         if self.strength * self.size < _GROUP_STRENGTH:
-            symbols = max(1, anchor.length // self.length)
-            self.size = min(math.ceil(_GROUP_STRENGTH / anchor.strength * symbols), 2 * symbols)
-            self.size = max(self.size, _FEWEST_SYMBOLS)
+            self.size = self._weak_size(anchor)
             self.template, self.strength = self._learn(anchor)
+
+    def _weak_size(self, anchor: Anchor) -> int:
+        """The symbols that a weak echo's groups need. A drift weakens the whole anchor, but not its best group."""
+        symbols = max(1, anchor.length // self.length)
+        strength = anchor.strength / symbols
+        if self.strength * _FEWEST_SYMBOLS > _CLEAR:
+            strength = max(strength, self.strength)
+        return max(_FEWEST_SYMBOLS, min(math.ceil(_GROUP_STRENGTH / strength), 2 * symbols))
 
     def least_strength(self, symbols: np.ndarray | float) -> np.ndarray:
         """What so many symbols must reach to count as a match."""

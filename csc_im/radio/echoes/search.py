@@ -18,6 +18,7 @@ from ...radar.echoes import power
 from ...waveform.parameters import Waveform
 from .correlation import Prepare, peaks, products, unit, without_tones
 from .notices import Progress
+from .symbols import Pair
 
 PROBE_SYMBOLS = 64
 _SURE = 32.0  # a peak this far above the noise comes by chance once in 10^14 tries
@@ -59,7 +60,19 @@ class AnchorSearch:
                 break
         if likely.strength > _TIE * best.strength:
             best = likely
-        return best if best.strength else None
+        return self._sharpened(self._sharpened(best)) if best.strength else None
+
+    def _sharpened(self, anchor: Anchor) -> Anchor:
+        """The strongest return near an anchor. One found with the frequency still unknown may be any of them."""
+        pair = Pair(self.wf, self.sent, self.echo, anchor.turns, anchor.mirrored)
+        probe = without_tones(pair.echo_samples(anchor.start, anchor.length))
+        near, reach = anchor.start - anchor.lag, self.wf.fft_size // 2
+        ((place, _),) = peaks([probe], self.sent, (near - reach, near + reach))
+        if place == near:
+            return anchor
+        return _strongest(
+            [anchor, self._judge(anchor.start, anchor.length, anchor.start - place, anchor.mirrored)]
+        )
 
     def _attempts(self) -> Iterator[Anchor]:
         for share in (0.0, 0.5):
