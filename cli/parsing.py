@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 MAX_GRID = 100_000
 _ROUNDING = 1e-9  # of a step, by which a grid may fall short of its stop and still include it
+_MOTION_KEYS = {"v": "velocity", "velocity": "velocity", "angle": "angle"}
 _PER_SECOND = {"p": 1e12, "n": 1e9, "u": 1e6, "µ": 1e6, "μ": 1e6, "m": 1e3, "": 1.0}
 
 
@@ -75,15 +76,30 @@ def separations(text: str) -> list[int | str]:
     return values
 
 
+def _motion(words: list[str]) -> dict[str, tuple[float, ...]]:
+    """A target's velocity and angle, from words such as v=-5:5 and angle=20."""
+    motion = {}
+    for word in words:
+        key, _, value = word.partition("=")
+        name = _MOTION_KEYS.get(key.strip().lower())
+        if name is None or name in motion:
+            raise ValueError(f"--target takes v= and angle= once each after its range, not {word!r}")
+        ends = tuple(number("--target", end) for end in value.split(":"))
+        motion[name] = tuple(map(math.radians, ends)) if name == "angle" else ends
+    return motion
+
+
 def target(text: str) -> "Target":
-    """RANGE or NEAREST:FARTHEST in metres, then @GAIN if it is not -1."""
-    place, marked, gain = text.partition("@")
+    """RANGE or NEAREST:FARTHEST in metres, then @GAIN if it is not -1, then any ,v=M/S and ,angle=DEGREES."""
+    still, *motion = words(text)
+    place, marked, gain = still.partition("@")
     try:
         ends = tuple(number("--target", end) for end in place.split(":"))
-        return csc_im.Target(ends, number("--target", gain) if marked else -1.0)
+        return csc_im.Target(ends, number("--target", gain) if marked else -1.0, **_motion(motion))
     except ValueError as error:
         raise ValueError(
-            f"{error}; write a target as 2.5, 2.5@-0.5 or 1.3:3.3@-0.5, with a real gain"
+            f"{error}; write a target as 2.5, 2.5@-0.5 or 1.3:3.3@-0.5, with a real gain, "
+            "and one that moves as 2.5@-0.5,v=1.2,angle=20"
         ) from None
 
 
@@ -93,6 +109,8 @@ def fixed_targets(texts: list[str]) -> tuple[list[float], list[float]]:
     for each in map(target, texts):
         if not isinstance(each.range, float):
             raise ValueError("here a --target needs one range, not an interval")
+        if each.velocity or each.angle:
+            raise ValueError("here a --target stands still; leave out its velocity and angle")
         ranges.append(each.range)
         gains.append(each.gain)
     return ranges, gains

@@ -132,6 +132,60 @@ def range_(
 
 @app.command(cls=Command)
 @command
+def motion(
+    wave: WaveformOptions,
+    run: RunOptions,
+    target: Annotated[
+        list[str] | None,
+        option(
+            "A target, repeated: 2.5@-0.5,v=1.2,angle=20 (m, gain, m/s, degrees), with intervals such as v=-5:5; "
+            "or none for noise alone. By default, one anywhere.",
+            "SPEC",
+        ),
+    ] = None,
+    snr: Annotated[str, option("SNR of one symbol at one antenna, in dB.", "GRID")] = "-40:10:2.5",
+    symbols: Annotated[int, option("Symbols in a burst.", "K")] = 64,
+    interval: Annotated[
+        str, option("From one symbol's start to the next's: 2e-4 or 0.2ms.", "SECONDS")
+    ] = "2e-4",
+    antennas: Annotated[int, option("On a line, half a wavelength apart.", "A")] = 1,
+    beams: Annotated[int, option("Sweep this many beams in turn, with one receiver.", "N")] = 0,
+    clutter: Annotated[bool, option("Remove what stands still.", None, "--clutter")] = False,
+    fluctuating: Annotated[bool, option("Give each burst Rayleigh gains.", None, "--fluctuating")] = False,
+    targets: Annotated[
+        str | None, option("Targets to look for, or auto to count them; the scene's by default.", "N|auto")
+    ] = None,
+    false_alarm: Annotated[float, option("False-alarm probability of a burst when counting.", "P")] = 0.01,
+    max_velocity: Annotated[
+        float | None, option("The fastest to look for; the unambiguous velocity by default.", "M/S")
+    ] = None,
+    trials: Annotated[str, option("Bursts for each point.", "N")] = "1000",
+) -> None:
+    """Range, velocity and angle RMSE with their bounds, and detection, against SNR."""
+    scene = None
+    if target:
+        scene = [parsing.target(text) for text in target if text.strip().lower() != "none"]
+    _run(
+        csc_im.sweep_motion,
+        wave,
+        run,
+        snr_db=parsing.grid("--snr", snr),
+        scene=scene,
+        symbols=symbols,
+        interval=parsing.seconds("--interval", interval),
+        antennas=antennas,
+        beams=beams,
+        clutter=clutter,
+        fluctuating=fluctuating,
+        targets="known" if targets is None else parsing.target_count(targets),
+        false_alarm=false_alarm,
+        max_velocity=max_velocity,
+        trials=parsing.whole("--trials", trials),
+    )
+
+
+@app.command(cls=Command)
+@command
 def pmepr(
     wave: WaveformOptions,
     run: RunOptions,

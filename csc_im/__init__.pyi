@@ -18,6 +18,8 @@ from .plots.signals import (
 from .radar.bounds import range_bound as range_bound
 from .radar.echoes import radar_echo as radar_echo
 from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as estimate_range
+from .radar.motion.estimation import MotionEstimate as MotionEstimate, sense as sense
+from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
 from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
 from .radar.scenes import Target as Target
 from .radio.impairments import impair as impair
@@ -29,6 +31,7 @@ from .radio.transmitter import transmit as transmit
 from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber
+from .sweeps.motion import sweep_motion as sweep_motion
 from .sweeps.pmepr import sweep_pmepr as sweep_pmepr
 from .sweeps.range import sweep_range as sweep_range
 from .sweeps.separation import sweep_separation as sweep_separation

@@ -12,12 +12,15 @@ from ..link.detection import demodulate
 from ..radar.bounds import range_bound
 from ..radar.echoes import radar_echo
 from ..radar.estimation import estimate_range
+from ..radar.motion.estimation import sense
+from ..radar.motion.scenes import motion_bound, motion_echo
 from ..radar.scenes import Target
 from ..radio.impairments import impair
 from ..radio.ranging import range_recordings
 from ..radio.reception import receive
 from ..radio.transmitter import transmit
 from ..sweeps.ber import sweep_ber
+from ..sweeps.motion import sweep_motion
 from ..sweeps.range import sweep_range
 from ..waveform.mapping import demap_bits, map_bits
 from ..waveform.parameters import Waveform
@@ -39,6 +42,13 @@ def _sweeps(wf: Waveform) -> None:
     for channel in ("fading", beyond_prefix):
         sweep_ber(wf, ebn0_db=0, channel=channel, frames=1)
     sweep_range(wf, snr_db=0, trials=1)
+
+
+def _motion(wf: Waveform) -> None:
+    bits, times = np.zeros((2, wf.bits_per_symbol)), [0, 1e-3]
+    sense(wf, motion_echo(wf, bits, times, wf.max_range / 2), bits, times, targets=1)
+    motion_bound(wf, bits, times, wf.max_range / 2, snr_db=0)
+    sweep_motion(wf, snr_db=0, symbols=2, trials=1)
 
 
 def _recordings(wf: Waveform) -> None:
@@ -65,7 +75,7 @@ def compile_kernels() -> Path:
         raise ValueError("no folder for the kernels can be written to; set NUMBA_CACHE_DIR to one that can")
     log.addFilter(_not_a_notice)  # these jobs are not the user's
     try:
-        for jobs in (_batch_functions, _sweeps, _recordings):
+        for jobs in (_batch_functions, _sweeps, _motion, _recordings):
             jobs(Waveform())
     finally:
         log.removeFilter(_not_a_notice)

@@ -38,7 +38,7 @@ NARROW_BAND = 50  # carrier over bandwidth, from which neighbouring carrier lobe
 log = logging.getLogger("csc_im")
 
 
-def _number_is_known(settings: Values) -> bool:
+def number_is_known(settings: Values) -> bool:
     """Then estimates and truths are paired in order. Otherwise they are matched, and some may be false."""
     return settings["targets"] == str(settings["scene_targets"])
 
@@ -80,7 +80,7 @@ class RangeJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         truths, bounds, found = self.ranges(first, count, threads)
         cell = self.wf.range_resolution
-        in_order = _number_is_known(self.settings)
+        in_order = number_is_known(self.settings)
         errors = np.abs(found - np.sort(truths)) if in_order else match(truths, found, cell)
         pairs, squared = np.isfinite(errors).sum(1), np.nansum(errors**2, 1)
         false_targets = np.isfinite(found).sum(1) - pairs
@@ -214,6 +214,17 @@ def _event_rate(event: str, count: int, out_of: int) -> Values:
     return {f"{event}_rate": count / out_of or None, f"{event}_low": low, f"{event}_high": high}
 
 
+def event_rates(row: Values) -> Values:
+    """Those of outliers where the number of targets is known, and else of detections and false alarms."""
+    known, present = number_is_known(row), row["trials"] * row["scene_targets"]
+    return {
+        **_event_rate("outlier", row["outliers"], present if known else 0),
+        **_event_rate("detection", row["pairs"], 0 if known else present),
+        **_event_rate("false_alarm", row["false_trials"], 0 if known else row["trials"]),
+        "misses": present - row["pairs"],
+    }
+
+
 def _report(row: Values) -> Values:
     trials, pairs, present = row["trials"], row["pairs"], row["trials"] * row["scene_targets"]
     report: Values = dict.fromkeys(["rmse_m", "rmse_low_m", "rmse_high_m", "crlb_m"])
@@ -223,31 +234,26 @@ def _report(row: Values) -> Values:
         report["rmse_m"] = math.sqrt(row["error_sum"] / pairs)
     if present and math.isfinite(row["bound_sum"]):
         report["crlb_m"] = math.sqrt(row["bound_sum"] / present)
-    known = _number_is_known(row)
-    return {
-        **report,
-        **_event_rate("outlier", row["outliers"], present if known else 0),
-        **_event_rate("detection", pairs, 0 if known else present),
-        **_event_rate("false_alarm", row["false_trials"], 0 if known else trials),
-        "misses": present - pairs,
-    }
+    return report | event_rates(row)
+
+
+def event_cells(point: Point) -> list[Cell]:
+    if number_is_known(point.settings):
+        return [Cell("outliers", 9, str(point.outliers))]
+    return [
+        Cell("detected", 8, f"{point.detection_rate or 0:.2%}" if point.scene_targets else "-"),
+        Cell("false alarm", 11, cells.rate(point.false_alarm_rate, point.false_alarm_high)),
+    ]
 
 
 def _table(point: Point) -> list[Cell]:
-    if _number_is_known(point.settings):
-        events = [Cell("outliers", 9, str(point.outliers))]
-    else:
-        events = [
-            Cell("detected", 8, f"{point.detection_rate or 0:.2%}" if point.scene_targets else "-"),
-            Cell("false alarm", 11, cells.rate(point.false_alarm_rate, point.false_alarm_high)),
-        ]
     return [
         Cell("SNR", 5, f"{point.snr_db:.4g}"),
         Cell("trials", 8, str(point.trials)),
         Cell("RMSE", 9, engineering(point.rmse_m, "m")),
         Cell("RMSE, 95%", 12, cells.margins(point.rmse_m, point.rmse_low_m, point.rmse_high_m)),
         Cell("bound", 9, engineering(point.crlb_m, "m")),
-        *events,
+        *event_cells(point),
         Cell("trials/s", 9, cells.speed(point.trials, point.seconds)),
     ]
 

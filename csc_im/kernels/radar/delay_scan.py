@@ -65,7 +65,7 @@ def cell(window: Window) -> float:
 def energy(row: np.ndarray) -> float:
     summed = repeat(0.0)
     for at in range(0, row.shape[1], LANES):
-        summed += power(load(row, at))
+        summed += power(convert(load(row, at), np.float64))
     return total(summed)
 
 
@@ -98,7 +98,7 @@ def scan(window: Window, row: np.ndarray, grid: Grid) -> float:
 
 
 @inline
-def _total(z: Vector) -> complex:
+def complex_total(z: Vector) -> complex:
     return complex(total(real(z)), total(imag(z)))
 
 
@@ -115,4 +115,8 @@ def moments(row: np.ndarray, first: int, delay: float) -> tuple[complex, complex
     k, slope = lane_numbers(np.float64) + first, slope * (x * LANES)
     curve = slope * LANES + curve * (2 * LANES * LANES * x * x)
     once = value * k + slope
-    return _total(value * turns), _total(once * turns), _total(((once + slope) * k + curve) * turns)
+    return (
+        complex_total(value * turns),
+        complex_total(once * turns),
+        complex_total(((once + slope) * k + curve) * turns),
+    )

@@ -5,7 +5,6 @@ The channel is Σ_i β_i exp(-j2πk u_i). A *free* target has any complex β. A 
 matched filter at each delay, and the waveform only through its autocorrelation at each difference of delays.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,12 @@ import numpy as np
 from ..runtime.jit import allocating, inline, step
 from ..runtime.memory import aligned
 from ..runtime.rows import turn
+from .cholesky import ROUNDING, factorise, solve_lower, solve_upper
 from .delay_scan import Window, cell, moments
 from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2, Echo
 from .peak_search import TAU, clamp, lobe_reach
 
 CLOSEST = 0.05  # in units of T/M. Nearer than this, two targets would fit noise with huge opposite gains.
-_ROUNDING = 1e-13  # the relative error of sums over all subcarriers, in double precision
 _LEAST_NOISE = 1e-14  # of the energy received, so that a noiseless fit ends too
 _LAST_STEP = (
     0.01  # a step that promises this share of σ² moves a tenth of a deviation, and is taken unchecked
@@ -119,42 +118,15 @@ def evaluate(window: Window, echo: Echo, targets: Targets, count: int, measured:
 
 
 @step
-def _factor(normal: np.ndarray, size: int) -> None:
-    """Cholesky in place. An unknown that the data do not determine gets an infinite pivot, and so stays put."""
-    for a in range(size):
-        diagonal = normal[a, a]
-        for b in range(a + 1):
-            rest = normal[a, b]
-            for c in range(b):
-                rest -= normal[a, c] * normal[b, c]
-            if b < a:
-                normal[a, b] = rest / normal[b, b]
-            else:
-                normal[a, a] = math.sqrt(rest) if rest > _ROUNDING * diagonal else np.inf
-
-
-@step
-def _solve_lower(factor: np.ndarray, size: int, vector: np.ndarray) -> float:
-    """Forward substitution in place. Returns the result's squared length."""
-    length = 0.0
-    for a in range(size):
-        for b in range(a):
-            vector[a] -= factor[a, b] * vector[b]
-        vector[a] /= factor[a, a]
-        length += vector[a] ** 2
-    return length
-
-
-@step
 def delay_variances(targets: Targets, count: int, variances: np.ndarray) -> None:
     """The Cramér–Rao bound on each delay's variance for σ² = 1, after ``evaluate``."""
     size = UNKNOWNS * count
-    _factor(targets.normal, size)
+    factorise(targets.normal, size)
     for i in range(count):
         for a in range(size):
             targets.change[a] = a == UNKNOWNS * i + DELAY
         known = targets.normal[UNKNOWNS * i + DELAY, UNKNOWNS * i + DELAY] < np.inf
-        variances[i] = _solve_lower(targets.normal, size, targets.change) / 2 if known else np.inf
+        variances[i] = solve_lower(targets.normal, size, targets.change) / 2 if known else np.inf
 
 
 @step
@@ -189,14 +161,11 @@ def refine(window: Window, echo: Echo, targets: Targets, count: int, observation
     explained = evaluate(window, echo, targets, count)
     for _ in range(_MAX_STEPS):
         _hold_at_edges(window, targets, count)
-        _factor(targets.normal, size)
+        factorise(targets.normal, size)
         for a in range(size):
             change[a] = targets.gradient[a]
-        promised = _solve_lower(targets.normal, size, change)
-        for a in range(size - 1, -1, -1):
-            for b in range(a + 1, size):
-                change[a] -= targets.normal[b, a] * change[b]
-            change[a] /= targets.normal[a, a]
+        promised = solve_lower(targets.normal, size, change)
+        solve_upper(targets.normal, size, change)
         fraction = 1.0
         for i in range(count):
             targets.old_delays[i], targets.old_gains[i] = targets.delays[i], targets.gains[i]
@@ -208,7 +177,7 @@ def refine(window: Window, echo: Echo, targets: Targets, count: int, observation
         for _ in range(_MAX_HALVINGS):
             if _try_step(window, targets, count, fraction):
                 trial = evaluate(window, echo, targets, count)
-                if trial >= explained - _ROUNDING * received:
+                if trial >= explained - ROUNDING * received:
                     break
             fraction /= 2
         else:

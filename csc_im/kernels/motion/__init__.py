@@ -1,0 +1,1 @@
+"""Kernels for range, velocity and angle from a burst of symbols."""

@@ -1,0 +1,156 @@
+"""Batches of bursts that share a layout: their targets, their bounds, and the responses of given scenes.
+
+Numba cannot hand a tuple of tuples to the threads of a ``prange``, so those go in a list of one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from ..radar.delay_scan import scan
+from ..runtime.jit import allocating, cached, step
+from ..runtime.memory import aligned
+from ..runtime.queue import THREADS, claim
+from .bursts import PLAIN, SHAPES, Burst, Layout, add_targets, prepare
+from .fit import Fit, copy_place, linearise, new_fit, place_variances
+from .products import measure
+from .scan import Field, gather_sines, gather_speeds, new_scanner
+from .search import Search, find_targets, new_bench
+
+
+class Findings(NamedTuple):
+    """Each burst's targets. Entries beyond those that it has are left as they are."""
+
+    places: np.ndarray  # (bursts, most, AXES)
+    gains: np.ndarray  # (bursts, most), β
+    variances: np.ndarray  # of the places, for σ² = 1
+    overlaps: np.ndarray  # (bursts, most, most), the products of the responses for β = 1
+    noise: np.ndarray  # (bursts,) σ²
+
+
+@step
+def _report(fit: Fit, count: int, findings: Findings, item: int) -> None:
+    place_variances(fit, count, findings.variances[item])
+    for i in range(count):
+        copy_place(fit.places[i], findings.places[item, i])
+        findings.gains[item, i] = fit.gains[i]
+        for j in range(i + 1):
+            overlap = fit.products.mutual[i, j, PLAIN, PLAIN, 0]
+            findings.overlaps[item, i, j], findings.overlaps[item, j, i] = overlap, overlap.conjugate()
+
+
+@allocating
+def _sense_some(
+    queue: np.ndarray, layout: Layout, field: Field, search: Search, bursts: Burst, findings: Findings
+) -> None:
+    bench = new_bench(layout, field, search.most)
+    while True:
+        item, claimed = claim(queue, 1)
+        if not claimed:
+            return
+        burst = Burst(bursts.matched[item], bursts.weights[item], bursts.totals[item])
+        count, findings.noise[item] = find_targets(layout, field, search, burst, bench)
+        _report(bench.fit, count, findings, item)
+
+
+@cached
+@njit(parallel=True, nogil=True)
+def sense_bursts(
+    queue: np.ndarray, layout: Layout, field: Field, search: Search, bursts: Burst, findings: Findings
+) -> None:
+    """Find each burst's targets. Its arrays, which have an axis of bursts first, are overwritten."""
+    layouts, fields = [layout], [field]
+    for _ in prange(queue[THREADS]):
+        _sense_some(queue, layouts[0], fields[0], search, bursts, findings)
+
+
+@step
+def bound(
+    layout: Layout, burst: Burst, places: np.ndarray, gains: np.ndarray, fit: Fit, variances: np.ndarray
+) -> None:
+    """The Cramér–Rao bound on the places' variances, for σ² = 1. Only the burst's weights are read."""
+    for i in range(len(gains)):
+        fit.gains[i] = gains[i]
+    measure(layout, burst, places, False, fit.products)
+    linearise(layout, fit, len(gains))
+    place_variances(fit, len(gains), variances)
+
+
+@allocating
+def _bound_some(
+    queue: np.ndarray,
+    layout: Layout,
+    bursts: Burst,
+    places: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    fit = new_fit(layout, gains.shape[1], layout.accelerating)
+    while True:
+        item, claimed = claim(queue, 1)
+        if not claimed:
+            return
+        burst = Burst(bursts.matched[item], bursts.weights[item], bursts.totals[item])
+        bound(layout, burst, places[item], gains[item], fit, variances[item])
+
+
+@cached
+@njit(parallel=True, nogil=True)
+def bound_bursts(
+    queue: np.ndarray,
+    layout: Layout,
+    bursts: Burst,
+    places: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    layouts = [layout]
+    for _ in prange(queue[THREADS]):
+        _bound_some(queue, layouts[0], bursts, places, gains, variances)
+
+
+@allocating
+def _echo_some(
+    queue: np.ndarray, layout: Layout, bursts: Burst, places: np.ndarray, gains: np.ndarray
+) -> None:
+    shapes = aligned((SHAPES, 2, bursts.weights.shape[2]), np.float64)
+    while True:
+        item, claimed = claim(queue, 1)
+        if not claimed:
+            return
+        burst = Burst(bursts.matched[item], bursts.weights[item], bursts.totals[item])
+        add_targets(layout, burst, places[item], gains[item], 1.0, shapes)
+
+
+@cached
+@njit(parallel=True, nogil=True)
+def echo_bursts(
+    queue: np.ndarray, layout: Layout, bursts: Burst, places: np.ndarray, gains: np.ndarray
+) -> None:
+    """Add each scene's response, times the weights, to its burst's matched rows."""
+    layouts = [layout]
+    for _ in prange(queue[THREADS]):
+        _echo_some(queue, layouts[0], bursts, places, gains)
+
+
+@allocating
+def _map_burst(layout: Layout, field: Field, burst: Burst, by_speed: np.ndarray, by_sine: np.ndarray) -> None:
+    prepare(layout, burst)
+    scanner = new_scanner(layout, field)
+    unit = gather_speeds(layout, field, burst, scanner)
+    for speed in range(len(by_speed)):
+        gather_sines(layout, field, scanner, speed)
+        for sine in range(len(field.sines.values)):
+            scale = scan(layout.window, scanner.by_sine[sine, 0], scanner.grid) ** 2 * unit
+            for point in range(layout.window.points):
+                energy = scanner.grid.envelope[point] * scale
+                by_speed[speed, point] = max(by_speed[speed, point], energy)
+                by_sine[sine, point] = max(by_sine[sine, point], energy)
+
+
+@cached
+@njit(nogil=True)
+def map_burst(layout: Layout, field: Field, burst: Burst, by_speed: np.ndarray, by_sine: np.ndarray) -> None:
+    """|z|² / Σ|w|² over (speeds, delays) at the best angle, and over (sines, delays) at the best speed."""
+    _map_burst(layout, field, burst, by_speed, by_sine)

@@ -1,0 +1,147 @@
+"""A burst's data, and the response that a moving target has in it.
+
+A target has a *place*: its delay u at the mean time, in symbols; its speed v, in symbols a unit of time;
+the sine s of its angle; and its curve q, half its acceleration, which is most often held at 0. With F = f_c T,
+its response on subcarrier k of symbol n at antenna a is
+
+    β exp(-j2π (k u + (F + k) (v t_n + q t_n² + x_a s)))
+
+where x_a is the antenna's delay at a sine of 1, and β holds the carrier's phase at the mean time. A burst has
+one *output* for each antenna, or else a single one, the sum of the antennas under a swept beam.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..radar.delay_scan import Window
+from ..runtime.jit import inline, optional, step
+from ..runtime.lanes import LANES, fma, load, power, repeat, store, total, where
+from ..runtime.rows import clear, ramp, turn
+
+DELAY, SPEED, SINE, CURVE, AXES = range(5)  # of a place
+# The shapes of a response, in the axes' order: as it is, times t_n, with each antenna times x_a, and times t_n².
+PLAIN, TIMED, SPREAD, CURVED, SHAPES = range(5)
+# A burst's totals: its energy, its complex dimensions, Σ|w|², and the least energy that counts.
+RECEIVED, FREEDOM, WEIGHT, LEAST, TOTALS = range(5)
+_LEAST_SHARE = 1e-12  # of the energy received: less than this is rounding
+
+
+class Layout(NamedTuple):
+    """When the symbols are sent, and how the antennas hear them.
+
+    What stands still looks the same to all symbols of a *group*: those with one beam, or else all.
+    """
+
+    window: Window
+    times: np.ndarray  # t_n, of mean 0
+    antennas: np.ndarray  # x_a
+    steering: np.ndarray  # (symbols, antennas), each antenna's factor in the beam; no rows without beams
+    order: np.ndarray  # the symbols, group by group
+    edges: np.ndarray  # where each group starts in ``order``, and where the last ends
+    clutter: bool  # whether what stands still is removed
+    accelerating: bool  # whether curves are fitted
+    cells: np.ndarray  # the resolution along each axis of a place
+
+
+class Burst(NamedTuple):
+    matched: np.ndarray  # (outputs, symbols, 2, width), planar conj(w_k) b_k
+    weights: np.ndarray  # (symbols, width), |w_k|²
+    totals: np.ndarray
+
+
+@inline
+def has_beams(layout: Layout) -> bool:
+    return len(layout.steering) > 0
+
+
+@inline
+def output_count(layout: Layout) -> int:
+    return 1 if has_beams(layout) else len(layout.antennas)
+
+
+@inline
+def _travel(place: np.ndarray, time: float) -> float:
+    return (place[SPEED] + place[CURVE] * time) * time
+
+
+@optional
+def _trace_beam(layout: Layout, place: np.ndarray, symbol: int, shapes: np.ndarray) -> None:
+    plain, spread, window = shapes[PLAIN], shapes[SPREAD], layout.window
+    clear(plain)
+    clear(spread)
+    for antenna in range(len(layout.antennas)):
+        offset = layout.antennas[antenna]
+        moved = _travel(place, layout.times[symbol]) + place[SINE] * offset
+        tone, advance = ramp(window.first, -place[DELAY] - moved)
+        tone *= turn(-window.carrier * moved) * layout.steering[symbol, antenna]
+        for at in range(0, plain.shape[1], LANES):
+            store(plain, at, load(plain, at) + tone)
+            store(spread, at, fma(tone, offset, load(spread, at)))
+            tone *= advance
+
+
+@step
+def trace(layout: Layout, place: np.ndarray, output: int, symbol: int, shapes: np.ndarray) -> None:
+    """Write a target's response for β = 1 to the planar row ``shapes[PLAIN]``, and under a beam ``SPREAD`` too."""
+    if has_beams(layout):
+        _trace_beam(layout, place, symbol, shapes)
+        return
+    moved = _travel(place, layout.times[symbol]) + place[SINE] * layout.antennas[output]
+    even, advance = ramp(layout.window.first, -place[DELAY] - moved)
+    even *= turn(-layout.window.carrier * moved)
+    odd, plain = even * advance, shapes[PLAIN]
+    advance *= advance
+    for at in range(0, plain.shape[1], 2 * LANES):  # two chains, to overlap their latencies
+        store(plain, at, even)
+        store(plain, at + LANES, odd)
+        even, odd = even * advance, odd * advance
+
+
+@step
+def add_targets(
+    layout: Layout, burst: Burst, places: np.ndarray, gains: np.ndarray, sign: float, shapes: np.ndarray
+) -> None:
+    """Add these targets' echoes to the matched rows, or with a ``sign`` of -1 take them out."""
+    for output in range(output_count(layout)):
+        for symbol in range(len(layout.times)):
+            row, weights = burst.matched[output, symbol], burst.weights[symbol]
+            for i in range(len(gains)):
+                trace(layout, places[i], output, symbol, shapes)
+                response, gain = shapes[PLAIN], gains[i] * sign
+                for at in range(0, len(weights), LANES):
+                    store(row, at, fma(load(response, at) * gain, load(weights, at), load(row, at)))
+
+
+@optional
+def remove_still(layout: Layout, burst: Burst) -> tuple[float, float]:
+    """Take out of each subcarrier the least-squares response Σ conj(w) b / Σ|w|² of each group of symbols.
+
+    Returns the energy that went with it, and the dimensions.
+    """
+    energy = dimensions = repeat(0.0)
+    for output in range(output_count(layout)):
+        rows = burst.matched[output]
+        for group in range(len(layout.edges) - 1):
+            symbols = layout.order[layout.edges[group] : layout.edges[group + 1]]
+            for at in range(0, rows.shape[2], LANES):
+                matched, weight = repeat(0j), repeat(0.0)
+                for symbol in symbols:
+                    matched += load(rows[symbol], at)
+                    weight += load(burst.weights[symbol], at)
+                still = where(weight > 0.0, matched / weight, 0j)
+                for symbol in symbols:
+                    store(rows[symbol], at, load(rows[symbol], at) - still * load(burst.weights[symbol], at))
+                energy += power(still) * weight
+                dimensions += where(weight > 0.0, repeat(1.0), 0.0)
+    return total(energy), total(dimensions)
+
+
+@step
+def prepare(layout: Layout, burst: Burst) -> None:
+    """Complete the totals, and remove the clutter if that is asked for."""
+    burst.totals[LEAST] = _LEAST_SHARE * burst.totals[RECEIVED]
+    if layout.clutter:
+        energy, dimensions = remove_still(layout, burst)
+        burst.totals[RECEIVED] -= energy
+        burst.totals[FREEDOM] -= dimensions

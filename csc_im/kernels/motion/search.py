@@ -1,0 +1,147 @@
+"""Finding a burst's targets one by one: scan what the fit leaves, polish the best peaks, and refit all together."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.jit import allocating, inline, step
+from ..runtime.memory import aligned
+from .aliases import SMEAR, Aliases, Peak, is_smeared, new_aliases, unfold
+from .bursts import (
+    AXES,
+    FREEDOM,
+    LEAST,
+    RECEIVED,
+    Burst,
+    Layout,
+    add_targets,
+    prepare,
+    remove_still,
+)
+from .fit import UNKNOWNS, Fit, copy_place, linearise, new_fit, noise_left, refine, weakest
+from .scan import Field, Scanner, new_scanner, next_summit, scan_burst
+
+SPARE = 2  # targets beyond a known number, in case an early one was the sum of others' sidelobes
+_GRID_LOSS = 0.78  # the least share of a peak's energy that the grid shows, for each of speed and angle
+_MOST_SUMMITS = 32  # polished after one scan; pauses between the symbols make many of like height
+_ROUGH = 1e-3  # of the newest target's energy: a step that gains less ends a fit that is not the last
+
+
+class Search(NamedTuple):
+    most: int  # targets
+    counting: bool  # or else there are just that many
+    level: float  # the energy over σ² that noise alone passes with the false-alarm probability
+    depth: float  # the share of the strongest target's energy below which none is counted
+    fold: float  # the speed that turns the carrier once between symbols, or 0 to try no aliases
+
+
+class Bench(NamedTuple):
+    """Working space for one burst."""
+
+    fit: Fit
+    lone: Fit  # of one peak, to what the others leave
+    scanner: Scanner
+    best: np.ndarray  # a place
+    aliases: Aliases
+
+
+@allocating
+def new_bench(layout: Layout, field: Field, most: int) -> Bench:
+    return Bench(
+        fit=new_fit(layout, most + SPARE, layout.accelerating),
+        lone=new_fit(layout, 1, False),
+        scanner=new_scanner(layout, field),
+        best=aligned(AXES, np.float64),
+        aliases=new_aliases(layout),
+    )
+
+
+@step
+def _polish_summits(layout: Layout, field: Field, burst: Burst, bench: Bench, needed: float) -> float:
+    """Polish each peak of the scan that might be the highest and above ``needed``. Returns the best's energy."""
+    loss = _GRID_LOSS if len(layout.antennas) == 1 else _GRID_LOSS**2
+    best, height = 0.0, np.inf
+    for _ in range(_MOST_SUMMITS):
+        height = next_summit(layout, field, bench.scanner, height, bench.lone.places[0])
+        if height <= loss * max(best, needed):
+            break
+        energy = refine(layout, burst, bench.lone, 1, 0.0)
+        if energy > best:
+            best = energy
+            copy_place(bench.lone.places[0], bench.best)
+    return best
+
+
+@inline
+def _add_fitted(layout: Layout, burst: Burst, fit: Fit, count: int, sign: float) -> None:
+    if count:
+        add_targets(layout, burst, fit.places, fit.gains[:count], sign, fit.products.shapes[0])
+        if layout.clutter:
+            remove_still(layout, burst)
+
+
+@step
+def _threshold(search: Search, burst: Burst, explained: float, count: int) -> float:
+    """The energy that a peak must have. The noise is judged by what is left without it."""
+    freedom = max(burst.totals[FREEDOM] - UNKNOWNS / 2 * count - 1, 1.0)
+    share = -math.expm1(-search.level / freedom)
+    return max(share * (burst.totals[RECEIVED] - explained), burst.totals[LEAST])
+
+
+@step
+def _add_in_turn(
+    layout: Layout, field: Field, search: Search, burst: Burst, bench: Bench
+) -> tuple[int, float]:
+    """Add targets while they are wanted or stand clear of the noise. Returns their number and energy."""
+    fit, count, explained, faintest = bench.fit, 0, 0.0, 0.0
+    while count < search.most + (0 if search.counting or search.most == 1 else SPARE):
+        threshold = _threshold(search, burst, explained, count)
+        needed = max(threshold, faintest) if search.counting or count >= search.most else 0.0
+        _add_fitted(layout, burst, fit, count, -1.0)
+        received = burst.totals[RECEIVED]
+        burst.totals[RECEIVED] -= explained
+        scan_burst(layout, field, burst, bench.scanner)
+        energy = _polish_summits(layout, field, burst, bench, needed)
+        if search.fold and energy > max(threshold, needed):
+            margin = search.level * noise_left(burst, energy, count + 1)
+            smeared = is_smeared(layout, field, bench.scanner, bench.best, max(threshold, SMEAR * energy))
+            peak = Peak(bench.best, energy, smeared)
+            energy = unfold(
+                layout, burst, bench.lone, bench.scanner.grid, bench.aliases, peak, search.fold, margin
+            )
+        burst.totals[RECEIVED] = received
+        _add_fitted(layout, burst, fit, count, 1.0)
+        if energy <= needed:
+            break
+        faintest = max(faintest, search.depth * energy)
+        copy_place(bench.best, fit.places[count])
+        count += 1
+        explained = refine(layout, burst, fit, count, _ROUGH * energy)
+    return count, explained
+
+
+@step
+def find_targets(
+    layout: Layout, field: Field, search: Search, burst: Burst, bench: Bench
+) -> tuple[int, float]:
+    """Leave the targets in ``bench.fit``, and return their number and σ².
+
+    A target that later ones have made needless is dropped, as are those beyond a known number.
+    """
+    prepare(layout, burst)
+    fit = bench.fit
+    count, explained = _add_in_turn(layout, field, search, burst, bench)
+    while count > 1:
+        explained = refine(layout, burst, fit, count, 0.0)
+        linearise(layout, fit, count)
+        which, energy = weakest(fit, count)
+        needless = search.counting and energy < _threshold(search, burst, explained - energy, count - 1)
+        if count <= search.most and not needless:
+            break
+        count -= 1
+        copy_place(fit.places[count], fit.places[which])
+        if count == 1:
+            explained = refine(layout, burst, fit, count, 0.0)
+    linearise(layout, fit, count)
+    return count, noise_left(burst, explained, count)

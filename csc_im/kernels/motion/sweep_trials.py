@@ -1,0 +1,162 @@
+"""The motion sweep's trials: a burst of random symbols, its echo, its bound and its estimates.
+
+The estimator is ``sense``'s. Numba cannot hand a tuple of tuples to the threads of a ``prange``, so those go in a
+list of one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from ..link.mapper import INDICES, PHASES, Codebook, map_word, new_count, word_bits
+from ..link.spectrum import spread
+from ..runtime.jit import allocating, cached, step
+from ..runtime.lanes import LANES, conj, convert, fma, lane_numbers, load, power, repeat, store, total, where
+from ..runtime.memory import aligned
+from ..runtime.queue import THREADS, claim
+from ..runtime.random import NOISE, STREAMS, draw_bits, draw_normals
+from ..runtime.rows import padded
+from .batches import bound
+from .bursts import FREEDOM, PLAIN, RECEIVED, SHAPES, TOTALS, WEIGHT, Burst, Layout, output_count, trace
+from .fit import copy_place, new_fit
+from .scan import Field
+from .search import Search, find_targets, new_bench
+
+
+class Trials(NamedTuple):
+    """What all trials share, and then a row for each: its scene, and what comes of it."""
+
+    key: np.ndarray
+    variance: float
+    shaping: np.ndarray  # planar c_k
+    first_frame: int
+    places: np.ndarray  # (trials, targets, AXES)
+    gains: np.ndarray  # β
+    bounds: np.ndarray  # on the variances of the places that are sought, which come first, for σ² = 1
+    found: np.ndarray  # (trials, most, AXES)
+
+
+class Sender(NamedTuple):
+    """Working space for one symbol."""
+
+    sent: np.ndarray  # planar w_k
+    heard: np.ndarray  # planar b_k
+    noise: np.ndarray  # planar, of unit variance
+    shapes: np.ndarray
+    random_words: np.ndarray
+    bits: np.ndarray
+    word: np.ndarray
+    rank: np.ndarray  # the mapper's scratch
+
+
+@allocating
+def _new_sender(book: Codebook) -> Sender:
+    width = padded(book.shifts)
+    return Sender(
+        sent=aligned((2, width), np.float64),
+        heard=aligned((2, width), np.float64),
+        noise=aligned((2, width), np.float32),
+        shapes=aligned((SHAPES, 2, width), np.float64),
+        random_words=aligned(padded(word_bits(book) // 32 + 1), np.uint32),
+        bits=aligned(word_bits(book), np.uint8),
+        word=aligned((2, book.active), np.int64),
+        rank=new_count(book),
+    )
+
+
+@step
+def _send(
+    book: Codebook, trials: Trials, item: int, symbol: int, sender: Sender, weights: np.ndarray
+) -> float:
+    """Draw a symbol, write its |w_k|², and return their sum."""
+    indices, phases = sender.word[INDICES], sender.word[PHASES]
+    draw_bits(trials.key, trials.first_frame + item, symbol, sender.random_words, sender.bits)
+    map_word(book, sender.bits, indices, phases, sender.rank)
+    spread(book, trials.shaping, indices, phases, sender.sent)
+    summed = repeat(0.0)
+    for at in range(0, len(weights), LANES):
+        weight = power(load(sender.sent, at))
+        store(weights, at, weight)
+        summed += weight
+    return total(summed)
+
+
+@step
+def _hear(
+    layout: Layout, trials: Trials, item: int, output: int, symbol: int, sender: Sender, matched: np.ndarray
+) -> float:
+    """Write conj(w_k) b_k for b_k = H_k w_k + η_k, and return the energy of b."""
+    stream = NOISE + STREAMS * (output * len(layout.times) + symbol)
+    draw_normals(trials.key, trials.first_frame + item, stream, sender.noise)
+    heard, deviation, width = sender.heard, math.sqrt(trials.variance), matched.shape[1]
+    for at in range(0, width, LANES):
+        store(heard, at, convert(load(sender.noise, at), np.float64) * deviation)
+    for i in range(trials.gains.shape[1]):
+        trace(layout, trials.places[item, i], output, symbol, sender.shapes)
+        response, gain = sender.shapes[PLAIN], trials.gains[item, i]
+        for at in range(0, width, LANES):
+            store(heard, at, fma(load(response, at) * gain, load(sender.sent, at), load(heard, at)))
+    energy = repeat(0.0)
+    for at in range(0, width, LANES):
+        b = load(heard, at)
+        store(matched, at, conj(load(sender.sent, at)) * b)
+        energy += where(lane_numbers(np.float64) < layout.window.shifts - at, power(b), 0.0)
+    return total(energy)
+
+
+@step
+def _make_burst(
+    book: Codebook, layout: Layout, trials: Trials, item: int, sender: Sender, burst: Burst
+) -> None:
+    totals = burst.totals
+    totals[RECEIVED] = totals[WEIGHT] = 0.0
+    totals[FREEDOM] = output_count(layout) * len(layout.times) * book.shifts
+    for symbol in range(len(layout.times)):
+        totals[WEIGHT] += _send(book, trials, item, symbol, sender, burst.weights[symbol])
+        for output in range(output_count(layout)):
+            totals[RECEIVED] += _hear(
+                layout, trials, item, output, symbol, sender, burst.matched[output, symbol]
+            )
+
+
+@allocating
+def _simulate_some(
+    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: Search, trials: Trials
+) -> None:
+    symbols, width = len(layout.times), padded(book.shifts)
+    burst = Burst(
+        aligned((output_count(layout), symbols, 2, width), np.float64),
+        aligned((symbols, width), np.float64),
+        aligned(TOTALS, np.float64),
+    )
+    sender, bench = _new_sender(book), new_bench(layout, field, search.most)
+    sought = trials.bounds.shape[1]
+    truth = new_fit(layout, sought, layout.accelerating)
+    while True:
+        item, claimed = claim(queue, 1)
+        if not claimed:
+            return
+        _make_burst(book, layout, trials, item, sender, burst)
+        bound(
+            layout,
+            burst,
+            trials.places[item][:sought],
+            trials.gains[item][:sought],
+            truth,
+            trials.bounds[item],
+        )
+        count, _ = find_targets(layout, field, search, burst, bench)
+        for i in range(count):
+            copy_place(bench.fit.places[i], trials.found[item, i])
+
+
+@cached
+@njit(parallel=True, nogil=True)
+def simulate_bursts(
+    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: Search, trials: Trials
+) -> None:
+    layouts, fields = [layout], [field]
+    for _ in prange(queue[THREADS]):
+        _simulate_some(queue, book, layouts[0], fields[0], search, trials)

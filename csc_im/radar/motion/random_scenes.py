@@ -1,0 +1,74 @@
+"""Moving scenes drawn at random, and the scoring of estimates against them."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED
+from ...kernels.runtime.random import frame_uniforms
+from ..echoes import check_ranges
+from ..scenes import Target, as_scene, pair_up
+from .geometry import Geometry
+from .scenes import MEASURED
+
+PHASE_DRAW, LEVEL_DRAW, DRAWS = range(
+    3, 6
+)  # a target's uniform draws after those of its place, and their number
+_USUAL_RANGES = np.array([0.07, 0.9])  # of the window
+_USUAL_SPEED = 0.85  # of the largest velocity that is searched
+_USUAL_ANGLE = math.radians(50)
+
+
+class Score(NamedTuple):
+    errors: np.ndarray  # (trials, targets, 3) in metres, m/s and radians; NaN for a miss
+    outliers: np.ndarray  # (trials, targets), whether an error is larger than a resolution cell
+    false_targets: np.ndarray  # (trials,)
+
+
+def usual_scene(geometry: Geometry, limit: float) -> tuple[Target, ...]:
+    """One target anywhere well inside what is searched."""
+    nearest, farthest, speed = (
+        float(f"{value:.2g}") for value in (*_USUAL_RANGES * geometry.wf.max_range, _USUAL_SPEED * limit)
+    )
+    angle = _USUAL_ANGLE if geometry.antennas > 1 else 0.0
+    return (Target((nearest, farthest), velocity=(-speed, speed), angle=(-angle, angle)),)
+
+
+def checked_scene(geometry: Geometry, scene: int | Target | Iterable[Target]) -> tuple[Target, ...]:
+    targets = as_scene(scene, moving=True)
+    check_ranges(geometry.wf, np.array([target.ends[:, 0] for target in targets]))
+    if geometry.antennas == 1 and any(target.angle for target in targets):
+        raise ValueError("one antenna cannot tell a target's angle; give several antennas, or no angle")
+    return targets
+
+
+def draw_scenes(
+    targets: tuple[Target, ...], fluctuating: bool, key: np.ndarray, first: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Ranges, velocities and sines (trials, targets, AXES), and gains of random phase (trials, targets)."""
+    draws = frame_uniforms(key, first, count, DRAWS * len(targets)).reshape(count, len(targets), DRAWS)
+    low, high = np.array([target.ends for target in targets]).reshape(-1, 2, 3).transpose(1, 0, 2)
+    places = np.zeros((count, len(targets), AXES))
+    places[..., MEASURED] = low + draws[..., MEASURED] * (high - low)
+    places[..., SINE] = np.sin(places[..., SINE])
+    gains = np.array([target.gain for target in targets]) * np.exp(2j * np.pi * draws[..., PHASE_DRAW])
+    if fluctuating:
+        gains *= np.sqrt(-np.log1p(-draws[..., LEVEL_DRAW]))
+    return places, gains
+
+
+def _with_angles(places: np.ndarray) -> np.ndarray:
+    return np.stack([places[..., DELAY], places[..., SPEED], np.arcsin(places[..., SINE])], -1)
+
+
+def score(geometry: Geometry, truths: np.ndarray, found: np.ndarray, all_paired: bool) -> Score:
+    """Pair truths with estimates, closest first. Unless ``all_paired``, a pair lies within a cell on every axis."""
+    gaps = (np.abs(truths[:, :, None] - found[:, None]) / geometry.resolution)[..., MEASURED].max(-1)
+    partners = pair_up(gaps, math.inf if all_paired else 1.0)
+    trials, paired = np.arange(len(truths))[:, None], partners >= 0
+    errors = _with_angles(found[trials, partners]) - _with_angles(truths)
+    errors[~paired] = np.nan
+    outliers = paired & (gaps[trials, np.arange(truths.shape[1]), partners] > 1)
+    return Score(errors, outliers, np.isfinite(found[..., DELAY]).sum(1) - paired.sum(1))

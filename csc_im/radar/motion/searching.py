@@ -1,0 +1,176 @@
+"""Where a burst is searched for targets, and how high a peak must be there to count."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ...kernels.motion.batches import Findings, sense_bursts
+from ...kernels.motion.bursts import AXES, SINE, SPEED, Burst, Layout
+from ...kernels.motion.keystone import make_axis
+from ...kernels.motion.scan import Field
+from ...kernels.motion.search import Search
+from ...kernels.runtime.launch import launch
+from ...support import checks
+from ..echoes import MAX_TARGETS, power, scan_plan
+from .geometry import MAX_BURST, Geometry
+
+_STEP = 0.5  # of the grid of speeds and of sines, in resolution cells
+_MOST_SCANNED = 4 * MAX_BURST  # speeds · antennas · subcarriers
+_BEYOND = 0.5  # resolution cells past a limit of velocity, from which a target is left out
+_WIDEST = 8  # times the unambiguous velocity, to which uneven times widen the scan
+_SURE = 1e-9  # a false-alarm probability
+_BLIND = 0.01  # of the energy that a target has at best; where it has less, none is sought
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of a search. See ``sense``."""
+
+    targets: int | None = None
+    false_alarm: float = 0.01
+    max_targets: int = 16
+    max_velocity: float | None = None
+    dynamic_range_db: float = 200.0
+
+    def __post_init__(self) -> None:
+        if self.targets is not None:
+            checks.integer("targets, unless they are to be counted,", self.targets, 1, MAX_TARGETS)
+        checks.number("false_alarm", self.false_alarm, 1e-30, 0.5)
+        checks.integer("max_targets", self.max_targets, 1, MAX_TARGETS)
+        if self.max_velocity is not None:
+            checks.number("max_velocity", self.max_velocity, 1e-12, 1e9)
+        checks.number("dynamic_range_db", self.dynamic_range_db, 0, 200)
+
+    def limit(self, geometry: Geometry) -> float:
+        return self.max_velocity or geometry.unambiguous_velocity
+
+
+def mean_tones(times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """The mean of exp(j2π f t) over the times, at evenly spaced f, as a product of a coarse and a fine table."""
+    side = math.isqrt(len(frequencies)) + 1
+    coarse, fine = (
+        np.exp(2j * np.pi * np.outer(each, times))
+        for each in (frequencies[::side], frequencies[:side] - frequencies[0])
+    )
+    return (coarse @ fine.T).ravel()[: len(frequencies)] / len(times)
+
+
+def _shares(layout: Layout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray:
+    """A unit target's energy over Σ|w|², with the beams' patterns and without what the clutter takes of it."""
+    carrier, shares = layout.window.carrier, np.zeros((len(speeds), len(sines)))
+    arrivals = np.exp(-2j * np.pi * carrier * np.outer(layout.antennas, sines))
+    for symbols in np.split(layout.order, layout.edges[1:-1]):
+        pattern = np.full(len(sines), len(layout.antennas))
+        if len(layout.steering):
+            pattern = power(layout.steering[symbols[0]] @ arrivals)
+        kept = np.ones(len(speeds))
+        if layout.clutter:
+            kept -= power(mean_tones(layout.times[symbols], carrier * speeds))
+        shares += np.outer(kept, pattern) * len(symbols) / len(layout.times)
+    return np.where(shares > _BLIND * shares.max(), shares, np.inf)
+
+
+def _fastest_scanned(geometry: Geometry) -> float:
+    rows = _MOST_SCANNED // (geometry.antennas * geometry.wf.shifts)
+    return rows // 2 * _STEP * geometry.resolution[SPEED]
+
+
+def make_field(geometry: Geometry, limit: float) -> Field:
+    """The grid for velocities up to ±``limit``."""
+    layout, step = geometry.layout, _STEP * geometry.resolution[SPEED]
+    if limit > _fastest_scanned(geometry):
+        raise ValueError(
+            f"a search up to ±{limit:.4g} m/s is too large for this burst, which resolves "
+            f"{geometry.resolution[SPEED]:.3g} m/s; give a max_velocity below {0.99 * _fastest_scanned(geometry):.3g}"
+        )
+    speeds = make_axis(layout.times, max(limit, step) / geometry.units[SPEED], _STEP * layout.cells[SPEED])
+    sines = make_axis(layout.antennas, float(geometry.antennas > 1), _STEP * layout.cells[SINE])
+    return Field(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
+
+
+def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
+    """The energy over σ² that the highest peak of noise passes with this probability.
+
+    Peaks above a high level are as many as the Euler characteristic of what lies above it, whose mean is known
+    for a χ² field in a box. Each side of the box is measured by how fast the matched filter's phase turns along it.
+    """
+    layout, wf = geometry.layout, geometry.wf
+    spectrum, carrier = power(wf.coefficients), layout.window.carrier
+    spread = math.sqrt(spectrum @ (wf.subcarriers - spectrum @ wf.subcarriers) ** 2)
+    delay = 2 * math.pi * spread * layout.window.end
+    speed = 2 * math.pi * carrier * layout.times.std() * 2 * limit / geometry.units[SPEED]
+    sine = 2 * math.pi * carrier * layout.antennas.std() * 2
+
+    def excess(level: float) -> float:
+        crossing = math.sqrt(level / math.pi)
+        edges = (delay + speed + sine) * crossing
+        faces = (delay * speed + speed * sine + sine * delay) * (2 * level - 1) / (2 * math.pi)
+        volume = delay * speed * sine * (2 * level - 3) * crossing / (2 * math.pi)
+        return math.log(1 + edges + faces + volume) - level - math.log(-math.log1p(-false_alarm))
+
+    lowest = 1.5  # below this the characteristic counts holes too
+    return float(optimize.brentq(excess, lowest, 200)) if excess(lowest) > 0 else lowest
+
+
+def plan_search(geometry: Geometry, request: Request) -> tuple[Field, Search]:
+    """The scan covers all that the usual interval tells apart, or a faster target's sidelobes would be taken.
+
+    Only a limit on a known number of targets narrows it.
+    """
+    if geometry.beams is not None and len(geometry.layout.edges) < 3:
+        raise ValueError("one beam cannot tell an angle; sweep at least two, or leave out antennas and beams")
+    limit, counting = request.limit(geometry), request.targets is None
+    fold = geometry.fold(float(np.median(np.diff(geometry.times))))
+    widest = min(_WIDEST * geometry.unambiguous_velocity, _fastest_scanned(geometry) / 2)
+    is_open = counting or request.max_velocity is None
+    scanned = max(limit, min(fold / 2, widest)) if is_open else limit
+    search = Search(
+        most=int(request.targets or request.max_targets),
+        counting=counting,
+        level=noise_level(geometry, limit, request.false_alarm),
+        depth=10 ** (-request.dynamic_range_db / 10),
+        fold=fold / geometry.units[SPEED] if is_open else 0.0,
+    )
+    return make_field(geometry, scanned), search
+
+
+def is_sure(geometry: Geometry, request: Request, snr: np.ndarray | float) -> np.ndarray:
+    """Whether energies over σ² are beyond all doubt of being noise."""
+    return np.greater(snr, noise_level(geometry, request.limit(geometry), _SURE))
+
+
+def is_unwanted(
+    geometry: Geometry, request: Request, speeds: np.ndarray, snr: np.ndarray | float
+) -> np.ndarray:
+    """Which counted targets are faster than the user's limit, or than the default one without being sure."""
+    beyond = (
+        np.abs(speeds) * geometry.units[SPEED]
+        > request.limit(geometry) + _BEYOND * geometry.resolution[SPEED]
+    )
+    if request.targets or not beyond.any():
+        return np.zeros_like(beyond)
+    return beyond if request.max_velocity else beyond & ~is_sure(geometry, request, snr)
+
+
+def blank_findings(bursts: int, most: int) -> Findings:
+    return Findings(
+        places=np.full((bursts, most, AXES), np.nan),
+        gains=np.full((bursts, most), np.nan, complex),
+        variances=np.full((bursts, most, AXES), np.nan),
+        overlaps=np.zeros((bursts, most, most), complex),
+        noise=np.zeros(bursts),
+    )
+
+
+def search_bursts(
+    geometry: Geometry, request: Request, bursts: Burst, threads: int | None = None
+) -> Findings:
+    """The targets of some bursts, whose arrays are overwritten, in the kernels' units."""
+    field, search = plan_search(geometry, request)
+    findings = blank_findings(len(bursts.totals), search.most)
+    launch(
+        sense_bursts, len(bursts.totals), geometry.layout, field, search, bursts, findings, threads=threads
+    )
+    return findings

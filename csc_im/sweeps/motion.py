@@ -1,0 +1,299 @@
+"""The motion sweep: range, velocity and angle from bursts of symbols."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels.motion.bursts import AXES, SPEED
+from ..kernels.motion.sweep_trials import Trials, simulate_bursts
+from ..kernels.runtime.launch import launch
+from ..montecarlo import cells, charts, swept_values
+from ..montecarlo.cells import Cell
+from ..montecarlo.charts import Chart, Panel
+from ..montecarlo.intervals import mean_interval
+from ..montecarlo.jobs import Columns, Job
+from ..montecarlo.kinds import WAVEFORM, Kind, Values
+from ..montecarlo.points import Point
+from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
+from ..montecarlo.wording import named_curves
+from ..montecarlo.workers import Executor
+from ..radar.echoes import MAX_TARGETS
+from ..radar.motion.geometry import Geometry, even_burst
+from ..radar.motion.random_scenes import checked_scene, draw_scenes, score, usual_scene
+from ..radar.motion.scenes import deviations
+from ..radar.motion.searching import Request, is_unwanted, plan_search
+from ..radar.scenes import Target, scene_name
+from ..support import checks
+from ..support.units import engineering
+from ..support.writing import FilePath
+from ..waveform.mapping import codebook
+from ..waveform.parameters import Waveform, noise_variance, settings_of
+from ..waveform.symbols import shaping_row
+from .range import MOST_COUNTED, event_cells, event_panel, event_rates, number_is_known
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str
+    suffix: str  # of its columns
+
+
+QUANTITIES = Quantity("range", "m", "m"), Quantity("velocity", "m/s", "m_s"), Quantity("angle", "rad", "rad")
+_SUMS = "{}_error_sum", "{}_error_squares", "max_{}_error", "{}_bound_sum"  # of each quantity
+_FIGURES = "{}_rmse_{}", "{}_rmse_low_{}", "{}_rmse_high_{}", "{}_crlb_{}"
+
+
+def _figures(quantity: Quantity) -> list[str]:
+    return [figure.format(quantity.name, quantity.suffix) for figure in _FIGURES]
+
+
+def _measured(antennas: int) -> tuple[Quantity, ...]:
+    return QUANTITIES if antennas > 1 else QUANTITIES[:2]
+
+
+def _sought(targets: tuple[Target, ...], clutter: bool) -> np.ndarray:
+    """Which targets are to be found. With the clutter removed, those that stand still are not."""
+    return np.array([bool(target.velocity) or not clutter for target in targets], bool)
+
+
+@dataclass(frozen=True)
+class MotionJob(Job):
+    sweep = "motion"
+    receiver = ("targets", "false_alarm", "max_velocity", "clutter")
+    max_batch = 1 << 12
+
+    targets: tuple[Target, ...]
+    request: Request
+
+    @property
+    def geometry(self) -> Geometry:
+        burst = (self.settings[name] for name in ("symbols", "interval", "antennas", "beams"))
+        return even_burst(self.wf, *burst, clutter=self.settings["clutter"] == "removed")
+
+    def places(
+        self, geometry: Geometry, first: int, count: int, threads: int | None
+    ) -> tuple[np.ndarray, ...]:
+        """The true places of the targets that are sought, the bounds on their variances, and the estimates."""
+        variance, sought = (
+            noise_variance(self.wf, snr_db=self.settings["snr_db"]),
+            _sought(self.targets, geometry.clutter),
+        )
+        truths, gains = draw_scenes(
+            self.targets, self.settings["gains"] == "fluctuating", self.key, first, count
+        )
+        order = np.argsort(~sought, kind="stable")
+        field, search = plan_search(geometry, self.request)
+        trials = Trials(
+            key=self.key,
+            variance=variance,
+            shaping=shaping_row(self.wf),
+            first_frame=first,
+            places=np.ascontiguousarray(truths[:, order] / geometry.units),
+            gains=np.ascontiguousarray(gains[:, order]),
+            bounds=np.empty((count, sought.sum(), AXES)),
+            found=np.full((count, search.most, AXES), np.nan),
+        )
+        launch(
+            simulate_bursts, count, codebook(self.wf), geometry.layout, field, search, trials, threads=threads
+        )
+        found = trials.found * geometry.units
+        found[is_unwanted(geometry, self.request, trials.found[..., SPEED], math.inf)] = np.nan
+        return truths[:, sought], trials.bounds * variance * geometry.units**2, found
+
+    def simulate(self, first: int, count: int, threads: int | None) -> Columns:
+        geometry = self.geometry
+        truths, variances, found = self.places(geometry, first, count, threads)
+        errors, outliers, false_targets = score(geometry, truths, found, number_is_known(self.settings))
+        bounds = (deviations(truths, variances) ** 2).sum(1)
+        columns = {
+            "trials": np.ones(count, np.int64),
+            "pairs": np.isfinite(errors[..., 0]).sum(1),
+            "outliers": outliers.sum(1),
+            "false_targets": false_targets,
+            "false_trials": np.minimum(false_targets, 1),
+        }
+        for axis, quantity in enumerate(QUANTITIES):
+            squared = np.nansum(errors[..., axis] ** 2, 1)
+            bound = bounds[:, axis] if quantity in _measured(geometry.antennas) else np.zeros(count)
+            names = (name.format(quantity.name) for name in _SUMS)
+            columns |= dict(zip(names, (squared, squared**2, squared, bound), strict=True))
+        return columns
+
+
+def sweep_motion(
+    wf: Waveform | Iterable[Waveform],
+    *,
+    snr_db: ArrayLike,
+    scene: int | Target | Iterable[Target] | None = None,
+    symbols: int = 64,
+    interval: float = 2e-4,
+    antennas: int = 1,
+    beams: int = 0,
+    clutter: bool = False,
+    fluctuating: bool = False,
+    targets: int | Literal["known"] | None = "known",
+    false_alarm: float = 0.01,
+    max_velocity: float | None = None,
+    trials: int = 1000,
+    seed: int = 0,
+    label: str = "",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    out: FilePath | None = None,
+    progress: Progress | None = None,
+) -> list[Point]:
+    """The RMSE of ``sense`` in range, velocity and angle, and the bounds: a curve for each waveform.
+
+    Estimates and truths are paired, closest first. With the number of targets known all are paired, and the RMSE
+    includes outliers. Otherwise an estimate within a resolution cell of a target on every axis detects it, any
+    other is a false alarm, and the RMSE covers the detections alone. Every gain has a random phase.
+
+    Args:
+        snr_db: Of one symbol at one antenna, for a gain of 1.
+        scene: Your own targets, or 0 for noise alone. The default is one target, anywhere up to 85% of the
+            largest velocity and, with an array, to ±50°.
+        symbols, interval: The symbols of a burst, and the seconds from one's start to the next's.
+        beams: How many beams the antennas sweep in turn, evenly spaced in the sine of the angle. With 0, each
+            antenna is heard by itself.
+        clutter: Remove what stands still. Targets without a velocity are then clutter, and are not scored.
+        fluctuating: Draw each gain's size anew for every burst, by Rayleigh's law.
+        targets: How many the estimator looks for. ``None`` has it count them.
+
+    See ``sense`` and ``sweep_ber`` for the other arguments.
+
+    >>> (point,) = sweep_motion(Waveform(), snr_db=0, trials=256)
+    >>> 0.85 < point.velocity_rmse_m_s / point.velocity_crlb_m_s < 1.15
+    True
+    """
+    levels, jobs = swept_values.decibel_grid("snr_db", snr_db), []
+    given = list(scene) if isinstance(scene, Iterable) else scene
+    for each in swept_values.waveforms(wf):
+        geometry = even_burst(each, symbols, interval, antennas, beams, clutter=clutter)
+        limit = Request(max_velocity=max_velocity).limit(geometry)
+        present = usual_scene(geometry, limit) if given is None else checked_scene(geometry, given)
+        sought = int(_sought(present, clutter).sum())
+        wanted = (sought or None) if targets == "known" else targets
+        request = Request(wanted, false_alarm, min(max(MOST_COUNTED, 2 * sought), MAX_TARGETS), max_velocity)
+        plan_search(geometry, request)  # which refuses a search that cannot be made
+        settings = settings_of(each) | {
+            "scene": scene_name(present),
+            "gains": "fluctuating" if fluctuating else "steady",
+            "symbols": int(symbols),
+            "interval": float(interval),
+            "antennas": int(antennas),
+            "beams": int(beams),
+            "clutter": "removed" if clutter else "kept",
+            "targets": "auto" if wanted is None else str(wanted),
+            "false_alarm": float(false_alarm),
+            "max_velocity": float(max_velocity or 0),
+            "scene_targets": sought,
+        }
+        jobs += [
+            MotionJob(each, settings | {"snr_db": level}, checks.seed_value(seed), present, request)
+            for level in levels
+        ]
+    trials = checks.count("trials", trials, 1, MAX_FRAMES)
+    return run_jobs(jobs, trials, label=label, threads=threads, executor=executor, out=out, progress=progress)
+
+
+def _report(row: Values) -> Values:
+    trials, pairs, present = row["trials"], row["pairs"], row["trials"] * row["scene_targets"]
+    report: Values = dict.fromkeys(figure for quantity in QUANTITIES for figure in _figures(quantity))
+    for quantity in _measured(row["antennas"]):
+        total, squares, largest, bound = (row[name.format(quantity.name)] for name in _SUMS)
+        rmse, low, high, crlb = _figures(quantity)
+        if pairs:
+            ends = mean_interval(trials, total, squares, largest)
+            report[low], report[high] = (math.sqrt(end * trials / pairs) for end in ends)
+            report[rmse] = math.sqrt(total / pairs)
+        if present and math.isfinite(bound):
+            report[crlb] = math.sqrt(bound / present)
+    return report | event_rates(row)
+
+
+def _times_over(rmse: float | None, bound: float | None) -> str:
+    if not (rmse and bound):
+        return "-"
+    return f"{rmse / bound:.2f}" if rmse < 100 * bound else engineering(rmse / bound).replace(" ", "")
+
+
+def _table(point: Point) -> list[Cell]:
+    row = [Cell("SNR", 5, f"{point.snr_db:.4g}"), Cell("trials", 7, str(point.trials))]
+    for quantity in _measured(point.antennas) if point.scene_targets else ():
+        rmse, _, _, bound = (getattr(point, figure) for figure in _figures(quantity))
+        row.append(Cell(quantity.name, 7 + len(quantity.unit), engineering(rmse, quantity.unit)))
+        row.append(Cell("/bound", 6, _times_over(rmse, bound)))
+    return [*row, *event_cells(point), Cell("trials/s", 8, cells.speed(point.trials, point.seconds))]
+
+
+def _chart(points: list[Point]) -> Chart:
+    curves, title = named_curves(points)
+    panels, antennas = [], max(point.antennas for point in points)
+    for quantity in _measured(antennas) if any(point.scene_targets for point in points) else ():
+        rmse, low, high, crlb = _figures(quantity)
+        lines = charts.estimates(curves, "snr_db", rmse, low, high)
+        bounds = charts.theory(curves, "snr_db", crlb, "Cramér–Rao bound")
+        panels.append(
+            Panel("SNR (dB)", f"{quantity.name.capitalize()} RMSE ({quantity.unit})", lines, "log", bounds)
+        )
+    if any(point.detection_high for point in points):
+        panels.append(event_panel(curves, "detection"))
+    elif any(point.outlier_high for point in points):
+        panels.append(_within_a_cell(curves))
+    if any(point.false_alarm_high for point in points) and len(panels) < 4:
+        panels.append(event_panel(curves, "false_alarm"))
+    return Chart(panels, title, rows=2 if len(panels) == 4 else 1)
+
+
+def _within_a_cell(curves: charts.NamedCurves) -> Panel:
+    """Where the number of targets is known, one counts as detected if its estimate is no outlier."""
+    outliers = charts.estimates(curves, "snr_db", "outlier_rate", "outlier_low", "outlier_high")
+    lines = [
+        charts.Line(
+            line.name, line.x, 1 - np.nan_to_num(line.y), (1 - line.interval[1], 1 - line.interval[0])
+        )
+        for line in outliers
+        if line.interval
+    ]
+    return Panel("SNR (dB)", "Detection rate, within a cell", lines, "share")
+
+
+def _array_in_words(settings: Values) -> str:
+    return "1 antenna" if settings["antennas"] == 1 else f"{settings['antennas']} antennas"
+
+
+KIND = Kind(
+    settings=WAVEFORM
+    | {"scene": str, "gains": str, "symbols": int, "interval": float, "antennas": int, "beams": int}
+    | {"clutter": str, "targets": str, "false_alarm": float, "max_velocity": float, "snr_db": float},
+    notes={"scene_targets": int},
+    sums=dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
+    | {name.format(quantity.name): float for quantity in QUANTITIES for name in _SUMS},
+    counted_by={"range_error_squares": "pairs", "velocity_error_squares": "pairs"},
+    report=_report,
+    axis="snr_db",
+    table=_table,
+    chart=_chart,
+    essentials=("chirp", "active", "scene", "symbols", "interval", "antennas"),
+    usual=lambda settings: {
+        "gains": "steady",
+        "beams": 0,
+        "clutter": "kept",
+        "max_velocity": 0.0,
+        "targets": str(settings["scene_targets"]),
+    },
+    followers=("false_alarm",),
+    wording={
+        "gains": "{gains} gains".format_map,
+        "symbols": "{symbols} symbols".format_map,
+        "interval": lambda settings: f"{engineering(settings['interval'], 's')} apart",
+        "antennas": _array_in_words,
+        "beams": lambda settings: f"{settings['beams'] or 'no'} beams",
+        "clutter": "clutter {clutter}".format_map,
+        "targets": "targets = {targets}".format_map,
+    },
+)
