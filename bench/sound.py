@@ -93,11 +93,15 @@ def main() -> None:
         ours = partial(with_csc_im, Path(scratch))
         rows: dict[str, tuple[Callable, Spoiler | None]] = {"csc-im": (ours, None)}
         rows |= {f"ggwave, {name}": (partial(with_ggwave, mode), None) for name, mode in GGWAVE_MODES.items()}
-        rows |= {f"csc-im, {name}": (ours, partial(coded, Path(scratch), codec)) for name, codec in CODECS.items()}
+        rows |= {
+            f"csc-im, {name}": (ours, partial(coded, Path(scratch), codec)) for name, codec in CODECS.items()
+        }
         for path in options.over:
             for level in (0, 10, 20):
                 rows[f"csc-im, {path.stem} {level:+} dB"] = ours, partial(covered, read(path), level)
-        print(f"Files that arrived of {options.trials}, in", " and ".join(path.stem for path in options.rooms))
+        print(
+            f"Files that arrived of {options.trials}, in", " and ".join(path.stem for path in options.rooms)
+        )
         for name, (send, spoil) in rows.items():
             airs = [partial(through, room, snr_db=options.snr, spoil=spoil) for room in rooms]
             results = np.array([[send(air) for _ in range(options.trials)] for air in airs])

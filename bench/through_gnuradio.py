@@ -22,7 +22,9 @@ AT_ITS_RATE = "--preset sdr --input-rate 25e6"
 
 def csc_im(line: str) -> dict:
     print(f"\ncsc-im {line}", flush=True)
-    done = subprocess.run([sys.executable, "-m", "csc_im_cli", *line.split(), "--json"], stdout=subprocess.PIPE)
+    done = subprocess.run(
+        [sys.executable, "-m", "csc_im_cli", *line.split(), "--json"], stdout=subprocess.PIPE
+    )
     return json.loads(done.stdout)
 
 
@@ -62,7 +64,7 @@ def radar(paths: dict[int, complex], calibrated: bool, **offsets: float) -> list
 
 
 def main() -> None:
-    Path("payload").write_bytes(np.random.default_rng(0).bytes(8192) )
+    Path("payload").write_bytes(np.random.default_rng(0).bytes(8192))
     csc_im("tx payload --preset sdr --gap 2 --out sent.sigmf-meta")
     with open("sent.sigmf-data", "ab") as file:  # the filters keep the last samples
         file.write(bytes(8000))

@@ -78,6 +78,7 @@ def _figures(delivery: "Delivery") -> dict[str, object]:
         "bytes": delivery.size,
         "packets": delivery.packets,
         "lost": delivery.lost,
+        "repaired": delivery.repaired,
         "snr_db": quality.snr_db,
         "ebn0_db": quality.ebn0_db,
         "clock_offset_ppm": quality.clock_offset_ppm if delivery.packets else None,
@@ -92,6 +93,8 @@ def _facts(delivery: "Delivery") -> dict[str, str]:
         facts["Packets"] = f"{delivery.packets - len(delivery.lost)} of {delivery.packets}"
         facts["Frequency offset"] = engineering(round(quality.frequency_offset, 2), "Hz", 5)
         facts["Clock offset"] = _ppm(quality.clock_offset_ppm)
+    if delivery.repaired:
+        facts["Packets"] += f", {delivery.repaired} of them rebuilt from repair packets"
     if delivery.lost:
         facts["Packets"] += f"; lost: no. {_spans(delivery.lost)}"
     if delivery.path:

@@ -78,6 +78,37 @@ def ber(
     )
 
 
+@app.command(cls=Command)
+@command
+def packets(
+    wave: WaveformOptions,
+    run: RunOptions,
+    multipath: ChannelOptions,
+    packet_bytes: Annotated[str, option("Payload of each packet.", "N")] = "1024",
+    code: Annotated[bool, option("With the code.", None, "--code")] = False,
+    both: Annotated[bool, option("A curve without the code, and one with it.", None, "--both")] = False,
+    ebn0: Annotated[
+        str | None, option("Eb/N0 in dB for each payload bit (3:6:0.5, or -0.5:1:0.25 with --code).", "GRID")
+    ] = None,
+    errors: Annotated[str, option("Lost packets that end a point. 0 runs all the packets.", "N")] = "50",
+    packets: Annotated[str, option("The most packets of a point.", "N")] = "1000",
+) -> None:
+    """Packet loss and goodput against Eb/N0, with the limit of any code."""
+    if ebn0 is None:
+        ebn0 = "-0.5:6:0.5" if both else "-0.5:1:0.25" if code else "3:6:0.5"
+    _run(
+        csc_im.sweep_packets,
+        wave,
+        run,
+        ebn0_db=parsing.grid("--ebn0", ebn0),
+        packet_bytes=parsing.whole_grid("--packet-bytes", packet_bytes),
+        code=[False, True] if both else code,
+        channel=multipath.read(),
+        errors=parsing.whole("--errors", errors),
+        packets=parsing.whole("--packets", packets),
+    )
+
+
 @app.command("range", cls=Command)
 @command
 def range_(

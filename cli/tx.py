@@ -20,6 +20,12 @@ def tx(
     out: Output,
     packet_bytes: Annotated[int, option("Payload of each packet.", "N")] = 1024,
     gap: Annotated[int, option("Silent symbols after each packet.", "N")] = 0,
+    code: Annotated[
+        bool, option("Correct errors: about 4 dB, for four bits of each symbol.", None, "--code")
+    ] = False,
+    repair: Annotated[
+        float, option("Add this share of repair packets, such as 0.2; implies --code.", "SHARE")
+    ] = 0.0,
     repeat: Annotated[bool, option("Loop until the pipe is closed.", None, "--repeat")] = False,
     copies: Annotated[int | None, option("Send the file this many times.", "N")] = None,
     datatype: Datatype = "cf32",
@@ -36,6 +42,8 @@ def tx(
             out,
             packet_bytes=packet_bytes,
             gap=gap,
+            code=code,
+            repair=repair,
             datatype=datatype,
             level=level,
             copies=copies,

@@ -6,6 +6,7 @@ from .iq.reading import open_recording as open_recording
 from .iq.recording import Recording as Recording
 from .link.detection import demodulate as demodulate
 from .link.error_bounds import union_bound as union_bound
+from .link.soft_outputs import bit_llrs as bit_llrs
 from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
 from .paper.report import reproduce as reproduce
@@ -32,6 +33,7 @@ from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber
 from .sweeps.motion import sweep_motion as sweep_motion
+from .sweeps.packets import sweep_packets as sweep_packets
 from .sweeps.pmepr import sweep_pmepr as sweep_pmepr
 from .sweeps.range import sweep_range as sweep_range
 from .sweeps.separation import sweep_separation as sweep_separation

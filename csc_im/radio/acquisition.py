@@ -4,7 +4,6 @@ The last tuning that worked is tried first, then its neighbours, and then all th
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +11,14 @@ from ..waveform.parameters import Waveform
 from . import packets
 from .beacons import SIGHTED, Sighting
 from .history import History
-from .markers import Arrival, MarkerSearch, Tuning, nearest_tuning, widest_offset
-from .packets import Header
-from .tracking import AGILE, STEADY, Tracker
+from .markers import MarkerSearch, Tuning, nearest_tuning, widest_offset
+from .parts import Decoded, longest_header, read_header
 
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # subcarrier spacings
 _MOST_RIVALS = 128  # tunings of one wide search whose header is tried
 # Ranks of whole offsets by the power in their band. Only a filter that cuts the band puts the true one late.
 _LIKELY, _UNLIKELY = slice(0, 48), slice(48, None)
 _SAVED_SEARCHES = 1024  # for a marker, that may be made in a row; after that each must be earned
-
-
-class Opening(NamedTuple):
-    """A packet's start. The tracker stands at the end of the header, which is None if it is unreadable."""
-
-    header: Header | None
-    tracker: Tracker
 
 
 class _Bars:
@@ -61,15 +52,14 @@ class _Bars:
 class Acquirer:
     def __init__(self, wf: Waveform) -> None:
         self.wf, self.markers, self.bars = wf, MarkerSearch(wf), _Bars(wf.fft_size)
-        self.header_symbols = packets.symbols_for(wf, packets.HEADER_BYTES)
-        self.after = self.markers.after + (self.header_symbols + 2) * wf.samples_per_symbol
+        self.after = self.markers.after + (longest_header(wf) + 2) * wf.samples_per_symbol
         self.tuning, self.tuned = Tuning(0.0), False
         self.last_window = -math.inf
         # Wide searches may transform one sample for each that is received, so hopeless packets cannot stall it.
         self.most_saved = _SAVED_SEARCHES * self.markers.periods * wf.fft_size
         self.spent_until = -self.most_saved
 
-    def open(self, history: History, sighting: Sighting) -> Opening | None:
+    def open(self, history: History, sighting: Sighting) -> Decoded | None:
         """The packet at a sighting, if there is a new one. The history must reach ``after`` samples past it."""
         seen_before = (
             abs(sighting.end - self.last_window) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol
@@ -84,7 +74,7 @@ class Acquirer:
             self.tuning, self.tuned = opening.tracker.arrival.tuning, True
         return opening
 
-    def _search(self, history: History, sighting: Sighting) -> Opening | None:
+    def _search(self, history: History, sighting: Sighting) -> Decoded | None:
         """The first opening with a header, or else the one with the strongest marker."""
         expected = nearest_tuning(sighting, self.tuning)
         near = [Tuning(expected.offset + whole, expected.swapped) for whole in _NEIGHBOURS]
@@ -107,27 +97,15 @@ class Acquirer:
         return tunings
 
     def _try(
-        self, history: History, sighting: Sighting, tunings: list[Tuning], best: Opening | None
-    ) -> Opening | None:
+        self, history: History, sighting: Sighting, tunings: list[Tuning], best: Decoded | None
+    ) -> Decoded | None:
         """The best opening so far, once these tunings have been tried too."""
         if best and best.header:
             return best
         for arrival in self.markers.rank(history, sighting, tunings)[:_MOST_RIVALS]:
-            opening = self._read_header(history, arrival)
+            opening = read_header(self.wf, history, arrival)
             if opening.header:
                 return opening
             if best is None or arrival.strength > best.tracker.arrival.strength:
                 best = opening
         return best
-
-    def _read_header(self, history: History, arrival: Arrival) -> Opening:
-        steady = self._attempt(history, Tracker(self.wf, arrival, STEADY))
-        if steady.header is None and steady.tracker.is_loud:
-            agile = self._attempt(history, Tracker(self.wf, arrival, AGILE))
-            return agile if agile.header else steady
-        return steady
-
-    def _attempt(self, history: History, tracker: Tracker) -> Opening:
-        bits = np.zeros((self.header_symbols, self.wf.bits_per_symbol), np.uint8)
-        tracker.demodulate(history, bits)
-        return Opening(packets.parse_header(bits), tracker)

@@ -24,7 +24,7 @@ from .packets import BEACON_SYMBOLS
 SIGHTED = 4.2  # standard deviations; noise scores this about once in 3000 periods
 _SCORED_OFFSETS = 64  # five to a beacon's main lobe
 _FINE_OFFSETS = 1024
-_TRUSTED = 6.0  # the score from which a beacon is rarely missed
+_TRUSTED = 8.0  # at an Eb/N0 of 0 dB without the code, which works a decibel below that
 
 
 class Sighting(NamedTuple):
@@ -104,7 +104,7 @@ class ChirpProbe(Watcher):
     """
 
     _EVERY = 5  # periods, so that two probes fall inside every beacon
-    _OFFSETS = np.arange(-5, 6) / 2  # subcarrier spacings
+    _OFFSETS = np.arange(-6, 6) / 2  # subcarrier spacings
     _STEADY = 0.5  # the share of the periods' energy that must add up in phase
 
     def __init__(self, wf: Waveform) -> None:
@@ -112,12 +112,14 @@ class ChirpProbe(Watcher):
         self.chirp = spectra_to_period(wf, wf.coefficients, self.size)
         self.shifters = np.exp(2j * np.pi * np.outer(self._OFFSETS, np.arange(self.size) / self.size))
         self.shifters = self.shifters.astype(np.complex64)
-        self.filter = fft.fft(self.chirp, norm="forward").conj().astype(np.complex64)
+        wholes = self.chirp * self.shifters[self._OFFSETS % 1 == 0]
+        self.filters = fft.fft(wholes, norm="forward").conj().astype(np.complex64)
+        self.halves = self.shifters[np.isin(self._OFFSETS, [0, 0.5])].conj()
         self.threshold = math.log(len(self._OFFSETS) * wf.shifts) + 3  # passed by one probe of noise in ten
 
     @staticmethod
     def is_needed(wf: Waveform) -> bool:
-        """Whether repetition could miss a beacon at an Eb/N0 of 0 dB, below which no packet arrives."""
+        """Whether repetition could miss the beacon of a packet that can be decoded."""
         in_band = wf.bandwidth / wf.sample_rate > 0.25  # else the noise beside the band hides it too
         return (
             not in_band or wf.bits_per_symbol * (beacon_periods(wf) - 1.5) / math.sqrt(wf.fft_size) < _TRUSTED
@@ -132,8 +134,9 @@ class ChirpProbe(Watcher):
 
     def _probe(self, rows: np.ndarray) -> Sighting | None:
         """Look for the chirp in the middle period, and follow a hit through those around it."""
-        spectra = fft.fft(rows[self.periods] * self.shifters.conj(), norm="forward")
-        powers = np.abs(fft.ifft(spectra * self.filter, overwrite_x=True)) ** 2
+        spectra = fft.fft(rows[self.periods] * self.halves, norm="forward")
+        filtered = (self.filters[:, None] * spectra).reshape(-1, self.size)
+        powers = np.abs(fft.ifft(filtered, overwrite_x=True)) ** 2
         offset, lag = divmod(int(powers.argmax()), self.size)
         if not powers[offset, lag] > self.threshold * powers.mean():
             return None

@@ -9,9 +9,10 @@ from typing import BinaryIO, NamedTuple
 
 from ..iq import pipes
 from ..support.writing import check_writable, replacing, same_file
-from .inbox import Inbox, Quality, Transfer
+from .inbox import Inbox
 from .listening import Listener
 from .receiver import Packet
+from .transfers import Quality, Transfer
 
 
 class Delivery(NamedTuple):
@@ -24,6 +25,7 @@ class Delivery(NamedTuple):
     packets: int  # 0 if no header could be read
     lost: tuple[int, ...]
     quality: Quality
+    repaired: int = 0  # packets that were rebuilt from repair packets
 
 
 def check_destination(out: Path) -> None:
@@ -95,5 +97,12 @@ class Courier:
                     file.writelines(transfer.chunks(size))
         written = path if transfer.whole or size else None
         return Delivery(
-            transfer.whole, wanted, written, size, transfer.packets, transfer.lost, transfer.meter.quality()
+            transfer.whole,
+            wanted,
+            written,
+            size,
+            transfer.packets,
+            transfer.lost,
+            transfer.meter.quality(),
+            transfer.repaired,
         )

@@ -15,6 +15,7 @@ from ..support.ahead import Ahead
 from ..support.units import engineering
 from ..waveform.parameters import Waveform
 from . import packets
+from .parts import warm_up
 from .receiver import Packet, Receiver
 
 _LONGEST_BLOCK = 1 << 17  # samples
@@ -81,6 +82,7 @@ class Listener:
             for start in range(0, len(block), _LONGEST_BLOCK)
         )
         stalled = False
+        warm_up(self.wf)
         with Ahead(short, _BLOCKS_AHEAD) as reader:
             while (blocks := self._wait(reader)) is not None:
                 if blocks:

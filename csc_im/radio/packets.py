@@ -1,4 +1,7 @@
-"""The frame format: a preamble, a header and a payload, each a whole number of symbols."""
+"""The frame format: a preamble, a header and a payload, each a whole number of symbols.
+
+Version 1 is plain. Version 2 has the same preamble, and the code on its header and payload.
+"""
 
 import functools
 import struct
@@ -7,25 +10,52 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..link import code
 from ..waveform.parameters import Waveform
 
-VERSION = 1
+PLAIN_VERSION, CODED_VERSION = 1, 2
 MAX_PACKET_BYTES = 65535
 MAX_PAYLOAD_BYTES = 1 << 30
+MAX_PACKETS = 1 << 32
 BEACON_SYMBOLS = 12
 MARKER_EIGHTHS = np.array([0, 1, 3, 6, 2, 7, 5, 4])
 MARKER_SIGNS = np.array([-1, -1, -1, 1, -1, 1, 1, -1])
 PREAMBLE_SYMBOLS = BEACON_SYMBOLS + len(MARKER_EIGHTHS)
-_FIELDS = struct.Struct(">BIIHHI")
-HEADER_BYTES = _FIELDS.size + 4
+CRC_BYTES = 4
+_PLAIN_FIELDS = struct.Struct(">BIIHHI")  # version, sequence, packets, length, packet_bytes, payload_crc
+_CODED_FIELDS = struct.Struct(">BIIHI")  # version, sequence, size, packet_bytes, payload_crc
+HEADER_BYTES = _PLAIN_FIELDS.size + CRC_BYTES
 
 
 class Header(NamedTuple):
-    sequence: int
+    sequence: int  # from ``packets`` on, a coded packet is for repair
     packets: int
     length: int  # of this packet's payload, in bytes
     packet_bytes: int  # of every packet's but the last
     payload_crc: int  # of the whole payload, which also tells two transmissions apart
+    size: int | None = None  # of the whole payload, which only coded packets tell
+
+    @property
+    def coded(self) -> bool:
+        return self.size is not None
+
+    def fields(self) -> bytes:
+        if self.size is None:
+            return _PLAIN_FIELDS.pack(PLAIN_VERSION, *self[:-1])
+        return _CODED_FIELDS.pack(
+            CODED_VERSION, self.sequence, self.size, self.packet_bytes, self.payload_crc
+        )
+
+
+def packet_count(size: int, packet_bytes: int) -> int:
+    """An empty file takes one packet."""
+    return max(1, -(-size // packet_bytes))
+
+
+def header_for(sequence: int, size: int, packet_bytes: int, payload_crc: int, coded: bool) -> Header:
+    packets = packet_count(size, packet_bytes)
+    length = size - sequence * packet_bytes if sequence == packets - 1 else min(size, packet_bytes)
+    return Header(sequence, packets, length, packet_bytes, payload_crc, size if coded else None)
 
 
 def check_waveform(wf: Waveform) -> None:
@@ -66,55 +96,91 @@ def _scrambled(bits: np.ndarray) -> np.ndarray:
 
 
 def symbols_for(wf: Waveform, size: int) -> int:
-    """The symbols that ``size`` bytes take."""
+    """The symbols that ``size`` bytes take without the code."""
     return -(-8 * size // wf.bits_per_symbol)
 
 
-def payload_symbols(wf: Waveform, length: int) -> int:
-    return symbols_for(wf, length + 4)
+def header_shape(wf: Waveform) -> code.Shape:
+    return code.shape_for(wf, 8 * (_CODED_FIELDS.size + CRC_BYTES), code.HEADER_PARITY)
 
 
-def _to_symbols(wf: Waveform, data: bytes) -> np.ndarray:
-    bits = np.unpackbits(np.frombuffer(data, np.uint8), count=symbols_for(wf, len(data)) * wf.bits_per_symbol)
-    return _scrambled(bits).reshape(-1, wf.bits_per_symbol)
+def payload_shape(wf: Waveform, length: int) -> code.Shape:
+    return code.shape_for(wf, 8 * (length + CRC_BYTES))
+
+
+def header_symbols(wf: Waveform, coded: bool) -> int:
+    return header_shape(wf).symbols if coded else symbols_for(wf, HEADER_BYTES)
+
+
+def payload_symbols(wf: Waveform, length: int, coded: bool = False) -> int:
+    return payload_shape(wf, length).symbols if coded else symbols_for(wf, length + CRC_BYTES)
+
+
+def packet_symbols(wf: Waveform, header: Header) -> int:
+    return (
+        PREAMBLE_SYMBOLS + header_symbols(wf, header.coded) + payload_symbols(wf, header.length, header.coded)
+    )
 
 
 def _sealed(data: bytes, context: bytes = b"") -> bytes:
-    return data + zlib.crc32(context + data).to_bytes(4, "big")
+    return data + zlib.crc32(context + data).to_bytes(CRC_BYTES, "big")
+
+
+def _to_symbols(wf: Waveform, data: bytes, shape: code.Shape | None) -> np.ndarray:
+    """Pad and scramble some bytes, and encode them if a shape is given."""
+    count = shape.symbols if shape else symbols_for(wf, len(data))
+    width = wf.bits_per_symbol - (shape.parity_bits if shape else 0)
+    bits = _scrambled(np.unpackbits(np.frombuffer(data, np.uint8), count=count * width))
+    return code.encode(shape, bits) if shape else bits.reshape(count, width)
 
 
 def _unsealed(bits: np.ndarray, size: int, context: bytes = b"") -> bytes | None:
-    bits = bits.ravel()[: 8 * (size + 4)]
-    data = np.packbits(_scrambled(bits)).tobytes()
-    return data[:size] if data == _sealed(data[:size], context) and len(data) == size + 4 else None
+    data = np.packbits(_scrambled(bits.ravel()[: 8 * (size + CRC_BYTES)])).tobytes()
+    return data[:size] if data == _sealed(data[:size], context) and len(data) == size + CRC_BYTES else None
 
 
 def packet_bits(wf: Waveform, header: Header, payload: bytes) -> np.ndarray:
     """The bits (symbols, p) that follow the preamble."""
-    fields = _FIELDS.pack(VERSION, *header)
-    return np.concatenate([_to_symbols(wf, _sealed(fields)), _to_symbols(wf, _sealed(payload, fields))])
+    fields = header.fields()
+    shapes = (header_shape(wf), payload_shape(wf, len(payload))) if header.coded else (None, None)
+    parts = _sealed(fields), _sealed(payload, fields)
+    return np.concatenate([_to_symbols(wf, part, shape) for part, shape in zip(parts, shapes, strict=True)])
+
+
+def _header_values(bits: np.ndarray, layout: struct.Struct, version: int) -> list[int] | None:
+    fields = _unsealed(bits, layout.size)
+    if fields is None:
+        return None
+    found, *values = layout.unpack(fields)
+    if found > CODED_VERSION:
+        raise ValueError(f"the packets have frame version {found}, which needs a newer csc-im")
+    return values if found == version else None
 
 
 def parse_header(bits: np.ndarray) -> Header | None:
-    """The header in some bits, or None if it is damaged or makes no sense."""
-    fields = _unsealed(bits, _FIELDS.size)
-    if fields is None:
+    """The plain header in some symbols' bits, or None if it is damaged or makes no sense."""
+    values = _header_values(bits, _PLAIN_FIELDS, PLAIN_VERSION)
+    if values is None:
         return None
-    version, *values = _FIELDS.unpack(fields)
-    if version > VERSION:
-        raise ValueError(f"the packets have frame version {version}, which needs a newer csc-im")
     header = Header(*values)
     size_fits = header.packet_bytes > 0 and (header.packets - 1) * header.packet_bytes <= MAX_PAYLOAD_BYTES
-    length_fits = header.length == header.packet_bytes or (
-        header.sequence == header.packets - 1 and header.length < header.packet_bytes
-    )
-    return (
-        header
-        if version == VERSION and header.sequence < header.packets and size_fits and length_fits
-        else None
-    )
+    is_last = header.sequence == header.packets - 1
+    length_fits = header.length == header.packet_bytes or (is_last and header.length < header.packet_bytes)
+    return header if header.sequence < header.packets and size_fits and length_fits else None
+
+
+def parse_coded_header(wf: Waveform, bits: np.ndarray) -> Header | None:
+    """The same for a coded one, whose errors have been corrected."""
+    values = _header_values(bits[:, header_shape(wf).parity_bits :], _CODED_FIELDS, CODED_VERSION)
+    if values is None:
+        return None
+    sequence, size, packet_bytes, payload_crc = values
+    if not packet_bytes or size > MAX_PAYLOAD_BYTES:
+        return None
+    return header_for(sequence, size, packet_bytes, payload_crc, coded=True)
 
 
 def parse_payload(header: Header, bits: np.ndarray) -> bytes | None:
-    """The payload in some bits, or None if it is damaged or belongs to another header."""
-    return _unsealed(bits, header.length, _FIELDS.pack(VERSION, *header))
+    """The payload in some symbols' bits, or None if it is damaged or belongs to another header."""
+    parity_bits = code.parity_bits_for(bits.shape[1], code.PAYLOAD_PARITY) if header.coded else 0
+    return _unsealed(bits[:, parity_bits:], header.length, header.fields())

@@ -16,23 +16,25 @@ from ..support.ahead import Ahead
 from ..waveform.parameters import Waveform, ebn0_over_snr_db
 from . import packets
 from .corrections import Corrections
-from .decoder import Decoded, Decoder
+from .decoder import Decoder
 from .front_end import FrontEnd
 from .interference import Piece
+from .parts import Decoded
 
 _PIECES_AHEAD = 8  # enough to even out the two threads' work over a packet
 
 
 @dataclass(frozen=True)
 class Packet:
-    """One packet from a ``Receiver``. The first five are ``None``, and the offsets NaN, if its header is unreadable.
+    """One packet from a ``Receiver``. The first six are ``None``, and the offsets NaN, if its header is unreadable.
 
     Attributes:
         payload: Its bytes, or ``None`` unless they passed their CRC.
-        sequence: Its number in its file, from 0.
+        sequence: Its number in its file, from 0. From ``packets`` on, it is a repair packet.
         packets: How many the file has.
         packet_bytes: The payload of each but the file's last.
         file_crc: The CRC-32 of the whole file, which tells files apart.
+        file_bytes: The size of the whole file. Only coded packets tell it.
         time: When it began, in seconds from the first sample, to within a prefix.
         duration: In seconds, as far as it was followed.
         snr_db: On each subcarrier.
@@ -46,6 +48,7 @@ class Packet:
     packets: int | None
     packet_bytes: int | None
     file_crc: int | None
+    file_bytes: int | None
     time: float
     duration: float
     snr_db: float
@@ -170,6 +173,7 @@ class Receiver:
             packets=header.packets if header else None,
             packet_bytes=header.packet_bytes if header else None,
             file_crc=header.payload_crc if header else None,
+            file_bytes=header.size if header else None,
             time=start / wf.sample_rate,
             duration=(packets.BEACON_SYMBOLS + tracker.symbols) * wf.samples_per_symbol / wf.sample_rate,
             snr_db=snr_db,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.link.word_lists import Lists, empty_lists
 from ..kernels.radio.lines import LINE
 from ..kernels.radio.track import MARKER, STATE, Setup, Track
 from ..kernels.radio.tracking import follow_packet
@@ -15,7 +16,7 @@ from ..link.detection import despreading_plan
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
 from .history import History
-from .markers import Arrival, Tuning
+from .markers import Arrival
 from .packets import preamble_chirps
 
 
@@ -64,6 +65,11 @@ def _setup(wf: Waveform) -> Setup:
     )
 
 
+@functools.lru_cache(maxsize=4)
+def _no_lists(wf: Waveform) -> Lists:
+    return empty_lists(codebook(wf), 0)
+
+
 def _records(kind: np.dtype, **fields: float) -> np.ndarray:
     """An array of one record, whose other fields are zero."""
     return np.array([tuple(fields.get(name, 0) for name in kind.names or ())], kind)
@@ -104,10 +110,13 @@ class Tracker:
         state["spin"] = arrival.tuning.offset / wf.fft_size
         state["scale"] = 1 / arrival.level
 
-    def demodulate(self, history: History, bits: np.ndarray) -> int:
-        """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many."""
-        origin = self.arrival.window - history.start
-        return follow_packet(_setup(self.wf), self.track, history.samples.view(np.float32), origin, bits)
+    def demodulate(self, history: History, bits: np.ndarray, lists: Lists | None = None) -> int:
+        """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many.
+
+        The last entries of ``lists`` get their likeliest words.
+        """
+        samples, origin = history.samples.view(np.float32), self.arrival.window - history.start
+        return follow_packet(_setup(self.wf), self.track, samples, origin, bits, lists or _no_lists(self.wf))
 
     @property
     def symbols(self) -> int:
@@ -146,10 +155,3 @@ class Tracker:
     def clock_offset(self) -> float:
         """Extra samples for each that was sent."""
         return float(self.track.timing["rate"][0] / self.wf.samples_per_symbol - 1)
-
-
-def warm_up(wf: Waveform) -> None:
-    """Compile or load the kernel on some silence, so that a live stream need not wait at its first packet."""
-    history = History(silence=(2 * MARKER + 4) * wf.samples_per_symbol)
-    arrival = Arrival(history.start // 2 - wf.samples_per_symbol, Tuning(0.0), level=1.0, strength=0.0)
-    Tracker(wf, arrival, STEADY).demodulate(history, np.empty((1, wf.bits_per_symbol), np.uint8))

@@ -9,6 +9,7 @@ import numpy as np
 from ..channels.multipath import Channel
 from ..kernels.runtime import cache, jit, launch, steps
 from ..link.detection import demodulate
+from ..link.soft_outputs import bit_llrs
 from ..radar.bounds import range_bound
 from ..radar.echoes import radar_echo
 from ..radar.estimation import estimate_range
@@ -16,11 +17,13 @@ from ..radar.motion.estimation import sense
 from ..radar.motion.scenes import motion_bound, motion_echo
 from ..radar.scenes import Target
 from ..radio.impairments import impair
+from ..radio.parts import warm_up
 from ..radio.ranging import range_recordings
 from ..radio.reception import receive
 from ..radio.transmitter import transmit
 from ..sweeps.ber import sweep_ber
 from ..sweeps.motion import sweep_motion
+from ..sweeps.packets import sweep_packets
 from ..sweeps.range import sweep_range
 from ..waveform.mapping import demap_bits, map_bits
 from ..waveform.parameters import Waveform
@@ -33,6 +36,8 @@ def _batch_functions(wf: Waveform) -> None:
     bits = np.zeros(wf.bits_per_symbol)
     demap_bits(wf, *map_bits(wf, bits))
     demodulate(wf, modulate(wf, bits))
+    for each in (wf, Waveform(active=3)):  # whose ratios come from a list
+        bit_llrs(each, np.zeros(each.samples_per_symbol), snr_db=0)
     estimate_range(wf, radar_echo(wf, bits, wf.max_range / 2), bits)
     range_bound(wf, bits, wf.max_range / 2, snr_db=0)
 
@@ -41,6 +46,7 @@ def _sweeps(wf: Waveform) -> None:
     beyond_prefix = Channel.from_taps([0, wf.duration / 2], [0, -6])
     for channel in ("fading", beyond_prefix):
         sweep_ber(wf, ebn0_db=0, channel=channel, frames=1)
+    sweep_packets(wf, ebn0_db=0, packet_bytes=1, code=True, packets=1)
     sweep_range(wf, snr_db=0, trials=1)
 
 
@@ -54,9 +60,10 @@ def _motion(wf: Waveform) -> None:
 def _recordings(wf: Waveform) -> None:
     with tempfile.TemporaryDirectory() as folder:
         sent, heard, echo = (Path(folder, f"{name}.sigmf-meta") for name in ("sent", "heard", "echo"))
-        transmit(wf, b"csc-im", sent)
+        transmit(wf, b"csc-im", sent, code=True)
         impair(sent, heard, snr_db=20, clock_offset_ppm=10)
         receive(heard)
+        warm_up(wf)
         impair(sent, echo, snr_db=20, targets=[Target(wf.max_range / 2)])
         range_recordings(sent, echo)
 

@@ -5,6 +5,13 @@ import math
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}  # by power of 1000
 
 
+def prefix_for(value: float) -> tuple[float, str]:
+    """The power of 1000 that suits a number, and its prefix."""
+    power = math.floor(math.log10(abs(value)) / 3) if value else 0
+    power = max(min(_PREFIXES), min(max(_PREFIXES), power))
+    return 1000.0**power, _PREFIXES[power]
+
+
 def engineering(value: float | None, unit: str = "", digits: int = 3) -> str:
     """A number with an SI prefix, or a dash if there is none.
 
@@ -14,6 +21,5 @@ def engineering(value: float | None, unit: str = "", digits: int = 3) -> str:
     if value is None or not math.isfinite(value):
         return "-"
     value = float(f"{value:.{digits}g}")
-    power = math.floor(math.log10(abs(value)) / 3) if value else 0
-    power = max(min(_PREFIXES), min(max(_PREFIXES), power))
-    return f"{value / 1000**power:.{max(digits, 3)}g} {_PREFIXES[power]}{unit}".rstrip()
+    scale, prefix = prefix_for(value)
+    return f"{value / scale:.{max(digits, 3)}g} {prefix}{unit}".rstrip()

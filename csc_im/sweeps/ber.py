@@ -1,6 +1,5 @@
 """The error-rate sweep."""
 
-import functools
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,21 +11,18 @@ from numpy.typing import ArrayLike
 from ..channels.multipath import (
     Channel,
     as_channel,
-    subcarrier_modes,
     symbols_late,
     warn_of_delays,
 )
-from ..kernels.link.importance import Tilts
-from ..kernels.link.sender import Link
 from ..kernels.link.sweep_frames import Outcomes, simulate_link
 from ..kernels.runtime import batches
-from ..kernels.runtime.dft_plans import roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import importance_setup
 from ..link.detection import DETECTORS, despreading_plan
 from ..link.error_bounds import chirp_correlation, has_union_bound, union_bound
 from ..link.interference import bit_errors_with_interference
+from ..link.simulation import simulated_link
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
 from ..montecarlo.charts import Chart, NamedCurves, Panel
@@ -46,19 +42,6 @@ DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
 DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
 ALIKE = 0.3  # the correlation between two chirps from which ml's list search can miss
 log = logging.getLogger("csc_im")
-
-
-@functools.lru_cache(maxsize=4)
-def _link_tables(
-    wf: Waveform, channel: Channel, biased_variance: float | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, Tilts]:
-    """The means, modes and roots of a ``Link``, and its fade laws. A variance asks for importance sampling."""
-    means, modes = (part * wf.coefficients for part in subcarrier_modes(wf, channel))
-    if biased_variance is not None:
-        modes = importance_setup.orthogonal_modes(modes)
-    tilts = importance_setup.fade_tilts(means[0], modes, biased_variance)
-    roots = roots_of_unity(wf.shifts).conj()
-    return means.astype(np.complex64), np.array(modes.T, np.complex64, order="C"), roots, tilts
 
 
 @dataclass(frozen=True)
@@ -99,11 +82,9 @@ class LinkJob(Job):
 
             batches.on_threads(fill, count, self.wf.samples_per_symbol, threads)
         else:
-            means, modes, roots, tilts = _link_tables(
-                self.wf, self.channel, variance if self.biased else None
+            link, tilts = simulated_link(
+                self.wf, self.channel, self.key, variance, self.settings["detector"], self.biased
             )
-            detector = DETECTORS.index(self.settings["detector"])
-            link = Link(self.key, variance, detector, self.biased, means, modes, roots)
             arguments = (
                 codebook(self.wf),
                 despreading_plan(self.wf),
@@ -276,6 +257,10 @@ def _chart(points: list[Point]) -> Chart:
     return Chart([rate_panel(curves, "ber"), blocks], title)
 
 
+def channel_words(settings: Values) -> str:
+    return "AWGN" if settings["channel"] == "awgn" else settings["channel"]
+
+
 KIND = Kind(
     settings=WAVEFORM | {"channel_id": str, "detector": str, "method": str, "ebn0_db": float},
     notes={"snr_db": float, "channel": Name, "bits_per_symbol": int, "union_bound": float | None},
@@ -288,5 +273,5 @@ KIND = Kind(
     chart=_chart,
     essentials=("chirp", "active", "separation", "channel_id", "detector"),
     usual=lambda settings: {"method": "plain"},
-    wording={"channel_id": lambda settings: "AWGN" if settings["channel"] == "awgn" else settings["channel"]},
+    wording={"channel_id": channel_words},
 )

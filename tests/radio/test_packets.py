@@ -54,7 +54,7 @@ def test_a_header_with_a_right_crc_is_accepted_only_if_it_makes_sense(sequence, 
     header = packets.parse_header(scrambled(fields + struct.pack(">I", zlib.crc32(fields))))
     fits = length == size or (length < size and sequence == count - 1)
     sensible = sequence < count and size > 0 and fits and (count - 1) * size <= 2**30
-    assert header == ((sequence, count, length, size, 0) if sensible else None)
+    assert header == ((sequence, count, length, size, 0, None) if sensible else None)
 
 
 def test_a_packet_has_the_documented_layout():
@@ -66,6 +66,6 @@ def test_a_packet_has_the_documented_layout():
 
 
 def test_a_newer_frame_version_is_named():
-    fields = struct.pack(">BIIHHI", 2, 0, 1, 1, 1, 0)
-    with pytest.raises(ValueError, match="version 2"):
+    fields = struct.pack(">BIIHHI", 3, 0, 1, 1, 1, 0)
+    with pytest.raises(ValueError, match="version 3"):
         packets.parse_header(scrambled(fields + struct.pack(">I", zlib.crc32(fields))))

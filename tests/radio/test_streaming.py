@@ -9,7 +9,7 @@ from air import SDR, heard, noise, sent, shifted, tone
 from scipy import signal
 
 from csc_im import Receiver, Reception, preset
-from csc_im.radio import decoder, inbox
+from csc_im.radio import decoder, inbox, parts
 from csc_im.radio.receiver import Packet
 
 AUDIO = preset("audio")
@@ -73,7 +73,8 @@ def test_memory_does_not_grow_with_the_stream(content):
 
 @pytest.mark.parametrize("degrees", [0, 9])
 def test_a_packet_longer_than_the_history_even_with_phase_noise(monkeypatch, rng, degrees):
-    monkeypatch.setattr(decoder, "_MOST_HISTORY", 100_000)
+    for module in (decoder, parts):
+        monkeypatch.setattr(module, "LONGEST_WAIT", 100_000)
     payload, samples = heard(ebn0_db=25, size=3000, packet_bytes=3000)
     steps = rng.normal(size=len(samples)) * np.radians(degrees) / SDR.samples_per_symbol**0.5
     steps[:20_000] = 0  # so that the steady tracker reads the header
@@ -104,7 +105,7 @@ def test_sound_from_a_microphone_in_a_reverberant_room(rng):
 
 def test_a_large_file_waits_on_disk_and_unfinished_files_do_not_pile_up():
     def packet(sequence, crc):
-        return Packet(bytes(50_000), sequence, 400, 50_000, crc, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0)
+        return Packet(bytes(50_000), sequence, 400, 50_000, crc, None, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 
     box = inbox.Inbox()
     tracemalloc.start()

@@ -71,7 +71,7 @@ def pair_value(book: Codebook, outputs: np.ndarray, index: int, phase: int) -> f
 
 
 @step
-def _merit(
+def word_merit(
     book: Codebook, outputs: np.ndarray, leak: np.ndarray, indices: np.ndarray, phases: np.ndarray
 ) -> float:
     merit = 0.0
@@ -259,7 +259,7 @@ def nearest_word(
             steps, phases_each, floor = SHORT_SEARCH, 1, top
             for index in indices:
                 floor = min(floor, score[index] - math.sqrt(mean))
-    best = _merit(book, outputs, leak, indices, phases)
+    best = word_merit(book, outputs, leak, indices, phases)
     slack = math.sqrt(peak_and_mean_power(leak, book.separation, shifts // 2 + 1)[0])
     level = max(floor, best - (active - 1) * top - slack * (active * (active - 1) // 2))
     count = _list_pairs(book, outputs, level, phases_each, work)

@@ -86,14 +86,17 @@ def set_tone(link: Link, sender: Sender, lane: int, tone: int, index: int, ampli
 
 
 @step
-def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -> None:
-    """One frame's word and fade."""
+def set_bits(book: Codebook, link: Link, bits: np.ndarray, lane: int, sender: Sender) -> None:
+    """Give a lane the word and the tones that carry some bits."""
     indices, phases = sender.words[lane, INDICES], sender.words[lane, PHASES]
-    draw_bits(link.key, frame, 0, sender.random_words, sender.bits[lane])
-    map_word(book, sender.bits[lane], indices, phases, sender.rank)
+    map_word(book, bits, indices, phases, sender.rank)
     amplitude = 1 / math.sqrt(book.active)
     for chirp in range(book.active):
         set_tone(link, sender, lane, chirp, indices[chirp], book.points[phases[chirp]] * amplitude)
+
+
+@step
+def draw_fade(link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -> None:
     law = np.int64(0)
     if link.biased or len(link.means) > 1:
         draw_words(link.key, frame, CHOICES, sender.random_words)
@@ -111,6 +114,14 @@ def _faded(link: Link, sender: Sender, k: int, mean: Vector) -> Vector:
     for mode in range(len(sender.fades)):
         mean = fma(load(sender.fades, mode), link.modes[np.uint64(k), mode], mean)
     return mean
+
+
+@step
+def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -> None:
+    """One frame's word and fade."""
+    draw_bits(link.key, frame, 0, sender.random_words, sender.bits[lane])
+    set_bits(book, link, sender.bits[lane], lane, sender)
+    draw_fade(link, tilts, frame, lane, sender)
 
 
 @optional

@@ -10,6 +10,7 @@ from ..link.detector import GREEDY, ML, Block, despread, detect, new_block, new_
 from ..link.greedy import fill_scores, nearest_phase
 from ..link.mapper import INDICES, PHASES, Codebook, demap_word, far_enough, is_sent, new_count
 from ..link.ml import Workspace, nearest_word, pair_value, peak_and_mean_power
+from ..link.word_lists import Lister, Lists, list_words, new_lister
 from ..runtime.jit import allocating, step
 from ..runtime.lanes import load, store
 from ..runtime.memory import aligned
@@ -29,13 +30,16 @@ class Detection(NamedTuple):
     work: Workspace
     word: np.ndarray
     rank: np.ndarray
+    lister: Lister
 
 
 @allocating
 def new_detection(setup: Setup) -> Detection:
     book = setup.book
     word = aligned((2, book.active), np.int64)
-    return Detection(new_block(setup.shift_plan), new_workspace(book), word, new_count(book))
+    return Detection(
+        new_block(setup.shift_plan), new_workspace(book), word, new_count(book), new_lister(book)
+    )
 
 
 @step
@@ -89,3 +93,15 @@ def decide(
                 nearest_word(book, outputs, leak, work, word[INDICES], word[PHASES])
         demap_word(book, word[INDICES], word[PHASES], bits[lane], detection.rank)
         set_word(setup, word, lane, group)
+
+
+@step
+def list_group(
+    setup: Setup, track: Track, count: int, group: Group, detection: Detection, lists: Lists, first: int
+) -> None:
+    """List the likeliest words of the symbols just decided. One that a burst has hit gets that burst's noise."""
+    state, block, book = track.state[0], detection.block, setup.book
+    for lane in range(count):
+        variance = max(state.variance, (group.energies[lane] - state.energy) / book.shifts)
+        outputs, leak = block.outputs[lane], block.leaks[lane]
+        list_words(book, outputs, leak, variance, detection.work, detection.lister, lists, first + lane)

@@ -7,10 +7,11 @@ decisions steer the next.
 import numpy as np
 from numba import njit
 
+from ..link.word_lists import Lists
 from ..runtime.jit import allocating, cached, step
 from ..runtime.lanes import load, total
 from ..runtime.samples import PAIRS
-from .decisions import decide, new_detection
+from .decisions import decide, list_group, new_detection
 from .lines import advance, value_at
 from .sparse_channel import Taps, estimate_channel, new_taps
 from .steering import add_to_sums, match, set_known, silence_tones, steer
@@ -53,7 +54,9 @@ def _train(setup: Setup, track: Track, samples: np.ndarray, origin: int, group: 
 
 
 @allocating
-def _follow(setup: Setup, track: Track, samples: np.ndarray, origin: int, bits: np.ndarray) -> int:
+def _follow(
+    setup: Setup, track: Track, samples: np.ndarray, origin: int, bits: np.ndarray, lists: Lists
+) -> int:
     state, timing = track.state[0], track.timing[0]
     group, taps, detection = new_group(setup), new_taps(), new_detection(setup)
     reach = (
@@ -74,6 +77,8 @@ def _follow(setup: Setup, track: Track, samples: np.ndarray, origin: int, bits: 
             set_known(setup, first, 0, group)
         else:
             decide(setup, track, new_gains, group, detection, bits[done : done + count])
+            if len(lists.counts):
+                list_group(setup, track, count, group, detection, lists, len(lists.counts) - len(bits) + done)
             done, new_gains = done + count, False
         match(group)
         steer(setup, track, first, count, True, group)
@@ -88,10 +93,13 @@ def _follow(setup: Setup, track: Track, samples: np.ndarray, origin: int, bits: 
 
 @cached
 @njit(nogil=True)
-def follow_packet(setup: Setup, track: Track, samples: np.ndarray, origin: int, bits: np.ndarray) -> int:
+def follow_packet(
+    setup: Setup, track: Track, samples: np.ndarray, origin: int, bits: np.ndarray, lists: Lists
+) -> int:
     """Decode the next symbols, one for each row of ``bits``, as far as ``samples`` reach. Returns how many.
 
     ``samples`` holds I and Q in turn, and ``origin`` is the one at which the marker's first window starts. On
-    the first call they must hold the preamble.
+    the first call they must hold the preamble. The last entries of ``lists``, if it has any, go with the rows
+    of ``bits``.
     """
-    return _follow(setup, track, samples, origin, bits)
+    return _follow(setup, track, samples, origin, bits, lists)

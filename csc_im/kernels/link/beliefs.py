@@ -1,0 +1,185 @@
+"""The decoder: belief propagation between symbols' lists of words and the code's checks.
+
+A message is a distribution over a hash's 256 values. An XOR convolves such distributions, so a check multiplies
+their Walsh–Hadamard transforms. Words outside a list spread evenly over the hashes. The symbols take turns, and
+each uses the newest messages, which halves the rounds. What is still wrong at the end is solved as erasures.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..runtime.jit import allocating, cached, inline, step
+from ..runtime.lanes import LANES, larger, load, store
+from ..runtime.memory import aligned
+from ..runtime.tiles import load_tile, store_tile
+from .erasures import Equations, new_equations, solve_erasures
+from .mapper import Codebook, new_count
+from .parity import EDGES, HASHES, Code, add_hashes, find_syndrome, hash_bits, hash_byte
+from .word_lists import LIST_LENGTH, Lists, listed_bits
+
+_MOST_ROUNDS = 40
+_PATIENCE = 4  # rounds without fewer unmet checks, after which the beliefs have settled
+_FLOOR = 1e-4  # of a check's message, whose mean is 1: single precision leaves nothing below it
+
+
+class Beliefs(NamedTuple):
+    """Working space for one block."""
+
+    hashes: np.ndarray  # (n, length) of each listed word
+    spectra: np.ndarray  # (4n, 256) the transform of each edge's message to its check
+    incoming: np.ndarray  # (4, 256) the checks' messages to one symbol
+    outgoing: np.ndarray  # (256,)
+    rows: np.ndarray  # where a message's 16 rows of 16 begin
+    choices: np.ndarray  # (n,) each symbol's likeliest listed word
+    doubts: np.ndarray  # (n,) the odds against it
+    syndrome: np.ndarray  # of the choices
+    word: np.ndarray
+    rank: np.ndarray
+    equations: Equations
+
+
+@allocating
+def new_beliefs(book: Codebook, code: Code) -> Beliefs:
+    count, rows = len(code.checks), aligned(LANES, np.int64)
+    for row in range(LANES):
+        rows[row] = row * LANES
+    return Beliefs(
+        hashes=aligned((count, LIST_LENGTH), np.uint32),
+        spectra=aligned((count * EDGES, HASHES), np.float32),
+        incoming=aligned((EDGES, HASHES), np.float32),
+        outgoing=aligned((EDGES, HASHES), np.float32),
+        rows=rows,
+        choices=aligned(count, np.int64),
+        doubts=aligned(count, np.float64),
+        syndrome=aligned(len(code.starts) - 1, np.uint8),
+        word=aligned((2, book.active), np.int64),
+        rank=new_count(book),
+        equations=new_equations(code),
+    )
+
+
+@inline
+def _transform_rows(values: np.ndarray) -> None:
+    """The 16-point transform down the columns, as two passes of radix 4."""
+    for gap, stride in ((LANES, 4 * LANES), (4 * LANES, LANES)):
+        for at in range(0, 4 * stride, stride):
+            a, b = load(values, at), load(values, at + gap)
+            c, d = load(values, at + 2 * gap), load(values, at + 3 * gap)
+            a, b, c, d = a + b, a - b, c + d, c - d
+            store(values, at, a + c)
+            store(values, at + gap, b + d)
+            store(values, at + 2 * gap, a - c)
+            store(values, at + 3 * gap, b - d)
+
+
+@step
+def walsh_hadamard(values: np.ndarray, rows: np.ndarray) -> None:
+    """In place, on 16 rows of 16. The output is transposed, so doing it twice gives 256 times the input."""
+    _transform_rows(values)
+    store_tile(values, 0, LANES, load_tile(values, rows, 0, 0))
+    _transform_rows(values)
+
+
+@step
+def _hear_checks(code: Code, symbol: int, beliefs: Beliefs) -> None:
+    """What each of a symbol's checks makes of its other symbols."""
+    for place in range(EDGES):
+        check, message = code.checks[symbol, place], beliefs.incoming[place]
+        for at in range(0, HASHES, LANES):
+            store(message, at, 1.0)
+        for edge in code.edges[code.starts[check] : code.starts[check + 1]]:
+            if edge != symbol * EDGES + place:
+                for at in range(0, HASHES, LANES):
+                    store(message, at, load(message, at) * load(beliefs.spectra[edge], at))
+        walsh_hadamard(message, beliefs.rows)
+        for at in range(0, HASHES, LANES):
+            store(message, at, larger(load(message, at), _FLOOR))
+
+
+@step
+def _weigh_words(code: Code, lists: Lists, symbol: int, beliefs: Beliefs) -> None:
+    """Choose a symbol's word by the incoming messages, and tell each check what the other three imply."""
+    incoming, outgoing, outside = beliefs.incoming, beliefs.outgoing, lists.outside[symbol]
+    for place in range(EDGES):
+        for at in range(0, HASHES, LANES):
+            store(outgoing[place], at, 0.0)
+    best, rest, choice = 0.0, outside, 0
+    for number in range(lists.counts[symbol]):
+        hashes, weight = beliefs.hashes[symbol, number], lists.weights[symbol, number]
+        a, b, c, d = hash_byte(hashes, 0), hash_byte(hashes, 1), hash_byte(hashes, 2), hash_byte(hashes, 3)
+        early, late = weight * incoming[0, a] * incoming[1, b], weight * incoming[2, c] * incoming[3, d]
+        outgoing[0, a] += late * incoming[1, b]
+        outgoing[1, b] += late * incoming[0, a]
+        outgoing[2, c] += early * incoming[3, d]
+        outgoing[3, d] += early * incoming[2, c]
+        belief = np.float64(early * incoming[2, c] * incoming[3, d])
+        rest += min(belief, best)
+        if belief > best:
+            best, choice = belief, number
+    before, beliefs.choices[symbol] = beliefs.choices[symbol], choice
+    change = beliefs.hashes[symbol, before] ^ beliefs.hashes[symbol, choice]
+    add_hashes(code, symbol, change, beliefs.syndrome)
+    beliefs.doubts[symbol] = rest / max(best, 1e-30)
+    for place in range(EDGES):
+        message, spectrum = outgoing[place], beliefs.spectra[symbol * EDGES + place]
+        walsh_hadamard(message, beliefs.rows)
+        scale = 1 / (message[0] + outside)
+        for at in range(0, HASHES, LANES):
+            store(spectrum, at, load(message, at) * scale)
+        spectrum[0] = 1.0
+
+
+@step
+def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> None:
+    """Hash the listed words, and send the checks what the channel alone says."""
+    for check in range(len(beliefs.syndrome)):
+        beliefs.syndrome[check] = 0
+    for place in range(EDGES):
+        for at in range(0, HASHES, LANES):
+            store(beliefs.incoming[place], at, 1.0)
+    for symbol in range(len(bits)):
+        beliefs.choices[symbol] = beliefs.hashes[symbol, 0] = 0
+        for number in range(lists.counts[symbol]):
+            listed_bits(book, lists.codes[symbol, number], beliefs.word, beliefs.rank, bits[symbol])
+            beliefs.hashes[symbol, number] = hash_bits(code.columns[symbol], bits[symbol])
+        add_hashes(code, symbol, beliefs.hashes[symbol, 0], beliefs.syndrome)
+        _weigh_words(code, lists, symbol, beliefs)
+
+
+@step
+def _unmet(beliefs: Beliefs) -> int:
+    count = 0
+    for value in beliefs.syndrome:
+        count += value != 0
+    return count
+
+
+@step
+def decode(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> bool:
+    """Fill a block's ``bits`` (n, p) from its symbols' lists. Returns whether they meet every check."""
+    _start(book, code, lists, beliefs, bits)
+    fewest, waited = _unmet(beliefs), 0
+    for _ in range(_MOST_ROUNDS):
+        if fewest == 0 or waited == _PATIENCE:
+            break
+        for symbol in range(len(bits)):
+            _hear_checks(code, symbol, beliefs)
+            _weigh_words(code, lists, symbol, beliefs)
+        unmet = _unmet(beliefs)
+        fewest, waited = min(fewest, unmet), 0 if unmet < fewest else waited + 1
+    for symbol in range(len(bits)):
+        if lists.counts[symbol]:
+            listed_bits(
+                book, lists.codes[symbol, beliefs.choices[symbol]], beliefs.word, beliefs.rank, bits[symbol]
+            )
+    if find_syndrome(code, bits, beliefs.syndrome) == 0:
+        return True
+    return solve_erasures(code, beliefs.doubts, beliefs.syndrome, beliefs.equations, bits)
+
+
+@cached
+@njit(nogil=True)
+def decode_block(book: Codebook, code: Code, lists: Lists, bits: np.ndarray) -> bool:
+    return decode(book, code, lists, new_beliefs(book, code), bits)

@@ -1,0 +1,267 @@
+"""A symbol's likeliest words, and how likely all the others are together.
+
+A word's likelihood is exp(β · merit), with the merit of ``ml`` and β = 2/(σ²√L). Each (index, phase) pair has a
+*cost*: how far its value lies below the strongest one's, in steps of half a nat. The list holds the words whose
+costs add up to at most a limit. Convolving the costs' histogram with itself tells how many those will be, which
+sets the limit, and what the words beyond it weigh.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..runtime.jit import allocating, cached, optional, step
+from ..runtime.lanes import LANES, lane_numbers, larger, load, reinterpret, repeat, total, where
+from ..runtime.memory import aligned
+from ..runtime.rows import entry, strongest
+from .correlation import positions_above
+from .greedy import fill_scores, greedy, insert, nearest_phase
+from .mapper import INDICES, PHASES, Codebook, demap_word, far_enough, is_sent
+from .ml import Workspace, pair_value, word_merit
+
+LIST_LENGTH = 768
+_STEPS = 2  # of cost in a nat
+_DEPTH = 10 * _STEPS  # beyond the greedy word's cost; a word further out is sent about once in 3000 symbols
+_DEAREST = 40 * _STEPS  # for the greedy word. If it would cost more, the noise is taken to be stronger.
+_COSTS = _DEAREST + _DEPTH + 1
+_MOST_PHASES = 8  # of one index
+_MOST_VISITS = 16 * LIST_LENGTH  # so that a crowd of illegal combinations cannot hold the search up
+_LOUDEST = 50.0  # nats by which a word may beat the greedy one, within single precision
+
+
+class Lists(NamedTuple):
+    """For each of some symbols. Likelihoods are relative to the greedy word's."""
+
+    counts: np.ndarray  # (n,) of listed words
+    codes: np.ndarray  # (n, length, L) each chirp's i · H + h, ascending
+    weights: np.ndarray  # (n, length) their likelihoods
+    outside: np.ndarray  # (n,) that of all the other words together
+    slopes: np.ndarray  # (n,) β
+    references: np.ndarray  # (n,) β times the greedy word's merit
+
+
+class Lister(NamedTuple):
+    """Working space."""
+
+    found: np.ndarray  # (2, pairs) the code and the cost of each pair within the limit
+    ranked: np.ndarray  # the same, cheapest first
+    histogram: np.ndarray  # of their costs
+    words: np.ndarray  # (2, costs) the expected number of words of each cost; and scratch
+    places: np.ndarray  # (L,) of a word's chirps among the ranked pairs
+    word: np.ndarray
+
+
+_CODE, _COST = range(2)
+
+
+@allocating
+def new_lists(book: Codebook, count: int) -> Lists:
+    return Lists(
+        counts=aligned(count, np.int64),
+        codes=aligned((count, LIST_LENGTH, book.active), np.int32),
+        weights=aligned((count, LIST_LENGTH), np.float32),
+        outside=aligned(count, np.float64),
+        slopes=aligned(count, np.float64),
+        references=aligned(count, np.float64),
+    )
+
+
+@cached
+@njit(nogil=True)
+def empty_lists(book: Codebook, count: int) -> Lists:
+    return new_lists(book, count)
+
+
+@allocating
+def new_lister(book: Codebook) -> Lister:
+    pairs = book.shifts * min(len(book.points), _MOST_PHASES)
+    return Lister(
+        found=aligned((2, pairs), np.int32),
+        ranked=aligned((2, pairs), np.int32),
+        histogram=aligned(_COSTS + 1, np.int64),
+        words=aligned((2, _COSTS), np.float64),
+        places=aligned(book.active, np.int64),
+        word=aligned((2, book.active), np.int64),
+    )
+
+
+@step
+def _rank_pairs(
+    book: Codebook, outputs: np.ndarray, top: float, beta: float, limit: int, work: Workspace, lister: Lister
+) -> int:
+    """Sort the pairs that cost up to ``limit``, by counting. Only an index's nearer phases are tried."""
+    psk, count, histogram = len(book.points), 0, lister.histogram
+    for cost in range(limit + 2):
+        histogram[cost] = 0
+    level = top - (limit + 0.5) / (_STEPS * beta)
+    for index in work.positions[: positions_above(work.score, book.shifts, level, work.positions)]:
+        value = entry(outputs, index)
+        nearest = nearest_phase(book, value)
+        side = 1 if (value * book.points[nearest].conjugate()).imag > 0 else -1
+        for tried in range(max(1, min(psk // 2, _MOST_PHASES))):
+            phase = (nearest + (tried + 1) // 2 * (side if tried & 1 else -side)) & (psk - 1)
+            steps = max(0.0, (top - pair_value(book, outputs, index, phase)) * _STEPS * beta + 0.5)
+            if not steps < limit + 1:
+                break
+            lister.found[_CODE, count], lister.found[_COST, count] = index * psk + phase, int(steps)
+            histogram[int(steps) + 1] += 1
+            count += 1
+    for cost in range(limit + 1):
+        histogram[cost + 1] += histogram[cost]
+    for number in range(count):  # which leaves in the histogram how many cost up to each amount
+        cost = lister.found[_COST, number]
+        lister.ranked[_CODE, histogram[cost]] = lister.found[_CODE, number]
+        lister.ranked[_COST, histogram[cost]] = cost
+        histogram[cost] += 1
+    return count
+
+
+@step
+def _weak_mass(book: Codebook, score: np.ndarray, top: float, beta: float, limit: int) -> float:
+    """Σ exp(β (score - top)) over the indices that cost more than ``limit``, to a few percent.
+
+    A float's bits are nearly its logarithm: adding 2^15 leaves the exponent and 8 bits of fraction at the low end.
+    """
+    level, masses = top - (limit + 0.5) / (_STEPS * beta), repeat(np.float32(0))
+    for at in range(0, book.shifts, LANES):
+        scores = load(score, at)
+        octaves = larger((scores - top) * (beta / math.log(2)), -126.0)
+        mass = reinterpret(reinterpret(octaves + (2.0**15 + 127), np.uint32) << 15, np.float32)
+        masses += where(scores > level, 0.0, where(lane_numbers(np.float32) < book.shifts - at, mass, 0.0))
+    return total(masses) / 1.04  # the mean excess of a straight line between powers of two
+
+
+@step
+def _expect_words(book: Codebook, limit: int, weak_mass: float, lister: Lister) -> float:
+    """Fill in how many words each cost should have, and return the mass of all words, of any cost."""
+    words, sums, histogram = lister.words[0], lister.words[1], lister.histogram
+    share = (
+        2.0 ** (book.index_bits / book.active) / book.shifts
+    )  # of the choices for each chirp that are sent
+    mass = weak_mass
+    for cost in range(limit + 1):
+        words[cost] = share * (histogram[cost] - (histogram[cost - 1] if cost else 0))
+        mass += words[cost] / share * math.exp(-cost / _STEPS)
+    for _ in range(1, book.active):
+        for cost in range(limit + 1):
+            sums[cost], words[cost] = words[cost], 0.0
+        for cost in range(limit + 1):
+            pairs = histogram[cost] - (histogram[cost - 1] if cost else 0)
+            for other in range(limit + 1 - cost if pairs else 0):
+                words[cost + other] += share * pairs * sums[other]
+    return (share * mass) ** book.active
+
+
+@step
+def _add_word(
+    book: Codebook,
+    outputs: np.ndarray,
+    leak: np.ndarray,
+    beta: float,
+    lister: Lister,
+    lists: Lists,
+    symbol: int,
+) -> None:
+    indices, phases, count = lister.word[INDICES], lister.word[PHASES], lists.counts[symbol]
+    for chirp in range(book.active):
+        code = lister.ranked[_CODE, lister.places[chirp]]
+        insert(indices, phases, chirp, code >> book.phase_bits, code & (len(book.points) - 1))
+    if is_sent(book, indices):
+        exponent = beta * word_merit(book, outputs, leak, indices, phases) - lists.references[symbol]
+        lists.weights[symbol, count] = math.exp(min(exponent, _LOUDEST))
+        for chirp in range(book.active):
+            lists.codes[symbol, count, chirp] = (indices[chirp] << book.phase_bits) + phases[chirp]
+        lists.counts[symbol] += 1
+
+
+@step
+def _enumerate(
+    book: Codebook,
+    outputs: np.ndarray,
+    leak: np.ndarray,
+    beta: float,
+    pairs: int,
+    limit: int,
+    lister: Lister,
+    lists: Lists,
+    symbol: int,
+) -> bool:
+    """List the legal combinations of ranked pairs within the limit. Returns whether all of them fitted."""
+    codes, costs, places = lister.ranked[_CODE], lister.ranked[_COST], lister.places
+    depth = spent = lists.counts[symbol] = 0
+    places[0] = -1
+    for _ in range(_MOST_VISITS):
+        places[depth] += 1
+        place = places[depth]
+        if place == pairs or spent + (book.active - depth) * costs[place] > limit:
+            if depth == 0:
+                return True
+            depth -= 1
+            spent -= costs[places[depth]]
+            continue
+        legal = True
+        for other in places[:depth]:
+            legal = legal and far_enough(
+                book, codes[place] >> book.phase_bits, codes[other] >> book.phase_bits
+            )
+        if legal and depth + 1 < book.active:
+            depth, spent = depth + 1, spent + costs[place]
+            places[depth] = place
+        elif legal:
+            if lists.counts[symbol] == LIST_LENGTH:
+                break
+            _add_word(book, outputs, leak, beta, lister, lists, symbol)
+    return False
+
+
+@optional
+def list_words(
+    book: Codebook,
+    outputs: np.ndarray,
+    leak: np.ndarray,
+    variance: float,
+    work: Workspace,
+    lister: Lister,
+    lists: Lists,
+    symbol: int,
+) -> None:
+    """Fill in one symbol's list from its matched-filter outputs and σ²."""
+    indices, phases = lister.word[INDICES], lister.word[PHASES]
+    fill_scores(book, outputs, work.score)
+    greedy(book, work.score, indices, phases, 0)
+    top, shortfall = np.float64(work.score[strongest(work.score, 0, book.shifts)]), 0.0
+    for chirp in range(book.active):
+        phases[chirp] = nearest_phase(book, entry(outputs, indices[chirp]))
+        shortfall += top - work.score[indices[chirp]]
+    beta = min(
+        2 / (variance * math.sqrt(book.active)),
+        (_DEAREST - 1) / _STEPS / max(shortfall, 1e-4 * abs(top), 1e-30),
+    )
+    lists.slopes[symbol] = beta
+    lists.references[symbol] = beta * word_merit(book, outputs, leak, indices, phases)
+    least = int(shortfall * beta * _STEPS) + 1
+    pairs = _rank_pairs(book, outputs, top, beta, least + _DEPTH, work, lister)
+    weak_mass = _weak_mass(book, work.score, top, beta, least + _DEPTH)
+    outside = _expect_words(book, least + _DEPTH, weak_mass, lister)
+    expected, limit, listed_mass = 0.0, 0, 0.0
+    for cost in range(least + _DEPTH + 1):
+        expected += lister.words[0, cost]
+        if cost > least and expected > LIST_LENGTH:
+            break
+        limit, listed_mass = cost, listed_mass + lister.words[0, cost] * math.exp(-cost / _STEPS)
+    if _enumerate(book, outputs, leak, beta, pairs, limit, lister, lists, symbol):
+        outside -= listed_mass
+    lists.outside[symbol] = max(outside * math.exp(beta * shortfall), math.exp(-_DEAREST / _STEPS))
+
+
+@step
+def listed_bits(
+    book: Codebook, codes: np.ndarray, word: np.ndarray, rank: np.ndarray, bits: np.ndarray
+) -> None:
+    """The bits of one listed word. ``word`` and ``rank`` are scratch."""
+    indices, phases = word[INDICES], word[PHASES]
+    for chirp in range(book.active):
+        indices[chirp], phases[chirp] = codes[chirp] >> book.phase_bits, codes[chirp] & (len(book.points) - 1)
+    demap_word(book, indices, phases, bits, rank)

@@ -1,0 +1,187 @@
+"""Each bit's log-likelihood ratio as the sum over all words, for one or two chirps.
+
+A word's likelihood is a product of three table entries: one for each chirp, and one for their distance and
+relative phase. Words that share a first chirp have consecutive ranks, so they are summed 16 at a time, by the
+low and the high part of their rank. Those two short tables, and one for the phases, then give every bit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from ..runtime.jit import allocating, cached, step
+from ..runtime.lanes import LANES, lane_numbers, load, repeat, store, total, where
+from ..runtime.memory import aligned
+from ..runtime.queue import THREADS, claim
+from .mapper import Codebook
+
+_LOW_BITS = 10  # of a rank; their table stays in the first-level cache
+_LEAST_TOTAL = 1e-100  # so that ratios up to e^460 fit in double precision
+_LEAST_MASS = 1e-300
+_COOLING = 4.0  # divides all exponents when even the likeliest word's would underflow
+
+
+class Soft(NamedTuple):
+    """A batch of symbols."""
+
+    slope: float  # β = 2/(σ²√L)
+    outputs: np.ndarray  # (n, M) d_m
+    leaks: np.ndarray  # (n or 1, M)
+    priors: np.ndarray  # (n, p)
+    llrs: np.ndarray  # (n, p) the result, with the priors in it
+
+
+class Field(NamedTuple):
+    """Some neighbouring bits of a word, by their value."""
+
+    priors: np.ndarray
+    masses: np.ndarray
+
+
+class Tables(NamedTuple):
+    chirps: np.ndarray  # (H, M) by phase and index
+    pairs: np.ndarray  # (H, M) by relative phase and distance
+    low: Field
+    high: Field
+    first: Field  # the lower chirp's label; a dummy for L = 1
+    second: Field
+
+
+@allocating
+def _new_field(bits: int) -> Field:
+    return Field(aligned((1 << bits) + LANES, np.float64), aligned((1 << bits) + LANES, np.float64))
+
+
+@step
+def _start_field(field: Field, priors: np.ndarray, scale: float) -> None:
+    """Each value's prior weight, which is 1 for the likeliest."""
+    field.priors[0] = 1.0
+    for place in range(len(priors)):
+        prior, half = scale * priors[len(priors) - 1 - place], 1 << place
+        zero, one = math.exp(min(prior, 0.0)), math.exp(min(-prior, 0.0))
+        for value in range(half):
+            field.priors[value + half] = field.priors[value] * one
+            field.priors[value] *= zero
+    for value in range(len(field.masses)):
+        field.masses[value] = 0.0
+
+
+@step
+def _finish_field(field: Field, scale: float, llrs: np.ndarray) -> None:
+    """The bits' ratios, most significant first. Each folds the masses to half their number."""
+    for place in range(len(llrs)):
+        half, zeros, ones = 1 << (len(llrs) - 1 - place), _LEAST_MASS, _LEAST_MASS
+        for value in range(half):
+            zeros += field.masses[value]
+            ones += field.masses[value + half]
+            field.masses[value] += field.masses[value + half]
+        llrs[place] = (math.log(zeros) - math.log(ones)) / scale
+
+
+@step
+def _fill_table(
+    book: Codebook, values: np.ndarray, first: int, stop: int, slope: float, table: np.ndarray
+) -> None:
+    """exp(slope · Re(conj(s_h) values[m])) for some m, scaled to a peak of 1."""
+    top = -np.inf
+    for phase in range(len(book.points)):
+        for m in range(first, stop):
+            table[phase, m] = slope * (book.points[phase].conjugate() * values[m]).real
+            top = max(top, table[phase, m])
+    for phase in range(len(book.points)):
+        for m in range(first, stop):
+            table[phase, m] = math.exp(table[phase, m] - top)
+
+
+@step
+def _add_run(book: Codebook, tables: Tables, index: int, other: int, rank: int, count: int) -> float:
+    """Add the words of ``count`` ranks with one high part: a chirp at ``index``, and one from ``other`` on."""
+    psk, low, high, summed = len(book.points), rank & ((1 << _LOW_BITS) - 1), rank >> _LOW_BITS, 0.0
+    for phase in range(psk if book.active > 1 else 1):
+        label = phase ^ (phase >> 1)
+        lead = tables.chirps[phase, index] * tables.first.priors[label] if book.active > 1 else 1.0
+        for other_phase in range(psk):
+            other_label, sums = other_phase ^ (other_phase >> 1), repeat(0.0)
+            factor = lead * tables.second.priors[other_label] * tables.high.priors[high]
+            chirps, pairs = tables.chirps[other_phase], tables.pairs[(other_phase - phase) & (psk - 1)]
+            for at in range(0, count, LANES):
+                terms = (
+                    load(chirps, other + at)
+                    * load(pairs, other - index + at)
+                    * load(tables.low.priors, low + at)
+                )
+                terms = where(lane_numbers(np.float64) < count - at, terms * factor, 0.0)
+                store(tables.low.masses, low + at, load(tables.low.masses, low + at) + terms)
+                sums += terms
+            mass = total(sums)
+            tables.first.masses[label] += mass
+            tables.second.masses[other_label] += mass
+            summed += mass
+    tables.high.masses[high] += summed
+    return summed
+
+
+@step
+def _add_words(book: Codebook, tables: Tables) -> float:
+    """Go through the combinations that are sent, in the order of their ranks."""
+    rank, summed, ranks = 0, 0.0, 1 << book.index_bits
+    for index in range(book.shifts if book.active > 1 else 1):
+        other = index + book.separation if book.active > 1 else 0
+        stop = min(book.shifts, index + book.shifts - book.separation + 1)
+        while other < stop and rank < ranks:
+            count = min(stop - other, ranks - rank, (1 << _LOW_BITS) - (rank & ((1 << _LOW_BITS) - 1)))
+            summed += _add_run(book, tables, index, other, rank, count)
+            other, rank = other + count, rank + count
+    return summed
+
+
+@step
+def _sum_symbol(book: Codebook, soft: Soft, symbol: int, tables: Tables) -> None:
+    priors, llrs, scale = soft.priors[symbol], soft.llrs[symbol], 1.0
+    low, labels, last = max(0, book.index_bits - _LOW_BITS), book.index_bits, len(llrs) - book.phase_bits
+    while True:
+        _fill_table(book, soft.outputs[symbol], 0, book.shifts, scale * soft.slope, tables.chirps)
+        leak, slope = soft.leaks[min(symbol, len(soft.leaks) - 1)], -scale * soft.slope
+        if book.active > 1:
+            _fill_table(book, leak, book.separation, book.shifts - book.separation + 1, slope, tables.pairs)
+        _start_field(tables.high, priors[:low], scale)
+        _start_field(tables.low, priors[low:labels], scale)
+        _start_field(tables.first, priors[labels:last], scale)
+        _start_field(tables.second, priors[last:], scale)
+        if not _add_words(book, tables) < _LEAST_TOTAL:
+            break
+        scale /= _COOLING
+    _finish_field(tables.high, scale, llrs[:low])
+    _finish_field(tables.low, scale, llrs[low:labels])
+    _finish_field(tables.first, scale, llrs[labels:last])
+    _finish_field(tables.second, scale, llrs[last:])
+
+
+@allocating
+def _sum_some(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
+    shape = len(book.points), book.shifts + LANES
+    tables = Tables(
+        chirps=aligned(shape, np.float64),
+        pairs=aligned(shape, np.float64),
+        low=_new_field(_LOW_BITS),
+        high=_new_field(max(0, book.index_bits - _LOW_BITS)),
+        first=_new_field(book.phase_bits),
+        second=_new_field(book.phase_bits),
+    )
+    for phase in range(shape[0]):  # which is how it stays for one chirp
+        for m in range(shape[1]):
+            tables.pairs[phase, m] = 1.0
+    while True:
+        symbol, claimed = claim(queue, 1)
+        if not claimed:
+            return
+        _sum_symbol(book, soft, symbol, tables)
+
+
+@cached
+@njit(parallel=True, nogil=True)
+def sum_words(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
+    for _ in prange(queue[THREADS]):
+        _sum_some(queue, book, soft)

@@ -1,0 +1,38 @@
+"""A channel and a noise level as the sweeps' kernels take them."""
+
+import functools
+
+import numpy as np
+
+from ..channels.multipath import Channel, subcarrier_modes
+from ..kernels.link.importance import Tilts
+from ..kernels.link.sender import Link
+from ..kernels.runtime.dft_plans import roots_of_unity
+from ..waveform.parameters import Waveform
+from . import importance_setup
+from .detection import DETECTORS
+
+
+@functools.lru_cache(maxsize=4)
+def _link_tables(
+    wf: Waveform, channel: Channel, biased_variance: float | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Tilts]:
+    """The means, modes and roots of a ``Link``, and its fade laws. A variance asks for importance sampling."""
+    means, modes = (part * wf.coefficients for part in subcarrier_modes(wf, channel))
+    if biased_variance is not None:
+        modes = importance_setup.orthogonal_modes(modes)
+    tilts = importance_setup.fade_tilts(means[0], modes, biased_variance)
+    roots = roots_of_unity(wf.shifts).conj()
+    return means.astype(np.complex64), np.array(modes.T, np.complex64, order="C"), roots, tilts
+
+
+def simulated_link(
+    wf: Waveform,
+    channel: Channel,
+    key: np.ndarray,
+    variance: float,
+    detector: str = "ml",
+    biased: bool = False,
+) -> tuple[Link, Tilts]:
+    means, modes, roots, tilts = _link_tables(wf, channel, variance if biased else None)
+    return Link(key, variance, DETECTORS.index(detector), biased, means, modes, roots), tilts
