@@ -21,8 +21,10 @@ def channel(
     snr: Annotated[float | None, option("Add noise at this SNR.", "DB")] = None,
     ebn0: Annotated[float | None, option("Add noise at this Eb/N0.", "DB")] = None,
     target: Annotated[
-        list[str] | None, option("A radar target, repeated: 2.5 or 2.5@-0.5 (metres@gain).", "SPEC")
+        list[str] | None,
+        option("A radar target, repeated: 2.5, or 2.5@-0.5,v=1.2,angle=20 (m, gain, m/s, degrees).", "SPEC"),
     ] = None,
+    antennas: Annotated[int, option("On a line, half a wavelength apart; each is a channel.", "A")] = 1,
     wave_speed: Annotated[
         float | None, option("For targets: that of light, or 343 for sound.", "M/S")
     ] = None,
@@ -58,6 +60,7 @@ def channel(
             datatype=datatype,
             level=level,
             wave_speed=wave_speed,
+            antennas=antennas,
             progress=progress,
         )
     report_written(written, json)

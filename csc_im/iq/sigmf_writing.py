@@ -75,7 +75,9 @@ def notes_of_copy(
     return Notes(description, None, annotations, entries, inherited)
 
 
-def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum: str | None) -> str:
+def _metadata(
+    wf: Waveform, kind: SampleType, notes: Notes, channels: int, count: int, checksum: str | None
+) -> str:
     import sigmf
 
     core = sigmf.SigMFFile(
@@ -86,6 +88,7 @@ def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum
             "core:recorder": f"csc-im {__version__}",
             "csc_im:sample_count": count,
         }
+        | ({"core:num_channels": channels} if channels > 1 else {})
         | ({"core:sha512": checksum} if checksum else {})
         | extension_fields(wf, notes.packet_samples)
     )
@@ -104,7 +107,7 @@ def _metadata(wf: Waveform, kind: SampleType, notes: Notes, count: int, checksum
 
 @contextlib.contextmanager
 def sigmf_pair(
-    path: Path, wf: Waveform, kind: SampleType, notes: Notes, *, checksummed: bool
+    path: Path, wf: Waveform, kind: SampleType, notes: Notes, channels: int, *, checksummed: bool
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """A function that appends samples to a pair, which takes its names when the block ends well.
 
@@ -127,6 +130,6 @@ def sigmf_pair(
     with replacing(meta) as meta_draft, replacing(data) as data_draft:
         with data_draft.open("wb") as file, ThreadPoolExecutor(1) as hasher:
             yield append
-        count = data_draft.stat().st_size // kind.size
-        text = _metadata(wf, kind, notes, count, checksum.hexdigest() if checksummed else None)
+        count = data_draft.stat().st_size // (kind.size * channels)
+        text = _metadata(wf, kind, notes, channels, count, checksum.hexdigest() if checksummed else None)
         meta_draft.write_text(text, "utf-8")

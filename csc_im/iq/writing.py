@@ -1,6 +1,7 @@
 """Where samples go, and at what level: to SigMF, to a sound file, or down a pipe."""
 
 import contextlib
+import dataclasses
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -73,6 +74,7 @@ class Output:
     peak: float  # the largest magnitude that samples should have
     is_pipe: bool
     is_sound_file: bool  # WAV or its like, rather than SigMF or raw samples
+    channels: int = 1
 
     @classmethod
     def checked(
@@ -91,6 +93,12 @@ class Output:
             kind = SampleType.parse("ri16") if is_sound(wf) else wav_writing.stored_type(kind, wf.sample_rate)
         return cls(path, wf, kind, _HEADROOM * _share(level, kind), is_pipe, is_sound_file)
 
+    def with_channels(self, channels: int) -> "Output":
+        """For blocks of shape (samples, channels), which are written in turn."""
+        if channels > 1 and self.is_sound_file:
+            raise ValueError(f"several antennas are written as SigMF; give a name that ends in {META}")
+        return dataclasses.replace(self, channels=channels)
+
     @property
     def is_sound(self) -> bool:
         return self.kind.real
@@ -100,7 +108,7 @@ class Output:
         return SOUND_RATE if self.is_sound else self.wf.sample_rate
 
     def _check_room(self, samples: int) -> None:
-        needed, free = samples * self.kind.size, shutil.disk_usage(self.path.parent).free
+        needed, free = samples * self.kind.size * self.channels, shutil.disk_usage(self.path.parent).free
         if needed > free:
             raise ValueError(
                 f"the recording would take {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free; "
@@ -122,7 +130,9 @@ class Output:
         if not self.is_sound_file:
             if self.is_pipe:
                 return self._pipe(b"")
-            return sigmf_pair(self.path, self.wf, self.kind, notes, checksummed=length is not None)
+            return sigmf_pair(
+                self.path, self.wf, self.kind, notes, self.channels, checksummed=length is not None
+            )
         form = wav_writing.form_of(self.kind, self.rate, self.wf, notes.packet_samples)
         if self.is_pipe:
             return self._pipe(wav_writing.pipe_header(form))
@@ -154,4 +164,6 @@ class Output:
             return Recording(
                 pipes.pipe_name(self.path, True), _Piped(count), self.rate, self.wf.carrier, self.wf
             )
-        return open_recording(self.path if self.is_sound_file else pair_names(self.path)[0])
+        if self.is_sound_file:
+            return open_recording(self.path)
+        return open_recording(pair_names(self.path)[0], channel=0)

@@ -16,7 +16,7 @@ from ..iq.streams import Stream
 from ..kernels.radio.white_noise import white_noise
 from ..waveform.parameters import Waveform
 from . import levels
-from .propagation import Paths, Signal, Tape, multipath, resampled
+from .propagation import Mover, Paths, Signal, Tape, moving, multipath, resampled
 
 FADES, _NOISE = range(2)  # what a seed is joined with, for each kind of draw
 _AT_ONCE = 1 << 15  # samples, which stay in a core's cache
@@ -51,35 +51,43 @@ class Air:
     spin: float  # turns a sample
     seed: int
     dtype: type
+    movers: tuple[tuple[Mover, ...], ...] = ()  # for each antenna, in place of the paths
 
     def length(self, given: int) -> int:
         return math.ceil((given + self.delay + self.tail) * self.ratio)
 
-    def _signal(self, tape: Tape) -> Signal:
-        if self.paths is None:
-            return resampled(self.wf, tape, self.ratio, self.delay)
-        filtered = multipath(self.wf, tape, self.paths, self.period, self.delay, self.tail)
-        return resampled(self.wf, filtered, self.ratio, 0.0)
+    def _signals(self, tape: Tape) -> list[Signal]:
+        """One for each antenna."""
+        if self.movers:
+            heard = [moving(self.wf, tape, movers, self.delay) for movers in self.movers]
+        elif self.paths:
+            heard = [multipath(self.wf, tape, self.paths, self.period, self.delay, self.tail)]
+        else:
+            return [resampled(self.wf, tape, self.ratio, self.delay)]
+        return [resampled(self.wf, signal, self.ratio, 0.0) for signal in heard]
 
     def apply(self, samples: Iterable[np.ndarray], deviation: float, gain: complex) -> Iterator[np.ndarray]:
-        tape, oscillator = Tape(samples, self.dtype), Oscillator(self.spin)
-        signal = self._signal(tape)
-        key = np.random.SeedSequence([self.seed, _NOISE]).generate_state(4)
+        """Blocks (samples,), or (samples, antennas) for an array."""
         size = max(min(_AT_ONCE, round(_LONGEST_WAIT * self.wf.sample_rate)), self.wf.fft_size, 4 * self.tail)
+        tape = Tape(
+            samples, self.dtype, memory=size if self.movers else 0
+        )  # each mover reads at its own delay
+        signals = self._signals(tape)
+        oscillators = [Oscillator(self.spin) for _ in signals]
+        key = np.random.SeedSequence([self.seed, _NOISE]).generate_state(4)
         for number in itertools.count():
-            block = signal(number * size, size)
-            if tape.ended:
-                block = block[: max(0, self.length(tape.end) - number * size)]
-            if not len(block):
+            heard = [signal(number * size, size) for signal in signals]
+            count = min(size, self.length(tape.end) - number * size) if tape.ended else size
+            if count <= 0:
                 return
-            if self.spin:
-                block = oscillator.mix(block)
-            if deviation:
-                block += (
-                    white_noise(key, number, size, deviation).reshape(-1).view(np.complex64)[: len(block)]
-                )
-            block *= gain
-            yield block
+            for antenna, oscillator in enumerate(oscillators):
+                block = oscillator.mix(heard[antenna][:count]) if self.spin else heard[antenna][:count]
+                if deviation:
+                    noise = white_noise(key, number * len(signals) + antenna, size, deviation)
+                    block += noise.reshape(-1).view(np.complex64)[:count]
+                block *= gain
+                heard[antenna] = block
+            yield heard[0] if len(heard) == 1 else np.stack(heard, axis=1)
 
 
 def _baseband(stream: Stream, wf: Waveform) -> Iterator[np.ndarray]:

@@ -9,6 +9,7 @@ import functools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,11 +23,22 @@ Paths = Callable[[int], tuple[np.ndarray, np.ndarray]]  # a packet's delays in s
 _FRACTIONS = 256  # of a sample, between which the resampler's pulses are blended
 
 
-class Tape:
-    """Blocks of samples as a ``Signal``, with silence around them. What lies before the last start is forgotten."""
+class Mover(NamedTuple):
+    """A path whose delay changes steadily."""
 
-    def __init__(self, blocks: Iterable[np.ndarray], dtype: type) -> None:
-        self.blocks, self.dtype = iter(blocks), dtype
+    delay: float  # in samples, at the start
+    rate: float  # its growth in a sample
+    gain: float
+
+
+class Tape:
+    """Blocks of samples as a ``Signal``, with silence around them.
+
+    What lies more than ``memory`` samples before the last start is forgotten.
+    """
+
+    def __init__(self, blocks: Iterable[np.ndarray], dtype: type, memory: int = 0) -> None:
+        self.blocks, self.dtype, self.memory = iter(blocks), dtype, memory
         self.held: deque[tuple[int, np.ndarray]] = deque()  # each block with its first sample
         self.end = 0  # of what has been read
         self.ended = False
@@ -38,7 +50,7 @@ class Tape:
             if block is not None:
                 self.held.append((self.end, block))
                 self.end += len(block)
-        while self.held and self.held[0][0] + len(self.held[0][1]) <= start:
+        while self.held and self.held[0][0] + len(self.held[0][1]) <= start - self.memory:
             self.held.popleft()
         out: np.ndarray = np.zeros(count, self.dtype)
         for first, block in self.held:
@@ -115,5 +127,28 @@ def resampled(wf: Waveform, source: Signal, ratio: float, delay: float) -> Signa
         parts = samples.astype(np.complex64, copy=False).view(np.float32)
         resample(parts, 1 + fraction, 1 / ratio, pulses, out.view(np.float32))
         return out[:count]
+
+    return signal
+
+
+def moving(wf: Waveform, source: Signal, movers: tuple[Mover, ...], delay: float) -> Signal:
+    """The sum of paths that stretch the signal and turn its carrier, all a further ``delay`` samples late."""
+    paths = [
+        resampled(wf, source, 1 / (1 - mover.rate), mover.delay + delay * (1 - mover.rate))
+        for mover in movers
+    ]
+
+    def signal(start: int, count: int) -> np.ndarray:
+        summed, times = np.zeros(count, np.complex64), np.arange(start, start + count) - delay
+        for mover, path in zip(movers, paths, strict=True):
+            delays = mover.delay + mover.rate * (times if mover.rate else times[:1])
+            if times[0] > 0 and not min(0, mover.delay) <= delays[0] <= max(wf.cp_size, mover.delay):
+                raise ValueError(
+                    f"a target leaves the prefix's window within {times[0] / wf.sample_rate:.3g} s; "
+                    "start it farther from that end, slow it, or send less"
+                )
+            angles = (2 * np.pi * (wf.carrier / wf.sample_rate * delays % 1)).astype(np.float32)
+            summed += path(start, count) * (mover.gain * (np.cos(angles) - 1j * np.sin(angles)))
+        return summed
 
     return signal
