@@ -17,6 +17,7 @@ from .ranging import range_
 from .reproduce import reproduce
 from .results import merge, plot
 from .rx import rx
+from .sense import sense
 from .tx import tx
 
 app = typer.Typer(
@@ -30,7 +31,7 @@ app = typer.Typer(
 app.add_typer(sweeps.app, name="sweep", rich_help_panel="Simulation")
 for _command in (info, profile, reproduce, plot, merge, bench, compile_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
-for _command in (tx, channel, rx, range_):
+for _command in (tx, channel, rx, range_, sense):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
 
 

@@ -79,7 +79,7 @@ def range_(
 
     check_outputs(None, plot)
     returned = source.open(echo)
-    reference = _open_reference(sent, echo, source, radio.tx_channel)
+    reference = open_reference(sent, echo, source, radio.tx_channel)
     with Progress("Ranging", shown=not json) as progress:
         found, ranges, profile = csc_im.range_recordings(
             reference,
@@ -117,7 +117,7 @@ def range_(
         say(f"Drew {plot}.")
 
 
-def _open_reference(sent: Path, echo: Path, source: InputOptions, channel: int | None) -> "Recording":
+def open_reference(sent: Path, echo: Path, source: InputOptions, channel: int | None) -> "Recording":
     """TX. If it is another channel of the echo's own file, the input options apply to it too."""
     if not same_file(sent, echo):
         return csc_im.open_recording(sent, channel=channel)

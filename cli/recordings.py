@@ -51,6 +51,13 @@ class InputOptions:
     def open(self, path: Path) -> "Recording":
         return csc_im.open_recording(path, **self._arguments())
 
+    def channels(self, path: Path, without: int | None = None) -> list["Recording"]:
+        """All of a file's channels but one, unless one is chosen."""
+        from csc_im.iq.channels import open_channels
+
+        channels = open_channels(path, **self._arguments())
+        return [each for number, each in enumerate(channels) if number != without or len(channels) == 1]
+
     def stream(self, path: Path) -> "Stream":
         """A file or a pipe."""
         from csc_im.iq.streams import open_stream

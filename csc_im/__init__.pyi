@@ -11,6 +11,7 @@ from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
 from .paper.report import reproduce as reproduce
 from .plots.results import plot_results as plot_results
+from .plots.sensing import plot_sensing as plot_sensing
 from .plots.signals import (
     plot_autocorrelation as plot_autocorrelation,
     plot_range_profile as plot_range_profile,
@@ -20,6 +21,7 @@ from .radar.bounds import range_bound as range_bound
 from .radar.echoes import radar_echo as radar_echo
 from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as estimate_range
 from .radar.motion.estimation import MotionEstimate as MotionEstimate, sense as sense
+from .radar.motion.positions import Position as Position, locate as locate
 from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
 from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
 from .radar.scenes import Target as Target
@@ -28,6 +30,12 @@ from .radio.range_result import Ranging as Ranging
 from .radio.ranging import range_recordings as range_recordings
 from .radio.receiver import Packet as Packet, Receiver as Receiver
 from .radio.reception import Reception as Reception, receive as receive
+from .radio.sensing.bistatic import sense_packets as sense_packets
+from .radio.sensing.detections import Detection as Detection
+from .radio.sensing.monostatic import sense_recordings as sense_recordings
+from .radio.sensing.running import Sensing as Sensing
+from .radio.sensing.tables import load_detections as load_detections, save_detections as save_detections
+from .radio.sensing.traced_link import sense_scene as sense_scene
 from .radio.transmitter import transmit as transmit
 from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark

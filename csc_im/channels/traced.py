@@ -48,7 +48,7 @@ def choose_link(path: FilePath, links: list[Link], wanted: str | None) -> Link:
     return link
 
 
-def _describe(phases: Phases) -> str:
+def _describe(phases: Phases, at_carrier: bool = False) -> str:
     if phases.all_zero:
         return (
             "every phase is 0, as the tracer writes without enablePhaseOutput. So -2π·fc·delay is added at the "
@@ -56,12 +56,18 @@ def _describe(phases: Phases) -> str:
         )
     words = f"the phases are taken as {_TAKEN_AS[phases.convention]}"
     if phases.carrier is not None:
-        words += f" at {engineering(phases.carrier, 'Hz', 4)}, whatever the waveform's carrier"
+        use = "and moved to the waveform's carrier" if at_carrier else "whatever the waveform's carrier"
+        words += f" at {engineering(phases.carrier, 'Hz', 4)}, {use}"
     return words
 
 
-def phase_convention(path: FilePath, links: list[Link], link: Link, asked: str | None) -> str:
-    """The convention that was asked for, or else the one that the file's numbers show, with a notice."""
+def phase_convention(
+    path: FilePath, links: list[Link], link: Link, asked: str | None, at_carrier: bool = False
+) -> str:
+    """The convention that was asked for, or else the one that the file's numbers show, with a notice.
+
+    That says if the caller will move them to be ``at_carrier``, the waveform's.
+    """
     name, told = Path(path).name, tell_phases(links)
     if asked is not None:
         if told is not None and told.convention != asked:
@@ -82,7 +88,7 @@ def phase_convention(path: FilePath, links: list[Link], link: Link, asked: str |
             ", ".join(CONVENTIONS),
         )
         return by_keys
-    log.warning("%s: %s. Give ray_phase to override that.", name, _describe(told))
+    log.warning("%s: %s. Give ray_phase to override that.", name, _describe(told, at_carrier))
     return told.convention
 
 

@@ -39,6 +39,11 @@ class _Line:
     array: Array
     place: int = 0
 
+    @property
+    def channels(self) -> int:
+        sizes = _long_axes(self.array)
+        return min(sizes) if len(sizes) > 1 else 1
+
     def __len__(self) -> int:
         return 0 if 0 in self.array.shape else max(self.array.shape)
 

@@ -96,7 +96,7 @@ def range_recordings(
         symbols=math.inf if symbols is None else checks.integer("symbols", symbols, 1, 2**53),
         delay=checks.number("delay", delay, -longest, longest),
         zero=ZEROS[checks.choice("zero", zero, ZEROS)],
-        simulated=_is_simulated(echo),
+        simulated=is_simulated(echo),
         metres=speed * wf.duration / 2,
         speed_error=speed_error,
     )
@@ -106,13 +106,13 @@ def range_recordings(
 
     reporter = Reporter(wf, request, Notices())
     reporter.carriers(sent, echo, tune)
-    sent, echo = prepared(sent, wf, reporter.notices), _heard(echo, wf, tune, reporter.notices)
+    sent, echo = prepared(sent, wf, reporter.notices), prepared_echo(echo, wf, tune, reporter.notices)
     radio = None
     if calibration is not None:
-        loopback = _heard(open_recording(calibration), wf, tune, reporter.notices)
+        loopback = prepared_echo(open_recording(calibration), wf, tune, reporter.notices)
         radio = calibrate(wf, sent, loopback, known_delay, reporter.notices)
         reporter.calibration(radio, loopback.name)
-    return _range(sent, echo, radio, reporter, _in_seconds(progress, len(echo) / wf.sample_rate))
+    return _range(sent, echo, radio, reporter, in_seconds(progress, len(echo) / wf.sample_rate))
 
 
 def _range(
@@ -135,13 +135,13 @@ def _range(
     return result, ranges * request.metres / period_range(wf), profile
 
 
-def _heard(recording: Recording, wf: Waveform, tune: float, notices: Notices) -> Recording:
-    if not _is_simulated(recording):
+def prepared_echo(recording: Recording, wf: Waveform, tune: float, notices: Notices) -> Recording:
+    if not is_simulated(recording):
         report_clipping(recording, notices)
     return prepared(recording, wf, notices, tune)
 
 
-def _in_seconds(progress: Callable[[float, float, str], None] | None, seconds: float) -> Progress:
+def in_seconds(progress: Callable[[float, float, str], None] | None, seconds: float) -> Progress:
     if progress is None:
         return unwatched
     return lambda step, share: progress(share * seconds, seconds, step)
@@ -154,6 +154,6 @@ def _speed(wf: Waveform, wave_speed: float | None) -> tuple[float, float]:
     return (SPEED_OF_SOUND, _SOUND_ERROR) if is_sound(wf) else (SPEED_OF_LIGHT, 0.0)
 
 
-def _is_simulated(echo: Recording) -> bool:
+def is_simulated(echo: Recording) -> bool:
     """Whether ``impair`` wrote the echo, so that no radio's filter is to be expected in it."""
     return echo._sigmf.get("global", {}).get("core:description") == IMPAIRED

@@ -55,6 +55,7 @@ class Packet:
     ebn0_db: float
     frequency_offset: float
     clock_offset_ppm: float
+    _swapped: bool = field(default=False, repr=False, compare=False)  # whether I and Q were
 
 
 class Receiver:
@@ -180,4 +181,5 @@ class Receiver:
             ebn0_db=snr_db + ebn0_over_snr_db(wf),
             frequency_offset=frequency_offset,
             clock_offset_ppm=1e6 * clock_offset,
+            _swapped=bool(tuning.swapped),
         )

@@ -20,6 +20,8 @@ from ..radio.impairments import impair
 from ..radio.parts import warm_up
 from ..radio.ranging import range_recordings
 from ..radio.reception import receive
+from ..radio.sensing.monostatic import sense_recordings
+from ..radio.sensing.pictures import maps_of
 from ..radio.transmitter import transmit
 from ..sweeps.ber import sweep_ber
 from ..sweeps.motion import sweep_motion
@@ -66,6 +68,7 @@ def _recordings(wf: Waveform) -> None:
         warm_up(wf)
         impair(sent, echo, snr_db=20, targets=[Target(wf.max_range / 2)])
         range_recordings(sent, echo)
+        maps_of(sense_recordings(sent, echo, window=16, targets=1))
 
 
 def _not_a_notice(record: logging.LogRecord) -> bool:

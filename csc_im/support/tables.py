@@ -93,15 +93,18 @@ def read_table(path: FilePath, expected: Sequence[str]) -> Table | None:
 
 
 def find_table(
-    path: FilePath, text: str, is_heading: Callable[[str], bool], max_rows: int | None = None
+    path: FilePath, text: str, is_heading: Callable[[str], bool], max_rows: int | None = None, least: int = 2
 ) -> Table | None:
-    """Like ``read_table``, for any test of a heading. What follows ``max_rows`` rows is not looked at."""
+    """Like ``read_table``, for any test of a heading and ``least`` of them.
+
+    What follows ``max_rows`` rows is not looked at.
+    """
     lines = lines_of(text)
     for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN), 1):
         splits = {delimiter: _split(line, delimiter) for delimiter in _DELIMITERS}
         matches = {delimiter: len(set(filter(is_heading, cells))) for delimiter, cells in splits.items()}
         delimiter = max(matches, key=matches.__getitem__)
-        if matches[delimiter] >= 2:
+        if matches[delimiter] >= least:
             table = Table(path, delimiter, number, [cell.strip(" \t") for cell in splits[delimiter]], [])
             _check_headings(table)
             table.rows.extend(itertools.islice(_rows(table, lines), max_rows))

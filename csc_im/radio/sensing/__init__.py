@@ -1,0 +1,1 @@
+"""Range, velocity and angle from recordings and traced scenes, burst by burst."""
