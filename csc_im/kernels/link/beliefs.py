@@ -15,12 +15,13 @@ from ..runtime.lanes import LANES, larger, load, store
 from ..runtime.memory import aligned
 from ..runtime.tiles import load_tile, store_tile
 from .erasures import Equations, new_equations, solve_erasures
-from .mapper import Codebook, new_count
-from .parity import EDGES, HASHES, Code, add_hashes, find_syndrome, hash_bits, hash_byte
+from .mapper import INDICES, LIMB_BITS, Codebook, new_count, rank_combination
+from .parity import EDGES, HASHES, Code, add_hashes, find_syndrome, hash_byte
 from .word_lists import LIST_LENGTH, Lists, listed_bits
 
 _MOST_ROUNDS = 40
-_PATIENCE = 4  # rounds without fewer unmet checks, after which the beliefs have settled
+_PATIENCE = 6  # rounds without fewer unmet checks, after which the beliefs have settled
+_SURE = (1e-3, 1e-7)  # doubts below which a symbol skips its turn, with no check of its own unmet and with one
 _FLOOR = 1e-4  # of a check's message, whose mean is 1: single precision leaves nothing below it
 
 
@@ -37,6 +38,7 @@ class Beliefs(NamedTuple):
     syndrome: np.ndarray  # of the choices
     word: np.ndarray
     rank: np.ndarray
+    nibbles: np.ndarray  # (limbs, 16, 16) the hashes of each value of each of a rank's nibbles
     equations: Equations
 
 
@@ -56,6 +58,7 @@ def new_beliefs(book: Codebook, code: Code) -> Beliefs:
         syndrome=aligned(len(code.starts) - 1, np.uint8),
         word=aligned((2, book.active), np.int64),
         rank=new_count(book),
+        nibbles=aligned((book.table.shape[2], 16, 16), np.int64),
         equations=new_equations(code),
     )
 
@@ -132,20 +135,51 @@ def _weigh_words(code: Code, lists: Lists, symbol: int, beliefs: Beliefs) -> Non
 
 
 @step
-def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> None:
+def _hash_list(book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: Beliefs, symbol: int) -> None:
+    """``hash_bits`` of each listed word, without spelling out its bits: its rank goes through a table a nibble."""
+    tables, rank, indices = beliefs.nibbles, beliefs.rank, beliefs.word[INDICES]
+    for place in range(book.index_bits):
+        limb, bit = divmod(place, LIMB_BITS)
+        table, half = tables[limb, bit >> 2], 1 << (bit & 3)
+        for value in range(half):
+            table[half + value] = table[value] ^ columns[book.index_bits - 1 - place]
+    for number in range(len(codes)):
+        hashes = 0
+        for chirp in range(book.active):
+            indices[chirp], phase = codes[number, chirp] >> book.phase_bits, codes[number, chirp]
+            phase &= len(book.points) - 1
+            last = book.index_bits + (chirp + 1) * book.phase_bits - 1
+            for place in range(book.phase_bits):
+                hashes ^= columns[last - place] * (((phase ^ (phase >> 1)) >> place) & 1)
+        rank_combination(book, indices, rank)
+        for limb in range(len(rank)):
+            for nibble in range((min(LIMB_BITS, book.index_bits - limb * LIMB_BITS) + 3) >> 2):
+                hashes ^= tables[limb, nibble, (rank[limb] >> (4 * nibble)) & 15]
+        beliefs.hashes[symbol, number] = hashes
+
+
+@step
+def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs) -> None:
     """Hash the listed words, and send the checks what the channel alone says."""
     for check in range(len(beliefs.syndrome)):
         beliefs.syndrome[check] = 0
     for place in range(EDGES):
         for at in range(0, HASHES, LANES):
             store(beliefs.incoming[place], at, 1.0)
-    for symbol in range(len(bits)):
+    for symbol in range(len(code.checks)):
         beliefs.choices[symbol] = beliefs.hashes[symbol, 0] = 0
-        for number in range(lists.counts[symbol]):
-            listed_bits(book, lists.codes[symbol, number], beliefs.word, beliefs.rank, bits[symbol])
-            beliefs.hashes[symbol, number] = hash_bits(code.columns[symbol], bits[symbol])
+        _hash_list(book, code.columns[symbol], lists.codes[symbol, : lists.counts[symbol]], beliefs, symbol)
         add_hashes(code, symbol, beliefs.hashes[symbol, 0], beliefs.syndrome)
         _weigh_words(code, lists, symbol, beliefs)
+
+
+@inline
+def _is_settled(code: Code, symbol: int, beliefs: Beliefs) -> bool:
+    """Whether another turn would tell a symbol and its checks nothing."""
+    unmet = 0
+    for place in range(EDGES):
+        unmet += beliefs.syndrome[code.checks[symbol, place]] != 0
+    return unmet < len(_SURE) and beliefs.doubts[symbol] < _SURE[unmet]
 
 
 @step
@@ -159,14 +193,15 @@ def _unmet(beliefs: Beliefs) -> int:
 @step
 def decode(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> bool:
     """Fill a block's ``bits`` (n, p) from its symbols' lists. Returns whether they meet every check."""
-    _start(book, code, lists, beliefs, bits)
+    _start(book, code, lists, beliefs)
     fewest, waited = _unmet(beliefs), 0
     for _ in range(_MOST_ROUNDS):
         if fewest == 0 or waited == _PATIENCE:
             break
         for symbol in range(len(bits)):
-            _hear_checks(code, symbol, beliefs)
-            _weigh_words(code, lists, symbol, beliefs)
+            if not _is_settled(code, symbol, beliefs):
+                _hear_checks(code, symbol, beliefs)
+                _weigh_words(code, lists, symbol, beliefs)
         unmet = _unmet(beliefs)
         fewest, waited = min(fewest, unmet), 0 if unmet < fewest else waited + 1
     for symbol in range(len(bits)):

@@ -12,7 +12,7 @@ from ..runtime.memory import aligned
 from .parity import EDGES, Code, hash_byte
 
 _MOST_UNKNOWN = 2048  # bits; the work grows with their cube
-_SPARE = 8  # equations beyond the unknowns, or a wrong solution would be too likely to be worth the work
+_SPARE = 4  # equations beyond the unknowns, or a wrong solution would be too likely to be worth the work
 
 
 class Equations(NamedTuple):

@@ -100,20 +100,27 @@ def map_word(
         phases[chirp] = phase
 
 
-@step
-def demap_word(
-    book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray, count: np.ndarray
-) -> None:
-    """The inverse of ``map_word``. The rank of a combination that is never sent loses its top bit."""
+@inline
+def rank_combination(book: Codebook, indices: np.ndarray, count: np.ndarray) -> None:
+    """Leave the rank of some ascending legal indices in ``count``."""
     for limb in range(len(count)):
         count[limb] = 0
     for chirp in range(book.active):
         room = (_top(book, indices[0], chirp) if chirp else book.shifts - 1) - indices[chirp]
         _add(count, book.table[book.active - chirp, room], 1)
+    _complement(book, count)
+
+
+@step
+def demap_word(
+    book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray, count: np.ndarray
+) -> None:
+    """The inverse of ``map_word``. The rank of a combination that is never sent loses its top bit."""
+    rank_combination(book, indices, count)
+    for chirp in range(book.active):
         label, end = phases[chirp] ^ (phases[chirp] >> 1), book.index_bits + (chirp + 1) * book.phase_bits
         for place in range(book.phase_bits):
             bits[end - 1 - place] = (label >> place) & 1
-    _complement(book, count)
     for limb in range(len(count)):
         stop = book.index_bits - limb * LIMB_BITS
         for place in range(min(LIMB_BITS, stop)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..runtime.jit import allocating, cached, optional, step
+from ..runtime.jit import allocating, cached, inline, optional, step
 from ..runtime.lanes import LANES, lane_numbers, larger, load, reinterpret, repeat, total, where
 from ..runtime.memory import aligned
 from ..runtime.rows import entry, strongest
@@ -23,9 +23,10 @@ from .ml import Workspace, pair_value, word_merit
 
 LIST_LENGTH = 768
 _STEPS = 2  # of cost in a nat
-_DEPTH = 10 * _STEPS  # beyond the greedy word's cost; a word further out is sent about once in 3000 symbols
+_DEPTH = 10 * _STEPS  # beyond the greedy word's cost. Deeper lists take longer, and save few packets.
 _DEAREST = 40 * _STEPS  # for the greedy word. If it would cost more, the noise is taken to be stronger.
 _COSTS = _DEAREST + _DEPTH + 1
+_WEIGHTS = np.exp(-np.arange(_COSTS) / _STEPS)
 _MOST_PHASES = 8  # of one index
 _MOST_VISITS = 16 * LIST_LENGTH  # so that a crowd of illegal combinations cannot hold the search up
 _LOUDEST = 50.0  # nats by which a word may beat the greedy one, within single precision
@@ -142,8 +143,9 @@ def _expect_words(book: Codebook, limit: int, weak_mass: float, lister: Lister) 
     )  # of the choices for each chirp that are sent
     mass = weak_mass
     for cost in range(limit + 1):
-        words[cost] = share * (histogram[cost] - (histogram[cost - 1] if cost else 0))
-        mass += words[cost] / share * math.exp(-cost / _STEPS)
+        pairs = histogram[cost] - (histogram[cost - 1] if cost else 0)
+        words[cost] = share * pairs
+        mass += pairs * _WEIGHTS[cost]
     for _ in range(1, book.active):
         for cost in range(limit + 1):
             sums[cost], words[cost] = words[cost], 0.0
@@ -154,7 +156,7 @@ def _expect_words(book: Codebook, limit: int, weak_mass: float, lister: Lister) 
     return (share * mass) ** book.active
 
 
-@step
+@inline
 def _add_word(
     book: Codebook,
     outputs: np.ndarray,
@@ -250,7 +252,7 @@ def list_words(
         expected += lister.words[0, cost]
         if cost > least and expected > LIST_LENGTH:
             break
-        limit, listed_mass = cost, listed_mass + lister.words[0, cost] * math.exp(-cost / _STEPS)
+        limit, listed_mass = cost, listed_mass + lister.words[0, cost] * _WEIGHTS[cost]
     if _enumerate(book, outputs, leak, beta, pairs, limit, lister, lists, symbol):
         outside -= listed_mass
     lists.outside[symbol] = max(outside * math.exp(beta * shortfall), math.exp(-_DEAREST / _STEPS))
