@@ -20,8 +20,15 @@ from .parity import EDGES, HASHES, Code, add_hashes, find_syndrome, hash_byte
 from .word_lists import LIST_LENGTH, Lists, listed_bits
 
 _MOST_ROUNDS = 40
-_PATIENCE = 6  # rounds without fewer unmet checks, after which the beliefs have settled
-_SURE = (1e-3, 1e-7)  # doubts below which a symbol skips its turn, with no check of its own unmet and with one
+_SHORT = (
+    64  # symbols. In fewer, a belief soon comes back as evidence for itself, so messages move cautiously:
+)
+_DAMPING = 0.5  # each keeps this share of the last
+_PATIENCE = 4  # rounds without fewer unmet checks, after which the beliefs have settled
+_SURE = (
+    1e-3,
+    1e-7,
+)  # doubts below which a symbol skips its turn, with no check of its own unmet and with one
 _FLOOR = 1e-4  # of a check's message, whose mean is 1: single precision leaves nothing below it
 
 
@@ -102,7 +109,7 @@ def _hear_checks(code: Code, symbol: int, beliefs: Beliefs) -> None:
 
 
 @step
-def _weigh_words(code: Code, lists: Lists, symbol: int, beliefs: Beliefs) -> None:
+def _weigh_words(code: Code, lists: Lists, symbol: int, kept: float, beliefs: Beliefs) -> None:
     """Choose a symbol's word by the incoming messages, and tell each check what the other three imply."""
     incoming, outgoing, outside = beliefs.incoming, beliefs.outgoing, lists.outside[symbol]
     for place in range(EDGES):
@@ -128,9 +135,9 @@ def _weigh_words(code: Code, lists: Lists, symbol: int, beliefs: Beliefs) -> Non
     for place in range(EDGES):
         message, spectrum = outgoing[place], beliefs.spectra[symbol * EDGES + place]
         walsh_hadamard(message, beliefs.rows)
-        scale = 1 / (message[0] + outside)
+        scale = (1 - kept) / (message[0] + outside)
         for at in range(0, HASHES, LANES):
-            store(spectrum, at, load(message, at) * scale)
+            store(spectrum, at, load(message, at) * scale + load(spectrum, at) * kept)
         spectrum[0] = 1.0
 
 
@@ -170,7 +177,7 @@ def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs) -> None:
         beliefs.choices[symbol] = beliefs.hashes[symbol, 0] = 0
         _hash_list(book, code.columns[symbol], lists.codes[symbol, : lists.counts[symbol]], beliefs, symbol)
         add_hashes(code, symbol, beliefs.hashes[symbol, 0], beliefs.syndrome)
-        _weigh_words(code, lists, symbol, beliefs)
+        _weigh_words(code, lists, symbol, 0.0, beliefs)
 
 
 @inline
@@ -191,19 +198,27 @@ def _unmet(beliefs: Beliefs) -> int:
 
 
 @step
+def _propagate(code: Code, lists: Lists, kept: float, patience: int, beliefs: Beliefs) -> None:
+    fewest, waited = _unmet(beliefs), 0
+    for _ in range(_MOST_ROUNDS):
+        if fewest == 0 or waited == patience:
+            break
+        for symbol in range(len(code.checks)):
+            if not _is_settled(code, symbol, beliefs):
+                _hear_checks(code, symbol, beliefs)
+                _weigh_words(code, lists, symbol, kept, beliefs)
+        unmet = _unmet(beliefs)
+        fewest, waited = min(fewest, unmet), 0 if unmet < fewest else waited + 1
+
+
+@step
 def decode(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> bool:
     """Fill a block's ``bits`` (n, p) from its symbols' lists. Returns whether they meet every check."""
     _start(book, code, lists, beliefs)
-    fewest, waited = _unmet(beliefs), 0
-    for _ in range(_MOST_ROUNDS):
-        if fewest == 0 or waited == _PATIENCE:
-            break
-        for symbol in range(len(bits)):
-            if not _is_settled(code, symbol, beliefs):
-                _hear_checks(code, symbol, beliefs)
-                _weigh_words(code, lists, symbol, beliefs)
-        unmet = _unmet(beliefs)
-        fewest, waited = min(fewest, unmet), 0 if unmet < fewest else waited + 1
+    if len(bits) < _SHORT:
+        _propagate(code, lists, _DAMPING, _MOST_ROUNDS, beliefs)
+    else:
+        _propagate(code, lists, 0.0, _PATIENCE, beliefs)
     for symbol in range(len(bits)):
         if lists.counts[symbol]:
             listed_bits(
