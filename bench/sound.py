@@ -1,6 +1,6 @@
 """The audio preset through measured rooms, beside ggwave; then through codecs, and under speech or music.
 
-    python bench/sound.py ROOM.wav ... [--over SPEECH_OR_MUSIC ...] [--trials N] [--snr DB]
+    python bench/sound.py ROOM.wav ... [--over SPEECH_OR_MUSIC ...] [--trials N] [--snr DB] [--only ROW]
 
 A room is an impulse response. The SNR is over the whole 24 kHz. Sound cards are 100 ppm apart, one way or the other.
 It needs ``pip install ggwave`` for the comparison, and ffmpeg for the codecs.
@@ -85,6 +85,7 @@ def main() -> None:
     parser.add_argument("--over", nargs="*", type=Path, default=[])
     parser.add_argument("--trials", type=int, default=10)
     parser.add_argument("--snr", type=float, default=0)
+    parser.add_argument("--only", default="", help="the rows whose names end so")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
     ggwave.disableLog()
@@ -92,6 +93,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         ours = partial(with_csc_im, Path(scratch))
         rows: dict[str, tuple[Callable, Spoiler | None]] = {"csc-im": (ours, None)}
+        rows["csc-im --code"] = partial(ours, code=True), None
         rows |= {f"ggwave, {name}": (partial(with_ggwave, mode), None) for name, mode in GGWAVE_MODES.items()}
         rows |= {
             f"csc-im, {name}": (ours, partial(coded, Path(scratch), codec)) for name, codec in CODECS.items()
@@ -103,6 +105,8 @@ def main() -> None:
             f"Files that arrived of {options.trials}, in", " and ".join(path.stem for path in options.rooms)
         )
         for name, (send, spoil) in rows.items():
+            if not name.endswith(options.only):
+                continue
             airs = [partial(through, room, snr_db=options.snr, spoil=spoil) for room in rooms]
             results = np.array([[send(air) for _ in range(options.trials)] for air in airs])
             counts = "".join(f"{count:4.0f}" for count in results[..., 0].sum(1))
