@@ -12,7 +12,7 @@ from scipy import fft
 
 import csc_im
 
-WF, SYMBOLS, INTERVAL, SNR_DB = csc_im.Waveform(), 64, 2e-4, 0
+WF, SYMBOLS, INTERVAL = csc_im.Waveform(), 64, 2e-4
 ROUNDS = 5
 LIGHT = csc_im.SPEED_OF_LIGHT
 # Every chirp's spectrum, so that a symbol is the sum of two rows.
@@ -23,7 +23,7 @@ CHIRPS = (
 ).astype(np.complex64)
 
 
-def numpy_trial(rng: np.random.Generator) -> tuple[float, float]:
+def numpy_trial(rng: np.random.Generator, snr_db: float) -> tuple[float, float]:
     """The errors in range and velocity."""
     place, velocity = rng.uniform(0.5, 6.5), rng.uniform(-5, 5)
     indices = (
@@ -38,7 +38,7 @@ def numpy_trial(rng: np.random.Generator) -> tuple[float, float]:
     for symbol in range(1, SYMBOLS):
         np.multiply(response[symbol - 1], step, out=response[symbol])
     heard = rng.standard_normal((SYMBOLS, 2 * WF.shifts), np.float32).view(np.complex64)
-    heard *= np.float32(np.sqrt(csc_im.noise_variance(WF, snr_db=SNR_DB) / 2))
+    heard *= np.float32(np.sqrt(csc_im.noise_variance(WF, snr_db=snr_db) / 2))
     heard += sent * response
     heard *= sent.conj()
     size = fft.next_fast_len(2 * WF.shifts)
@@ -49,22 +49,22 @@ def numpy_trial(rng: np.random.Generator) -> tuple[float, float]:
     return delay / size * WF.duration * LIGHT / 2 - place, found - velocity
 
 
-def compare() -> None:
+def compare(snr_db: float) -> None:
     scene, rng = csc_im.Target((0.5, 6.5), velocity=(-5, 5)), np.random.default_rng(0)
     theirs, ours, errors = [], [], []
     for _ in range(ROUNDS):
         began = time.perf_counter()
-        errors += [numpy_trial(rng) for _ in range(100)]
+        errors += [numpy_trial(rng, snr_db) for _ in range(100)]
         theirs.append((time.perf_counter() - began) / 100)
         began = time.perf_counter()
-        (point,) = csc_im.sweep_motion(WF, snr_db=SNR_DB, scene=scene, trials=512, threads=1)
+        (point,) = csc_im.sweep_motion(WF, snr_db=snr_db, scene=scene, trials=512, threads=1)
         ours.append((time.perf_counter() - began) / point.trials)
     floor = np.sqrt(np.mean(np.square(errors), axis=0))
     print(f"NumPy:  {min(theirs) * 1e3:.2f} ms a trial; RMSE {floor[0]:.2e} m, {floor[1]:.2e} m/s")
     print(
         f"csc-im: {min(ours) * 1e3:.2f} ms a trial; RMSE {point.range_rmse_m:.2e} m, {point.velocity_rmse_m_s:.2e} m/s"
     )
-    print(f"ratio:  {min(theirs) / min(ours):.2f}")
+    print(f"ratio:  {min(theirs) / min(ours):.2f} at {snr_db:g} dB")
 
 
 def cost(symbols: int, antennas: int) -> tuple[float, float]:
@@ -100,5 +100,6 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    compare()
+    compare(0)
+    compare(-30)
     scale()

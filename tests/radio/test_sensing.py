@@ -154,6 +154,12 @@ def test_gaps_and_damaged_packets_are_left_out():
     assert any("1 of the 8 packets" in notice.message for notice in found.notices)
 
 
+def test_the_phase_noise_around_a_strong_path_does_not_use_up_the_count():
+    """At 40 dB, it makes many peaks that are higher than this mover."""
+    heard = noisy(other_oscillators(echo_of(*ROOM, (25.0, 0.2, 1e-3)), linewidth=20), -40)
+    assert_only(csc_im.sense_packets(heard, WF, **BURST), (25.0, 0.2), scale=2, cells=0.3, rate=5e-3)
+
+
 def test_a_still_room_has_no_movers_whatever_the_oscillators_do():
     found = csc_im.sense_packets(noisy(other_oscillators(echo_of(*ROOM), linewidth=20), -40), WF, **BURST)
     assert found.detections == []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..radar.delay_scan import Grid, cell, scan
-from ..runtime.jit import allocating, step
+from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import LANES, conj, fma, load, store
 from ..runtime.memory import aligned
 from ..runtime.rows import clear, padded
@@ -42,6 +42,17 @@ class Aliases(NamedTuple):
 def new_aliases(layout: Layout) -> Aliases:
     row = aligned((2, padded(layout.window.shifts)), np.float64)
     return Aliases(aligned(AXES, np.float64), aligned(AXES, np.float64), row)
+
+
+@inline
+def _half_walk(layout: Layout, fold: float) -> float:
+    return fold * (layout.times[-1] - layout.times[0]) / 2
+
+
+@inline
+def would_smear(layout: Layout, fold: float) -> bool:
+    """Whether the band is so wide that no alias can be a sharp peak."""
+    return _half_walk(layout, fold) > 2 * _LOBE * layout.cells[DELAY]
 
 
 @step
@@ -114,7 +125,7 @@ def unfold(
     margin: float,
 ) -> float:
     """Move a peak to the alias whose walk fits best, if that explains a ``margin`` more. Returns its energy."""
-    best, walk = peak.energy, fold * (layout.times[-1] - layout.times[0]) / 2
+    best, walk = peak.energy, _half_walk(layout, fold)
     steps = int(walk / layout.cells[DELAY] / _STEP) + 2 if peak.smeared else 0
     unit = lone.products.mutual[0, 0, PLAIN, PLAIN, 0].real  # the energy of a target of gain 1
     copy_place(peak.place, aliases.best)

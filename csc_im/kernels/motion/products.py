@@ -11,7 +11,7 @@ import numpy as np
 
 from ..radar.delay_scan import complex_total
 from ..runtime.jit import allocating, inline, optional, step
-from ..runtime.lanes import LANES, conj, fma, lane_numbers, load, repeat, store, where
+from ..runtime.lanes import LANES, conj, fma, lane_numbers, load, repeat, store, total, where
 from ..runtime.memory import aligned
 from ..runtime.rows import clear, padded
 from .bursts import CURVED, PLAIN, SHAPES, SPREAD, TIMED, Burst, Layout, has_beams, output_count, trace
@@ -60,9 +60,22 @@ def _weighted(
 
 
 @step
+def _plain(weights: np.ndarray, first: int) -> tuple[complex, complex, complex]:
+    """The same for a row of unit size with itself."""
+    plain = once = twice = repeat(0.0)
+    k = lane_numbers(np.float64) + first
+    for at in range(0, len(weights), LANES):
+        weight = load(weights, at)
+        plain, once, twice = plain + weight, fma(weight, k, once), fma(weight * k, k, twice)
+        k += LANES
+    return complex(total(plain)), complex(total(once)), complex(total(twice))
+
+
+@step
 def _add_mutual(first: int, weights: np.ndarray, rows: np.ndarray, count: int, products: Products) -> None:
     """Add the products of all pairs of shapes. Those that are multiples of one row share its sums."""
     sources, factors = products.sources, products.factors
+    are_tones = sources[SPREAD] == PLAIN  # as they are unless they are a beam's, or sums
     for i in range(count):
         for j in range(i + 1):
             block = products.mutual[i, j]
@@ -70,7 +83,10 @@ def _add_mutual(first: int, weights: np.ndarray, rows: np.ndarray, count: int, p
                 for right in range(SHAPES):
                     if sources[left] != left or sources[right] != right:
                         continue
-                    moments = _weighted(weights, rows[i, left], rows[j, right], first)
+                    if are_tones and i == j:
+                        moments = _plain(weights, first)
+                    else:
+                        moments = _weighted(weights, rows[i, left], rows[j, right], first)
                     for s in range(SHAPES):
                         for t in range(SHAPES):
                             if sources[s] == left and sources[t] == right:
@@ -153,11 +169,12 @@ def _start_afresh(count: int, products: Products) -> None:
 def measure(layout: Layout, burst: Burst, places: np.ndarray, heard: bool, products: Products) -> None:
     """Fill in the products of targets at these places. A bound needs none with what was ``heard``."""
     count, first = len(places), layout.window.first
+    needs_shapes = heard or count > 1 or layout.clutter or has_beams(layout)
     _start_afresh(count, products)
     for output in range(output_count(layout)):
         for group in range(len(layout.edges) - 1):
             for symbol in layout.order[layout.edges[group] : layout.edges[group + 1]]:
-                for i in range(count):
+                for i in range(count if needs_shapes else 0):
                     trace(layout, places[i], output, symbol, products.shapes[i])
                 _relate_shapes(layout, output, symbol, products)
                 _add_mutual(first, burst.weights[symbol], products.shapes, count, products)

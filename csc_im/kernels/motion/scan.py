@@ -2,6 +2,8 @@
 
 A keystone transform over the symbols, and one over the antennas, leave a row of subcarriers for each speed and
 angle. The delay scan then finds each row's peak. The antennas behind a swept beam are filled in from its output.
+
+Most rows need no scan. A row's energy bounds its peak, and a peak also shows in the rows on both sides of it.
 """
 
 import math
@@ -9,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..radar.delay_scan import Grid, cell, new_grid, scan
+from ..radar.delay_scan import Grid, cell, energy, new_grid, scan
 from ..runtime.dft import Plan
 from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import LANES, load, store
@@ -19,6 +21,7 @@ from .bursts import CURVE, DELAY, LEAST, RECEIVED, SINE, SPEED, WEIGHT, Burst, L
 from .keystone import Axis, keystone
 
 _SAME_PEAK = 3.0  # grid points of delay, within which the peaks of neighbouring rows are one
+_TELLING = 0.2  # of the peak sought: a row with less is not its neighbour, which has 0.4 of it but for noise
 
 
 class Field(NamedTuple):
@@ -30,11 +33,13 @@ class Field(NamedTuple):
     shares: (
         np.ndarray
     )  # (speeds, sines) a unit target's energy there over Σ|w|²; infinite where there is none
+    quiet: np.ndarray  # at each delay of the grid, σ² over the noise there; or empty if that is 1 for all
 
 
 class Scanner(NamedTuple):
     peaks: np.ndarray  # (speeds, sines) the energy that a target at each row's peak would explain
     delays: np.ndarray  # and that peak's place, in grid points
+    bounds: np.ndarray  # (speeds,) on the peaks
     by_speed: np.ndarray  # (speeds, antennas, 2, width)
     by_sine: np.ndarray  # (sines, 1, 2, width), at one speed
     factors: np.ndarray  # of the symbols
@@ -53,6 +58,7 @@ def new_scanner(layout: Layout, field: Field) -> Scanner:
     return Scanner(
         peaks=aligned((speeds, sines), np.float64),
         delays=aligned((speeds, sines), np.float64),
+        bounds=aligned(speeds, np.float64),
         by_speed=aligned((speeds, antennas, 2, width), np.float32),
         by_sine=aligned((sines, 1, 2, width), np.float32),
         factors=aligned(len(layout.times), np.complex128),
@@ -112,17 +118,65 @@ def gather_sines(layout: Layout, field: Field, scanner: Scanner, speed: int) -> 
 
 
 @step
-def scan_burst(layout: Layout, field: Field, burst: Burst, scanner: Scanner) -> None:
-    """Fill in each row's peak."""
-    unit = gather_speeds(layout, field, burst, scanner)
-    for speed in range(len(field.speeds.values)):
-        gather_sines(layout, field, scanner, speed)
+def _scan_speed(layout: Layout, field: Field, scanner: Scanner, speed: int, unit: float) -> float:
+    """Fill in the peaks at one speed, and return the highest."""
+    gather_sines(layout, field, scanner, speed)
+    envelope, highest = scanner.grid.envelope, 0.0
+    for sine in range(len(field.sines.values)):
+        norm = scan(layout.window, scanner.by_sine[sine, 0], scanner.grid)
+        for at in range(0, len(field.quiet), LANES):
+            store(envelope, at, load(envelope, at) * load(field.quiet, at))
+        scanner.delays[speed, sine], height = envelope_peak(envelope, 0, layout.window.points)
+        scanner.peaks[speed, sine] = height * norm**2 / field.shares[speed, sine] * unit
+        highest = max(highest, scanner.peaks[speed, sine])
+    return highest
+
+
+@step
+def _bound_peaks(layout: Layout, field: Field, scanner: Scanner, unit: float) -> int:
+    """Bound each speed's peaks by Cauchy and Schwarz, and set them to 0. Returns the speed with most room."""
+    likeliest, terms = 0, layout.window.shifts * len(layout.antennas)
+    for speed in range(len(scanner.bounds)):
+        summed, share = 0.0, np.inf
+        for antenna in range(len(layout.antennas)):
+            summed += energy(scanner.by_speed[speed, antenna])
         for sine in range(len(field.sines.values)):
-            norm = scan(layout.window, scanner.by_sine[sine, 0], scanner.grid)
-            scanner.delays[speed, sine], height = envelope_peak(
-                scanner.grid.envelope, 0, layout.window.points
-            )
-            scanner.peaks[speed, sine] = height * norm**2 / field.shares[speed, sine] * unit
+            scanner.peaks[speed, sine], share = 0.0, min(share, field.shares[speed, sine])
+        scanner.bounds[speed] = summed * terms / share * unit
+        if scanner.bounds[speed] > scanner.bounds[likeliest]:
+            likeliest = speed
+    return likeliest
+
+
+@step
+def _is_beside_a_peak(scanner: Scanner, speed: int, level: float) -> bool:
+    for other in (speed - 1, speed + 1):
+        for sine in range(scanner.peaks.shape[1]):
+            if scanner.peaks[other, sine] > level:
+                return True
+    return False
+
+
+@step
+def scan_burst(layout: Layout, field: Field, burst: Burst, scanner: Scanner, needed: float) -> None:
+    """Fill in the peak of each row that matters to the highest, if that has the energy ``needed``."""
+    unit = gather_speeds(layout, field, burst, scanner)
+    likeliest = _bound_peaks(layout, field, scanner, unit)
+    sought = max(needed, _scan_speed(layout, field, scanner, likeliest, unit))
+    for is_odd in range(2):  # the speeds are odd in number, so each odd one has two neighbours
+        for speed in range(is_odd, len(scanner.bounds), 2):
+            if speed == likeliest or scanner.bounds[speed] < _TELLING * sought:
+                continue
+            if not is_odd or _is_beside_a_peak(scanner, speed, _TELLING * sought):
+                sought = max(sought, _scan_speed(layout, field, scanner, speed, unit))
+
+
+@inline
+def quiet_at(layout: Layout, field: Field, place: np.ndarray) -> float:
+    if not len(field.quiet):
+        return 1.0
+    point = int(place[DELAY] / cell(layout.window) + 0.5)
+    return np.float64(field.quiet[min(max(point, 0), layout.window.points - 1)])
 
 
 @step

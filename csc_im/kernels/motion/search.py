@@ -7,7 +7,7 @@ import numpy as np
 
 from ..runtime.jit import allocating, inline, step
 from ..runtime.memory import aligned
-from .aliases import SMEAR, Aliases, Peak, is_smeared, new_aliases, unfold
+from .aliases import SMEAR, Aliases, Peak, is_smeared, new_aliases, unfold, would_smear
 from .bursts import (
     AXES,
     FREEDOM,
@@ -20,7 +20,7 @@ from .bursts import (
     remove_still,
 )
 from .fit import UNKNOWNS, Fit, copy_place, linearise, new_fit, noise_left, refine, weakest
-from .scan import Field, Scanner, new_scanner, next_summit, scan_burst
+from .scan import Field, Scanner, new_scanner, next_summit, quiet_at, scan_burst
 
 SPARE = 2  # targets beyond a known number, in case an early one was the sum of others' sidelobes
 _GRID_LOSS = 0.78  # the least share of a peak's energy that the grid shows, for each of speed and angle
@@ -66,11 +66,27 @@ def _polish_summits(layout: Layout, field: Field, burst: Burst, bench: Bench, ne
         height = next_summit(layout, field, bench.scanner, height, bench.lone.places[0])
         if height <= loss * max(best, needed):
             break
-        energy = refine(layout, burst, bench.lone, 1, 0.0)
+        energy = refine(layout, burst, bench.lone, 1, 0.0) * quiet_at(layout, field, bench.lone.places[0])
         if energy > best:
             best = energy
             copy_place(bench.lone.places[0], bench.best)
     return best
+
+
+@step
+def _unfolded(
+    layout: Layout, field: Field, search: Search, burst: Burst, bench: Bench, energy: float, threshold: float
+) -> float:
+    """Move the best peak to its alias if that fits better, and return its energy."""
+    smeared = is_smeared(layout, field, bench.scanner, bench.best, max(threshold, SMEAR * energy))
+    if not smeared and SMEAR * energy > threshold and would_smear(layout, search.fold):
+        return energy
+    quiet = quiet_at(layout, field, bench.best)
+    peak = Peak(bench.best, energy / quiet, smeared)
+    margin = search.level * noise_left(burst, peak.energy, 1) / quiet
+    return quiet * unfold(
+        layout, burst, bench.lone, bench.scanner.grid, bench.aliases, peak, search.fold, margin
+    )
 
 
 @inline
@@ -101,15 +117,10 @@ def _add_in_turn(
         _add_fitted(layout, burst, fit, count, -1.0)
         received = burst.totals[RECEIVED]
         burst.totals[RECEIVED] -= explained
-        scan_burst(layout, field, burst, bench.scanner)
+        scan_burst(layout, field, burst, bench.scanner, needed)
         energy = _polish_summits(layout, field, burst, bench, needed)
         if search.fold and energy > max(threshold, needed):
-            margin = search.level * noise_left(burst, energy, count + 1)
-            smeared = is_smeared(layout, field, bench.scanner, bench.best, max(threshold, SMEAR * energy))
-            peak = Peak(bench.best, energy, smeared)
-            energy = unfold(
-                layout, burst, bench.lone, bench.scanner.grid, bench.aliases, peak, search.fold, margin
-            )
+            energy = _unfolded(layout, field, search, burst, bench, energy, threshold)
         burst.totals[RECEIVED] = received
         _add_fitted(layout, burst, fit, count, 1.0)
         if energy <= needed:

@@ -42,7 +42,7 @@ class Sender(NamedTuple):
     """Working space for one symbol."""
 
     sent: np.ndarray  # planar w_k
-    heard: np.ndarray  # planar b_k
+    response: np.ndarray  # planar H_k
     noise: np.ndarray  # planar, of unit variance
     shapes: np.ndarray
     random_words: np.ndarray
@@ -56,7 +56,7 @@ def _new_sender(book: Codebook) -> Sender:
     width = padded(book.shifts)
     return Sender(
         sent=aligned((2, width), np.float64),
-        heard=aligned((2, width), np.float64),
+        response=aligned((2, width), np.float64),
         noise=aligned((2, width), np.float32),
         shapes=aligned((SHAPES, 2, width), np.float64),
         random_words=aligned(padded(word_bits(book) // 32 + 1), np.uint32),
@@ -90,18 +90,19 @@ def _hear(
     """Write conj(w_k) b_k for b_k = H_k w_k + η_k, and return the energy of b."""
     stream = NOISE + STREAMS * (output * len(layout.times) + symbol)
     draw_normals(trials.key, trials.first_frame + item, stream, sender.noise)
-    heard, deviation, width = sender.heard, math.sqrt(trials.variance), matched.shape[1]
-    for at in range(0, width, LANES):
-        store(heard, at, convert(load(sender.noise, at), np.float64) * deviation)
+    response, deviation, width = sender.response, math.sqrt(trials.variance), matched.shape[1]
     for i in range(trials.gains.shape[1]):
         trace(layout, trials.places[item, i], output, symbol, sender.shapes)
-        response, gain = sender.shapes[PLAIN], trials.gains[item, i]
+        shape, gain = sender.shapes[PLAIN], trials.gains[item, i]
         for at in range(0, width, LANES):
-            store(heard, at, fma(load(response, at) * gain, load(sender.sent, at), load(heard, at)))
+            store(
+                response, at, fma(load(shape, at), gain, load(response, at)) if i else load(shape, at) * gain
+            )
     energy = repeat(0.0)
     for at in range(0, width, LANES):
-        b = load(heard, at)
-        store(matched, at, conj(load(sender.sent, at)) * b)
+        w = load(sender.sent, at)
+        b = fma(w, load(response, at), convert(load(sender.noise, at), np.float64) * deviation)
+        store(matched, at, conj(w) * b)
         energy += where(lane_numbers(np.float64) < layout.window.shifts - at, power(b), 0.0)
     return total(energy)
 

@@ -44,7 +44,7 @@ def rival_speed(geometry: Geometry, request: Request, snr: float) -> float:
     return float(speeds[snr * (1 - heights) < _MARGIN].max(initial=0))
 
 
-def _of_speed(geometry: Geometry, request: Request, fastest: float) -> Iterator[Caveat]:
+def _of_fastest(geometry: Geometry, request: Request, fastest: float) -> Iterator[Caveat]:
     limit, blurring = request.limit(geometry), MOST_SHIFT * geometry.fold(geometry.wf.duration)
     if fastest > blurring:
         yield (
@@ -64,34 +64,39 @@ def _of_speed(geometry: Geometry, request: Request, fastest: float) -> Iterator[
         yield "too_fast", f"A target that is faster than max_velocity = {limit:g} m/s is left out."
 
 
-def _of_count(geometry: Geometry, request: Request, found: Findings, merged: bool) -> Iterator[Caveat]:
-    if np.isfinite(found.gains[:, -1]).any():
-        remedy = "Raise it" if geometry.clutter else "Raise it, or remove the clutter"
-        yield (
-            "crowded",
-            f"The count stopped at max_targets = {request.max_targets}; there may be more. {remedy}.",
-        )
-    apart = np.abs(found.places[:, :, None] - found.places[:, None]) / geometry.layout.cells
-    if not merged and ((apart[..., MEASURED].max(-1) < _UNRESOLVED).sum(-1) > 1).any():
-        other = "" if geometry.accelerating else ", or that accelerates, which accelerating=True fits"
-        yield (
-            "unresolved",
-            "Some targets lie within a resolution cell of each other. They may be one that a radio's filter has "
-            f"widened{other}.",
-        )
-
-
-def caveats(geometry: Geometry, request: Request, found: Findings, merged: bool = False) -> Iterator[Caveat]:
-    """Where unresolved targets will be ``merged``, they need none."""
-    with np.errstate(all="ignore"):  # an echo may have no noise
-        snr = energies(found) / found.noise[:, None]
-    speeds = np.abs(found.places[is_sure(geometry, request, snr)][:, SPEED])
-    yield from _of_speed(geometry, request, speeds.max(initial=0) * geometry.units[SPEED])
-    if request.targets is None:
-        yield from _of_count(geometry, request, found, merged)
+def of_velocities(
+    geometry: Geometry, request: Request, speeds: np.ndarray, snr: np.ndarray
+) -> Iterator[Caveat]:
+    """For targets with these speeds, in the kernels' units, and energies over σ². NaN is padding."""
+    fastest = np.abs(speeds[is_sure(geometry, request, snr)]).max(initial=0)
+    yield from _of_fastest(geometry, request, fastest * geometry.units[SPEED])
     if rival := rival_speed(geometry, request, snr[np.isfinite(snr)].min(initial=math.inf)):
         yield (
             "ambiguous",
             f"At these times of the symbols, velocities up to {rival * geometry.units[SPEED]:.3g} m/s apart fit a weak "
             "target almost equally well, so it may have the wrong one. Symbols at more even times would settle it.",
+        )
+
+
+def of_count(geometry: Geometry, request: Request, found: Findings) -> Iterator[Caveat]:
+    if request.targets is None and (np.isfinite(found.gains).sum(1) == request.max_targets).any():
+        remedy = "Raise it" if geometry.clutter else "Raise it, or remove the clutter"
+        yield (
+            "crowded",
+            f"The count stopped at max_targets = {request.max_targets}; there may be more. {remedy}.",
+        )
+
+
+def caveats(geometry: Geometry, request: Request, found: Findings) -> Iterator[Caveat]:
+    with np.errstate(all="ignore"):  # an echo may have no noise
+        snr = energies(found) / found.noise[:, None]
+    yield from of_velocities(geometry, request, found.places[..., SPEED], snr)
+    yield from of_count(geometry, request, found)
+    apart = np.abs(found.places[:, :, None] - found.places[:, None]) / geometry.layout.cells
+    if request.targets is None and ((apart[..., MEASURED].max(-1) < _UNRESOLVED).sum(-1) > 1).any():
+        other = "" if geometry.accelerating else ", or that accelerates, which accelerating=True fits"
+        yield (
+            "unresolved",
+            "Some targets lie within a resolution cell of each other. They may be one that a radio's filter has "
+            f"widened{other}.",
         )

@@ -87,7 +87,8 @@ def make_field(geometry: Geometry, limit: float) -> Field:
         )
     speeds = make_axis(layout.times, max(limit, step) / geometry.units[SPEED], _STEP * layout.cells[SPEED])
     sines = make_axis(layout.antennas, float(geometry.antennas > 1), _STEP * layout.cells[SINE])
-    return Field(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
+    shares = _shares(layout, speeds.values, sines.values)
+    return Field(speeds, sines, scan_plan(geometry.wf), shares, np.empty(0, np.float32))
 
 
 def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
@@ -165,10 +166,16 @@ def blank_findings(bursts: int, most: int) -> Findings:
 
 
 def search_bursts(
-    geometry: Geometry, request: Request, bursts: Burst, threads: int | None = None
+    geometry: Geometry,
+    request: Request,
+    bursts: Burst,
+    threads: int | None = None,
+    quiet: np.ndarray | None = None,
 ) -> Findings:
-    """The targets of some bursts, whose arrays are overwritten, in the kernels' units."""
+    """The targets of some bursts, whose arrays are overwritten, in the kernels' units. ``quiet`` is a ``Field``'s."""
     field, search = plan_search(geometry, request)
+    if quiet is not None:
+        field = field._replace(quiet=quiet)
     findings = blank_findings(len(bursts.totals), search.most)
     launch(
         sense_bursts, len(bursts.totals), geometry.layout, field, search, bursts, findings, threads=threads

@@ -1,21 +1,27 @@
 """Returns that a strong still path makes, through the phase noise of a radio or through serving as its reference."""
 
 import itertools
+import math
 
 import numpy as np
 
 from ...kernels.motion.batches import Findings
 from ...kernels.motion.bursts import DELAY, SINE, SPEED
+from ...kernels.runtime.lanes import LANES
+from ...kernels.runtime.rows import padded
 from ...radar.echoes import power
 from ...radar.motion.caveats import energies
 from ...radar.motion.geometry import Geometry
 from ...radar.motion.scenes import responses
 from ...radar.sums import ramps, ratio
+from ...waveform.symbols import spectra_to_period
 from .detections import Merged
 from .direct_path import BLIND_CELLS, WEAKEST, band_taper
 from .rows import Rows
 
 _SURE = 3.0  # standard deviations by which a delay's noise must pass the burst's, to be taken as its own
+_SPEEDS = 64  # at which a delay's noise is sampled
+_NOISY = 1.6  # times the usual: three standard deviations of the median of that many
 _SAME_SPEED = 0.3  # cells
 _HARMONIC = 10**-1.5  # of a mover's energy beside the direct path: less may be its overtone
 _LIKE = 1.6  # a ratio of two gains that counts as 1
@@ -32,10 +38,25 @@ def without(geometry: Geometry, rows: Rows, found: Findings, which: np.ndarray) 
 def _noise_at(geometry: Geometry, rows: Rows, places: np.ndarray) -> np.ndarray:
     """The energy of all rows at each place's delay and angle, whatever its speed."""
     layout = geometry.layout
-    matched = rows.matched - rows.weights * rows.still[:, None] if geometry.clutter else rows.matched
+    matched = rows.moving if geometry.clutter else rows.matched
     beams = np.exp(2j * np.pi * layout.window.carrier * np.outer(layout.antennas, places[:, SINE]))
     heard = np.einsum("ani,ai->ni", matched @ ramps(geometry.wf, -places[:, DELAY]).T, beams)
     return ratio(power(heard), geometry.antennas * rows.weights.sum(1, keepdims=True)).sum(0)
+
+
+def quiet_delays(geometry: Geometry, rows: Rows, noise: float) -> np.ndarray:
+    """At each delay of the scan, σ² over the noise there: the median over many speeds, which movers hardly raise."""
+    wf, window = geometry.wf, geometry.layout.window
+    matched = rows.moving if geometry.clutter else rows.matched
+    turns = np.linspace(-0.5, 0.5, _SPEEDS, endpoint=False) * len(rows.times)
+    by_speed = np.exp(2j * np.pi * np.outer(turns, geometry.layout.times)) @ matched
+    profiles = sum(power(spectra_to_period(wf, each, LANES * window.size)) for each in by_speed)
+    local = (
+        np.median(profiles, axis=0) / math.log(2) / rows.weights.sum()
+    )  # as if all antennas had it in phase
+    usual = max(np.median(local), noise)
+    quiet = np.where(local > _NOISY * usual, noise / np.maximum(local - usual + noise, noise), 1.0)
+    return np.resize(quiet, padded(window.points)).astype(np.float32)
 
 
 def above_local_noise(

@@ -10,7 +10,7 @@ import numpy as np
 from ...kernels.motion.batches import Findings
 from ...kernels.motion.bursts import DELAY, FREEDOM, RECEIVED, SPEED, WEIGHT, Burst
 from ...radar.echoes import power
-from ...radar.motion.caveats import caveats, energies, rival_speed
+from ...radar.motion.caveats import energies, of_count, of_velocities, rival_speed
 from ...radar.motion.geometry import Geometry
 from ...radar.motion.scenes import blank_bursts
 from ...radar.motion.searching import Request, is_unwanted, noise_level, search_bursts
@@ -19,11 +19,12 @@ from ...waveform.parameters import Waveform
 from ..echoes.notices import Notice
 from . import direct_path
 from .detections import Detection, Merged, detection, targets_of
-from .ghosts import above_local_noise, moved_off_walls, without, without_overtones
+from .ghosts import above_local_noise, moved_off_walls, quiet_delays, without, without_overtones
 from .rows import Rows, without_interference
 
 MARGIN_CELLS = 2  # by which the search reaches past each end of the prefix's window
 _LEAST_NOISE = 1e-200  # so that a silent echo has an SNR
+_FIRST_COUNT = 6  # returns
 _EMPTY = 1e-12  # of the mean weight: a subcarrier with less holds only rounding
 
 
@@ -85,13 +86,35 @@ class _Searched(NamedTuple):
     noises: np.ndarray  # σ² at each return
 
 
-def _search(setting: Setting, rows: Rows) -> _Searched:
-    """In rows that are later by the margin."""
-    geometry, request = setting.geometry(rows), setting.request
-    found = search_bursts(geometry, request, setting.packed(rows), threads=1)
+def _search_once(
+    setting: Setting, rows: Rows, most: int, quiet: np.ndarray | None = None
+) -> tuple[_Searched, int]:
+    """What a search for up to so many returns finds; and how many it fitted, those that are noise included."""
+    geometry, request = setting.geometry(rows), dataclasses.replace(setting.request, max_targets=most)
+    found = search_bursts(geometry, request, setting.packed(rows), 1, quiet)
     found.noise[0] = max(found.noise[0], _LEAST_NOISE)
     level = 0.0 if request.targets else noise_level(geometry, request.limit(geometry), request.false_alarm)
-    return _Searched(geometry, *above_local_noise(geometry, rows, found, level))
+    return _Searched(geometry, *above_local_noise(geometry, rows, found, level)), int(
+        np.isfinite(found.gains).sum()
+    )
+
+
+def _search(setting: Setting, rows: Rows) -> _Searched:
+    """In rows that are later by the margin.
+
+    Noise around a strong path could use up the whole count. A short first search shows if it would.
+    """
+    most = setting.request.max_targets
+    if setting.request.targets or most <= _FIRST_COUNT:
+        return _search_once(setting, rows, most)[0]
+    first, fitted = _search_once(setting, rows, _FIRST_COUNT)
+    if fitted < _FIRST_COUNT:
+        return first
+    kept, quiet = np.flatnonzero(np.isfinite(first.found.gains[0])), None
+    if len(kept) < fitted - 1:
+        rest = without(first.geometry, rows, first.found, kept)
+        quiet = quiet_delays(first.geometry, rest, first.found.noise[0])
+    return _search_once(setting, rows, most, quiet)[0]
 
 
 def _steadied(setting: Setting, rows: Rows) -> Rows:
@@ -146,21 +169,26 @@ def _hiding(setting: Setting, geometry: Geometry, found: Findings) -> list[Notic
     return [Notice("hidden", message)]
 
 
-def sense_rows(setting: Setting, rows: Rows, start: float) -> Outcome:
-    """The detections in one burst, with times counted from ``start``."""
-    rows = setting.delayed(_steadied(setting, rows) if setting.steadied else without_interference(rows))
-    geometry, found, noises = _search(setting, rows)
-    notices = [Notice(*each) for each in caveats(geometry, setting.request, found, merged=True)]
-    notices += _hiding(setting, geometry, found)
-    targets, ghosts = targets_of(geometry, found, noises, setting.flat)
-    if setting.steadied:
-        targets = moved_off_walls(geometry, rows, targets, setting.margin)
-        targets = without_overtones(geometry, targets, setting.margin) if setting.clutter else targets
+def _notices(setting: Setting, searched: _Searched, targets: list[Merged], ghosts: int) -> list[Notice]:
+    (geometry, found, _), request = searched, setting.request
+    speeds, snr = np.array([each.place[SPEED] for each in targets]), np.array([each.snr for each in targets])
+    caveats = [*of_velocities(geometry, request, speeds, snr), *of_count(geometry, request, found)]
     if ghosts:
         remedy = "" if setting.steadied else " --calibration would settle it."
         message = "Weak returns with the velocity of a stronger one are put down to the radio's response, and left out."
-        notices.append(Notice("ghosts", message + remedy))
-    time = float(rows.times.mean() - start)
+        caveats.append(("ghosts", message + remedy))
+    return [Notice(*each) for each in caveats] + _hiding(setting, geometry, found)
+
+
+def sense_rows(setting: Setting, rows: Rows, start: float) -> Outcome:
+    """The detections in one burst, with times counted from ``start``."""
+    rows = setting.delayed(_steadied(setting, rows) if setting.steadied else without_interference(rows))
+    geometry, found, noises = searched = _search(setting, rows)
+    targets, ghosts = targets_of(geometry, found, noises, setting.flat)
+    if setting.steadied and setting.clutter:
+        targets = moved_off_walls(geometry, rows, targets, setting.margin)
+        targets = without_overtones(geometry, targets, setting.margin)
+    notices, time = _notices(setting, searched, targets, ghosts), float(rows.times.mean() - start)
     detections = [
         detection(geometry, _doubted(setting, geometry, target, notices), time)
         for target in targets

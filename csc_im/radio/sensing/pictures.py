@@ -40,7 +40,7 @@ def maps_of(found: Sensing) -> Maps:
     setting, (_, _, geometry, rows) = found._setting, found._shown
     along_array = np.sqrt(_hann(np.arange(geometry.antennas)))[:, None, None]
     taper = _hann(rows.times)[:, None] * band_taper(setting.wf)
-    matched = rows.matched - rows.weights * rows.still[:, None] if setting.clutter else rows.matched
+    matched = rows.moving if setting.clutter else rows.matched
     bursts = setting.packed(
         rows._replace(matched=matched * taper * along_array, weights=rows.weights * taper)
     )

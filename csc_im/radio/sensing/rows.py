@@ -39,6 +39,11 @@ class Rows(NamedTuple):
         """The least-squares response (antennas, M) of what does not move."""
         return ratio(self.matched.sum(1), self.weights.sum(0))
 
+    @property
+    def moving(self) -> np.ndarray:
+        """``matched`` without that."""
+        return self.matched - self.weights * self.still[:, None]
+
     def only(self, which: np.ndarray) -> "Rows":
         return Rows(self.matched[:, which], self.weights[which], self.times[which], self.symbols[which])
 
@@ -154,7 +159,7 @@ def without_interference(rows: Rows) -> Rows:
     """Without rows that fit the rest badly, and with subcarriers under a tone weighted down."""
     if len(rows.times) < _FEWEST_TO_COMPARE:
         return rows
-    misfits = ratio(power(rows.matched - rows.weights * rows.still[:, None]).sum(0), rows.weights)
+    misfits = ratio(power(rows.moving).sum(0), rows.weights)
     misfits += _ROUNDING * ratio(power(rows.matched).sum(0), rows.weights).mean()
     by_row = misfits.sum(1)
     kept = by_row <= _OUTLIER * np.median(by_row)
