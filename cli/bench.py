@@ -3,8 +3,9 @@
 from typing import Annotated
 
 import csc_im
+from csc_im.support.units import engineering
 
-from .console import engineering, print_facts, print_json, print_table, stdout
+from .console import print_facts, print_json, print_table, stdout
 from .options import Json, WaveformOptions, command, option
 
 

@@ -16,8 +16,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from csc_im.support.units import engineering as engineering
-
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _OPTIONS = {
     name: "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-")

@@ -1,8 +1,9 @@
 """``csc-im info``."""
 
 import csc_im
+from csc_im.support.units import engineering
 
-from .console import engineering, print_facts, print_json
+from .console import print_facts, print_json
 from .options import Json, WaveformOptions, command
 
 # Properties of the waveform, with the unit that ends their JSON keys.

@@ -8,7 +8,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from .console import engineering, stderr
+from csc_im.support.units import engineering
+
+from .console import stderr
 
 _FIRST_AFTER = 0.5  # seconds; a job that is done by then shows nothing
 _EVERY = 0.1  # seconds

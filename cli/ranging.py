@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import csc_im
+from csc_im.support.units import engineering
 from csc_im.support.writing import same_file
 
 from . import parsing
-from .console import engineering, print_json, print_table, say
+from .console import print_json, print_table, say
 from .options import Json, Plot, WaveformOptions, check_outputs, command, option
 from .progress import Progress
 from .recordings import InputOptions, waveform_of

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import csc_im
+from csc_im.support.units import engineering
 
-from .console import engineering, print_facts, print_json, say
+from .console import print_facts, print_json, say
 from .options import WaveformOptions, option
 from .progress import Progress
 

@@ -8,7 +8,9 @@ import sys
 import time
 from typing import TYPE_CHECKING, Self
 
-from .console import engineering, print_facts, print_json, say, stderr
+from csc_im.support.units import engineering
+
+from .console import print_facts, print_json, say, stderr
 from .progress import Progress
 
 if TYPE_CHECKING:

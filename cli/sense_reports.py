@@ -3,7 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from .console import engineering, say
+from csc_im.support.units import engineering
+
+from .console import say
 
 if TYPE_CHECKING:
     from csc_im import Detection, Sensing

@@ -16,6 +16,7 @@ from .recording import Recording, Samples, blocks, is_real
 
 SOUND_RATE = 48_000  # samples a second that are written
 SPEED_OF_SOUND = 343.0  # m/s, in air at 20 °C
+_FASTEST_WAVE = 3e8  # m/s: light's, as people round it
 
 
 class Conversion(NamedTuple):
@@ -35,7 +36,7 @@ def speed_of(wf: Waveform, wave_speed: float | None) -> float:
     """The speed given, else that of sound or of light, in m/s."""
     if wave_speed is None:
         return SPEED_OF_SOUND if is_sound(wf) else SPEED_OF_LIGHT
-    return checks.number("wave_speed", wave_speed, 1, 3e8)
+    return checks.number("wave_speed", wave_speed, 1, _FASTEST_WAVE)
 
 
 def conversion(recording: Recording, wf: Waveform) -> Conversion:

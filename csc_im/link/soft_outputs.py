@@ -15,7 +15,7 @@ from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import samples_to_spectra
 
-MAX_SUMMED_BITS = 26  # each further bit doubles the sum's 5 ms
+MAX_SUMMED_BITS = 26  # each further bit doubles the sum's time
 _SUREST_PRIOR = 100.0  # stands for any larger one, infinity too
 _LARGEST_OUTPUT = 1e30  # that single precision can still list, with room for sums
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..iq.reading import Source, open_recording
 from ..iq.recording import Recording, waveform_for
-from ..iq.sound import is_sound
+from ..iq.sound import is_sound, speed_of
 from ..radar.echoes import MAX_TARGETS, period_range
 from ..radar.estimation import search_options
 from ..radar.profiles import correlate
 from ..support import checks
-from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
+from ..waveform.parameters import Waveform
 from .echoes.alignment import align
 from .echoes.calibration import Calibration, calibrate
 from .echoes.notices import Notices, Progress, unwatched
@@ -27,9 +27,7 @@ from .range_result import Ranging, gather_ranging
 from .range_scenes import Request, SceneReader
 from .range_verdicts import targets_of
 
-SPEED_OF_SOUND = 343.0  # in air at 20 °C
-_SOUND_ERROR = 0.01  # of that speed, for air that may be 6 °C warmer or colder
-_FASTEST_WAVE = 3e8  # m/s: light's, as people round it
+_SOUND_ERROR = 0.01  # of the speed of sound, for air that may be 6 °C warmer or colder than 20 °C
 ZEROS = ("start", "direct")
 _FASTEST_SOUND = 2e4  # m/s, in any solid
 
@@ -149,9 +147,8 @@ def in_seconds(progress: Callable[[float, float, str], None] | None, seconds: fl
 
 def _speed(wf: Waveform, wave_speed: float | None) -> tuple[float, float]:
     """The wave's speed in m/s, and its standard deviation as a share of that."""
-    if wave_speed is not None:
-        return checks.number("wave_speed", wave_speed, 1, _FASTEST_WAVE), 0.0
-    return (SPEED_OF_SOUND, _SOUND_ERROR) if is_sound(wf) else (SPEED_OF_LIGHT, 0.0)
+    is_assumed = wave_speed is None and is_sound(wf)
+    return speed_of(wf, wave_speed), _SOUND_ERROR if is_assumed else 0.0
 
 
 def is_simulated(echo: Recording) -> bool:

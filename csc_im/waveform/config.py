@@ -77,15 +77,34 @@ def chirp_argument(text: str, folder: Path = Path()) -> str | np.ndarray:
         ) from None
 
 
+def _refuse_ambiguous(key: str, number: str) -> None:
+    """1,448 may be a thousand or a decimal, and so may 1.300 where a fraction is allowed."""
+    marks = "[.,]" if key == "deviation" else ","
+    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{marks}\d{{3}}", number):
+        as_thousands, as_decimal = re.sub("[.,]", "", number), number.replace(",", ".") + "0"
+        raise ValueError(f"{key} {number} is ambiguous; write {as_thousands} or {as_decimal}")
+
+
+def _word(key: str, value: object) -> str:
+    """A value that names something."""
+    if not isinstance(value, str):
+        raise ValueError(f"{key} must be a quoted word, not {value!r}")
+    word = value.strip().lower()
+    if key == "chirp" and word.endswith(".npy"):
+        return value
+    if key == "chirp":
+        checks.choice(key, word, list(SHAPES))
+    elif key == "preset":
+        checks.choice(key, word, list(PRESETS))
+    elif key == "separation":
+        checks.choice("separation, if not a number,", word, ["max"])
+    return word
+
+
 def _value(key: str, text: str) -> Any:
     """One value, by TOML's rules once decimal commas and bare words are seen to."""
     bare = text.partition("#")[0].strip().removesuffix(";")
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", bare) or (
-        key == "deviation" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", bare)
-    ):
-        raise ValueError(
-            f"{key} {bare} is ambiguous; write {re.sub('[.,]', '', bare)} or {bare.replace(',', '.')}0"
-        )
+    _refuse_ambiguous(key, bare)
     if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", bare):
         text = bare.replace(",", ".")
     elif re.fullmatch("[A-Za-z]+", bare):
@@ -95,16 +114,7 @@ def _value(key: str, text: str) -> Any:
     except (ValueError, RecursionError):
         raise ValueError(f"{key} must be a plain number or a quoted word, not {text[:60]!r}") from None
     if key in ("chirp", "preset", "title") or (key == "separation" and isinstance(value, str)):
-        if not isinstance(value, str):
-            raise ValueError(f"{key} must be a quoted word, not {value!r}")
-        word = value.strip().lower()
-        if key == "chirp" and word.endswith(".npy"):
-            return value
-        options = {"chirp": list(SHAPES), "preset": list(PRESETS), "separation": ["max"], "title": [word]}[
-            key
-        ]
-        checks.choice(key + ", if not a number," * (key == "separation"), word, options)
-        return word
+        return _word(key, value)
     if isinstance(value, str):
         raise ValueError(f"{key} must be a number, without quotes, not {text[:60]}")
     if key in ("deviation", "sample_rate", "carrier"):

@@ -210,6 +210,13 @@ def test_leakage_before_the_window_and_clutter_beyond_it(rng, tx, rx):
     assert found.ranges == pytest.approx([-3, 97], abs=0.3)
 
 
+def test_a_plain_transmission_has_the_samples_of_format_1(tmp_path):
+    stored = Path(__file__).parents[1] / "stored" / "recording-1.sigmf-meta"
+    sent = tmp_path / "sent.sigmf-meta"
+    transmit(open_recording(stored).waveform, b"frame format 1", sent, datatype="ci8")
+    assert sent.with_suffix(".sigmf-data").read_bytes() == stored.with_suffix(".sigmf-data").read_bytes()
+
+
 def test_a_recording_of_format_1_decodes_and_a_newer_one_is_named(tx):
     stored = Path(__file__).parents[1] / "stored" / "recording-1.sigmf-meta"
     assert receive(stored).payload == b"frame format 1"
