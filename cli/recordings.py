@@ -34,7 +34,7 @@ class InputOptions:
     input_type: Annotated[
         str | None,
         option(
-            "Of raw IQ, such as ci16; by its ending, else cf32. Of stereo: iq or sound.",
+            "Of raw IQ, such as ci16; by its ending, else cf32. Of raw sound: s16. Of stereo: iq or sound.",
             "TYPE",
             panel="Input",
         ),

@@ -38,7 +38,9 @@ def rx(
     with stopped_by_termination(), Status(courier) as status:
         for delivery in courier.deliveries(status.show):
             status.clear()
-            report(delivery, as_json=json, one_line=follow, beside_data=str(out) == "-")
+            report(
+                delivery, as_json=json, one_line=follow, beside_data=str(out) == "-", of_sound=listener.sound
+            )
             all_whole = all_whole and delivery.whole
     if listener.interrupted:
         raise KeyboardInterrupt

@@ -68,7 +68,7 @@ class Status:
         count = f"{transfer.count} of {transfer.packets} packets" if transfer else "no header yet"
         parts = [count, f"SNR {packet.snr_db:.1f} dB"]
         if packet.sequence is not None and self.listener.is_live:
-            parts += [engineering(packet.frequency_offset, "Hz", 4), _ppm(packet.clock_offset_ppm)]
+            parts += [engineering(round(packet.frequency_offset, 2), "Hz", 4), _ppm(packet.clock_offset_ppm)]
         return ", ".join(parts)
 
 
@@ -99,6 +99,10 @@ def _facts(delivery: "Delivery") -> dict[str, str]:
         facts["Packets"] += f", {delivery.repaired} of them rebuilt from repair packets"
     if delivery.lost:
         facts["Packets"] += f"; lost: no. {_spans(delivery.lost)}"
+    if delivery.spare:
+        facts["Repair packets"] = (
+            f"{delivery.spare}, of at least {max(len(delivery.lost), delivery.spare + 1)} needed"
+        )
     if delivery.path:
         facts["Wrote"] = f"{_name(delivery)}, {delivery.size} bytes"
     return facts
@@ -108,7 +112,12 @@ def _name(delivery: "Delivery") -> str:
     return "standard output" if str(delivery.path) == "-" else str(delivery.path)
 
 
-def _failure(delivery: "Delivery") -> str:
+def _failure(delivery: "Delivery", of_sound: bool) -> str:
+    if not delivery.packets and of_sound:
+        return (
+            "no header could be read: play it louder or nearer, hold both devices still, "
+            "and check that they use one waveform"
+        )
     if not delivery.packets:
         return (
             "no header could be read: the noise is too strong, --active, --psk or --separation is not the "
@@ -124,7 +133,7 @@ def _failure(delivery: "Delivery") -> str:
     return "the payload is damaged, so nothing was written"
 
 
-def report(delivery: "Delivery", *, as_json: bool, one_line: bool, beside_data: bool) -> None:
+def report(delivery: "Delivery", *, as_json: bool, one_line: bool, beside_data: bool, of_sound: bool) -> None:
     """``beside_data`` says that standard output is taken by the file itself."""
     with contextlib.redirect_stdout(sys.stderr if beside_data else sys.stdout):
         if as_json and one_line:
@@ -134,4 +143,4 @@ def report(delivery: "Delivery", *, as_json: bool, one_line: bool, beside_data: 
         else:
             print_facts(_facts(delivery))
     if not delivery.whole:
-        say(_failure(delivery), "Error: ", "bold red")
+        say(_failure(delivery, of_sound), "Error: ", "bold red")

@@ -60,6 +60,8 @@ def check_type(name: str, data: bytes, assumed: SampleType) -> str | None:
     taken = assumed.name.removesuffix("_le")
     if best < min(_RANDOM, own - _LIKELIER):
         advice = f"{name} looks like {' or '.join(likely)}, not {taken}; give the input type {likely[0]}"
+        if likely[0] == "ci16":
+            advice += " for IQ, or s16 for sound"
     elif own == _IMPOSSIBLE:
         advice = f"{name} does not hold {taken} samples; if it is raw IQ, give the input type"
     else:

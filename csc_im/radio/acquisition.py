@@ -13,8 +13,11 @@ from .beacons import SIGHTED, Sighting
 from .history import History
 from .markers import MarkerSearch, Tuning, nearest_tuning, widest_offset
 from .parts import Decoded, longest_header, read_header
+from .tracking import may_sway
 
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # subcarrier spacings
+# A hand can change the frequency between a beacon and its marker, whose peak is a tenth of a spacing wide.
+_SWAYS = (-0.2, -0.1, 0.1, 0.2)
 _MOST_RIVALS = 128  # tunings of one wide search whose header is tried
 # Ranks of whole offsets by the power in their band. Only a filter that cuts the band puts the true one late.
 _LIKELY, _UNLIKELY = slice(0, 48), slice(48, None)
@@ -80,6 +83,9 @@ class Acquirer:
         near = [Tuning(expected.offset + whole, expected.swapped) for whole in _NEIGHBOURS]
         best = self._try(history, sighting, [expected], None)
         best = self._try(history, sighting, near, best)
+        if may_sway(self.wf):
+            swayed = [Tuning(expected.offset + part, expected.swapped) for part in _SWAYS]
+            best = self._try(history, sighting, swayed, best)
         if not (best and best.header):
             best = self._try(history, sighting, self._possible(history, sighting, _LIKELY), best)
         # Once a tuning has worked, noise is the likelier cause of a weak packet's failure.

@@ -2,8 +2,9 @@
 
 import contextlib
 import itertools
+import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -12,7 +13,9 @@ from ..support.writing import check_writable, replacing, same_file
 from .inbox import Inbox
 from .listening import Listener
 from .receiver import Packet
-from .transfers import Quality, Transfer
+from .transfers import CHUNK, Quality, Transfer
+
+log = logging.getLogger("csc_im")
 
 
 class Delivery(NamedTuple):
@@ -26,6 +29,7 @@ class Delivery(NamedTuple):
     lost: tuple[int, ...]
     quality: Quality
     repaired: int = 0  # packets that were rebuilt from repair packets
+    spare: int = 0  # repair packets that were too few to use
 
 
 def check_destination(out: Path) -> None:
@@ -35,6 +39,23 @@ def check_destination(out: Path) -> None:
     elif str(out) == pipes.STANDARD:
         with pipes.opened(out, writing=True):  # which refuses a terminal
             pass
+
+
+def _filled(chunks: Iterable[bytes]) -> int:
+    return sum(len(chunk) - chunk.count(0) for chunk in chunks)
+
+
+def _keep_if_fuller(partial: Path, transfer: Transfer) -> None:
+    """Move an earlier attempt's partial file aside if it holds more, since a live stream cannot be heard again."""
+    if not partial.is_file():
+        return
+    with partial.open("rb") as file:
+        earlier = _filled(iter(lambda: file.read(CHUNK), b""))
+    if earlier > _filled(transfer.chunks(transfer.size)):
+        numbered = (partial.with_name(f"{partial.name}.{number}") for number in itertools.count(1))
+        aside = next(name for name in numbered if not os.path.lexists(name))
+        partial.rename(aside)
+        log.warning("The earlier %s holds more, and is kept as %s.", partial, aside)
 
 
 class Courier:
@@ -92,6 +113,8 @@ class Courier:
         else:
             wanted = next(self.names)
             path = wanted if transfer.whole else wanted.with_name(f"{wanted.name}.partial")
+            if size and not transfer.whole:
+                _keep_if_fuller(path, transfer)
             if transfer.whole or size:
                 with replacing(path) as draft, draft.open("wb") as file:
                     file.writelines(transfer.chunks(size))
@@ -105,4 +128,5 @@ class Courier:
             transfer.lost,
             transfer.meter.quality(),
             transfer.repaired,
+            transfer.spare,
         )

@@ -43,7 +43,10 @@ class Inbox:
     def choose(self) -> Transfer | None:
         """The first file that is whole, or else the one with the most packets."""
         if self.files_seen > 1:
-            log.warning("There are %d different transmissions; only one is returned.", self.files_seen)
+            log.warning(
+                "There are %d different transmissions; only one is returned. rx --follow writes them all.",
+                self.files_seen,
+            )
         return max(self.transfers.values(), key=self._merit, default=None)
 
     def take(self, transfer: Transfer) -> None:

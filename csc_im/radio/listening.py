@@ -9,7 +9,7 @@ import numpy as np
 
 from ..iq.recording import looks_like
 from ..iq.resampling import check_rate
-from ..iq.sound import conversion
+from ..iq.sound import conversion, is_sound
 from ..iq.streams import Stream
 from ..support.ahead import Ahead
 from ..support.units import engineering
@@ -45,6 +45,7 @@ class Listener:
         self.total_seconds = None if stream.length is None else stream.length / self.rate
         self.interrupted = False
         self.has_signal = self.has_quadrature = False
+        self.has_header, self.unreadable = False, 0
         self.lag, self.told_of_lag = 0.0, False
 
     @property
@@ -56,6 +57,8 @@ class Listener:
         found = False
         for packet in self._from_pipe(progress) if self.is_live else self._from_file(progress):
             found = True
+            self.has_header = self.has_header or packet.sequence is not None
+            self.unreadable += packet.sequence is None
             yield packet
         if not found and not self.interrupted:
             raise ValueError(f"no packet found in {self.stream.name}: {self._why_nothing()}")
@@ -110,10 +113,13 @@ class Listener:
         self.lag = max(0.0, self.lag + needed - allowed)
         if self.lag > _BEHIND and not self.told_of_lag:
             self.told_of_lag = True
+            advice = "record to a file first, or lower the sample rate"
+            if self.unreadable and not self.has_header:
+                advice = "the time goes on unreadable headers, so check that the waveform is the sender's"
             log.warning(
-                "Falling behind: decoding runs at %.2g of real time. A live source will lose samples; "
-                "record to a file first, or lower the sample rate.",
+                "Falling behind: decoding runs at %.2g of real time. A live source will lose samples; %s.",
                 allowed / needed,
+                advice,
             )
 
     def _why_nothing(self) -> str:
@@ -128,8 +134,11 @@ class Listener:
             return advice
         if self.sound:
             return (
-                "it may hold only noise; play it louder or nearer, and check that both ends use one waveform"
+                "it may hold only noise; play it louder or nearer, hold both devices still, "
+                "and check that they use one waveform"
             )
+        if is_sound(self.wf) and self.stream.recording.waveform is None:
+            return "it was read as IQ; for raw sound, give the input type, such as s16, and the input rate"
         return (
             "it may hold only noise. Check the waveform, the input type and the input rate; a signal more than "
             f"{engineering(self.wf.shifts / self.wf.duration / 4, 'Hz')} off centre needs the tune argument"

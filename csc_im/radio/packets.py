@@ -59,6 +59,8 @@ def header_for(sequence: int, size: int, packet_bytes: int, payload_crc: int, co
 
 
 def check_waveform(wf: Waveform) -> None:
+    if not isinstance(wf, Waveform):
+        raise ValueError(f"wf must be a Waveform, such as preset('sdr'), not {wf!r:.40}")
     if wf.shifts < 32:
         raise ValueError(f"packets need at least 32 subcarriers to be found; raise shifts from {wf.shifts}")
 

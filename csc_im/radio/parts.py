@@ -14,7 +14,7 @@ from . import packets
 from .history import History
 from .markers import Arrival, Tuning
 from .packets import Header
-from .tracking import AGILE, STEADY, Temper, Tracker
+from .tracking import STEADY, Temper, Tracker, quicker_tempers
 
 LONGEST_WAIT = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
 _SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
@@ -82,8 +82,10 @@ def read_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
     """The history must hold the longest header. The tracker is left at the end of this one."""
     steady = _try_header(wf, history, arrival, STEADY)
     if steady.header is None and steady.tracker.is_loud:
-        agile = _try_header(wf, history, arrival, AGILE)
-        return agile if agile.header else steady
+        for temper in quicker_tempers(wf):
+            quicker = _try_header(wf, history, arrival, temper)
+            if quicker.header:
+                return quicker
     return steady
 
 
@@ -91,7 +93,7 @@ class Payload:
     """A packet whose header has been read.
 
     If the CRC fails although the noise is low, the packet is tried again: first with the code, which a loud packet
-    seldom needs, and then with an agile tracker.
+    seldom needs, and then with quicker trackers.
     """
 
     def __init__(self, wf: Waveform, header: Header, tracker: Tracker) -> None:
@@ -99,7 +101,8 @@ class Payload:
         self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol
         self.deadline = tracker.arrival.window + _SLOWEST_CLOCK * (self.end - self.start)
-        self.retries: list[Temper] = [AGILE] if tracker.is_loud and tracker.temper is STEADY else []
+        tempers = [STEADY, *quicker_tempers(wf)]
+        self.retries = tempers[tempers.index(tracker.temper) + 1 :] if tracker.is_loud else []
         hopeful = header.coded and tracker.is_loud and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
         if hopeful:
             self.retries.insert(0, tracker.temper)

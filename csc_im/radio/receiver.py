@@ -137,6 +137,8 @@ class Receiver:
         if self._finished:
             raise ValueError("this receiver's stream is finished; make a new Receiver for another")
         block = np.asarray(samples)
+        if block.shape[1:] == (1,):  # as sound libraries give one channel
+            block = block[:, 0]
         if block.ndim != 1 or block.dtype.kind not in "iufc":
             raise ValueError(
                 f"samples must be a vector of numbers, not {block.dtype.name} of shape {block.shape}"

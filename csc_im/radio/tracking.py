@@ -41,11 +41,23 @@ class Temper(NamedTuple):
 STEADY = Temper(Doubt(2e-3, 2e-5), Doubt(1e-2, 2e-4), group=16, memory=192, refresh=128)
 # Follows 10° rms of phase noise a symbol, and motion. It is noisier, and fills one lane in sixteen.
 AGILE = Temper(Doubt(2e-2, 2e-4), Doubt(0.15, 2e-3), group=1, memory=16, refresh=4)
+# For sound and a device in the hand, whose speed changes from symbol to symbol.
+SWAYING = Temper(Doubt(2e-2, 3e-2), Doubt(0.15, 0.15), group=1, memory=16, refresh=4)
 
+_LONG_SYMBOL = 5e-3  # seconds; in a shorter one, a hand's speed hardly changes
 _LOUD_EBN0 = 5.0  # 7 dB
 _FIRST_TIMING = 2.0  # samples; the channel's estimate takes up most of any error
 _FIRST_CLOCK = 1e-4  # the cheapest crystals are 100 ppm off
 _FIRST_PHASE = Doubt(3.0, 0.1)  # unknown, and turning by the error of the beacon's frequency
+
+
+def may_sway(wf: Waveform) -> bool:
+    return wf.duration > _LONG_SYMBOL
+
+
+def quicker_tempers(wf: Waveform) -> list[Temper]:
+    """What to try, in turn, on a loud packet that the steady one has failed on."""
+    return [AGILE, SWAYING] if may_sway(wf) else [AGILE]
 
 
 @functools.lru_cache(maxsize=4)

@@ -15,7 +15,7 @@ from .receiver import Packet
 from .repair import Segments, recover
 
 _IN_MEMORY = 1 << 20  # bytes of a file
-_CHUNK = 1 << 20
+CHUNK = 1 << 20  # bytes that are read at a time
 RECENT = 1000  # packets whose offsets are kept, and files whose repeats are known as such
 Key = tuple[int, int, int]  # of a file: its packets, their size, and its CRC
 
@@ -150,6 +150,11 @@ class Transfer:
         return tuple(np.flatnonzero(~self.arrived).tolist())
 
     @property
+    def spare(self) -> int:
+        """The repair packets that have arrived, but are still too few to use."""
+        return sum(map(len, self.repairs.places.values())) if self.repairs else 0
+
+    @property
     def unbroken_size(self) -> int:
         """The bytes before the first packet that is missing."""
         return self.size if self.whole else int(self.arrived.argmin()) * self.packet_bytes
@@ -157,4 +162,4 @@ class Transfer:
     def chunks(self, size: int) -> Iterator[bytes]:
         """The first ``size`` bytes, with zeros for the missing packets."""
         self.spool.seek(0)
-        return (self.spool.read(min(_CHUNK, size - start)) for start in range(0, size, _CHUNK))
+        return (self.spool.read(min(CHUNK, size - start)) for start in range(0, size, CHUNK))

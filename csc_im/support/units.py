@@ -20,6 +20,6 @@ def engineering(value: float | None, unit: str = "", digits: int = 3) -> str:
     """
     if value is None or not math.isfinite(value):
         return "-"
-    value = float(f"{value:.{digits}g}")
+    value = float(f"{value:.{digits}g}") + 0.0  # which is never -0
     scale, prefix = prefix_for(value)
     return f"{value / scale:.{max(digits, 3)}g} {prefix}{unit}".rstrip()

@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+import soundfile
 from air import SDR, heard, sent
 from typer.testing import CliRunner
 
@@ -101,6 +102,29 @@ def test_a_cut_stream_keeps_what_arrived_and_a_pipe_gets_no_gap(tmp_path):
     assert (tmp_path / "got.partial").read_bytes() == payload[:500] + bytes(500) + payload[1000:1500]
     piped = rx("--out -", data, status=1)
     assert (piped.stdout_bytes, "only the 500 bytes before" in piped.stderr) == (payload[:500], True)
+
+
+def test_a_fuller_partial_file_is_not_replaced(tmp_path):
+    payload, samples = heard(size=2000)
+    for eighths in (3, 7, 3):
+        rx("--out got", raw(samples[: len(samples) * eighths // 8]), status=1)
+    files = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    assert files == {"got.partial": payload[:500], "got.partial.1": payload[:1500]}
+
+
+def test_repair_packets_that_are_too_few_are_counted():
+    samples = sent(size=2000, repair=1.0)[1]
+    report = rx("--out got", raw(samples[len(samples) * 5 // 8 :]), status=1).stdout
+    assert "3, of at least 4 needed" in report
+
+
+def test_the_advice_for_raw_sound_works_when_followed(tmp_path):
+    csc_im.transmit(csc_im.preset("audio"), b"note", "note.wav")
+    (tmp_path / "raw").write_bytes(soundfile.read("note.wav", dtype="int16")[0].tobytes())
+    line = "rx raw --preset audio --out got "
+    for options in ("", "--input-type ci16"):
+        assert "s16" in str(CliRunner().invoke(app, (line + options).split()).stderr)
+    assert CliRunner().invoke(app, (line + "--input-type s16 --input-rate 48000").split()).exit_code == 0
 
 
 def test_follow_delivers_each_file_once_and_replaces_no_later_name(tmp_path):

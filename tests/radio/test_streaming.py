@@ -103,6 +103,24 @@ def test_sound_from_a_microphone_in_a_reverberant_room(rng):
     assert (packet.frequency_offset, packet.clock_offset_ppm) == pytest.approx((-0.9, 91), rel=0.3)
 
 
+@pytest.mark.parametrize("phase", [0, 1, 2])
+def test_sound_from_a_hand_that_sways_by_three_centimetres(rng, phase):
+    payload, samples = sent(AUDIO, size=60)
+    fine = signal.resample_poly(np.pad(samples, 5000), 16, 1)
+    times = np.arange(len(fine) // 4) / 48e3
+    left_at = times + 0.03 * np.sin(np.pi * times + phase) / 343
+    baseband = np.interp(left_at * 16 * AUDIO.sample_rate, np.arange(len(fine)), fine)
+    recorded = (baseband * np.exp(2j * np.pi * AUDIO.carrier * left_at)).real + rng.normal(
+        size=len(times)
+    ) / 2
+    assert [each.payload for each in packets_of([recorded], AUDIO, sample_rate=48e3, sound=True)] == [payload]
+
+
+def test_a_block_may_be_one_column():
+    payload, samples = sent(size=100)
+    assert [each.payload for each in packets_of([samples[:, None]])] == [payload]
+
+
 def test_a_large_file_waits_on_disk_and_unfinished_files_do_not_pile_up():
     def packet(sequence, crc):
         return Packet(bytes(50_000), sequence, 400, 50_000, crc, None, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0)
@@ -126,6 +144,7 @@ def test_a_large_file_waits_on_disk_and_unfinished_files_do_not_pile_up():
         (lambda: Receiver(AUDIO).feed(np.ones(5)), "sound=True"),
         (lambda: Receiver(AUDIO, sound=True), "sample_rate"),
         (lambda: Receiver(SDR, sample_rate=10e6), "too few"),
+        (lambda: Receiver("sdr"), "must be a Waveform"),
         (lambda: Receiver(SDR, tune=11e6), "tune must be"),
         (lambda: Reception.from_packets([]), "no packets"),
     ],
