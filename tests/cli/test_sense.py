@@ -103,6 +103,15 @@ def test_bistatic_paths_are_twice_the_ranges(folder):
     assert "unambiguous rate is ±" in result.stderr
 
 
+def test_coded_and_repair_packets_are_rebuilt_too(tmp_path):
+    sent = csc_im.transmit(WF, bytes(400), tmp_path / "tx", packet_bytes=256, code=True, repair=0.5)
+    targets = [csc_im.Target(0, 1), csc_im.Target(900, 0.05, -0.4)]
+    heard = csc_im.impair(sent, tmp_path / "heard", targets=targets, snr_db=10)
+    (found,) = csc_im.sense_packets(heard, window=4000, max_velocity=2, false_alarm=1e-5).detections
+    assert (found.distance, found.rate) == pytest.approx((1800, -0.8), rel=0.01)
+    assert found.snr_db == pytest.approx(10 - 26 + 10 * np.log10(181 * len(sent) / 320), abs=1)
+
+
 def test_the_advice_for_a_short_burst_works(folder):
     pair = folder / "tx.sigmf-meta", folder / "echo.sigmf-meta", "--clutter", "--input-channel", 0
     advice = re.search(r"(--window .*) resolves 1 m/s", run("sense", *pair, "--window", 4).stderr)

@@ -113,6 +113,24 @@ def test_lost_samples_a_tone_and_a_click_make_no_ghost():
     assert_only(csc_im.sense_recordings(SENT, echo, WF, clutter=True, **BURST), (9.0, 0.3))
 
 
+def test_unbalanced_i_and_q_make_no_targets_at_the_rate_of_the_packets():
+    echo = noisy(echo_of((0, 0, 1), (9.0, 0.3, 1e-3)), -50)
+    assert_only(
+        csc_im.sense_recordings(SENT, echo + 0.03 * echo.conj() + 0.05, WF, clutter=True, **BURST),
+        (9.0, 0.3),
+        cells=0.15,
+    )
+
+
+def test_a_gain_that_flutters_makes_no_targets_and_the_advice_works():
+    echo = noisy(echo_of((0, 0, 1), (9.0, 0.3, 0.05)), -30)
+    echo *= 1 + 0.003 * np.sin(2 * np.pi * 100 / RATE * np.arange(len(echo)))
+    for zero, notices in ((None, {"flutter"}), ("direct", set())):
+        found = csc_im.sense_recordings(SENT, echo, WF, clutter=True, zero=zero, **BURST)
+        assert_only(found, (9.0, 0.3))
+        assert kinds(found) == notices
+
+
 def test_channels_are_an_array_whose_phases_a_calibration_takes_out():
     turns = np.exp(1j * np.array([0, 1.0, -2.0, 0.5]))
     steering = np.exp(1j * np.pi * np.arange(4) * np.sin(0.5))

@@ -24,7 +24,7 @@ _SLOWEST = 0.02  # the same for a target and the clutter
 # As shares of σ²:
 _LAST_STEP = 0.05  # a step that promises less moves a third of a deviation, and is taken unchecked
 _FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-3, 8.0, 1e3
-_MOST_STEPS = 40  # which only a fit to noise or to a flaw reaches
+_MOST_STEPS, _ROUGH_STEPS = 40, 12  # which only a fit to noise or to a flaw reaches
 
 
 class Fit(NamedTuple):
@@ -196,7 +196,7 @@ def refine(layout: Layout, burst: Burst, fit: Fit, count: int, enough: float) ->
     linearise(layout, fit, count)
     for i in range(count):
         copy_place(fit.places[i], fit.old_places[i])
-    for _ in range(_MOST_STEPS):
+    for _ in range(_ROUGH_STEPS if enough else _MOST_STEPS):
         _factorise_damped(fit, count, damping)
         for a in range(size):
             fit.change[a] = fit.gradient[a]

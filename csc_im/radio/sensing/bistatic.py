@@ -28,9 +28,8 @@ def sent_bits(wf: Waveform, packet: Packet) -> np.ndarray:
     fields = packet.sequence, packet.packets, packet.packet_bytes, packet.file_crc
     sequence, count, packet_bytes, file_crc = (int(each or 0) for each in fields)
     payload = packet.payload or b""
-    return packets.packet_bits(
-        wf, packets.Header(sequence, count, len(payload), packet_bytes, file_crc), payload
-    )
+    header = packets.Header(sequence, count, len(payload), packet_bytes, file_crc, packet.file_bytes)
+    return packets.packet_bits(wf, header, payload)
 
 
 def _sent_spectra(wf: Waveform, bits: np.ndarray, numbers: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from .rows import Rows
 _SURE = 3.0  # standard deviations by which a delay's noise must pass the burst's, to be taken as its own
 _SPEEDS = 64  # at which a delay's noise is sampled
 _NOISY = 1.6  # times the usual: three standard deviations of the median of that many
+_ON_PEAK = 0.03  # cells
 _SAME_SPEED = 0.3  # cells
 _HARMONIC = 10**-1.5  # of a mover's energy beside the direct path: less may be its overtone
 _LIKE = 1.6  # a ratio of two gains that counts as 1
@@ -86,6 +87,27 @@ def above_local_noise(
     ), noises
 
 
+def _still_gains(geometry: Geometry, rows: Rows, delays: np.ndarray) -> np.ndarray:
+    """The size of what stands still at these delays."""
+    taper = band_taper(geometry.wf) * rows.weights.sum(0)
+    return np.sqrt(power(rows.still * taper @ ramps(geometry.wf, -delays).T).mean(0)) / taper.sum()
+
+
+def without_flutter(geometry: Geometry, rows: Rows, targets: list[Merged]) -> list[Merged]:
+    """Without what a changing gain makes of a still return: weaker ones at its very delay, moving both ways."""
+    if len(targets) < 2:
+        return targets
+    cell, places = geometry.layout.cells[DELAY], np.array([each.place for each in targets])
+    delays, spreads = places[:, DELAY], np.array([each.deviations[DELAY] for each in targets])
+    before, here, after = (_still_gains(geometry, rows, delays + step * cell / 2) for step in (-1, 0, 1))
+    off_peak = np.abs(ratio(after - before, 2 * here - before - after)) * cell / 4
+    is_on = (2 * here > before + after) & (off_peak < _ON_PEAK * cell + _SURE * spreads)
+    is_on &= here > _SURE * np.array([each.gain for each in targets])
+    is_on &= np.abs(places[:, SPEED]) > geometry.layout.cells[SPEED] / 2
+    opposite = (places[:, None, SPEED] * places[:, SPEED] < 0) & (np.abs(delays[:, None] - delays) < cell / 2)
+    return list(itertools.compress(targets, ~(is_on & (opposite & is_on).any(1))))
+
+
 def moved_off_walls(geometry: Geometry, rows: Rows, targets: list[Merged], zero: float) -> list[Merged]:
     """The targets, with one beside the direct path, at delay ``zero``, in place of its ghosts.
 
@@ -94,9 +116,9 @@ def moved_off_walls(geometry: Geometry, rows: Rows, targets: list[Merged], zero:
     """
     if len(targets) < 2:
         return targets
-    cells, taper = geometry.layout.cells, band_taper(geometry.wf) * rows.weights.sum(0)
+    cells = geometry.layout.cells
     places, gains = np.array([each.place for each in targets]), np.array([each.gain for each in targets])
-    walls = np.sqrt(power(rows.still * taper @ ramps(geometry.wf, -places[:, DELAY]).T).mean(0)) / taper.sum()
+    walls = _still_gains(geometry, rows, places[:, DELAY])
     is_blind = places[:, DELAY] - zero < BLIND_CELLS * cells[DELAY]
     on_wall = ~is_blind & (walls**2 > WEAKEST) & (walls > _LIKE * gains)
     together = np.abs(places[:, None, SPEED] - places[:, SPEED]) < _SAME_SPEED * cells[SPEED]

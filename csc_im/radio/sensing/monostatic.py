@@ -23,6 +23,7 @@ from ..echoes.preparation import prepared
 from ..impairments import MAX_DELAY
 from ..ranging import ZEROS, in_seconds, is_simulated, prepared_echo
 from .direct_path import first_arrival
+from .images import without_image
 from .one_burst import MARGIN_CELLS
 from .rows import Symbols
 from .running import Options, Sensing, Source, run
@@ -66,7 +67,7 @@ def _counts_from_direct(alignment: Alignment, expected: float, notices: Notices)
         notices.add(
             "oscillators",
             f"{name} is {hertz:+.5g} Hz off in frequency, which no target explains, so it has oscillators of its "
-            "own. Distances and velocities are those against the first return.",
+            "own. Velocities are those against the first return; --zero start takes it for motion.",
         )
         return True
     if hertz:
@@ -108,7 +109,7 @@ def _symbols(
         live = (energies > _LIVE * first.noise * wf.shifts) & (times > latest)
         done += len(times)
         if live.any():
-            heard = np.array([part.echo[live] for part in parts])
+            heard = np.array([without_image(wf, first.sent[live], part.echo[live]) for part in parts])
             latest = times[live][-1]
             yield Symbols(first.sent[live] * common, heard * factors, times[live])
 

@@ -19,13 +19,25 @@ from ...waveform.parameters import Waveform
 from ..echoes.notices import Notice
 from . import direct_path
 from .detections import Detection, Merged, detection, targets_of
-from .ghosts import above_local_noise, moved_off_walls, quiet_delays, without, without_overtones
+from .ghosts import (
+    above_local_noise,
+    moved_off_walls,
+    quiet_delays,
+    without,
+    without_flutter,
+    without_overtones,
+)
 from .rows import Rows, without_interference
 
 MARGIN_CELLS = 2  # by which the search reaches past each end of the prefix's window
 _LEAST_NOISE = 1e-200  # so that a silent echo has an SNR
 _FIRST_COUNT = 6  # returns
 _EMPTY = 1e-12  # of the mean weight: a subcarrier with less holds only rounding
+_FLUTTER = Notice(
+    "flutter",
+    "A still return changes in gain or phase, which looks like targets at its range that move both ways. They are "
+    "left out. If the radio's gain control or oscillators do that, --zero direct takes it out.",
+)
 
 
 @dataclass(frozen=True)
@@ -141,6 +153,10 @@ def _doubted(setting: Setting, geometry: Geometry, target: Merged, notices: list
     place, deviations = target.place.copy(), target.deviations.copy()
     place[DELAY] -= setting.margin
     deviations[SPEED] = max(deviations[SPEED], rival_speed(geometry, setting.request, target.snr))
+    shift = place[SPEED] * geometry.units[SPEED] / geometry.fold(setting.wf.duration)  # in subcarriers
+    deviations[DELAY] = math.hypot(
+        deviations[DELAY], shift * cell(setting.wf)
+    )  # a chirp takes that for a delay
     moves = abs(place[SPEED]) > geometry.layout.cells[SPEED] / 2 or setting.clutter
     if setting.steadied and moves and place[DELAY] < direct_path.BLIND_CELLS * cell(setting.wf):
         deviations[DELAY] = max(deviations[DELAY], cell(setting.wf))
@@ -188,10 +204,15 @@ def sense_rows(setting: Setting, rows: Rows, start: float) -> Outcome:
     if setting.steadied and setting.clutter:
         targets = moved_off_walls(geometry, rows, targets, setting.margin)
         targets = without_overtones(geometry, targets, setting.margin)
-    notices, time = _notices(setting, searched, targets, ghosts), float(rows.times.mean() - start)
+    steady = (
+        targets if setting.steadied or setting.request.targets else without_flutter(geometry, rows, targets)
+    )
+    notices, time = _notices(setting, searched, steady, ghosts), float(rows.times.mean() - start)
+    if len(steady) < len(targets):
+        notices.append(_FLUTTER)
     detections = [
         detection(geometry, _doubted(setting, geometry, target, notices), time)
-        for target in targets
+        for target in steady
         if not is_unwanted(geometry, setting.request, target.place[SPEED], target.snr)
     ]
     return Outcome(sorted(detections, key=lambda each: each.distance), notices, geometry, rows)

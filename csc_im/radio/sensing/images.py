@@ -1,0 +1,48 @@
+"""Taking out the mirror image that unbalanced I and Q make of a strong still return.
+
+It lies 30 to 50 dB below the leakage, and so above most movers. On data it is like noise, but every preamble has the
+same one, which would show as targets that move at the rate of the packets.
+"""
+
+import numpy as np
+
+from ...radar.echoes import power
+from ...radar.sums import ratio
+from ...waveform.parameters import Waveform
+
+_FEWEST_SYMBOLS = 32  # for data to tell the image from the return; a preamble cannot
+_ALIKE = 1e-5  # the two images are the same for a lone return at zero range, but for single precision
+_CLEAR = 100.0  # times the energy of one dimension of the rest; chance lends an image a few
+
+
+def _apart_from(sent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What no still response of the sent symbols explains."""
+    return values - sent * ratio((sent.conj() * values).sum(-2, keepdims=True), power(sent).sum(0))
+
+
+def _mirrored(wf: Waveform, spectra: np.ndarray) -> np.ndarray:
+    """conj(x_-k), and 0 for a subcarrier that has no partner."""
+    mirrored, paired = np.zeros_like(spectra), 1 - 2 * wf.subcarriers[0]
+    mirrored[:, :paired] = spectra[:, paired - 1 :: -1].conj()
+    return mirrored
+
+
+def without_image(wf: Waveform, sent: np.ndarray, heard: np.ndarray) -> np.ndarray:
+    """One antenna's b_k (symbols, M) less the receiver's image and the sender's, if there clearly are such.
+
+    Each is a mirrored spectrum times a line in k. With so few unknowns, no mover can pass for one.
+    """
+    if len(sent) < _FEWEST_SYMBOLS:
+        return heard
+    still = ratio((sent.conj() * heard).sum(0), power(sent).sum(0))
+    level = np.array([_mirrored(wf, heard), still * _mirrored(wf, sent)])
+    across = (wf.subcarriers / wf.shifts).astype(np.float32)
+    own = _apart_from(sent, level)
+    own, rest = np.concatenate([own, own * across]).reshape(4, -1), (heard - sent * still).ravel()
+    adjoint = own.conj()
+    pull = (adjoint @ rest).astype(complex)
+    shares = np.linalg.lstsq((adjoint @ own.T).astype(complex), pull, rcond=_ALIKE)[0]
+    if np.vdot(shares, pull).real <= _CLEAR * power(rest).mean():
+        return heard
+    factors = shares[:2, None] + shares[2:, None] * across
+    return heard - (level * factors[:, None].astype(heard.dtype)).sum(0)
