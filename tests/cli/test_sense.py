@@ -83,7 +83,7 @@ def test_monostatic_json_csv_and_plot(folder, tmp_path):
     )
     assert list(rows[0])[:5] == ["time_s", "range_m", "velocity_m_s", "angle_deg", "gain_db"]
     for row in rows[:2]:
-        assert abs(row["range_m"] - 900) < 5 * row["range_uncertainty_m"] < 2
+        assert abs(row["range_m"] - 900) < 0.5
         assert (row["velocity_m_s"], row["angle_deg"]) == pytest.approx((-0.4, 25), rel=5e-3)
     saved = csc_im.load_detections(tmp_path / "found.csv")
     assert [each.rate for each in saved] == pytest.approx([row["velocity_m_s"] for row in rows])

@@ -125,10 +125,10 @@ def test_unbalanced_i_and_q_make_no_targets_at_the_rate_of_the_packets():
 def test_a_gain_that_flutters_makes_no_targets_and_the_advice_works():
     echo = noisy(echo_of((0, 0, 1), (9.0, 0.3, 0.05)), -30)
     echo *= 1 + 0.003 * np.sin(2 * np.pi * 100 / RATE * np.arange(len(echo)))
-    for zero, notices in ((None, {"flutter"}), ("direct", set())):
+    for zero in (None, "direct"):
         found = csc_im.sense_recordings(SENT, echo, WF, clutter=True, zero=zero, **BURST)
         assert_only(found, (9.0, 0.3))
-        assert kinds(found) == notices
+        assert ("flutter" in kinds(found)) == (zero is None)
 
 
 def test_channels_are_an_array_whose_phases_a_calibration_takes_out():

@@ -28,14 +28,14 @@ def _mirrored(wf: Waveform, spectra: np.ndarray) -> np.ndarray:
 
 
 def without_image(wf: Waveform, sent: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """One antenna's b_k (symbols, M) less the receiver's image and the sender's, if there clearly are such.
+    """One antenna's b_k (symbols, M) less both ends' images of what stands still, if they are clear.
 
     Each is a mirrored spectrum times a line in k. With so few unknowns, no mover can pass for one.
     """
     if len(sent) < _FEWEST_SYMBOLS:
         return heard
     still = ratio((sent.conj() * heard).sum(0), power(sent).sum(0))
-    level = np.array([_mirrored(wf, heard), still * _mirrored(wf, sent)])
+    level = np.array([_mirrored(wf, still * sent), still * _mirrored(wf, sent)])
     across = (wf.subcarriers / wf.shifts).astype(np.float32)
     own = _apart_from(sent, level)
     own, rest = np.concatenate([own, own * across]).reshape(4, -1), (heard - sent * still).ravel()
