@@ -7,6 +7,7 @@ import csc_im
 
 from . import parsing
 from .channel_options import ChannelOptions
+from .hardware_options import HardwareOptions
 from .options import Json, Seed, WaveformOptions, command, option
 from .recordings import Datatype, Input, InputOptions, Level, Output, report_written, waveform_of, writing
 
@@ -16,6 +17,7 @@ def channel(
     source: InputOptions,
     wave: WaveformOptions,
     multipath: ChannelOptions,
+    hardware: HardwareOptions,
     recording: Input,
     out: Output,
     snr: Annotated[float | None, option("Add noise at this SNR.", "DB")] = None,
@@ -38,7 +40,7 @@ def channel(
     level: Level = None,
     json: Json = False,
 ) -> None:
-    """Add noise, multipath, offsets or radar targets to a recording or a pipe."""
+    """Add noise, multipath, hardware, offsets or radar targets to a recording or a pipe."""
     if snr is not None and ebn0 is not None:
         raise ValueError("give --snr or --ebn0, not both")
     opened = source.stream(recording)
@@ -61,6 +63,7 @@ def channel(
             level=level,
             wave_speed=wave_speed,
             antennas=antennas,
+            **hardware.arguments(),
             progress=progress,
         )
     report_written(written, json)

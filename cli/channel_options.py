@@ -14,13 +14,12 @@ if TYPE_CHECKING:
     from csc_im import Channel
 
 _option = functools.partial(option, panel="Multipath")
+Channels = Annotated[str, _option("awgn, fading, tdl-a to tdl-e, a tap table or Q-D output.", "NAME|FILE")]
 
 
 @dataclass
 class ChannelOptions:
-    channel: Annotated[
-        str, _option("awgn, fading, tdl-a to tdl-e, a tap table or Q-D output.", "NAME|FILE")
-    ] = "awgn"
+    channel: Channels = "awgn"
     delay_spread: Annotated[
         str | None, _option("Scales normalized delays, such as 3GPP's: 10e-9 or 10ns.", "SECONDS")
     ] = None
@@ -48,3 +47,10 @@ class ChannelOptions:
             )
         spread = None if self.delay_spread is None else parsing.seconds("--delay-spread", self.delay_spread)
         return csc_im.read_channel(self.channel, self.link, delay_spread=spread, ray_phase=self.ray_phase)
+
+
+@dataclass
+class FadingOptions(ChannelOptions):
+    """The same, for a command that is about multipath."""
+
+    channel: Channels = "fading"

@@ -20,7 +20,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _OPTIONS = {
     name: "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-")
     for name in (
-        "delay_spread", "ray_phase",
+        "delay_spread", "ray_phase", "backoff_db", "phase_noise", "adjacent_db",
         "max_velocity", "max_targets", "max_pause",
         "fft_size", "cp_size", "sample_rate", "snr_db", "ebn0_db", "false_alarm", "coarse_grid", "packet_bytes",
         "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db", "calibration_range", "wave_speed",

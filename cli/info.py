@@ -20,26 +20,30 @@ def info(wave: WaveformOptions, json: Json = False) -> None:
 
     wf = wave.one()
     facts = settings_of(wf) | {name + unit: getattr(wf, name) for name, unit in _DERIVED.items()}
-    facts["max_separation"] = csc_im.max_separation(wf.shifts, wf.active)
-    facts["combinations"] = csc_im.count_combinations(wf.shifts, wf.active, wf.separation)
+    is_full = wf.chirp == "ofdm"
+    facts["max_separation"] = 1 if is_full else csc_im.max_separation(wf.shifts, wf.active)
+    facts["combinations"] = 1 if is_full else csc_im.count_combinations(wf.shifts, wf.active, wf.separation)
+    if not wf.has_chirps:
+        facts["clear_range_m"] = None
     if json:
         print_json(facts)
         return
     chirp = facts["chirp"]
     if wf.chirp in ("linear", "sinusoidal"):
         chirp += f", D = {wf.deviation:g}"
+    clear = f"{engineering(wf.clear_range, 'm')} without spikes around a target"
     print_facts(
         {
             "Chirp": f"{chirp}, {engineering(wf.bandwidth, 'Hz')} wide",
             "Subcarriers": f"M = {wf.shifts}, {engineering(1 / wf.duration, 'Hz')} apart",
             "Symbol": f"N = {wf.fft_size} samples ({engineering(wf.duration, 's')}) after a prefix of {wf.cp_size}",
             "Radio": f"{engineering(wf.sample_rate, 'S/s', 6)} at {engineering(wf.carrier, 'Hz', 6)}",
-            "Word": f"L = {wf.active} chirps with H = {wf.psk} phases",
+            "Word": f"L = {wf.active} {'chirps' if wf.has_chirps else 'subcarriers'} with H = {wf.psk} phases",
             "Separation": f"S = {wf.separation} (S_max = {facts['max_separation']})",
             "Bits a symbol": f"{wf.bits_per_symbol} ({wf.index_bits} in the indices)",
             "Bit rate": f"{engineering(wf.bit_rate, 'bit/s')}, {wf.spectral_efficiency:.3g} bits a subcarrier",
             "Maximum range": engineering(wf.max_range, "m"),
             "Resolution": engineering(wf.range_resolution, "m"),
-            "Clear range": f"{engineering(wf.clear_range, 'm')} without spikes around a target",
+            "Clear range": clear if wf.has_chirps else "applies to chirps alone",
         }
     )

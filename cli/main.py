@@ -9,7 +9,9 @@ import csc_im
 from . import sweeps
 from .bench import bench
 from .channel import channel
+from .compare import compare
 from .compile import compile_
+from .fit_amplifier import fit_amplifier
 from .help import Command, Group
 from .info import info
 from .profile import profile
@@ -18,6 +20,7 @@ from .reproduce import reproduce
 from .results import merge, plot
 from .rx import rx
 from .sense import sense
+from .spectrum import spectrum
 from .tx import tx
 
 app = typer.Typer(
@@ -33,6 +36,8 @@ for _command in (info, profile, reproduce, plot, merge, bench, compile_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
 for _command in (tx, channel, rx, range_, sense):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
+for _command in (compare, spectrum, fit_amplifier):
+    app.command(_command.__name__.replace("_", "-"), cls=Command, rich_help_panel="Hardware")(_command)
 
 
 def _version(asked: bool) -> None:

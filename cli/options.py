@@ -47,7 +47,8 @@ class WaveformOptions:
         str | None, _wave("paper (the default), sdr for a 20 Msps radio, or audio.", "NAME")
     ] = None
     chirp: Annotated[
-        str | None, _wave("linear (default), sinusoidal, flat, or a .npy file of coefficients.", "SHAPE")
+        str | None,
+        _wave("linear (default), sinusoidal, flat, a .npy file, or the rivals ofdm-im and ofdm.", "SHAPE"),
     ] = None
     shifts: Annotated[str | None, _wave("Circular shifts and subcarriers (1448).", "M")] = None
     deviation: Annotated[float | None, _wave("The sweep, in subcarriers (1300).", "D")] = None

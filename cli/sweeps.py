@@ -11,6 +11,7 @@ import csc_im
 from . import parsing
 from .channel_options import ChannelOptions
 from .console import say
+from .hardware_options import HardwareOptions
 from .help import Command, Group
 from .live import LiveTable
 from .options import Json, Plot, RunOptions, WaveformOptions, check_outputs, command, option
@@ -46,6 +47,7 @@ def ber(
     wave: WaveformOptions,
     run: RunOptions,
     multipath: ChannelOptions,
+    hardware: HardwareOptions,
     ebn0: Annotated[str | None, option("Eb/N0 in dB (0:4:1 in AWGN, else 0:8:1).", "GRID")] = None,
     snr: Annotated[str | None, option("SNR in dB, in place of --ebn0.", "GRID")] = None,
     detector: Annotated[str, option("greedy, correlation or ml.", "NAME")] = "ml",
@@ -73,6 +75,7 @@ def ber(
         channel=multipath.read(),
         detector=parsing.words(detector),
         method=method,
+        **hardware.lists(),
         errors=None if errors is None else parsing.whole("--errors", errors),
         frames=parsing.whole("--frames", frames),
     )
@@ -114,6 +117,7 @@ def packets(
 def range_(
     wave: WaveformOptions,
     run: RunOptions,
+    hardware: HardwareOptions,
     scenario: Annotated[
         int | None, option("The paper's 1 (default) or 2, or 0 for noise alone.", "N")
     ] = None,
@@ -158,6 +162,7 @@ def range_(
         noise_known=noise_known,
         symbols=symbols,
         coarse_grid=coarse_grid,
+        **hardware.lists(),
     )
 
 

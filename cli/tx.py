@@ -7,6 +7,7 @@ import typer
 
 import csc_im
 
+from .hardware_options import Window
 from .options import Json, WaveformOptions, command, option
 from .recordings import Datatype, Level, Output, report_written, writing
 
@@ -26,6 +27,7 @@ def tx(
     repair: Annotated[
         float, option("Add this share of repair packets, such as 0.2; implies --code.", "SHARE")
     ] = 0.0,
+    window: Window = 0.0,
     repeat: Annotated[bool, option("Loop until the pipe is closed.", None, "--repeat")] = False,
     copies: Annotated[int | None, option("Send the file this many times.", "N")] = None,
     datatype: Datatype = "cf32",
@@ -44,6 +46,7 @@ def tx(
             gap=gap,
             code=code,
             repair=repair,
+            window=window,
             datatype=datatype,
             level=level,
             copies=copies,

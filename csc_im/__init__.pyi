@@ -1,6 +1,10 @@
+from .channels.amplifier_files import read_amplifier as read_amplifier
+from .channels.amplifier_fit import fit_amplifier as fit_amplifier
+from .channels.amplifiers import Amplifier as Amplifier
 from .channels.fading import fade as fade
 from .channels.multipath import Channel as Channel
 from .channels.noise import add_noise as add_noise
+from .channels.phase_noise import PhaseNoise as PhaseNoise
 from .channels.reading import read_channel as read_channel
 from .iq.reading import open_recording as open_recording
 from .iq.recording import Recording as Recording
@@ -9,6 +13,7 @@ from .link.error_bounds import union_bound as union_bound
 from .link.soft_outputs import bit_llrs as bit_llrs
 from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
+from .paper.comparison.report import compare as compare
 from .paper.report import reproduce as reproduce
 from .plots.results import plot_results as plot_results
 from .plots.sensing import plot_sensing as plot_sensing
@@ -17,6 +22,7 @@ from .plots.signals import (
     plot_range_profile as plot_range_profile,
     plot_symbol as plot_symbol,
 )
+from .plots.spectra import plot_spectrum as plot_spectrum
 from .radar.bounds import range_bound as range_bound
 from .radar.echoes import radar_echo as radar_echo
 from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as estimate_range
@@ -36,6 +42,7 @@ from .radio.sensing.monostatic import sense_recordings as sense_recordings
 from .radio.sensing.running import Sensing as Sensing
 from .radio.sensing.tables import load_detections as load_detections, save_detections as save_detections
 from .radio.sensing.traced_link import sense_scene as sense_scene
+from .radio.spectrum import Spectrum as Spectrum, measure_spectrum as measure_spectrum
 from .radio.transmitter import transmit as transmit
 from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark

@@ -164,8 +164,13 @@ def subcarrier_modes(wf: Waveform, channel: Channel) -> tuple[np.ndarray, np.nda
     return _unscaled(wf, channel, wf.subcarriers / wf.duration, shares * power_scale(wf, channel))
 
 
+def modes_at(wf: Waveform, channel: Channel, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Like ``subcarrier_modes``, at any frequencies and with every path counted in full."""
+    return _unscaled(wf, channel, frequencies, power_scale(wf, channel))
+
+
 @lru_cache(maxsize=2)
 def stream_modes(wf: Waveform, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
-    """Like ``subcarrier_modes``, on the DFT bins of a symbol with the earlier ones it needs and the next."""
+    """The same on the DFT bins of a symbol with the earlier ones it needs and the next."""
     length = (symbols_late(wf, channel) + 2) * wf.samples_per_symbol
-    return _unscaled(wf, channel, fft.fftfreq(length, 1 / wf.sample_rate), power_scale(wf, channel))
+    return modes_at(wf, channel, fft.fftfreq(length, 1 / wf.sample_rate))

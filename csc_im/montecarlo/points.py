@@ -17,10 +17,11 @@ log = logging.getLogger("csc_im")
 
 def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> str:
     """A hash of what defines a point. Nine digits of each number count, which a spreadsheet keeps."""
-    skipped = set(without)
+    kind = kind_of(sweep)
+    skipped = {*without, *(name for name, usual in kind.added.items() if settings.get(name, usual) == usual)}
     text = " ".join(
         f"{name}={settings[name] + 0.0:.9g}" if column_type is float else f"{name}={settings[name]}"
-        for name, column_type in kind_of(sweep).settings.items()
+        for name, column_type in kind.settings.items()
         if name not in skipped
     )
     return hashlib.sha256(f"{sweep} {text}".encode()).hexdigest()

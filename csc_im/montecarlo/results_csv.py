@@ -19,7 +19,7 @@ from .kinds import ColumnTypes, Name, Values, kind_of
 from .points import Point
 from .row_checks import CHECK, check_of, verify
 
-FORMAT, VERSION = "csc-im-results", 1
+FORMAT, VERSIONS = "csc-im-results", (1, 2)
 Extras = dict[str, str]  # a row's cells in columns that the user added
 log = logging.getLogger("csc_im")
 
@@ -49,10 +49,16 @@ def _cell(value: object, column_type: type | UnionType | None) -> str:
     return "" if value is None else str(value)
 
 
+def _version(point: Point) -> int:
+    """The first that can hold the point."""
+    added = kind_of(point.sweep).added
+    return 1 if all(point.settings.get(name, usual) == usual for name, usual in added.items()) else 2
+
+
 def to_row(point: Point, extras: Extras) -> dict[str, str]:
     columns = _columns(point.sweep)
     cells = {name: _cell(value, columns.get(name)) for name, value in point.as_dict().items()}
-    return {"format": f"{FORMAT}-{VERSION}"} | cells | extras | {"check": check_of(point)}
+    return {"format": f"{FORMAT}-{_version(point)}"} | cells | extras | {"check": check_of(point)}
 
 
 def _csv_text(rows: list[list[str]]) -> str:
@@ -107,13 +113,14 @@ def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bo
 
     head = read({"format": str, "sweep": str, "check": str})
     with _at_line(table, line):
-        if head["format"] != f"{FORMAT}-{VERSION}":
+        if head["format"] not in [f"{FORMAT}-{version}" for version in VERSIONS]:
             raise ValueError(f"this csc-im cannot read results in the format {head['format']!r}; upgrade it")
         kind = kind_of(head["sweep"])
-    run = read(_RUN)
-    point = Point(
-        head["sweep"], read({**kind.settings, **kind.notes}), read(kind.sums), (run.pop("seed"),), **run
-    )
+    run, columns = read(_RUN), {**kind.settings, **kind.notes}
+    implied = kind.added if head["format"] == f"{FORMAT}-1" else {}
+    stored = implied | read({name: columns[name] for name in columns if name not in implied})
+    settings = {name: stored[name] for name in columns}
+    point = Point(head["sweep"], settings, read(kind.sums), (run.pop("seed"),), **run)
     with _at_line(table, line):
         return point, verify(point, head["check"], cells)
 

@@ -45,7 +45,7 @@ def verify(point: Point, check: str, cells: dict[str, str]) -> bool:
         ours == theirs for ours, theirs in zip(check_of(point).split("-"), check.split("-"), strict=True)
     )
     if not settings_intact:
-        raise _changed([*kind.settings, "seed"], cells)
+        raise _changed([name for name in [*kind.settings, "seed"] if simplify(name) in cells], cells)
     if not counts_intact:
         raise _changed(_count_names(point), cells)
     vanished = any(point.sums[count] and not point.sums[total] for total, count in kind.counted_by.items())

@@ -12,7 +12,7 @@ from ..montecarlo.points import Point
 from ..waveform.parameters import Waveform
 
 BLER_LEVEL, OUTLIER_LEVEL = 0.01, 0.02  # the rates at which gains are read
-_Z = float(special.ndtri(1 - TAIL))
+Z = float(special.ndtri(1 - TAIL))
 _NO_EVENTS = 0.5  # stands for a count of 0, which has no logarithm
 
 
@@ -58,7 +58,7 @@ def _threshold(curve: list[Point]) -> tuple[float, float]:
 def threshold_gain(worse: list[Point], better: list[Point]) -> Estimate:
     """How many decibels sooner the second curve reaches its level."""
     (late, late_error), (early, early_error) = _threshold(worse), _threshold(better)
-    margin = _Z * math.hypot(late_error, early_error)
+    margin = Z * math.hypot(late_error, early_error)
     return Estimate(late - early, late - early - margin, late - early + margin)
 
 

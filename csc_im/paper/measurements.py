@@ -1,18 +1,16 @@
 """The runs behind the paper's figures and claims."""
 
-import logging
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..montecarlo.points import Point
 from ..sweeps.ber import sweep_ber
 from ..sweeps.pmepr import sweep_pmepr
 from ..sweeps.range import sweep_range
 from ..sweeps.separation import sweep_separation
 from ..waveform.parameters import Waveform
+from .bench import Bench, Results
 
 CHIRPS = ("linear", "sinusoidal")
 CHANNELS = ("awgn", "fading")
@@ -25,7 +23,6 @@ RMSE_PANELS = {
     "rmse-linear-four-chirps": ("linear", 4, 2),
 }
 GAIN_LEVELS = {"awgn": (2.0, 2.5, 3.0), "fading": (3.0, 4.0, 5.0, 6.0)}  # Eb/N0 around a BLER of 1e-2
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,6 @@ DEPTHS = {
         ebn0_step=0.5, errors=4000, frames=2_000_000, gain_errors=40_000, pmepr_frames=200_000,
     ),
 }  # fmt: skip
-Results = dict[str, list[Point]]
 
 
 def pair(chirp: str, active: int = 2) -> list[Waveform]:
@@ -67,33 +63,17 @@ def _grid(start: float, stop: float, step: float) -> np.ndarray:
     return np.arange(start, stop + step / 2, step)
 
 
-@dataclass
-class _Bench:
-    """Runs sweeps, keeping each figure's points in a results file of its name, which a second run resumes."""
-
-    folder: Path
-    run: dict[str, object]
-    results: Results = field(default_factory=dict)
-
-    def sweep(self, name: str, function: Callable[..., list[Point]], wf: object, **arguments: object) -> None:
-        if name not in self.results:
-            log.info("Measuring %s.", name)
-        if function is not sweep_separation:
-            arguments |= self.run
-        self.results.setdefault(name, []).extend(function(wf, out=self.folder / f"{name}.csv", **arguments))
-
-
 def _all_pairs() -> list[Waveform]:
     return [wf for chirp in CHIRPS for wf in pair(chirp)]
 
 
-def _measure_waveforms(bench: _Bench, depth: Depth) -> None:
+def _measure_waveforms(bench: Bench, depth: Depth) -> None:
     bench.sweep("max-separation", sweep_separation, Waveform(), shifts=range(4, 2101), active=[2, 3, 4])
     singles = [Waveform(chirp, active=active, separation=1) for chirp in CHIRPS for active in (1, 2, 4)]
     bench.sweep("pmepr", sweep_pmepr, singles, frames=depth.pmepr_frames)
 
 
-def _measure_accuracy(bench: _Bench, depth: Depth) -> None:
+def _measure_accuracy(bench: Bench, depth: Depth) -> None:
     curve = {
         "snr_db": _grid(-25, 45, depth.snr_step),
         "estimator": ["mf", "lmmse", "joint"],
@@ -105,7 +85,7 @@ def _measure_accuracy(bench: _Bench, depth: Depth) -> None:
     bench.sweep("accuracy", sweep_range, _all_pairs(), scene=2, **level)
 
 
-def _measure_thresholds(bench: _Bench, depth: Depth) -> None:
+def _measure_thresholds(bench: Bench, depth: Depth) -> None:
     curve = {"snr_db": np.r_[_grid(-22, -15, 1), _grid(-14, -2, 2)], "trials": depth.threshold_trials}
     for points in COARSE_GRIDS:
         bench.sweep(
@@ -117,7 +97,7 @@ def _measure_thresholds(bench: _Bench, depth: Depth) -> None:
     )
 
 
-def _measure_error_rates(bench: _Bench, depth: Depth) -> None:
+def _measure_error_rates(bench: Bench, depth: Depth) -> None:
     chirps = _all_pairs()
     for channel in CHANNELS:
         levels = _grid(-2, 4, depth.ebn0_step / 2) if channel == "awgn" else _grid(-2, 10, depth.ebn0_step)
@@ -132,7 +112,7 @@ def _measure_error_rates(bench: _Bench, depth: Depth) -> None:
 
 def measure(folder: Path, depth: Depth, **run: object) -> Results:
     """Run everything. ``run`` holds the arguments that all simulated sweeps share."""
-    bench = _Bench(folder, run)
+    bench = Bench(folder, run)
     for part in (_measure_waveforms, _measure_accuracy, _measure_thresholds, _measure_error_rates):
         part(bench, depth)
     return bench.results

@@ -108,12 +108,13 @@ def estimate_from_sums(
     weights: np.ndarray,
     energy: np.ndarray,
     variance: float,
+    threads: int | None = None,
 ) -> tuple[np.ndarray, ...]:
     """Ranges, gains, uncertainties and σ² from rows of ``matched_sums``. An unknown ``variance`` is NaN."""
     _check_energy(energy)
     results = _blank_results(search, energy, variance)
     arguments = delay_window(wf), scan_plan(wf), search, matched, weights, results
-    launch(estimate_echoes, len(matched), *arguments, grain=_GRAIN)
+    launch(estimate_echoes, len(matched), *arguments, threads=threads, grain=_GRAIN)
     return _in_metres(wf, results)
 
 
@@ -121,7 +122,7 @@ def _estimate_from_samples(
     wf: Waveform, search: Search, samples: np.ndarray, words: np.ndarray, variance: float
 ) -> tuple[np.ndarray, ...]:
     """The same from the results of ``echo_rows``, which need not have been checked for being finite."""
-    if wf.fft_size > MAX_LANE_DFT:
+    if wf.fft_size > MAX_LANE_DFT or not wf.has_chirps:
         return estimate_from_sums(
             wf, search, *echo_sums(wf, checks.numeric("echo", samples), words), variance
         )
@@ -215,7 +216,7 @@ def estimate_range(
         math.nan if snr_db is None else 0.0 if snr_db == math.inf else noise_variance(wf, snr_db=snr_db)
     )
     pieces = [slice(None)]
-    if wf.fft_size > MAX_LANE_DFT:  # SciPy's DFT then keeps copies, so it takes a few echoes at a time
+    if wf.fft_size > MAX_LANE_DFT or not wf.has_chirps:  # SciPy's DFT keeps copies, so a few go at a time
         pieces = list(batches.slices(len(words), math.prod(samples.shape[1:])))
     parts = [_estimate_from_samples(wf, search, samples[some], words[some], variance) for some in pieces]
     found = gather_estimate(wf, search, parts, batch)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channels.hardware import IDEAL, Hardware
+from ..channels.phase_track import PhaseTrack
 from ..iq.recording import Recording, blocks, check_values
 from ..iq.resampling import Converter, Oscillator, check_rate, same_rate
 from ..iq.sound import conversion
@@ -16,9 +18,10 @@ from ..iq.streams import Stream
 from ..kernels.radio.white_noise import white_noise
 from ..waveform.parameters import Waveform
 from . import levels
+from .hardware import amplified, turned, varying
 from .propagation import Mover, Paths, Signal, Tape, moving, multipath, resampled
 
-FADES, _NOISE = range(2)  # what a seed is joined with, for each kind of draw
+FADES, _NOISE, _SENDER, _RECEIVER, _MOTION = range(5)  # what a seed is joined with, for each kind of draw
 _AT_ONCE = 1 << 15  # samples, which stay in a core's cache
 _LONGEST_WAIT = 0.1  # seconds of a slow stream that are worked on at once
 _STREAM_MARGIN = 2.0  # for peaks of a stream that are higher than those of its opening
@@ -52,23 +55,45 @@ class Air:
     seed: int
     dtype: type
     movers: tuple[tuple[Mover, ...], ...] = ()  # for each antenna, in place of the paths
+    hardware: Hardware = IDEAL
+    monostatic: bool = False  # whether the receiver has the sender's oscillator
+    fading: tuple[Paths, ...] = ()  # paths that vary by the hardware's Doppler, beside the fixed ones
 
     def length(self, given: int) -> int:
         return math.ceil((given + self.delay + self.tail) * self.ratio)
 
-    def _signals(self, tape: Tape) -> list[Signal]:
-        """One for each antenna."""
+    def _signals(self, sent: Signal) -> list[Signal]:
+        """One for each antenna, between the two oscillators."""
+        noise, rate = self.hardware.phase_noise, self.wf.sample_rate
+        if noise is None:
+            return self._propagated(sent)
+        sender = PhaseTrack(noise, rate, [self.seed, _SENDER])
+        receiver = sender if self.monostatic else PhaseTrack(noise, rate, [self.seed, _RECEIVER])
+        return [turned(heard, receiver, -1) for heard in self._propagated(turned(sent, sender, 1))]
+
+    def _filtered(self, sent: Signal, paths: Paths) -> Signal:
+        return multipath(self.wf, sent, paths, self.period, self.delay, self.tail)
+
+    def _propagated(self, sent: Signal) -> list[Signal]:
         if self.movers:
-            heard = [moving(self.wf, tape, movers, self.delay) for movers in self.movers]
+            heard = [moving(self.wf, sent, movers, self.delay) for movers in self.movers]
         elif self.paths:
-            heard = [multipath(self.wf, tape, self.paths, self.period, self.delay, self.tail)]
+            heard = [self._filtered(sent, self.paths)]
+            if self.fading:
+                fading, rng = (
+                    [self._filtered(sent, path) for path in self.fading],
+                    np.random.default_rng([self.seed, _MOTION]),
+                )
+                heard = [varying(heard[0], fading, self.hardware.doppler / self.wf.sample_rate, rng)]
         else:
-            return [resampled(self.wf, tape, self.ratio, self.delay)]
+            return [resampled(self.wf, sent, self.ratio, self.delay)]
         return [resampled(self.wf, signal, self.ratio, 0.0) for signal in heard]
 
     def apply(self, samples: Iterable[np.ndarray], deviation: float, gain: complex) -> Iterator[np.ndarray]:
         """Blocks (samples,), or (samples, antennas) for an array."""
         size = max(min(_AT_ONCE, round(_LONGEST_WAIT * self.wf.sample_rate)), self.wf.fft_size, 4 * self.tail)
+        if self.hardware.amplifier:
+            samples = amplified(self.wf, samples, self.hardware.amplifier, self.hardware.backoff_db)
         tape = Tape(
             samples, self.dtype, memory=size if self.movers else 0
         )  # each mover reads at its own delay

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..channels.doppler import check_doppler
+from ..channels.hardware import AmplifierLike, Hardware, PhaseNoiseLike
 from ..channels.multipath import Channel, as_channel, power_scale, warn_of_delays
 from ..channels.noise import complex_normal
 from ..iq.reading import Source
@@ -98,6 +100,18 @@ def _paths(
     return draw, channel.delays.max()
 
 
+def _split_paths(wf: Waveform, channel: Channel) -> tuple[Paths, tuple[Paths, ...]]:
+    """A channel's fixed part, and each of its fading paths at its rms gain."""
+    delays = channel.delays[0]
+    scales = power_scale(wf, channel) * np.exp(-2j * np.pi * wf.carrier * channel.at_carrier * delays)
+
+    def part(amplitudes: np.ndarray, some: slice) -> Paths:
+        return lambda packet: (delays[some], (scales * amplitudes)[some])
+
+    fading = tuple(part(channel.scatter, slice(at, at + 1)) for at in np.flatnonzero(channel.scatter))
+    return part(channel.steady[0], slice(None)), fading
+
+
 def impair(
     recording: Source | Stream,
     out: FilePath,
@@ -117,9 +131,13 @@ def impair(
     level: float | None = None,
     wave_speed: float | None = None,
     antennas: int = 1,
+    amplifier: AmplifierLike = None,
+    backoff_db: float | None = None,
+    phase_noise: PhaseNoiseLike = None,
+    doppler: float = 0.0,
     progress: Progress | None = None,
 ) -> Recording:
-    """Write a copy of a recording or a pipe with multipath or radar targets, offsets and noise.
+    """Write a copy of a recording or a pipe with multipath or radar targets, hardware, offsets and noise.
 
     Args:
         out, progress: As for ``transmit``. The copy is at the waveform's rate, or is sound.
@@ -135,6 +153,9 @@ def impair(
             never clip. A pipe's are scaled by its first symbols, with 6 dB to spare.
         wave_speed: For targets, in m/s. That of sound in air for the audio preset's band, and else that of light.
         antennas: On a line, half a wavelength apart. Each is a channel of the copy, with noise of its own.
+        amplifier, backoff_db, phase_noise: As for ``sweep_ber``. The first symbols set the drive, and the signal
+            keeps its power. With targets, one oscillator serves both ends.
+        doppler: In Hz. Fixed paths are shifted by it, and fading ones vary steadily instead of by the packet.
     """
     seed, stream = checks.seed_value(seed), open_stream(recording)
     source = stream.recording
@@ -155,6 +176,13 @@ def impair(
     scene = _checked_targets(wf, targets, multipath, antennas, speed)
     movers = _movers(wf, scene, antennas, speed)
     paths, longest = (None, wf.cp_size / rate) if movers else _paths(wf, multipath, scene, speed, seed)
+    hardware = Hardware.checked(amplifier, backoff_db, phase_noise, doppler)
+    check_doppler(wf, hardware.doppler)
+    fading: tuple[Paths, ...] = ()
+    if hardware.doppler and multipath.scatter.any():
+        paths, fading = _split_paths(wf, multipath)
+    else:
+        shift += hardware.doppler
     air = Air(
         wf,
         paths,
@@ -166,6 +194,9 @@ def impair(
         seed=seed,
         dtype=np.complex128 if output.kind.bits == 64 else np.complex64,
         movers=movers,
+        hardware=hardware,
+        monostatic=bool(scene),
+        fading=fading,
     )
     fills_range = output.kind.number != "f" or level is not None
     strength = Strength(noise, gain, output.peak if fills_range else None, output.is_sound)

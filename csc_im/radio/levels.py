@@ -50,9 +50,11 @@ def _silence(count: int) -> Iterator[np.ndarray]:
     return (np.zeros(min(BLOCK, count - start), np.complex64) for start in range(0, count, BLOCK))
 
 
-def opening_of(blocks: Iterator[np.ndarray], wf: Waveform) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The first symbols of a stream that are not silent, and the whole stream again."""
-    wanted = min(_SYMBOLS_AHEAD * wf.samples_per_symbol, _MOST_AHEAD)
+def opening_of(
+    blocks: Iterator[np.ndarray], wf: Waveform, symbols: int = 0
+) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """The first symbols of a stream that are not silent, at least the usual number, and the whole stream again."""
+    wanted = min(max(symbols, _SYMBOLS_AHEAD) * wf.samples_per_symbol, _MOST_AHEAD)
     silent, count, held = 0, 0, []
     for block in blocks:
         if not count:

@@ -1,17 +1,25 @@
-"""Symbols that fade into each other, because the ear hears each jump between two as a click."""
+"""Symbols that fade into each other, because each jump between two is a click, and splatters into other channels."""
 
 import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..support import checks
 from ..waveform.parameters import Waveform
 
-_SHARE_OF_PREFIX = 1 / 8  # for a fade between two symbols; the rest still guards against echoes
+USUAL_WINDOW = 1 / 8  # of the prefix, for a fade between two symbols; the rest still guards against echoes
+MAX_WINDOW = 1 / 2
 
 
-def softened(wf: Waveform, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """The symbols in some blocks, and a last one in which the sound dies away.
+def checked_window(window: float) -> float:
+    return checks.number("window, a share of the prefix,", window, 0, MAX_WINDOW)
+
+
+def softened(
+    wf: Waveform, blocks: Iterable[np.ndarray], window: float = USUAL_WINDOW
+) -> Iterator[np.ndarray]:
+    """The symbols in some blocks, and a last one in which the signal dies away.
 
     Each goes on cyclically into the next one's prefix, under a raised cosine. Beside silence the fade takes the
     whole prefix. A symbol's last N samples, which the receiver reads, stay as they are.
@@ -22,7 +30,7 @@ def softened(wf: Waveform, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]
         symbols = block.reshape(-1, size)
         faded = symbols.copy()
         for symbol, out in zip(symbols, faded, strict=True):
-            length = round(prefix * _SHARE_OF_PREFIX) if before.any() and symbol.any() else prefix
+            length = round(prefix * window) if before.any() and symbol.any() else prefix
             rising = np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2
             out[:length] = rising * symbol[:length] + (1 - rising) * before[prefix : prefix + length]
             before = symbol

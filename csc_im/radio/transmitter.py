@@ -22,7 +22,7 @@ from ..waveform.symbols import bits_to_spectra, spectra_to_period, spectra_to_sa
 from . import packets, payloads
 from .payloads import CutFile
 from .repair import MAX_REPAIRED_BYTES, MAX_SHARE
-from .soft_edges import softened
+from .soft_edges import USUAL_WINDOW, checked_window, softened
 
 _AT_ONCE = 1 << 14  # samples, which stay in a core's cache
 _MOST_ANNOTATIONS = (
@@ -101,6 +101,7 @@ def transmit(
     gap: int = 0,
     code: bool = False,
     repair: float = 0.0,
+    window: float = 0.0,
     datatype: str = "cf32",
     level: float | None = None,
     copies: int | None = 1,
@@ -118,6 +119,8 @@ def transmit(
         code: Correct errors, at the cost of four bits of each symbol.
         repair: Add this share of repair packets, such as 0.2, which make up for as many lost ones. It implies
             ``code``.
+        window: Fade from symbol to symbol over this share of the prefix, up to 0.5, for a narrower spectrum. That
+            share no longer guards against echoes, and one symbol is added. Sound always fades, over 1/8 by default.
         datatype: ``cf32``, ``cf64``, ``ci16``, ``ci8`` or ``cu8``.
         level: Full scale, if not the type's own: 2047 for a bladeRF's ci16, or a share such as 0.5.
         copies: How often to send the payload. ``None`` goes on until a pipe's reader closes it.
@@ -126,6 +129,7 @@ def transmit(
     packets.check_waveform(wf)
     packet_bytes = checks.integer("packet_bytes", packet_bytes, 1, packets.MAX_PACKET_BYTES)
     gap = checks.integer("gap", gap, 0, 1 << 20)
+    window = checked_window(window)
     repair = checks.number("repair", repair, 0, MAX_SHARE)
     if code or repair:
         check_codable(wf)
@@ -145,14 +149,17 @@ def transmit(
         payloads.opened(payload) as opened,
         contextlib.closing(CutFile(opened, packet_bytes, coded, repair)) as file,
     ):
-        return _write(_Transmission(wf, file, gap), output, copies, progress)
+        return _write(_Transmission(wf, file, gap), output, copies, window, progress)
 
 
-def _write(sent: _Transmission, output: Output, copies: int | None, progress: Progress | None) -> Recording:
+def _write(
+    sent: _Transmission, output: Output, copies: int | None, window: float, progress: Progress | None
+) -> Recording:
     wf = sent.wf
     samples, length = sent.samples(output.peak, copies), copies and sent.start(copies * sent.count)
-    if output.is_sound:
-        samples, length = softened(wf, samples), length and length + wf.samples_per_symbol
+    if window or output.is_sound:
+        samples = softened(wf, samples, window or USUAL_WINDOW)
+        length = length and length + wf.samples_per_symbol
     is_periodic = (copies == 1 and not sent.file.repairs) or sent.start(
         sent.count
     ) == sent.count * sent.period

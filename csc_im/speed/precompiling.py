@@ -49,7 +49,8 @@ def _sweeps(wf: Waveform) -> None:
     for channel in ("fading", beyond_prefix):
         sweep_ber(wf, ebn0_db=0, channel=channel, frames=1)
     sweep_packets(wf, ebn0_db=0, packet_bytes=1, code=True, packets=1)
-    sweep_range(wf, snr_db=0, trials=1)
+    for amplifier in (None, "limiter"):
+        sweep_range(wf, snr_db=0, amplifier=amplifier, trials=1)
 
 
 def _motion(wf: Waveform) -> None:

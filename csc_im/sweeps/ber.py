@@ -8,20 +8,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.hardware import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
 from ..channels.multipath import (
     Channel,
     as_channel,
-    symbols_late,
     warn_of_delays,
 )
 from ..kernels.link.sweep_frames import Outcomes, simulate_link
-from ..kernels.runtime import batches
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
-from ..link import importance_setup
+from ..link import importance_setup, sample_level
 from ..link.detection import DETECTORS, despreading_plan
 from ..link.error_bounds import chirp_correlation, has_union_bound, union_bound
-from ..link.interference import bit_errors_with_interference
 from ..link.simulation import simulated_link
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
@@ -37,6 +35,7 @@ from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, ebn0_over_snr_db, noise_variance, settings_of
+from . import hardware_columns
 
 DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
 DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
@@ -47,10 +46,11 @@ log = logging.getLogger("csc_im")
 @dataclass(frozen=True)
 class LinkJob(Job):
     sweep = "ber"
-    receiver = ("detector",)
+    receiver = ("detector", *hardware_columns.COLUMNS)  # so that hardware is judged on the same frames
 
     channel: Channel
     errors: int
+    hardware: Hardware
 
     @property
     def biased(self) -> bool:
@@ -67,20 +67,18 @@ class LinkJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         variance = noise_variance(self.wf, ebn0_db=self.settings["ebn0_db"])
         errors, weights = np.empty(count, np.int64), np.ones(count)
-        if symbols_late(self.wf, self.channel):
-
-            def fill(some: slice) -> None:
-                errors[some] = bit_errors_with_interference(
-                    self.wf,
-                    self.channel,
-                    self.settings["detector"],
-                    variance,
-                    self.key,
-                    first + some.start,
-                    some.stop - some.start,
-                )
-
-            batches.on_threads(fill, count, self.wf.samples_per_symbol, threads)
+        if sample_level.needs_samples(self.wf, self.channel, self.hardware):
+            errors = sample_level.bit_errors(
+                self.wf,
+                self.channel,
+                self.hardware,
+                detector=self.settings["detector"],
+                variance=variance,
+                key=self.key,
+                first=first,
+                count=count,
+                threads=threads,
+            )
         else:
             link, tilts = simulated_link(
                 self.wf, self.channel, self.key, variance, self.settings["detector"], self.biased
@@ -122,6 +120,15 @@ def _warn_of_like_chirps(wf: Waveform) -> None:
         )
 
 
+def _union_bounds(
+    wf: Waveform, channel: Channel, hardware: Hardware, ebn0_db: list[float]
+) -> list[float | None]:
+    """Where there are any. In AWGN, OFDM-IM has the distances of ``flat``."""
+    if channel != as_channel("awgn") or hardware != IDEAL or not has_union_bound(wf):
+        return [None] * len(ebn0_db)
+    return union_bound(wf if wf.has_chirps else replace(wf, chirp="flat"), ebn0_db).tolist()
+
+
 def link_jobs(
     wf: Waveform,
     channel: Channel,
@@ -130,25 +137,34 @@ def link_jobs(
     ebn0_db: list[float],
     errors: int,
     seed: int,
+    hardware: Hardware = IDEAL,
 ) -> list[Job]:
+    codebook(wf)  # which refuses a waveform without indices
     if method == "importance":
+        if hardware != IDEAL or not wf.has_chirps:
+            raise ValueError(
+                "importance sampling cannot handle hardware, Doppler or ofdm-im; use the plain method"
+            )
         importance_setup.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
     warn_of_delays(wf, channel)
-    if "ml" in detectors:
+    if sample_level.needs_samples(wf, channel, hardware):
+        sample_level.link_setup(wf, channel, hardware)  # for its refusals and notices, before any work
+    if "ml" in detectors and wf.has_chirps:
         _warn_of_like_chirps(wf)
-    bounded = channel == as_channel("awgn") and has_union_bound(wf)
-    bounds = union_bound(wf, ebn0_db).tolist() if bounded else [None] * len(ebn0_db)
+    bounds = _union_bounds(wf, channel, hardware, ebn0_db)
     fields = settings_of(wf)
     return [
         LinkJob(
             wf,
             fields
             | {"channel_id": channel.identity, "detector": detector, "method": method, "ebn0_db": level}
+            | hardware.settings
             | {"snr_db": round(level - ebn0_over_snr_db(wf), 5) + 0.0, "channel": channel.name}
             | {"bits_per_symbol": wf.bits_per_symbol, "union_bound": bound},
             seed,
             channel,
             errors,
+            hardware,
         )
         for detector in detectors
         for level, bound in zip(ebn0_db, bounds, strict=True)
@@ -163,6 +179,10 @@ def sweep_ber(
     channel: str | Channel = "awgn",
     detector: str | Iterable[str] = "ml",
     method: str = "plain",
+    amplifier: AmplifierLike = None,
+    backoff_db: ArrayLike | None = None,
+    phase_noise: PhaseNoiseLike = None,
+    doppler: ArrayLike = 0.0,
     errors: int | None = None,
     frames: int = 1_000_000,
     seed: int = 0,
@@ -178,6 +198,11 @@ def sweep_ber(
         ebn0_db, snr_db: The levels. Give one of the two.
         channel: ``"awgn"``, ``"fading"`` or a ``Channel``, drawn anew for each frame and known to the receiver.
         method: ``"plain"`` Monte Carlo, or ``"importance"`` sampling for rates that it cannot reach.
+        amplifier: An ``Amplifier``, or what ``read_amplifier`` takes. Eb/N0 counts its output power.
+        backoff_db: Its mean output power below saturation, 6 by default. Several give a curve each.
+        phase_noise: At each end of the link: ``"60ghz"``, a ``PhaseNoise`` or a table's file.
+        doppler: The largest Doppler shift in Hz. Several give a curve each. The receiver knows the channel's
+            mean over the symbol, with the oscillators' common phase.
         errors: A point ends at this many block errors, 200 by default. Under importance sampling they are
             effective errors, (Σw)²/Σw², 400 by default, which is ±10%. With 0 it runs exactly ``frames``.
         frames: A point ends after this many symbols at the latest.
@@ -200,12 +225,14 @@ def sweep_ber(
     checks.choice("method", method, list(DEFAULT_ERRORS))
     errors = DEFAULT_ERRORS[method] if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
     frames = checks.count("frames", frames, 1, MAX_FRAMES)
-    jobs = []
+    setups = hardware_columns.each_hardware(amplifier, backoff_db, phase_noise, doppler)
+    seed, jobs = checks.seed_value(seed), []
     for each in swept_values.waveforms(wf):
         if snr_db is not None:
             ebn0_db = np.add(swept_values.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
         grid = swept_values.decibel_grid("ebn0_db", np.asarray(ebn0_db))
-        jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, checks.seed_value(seed))
+        for hardware in setups:
+            jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, seed, hardware)
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)
 
 
@@ -262,7 +289,10 @@ def channel_words(settings: Values) -> str:
 
 
 KIND = Kind(
-    settings=WAVEFORM | {"channel_id": str, "detector": str, "method": str, "ebn0_db": float},
+    settings=WAVEFORM
+    | {"channel_id": str, "detector": str, "method": str, "ebn0_db": float}
+    | hardware_columns.COLUMNS,
+    added=hardware_columns.ABSENT,
     notes={"snr_db": float, "channel": Name, "bits_per_symbol": int, "union_bound": float | None},
     sums=dict.fromkeys(["frames", "bit_errors", "block_errors"], int)
     | dict.fromkeys(["bit_sum", "bit_squares", "block_sum", "block_squares", "max_weight"], float),
@@ -272,6 +302,6 @@ KIND = Kind(
     table=_table,
     chart=_chart,
     essentials=("chirp", "active", "separation", "channel_id", "detector"),
-    usual=lambda settings: {"method": "plain"},
-    wording={"channel_id": channel_words},
+    usual=lambda settings: {"method": "plain", **hardware_columns.usual(settings)},
+    wording={"channel_id": channel_words, **hardware_columns.WORDING},
 )

@@ -110,7 +110,7 @@ def _table(point: Point) -> list[Cell]:
     ]
 
 
-def _distribution(name: str, point: Point) -> Line:
+def distribution(name: str, point: Point) -> Line:
     """From all symbols down to the one with the largest PMEPR."""
     levels, counts = _exceeding(point.histogram)
     levels = np.r_[_CURVE_START_DB, levels, max(levels[-1], point.max_pmepr_db)]
@@ -120,7 +120,7 @@ def _distribution(name: str, point: Point) -> Line:
 
 def _chart(points: list[Point]) -> Chart:
     curves, title = named_curves(points)
-    lines = [_distribution(name, point) for name, (point,) in curves.items()]
+    lines = [distribution(name, point) for name, (point,) in curves.items()]
     bounds = [(r"$10\,\log_{10} L$", bound) for bound in {point.bound_db for point in points}]
     return Chart([Panel("PMEPR (dB)", "Share of symbols at or above", lines, "log", limits=bounds)], title)
 

@@ -9,6 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.chain import chain_setup
+from ..channels.hardware import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import Outcomes, Scene, simulate_trials
 from ..kernels.runtime.launch import launch
@@ -24,6 +26,7 @@ from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..radar.echoes import check_ranges, delay_window, period_range, scan_plan
 from ..radar.estimation import search_options
+from ..radar.sample_level import Radar
 from ..radar.scenes import Target, as_scene, match, scene_name
 from ..support import checks
 from ..support.units import engineering
@@ -31,6 +34,7 @@ from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance, settings_of
 from ..waveform.symbols import shaping_row
+from . import hardware_columns
 
 MAX_SYMBOLS = 4096
 MOST_COUNTED = 16
@@ -51,11 +55,12 @@ def _ends(targets: tuple[Target, ...]) -> np.ndarray:
 @dataclass(frozen=True)
 class RangeJob(Job):
     sweep = "range"
-    receiver = ("estimator", "targets", "false_alarm", "noise", "coarse_grid")
+    receiver = ("estimator", "targets", "false_alarm", "noise", "coarse_grid", *hardware_columns.COLUMNS)
     max_batch = 1 << 15
 
     targets: tuple[Target, ...]
     search: Search
+    hardware: Hardware
 
     def ranges(
         self, first: int, count: int, threads: int | None
@@ -66,15 +71,20 @@ class RangeJob(Job):
         variance = noise_variance(self.wf, snr_db=self.settings["snr_db"])
         nearest, farthest = _ends(self.targets) / period
         gains = np.array([target.gain for target in self.targets], float)
+        is_plain = wf.has_chirps and self.hardware == IDEAL
+        shaping = shaping_row(wf) if is_plain else np.empty(0)
         scene = Scene(
-            self.key, variance, self.settings["noise"] == "known", shaping_row(wf), nearest, farthest, gains
+            self.key, variance, self.settings["noise"] == "known", shaping, nearest, farthest, gains
         )
         truths = np.empty((count, len(gains)))
         bounds = np.empty((count, len(gains)))
         found = np.full((count, self.search.most), np.nan)
         outcomes = Outcomes(first, truths, bounds, found)
-        arguments = codebook(wf), delay_window(wf), scan_plan(wf), self.search, scene, outcomes
-        launch(simulate_trials, count, *arguments, threads=threads)
+        if is_plain:
+            arguments = codebook(wf), delay_window(wf), scan_plan(wf), self.search, scene, outcomes
+            launch(simulate_trials, count, *arguments, threads=threads)
+        else:
+            Radar(wf, self.hardware, self.search, scene).run(outcomes, threads)
         return truths * period, bounds * variance * period**2, found * period
 
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
@@ -110,6 +120,7 @@ def range_jobs(
     noise_known: bool = False,
     symbols: int = 1,
     coarse_grid: int | None = None,
+    hardware: Hardware = IDEAL,
 ) -> list[RangeJob]:
     search = search_options(
         wf,
@@ -122,6 +133,8 @@ def range_jobs(
         symbols=checks.integer("symbols", symbols, 1, MAX_SYMBOLS),
     )
     check_ranges(wf, _ends(scene))
+    if hardware != IDEAL:
+        chain_setup(wf, hardware, monostatic=True)  # for its refusals and notices, before any work
     if coherent and wf.carrier > NARROW_BAND * wf.bandwidth:
         log.warning(
             "The carrier is %.0f times the bandwidth, so real gains reach their bound only at a high SNR. "
@@ -136,9 +149,10 @@ def range_jobs(
         "false_alarm": search.false_alarm,
         "noise": "known" if noise_known or estimator == "lmmse" else "estimated",
         "coarse_grid": search.coarse_points,
+        **hardware.settings,
     }
     return [
-        RangeJob(wf, settings | {"snr_db": level, "scene_targets": len(scene)}, seed, scene, search)
+        RangeJob(wf, settings | {"snr_db": level, "scene_targets": len(scene)}, seed, scene, search, hardware)
         for level in levels
     ]
 
@@ -155,6 +169,10 @@ def sweep_range(
     noise_known: bool = False,
     symbols: int = 1,
     coarse_grid: int | None = None,
+    amplifier: AmplifierLike = None,
+    backoff_db: ArrayLike | None = None,
+    phase_noise: PhaseNoiseLike = None,
+    doppler: ArrayLike = 0.0,
     trials: int = 2000,
     seed: int = 0,
     label: str = "",
@@ -175,6 +193,8 @@ def sweep_range(
         targets: How many the estimator looks for. ``None`` has it count them.
         noise_known: Whether the estimator is told the noise level. ``lmmse`` always is.
         symbols: How many symbols, each with its own bits and noise, make one estimate.
+        phase_noise: Of the one oscillator that sends and receives, so that it partly cancels.
+        doppler: The shift of every echo in Hz, which the estimator is not told.
         trials: For each point.
 
     See ``estimate_range`` and ``sweep_ber`` for the other arguments.
@@ -184,9 +204,11 @@ def sweep_range(
     1.0
     """
     present, levels = as_scene(scene), swept_values.decibel_grid("snr_db", snr_db)
+    setups = hardware_columns.each_hardware(amplifier, backoff_db, phase_noise, doppler)
     jobs = [
         job
         for each in swept_values.waveforms(wf)
+        for hardware in setups
         for name in swept_values.one_or_more("estimator", estimator, str)
         for job in range_jobs(
             each,
@@ -200,6 +222,7 @@ def sweep_range(
             noise_known=noise_known,
             symbols=symbols,
             coarse_grid=coarse_grid,
+            hardware=hardware,
         )
     ]
     trials = checks.count("trials", trials, 1, MAX_FRAMES)
@@ -287,7 +310,9 @@ def _search_in_words(settings: Values) -> str:
 KIND = Kind(
     settings=WAVEFORM
     | {"scene": str, "gains": str, "symbols": int, "estimator": str, "targets": str}
-    | {"false_alarm": float, "noise": str, "coarse_grid": int, "snr_db": float},
+    | {"false_alarm": float, "noise": str, "coarse_grid": int, "snr_db": float}
+    | hardware_columns.COLUMNS,
+    added=hardware_columns.ABSENT,
     notes={"scene_targets": int},
     sums=dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
     | dict.fromkeys(["error_sum", "error_squares", "max_error", "bound_sum"], float),
@@ -302,6 +327,7 @@ KIND = Kind(
         "symbols": 1,
         "coarse_grid": 0,
         "targets": str(settings["scene_targets"]),
+        **hardware_columns.usual(settings),
     },
     followers=("noise", "false_alarm"),
     wording={
@@ -309,5 +335,6 @@ KIND = Kind(
         "noise": "{noise} noise".format_map,
         "targets": "targets = {targets}".format_map,
         "coarse_grid": _search_in_words,
+        **hardware_columns.WORDING,
     },
 )

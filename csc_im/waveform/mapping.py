@@ -41,6 +41,11 @@ def _count_table(shifts: int, active: int, separation: int) -> np.ndarray:
 @functools.lru_cache(maxsize=8)
 def codebook(wf: Waveform) -> mapper.Codebook:
     """What the kernels need to know of a waveform's words."""
+    if wf.chirp == "ofdm":
+        raise ValueError(
+            "full OFDM has no indices, and is only a reference for PMEPR, spectra and ranging; "
+            "choose a chirp, or ofdm-im"
+        )
     book = mapper.Codebook(
         shifts=wf.shifts,
         active=wf.active,

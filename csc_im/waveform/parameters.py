@@ -16,6 +16,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 MAX_FFT_SIZE = 1 << 20
 MAX_PSK = 1024
 MAX_TABLE = 1 << 21  # active · shifts, the size of the mapper's table
+RIVALS = ("ofdm-im", "ofdm")  # which put their symbols on subcarriers, and have no chirp
 
 
 @dataclass(frozen=True, init=False)
@@ -27,6 +28,7 @@ class Waveform:
     Args:
         chirp: ``"linear"``, ``"sinusoidal"`` or ``"flat"``. For your own chirp, a function from times
             u = t/T in [0, 1) to phases in radians, or the M coefficients c_k by ascending subcarrier.
+            The rivals are ``"ofdm-im"``, and ``"ofdm"`` with QPSK on every subcarrier, which sets its own L, H and S.
         shifts: M, the number of circular shifts and of subcarriers.
         deviation: D, the chirp's sweep in subcarrier spacings. Only the linear and sinusoidal chirps use it.
         fft_size: N, the samples in a symbol without its prefix.
@@ -68,6 +70,9 @@ class Waveform:
         psk: int = 2,
         separation: int | Literal["max"] = "max",
     ) -> None:
+        is_full = isinstance(chirp, str) and chirp == "ofdm"
+        if is_full:
+            active, psk, separation = 1, 4, 1
         vars(self).update(
             shifts=checks.integer("shifts", shifts, 1, counting.MAX_SHIFTS),
             deviation=checks.number("deviation", deviation, 1e-3, MAX_FFT_SIZE),
@@ -80,6 +85,8 @@ class Waveform:
         )
         self._check_sizes()
         vars(self).update(separation=self._resolve_separation(separation), chirp=self._resolve_chirp(chirp))
+        if is_full:
+            vars(self).update(active=self.shifts)
         if self.bits_per_symbol == 0:
             raise ValueError("this waveform has a single word and carries no bits; raise psk or shifts")
 
@@ -107,8 +114,8 @@ class Waveform:
 
     def _resolve_chirp(self, chirp: Any) -> str | tuple[complex, ...]:
         if isinstance(chirp, str):
-            checks.choice("chirp, if not your own,", chirp, list(chirps.SHAPES))
-            if chirp != "flat" and self.deviation >= self.shifts:
+            checks.choice("chirp, if not your own,", chirp, [*chirps.SHAPES, *RIVALS])
+            if chirp not in ("flat", *RIVALS) and self.deviation >= self.shifts:
                 raise ValueError(
                     f"deviation ({self.deviation:g}) must be below shifts ({self.shifts}); set both"
                 )
@@ -133,9 +140,19 @@ class Waveform:
         """k = -⌊(M-1)/2⌋ … ⌊M/2⌋, the order of every array over subcarriers."""
         return _read_only(np.arange(self.shifts) - (self.shifts - 1) // 2)
 
+    @property
+    def has_chirps(self) -> bool:
+        """False for the rivals, ``ofdm-im`` and ``ofdm``."""
+        return self.chirp not in RIVALS
+
     @cached_property
     def coefficients(self) -> np.ndarray:
-        """c_k, shape (M,), scaled so that Σ|c_k|² = 1."""
+        """c_k, shape (M,), scaled so that Σ|c_k|² = 1. The rivals have none, so whatever needs them refuses."""
+        if not self.has_chirps:
+            raise ValueError(
+                f"this needs chirps, and {self.chirp} has none: it is a rival for the sweeps of errors, range "
+                "and PMEPR, and for spectra. Choose a chirp, such as linear or flat"
+            )
         if isinstance(self.chirp, str):
             values = chirps.SHAPES[self.chirp](self.subcarriers, self.deviation).astype(complex)
         else:
@@ -146,6 +163,8 @@ class Waveform:
     @cached_property
     def index_bits(self) -> int:
         """p1, the bits that choose the chirps."""
+        if self.chirp == "ofdm":
+            return 0
         return counting.index_bits(self.shifts, self.active, self.separation)
 
     @property
@@ -175,9 +194,9 @@ class Waveform:
 
     @property
     def bandwidth(self) -> float:
-        """In Hz: the sweep D/T; M/T for ``flat``; the band that holds 99% of the power of your own chirp."""
+        """In Hz: the sweep D/T; M/T for ``flat`` and the rivals; the band with 99% of your own chirp's power."""
         if isinstance(self.chirp, str):
-            return (self.shifts if self.chirp == "flat" else self.deviation) / self.duration
+            return (self.shifts if self.chirp in ("flat", *RIVALS) else self.deviation) / self.duration
         low, high = np.searchsorted(np.cumsum(np.abs(self.coefficients) ** 2), [0.005, 0.995])
         return int(high - low + 1) / self.duration
 

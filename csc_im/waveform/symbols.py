@@ -17,10 +17,11 @@ from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..kernels.runtime.rows import padded
 from ..support import checks
-from .mapping import codebook
+from .mapping import codebook, map_bits
 from .parameters import Waveform
 
 MAX_LANE_DFT = 1 << 15  # the largest N whose DFT the kernels do: they hold 16 symbols for each thread
+_QPSK = np.array([1, 1j, -1j, -1])  # by Gray label
 _GRAIN = 256  # symbols; fewer are not worth a thread
 
 
@@ -31,8 +32,20 @@ def shaping_row(wf: Waveform) -> np.ndarray:
     return row
 
 
+def _rival_spectra(wf: Waveform, bits: np.ndarray) -> np.ndarray:
+    """Gray-labelled QPSK on every subcarrier, or w_k = s_l/√L on the L subcarriers at positions i_l."""
+    if wf.chirp == "ofdm":
+        return _QPSK[2 * bits[..., ::2] + bits[..., 1::2]] / math.sqrt(wf.shifts)
+    indices, symbols = map_bits(wf, bits)
+    spectra = np.zeros((*bits.shape[:-1], wf.shifts), complex)
+    np.put_along_axis(spectra, indices, symbols / math.sqrt(wf.active), axis=-1)
+    return spectra
+
+
 def bits_to_spectra(wf: Waveform, bits: np.ndarray, threads: int | None = None) -> np.ndarray:
     """w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L. Checked bits (..., p) to (..., M)."""
+    if not wf.has_chirps:
+        return _rival_spectra(wf, bits)
     rows = checks.as_rows(bits, bits.shape[:-1])
     spectra = np.empty((len(rows), wf.shifts), complex)
     launch(
@@ -96,7 +109,7 @@ def modulate(wf: Waveform, bits: ArrayLike) -> np.ndarray:
     def fill(some: slice) -> None:
         samples[some] = spectra_to_samples(wf, bits_to_spectra(wf, rows[some], 1))
 
-    if wf.fft_size > MAX_LANE_DFT:
+    if wf.fft_size > MAX_LANE_DFT or not wf.has_chirps:
         batches.on_threads(fill, *samples.shape)
     else:
         arguments = codebook(wf), shaping_row(wf), _modulating_plan(wf), rows, samples.view(float)

@@ -1,0 +1,103 @@
+"""An amplifier at a back-off: the drive that puts its mean output power so far below saturation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, optimize
+
+from .amplifiers import Amplifier
+
+OVERSAMPLING = 4  # times the bandwidth, so that no product up to the 7th order folds into the band
+_DRIVES_DB = np.arange(-30, 61, 3.0)  # that are tried in turn, from where a linear amplifier would be
+_NEAR_ENOUGH_DB = 0.01  # for a limiter, which only tends to a back-off of 0 dB
+_LEVELS = 2048  # amplitudes that stand for a signal's
+_CORRECTIONS = 3  # for a model's memory, which its curve alone does not show
+
+
+@dataclass(frozen=True)
+class Driven:
+    """An amplifier between two gains, with which a signal keeps its mean power.
+
+    Attributes:
+        linear: Each branch's gain for the part of its output that is a copy of the input.
+    """
+
+    amplifier: Amplifier
+    bandwidth: float
+    drive: float
+    scale: float
+    linear: np.ndarray
+
+    def gains(self, amplitudes: np.ndarray) -> np.ndarray:
+        return self.scale * self.drive * self.amplifier.gains(self.drive * amplitudes)
+
+    def responses(self, frequencies: np.ndarray) -> np.ndarray:
+        return self.amplifier.responses(frequencies, self.bandwidth)
+
+    def linear_response(self, frequencies: np.ndarray) -> np.ndarray:
+        """What a receiver's estimate of the channel would show of the amplifier."""
+        return self.linear @ self.responses(frequencies)
+
+    def spectra(self, periods: np.ndarray, rate: float) -> np.ndarray:
+        """The DFT, over its length, of the output for each period (..., n) of a signal at that sample rate."""
+        responses = self.responses(fft.fftfreq(periods.shape[-1], 1 / rate))
+        branches = zip(self.gains(np.abs(periods)), responses, strict=True)
+        return np.sum([fft.fft(periods * gain, norm="forward") * after for gain, after in branches], axis=0)
+
+
+def _drive_for(amplifier: Amplifier, levels: np.ndarray, shares: np.ndarray, power: float) -> float | None:
+    """The least drive at which the amplifier's curve gives these levels that mean power."""
+    centre = amplifier.responses(np.zeros(1), 1.0)[:, 0]
+
+    def excess_db(drive_db: float) -> float:
+        amplitudes = 10 ** (drive_db / 20) * levels
+        output = shares @ np.abs(amplitudes * (centre @ amplifier.gains(amplitudes))) ** 2
+        return 10 * math.log10(output / power) + _NEAR_ENOUGH_DB * (power > 0.99 * amplifier.saturation**2)
+
+    linear_db = 10 * math.log10(power / (shares @ levels**2) * (amplifier.knee / amplifier.saturation) ** 2)
+    low = linear_db + _DRIVES_DB[0]
+    for high in linear_db + _DRIVES_DB[1:]:
+        if excess_db(high) >= 0:
+            return 10 ** (optimize.brentq(excess_db, low, high, xtol=1e-6) / 20)
+        low = high
+    return None
+
+
+def try_back_off(
+    amplifier: Amplifier, backoff_db: float, periods: np.ndarray, rate: float, bandwidth: float
+) -> Driven | None:
+    """Set an amplifier up for the signal of which ``periods`` (..., n) are typical. None if no drive will do."""
+    amplitudes = np.abs(periods).ravel().astype(float)
+    bins = (np.sqrt(amplitudes / amplitudes.max()) * _LEVELS).astype(int)
+    counts = np.bincount(bins)
+    levels = np.sqrt(np.bincount(bins, amplitudes**2)[counts > 0] / counts[counts > 0])
+    shares, power = counts[counts > 0] / len(amplitudes), np.mean(amplitudes**2)
+    aim = wanted = amplifier.saturation**2 * 10 ** (-backoff_db / 10)
+    for _ in range(1 + _CORRECTIONS):
+        found = _drive_for(amplifier, levels, shares, aim)
+        if found is None:
+            return None
+        drive = found
+        spectra = Driven(amplifier, bandwidth, drive, 1.0, np.ones(1)).spectra(periods, rate)
+        output = float(np.mean(np.sum(np.abs(spectra) ** 2, axis=-1)))
+        if abs(10 * math.log10(output / wanted)) < 2 * _NEAR_ENOUGH_DB:
+            break
+        aim *= wanted / output
+    scale = math.sqrt(power / output)
+    linear = scale * drive * amplifier.gains(drive * levels) @ (shares * levels**2) / power
+    return Driven(amplifier, bandwidth, drive, scale, linear)
+
+
+def back_off(
+    amplifier: Amplifier, backoff_db: float, periods: np.ndarray, rate: float, bandwidth: float
+) -> Driven:
+    """Like ``try_back_off``, with a refusal and the model's notices."""
+    driven = try_back_off(amplifier, backoff_db, periods, rate, bandwidth)
+    if driven is None:
+        raise ValueError(
+            f"no drive brings this signal within {backoff_db:g} dB of {amplifier.name}'s saturation; "
+            "raise backoff_db"
+        )
+    amplifier.check_use(driven.drive * np.abs(periods), bandwidth)
+    return driven

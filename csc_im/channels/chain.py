@@ -1,0 +1,131 @@
+"""The tables that the sample-level chain runs on."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.link.chain import Chain, Responses
+from ..kernels.runtime.dft import ROW, Plan
+from ..kernels.runtime.dft_plans import make_plan, next_smooth
+from ..kernels.runtime.rows import padded
+from ..waveform.example_bits import example_bits
+from ..waveform.parameters import Waveform
+from ..waveform.symbols import bits_to_spectra, spectra_to_period
+from .amplifiers import Amplifier
+from .backoff import OVERSAMPLING, Driven, back_off
+from .doppler import Variation, check_doppler, variation
+from .hardware import Hardware
+from .phase_noise import PhaseNoise
+
+MAX_STREAM = 1 << 20  # samples; a thread holds 16 streams, twice
+_TYPICAL_SAMPLES = 1 << 19  # from which the drive is set
+_CURVE_LEVELS = 4096
+_HEADROOM = 2.0  # of a curve's table, over the typical symbols' peak
+_MOST_PHASE = 4.0  # radians rms within a stream, which the kernel's exp(jθ) can follow
+_PHASE_KEY = np.array([0, 0, 0, 0x9E3779B9], np.uint32)  # sets the oscillators' key apart from the noise's
+
+
+class Setup(NamedTuple):
+    chain: Chain
+    plans: tuple[Plan, Plan, Plan]
+    variation: Variation
+    linear: np.ndarray  # (M,) the amplifier's response, as far as it is linear
+
+    def keyed(self, key: np.ndarray, symbol: int = 0) -> Chain:
+        """With oscillators of their own for each of a point's keys, and for each symbol of a trial."""
+        return self.chain._replace(phase_key=key ^ _PHASE_KEY ^ np.array([0, 0, symbol, 0], np.uint32))
+
+    @property
+    def stream_length(self) -> int:
+        """0 if the chain only multiplies each subcarrier."""
+        return len(self.chain.mirror) if self.chain.symbols else 0
+
+
+def fine_points(wf: Waveform) -> int:
+    """The samples of a period at the amplifier's rate."""
+    return 64 * next_smooth(math.ceil(OVERSAMPLING * wf.shifts / 64))
+
+
+def typical_spectra(wf: Waveform) -> np.ndarray:
+    """The same random symbols each time."""
+    return bits_to_spectra(wf, example_bits(wf, max(8, _TYPICAL_SAMPLES // fine_points(wf)), 0))
+
+
+@functools.lru_cache(maxsize=8)
+def _whole_plan(length: int) -> Plan:
+    plan = make_plan(length, np.arange(length), np.arange(length))
+    return plan._replace(order=plan.order[:length] // ROW)
+
+
+@functools.lru_cache(maxsize=8)
+def _driven(wf: Waveform, amplifier: Amplifier, backoff_db: float) -> tuple[Driven, float]:
+    """The amplifier at its back-off, and the waveform's typical peak."""
+    periods = spectra_to_period(wf, typical_spectra(wf), fine_points(wf))
+    rate, band = fine_points(wf) / wf.duration, wf.shifts / wf.duration
+    return back_off(amplifier, backoff_db, periods, rate, band), float(np.abs(periods).max())
+
+
+def _phase_bins(noise: PhaseNoise, rate: float, length: int) -> np.ndarray:
+    """Each bin gets the power around it. What lies around bin 0 becomes a slope, in radians a sample."""
+    edges = (np.arange(length // 2 + 1) + 0.5) * rate / length
+    slope = 2 * (2 * np.pi / rate) ** 2 * noise.integrals(np.r_[0, edges[0]], moment=2)
+    powers = np.r_[slope, noise.integrals(edges)][np.minimum(np.arange(length), length - np.arange(length))]
+    if (spread := math.sqrt(powers[1:].sum() + powers[0] * length**2 / 3)) > _MOST_PHASE:
+        raise ValueError(
+            f"this phase noise turns the carrier by {spread:.3g} radians rms within a few symbols, which "
+            "nothing survives; check the table's units, and the sample rate"
+        )
+    return np.sqrt(2 * powers).astype(np.float32)  # each part of a complex variate has half its variance
+
+
+def _stream_layout(wf: Waveform, late: int, varies: bool) -> tuple[int, int, int, int]:
+    """The stream's symbols, their prefix, the window's first sample, and the stream's length."""
+    if late:
+        size = wf.samples_per_symbol
+        return late + 2, wf.cp_size, late * size + wf.cp_size, (late + 2) * size
+    start = (wf.fft_size + wf.cp_size) // 2  # which keeps every path away from the stream's ends
+    return (1, start, start, 2 * wf.fft_size) if varies else (0, 0, 0, 1)
+
+
+@functools.lru_cache(maxsize=4)
+def chain_setup(
+    wf: Waveform, hardware: Hardware, late: int = 0, fades: bool = False, monostatic: bool = False
+) -> Setup:
+    """``late`` earlier symbols reach into the window, and ``fades`` says whether any path has a random part."""
+    check_doppler(wf, hardware.doppler)
+    symbols, prefix, window, length = _stream_layout(wf, late, hardware.varies)
+    if length > MAX_STREAM:
+        raise ValueError(f"a frame would take {length} samples, more than {MAX_STREAM}; lower fft_size")
+    points = fine_points(wf) if hardware.amplifier else 1
+    curves, filters, linear, top = np.empty((0, 2)), np.empty((0, wf.shifts)), np.ones(wf.shifts), 1.0
+    if hardware.amplifier:
+        driven, peak = _driven(wf, hardware.amplifier, hardware.backoff_db)
+        frequencies, top = wf.subcarriers / wf.duration, _HEADROOM * peak
+        curves = driven.gains(np.arange(_CURVE_LEVELS + 2) * top / _CURVE_LEVELS)
+        filters, linear = driven.responses(frequencies) / points, driven.linear_response(frequencies)
+    noise, moving = hardware.phase_noise, variation(wf, hardware.doppler, fades)
+    plans = _whole_plan(points), _whole_plan(wf.fft_size), _whole_plan(length)
+    chain = Chain(
+        subcarriers=np.arange(wf.shifts),
+        curves=np.ascontiguousarray(curves, np.complex64),
+        levels_per_volt=_CURVE_LEVELS / top,
+        filters=np.ascontiguousarray(filters, np.complex64),
+        symbols=symbols,
+        prefix=prefix,
+        window=window,
+        mirror=plans[2].order[-np.arange(length)],
+        phase_key=_PHASE_KEY,
+        phase_bins=_phase_bins(noise, wf.sample_rate, length) if noise else np.empty(0, np.float32),
+        monostatic=monostatic,
+        shapes=np.ascontiguousarray(moving.shapes, np.complex64),
+    )
+    return Setup(chain, plans, moving, linear)
+
+
+def as_responses(means: np.ndarray, modes: np.ndarray) -> Responses:
+    """From means (choices, bins) and modes (modes, bins)."""
+    table = np.zeros((len(means), padded(means.shape[1])), np.complex64)
+    table[:, : means.shape[1]] = means
+    return Responses(table, np.array(modes.T, np.complex64, order="C"))

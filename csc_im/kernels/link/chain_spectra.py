@@ -1,0 +1,71 @@
+"""Given symbols through the sample-level chain, as the radar needs them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from ..runtime.dft import Plan
+from ..runtime.jit import allocating, cached, step
+from ..runtime.lanes import LANES
+from ..runtime.queue import THREADS, claim
+from ..runtime.rows import put
+from .chain import Chain, Responses, Rig, new_rig, receive, send
+
+
+class Symbols(NamedTuple):
+    """An entry for each frame."""
+
+    first_frame: int
+    spectra: np.ndarray  # (frames, M) w_k, which b_k replaces
+    choices: np.ndarray
+    weights: np.ndarray  # (frames, terms, 1 + modes)
+
+
+@step
+def _pass_block(
+    chain: Chain, responses: Responses, symbols: Symbols, first: int, stop: int, rig: Rig
+) -> None:
+    spectra = symbols.spectra[first:stop]
+    for k in range(spectra.shape[1]):
+        for lane in range(LANES):
+            put(rig.spectra, k, lane, spectra[min(lane, len(spectra) - 1), k])
+    send(chain, 0, rig)
+    choices, weights = symbols.choices[first:stop], symbols.weights[first:stop]
+    receive(chain, responses, choices, weights, symbols.first_frame + first, rig)
+    for k in range(spectra.shape[1]):
+        for lane in range(len(spectra)):
+            spectra[lane, k] = complex(rig.spectra[k, 0, lane], rig.spectra[k, 1, lane])
+
+
+@allocating
+def _pass_some(
+    queue: np.ndarray,
+    chain: Chain,
+    fine: Plan,
+    period: Plan,
+    stream: Plan,
+    responses: Responses,
+    symbols: Symbols,
+) -> None:
+    rig = new_rig(chain, fine, period, stream, responses)
+    while True:
+        first, frames = claim(queue, LANES)
+        if not frames:
+            return
+        _pass_block(chain, responses, symbols, first, first + frames, rig)
+
+
+@cached
+@njit(parallel=True, nogil=True)
+def pass_spectra(
+    queue: np.ndarray,
+    chain: Chain,
+    fine: Plan,
+    period: Plan,
+    stream: Plan,
+    responses: Responses,
+    symbols: Symbols,
+) -> None:
+    for _ in prange(queue[THREADS]):
+        _pass_some(queue, chain, fine, period, stream, responses, symbols)

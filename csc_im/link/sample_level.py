@@ -1,0 +1,87 @@
+"""A sweep's frames through the sample-level chain: for hardware, motion, paths beyond the prefix, and OFDM-IM."""
+
+import functools
+
+import numpy as np
+from scipy import fft
+
+from ..channels.chain import Setup, as_responses, chain_setup
+from ..channels.hardware import IDEAL, Hardware
+from ..channels.multipath import Channel, modes_at, subcarrier_modes, symbols_late
+from ..kernels.link.chain import Responses
+from ..kernels.link.chain_frames import Frames, simulate_chain
+from ..kernels.runtime import batches, random
+from ..kernels.runtime.lanes import LANES
+from ..kernels.runtime.launch import launch
+from ..waveform.mapping import codebook
+from ..waveform.parameters import Waveform
+from .detection import DETECTORS, despreading_plan
+
+
+def needs_samples(wf: Waveform, channel: Channel, hardware: Hardware) -> bool:
+    return hardware != IDEAL or not wf.has_chirps or symbols_late(wf, channel) > 0
+
+
+def link_setup(wf: Waveform, channel: Channel, hardware: Hardware) -> Setup:
+    return chain_setup(wf, hardware, symbols_late(wf, channel), bool(channel.scatter.any()))
+
+
+@functools.lru_cache(maxsize=2)
+def _tables(wf: Waveform, channel: Channel, hardware: Hardware) -> tuple[Setup, Responses, Responses]:
+    """The chain, the channel as the chain applies it, and the channel as the receiver knows it."""
+    setup = link_setup(wf, channel, hardware)
+    known = as_responses(*subcarrier_modes(wf, channel))
+    if not setup.stream_length:
+        return setup, known, known
+    bins = fft.fftfreq(setup.stream_length, 1 / wf.sample_rate)
+    return setup, as_responses(*modes_at(wf, channel, bins)), known
+
+
+def _weights(setup: Setup, modes: int, key: np.ndarray, first: int, count: int) -> np.ndarray:
+    """Of the mean and the modes in each term. The last row, which the receiver knows, is their mean over time."""
+    shapes, spreads, shift = setup.variation
+    variates = random.frame_normals(key, first, count, random.CHANNEL, len(shapes) * modes)
+    weights = np.empty((count, len(shapes) + 1, 1 + modes), np.complex64)
+    weights[:, :-1, 0] = shift
+    weights[:, :-1, 1:] = variates.reshape(count, len(shapes), modes) * spreads[:, None]
+    weights[:, -1] = np.einsum("q,fqm->fm", shapes.mean(1), weights[:, :-1])
+    return weights
+
+
+def bit_errors(
+    wf: Waveform,
+    channel: Channel,
+    hardware: Hardware,
+    *,
+    detector: str,
+    variance: float,
+    key: np.ndarray,
+    first: int,
+    count: int,
+    threads: int | None,
+) -> np.ndarray:
+    """Each frame's bit errors. It has neighbours of its own, so frames stay independent."""
+    setup, responses, known = _tables(wf, channel, hardware)
+    late, modes = symbols_late(wf, channel), known.modes.shape[1]
+    numbers = [*range(2, late + 2), 0, 1] if late else [0]  # the frame's own symbol is number 0
+    shaping = wf.coefficients if wf.has_chirps else np.ones(wf.shifts)
+    errors = np.empty(count, np.int64)
+    for some in batches.slices(count, (len(setup.chain.shapes) + 1) * (modes + 1) + wf.bits_per_symbol):
+        start, size = first + some.start, some.stop - some.start
+        frames = Frames(
+            key=key,
+            first_frame=start,
+            variance=variance,
+            detector=DETECTORS.index(detector),
+            chirps=wf.has_chirps,
+            shaping=shaping.astype(np.complex64),
+            expected=(shaping * setup.linear).astype(np.complex64),
+            bits=np.stack([random.frame_bits(key, start, size, n, wf.bits_per_symbol) for n in numbers], 1),
+            own=late,
+            choices=(random.frame_uniforms(key, start, size, 1)[:, 0] * len(known.means)).astype(np.int64),
+            weights=_weights(setup, modes, key, start, size),
+            errors=errors[some],
+        )
+        tables = codebook(wf), despreading_plan(wf), setup.keyed(key), *setup.plans, responses, known
+        launch(simulate_chain, size, *tables, frames, threads=threads, grain=LANES)
+    return errors

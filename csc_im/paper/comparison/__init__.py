@@ -1,0 +1,1 @@
+"""``compare``: chirps beside their rivals, on real hardware."""

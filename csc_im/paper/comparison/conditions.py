@@ -1,0 +1,67 @@
+"""Who is compared, and under what conditions."""
+
+import contextlib
+import dataclasses
+from dataclasses import dataclass
+
+from ...channels.amplifiers import Amplifier
+from ...channels.multipath import Channel
+from ...channels.phase_noise import PhaseNoise
+from ...waveform.parameters import Waveform
+
+ACTIVE = (1, 2, 4)
+_SWEEP_SHARE = 0.9  # of the subcarriers, for a waveform that has no sweep of its own; the paper's is 0.898
+
+
+@dataclass(frozen=True)
+class Depth:
+    frames: int  # a point of an error-rate curve
+    trials: int  # a point of a ranging curve
+    weak_trials: int  # fewer, since distortion slows the joint estimator, and the curves are steep
+    pmepr_frames: int
+    symbols: int  # for spectra and sidelobes
+    stride: int  # steps between points; with few errors, close points would give too noisy a slope for an interval
+
+
+DEPTHS = {
+    "quick": Depth(frames=6400, trials=640, weak_trials=128, pmepr_frames=1000, symbols=24, stride=2),
+    "normal": Depth(frames=48_000, trials=4000, weak_trials=800, pmepr_frames=10_000, symbols=100, stride=1),
+}
+
+
+@dataclass(frozen=True)
+class Conditions:
+    amplifier: Amplifier
+    backoff_db: float  # at which the spectra are compared
+    adjacent_db: float  # which sets each waveform's own back-off
+    window: float
+    spacing: float
+    channel: Channel
+    phase_noise: PhaseNoise
+    doppler: float
+    depth: Depth
+    seed: int
+
+
+def _name(wf: Waveform) -> str:
+    if wf.chirp == "ofdm":
+        return "full OFDM"
+    return f"{wf.chirp if isinstance(wf.chirp, str) else 'your chirp'}, L = {wf.active}"
+
+
+def contenders(wf: Waveform) -> tuple[dict[str, Waveform], str]:
+    """Waveforms of this one's sizes by name, those that fit; and the name of this one, which is among them."""
+    if wf.chirp == "ofdm":
+        raise ValueError("full OFDM is always compared; choose a waveform with indices as your own")
+    deviation = wf.deviation if wf.deviation < wf.shifts else _SWEEP_SHARE * wf.shifts
+    kinds = [(chirp, active) for chirp in ("linear", "sinusoidal") for active in ACTIVE]
+    found = {}
+    for chirp, active in [*kinds, ("flat", wf.active), ("ofdm-im", wf.active), ("ofdm", 1)]:
+        changes = {"chirp": chirp, "active": active, "deviation": deviation, "separation": "max"}
+        with contextlib.suppress(ValueError):  # more chirps than so few shifts hold
+            each = dataclasses.replace(wf, **changes)  # type: ignore[arg-type]
+            found[_name(each)] = each
+    own = _name(wf)
+    if own in found and found[own].separation != wf.separation:
+        own += f", S = {wf.separation}"
+    return found | {own: wf}, own

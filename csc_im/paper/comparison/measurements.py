@@ -1,0 +1,155 @@
+"""Each waveform's row of the comparison."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...channels.multipath import as_channel
+from ...radar.scenes import Target
+from ...sweeps.ber import sweep_ber
+from ...sweeps.pmepr import sweep_pmepr
+from ...sweeps.range import sweep_range
+from ...waveform.parameters import Waveform, ebn0_over_snr_db
+from ..bench import Bench
+from ..gains import BLER_LEVEL, OUTLIER_LEVEL, Z
+from .conditions import Conditions
+from .signals import Regrowth, Sidelobes, regrowth, sidelobes
+from .thresholds import Grid, Threshold, threshold
+
+Row = dict[str, Any]
+STRONG_SNR_DB = 50  # high enough that distortion, and not noise, hides a weak target
+_AWGN, _FADING = Grid(start=2, step=0.5, reach=20), Grid(start=8, step=1, reach=40)
+_ENERGY_THRESHOLD_DB = 13  # about the symbol's SNR, M · SNR, from which a peak stands clear of the noise
+_WEAK = Grid(start=-44, step=1, reach=43)  # gains in dB
+# Shares of the window:
+_LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
+
+
+def _columns(name: str, found: Threshold | None) -> Row:
+    """A level, and half its 95% interval."""
+    return {f"{name}_db": found and found.level, f"{name}_margin_db": found and Z * found.error}
+
+
+def _loss(worse: Threshold | None, better: Threshold | None) -> float | None:
+    return worse.level - better.level if worse and better else None
+
+
+@dataclass
+class Contender:
+    """One waveform under test. Its hardware is the amplifier at the back-off that it needs."""
+
+    name: str
+    wf: Waveform
+    bench: Bench
+    conditions: Conditions
+    regrowth: Regrowth = field(init=False)
+    sidelobes: Sidelobes = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.regrowth, self.sidelobes = (
+            regrowth(self.wf, self.conditions),
+            sidelobes(self.wf, self.conditions),
+        )
+
+    @property
+    def backoff_db(self) -> float | None:
+        return self.regrowth.backoff_for(self.conditions.adjacent_db)
+
+    @property
+    def hardware(self) -> Row:
+        return {"amplifier": self.conditions.amplifier, "backoff_db": self.backoff_db}
+
+    def _target(self, shares: tuple[float, float], gain: float = 1.0) -> Target:
+        return Target(tuple(share * self.wf.max_range for share in shares), gain)
+
+    def _ebn0(
+        self, file: str, grid: Grid, near: Threshold | None = None, **arguments: object
+    ) -> Threshold | None:
+        def count(level: float, frames: int) -> tuple[int, int]:
+            run = {"ebn0_db": level, "errors": 0, "frames": frames, "label": self.name}
+            (point,) = self.bench.sweep(file, sweep_ber, self.wf, **run, **arguments)
+            return point.block_errors, point.frames
+
+        if self.wf.chirp == "ofdm":
+            return None
+        grid = replace(grid, step=grid.step * self.conditions.depth.stride)
+        return threshold(count, self.conditions.depth.frames, BLER_LEVEL, grid, near)
+
+    def _outliers(self, file: str, trials: int, snr_db: float, scene: list[Target]) -> tuple[int, int]:
+        run = {"snr_db": snr_db, "scene": scene, "coherent": False, "trials": trials, "label": self.name}
+        (point,) = self.bench.sweep(file, sweep_range, self.wf, **run, **self.hardware)
+        return point.outliers + point.misses, point.trials * len(scene)
+
+    def _signal(self) -> Row:
+        wf, spectrum = self.wf, self.regrowth.spectrum
+        frames = self.conditions.depth.pmepr_frames
+        (peaks,) = self.bench.sweep("pmepr", sweep_pmepr, wf, frames=frames, label=self.name)
+        return {
+            "bits_per_symbol": wf.bits_per_symbol,
+            "bit_rate": wf.bit_rate,
+            "max_pmepr_db": peaks.max_pmepr_db,
+            "adjacent_db": spectrum and spectrum.adjacent_db,
+            "backoff_db": self.backoff_db,
+        }
+
+    def _link(self) -> Row:
+        channel, doppler = self.conditions.channel, self.conditions.doppler
+        grid = _AWGN if channel == as_channel("awgn") else _FADING
+        awgn = self._ebn0("error-rates-awgn", _AWGN)
+        fading = self._ebn0("error-rates-channel", grid, channel=channel)
+        amplified = noisy = moving = None
+        if awgn and self.backoff_db is not None:
+            amplified = self._ebn0("error-rates-amplifier", _AWGN, awgn, **self.hardware)
+        if awgn:
+            noisy = self._ebn0(
+                "error-rates-phase-noise", _AWGN, awgn, phase_noise=self.conditions.phase_noise
+            )
+        if fading:
+            moving = self._ebn0("error-rates-doppler", grid, fading, channel=channel, doppler=doppler)
+        saturated = None
+        if amplified and self.backoff_db is not None:
+            saturated = amplified.level - ebn0_over_snr_db(self.wf) + self.backoff_db
+        return {
+            **_columns("awgn_ebn0", awgn),
+            **_columns("channel_ebn0", fading),
+            **_columns("amplified_ebn0", amplified),
+            "saturated_snr_db": saturated,
+            "phase_noise_loss_db": _loss(noisy, awgn),
+            "doppler_loss_db": _loss(moving, fading),
+        }
+
+    def _radar(self) -> Row:
+        def lone(snr_db: float, trials: int) -> tuple[int, int]:
+            return self._outliers("ranging-threshold", trials, snr_db, [self._target(_LONE)])
+
+        def beside(gain_db: float, trials: int) -> tuple[int, int]:
+            scene = [self._target(_STRONG), self._target(_BESIDE, 10 ** (gain_db / 20))]
+            return self._outliers("weak-target", trials, STRONG_SNR_DB, scene)
+
+        found = weakest = None
+        if self.backoff_db is not None:
+            start = _ENERGY_THRESHOLD_DB - round(10 * math.log10(self.wf.shifts))
+            grid = Grid(start, step=self.conditions.depth.stride, reach=16)
+            found = threshold(lone, self.conditions.depth.trials, OUTLIER_LEVEL, grid)
+        if found:
+            weakest = threshold(beside, self.conditions.depth.weak_trials, OUTLIER_LEVEL, _WEAK)
+        return {
+            "peak_sidelobe_db": self.sidelobes.peak_db,
+            "far_sidelobe_db": self.sidelobes.far_db,
+            **_columns("ranging_snr", found),
+            **_columns("weakest_target", weakest),
+        }
+
+    def row(self) -> Row:
+        return {"waveform": self.name} | self._signal() | self._link() | self._radar()
+
+
+def with_margins(rows: list[Row], own: str) -> list[Row]:
+    """Add how much more path loss each bears than the user's waveform, as it is and at that one's bit rate."""
+    reference = next(row for row in rows if row["waveform"] == own)
+    for row in rows:
+        row["link_margin_db"] = row["equal_rate_margin_db"] = None
+        if None not in (row["saturated_snr_db"], reference["saturated_snr_db"]):
+            margin = row["link_margin_db"] = reference["saturated_snr_db"] - row["saturated_snr_db"]
+            row["equal_rate_margin_db"] = margin + 10 * math.log10(row["bit_rate"] / reference["bit_rate"])
+    return rows

@@ -1,0 +1,140 @@
+"""``compare``: measure, draw, and write the report."""
+
+import html
+import logging
+
+from ... import __version__
+from ...channels.amplifier_files import read_amplifier
+from ...channels.amplifiers import Amplifier
+from ...channels.chain import chain_setup
+from ...channels.hardware import Hardware
+from ...channels.multipath import Channel, as_channel, symbols_late
+from ...channels.phase_noise import PhaseNoise, as_phase_noise
+from ...montecarlo.workers import Executor
+from ...radar.echoes import check_radar
+from ...radio.soft_edges import USUAL_WINDOW, checked_window
+from ...radio.spectrum import checked_spacing
+from ...support import checks
+from ...support.units import engineering
+from ...support.writing import FilePath
+from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
+from .. import pages
+from ..bench import Bench
+from .conditions import DEPTHS, Conditions, contenders
+from .figures import figures
+from .measurements import Contender, Row, with_margins
+from .table import SECTIONS, section
+
+FORMAT = "csc-im-comparison-1"
+_USUAL_DOPPLER = 0.1  # subcarrier spacings, from which a link begins to feel it
+_PAGE = """<p>csc-im {version} at {depth} depth with seed {seed}. {conditions}</p>
+<p>Margins are against {own}. ± is a 95% interval. A dash is a level that was not reached, or one that was not
+measured: full OFDM is a reference for the signal and the radar alone. Ranging is noncoherent, with the joint
+estimator, which knows the symbol but not the amplifier's distortion.</p>
+{tables}
+<p><a href="comparison.csv">The table as CSV</a></p>
+<h2>Figures</h2>
+{figures}
+"""
+log = logging.getLogger("csc_im")
+
+
+def _in_words(wf: Waveform, conditions: Conditions) -> str:
+    doppler = engineering(conditions.doppler, "Hz")
+    if wf.carrier:
+        doppler += f", as at {engineering(conditions.doppler / wf.carrier * SPEED_OF_LIGHT, 'm/s')} by radio"
+    return (
+        f"All have {wf.shifts} subcarriers over {engineering(wf.shifts / wf.duration, 'Hz')}, and fade between "
+        f"symbols over {conditions.window:g} of the prefix. The amplifier is {conditions.amplifier.name}, and the "
+        f"common back-off {conditions.backoff_db:g} dB. The adjacent channel lies "
+        f"{engineering(conditions.spacing, 'Hz')} away, with a limit of {conditions.adjacent_db:g} dBc. The channel "
+        f"is {conditions.channel.name}, the phase noise {conditions.phase_noise.name}, and the Doppler {doppler}."
+    )
+
+
+def _table(rows: list[Row], name: str) -> str:
+    headings, *cells = ([html.escape(text) for text in row] for row in section(rows, name))
+    lines = ["<tr><th>" + "<th>".join(headings), *("<tr><td>" + "<td>".join(row) for row in cells)]
+    meanings = " ".join(
+        f"<b>{column.heading}</b>: {html.escape(column.meaning)}" for column in SECTIONS[name]
+    )
+    return f"<h2>{name}</h2>\n<table>" + "\n".join(lines) + f"\n</table>\n<p>{meanings}</p>"
+
+
+def compare(
+    out: FilePath,
+    wf: Waveform | None = None,
+    *,
+    amplifier: FilePath | Amplifier = "cmos-60ghz",
+    backoff_db: float = 8.0,
+    adjacent_db: float = -30.0,
+    spacing: float | None = None,
+    window: float = USUAL_WINDOW,
+    channel: str | Channel = "fading",
+    phase_noise: FilePath | PhaseNoise = "60ghz",
+    doppler: float | None = None,
+    depth: str = "normal",
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+) -> list[Row]:
+    """Set a waveform beside other chirps and its rivals, all of its sizes, in a folder with ``report.html``.
+
+    Returns a row for each waveform. A second call on the same folder goes on from the first.
+
+    Args:
+        backoff_db: At which the spectra are compared.
+        adjacent_db: The adjacent-channel limit, which sets the back-off of each waveform's link and radar.
+        doppler: In Hz; a tenth of the subcarrier spacing by default.
+        depth: ``"quick"`` or ``"normal"``.
+
+    See ``sweep_ber`` and ``measure_spectrum`` for the other arguments.
+    """
+    wf = wf or Waveform()
+    checks.choice("depth", depth, list(DEPTHS))
+    hardware = Hardware.checked(
+        amplifier, backoff_db, doppler=_USUAL_DOPPLER / wf.duration if doppler is None else doppler
+    )
+    conditions = Conditions(
+        amplifier=read_amplifier(amplifier),
+        backoff_db=hardware.backoff_db,
+        adjacent_db=checks.number("adjacent_db", adjacent_db, -checks.MAX_DECIBELS, 0),
+        window=checked_window(window),
+        spacing=checked_spacing(wf, spacing),
+        channel=as_channel(channel),
+        phase_noise=as_phase_noise(phase_noise),
+        doppler=hardware.doppler,
+        depth=DEPTHS[depth],
+        seed=checks.seed_value(seed),
+    )
+    waveforms, own = contenders(wf)
+    check_radar(wf, coherent=False)
+    varying = Hardware(phase_noise=conditions.phase_noise, doppler=conditions.doppler)
+    chain_setup(wf, varying, symbols_late(wf, conditions.channel))  # for its refusals, before any work
+    folder = pages.open_folder(out)
+    bench = Bench(
+        folder, {"seed": conditions.seed, "threads": threads, "executor": executor}, announces=False
+    )
+    entered, rows = [], []
+    for name, each in waveforms.items():
+        log.info("Measuring %s.", name)
+        entered.append(Contender(name, each, bench, conditions))
+        rows.append(entered[-1].row())
+    if unfit := [each.name for each in entered if each.backoff_db is None]:
+        log.warning(
+            "At no back-off do these meet %g dBc: %s. Raise adjacent_db, or widen the window or the spacing.",
+            conditions.adjacent_db,
+            "; ".join(unfit),
+        )
+    pages.save_rows(with_margins(rows, own), FORMAT, folder / "comparison.csv")
+    page = _PAGE.format(
+        version=__version__,
+        depth=depth,
+        seed=conditions.seed,
+        conditions=html.escape(_in_words(wf, conditions)),
+        own=html.escape(own),
+        tables="\n".join(_table(rows, name) for name in SECTIONS),
+        figures=pages.save_figures(figures(entered, bench.results, conditions, folder), folder),
+    )
+    pages.save_page(folder, "Chirps and their rivals", page)
+    return rows

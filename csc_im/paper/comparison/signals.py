@@ -1,0 +1,72 @@
+"""What the signal alone shows: its spectrum against back-off, and its range sidelobes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...channels.backoff import try_back_off
+from ...radar.profiles import autocorrelation
+from ...radio.spectrum import Spectrum, random_stream, summarise
+from ...waveform.example_bits import example_bits
+from ...waveform.parameters import Waveform
+from .conditions import Conditions
+
+BACKOFFS_DB = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 13, 16, 20, 25, 30, 40)
+FAR_CELLS = 10  # resolution cells, beyond which a sidelobe counts as far
+
+
+class Regrowth(NamedTuple):
+    backoffs_db: np.ndarray  # those that the waveform can reach
+    adjacent_db: np.ndarray
+    spectrum: Spectrum | None  # at the common back-off, if it can reach that
+
+    def backoff_for(self, adjacent_db: float) -> float | None:
+        """The back-off from which the adjacent-channel power stays under a level, to a tenth of a decibel."""
+        above = np.flatnonzero(self.adjacent_db > adjacent_db)
+        if not len(self.adjacent_db) or self.adjacent_db[-1] > adjacent_db:
+            return None
+        if not len(above):
+            return float(self.backoffs_db[0])
+        around = [above[-1] + 1, above[-1]]
+        return math.ceil(10 * np.interp(adjacent_db, self.adjacent_db[around], self.backoffs_db[around])) / 10
+
+
+def regrowth(wf: Waveform, conditions: Conditions) -> Regrowth:
+    band, amplifier = wf.shifts / wf.duration, conditions.amplifier
+    reach = conditions.spacing + band / 2
+    stream, rate = random_stream(wf, conditions.depth.symbols, conditions.window, conditions.seed, reach)
+    stream, spectra = stream.astype(np.complex64), {}
+    for backoff in sorted({*BACKOFFS_DB, conditions.backoff_db}):
+        if driven := try_back_off(amplifier, backoff, stream, rate, band):
+            if backoff == conditions.backoff_db:
+                amplifier.check_use(driven.drive * np.abs(stream), band)
+            spectra[backoff] = summarise(
+                wf, np.abs(driven.spectra(stream, rate)) ** 2, rate, conditions.spacing
+            )
+    adjacent = np.array([each.adjacent_db for each in spectra.values()], float)
+    return Regrowth(np.array(list(spectra)), adjacent, spectra.get(conditions.backoff_db))
+
+
+class Sidelobes(NamedTuple):
+    cells: np.ndarray  # lags within the prefix, in resolution cells
+    envelope_db: np.ndarray  # the highest of some random symbols' autocorrelations at each
+
+    @property
+    def peak_db(self) -> float | None:
+        """Beyond the main lobe, which ends where the envelope first rises."""
+        rising = np.flatnonzero(np.diff(self.envelope_db) > 0)
+        return float(self.envelope_db[rising[0] + 1 :].max()) if len(rising) else None
+
+    @property
+    def far_db(self) -> float | None:
+        far = self.envelope_db[self.cells >= FAR_CELLS]
+        return float(far.max()) if len(far) else None
+
+
+def sidelobes(wf: Waveform, conditions: Conditions) -> Sidelobes:
+    """Within the prefix's window, less its last cells, on whose edge the largest separation puts its spike."""
+    lags, magnitudes = autocorrelation(wf, example_bits(wf, conditions.depth.symbols, conditions.seed))
+    inside = lags <= max(wf.max_range - FAR_CELLS * wf.range_resolution, wf.max_range / 2)
+    envelope = np.maximum(magnitudes.max(0)[inside], np.finfo(float).eps)
+    return Sidelobes(lags[inside] / wf.range_resolution, 20 * np.log10(envelope))

@@ -1,0 +1,70 @@
+"""The comparison's table in words, for the terminal and the report."""
+
+from typing import NamedTuple
+
+from ...support.units import engineering
+from ..gains import BLER_LEVEL, OUTLIER_LEVEL
+from .measurements import STRONG_SNR_DB, Row
+from .signals import FAR_CELLS
+
+
+class Column(NamedTuple):
+    key: str
+    heading: str
+    meaning: str
+    form: str = ".1f"
+
+    def text(self, row: Row) -> str:
+        value, margin = row[self.key], row.get(self.key.removesuffix("_db") + "_margin_db")
+        if value is None:
+            return "-"
+        if self.key == "bit_rate":
+            return engineering(value, "bit/s")
+        return format(value, f"z{self.form}") + ("" if margin is None else f" ±{margin:{self.form}}")
+
+
+SECTIONS = {
+    "Signal": [
+        Column("bits_per_symbol", "bits", "In a symbol.", ".0f"),
+        Column("bit_rate", "bit rate", "With the prefix."),
+        Column("max_pmepr_db", "PMEPR", "The largest seen."),
+        Column("adjacent_db", "adjacent", "The power in the next channel at the common back-off, in dBc."),
+        Column("backoff_db", "back-off", "What the waveform needs to meet the adjacent-channel limit."),
+    ],
+    "Link": [
+        Column(
+            "awgn_ebn0_db", "AWGN", f"Eb/N0 for {BLER_LEVEL:.0%} block errors, with ideal hardware.", ".2f"
+        ),
+        Column("channel_ebn0_db", "channel", "The same on the multipath channel."),
+        Column("amplified_ebn0_db", "amplified", "The same in AWGN, at the waveform's own back-off.", ".2f"),
+        Column("link_margin_db", "margin", "The further path loss that it bears at equal saturated power."),
+        Column(
+            "equal_rate_margin_db", "equal rate", "The same if its symbols were stretched to one bit rate."
+        ),
+        Column("phase_noise_loss_db", "phase noise", "The Eb/N0 that this costs in AWGN.", ".2f"),
+        Column("doppler_loss_db", "Doppler", "The Eb/N0 that this costs on the multipath channel.", ".2f"),
+    ],
+    "Radar": [
+        Column(
+            "peak_sidelobe_db",
+            "sidelobe",
+            f"The highest within the prefix's window, short of its last {FAR_CELLS} cells.",
+        ),
+        Column("far_sidelobe_db", "far sidelobe", f"The same from {FAR_CELLS} resolution cells on."),
+        Column(
+            "ranging_snr_db", "threshold", f"The SNR for {OUTLIER_LEVEL:.0%} outliers, at its own back-off."
+        ),
+        Column(
+            "weakest_target_db",
+            "weakest target",
+            f"The same for a second target, against a first at an SNR of {STRONG_SNR_DB} dB.",
+        ),
+    ],
+}
+
+
+def section(rows: list[Row], name: str) -> list[list[str]]:
+    """The headings, and then each waveform's cells."""
+    columns = SECTIONS[name]
+    cells = [[row["waveform"], *(column.text(row) for column in columns)] for row in rows]
+    return [[f"{name} (dB)", *(column.heading for column in columns)], *cells]

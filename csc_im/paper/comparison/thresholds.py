@@ -1,0 +1,53 @@
+"""The level at which a rate falls to a given value, found by walking a fixed grid, so that a second run resumes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..gains import crossing
+
+_LEAP = 4  # steps of the grid, in the first, rough search
+_ROUGH_SHARE = 8  # which takes this many times fewer frames
+Count = Callable[
+    [float, int], tuple[int, int]
+]  # from a level and a number of frames, the events and their chances
+
+
+class Threshold(NamedTuple):
+    level: float
+    error: float  # its standard error
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Levels at whole steps from 0, which start at ``start`` and stay within ``reach`` of it."""
+
+    start: float
+    step: float
+    reach: float
+
+
+def _bracket(
+    count: Count, frames: int, rate: float, grid: Grid, start: float, step: float
+) -> Threshold | None:
+    level, seen = round(start / step) * step, {}
+    while abs(level - grid.start) <= grid.reach:
+        events, chances = seen[level] = count(level, frames)
+        level += step if events >= rate * chances else -step
+        if level in seen:
+            levels = sorted(seen)
+            found = crossing(levels, [seen[at][0] for at in levels], [seen[at][1] for at in levels], rate)
+            return None if math.isnan(found[0]) else Threshold(*found)
+    return None
+
+
+def threshold(
+    count: Count, frames: int, rate: float, grid: Grid, near: Threshold | None = None
+) -> Threshold | None:
+    """None if the rate does not cross within the grid's reach. A threshold that is ``near`` spares the rough search."""
+    if near is None:
+        near = _bracket(
+            count, max(frames // _ROUGH_SHARE, math.ceil(2 / rate)), rate, grid, grid.start, _LEAP * grid.step
+        )
+    return near and _bracket(count, frames, rate, grid, near.level, grid.step)

@@ -1,0 +1,91 @@
+import csv
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import biorthogonal_error_rate, small
+from typer.testing import CliRunner
+
+import csc_im
+from csc_im.paper import pages
+from csc_im.paper.comparison import conditions
+from csc_im.paper.comparison.thresholds import Grid, threshold
+from csc_im_cli.main import app
+
+STORED = Path(__file__).parents[1] / "stored"
+WF = small(64, chirp="flat", active=1)
+SMALL = "--shifts 64 --deviation 51.2 --fft-size 128 --cp-size 32"
+
+
+def read(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+@pytest.mark.parametrize("level", [-7.3, 0.2, 11.9])
+def test_the_search_finds_a_known_crossing(level):
+    def count(at, frames):
+        return round(frames * min(1, 0.01 * 10 ** ((level - at) / 4))), frames
+
+    assert threshold(count, 10**6, 0.01, Grid(0, 1, 20)).level == pytest.approx(level, abs=1e-3)
+    assert threshold(count, 10**6, 0.01, Grid(level + 30, 1, 20)) is None
+
+
+def test_the_intervals_of_a_quick_comparison_cover(rng):
+    """The rate falls by e^1.1 for each decibel, about as in AWGN."""
+    depth, missed = conditions.DEPTHS["quick"], 0
+    for level in rng.uniform(2, 4, 400):
+
+        def count(at, frames, level=level):
+            return rng.binomial(frames, min(1, 0.01 * math.exp(1.1 * (level - at)))), frames
+
+        found = threshold(count, depth.frames, 0.01, Grid(2, 0.5 * depth.stride, 20))
+        missed += abs(found.level - level) > 1.96 * found.error
+    assert missed == pytest.approx(20, abs=4 * math.sqrt(20))
+
+
+def test_own_waveforms_join_the_others():
+    waveforms, own = conditions.contenders(small(64, separation=3))
+    assert (len(waveforms), own) == (10, "linear, L = 2, S = 3")
+    waveforms, own = conditions.contenders(small(64, chirp=np.ones(64)))
+    assert (len(waveforms), own) == (10, "your chirp, L = 2")
+
+
+def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(conditions, "ACTIVE", (2,))
+    monkeypatch.setitem(conditions.DEPTHS, "quick", conditions.Depth(6400, 128, 64, 64, 24, stride=2))
+    monkeypatch.setattr(
+        pages, "save", lambda figure, path: path.touch()
+    )  # drawing takes longer than all else
+    line = f"compare --quick {SMALL} --chirp flat --active 1 --adjacent -20 --amplifier rapp:2 --channel awgn"
+    result = CliRunner().invoke(
+        app, [*line.split(), "--out", str(tmp_path), "--json"], catch_exceptions=False
+    )
+    rows = {row["waveform"]: row for row in json.loads(result.stdout)}
+    own, chirps, rival, full = (
+        rows[name] for name in ("flat, L = 1", "linear, L = 2", "ofdm-im, L = 1", "full OFDM")
+    )
+    for row in (own, rival):
+        ends = [row["awgn_ebn0_db"] + 2 * side * row["awgn_ebn0_margin_db"] for side in (1, -1)]
+        assert biorthogonal_error_rate(64, 7, ends[0]) < 0.01 < biorthogonal_error_rate(64, 7, ends[1])
+    at_limit = csc_im.measure_spectrum(
+        small(64), amplifier="rapp:2", backoff_db=chirps["backoff_db"], window=0.125
+    )
+    assert at_limit.adjacent_db == pytest.approx(-20, abs=1)
+    needs = [row["backoff_db"] + row["amplified_ebn0_db"] for row in (own, chirps)]
+    assert chirps["equal_rate_margin_db"] == pytest.approx(needs[0] - needs[1])
+    assert chirps["link_margin_db"] == pytest.approx(needs[0] - needs[1] - 10 * math.log10(12 / 7))
+    assert own["peak_sidelobe_db"] == pytest.approx(-13.26, abs=0.2)  # of a sinc
+    assert (full["bits_per_symbol"], full["awgn_ebn0_db"], rival["ranging_snr_db"]) == (128, None, None)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all((tmp_path / link.partition('"')[0]).exists() for link in page.split('href="')[1:])
+    assert set(read(STORED / "comparison-1.csv")[0]) <= set(read(tmp_path / "comparison.csv")[0])
+
+    monkeypatch.setattr(pages, "save_figures", lambda figures, folder: "")
+    before = read(tmp_path / "weak-target.csv")
+    again = csc_im.compare(tmp_path, WF, amplifier="rapp:2", adjacent_db=-20, channel="awgn", depth="quick")
+    assert [row["weakest_target_db"] for row in again] == [row["weakest_target_db"] for row in rows.values()]
+    assert (
+        read(tmp_path / "weak-target.csv")[: len(before)] == before
+    )  # with their seconds, so nothing ran twice
