@@ -1,6 +1,7 @@
 """``csc-im range``."""
 
 import dataclasses
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -107,12 +108,13 @@ def range_(
         print_table([_HEADINGS.get(found.zero, "range"), "± (1σ)", "gain"], map(_cells, rows))
         if found.zero == "start" and found.response == "fitted" and not radio.delay:
             say("The ranges include the radio's own delay, which --calibration or --delay takes out.")
-    if not rows:
-        advice = (
-            looks_like(returned)
-            or f"Check --input-rate, and that it was recorded while {sent} was being sent."
+    if not rows and (advice := looks_like(returned)):
+        logging.getLogger("csc_im").warning("%s.", advice)  # which is shown only if opening it did not
+        say(f"No target found in {echo}.")
+    elif not rows:
+        say(
+            f"No target found in {echo}. Check --input-rate, and that it was recorded while {sent} was being sent."
         )
-        say(f"No target found in {echo}. {advice}")
     if plot:
         csc_im.plot_range_profile(ranges, profile, plot, found=found)
         say(f"Drew {plot}.")

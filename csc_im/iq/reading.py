@@ -19,6 +19,7 @@ from .sample_types import SampleType
 from .sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
 from .wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav, open_sound_file
 
+ARRAY_NAME = "the array"  # what messages call samples that came from no file
 Source = Recording | FilePath | np.ndarray
 _START = 256  # bytes, which tell the formats apart
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
@@ -193,7 +194,7 @@ def open_recording(
         recording = _open_file(Path(source), datatype, channel, name)
         _tell_of_retuning(recording)
     else:
-        recording = from_array("the array", np.asarray(source), channel)
+        recording = from_array(ARRAY_NAME, np.asarray(source), channel)
     if datatype == PAIRS and is_real(recording):
         recording = dataclasses.replace(recording, _samples=Parts(recording._samples), _sound=False)
     return with_rate(recording, sample_rate)

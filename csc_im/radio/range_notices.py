@@ -10,6 +10,7 @@ from ..radar.echoes import MAX_TARGETS, power
 from ..radar.explanations import explain, inside
 from ..radar.flat_fit import Returns
 from ..radar.sums import cell
+from ..support.units import engineering
 from ..waveform.parameters import Waveform
 from .echoes.calibration import Calibration
 from .echoes.motion import Change
@@ -23,12 +24,18 @@ _STILL_TURNS = 0.1  # a moving target whose phase turns this far keeps 98% of it
 _MOST_MIXED = 0.2  # of the weaker return is more than even hard clipping mixes out of two
 _MIXED_ANGLE = 0.8  # radians that an amplifier may turn the product
 _EARLY_CELLS = 0.05
+_FAINTEST_DIRECT = 0.01  # of the strongest return; distortion leaves fainter peaks anywhere
 _MOST_LISTED = 3
 _SETTLE = "--calibration would settle it"
 
 
 def _decibels(ratio: float) -> float:
     return 20 * math.log10(ratio)
+
+
+def _plain(value: float, step: float) -> str:
+    """A number to be typed, with no exponent, and no more digits than reach ``step``."""
+    return np.format_float_positional(value, math.ceil(-math.log10(step)), trim="-")
 
 
 class Reporter:
@@ -42,7 +49,8 @@ class Reporter:
         if sent.carrier and echo.carrier and not math.isclose(sent.carrier, echo.carrier + tune):
             self.notices.add(
                 "carriers",
-                f"The recordings have different carriers, {sent.carrier:.9g} and {echo.carrier + tune:.9g} Hz.",
+                f"The recordings have different carriers, {engineering(sent.carrier, 'Hz', 9)} and "
+                f"{engineering(echo.carrier + tune, 'Hz', 9)}.",
             )
 
     def calibration(self, radio: Calibration, name: str) -> None:
@@ -53,9 +61,35 @@ class Reporter:
             second = found.delays[np.abs(found.gains) == sizes[-2]][0]
             self.notices.add(
                 "calibration",
-                f"The calibration {name} has a second return, {self._metres(abs(second))} from its strongest and "
-                f"{-_decibels(sizes[-2] / sizes[-1]):.0f} dB below it. Unless that is part of the radio, every "
-                "target gets a ghost that far from it.",
+                f"{name} has a second return, {self._metres(abs(second))} from its strongest and "
+                f"{-_decibels(sizes[-2] / sizes[-1]):.0f} dB below it. Unless that is part of the radio, calibrating "
+                "with it gives every target a ghost that far away.",
+            )
+
+    def unused_zero(self, known_delay: float) -> None:
+        """Options that place zero, when the first return is taken for it."""
+        given = [
+            name
+            for name, value in (("--delay", self.request.delay), ("--calibration-range", known_delay))
+            if value
+        ]
+        if given:
+            self.notices.add(
+                "unused",
+                f"Ranges count from the direct path, so they do not depend on {' or '.join(given)}. "
+                "If the recordings started alike, --zero start takes that into account.",
+            )
+
+    def reference(self, name: str, found: Returns, pairs: list[tuple[int, int]]) -> None:
+        """From pairs of a target and its ghost."""
+        if pairs:
+            target, ghost = max(pairs, key=lambda pair: abs(found.gains[pair[1]]))
+            ghosts = found.delays[np.unique([pair[1] for pair in pairs])]
+            self.notices.add(
+                "reference",
+                f"{name} has a second path, {self._metres(found.delays[ghost] - found.delays[target])} after its "
+                f"first and {-_decibels(abs(found.gains[ghost] / found.gains[target])):.0f} dB below it. That makes "
+                f"a ghost of every target, here at {self._listed(ghosts)}. A reference with one path has none.",
             )
 
     def unknown_zero(self, scene: Scene, radio: Calibration | None) -> None:
@@ -66,9 +100,9 @@ class Reporter:
             cause = "outside the window: the recordings did not start together, or the radio delays them"
         self.notices.add(
             "unknown_zero",
-            f"The first return is {abs(late):.12g} s {'late' if late >= 0 else 'early'}, {cause}. So only "
-            "distances beyond that return are known. If it is at zero range, as leakage is, give --zero direct "
-            f"or --delay {late:.12g}.",
+            f"The first return is {engineering(abs(late), 's', 4)} {'late' if late >= 0 else 'early'}, {cause}. "
+            "So only distances beyond that return are known. If it is at zero range, as leakage is, give "
+            f"--zero direct or --delay {_plain(late, 0.01 / self.wf.sample_rate)}.",
         )
 
     def early(self, found: Returns) -> None:
@@ -80,6 +114,18 @@ class Reporter:
                 "early",
                 f"The first return is at {self._metres(found.delays[0])}, so every range is too short by at least "
                 "that. If it is at zero range, as leakage is, give --zero direct.",
+            )
+
+    def before_zero(self, delays: np.ndarray, sizes: np.ndarray, clutter: float) -> None:
+        """A return too weak to be taken for the direct path may still be it."""
+        earlier = (delays < -cell(self.wf)) & (sizes > max(_FAINTEST_DIRECT, clutter))
+        if earlier.any():
+            first = np.flatnonzero(earlier)[delays[earlier].argmin()]
+            distance = self._metres(-delays[first])
+            self.notices.add(
+                "early",
+                f"A return {-_decibels(sizes[first]):.0f} dB below the strongest comes {distance} before the one "
+                f"taken as zero. If it is the direct path, add {distance} to every range.",
             )
 
     def hidden(self, delays: np.ndarray, sizes: np.ndarray) -> None:
@@ -191,7 +237,9 @@ class Reporter:
         message = f"A return at {self._metres(change.delay)} does not hold still"
         if math.isfinite(change.doppler) and wf.carrier:
             speed = change.doppler / wf.carrier * self.request.metres / wf.duration
-            message += f": it moves {'nearer' if speed > 0 else 'away'} at about {abs(speed):.2g} m/s"
+            message += (
+                f": it moves {'nearer' if speed > 0 else 'away'} at about {engineering(abs(speed), 'm/s', 2)}"
+            )
         message += ". Summing weakens it, or loses it."
         still_for = _STILL_TURNS / abs(change.doppler)
         symbols = still_for * wf.sample_rate / wf.samples_per_symbol

@@ -15,6 +15,7 @@ from ..waveform.parameters import Waveform
 from .echoes import aliases
 from .echoes.alignment import Alignment, Burst
 from .echoes.calibration import Calibration
+from .echoes.far_returns import GUARD_CELLS, FarReturns, Paths
 from .echoes.motion import Change, find_changes
 from .echoes.notices import Progress
 from .echoes.summing import sum_symbols
@@ -61,10 +62,16 @@ class Scene:
     symbols: int
     explanation: Explanation
     true_delays: np.ndarray  # of the explanation's returns; they differ by whole symbols for an alias
+    far: FarReturns  # taken out before the rest was explained
     changes: list[Change]
     calibrated: bool
     zero_error: float  # in symbols: the standard deviation that all delays share
     relative: bool = False  # whether zero is the first return
+
+    @property
+    def strongest(self) -> float:
+        """The size of the strongest return, near or far; 1 if there is none."""
+        return float(np.r_[np.abs(self.explanation.returns.gains), self.far.sizes].max(initial=0)) or 1.0
 
     @property
     def clutter(self) -> float:
@@ -97,6 +104,7 @@ class SceneReader:
         self.alignment, self.radio, self.request, self.progress = alignment, radio, request, progress
         self.wf = alignment.pair.wf
         self.window = range_window(self.wf)
+        self.paths = Paths(alignment, request.symbols, min(request.depth, _DIRECT))
 
     def from_start(self, zero: float) -> Scene | None:
         """The scene if the recordings began together, or None if the echo's delay shows that they did not.
@@ -109,25 +117,38 @@ class SceneReader:
         if not self.window[0] <= strongest <= max(0.5, self.window[1]):
             return None
         if strongest > self.window[1]:
-            returns = self._read(zero, None).explanation.returns
-            sizes = np.abs(returns.gains)
-            if not np.any(inside(returns, self.window) & (sizes > _NO_RINGING * sizes.max(initial=0))):
+            counted = self._read(zero, None)
+            returns = counted.explanation.returns
+            if not np.any(
+                inside(returns, self.window) & (np.abs(returns.gains) > _NO_RINGING * counted.strongest)
+            ):
                 return None
         scene = self._read(zero, self.request.targets)
-        return None if len(scene.true_delays) and _first(scene) < self.window[0] else scene
+        if strongest + self.paths.first(_DIRECT) < self.window[0] - GUARD_CELLS * cell(self.wf):
+            return None
+        return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
 
     def from_first_return(self, expected: float) -> Scene:
         """The scene with its first return at zero. Only that return's own error is shared by the others."""
-        scene = self._read(
-            expected if self.alignment.lag is None else self.alignment.lag, self.request.targets
-        )
+        zero = expected if self.alignment.lag is None else self.alignment.lag
+        if (first := self.paths.first(_DIRECT)) < self.window[0] - GUARD_CELLS * cell(self.wf):
+            zero += first * self.wf.fft_size
+        scene = self._read(zero, self.request.targets)
         if not len(scene.explanation.returns.delays):
             return dataclasses.replace(scene, relative=True)
-        first = _first(scene)
+        first = self._first(scene)
         if first < self.window[0]:
             scene = self._read(scene.zero + first * self.wf.fft_size, self.request.targets)
-            first = _first(scene)
+            first = self._first(scene)
         return _counted_from(self.wf, scene, first)
+
+    def _first(self, scene: Scene) -> float:
+        """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""
+        delays, gains, _ = scene.explanation.returns
+        sizes, reach = np.abs(gains), self.window[1] if self.paths.response is None else math.inf
+        strong = (sizes >= _DIRECT * scene.strongest) & (scene.true_delays == delays)
+        strong &= delays >= delays[sizes.argmax()] - reach
+        return float(delays[strong].min(initial=delays[sizes.argmax()]))
 
     def _bursts(self, zero: float) -> Iterator[Burst]:
         total, done = min(self.request.symbols, self.alignment.groups["symbols"].sum()), 0
@@ -138,22 +159,25 @@ class SceneReader:
 
     def _read(self, zero: float, wanted: int | None) -> Scene:
         wf, request = self.wf, self.request
-        sums, symbols, segments = sum_symbols(wf, self._bursts(zero))
+        far = self.paths.outside(zero, self.window)
+        sums, symbols, segments = sum_symbols(wf, far.removed(self._bursts(zero)))
         if not sums.weights.any():
             pair = self.alignment.pair
             raise ValueError(f"{pair.echo.name} is silent or damaged wherever {pair.sent.name} has a symbol")
         response = sums.response
+        louder = max(1.0, far.sizes.max(initial=0) / (_level(sums) or 1))  # the far returns, than the rest
         turn = np.exp(2j * np.pi * (wf.carrier * request.delay % 1))
         sums = dataclasses.replace(sums, matched=sums.matched * turn)
         lag_error = self.alignment.lag_error
         if self.radio:
             sums, lag_error = self.radio.applied(sums), math.hypot(lag_error, self.radio.lag_error)
+            far = dataclasses.replace(far, sizes=far.sizes / _level(self.radio.sums))
         explanation = explain(
             wf,
             sums,
             self.window,
             false_alarm=request.false_alarm,
-            depth=request.deepest,
+            depth=request.deepest * louder,
             wanted=wanted,
             known_flat=request.simulated or self.radio is not None,
             dc=-self.alignment.pair.turns * wf.fft_size,
@@ -164,26 +188,26 @@ class SceneReader:
             sums,
             symbols,
             explanation,
-            self._true_delays(zero, explanation, response),
-            find_changes(wf, segments, request.depth),
+            self._true_delays(zero, far, explanation, response),
+            far,
+            find_changes(wf, segments, request.depth * louder),
             calibrated=self.radio is not None,
             zero_error=math.hypot(lag_error / wf.fft_size, explanation.uneven),
         )
 
-    def _true_delays(self, zero: float, explanation: Explanation, response: np.ndarray) -> np.ndarray:
+    def _true_delays(
+        self, zero: float, far: FarReturns, explanation: Explanation, response: np.ndarray
+    ) -> np.ndarray:
         radio = self.radio.sums.response if self.radio else np.ones(self.wf.shifts)
         if explanation.response is not None:
             radio = radio * explanation.response
         bursts = self.alignment.bursts(zero, most=min(self.request.symbols, aliases.SYMBOLS))
-        return aliases.true_delays(self.wf, bursts, explanation.returns, response, radio)
+        return aliases.true_delays(self.wf, far.removed(bursts), explanation.returns, response, radio)
 
 
-def _first(scene: Scene) -> float:
-    """The delay of the earliest strong return, up to a window before the strongest."""
-    delays, gains, _ = scene.explanation.returns
-    sizes, earliest = np.abs(gains), delays[np.abs(gains).argmax()] - range_window(scene.alignment.pair.wf)[1]
-    strong = (sizes >= _DIRECT * sizes.max()) & (delays >= earliest) & (scene.true_delays == delays)
-    return float(delays[strong].min(initial=delays[sizes.argmax()]))
+def _level(sums: EchoSums) -> float:
+    """The rms of the response."""
+    return math.sqrt(sums.explained / sums.weights.sum())
 
 
 def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:
@@ -203,6 +227,7 @@ def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:
             rival=explanation.rival and moved(explanation.rival),
         ),
         true_delays=scene.true_delays - first,
+        far=dataclasses.replace(scene.far, delays=scene.far.delays - first),
         changes=[change._replace(delay=change.delay - first) for change in scene.changes],
         zero_error=float(explanation.returns.deviations[explanation.returns.delays == first][0]),
         relative=True,

@@ -7,6 +7,7 @@ from ..radar.explanations import inside
 from ..radar.flat_fit import Returns, fit_flat
 from ..radar.sums import cell
 from ..waveform.parameters import Waveform
+from .echoes import reference
 from .echoes.motion import Change
 from .range_notices import Reporter
 from .range_scenes import Request, Scene, range_window
@@ -20,7 +21,7 @@ _CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
 def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter) -> Returns:
     """The targets in the window. Whatever is left out, or is in doubt, goes to the ``reporter``."""
     returns, counting = scene.explanation.returns, request.targets is None
-    sizes = np.abs(returns.gains) / (np.abs(returns.gains).max(initial=0) or 1)
+    sizes = np.abs(returns.gains) / scene.strongest
     within, strong = inside(returns, range_window(wf)), sizes >= request.depth
     aliased = scene.true_delays != returns.delays
     shown = within & strong & ~aliased if counting else within
@@ -29,7 +30,11 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
         within & ~shown & ~aliased & ~_near(wf, returns.delays, np.array([each.delay for each in changes]))
     )
     reporter.hidden(returns.delays[hidden], sizes[hidden])
-    reporter.outside(scene.true_delays[~within & strong], sizes[~within & strong])
+    far_sizes = scene.far.sizes / scene.strongest
+    reporter.outside(
+        np.r_[scene.true_delays[~within & strong], scene.far.delays],
+        np.r_[sizes[~within & strong], far_sizes],
+    )
     reporter.aliases(returns.delays[within & strong & aliased], scene.true_delays[within & strong & aliased])
     reporter.clutter(scene)
     for change in changes:
@@ -42,8 +47,18 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     reporter.doubts(scene, found)
     if not request.simulated:
         reporter.mixing(found)
+        bursts = scene.alignment.bursts(scene.zero, most=reference.SYMBOLS)
+        reporter.reference(
+            scene.alignment.pair.sent.name, found, reference.reference_ghosts(wf, bursts, found)
+        )
     found = _with_all_errors(scene, found)
-    if not scene.relative:
+    if scene.relative:
+        reporter.before_zero(
+            np.r_[scene.true_delays, scene.far.delays],
+            np.r_[sizes, far_sizes],
+            _CLUTTER_CHANGE * scene.clutter,
+        )
+    else:
         reporter.early(found)
     return found
 

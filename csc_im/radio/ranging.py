@@ -4,12 +4,13 @@ The steps are in ``echoes/`` (align, sum, calibrate, check for motion), ``radar/
 radio's response) and ``range_verdicts.py`` (what to believe). This file settles where zero is.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..iq.reading import Source, open_recording
+from ..iq.reading import ARRAY_NAME, Source, open_recording
 from ..iq.recording import Recording, waveform_for
 from ..iq.sound import is_sound, speed_of
 from ..radar.echoes import MAX_TARGETS, period_range
@@ -21,6 +22,7 @@ from .echoes.alignment import align
 from .echoes.calibration import Calibration, calibrate
 from .echoes.notices import Notices, Progress, unwatched
 from .echoes.preparation import prepared, report_clipping
+from .echoes.tuning import centred
 from .impairments import IMPAIRED, MAX_DELAY
 from .range_notices import Reporter
 from .range_result import Ranging, gather_ranging
@@ -72,7 +74,7 @@ def range_recordings(
 
     See ``estimate_range`` for the other arguments.
     """
-    sent, echo = open_recording(sent), open_recording(echo)
+    sent, echo = _named(sent, "the sent signal"), _named(echo, "the echo")
     wf = waveform_for(sent if sent.sample_rate else echo, wf)
     speed, speed_error = _speed(wf, wave_speed)
     if zero is None:
@@ -104,13 +106,26 @@ def range_recordings(
 
     reporter = Reporter(wf, request, Notices())
     reporter.carriers(sent, echo, tune)
-    sent, echo = prepared(sent, wf, reporter.notices), prepared_echo(echo, wf, tune, reporter.notices)
+    if request.zero == "direct":
+        reporter.unused_zero(known_delay)
+    if not request.simulated:
+        report_clipping(echo, reporter.notices)
+    watch = in_seconds(progress, len(echo) / (echo.sample_rate or wf.sample_rate))
+    sent = prepared(sent, wf, reporter.notices)
+    echo, tuned = centred(wf, sent, echo, tune, reporter.notices, watch)
     radio = None
     if calibration is not None:
-        loopback = prepared_echo(open_recording(calibration), wf, tune, reporter.notices)
+        loopback = prepared_echo(_named(calibration, "the calibration"), wf, tuned, reporter.notices)
         radio = calibrate(wf, sent, loopback, known_delay, reporter.notices)
         reporter.calibration(radio, loopback.name)
-    return _range(sent, echo, radio, reporter, in_seconds(progress, len(echo) / wf.sample_rate))
+    found, ranges, profile = _range(sent, echo, radio, reporter, watch)
+    return dataclasses.replace(found, frequency_offset=found.frequency_offset + tuned - tune), ranges, profile
+
+
+def _named(source: Source, role: str) -> Recording:
+    """The recording, which messages call by its role if it has no name of its own."""
+    recording = open_recording(source)
+    return dataclasses.replace(recording, name=role) if recording.name == ARRAY_NAME else recording
 
 
 def _range(

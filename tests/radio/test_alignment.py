@@ -205,7 +205,7 @@ def test_a_return_from_beyond_a_symbol_is_no_target(sent):
     found = ranged(sent, noisy(echo_of(sent, *SCENE, (far, 0.2)), -30))
     assert found.ranges == pytest.approx([0.3, 90], abs=0.6)
     (notice,) = found.notices
-    assert float(re.search(r"about (\S+) m", notice.message)[1]) == pytest.approx(far, abs=1)
+    assert float(re.search(r"at (\S+) m", notice.message)[1]) == pytest.approx(far, abs=1)
 
 
 def test_an_overdriven_receiver_is_suspected_and_less_gain_clears_it(sent):

@@ -19,11 +19,14 @@ import numpy as np
 from ...iq.recording import BLOCK, Recording
 from ...waveform.parameters import Waveform
 from . import clocks, corrections
+from .first_symbols import early_jump
 from .following import Track, follow
 from .groups import GROUP
 from .notices import Notices, Progress, unwatched
 from .search import PROBE_SYMBOLS, AnchorSearch
 from .symbols import Pair, onset, symbol_grid
+
+_ONE_SYMBOL_ERROR = 0.1  # in samples, of a lag that a single symbol gives
 
 
 class Burst(NamedTuple):
@@ -34,6 +37,7 @@ class Burst(NamedTuple):
     times: np.ndarray  # of the symbols' starts in the echo, in seconds
     gains: np.ndarray  # the strongest return's, against its usual one; all 1 if it holds still
     noise: float  # the variance on a subcarrier of ``sent``, if that was itself recorded
+    starts: np.ndarray  # where the symbols were read in what was sent
 
 
 @dataclass(frozen=True)
@@ -72,9 +76,10 @@ class Alignment:
             starts = group["start"] + within * length
             lags = zero + group["lag"] + self.slope * length * (within + 0.5 - group["symbols"] / 2)
             count = int(min(most, len(starts)))
-            sent, echo = self.pair.spectra(starts[:count] - early, lags[:count])
+            read_at, noise = starts[:count] - early, float(run["noise"].mean()) / wf.fft_size
+            sent, echo = self.pair.spectra(read_at, lags[:count])
             times = (starts + lags)[:count] / wf.sample_rate
-            yield Burst(sent, echo, times, group["gain"][:count], float(run["noise"].mean()) / wf.fft_size)
+            yield Burst(sent, echo, times, group["gain"][:count], noise, read_at)
             most -= count
             if most <= 0:
                 return
@@ -115,7 +120,7 @@ def align(
     track = follow(pair, anchor, most, progress)
     if not len(track.groups):
         return _as_expected(Pair(wf, sent, echo), first, expected)
-    alignment = _from_track(pair, track, expected)
+    alignment = _from_first_symbol(_from_track(pair, track, expected))
     corrections.report_order(pair, track.groups, notices)
     corrections.report_offsets(alignment.pair, alignment.slope, notices)
     corrections.report_breaks(pair, track.share, alignment.jumps, notices)
@@ -140,6 +145,20 @@ def _as_expected(pair: Pair, start: int, expected: float) -> Alignment:
     groups["start"], groups["symbols"] = first + firsts * length, np.diff(firsts, append=count)
     groups["gain"], groups["noise"] = 1, grid.noise
     return Alignment(pair, groups, None)
+
+
+def _from_first_symbol(alignment: Alignment) -> Alignment:
+    """With the lag that the echo began with, if it jumped before a whole group had passed."""
+    first, lag = alignment.groups[0], alignment.lag or 0.0
+    jump = early_jump(alignment.pair, int(first["start"]), lag + first["lag"], alignment.slope)
+    if not jump:
+        return alignment
+    groups = alignment.groups.copy()
+    groups["lag"] -= jump
+    error = math.hypot(alignment.lag_error, _ONE_SYMBOL_ERROR if jump % 1 else 0.0)
+    return dataclasses.replace(
+        alignment, groups=groups, lag=lag + jump, lag_error=error, jumps=alignment.jumps + 1
+    )
 
 
 def _from_track(pair: Pair, track: Track, expected: float) -> Alignment:

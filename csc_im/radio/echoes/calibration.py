@@ -49,12 +49,12 @@ def calibrate(
     alignment = align(wf, sent, recording, notices)
     if alignment.lag is None:
         raise ValueError(
-            f"the calibration {recording.name} holds no clear return of {sent.name}; "
-            "record a loopback or a strong reflector while that is being sent"
+            f"{recording.name} holds no clear return of {sent.name}; "
+            "for a calibration, record a loopback or a strong reflector while that is being sent"
         )
     sums = sum_symbols(wf, alignment.bursts(alignment.lag)).sums
     if not power(sums.matched).any():
-        raise ValueError(f"the calibration {recording.name} holds no whole symbol; record for longer")
+        raise ValueError(f"{recording.name} holds no whole symbol; record the calibration for longer")
     turned = sums.matched * np.exp(2j * np.pi * (wf.carrier * delay % 1))
     zero = alignment.lag - delay * wf.sample_rate
     return Calibration(zero, dataclasses.replace(sums, matched=turned), alignment.lag_error)

@@ -5,13 +5,24 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from ...iq.recording import stretch
+from ...radar.echoes import power
+from ...support.units import engineering
 from .clocks import gain_noise
 from .notices import Notices
 from .symbols import Pair, symbol_grid
 
 _MOSTLY = 0.5  # of the symbols match, unless something is wrong
+_NEVER_SENT = 1e-6  # of its power: the noise that rounding and resampling leave in a sound file is less
+_CLEANER = 0.1  # of the other recording's noise
+_LOOK = 1 << 14  # samples that give a recording's power
 _LEVEL_GROUPS = 5  # over which a level must hold
 _LEVEL_STEP = 1.12  # 1 dB
+
+
+def signed(value: float, unit: str) -> str:
+    """An offset, to five digits."""
+    return f"{'-' if value < 0 else '+'}{engineering(abs(value), unit, 5)}"
 
 
 def report_offsets(pair: Pair, slope: float, notices: Notices) -> None:
@@ -20,9 +31,9 @@ def report_offsets(pair: Pair, slope: float, notices: Notices) -> None:
         notices.add("swapped_iq", f"{echo} has I and Q swapped against {sent}; that is corrected.")
     offsets = []
     if pair.turns:
-        offsets.append(f"is {pair.turns * pair.wf.sample_rate:+.5g} Hz off in frequency")
+        offsets.append(f"is {signed(pair.turns * pair.wf.sample_rate, 'Hz')} off in frequency")
     if slope:
-        offsets.append(f"has a clock offset of {slope * 1e6:+.3g} ppm")
+        offsets.append(f"has a clock offset of {float(f'{slope * 1e6:.3g}'):+g} ppm")
     if offsets:
         notices.add(
             "oscillators",
@@ -62,7 +73,11 @@ def report_level(pair: Pair, gains: np.ndarray, notices: Notices) -> None:
 def report_order(pair: Pair, groups: np.ndarray, notices: Notices) -> None:
     """Say so if what was sent has been on the air, and its echo has not."""
     start = max(0, round(groups["start"][0] + groups["lag"][0]))
-    if groups["noise"].all() and not symbol_grid(pair.wf, pair.echo, start).noise:
+    sent_noise, echo_noise = (
+        symbol_grid(pair.wf, recording, at).noise / (power(stretch(recording, at, _LOOK)).mean() or 1)
+        for recording, at in ((pair.sent, int(groups["start"][0])), (pair.echo, start))
+    )
+    if groups["noise"].all() and echo_noise <= min(_NEVER_SENT, _CLEANER * sent_noise):
         notices.add(
             "order",
             f"{pair.echo.name} is cleaner than {pair.sent.name}. If it is the one that was sent, give it first.",

@@ -117,8 +117,7 @@ class GroupReader:
         sent_power, echo_power = power(sent), power(echo)
         energies = sent_power.sum(1)
         live = energies > _LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
-        levels = echo_power.sum(0)
-        trust = np.minimum(1, ratio(_TONE * np.median(levels), levels))
+        trust = tone_weights(echo_power.sum(0))
         edges = np.arange(0, len(starts), self.size)
         matched, weights, heard = (
             np.add.reduceat(each, edges) * trust for each in (sent.conj() * echo, sent_power, echo_power)
@@ -148,6 +147,11 @@ class GroupReader:
         turn = np.exp(2j * np.pi * fft.rfftfreq(self.points) * centre)
         spectrum = (fft.rfft(template / (profile[top] or 1)) * turn).conj().astype(np.complex64)
         return spectrum, float(profile[top] / max(1, live[best]))
+
+
+def tone_weights(levels: np.ndarray) -> np.ndarray:
+    """For each subcarrier 1, or less if its power shows a tone."""
+    return np.minimum(1, ratio(_TONE * np.median(levels), levels))
 
 
 def _vertex(rows: np.ndarray, tops: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ _LEAST_SPREAD = 0.05  # so that a few segments at either end cannot make a step
 _JITTER = 0.03  # a return may change by this share of itself and still count as steady
 _SIDELOBES = 0.05  # of the strongest change; weaker ones may be part of it
 _APART_CELLS = 3
+_AROUND_CELLS = 10  # each way: several times the width of one change
 _MOST_CHANGES = 3
 _FEWEST_SEGMENTS = 4
 _FEWEST_TURNS = 1.5  # in the time seen; a slower change has no frequency of its own
@@ -58,6 +59,14 @@ def _steps(left: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (power(np.cumsum(left, axis=0)) / np.maximum(spread, _LEAST_SPREAD)[:, None]).max(0)
 
 
+def _noise(powers: np.ndarray, per_cell: float) -> np.ndarray:
+    """The map's median around each delay. A lossy codec's noise follows the chirps, so it gathers near returns."""
+    around = ndimage.median_filter(
+        np.median(powers, axis=0), 2 * round(_AROUND_CELLS * per_cell) + 1, mode="wrap"
+    )
+    return np.maximum(around, np.median(powers))
+
+
 def _changes(
     wf: Waveform, matched: np.ndarray, weights: np.ndarray, span: float, depth: float
 ) -> list[Change]:
@@ -71,7 +80,7 @@ def _changes(
     steady = np.abs(spectra_to_period(wf, matched.sum(0) * taper, points))
     left = spectra_to_period(wf, (matched - weights * ratio(matched.sum(0), weights.sum(0))) * taper, points)
     powers = power(fft.fft(left, 2 * len(left), axis=0))
-    dopplers, noise = fft.fftfreq(len(powers), span), float(np.median(powers))
+    dopplers, noise = fft.fftfreq(len(powers), span), _noise(powers, cell(wf) * points)
     steps = _steps(left, weights.sum(1, dtype=float))
     stepping = (steps > _CLEAR_STEP * noise) & (steady**2 > _CLEAR_STEP * noise)
     sizes = np.sqrt(np.maximum(powers.max(0), steps * stepping))
@@ -88,7 +97,7 @@ def _changes(
                 delay=float(wrapped((place + between) / points)),
                 size=float(peak / steady.max()),
                 doppler=doppler if abs(doppler) * seconds > _FEWEST_TURNS else math.nan,
-                clear_after=seconds * _CLEAR * noise / float(peak) ** 2,
+                clear_after=seconds * _CLEAR * float(noise[place] / peak**2),
             )
         )
     return changes

@@ -27,6 +27,8 @@ class Notices(list[Notice]):
         self.quiet = quiet
 
     def add(self, kind: str, message: str) -> None:
+        if message.startswith("the "):  # as an array is called; a file's name keeps its case
+            message = f"T{message[1:]}"
         if (kind, message) not in self:
             self.append(Notice(kind, message))
             if not self.quiet:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...radar.echoes import power
-from ...radar.sums import EchoSums, ratio
+from ...radar.sums import EchoSums, ramps, ratio
 from ...waveform.parameters import Waveform
 from .alignment import Burst
 
 _OUTLIER = 5.0  # a symbol with this many times the usual misfit was hit by something, or is misaligned
 _FEWEST_TO_COMPARE = 16  # symbols, for their usual misfit or a subcarrier's own noise to mean anything
+_REPEATS = 0.8  # a symbol this like the continuation of the one before is that
 _FIRST_SEGMENT = 4  # symbols
 _SEGMENT_NUMBERS = 1 << 19  # that the segments may hold
 
@@ -58,12 +59,13 @@ def sum_symbols(wf: Waveform, bursts: Iterable[Burst]) -> Summed:
     weights, false_weights, energies = np.zeros((3, wf.shifts))
     for burst in bursts:
         sent, echo = burst.sent * burst.gains[:, None], burst.echo
-        used = _fitting(sent, echo)
+        used = fitting(sent, echo)
         if not used.any():
             continue
         sent, echo = sent[used], echo[used]
         products, powers = sent.conj() * echo, power(sent)
-        segments.add(burst.times[used], products, powers)
+        if (fresh := ~_is_beacon(wf, sent)).any():
+            segments.add(burst.times[used][fresh], products[fresh], powers[fresh])
         part, part_weights = products.sum(0, dtype=complex), powers.sum(0, dtype=float)
         misfit = power(echo - sent * ratio(part, part_weights).astype(np.complex64)).sum(0, dtype=float)
         energies += misfit + ratio(power(part), part_weights)
@@ -84,7 +86,7 @@ def sum_symbols(wf: Waveform, bursts: Iterable[Burst]) -> Summed:
     return Summed(sums, symbols, segments)
 
 
-def _fitting(sent: np.ndarray, echo: np.ndarray) -> np.ndarray:
+def fitting(sent: np.ndarray, echo: np.ndarray) -> np.ndarray:
     """Which symbols were sent, and fit the response of their burst about as well as the others."""
     powers = power(sent)
     live = powers.sum(1) > 0
@@ -93,6 +95,13 @@ def _fitting(sent: np.ndarray, echo: np.ndarray) -> np.ndarray:
     response = ratio((sent.conj() * echo).sum(0), powers.sum(0))
     misfits = power(echo - sent * response).sum(1)
     return live & (misfits <= _OUTLIER * np.median(misfits[live]))
+
+
+def _is_beacon(wf: Waveform, sent: np.ndarray) -> np.ndarray:
+    """Which symbols repeat one chirp. Distortion repeats with them, like a return that comes and goes."""
+    continued = ramps(wf, wf.cp_size / wf.fft_size).astype(np.complex64)
+    repeats = np.abs((sent[1:] * sent[:-1].conj()) @ continued) > _REPEATS * power(sent[1:]).sum(1)
+    return np.r_[False, repeats] | np.r_[repeats, False]
 
 
 def _trust(scatter: np.ndarray, weights: np.ndarray, symbols: int) -> np.ndarray:

@@ -100,11 +100,22 @@ class Pair:
         echo = self._steadied(echo, starts + whole + wf.cp_size)
         kept = present[:, None] & (wf.subcarriers != 0)
         sent, echo = (samples_to_spectra(wf, each) * kept for each in (sent, echo))
-        fractions, which = np.unique(lags - whole, return_inverse=True)
+        return sent, self._advanced(echo, lags - whole)
+
+    def echo_spectra(self, starts: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """b_k alone, of an echo that was computed, and so has no gaps or offsets."""
+        wf, whole = self.wf, np.rint(lags).astype(np.int64)
+        echo = samples_to_spectra(wf, self._windows(self.echo, starts + whole + wf.cp_size))
+        return self._advanced(echo * (wf.subcarriers != 0), lags - whole)
+
+    def _advanced(self, spectra: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        fractions, which = np.unique(samples, return_inverse=True)
         if fractions.any():
-            angles = np.outer(fractions, 2 * np.pi * wf.subcarriers / wf.fft_size).astype(np.float32)
-            echo *= (np.cos(angles) + 1j * np.sin(angles))[which]
-        return sent, echo
+            angles = np.outer(fractions, 2 * np.pi * self.wf.subcarriers / self.wf.fft_size).astype(
+                np.float32
+            )
+            spectra *= (np.cos(angles) + 1j * np.sin(angles))[which]
+        return spectra
 
     def _windows(self, recording: Recording, starts: np.ndarray) -> np.ndarray:
         first = int(starts.min())

@@ -1,0 +1,125 @@
+"""The echo's impulse response over several symbols, which shows each return at its true delay.
+
+A symbol's spectrum knows a delay only modulo the symbol, and a return beyond the prefix mixes symbols. But the
+echo is still a linear convolution of what was sent with some taps h. So the taps are fitted to the echo's spectra
+by least squares, with conjugate gradients.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from ...iq.recording import Recording, stretch
+from ...radar.echoes import power
+from ...radar.sums import cell, ratio
+from ...waveform.parameters import Waveform
+from ...waveform.symbols import samples_to_spectra
+
+BEFORE, AFTER = 2, 5  # the taps' reach around the strongest return, in symbols without their prefix
+_STEPS = 24  # of conjugate gradients, at most
+_SETTLED = 2e-4  # of the largest tap: a step this small is the last
+_WEAK = 0.03  # of the strongest frequency's power: weaker ones are fitted more slowly, lest noise grow
+_REPEATS = 0.7  # a symbol this like the samples before it is a beacon's, which fits many delays
+_AMBIGUOUS = 0.5  # what was sent cannot tell two delays apart if it is this alike at both
+_FEWEST_SYMBOLS = 24  # three or so for each symbol's worth of taps
+_CLEAR = 5.0  # times the median, which noise passes once in 10^7 cells
+_AROUND_CELLS = 32  # each way, for that median
+_PEAK_CELLS = 3  # each way, within which a peak is the highest
+_TAPER = 7.0  # Kaiser's β, for sidelobes 50 dB down
+_MOST_TAPS = 512  # that are gathered: enough for some forty returns
+_LOWEST_FLOOR = 1e-5  # of the strongest return, for an echo without noise
+_FINER = 4  # points of the profile for each tap
+
+
+class LongResponse:
+    """Fits taps to symbols of an echo. Tap i has the delay ``delays[i]``, in symbols."""
+
+    def __init__(self, wf: Waveform, sent: Recording, starts: np.ndarray, echo: np.ndarray) -> None:
+        """``echo`` has the spectra (symbols, M) of the symbols at ``starts`` in what was sent."""
+        size = wf.fft_size
+        self.wf, self.span = wf, (AFTER + 1 + BEFORE) * size
+        self.delays = np.arange(-BEFORE * size, AFTER * size) / size
+        self.window = slice(self.span - size, self.span)
+        rows = np.array([stretch(sent, int(each) + wf.cp_size - AFTER * size, self.span) for each in starts])
+        own, earlier = (rows[:, first * size :][:, :size] for first in (AFTER, AFTER - 1))
+        fresh = np.abs((own * earlier.conj()).sum(1)) < _REPEATS * power(own).sum(1)
+        self.sent, self.echo = fft.fft(rows[fresh]), echo[fresh]
+        self.band = np.abs(fft.fftfreq(self.span, 1 / size) - wf.subcarriers.mean()) < wf.shifts / 2
+        levels = ndimage.uniform_filter1d(power(self.sent).sum(0), self.span // size, mode="wrap")
+        self.levels = levels * self.band
+        self.whitening = ratio(levels.max(), levels + _WEAK * levels.max())
+
+    def is_determined(self) -> bool:
+        """Whether there are enough symbols, and they differ enough, to tell all the delays apart."""
+        if len(self.sent) < _FEWEST_SYMBOLS:
+            return False
+        alike = np.abs(self._correlated(self._heard(self.delays == 0)))
+        return bool(alike[np.abs(self.delays) > 0.25].max() < _AMBIGUOUS * alike.max())
+
+    def fit(self) -> np.ndarray:
+        """The taps that explain the echo best."""
+        left = self._correlated(self.echo)
+        taps, direction, previous = np.zeros_like(left), np.zeros_like(left), math.inf
+        for _ in range(_STEPS):
+            whitened = fft.ifft(fft.fft(left, self.span) * self.whitening)[: len(taps)]
+            progress = np.vdot(left, whitened).real
+            if not progress > 0:
+                break
+            direction, previous = whitened + progress / previous * direction, progress
+            scale = np.abs(direction).max()  # keeps single precision in range
+            change = self._correlated(self._heard(direction / scale)) * scale
+            step = progress / np.vdot(direction, change).real
+            taps, left = taps + step * direction, left - step * change
+            if step * scale < _SETTLED * np.abs(taps).max():
+                break
+        return taps
+
+    def peaks(self, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The delays and the sizes of the returns that stand clear of what is around them."""
+        sizes, per_cell = self._profile(taps), cell(self.wf) * self.wf.fft_size
+        around = ndimage.median_filter(sizes[::_FINER], 2 * round(_AROUND_CELLS * per_cell) + 1)
+        floor = np.maximum(np.repeat(around, _FINER), np.median(sizes))
+        highest = ndimage.maximum_filter1d(sizes, 2 * round(_PEAK_CELLS * per_cell * _FINER) + 1)
+        tops = 1 + np.flatnonzero(((sizes == highest) & (sizes > _CLEAR * floor))[1:-1])
+        before, peak, after = sizes[tops - 1], sizes[tops], sizes[tops + 1]
+        places = tops + ratio(before - after, 2 * (before - 2 * peak + after))
+        return self.delays[0] + places / (_FINER * self.wf.fft_size), peak
+
+    def gathered(self, taps: np.ndarray) -> np.ndarray:
+        """Taps that do the same within the band, but lie close around the returns, and so can be parted.
+
+        Fitted taps have the long sidelobes of the band's edges. These are their Wiener estimate, for a prior
+        whose variance is the power of the profile.
+        """
+        sizes = self._profile(taps)[::_FINER]
+        floor = max(float(np.median(sizes)), _LOWEST_FLOOR * sizes.max())
+        spreads = ndimage.maximum_filter1d(sizes, 2 * round(cell(self.wf) * self.wf.fft_size) + 1)
+        kept = np.argsort(-spreads)[:_MOST_TAPS]
+        weights = self.levels / self.levels.mean()
+        alike = fft.ifft(weights)[np.subtract.outer(kept, kept)]
+        matched = fft.ifft(weights * fft.fft(taps, self.span))[kept]
+        close = np.zeros_like(taps)
+        close[kept] = linalg.solve(alike + np.diag((floor / spreads[kept]) ** 2), matched, assume_a="her")
+        return close
+
+    def _profile(self, taps: np.ndarray) -> np.ndarray:
+        """The taps' envelope at finer delays, with low sidelobes. A lone return's peak is its size."""
+        taper = fft.fftshift(self.band).astype(float)
+        taper[taper > 0] = np.kaiser(self.band.sum(), _TAPER)
+        spectrum = fft.fftshift(fft.fft(taps, self.span)) * taper / taper.sum()
+        return np.abs(fft.ifft(spectrum, _FINER * self.span, norm="forward"))[: _FINER * len(taps)]
+
+    def _heard(self, taps: np.ndarray) -> np.ndarray:
+        """The spectra that these taps would give."""
+        samples = fft.ifft(self.sent * fft.fft(taps, self.span).astype(np.complex64), overwrite_x=True)
+        return samples_to_spectra(self.wf, samples[:, self.window]) * (self.wf.subcarriers != 0)
+
+    def _correlated(self, spectra: np.ndarray) -> np.ndarray:
+        """The adjoint of ``_heard``, but for a factor."""
+        bins = np.zeros((len(spectra), self.wf.fft_size), np.complex64)
+        bins[:, self.wf.subcarriers] = spectra
+        samples = np.zeros_like(self.sent)
+        samples[:, self.window] = fft.ifft(bins)
+        matched = np.einsum("nk,nk->k", fft.fft(samples, overwrite_x=True), self.sent.conj())
+        return fft.ifft(matched.astype(complex))[: len(self.delays)]
