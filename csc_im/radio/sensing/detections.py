@@ -135,6 +135,7 @@ def targets_of(
 def detection(geometry: Geometry, target: Merged, time: float) -> Detection:
     place, deviations = target.place * geometry.units, target.deviations * geometry.units
     angle = math.asin(place[SINE]) if geometry.antennas > 1 else math.nan
+    slope = max(math.cos(angle), math.sqrt(deviations[SINE] / 2))  # of the sine, which is flat at endfire
     return Detection(
         time=time,
         distance=float(place[DELAY]),
@@ -144,5 +145,5 @@ def detection(geometry: Geometry, target: Merged, time: float) -> Detection:
         snr_db=10 * math.log10(target.snr),
         distance_uncertainty=float(deviations[DELAY]),
         rate_uncertainty=float(deviations[SPEED]),
-        angle_uncertainty=float(deviations[SINE] / math.cos(angle)),
+        angle_uncertainty=float(deviations[SINE] / slope),
     )
