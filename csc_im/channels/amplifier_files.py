@@ -53,11 +53,11 @@ def _model(content: dict) -> FittedAmplifier:
     rate = content["sample_rate"]
     return FittedAmplifier(
         taps=pairs[..., 0] + 1j * pairs[..., 1],
-        lead=checks.integer("lead", content["lead"], 0, pairs.shape[1] - 1),
+        lead=checks.count("lead", content["lead"], 0, pairs.shape[1] - 1),
         largest_input=checks.number("largest_input", content["largest_input"], 1e-100, math.inf),
         band=checks.number("band", content["band"], 1e-6, 1),
         sample_rate=None if rate is None else checks.number("sample_rate", rate, 1e-3, 1e18),
-        delay=checks.integer("delay", content["delay"], -(2**62), 2**62),
+        delay=checks.count("delay", content["delay"], -(2**62), 2**62),
         error_db=checks.number("error_db", content["error_db"]),
     )
 

@@ -67,4 +67,7 @@ def named_curves(points: Sequence[Point]) -> tuple[NamedCurves, str]:
         for name in kind.essentials
         if name not in differing and len(str(first[name])) <= _LONGEST_IN_TITLE
     ]
-    return named, literal(describe(first, shared, kind.wording))
+    usual = kind.usual(first)
+    added = [name for name in kind.added if name not in differing and first[name] != usual.get(name)]
+    lines = (describe(first, names, kind.wording) for names in (shared, added) if names)
+    return named, literal("\n".join(lines))

@@ -32,6 +32,11 @@ def test_the_search_finds_a_known_crossing(level):
     assert threshold(count, 10**6, 0.01, Grid(level + 30, 1, 20)) is None
 
 
+def test_a_cliff_is_placed_only_within_its_step():
+    found = threshold(lambda at, frames: (frames * (at < 3.1), frames), 1000, 0.01, Grid(0, 1, 20))
+    assert abs(found.level - 3.1) < 1.96 * found.error < 1
+
+
 def test_the_intervals_of_a_quick_comparison_cover(rng):
     """The rate falls by e^1.1 for each decibel, about as in AWGN."""
     depth, missed = conditions.DEPTHS["quick"], 0

@@ -192,6 +192,15 @@ def test_what_needs_chirps_refuses_the_rivals(tmp_path, chirp):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_figure_names_its_hardware():
+    points = sweep_ber(
+        small(64, active=1), ebn0_db=0, frames=64, amplifier="limiter", backoff_db=0, doppler=[0, 1e6]
+    )
+    figure = csc_im.plot_results(points)
+    assert figure.get_suptitle().endswith("\nlimiter, back-off 0 dB")
+    assert [text.get_text() for text in figure.legends[0].texts][:2] == ["Doppler 0 Hz", "Doppler 1 MHz"]
+
+
 def stored_sweep(frames, out):
     run = {"ebn0_db": 2, "channel": TAPS, "errors": 0, "frames": frames, "out": out}
     sweep_ber(WF, **run)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...montecarlo.charts import Chart, Line, NamedCurves, Panel, column
-from ...montecarlo.points import Point, longest_runs
+from ...montecarlo.points import Point, frames_of, longest_runs
 from ...plots.results import draw_chart, draw_panel
 from ...plots.style import COLOURS, THEORY, add_legend, new_figure
 from ...sweeps.ber import rate_panel
@@ -35,9 +35,14 @@ def _save_curves(curves: Curves, x: str, y: str, path: Path) -> None:
 
 
 def _by_name(points: list[Point], names: list[str], axis: str) -> NamedCurves:
-    """Every name keeps its place, and so its colour, also where it has no points."""
+    """The longest points of each, without the rough search's. One that has none keeps its place, and its colour."""
     ordered = sorted(longest_runs(points), key=lambda point: point.settings[axis])
-    return {name: [point for point in ordered if point.label == name] for name in names}
+    curves = {}
+    for name in names:
+        own = [point for point in ordered if point.label == name]
+        longest = max(map(frames_of, own), default=0)
+        curves[name] = [point for point in own if frames_of(point) == longest]
+    return curves
 
 
 def _with_level(panel: Panel, level: float, words: str) -> Figure:

@@ -37,8 +37,16 @@ def _bracket(
         level += step if events >= rate * chances else -step
         if level in seen:
             levels = sorted(seen)
-            found = crossing(levels, [seen[at][0] for at in levels], [seen[at][1] for at in levels], rate)
-            return None if math.isnan(found[0]) else Threshold(*found)
+            place, error = crossing(
+                levels, [seen[at][0] for at in levels], [seen[at][1] for at in levels], rate
+            )
+            if math.isnan(place):
+                return None
+            if not min(
+                events, seen[level][0]
+            ):  # a point without events says only which step holds the crossing
+                error = max(error, step / math.sqrt(12))
+            return Threshold(place, error)
     return None
 
 
