@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
+# The test files are shared between two processes, whose idle threads must not spin on each other's cores.
+PYTEST = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(1)/bin/pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-lowest lint
 
@@ -11,14 +13,14 @@ demo: $(VENV)/.installed
 	$(BIN)/csc-im sweep range --scenario 2 --estimator mf,joint --snr -20:50:5 --plot demo/radar.png
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q
+	$(call PYTEST,$(VENV))
 
 # The tests with every dependency at the lowest version that pyproject.toml allows. Run it on the oldest Python.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
-	$(LOWEST)/bin/pytest -q
+	$(call PYTEST,$(LOWEST))
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
