@@ -5,9 +5,10 @@ import numpy as np
 from ..kernels.radar.estimators import JOINT
 from ..radar.explanations import inside
 from ..radar.flat_fit import Returns, fit_flat
-from ..radar.sums import cell
+from ..radar.sums import cell, wrapped
 from ..waveform.parameters import Waveform
 from .echoes import reference
+from .echoes.far_returns import SAME_CELLS
 from .echoes.motion import Change
 from .range_notices import Reporter
 from .range_scenes import Request, Scene, range_window
@@ -15,6 +16,8 @@ from .range_scenes import Request, Scene, range_window
 _SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
 _LARGE_CHANGE = 0.3  # of the strongest return
 _CLUTTER_CHANGE = 2.0  # times the clutter's peaks
+_REMNANT = 0.3  # of a far return is more than it leaves in the window
+_FAINT_REMNANT = 0.005  # and than one that holds still leaves
 _CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
 
 
@@ -23,7 +26,9 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     returns, counting = scene.explanation.returns, request.targets is None
     sizes = np.abs(returns.gains) / scene.strongest
     within, strong = inside(returns, range_window(wf)), sizes >= request.depth
-    aliased = scene.true_delays != returns.delays
+    remnants = _remnants(wf, scene, within)
+    aliased = (scene.true_delays != returns.delays) | remnants
+    strong &= ~remnants
     shown = within & strong & ~aliased if counting else within
     changes = [each for each in scene.changes if _matters(wf, each, returns.delays[aliased], scene.clutter)]
     hidden = (
@@ -54,13 +59,26 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     found = _with_all_errors(scene, found)
     if scene.relative:
         reporter.before_zero(
-            np.r_[scene.true_delays, scene.far.delays],
-            np.r_[sizes, far_sizes],
+            np.r_[scene.true_delays[~remnants], scene.far.delays],
+            np.r_[sizes[~remnants], far_sizes],
             _CLUTTER_CHANGE * scene.clutter,
         )
     else:
         reporter.early(found)
     return found
+
+
+def _remnants(wf: Waveform, scene: Scene, within: np.ndarray) -> np.ndarray:
+    """Which returns are what is left of a far one, at its delay modulo a symbol.
+
+    In the window a real target may lie there. But a remnant is faint, or is weak and changes.
+    """
+    delays, gains, _ = scene.explanation.returns
+    there = np.abs(wrapped(delays[:, None] - scene.far.delays)) < SAME_CELLS * cell(wf)
+    shares = np.abs(gains @ there) / scene.far.sizes  # together, since they come in pairs that cancel
+    weak, faint = (there[:, shares < most].any(1) for most in (_REMNANT, _FAINT_REMNANT))
+    changing = _near(wf, delays, np.array([each.delay for each in scene.changes]))
+    return np.where(within, faint | (weak & changing), there.any(1))
 
 
 def _near(wf: Waveform, delays: np.ndarray | float, others: np.ndarray) -> np.ndarray:

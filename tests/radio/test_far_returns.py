@@ -102,3 +102,12 @@ def test_the_signal_is_found_in_a_wide_capture(hertz):
     assert abs(found.gains) == pytest.approx([1, 0.1], rel=0.02)
     assert found.frequency_offset == pytest.approx(hertz, abs=1)
     assert f"--tune {hertz:.0f} " in found.notices[0].message
+
+
+def test_a_far_return_that_drifts_is_no_target():
+    drifting = shifted(echo_of(packets(), (1980, 0.3)), 170)
+    found = range_recordings(packets(), noisy(echo_of(packets(), (20, 1), (100, 0.1)) + drifting, -25), SDR)[
+        0
+    ]
+    assert found.ranges == pytest.approx([20, 100], abs=0.2)
+    assert metres_in(found, "outside")[1:] == pytest.approx([1980], abs=1)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from ...iq.recording import Recording, stretch
-from ...radar.sums import cell, ratio
+from ...radar.sums import cell, ratio, wrapped
 from .alignment import Alignment, Burst
 from .long_response import BEFORE, LongResponse
 from .summing import fitting
@@ -20,6 +20,8 @@ from .symbols import Pair
 GUARD_CELLS = 5  # beyond the window: a return this near hardly mixes symbols, and may be a filter's ringing
 _LOUD, _LOUD_GUARD_CELLS = 0.25, 2.5  # but no filter rings with this share of the strongest return
 _MARGIN_CELLS = 2  # of the window lie past the prefix, where the taps of a far return may begin
+SAME_CELLS = 1.5  # delays this near, modulo a symbol, may belong to one return
+_MISFIT = 0.02  # of a return may show whole symbols away from it, where the prefixes make the signal alike
 _WIDTH_CELLS = 16  # each way, of the taps that belong to a return
 _FILTER_REACH = 0.25  # symbols beyond the window, within which a long filter may have echoes of its own
 _FILTER_ECHO = 0.03  # of the strongest return is more than those
@@ -82,7 +84,10 @@ class Paths:
         self.response = response = _long_response(alignment, symbols)
         if response:
             self.taps = response.fit()
-            self.delays, self.sizes = response.peaks(self.taps)
+            delays, sizes = response.peaks(self.taps)
+            alike = np.abs(wrapped(delays[:, None] - delays)) < SAME_CELLS * cell(self.wf)
+            real = ~np.any(alike & (sizes[:, None] < _MISFIT * sizes), axis=1)
+            self.delays, self.sizes = delays[real], sizes[real]
 
     def first(self, share: float) -> float:
         """The delay of the earliest return that has this share of the strongest one's size."""
