@@ -1,5 +1,6 @@
 """The command's entry point."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -56,4 +57,7 @@ def _options(
 
 
 def main() -> None:
-    app(prog_name="csc-im")
+    try:
+        app(prog_name="csc-im")
+    finally:
+        gc.freeze()  # or Python would go through all of Numba's objects once more before it exits

@@ -58,6 +58,10 @@ class Corrections:
             self.tell("tuning", f"The signal lies {offset} from where it was expected; corrected.")
         kept, offset_energy, excised = self.since_last_packet
         self.since_last_packet = Energies(0.0, 0.0, 0.0)
+        if isinstance(excised, np.ndarray) or offset_energy:
+            self._tell_of_removals(kept, offset_energy, excised)
+
+    def _tell_of_removals(self, kept: float, offset_energy: float, excised: np.ndarray | float) -> None:
         excised = excised + np.zeros(len(self.frequencies))
         at_zero = np.abs(self.frequencies) < 1 / self.wf.duration
         offset_energy += excised[at_zero].sum()

@@ -94,7 +94,8 @@ def _scrambler() -> np.ndarray:
 
 def _scrambled(bits: np.ndarray) -> np.ndarray:
     """Scrambling twice undoes it."""
-    return bits ^ np.resize(_scrambler()[: len(bits)], len(bits))
+    sequence = _scrambler()[: len(bits)]
+    return bits ^ (sequence if len(sequence) == len(bits) else np.resize(sequence, len(bits)))
 
 
 def symbols_for(wf: Waveform, size: int) -> int:
