@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from scipy import fft, linalg, ndimage
+from threadpoolctl import threadpool_limits
 
 from ...iq.recording import Recording, stretch
 from ...radar.echoes import power
@@ -100,7 +101,8 @@ class LongResponse:
         alike = fft.ifft(weights)[np.subtract.outer(kept, kept)]
         matched = fft.ifft(weights * fft.fft(taps, self.span))[kept]
         close = np.zeros_like(taps)
-        close[kept] = linalg.solve(alike + np.diag((floor / spreads[kept]) ** 2), matched, assume_a="her")
+        with threadpool_limits(1, "blas"):  # the matrix is too small to share
+            close[kept] = linalg.solve(alike + np.diag((floor / spreads[kept]) ** 2), matched, assume_a="her")
         return close
 
     def _profile(self, taps: np.ndarray) -> np.ndarray:
