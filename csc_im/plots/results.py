@@ -16,6 +16,7 @@ from .style import GREY, THEORY, add_legend, curve_style, new_figure, save
 
 _ARROWS: dict[str, Any] = {"marker": "$↧$", "markersize": 9, "linestyle": "none", "markeredgewidth": 0}
 _SHARE_LIMITS = (-0.03, 1.03)  # with room for markers at 0 and 1
+_HEADROOM = 2.0  # above the highest value on a logarithmic axis
 
 
 def _positive(values: np.ndarray) -> np.ndarray:
@@ -50,7 +51,9 @@ def _draw_theory(axes: Axes, panel: Panel) -> None:
         values = _positive(line.y) if panel.scale == "log" else line.y
         axes.plot(line.x, values, label=line.name, marker=marker, markersize=14, **THEORY)
     if panel.theory_decades is not None:
-        axes.set_ylim(bottom=max(bottom / 10**panel.theory_decades, axes.get_ylim()[0]))
+        # The top too, since Matplotlib's margin grows with the decades that are cut off.
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(bottom / 10**panel.theory_decades, low), min(_HEADROOM * axes.dataLim.y1, high))
 
 
 def draw_panel(axes: Axes, panel: Panel) -> None:
