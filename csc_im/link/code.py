@@ -19,6 +19,7 @@ from ..waveform.parameters import Waveform
 PAYLOAD_PARITY, HEADER_PARITY = 4, 8  # bits of each symbol, but never more than half of them
 _CHECK_BITS = 8
 _LONGEST_BLOCK = 1024  # symbols; longer ones gain under a tenth of a decibel
+_MOST_DRAWS = 4  # of a symbol's hashes; at 21 bits, one draw in 2000 fails
 
 
 class Shape(NamedTuple):
@@ -83,21 +84,39 @@ def _choose_checks(symbols: int, owners: int) -> np.ndarray:
     return np.ascontiguousarray(checks)
 
 
-@functools.lru_cache(maxsize=8)
-def _build(size: int, parity_bits: int, symbols: int) -> Code:
-    owners = _owners(parity_bits)
-    checks = _choose_checks(symbols, owners)
-    widths = parity_bits * np.bincount(checks[:, 0])
-    words = _random_words(f"csc-im hashes {symbols} {size}", (symbols, size))
+def _hashes(label: str, size: int, parity_bits: int, checks: np.ndarray) -> np.ndarray:
+    """(symbols, p) words, each with one bit's hashes in its symbol's four checks."""
+    symbols, widths = len(checks), parity_bits * np.bincount(checks[:, 0])
+    words = _random_words(label, (symbols, size))
     shifts = _CHECK_BITS * np.arange(EDGES)
     hashes = (words[:, :, None] >> shifts) & ((1 << widths[checks]) - 1)[:, None, :]
     hashes[:, :parity_bits] *= (checks > checks[:, :1])[:, None, :]
     lowest = np.arange(symbols) // len(widths) * parity_bits
     hashes[:, :parity_bits, 0] = 1 << (lowest[:, None] + np.arange(parity_bits))
+    return (hashes << shifts).sum(-1)
+
+
+def _are_dependent(columns: np.ndarray) -> np.ndarray:
+    """For each symbol, whether some of its words XOR to zero, by Gaussian elimination."""
+    rest = columns.copy()
+    for at in range(rest.shape[1]):
+        later = rest[:, at + 1 :]
+        np.minimum(later, later ^ rest[:, at, None], out=later)
+    return (rest == 0).any(1)
+
+
+@functools.lru_cache(maxsize=8)
+def _build(size: int, parity_bits: int, symbols: int) -> Code:
+    checks, label = _choose_checks(symbols, _owners(parity_bits)), f"csc-im hashes {symbols} {size}"
+    columns = _hashes(label, size, parity_bits, checks)
+    # The checks could not tell two words of such a symbol apart, and its erasure would often lose the block.
+    for draw in range(1, _MOST_DRAWS if size <= EDGES * _CHECK_BITS else 0):
+        if (again := _are_dependent(columns)).any():
+            columns[again] = _hashes(f"{label} {draw}", size, parity_bits, checks)[again]
     return Code(
         parity_bits=parity_bits,
         checks=checks,
-        columns=(hashes << shifts).sum(-1),
+        columns=columns,
         edges=checks.ravel().argsort(kind="stable"),
         starts=np.r_[0, np.bincount(checks.ravel()).cumsum()],
     )

@@ -21,24 +21,48 @@ def shake_words(label, count):
     return [int.from_bytes(data[4 * at : 4 * at + 4], "little") for at in range(count)]
 
 
+def are_independent(values):
+    basis = []
+    for value in values:
+        for earlier in basis:
+            value = min(value, value ^ earlier)
+        basis.append(value)
+    return all(basis)
+
+
+def documented_hashes(randoms, symbol, symbols, checks, parity):
+    """For each of a symbol's bits, its four hashes."""
+    count, rows = -(-symbols // (8 // parity)), []
+    for bit, word in enumerate(randoms):
+        rows.append([])
+        for place, check in enumerate(checks):
+            value = (word >> 8 * place) % 2 ** (parity * len(range(check, symbols, count)))
+            if bit < parity and check <= checks[0]:
+                value = 0 if place else 1 << (symbol // count * parity + bit)
+            rows[-1].append(value)
+    return rows
+
+
 def documented_syndrome(words, parity):
     """The checks of one block, written from docs/coding.md with plain integers."""
     (symbols, size), owners = words.shape, 8 // parity
     count, keys = -(-symbols // owners), shake_words(f"csc-im checks {symbols}", 3 * symbols)
-    hashes, syndrome = shake_words(f"csc-im hashes {symbols} {size}", symbols * size), [0] * count
+    endings = ["", " 1", " 2", " 3"] if size <= 32 else [""]
+    draws = [shake_words(f"csc-im hashes {symbols} {size}{ending}", symbols * size) for ending in endings]
     orders = [sorted(range(symbols), key=keys[row * symbols :].__getitem__) for row in range(3)]
+    syndrome = [0] * count
     for symbol, word in enumerate(words):
         checks = [symbol % count]
         for order in orders:
             checks.append(order.index(symbol) % count)
             while checks[-1] in checks[:-1]:
                 checks[-1] = (checks[-1] + 1) % count
+        for draw in draws:
+            hashes = documented_hashes(draw[symbol * size :][:size], symbol, symbols, checks, parity)
+            if are_independent(int.from_bytes(bytes(row), "little") for row in hashes):
+                break
         for bit, (place, check) in itertools.product(np.flatnonzero(word).tolist(), enumerate(checks)):
-            width = parity * len(range(check, symbols, count))
-            value = (hashes[symbol * size + bit] >> 8 * place) % 2**width
-            if bit < parity and check <= checks[0]:
-                value = 0 if place else 1 << (symbol // count * parity + bit)
-            syndrome[check] ^= value
+            syndrome[check] ^= hashes[bit][place]
     return syndrome
 
 
@@ -70,6 +94,31 @@ def test_erased_and_confidently_wrong_symbols_are_both_recovered(rng):
     lists.counts[erased], lists.outside[erased] = 0, 1
     assert decode_block(codebook(wf), shape.code(shape.blocks[0]), lists, heard)
     assert np.array_equal(heard, words)
+
+
+def test_no_symbol_hides_a_change_from_all_its_checks():
+    for symbols in range(450, 480):
+        columns = code.Shape(21, 4, symbols).code(slice(0, symbols)).columns
+        assert all(are_independent(row) for row in columns.tolist())
+
+
+@pytest.mark.parametrize(("right", "wrong"), [(159, 410), (410, 159)])
+def test_of_two_solutions_the_one_that_changes_fewer_symbols_is_taken(rng, right, wrong):
+    """These two symbols share checks, and can change together without any noticing."""
+    wf = Waveform()
+    shape = code.shape_for(wf, 8224)
+    block = shape.code(shape.blocks[0])
+    assert len({*block.checks[right], *block.checks[wrong]}) < 7
+    for _ in range(10):
+        words = code.encode(shape, rng.integers(2, size=shape.symbols * 17))
+        heard, lists = words.copy(), empty_lists(codebook(wf), shape.symbols)
+        heard[wrong] = reference.random_bits(rng, wf, 1)
+        lists.counts[:], lists.weights[:, 0], lists.outside[:] = 1, 1, 1e-4
+        indices, points = map_bits(wf, heard)
+        lists.codes[:, 0] = 2 * indices + (points.real < 0)
+        lists.counts[[right, wrong]], lists.outside[[right, wrong]] = 0, (2, 1)
+        assert decode_block(codebook(wf), block, lists, heard)
+        assert np.array_equal(heard, words)
 
 
 def test_the_information_density_is_that_of_a_sum_over_all_words(rng):
@@ -122,7 +171,9 @@ def test_the_sweep_resumes_on_any_threads_and_is_drawn(tmp_path):
     whole, resumed = sweep_packets(small(64), packets=300, **run), load_results(tmp_path / "a.csv")
     assert [point.sums for point in resumed] == [pytest.approx(point.sums) for point in whole]
     assert 0 < whole[2].lost < 300
-    names = [line.get_label() for line in plot_results(resumed).axes[0].lines]
+    losses = plot_results(resumed).axes[0]
+    assert losses.get_ylim()[1] <= 2
+    names = [line.get_label() for line in losses.lines]
     assert {"coded", "uncoded", "limit of any code (normal approximation)"} <= set(names)
 
 
