@@ -43,6 +43,7 @@ def speed(preset: str, gigabytes: float, against: str | None, rounds: int) -> No
         timed("channel sent --ebn0 12 --frequency-offset 1e5 --clock-offset 20 --out heard")
         for python in {sys.executable, against or sys.executable} if size == 2000 else ():
             timed("rx heard --out copy", python)
+    os.sync()  # or writing the recording back would take the second core
     samples = os.path.getsize("heard.sigmf-data") // 8
     runs = {"one thread": (sys.executable, ONE_THREAD), "two threads": (sys.executable, {})}
     if against:
