@@ -103,7 +103,7 @@ def test_no_symbol_hides_a_change_from_all_its_checks():
 
 
 @pytest.mark.parametrize(("right", "wrong"), [(159, 410), (410, 159)])
-def test_of_two_solutions_the_one_that_changes_fewer_symbols_is_taken(rng, right, wrong):
+def test_of_two_solutions_the_one_whose_chirps_were_heard_is_taken(rng, right, wrong):
     """These two symbols share checks, and can change together without any noticing."""
     wf = Waveform()
     shape = code.shape_for(wf, 8224)
@@ -116,7 +116,7 @@ def test_of_two_solutions_the_one_that_changes_fewer_symbols_is_taken(rng, right
         lists.counts[:], lists.weights[:, 0], lists.outside[:] = 1, 1, 1e-4
         indices, points = map_bits(wf, heard)
         lists.codes[:, 0] = 2 * indices + (points.real < 0)
-        lists.counts[[right, wrong]], lists.outside[[right, wrong]] = 0, (2, 1)
+        lists.outside[[right, wrong]] = 1e12, 1e9
         assert decode_block(codebook(wf), block, lists, heard)
         assert np.array_equal(heard, words)
 

@@ -66,7 +66,7 @@ def new_beliefs(book: Codebook, code: Code) -> Beliefs:
         word=aligned((2, book.active), np.int64),
         rank=new_count(book),
         nibbles=aligned((book.table.shape[2], 16, 16), np.int64),
-        equations=new_equations(code),
+        equations=new_equations(book, code),
     )
 
 
@@ -226,7 +226,7 @@ def decode(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.
             )
     if find_syndrome(code, bits, beliefs.syndrome) == 0:
         return True
-    return solve_erasures(code, beliefs.doubts, beliefs.syndrome, beliefs.equations, bits)
+    return solve_erasures(book, code, lists, beliefs.doubts, beliefs.syndrome, beliefs.equations, bits)
 
 
 @cached

@@ -1,19 +1,23 @@
 """Solving the checks for the bits of the least certain symbols, by Gaussian elimination over GF(2).
 
 Symbols are erased one by one, until flipping some of their bits can clear the syndrome. Two symbols that share
-checks can allow a second solution, and then the one that changes fewer symbols is taken.
+checks can allow a second solution, and then the one whose chirps were heard is taken.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, step
+from ..runtime.jit import allocating, inline, step
 from ..runtime.memory import aligned
+from .mapper import INDICES, PHASES, Codebook, map_word, new_count
 from .parity import EDGES, Code, hash_byte
+from .word_lists import Lists
 
 _MOST_UNKNOWN = 2048  # bits; the work grows with their cube
 _SPARE = 4  # equations beyond the unknowns, or a wrong solution would be too likely to be worth the work
+_UNHEARD = 1e-9  # the likelihood that stands for a chirp in no listed word
 
 
 class Equations(NamedTuple):
@@ -23,10 +27,12 @@ class Equations(NamedTuple):
     pivots: np.ndarray  # the first bit of each row, which no later row has
     unknowns: np.ndarray  # symbol · p + bit
     order: np.ndarray  # the symbols to erase
+    word: np.ndarray
+    rank: np.ndarray
 
 
 @allocating
-def new_equations(code: Code) -> Equations:
+def new_equations(book: Codebook, code: Code) -> Equations:
     unknown = max(0, min(_MOST_UNKNOWN, len(code.checks) * code.parity_bits - _SPARE))
     width = (len(code.starts) - 1 + 7) // 8 + (unknown + 63) // 64
     return Equations(
@@ -34,6 +40,8 @@ def new_equations(code: Code) -> Equations:
         pivots=aligned(unknown, np.int64),
         unknowns=aligned(unknown, np.int64),
         order=aligned(unknown // code.columns.shape[1], np.int64),
+        word=aligned((2, book.active), np.int64),
+        rank=new_count(book),
     )
 
 
@@ -93,28 +101,78 @@ def _eliminate(code: Code, syndrome: np.ndarray, equations: Equations) -> tuple[
     return 0, 0
 
 
+@inline
+def _has(chosen: np.ndarray, number: int) -> bool:
+    return (chosen[number >> 6] >> (number & 63)) & 1 == 1
+
+
 @step
-def _flip(code: Code, count: int, equations: Equations, bits: np.ndarray) -> int:
-    """Apply the solution to ``bits``, or take it back. Returns how many symbols that changes."""
-    solution = equations.rows[len(equations.pivots), (len(code.starts) - 1 + 7) // 8 :]
-    changed, last = 0, -1
+def _flip(chosen: np.ndarray, count: int, equations: Equations, bits: np.ndarray) -> None:
+    """Flip the chosen ones of the first ``count`` unknowns."""
     for number in range(count):
-        if (solution[number >> 6] >> (number & 63)) & 1:
+        if _has(chosen, number):
             symbol, bit = divmod(equations.unknowns[number], bits.shape[1])
             bits[symbol, bit] ^= 1
-            changed, last = changed + (symbol != last), symbol
-    return changed
 
 
 @step
-def _reverse(values: np.ndarray) -> None:
-    for at in range(len(values) // 2):
-        values[at], values[len(values) - 1 - at] = values[len(values) - 1 - at], values[at]
+def _evidence(book: Codebook, lists: Lists, symbol: int, bits: np.ndarray, equations: Equations) -> float:
+    """How well a symbol's chirps were heard: the log of the likeliest listed word with each, summed.
+
+    A sent word that is not listed has usually lost only one chirp in the noise, while a false one has none right.
+    """
+    indices, phases, evidence = equations.word[INDICES], equations.word[PHASES], 0.0
+    map_word(book, bits, indices, phases, equations.rank)
+    for chirp in range(book.active):
+        wanted, likeliest = (indices[chirp] << book.phase_bits) + phases[chirp], _UNHEARD
+        for number in range(lists.counts[symbol]):
+            for listed in lists.codes[symbol, number]:
+                if listed == wanted:
+                    likeliest = max(likeliest, np.float64(lists.weights[symbol, number]))
+        evidence += math.log(likeliest)
+    return evidence
+
+
+@step
+def _total_evidence(
+    book: Codebook, lists: Lists, chosen: np.ndarray, count: int, equations: Equations, bits: np.ndarray
+) -> float:
+    """Over the symbols that the chosen unknowns belong to."""
+    total, last = 0.0, -1
+    for number in range(count):
+        symbol = equations.unknowns[number] // bits.shape[1]
+        if _has(chosen, number) and symbol != last:
+            total, last = total + _evidence(book, lists, symbol, bits[symbol], equations), symbol
+    return total
+
+
+@step
+def _choose_solution(
+    book: Codebook, code: Code, lists: Lists, erased: int, equations: Equations, bits: np.ndarray
+) -> None:
+    """Try each change of the erased symbols that no check notices, and keep it if the evidence grows."""
+    width, count = (len(code.starts) - 1 + 7) // 8, 0
+    for symbol in equations.order[:erased]:
+        for bit in range(bits.shape[1] - 1, -1, -1):
+            if _add_unknown(code, symbol, bit, count, equations):
+                count += 1
+                continue
+            change = equations.rows[count, width:]
+            before = _total_evidence(book, lists, change, count + 1, equations, bits)
+            _flip(change, count + 1, equations, bits)
+            if _total_evidence(book, lists, change, count + 1, equations, bits) <= before:
+                _flip(change, count + 1, equations, bits)
 
 
 @step
 def solve_erasures(
-    code: Code, doubts: np.ndarray, syndrome: np.ndarray, equations: Equations, bits: np.ndarray
+    book: Codebook,
+    code: Code,
+    lists: Lists,
+    doubts: np.ndarray,
+    syndrome: np.ndarray,
+    equations: Equations,
+    bits: np.ndarray,
 ) -> bool:
     """Mend ``bits`` (n, p) if the most doubtful symbols can explain the syndrome. ``doubts`` is used up."""
     for place in range(len(equations.order)):
@@ -123,12 +181,7 @@ def solve_erasures(
             worst = symbol if doubts[symbol] > doubts[worst] else worst
         equations.order[place], doubts[worst] = worst, -1.0
     erased, count = _eliminate(code, syndrome, equations)
-    fewest = _flip(code, count, equations, bits)
-    if count < erased * bits.shape[1]:  # there are several solutions, and the reverse order finds another
-        for _ in range(2):
-            _flip(code, count, equations, bits)
-            _reverse(equations.order[:erased])
-            count = _eliminate(code, syndrome, equations)[1]
-            if _flip(code, count, equations, bits) <= fewest:
-                break
+    _flip(equations.rows[len(equations.pivots), (len(syndrome) + 7) // 8 :], count, equations, bits)
+    if count < erased * bits.shape[1]:
+        _choose_solution(book, code, lists, erased, equations, bits)
     return erased > 0
