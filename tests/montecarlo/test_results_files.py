@@ -183,7 +183,7 @@ def test_a_users_own_column_is_kept(out):
     assert pd.read_csv(out)["remark"].tolist() == ["good", "odd"]
 
 
-@pytest.mark.parametrize("name", ["ber", "range", "pmepr", "separation"])
+@pytest.mark.parametrize("name", ["ber", "range", "packets", "pmepr", "separation"])
 def test_files_of_format_1_open_whole(name, caplog):
     path = STORED / f"results-1-{name}.csv"
     for point, row in zip(load_results(path), csv.DictReader(path.read_text().splitlines()), strict=True):

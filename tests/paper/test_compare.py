@@ -86,6 +86,7 @@ def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all((tmp_path / link.partition('"')[0]).exists() for link in page.split('href="')[1:])
     assert set(read(STORED / "comparison-1.csv")[0]) <= set(read(tmp_path / "comparison.csv")[0])
+    assert set(read(STORED / "curves-1.csv")[0]) <= set(read(tmp_path / "back-off.csv")[0])
 
     monkeypatch.setattr(pages, "save_figures", lambda figures, folder: "")
     before = read(tmp_path / "weak-target.csv")
