@@ -80,14 +80,6 @@ def read_some(file: BinaryIO, most: int = CAPACITY) -> bytes:
     return data
 
 
-def read_all(file: BinaryIO, most: int) -> bytes:
-    """Up to a pipe's end, or until there are ``most`` bytes."""
-    data = bytearray()
-    while len(data) < most and (more := read_some(file)):
-        data += more
-    return bytes(data)
-
-
 def write_all(file: BinaryIO, data: bytes) -> None:
     rest = memoryview(data)
     while len(rest):

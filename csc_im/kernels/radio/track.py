@@ -3,7 +3,7 @@
 Symbols are numbered from the marker's first, and samples from that symbol's DFT window.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ..runtime.rows import stacked_rows
 
 MARKER = 8  # symbols. As many of the beacon's, just before them, are trained on too.
 
-State = Any  # one record of STATE
 STATE = np.dtype(
     [
         ("swapped", np.bool_),  # I and Q

@@ -67,16 +67,6 @@ def ramp(first: int, turns: float) -> tuple[Vector, complex]:
 
 
 @step
-def add_ramp(row: np.ndarray, first: int, turns: float, amplitude: complex) -> None:
-    """Add amplitude · exp(j2πk · turns) to a double-precision row whose entries are k = first, first + 1, …"""
-    lanes, advance = ramp(first, turns)
-    lanes *= amplitude
-    for at in range(0, row.shape[1], LANES):
-        store(row, at, load(row, at) + lanes)
-        lanes *= advance
-
-
-@step
 def strongest(score: np.ndarray, start: int, stop: int) -> int:
     """The first position of the maximum of ``score[start:stop]``. Reads up to 15 entries past ``stop``."""
     last = start + (stop - start - 1) // LANES * LANES
