@@ -8,7 +8,7 @@ import csc_im
 from .channel_options import FadingOptions
 from .console import print_json, print_table, say
 from .hardware_options import Window
-from .options import Json, Seed, Threads, WaveformOptions, cluster, command, option
+from .options import Json, Scheduler, Seed, Threads, WaveformOptions, cluster, command, option
 
 
 @command
@@ -30,9 +30,7 @@ def compare(
     doppler: Annotated[float | None, option("A tenth of the subcarrier spacing by default.", "HZ")] = None,
     seed: Seed = 0,
     threads: Threads = None,
-    scheduler: Annotated[
-        str | None, option("Run on the Dask scheduler at this address.", "ADDRESS", panel="Run")
-    ] = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Chirps beside OFDM-IM and full OFDM, on a real amplifier: spectrum, link and radar."""

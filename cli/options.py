@@ -34,6 +34,7 @@ _wave = functools.partial(option, panel="Waveform")
 _run = functools.partial(option, panel="Run")
 Json = Annotated[bool, option("Print only JSON on standard output.", None, "--json")]
 Plot = Annotated[Path | None, option("Draw a figure: .png, .svg or .pdf.", "FILE")]
+Scheduler = Annotated[str | None, _run("Run on the Dask scheduler at this address.", "ADDRESS")]
 Seed = Annotated[int, option("Fixes every random draw.", "N")]
 Threads = Annotated[int | None, _run("Threads to use; all by default.", "N")]
 
@@ -109,7 +110,7 @@ class WaveformOptions:
 class RunOptions:
     seed: Annotated[int, _run("Fixes the counts, whatever runs them.", "N")] = 0
     threads: Threads = None
-    scheduler: Annotated[str | None, _run("Run on the Dask scheduler at this address.", "ADDRESS")] = None
+    scheduler: Scheduler = None
     out: Annotated[
         Path | None, _run("Save to this CSV file as it goes; the same command resumes.", "FILE")
     ] = None

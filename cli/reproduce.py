@@ -6,7 +6,7 @@ from typing import Annotated
 import csc_im
 
 from .console import print_json, print_table, say
-from .options import Json, Seed, Threads, WaveformOptions, cluster, command, option
+from .options import Json, Scheduler, Seed, Threads, WaveformOptions, cluster, command, option
 
 
 @command
@@ -19,9 +19,7 @@ def reproduce(
     ] = False,
     seed: Seed = 0,
     threads: Threads = None,
-    scheduler: Annotated[
-        str | None, option("Run on the Dask scheduler at this address.", "ADDRESS", panel="Run")
-    ] = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Every figure and claim of the paper, with theory beside it."""

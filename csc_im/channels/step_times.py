@@ -6,10 +6,10 @@ import numpy as np
 
 from ..support.tables import find_table
 from ..support.text import read_text, simplify
+from ..support.units import SECONDS
 from ..support.writing import FilePath
 
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_HEADING = re.compile(rf"time(?:in)?({'|'.join(_SECONDS)})?")
+_HEADING = re.compile(rf"time(?:in)?({'|'.join(SECONDS)})?")
 _NIST_COLUMN = "instanceid"  # of NIST's sensingTiming.csv, whose TIME is in nanoseconds
 _UNITS = "time_s, time_ms, time_us or time_ns"
 
@@ -31,4 +31,4 @@ def read_step_times(path: FilePath) -> np.ndarray:
                 line, f"times must be finite and rise, but {cell.strip()} does not; sort the steps by time"
             )
         times.append(time)
-    return np.array(times) * _SECONDS[unit or "ns"]
+    return np.array(times) * SECONDS[unit or "ns"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support.tables import Table
 from ..support.text import plain, read_text, simplify
+from ..support.units import SECONDS
 from .arrays import counts_up, from_array, from_parts
 from .naming import pairs_among, rate_and_carrier
 from .recording import Recording
@@ -18,7 +19,6 @@ _NOTES = 200  # lines that may come before the samples
 _SETTING = re.compile(
     r"""[#%\s"]*([a-z][\w ]*?)[\s"]*[=:,;\t][\s"]*([\d.]+(e[+-]?\d+)?)[\s",;]*(hz)?""", re.I
 )
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
 def _choose(table: Table, first_row: list[str], name: str | None) -> list[int]:
@@ -47,8 +47,8 @@ def _rate_from_times(table: Table, text: str) -> float | None:
     """The rate that a column of times implies, if its heading gives a unit and its digits are enough."""
     for column, key in enumerate(table.keys):
         unit = re.sub("^(time|t)", "", key)
-        if unit != key and unit in _SECONDS:
-            times = values_in(table, text, [column], float)[:, 0] * _SECONDS[unit]
+        if unit != key and unit in SECONDS:
+            times = values_in(table, text, [column], float)[:, 0] * SECONDS[unit]
             if counts_up(times):
                 step = (times[-1] - times[0]) / (len(times) - 1)
                 if np.abs(times - times[0] - step * np.arange(len(times))).max() < step / 2:

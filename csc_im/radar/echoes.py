@@ -50,10 +50,15 @@ def scan_plan(wf: Waveform) -> Plan:
     return make_plan(size, np.arange(size), np.arange(size))
 
 
+def carrier_limits(wf: Waveform) -> tuple[float, float]:
+    """The carriers in Hz between which an echo's phase can be used."""
+    return wf.shifts / wf.duration / 2, _MOST_CYCLES / wf.duration
+
+
 def check_radar(wf: Waveform, coherent: bool) -> None:
     if wf.cp_size == 0:
         raise ValueError("ranging searches the prefix's window, so cp_size must be above 0")
-    lowest, highest = wf.shifts / wf.duration / 2, _MOST_CYCLES / wf.duration
+    lowest, highest = carrier_limits(wf)
     if coherent and not lowest < wf.carrier < highest:
         raise ValueError(
             f"real gains need a carrier between {lowest:g} Hz (half the band) and {highest:g} Hz; "

@@ -54,6 +54,11 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
+def vertex_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Steps from the middle of three evenly spaced values to the top of their parabola; 0 if they lie on a line."""
+    return ratio(before - after, 2 * (before - 2 * peak + after))
+
+
 def ramps(wf: Waveform, delays: np.ndarray | float) -> np.ndarray:
     """exp(-j2πku) (..., M) for delays u (...) in symbols."""
     return np.exp(-2j * np.pi * np.multiply.outer(delays, wf.subcarriers))

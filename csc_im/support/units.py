@@ -1,7 +1,8 @@
-"""Numbers with SI prefixes."""
+"""Numbers with SI prefixes, and units of time as tables spell them."""
 
 import math
 
+SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}  # by power of 1000
 
 

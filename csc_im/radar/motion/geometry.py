@@ -11,12 +11,11 @@ from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, Layout
 from ...kernels.runtime.rows import padded
 from ...support import checks
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
-from ..echoes import check_radar, delay_window
+from ..echoes import carrier_limits, check_radar, delay_window
 from ..sums import cell
 
 MAX_ANTENNAS = 1024
 MAX_BURST = 1 << 23  # symbols · antennas · subcarriers, which take 32 bytes each while they are searched
-_MOST_CYCLES = 1e10  # of the carrier in a symbol; beyond that, double precision loses its phase
 
 
 def most_symbols(wf: Waveform, antennas: int) -> int:
@@ -35,7 +34,7 @@ def check_size(wf: Waveform, symbols: int, antennas: int) -> None:
 
 def check_carrier(wf: Waveform) -> None:
     check_radar(wf, coherent=False)
-    lowest, highest = wf.shifts / wf.duration / 2, _MOST_CYCLES / wf.duration
+    lowest, highest = carrier_limits(wf)
     if not lowest < wf.carrier < highest:
         raise ValueError(
             f"velocity and angle come from the carrier's phase, so they need a carrier between {lowest:g} Hz "

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ...radar.echoes import power
-from ...radar.sums import ratio
+from ...radar.sums import ratio, vertex_offset
 from ...waveform.symbols import spectra_to_period
 from .search import Anchor
 from .symbols import Grid, Pair, symbol_grid
@@ -31,7 +31,7 @@ _MATCH = 0.3  # of the anchor's strength: half of a group's symbols, about
 _CLEAR = 18.0  # and at least this far above the noise
 _TEMPLATE_FLOOR = 0.05  # of the peak's power; weaker parts of the anchor's profile may be its noise
 _TONE = 4.0  # a subcarrier with this many times the usual power is weighted down
-_LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
+LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
 _POINTS = 3  # of a profile, in a sample
 _ANCHOR_SAMPLES = 2  # how far from the anchor's lag its peak may lie
 _NOISE_PEAKS = 8.0  # times the noise is taken off the template, which leaves none of it
@@ -116,7 +116,7 @@ class GroupReader:
         sent, echo = self.pair.spectra(starts - early, np.full(len(starts), float(lag)))
         sent_power, echo_power = power(sent), power(echo)
         energies = sent_power.sum(1)
-        live = energies > _LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
+        live = energies > LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
         trust = tone_weights(echo_power.sum(0))
         edges = np.arange(0, len(starts), self.size)
         matched, weights, heard = (
@@ -157,7 +157,7 @@ def tone_weights(levels: np.ndarray) -> np.ndarray:
 def _vertex(rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
     """The top of the parabola through each row's point ``tops`` and its neighbours."""
     before, peak, after = np.take_along_axis(rows, (tops[:, None] + [-1, 0, 1]) % rows.shape[1], 1).T
-    return tops + np.clip(ratio(before - after, 2 * (before - 2 * peak + after)), -1, 1)
+    return tops + np.clip(vertex_offset(before, peak, after), -1, 1)
 
 
 def _between(rows: np.ndarray, places: np.ndarray) -> np.ndarray:

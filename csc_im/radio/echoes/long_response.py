@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ...iq.recording import Recording, stretch
 from ...radar.echoes import power
-from ...radar.sums import cell, ratio
+from ...radar.sums import cell, ratio, vertex_offset
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import samples_to_spectra
 
@@ -84,7 +84,7 @@ class LongResponse:
         highest = ndimage.maximum_filter1d(sizes, 2 * round(_PEAK_CELLS * per_cell * _FINER) + 1)
         tops = 1 + np.flatnonzero(((sizes == highest) & (sizes > _CLEAR * floor))[1:-1])
         before, peak, after = sizes[tops - 1], sizes[tops], sizes[tops + 1]
-        places = tops + ratio(before - after, 2 * (before - 2 * peak + after))
+        places = tops + vertex_offset(before, peak, after)
         return self.delays[0] + places / (_FINER * self.wf.fft_size), peak
 
     def gathered(self, taps: np.ndarray) -> np.ndarray:

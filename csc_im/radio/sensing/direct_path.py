@@ -9,7 +9,7 @@ from scipy import fft
 
 from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
-from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, wrapped
+from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, vertex_offset, wrapped
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
 from .rows import Rows
@@ -40,7 +40,7 @@ def first_arrival(wf: Waveform, matched: np.ndarray) -> float:
     clear = here > max(WEAKEST * profile[top], _CLEAR * np.median(profile))
     first = np.flatnonzero(clear & (here >= earlier) & (here >= later)).max(initial=0)
     low, peak, high = np.sqrt([earlier[first], here[first], later[first]])
-    between = np.clip(ratio(low - high, 2 * (low - 2 * peak + high)), -1, 1)
+    between = np.clip(vertex_offset(low, peak, high), -1, 1)
     return float(wrapped((before[first] + between) / points))
 
 

@@ -13,7 +13,7 @@ from ...radar.echoes import power
 from ...radar.motion.caveats import energies
 from ...radar.motion.geometry import Geometry
 from ...radar.motion.scenes import responses
-from ...radar.sums import ramps, ratio
+from ...radar.sums import ramps, ratio, vertex_offset
 from ...waveform.symbols import spectra_to_period
 from .detections import Merged
 from .direct_path import BLIND_CELLS, WEAKEST, band_taper
@@ -100,7 +100,7 @@ def without_flutter(geometry: Geometry, rows: Rows, targets: list[Merged]) -> li
     cell, places = geometry.layout.cells[DELAY], np.array([each.place for each in targets])
     delays, spreads = places[:, DELAY], np.array([each.deviations[DELAY] for each in targets])
     before, here, after = (_still_gains(geometry, rows, delays + step * cell / 2) for step in (-1, 0, 1))
-    off_peak = np.abs(ratio(after - before, 2 * here - before - after)) * cell / 4
+    off_peak = np.abs(vertex_offset(before, here, after)) * cell / 2
     is_on = (2 * here > before + after) & (off_peak < _ON_PEAK * cell + _SURE * spreads)
     is_on &= here > _SURE * np.array([each.gain for each in targets])
     is_on &= np.abs(places[:, SPEED]) > geometry.layout.cells[SPEED] / 2

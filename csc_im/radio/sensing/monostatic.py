@@ -18,6 +18,7 @@ from ...support import checks
 from ...waveform.parameters import Waveform
 from ..echoes.alignment import Alignment, align
 from ..echoes.calibration import Calibration, calibrate
+from ..echoes.groups import LIVE
 from ..echoes.notices import Notices
 from ..echoes.preparation import prepared
 from ..impairments import MAX_DELAY
@@ -29,7 +30,6 @@ from .rows import Symbols
 from .running import Options, Sensing, Source, run
 
 _OF_STILL_SCENES = ("oscillators", "level", "jumps")  # notices of the alignment that take motion for a fault
-_LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
 _LEAKAGE_CELLS = 0.1  # a return this near zero range is the radio's own, and cannot move
 _PROBE = 64  # symbols in which the direct path is sought
 
@@ -106,7 +106,7 @@ def _symbols(
         first = parts[0]
         times = first.times + lost[np.searchsorted(ends, done + np.arange(len(first.times)), "right")]
         energies = np.min([power(part.sent).sum(1) for part in parts], axis=0)
-        live = (energies > _LIVE * first.noise * wf.shifts) & (times > latest)
+        live = (energies > LIVE * first.noise * wf.shifts) & (times > latest)
         done += len(times)
         if live.any():
             heard = np.array([without_image(wf, first.sent[live], part.echo[live]) for part in parts])
