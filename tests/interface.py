@@ -10,6 +10,7 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import typer.main
 from typer.testing import CliRunner
 
@@ -32,6 +33,14 @@ JSON_COMMANDS = (
     "channel sent.sigmf-meta --target 50 --snr 10 --out heard.sigmf-meta",
     "rx heard.sigmf-meta --out copy",
     "range sent.sigmf-meta heard.sigmf-meta",
+    f"sweep motion {SMALL} --snr 0 --symbols 8 --trials 64",
+    "sweep packets --preset sdr --packet-bytes 16 --both --ebn0 3 --packets 16",
+    "spectrum --preset sdr --symbols 20",
+    "fit-amplifier input.npy output.npy --out model.json",
+    "channel sent.sigmf-meta --target 0@1 --target 50@0.1,v=900 --snr 20 --out echo.sigmf-meta",
+    "sense sent.sigmf-meta echo.sigmf-meta --window 16",
+    "sense echo.sigmf-meta --window 16 --targets 1",
+    "range sent.sigmf-meta echo.sigmf-meta --delay 1e-4 --symbols 4",
 )
 
 
@@ -108,6 +117,9 @@ def json_keys():
     keys = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("payload").write_bytes(b"interface")
+        sent = np.random.default_rng(0).normal(size=(4000, 2)) @ [0.3, 0.3j]
+        np.save("input.npy", sent)
+        np.save("output.npy", sent / np.sqrt(1 + np.abs(sent) ** 2))
         for line in JSON_COMMANDS:
             result = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
             keys[line] = sorted(key_paths(json.loads(result.stdout)))
