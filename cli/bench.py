@@ -12,7 +12,7 @@ from .options import Json, WaveformOptions, command, option
 @command
 def bench(
     wave: WaveformOptions,
-    seconds: Annotated[float, option("Time for each figure.", "S")] = 0.5,
+    seconds: Annotated[float, option("Time for each figure.", "SECONDS")] = 0.5,
     json: Json = False,
 ) -> None:
     """Throughput by stage and end to end, beside NumPy."""

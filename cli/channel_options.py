@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import csc_im
 
-from . import parsing
 from .options import option
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ Channels = Annotated[str, _option("awgn, fading, tdl-a to tdl-e, a tap table or 
 class ChannelOptions:
     channel: Channels = "awgn"
     delay_spread: Annotated[
-        str | None, _option("Scales normalized delays, such as 3GPP's: 10e-9 or 10ns.", "SECONDS")
+        float | None, _option("Scales normalized delays, such as 3GPP's: 10e-9 or 10ns.", "SECONDS")
     ] = None
     link: Annotated[str | None, _option("The link of a Q-D file; its first by default.", "TX:RX")] = None
     ray_phase: Annotated[
@@ -45,8 +44,9 @@ class ChannelOptions:
             raise ValueError(
                 f"--channel must be tdl-a to tdl-e, awgn, fading or a file, and there is no file {self.channel}"
             )
-        spread = None if self.delay_spread is None else parsing.seconds("--delay-spread", self.delay_spread)
-        return csc_im.read_channel(self.channel, self.link, delay_spread=spread, ray_phase=self.ray_phase)
+        return csc_im.read_channel(
+            self.channel, self.link, delay_spread=self.delay_spread, ray_phase=self.ray_phase
+        )
 
 
 @dataclass

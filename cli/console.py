@@ -1,6 +1,8 @@
 """Messages, JSON and exit statuses."""
 
+import codecs
 import contextlib
+import io
 import json
 import logging
 import math
@@ -16,6 +18,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from csc_im.support.writing import remove_scratch
+
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _OPTIONS = {
     name: "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-")
@@ -26,6 +30,17 @@ _OPTIONS = {
         "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db", "calibration_range", "wave_speed",
     )
 }  # fmt: skip
+_IN_ASCII = {
+    "σ": " sigma",
+    "µ": "u",
+    "μ": "u",
+    "±": "+-",
+    "°": " deg",
+    "×": "x",
+    "–": "-",
+    "−": "-",
+    "…": "...",
+}
 _TABLE_WIDTH = 120  # at least, since a long line is better left to the terminal than folded inside its cells
 stdout = Console(highlight=False, markup=False)
 stderr = Console(stderr=True, highlight=False, markup=False)
@@ -35,11 +50,34 @@ def say(message: str, prefix: str = "", style: str = "") -> None:
     stderr.print(Text.assemble((prefix, style), message), soft_wrap=True)
 
 
+def _end_at_once(number: int, frame: object) -> None:
+    """End as the signal would, but leave no draft. Files are only ever replaced whole, which makes that safe."""
+    remove_scratch()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(each) or ascii(each)[1:-1] for each in text), error.end
+
+
+def prepare_process() -> None:
+    """Let any text reach streams of any encoding, and leave no draft when the process is told to end."""
+    codecs.register_error("csc-im", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="csc-im")
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) == signal.SIG_DFL:  # and not ignored, as under nohup
+            signal.signal(number, _end_at_once)
+
+
 class _Notices(logging.Handler):
     """Shows each of the library's messages once.
 
-    While the compiler is busy Python cannot raise ``KeyboardInterrupt`` for seconds on end, so Ctrl-C then ends
-    the process at once. Files are only ever replaced whole, which makes that safe.
+    A ``KeyboardInterrupt`` inside the compiler is often swallowed, so while that is busy Ctrl-C ends the process.
     """
 
     def __init__(self) -> None:
@@ -50,7 +88,7 @@ class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         in_charge = threading.current_thread() is threading.main_thread() and callable(self.on_interrupt)
         if hasattr(record, "busy") and in_charge:
-            signal.signal(signal.SIGINT, signal.SIG_DFL if record.busy else self.on_interrupt)
+            signal.signal(signal.SIGINT, _end_at_once if record.busy else self.on_interrupt)
         if record.levelno >= logging.INFO and (message := record.getMessage()) not in self.shown:
             self.shown.add(message)
             say(_in_options(message), "Note: " if record.levelno >= logging.WARNING else "", "yellow")

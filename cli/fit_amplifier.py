@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import csc_im
-from csc_im.support.writing import same_file
+from csc_im.support.overwriting import same_file
 
 from .console import print_facts, print_json
 from .options import Json, command, option

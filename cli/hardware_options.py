@@ -22,7 +22,7 @@ class AmplifierOptions:
 
     def lists(self) -> dict[str, Any]:
         """The library's arguments, for a sweep, which makes a curve of each number."""
-        backoffs = None if self.backoff is None else parsing.grid("--backoff", self.backoff)
+        backoffs = None if self.backoff is None else parsing.grid("--backoff", self.backoff, "dB")
         return {"amplifier": self.amplifier, "backoff_db": backoffs}
 
     def arguments(self) -> dict[str, Any]:
@@ -44,5 +44,5 @@ class HardwareOptions(AmplifierOptions):
     doppler: Annotated[str | None, _option("The largest Doppler shift.", "HZ")] = None
 
     def lists(self) -> dict[str, Any]:
-        moving = {} if self.doppler is None else {"doppler": parsing.grid("--doppler", self.doppler)}
+        moving = {} if self.doppler is None else {"doppler": parsing.grid("--doppler", self.doppler, "Hz")}
         return super().lists() | {"phase_noise": self.phase_noise} | moving

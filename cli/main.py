@@ -12,6 +12,7 @@ from .bench import bench
 from .channel import channel
 from .compare import compare
 from .compile import compile_
+from .console import prepare_process
 from .fit_amplifier import fit_amplifier
 from .help import Command, Group
 from .info import info
@@ -57,6 +58,7 @@ def _options(
 
 
 def main() -> None:
+    prepare_process()
     try:
         app(prog_name="csc-im")
     finally:

@@ -9,12 +9,14 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 import csc_im
-from csc_im.support.writing import check_plot_path, check_writable, same_file
+from csc_im.support.overwriting import RESULTS, protecting_inputs, same_file
+from csc_im.support.units import quantity
+from csc_im.support.writing import check_plot_path, check_writable
 
 from . import parsing
 from .console import guarded
@@ -24,10 +26,15 @@ if TYPE_CHECKING:
     from csc_im.montecarlo.workers import Executor
 
 MAX_WAVEFORMS = 1000
+# An option's placeholder in the help names its unit. Its value may then be written with one, as 30ns.
+_UNITS = {
+    "SECONDS": "s", "HZ": "Hz", "METRES": "m", "M/S": "m/s", "DB": "dB", "DBC": "dB", "PPM": "ppm", "DEGREES": "deg",
+}  # fmt: skip
 
 
 def option(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+    parser = str if metavar in _UNITS else None  # which leaves the text to ``command``
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, parser=parser)
 
 
 _wave = functools.partial(option, panel="Waveform")
@@ -140,34 +147,44 @@ def cluster(address: str | None) -> contextlib.AbstractContextManager["Executor 
     return connect(address)
 
 
-def check_outputs(out: Path | None, plot: Path | None) -> None:
+def check_outputs(out: Path | None, plot: Path | None, kind: str = RESULTS) -> None:
     if out:
-        check_writable(out)
+        check_writable(out, kind)
     if plot:
         check_plot_path(plot)
     if out and plot and same_file(out, plot):
         raise ValueError("--out and --plot name the same file; give each its own")
 
 
+def _unit_of(parameter: inspect.Parameter) -> str | None:
+    kind, *notes = get_args(parameter.annotation) or [None]
+    return _UNITS.get(getattr(notes[0], "metavar", "")) if kind in (float, float | None) and notes else None
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of its dataclass parameters as options, and clean exits."""
+    """Give a command the fields of its dataclass parameters as options, values with units, and clean exits."""
     own = inspect.signature(function).parameters
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if dataclasses.is_dataclass(each.annotation)
     }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
-    def run(**values: Any) -> None:
-        gathered = {
-            name: group(**{field: values.pop(field) for field in members[name]})
-            for name, group in groups.items()
-        }
-        with guarded():
-            function(**values, **gathered)
-
     flat = [each for name, each in own.items() if name not in groups]
     for group in members.values():
         flat += group.values()
+    units = {each.name: unit for each in flat if (unit := _unit_of(each))}
+
+    def run(**values: Any) -> None:
+        with guarded(), protecting_inputs():
+            for name, unit in units.items():
+                if values[name] is not None:
+                    values[name] = quantity("--" + name.replace("_", "-"), values[name], unit)
+            gathered = {
+                name: group(**{field: values.pop(field) for field in members[name]})
+                for name, group in groups.items()
+            }
+            function(**values, **gathered)
+
     run.__doc__, run.__name__ = function.__doc__, function.__name__
     run.__annotations__ = {each.name: each.annotation for each in flat}
     run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]

@@ -1,10 +1,10 @@
 """Option values that are more than a number: grids, lists and targets."""
 
 import math
-import re
 from typing import TYPE_CHECKING
 
 import csc_im
+from csc_im.support.units import quantity
 
 if TYPE_CHECKING:
     from csc_im import Target
@@ -12,28 +12,10 @@ if TYPE_CHECKING:
 MAX_GRID = 100_000
 _ROUNDING = 1e-9  # of a step, by which a grid may fall short of its stop and still include it
 _MOTION_KEYS = {"v": "velocity", "velocity": "velocity", "angle": "angle"}
-_PER_SECOND = {"p": 1e12, "n": 1e9, "u": 1e6, "µ": 1e6, "μ": 1e6, "m": 1e3, "": 1.0}
-
-
-def number(option: str, text: str) -> float:
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{option} needs a finite number, not {text.strip()!r}")
-    return value
-
-
-def seconds(option: str, text: str) -> float:
-    """A time in seconds, or with its unit: 3e-8 or 30ns."""
-    if found := re.fullmatch(r"(.*?)\s*([pnuµμm]?)s", text.strip()):
-        return number(option, found[1]) / _PER_SECOND[found[2]]
-    return number(option, text)
 
 
 def whole(option: str, text: str | float) -> int:
-    value = number(option, str(text))
+    value = quantity(option, str(text))
     if not value.is_integer():
         raise ValueError(f"{option} needs a whole number, not {text}")
     return int(value)
@@ -43,8 +25,15 @@ def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
 
 
-def _run_of_values(option: str, word: str) -> list[float]:
-    match [number(option, part) for part in word.split(":")]:
+def _ends(option: str, text: str, unit: str | None) -> tuple[float, ...]:
+    """The numbers between colons. In 1:5:1kHz the last one's unit is that of all."""
+    parts = [part.strip() for part in text.split(":")]
+    common = parts[-1].lstrip("0123456789+-−.eE ")
+    return tuple(quantity(option, part + common if part[-1:].isdigit() else part, unit) for part in parts)
+
+
+def _run_of_values(option: str, word: str, unit: str | None) -> list[float]:
+    match _ends(option, word, unit):
         case [value]:
             return [value]
         case [start, stop]:
@@ -60,9 +49,9 @@ def _run_of_values(option: str, word: str) -> list[float]:
     return [start + step * n for n in range(math.floor(steps + _ROUNDING) + 1)]
 
 
-def grid(option: str, text: str) -> list[float]:
+def grid(option: str, text: str, unit: str | None = None) -> list[float]:
     """A comma list of numbers and of start:stop:step ranges, stop included."""
-    return [value for word in words(text) for value in _run_of_values(option, word)]
+    return [value for word in words(text) for value in _run_of_values(option, word, unit)]
 
 
 def whole_grid(option: str, text: str) -> list[int]:
@@ -84,7 +73,7 @@ def _motion(words: list[str]) -> dict[str, tuple[float, ...]]:
         name = _MOTION_KEYS.get(key.strip().lower())
         if name is None or name in motion:
             raise ValueError(f"--target takes v= and angle= once each after its range, not {word!r}")
-        ends = tuple(number("--target", end) for end in value.split(":"))
+        ends = _ends("--target", value, "deg" if name == "angle" else "m/s")
         motion[name] = tuple(map(math.radians, ends)) if name == "angle" else ends
     return motion
 
@@ -94,8 +83,8 @@ def target(text: str) -> "Target":
     still, *motion = words(text)
     place, marked, gain = still.partition("@")
     try:
-        ends = tuple(number("--target", end) for end in place.split(":"))
-        return csc_im.Target(ends, number("--target", gain) if marked else -1.0, **_motion(motion))
+        ends = _ends("--target", place, "m")
+        return csc_im.Target(ends, quantity("--target", gain) if marked else -1.0, **_motion(motion))
     except ValueError as error:
         raise ValueError(
             f"{error}; write a target as 2.5, 2.5@-0.5 or 1.3:3.3@-0.5, with a real gain, "

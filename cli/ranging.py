@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import csc_im
+from csc_im.support.overwriting import same_file
 from csc_im.support.units import engineering
-from csc_im.support.writing import same_file
 
 from . import parsing
 from .console import print_json, print_table, say

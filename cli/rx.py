@@ -23,7 +23,9 @@ def rx(
     tune: Annotated[
         float, option("How far off centre the signal lies, if over a quarter of its band.", "HZ")
     ] = 0.0,
-    follow: Annotated[bool, option("Go on to later files: FILE-2 and so on.", None, "--follow")] = False,
+    follow: Annotated[
+        bool, option("Go on to later files: FILE-2 and so on. None is replaced.", None, "--follow")
+    ] = False,
     threads: Annotated[int | None, option("1, or 2 (the default).", "N")] = None,
     json: Json = False,
 ) -> None:
@@ -31,7 +33,7 @@ def rx(
     from csc_im.radio.delivery import Courier, check_destination
     from csc_im.radio.listening import Listener
 
-    check_destination(out)
+    check_destination(out, follow)
     stream = source.stream(recording)
     listener = Listener(stream, waveform_of(stream.recording, wave), tune, threads)
     courier, all_whole = Courier(listener, out, follow), True

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import csc_im
-from csc_im.support.writing import same_file
+from csc_im.support.overwriting import DETECTIONS, same_file
 
 from . import parsing
 from .console import print_json, say
@@ -31,7 +31,7 @@ class BurstOptions:
     window: Annotated[int | None, _burst("Symbols in one burst (64; 32 for a scene).", "K")] = None
     overlap: Annotated[int, _burst("How many bursts each symbol is in.", "N")] = 1
     max_pause: Annotated[
-        str | None, _burst("A longer pause starts a new burst; a burst's length by default.", "SECONDS")
+        float | None, _burst("A longer pause starts a new burst; a burst's length by default.", "SECONDS")
     ] = None
     max_velocity: Annotated[
         float | None, _burst("The fastest to look for. It lets long bursts be summed, and is faster.", "M/S")
@@ -49,8 +49,6 @@ class BurstOptions:
     def arguments(self) -> dict[str, object]:
         given = vars(self) | {"targets": parsing.target_count(self.targets)}
         given["dynamic_range_db"] = given.pop("dynamic_range")
-        if self.max_pause is not None:
-            given["max_pause"] = parsing.seconds("--max-pause", self.max_pause)
         return {name: value for name, value in given.items() if value is not None}
 
 
@@ -59,7 +57,7 @@ class SceneOptions:
     scene: Annotated[
         Path | None, _scene("Simulate a link of this Q-D output, one symbol a step.", "FILE")
     ] = None
-    interval: Annotated[str | None, _scene("From one step to the next: 2e-3 or 2ms.", "SECONDS")] = None
+    interval: Annotated[float | None, _scene("From one step to the next: 2e-3 or 2ms.", "SECONDS")] = None
     times: Annotated[Path | None, _scene("A table of the steps' times, in place of --interval.", "FILE")] = (
         None
     )
@@ -87,7 +85,7 @@ def _of_scene(
     return csc_im.sense_scene(
         path,
         wave.one(),
-        interval=None if scene.interval is None else parsing.seconds("--interval", scene.interval),
+        interval=scene.interval,
         times=scene.times,
         snr_db=scene.snr,
         link=scene.link,
@@ -155,11 +153,9 @@ def sense(
     paths = recordings or []
     if len(paths) not in ((0,) if scene.scene else (1, 2)):
         raise ValueError("give TX and ECHO, or one recording of packets, or --scene; one of the three")
-    check_outputs(out, plot)
+    check_outputs(out, plot, DETECTIONS)
     if out and out.suffix.lower() != ".csv":
         raise ValueError(f"--out writes a table, so its name must end in .csv, unlike {out}")
-    if out and any(given and same_file(out, given) for given in (*paths, scene.times, radio.calibration)):
-        raise ValueError(f"writing {out} would destroy the input; choose another name")
     with Progress("Sensing", shown=not json) as progress:
         options = bursts.arguments() | {"progress": progress}
         if scene.scene:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import csc_im
+from csc_im.support.units import quantity
 
 from . import parsing
 from .channel_options import ChannelOptions
@@ -70,8 +71,8 @@ def ber(
         csc_im.sweep_ber,
         wave,
         run,
-        ebn0_db=None if ebn0 is None else parsing.grid("--ebn0", ebn0),
-        snr_db=None if snr is None else parsing.grid("--snr", snr),
+        ebn0_db=None if ebn0 is None else parsing.grid("--ebn0", ebn0, "dB"),
+        snr_db=None if snr is None else parsing.grid("--snr", snr, "dB"),
         channel=multipath.read(),
         detector=parsing.words(detector),
         method=method,
@@ -103,7 +104,7 @@ def packets(
         csc_im.sweep_packets,
         wave,
         run,
-        ebn0_db=parsing.grid("--ebn0", ebn0),
+        ebn0_db=parsing.grid("--ebn0", ebn0, "dB"),
         packet_bytes=parsing.whole_grid("--packet-bytes", packet_bytes),
         code=[False, True] if both else code,
         channel=multipath.read(),
@@ -152,7 +153,7 @@ def range_(
         csc_im.sweep_range,
         wave,
         run,
-        snr_db=parsing.grid("--snr", snr),
+        snr_db=parsing.grid("--snr", snr, "dB"),
         scene=[parsing.target(text) for text in target] if target else scenario,
         estimator=parsing.words(estimator),
         trials=parsing.whole("--trials", trials),
@@ -205,10 +206,10 @@ def motion(
         csc_im.sweep_motion,
         wave,
         run,
-        snr_db=parsing.grid("--snr", snr),
+        snr_db=parsing.grid("--snr", snr, "dB"),
         scene=scene,
         symbols=symbols,
-        interval=parsing.seconds("--interval", interval),
+        interval=quantity("--interval", interval, "s"),
         antennas=antennas,
         beams=beams,
         clutter=clutter,

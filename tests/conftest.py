@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 GRACE_SECONDS = 10  # for a test to unwind after its timeout, and for children that were told to end
-ENDING_WITH_US = ("resource_tracker", "csc_im.kernels.runtime.helper")
+ENDING_WITH_US = ("resource_tracker", "help_build")
 UNCAPTURED_STDERR = pytest.StashKey()
 
 settings.register_profile(
@@ -27,6 +27,12 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
 
 
 def children():

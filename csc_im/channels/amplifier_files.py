@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
+from ..support.overwriting import AMPLIFIER
 from ..support.text import plain, read_text
 from ..support.writing import FilePath, check_writable, replacing
 from .amplifiers import AMPLIFIERS, Amplifier, FittedAmplifier, Rapp
@@ -34,7 +35,7 @@ def _rapp(text: str) -> Rapp:
 def check_model_path(path: FilePath) -> None:
     if Path(path).suffix.lower() != ".json":
         raise ValueError(f"an amplifier's model is written as JSON; give {path} the ending .json")
-    check_writable(path)
+    check_writable(path, AMPLIFIER)
 
 
 def write_model(model: FittedAmplifier, path: FilePath) -> None:

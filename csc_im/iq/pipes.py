@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from ..support.writing import FilePath
+from ..support.overwriting import FilePath, note_input
 
 STANDARD = "-"
 CAPACITY = (
@@ -44,6 +44,16 @@ def _widen(file: BinaryIO) -> None:
             fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, CAPACITY)
 
 
+def _is_terminal(file: BinaryIO) -> bool:
+    if sys.platform == "win32" and file.isatty():  # which there holds for every device, NUL included
+        import ctypes
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    return file.isatty()
+
+
 @contextlib.contextmanager
 def opened(place: FilePath, writing: bool = False) -> Iterator[BinaryIO]:
     """A pipe, unless it is a terminal. A named one waits here for its other end."""
@@ -60,7 +70,10 @@ def opened(place: FilePath, writing: bool = False) -> Iterator[BinaryIO]:
                 file = stack.enter_context(open(place, "wb" if writing else "rb", buffering=0))
             except OSError as error:
                 raise ValueError(f"cannot open {name}: {error.strerror}") from None
-        if writing and file.isatty():
+        if not writing:
+            with contextlib.suppress(io.UnsupportedOperation):
+                note_input(file.fileno())  # a shell may have opened a file
+        elif _is_terminal(file):
             raise ValueError(
                 f"{name} is a terminal, which binary data would garble; pipe it on, or name a file"
             )

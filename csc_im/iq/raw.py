@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from ..support import checks
+from ..support.units import quantity
 from .guessing import WINDOW, check_type
 from .layout import one_chunk
 from .recording import Recording
@@ -13,6 +14,9 @@ from .sample_types import SampleType
 
 _PLACES = 64  # at which a file is sampled, to see which type it looks like
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<carrier>\d+)_(?P<rate>[1-9]\d*)_fc")
+_NUMBER = r"(?<![A-Za-z\d.])\d+(?:\.\d+)?"
+_RATE = re.compile(rf"{_NUMBER}(?:k|[kMG]?sps)(?![A-Za-z\d])", re.IGNORECASE)
+_CARRIER = re.compile(rf"{_NUMBER}(?:M|(?i:[kMG]?Hz))(?![A-Za-z\d])")
 _SDRIQ = struct.Struct("<IQQIII")  # rate, carrier, time, bits, a filler, and the CRC-32 of all those
 
 
@@ -33,12 +37,22 @@ def _excerpts(path: Path, size: int) -> bytes:
     return b"".join(pieces)
 
 
+def _in_name(path: Path) -> tuple[float | None, float | None]:
+    """The rate and the carrier, as Gqrx and rtl_433 name files. A lone 250k or 20MHz could be anything."""
+    if named := _GQRX.match(path.name):
+        return float(named["rate"]), float(named["carrier"])
+    rates, carriers = ({*pattern.findall(path.name)} for pattern in (_RATE, _CARRIER))
+    if len(rates) != 1 or (len(carriers) != 1 and "sps" not in min(rates).lower()):
+        return None, None
+    carrier = quantity("the carrier", min(carriers), "Hz") if len(carriers) == 1 else None
+    return quantity("the rate", min(rates), "Hz") or None, carrier or None
+
+
 def open_raw(path: Path, datatype: str | None, channel: int | None) -> Recording:
     checks.integer("the input channel of raw IQ", channel or 0, 0, 0)
     kind, size = type_of(path, datatype), path.stat().st_size
     advice = check_type(str(path), _excerpts(path, size), kind)
-    named = _GQRX.match(path.name)
-    rate, carrier = (float(named["rate"]), float(named["carrier"])) if named else (None, None)
+    rate, carrier = _in_name(path)
     return Recording(str(path), one_chunk(path, kind, 0, size), rate, carrier, _files=(path,), _advice=advice)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
-from ..support.writing import FilePath
+from ..support.overwriting import FilePath, note_input
 from . import array_files, gnuradio
 from .arrays import Parts, from_array, from_variables
 from .columns import open_columns
@@ -192,6 +192,8 @@ def open_recording(
         recording = source
     elif isinstance(source, str | os.PathLike):
         recording = _open_file(Path(source), datatype, channel, name)
+        for file in recording._files:
+            note_input(file)
         _tell_of_retuning(recording)
     else:
         recording = from_array(ARRAY_NAME, np.asarray(source), channel)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -17,6 +18,8 @@ from .sound import conversion, one_microphone
 _SAME_RATE = 1e-9  # rates this close drift apart by one sample in a billion
 _MOST_RATIO = 1e5  # beyond this, a rate's unit is more likely wrong than meant
 _TABLE = 1 << 14  # samples of the oscillator that are computed once
+_FILTER_REACH = 512  # samples at the lower rate, beyond which libsoxr's filter has died away
+_RESTARTS = 1 << 14  # inputs among which a copy chooses its start
 
 
 def same_rate(first: float, second: float) -> bool:
@@ -59,6 +62,51 @@ class Oscillator:
         return mixed
 
 
+class _Resampler:
+    """libsoxr's stream. Its state cannot be copied, so a copy feeds a new stream the latest input again."""
+
+    def __init__(self, from_rate: float, to_rate: float) -> None:
+        self.rates, self.step = (from_rate, to_rate), from_rate / to_rate
+        self.stream = soxr.ResampleStream(from_rate, to_rate, 2, "float32", quality="HQ")
+        self.recent: deque[np.ndarray] = deque()
+        self.first_kept = self.given = (
+            0  # the number of the first input in ``recent``, and of the next output
+        )
+        self.repeated = 0  # outputs to come that the original of this copy has given already
+        self.is_restarted = False  # so that ``recent`` is still to be fed
+
+    @property
+    def _latest_restart(self) -> int:
+        """The last input from which a new stream would have settled by the next output."""
+        return max(0, math.floor(self.given * self.step - _FILTER_REACH * max(self.step, 1)))
+
+    def resample(self, samples: np.ndarray, last: bool) -> np.ndarray:
+        fed = np.concatenate([*self.recent, samples]) if self.is_restarted else samples
+        self.is_restarted = False
+        pairs = self.stream.resample_chunk(fed.view(np.float32).reshape(-1, 2), last)
+        output = np.ascontiguousarray(pairs).reshape(-1).view(np.complex64)[self.repeated :]
+        self.repeated = max(0, self.repeated - len(pairs))
+        self.given += len(output)
+        self.recent.append(samples.copy())
+        while self.recent and self.first_kept + len(self.recent[0]) < self._latest_restart - _RESTARTS:
+            self.first_kept += len(self.recent.popleft())
+        return output
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "stream"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Restart at the input that lies nearest to an output's time. For usual rates, one lies exactly on it."""
+        vars(self).update(state)
+        self.stream = soxr.ResampleStream(*self.rates, 2, "float32", quality="HQ")
+        starts = np.arange(max(self.first_kept, self._latest_restart - _RESTARTS), self._latest_restart + 1)
+        start = int(starts[np.abs(starts / self.step - np.rint(starts / self.step)).argmin()])
+        replayed = np.concatenate([np.zeros(0, np.complex64), *self.recent])[start - self.first_kept :]
+        self.recent, self.first_kept = deque([replayed]), start
+        self.repeated = self.given - round(start / self.step)
+        self.is_restarted = True
+
+
 class Converter:
     """Adds ``shift_hz`` to every frequency of a stream, and then changes its rate with libsoxr.
 
@@ -69,9 +117,7 @@ class Converter:
 
     def __init__(self, from_rate: float, to_rate: float, shift_hz: float = 0.0) -> None:
         self.oscillator = Oscillator(shift_hz / from_rate) if shift_hz else None
-        self.resampler = None
-        if not same_rate(from_rate, to_rate):
-            self.resampler = soxr.ResampleStream(from_rate, to_rate, 2, "float32", quality="HQ")
+        self.resampler = None if same_rate(from_rate, to_rate) else _Resampler(from_rate, to_rate)
 
     def feed(self, block: np.ndarray) -> np.ndarray:
         """The output that this block completes."""
@@ -89,15 +135,8 @@ class Converter:
         yield from map(self.feed, blocks)
         yield self.flush()
 
-    def __getstate__(self) -> dict[str, object]:
-        """libsoxr's state cannot be copied, so a copy has nothing to flush and must not be fed."""
-        return vars(self) | {"resampler": None}
-
     def _resample(self, samples: np.ndarray, last: bool) -> np.ndarray:
-        if self.resampler is None:
-            return samples
-        pairs = self.resampler.resample_chunk(samples.view(np.float32).reshape(-1, 2), last)
-        return np.ascontiguousarray(pairs).reshape(-1).view(np.complex64)
+        return self.resampler.resample(samples, last) if self.resampler else samples
 
 
 def at_waveform_rate(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording:

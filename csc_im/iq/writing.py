@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
-from ..support.writing import FilePath, check_writable, same_file
+from ..support.overwriting import RECORDING, same_file
+from ..support.writing import FilePath, check_writable
 from ..waveform.parameters import Waveform
 from . import pipes, wav_writing
 from .reading import open_recording
@@ -85,7 +86,7 @@ class Output:
             raise ValueError(f"{kind.name} samples are real-valued; write cf32, cf64, ci16, ci8 or cu8")
         files = () if is_pipe else _files(path, wf)
         for file in files:
-            check_writable(file)
+            check_writable(file, RECORDING)
             if any(same_file(file, given) for given in inputs):
                 raise ValueError(f"writing {file} would destroy the input; choose another name")
         is_sound_file = len(files) == 1 or (is_pipe and (is_sound(wf) or path.suffix.lower() == ".wav"))

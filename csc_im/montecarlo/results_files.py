@@ -5,13 +5,14 @@ import dataclasses
 import logging
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
-
 from ..support.code_pages import Spellings
-from ..support.writing import FilePath, check_writable, replacing
+from ..support.locks import Taken, locked
+from ..support.overwriting import RESULTS
+from ..support.writing import FilePath, check_writable, numbered_names, replacing
 from .points import Identity, Point, frames_of, identity, only_sweep, pool
 from .results_csv import Extras, read_rows, to_bytes, to_row
 
@@ -22,24 +23,23 @@ log = logging.getLogger("csc_im")
 class ResultFile:
     """A results file held by one run.
 
-    Each save replaces the whole file in one step, so a kill or a full disk leaves the previous save. The lock
-    is the operating system's, and dies with the process.
+    Each save replaces the whole file in one step, so a kill or a full disk leaves the previous save. While
+    another program keeps the file from being replaced, as on Windows, saves go to a spare file beside it.
     """
 
     def __init__(self, path: FilePath, sweep: str, spellings: Spellings | None = None) -> None:
-        self.path, self.sweep, self.target = path, sweep, check_writable(path)
+        self.path, self.sweep, self.target = path, sweep, check_writable(path, RESULTS)
         if self.target.suffix.lower() in (".png", ".pdf", ".svg", ".json", ".xlsx"):
             raise ValueError(f"results are written as CSV; give {path} the ending .csv")
-        self.lock = FileLock(self.target.with_name(f".{self.target.name}.lock"))
+        self.spare: Path | None = None
         self.points: dict[Identity, tuple[Point, Extras]] = {}
         self.rows: dict[Identity, dict[str, str]] = {}
         self.spellings = spellings or Spellings()
         self.saved_at, self.unsaved = -float("inf"), False
 
     def __enter__(self) -> Self:
-        self._acquire()
-        with contextlib.ExitStack() as undo:
-            undo.callback(self._release)
+        with contextlib.ExitStack() as stack:
+            self._lock(stack)
             if self.target.exists() and self.target.stat().st_size:
                 try:
                     rows = read_rows(self.path, self.spellings)
@@ -48,28 +48,24 @@ class ResultFile:
                 for point, extras in rows:
                     self.include(point, extras)
             self.unsaved = False
-            undo.pop_all()
+            self.held = stack.pop_all()
         return self
 
     def __exit__(self, *failure: object) -> None:
-        try:
+        with self.held:
             self.save()
-        finally:
-            self._release()
+        if self.spare:
+            log.warning("The results are in %s; merge that into %s once it is closed.", self.spare, self.path)
 
-    def _acquire(self) -> None:
-        """A run removes the lock file as it ends, so a lock counts only on the file that is still there."""
-        with open(self.lock.lock_file, "a") as opened, contextlib.suppress(Timeout, FileNotFoundError):
-            self.lock.acquire(timeout=0)
-            if os.path.samestat(os.fstat(opened.fileno()), os.stat(self.lock.lock_file)):
-                return
-        self.lock.release()
-        raise ValueError(f"another run is writing {self.path}; wait for it, or write elsewhere and merge")
-
-    def _release(self) -> None:
-        with contextlib.suppress(OSError):
-            os.unlink(self.lock.lock_file)
-        self.lock.release()
+    def _lock(self, stack: contextlib.ExitStack) -> None:
+        try:
+            has_locks = stack.enter_context(locked(self.target.with_name(f".{self.target.name}.lock")))
+        except Taken:
+            raise ValueError(
+                f"another run is writing {self.path}; wait for it, or write elsewhere and merge"
+            ) from None
+        if not has_locks:
+            log.warning("The disk of %s has no locks, so see that no other run writes it too.", self.path)
 
     def include(self, point: Point, extras: Extras) -> None:
         """Keep a point, unless the file has a longer run of it."""
@@ -98,10 +94,34 @@ class ResultFile:
             self.save()
 
     def save(self) -> None:
-        if self.unsaved:
-            with replacing(self.path) as draft:
-                draft.write_bytes(to_bytes(list(self.rows.values()), self.spellings))
-            self.saved_at, self.unsaved = time.monotonic(), False
+        if not self.unsaved and not self.spare:
+            return
+        earlier_spare = self.spare
+        for place in self._places():
+            try:
+                self._write(place)
+                break
+            except PermissionError:
+                if not place.exists():  # so it is not that a program has it open
+                    raise
+        self.spare = None if place == Path(self.path) else place
+        if self.spare and self.spare != earlier_spare:
+            log.warning("Another program has %s open, so saves go to %s meanwhile.", self.path, self.spare)
+        if earlier_spare and earlier_spare != self.spare:
+            with contextlib.suppress(OSError):
+                earlier_spare.unlink()
+        self.saved_at, self.unsaved = time.monotonic(), False
+
+    def _places(self) -> Iterator[Path]:
+        """The file itself, the spare that is in use, and then names that are free."""
+        yield Path(self.path)
+        if self.spare:
+            yield self.spare
+        yield from (name for name in numbered_names(Path(self.path)) if not name.exists())
+
+    def _write(self, path: FilePath) -> None:
+        with replacing(path) as draft:
+            draft.write_bytes(to_bytes(list(self.rows.values()), self.spellings))
 
 
 def _paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:

@@ -10,6 +10,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..plots.style import save
+from ..support.overwriting import REPORT_TABLE
 from ..support.writing import FilePath, check_writable, replacing
 
 _PIXELS_PER_INCH = 100
@@ -56,6 +57,7 @@ def save_figures(figures: Iterable[tuple[str, str, Figure]], folder: Path) -> st
 
 def save_rows(rows: Sequence[dict[str, Any]], mark: str, path: Path) -> None:
     """As CSV, with the format's mark in the last column."""
+    check_writable(path, REPORT_TABLE)
     with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.DictWriter(file, [*rows[0], "format"])
         writer.writeheader()

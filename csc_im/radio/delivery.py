@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ..iq import pipes
-from ..support.writing import check_writable, replacing, same_file
+from ..support.writing import check_writable, numbered_names, replacing
 from .inbox import Inbox
 from .listening import Listener
 from .receiver import Packet
@@ -32,10 +32,20 @@ class Delivery(NamedTuple):
     spare: int = 0  # repair packets that were too few to use
 
 
-def check_destination(out: Path) -> None:
+def _partial(path: Path) -> Path:
+    return path.with_name(f"{path.name}.partial")
+
+
+def _is_free(path: Path) -> bool:
+    return not os.path.lexists(path) and not os.path.lexists(_partial(path))
+
+
+def check_destination(out: Path, follow: bool) -> None:
     """Refuse, before waiting for any sample, a place that could not take a file."""
+    if out.is_dir():
+        raise ValueError(f"cannot write {out}: it is not a regular file; give a file's name")
     if not pipes.is_pipe(out):
-        check_writable(out)
+        check_writable(next(filter(_is_free, numbered_names(out))) if follow else out)
     elif str(out) == pipes.STANDARD:
         with pipes.opened(out, writing=True):  # which refuses a terminal
             pass
@@ -61,17 +71,14 @@ def _keep_if_fuller(partial: Path, transfer: Transfer) -> None:
 class Courier:
     """Takes a listener's files to ``out``, which may be a pipe.
 
-    With ``follow``, later files get the names ``out-2``, ``out-3`` and so on, but for those that exist. Otherwise
-    one file is delivered, and a live stream is left as soon as that is whole.
+    With ``follow``, files get the names ``out``, ``out-2``, ``out-3`` and so on, but for those that are taken.
+    Otherwise one file is delivered, and a live stream is left as soon as that is whole.
     """
 
     def __init__(self, listener: Listener, out: Path, follow: bool) -> None:
-        if any(same_file(out, path) for path in listener.stream.recording._files):
-            raise ValueError(f"writing {out} would destroy the recording; choose another name")
         self.listener, self.out, self.follow = listener, out, follow
         self.pipe: BinaryIO | None = None
-        numbered = (out.with_stem(f"{out.stem}-{number}") for number in itertools.count(2))
-        self.names = itertools.chain([out], (name for name in numbered if not os.path.lexists(name)))
+        self.names = filter(_is_free, numbered_names(out)) if follow else iter([out])
         self.latest: Packet | None = None
         self.transfer: Transfer | None = None  # of the latest packet that had one
 
@@ -112,7 +119,7 @@ class Courier:
                 pipes.write_all(self.pipe, chunk)
         else:
             wanted = next(self.names)
-            path = wanted if transfer.whole else wanted.with_name(f"{wanted.name}.partial")
+            path = wanted if transfer.whole else _partial(wanted)
             if size and not transfer.whole:
                 _keep_if_fuller(path, transfer)
             if transfer.whole or size:

@@ -27,7 +27,8 @@ def library() -> ModuleType:
         import raptorq
     except ImportError:
         raise ValueError(
-            "repair packets need RaptorQ; install csc-im with its extra, as csc-im[repair]"
+            "repair packets need RaptorQ; install csc-im with its extra, as csc-im[repair]. Except on Linux x86-64 "
+            "pip builds it from source, which needs Rust (https://rustup.rs). The code alone needs neither"
         ) from None
     return raptorq
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..channels.multipath import Channel
-from ..kernels.runtime import cache, jit, launch, steps
+from ..kernels.runtime import cache, jit, launch
 from ..link.detection import demodulate
 from ..link.soft_outputs import bit_llrs
 from ..radar.bounds import range_bound
@@ -93,5 +93,5 @@ def compile_kernels() -> Path:
     for kernel in list(jit.KERNELS):
         if kernel.targetoptions.get("parallel"):
             launch.compile_both_forms(kernel)
-    steps.build_all()
+    jit.backend.compile_remaining()
     return root

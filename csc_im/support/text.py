@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 
 from . import code_pages
-from .writing import FilePath
+from .overwriting import FilePath, note_input
 
 MAX_BYTES = 1 << 28
 _MARKS = (
@@ -62,6 +62,7 @@ def decode_file(path: FilePath) -> tuple[str, bool]:
 
 
 def read_text(path: FilePath) -> str:
+    note_input(path)
     return decode_file(path)[0]
 
 

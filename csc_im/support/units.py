@@ -1,9 +1,43 @@
-"""Numbers with SI prefixes, and units of time as tables spell them."""
+"""Numbers with SI prefixes and units, as people write and read them."""
 
 import math
+import re
+import unicodedata
+from decimal import Decimal
 
 SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}  # by power of 1000
+_FACTORS = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "g": 1e9, "t": 1e12}
+_HERTZ = {"": 1.0, "m": 1e6} | {prefix: _FACTORS[prefix] for prefix in "kgt"}
+# For each unit, its spellings and those of its multiples, in lower case.
+_SPELLINGS = {
+    "s": SECONDS | {"ps": 1e-12, "min": 60.0},
+    "Hz": {prefix + name: factor for prefix, factor in _HERTZ.items() for name in ("hz", "sps", "s/s", "")},
+    "m": {"m": 1.0, "cm": 0.01, "ft": 0.3048} | {f"{prefix}m": _FACTORS[prefix] for prefix in "nuμmk"},
+    "m/s": {"m/s": 1.0, "cm/s": 0.01, "mm/s": 1e-3, "km/s": 1e3, "km/h": 1 / 3.6, "mph": 0.44704},
+    "dB": {"db": 1.0, "dbc": 1.0},
+    "ppm": {"ppm": 1.0, "ppb": 1e-3},
+    "deg": {"deg": 1.0, "°": 1.0, "degrees": 1.0, "rad": 180 / math.pi},
+}
+_QUANTITY = re.compile(r"([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
+
+
+def quantity(name: str, text: str, unit: str | None = None) -> float:
+    """A finite number in ``unit``, from text that may end in that unit or in a multiple of it.
+
+    >>> quantity("delay", "30ns", "s"), quantity("carrier", "433.92M", "Hz"), quantity("speed", "36 km/h", "m/s")
+    (3e-08, 433920000.0, 10.0)
+    """
+    found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
+    factors = {"": 1.0} | _SPELLINGS.get(unit or "", {})
+    if found and found[2].lower() in factors:
+        # Only case tells millihertz from megahertz, and the lower-case "mhz" is always the latter.
+        factor = 1e-3 if found[2] == "mHz" else factors[found[2].lower()]
+        value = float(Decimal(found[1]) * Decimal(repr(factor)))  # so that 30ns is exactly 30e-9
+        if math.isfinite(value):
+            return value
+    wanted = f"a finite number, in {unit} unless it names a like unit" if unit else "a finite number"
+    raise ValueError(f"{name} needs {wanted}, not {text.strip()!r}")
 
 
 def prefix_for(value: float) -> tuple[float, str]:

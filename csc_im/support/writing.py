@@ -1,18 +1,23 @@
 """Writing files so that a crash or a full disk leaves the old one whole."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-FilePath = str | os.PathLike[str]
+from .overwriting import FilePath as FilePath, note_output, note_written
+
+SCRATCH: set[Path] = set()  # the drafts and locks that exist, for a process that must end at once
+_RETRY_SECONDS = (0.05, 0.25)  # a virus scanner or an indexer holds a new file about this long
 
 
-def check_writable(path: FilePath) -> Path:
-    """Refuse, before any work is done, a path that could not be written."""
+def check_writable(path: FilePath, kind: str | None = None) -> Path:
+    """Refuse, before any work is done, a path that could not or must not be written with a file of that kind."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"an output must be a file's name, not {path!r}")
     target = Path(os.path.realpath(path))
@@ -24,6 +29,7 @@ def check_writable(path: FilePath) -> Path:
         if target.exists():
             target.open("r+b").close()
         tempfile.TemporaryFile(dir=target.parent).close()
+        note_output(path, kind)
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}; choose another place") from None
     return target
@@ -35,28 +41,50 @@ def check_plot_path(path: FilePath) -> None:
     check_writable(path)
 
 
+def numbered_names(path: Path) -> Iterator[Path]:
+    """``note.txt``, ``note-2.txt``, ``note-3.txt`` and so on."""
+    yield path
+    for number in itertools.count(2):
+        yield path.with_stem(f"{path.stem}-{number}")
+
+
+def remove_scratch() -> None:
+    for path in list(SCRATCH):
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows replaces no file that a program has open."""
+    for pause in _RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, target)
+        time.sleep(pause)
+    try:
+        return os.replace(draft, target)
+    except PermissionError as error:
+        error.strerror = f"{error.strerror} (does another program have it open?)"
+        raise
+
+
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """A temporary path that takes the place of ``path``, in one step, if the block ends well."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    SCRATCH.add(draft)
     try:
         yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _replace(draft, target)
+        note_written(target)
     except OSError as error:
         if error.filename in (None, str(draft)):
             error.filename = os.fspath(path)
         raise
     finally:
         draft.unlink(missing_ok=True)
-
-
-def same_file(first: FilePath, second: FilePath) -> bool:
-    both_exist = os.path.exists(first) and os.path.exists(second)
-    return (
-        os.path.samefile(first, second) if both_exist else os.path.realpath(first) == os.path.realpath(second)
-    )
+        SCRATCH.discard(draft)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..support import checks
+from ..support.overwriting import FilePath, note_input
 from ..support.text import plain, read_text, simplify, suggestion
-from ..support.writing import FilePath
+from ..support.units import quantity
 from .chirps import SHAPES
 from .parameters import Waveform
 
@@ -69,6 +70,7 @@ def chirp_argument(text: str, folder: Path = Path()) -> str | np.ndarray:
     """A shape's name, or the coefficients in the ``.npy`` file of that name."""
     if not text.lower().endswith(".npy"):
         return text.strip().lower()
+    note_input(folder / text)
     try:
         return np.asarray(np.load(folder / text))
     except (OSError, ValueError, EOFError) as error:
@@ -105,6 +107,8 @@ def _value(key: str, text: str) -> Any:
     """One value, by TOML's rules once decimal commas and bare words are seen to."""
     bare = text.partition("#")[0].strip().removesuffix(";")
     _refuse_ambiguous(key, bare)
+    if key in ("sample_rate", "carrier") and re.fullmatch(r""""?[\d.]+\s*[a-df-zA-DF-Z][\w/]*"?""", bare):
+        return checks.number(key, quantity(key, bare.strip('"'), "Hz"), 0)
     if re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", bare):
         text = bare.replace(",", ".")
     elif re.fullmatch("[A-Za-z]+", bare):

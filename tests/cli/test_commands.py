@@ -1,4 +1,3 @@
-import json
 import os
 import signal
 import subprocess
@@ -7,28 +6,15 @@ import time
 
 import interface
 import pytest
-from typer.testing import CliRunner
+from commands import printed, run
 
 import csc_im
-from csc_im_cli.main import app
 
 SMALL = "--shifts 64 --deviation 50 --fft-size 128 --cp-size 32"
 WF = csc_im.Waveform(shifts=64, deviation=50, fft_size=128, cp_size=32)
 
 
-@pytest.fixture(autouse=True)
-def _in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(line, status=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def printed(line, status=0):
-    return json.loads(run(f"{line} --json", status).stdout, parse_constant=pytest.fail)
+pytestmark = pytest.mark.usefixtures("scratch")
 
 
 def test_help_imports_neither_numba_nor_matplotlib():

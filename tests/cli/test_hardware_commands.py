@@ -1,29 +1,14 @@
-import json
-
 import numpy as np
 import pytest
+from commands import printed, run
 from reference import normal
-from typer.testing import CliRunner
 
 import csc_im
-from csc_im_cli.main import app
 
 SMALL = "--shifts 64 --deviation 50 --fft-size 128 --cp-size 32"
 
 
-@pytest.fixture(autouse=True)
-def _in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(line, status=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def printed(line):
-    return json.loads(run(f"{line} --json").stdout)
+pytestmark = pytest.mark.usefixtures("scratch")
 
 
 def test_a_measured_amplifier_goes_from_files_to_a_sweep(rng):

@@ -174,7 +174,7 @@ def test_refusals(folder, tmp_path):
         ([heard, "--snr", 3], "--snr does not apply"),
         ([heard, "--calibration", heard], "--calibration does not apply"),
         ([heard, "--window", 1], "several symbols"),
-        ([heard, "--out", heard], ".csv"),
+        ([heard, "--out", tmp_path / "found.txt"], ".csv"),
     ):
         assert message in run("sense", *words, status=2).stderr
 

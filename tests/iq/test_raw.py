@@ -91,3 +91,21 @@ def test_other_files_are_not_read_as_samples(tmp_path, rng):
         (tmp_path / name).write_bytes(data)
         with pytest.raises(ValueError, match=re.escape(message)):
             open_recording(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "carrier"),
+    [
+        ("g001_433.92M_250k.cf32", 250e3, 433.92e6),
+        ("868.3MHz-1024K.cf32", 1.024e6, 868.3e6),
+        ("lab_2.45GHz_20Msps.cf32", 20e6, 2.45e9),
+        ("lab_2.4Msps.cf32", 2.4e6, None),
+        ("first_100k.cf32", None, None),
+        ("wifi_20MHz.cf32", None, None),
+        ("walk_2k_20m.cf32", None, None),
+    ],
+)
+def test_the_rate_and_carrier_in_a_name(tmp_path, name, rate, carrier):
+    np.full(8, 0.5j, np.complex64).tofile(tmp_path / name)
+    recording = open_recording(tmp_path / name)
+    assert (recording.sample_rate, recording.carrier) == (rate, carrier)

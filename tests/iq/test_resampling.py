@@ -1,4 +1,6 @@
+import copy
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -41,3 +43,15 @@ def test_a_rate_that_cannot_hold_the_signal_is_refused(rate, tune, message):
         at_waveform_rate(
             dataclasses.replace(open_recording(np.ones(9, complex)), sample_rate=rate), SDR, tune
         )
+
+
+@pytest.mark.parametrize("rates", [(25e6, 20e6), (44_100, 12_000), (1e6, 20e6), (61.44e6, 20e6)])
+@pytest.mark.parametrize("cut", [0, 300, 70_001])
+def test_a_copy_goes_on_as_its_original_does(rng, rates, cut):
+    samples = rng.normal(size=(100_000, 2)) @ [1, 1j]
+    original = Converter(*rates, 1000.0)
+    for block in np.array_split(samples[:cut], 7):
+        original.feed(block)
+    twin = pickle.loads(pickle.dumps(copy.deepcopy(original)))
+    ours, theirs = (np.concatenate([*each.stream([samples[cut:]])]) for each in (twin, original))
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)

@@ -1,5 +1,6 @@
 """The cache and the compiler, tried on a copy of the package with a tiny kernel of its own."""
 
+import errno
 import os
 import shutil
 import time
@@ -186,3 +187,85 @@ def test_a_read_only_place_is_read_and_reading_counts_as_use(tmp_path, monkeypat
     monkeypatch.setattr(cache, "cache_root", lambda: own)
     assert cache.read("folder/entry") == "code"
     assert (image / "folder").stat().st_mtime > 0
+
+
+def settings_for(folder, **more):
+    return {"NUMBA_CACHE_DIR": str(folder / "cache"), "NUMBA_NUM_THREADS": "1", "CSC_IM_COMPILER": ""} | more
+
+
+def plain_checkout(folder):
+    """The plain compiler compiles optional steps with their kernel, so there they must be valid."""
+    callee = checkout(folder) / "csc_im" / "kernels" / "link" / "callee.py"
+    callee.write_text(CALLEE.replace('"no number"', "5"))
+    return callee
+
+
+BREAKAGES = {
+    "a private class is gone": "import numba.core.compiler as private; del private.CompilerBase",
+    "the engine has changed": "import numba, llvmlite.binding as llvm; del llvm.ObjectFileRef",
+    "a call goes astray": "from csc_im.kernels.runtime import self_check\n"
+    "self_check._kernel.__code__ = (lambda pair: 41).__code__",
+}
+
+
+@pytest.mark.parametrize("breakage", BREAKAGES)
+def test_the_plain_compiler_takes_over_with_one_notice(tmp_path, breakage):
+    plain_checkout(tmp_path)
+    done = run(BREAKAGES[breakage] + PROGRAM, tmp_path, **settings_for(tmp_path))
+    assert (done.stdout, done.stderr.count("plain compiler is used")) == ("11\n", 1)
+
+
+def test_the_plain_compiler_has_a_cache_that_sees_an_edit_of_a_step(tmp_path):
+    def plainly():
+        done = run(PROGRAM, tmp_path, **settings_for(tmp_path, CSC_IM_COMPILER="plain"))
+        return done.stdout, "Compiling" in done.stderr
+
+    callee = plain_checkout(tmp_path)
+    assert [plainly(), plainly()] == [("11\n", True), ("11\n", False)]
+    callee.write_text(callee.read_text().replace("return 10", "return 200"))
+    assert plainly() == ("201\n", True)
+
+
+def test_a_step_works_in_a_users_cached_function_in_every_process(tmp_path):
+    (checkout(tmp_path) / "mine.py").write_text(
+        "import numba\nfrom csc_im.kernels.link import callee\n"
+        "@numba.njit(cache=True)\ndef mine():\n    return callee.separate()\n"
+    )
+    for _ in range(2):
+        assert run("import mine; print(mine.mine())", tmp_path, **settings_for(tmp_path)).stdout == "10\n"
+
+
+def test_without_the_jit_a_kernel_says_why_it_cannot_run():
+    code = "import csc_im, pytest\nwf = csc_im.Waveform()\n"
+    code += "print(pytest.raises(ValueError, csc_im.modulate, wf, [0] * wf.bits_per_symbol).value)"
+    assert "unset NUMBA_DISABLE_JIT" in run(code, NUMBA_DISABLE_JIT="1").stdout
+
+
+def test_a_full_disk_is_named(tmp_path, monkeypatch, caplog):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
+    monkeypatch.setattr(Path, "write_bytes", full)
+    cache._tell_of_full_disk.cache_clear()
+    for name in ("first", "second"):
+        cache.write(f"folder/{name}", "code")
+    assert caplog.text.count("is full") == 1
+
+
+def test_a_helper_that_starts_slowly_still_gets_its_steps(tmp_path):
+    code = """
+import time
+from csc_im.kernels.link import callee
+from csc_im.kernels.runtime import cache, helper, steps
+from numba import types
+helper.IDLE_SECONDS, helper._PROGRAM = 0.1, "import time; time.sleep(1); " + helper._PROGRAM
+step = steps.Step(callee.separate, (), types.int64, False, False)
+helper.share([step])
+while helper._sender.is_alive() and not cache.read(step.entry):
+    time.sleep(0.1)
+print(bool(cache.read(step.entry)))
+"""
+    settings = settings_for(tmp_path, NUMBA_NUM_THREADS="1")
+    run("import csc_im.kernels.runtime.jit", checkout(tmp_path), **settings)
+    assert run(code, tmp_path, **settings | {"NUMBA_NUM_THREADS": "2"}).stdout == "True\n"

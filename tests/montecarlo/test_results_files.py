@@ -121,6 +121,34 @@ def test_two_runs_cannot_share_a_file(out):
     assert run(out)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+@pytest.mark.parametrize("reason", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_a_disk_without_locks_is_written_with_a_notice(out, monkeypatch, caplog, reason):
+    def flock(*arguments):
+        raise OSError(getattr(errno, reason), reason)
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    assert sums(run(out)) == sums(load_results(out))
+    assert "has no locks" in caplog.text
+    assert os.listdir(out.parent) == [out.name]
+
+
+def test_a_file_that_another_program_holds_does_not_end_the_run(out, monkeypatch, caplog):
+    def replace(draft, target, really=os.replace):
+        if target.name == out.name:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        really(draft, target)
+
+    before = sums(run(out, errors=20))
+    with monkeypatch.context() as patch, out.open():
+        if os.name == "posix":  # Windows refuses by itself
+            patch.setattr(os, "replace", replace)
+        finished = sums(run(out))
+    spare = out.with_stem(f"{out.stem}-2")
+    assert f"The results are in {spare}" in caplog.text
+    assert (sums(load_results(out)), sums(merge_results(spare, out))) == (before, finished)
+
+
 def test_merging_adds_seeds_and_counts_no_frame_twice(tmp_path):
     paths = [tmp_path / f"{name}.csv" for name in "abcd"]
     run(paths[0], errors=50)

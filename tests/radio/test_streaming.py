@@ -1,6 +1,8 @@
 """The receiver on blocks of any size, in a memory that does not grow."""
 
 import dataclasses
+import pickle
+import tempfile
 import tracemalloc
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from air import SDR, heard, noise, sent, shifted, tone
 from scipy import signal
 
-from csc_im import Receiver, Reception, preset
+from csc_im import Receiver, Reception, preset, transmit
 from csc_im.radio import decoder, inbox, parts
 from csc_im.radio.receiver import Packet
 
@@ -159,3 +161,14 @@ def test_a_finished_receiver_takes_no_more():
     assert receiver.feed([]) == receiver.finish() == receiver.finish() == []
     with pytest.raises(ValueError, match="finished"):
         receiver.feed([1j])
+
+
+@pytest.mark.parametrize("cut", [0, 40_000])
+def test_a_pickled_receiver_that_resamples_goes_on(cut):
+    payload = bytes(range(256)) * 4
+    with tempfile.TemporaryDirectory() as folder:
+        samples = signal.resample_poly(transmit(SDR, payload, f"{folder}/sent").read(), 5, 4)
+    receiver = Receiver(SDR, sample_rate=25e6)
+    assert receiver.feed(samples[:cut]) == []
+    twin = pickle.loads(pickle.dumps(receiver))
+    assert [packet.payload for packet in twin.feed(samples[cut:]) + twin.finish()] == [payload]

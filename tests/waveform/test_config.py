@@ -55,7 +55,7 @@ def test_presets_changes_and_own_chirps(tmp_path):
         ("shifts = 1,448", "line 1: shifts 1,448 is ambiguous"),
         ("active = 2.5", "line 1: active must be a whole number"),
         ("active: 4\npsk = 2", "line 1: expected key = value"),
-        ("carrier = 60 GHz", "line 1: carrier must be a plain number"),
+        ("carrier = 60 ns", "line 1: carrier needs a finite number, in Hz"),
         ("[sweep]\nactive = 2", "line 1: unknown table"),
         ('chirp = "linaer"', "line 1: chirp must be one of"),
         ("actve: 4\npsk = 2", "line 1: expected key = value"),

@@ -8,8 +8,10 @@ Files appear whole or not at all, and any of them may be deleted at any time.
 import ast
 import collections
 import contextlib
+import errno
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import re
@@ -19,7 +21,7 @@ import tempfile
 import time
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
@@ -27,14 +29,14 @@ from typing import Any
 import llvmlite
 import numba
 
-from .compiler import dumps
-
 DAY = 86400
 KEPT_DAYS = 30  # a folder that nothing has used for so long is deleted
 KEPT_VERSIONS, SURPLUS_DAYS = 4, 3  # beyond so many for one module, it goes after a long weekend's rest
+_PROBE_BYTES = 1 << 18  # about the largest kernel's file
 _FOLDER = re.compile(r"([\w.]+)-[0-9a-f]{16}")
 _PACKAGE = __name__.partition(".")[0]
 _SITE = Path(__file__).parents[__name__.count(".")]
+log = logging.getLogger("csc_im")
 
 
 def digest(*parts: object) -> str:
@@ -99,11 +101,12 @@ def _roots() -> list[Path]:
 
 @functools.cache
 def cache_root() -> Path | None:
-    """The first of the cache's places that can be written to."""
+    """The first of the cache's places that can be written to, and has room."""
     for root in _roots():
         with contextlib.suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root).close()
+            with tempfile.TemporaryFile(dir=root) as probe:
+                probe.write(bytes(_PROBE_BYTES))
             return root
     return None
 
@@ -133,9 +136,9 @@ def writable_path(entry: str) -> Path:
     return root / entry
 
 
-def write(entry: str, content: object) -> None:
+def write(entry: str, content: object, dumps: Callable[[object], bytes] = pickle.dumps) -> None:
     """Store something if that is possible. If it is not, the next process compiles again."""
-    with contextlib.suppress(OSError):
+    try:
         path = writable_path(entry)
         draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
         try:
@@ -143,6 +146,16 @@ def write(entry: str, content: object) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            _tell_of_full_disk()
+
+
+@functools.cache
+def _tell_of_full_disk() -> None:
+    log.warning(
+        "%s is full, so kernels are compiled again; set NUMBA_CACHE_DIR to a folder with room.", cache_root()
+    )
 
 
 def prune(root: Path) -> None:

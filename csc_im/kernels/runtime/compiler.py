@@ -26,6 +26,8 @@ from numba.extending import lower_builtin
 Types = tuple[Any, ...]
 NoCache = caching.NullCache  # what an ``@njit`` function expects of a cache
 dumps = serialize.dumps  # pickles what Numba compiles, too
+# Numba's own cache declines code that has a variable named so, since it is an address in one process. Slots are.
+ADDRESS = "numba.dynamic.globals."
 OPTIMISATION = 2  # LLVM's level; 3 only takes longer
 
 # Numba's passes for what steps do without: `with`, closures, `literally`, and reports for the reader.
@@ -82,14 +84,12 @@ def translate(
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
-    flags.nrt = allocates
+    flags.nrt, flags.forceinline = allocates, inlined
     library = _Translation(_generator(), function.__name__)
     contexts = cpu_target.typing_context, cpu_target.target_context
     with lock:
         done = compiler.compile_extra(*contexts, function, arguments, result, flags, {}, library, _Pipeline)
         library.finalize()
-        if inlined:
-            library.get_function(done.fndesc.mangled_name).add_function_attribute("alwaysinline")
     return done
 
 

@@ -12,15 +12,16 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
 
 from . import cache
 
-IDLE_SECONDS = 5.0  # after which the helper ends, and so frees its memory
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+IDLE_SECONDS = 5.0  # without a request or a step to work on, after which the helper ends and frees its memory
+_POLL_SECONDS = 0.2  # between looks at whether it has
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.steps import help_build; help_build()"
 _requests: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
 _sender: threading.Thread | None = None
 
@@ -43,10 +44,10 @@ def share(steps: Iterable[Any]) -> None:
 
 def _run_helper() -> None:
     """Start the helper and feed it, from a thread, because its pipe can fill while it starts."""
-    settings = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    settings = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "CSC_IM_COMPILER": "stepwise"}
     settings["NUMBA_CACHE_DIR"] = os.path.dirname(str(cache.cache_root()))
     with (
-        contextlib.suppress(OSError, queue.Empty),
+        contextlib.suppress(OSError),
         subprocess.Popen(
             [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             env=os.environ | settings,
@@ -57,9 +58,10 @@ def _run_helper() -> None:
     ):
         atexit.register(process.kill)
         assert process.stdin
-        while True:
-            process.stdin.write(pickle.dumps(_requests.get(timeout=IDLE_SECONDS)))
-            process.stdin.flush()
+        while process.poll() is None:
+            with contextlib.suppress(queue.Empty):
+                process.stdin.write(pickle.dumps(_requests.get(timeout=_POLL_SECONDS)))
+                process.stdin.flush()
 
 
 def _listen() -> None:
@@ -71,10 +73,10 @@ def _listen() -> None:
         os._exit(0)
 
 
-def serve() -> None:
-    from . import compiler, steps  # not above, because ``steps`` imports this module
-
-    compiler.warm_up()
+def serve(build: Callable[[Iterable[Any]], object]) -> None:
+    """The helper's own loop. It alone can tell that it is idle, and not just slow."""
     threading.Thread(target=_listen, daemon=True).start()
-    while True:
-        steps.build(reversed(_requests.get()), helped=False)
+    with contextlib.suppress(queue.Empty):
+        while True:
+            build(reversed(_requests.get(timeout=IDLE_SECONDS)))
+    os._exit(0)

@@ -15,8 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from . import steps
-from .jit import cached
+from .jit import backend, cached
 from .queue import THREADS, new_queue
 
 SLICE_SECONDS = 0.1
@@ -97,6 +96,6 @@ def launch(kernel: Any, count: int, *arguments: Any, threads: int | None = None,
         try:
             _run_slice(kernel, queue, threads > 1, arguments)
         finally:
-            steps.raise_failure(since=began)
+            backend.raise_failure(since=began)
         growth = min(MAX_GROWTH, SLICE_SECONDS / max(time.perf_counter() - began, 1e-9))
         start, share = stop, grain * max(1, int(share * growth / grain))

@@ -8,22 +8,21 @@ import collections
 import contextlib
 import ctypes
 import functools
-import gc
-import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
+from ...support.locks import Taken, locked
 from . import cache, compiler, helper
+from .compiling import compiling
 from .references import describe
 
 FILLER = "csc_im.fill_slot"
 PATIENCE = 5.0  # seconds to wait for another process's step, in case that process has been suspended
 POLL_SECONDS = 0.01  # a small step's time to compile
-log = logging.getLogger("csc_im.compile")
 
 
 def entry_for(function: Callable[..., Any], arguments: compiler.Types, *options: object) -> str:
@@ -57,13 +56,12 @@ class Code(NamedTuple):
 _slots: dict[Step, ctypes.c_void_p] = {}
 _by_slot_name: dict[str, Step] = {}
 _codes: dict[Step, Code] = {}
-_under_way: list[bool] = []  # for each nested compilation, whether the garbage collector ran before it
 _failures: list[tuple[float, BaseException]] = []  # when and why a running kernel's request for a step failed
 
 
 def slot_name(step: Step) -> str:
     """The variable through which compiled code calls a step. It is made here if it is new."""
-    name = f"{step.entry}.slot"
+    name = f"{compiler.ADDRESS}{step.entry}"
     if step not in _slots:
         _slots[step], _by_slot_name[name] = ctypes.c_void_p(), step
         llvm.add_symbol(name, ctypes.addressof(_slots[step]))
@@ -74,34 +72,10 @@ def steps_behind(variables: Iterable[str]) -> list[Step]:
     return [_by_slot_name[name] for name in variables if name in _by_slot_name]
 
 
-def build_all() -> list[Step]:
+def compile_remaining() -> None:
     """Put every step that the code loaded so far could call into the cache, the optional ones too."""
     with compiler.lock:
-        return build(list(_slots), optional=True)
-
-
-@functools.cache
-def _on_first_compilation() -> None:
-    root = cache.cache_root()
-    kept = "This happens once" if root else "Set NUMBA_CACHE_DIR to keep the result"
-    log.info("Compiling kernels for this processor takes some seconds. %s.", kept)
-    if root:
-        cache.prune(root)
-
-
-@contextlib.contextmanager
-def compiling() -> Iterator[None]:
-    """Announce a compilation, and rest the garbage collector, which would slow it and find little."""
-    _on_first_compilation()
-    log.debug("Compiling.", extra={"busy": True})
-    _under_way.append(gc.isenabled())
-    gc.disable()
-    try:
-        yield
-    finally:
-        if _under_way.pop():
-            gc.enable()
-        log.debug("Compiled.", extra={"busy": bool(_under_way)})
+        build(list(_slots), optional=True)
 
 
 def _compile(step: Step) -> Code:
@@ -111,20 +85,18 @@ def _compile(step: Step) -> Code:
         )
         object_file, variables = compiler.machine_code(translated, step.entry)
     code = Code(object_file, steps_behind(variables))
-    cache.write(step.entry, code)
+    cache.write(step.entry, code, compiler.dumps)
     return code
 
 
 def _compile_unless_taken(step: Step) -> Code | None:
-    from filelock import FileLock, Timeout  # slow to import, and not needed with a full cache
-
     with contextlib.ExitStack() as held:
         try:
-            held.enter_context(FileLock(cache.writable_path(f"{step.entry}.lock"), timeout=0))
-        except Timeout:
+            held.enter_context(locked(cache.writable_path(f"{step.entry}.lock")))
+        except Taken:
             return None
-        except (OSError, NotImplementedError):
-            pass  # without locks the work is merely done twice
+        except OSError:
+            pass  # without a lock the work is merely done twice
         return cache.read(step.entry) or _compile(step)
 
 
@@ -182,3 +154,9 @@ def raise_failure(since: float) -> None:
     for moment, failure in _failures:
         if moment >= since:
             raise failure
+
+
+def help_build() -> None:
+    """What the helper process runs."""
+    compiler.warm_up()
+    helper.serve(functools.partial(build, helped=False))

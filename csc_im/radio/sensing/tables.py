@@ -5,6 +5,7 @@ import dataclasses
 import math
 from typing import Any
 
+from ...support.overwriting import DETECTIONS
 from ...support.tables import read_table
 from ...support.writing import FilePath, check_writable, replacing
 from .detections import Detection
@@ -36,7 +37,7 @@ def as_rows(found: Sensing) -> list[dict[str, float]]:
 
 def save_detections(found: Sensing, path: FilePath) -> None:
     """Write one row for each detection, with angles in degrees. A cell is empty where there is no angle."""
-    check_writable(path)
+    check_writable(path, DETECTIONS)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*columns(found.bistatic), "detections_version"])

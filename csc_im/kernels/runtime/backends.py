@@ -1,0 +1,47 @@
+"""The choice between the two ways to compile, which give the same results.
+
+``stepwise`` is several times as quick to compile, but leans on Numba's private parts. ``plain`` uses only its
+public interface. Each offers ``add_step``, ``add_kernel``, ``compile_remaining`` and ``raise_failure``.
+"""
+
+import logging
+import os
+from types import ModuleType
+
+import numba
+
+from . import cache, plain
+
+VARIABLE = "CSC_IM_COMPILER"
+log = logging.getLogger("csc_im")
+
+
+def _checked_stepwise() -> ModuleType:
+    """It is tried once for each version of it and of Numba, and the cache remembers that it passed."""
+    from . import self_check, stepwise
+
+    passed = cache.entry_name(self_check.__name__, "passed")
+    if not cache.read(passed):
+        self_check.run()
+        cache.write(passed, True)
+    return stepwise
+
+
+def choose_backend() -> ModuleType:
+    wanted = os.environ.get(VARIABLE, "").strip().lower()
+    if wanted not in ("", "stepwise", "plain"):
+        raise ValueError(f"{VARIABLE} must be stepwise or plain, not {wanted!r}")
+    if numba.config.DISABLE_JIT:
+        return plain
+    reason = f"{VARIABLE} says so"
+    if wanted != "plain":
+        try:
+            return _checked_stepwise()
+        except Exception as error:  # private parts can change in any way
+            if wanted:
+                raise
+            reason = f"csc-im's own does not work with Numba {numba.__version__} ({type(error).__name__})"
+    log.warning(
+        "Numba's plain compiler is used, because %s. Results are the same; compiling is slower.", reason
+    )
+    return plain

@@ -1,0 +1,61 @@
+"""Compiling on Numba's public interface alone: each kernel holds a copy of all its steps."""
+
+import contextlib
+import shutil
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event  # the documented Event API
+from numba.extending import register_jitable
+
+from . import cache
+from .compiling import compiling
+
+_LEAST_ROOM = 50 << 20  # bytes, since Numba's cache raises on a full disk; all kernels take a third of this
+_kernels: set[Any] = set()
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self.under_way = contextlib.ExitStack()
+
+    def on_start(self, happened: Any) -> None:
+        if happened.data["dispatcher"] in _kernels:
+            self.under_way.enter_context(compiling())
+
+    def on_end(self, happened: Any) -> None:
+        if happened.data["dispatcher"] in _kernels:
+            self.under_way.close()
+
+
+def add_step(
+    function: Callable[..., Any], *, allocates: bool = False, optional: bool = False, inlined: bool = False
+) -> None:
+    register_jitable(_nrt=allocates, error_model="numpy", forceinline=inlined)(function)
+
+
+def add_kernel(kernel: Any) -> None:
+    """Numba's own cache, in a folder that is named after the source of the kernel and of its steps."""
+    if not _kernels:
+        event.register("numba:compile", _Announcer())
+    _kernels.add(kernel)
+    root = cache.cache_root()
+    if root is None or shutil.disk_usage(root).free < _LEAST_ROOM:
+        return
+    # Numba would take a function's serial and parallel forms for one.
+    form = "parallel" if kernel.targetoptions.get("parallel") else "serial"
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / cache.entry_name(kernel.py_func.__module__, form))
+    try:
+        kernel.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def compile_remaining() -> None:
+    """Nothing remains: optional steps are compiled with their kernels."""
+
+
+def raise_failure(since: float) -> None:
+    """No step is compiled while a kernel runs, so none can fail then."""
