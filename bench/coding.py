@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import csc_im
 from csc_im.link.code import encode
-from csc_im.radio import packets
+from csc_im.modem import packets
 from csc_im.waveform.symbols import bits_to_spectra
 
 SIZE, EBN0_DB, RNG = 1024, 0.7, np.random.default_rng(0)

@@ -12,7 +12,7 @@ import tempfile
 import numpy as np
 
 import csc_im
-from csc_im.radio import packets
+from csc_im.modem import packets
 from csc_im.waveform.symbols import samples_to_spectra, spectra_to_samples
 
 SIZE = 32  # bytes in a packet

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from csc_im import Waveform
-from csc_im.channels.multipath import CHANNELS, subcarrier_modes
+from csc_im.channels.multipath.channel import CHANNELS, subcarrier_modes
 from csc_im.kernels.link.detector import GREEDY, ML, despread, detect, new_block, new_workspace
 from csc_im.kernels.link.sender import Link, draw_frame, new_sender, send
 from csc_im.kernels.runtime.dft_plans import roots_of_unity

@@ -7,23 +7,23 @@ import typer
 
 import csc_im
 
-from . import sweeps
-from .bench import bench
-from .channel import channel
-from .compare import compare
-from .compile import compile_
-from .console import prepare_process
-from .fit_amplifier import fit_amplifier
-from .help import Command, Group
-from .info import info
-from .profile import profile
-from .ranging import range_
-from .reproduce import reproduce
-from .results import merge, plot
-from .rx import rx
-from .sense import sense
-from .spectrum import spectrum
-from .tx import tx
+from .commands import sweeps
+from .commands.bench import bench
+from .commands.channel import channel
+from .commands.compare import compare
+from .commands.compile import compile_
+from .commands.fit_amplifier import fit_amplifier
+from .commands.info import info
+from .commands.profile import profile
+from .commands.ranging import range_
+from .commands.reproduce import reproduce
+from .commands.results import merge, plot
+from .commands.rx import rx
+from .commands.sense import sense
+from .commands.spectrum import spectrum
+from .commands.tx import tx
+from .output.console import prepare_process
+from .output.help import Command, Group
 
 app = typer.Typer(
     cls=Group,

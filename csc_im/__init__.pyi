@@ -1,16 +1,22 @@
-from .channels.amplifier_files import read_amplifier as read_amplifier
-from .channels.amplifier_fit import fit_amplifier as fit_amplifier
-from .channels.amplifiers import Amplifier as Amplifier
-from .channels.fading import fade as fade
-from .channels.multipath import Channel as Channel
+from .channels.formats.reading import read_channel as read_channel
+from .channels.hardware.amplifier_files import read_amplifier as read_amplifier
+from .channels.hardware.amplifier_fit import fit_amplifier as fit_amplifier
+from .channels.hardware.amplifiers import Amplifier as Amplifier
+from .channels.hardware.phase_noise import PhaseNoise as PhaseNoise
+from .channels.impairing.impairments import impair as impair
+from .channels.multipath.channel import Channel as Channel
+from .channels.multipath.fading import fade as fade
 from .channels.noise import add_noise as add_noise
-from .channels.phase_noise import PhaseNoise as PhaseNoise
-from .channels.reading import read_channel as read_channel
+from .channels.targets import Target as Target
 from .iq.reading import open_recording as open_recording
 from .iq.recording import Recording as Recording
 from .link.detection import demodulate as demodulate
 from .link.error_bounds import union_bound as union_bound
 from .link.soft_outputs import bit_llrs as bit_llrs
+from .modem.receiver.receiver import Packet as Packet, Receiver as Receiver
+from .modem.receiver.reception import Reception as Reception, receive as receive
+from .modem.spectrum import Spectrum as Spectrum, measure_spectrum as measure_spectrum
+from .modem.transmitter import transmit as transmit
 from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
 from .paper.comparison.report import compare as compare
@@ -30,20 +36,14 @@ from .radar.motion.estimation import MotionEstimate as MotionEstimate, sense as 
 from .radar.motion.positions import Position as Position, locate as locate
 from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
 from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
-from .radar.scenes import Target as Target
-from .radio.impairments import impair as impair
-from .radio.range_result import Ranging as Ranging
-from .radio.ranging import range_recordings as range_recordings
-from .radio.receiver import Packet as Packet, Receiver as Receiver
-from .radio.reception import Reception as Reception, receive as receive
-from .radio.sensing.bistatic import sense_packets as sense_packets
-from .radio.sensing.detections import Detection as Detection
-from .radio.sensing.monostatic import sense_recordings as sense_recordings
-from .radio.sensing.running import Sensing as Sensing
-from .radio.sensing.tables import load_detections as load_detections, save_detections as save_detections
-from .radio.sensing.traced_link import sense_scene as sense_scene
-from .radio.spectrum import Spectrum as Spectrum, measure_spectrum as measure_spectrum
-from .radio.transmitter import transmit as transmit
+from .sensing.detection.detections import Detection as Detection
+from .sensing.pipeline import Sensing as Sensing
+from .sensing.ranging.recordings import range_recordings as range_recordings
+from .sensing.ranging.result import Ranging as Ranging
+from .sensing.sources.packets import sense_packets as sense_packets
+from .sensing.sources.recordings import sense_recordings as sense_recordings
+from .sensing.sources.traced_scene import sense_scene as sense_scene
+from .sensing.tables import load_detections as load_detections, save_detections as save_detections
 from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber

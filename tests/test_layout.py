@@ -14,10 +14,11 @@ LAYERS = [
     ["paper", "plots", "speed"],
     ["sweeps"],
     ["montecarlo"],
-    ["radio"],
-    ["iq"],
+    ["sensing"],
+    ["modem"],
     ["link", "radar"],
     ["channels"],
+    ["iq"],
     ["waveform"],
     ["kernels"],
     ["support"],
@@ -53,7 +54,7 @@ def upward(source, package):
         ("from ..sweeps.ber import KIND", ["csc_im.sweeps.ber.KIND"]),
         ("def f():\n    from .. import plots, __version__", ["csc_im.plots"]),
         ("import csc_im, csc_im_cli.main, numpy", ["csc_im", "csc_im_cli.main"]),
-        ("from ..radar import scenes\nfrom ..support import checks\nfrom . import detection", []),
+        ("from ..radar import bounds\nfrom ..support import checks\nfrom . import detection", []),
     ],
 )
 def test_the_check_sees_each_form_of_import(source, expected):

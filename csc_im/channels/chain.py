@@ -13,11 +13,11 @@ from ..kernels.runtime.rows import padded
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period
-from .amplifiers import Amplifier
-from .backoff import OVERSAMPLING, Driven, back_off
-from .doppler import Variation, check_doppler, variation
-from .hardware import Hardware
-from .phase_noise import PhaseNoise
+from .hardware.amplifiers import Amplifier
+from .hardware.backoff import OVERSAMPLING, Driven, back_off
+from .hardware.phase_noise import PhaseNoise
+from .hardware.setup import Hardware
+from .multipath.doppler import Variation, check_doppler, variation
 
 MAX_STREAM = 1 << 20  # samples; a thread holds 16 streams, twice
 _TYPICAL_SAMPLES = 1 << 19  # from which the drive is set

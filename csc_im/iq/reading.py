@@ -9,15 +9,15 @@ import numpy as np
 
 from ..support import checks
 from ..support.overwriting import FilePath, note_input
-from . import array_files, gnuradio
-from .arrays import Parts, from_array, from_variables
-from .columns import open_columns
+from .formats import array_files, gnuradio
+from .formats.arrays import Parts, from_array, from_variables
+from .formats.columns import open_columns
+from .formats.raw import open_raw, open_sdriq
+from .formats.sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
+from .formats.wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav, open_sound_file
 from .pipes import is_pipe, pipe_name
-from .raw import open_raw, open_sdriq
 from .recording import Recording, captures, is_real
 from .sample_types import SampleType
-from .sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
-from .wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav, open_sound_file
 
 ARRAY_NAME = "the array"  # what messages call samples that came from no file
 Source = Recording | FilePath | np.ndarray

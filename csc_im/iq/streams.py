@@ -13,9 +13,10 @@ import numpy as np
 
 from ..support import checks
 from ..waveform.parameters import Waveform
-from . import pipes, wav
-from .guessing import check_type
-from .raw import type_of
+from . import pipes
+from .formats import wav
+from .formats.guessing import check_type
+from .formats.raw import type_of
 from .reading import Source, open_recording, refuse_on_a_pipe, with_rate
 from .recording import Recording, blocks, captures, continuous
 from .sample_types import SampleType

@@ -13,13 +13,14 @@ from ..support import checks
 from ..support.overwriting import RECORDING, same_file
 from ..support.writing import FilePath, check_writable
 from ..waveform.parameters import Waveform
-from . import pipes, wav_writing
+from . import pipes
+from .formats import wav_writing
+from .formats.sigmf_reading import DATA, META, pair_names
+from .formats.sigmf_writing import Notes, sigmf_pair
 from .reading import open_recording
 from .recording import Recording
 from .resampling import Converter, Oscillator
 from .sample_types import SampleType
-from .sigmf_reading import DATA, META, pair_names
-from .sigmf_writing import Notes, sigmf_pair
 from .sound import SOUND_RATE, is_sound
 
 Progress = Callable[[float, float | None], None]  # seconds of signal done, and all of them if that is known

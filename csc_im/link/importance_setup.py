@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..channels.multipath import Channel, subcarrier_modes, symbols_late
+from ..channels.multipath.channel import Channel, subcarrier_modes, symbols_late
 from ..kernels.link.importance import Tilts
 from ..kernels.runtime.dft_plans import roots_of_unity
 from ..waveform.parameters import Waveform

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ..channels.chain import Setup, as_responses, chain_setup
-from ..channels.hardware import IDEAL, Hardware
-from ..channels.multipath import Channel, modes_at, subcarrier_modes, symbols_late
+from ..channels.hardware.setup import IDEAL, Hardware
+from ..channels.multipath.channel import Channel, modes_at, subcarrier_modes, symbols_late
 from ..kernels.link.chain import Responses
 from ..kernels.link.chain_frames import Frames, simulate_chain
 from ..kernels.runtime import batches, random

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..channels.multipath import Channel, subcarrier_modes
+from ..channels.multipath.channel import Channel, subcarrier_modes
 from ..kernels.link.importance import Tilts
 from ..kernels.link.sender import Link
 from ..kernels.runtime.dft_plans import roots_of_unity

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..radio.sensing.detections import Detection
-from ..radio.sensing.pictures import maps_of
-from ..radio.sensing.running import Sensing
+from ..sensing.detection.detections import Detection
+from ..sensing.detection.maps import maps_of
+from ..sensing.pipeline import Sensing
 from ..support.units import engineering
 from ..support.writing import FilePath
 from .style import COLOURS, add_legend, new_figure, save

@@ -11,7 +11,7 @@ from ..montecarlo import swept_values
 from ..montecarlo.wording import describe
 from ..radar.estimation import RangeEstimate
 from ..radar.profiles import autocorrelation
-from ..radio.range_result import Ranging
+from ..sensing.ranging.result import Ranging
 from ..support import checks
 from ..support.writing import FilePath
 from ..waveform.example_bits import example_bits

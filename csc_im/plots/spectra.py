@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..radio.spectrum import Spectrum
+from ..modem.spectrum import Spectrum
 from ..support.writing import FilePath
 from .style import COLOURS, THEORY, add_legend, new_figure, save
 

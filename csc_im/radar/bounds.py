@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.targets import MAX_TARGETS
 from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.runtime.launch import launch
 from ..support import checks
 from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import bits_to_spectra
-from .echoes import MAX_TARGETS, check_radar, checked_scene, delay_window, period_range, power, symbol_groups
+from .echoes import check_radar, checked_scene, delay_window, period_range, power, symbol_groups
 
 
 def range_bound(

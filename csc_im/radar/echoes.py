@@ -16,7 +16,6 @@ from ..support import checks
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
-MAX_TARGETS = 32
 _MOST_CYCLES = 1e10  # of the carrier in a symbol; beyond that, double precision loses its phase
 SCAN_OVERSAMPLING = 2.6  # of the scan's grid: a peak then stands at most 22% above its nearest point
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.targets import MAX_TARGETS
 from ..kernels.radar.echo_batches import Results, estimate_echoes
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sample_batches import MAX_ENERGY, Symbols, estimate_symbols
@@ -17,7 +18,7 @@ from ..support import checks
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import MAX_LANE_DFT, sample_parts, shaping_row, symbol_plan
-from .echoes import MAX_TARGETS, check_radar, delay_window, echo_rows, echo_sums, period_range, scan_plan
+from .echoes import check_radar, delay_window, echo_rows, echo_sums, period_range, scan_plan
 
 ESTIMATORS = ("mf", "lmmse", "joint")  # in the order of the kernels' numbers
 MAX_COARSE_GRID = 1 << 24

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..channels.targets import MAX_TARGETS
 from ..kernels.radar.estimators import Search
 from ..waveform.parameters import Waveform
-from .echoes import MAX_TARGETS, period_range
+from .echoes import period_range
 from .estimation import estimate_from_sums, search_options
 from .sums import EchoSums, ramps
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..channels.chain import Setup, as_responses, chain_setup
-from ..channels.hardware import Hardware
+from ..channels.hardware.setup import Hardware
 from ..kernels.link.chain_spectra import Symbols, pass_spectra
 from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.radar.estimators import Search

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..channels.multipath import CHANNELS, subcarrier_modes
+from ..channels.multipath.channel import CHANNELS, subcarrier_modes
 from ..radar.echoes import SCAN_OVERSAMPLING, period_range
 from ..waveform.parameters import Waveform, noise_variance
 

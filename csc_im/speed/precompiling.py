@@ -6,23 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ..channels.multipath import Channel
+from ..channels.impairing.impairments import impair
+from ..channels.multipath.channel import Channel
+from ..channels.targets import Target
 from ..kernels.runtime import cache, jit, launch
 from ..link.detection import demodulate
 from ..link.soft_outputs import bit_llrs
+from ..modem.receiver.packet_reading import warm_up
+from ..modem.receiver.reception import receive
+from ..modem.transmitter import transmit
 from ..radar.bounds import range_bound
 from ..radar.echoes import radar_echo
 from ..radar.estimation import estimate_range
 from ..radar.motion.estimation import sense
 from ..radar.motion.scenes import motion_bound, motion_echo
-from ..radar.scenes import Target
-from ..radio.impairments import impair
-from ..radio.parts import warm_up
-from ..radio.ranging import range_recordings
-from ..radio.reception import receive
-from ..radio.sensing.monostatic import sense_recordings
-from ..radio.sensing.pictures import maps_of
-from ..radio.transmitter import transmit
+from ..sensing.detection.maps import maps_of
+from ..sensing.ranging.recordings import range_recordings
+from ..sensing.sources.recordings import sense_recordings
 from ..sweeps.ber import sweep_ber
 from ..sweeps.motion import sweep_motion
 from ..sweeps.packets import sweep_packets

@@ -15,15 +15,15 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from ..channels.multipath import CHANNELS
+from ..channels.multipath.channel import CHANNELS
 from ..channels.noise import add_noise
+from ..channels.targets import Target
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import thread_count
 from ..link.detection import DETECTORS, demodulate
 from ..montecarlo.jobs import Job
 from ..radar.echoes import check_radar, radar_echo
 from ..radar.estimation import estimate_range
-from ..radar.scenes import Target
 from ..support import checks
 from ..sweeps.ber import link_jobs
 from ..sweeps.range import range_jobs

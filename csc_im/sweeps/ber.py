@@ -8,12 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.hardware import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
-from ..channels.multipath import (
-    Channel,
-    as_channel,
-    warn_of_delays,
-)
+from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
+from ..channels.multipath.channel import Channel, as_channel, warn_of_delays
 from ..kernels.link.sweep_frames import Outcomes, simulate_link
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ..channels.hardware import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
+from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
 from ..montecarlo import swept_values
 from ..montecarlo.kinds import Values
 from ..support import checks

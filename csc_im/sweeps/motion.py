@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..channels.targets import MAX_TARGETS, Target, scene_name
 from ..kernels.motion.bursts import AXES, SPEED
 from ..kernels.motion.sweep_trials import Trials, simulate_bursts
 from ..kernels.runtime.launch import launch
@@ -21,12 +22,10 @@ from ..montecarlo.points import Point
 from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
-from ..radar.echoes import MAX_TARGETS
 from ..radar.motion.geometry import Geometry, even_burst
 from ..radar.motion.random_scenes import checked_scene, draw_scenes, score, usual_scene
 from ..radar.motion.scenes import deviations
 from ..radar.motion.searching import Request, is_unwanted, plan_search
-from ..radar.scenes import Target, scene_name
 from ..support import checks
 from ..support.units import engineering
 from ..support.writing import FilePath

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..channels.multipath import Channel, as_channel, symbols_late, warn_of_delays
+from ..channels.multipath.channel import Channel, as_channel, symbols_late, warn_of_delays
 from ..kernels.link.sweep_frames import Outcomes, simulate_link
 from ..kernels.link.sweep_packets import Packets, simulate_blocks
 from ..kernels.runtime import batches
@@ -18,6 +18,7 @@ from ..kernels.runtime.launch import launch
 from ..link.code import check_codable
 from ..link.detection import despreading_plan
 from ..link.simulation import simulated_link
+from ..modem import packets as frames
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
 from ..montecarlo.charts import Chart, Line, Panel
@@ -28,7 +29,6 @@ from ..montecarlo.points import Point
 from ..montecarlo.runner import Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
-from ..radio import packets as frames
 from ..support import checks
 from ..support.units import engineering, prefix_for
 from ..support.writing import FilePath

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..channels.chain import chain_setup
-from ..channels.hardware import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
+from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
+from ..channels.targets import Target, as_scene, match, scene_name
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import Outcomes, Scene, simulate_trials
 from ..kernels.runtime.launch import launch
@@ -27,7 +28,6 @@ from ..montecarlo.workers import Executor
 from ..radar.echoes import check_ranges, delay_window, period_range, scan_plan
 from ..radar.estimation import search_options
 from ..radar.sample_level import Radar
-from ..radar.scenes import Target, as_scene, match, scene_name
 from ..support import checks
 from ..support.units import engineering
 from ..support.writing import FilePath

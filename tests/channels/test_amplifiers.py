@@ -7,7 +7,7 @@ from reference import normal
 from scipy import signal, special
 
 from csc_im import fit_amplifier, read_amplifier
-from csc_im.channels.backoff import back_off
+from csc_im.channels.hardware.backoff import back_off
 
 STORED = Path(__file__).parents[1] / "stored" / "amplifier-1.json"
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from csc_im import Channel, Waveform, read_channel
-from csc_im.channels.multipath import CHANNELS, MAX_PATHS, warn_of_delays
+from csc_im.channels.multipath.channel import CHANNELS, MAX_PATHS, warn_of_delays
 from csc_im.support.text import MAX_BYTES
 
 TABLE = "delay_ns,power_db,k_factor\n0,0,10\n10.5,-10.25,0\n20,-20,0\n"

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import csc_im
 from csc_im.iq.streams import Stream
-from csc_im.radio import listening
+from csc_im.modem.receiver import listening
 from csc_im_cli.main import app
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and named pipes")

@@ -10,7 +10,7 @@ from moving import LIGHT, sampled_echo, spectra_of
 from typer.testing import CliRunner
 
 import csc_im
-from csc_im.channels.step_times import read_step_times
+from csc_im.channels.formats.step_times import read_step_times
 from csc_im_cli.main import app
 
 WF = csc_im.Waveform(

@@ -6,7 +6,7 @@ import pytest
 from commands import printed, run
 
 from csc_im.support.units import quantity
-from csc_im_cli import parsing
+from csc_im_cli.options import parsing
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

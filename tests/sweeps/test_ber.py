@@ -14,7 +14,7 @@ from csc_im import (
     noise_variance,
     sweep_ber,
 )
-from csc_im.channels.multipath import CHANNELS, subcarrier_modes
+from csc_im.channels.multipath.channel import CHANNELS, subcarrier_modes
 from csc_im.kernels.runtime import random
 from csc_im.sweeps.ber import link_jobs
 

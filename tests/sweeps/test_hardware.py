@@ -12,8 +12,8 @@ from scipy import integrate, special
 import csc_im
 from csc_im import Channel, PhaseNoise, Target, load_results, read_amplifier, sweep_ber, sweep_range
 from csc_im.channels.chain import as_responses, chain_setup
-from csc_im.channels.doppler import variation
-from csc_im.channels.hardware import Hardware
+from csc_im.channels.hardware.setup import Hardware
+from csc_im.channels.multipath.doppler import variation
 from csc_im.kernels.link.chain_spectra import Symbols, pass_spectra
 from csc_im.kernels.runtime.launch import launch
 

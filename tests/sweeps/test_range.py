@@ -3,8 +3,8 @@ import pytest
 import reference
 
 from csc_im import Target, Waveform, estimate_range, map_bits, noise_variance, range_bound, sweep_range
+from csc_im.channels.targets import SCENARIOS, match
 from csc_im.kernels.runtime import random
-from csc_im.radar.scenes import SCENARIOS, match
 from csc_im.sweeps.range import range_jobs
 
 WF = Waveform()

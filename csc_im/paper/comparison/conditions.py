@@ -4,9 +4,9 @@ import contextlib
 import dataclasses
 from dataclasses import dataclass
 
-from ...channels.amplifiers import Amplifier
-from ...channels.multipath import Channel
-from ...channels.phase_noise import PhaseNoise
+from ...channels.hardware.amplifiers import Amplifier
+from ...channels.hardware.phase_noise import PhaseNoise
+from ...channels.multipath.channel import Channel
 from ...waveform.parameters import Waveform
 
 ACTIVE = (1, 2, 4)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...channels.multipath import as_channel
-from ...radar.scenes import Target
+from ...channels.multipath.channel import as_channel
+from ...channels.targets import Target
 from ...sweeps.ber import sweep_ber
 from ...sweeps.pmepr import sweep_pmepr
 from ...sweeps.range import sweep_range

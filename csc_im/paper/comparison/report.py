@@ -4,16 +4,16 @@ import html
 import logging
 
 from ... import __version__
-from ...channels.amplifier_files import read_amplifier
-from ...channels.amplifiers import Amplifier
 from ...channels.chain import chain_setup
-from ...channels.hardware import Hardware
-from ...channels.multipath import Channel, as_channel, symbols_late
-from ...channels.phase_noise import PhaseNoise, as_phase_noise
+from ...channels.hardware.amplifier_files import read_amplifier
+from ...channels.hardware.amplifiers import Amplifier
+from ...channels.hardware.phase_noise import PhaseNoise, as_phase_noise
+from ...channels.hardware.setup import Hardware
+from ...channels.multipath.channel import Channel, as_channel, symbols_late
+from ...modem.spectrum import checked_spacing
+from ...modem.windowing import USUAL_WINDOW, checked_window
 from ...montecarlo.workers import Executor
 from ...radar.echoes import check_radar
-from ...radio.soft_edges import USUAL_WINDOW, checked_window
-from ...radio.spectrum import checked_spacing
 from ...support import checks
 from ...support.units import engineering
 from ...support.writing import FilePath

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...channels.backoff import try_back_off
+from ...channels.hardware.backoff import try_back_off
+from ...modem.spectrum import Spectrum, random_stream, summarise
 from ...radar.profiles import autocorrelation
-from ...radio.spectrum import Spectrum, random_stream, summarise
 from ...waveform.example_bits import example_bits
 from ...waveform.parameters import Waveform
 from .conditions import Conditions

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...channels.targets import Target, as_scene, pair_up
 from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED
 from ...kernels.runtime.random import frame_uniforms
 from ..echoes import check_ranges
-from ..scenes import Target, as_scene, pair_up
 from .geometry import Geometry
 from .scenes import MEASURED
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import bound_bursts, echo_bursts
 from ...kernels.motion.bursts import DELAY, SINE, SPEED, TOTALS, Burst
 from ...kernels.runtime import batches
@@ -16,7 +17,7 @@ from ...kernels.runtime.rows import padded
 from ...support import checks
 from ...waveform.parameters import Waveform, noise_variance
 from ...waveform.symbols import bits_to_spectra, spectra_to_samples
-from ..echoes import MAX_TARGETS, check_ranges, power
+from ..echoes import check_ranges, power
 from .geometry import MAX_ANTENNAS, Geometry, checked_angles, checked_beams, checked_times
 
 MEASURED = slice(DELAY, SINE + 1)  # the axes of a range, a velocity and an angle

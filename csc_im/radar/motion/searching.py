@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import Findings, sense_bursts
 from ...kernels.motion.bursts import AXES, SINE, SPEED, Burst, Layout
 from ...kernels.motion.keystone import make_axis
@@ -13,7 +14,7 @@ from ...kernels.motion.scan import Field
 from ...kernels.motion.search import Search
 from ...kernels.runtime.launch import launch
 from ...support import checks
-from ..echoes import MAX_TARGETS, power, scan_plan
+from ..echoes import power, scan_plan
 from .geometry import MAX_BURST, Geometry
 
 _STEP = 0.5  # of the grid of speeds and of sines, in resolution cells

@@ -1,0 +1,63 @@
+"""``csc-im compare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import csc_im
+
+from ..options.common import Json, Scheduler, Seed, Threads, WaveformOptions, cluster, command, option
+from ..options.hardware import Window
+from ..options.multipath import FadingOptions
+from ..output.console import print_json, print_table, say
+
+
+@command
+def compare(
+    wave: WaveformOptions,
+    multipath: FadingOptions,
+    out: Annotated[Path, option("The folder for the figures, data and report.", "DIR")],
+    quick: Annotated[bool, option("Fewer frames: about a minute.", None, "--quick")] = False,
+    amplifier: Annotated[
+        str, option("limiter, rapp:S, cmos-60ghz, or a file from fit-amplifier.", "NAME|FILE")
+    ] = "cmos-60ghz",
+    backoff: Annotated[float, option("At which the spectra are compared.", "DB")] = 8.0,
+    adjacent: Annotated[
+        float, option("The adjacent-channel limit, which sets each waveform's own back-off.", "DBC")
+    ] = -30.0,
+    spacing: Annotated[float | None, option("Between channels; their width, M/T, by default.", "HZ")] = None,
+    window: Window = 0.125,
+    phase_noise: Annotated[str, option("60ghz, or a table of offsets and dBc/Hz.", "NAME|FILE")] = "60ghz",
+    doppler: Annotated[float | None, option("A tenth of the subcarrier spacing by default.", "HZ")] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    """Chirps beside OFDM-IM and full OFDM, on a real amplifier: spectrum, link and radar."""
+    from csc_im.paper.comparison.table import SECTIONS, section
+
+    with cluster(scheduler) as executor:
+        rows = csc_im.compare(
+            out,
+            wave.one(),
+            amplifier=amplifier,
+            backoff_db=backoff,
+            adjacent_db=adjacent,
+            spacing=spacing,
+            window=window,
+            channel=multipath.read(),
+            phase_noise=phase_noise,
+            doppler=doppler,
+            depth="quick" if quick else "normal",
+            seed=seed,
+            threads=threads,
+            executor=executor,
+        )
+    if json:
+        print_json(rows)
+    else:
+        for name in SECTIONS:
+            headings, *cells = section(rows, name)
+            print_table(headings, cells, left=1)
+            print()
+    say(f"The report, which explains each column, is {out / 'report.html'}.")

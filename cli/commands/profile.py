@@ -1,0 +1,71 @@
+"""``csc-im profile``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import csc_im
+
+from ..options import parsing
+from ..options.common import Json, Plot, Seed, WaveformOptions, check_outputs, command, option
+from ..output.console import print_json, say
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from csc_im import Waveform
+
+    Curve = tuple[np.ndarray, np.ndarray]
+
+
+def _autocorrelation(wf: "Waveform", seed: int) -> "Curve":
+    """That of the figure's "one symbol"."""
+    from csc_im.waveform.example_bits import example_bits
+
+    return csc_im.autocorrelation(wf, example_bits(wf, 1, seed)[0])
+
+
+def _echo_profile(
+    wf: "Waveform", targets: list[str], snr: float | None, seed: int, plot: Path | None
+) -> "Curve":
+    from csc_im.channels.noise import generator
+
+    rng = generator(seed)
+    bits = rng.integers(2, size=wf.bits_per_symbol)
+    echo = csc_im.radar_echo(wf, bits, *parsing.fixed_targets(targets))
+    if snr is not None:
+        echo = csc_im.add_noise(wf, echo, snr_db=snr, seed=rng)
+    ranges, magnitudes = csc_im.range_profile(wf, echo, bits)
+    if plot:
+        found = csc_im.estimate_range(wf, echo, bits, len(targets), coherent=False)
+        csc_im.plot_range_profile(ranges, magnitudes, plot, found=found)
+    return ranges, magnitudes
+
+
+@command
+def profile(
+    wave: WaveformOptions,
+    target: Annotated[
+        list[str] | None, option("Show the range profile of this target, repeated: 2.5 or 2.5@-0.5.", "SPEC")
+    ] = None,
+    snr: Annotated[float | None, option("The echo's SNR in dB; no noise by default.", "DB")] = None,
+    seed: Seed = 0,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """The waveform's autocorrelation or, with --target, an echo's range profile."""
+    check_outputs(None, plot)
+    if not plot and not json:
+        raise ValueError("give --plot FILE for a figure, or --json for the numbers")
+    if snr is not None and not target:
+        raise ValueError("--snr is that of an echo; add a --target")
+    if target:
+        curves = [_echo_profile(wave.one(), target, snr, seed, plot)]
+    else:
+        waveforms = wave.each()
+        curves = [_autocorrelation(wf, seed) for wf in waveforms] if json else []
+        if plot:
+            csc_im.plot_autocorrelation(waveforms, plot, seed=seed)
+    if json:
+        print_json([{"range_m": ranges.tolist(), "magnitude": values.tolist()} for ranges, values in curves])
+    if plot:
+        say(f"Drew {plot}.")

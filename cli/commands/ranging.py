@@ -1,0 +1,168 @@
+"""``csc-im range``."""
+
+import dataclasses
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import csc_im
+from csc_im.support.overwriting import same_file
+from csc_im.support.units import engineering
+
+from ..options import parsing
+from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option
+from ..options.recordings import InputOptions, waveform_of
+from ..output.console import print_json, print_table, say
+from ..output.progress import Progress
+
+if TYPE_CHECKING:
+    from csc_im import RangeEstimate, Ranging, Recording
+
+_HEADINGS = {"direct": "beyond the direct path", "unknown": "beyond the first return"}
+
+
+@dataclass
+class RadioOptions:
+    calibration: Annotated[
+        Path | None,
+        option(
+            "A loopback, or an echo of one reflector: takes out the radio's delay and response.",
+            "REC",
+            panel="Radio",
+        ),
+    ] = None
+    calibration_range: Annotated[float, option("That reflector's range.", "METRES", panel="Radio")] = 0.0
+    delay: Annotated[float, option("The system's own delay, to take out.", "SECONDS", panel="Radio")] = 0.0
+    zero: Annotated[
+        str | None,
+        option(
+            "Count from the recordings' start (radio), or the direct path (sound).",
+            "start|direct",
+            panel="Radio",
+        ),
+    ] = None
+    tune: Annotated[
+        float, option("How far above the echo's centre the signal lies.", "HZ", panel="Radio")
+    ] = 0.0
+    wave_speed: Annotated[
+        float | None, option("That of light, or 343 for the audio preset.", "M/S", panel="Radio")
+    ] = None
+    tx_channel: Annotated[
+        int | None, option("Which channel of TX, where a reference was recorded.", "N", panel="Radio")
+    ] = None
+
+
+@command
+def range_(
+    source: InputOptions,
+    wave: WaveformOptions,
+    radio: RadioOptions,
+    sent: Annotated[Path, typer.Argument(help="The recording that was sent.", metavar="TX")],
+    echo: Annotated[
+        Path, typer.Argument(help="What came back. The input options apply to it.", metavar="ECHO")
+    ],
+    targets: Annotated[str, option("How many targets there are, or auto to count them.", "N|auto")] = "auto",
+    false_alarm: Annotated[float, option("False-alarm probability when counting.", "P")] = 0.01,
+    dynamic_range: Annotated[float, option("Count no peak this far below the strongest.", "DB")] = 50.0,
+    coherent: Annotated[
+        bool, option("Take the gains as real, and use the carrier's phase.", None, "--coherent/--noncoherent")
+    ] = False,
+    symbols: Annotated[int | None, option("Symbols to combine; all by default.", "N")] = None,
+    estimator: Annotated[str, option("mf, lmmse or joint.", "NAME")] = "joint",
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Find the targets in an echo."""
+    from csc_im.iq.recording import looks_like
+
+    check_outputs(None, plot)
+    returned = source.open(echo)
+    reference = open_reference(sent, echo, source, radio.tx_channel)
+    with Progress("Ranging", shown=not json) as progress:
+        found, ranges, profile = csc_im.range_recordings(
+            reference,
+            returned,
+            waveform_of(reference if reference.sample_rate else returned, wave),
+            targets=parsing.target_count(targets),
+            coherent=coherent,
+            delay=radio.delay,
+            symbols=symbols,
+            estimator=estimator,
+            false_alarm=false_alarm,
+            dynamic_range_db=dynamic_range,
+            calibration=radio.calibration and source.open(radio.calibration),
+            calibration_range=radio.calibration_range,
+            zero=radio.zero,
+            wave_speed=radio.wave_speed,
+            tune=radio.tune,
+            progress=progress,
+        )
+    rows = _rows(found.relative or found)
+    if json:
+        print_json(_facts(found))
+    elif rows:
+        print_table([_HEADINGS.get(found.zero, "range"), "± (1σ)", "gain"], map(_cells, rows))
+        if found.zero == "start" and found.response == "fitted" and not radio.delay:
+            say("The ranges include the radio's own delay, which --calibration or --delay takes out.")
+    if not rows and (advice := looks_like(returned)):
+        logging.getLogger("csc_im").warning("%s.", advice)  # which is shown only if opening it did not
+        say(f"No target found in {echo}.")
+    elif not rows:
+        say(
+            f"No target found in {echo}. Check --input-rate, and that it was recorded while {sent} was being sent."
+        )
+    if plot:
+        csc_im.plot_range_profile(ranges, profile, plot, found=found)
+        say(f"Drew {plot}.")
+
+
+def open_reference(sent: Path, echo: Path, source: InputOptions, channel: int | None) -> "Recording":
+    """TX. If it is another channel of the echo's own file, the input options apply to it too."""
+    if not same_file(sent, echo):
+        return csc_im.open_recording(sent, channel=channel)
+    return dataclasses.replace(source, input_channel=channel).open(sent)
+
+
+def _rows(found: "RangeEstimate") -> list[dict[str, float]]:
+    return [
+        {
+            "range_m": place,
+            "uncertainty_m": spread,
+            "gain_db": 20 * math.log10(abs(gain) or 1e-30),
+            "phase_deg": math.degrees(math.atan2(gain.imag, gain.real)),
+        }
+        for place, spread, gain in zip(
+            found.ranges.tolist(), found.uncertainties.tolist(), found.gains.tolist(), strict=True
+        )
+    ]
+
+
+def _facts(found: "Ranging") -> dict[str, object]:
+    relative = _rows(found.relative) if found.relative else []
+    return {
+        "targets": _rows(found),
+        "snr_db": float(found.snr_db),
+        "zero": found.zero,
+        "relative_targets": [{"beyond_first_m": row.pop("range_m"), **row} for row in relative],
+        "delay_s": found.delay,
+        "response": found.response,
+        "frequency_offset_hz": found.frequency_offset,
+        "clock_offset_ppm": found.clock_offset_ppm,
+        "symbols": found.symbols,
+        "notices": [notice._asdict() for notice in found.notices],
+    }
+
+
+def _cells(row: dict[str, float]) -> list[str]:
+    """A target's range, to the digits that its uncertainty supports; that uncertainty; and its gain."""
+    spread = row["uncertainty_m"]
+    digits = max(1, math.ceil(-math.log10(min(1, max(spread, 1e-9))))) if spread else 0
+    return [
+        f"{row['range_m']:.{digits}f} m",
+        engineering(spread or None, "m", 2),
+        f"{round(row['gain_db'], 1) + 0.0:.1f} dB",
+    ]

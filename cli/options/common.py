@@ -1,0 +1,191 @@
+"""The options that several commands share, as dataclasses that ``command`` spreads into flags."""
+
+import contextlib
+import dataclasses
+import functools
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+import typer
+
+import csc_im
+from csc_im.support.overwriting import RESULTS, protecting_inputs, same_file
+from csc_im.support.units import quantity
+from csc_im.support.writing import check_plot_path, check_writable
+
+from ..output.console import guarded
+from . import parsing
+
+if TYPE_CHECKING:
+    from csc_im import Waveform
+    from csc_im.montecarlo.workers import Executor
+
+MAX_WAVEFORMS = 1000
+# An option's placeholder in the help names its unit. Its value may then be written with one, as 30ns.
+_UNITS = {
+    "SECONDS": "s", "HZ": "Hz", "METRES": "m", "M/S": "m/s", "DB": "dB", "DBC": "dB", "PPM": "ppm", "DEGREES": "deg",
+}  # fmt: skip
+
+
+def option(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> Any:
+    parser = str if metavar in _UNITS else None  # which leaves the text to ``command``
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, parser=parser)
+
+
+_wave = functools.partial(option, panel="Waveform")
+_run = functools.partial(option, panel="Run")
+Json = Annotated[bool, option("Print only JSON on standard output.", None, "--json")]
+Plot = Annotated[Path | None, option("Draw a figure: .png, .svg or .pdf.", "FILE")]
+Scheduler = Annotated[str | None, _run("Run on the Dask scheduler at this address.", "ADDRESS")]
+Seed = Annotated[int, option("Fixes every random draw.", "N")]
+Threads = Annotated[int | None, _run("Threads to use; all by default.", "N")]
+
+
+@dataclass
+class WaveformOptions:
+    config: Annotated[Path | None, _wave("A TOML file of the settings below, which override it.", "FILE")] = (
+        None
+    )
+    preset: Annotated[
+        str | None, _wave("paper (the default), sdr for a 20 Msps radio, or audio.", "NAME")
+    ] = None
+    chirp: Annotated[
+        str | None,
+        _wave("linear (default), sinusoidal, flat, a .npy file, or the rivals ofdm-im and ofdm.", "SHAPE"),
+    ] = None
+    shifts: Annotated[str | None, _wave("Circular shifts and subcarriers (1448).", "M")] = None
+    deviation: Annotated[float | None, _wave("The sweep, in subcarriers (1300).", "D")] = None
+    fft_size: Annotated[int | None, _wave("Samples in a symbol (2048).", "N")] = None
+    cp_size: Annotated[int | None, _wave("Samples in the prefix (512).", "N")] = None
+    sample_rate: Annotated[float | None, _wave("Samples a second (10.56e9).", "HZ")] = None
+    carrier: Annotated[float | None, _wave("Carrier frequency (64.8e9).", "HZ")] = None
+    active: Annotated[str | None, _wave("Chirps sent at once (2).", "L")] = None
+    psk: Annotated[int | None, _wave("Phases of each chirp (2).", "H")] = None
+    separation: Annotated[str | None, _wave("Least index distance: max (default), or 1 for none.", "S")] = (
+        None
+    )
+
+    def lists(self) -> dict[str, list[Any]]:
+        """Each ``Waveform`` argument that was given, with the one or more values given for it."""
+        from csc_im.waveform import config
+
+        if self.config and self.preset:
+            raise ValueError("give --config or --preset, not both; a configuration can name a preset")
+        base = (
+            config.config_arguments(self.config)
+            if self.config
+            else config.preset_arguments(self.preset or "paper")
+        )
+        readers: dict[str, Callable[[str], list[Any]]] = {
+            "chirp": lambda text: [config.chirp_argument(word) for word in parsing.words(text)],
+            "shifts": functools.partial(parsing.whole_grid, "--shifts"),
+            "active": functools.partial(parsing.whole_grid, "--active"),
+            "separation": parsing.separations,
+        }
+        given = {name: getattr(self, name) for name in config.FIELDS if getattr(self, name) is not None}
+        return {name: [value] for name, value in base.items()} | {
+            name: readers[name](value) if name in readers else [value] for name, value in given.items()
+        }
+
+    def each(self) -> list["Waveform"]:
+        """One waveform for each combination of the comma lists."""
+        lists = self.lists()
+        if math.prod(map(len, lists.values())) > MAX_WAVEFORMS:
+            raise ValueError(f"those lists make over {MAX_WAVEFORMS} waveforms; shorten them")
+        return [
+            csc_im.Waveform(**dict(zip(lists, values, strict=True)))
+            for values in itertools.product(*lists.values())
+        ]
+
+    def arguments(self) -> dict[str, Any]:
+        lists = self.lists()
+        for name, values in lists.items():
+            if len(values) > 1:
+                raise ValueError(f"this command takes one value for --{name}, not a list")
+        return {name: values[0] for name, values in lists.items()}
+
+    def one(self) -> "Waveform":
+        return csc_im.Waveform(**self.arguments())
+
+
+@dataclass
+class RunOptions:
+    seed: Annotated[int, _run("Fixes the counts, whatever runs them.", "N")] = 0
+    threads: Threads = None
+    scheduler: Scheduler = None
+    out: Annotated[
+        Path | None, _run("Save to this CSV file as it goes; the same command resumes.", "FILE")
+    ] = None
+    label: Annotated[str, _run("A name for these curves in files and plots.", "TEXT")] = ""
+    plot: Annotated[Path | None, _run("Draw the curves: .png, .svg or .pdf.", "FILE")] = None
+    json: Json = False
+
+    @contextlib.contextmanager
+    def arguments(self) -> Iterator[dict[str, Any]]:
+        """What every sweep function takes, while the cluster is connected."""
+        check_outputs(self.out, self.plot)
+        with cluster(self.scheduler) as executor:
+            yield {
+                "seed": self.seed,
+                "threads": self.threads,
+                "executor": executor,
+                "out": self.out,
+                "label": self.label,
+            }
+
+
+def cluster(address: str | None) -> contextlib.AbstractContextManager["Executor | None"]:
+    if address is None:
+        return contextlib.nullcontext()
+    from csc_im.montecarlo.cluster import connect
+
+    return connect(address)
+
+
+def check_outputs(out: Path | None, plot: Path | None, kind: str = RESULTS) -> None:
+    if out:
+        check_writable(out, kind)
+    if plot:
+        check_plot_path(plot)
+    if out and plot and same_file(out, plot):
+        raise ValueError("--out and --plot name the same file; give each its own")
+
+
+def _unit_of(parameter: inspect.Parameter) -> str | None:
+    kind, *notes = get_args(parameter.annotation) or [None]
+    return _UNITS.get(getattr(notes[0], "metavar", "")) if kind in (float, float | None) and notes else None
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the fields of its dataclass parameters as options, values with units, and clean exits."""
+    own = inspect.signature(function).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if dataclasses.is_dataclass(each.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    flat = [each for name, each in own.items() if name not in groups]
+    for group in members.values():
+        flat += group.values()
+    units = {each.name: unit for each in flat if (unit := _unit_of(each))}
+
+    def run(**values: Any) -> None:
+        with guarded(), protecting_inputs():
+            for name, unit in units.items():
+                if values[name] is not None:
+                    values[name] = quantity("--" + name.replace("_", "-"), values[name], unit)
+            gathered = {
+                name: group(**{field: values.pop(field) for field in members[name]})
+                for name, group in groups.items()
+            }
+            function(**values, **gathered)
+
+    run.__doc__, run.__name__ = function.__doc__, function.__name__
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
+    return run

@@ -1,0 +1,34 @@
+"""When the steps of a traced scene are, from a column of a table."""
+
+import re
+
+import numpy as np
+
+from ...support.tables import find_table
+from ...support.text import read_text, simplify
+from ...support.units import SECONDS
+from ...support.writing import FilePath
+
+_HEADING = re.compile(rf"time(?:in)?({'|'.join(SECONDS)})?")
+_NIST_COLUMN = "instanceid"  # of NIST's sensingTiming.csv, whose TIME is in nanoseconds
+_UNITS = "time_s, time_ms, time_us or time_ns"
+
+
+def read_step_times(path: FilePath) -> np.ndarray:
+    """The rising times in seconds, from the column headed time_s or with another unit, or from NIST's TIME."""
+    table = find_table(path, read_text(path), lambda cell: bool(_HEADING.fullmatch(simplify(cell))), least=1)
+    if table is None:
+        raise ValueError(f"{path} has no column of times; head one {_UNITS}")
+    key, unit = next((key, found[1]) for key in table.keys if (found := _HEADING.fullmatch(key)))
+    if unit is None and _NIST_COLUMN not in table.keys:
+        raise table.error(table.header_line, f"the times have no unit; head them {_UNITS}")
+    times: list[float] = []
+    for line, row in table.rows:
+        cell = ",".join(row) if len(table.headings) == 1 else table.cells(line, row)[key]  # a decimal comma
+        time = float(table.number_text(line, "the time", cell))
+        if not np.isfinite(time) or (times and time <= times[-1]):
+            raise table.error(
+                line, f"times must be finite and rise, but {cell.strip()} does not; sort the steps by time"
+            )
+        times.append(time)
+    return np.array(times) * SECONDS[unit or "ns"]

@@ -1,0 +1,140 @@
+"""The columns of a tap table. Each is read, or is known not to bear on the channel, or is refused."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.tables import Table, is_number
+from ...support.text import plain, simplify, suggestion
+from . import tap_fading, tap_headings
+from .tap_headings import DELAY, FADING, K_FACTOR, NAMES, POWER, UNIT_ADVICE, Heading
+
+RESTATED_WITHIN = 0.02  # of the largest value, for a column that repeats another in other units
+_LARGEST = {DELAY: 1e9, POWER: 1e6}  # seconds and decibels; sums of more would overflow
+_NO_VALUE = ("", "-", "--", "n/a", "na")
+log = logging.getLogger("csc_im")
+
+
+@dataclass(frozen=True)
+class Column:
+    table: Table
+    heading: str
+    meaning: Heading | None
+    cells: dict[int, str]  # by line; in an optional column, only those that hold something
+
+    @property
+    def is_normalized(self) -> bool:
+        return self.meaning is not None and self.meaning.normalized
+
+    def error(self, problem: str) -> ValueError:
+        return self.table.error(self.table.header_line, problem)
+
+    def value(self, line: int) -> float:
+        number = float(self.table.number_text(line, self.heading, self.cells.get(line, "")))
+        return self.meaning.convert(number) if self.meaning and self.meaning.convert else number
+
+    def values(self, quantity: str) -> np.ndarray:
+        values = {line: self.value(line) for line, _ in self.table.rows}
+        for line, value in values.items():
+            if not abs(value) < _LARGEST[quantity]:
+                raise self.table.error(
+                    line, f"{self.heading} must be finite, and not negative if it is linear"
+                )
+        return np.array(list(values.values()))
+
+
+def columns_of(table: Table) -> list[Column]:
+    for line, row in table.rows:
+        table.cells(line, row)  # which refuses a row that is too long
+    columns = []
+    for at, heading in enumerate(table.headings):
+        cells = {line: row[at] for line, row in table.rows if at < len(row)}
+        meaning = tap_headings.meaning(heading)
+        if meaning is None or meaning.quantity in (K_FACTOR, FADING):
+            cells = {line: cell for line, cell in cells.items() if plain(cell).lower() not in _NO_VALUE}
+        if meaning is None and cells and all(map(tap_fading.law_of, cells.values())):
+            meaning = Heading(FADING)
+            log.warning("%s: the column %r is read as how each tap fades.", table.path, heading)
+        columns.append(Column(table, heading, meaning, cells))
+    return columns
+
+
+def having(quantity: str, columns: list[Column]) -> list[Column]:
+    return [column for column in columns if column.meaning and column.meaning.quantity == quantity]
+
+
+def _shape(column: Column, quantity: str) -> np.ndarray:
+    """A column's delays or powers, without their unit and origin."""
+    values = column.values(quantity)
+    if quantity == POWER:
+        return 10 ** ((values - values.max()) / 10)
+    return (values - values.min()) / (np.ptp(values) or 1)
+
+
+def _restates(column: Column, other: Column, quantity: str) -> bool:
+    if quantity == K_FACTOR:
+        return False
+    return np.abs(_shape(column, quantity) - _shape(other, quantity)).max() <= RESTATED_WITHIN
+
+
+def choose(quantity: str, columns: list[Column]) -> Column | None:
+    """The column that gives a quantity. Any others must only restate it."""
+    found = having(quantity, columns)
+    readable = [column for column in found if tap_headings.is_readable(column.heading)]
+    if not found:
+        return None
+    if not readable:
+        raise found[0].error(
+            f"the column {found[0].heading!r} has no unit that csc-im knows; {UNIT_ADVICE[quantity]}"
+        )
+    chosen = min(readable, key=lambda column: (column.is_normalized, column.heading != NAMES[quantity]))
+    for other in found:
+        if other is not chosen and not _restates(other, chosen, quantity):
+            raise other.error(
+                f"both {chosen.heading!r} and {other.heading!r} give the {quantity}; remove one"
+            )
+    return chosen
+
+
+def _counts_rows(column: Column) -> bool:
+    """From 0 or 1; or from 2, where a first tap of two rows has lost its number."""
+    cells = [plain(cell) for cell in column.cells.values()]
+    return any(cells == [str(start + n) for n in range(len(cells))] for start in (0, 1, 2))
+
+
+def _parts_profiles(column: Column, delays: Column) -> bool:
+    """Whether a column sorts the rows into several groups of taps that each start at the same delay."""
+    groups: dict[str, list[float]] = {}
+    for line, cell in column.cells.items():
+        groups.setdefault(plain(cell), []).append(delays.value(line))
+    starts = {min(group) for group in groups.values()}
+    return len(groups) > 1 and len(starts) == 1 and all(len(group) > 1 for group in groups.values())
+
+
+def _refuse_if_physical(column: Column) -> None:
+    heading = column.heading
+    if tap_headings.changes_the_physics(heading):
+        raise column.error(
+            f"csc-im has no model for the column {heading!r}; remove it to run without its effect"
+        )
+    if any(map(is_number, column.cells.values())):
+        advice = suggestion(heading, NAMES.values())
+        if not advice.endswith("?"):
+            advice = "if it does not bear on the channel, remove it or start its heading with 'note'"
+        raise column.error(f"unknown column {heading!r}; {advice}")
+
+
+def pass_over(column: Column, delays: Column, fading_is_given: bool) -> None:
+    """Leave out a column that csc-im does not read, unless it may bear on the channel."""
+    harmless = tap_headings.is_beside_the_point(column.heading)
+    if not column.cells or (_counts_rows(column) and (harmless or not simplify(column.heading))):
+        return
+    if not harmless:
+        _refuse_if_physical(column)
+    if _parts_profiles(column, delays):
+        raise column.error(f"the column {column.heading!r} parts several profiles; keep one in each file")
+    for line, cell in column.cells.items():
+        if tap_fading.mentions_sight(cell) and not fading_is_given:
+            raise tap_fading.refuse_unread_sight(column.table, line, cell)
+    log.warning("%s: the column %r is ignored.", column.table.path, column.heading)

@@ -1,0 +1,129 @@
+"""Finding a tap table in a text: delimited, or pasted from a standard with its merged cells and its notes."""
+
+import itertools
+import re
+
+from ...support.tables import HEADER_WITHIN, Table, find_table, holds_data, is_number
+from ...support.text import lines_of, plain, suggestion
+from ...support.writing import FilePath
+from ..multipath.channel import MAX_PATHS
+from .tap_headings import FADING, NAMES, POWER, UNIT_ADVICE, is_angle, is_readable, meaning
+
+MAX_ROWS = MAX_PATHS + 100  # with room for notes
+_LONGEST_HEADING = 6  # words
+_LONGEST_HEADER = 1000  # characters
+_COUNTER = re.compile(r"\s*(tap|path|cluster)\b\s*(#|no\b\.?|number\b|index\b)?", re.IGNORECASE)
+_NOTE = re.compile(r"\s*notes?\b", re.IGNORECASE)
+
+
+def _headings_among(words: list[str]) -> list[str]:
+    """Words joined into the longest headings that mean something. Other words stay as they are."""
+    headings = []
+    while words:
+        runs = (" ".join(words[:count]) for count in range(min(len(words), _LONGEST_HEADING), 0, -1))
+        heading = next((run for run in runs if meaning(run) or is_angle(run)), words[0])
+        headings.append(heading)
+        words = words[len(heading.split()) :]
+    return headings
+
+
+def _pasted_cells(line: str) -> list[str]:
+    """Each number, and each run of words between numbers."""
+    cells: list[str] = []
+    for numeric, run in itertools.groupby(line.split(), is_number):
+        words = list(run)
+        cells += words if numeric else [" ".join(words)]
+    return cells
+
+
+def _pasted_table(path: FilePath, text: str) -> Table | None:
+    """A table whose cells are parted by spaces, although its headings and words hold spaces too."""
+    lines = enumerate(lines_of(text), 1)
+    for number, line in itertools.islice(lines, HEADER_WITHIN):
+        counter = _COUNTER.match(line)
+        headings = _headings_among(line[counter.end() if counter else 0 :][:_LONGEST_HEADER].split())
+        if sum(map(is_readable, headings)) < 2:
+            continue
+        cells = ((at, _pasted_cells(row)) for at, row in lines)
+        rows = list(itertools.islice(((at, row) for at, row in cells if holds_data(row)), MAX_ROWS))
+        # In "Tap delay (ns)" the first word is part of the heading, and no row has a cell for it.
+        if counter and any(len(row) > len(headings) and not _NOTE.match(row[0]) for _, row in rows):
+            headings.insert(0, "tap")
+        return Table(path, " ", number, headings, rows)
+    return None
+
+
+def missing_column(path: FilePath, text: str, names: str) -> ValueError:
+    """The refusal of a table that lacks some columns, with the heading that may have been meant for one."""
+    for number, line in enumerate(itertools.islice(lines_of(text), HEADER_WITHIN), 1):
+        for cell in re.split(r"[,;\t|]", line[:_LONGEST_HEADER]):
+            found, advice = meaning(cell), suggestion(cell, NAMES.values())
+            if found and found.quantity != FADING and not found.convert:
+                problem = f"the column {cell.strip()!r} has no unit that csc-im knows"
+                return ValueError(f"{path}, line {number}: {problem}; {UNIT_ADVICE[found.quantity]}")
+            if not found and advice.endswith("?"):
+                return ValueError(f"{path}, line {number}: unknown column {cell.strip()!r}; {advice}")
+    return ValueError(
+        f"{path} has no header line with {names}; a tap table starts like delay_ns,power_db,k_factor"
+    )
+
+
+def _lacks_its_number(table: Table, row: list[str]) -> bool:
+    """Whether a row is a cell short, and holds at its ends what the second and the last column should."""
+    if len(row) != len(table.headings) - 1:
+        return False
+    second, last = meaning(table.headings[1]), meaning(table.headings[-1])
+    if second is not None and second.quantity == FADING:
+        return not is_number(row[0])
+    at_delay_zero = re.fullmatch("0[.,]?0*", plain(row[0]))
+    return (
+        bool(at_delay_zero)
+        and last is not None
+        and last.quantity == (POWER if is_number(row[-1]) else FADING)
+    )
+
+
+def _mend_merged_cells(table: Table) -> None:
+    """A first tap of two rows has one number, which a copy puts on either row or on a line of its own."""
+    if _COUNTER.fullmatch(table.headings[0]):
+        table.rows[:] = [
+            (line, ["", *row] if _lacks_its_number(table, row) else row)
+            for line, row in table.rows
+            if [plain(cell) for cell in row] != ["1"]
+        ]
+
+
+def _take_notes(table: Table) -> tuple[int, str]:
+    """Remove the notes from the rows, with the lines that they run on to. Returns their line and text."""
+    first_line, notes, rows, within = 0, [], [], False
+    for line, row in table.rows:
+        filled = [cell for cell in row if plain(cell)]
+        is_tap = sum(map(is_number, filled)) >= 2
+        starts = _NOTE.match(filled[0]) and not (is_tap and table.delimiter != " ")
+        within = bool(starts) or (within and not is_tap)
+        if within:
+            first_line = first_line or line
+            notes += filled
+        else:
+            rows.append((line, row))
+    table.rows[:] = rows
+    return first_line, " ".join(notes)
+
+
+def find_taps(path: FilePath, text: str) -> tuple[Table, int, str]:
+    """The table, with one tap in each row; and the first line and the text of its notes."""
+    table = find_table(path, text, is_readable, MAX_ROWS) or _pasted_table(path, text)
+    if table is None:
+        raise missing_column(path, text, "a delay and a power")
+    if table.headings[0] == "#" and all(len(row) < len(table.headings) for _, row in table.rows):
+        table = Table(
+            path, table.delimiter, table.header_line, table.headings[1:], table.rows
+        )  # numpy.savetxt's
+    cut_short = len(table.rows) == MAX_ROWS
+    note_line, note = _take_notes(table)
+    if cut_short or len(table.rows) > MAX_PATHS:
+        raise ValueError(f"{path} has more than {MAX_PATHS} taps; keep the strongest, or merge close ones")
+    _mend_merged_cells(table)
+    if not table.rows:
+        raise table.error(table.header_line, "there are no taps under this header")
+    return table, note_line, note

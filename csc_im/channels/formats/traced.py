@@ -1,0 +1,125 @@
+"""A channel from one link of a ray tracer's output."""
+
+import logging
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...support.units import engineering
+from ...support.writing import FilePath
+from ..multipath.channel import MAX_PATHS, Channel
+from .qd_files import Link
+from .ray_phases import BASEBAND, CONVENTIONS, REFLECTION, TOTAL, Phases, tell_phases
+
+_MOST_LISTED = 20
+_TAKEN_AS = {
+    REFLECTION: "the reflections' alone, and -2π·fc·delay is added at the waveform's carrier",
+    TOTAL: "totals that hold +2π·fc·delay",
+    BASEBAND: "baseband ones that hold -2π·fc·delay",
+}
+log = logging.getLogger("csc_im")
+
+
+def _listed(links: list[Link]) -> str:
+    names = ", ".join(link.name for link in links[:_MOST_LISTED])
+    return names if len(links) <= _MOST_LISTED else f"{names} and {len(links) - _MOST_LISTED} more"
+
+
+def choose_link(path: FilePath, links: list[Link], wanted: str | None) -> Link:
+    """The link of that name, or the first. It has a ray at some time."""
+    start = "" if wanted is None else re.sub(r"\s*(->|[-,:])\s*", ":", str(wanted).strip()) + ":"
+    link = next((link for link in links if f"{link.ends}:".startswith(start)), None)
+    if link is None:
+        raise ValueError(f"{path} has no link {wanted}; its links (TX:RX) are {_listed(links)}")
+    if not link.most_rays:
+        others = [other for other in links if other.most_rays]
+        remedy = (
+            f"the links with rays are {_listed(others)}"
+            if others
+            else "trace the scene with more reflections"
+        )
+        raise ValueError(f"{path}: link {link.name} has no ray, so nothing arrives; {remedy}")
+    if wanted is None and len(links) > 1:
+        log.warning(
+            "%s: using link %s. Its links (TX:RX) are %s.", Path(path).name, link.name, _listed(links)
+        )
+    return link
+
+
+def _describe(phases: Phases, at_carrier: bool = False) -> str:
+    if phases.all_zero:
+        return (
+            "every phase is 0, as the tracer writes without enablePhaseOutput. So -2π·fc·delay is added at the "
+            "waveform's carrier, and reflections do not turn the phase"
+        )
+    words = f"the phases are taken as {_TAKEN_AS[phases.convention]}"
+    if phases.carrier is not None:
+        use = "and moved to the waveform's carrier" if at_carrier else "whatever the waveform's carrier"
+        words += f" at {engineering(phases.carrier, 'Hz', 4)}, {use}"
+    return words
+
+
+def phase_convention(
+    path: FilePath, links: list[Link], link: Link, asked: str | None, at_carrier: bool = False
+) -> str:
+    """The convention that was asked for, or else the one that the file's numbers show, with a notice.
+
+    That says if the caller will move them to be ``at_carrier``, the waveform's.
+    """
+    name, told = Path(path).name, tell_phases(links)
+    if asked is not None:
+        if told is not None and told.convention != asked:
+            log.warning(
+                "%s: its phases are taken as %s, as asked, but look like %s.", name, asked, told.convention
+            )
+        return asked
+    by_keys = TOTAL if link.lower_case else REFLECTION  # the tracer's habit before its version 0.7
+    if link.most_rays == 1:
+        log.warning("%s: link %s has a single ray, whose phase plays no part.", name, link.name)
+        return by_keys
+    if told is None:
+        log.warning(
+            "%s: the numbers do not show what the phases hold. As a guess, %s. If that is wrong, give ray_phase "
+            "as one of %s.",
+            name,
+            _describe(Phases(by_keys)),
+            ", ".join(CONVENTIONS),
+        )
+        return by_keys
+    log.warning("%s: %s. Give ray_phase to override that.", name, _describe(told, at_carrier))
+    return told.convention
+
+
+def _warn_of_missing_rays(name: str, link: Link) -> None:
+    if link.targets:
+        whose = "one target" if len(link.targets) == 1 else f"{len(link.targets)} targets"
+        log.warning(
+            "%s holds only the rays of %s. The whole scene is in the tracer's qdOutput.json.", name, whose
+        )
+    if empty := sum(not len(rays.delays) for rays in link.steps):
+        log.warning(
+            "%s: link %s has no ray in %d of its %d time steps. Whatever is sent in them is lost.",
+            name,
+            link.name,
+            empty,
+            len(link.steps),
+        )
+
+
+def traced_channel(path: FilePath, links: list[Link], wanted: str | None, ray_phase: str | None) -> Channel:
+    name, link = Path(path).name, choose_link(path, links, wanted)
+    if link.most_rays > MAX_PATHS:
+        raise ValueError(f"{path}: link {link.name} has more than {MAX_PATHS} rays; trace fewer diffuse ones")
+    convention = phase_convention(path, links, link, ray_phase)
+    _warn_of_missing_rays(name, link)
+    sign = -1 if convention == TOTAL else 1  # here a delay turns the phase backward
+    strongest = max(rays.gains_db.max(initial=-math.inf) for rays in link.steps)
+    delays = np.zeros((len(link.steps), link.most_rays))
+    steady = np.zeros(delays.shape, complex)
+    for step, rays in enumerate(link.steps):
+        count = len(rays.delays)
+        delays[step, :count] = rays.delays - rays.delays.min(initial=math.inf)
+        steady[step, :count] = 10 ** ((rays.gains_db - strongest) / 20) * np.exp(1j * rays.phases * sign)
+    return Channel(f"{name} {link.name}", delays, steady, np.zeros(link.most_rays), convention == REFLECTION)

@@ -1,0 +1,106 @@
+"""Amplifiers by name, by their parameters, or from the file of a fitted model."""
+
+import json
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ...support import checks
+from ...support.overwriting import AMPLIFIER
+from ...support.text import plain, read_text
+from ...support.writing import FilePath, check_writable, replacing
+from .amplifiers import AMPLIFIERS, Amplifier, FittedAmplifier, Rapp
+
+FORMAT, VERSION = "csc-im-amplifier", 1
+_RAPP_FORMS = "rapp:S, rapp:S:GAIN:SATURATION or rapp:S:GAIN:SATURATION:ALPHA:BETA:Q1:Q2"
+_RAPP_RANGES = {
+    "smoothness": (0.1, 1e3), "gain": (1e-9, 1e9), "saturation": (1e-9, 1e9),
+    "alpha": (-1e9, 1e9), "beta": (1e-9, 1e9), "q1": (0, 10), "q2": (0, 10),
+}  # fmt: skip
+
+
+def _rapp(text: str) -> Rapp:
+    try:
+        numbers = [float(part) for part in text.split(":")[1:]]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (1, 3, 7):
+        raise ValueError(f"write a Rapp amplifier as {_RAPP_FORMS}, such as rapp:2, not {text}")
+    named = zip(_RAPP_RANGES.items(), numbers, strict=False)
+    return Rapp(*(checks.number(f"Rapp's {name}", number, *ends) for (name, ends), number in named))
+
+
+def check_model_path(path: FilePath) -> None:
+    if Path(path).suffix.lower() != ".json":
+        raise ValueError(f"an amplifier's model is written as JSON; give {path} the ending .json")
+    check_writable(path, AMPLIFIER)
+
+
+def write_model(model: FittedAmplifier, path: FilePath) -> None:
+    check_model_path(path)
+    pairs = np.stack([model.taps.real, model.taps.imag], -1).tolist()
+    facts = ("lead", "largest_input", "band", "sample_rate", "delay", "error_db")
+    content = {"format": f"{FORMAT}-{VERSION}"} | {name: getattr(model, name) for name in facts}
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content | {"taps": pairs}) + "\n", "utf-8")
+
+
+def _model(content: dict) -> FittedAmplifier:
+    pairs = checks.numeric("taps", content["taps"], 2, real=True)
+    if pairs.ndim != 3 or not pairs.any():
+        raise ValueError("taps must be a list of branches, each a list of [real, imaginary] pairs")
+    rate = content["sample_rate"]
+    return FittedAmplifier(
+        taps=pairs[..., 0] + 1j * pairs[..., 1],
+        lead=checks.count("lead", content["lead"], 0, pairs.shape[1] - 1),
+        largest_input=checks.number("largest_input", content["largest_input"], 1e-100, math.inf),
+        band=checks.number("band", content["band"], 1e-6, 1),
+        sample_rate=None if rate is None else checks.number("sample_rate", rate, 1e-3, 1e18),
+        delay=checks.count("delay", content["delay"], -(2**62), 2**62),
+        error_db=checks.number("error_db", content["error_db"]),
+    )
+
+
+def _read_model(path: FilePath) -> FittedAmplifier:
+    remedy = "make one from measured samples with csc-im fit-amplifier"
+    try:
+        content = json.loads(read_text(path))
+    except (ValueError, RecursionError):
+        content = None
+    mark = content.get("format") if isinstance(content, dict) else None
+    if not str(mark).startswith(FORMAT):
+        raise ValueError(f"{path} is not an amplifier's model; {remedy}")
+    if mark != f"{FORMAT}-{VERSION}":
+        raise ValueError(f"this csc-im cannot read {path}, which is in the format {mark!r}; upgrade it")
+    try:
+        return _model(content)
+    except KeyError as error:
+        raise ValueError(f"{path} has lost its {error.args[0]}; {remedy}") from None
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}; {remedy}") from None
+
+
+def read_amplifier(source: FilePath | Amplifier) -> Amplifier:
+    """``"limiter"``, ``"cmos-60ghz"``, a Rapp model such as ``"rapp:2"``, or the file of a fitted model.
+
+    Rapp's numbers are the smoothness; then, if given, the gain and the saturated amplitude; and then α, β, q1 and
+    q2 of the phase αA^q1 / (1 + (A/β)^q2), in degrees.
+
+    >>> read_amplifier("limiter")([0.5, -3j]).round(9) + 0
+    array([0.5+0.j, 0. -1.j])
+    """
+    if isinstance(source, Amplifier):
+        return source
+    if isinstance(source, str):
+        name = plain(source).lower()
+        if name in AMPLIFIERS:
+            return AMPLIFIERS[name]
+        if name.partition(":")[0] == "rapp":
+            return _rapp(name)
+    if not isinstance(source, str | os.PathLike) or not os.path.exists(source):
+        raise ValueError(
+            f"the amplifier must be {', '.join(AMPLIFIERS)}, rapp:S or a model's file, and there is no file {source}"
+        )
+    return _read_model(source)

@@ -1,0 +1,209 @@
+"""Power amplifiers. Each is a sum of branches: a gain that depends on the amplitude, and then a filter.
+
+y = Σ_r h_r * (x · g_r(|x|))
+"""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from dataclasses import astuple, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from ...support import checks
+from ...support.writing import FilePath
+from ...waveform.parameters import digest
+
+_CURVE_POINTS = 1024  # at which a fitted curve is searched for its peak
+_TOLERATED_EXCESS_DB = 0.5  # another stretch of the signal that was measured may well peak so much higher
+log = logging.getLogger("csc_im")
+
+
+class Amplifier(ABC):
+    """A power amplifier at complex baseband, from ``read_amplifier`` or ``fit_amplifier``.
+
+    Call it on samples (..., n), whose last axis is time. It does not oversample them, so they should leave room
+    for the regrowth. Sweeps, ``impair`` and ``measure_spectrum`` see to that themselves.
+
+    Attributes:
+        name: What results files call it.
+        saturation: The largest amplitude of its output, from which back-off is counted.
+    """
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def saturation(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def knee(self) -> float:
+        """About the input amplitude that saturates it."""
+
+    @abstractmethod
+    def gains(self, amplitudes: np.ndarray) -> np.ndarray:
+        """g_r, (branches, ...)."""
+
+    def responses(self, frequencies: np.ndarray, bandwidth: float) -> np.ndarray:
+        """The filters (branches, n) at some frequencies in Hz, for a signal of that bandwidth."""
+        return np.ones((1, len(frequencies)))
+
+    def check_use(self, amplitudes: np.ndarray, bandwidth: float = 0.0) -> None:  # noqa: B027
+        """Give a notice if such a signal lies beyond what the model knows."""
+
+    def __call__(self, samples: ArrayLike) -> np.ndarray:
+        samples = checks.numeric("samples", samples)
+        return samples * self.gains(np.abs(samples))[0]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Amplifier) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Rapp(Amplifier):
+    """The modified Rapp model: amplitude gA / (1 + (gA/A_sat)^2s)^(1/2s), phase αA^q1 / (1 + (A/β)^q2) in degrees.
+
+    An infinite smoothness s is the ideal limiter.
+    """
+
+    smoothness: float
+    gain: float = 1.0
+    limit: float = 1.0
+    alpha: float = 0.0
+    beta: float = 1.0
+    q1: float = 1.0
+    q2: float = 1.0
+
+    @property
+    def name(self) -> str:
+        numbers = astuple(self)
+        for name, known in AMPLIFIERS.items():
+            if numbers == astuple(known):
+                return name
+        given = next(count for count in (1, 3, 7) if astuple(Rapp(*numbers[:count])) == numbers)
+        return "rapp:" + ":".join(f"{number:.9g}" for number in numbers[:given])
+
+    @property
+    def saturation(self) -> float:
+        return self.limit
+
+    @property
+    def knee(self) -> float:
+        return self.limit / self.gain
+
+    def gains(self, amplitudes: np.ndarray) -> np.ndarray:
+        level, exponent = amplitudes / self.knee, 2 * self.smoothness
+        larger = np.maximum(level, 1)  # taken out of the root, so that no power overflows
+        gain = self.gain / larger / (1 + (np.minimum(level, 1) / larger) ** exponent) ** (1 / exponent)
+        if not self.alpha:
+            return gain[None].astype(complex)
+        degrees = self.alpha * amplitudes**self.q1 / (1 + (amplitudes / self.beta) ** self.q2)
+        return (gain * np.exp(1j * np.radians(degrees)))[None]
+
+
+AMPLIFIERS = {
+    "limiter": Rapp(math.inf),
+    "cmos-60ghz": Rapp(0.81, gain=4.65, limit=0.58, alpha=2560, beta=0.114, q1=2.4, q2=2.3),
+}
+
+
+def chebyshev_gains(levels: np.ndarray, order: int) -> np.ndarray:
+    """Polynomials (order, ...) of amplitudes in units of the largest that was fitted. Beyond 1, x · g holds still."""
+    terms = chebyshev.chebvander(2 * np.minimum(levels, 1) - 1, order - 1).reshape(*np.shape(levels), order)
+    return np.moveaxis(terms, -1, 0) / np.maximum(levels, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedAmplifier(Amplifier):
+    """A memory polynomial, whose g_r are Chebyshev's polynomials over the fitted amplitudes.
+
+    Attributes:
+        taps: h_r, (branches, taps), at the rate of the measurement.
+        lead: How many of the taps come before lag 0.
+        largest_input: The largest amplitude that it was fitted on. Larger ones are limited to that.
+        band: The share of the sample rate that the measured input filled.
+        sample_rate: Of the measurement, in Hz, if known.
+        delay: The whole samples by which the measured output was late, which the model leaves out.
+        error_db: Its error on samples that it was not fitted on, against the output's power.
+    """
+
+    taps: np.ndarray
+    lead: int
+    largest_input: float
+    band: float
+    sample_rate: float | None
+    delay: int
+    error_db: float
+
+    @cached_property
+    def name(self) -> str:
+        numbers = np.array([self.lead, self.largest_input, self.band, self.sample_rate or 0])
+        return f"fitted-{digest(self.taps, numbers)}"
+
+    @cached_property
+    def saturation(self) -> float:
+        """The peak of its curve for a slow signal, averaged in power over the band."""
+        amplitudes = np.linspace(0, self.largest_input, _CURVE_POINTS)
+        responses = self._at(self.band * np.linspace(-0.5, 0.5, 33))
+        outputs = responses.T @ (amplitudes * self.gains(amplitudes))
+        return math.sqrt(np.mean(np.abs(outputs) ** 2, axis=0).max())
+
+    @property
+    def knee(self) -> float:
+        return self.largest_input
+
+    def gains(self, amplitudes: np.ndarray) -> np.ndarray:
+        return chebyshev_gains(amplitudes / self.largest_input, len(self.taps))
+
+    def _at(self, cycles: np.ndarray) -> np.ndarray:
+        """The filters at some frequencies in cycles a sample."""
+        return self.taps @ np.exp(-2j * np.pi * np.outer(np.arange(self.taps.shape[1]) - self.lead, cycles))
+
+    def responses(self, frequencies: np.ndarray, bandwidth: float) -> np.ndarray:
+        """A signal that is wider than the measured one, or of unknown width beside it, is scaled to fill its band."""
+        rate = max(self.sample_rate or 0, bandwidth / self.band)
+        return self._at(np.clip(frequencies / rate, -0.5, 0.5))
+
+    def check_use(self, amplitudes: np.ndarray, bandwidth: float = 0.0) -> None:
+        peak = amplitudes.max(initial=0) / self.largest_input
+        if peak > 10 ** (_TOLERATED_EXCESS_DB / 20):
+            log.warning(
+                "The amplifier is driven up to %.1f dB past the levels it was fitted on, in %.2g%% of the samples. "
+                "The model holds its output there. Back off further, or measure it at a higher level.",
+                20 * math.log10(peak),
+                100 * np.mean(amplitudes > self.largest_input),
+            )
+        if self.sample_rate and bandwidth > 1.1 * self.band * self.sample_rate:
+            log.warning(
+                "The amplifier was measured over %.4g MHz. Its response is stretched to the signal's %.4g MHz.",
+                self.band * self.sample_rate / 1e6,
+                bandwidth / 1e6,
+            )
+
+    def __call__(self, samples: ArrayLike) -> np.ndarray:
+        """The samples are taken to be at the rate of the measurement, with silence around them."""
+        samples = np.atleast_1d(checks.numeric("samples", samples))
+        amplitudes, output = np.abs(samples), np.zeros(samples.shape, complex)
+        if not samples.size:
+            return output
+        self.check_use(amplitudes)
+        for gain, taps in zip(self.gains(amplitudes), self.taps, strict=True):
+            filtered = signal.oaconvolve(samples * gain, np.array(taps, ndmin=samples.ndim), axes=-1)
+            output += filtered[..., self.lead :][..., : samples.shape[-1]]
+        return output
+
+    def save(self, path: FilePath) -> None:
+        """Write the model as JSON, for ``read_amplifier`` and ``--amplifier``."""
+        from .amplifier_files import write_model
+
+        write_model(self, path)

@@ -1,0 +1,1 @@
+"""Multipath, targets, hardware and noise, applied to a stream of samples."""

@@ -1,0 +1,154 @@
+"""Delay, multipath and another clock, applied to a stream of samples.
+
+Each step is a ``Signal``: a function that gives any stretch of its output, and asks the step before it for the
+stretch that it needs. So stretches must be asked for in order, and their values do not depend on how the input
+was cut.
+"""
+
+import functools
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, special
+
+from ...kernels.radio.resample import RUN, resample
+from ...waveform.parameters import Waveform
+
+Signal = Callable[[int, int], np.ndarray]  # a new array of samples, from a start and a count
+Paths = Callable[[int], tuple[np.ndarray, np.ndarray]]  # a packet's delays in seconds, and complex amplitudes
+_FRACTIONS = 256  # of a sample, between which the resampler's pulses are blended
+
+
+class Mover(NamedTuple):
+    """A path whose delay changes steadily."""
+
+    delay: float  # in samples, at the start
+    rate: float  # its growth in a sample
+    gain: float
+
+
+class Tape:
+    """Blocks of samples as a ``Signal``, with silence around them.
+
+    What lies more than ``memory`` samples before the last start is forgotten.
+    """
+
+    def __init__(self, blocks: Iterable[np.ndarray], dtype: type, memory: int = 0) -> None:
+        self.blocks, self.dtype, self.memory = iter(blocks), dtype, memory
+        self.held: deque[tuple[int, np.ndarray]] = deque()  # each block with its first sample
+        self.end = 0  # of what has been read
+        self.ended = False
+
+    def __call__(self, start: int, count: int) -> np.ndarray:
+        while not self.ended and self.end < start + count:
+            block = next(self.blocks, None)
+            self.ended = block is None
+            if block is not None:
+                self.held.append((self.end, block))
+                self.end += len(block)
+        while self.held and self.held[0][0] + len(self.held[0][1]) <= start - self.memory:
+            self.held.popleft()
+        out: np.ndarray = np.zeros(count, self.dtype)
+        for first, block in self.held:
+            inside = block[max(start - first, 0) : max(start + count - first, 0)]
+            out[max(first - start, 0) :][: len(inside)] = inside
+        return out
+
+
+def _reach(wf: Waveform) -> int:
+    """Half the length of an interpolating pulse that is flat over the waveform's band."""
+    return min(512, max(24, math.ceil(3 / (1 - wf.shifts / wf.fft_size))))
+
+
+def _pulses(fractions: np.ndarray, reach: int) -> np.ndarray:
+    """Kaiser-windowed sincs (fractions, 2 · reach), each centred that far after tap ``reach - 1``."""
+    times = np.arange(1 - reach, reach + 1) - fractions[:, None]
+    return np.sinc(times) * special.i0(9 * np.sqrt(np.maximum(0, 1 - (times / reach) ** 2))) / special.i0(9)
+
+
+def _convolved(samples: np.ndarray, response: np.ndarray, taps: int) -> np.ndarray:
+    """The full convolution with ``taps`` taps whose DFT is ``response``, by overlap-save on many short rows."""
+    step, count = len(response) - taps + 1, len(samples) + taps - 1
+    padded = np.zeros(-(-count // step) * step + taps - 1, samples.dtype)
+    padded[taps - 1 :][: len(samples)] = samples
+    spectra = fft.fft(sliding_window_view(padded, len(response))[::step])
+    spectra *= response
+    return fft.ifft(spectra, overwrite_x=True)[:, taps - 1 :].ravel()[:count]
+
+
+def multipath(
+    wf: Waveform, source: Signal, paths: Paths, period: int | None, delay: float, longest: int
+) -> Signal:
+    """Each packet of ``period`` samples through its own filter, all ``delay`` samples late."""
+    reach, (whole_delay, fraction) = _reach(wf), divmod(delay, 1)
+    length, lead = longest + 2 * reach + 2, reach - 1 - int(whole_delay)
+    size = 1 << (6 * length).bit_length()  # of the DFT, so that the overlap is a small share of it
+
+    @functools.lru_cache(maxsize=2)
+    def response(packet: int, dtype: np.dtype) -> np.ndarray:
+        delays, amplitudes = paths(packet)
+        wholes, fractions = np.divmod(delays * wf.sample_rate + fraction, 1)
+        taps = np.zeros(size, complex)
+        places = wholes.astype(int)[:, None] + np.arange(2 * reach)
+        np.add.at(taps, places, amplitudes[:, None] * _pulses(fractions, reach))
+        return fft.fft(taps).astype(dtype)
+
+    def signal(start: int, count: int) -> np.ndarray:
+        first = start + lead - length + 1  # of the input that reaches these samples
+        samples = source(first, count + length - 1)
+        out, at = np.zeros(count + 2 * length, samples.dtype), max(-first, 0)
+        while at < len(samples):
+            packet = (first + at) // period if period else 0
+            piece = samples[at : (packet + 1) * period - first if period else None]
+            filtered = _convolved(piece, response(packet, samples.dtype), length)
+            out[at:][: len(filtered)] += filtered
+            at += len(piece)
+        return out[length - 1 :][:count]
+
+    return signal
+
+
+def resampled(wf: Waveform, source: Signal, ratio: float, delay: float) -> Signal:
+    """The signal, ``delay`` samples late, as a clock ``ratio`` times as fast samples it."""
+    if ratio == 1 and delay == round(delay):
+        return lambda start, count: source(start - round(delay), count)
+    reach = _reach(wf)
+    rows = _pulses(np.linspace(0, 1, _FRACTIONS + 1), reach)
+    pulses = np.stack([rows[:-1], np.diff(rows, axis=0)], axis=1).astype(np.float32)
+
+    def signal(start: int, count: int) -> np.ndarray:
+        whole, fraction = divmod(start / ratio - delay, 1)
+        samples = source(int(whole) - reach, math.ceil(count / ratio) + 2 * reach + RUN + 4)
+        out = np.empty(count + RUN, np.complex64)
+        parts = samples.astype(np.complex64, copy=False).view(np.float32)
+        resample(parts, 1 + fraction, 1 / ratio, pulses, out.view(np.float32))
+        return out[:count]
+
+    return signal
+
+
+def moving(wf: Waveform, source: Signal, movers: tuple[Mover, ...], delay: float) -> Signal:
+    """The sum of paths that stretch the signal and turn its carrier, all a further ``delay`` samples late."""
+    paths = [
+        resampled(wf, source, 1 / (1 - mover.rate), mover.delay + delay * (1 - mover.rate))
+        for mover in movers
+    ]
+
+    def signal(start: int, count: int) -> np.ndarray:
+        summed, times = np.zeros(count, np.complex64), np.arange(start, start + count) - delay
+        for mover, path in zip(movers, paths, strict=True):
+            delays = mover.delay + mover.rate * (times if mover.rate else times[:1])
+            if times[0] > 0 and not min(0, mover.delay) <= delays[0] <= max(wf.cp_size, mover.delay):
+                raise ValueError(
+                    f"a target leaves the prefix's window within {times[0] / wf.sample_rate:.3g} s; "
+                    "start it farther from that end, slow it, or send less"
+                )
+            angles = (2 * np.pi * (wf.carrier / wf.sample_rate * delays % 1)).astype(np.float32)
+            summed += path(start, count) * (mover.gain * (np.cos(angles) - 1j * np.sin(angles)))
+        return summed
+
+    return signal

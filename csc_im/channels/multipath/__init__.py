@@ -1,0 +1,1 @@
+"""Multipath channels and their fading."""

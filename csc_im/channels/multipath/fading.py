@@ -1,0 +1,52 @@
+"""Symbols passed through a multipath channel."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from ...kernels.runtime import batches
+from ...support import checks
+from ...waveform.parameters import Waveform
+from ...waveform.symbols import samples_to_spectra, spectra_to_samples
+from ..noise import Seed, complex_normal, generator
+from .channel import Channel, as_channel, stream_modes, subcarrier_modes, symbols_late
+
+
+def draw_responses(
+    modes: tuple[np.ndarray, np.ndarray], steps: np.ndarray, variates: np.ndarray
+) -> np.ndarray:
+    return modes[0][steps] + variates @ modes[1]
+
+
+def interfere(symbols: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """Filter runs of symbols (runs, late + 2, samples) as one stream each, and return each one's last but one."""
+    streams = fft.fft(symbols.reshape(len(symbols), -1)) * responses
+    return fft.ifft(streams, overwrite_x=True).reshape(symbols.shape)[:, -2]
+
+
+def fade(
+    wf: Waveform, samples: ArrayLike, channel: str | Channel = "fading", *, seed: Seed = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pass symbols (..., cp_size + fft_size) through a channel that is drawn anew for each.
+
+    Returns the received samples, without noise, and the responses H_k (..., M) for ``demodulate``. If a path
+    is later than the prefix, the symbols are sent one after another in the array's order, and interfere.
+    """
+    channel, rng = as_channel(channel), generator(seed)
+    samples = checks.numeric("samples", samples, wf.samples_per_symbol)
+    late = symbols_late(wf, channel)
+    rows = checks.as_rows(samples, samples.shape[:-1], complex)
+    modes = subcarrier_modes(wf, channel)
+    steps = rng.integers(len(modes[0]), size=len(rows))
+    variates = complex_normal(rng, (len(rows), len(modes[1])))
+    responses = draw_responses(modes, steps, variates)
+    received = np.empty_like(rows)
+    if late:
+        stream, fine = np.pad(rows, ((late, 1), (0, 0))), stream_modes(wf, channel)
+    for some in batches.slices(len(rows), (late + 2) * wf.samples_per_symbol):
+        if late:
+            runs = stream[np.arange(len(rows))[some, None] + np.arange(late + 2)]
+            received[some] = interfere(runs, draw_responses(fine, steps[some], variates[some]))
+        else:
+            received[some] = spectra_to_samples(wf, samples_to_spectra(wf, rows[some]) * responses[some])
+    return received.reshape(samples.shape), responses.reshape(*samples.shape[:-1], wf.shifts)

@@ -1,0 +1,50 @@
+"""A power delay profile as a table gives it, and its scaling to a delay spread (3GPP TR 38.901, 7.7.3)."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.units import engineering
+from .channel import Channel
+
+SPREAD_TOLERANCE = 0.02  # 3GPP's own normalized profiles are within 0.007 of 1
+log = logging.getLogger("csc_im")
+
+
+@dataclass(frozen=True)
+class Taps:
+    """Delays in seconds or, if ``normalized``, in delay spreads; powers; and linear K factors."""
+
+    delays: Sequence[float]
+    powers_db: Sequence[float]
+    k_factors: Sequence[float]
+    normalized: bool
+
+    @property
+    def rms_delay_spread(self) -> float:
+        powers = 10 ** ((np.array(self.powers_db) - max(self.powers_db)) / 10)
+        return float(np.sqrt(np.cov(self.delays, aweights=powers, ddof=0)))
+
+    def channel(self, name: str, delay_spread: float | None) -> Channel:
+        if not self.normalized:
+            if delay_spread is not None:
+                raise ValueError(
+                    f"the delays of {name} have a unit and are not normalized; leave out delay_spread"
+                )
+            return Channel.from_taps(self.delays, self.powers_db, self.k_factors, name=name)
+        if delay_spread is None:
+            raise ValueError(f"{name} has normalized delays; give delay_spread in seconds, such as 10e-9")
+        if abs(self.rms_delay_spread - 1) > SPREAD_TOLERANCE:
+            log.warning(
+                "%s: the normalized delays have an rms spread of %.3g, not 1, so the channel's is %s. "
+                "Look for a missing or mistyped row.",
+                name,
+                self.rms_delay_spread,
+                engineering(self.rms_delay_spread * delay_spread, "s"),
+            )
+        name = f"{name} {delay_spread * 1e9:g} ns"
+        return Channel.from_taps(
+            np.multiply(self.delays, delay_spread), self.powers_db, self.k_factors, name=name
+        )

@@ -1,0 +1,123 @@
+"""Radar scenes, and the scoring of estimates against them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support import checks
+
+MAX_TARGETS = 32
+Span = float | tuple[float, ...]  # one value, or the ends of an interval
+
+
+def _span(name: str, value: Span, ends_name: str) -> Span:
+    ends = np.ravel(checks.numeric(f"a target's {name}", value, real=True)).astype(float).tolist()
+    if len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        raise ValueError(f"a target's {name} must be a number or an interval ({ends_name}), not {value}")
+    return ends[0] if ends[0] == ends[-1] else tuple(ends)
+
+
+def _span_text(value: Span | np.ndarray) -> str:
+    return ":".join(f"{end:.12g}" for end in np.ravel(value))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A target of a sweep, or of a simulated recording.
+
+    Its range, velocity and angle are each one value, or the ends of an interval in which each trial of a sweep
+    draws it uniformly.
+
+    Attributes:
+        range: In metres: at a burst's mean time, or at a recording's start.
+        gain: Its real gain. A noncoherent sweep, and a motion sweep, give it a random phase.
+        velocity: In m/s, positive if it recedes.
+        angle: In radians from an array's broadside.
+
+    >>> print(Target(2.5), Target((1, 3), 0.5, velocity=(-5, 5), angle=math.radians(20)))
+    2.5@-1 1:3@0.5,v=-5:5,angle=20
+    """
+
+    range: float | tuple[float, ...]
+    gain: float = -1.0
+    velocity: float | tuple[float, ...] = 0.0
+    angle: float | tuple[float, ...] = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "range", _span("range", self.range, "nearest, farthest"))
+        if not 1e-10 <= abs(checks.number("a target's gain", self.gain)) <= 1e10:
+            raise ValueError(f"a target's gain must be from 1e-10 to 1e10 in size, not {self.gain:g}")
+        for name in ("velocity", "angle"):
+            object.__setattr__(self, name, _span(name, getattr(self, name), "lowest, highest"))
+        if np.abs(self.angle).max() > math.pi / 2 * (1 + 1e-12):
+            raise ValueError("a target's angle must lie within 90° of broadside, which is π/2 radians")
+
+    @property
+    def ends(self) -> np.ndarray:
+        """(2, 3): the lowest range, velocity and angle, and the highest."""
+        return np.array([np.resize(span, 2) for span in (self.range, self.velocity, self.angle)]).T
+
+    def __str__(self) -> str:
+        """As the command line takes it, with the angle in degrees."""
+        text = f"{_span_text(self.range)}@{self.gain:.12g}"
+        if self.velocity:
+            text += f",v={_span_text(self.velocity)}"
+        if self.angle:
+            text += f",angle={_span_text(np.degrees(self.angle))}"
+        return text
+
+
+SCENARIOS: dict[int, tuple[Target, ...]] = {
+    0: (),
+    1: (Target((0.5, 6.5)),),
+    2: (Target((1.3, 3.3)), Target((3.6, 5.6), -0.5)),
+}
+
+
+def as_scene(scene: int | Target | Iterable[Target], moving: bool = False) -> tuple[Target, ...]:
+    """Checked targets, in order. Unless they may be ``moving``, none has a velocity or an angle."""
+    if not isinstance(scene, Target | Iterable):
+        return SCENARIOS[checks.integer("scenario", scene, 0, max(SCENARIOS))]
+    targets = [scene] if isinstance(scene, Target) else list(scene)
+    if len(targets) > MAX_TARGETS or not all(isinstance(target, Target) for target in targets):
+        raise ValueError(
+            f"scene must be a scenario's number, or a list of up to {MAX_TARGETS} Target objects"
+        )
+    if not moving and any(target.velocity or target.angle for target in targets):
+        raise ValueError(
+            "this takes targets that stand still, with no velocity or angle; leave those out, or use sweep motion"
+        )
+    fixed = [tuple(target.ends[0]) for target in targets if not np.ptp(target.ends, axis=0).any()]
+    if len(set(fixed)) < len(fixed):
+        raise ValueError(
+            "two targets have the same range and cannot be told apart; move one, or add their gains"
+        )
+    return tuple(sorted(targets, key=lambda target: (*target.ends[:, 0], target.gain, *target.ends.ravel())))
+
+
+def scene_name(targets: tuple[Target, ...]) -> str:
+    names = {scenario: f"scenario {number}" for number, scenario in SCENARIOS.items()}
+    return names.get(targets) or " ".join(map(str, targets))
+
+
+def pair_up(gaps: np.ndarray, limit: float) -> np.ndarray:
+    """Pair truths with estimates by their gaps (trials, targets, estimates), closest first and up to a limit.
+
+    Returns each truth's estimate, or -1 for a miss. NaN among the gaps is padding.
+    """
+    gaps = np.where(gaps <= limit, gaps, np.inf)
+    partners, trials = np.full(gaps.shape[:2], -1), np.arange(len(gaps))
+    for _ in range(min(gaps.shape[1:])):
+        truth, estimate = np.divmod(gaps.reshape(len(gaps), -1).argmin(1), gaps.shape[2])
+        near = np.isfinite(gaps[trials, truth, estimate])
+        partners[trials[near], truth[near]] = estimate[near]
+        gaps[trials, truth, :] = gaps[trials, :, estimate] = np.inf
+    return partners
+
+
+def match(truths: np.ndarray, found: np.ndarray, cell: float) -> np.ndarray:
+    """The error of each truth (trials, targets) against its estimate within a cell, or NaN for a miss."""
+    partners = pair_up(np.abs(truths[:, :, None] - found[:, None, :]), cell)
+    return np.where(partners < 0, np.nan, np.abs(truths - np.take_along_axis(found, partners, 1)))

@@ -1,0 +1,66 @@
+"""What people and instruments call I, Q, the sample rate and the carrier, in variables and headings."""
+
+import logging
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+from ...support.text import plain, simplify
+
+_PART_WORDS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
+_RATES = (
+    "fs", "sr", "rate", "samprate", "samplerate", "samplingrate", "samplefrequency", "samplingfrequency",
+    "basebandsamplerate",
+)  # fmt: skip
+_INTERVALS = ("xdelta", "dt", "sampleinterval")
+_CARRIERS = (
+    "fc",
+    "carrier",
+    "carrierfrequency",
+    "centerfreq",
+    "centerfrequency",
+    "centrefrequency",
+    "inputcenter",
+)
+# Smaller numbers are more likely in MHz or GHz than in Hz, and are better left than misread.
+_LEAST_RATE, _LEAST_CARRIER = 4e3, 1e5
+log = logging.getLogger("csc_im")
+
+
+def _words(name: str) -> list[str]:
+    """``rxDataI (V)`` as rx, data, i, v."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[IQ])(?=[A-Z][a-z])", " ", plain(name)).casefold()
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"in[\W_]phase", "inphase", text).replace("imaginary", "imag"))
+
+
+def pairs_among(names: Iterable[str]) -> list[tuple[str, str]]:
+    """The names that differ only as I and Q do, such as ``rx_re`` and ``rx_im``."""
+    by_words = {tuple(_words(name)): name for name in names}
+    return [
+        (name, by_words[partner])
+        for words, name in by_words.items()
+        for at, word in enumerate(words)
+        if word in _PART_WORDS and (partner := (*words[:at], _PART_WORDS[word], *words[at + 1 :])) in by_words
+    ]
+
+
+def rate_and_carrier(source: str, settings: Mapping[str, float]) -> tuple[float | None, float | None]:
+    """The two in Hz, from the single numbers that were saved with some samples."""
+    rates, carriers = {}, {}
+    for name, value in settings.items():
+        key = simplify(name.rpartition(".")[2]).removesuffix("hz")
+        if key in _INTERVALS and value > 0:
+            key, value = "rate", float(f"{1 / value:.12g}")
+        if key in _RATES and _LEAST_RATE <= value < math.inf:
+            rates[value] = name
+        if key in _CARRIERS and _LEAST_CARRIER <= value < math.inf:
+            carriers[value] = name
+    return _only(source, "sample rate", rates), _only(source, "carrier", carriers)
+
+
+def _only(source: str, what: str, found: dict[float, str]) -> float | None:
+    if len(found) > 1:
+        log.warning(
+            "%s gives more than one %s (%s), so none is taken.", source, what, ", ".join(found.values())
+        )
+    return next(iter(found)) if len(found) == 1 else None

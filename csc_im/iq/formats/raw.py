@@ -1,0 +1,70 @@
+"""Raw IQ, and the recorders that add only a short header or a telling name to it."""
+
+import re
+import struct
+import zlib
+from pathlib import Path
+
+from ...support import checks
+from ...support.units import quantity
+from ..layout import one_chunk
+from ..recording import Recording
+from ..sample_types import SampleType
+from .guessing import WINDOW, check_type
+
+_PLACES = 64  # at which a file is sampled, to see which type it looks like
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<carrier>\d+)_(?P<rate>[1-9]\d*)_fc")
+_NUMBER = r"(?<![A-Za-z\d.])\d+(?:\.\d+)?"
+_RATE = re.compile(rf"{_NUMBER}(?:k|[kMG]?sps)(?![A-Za-z\d])", re.IGNORECASE)
+_CARRIER = re.compile(rf"{_NUMBER}(?:M|(?i:[kMG]?Hz))(?![A-Za-z\d])")
+_SDRIQ = struct.Struct("<IQQIII")  # rate, carrier, time, bits, a filler, and the CRC-32 of all those
+
+
+def type_of(path: Path, datatype: str | None) -> SampleType:
+    """The type that was asked for, else the one of the file's ending, else GNU Radio's."""
+    if datatype:
+        return SampleType.parse(datatype)
+    return SampleType.named(path.suffix[1:]) or SampleType.parse("cf32")
+
+
+def _excerpts(path: Path, size: int) -> bytes:
+    windows = size // WINDOW
+    with path.open("rb") as file:
+        pieces = []
+        for window in range(0, windows, max(1, windows // _PLACES)):
+            file.seek(window * WINDOW)
+            pieces.append(file.read(WINDOW))
+    return b"".join(pieces)
+
+
+def _in_name(path: Path) -> tuple[float | None, float | None]:
+    """The rate and the carrier, as Gqrx and rtl_433 name files. A lone 250k or 20MHz could be anything."""
+    if named := _GQRX.match(path.name):
+        return float(named["rate"]), float(named["carrier"])
+    rates, carriers = ({*pattern.findall(path.name)} for pattern in (_RATE, _CARRIER))
+    if len(rates) != 1 or (len(carriers) != 1 and "sps" not in min(rates).lower()):
+        return None, None
+    carrier = quantity("the carrier", min(carriers), "Hz") if len(carriers) == 1 else None
+    return quantity("the rate", min(rates), "Hz") or None, carrier or None
+
+
+def open_raw(path: Path, datatype: str | None, channel: int | None) -> Recording:
+    checks.integer("the input channel of raw IQ", channel or 0, 0, 0)
+    kind, size = type_of(path, datatype), path.stat().st_size
+    advice = check_type(str(path), _excerpts(path, size), kind)
+    rate, carrier = _in_name(path)
+    return Recording(str(path), one_chunk(path, kind, 0, size), rate, carrier, _files=(path,), _advice=advice)
+
+
+def open_sdriq(path: Path) -> Recording:
+    """SDRangel's own format, whose 24-bit samples take 32 bits each."""
+    with path.open("rb") as file:
+        header = file.read(_SDRIQ.size).ljust(_SDRIQ.size)
+    rate, carrier, _, bits, _, checksum = _SDRIQ.unpack(header)
+    if checksum != zlib.crc32(header[:-4]):
+        raise ValueError(
+            f"{path} has a damaged header; to read it as raw IQ, give the input type ci16 or ci32"
+        )
+    kind = SampleType.parse("ci16" if bits == 16 else "ci32")
+    samples = one_chunk(path, kind, _SDRIQ.size, path.stat().st_size - _SDRIQ.size)
+    return Recording(str(path), samples, float(rate) or None, float(carrier) or None, _files=(path,))

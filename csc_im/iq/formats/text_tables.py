@@ -1,0 +1,136 @@
+"""A long table of numbers in text: where it starts among headings and notes, and its values."""
+
+import csv
+import dataclasses
+import io
+import logging
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from ...support.tables import Table
+from ...support.text import plain
+from .naming import pairs_among
+
+_DELIMITERS = ";\t|, "  # a comma may be a decimal mark, and a space padding, so they come last
+_CHUNK = 1 << 22  # characters that are parsed at once
+_NUMBER = re.compile(r"[('\s]*[+-]?(nan|inf|[.,]?\d[\d.,+\-eij\s]*)\)?", re.IGNORECASE)
+_COMMENT = re.compile(r"^\s*[#%](?!\w+[/!?])\s*")  # but not a spreadsheet's #N/A or #VALUE!
+_DECIMAL = {
+    mark: re.compile(rf"\b0[{mark}]\d|[{mark}](\d{{4}}|\d\d?\b)") for mark in ",."
+}  # not a thousands mark
+log = logging.getLogger("csc_im")
+
+
+def cells_of(line: str, delimiter: str) -> list[str]:
+    cells = [plain(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _numbers(line: str, delimiter: str) -> list[bool]:
+    """Which of a line's cells are numbers, leaving out empty ones."""
+    return [bool(_NUMBER.fullmatch(cell)) for cell in cells_of(line, delimiter) if cell]
+
+
+def _delimiters(line: str) -> list[str]:
+    return [each for each in _DELIMITERS if each in line.strip()] or [","]
+
+
+def _under_i_and_q(path: Path, lines: list[tuple[int, str]]) -> Table | None:
+    """The table under headings that name I and Q, and perhaps a line of units."""
+    for at, (_, line) in enumerate(lines):
+        for delimiter in _delimiters(line):
+            headings = cells_of(_COMMENT.sub("", line), delimiter)
+            for number, row in lines[at + 1 : at + 3] if pairs_among(headings) else []:
+                if any(_numbers(row, delimiter)) and len(cells_of(row, delimiter)) == len(headings):
+                    return Table(path, delimiter, number, headings, [])
+                if re.search(r"\d", row):
+                    break
+    return None
+
+
+def _from_first_numbers(path: Path, lines: list[tuple[int, str]]) -> Table | None:
+    """The table that starts at a line of numbers, under whatever headings fit it."""
+    for at, (number, line) in enumerate(lines):
+        for delimiter in _delimiters(line):
+            two = [row for _, row in lines[at : at + 2]]
+            if all(_numbers(line, delimiter)) and all(_numbers(two[-1], delimiter)[:1]):
+                width = max(len(cells_of(row, delimiter)) for row in two)
+                above = [_COMMENT.sub("", row) for _, row in lines[max(at - 2, 0) : at]]
+                fitting = [row for row in above if len(cells_of(row, delimiter)) == width]
+                worded = [cells_of(row, delimiter) for row in fitting if not any(_numbers(row, delimiter))]
+                if at and lines[at - 1][1] in fitting and any(_numbers(lines[at - 1][1], delimiter)):
+                    log.warning(
+                        "%s, line %d: this is taken as a note, not a sample.", path, lines[at - 1][0] + 1
+                    )
+                unnamed = [f"column {column + 1}" for column in range(width)]
+                return Table(path, delimiter, number, worded[0] if worded else unnamed, [])
+    return None
+
+
+def find_table(path: Path, lines: list[str]) -> Table:
+    """The table without its rows. Its ``header_line`` is the number of lines above the first."""
+    filled = [(number, line) for number, line in enumerate(lines) if plain(line).strip(_DELIMITERS + '"')]
+    table = _under_i_and_q(path, filled) or _from_first_numbers(path, filled)
+    if table is None:
+        raise ValueError(
+            f"{path} holds no columns of numbers; give one line for each sample, with its I and Q"
+        )
+    return table
+
+
+def _quickly(table: Table, text: str, columns: list[int], dtype: type) -> np.ndarray:
+    """NumPy's parser, which raises ``ValueError`` at anything unusual."""
+    if table.delimiter != "," and "," in text and "." not in text and _DECIMAL[","].search(text):
+        text = text.replace(",", ".")
+    elif "." in text and not _DECIMAL["."].search(text):
+        raise ValueError("the point may separate thousands")
+    if dtype is complex:
+        text = re.sub(r"i\b", "j", text)
+    delimiter = None if table.delimiter == " " else table.delimiter
+    with warnings.catch_warnings(action="ignore"):  # of a chunk without samples
+        values: np.ndarray = np.loadtxt(io.StringIO(text), dtype, None, delimiter, ndmin=2, quotechar='"')
+    if values.shape[1] != len(table.headings):
+        raise ValueError("the rows do not fit the headings")
+    return values[:, columns]
+
+
+def _carefully(table: Table, text: str, first_line: int, columns: list[int], dtype: type) -> np.ndarray:
+    """Cell by cell, for numbers as spreadsheets write them, and so that an error can name its line."""
+    rows = [
+        (number, cells_of(line, table.delimiter)) for number, line in enumerate(text.split("\n"), first_line)
+    ]
+    rows = [(number, row) for number, row in rows if row and not _COMMENT.match(row[0])]
+    table = dataclasses.replace(table, rows=rows)
+    values: np.ndarray = np.empty((len(rows), len(columns)), dtype)
+    for at, (number, row) in enumerate(rows):
+        table.cells(number, row)  # which refuses a row that is too long
+        for place, column in enumerate(columns):
+            cell = row[column] if column < len(row) else ""
+            if cell.lower() == "nan":
+                values[at, place] = np.nan
+            elif dtype is float:
+                values[at, place] = float(table.number_text(number, table.headings[column], cell))
+            else:
+                try:
+                    values[at, place] = complex(re.sub(r"i\b", "j", cell.replace(" ", "").replace(",", ".")))
+                except ValueError:
+                    raise table.error(number, f"{cell!r} is not a complex number such as 1-2j") from None
+    return values
+
+
+def values_in(table: Table, text: str, columns: list[int], dtype: type) -> np.ndarray:
+    """Some columns of the text below a table's headings, as (rows, columns) floats or complex numbers."""
+    pieces, at, line = [], 0, table.header_line + 1
+    while at < len(text):
+        end = text.find("\n", at + _CHUNK) + 1 or len(text)
+        try:
+            pieces.append(_quickly(table, text[at:end], columns, dtype))
+        except ValueError:
+            pieces.append(_carefully(table, text[at:end], line, columns, dtype))
+        at, line = end, line + text.count("\n", at, end)
+    return np.concatenate(pieces)

@@ -1,0 +1,175 @@
+"""WAV files and pipes, and the other formats that libsndfile reads.
+
+libsndfile interprets a WAV header, but the chunks are also walked here: it does not give a radio's ``auxi`` chunk,
+takes a length that was never filled in as no samples, and cannot hand over what a pipe has so far.
+"""
+
+import io
+import json
+import logging
+import re
+import struct
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..layout import chosen_channel, one_chunk, spooled
+from ..recording import BLOCK, Recording, Samples
+from ..sample_types import SampleType
+from .extension import packet_samples_in, waveform_in
+
+PAIRS, SOUND = "iq", "sound"  # the input types that say what two channels, or a real vector, hold
+FASTEST_SOUND = 768e3  # samples a second
+UNKNOWN_SIZE = 0x7FFFF000  # sox's mark for a length that is not known; others write more, or 0
+SUBTYPES = {
+    "PCM_U8": ("u", 8), "PCM_16": ("i", 16), "PCM_24": ("i", 24), "PCM_32": ("i", 32),
+    "FLOAT": ("f", 32), "DOUBLE": ("f", 64),
+}  # fmt: skip
+SOUND_ENDINGS = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".caf", ".au", ".w64")
+_MOST_HEADER = 1 << 24  # bytes
+_AUXI_CARRIER = 32  # its place in the chunk, after two times
+_LEAST_NAMED_CARRIER = 500e3  # a smaller number in a name may be a tone's frequency, or a sample rate
+log = logging.getLogger("csc_im")
+
+
+class Header(NamedTuple):
+    """What comes before the samples."""
+
+    rate: int
+    channels: int
+    subtype: str
+    comment: str
+    auxi: bytes = b""
+    offset: int = 0  # of the samples, in bytes
+    size: int = 0  # of the samples, as declared
+
+
+def is_wav(start: bytes) -> bool:
+    return start[:4] in (b"RIFF", b"RF64") and start[8:12] == b"WAVE"
+
+
+def read_header(name: str, read: Callable[[int], bytes]) -> Header:
+    """Read a WAV file or pipe up to its first sample."""
+    import soundfile
+
+    seen, chunks = bytearray(read(12)), {}
+    try:
+        while len(seen) < _MOST_HEADER:
+            seen += (start := read(8))
+            mark, size = struct.unpack("<4sI", start)
+            if mark == b"data":
+                break
+            chunks[mark] = read(min(size + size % 2, _MOST_HEADER))
+            seen += chunks[mark]
+        if b"ds64" in chunks:
+            (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+        with soundfile.SoundFile(io.BytesIO(seen + bytes(1024))) as file:
+            described = Header(file.samplerate, file.channels, file.subtype, file.comment)
+    except (struct.error, soundfile.LibsndfileError):
+        raise ValueError(
+            f"{name} is truncated before its first sample, or its WAV header is damaged"
+        ) from None
+    return described._replace(auxi=chunks.get(b"auxi", b""), offset=len(seen), size=size)
+
+
+def _carrier(name: str, header: Header) -> float | None:
+    """From the ``auxi`` chunk of SDR#, SDRangel, HDSDR or SDR Console, or from a name such as SDR++ gives."""
+    name, named = Path(name).name, 0.0
+    if re.search(r"^audio_|_AF\b", name):  # what those programs demodulated
+        return None
+    if found := re.search(r"(?<![\d.])(\d+(?:\.\d+)?)([kMG]?)Hz", name):
+        named = float(found[1]) * 1000 ** ("", "k", "M", "G").index(found[2])
+        if named == header.rate or (named < _LEAST_NAMED_CARRIER and not re.search("baseband|IQ|RF", name)):
+            named = 0.0
+    text = header.auxi.replace(b"\0", b"")
+    if text.lstrip(b"\xff\xfe").startswith(b"<?xml"):
+        written = re.search(rb'RadioCenterFreq="(\d+)', text)
+        return float(written[1]) if written else named or None
+    stored = int.from_bytes(header.auxi[_AUXI_CARRIER:][:4], "little")
+    overflowed = named % 2**32 == stored
+    return float(stored) if stored and not overflowed else named or None
+
+
+def frame(name: str, header: Header, channel: int | None, role: str | None) -> tuple[bool, int, int]:
+    """Whether to read real samples rather than pairs, and of how many such channels which one."""
+    in_pairs = header.channels % 2 == 0 and (role == PAIRS or (header.channels == 2 and channel is None))
+    channels = header.channels // 2 if in_pairs else header.channels
+    return not in_pairs, channels, chosen_channel(name, channels, channel)
+
+
+def described(name: str, samples: Samples, header: Header, role: str | None, *files: Path) -> Recording:
+    """``role`` is ``PAIRS`` or ``SOUND`` if the user said which."""
+    info: dict[str, Any] = {}
+    try:
+        if "csc_im:waveform" in header.comment:
+            info = json.loads(header.comment)
+        waveform, period = waveform_in(info), packet_samples_in(info)
+    except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
+        waveform, period = None, None  # an editor has changed the comment
+    except ValueError as error:
+        raise ValueError(f"{name}, in its comment: {error}") from None
+    carrier = waveform.carrier if waveform else _carrier(name, header)
+    sound: bool | None = None
+    if role == SOUND or not np.iscomplexobj(samples[0 : min(1, len(samples))]):
+        sound, carrier = True, (waveform.carrier if waveform else None)
+    elif role == PAIRS or header.rate > FASTEST_SOUND or (carrier and not waveform):
+        sound = False
+    return Recording(
+        name, samples, float(header.rate), carrier or None, waveform, period, files, _sound=sound
+    )
+
+
+def _data_size(path: Path, header: Header) -> int:
+    """A recorder that is killed leaves a size too small, and one that passes 4 GB leaves its remainder."""
+    present = path.stat().st_size - header.offset
+    if header.size > present:
+        if header.size < UNKNOWN_SIZE and present:
+            log.warning("%s is truncated: it has %d of %d bytes. Reading those.", path, present, header.size)
+        return present
+    with path.open("rb") as file:
+        file.seek(header.offset + header.size + header.size % 2)
+        after = file.read(8)
+    is_chunk = (
+        re.match(rb"[A-Za-z_][\w ]{3}", after) and int.from_bytes(after[4:], "little") < present - header.size
+    )
+    return header.size if len(after) < 2 or is_chunk or after.startswith((b"ID3", b"TAG")) else present
+
+
+def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
+    import soundfile
+
+    try:
+        # Short reads, because one that meets damage gives nothing.
+        while len(block := file.read(BLOCK // 64, "float32", always_2d=True)):
+            yield block[:, channel] if real else block.view(np.complex64)[:, channel]
+    except soundfile.LibsndfileError:
+        log.warning("%s is truncated or damaged. Reading what is whole.", file.name)
+
+
+def _open_compressed(path: Path, channel: int | None, role: str | None) -> Recording:
+    import soundfile
+
+    try:
+        with soundfile.SoundFile(path) as file:
+            header = Header(file.samplerate, file.channels, file.subtype, file.comment)
+            real, _, channel = frame(str(path), header, channel, role)
+            samples = spooled(_decoded(file, real, channel), SampleType(real, "f", 32))
+    except soundfile.LibsndfileError:
+        raise ValueError(f"{path} is truncated, or is not a sound file that libsndfile reads") from None
+    return described(str(path), samples, header, role, path)
+
+
+def open_sound_file(path: Path, start: bytes, channel: int | None, role: str | None) -> Recording:
+    """Plain samples are read in place. Compressed ones are decoded to a temporary file."""
+    if not is_wav(start):
+        return _open_compressed(path, channel, role)
+    with path.open("rb") as file:
+        header = read_header(str(path), file.read)
+    if header.subtype not in SUBTYPES:
+        return _open_compressed(path, channel, role)
+    real, channels, channel = frame(str(path), header, channel, role)
+    kind, size = SampleType(real, *SUBTYPES[header.subtype]), _data_size(path, header)
+    samples = one_chunk(path, kind, header.offset, size - size % (kind.size * channels), channels, channel)
+    return described(str(path), samples, header, role, path)

@@ -1,0 +1,87 @@
+"""Writing WAV files and pipes, and compressed sound, with libsndfile."""
+
+import contextlib
+import errno
+import io
+import json
+import struct
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...support.writing import replacing
+from ...waveform.parameters import Waveform
+from ..sample_types import SampleType
+from .extension import extension_fields
+from .wav import SUBTYPES, UNKNOWN_SIZE
+
+COMPRESSED = {
+    ".flac": ("FLAC", "PCM_16"),
+    ".ogg": ("OGG", "VORBIS"),
+    ".opus": ("OGG", "OPUS"),
+    ".mp3": ("MP3", "MPEG_LAYER_III"),
+}
+_MOST_RIFF = 2**32 - 2**16  # bytes of samples; more need RF64
+_MOST_COMMENT = 2000  # characters that libsndfile reads back
+
+
+class Form(NamedTuple):
+    """How samples are kept in a sound file."""
+
+    kind: SampleType
+    rate: int
+    comment: str  # the waveform, as the fields of the SigMF extension
+
+
+def stored_type(kind: SampleType, rate: float) -> SampleType:
+    """The type that WAV has for IQ samples like these."""
+    if rate != round(rate) or not 1 <= rate < 2**31:
+        raise ValueError(f"WAV holds whole sample rates below 2.1e9, unlike {rate:g}; write SigMF instead")
+    return SampleType(False, "u" if kind.bits == 8 else kind.number.replace("u", "i"), kind.bits)
+
+
+def form_of(kind: SampleType, rate: float, wf: Waveform, packet_samples: int | None) -> Form:
+    comment = json.dumps(extension_fields(wf, packet_samples))
+    return Form(kind, round(rate), comment if len(comment) <= _MOST_COMMENT else "")
+
+
+def _create(target: Path | io.BytesIO, form: Form, container: str, subtype: str | None = None) -> Any:
+    import soundfile
+
+    plain = next(name for name, parts in SUBTYPES.items() if parts == (form.kind.number, form.kind.bits))
+    channels = 1 if form.kind.real else 2
+    file = soundfile.SoundFile(target, "w", form.rate, channels, subtype or plain, format=container)
+    if form.comment:
+        file.comment = form.comment
+    return file
+
+
+def pipe_header(form: Form) -> bytes:
+    """The start of a WAV file of unknown length, which libsndfile will not write to a pipe itself."""
+    memory = io.BytesIO()
+    with _create(memory, form, "WAV") as file:
+        file.write(np.zeros((2, file.channels)))
+    header = memory.getvalue()[: -2 * form.kind.size - 4]
+    whole, samples = struct.pack("<I", len(header) - 4 + UNKNOWN_SIZE), struct.pack("<I", UNKNOWN_SIZE)
+    return b"RIFF" + whole + header[8:] + samples
+
+
+@contextlib.contextmanager
+def sound_file(path: Path, form: Form, length: int | None) -> Iterator[Callable[[np.ndarray], None]]:
+    """A function that appends samples to a file, which takes its name when the block ends well."""
+    import soundfile
+
+    is_large = not form.kind.real if length is None else length * form.kind.size > _MOST_RIFF
+    container, subtype = COMPRESSED.get(path.suffix.lower(), ("RF64" if is_large else "WAV", None))
+
+    def append(block: np.ndarray) -> None:
+        file.write(np.ascontiguousarray(block).view(block.real.dtype).reshape(-1, file.channels))
+
+    with replacing(path) as draft:
+        try:
+            with _create(draft, form, container, subtype) as file:
+                yield append
+        except soundfile.LibsndfileError as error:
+            raise OSError(errno.EIO, f"writing failed ({error.error_string.rstrip('.')})") from None

@@ -1,0 +1,1 @@
+"""Packets: their format, the transmitter, the receiver, and files sent in many of them."""

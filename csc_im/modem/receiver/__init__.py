@@ -1,0 +1,1 @@
+"""From samples to packets: cleaning, blind acquisition, tracking and decoding."""

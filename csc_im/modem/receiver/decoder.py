@@ -1,0 +1,83 @@
+"""From clean samples to packets, with a bounded memory of the stream."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...waveform.parameters import Waveform
+from .. import packets
+from .acquisition import Acquirer
+from .beacons import Sighting, watchers_for
+from .history import History
+from .packet_reading import LONGEST_WAIT, Decoded, Payload
+
+_MOST_UNDER_WAY = 4  # packets too long to wait for, which may have been cut short
+_INTERRUPTING = 6.0  # a score that data symbols do not reach by chance
+
+
+class Decoder:
+    """The search for beacons waits for the packet under way, and passes over it if it arrives whole.
+
+    A damaged one is searched through, since it may have been cut short by the next.
+    """
+
+    def __init__(self, wf: Waveform) -> None:
+        self.wf, self.acquirer, self.watchers = wf, Acquirer(wf), watchers_for(wf)
+        beacon = packets.BEACON_SYMBOLS * wf.samples_per_symbol
+        self.lookback = self.acquirer.markers.before + beacon  # samples needed before a watcher's position
+        self.lag = 2 * beacon + self.acquirer.after  # samples after a beacon by which its header is read
+        self.history = History(silence=self.lookback)
+        self.under_way: list[Payload] = []
+        self.busy_until = 0  # the end of the latest packet, by its header
+
+    def feed(self, samples: np.ndarray) -> Iterator[Decoded]:
+        self.history.append(samples)
+        yield from self._advance()
+        yield from self._search()
+        needed = [watcher.position - self.lookback for watcher in self.watchers]
+        self.history.forget_before(min(needed + [payload.oldest_needed for payload in self.under_way]))
+
+    def finish(self) -> Iterator[Decoded]:
+        while self.under_way:
+            yield self.under_way.pop(0).give_up()
+            yield from self._search()
+
+    def _search(self) -> Iterator[Decoded]:
+        history = self.history
+        while not any(history.stop - payload.start <= LONGEST_WAIT for payload in self.under_way):
+            for watcher in self.watchers:
+                watcher.look(history)
+            first = min(
+                self.watchers, key=lambda watcher: watcher.sighting.end if watcher.sighting else math.inf
+            )
+            if first.sighting is None or first.sighting.end + self.acquirer.after > history.stop:
+                return
+            sighting, first.sighting = first.sighting, None
+            yield from self._open(sighting)
+
+    def _open(self, sighting: Sighting) -> Iterator[Decoded]:
+        """Begin the packet at a sighting. Inside another, only a clear beacon and a header count."""
+        inside = sighting.end < self.busy_until
+        if inside and sighting.score < _INTERRUPTING:
+            return
+        opening = self.acquirer.open(self.history, sighting)
+        if opening is None:
+            return
+        if opening.header is None:
+            if not inside:
+                yield opening
+            return
+        if len(self.under_way) == _MOST_UNDER_WAY:
+            yield self.under_way.pop(0).give_up()
+        self.under_way.append(Payload(self.wf, opening.header, opening.tracker))
+        self.busy_until = self.under_way[-1].end
+        yield from self._advance()
+
+    def _advance(self) -> Iterator[Decoded]:
+        for payload in list(self.under_way):
+            if decoded := payload.advance(self.history):
+                self.under_way.remove(payload)
+                for watcher in self.watchers if decoded.payload is not None else ():
+                    watcher.pass_over(decoded.tracker.position - self.wf.cp_size)
+                yield decoded

@@ -1,0 +1,145 @@
+"""A receiver on a file or a pipe. A file is decoded as fast as it can be read, and a pipe as its samples come."""
+
+import copy
+import logging
+from collections.abc import Callable, Iterator
+from time import perf_counter
+
+import numpy as np
+
+from ...iq.recording import looks_like
+from ...iq.resampling import check_rate
+from ...iq.sound import conversion, is_sound
+from ...iq.streams import Stream
+from ...support.ahead import Ahead
+from ...support.units import engineering
+from ...waveform.parameters import Waveform
+from .. import packets
+from .packet_reading import warm_up
+from .receiver import Packet, Receiver
+
+_LONGEST_BLOCK = 1 << 17  # samples
+_BLOCKS_AHEAD = 48  # of a pipe: up to 50 MB, or 0.3 s at 20 million samples a second
+_BLOCKS_AT_ONCE = 24
+_STALLED = 0.25  # seconds without a sample, after which a pipe's last packet is not held back any longer
+_BEHIND = 1.0  # seconds; no radio's buffers cover more
+log = logging.getLogger("csc_im")
+
+
+class Listener:
+    """The packets of one stream, and how far it has come.
+
+    Attributes:
+        seconds: Of signal that have been read.
+        total_seconds: Of a file; ``None`` for a pipe.
+        interrupted: Whether Ctrl-C ended the stream.
+    """
+
+    def __init__(self, stream: Stream, wf: Waveform, tune: float = 0.0, threads: int | None = None) -> None:
+        self.stream, self.wf = stream, wf
+        self.rate, shift = conversion(stream.recording, wf)
+        self.sound = bool(shift)
+        check_rate(stream.name, self.rate, wf)
+        self.receiver = Receiver(wf, sample_rate=self.rate, sound=self.sound, tune=tune, threads=threads)
+        self.seconds = 0.0
+        self.total_seconds = None if stream.length is None else stream.length / self.rate
+        self.interrupted = False
+        self.has_signal = self.has_quadrature = False
+        self.has_header, self.unreadable = False, 0
+        self.lag, self.told_of_lag = 0.0, False
+
+    @property
+    def is_live(self) -> bool:
+        return self.total_seconds is None
+
+    def packets(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet]:
+        """All the packets. A pipe's may come twice. Finding none is a ``ValueError``."""
+        found = False
+        for packet in self._from_pipe(progress) if self.is_live else self._from_file(progress):
+            found = True
+            self.has_header = self.has_header or packet.sequence is not None
+            self.unreadable += packet.sequence is None
+            yield packet
+        if not found and not self.interrupted:
+            raise ValueError(f"no packet found in {self.stream.name}: {self._why_nothing()}")
+
+    def _counted(self, block: np.ndarray) -> np.ndarray:
+        self.seconds += len(block) / self.rate
+        self.has_signal = self.has_signal or bool(block.any())
+        self.has_quadrature = self.has_quadrature or self.sound or bool(block.imag.any())
+        return block
+
+    def _from_file(self, progress: Callable[[], None]) -> Iterator[Packet]:
+        def blocks() -> Iterator[np.ndarray]:
+            for block in self.stream.blocks:
+                progress()
+                yield self._counted(block)
+
+        yield from self.receiver.stream(blocks())
+        yield from self.receiver.finish()
+
+    def _from_pipe(self, progress: Callable[[], None]) -> Iterator[Packet]:
+        short = (
+            block[start : start + _LONGEST_BLOCK]
+            for block in self.stream.blocks
+            for start in range(0, len(block), _LONGEST_BLOCK)
+        )
+        stalled = False
+        warm_up(self.wf)
+        with Ahead(short, _BLOCKS_AHEAD) as reader:
+            while (blocks := self._wait(reader)) is not None:
+                if blocks:
+                    yield from self._keep_pace(blocks)
+                elif not stalled:  # see what would come of the samples so far, if they were the last
+                    yield from (
+                        each for each in copy.deepcopy(self.receiver).finish() if each.payload is not None
+                    )
+                stalled = not blocks
+                progress()
+        yield from self.receiver.finish()
+
+    def _wait(self, reader: Ahead[np.ndarray]) -> list[np.ndarray] | None:
+        try:
+            return reader.take(_BLOCKS_AT_ONCE, _STALLED)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return None
+
+    def _keep_pace(self, blocks: list[np.ndarray]) -> Iterator[Packet]:
+        """Decode some blocks, and say if that has left the stream's own pace far behind."""
+        began, before = perf_counter(), self.seconds
+        yield from self.receiver.stream([self._counted(block) for block in blocks])
+        needed, allowed = perf_counter() - began, self.seconds - before
+        self.lag = max(0.0, self.lag + needed - allowed)
+        if self.lag > _BEHIND and not self.told_of_lag:
+            self.told_of_lag = True
+            advice = "record to a file first, or lower the sample rate"
+            if self.unreadable and not self.has_header:
+                advice = "the time goes on unreadable headers, so check that the waveform is the sender's"
+            log.warning(
+                "Falling behind: decoding runs at %.2g of real time. A live source will lose samples; %s.",
+                allowed / needed,
+                advice,
+            )
+
+    def _why_nothing(self) -> str:
+        shortest = (packets.PREAMBLE_SYMBOLS + 2) * self.wf.samples_per_symbol / self.wf.sample_rate
+        if self.seconds < shortest:
+            return f"its {round(self.seconds * self.rate)} samples are too few for one; it may be truncated"
+        if not self.has_signal:
+            return "it is silent"
+        if not self.has_quadrature:
+            return "it is real-valued, and csc-im needs complex IQ samples"
+        if advice := looks_like(self.stream.recording):
+            return advice
+        if self.sound:
+            return (
+                "it may hold only noise; play it louder or nearer, hold both devices still, "
+                "and check that they use one waveform"
+            )
+        if is_sound(self.wf) and self.stream.recording.waveform is None:
+            return "it was read as IQ; for raw sound, give the input type, such as s16, and the input rate"
+        return (
+            "it may hold only noise. Check the waveform, the input type and the input rate; a signal more than "
+            f"{engineering(self.wf.shifts / self.wf.duration / 4, 'Hz')} off centre needs the tune argument"
+        )

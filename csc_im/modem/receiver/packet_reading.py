@@ -1,0 +1,150 @@
+"""A packet's header and its payload, read from a tracker as the stream brings them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.link.beliefs import decode_block
+from ...kernels.link.word_lists import Lists, empty_lists
+from ...link.code import Shape, is_codable
+from ...waveform.mapping import codebook
+from ...waveform.parameters import Waveform
+from .. import packets
+from ..packets import Header
+from .history import History
+from .markers import Arrival, Tuning
+from .tracking import STEADY, Temper, Tracker, quicker_tempers
+
+LONGEST_WAIT = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
+_SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
+_SHAKY = 0.15  # jitter, as a share of the angle between a PSK point and its boundary
+
+
+class Decoded(NamedTuple):
+    """One packet, as far as it has been read. Its header is None if unreadable, and its payload if damaged."""
+
+    header: Header | None
+    payload: bytes | None
+    tracker: Tracker
+
+
+class _Symbols:
+    """The bits of some symbols. If a code's shape is given, each block is corrected once it is complete."""
+
+    def __init__(self, wf: Waveform, count: int, shape: Shape | None = None) -> None:
+        self.wf, self.shape, self.done = wf, shape, 0
+        self.bits = np.zeros((count, wf.bits_per_symbol), np.uint8)
+        self.blocks = shape.blocks if shape else [slice(0, count)]
+        self.lists: Lists | None = None
+
+    def read(self, tracker: Tracker, history: History) -> bool:
+        """Go as far as the history reaches. Returns whether that was to the end."""
+        while self.blocks:
+            block = self.blocks[0]
+            if self.shape and not self.lists:
+                self.lists = empty_lists(codebook(self.wf), block.stop - block.start)
+            self.done += tracker.demodulate(history, self.bits[self.done : block.stop], self.lists)
+            if self.done < block.stop:
+                return False
+            if self.shape:
+                decode_block(codebook(self.wf), self.shape.code(block), self.lists, self.bits[block])
+            self.blocks, self.lists = self.blocks[1:], None
+        return True
+
+
+def _read_now(tracker: Tracker, history: History, count: int, shape: Shape | None = None) -> np.ndarray:
+    symbols = _Symbols(tracker.wf, count, shape)
+    symbols.read(tracker, history)
+    return symbols.bits
+
+
+def longest_header(wf: Waveform) -> int:
+    return packets.header_symbols(wf, coded=is_codable(wf))
+
+
+def _try_header(wf: Waveform, history: History, arrival: Arrival, temper: Temper) -> Decoded:
+    """As a plain header; as a coded one without errors; and as one that needs correcting."""
+    tracker = Tracker(wf, arrival, temper)
+    bits = _read_now(tracker, history, packets.header_symbols(wf, coded=False))
+    header = packets.parse_header(bits)
+    if header is None and is_codable(wf):
+        shape = packets.header_shape(wf)
+        bits = np.concatenate([bits, _read_now(tracker, history, shape.symbols - len(bits))])
+        header = packets.parse_coded_header(wf, bits)
+        if header is None:
+            tracker = Tracker(wf, arrival, temper)
+            header = packets.parse_coded_header(wf, _read_now(tracker, history, shape.symbols, shape))
+    return Decoded(header, None, tracker)
+
+
+def read_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
+    """The history must hold the longest header. The tracker is left at the end of this one."""
+    steady = _try_header(wf, history, arrival, STEADY)
+    if steady.header is None and steady.tracker.is_loud:
+        for temper in quicker_tempers(wf):
+            quicker = _try_header(wf, history, arrival, temper)
+            if quicker.header:
+                return quicker
+    return steady
+
+
+class Payload:
+    """A packet whose header has been read.
+
+    If the CRC fails although the noise is low, the packet is tried again: first with the code, which a loud packet
+    seldom needs, and then with quicker trackers.
+    """
+
+    def __init__(self, wf: Waveform, header: Header, tracker: Tracker) -> None:
+        self.wf, self.header, self.first_tracker = wf, header, tracker
+        self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
+        self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol
+        self.deadline = tracker.arrival.window + _SLOWEST_CLOCK * (self.end - self.start)
+        tempers = [STEADY, *quicker_tempers(wf)]
+        self.retries = tempers[tempers.index(tracker.temper) + 1 :] if tracker.is_loud else []
+        hopeful = header.coded and tracker.is_loud and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
+        if hopeful:
+            self.retries.insert(0, tracker.temper)
+        self._begin(tracker, correcting=header.coded and not hopeful)
+
+    def _begin(self, tracker: Tracker, correcting: bool) -> None:
+        wf, header = self.wf, self.header
+        shape = packets.payload_shape(wf, header.length) if correcting else None
+        self.tracker = tracker
+        self.symbols = _Symbols(wf, packets.payload_symbols(wf, header.length, header.coded), shape)
+
+    @property
+    def oldest_needed(self) -> int:
+        return self.start if self.retries else self.tracker.position - self.wf.samples_per_symbol
+
+    def advance(self, history: History) -> Decoded | None:
+        """Go as far as the history reaches, and return the packet if that decides it."""
+        if history.stop < min(self.end - self.wf.samples_per_symbol, self.start + LONGEST_WAIT):
+            return None  # one call for the whole packet costs least
+        if self.symbols.read(self.tracker, history):
+            payload = packets.parse_payload(self.header, self.symbols.bits)
+            if payload is not None:
+                return Decoded(self.header, payload, self.tracker)
+            return self._retry(history) if self.retries else self.give_up()
+        if self.retries and history.stop - self.start > LONGEST_WAIT < self.end - self.start:
+            if self.tracker.jitter > _SHAKY * math.pi / self.wf.psk:  # the CRC would come too late to tell
+                return self._retry(history)
+            self.retries = []
+        return self.give_up() if history.stop > self.deadline else None
+
+    def give_up(self) -> Decoded:
+        return Decoded(self.header, None, self.first_tracker)
+
+    def _retry(self, history: History) -> Decoded | None:
+        tracker = Tracker(self.wf, self.tracker.arrival, self.retries.pop(0))
+        _read_now(tracker, history, packets.header_symbols(self.wf, self.header.coded))
+        self._begin(tracker, correcting=self.header.coded)
+        return self.advance(history)
+
+
+def warm_up(wf: Waveform) -> None:
+    """Compile or load the kernels on some silence, so that a live stream need not wait at its first packet."""
+    history = History(silence=(packets.PREAMBLE_SYMBOLS + longest_header(wf) + 2) * wf.samples_per_symbol)
+    window = history.start + packets.BEACON_SYMBOLS * wf.samples_per_symbol
+    read_header(wf, history, Arrival(window, Tuning(0.0), level=1.0, strength=0.0))

@@ -1,0 +1,82 @@
+"""A recording to its payload."""
+
+import contextlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ...iq.reading import Source
+from ...iq.recording import waveform_for
+from ...iq.streams import open_stream
+from ...waveform.parameters import Waveform
+from ..transfer.inbox import Inbox
+from .listening import Listener
+from .receiver import Packet
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What ``receive`` got from a recording.
+
+    Attributes:
+        payload: The bytes that were sent, or ``None`` unless every packet and the whole passed their CRCs.
+        partial: Up to the last packet that arrived, with zeros for the lost ones before it.
+        packets: How many were sent, or 0 if no header could be read.
+        lost: The sequence numbers of those that are missing or damaged.
+        snr_db: The mean over the packets found, on each subcarrier.
+        ebn0_db: The same for each bit.
+        frequency_offset: In Hz, with any ``tune``. NaN if no header could be read.
+        clock_offset_ppm: Positive if the recording has more samples than were sent. NaN likewise.
+    """
+
+    payload: bytes | None = field(repr=False)
+    partial: bytes = field(repr=False)
+    packets: int
+    lost: tuple[int, ...]
+    snr_db: float
+    ebn0_db: float
+    frequency_offset: float
+    clock_offset_ppm: float
+
+    @classmethod
+    def from_packets(cls, packets: Iterable[Packet]) -> "Reception":
+        """The file in a ``Receiver``'s packets. Repeats fill each other's gaps.
+
+        Of several different files, the first that is whole is returned, or else the one with the most packets.
+        """
+        with contextlib.closing(Inbox()) as inbox:
+            for packet in packets:
+                inbox.add(packet)
+            return _reception(inbox)
+
+
+def _reception(inbox: Inbox) -> Reception:
+    if best := inbox.choose():
+        partial = b"".join(best.chunks(best.size))
+        return Reception(
+            partial if best.whole else None, partial, best.packets, best.lost, *best.meter.quality()
+        )
+    if not inbox.unreadable.count:
+        raise ValueError("there are no packets to put together")
+    return Reception(None, b"", 0, (), *inbox.unreadable.quality())
+
+
+def receive(recording: Source, wf: Waveform | None = None, *, tune: float = 0.0) -> Reception:
+    """Find, synchronise and decode the packets in a recording, which is read in pieces.
+
+    The sample rate, mistuning, swapped I and Q, tones, neighbours and a DC offset are corrected, with a notice.
+    Repeats of a transmission fill each other's gaps. Of several different ones, the first that is whole is
+    returned, or else the one with the most packets. A recording with no packet at all is a ``ValueError``.
+
+    Args:
+        recording: A path, an array of samples, or the result of ``open_recording``. ``"-"`` or a named pipe is
+            read until a file is whole.
+        wf: The waveform, if the recording's metadata does not give it.
+        tune: How far the signal lies off the recording's centre, in Hz, if that is over a quarter of the band.
+    """
+    stream = open_stream(recording)
+    listener = Listener(stream, waveform_for(stream.recording, wf), tune)
+    with contextlib.closing(Inbox()) as inbox:
+        for packet in listener.packets():
+            if (transfer := inbox.add(packet)) and transfer.whole and listener.is_live:
+                break
+        return _reception(inbox)

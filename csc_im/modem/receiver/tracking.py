@@ -1,0 +1,169 @@
+"""One packet's tracker: the state that ``kernels.radio.tracking`` works on, and what it says of the link."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.link.word_lists import Lists, empty_lists
+from ...kernels.radio.lines import LINE
+from ...kernels.radio.track import MARKER, STATE, Setup, Track
+from ...kernels.radio.tracking import follow_packet
+from ...kernels.runtime.dft_plans import make_plan, roots_of_unity
+from ...kernels.runtime.rows import first_subcarrier
+from ...link.detection import despreading_plan
+from ...waveform.mapping import codebook
+from ...waveform.parameters import Waveform
+from ..packets import preamble_chirps
+from .history import History
+from .markers import Arrival
+
+
+class Doubt(NamedTuple):
+    """Standard deviations of a tracked value, and of its change from one symbol to the next."""
+
+    value: float
+    rate: float
+
+
+class Temper(NamedTuple):
+    """How fast a tracker adapts."""
+
+    timing_wander: Doubt  # in samples, added with each symbol
+    phase_wander: Doubt  # in radians
+    group: int
+    memory: int
+    refresh: int
+
+
+# Crystals drift slowly, and a long average costs almost no sensitivity.
+STEADY = Temper(Doubt(2e-3, 2e-5), Doubt(1e-2, 2e-4), group=16, memory=192, refresh=128)
+# Follows 10° rms of phase noise a symbol, and motion. It is noisier, and fills one lane in sixteen.
+AGILE = Temper(Doubt(2e-2, 2e-4), Doubt(0.15, 2e-3), group=1, memory=16, refresh=4)
+# For sound and a device in the hand, whose speed changes from symbol to symbol.
+SWAYING = Temper(Doubt(2e-2, 3e-2), Doubt(0.15, 0.15), group=1, memory=16, refresh=4)
+
+_LONG_SYMBOL = 5e-3  # seconds; in a shorter one, a hand's speed hardly changes
+_LOUD_EBN0 = 5.0  # 7 dB
+_FIRST_TIMING = 2.0  # samples; the channel's estimate takes up most of any error
+_FIRST_CLOCK = 1e-4  # the cheapest crystals are 100 ppm off
+_FIRST_PHASE = Doubt(3.0, 0.1)  # unknown, and turning by the error of the beacon's frequency
+
+
+def may_sway(wf: Waveform) -> bool:
+    return wf.duration > _LONG_SYMBOL
+
+
+def quicker_tempers(wf: Waveform) -> list[Temper]:
+    """What to try, in turn, on a loud packet that the steady one has failed on."""
+    return [AGILE, SWAYING] if may_sway(wf) else [AGILE]
+
+
+@functools.lru_cache(maxsize=4)
+def _setup(wf: Waveform) -> Setup:
+    size, lowest = wf.fft_size, first_subcarrier(wf.fft_size)
+    delays, signs = preamble_chirps(wf)
+    return Setup(
+        book=codebook(wf),
+        prefix=wf.cp_size,
+        window_plan=make_plan(size, lowest + np.arange(size), -wf.subcarriers),
+        delay_plan=make_plan(size, wf.subcarriers, np.arange(size)),
+        shift_plan=despreading_plan(wf),
+        coefficients=wf.coefficients.copy(),
+        roots=roots_of_unity(wf.shifts).conj(),
+        known_delays=delays[-2 * MARKER :],
+        known_signs=signs[-2 * MARKER :],
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _no_lists(wf: Waveform) -> Lists:
+    return empty_lists(codebook(wf), 0)
+
+
+def _records(kind: np.dtype, **fields: float) -> np.ndarray:
+    """An array of one record, whose other fields are zero."""
+    return np.array([tuple(fields.get(name, 0) for name in kind.names or ())], kind)
+
+
+def _line(rate: float, doubt: Doubt, wander: Doubt) -> np.ndarray:
+    return _records(
+        LINE,
+        rate=rate,
+        value_variance=doubt.value**2,
+        rate_variance=doubt.rate**2,
+        value_wander=wander.value**2,
+        rate_wander=wander.rate**2,
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _blank_track(wf: Waveform, temper: Temper) -> Track:
+    length = wf.samples_per_symbol
+    return Track(
+        _records(STATE, group=temper.group, memory=temper.memory, refresh=temper.refresh),
+        _line(length, Doubt(_FIRST_TIMING, _FIRST_CLOCK * length), temper.timing_wander),
+        _line(0.0, _FIRST_PHASE, temper.phase_wander),
+        matched=np.zeros(wf.shifts, complex),
+        weights=np.zeros(wf.shifts),
+        gains=np.zeros(wf.shifts, np.complex64),
+    )
+
+
+class Tracker:
+    """Demodulates the symbols that follow an arrival's marker."""
+
+    def __init__(self, wf: Waveform, arrival: Arrival, temper: Temper) -> None:
+        self.wf, self.arrival, self.temper = wf, arrival, temper
+        self.track = Track(*(part.copy() for part in _blank_track(wf, temper)))
+        (state,) = self.track.state
+        state["swapped"] = arrival.tuning.swapped
+        state["spin"] = arrival.tuning.offset / wf.fft_size
+        state["scale"] = 1 / arrival.level
+
+    def demodulate(self, history: History, bits: np.ndarray, lists: Lists | None = None) -> int:
+        """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many.
+
+        The last entries of ``lists`` get their likeliest words.
+        """
+        samples, origin = history.samples.view(np.float32), self.arrival.window - history.start
+        return follow_packet(_setup(self.wf), self.track, samples, origin, bits, lists or _no_lists(self.wf))
+
+    @property
+    def symbols(self) -> int:
+        """How many it has followed, from the marker's first."""
+        return int(self.track.state["next_symbol"][0])
+
+    @property
+    def position(self) -> int:
+        """The sample at which the next symbol's window starts."""
+        (line,) = self.track.timing
+        return self.arrival.window + int(line["value"] + line["rate"] * (self.symbols - line["origin"]))
+
+    @property
+    def snr(self) -> float:
+        """The mean on a subcarrier, as a ratio."""
+        (state,) = self.track.state
+        return float(state["energy"] / (self.wf.shifts * state["variance"]))
+
+    @property
+    def is_loud(self) -> bool:
+        """Whether noise alone would seldom cause an error, so that an agile tracker is worth a try."""
+        return self.snr * self.wf.shifts / self.wf.bits_per_symbol > _LOUD_EBN0
+
+    @property
+    def jitter(self) -> float:
+        """The rms phase error in radians that noise does not explain."""
+        return math.sqrt(max(0.0, self.track.state["jitter"][0]) / self.symbols)
+
+    @property
+    def frequency_offset(self) -> float:
+        """In Hz."""
+        drift = self.track.phase["rate"][0] / (2 * math.pi * self.track.timing["rate"][0])
+        return float(self.track.state["spin"][0] + drift) * self.wf.sample_rate
+
+    @property
+    def clock_offset(self) -> float:
+        """Extra samples for each that was sent."""
+        return float(self.track.timing["rate"][0] / self.wf.samples_per_symbol - 1)

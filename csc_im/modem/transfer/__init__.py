@@ -1,0 +1,1 @@
+"""A file as packets: splitting, repair, reassembly and delivery."""

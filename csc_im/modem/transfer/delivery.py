@@ -1,0 +1,139 @@
+"""Writing the files that a listener hears. A damaged file never takes the name that was asked for."""
+
+import contextlib
+import itertools
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from ...iq import pipes
+from ...support.writing import check_writable, numbered_names, replacing
+from ..receiver.listening import Listener
+from ..receiver.receiver import Packet
+from .inbox import Inbox
+from .reassembly import CHUNK, Quality, Transfer
+
+log = logging.getLogger("csc_im")
+
+
+class Delivery(NamedTuple):
+    """One file, as far as it arrived."""
+
+    whole: bool
+    wanted: Path  # its name, had it been whole
+    path: Path | None  # what was written, if anything
+    size: int  # in bytes
+    packets: int  # 0 if no header could be read
+    lost: tuple[int, ...]
+    quality: Quality
+    repaired: int = 0  # packets that were rebuilt from repair packets
+    spare: int = 0  # repair packets that were too few to use
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f"{path.name}.partial")
+
+
+def _is_free(path: Path) -> bool:
+    return not os.path.lexists(path) and not os.path.lexists(_partial(path))
+
+
+def check_destination(out: Path, follow: bool) -> None:
+    """Refuse, before waiting for any sample, a place that could not take a file."""
+    if out.is_dir():
+        raise ValueError(f"cannot write {out}: it is not a regular file; give a file's name")
+    if not pipes.is_pipe(out):
+        check_writable(next(filter(_is_free, numbered_names(out))) if follow else out)
+    elif str(out) == pipes.STANDARD:
+        with pipes.opened(out, writing=True):  # which refuses a terminal
+            pass
+
+
+def _filled(chunks: Iterable[bytes]) -> int:
+    return sum(len(chunk) - chunk.count(0) for chunk in chunks)
+
+
+def _keep_if_fuller(partial: Path, transfer: Transfer) -> None:
+    """Move an earlier attempt's partial file aside if it holds more, since a live stream cannot be heard again."""
+    if not partial.is_file():
+        return
+    with partial.open("rb") as file:
+        earlier = _filled(iter(lambda: file.read(CHUNK), b""))
+    if earlier > _filled(transfer.chunks(transfer.size)):
+        numbered = (partial.with_name(f"{partial.name}.{number}") for number in itertools.count(1))
+        aside = next(name for name in numbered if not os.path.lexists(name))
+        partial.rename(aside)
+        log.warning("The earlier %s holds more, and is kept as %s.", partial, aside)
+
+
+class Courier:
+    """Takes a listener's files to ``out``, which may be a pipe.
+
+    With ``follow``, files get the names ``out``, ``out-2``, ``out-3`` and so on, but for those that are taken.
+    Otherwise one file is delivered, and a live stream is left as soon as that is whole.
+    """
+
+    def __init__(self, listener: Listener, out: Path, follow: bool) -> None:
+        self.listener, self.out, self.follow = listener, out, follow
+        self.pipe: BinaryIO | None = None
+        self.names = filter(_is_free, numbered_names(out)) if follow else iter([out])
+        self.latest: Packet | None = None
+        self.transfer: Transfer | None = None  # of the latest packet that had one
+
+    def deliveries(self, progress: Callable[[], None]) -> Iterator[Delivery]:
+        """Each file once it is written. After Ctrl-C, what had arrived is still delivered."""
+        with contextlib.ExitStack() as stack:
+            inbox = stack.enter_context(contextlib.closing(Inbox()))
+            if pipes.is_pipe(self.out):
+                self.pipe = stack.enter_context(pipes.opened(self.out, writing=True))
+            try:
+                yield from self._listen(inbox, progress)
+            except KeyboardInterrupt:
+                self.listener.interrupted = True
+            if self.follow:
+                yield from map(self._write, inbox.transfers.values())
+            elif best := inbox.choose():
+                yield self._write(best)
+            if not inbox.files_seen and inbox.unreadable.count:
+                yield Delivery(False, self.out, None, 0, 0, (), inbox.unreadable.quality())
+
+    def _listen(self, inbox: Inbox, progress: Callable[[], None]) -> Iterator[Delivery]:
+        for packet in self.listener.packets(progress):
+            transfer = inbox.add(packet)
+            self.latest, self.transfer = packet, transfer or self.transfer
+            if transfer and transfer.whole and self.follow:
+                delivery = self._write(transfer)
+                inbox.take(transfer)
+                yield delivery
+            elif transfer and transfer.whole and self.listener.is_live:
+                return
+
+    def _write(self, transfer: Transfer) -> Delivery:
+        wanted, size = self.out, transfer.size
+        path = wanted
+        if self.pipe:  # its reader could not tell zeros in a gap from data, nor a part from the next file
+            size = transfer.unbroken_size if transfer.whole or not self.follow else 0
+            for chunk in transfer.chunks(size):
+                pipes.write_all(self.pipe, chunk)
+        else:
+            wanted = next(self.names)
+            path = wanted if transfer.whole else _partial(wanted)
+            if size and not transfer.whole:
+                _keep_if_fuller(path, transfer)
+            if transfer.whole or size:
+                with replacing(path) as draft, draft.open("wb") as file:
+                    file.writelines(transfer.chunks(size))
+        written = path if transfer.whole or size else None
+        return Delivery(
+            transfer.whole,
+            wanted,
+            written,
+            size,
+            transfer.packets,
+            transfer.lost,
+            transfer.meter.quality(),
+            transfer.repaired,
+            transfer.spare,
+        )

@@ -1,0 +1,62 @@
+"""The files in a stream of packets."""
+
+import collections
+import logging
+import math
+
+from ..receiver.receiver import Packet
+from .reassembly import RECENT, Key, Meter, Transfer
+
+_MOST_FILES = 16  # unfinished ones; the one with the fewest packets makes room
+log = logging.getLogger("csc_im")
+
+
+class Inbox:
+    """Repeats of a file fill each other's gaps."""
+
+    def __init__(self) -> None:
+        self.transfers: dict[Key, Transfer] = {}
+        self.unreadable = Meter()  # the packets without a header
+        self.files_seen = 0
+        self.taken: collections.deque[Key] = collections.deque(maxlen=RECENT)
+
+    def add(self, packet: Packet) -> Transfer | None:
+        """File a packet, and return its transfer if its header names one that is not yet taken."""
+        if packet.packets is None or packet.packet_bytes is None or packet.file_crc is None:
+            self.unreadable.add(packet)
+            return None
+        key = packet.packets, packet.packet_bytes, packet.file_crc
+        if key not in self.transfers:
+            if key in self.taken:
+                return None
+            if len(self.transfers) == _MOST_FILES:
+                self._drop(min(reversed(self.transfers.values()), key=self._merit))
+            self.transfers[key] = Transfer(key)
+            self.files_seen += 1
+        self.transfers[key].add(packet)
+        return self.transfers[key]
+
+    @staticmethod
+    def _merit(transfer: Transfer) -> float:
+        return math.inf if transfer.whole else transfer.count
+
+    def choose(self) -> Transfer | None:
+        """The first file that is whole, or else the one with the most packets."""
+        if self.files_seen > 1:
+            log.warning(
+                "There are %d different transmissions; only one is returned. rx --follow writes them all.",
+                self.files_seen,
+            )
+        return max(self.transfers.values(), key=self._merit, default=None)
+
+    def take(self, transfer: Transfer) -> None:
+        """Forget a file that has been delivered, and pass over its repeats."""
+        self.taken.append(transfer.key)
+        self._drop(transfer)
+
+    def _drop(self, transfer: Transfer) -> None:
+        self.transfers.pop(transfer.key).close()
+
+    def close(self) -> None:
+        for transfer in list(self.transfers.values()):
+            self._drop(transfer)

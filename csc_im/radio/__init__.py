@@ -1,1 +1,0 @@
-"""Packets over recordings: sending, impairing, receiving and ranging."""

@@ -1,1 +1,0 @@
-"""From a recording that was sent and one of its echo to matching symbols: alignment, sums and calibration."""

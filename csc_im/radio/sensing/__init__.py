@@ -1,1 +1,0 @@
-"""Range, velocity and angle from recordings and traced scenes, burst by burst."""

@@ -1,0 +1,1 @@
+"""Recordings, packets, scenes and arrays in; ranges and detections out."""

@@ -1,0 +1,1 @@
+"""Finding and following an echo of a known recording."""

@@ -1,0 +1,1 @@
+"""From one burst's channel estimate to its detections."""

@@ -1,0 +1,1 @@
+"""Ranging an echo that holds still."""

@@ -1,0 +1,48 @@
+"""A second path in a reference that was itself recorded.
+
+A path of gain a and delay d ripples the reference's spectrum: log|1 + a exp(-j2πkd)|² ≈ a exp(-j2πkd) + its
+conjugate. Dividing the echo by that reference puts a ghost of gain -a at d behind every target.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...radar.echoes import power
+from ...radar.flat_fit import Returns
+from ...radar.sums import cell, ramps
+from ...waveform.parameters import Waveform
+from ..alignment.alignment import Burst
+
+SYMBOLS = 1024  # leave little of the ripple that the symbols' own content makes
+_IN_BAND = 0.1  # of the strongest subcarrier's power
+_CLEAR = 4.0  # times the median ripple over all delays
+_ALIKE = 0.5  # of the weaker return's gain may be left when the ghost is taken from it
+_DROOP_DEGREE = 2  # of the polynomial that is a filter's, and no ripple
+
+
+def reference_ghosts(wf: Waveform, bursts: Iterable[Burst], found: Returns) -> list[tuple[int, int]]:
+    """The pairs (target, ghost) among the returns that a ripple in the reference's spectrum accounts for."""
+    if len(found.delays) < 2:
+        return []
+    levels, ideal = sum(power(burst.sent).sum(0, dtype=float) for burst in bursts), power(wf.coefficients)
+    band = (ideal > _IN_BAND * ideal.max()) & (levels > 0)
+    if band.sum() <= 2 * _DROOP_DEGREE:
+        return []
+    places, logs = wf.subcarriers[band], np.log((levels / np.maximum(ideal, 1e-30))[band])
+    taper = np.hanning(len(places) + 2)[1:-1]
+    droop = np.polynomial.Polynomial.fit(places, logs, _DROOP_DEGREE, w=np.sqrt(taper))
+    weighted = (logs - droop(places)) * taper / taper.sum()
+
+    def ripple(delays: np.ndarray) -> np.ndarray:
+        return ramps(wf, -delays)[..., band] @ weighted
+
+    gaps, shares = found.delays - found.delays[:, None], found.gains / found.gains[:, None]
+    paths = ripple(gaps)
+    usual = np.median(np.abs(ripple(np.linspace(0, 0.5, 128))))
+    ghosts = (
+        (gaps > cell(wf))
+        & (np.abs(paths) > _CLEAR * usual)
+        & (np.abs(paths + shares) < _ALIKE * np.abs(shares))
+    )
+    return [(int(target), int(ghost)) for target, ghost in np.argwhere(ghosts)]

@@ -1,0 +1,1 @@
+"""Estimating the receiver's frequency response jointly with the targets."""

@@ -1,0 +1,234 @@
+"""Summing and explaining an aligned echo, with zero range at the recordings' start or at the first return."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.radar.estimators import Search
+from ...radar.flat_fit import Returns
+from ...radar.sums import EchoSums, cell, ramps
+from ...waveform.parameters import Waveform
+from ..alignment.alignment import Alignment, Burst
+from ..alignment.notices import Progress
+from ..sources.calibration import Calibration
+from ..sources.far_returns import GUARD_CELLS, FarReturns, Paths
+from . import aliases
+from .motion import Change, find_changes
+from .response.model_choice import Explanation, explain, inside
+from .summing import sum_symbols
+
+_MARGIN_CELLS = 2  # searched beyond each end of the window
+_LOOK_DEEPER = 0.03  # than the dynamic range, so that a peak up to 20 dB under it can be named
+_SHALLOWEST = 1e-4  # look, whatever the dynamic range: narrowing that hides peaks, and moves none
+_DIRECT = 0.1  # of the strongest return: an earlier one this strong is the direct path
+_CLUTTERED = 10.0  # times the thermal noise
+_PEAK_POWER = 10.0  # times its mean: how high clutter reaches in a window
+_NO_RINGING = 0.03  # of a strongest return beyond the window: one in the window this strong is no part of it
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for, checked."""
+
+    search: Search
+    false_alarm: float
+    depth: float  # the dynamic range, as a ratio of amplitudes
+    symbols: float
+    delay: float  # in seconds
+    zero: str  # one of ``ranging.ZEROS``
+    simulated: bool  # whether the echo is known not to have passed a radio
+    metres: float  # the range whose echo is one symbol late
+    speed_error: float  # the standard deviation of the wave's speed, as a share of it
+
+    @property
+    def targets(self) -> int | None:
+        return None if self.search.false_alarm else self.search.most
+
+    @property
+    def deepest(self) -> float:
+        return min(_SHALLOWEST, self.depth * _LOOK_DEEPER)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An echo explained, with delays counted from ``zero`` samples into it."""
+
+    alignment: Alignment
+    zero: float
+    sums: EchoSums
+    symbols: int
+    explanation: Explanation
+    true_delays: np.ndarray  # of the explanation's returns; they differ by whole symbols for an alias
+    far: FarReturns  # taken out before the rest was explained
+    changes: list[Change]
+    calibrated: bool
+    zero_error: float  # in symbols: the standard deviation that all delays share
+    relative: bool = False  # whether zero is the first return
+
+    @property
+    def strongest(self) -> float:
+        """The size of the strongest return, near or far; 1 if there is none."""
+        return float(np.r_[np.abs(self.explanation.returns.gains), self.far.sizes].max(initial=0)) or 1.0
+
+    @property
+    def clutter(self) -> float:
+        """The height of peaks that lie at all delays, against the whole echo; 0 if they are no more than noise."""
+        explanation = self.explanation
+        if explanation.noise <= _CLUTTERED * explanation.thermal or not self.sums.explained:
+            return 0.0
+        return math.sqrt(_PEAK_POWER * explanation.noise / self.sums.explained)
+
+    @property
+    def keeps_phase(self) -> bool:
+        """Whether the carrier's phase can still tell a range."""
+        steady = not self.alignment.pair.turns and not self.alignment.slope
+        return steady and not self.relative and self.explanation.response is None
+
+
+def range_window(wf: Waveform) -> tuple[float, float]:
+    """The delays at which targets are reported, in symbols."""
+    end = wf.cp_size / wf.fft_size
+    margin = min(_MARGIN_CELLS * cell(wf), (1 - end) / 2)
+    return -margin, end + margin
+
+
+class SceneReader:
+    """Reads an aligned echo from one zero or another."""
+
+    def __init__(
+        self, alignment: Alignment, radio: Calibration | None, request: Request, progress: Progress
+    ) -> None:
+        self.alignment, self.radio, self.request, self.progress = alignment, radio, request, progress
+        self.wf = alignment.pair.wf
+        self.window = range_window(self.wf)
+        self.paths = Paths(alignment, request.symbols, min(request.depth, _DIRECT))
+
+    def from_start(self, zero: float) -> Scene | None:
+        """The scene if the recordings began together, or None if the echo's delay shows that they did not.
+
+        The strongest return may be clutter somewhat beyond the window, so long as there are others within it.
+        """
+        if self.alignment.lag is None:
+            return self._read(zero, self.request.targets)
+        strongest = (self.alignment.lag - zero) / self.wf.fft_size
+        if not self.window[0] <= strongest <= max(0.5, self.window[1]):
+            return None
+        if strongest > self.window[1]:
+            counted = self._read(zero, None)
+            returns = counted.explanation.returns
+            if not np.any(
+                inside(returns, self.window) & (np.abs(returns.gains) > _NO_RINGING * counted.strongest)
+            ):
+                return None
+        scene = self._read(zero, self.request.targets)
+        if strongest + self.paths.first(_DIRECT) < self.window[0] - GUARD_CELLS * cell(self.wf):
+            return None
+        return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
+
+    def from_first_return(self, expected: float) -> Scene:
+        """The scene with its first return at zero. Only that return's own error is shared by the others."""
+        zero = expected if self.alignment.lag is None else self.alignment.lag
+        if (first := self.paths.first(_DIRECT)) < self.window[0] - GUARD_CELLS * cell(self.wf):
+            zero += first * self.wf.fft_size
+        scene = self._read(zero, self.request.targets)
+        if not len(scene.explanation.returns.delays):
+            return dataclasses.replace(scene, relative=True)
+        first = self._first(scene)
+        if first < self.window[0]:
+            scene = self._read(scene.zero + first * self.wf.fft_size, self.request.targets)
+            first = self._first(scene)
+        return _counted_from(self.wf, scene, first)
+
+    def _first(self, scene: Scene) -> float:
+        """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""
+        delays, gains, _ = scene.explanation.returns
+        sizes, reach = np.abs(gains), self.window[1] if self.paths.response is None else math.inf
+        strong = (sizes >= _DIRECT * scene.strongest) & (scene.true_delays == delays)
+        strong &= delays >= delays[sizes.argmax()] - reach
+        return float(delays[strong].min(initial=delays[sizes.argmax()]))
+
+    def _bursts(self, zero: float) -> Iterator[Burst]:
+        total, done = min(self.request.symbols, self.alignment.groups["symbols"].sum()), 0
+        for burst in self.alignment.bursts(zero, most=self.request.symbols):
+            yield burst
+            done += len(burst.times)
+            self.progress("summing", done / total)
+
+    def _read(self, zero: float, wanted: int | None) -> Scene:
+        wf, request = self.wf, self.request
+        far = self.paths.outside(zero, self.window)
+        sums, symbols, segments = sum_symbols(wf, far.removed(self._bursts(zero)))
+        if not sums.weights.any():
+            pair = self.alignment.pair
+            raise ValueError(f"{pair.echo.name} is silent or damaged wherever {pair.sent.name} has a symbol")
+        response = sums.response
+        louder = max(1.0, far.sizes.max(initial=0) / (_level(sums) or 1))  # the far returns, than the rest
+        turn = np.exp(2j * np.pi * (wf.carrier * request.delay % 1))
+        sums = dataclasses.replace(sums, matched=sums.matched * turn)
+        lag_error = self.alignment.lag_error
+        if self.radio:
+            sums, lag_error = self.radio.applied(sums), math.hypot(lag_error, self.radio.lag_error)
+            far = dataclasses.replace(far, sizes=far.sizes / _level(self.radio.sums))
+        explanation = explain(
+            wf,
+            sums,
+            self.window,
+            false_alarm=request.false_alarm,
+            depth=request.deepest * louder,
+            wanted=wanted,
+            known_flat=request.simulated or self.radio is not None,
+            dc=-self.alignment.pair.turns * wf.fft_size,
+        )
+        return Scene(
+            self.alignment,
+            zero,
+            sums,
+            symbols,
+            explanation,
+            self._true_delays(zero, far, explanation, response),
+            far,
+            find_changes(wf, segments, request.depth * louder),
+            calibrated=self.radio is not None,
+            zero_error=math.hypot(lag_error / wf.fft_size, explanation.uneven),
+        )
+
+    def _true_delays(
+        self, zero: float, far: FarReturns, explanation: Explanation, response: np.ndarray
+    ) -> np.ndarray:
+        radio = self.radio.sums.response if self.radio else np.ones(self.wf.shifts)
+        if explanation.response is not None:
+            radio = radio * explanation.response
+        bursts = self.alignment.bursts(zero, most=min(self.request.symbols, aliases.SYMBOLS))
+        return aliases.true_delays(self.wf, far.removed(bursts), explanation.returns, response, radio)
+
+
+def _level(sums: EchoSums) -> float:
+    """The rms of the response."""
+    return math.sqrt(sums.explained / sums.weights.sum())
+
+
+def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:
+    """The same scene with the return at delay ``first`` as its zero."""
+
+    def moved(returns: Returns) -> Returns:
+        return returns._replace(delays=returns.delays - first)
+
+    explanation = scene.explanation
+    return dataclasses.replace(
+        scene,
+        zero=scene.zero + first * wf.fft_size,
+        sums=dataclasses.replace(scene.sums, matched=scene.sums.matched * ramps(wf, -first)),
+        explanation=dataclasses.replace(
+            explanation,
+            returns=moved(explanation.returns),
+            rival=explanation.rival and moved(explanation.rival),
+        ),
+        true_delays=scene.true_delays - first,
+        far=dataclasses.replace(scene.far, delays=scene.far.delays - first),
+        changes=[change._replace(delay=change.delay - first) for change in scene.changes],
+        zero_error=float(explanation.returns.deviations[explanation.returns.delays == first][0]),
+        relative=True,
+    )

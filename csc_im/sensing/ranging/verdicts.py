@@ -1,0 +1,138 @@
+"""Which of an echo's returns to report as targets, where, and how surely."""
+
+import numpy as np
+
+from ...kernels.radar.estimators import JOINT
+from ...radar.flat_fit import Returns, fit_flat
+from ...radar.sums import cell, wrapped
+from ...waveform.parameters import Waveform
+from ..sources.far_returns import SAME_CELLS
+from . import reference
+from .motion import Change
+from .notices import Reporter
+from .response.model_choice import inside
+from .scenes import Request, Scene, range_window
+
+_SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
+_LARGE_CHANGE = 0.3  # of the strongest return
+_CLUTTER_CHANGE = 2.0  # times the clutter's peaks
+_REMNANT = 0.3  # of a far return is more than it leaves in the window
+_FAINT_REMNANT = 0.005  # and than one that holds still leaves
+_CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
+
+
+def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter) -> Returns:
+    """The targets in the window. Whatever is left out, or is in doubt, goes to the ``reporter``."""
+    returns, counting = scene.explanation.returns, request.targets is None
+    sizes = np.abs(returns.gains) / scene.strongest
+    within, strong = inside(returns, range_window(wf)), sizes >= request.depth
+    remnants = _remnants(wf, scene, within)
+    aliased = (scene.true_delays != returns.delays) | remnants
+    strong &= ~remnants
+    shown = within & strong & ~aliased if counting else within
+    changes = [each for each in scene.changes if _matters(wf, each, returns.delays[aliased], scene.clutter)]
+    hidden = (
+        within & ~shown & ~aliased & ~_near(wf, returns.delays, np.array([each.delay for each in changes]))
+    )
+    reporter.hidden(returns.delays[hidden], sizes[hidden])
+    far_sizes = scene.far.sizes / scene.strongest
+    reporter.outside(
+        np.r_[scene.true_delays[~within & strong], scene.far.delays],
+        np.r_[sizes[~within & strong], far_sizes],
+    )
+    reporter.aliases(returns.delays[within & strong & aliased], scene.true_delays[within & strong & aliased])
+    reporter.clutter(scene)
+    for change in changes:
+        reporter.change(change)
+    if request.search.coherent and not scene.keeps_phase:
+        reporter.lost_phase()
+    found = _placed(wf, scene, request, shown)
+    if counting and not request.simulated:
+        found = _joined(wf, found, reporter)
+    reporter.doubts(scene, found)
+    if not request.simulated:
+        reporter.mixing(found)
+        bursts = scene.alignment.bursts(scene.zero, most=reference.SYMBOLS)
+        reporter.reference(
+            scene.alignment.pair.sent.name, found, reference.reference_ghosts(wf, bursts, found)
+        )
+    found = _with_all_errors(scene, found)
+    if scene.relative:
+        reporter.before_zero(
+            np.r_[scene.true_delays[~remnants], scene.far.delays],
+            np.r_[sizes[~remnants], far_sizes],
+            _CLUTTER_CHANGE * scene.clutter,
+        )
+    else:
+        reporter.early(found)
+    return found
+
+
+def _remnants(wf: Waveform, scene: Scene, within: np.ndarray) -> np.ndarray:
+    """Which returns are what is left of a far one, at its delay modulo a symbol.
+
+    In the window a real target may lie there. But a remnant is faint, or is weak and changes.
+    """
+    delays, gains, _ = scene.explanation.returns
+    there = np.abs(wrapped(delays[:, None] - scene.far.delays)) < SAME_CELLS * cell(wf)
+    shares = np.abs(gains @ there) / scene.far.sizes  # together, since they come in pairs that cancel
+    weak, faint = (there[:, shares < most].any(1) for most in (_REMNANT, _FAINT_REMNANT))
+    changing = _near(wf, delays, np.array([each.delay for each in scene.changes]))
+    return np.where(within, faint | (weak & changing), there.any(1))
+
+
+def _near(wf: Waveform, delays: np.ndarray | float, others: np.ndarray) -> np.ndarray:
+    return np.any(np.abs(np.subtract.outer(delays, others)) < cell(wf), axis=-1)
+
+
+def _matters(wf: Waveform, change: Change, aliases: np.ndarray, clutter: float) -> bool:
+    """Returns beyond the prefix change with the symbols that they mix, and so do their aliases and clutter."""
+    if change.size < _CLUTTER_CHANGE * clutter:
+        return False
+    low, high = range_window(wf)
+    return (low <= change.delay <= high or change.size > _LARGE_CHANGE) and not _near(
+        wf, change.delay, aliases
+    )
+
+
+def _placed(wf: Waveform, scene: Scene, request: Request, shown: np.ndarray) -> Returns:
+    """The returns that are shown, placed by the estimator that was asked for."""
+    explanation = scene.explanation
+    returns, response = explanation.returns.only(shown), explanation.response
+    if not shown.any() or (response is not None and request.search.estimator == JOINT):
+        return returns
+    sums = scene.sums if response is None else scene.sums.divided(response)
+    sums = sums.without(explanation.returns.only(~shown).response(wf))
+    search = request.search._replace(
+        most=len(returns.delays), false_alarm=0.0, coherent=request.search.coherent and scene.keeps_phase
+    )
+    found = fit_flat(wf, search, sums, range_window(wf), explanation.noise)
+    if response is None:
+        return found
+    return found._replace(deviations=np.maximum(found.deviations, returns.deviations))
+
+
+def _joined(wf: Waveform, found: Returns, reporter: Reporter) -> Returns:
+    """With one target for each pair that only imitates a reflection whose gain changes across the band."""
+    delays, gains, deviations = (each.copy() for each in found)
+    kept = np.ones(len(delays), bool)
+    for second in np.flatnonzero(np.diff(delays) < _SPLIT_CELLS * cell(wf)) + 1:
+        pair = [second - 1, second]
+        if abs(gains[pair].sum()) < _CANCELLED * np.abs(gains[pair]).max():
+            delays[second], gains[second] = delays[pair].mean(), gains[pair].sum()
+            deviations[second], kept[second - 1] = _SPLIT_CELLS * cell(wf), False
+            reporter.not_a_point(delays[second])
+    return Returns(delays, gains, deviations).only(kept)
+
+
+def _with_all_errors(scene: Scene, found: Returns) -> Returns:
+    """With the error of zero added, and the distance to where a rival explanation splits a target."""
+    deviations, rival = found.deviations, scene.explanation.rival
+    if rival and len(rival.delays) > len(scene.explanation.returns.delays):
+        deviations = np.maximum(deviations, np.abs(found.delays[:, None] - rival.delays).min(1))
+    deviations = np.hypot(deviations, scene.zero_error)
+    if not (scene.relative and len(found.delays)):
+        return found._replace(deviations=deviations)
+    first = np.abs(found.delays).argmin()
+    deviations[first] = 0
+    return Returns(found.delays - found.delays[first], found.gains, deviations)

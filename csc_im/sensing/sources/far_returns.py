@@ -1,0 +1,143 @@
+"""Finding the returns that lie well outside the window, and taking them out of the echo before it is summed.
+
+Left in, each would show at its delay modulo a symbol, and would seem to change with the symbols that it mixes.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from ...iq.recording import Recording, stretch
+from ...radar.sums import cell, ratio, wrapped
+from ..alignment.alignment import Alignment, Burst
+from ..alignment.symbols import Pair
+from ..ranging.summing import fitting
+from .long_response import BEFORE, LongResponse
+
+GUARD_CELLS = 5  # beyond the window: a return this near hardly mixes symbols, and may be a filter's ringing
+_LOUD, _LOUD_GUARD_CELLS = 0.25, 2.5  # but no filter rings with this share of the strongest return
+_MARGIN_CELLS = 2  # of the window lie past the prefix, where the taps of a far return may begin
+SAME_CELLS = 1.5  # delays this near, modulo a symbol, may belong to one return
+_MISFIT = 0.02  # of a return may show whole symbols away from it, where the prefixes make the signal alike
+_WIDTH_CELLS = 16  # each way, of the taps that belong to a return
+_FILTER_REACH = 0.25  # symbols beyond the window, within which a long filter may have echoes of its own
+_FILTER_ECHO = 0.03  # of the strongest return is more than those
+_SYMBOLS = 48, 160  # are fitted, from all over the echo: as many as hold ``_SAMPLES``, within these limits
+_SAMPLES = 1 << 16
+_LONGEST_SYMBOL = 1 << 14  # samples; longer ones would take too much memory
+
+
+@dataclass(frozen=True)
+class _Convolved:
+    """What was sent, through taps of which the first is ``lead`` samples early."""
+
+    sent: Recording
+    taps: np.ndarray
+    lead: int
+
+    def __len__(self) -> int:
+        return len(self.sent) + len(self.taps)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(len(self))
+        if stop <= start:
+            return np.zeros(0, np.complex64)
+        history = len(self.taps) - 1
+        samples = stretch(self.sent, start + self.lead - history, stop - start + history)
+        return signal.oaconvolve(samples, self.taps, "valid")
+
+
+@dataclass(frozen=True)
+class FarReturns:
+    """Returns outside a window: their delays in symbols from its zero, their sizes, and the echo they make."""
+
+    delays: np.ndarray
+    sizes: np.ndarray
+    alone: Pair | None = None  # its echo has the strongest return at no delay
+    lag: float = 0.0  # of the window's zero in that echo
+
+    def removed(self, bursts: Iterator[Burst]) -> Iterator[Burst]:
+        for burst in bursts:
+            if self.alone is None:
+                yield burst
+                continue
+            far = self.alone.echo_spectra(burst.starts, np.full(len(burst.starts), self.lag))
+            gains = burst.gains * burst.echo.any(1)
+            yield burst._replace(echo=burst.echo - far * gains[:, None])
+
+
+NONE = FarReturns(np.zeros(0), np.zeros(0))
+
+
+class Paths:
+    """All of an echo's clear returns, down to ``depth`` times the strongest, by their delays in symbols from it.
+
+    There are none if the echo is too weak or too short to show them.
+    """
+
+    def __init__(self, alignment: Alignment, symbols: float, depth: float) -> None:
+        self.alignment, self.wf = alignment, alignment.pair.wf
+        self.delays, self.sizes, self.depth = np.zeros(0), np.zeros(0), depth
+        self.response = response = _long_response(alignment, symbols)
+        if response:
+            self.taps = response.fit()
+            delays, sizes = response.peaks(self.taps)
+            alike = np.abs(wrapped(delays[:, None] - delays)) < SAME_CELLS * cell(self.wf)
+            real = ~np.any(alike & (sizes[:, None] < _MISFIT * sizes), axis=1)
+            self.delays, self.sizes = delays[real], sizes[real]
+
+    def first(self, share: float) -> float:
+        """The delay of the earliest return that has this share of the strongest one's size."""
+        return float(self.delays[self.sizes >= share * self.sizes.max(initial=0)].min(initial=0))
+
+    def outside(self, zero: float, window: tuple[float, float]) -> FarReturns:
+        """Those well outside a window whose zero is ``zero`` samples into the echo."""
+        response, wf, lag = self.response, self.wf, self.alignment.lag
+        if response is None or lag is None:
+            return NONE
+        origin = (zero - lag) / wf.fft_size
+
+        def beyond(delays: np.ndarray) -> np.ndarray:
+            return np.maximum(origin + window[0] - delays, delays - origin - window[1])
+
+        guard, width = GUARD_CELLS * cell(wf), _WIDTH_CELLS * cell(wf)
+        delays, sizes = self.delays, self.sizes
+        shares = np.where(beyond(delays) < _FILTER_REACH, max(_FILTER_ECHO, self.depth), self.depth)
+        loud = (sizes > _LOUD * sizes.max(initial=0)) & (delays > origin)
+        far = beyond(delays) > np.where(loud, _LOUD_GUARD_CELLS * cell(wf), guard)
+        far &= sizes >= shares * sizes.max(initial=0)
+        if not far.any():
+            return NONE
+        gaps = np.abs(response.delays[:, None] - delays)
+        theirs = (
+            far[gaps.argmin(1)]
+            & (gaps.min(1) < width)
+            & (beyond(response.delays) > -_MARGIN_CELLS * cell(wf))
+        )
+        taps = response.gathered(self.taps) * theirs
+        sent = self.alignment.pair.sent
+        echo = Recording(sent.name, _Convolved(sent, taps.astype(np.complex64), BEFORE * wf.fft_size))
+        return FarReturns(delays[far] - origin, sizes[far], Pair(wf, sent, echo), zero - lag)
+
+
+def _long_response(alignment: Alignment, symbols: float) -> LongResponse | None:
+    """From groups spread evenly over the first so many symbols, or None if they do not determine it."""
+    size = alignment.pair.wf.fft_size
+    if alignment.lag is None or size > _LONGEST_SYMBOL:
+        return None
+    wanted = int(np.clip(_SAMPLES // size, *_SYMBOLS))
+    totals = np.cumsum(alignment.groups["symbols"])
+    count = min(int(np.searchsorted(totals, max(symbols, wanted))) + 1, len(totals))
+    taken = np.linspace(0, count - 1, max(1, min(count, count * wanted // totals[count - 1])))
+    spread = dataclasses.replace(alignment, groups=alignment.groups[np.rint(taken).astype(int)])
+    bursts = list(spread.bursts(alignment.lag))
+    starts, sent = np.concatenate([each.starts for each in bursts]), np.vstack([each.sent for each in bursts])
+    echo = np.vstack([ratio(each.echo, each.gains[:, None]) for each in bursts])
+    used = fitting(sent, echo)
+    if not used.any():
+        return None
+    response = LongResponse(alignment.pair.wf, alignment.pair.sent, starts[used], echo[used])
+    return response if response.is_determined() else None

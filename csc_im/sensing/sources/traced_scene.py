@@ -1,0 +1,152 @@
+"""A bistatic link, simulated through the time steps of a ray tracer's output: one symbol a step."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...channels.formats.qd_files import Rays, is_qd_output, read_links
+from ...channels.formats.ray_phases import CONVENTIONS, REFLECTION, TOTAL, tell_phases
+from ...channels.formats.step_times import read_step_times
+from ...channels.formats.traced import choose_link, phase_convention
+from ...channels.noise import complex_normal
+from ...link.detection import detect_spectra
+from ...modem import packets
+from ...radar.echoes import power
+from ...radar.motion.geometry import checked_times
+from ...radar.sums import ramps, ratio
+from ...support import checks
+from ...support.text import read_text
+from ...support.writing import FilePath
+from ...waveform.parameters import Waveform, noise_variance
+from ...waveform.symbols import bits_to_spectra
+from ..alignment.notices import Notices
+from ..bursts import Symbols
+from ..pipeline import Options, Sensing, Source, run
+
+TRACER_SPEED = 3e8  # m/s, with which the tracer turns its geometry into delays
+SCENE_WINDOW = 32
+_AT_ONCE = 8  # steps that are decoded with one estimate of the channel
+_MEMORY = 0.75  # of that estimate, from one such group to the next
+
+
+class _Air:
+    """One link's response at each step, against its first ray, at the waveform's carrier."""
+
+    def __init__(self, wf: Waveform, path: FilePath, wanted: str | None, ray_phase: str | None) -> None:
+        text = read_text(path)
+        if not is_qd_output(path, text):
+            raise ValueError(f"{path} is not the output of the Q-D ray tracer; give its qdOutput.json")
+        links = read_links(path, text)
+        link = choose_link(path, links, wanted)
+        if link.targets:
+            raise ValueError(
+                f"{path} holds only targets' rays, and no direct path; give the tracer's qdOutput.json"
+            )
+        convention, told = phase_convention(path, links, link, ray_phase, at_carrier=True), tell_phases(links)
+        self.wf, self.steps, self.sign = wf, link.steps, -1 if convention == TOTAL else 1
+        self.carrier = 0.0  # at which the file's phases hold the delays
+        if convention != REFLECTION:
+            self.carrier = (
+                told.carrier if told and told.convention == convention and told.carrier else wf.carrier
+            )
+        self.longest = max(np.ptp(rays.delays) for rays in link.steps if len(rays.delays))
+
+    def response(self, rays: Rays) -> np.ndarray:
+        if not len(rays.delays):
+            return np.zeros(self.wf.shifts, complex)
+        first = rays.delays.argmin()
+        delays, phases, gains_db = (each - each[first] for each in (rays.delays, rays.phases, rays.gains_db))
+        turned = self.sign * phases - 2 * np.pi * (self.wf.carrier - self.carrier) * delays
+        return (10 ** (gains_db / 20) * np.exp(1j * turned)) @ ramps(self.wf, delays / self.wf.duration)
+
+
+def _symbols(air: _Air, times: np.ndarray, snr_db: float, seed: int, notices: Notices) -> Iterator[Symbols]:
+    """A preamble at the first step starts the estimate of the channel, and decisions keep it up."""
+    wf, rng, wrong = air.wf, np.random.default_rng(seed), 0
+    opening = air.response(next(rays for rays in air.steps if len(rays.delays)))
+    deviation = np.sqrt(noise_variance(wf, snr_db=snr_db) * power(opening * wf.coefficients).sum())
+    preamble = packets.preamble_spectra(wf)
+    matched = (preamble.conj() * (preamble * opening + deviation * complex_normal(rng, preamble.shape))).sum(
+        0
+    )
+    weights = power(preamble).sum(0)
+    for first in range(0, len(times), _AT_ONCE):
+        responses = np.array([air.response(rays) for rays in air.steps[first : first + _AT_ONCE]])
+        bits = rng.integers(2, size=(len(responses), wf.bits_per_symbol), dtype=np.uint8)
+        heard = bits_to_spectra(wf, bits, 1) * responses + deviation * complex_normal(rng, responses.shape)
+        decided = detect_spectra(wf, heard, ratio(matched, weights)[None], "ml", 1)
+        sent, wrong = bits_to_spectra(wf, decided, 1), wrong + int((decided != bits).any(1).sum())
+        matched, weights = (
+            _MEMORY * matched + (sent.conj() * heard).sum(0),
+            _MEMORY * weights + power(sent).sum(0),
+        )
+        yield Symbols(sent, heard[None], times[first : first + _AT_ONCE])
+    if wrong:
+        notices.add(
+            "wrong_symbols",
+            f"{wrong} of the {len(times)} symbols were decoded wrongly, which can make ghosts; raise snr_db.",
+        )
+
+
+def _step_times(
+    path: FilePath, steps: int, interval: float | None, times: ArrayLike | FilePath | None
+) -> np.ndarray:
+    if (interval is None) == (times is None):
+        raise ValueError(f"{path} does not say when its steps are; give either an interval or their times")
+    if interval is not None:
+        return np.arange(steps) * checks.number("interval", interval, 1e-12, 1e6)
+    starts = read_step_times(times) if isinstance(times, str | Path) else checked_times(np.asarray(times))
+    if starts.shape != (steps,):
+        raise ValueError(
+            f"{path} has {steps} time steps, but {starts.size} times are given; give one for each"
+        )
+    return starts
+
+
+def sense_scene(
+    path: FilePath,
+    wf: Waveform | None = None,
+    *,
+    interval: float | None = None,
+    times: ArrayLike | FilePath | None = None,
+    snr_db: float = 20.0,
+    link: str | None = None,
+    ray_phase: str | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Sensing:
+    """What ``sense_packets`` would find on a link of a Q-D ray tracer's output, with one symbol a time step.
+
+    The bits are decoded, not given. The direct path is the first ray, and cancels the two ends' clocks exactly.
+    Paths are in the tracer's own metres, 3e8 times their delays.
+
+    Args:
+        interval: The seconds from one step to the next.
+        times: In its place, each step's time in seconds, or a table with a column of them.
+        snr_db: Of one symbol, by the power of all rays at the first step.
+        link, ray_phase: As for ``read_channel``.
+        options: As for ``sense_recordings``, with a ``window`` of 32 by default.
+    """
+    options.setdefault("window", SCENE_WINDOW)
+    settings, notices, wf = Options(**options), Notices(), wf or Waveform()
+    if ray_phase is not None:
+        checks.choice("ray_phase", ray_phase, CONVENTIONS)
+    air = _Air(wf, path, link, ray_phase)
+    if len(air.steps) < 3:
+        raise ValueError(
+            f"{path} has too few time steps to show motion; trace a scene that moves, for many steps"
+        )
+    starts = _step_times(path, len(air.steps), interval, times)
+    if air.longest > wf.cp_size / wf.sample_rate:
+        notices.add(
+            "long_rays", "Some rays arrive after the prefix, so they are not searched; raise cp_size."
+        )
+    symbols = _symbols(
+        air, starts - starts[0], checks.decibels("snr_db", snr_db), checks.seed_value(seed), notices
+    )
+    usual, seconds = float(np.median(np.diff(starts))), float(np.ptp(starts))
+    source = Source(wf, symbols, usual, seconds, TRACER_SPEED, bistatic=True, flat=True, steadied=False)
+    return run(source, settings, notices)
