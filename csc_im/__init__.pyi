@@ -36,10 +36,11 @@ from .radar.motion.estimation import MotionEstimate as MotionEstimate, sense as 
 from .radar.motion.positions import Position as Position, locate as locate
 from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
 from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
-from .sensing.detection.detections import Detection as Detection
+from .sensing.detections import Detection as Detection
 from .sensing.pipeline import Sensing as Sensing
 from .sensing.ranging.recordings import range_recordings as range_recordings
 from .sensing.ranging.result import Ranging as Ranging
+from .sensing.sources.arrays import sense_channel as sense_channel
 from .sensing.sources.packets import sense_packets as sense_packets
 from .sensing.sources.recordings import sense_recordings as sense_recordings
 from .sensing.sources.traced_scene import sense_scene as sense_scene

@@ -5,7 +5,17 @@ from typing import Annotated
 
 import csc_im
 
-from ..options.common import Json, Scheduler, Seed, Threads, WaveformOptions, cluster, command, option
+from ..options.common import (
+    Json,
+    Scheduler,
+    Seed,
+    Spacing,
+    Threads,
+    WaveformOptions,
+    cluster,
+    command,
+    option,
+)
 from ..options.hardware import Window
 from ..options.multipath import FadingOptions
 from ..output.console import print_json, print_table, say
@@ -24,7 +34,7 @@ def compare(
     adjacent: Annotated[
         float, option("The adjacent-channel limit, which sets each waveform's own back-off.", "DBC")
     ] = -30.0,
-    spacing: Annotated[float | None, option("Between channels; their width, M/T, by default.", "HZ")] = None,
+    spacing: Spacing = None,
     window: Window = 0.125,
     phase_noise: Annotated[str, option("60ghz, or a table of offsets and dBc/Hz.", "NAME|FILE")] = "60ghz",
     doppler: Annotated[float | None, option("A tenth of the subcarrier spacing by default.", "HZ")] = None,

@@ -1,59 +1,36 @@
 """``csc-im range``."""
 
-import dataclasses
-import logging
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import csc_im
-from csc_im.support.overwriting import same_file
+from csc_im.support.notices import notify
 from csc_im.support.units import engineering
 
 from ..options import parsing
-from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option
+from ..options.common import (
+    DynamicRange,
+    FalseAlarm,
+    Json,
+    Plot,
+    Targets,
+    WaveformOptions,
+    check_outputs,
+    command,
+    option,
+)
+from ..options.radio import RadioOptions
 from ..options.recordings import InputOptions, waveform_of
 from ..output.console import print_json, print_table, say
 from ..output.progress import Progress
 
 if TYPE_CHECKING:
-    from csc_im import RangeEstimate, Ranging, Recording
+    from csc_im import RangeEstimate, Ranging
 
 _HEADINGS = {"direct": "beyond the direct path", "unknown": "beyond the first return"}
-
-
-@dataclass
-class RadioOptions:
-    calibration: Annotated[
-        Path | None,
-        option(
-            "A loopback, or an echo of one reflector: takes out the radio's delay and response.",
-            "REC",
-            panel="Radio",
-        ),
-    ] = None
-    calibration_range: Annotated[float, option("That reflector's range.", "METRES", panel="Radio")] = 0.0
-    delay: Annotated[float, option("The system's own delay, to take out.", "SECONDS", panel="Radio")] = 0.0
-    zero: Annotated[
-        str | None,
-        option(
-            "Count from the recordings' start (radio), or the direct path (sound).",
-            "start|direct",
-            panel="Radio",
-        ),
-    ] = None
-    tune: Annotated[
-        float, option("How far above the echo's centre the signal lies.", "HZ", panel="Radio")
-    ] = 0.0
-    wave_speed: Annotated[
-        float | None, option("That of light, or 343 for the audio preset.", "M/S", panel="Radio")
-    ] = None
-    tx_channel: Annotated[
-        int | None, option("Which channel of TX, where a reference was recorded.", "N", panel="Radio")
-    ] = None
 
 
 @command
@@ -65,14 +42,18 @@ def range_(
     echo: Annotated[
         Path, typer.Argument(help="What came back. The input options apply to it.", metavar="ECHO")
     ],
-    targets: Annotated[str, option("How many targets there are, or auto to count them.", "N|auto")] = "auto",
-    false_alarm: Annotated[float, option("False-alarm probability when counting.", "P")] = 0.01,
-    dynamic_range: Annotated[float, option("Count no peak this far below the strongest.", "DB")] = 50.0,
+    targets: Targets = "auto",
+    false_alarm: FalseAlarm = 0.01,
+    dynamic_range: DynamicRange = 50.0,
     coherent: Annotated[
         bool, option("Take the gains as real, and use the carrier's phase.", None, "--coherent/--noncoherent")
     ] = False,
     symbols: Annotated[int | None, option("Symbols to combine; all by default.", "N")] = None,
     estimator: Annotated[str, option("mf, lmmse or joint.", "NAME")] = "joint",
+    response: Annotated[
+        str | None,
+        option("The radio's: flat, which resolves close targets, or fitted (the default).", "flat|fitted"),
+    ] = None,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
@@ -81,7 +62,7 @@ def range_(
 
     check_outputs(None, plot)
     returned = source.open(echo)
-    reference = open_reference(sent, echo, source, radio.tx_channel)
+    reference = radio.reference(sent, echo, source)
     with Progress("Ranging", shown=not json) as progress:
         found, ranges, profile = csc_im.range_recordings(
             reference,
@@ -89,16 +70,13 @@ def range_(
             waveform_of(reference if reference.sample_rate else returned, wave),
             targets=parsing.target_count(targets),
             coherent=coherent,
-            delay=radio.delay,
             symbols=symbols,
             estimator=estimator,
             false_alarm=false_alarm,
             dynamic_range_db=dynamic_range,
             calibration=radio.calibration and source.open(radio.calibration),
-            calibration_range=radio.calibration_range,
-            zero=radio.zero,
-            wave_speed=radio.wave_speed,
-            tune=radio.tune,
+            response=response,
+            **radio.arguments(),
             progress=progress,
         )
     rows = _rows(found.relative or found)
@@ -109,7 +87,7 @@ def range_(
         if found.zero == "start" and found.response == "fitted" and not radio.delay:
             say("The ranges include the radio's own delay, which --calibration or --delay takes out.")
     if not rows and (advice := looks_like(returned)):
-        logging.getLogger("csc_im").warning("%s.", advice)  # which is shown only if opening it did not
+        notify("sample_type", f"{advice}.")  # which is shown only if opening it did not
         say(f"No target found in {echo}.")
     elif not rows:
         say(
@@ -118,13 +96,6 @@ def range_(
     if plot:
         csc_im.plot_range_profile(ranges, profile, plot, found=found)
         say(f"Drew {plot}.")
-
-
-def open_reference(sent: Path, echo: Path, source: InputOptions, channel: int | None) -> "Recording":
-    """TX. If it is another channel of the echo's own file, the input options apply to it too."""
-    if not same_file(sent, echo):
-        return csc_im.open_recording(sent, channel=channel)
-    return dataclasses.replace(source, input_channel=channel).open(sent)
 
 
 def _rows(found: "RangeEstimate") -> list[dict[str, float]]:

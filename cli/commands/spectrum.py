@@ -8,7 +8,7 @@ import typer
 import csc_im
 from csc_im.support.units import engineering
 
-from ..options.common import Json, Plot, Seed, WaveformOptions, check_outputs, command, option
+from ..options.common import Json, Plot, Seed, Spacing, WaveformOptions, check_outputs, command, option
 from ..options.hardware import AmplifierOptions, Window
 from ..options.recordings import InputOptions, waveform_of
 from ..output.console import print_facts, print_json
@@ -40,7 +40,7 @@ def spectrum(
         Path | None, typer.Argument(help="A recording; without one, random symbols.", metavar="[REC]")
     ] = None,
     window: Window = 0.0,
-    spacing: Annotated[float | None, option("Between channels; their width, M/T, by default.", "HZ")] = None,
+    spacing: Spacing = None,
     mask: Annotated[Path | None, option("A table of offsets and levels in dBr.", "FILE")] = None,
     symbols: Annotated[int, option("Random symbols to send.", "N")] = 200,
     seed: Seed = 0,

@@ -10,7 +10,17 @@ import csc_im
 from csc_im.support.units import quantity
 
 from ..options import parsing
-from ..options.common import Json, Plot, RunOptions, WaveformOptions, check_outputs, command, option
+from ..options.common import (
+    FalseAlarm,
+    Json,
+    Plot,
+    RunOptions,
+    SoughtTargets,
+    WaveformOptions,
+    check_outputs,
+    command,
+    option,
+)
 from ..options.hardware import HardwareOptions
 from ..options.multipath import ChannelOptions
 from ..output.console import say
@@ -132,10 +142,8 @@ def range_(
     noncoherent: Annotated[
         bool, option("Gains of random phase; use the envelope alone.", None, "--noncoherent")
     ] = False,
-    targets: Annotated[
-        str | None, option("Targets to look for, or auto to count them; the scene's by default.", "N|auto")
-    ] = None,
-    false_alarm: Annotated[float, option("False-alarm probability when counting.", "P")] = 0.01,
+    targets: SoughtTargets = None,
+    false_alarm: FalseAlarm = 0.01,
     noise_known: Annotated[
         bool, option("Tell the estimator the noise level.", None, "--noise-known")
     ] = False,
@@ -189,10 +197,8 @@ def motion(
     beams: Annotated[int, option("Sweep this many beams in turn, with one receiver.", "N")] = 0,
     clutter: Annotated[bool, option("Remove what stands still.", None, "--clutter")] = False,
     fluctuating: Annotated[bool, option("Give each burst Rayleigh gains.", None, "--fluctuating")] = False,
-    targets: Annotated[
-        str | None, option("Targets to look for, or auto to count them; the scene's by default.", "N|auto")
-    ] = None,
-    false_alarm: Annotated[float, option("False-alarm probability of a burst when counting.", "P")] = 0.01,
+    targets: SoughtTargets = None,
+    false_alarm: FalseAlarm = 0.01,
     max_velocity: Annotated[
         float | None, option("The fastest to look for; the unambiguous velocity by default.", "M/S")
     ] = None,

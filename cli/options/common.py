@@ -42,6 +42,13 @@ _run = functools.partial(option, panel="Run")
 Json = Annotated[bool, option("Print only JSON on standard output.", None, "--json")]
 Plot = Annotated[Path | None, option("Draw a figure: .png, .svg or .pdf.", "FILE")]
 Scheduler = Annotated[str | None, _run("Run on the Dask scheduler at this address.", "ADDRESS")]
+Targets = Annotated[str, option("How many targets there are, or auto to count them.", "N|auto")]
+SoughtTargets = Annotated[
+    str | None, option("Targets to look for, or auto to count them; the scene's by default.", "N|auto")
+]
+FalseAlarm = Annotated[float, option("When counting, the probability that noise adds a target.", "P")]
+DynamicRange = Annotated[float, option("Count no peak this far below the strongest.", "DB")]
+Spacing = Annotated[float | None, option("Between channels; their width, M/T, by default.", "HZ")]
 Seed = Annotated[int, option("Fixes every random draw.", "N")]
 Threads = Annotated[int | None, _run("Threads to use; all by default.", "N")]
 
@@ -156,6 +163,13 @@ def check_outputs(out: Path | None, plot: Path | None, kind: str = RESULTS) -> N
         raise ValueError("--out and --plot name the same file; give each its own")
 
 
+def refuse_unused(group: Any, where: str, but: tuple[str, ...] = ()) -> None:
+    """Refuse any option of a group that was given."""
+    for field in dataclasses.fields(group):
+        if field.name not in but and getattr(group, field.name) != field.default:
+            raise ValueError(f"--{field.name.replace('_', '-')} does not apply to {where}; leave it out")
+
+
 def _unit_of(parameter: inspect.Parameter) -> str | None:
     kind, *notes = get_args(parameter.annotation) or [None]
     return _UNITS.get(getattr(notes[0], "metavar", "")) if kind in (float, float | None) and notes else None
@@ -172,13 +186,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     flat = [each for name, each in own.items() if name not in groups]
     for group in members.values():
         flat += group.values()
+    flags = {each.name: "--" + each.name.replace("_", "-") for each in flat}
     units = {each.name: unit for each in flat if (unit := _unit_of(each))}
 
     def run(**values: Any) -> None:
-        with guarded(), protecting_inputs():
+        with guarded(flags.values()), protecting_inputs():
             for name, unit in units.items():
                 if values[name] is not None:
-                    values[name] = quantity("--" + name.replace("_", "-"), values[name], unit)
+                    values[name] = quantity(flags[name], values[name], unit)
             gathered = {
                 name: group(**{field: values.pop(field) for field in members[name]})
                 for name, group in groups.items()

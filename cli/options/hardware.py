@@ -4,6 +4,8 @@ import functools
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from csc_im.support.notices import Refusal
+
 from . import parsing
 from .common import option
 
@@ -31,7 +33,7 @@ class AmplifierOptions:
         for name, values in arguments.items():
             if isinstance(values, list):
                 if len(values) > 1:
-                    raise ValueError(f"this command takes one value for {name}, not a list")
+                    raise Refusal(f"this command takes one value for `{name}`, not a list")
                 arguments[name] = values[0]
         return arguments
 

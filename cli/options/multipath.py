@@ -7,13 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import csc_im
 
-from .common import option
+from .common import option, refuse_unused
 
 if TYPE_CHECKING:
     from csc_im import Channel
 
 _option = functools.partial(option, panel="Multipath")
 Channels = Annotated[str, _option("awgn, fading, tdl-a to tdl-e, a tap table or Q-D output.", "NAME|FILE")]
+Link = Annotated[str | None, _option("The link of a Q-D file; its first by default.", "TX:RX")]
+RayPhase = Annotated[
+    str | None,
+    _option(
+        "What a Q-D file's phases hold: reflection, total or baseband; told from them by default.", "KIND"
+    ),
+]
 
 
 @dataclass
@@ -22,23 +29,15 @@ class ChannelOptions:
     delay_spread: Annotated[
         float | None, _option("Scales normalized delays, such as 3GPP's: 10e-9 or 10ns.", "SECONDS")
     ] = None
-    link: Annotated[str | None, _option("The link of a Q-D file; its first by default.", "TX:RX")] = None
-    ray_phase: Annotated[
-        str | None,
-        _option(
-            "What a Q-D file's phases hold: reflection, total or baseband; told from them by default.", "KIND"
-        ),
-    ] = None
+    link: Link = None
+    ray_phase: RayPhase = None
 
     def read(self) -> "str | Channel":
         from csc_im.channels.formats.reading import is_profile_name
         from csc_im.channels.multipath.channel import CHANNELS
 
         if self.channel.lower() in CHANNELS:
-            for name in ("delay_spread", "link", "ray_phase"):
-                if getattr(self, name) is not None:
-                    flag = "--" + name.replace("_", "-")
-                    raise ValueError(f"{flag} does not apply to --channel {self.channel}; leave it out")
+            refuse_unused(self, f"--channel {self.channel}", but=("channel",))
             return self.channel.lower()
         if not os.path.exists(self.channel) and not is_profile_name(self.channel):
             raise ValueError(

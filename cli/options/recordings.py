@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import csc_im
+from csc_im.support.notices import notify
 from csc_im.support.units import engineering
 
 from ..output.console import print_facts, print_json, say
@@ -53,9 +54,11 @@ class InputOptions:
         return csc_im.open_recording(path, **self._arguments())
 
     def channels(self, path: Path, without: int | None = None) -> list["Recording"]:
-        """All of a file's channels but one, unless one is chosen."""
+        """All of a file's channels but one, unless one is chosen; or each file of a comma list."""
         from csc_im.iq.channels import open_channels
 
+        if "," in str(path) and not path.exists():
+            return open_channels([each.strip() for each in str(path).split(",")], **self._arguments())
         channels = open_channels(path, **self._arguments())
         return [each for number, each in enumerate(channels) if number != without or len(channels) == 1]
 
@@ -87,7 +90,7 @@ def waveform_of(recording: "Recording", wave: WaveformOptions) -> "Waveform":
         check_settled(recording)
     if recording.waveform is None and not given and not wave.preset:
         assumed = "the audio preset" if recording._sound else "the paper's"
-        say(f"{recording.name} names no waveform, so {assumed} is assumed; see --preset.", "Note: ", "yellow")
+        notify("waveform", f"{recording.name} names no waveform, so {assumed} is assumed; see `preset`.")
     if wave.config or wave.preset:
         recorded = {name: recorded[name] for name in ("sample_rate", "carrier") if name in recorded}
     if wave.preset == "paper" and _holds(recording, paper := csc_im.Waveform()):

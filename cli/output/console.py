@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import functools
 import io
 import json
 import logging
@@ -11,25 +12,17 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import typer
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from csc_im.support.notices import Refusal, Speller, in_python, spelt
 from csc_im.support.writing import remove_scratch
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_OPTIONS = {
-    name: "--" + re.sub("_(db|ppm)$", "", name).replace("_", "-")
-    for name in (
-        "delay_spread", "ray_phase", "backoff_db", "phase_noise", "adjacent_db",
-        "max_velocity", "max_targets", "max_pause",
-        "fft_size", "cp_size", "sample_rate", "snr_db", "ebn0_db", "false_alarm", "coarse_grid", "packet_bytes",
-        "frequency_offset", "clock_offset_ppm", "gain_db", "dynamic_range_db", "calibration_range", "wave_speed",
-    )
-}  # fmt: skip
 _IN_ASCII = {
     "σ": " sigma",
     "µ": "u",
@@ -80,8 +73,9 @@ class _Notices(logging.Handler):
     A ``KeyboardInterrupt`` inside the compiler is often swallowed, so while that is busy Ctrl-C ends the process.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, speller: Speller) -> None:
         super().__init__()
+        self.speller = speller
         self.shown: set[str] = set()
         self.on_interrupt = signal.getsignal(signal.SIGINT)
 
@@ -91,19 +85,19 @@ class _Notices(logging.Handler):
             signal.signal(signal.SIGINT, _end_at_once if record.busy else self.on_interrupt)
         if record.levelno >= logging.INFO and (message := record.getMessage()) not in self.shown:
             self.shown.add(message)
-            say(_in_options(message), "Note: " if record.levelno >= logging.WARNING else "", "yellow")
+            if notice := getattr(record, "notice", None):
+                say(spelt(notice.text, self.speller), "Note: ", "yellow")
+            else:
+                say(message)
 
 
-def _in_options(message: str) -> str:
-    """The library's message, with its arguments under their names as options. One about a file's line is kept."""
-    if re.search(r", line \d+: ", message):
-        return message
-    message = re.sub(r"(?:the |an )input (name|channel|rate|type)", r"--input-\1", message)
-    message = message.replace("the tune argument", "--tune")
-    message = message.replace("a number of copies", "--copies")
-    return re.sub(
-        r"(?<![\w/.'-])[a-z0-9_]+(?![\w/.'-])", lambda word: _OPTIONS.get(word[0], word[0]), message
-    )
+def _as_flag(flags: Collection[str], name: str, value: str | None) -> str:
+    """An argument of the library as this command's flag, if it has one."""
+    stem = re.sub(r"^(the|an|a number of) |_(db|ppm)$", "", name)
+    flag = "--" + re.sub("[ _]", "-", stem)
+    if flag not in flags:
+        return in_python(name, value)
+    return flag if value in (None, "True") else f"{flag} {value}"
 
 
 def _exit(status: int, message: str) -> typer.Exit:
@@ -112,9 +106,10 @@ def _exit(status: int, message: str) -> typer.Exit:
 
 
 @contextlib.contextmanager
-def guarded() -> Iterator[None]:
+def guarded(flags: Collection[str]) -> Iterator[None]:
     """Show the library's notices, and turn its refusals into one message and an exit status."""
-    log, notices = logging.getLogger("csc_im"), _Notices()
+    speller = functools.partial(_as_flag, flags)
+    log, notices = logging.getLogger("csc_im"), _Notices(speller)
     log.addHandler(notices)
     log.setLevel(logging.DEBUG)
     try:
@@ -122,8 +117,10 @@ def guarded() -> Iterator[None]:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise typer.Exit(FAILED) from None
+    except Refusal as error:
+        raise _exit(BAD_INPUT, spelt(error.text, speller)) from None
     except ValueError as error:
-        raise _exit(BAD_INPUT, _in_options(str(error))) from None
+        raise _exit(BAD_INPUT, str(error)) from None
     except OSError as error:
         if error.filename:
             raise _exit(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from csc_im.support.units import engineering
 
-from .console import say
+from .console import print_json, say
 
 if TYPE_CHECKING:
     from csc_im import Detection, Sensing
@@ -32,15 +32,30 @@ def _cells(each: "Detection") -> list[str]:
     ]
 
 
-def print_detections(found: "Sensing") -> None:
+def print_detections(found: "Sensing", with_doubtful: bool, as_json: bool) -> None:
+    from csc_im.sensing.detections import REASONS
+    from csc_im.sensing.tables import as_row
+
+    shown = [(each, "") for each in found.detections] + [*found.doubtful] * with_doubtful
+    shown.sort(key=lambda pair: (pair[0].time, pair[0].distance))
+    if as_json:
+        print_json(
+            [
+                as_row(each, found.bistatic) | ({"doubt": why or None} if with_doubtful else {})
+                for each, why in shown
+            ]
+        )
+        return
     names = ("path", "rate") if found.bistatic else ("range", "velocity")
     rows = [
-        ["time", *(f"{name} ± 1σ" for name in (*names, "angle")), "gain", "SNR"],
-        *map(_cells, found.detections),
+        ["time", *(f"{name} ± 1σ" for name in (*names, "angle")), "gain", "SNR", "left out as"],
+        *([*_cells(each), why] for each, why in shown),
     ]
     widths = [max(map(len, column)) if any(column[1:]) else 0 for column in zip(*rows, strict=True)]
-    for row in rows if found.detections else ():
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True) if width))
+    for row in rows if shown else ():
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True) if width).rstrip())
+    for reason in sorted({why for _, why in shown if why}):
+        say(REASONS[reason], f"{reason}: ", "bold")
 
 
 def _plural(count: int, noun: str) -> str:
@@ -55,6 +70,8 @@ def summarise(found: "Sensing", is_recorded: bool) -> None:
         f"{engineering(found.distance_resolution, 'm')} and {engineering(found.rate_resolution, 'm/s')}; its "
         f"unambiguous {rate} is ±{engineering(found.unambiguous_rate, 'm/s')}."
     )
+    if found.doubtful:
+        say(f"Left out: {_plural(len(found.doubtful), 'doubtful peak')}, which --doubtful lists.")
     resolved = sum(abs(each.rate) > found.rate_resolution / 2 for each in found.detections)
     if is_recorded and 2 * resolved < found.bursts and found.rate_resolution > 2 * _WALKING:
         seconds, limit = found._shown.geometry.fold(_WALKING), min(_FASTEST, found.unambiguous_rate)

@@ -10,6 +10,7 @@ from ..kernels.link.chain import Chain, Responses
 from ..kernels.runtime.dft import ROW, Plan
 from ..kernels.runtime.dft_plans import make_plan, next_smooth
 from ..kernels.runtime.rows import padded
+from ..support.notices import Refusal
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period
@@ -97,7 +98,7 @@ def chain_setup(
     check_doppler(wf, hardware.doppler)
     symbols, prefix, window, length = _stream_layout(wf, late, hardware.varies)
     if length > MAX_STREAM:
-        raise ValueError(f"a frame would take {length} samples, more than {MAX_STREAM}; lower fft_size")
+        raise Refusal(f"a frame would take {length} samples, more than {MAX_STREAM}; lower `fft_size`")
     points = fine_points(wf) if hardware.amplifier else 1
     curves, filters, linear, top = np.empty((0, 2)), np.empty((0, wf.shifts)), np.ones(wf.shifts), 1.0
     if hardware.amplifier:

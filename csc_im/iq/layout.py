@@ -1,6 +1,5 @@
 """Samples that lie in a file as they are, and are read a slice at a time."""
 
-import logging
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
+from ..support.notices import notify
 from .sample_types import SampleType
-
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,9 @@ class Layout:
 
 def chosen_channel(name: str, channels: int, channel: int | None) -> int:
     if channel is None and channels > 1:
-        log.warning(
-            "%s has %d channels; reading channel 0 unless an input channel is chosen.", name, channels
+        notify(
+            "channels",
+            f"{name} has {channels} channels; reading channel 0 unless `an input channel` is chosen.",
         )
     return checks.integer("the input channel", channel or 0, 0, channels - 1)
 
@@ -55,10 +54,10 @@ def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> 
     """The samples in ``size`` bytes, with a notice if some bytes are left over."""
     count, extra = divmod(max(size, 0), kind.size * channels)
     if extra and count:
-        log.warning(
-            "%s ends in the middle of a sample: it is truncated, or not %s. Reading what is whole.",
-            name,
-            kind.name,
+        notify(
+            "truncated",
+            f"{name} ends in the middle of a sample: it is truncated, or not {kind.name}. Reading what is "
+            "whole.",
         )
     return count
 

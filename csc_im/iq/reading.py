@@ -1,13 +1,13 @@
 """Opening any kind of recording: telling its format from its first bytes and its name."""
 
 import dataclasses
-import logging
 import os
 from pathlib import Path
 
 import numpy as np
 
 from ..support import checks
+from ..support.notices import Refusal, notify
 from ..support.overwriting import FilePath, note_input
 from .formats import array_files, gnuradio
 from .formats.arrays import Parts, from_array, from_variables
@@ -50,7 +50,6 @@ _FOREIGN_ENDINGS = {
     ".tar": "is an archive; unpack it first",
     ".pkl": "is a pickle, which is not safe to load; save the samples with numpy.save",
 }
-log = logging.getLogger("csc_im")
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -148,10 +147,11 @@ def _tell_of_retuning(recording: Recording) -> None:
         *dict.fromkeys(f"{part.frequency / 1e6:.9g}" for part in captures(recording) if part.frequency)
     ]
     if len(tunings) > 1:
-        log.warning(
-            "%s has captures at %s MHz. They are read as one signal, with the first as its carrier.",
-            recording.name,
-            ", ".join(tunings if len(tunings) <= 4 else [*tunings[:4], "…"]),
+        notify(
+            "retuned",
+            f"{recording.name} has captures at "
+            f"{', '.join(tunings if len(tunings) <= 4 else [*tunings[:4], '…'])} MHz. They are read as one "
+            "signal, with the first as its carrier.",
         )
 
 
@@ -163,9 +163,9 @@ def with_rate(recording: Recording, sample_rate: float | None) -> Recording:
     if not is_real(recording):
         return recording
     if not recording.sample_rate or recording.sample_rate > FASTEST_SOUND:
-        raise ValueError(
-            f"{recording.name} is real-valued, and csc-im needs complex IQ samples or sound; give the input rate "
-            f"if it is sound, or the input type {PAIRS} if it holds I and Q in turn"
+        raise Refusal(
+            f"{recording.name} is real-valued, and csc-im needs complex IQ samples or sound; give `the input rate` "
+            f"if it is sound, or `the input type` {PAIRS} if it holds I and Q in turn"
         )
     return dataclasses.replace(recording, _sound=True)
 

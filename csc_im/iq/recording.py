@@ -1,7 +1,6 @@
 """A recording on disk or in memory, read a stretch at a time."""
 
 import dataclasses
-import logging
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
@@ -11,13 +10,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..support import checks
+from ..support.notices import Refusal, notify
 from ..waveform.config import preset_arguments
 from ..waveform.parameters import Waveform
 
 BLOCK = 1 << 18  # samples
 _MOST_ENERGY = 1e28  # of one read; more would overflow the receiver's single precision
 _MOST_LOST = 1 << 32  # samples; a few minutes of a fast radio, and more than any overflow drops
-log = logging.getLogger("csc_im")
 
 
 class Samples(Protocol):
@@ -194,9 +193,9 @@ def waveform_arguments(recording: Recording) -> dict[str, Any]:
 def check_settled(recording: Recording) -> None:
     """Ask what two channels hold, where no waveform tells."""
     if recording._sound is None and recording.waveform is None:
-        raise ValueError(
+        raise Refusal(
             f"{recording.name} may be stereo sound or IQ; name its waveform, "
-            "or give the input type sound or the input type iq"
+            "or give `the input type` sound or `the input type` iq"
         )
 
 
@@ -209,10 +208,9 @@ def waveform_for(recording: Recording, wf: Waveform | None) -> Waveform:
         check_settled(recording)
         return Waveform(**waveform_arguments(recording))
     if recording.carrier and not math.isclose(recording.carrier, wf.carrier, abs_tol=wf.sample_rate):
-        log.warning(
-            "%s was recorded at %.9g MHz, but the carrier that was given, %.9g MHz, is used.",
-            recording.name,
-            recording.carrier / 1e6,
-            wf.carrier / 1e6,
+        notify(
+            "carriers",
+            f"{recording.name} was recorded at {recording.carrier / 1e6:.9g} MHz, but the carrier that "
+            f"was given, {wf.carrier / 1e6:.9g} MHz, is used.",
         )
     return wf

@@ -9,6 +9,7 @@ import numpy as np
 import soxr
 
 from ..support import checks
+from ..support.notices import Refusal
 from ..waveform.parameters import Waveform
 from .layout import spooled
 from .recording import Recording, blocks
@@ -29,14 +30,14 @@ def same_rate(first: float, second: float) -> bool:
 def check_rate(name: str, rate: float, wf: Waveform, tune: float = 0.0) -> None:
     """Refuse a sample rate that cannot hold the waveform when its centre lies ``tune`` Hz off the recording's."""
     if rate < wf.bandwidth and not same_rate(rate, wf.sample_rate):
-        raise ValueError(
+        raise Refusal(
             f"{name} has {rate:g} samples a second, too few for a signal {wf.bandwidth:g} Hz wide; "
-            "record faster, or correct the input rate or the waveform"
+            "record faster, or correct `the input rate` or the waveform"
         )
     if rate > _MOST_RATIO * wf.sample_rate:
-        raise ValueError(
+        raise Refusal(
             f"{name} has {rate:g} samples a second, and the waveform only {wf.sample_rate:g}; "
-            "correct the input rate or the waveform"
+            "correct `the input rate` or the waveform"
         )
     checks.number("tune", tune, -rate / 2, rate / 2)
 

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support import checks
+from ..support.notices import Refusal
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from .recording import Recording, Samples, blocks, is_real
 
 SOUND_RATE = 48_000  # samples a second that are written
 SPEED_OF_SOUND = 343.0  # m/s, in air at 20 °C
-_FASTEST_WAVE = 3e8  # m/s: light's, as people round it
+FASTEST_WAVE = 3e8  # m/s: light's, as people round it
 
 
 class Conversion(NamedTuple):
@@ -36,7 +37,7 @@ def speed_of(wf: Waveform, wave_speed: float | None) -> float:
     """The speed given, else that of sound or of light, in m/s."""
     if wave_speed is None:
         return SPEED_OF_SOUND if is_sound(wf) else SPEED_OF_LIGHT
-    return checks.number("wave_speed", wave_speed, 1, _FASTEST_WAVE)
+    return checks.number("wave_speed", wave_speed, 1, FASTEST_WAVE)
 
 
 def conversion(recording: Recording, wf: Waveform) -> Conversion:
@@ -51,8 +52,8 @@ def conversion(recording: Recording, wf: Waveform) -> Conversion:
             "for sound, use the audio preset"
         )
     if 2 * high > rate:
-        other = ", or give the input type iq if it is IQ" if recording._sound is None else ""
-        raise ValueError(
+        other = ", or give `the input type` iq if it is IQ" if recording._sound is None else ""
+        raise Refusal(
             f"{recording.name} has {rate:g} samples a second, too few for sound up to {high:.0f} Hz; "
             f"record at {SOUND_RATE}{other}"
         )

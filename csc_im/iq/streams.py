@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import logging
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..support import checks
+from ..support.notices import notify
 from ..waveform.parameters import Waveform
 from . import pipes
 from .formats import wav
@@ -23,7 +23,6 @@ from .sample_types import SampleType
 
 _MOST_FILLED = 10  # gaps that total more than so many times the recording are pauses, and are left out
 _GUESSED_FROM = 1 << 15  # bytes
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,10 @@ class _Pipe:
             left -= count
             yield kind.decode(np.frombuffer(self.take(count), np.uint8), channels, channel)
         if self.waiting and left > 0 and len(self.waiting) < size:
-            log.warning("%s ended in the middle of a sample: it was cut, or is not %s.", self.name, kind.name)
+            notify(
+                "truncated",
+                f"{self.name} ended in the middle of a sample: it was cut, or is not {kind.name}.",
+            )
 
 
 def _from_wav(pipe: _Pipe, channel: int | None, role: str | None) -> tuple[Recording, Iterator[np.ndarray]]:

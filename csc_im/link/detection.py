@@ -1,6 +1,5 @@
 """Samples back to bits."""
 
-import logging
 import math
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..kernels.runtime.dft_plans import dft_plan, no_transform
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..support import checks
+from ..support.notices import notify
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import MAX_LANE_DFT, sample_parts, samples_to_spectra, symbol_plan
@@ -20,7 +20,6 @@ from ..waveform.symbols import MAX_LANE_DFT, sample_parts, samples_to_spectra, s
 DETECTORS = ("greedy", "correlation", "ml")  # in the order of the kernels' numbers
 _THREAD_SAMPLES = 1 << 18  # fewer are not worth a thread
 _FAR_WEAKER = 0.01  # in amplitude: more than any fade of a single symbol explains
-log = logging.getLogger("csc_im")
 
 
 def despreading_plan(wf: Waveform) -> Plan:
@@ -71,8 +70,9 @@ def _detect_long_symbols(wf: Waveform, rows: np.ndarray, responses: np.ndarray, 
 def _check_level(wf: Waveform, samples: np.ndarray, response: np.ndarray) -> None:
     implied = np.abs(response * wf.coefficients).max() * math.sqrt(wf.shifts)
     if 0 < np.abs(samples).max() < _FAR_WEAKER * implied:
-        log.warning(
-            "The samples are far weaker than the response implies. ml needs their gain in the response."
+        notify(
+            "weak_samples",
+            "The samples are far weaker than the response implies. ml needs their gain in the response.",
         )
 
 

@@ -11,6 +11,7 @@ from ..kernels.link.word_sums import Soft, sum_words
 from ..kernels.runtime import batches
 from ..kernels.runtime.launch import launch
 from ..support import checks
+from ..support.notices import Refusal
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import samples_to_spectra
@@ -70,8 +71,8 @@ def bit_llrs(
             outputs = _over_shifts(wf, samples_to_spectra(wf, rows[some].astype(complex)) * gains.conj())
             leaks = _over_shifts(wf, np.abs(gains) ** 2 / math.sqrt(wf.active))
         if not (np.abs(outputs).max() < _LARGEST_OUTPUT and np.abs(leaks).max() < _LARGEST_OUTPUT):
-            raise ValueError(
-                "the samples or the response overflow; scale both down, and raise snr_db to match"
+            raise Refusal(
+                "the samples or the response overflow; scale both down, and raise `snr_db` to match"
             )
         launch(kernel, len(outputs), codebook(wf), Soft(slope, outputs, leaks, priors[some], llrs[some]))
     return (llrs - priors).reshape(*batch, wf.bits_per_symbol)

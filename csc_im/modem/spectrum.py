@@ -1,7 +1,6 @@
 """The spectrum of a stream of symbols: its occupied bandwidth, its power in the next channel, and a mask's margin."""
 
 import dataclasses
-import logging
 import math
 import re
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from ..iq.reading import Source, open_recording
 from ..iq.recording import Recording, is_real, waveform_for
 from ..iq.resampling import at_waveform_rate
 from ..support import checks
+from ..support.notices import notify
 from ..support.writing import FilePath
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import MAX_FFT_SIZE, Waveform
@@ -30,7 +30,6 @@ _MOST_SIMULATED = 1 << 24  # samples
 _SEGMENT_SYMBOLS = 32  # of a recording, so that the estimate leaks far less than a symbol's edges do
 _POINTS_IN_BAND = 128  # of the density that is shown and held to a mask
 _FLOOR = 1e-20  # of the peak
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +143,9 @@ def _held_to(spectrum: Spectrum, offsets: np.ndarray, levels: np.ndarray) -> Spe
     if mask.min() >= 0:
         raise ValueError("the mask limits nothing within the sample rate; check the unit of its offsets")
     if np.abs(offsets).max() > frequencies[-1]:
-        log.warning(
-            "The sample rate reaches %.4g MHz; the mask is not checked beyond.", frequencies[-1] / 1e6
+        notify(
+            "mask_reach",
+            f"The sample rate reaches {frequencies[-1] / 1e6:.4g} MHz; the mask is not checked beyond.",
         )
     margins = np.where(mask < 0, mask - spectrum.density_db, np.inf)
     worst = int(margins.argmin())

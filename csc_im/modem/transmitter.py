@@ -16,6 +16,7 @@ from ..iq.writing import Output, Progress
 from ..kernels.runtime import batches
 from ..link.code import check_codable
 from ..support import checks
+from ..support.notices import Refusal
 from ..support.writing import FilePath
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period, spectra_to_samples
@@ -142,8 +143,8 @@ def transmit(
     if copies is not None:
         copies = checks.integer("copies", copies, 1, 1 << 40)
     elif not output.is_pipe:
-        raise ValueError(
-            "repeating without end would fill the disk; write to a pipe, or give a number of copies"
+        raise Refusal(
+            "repeating without end would fill the disk; write to a pipe, or give `a number of copies`"
         )
     coded = bool(code or repair)
     with (

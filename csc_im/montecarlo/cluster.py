@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ..support.notices import notify
 from . import workers
 from .jobs import Columns, Job
 from .workers import Batch, ExecutorWorkers, run_batch
@@ -20,7 +21,6 @@ CONNECT_SECONDS = 5
 WORKER_SECONDS = 30
 _RECOUNT_SECONDS = 2  # between asking the scheduler for its workers
 _PATIENCE_SECONDS = 5  # with a batch, before looking whether any worker is left
-log = logging.getLogger("csc_im")
 
 
 class DaskWorkers(ExecutorWorkers):
@@ -64,7 +64,10 @@ class DaskWorkers(ExecutorWorkers):
                 with contextlib.suppress(TimeoutError):
                     return future.result(timeout=_PATIENCE_SECONDS)
                 if not self._worker_threads() and not told:
-                    log.warning("The scheduler has no workers left. Waiting for one; Ctrl-C stops the run.")
+                    notify(
+                        "no_workers",
+                        "The scheduler has no workers left. Waiting for one; Ctrl-C stops the run.",
+                    )
                     told = True
 
     @contextlib.contextmanager
@@ -116,7 +119,7 @@ def connect(address: str) -> Iterator["Client"]:
         ) from None
     with _without_connection_tracebacks(), client:
         if not client.nthreads():
-            log.warning("Waiting up to %d s for a worker to join %s.", WORKER_SECONDS, address)
+            notify("no_workers", f"Waiting up to {WORKER_SECONDS} s for a worker to join {address}.")
             try:
                 client.wait_for_workers(1, timeout=WORKER_SECONDS)
             except TimeoutError:

@@ -3,16 +3,15 @@
 import dataclasses
 import hashlib
 import itertools
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ..support.notices import notify
 from .kinds import Values, kind_of
 
 Identity = tuple[str, tuple[int, ...]]  # the hash of the settings, and the seeds
-log = logging.getLogger("csc_im")
 
 
 def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> str:
@@ -108,8 +107,10 @@ def pool(points: Iterable[Point]) -> list[Point]:
             pooled[key] = point
         elif not set(known.seeds) & set(point.seeds):
             if len({known.label, point.label} - {""}) > 1:
-                log.warning(
-                    "%r and %r have the same settings, and are pooled as the first.", known.label, point.label
+                notify(
+                    "pooled",
+                    f"{known.label!r} and {point.label!r} have the same settings, and are pooled as the "
+                    "first.",
                 )
             pooled[key] = dataclasses.replace(
                 known,

@@ -4,7 +4,6 @@ import contextlib
 import csv
 import io
 import itertools
-import logging
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -12,6 +11,7 @@ from types import UnionType
 from typing import Any
 
 from ..support.code_pages import Spellings
+from ..support.notices import notify
 from ..support.tables import Table, read_table
 from ..support.text import plain, simplify
 from ..support.writing import FilePath
@@ -21,7 +21,6 @@ from .row_checks import CHECK, check_of, verify
 
 FORMAT, VERSIONS = "csc-im-results", (1, 2)
 Extras = dict[str, str]  # a row's cells in columns that the user added
-log = logging.getLogger("csc_im")
 
 _RUN: ColumnTypes = {"seed": int, "seconds": float, "stop": str, "label": Name}
 _IN_EVERY_FILE = {"format", "sweep", "check", *_RUN}
@@ -141,7 +140,7 @@ def _is_whole(table: Table, line: int, cells: dict[str, str]) -> bool:
     last_line, _ = table.rows[-1]
     if line != last_line or not starts_like_a_row:
         raise table.error(line, "this is not a whole row of results; restore it from a copy, or delete it")
-    log.warning("%s, line %d: the last row was only half written, and is left out.", table.path, line)
+    notify("half_written", f"{table.path}, line {line}: the last row was only half written, and is left out.")
     return False
 
 
@@ -151,11 +150,10 @@ def _read_code_page(table: Table, spellings: Spellings) -> None:
         row[:] = map(spellings.read, row)
     cells = (cell for row in [table.headings, *(row for _, row in table.rows)] for cell in row)
     if example := next((cell for cell in cells if not plain(cell).isascii()), None):
-        log.warning(
-            "%s is not in Unicode. It is read as Windows-1252, which garbles other code pages: check %r. "
-            "Its bytes are kept. To mend it, save it from the spreadsheet as CSV UTF-8.",
-            table.path,
-            example,
+        notify(
+            "code_page",
+            f"{table.path} is not in Unicode. It is read as Windows-1252, which garbles other code pages: "
+            f"check {example!r}. Its bytes are kept. To mend it, save it from the spreadsheet as CSV UTF-8.",
         )
 
 
@@ -178,8 +176,9 @@ def read_rows(path: FilePath, spellings: Spellings | None = None) -> list[tuple[
         if not exact:
             rounded.append(line)
     if rounded:
-        log.warning(
-            "%s: the sums of %d rows, from line %d, were rounded or edited. Counts are intact; intervals, RMSEs and "
-            "weighted rates have only the digits that are left.", path, len(rounded), rounded[0],
-        )  # fmt: skip
+        notify(
+            "rounded",
+            f"{path}: the sums of {len(rounded)} rows, from line {rounded[0]}, were rounded or edited. "
+            "Counts are intact; intervals, RMSEs and weighted rates have only the digits that are left.",
+        )
     return rows

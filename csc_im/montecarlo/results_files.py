@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import logging
 import os
 import time
 from collections.abc import Iterable, Iterator
@@ -11,13 +10,13 @@ from typing import Self
 
 from ..support.code_pages import Spellings
 from ..support.locks import Taken, locked
+from ..support.notices import notify
 from ..support.overwriting import RESULTS
 from ..support.writing import FilePath, check_writable, numbered_names, replacing
 from .points import Identity, Point, frames_of, identity, only_sweep, pool
 from .results_csv import Extras, read_rows, to_bytes, to_row
 
 SAVE_SECONDS = 1.0
-log = logging.getLogger("csc_im")
 
 
 class ResultFile:
@@ -55,7 +54,10 @@ class ResultFile:
         with self.held:
             self.save()
         if self.spare:
-            log.warning("The results are in %s; merge that into %s once it is closed.", self.spare, self.path)
+            notify(
+                "file_in_use",
+                f"The results are in {self.spare}; merge that into {self.path} once it is closed.",
+            )
 
     def _lock(self, stack: contextlib.ExitStack) -> None:
         try:
@@ -65,7 +67,10 @@ class ResultFile:
                 f"another run is writing {self.path}; wait for it, or write elsewhere and merge"
             ) from None
         if not has_locks:
-            log.warning("The disk of %s has no locks, so see that no other run writes it too.", self.path)
+            notify(
+                "no_locks",
+                f"The disk of {self.path} has no locks, so see that no other run writes it too.",
+            )
 
     def include(self, point: Point, extras: Extras) -> None:
         """Keep a point, unless the file has a longer run of it."""
@@ -83,8 +88,9 @@ class ResultFile:
         """What the file has of a point."""
         known, _ = self.points.get(identity(fresh), (fresh, {}))
         if len({self.spellings.encode(label) for label in (known.label, fresh.label) if label}) > 1:
-            log.warning(
-                "%s has these points as %r; they are renamed %r.", self.path, known.label, fresh.label
+            notify(
+                "renamed",
+                f"{self.path} has these points as {known.label!r}; they are renamed {fresh.label!r}.",
             )
         return dataclasses.replace(known, settings=fresh.settings, label=fresh.label or known.label)
 
@@ -106,7 +112,10 @@ class ResultFile:
                     raise
         self.spare = None if place == Path(self.path) else place
         if self.spare and self.spare != earlier_spare:
-            log.warning("Another program has %s open, so saves go to %s meanwhile.", self.path, self.spare)
+            notify(
+                "file_in_use",
+                f"Another program has {self.path} open, so saves go to {self.spare} meanwhile.",
+            )
         if earlier_spare and earlier_spare != self.spare:
             with contextlib.suppress(OSError):
                 earlier_spare.unlink()

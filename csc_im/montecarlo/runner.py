@@ -7,7 +7,6 @@ the frames, and a point ends at the first block that meets its target. So the su
 import collections
 import contextlib
 import dataclasses
-import logging
 import time
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..support import checks
+from ..support.notices import notify
 from ..support.writing import FilePath
 from .cluster import DaskWorkers
 from .jobs import BLOCK, Columns, Job, reducer
@@ -30,7 +30,6 @@ _GROWTH = 8  # the most from one batch to the next, since a short batch is timed
 _SPARE = 1.1  # frames past a point's end are wasted, so little more is asked for than it seems to need
 Progress = Callable[[Point, int, float], None]
 Steps = Generator[tuple[Point, float], None, None]
-log = logging.getLogger("csc_im")
 
 
 def _running_sums(sums: Values, blocks: Columns) -> Columns:
@@ -133,6 +132,6 @@ def run_jobs(
                     if progress:
                         progress(point, number, share)
             if warning := job.warning(point):
-                log.warning("%s", warning)
+                notify("few_errors", warning)
             points.append(point)
     return points

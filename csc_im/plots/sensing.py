@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..sensing.detection.detections import Detection
-from ..sensing.detection.maps import maps_of
+from ..sensing.detections import Detection
+from ..sensing.pictures import maps_of
 from ..sensing.pipeline import Sensing
 from ..support.units import engineering
 from ..support.writing import FilePath

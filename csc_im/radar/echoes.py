@@ -13,6 +13,7 @@ from ..kernels.runtime.dft_plans import make_plan, next_smooth
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.rows import padded
 from ..support import checks
+from ..support.notices import Refusal
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
@@ -56,7 +57,7 @@ def carrier_limits(wf: Waveform) -> tuple[float, float]:
 
 def check_radar(wf: Waveform, coherent: bool) -> None:
     if wf.cp_size == 0:
-        raise ValueError("ranging searches the prefix's window, so cp_size must be above 0")
+        raise Refusal("ranging searches the prefix's window, so `cp_size` must be above 0")
     lowest, highest = carrier_limits(wf)
     if coherent and not lowest < wf.carrier < highest:
         raise ValueError(
@@ -68,9 +69,9 @@ def check_radar(wf: Waveform, coherent: bool) -> None:
 def check_ranges(wf: Waveform, ranges: np.ndarray) -> None:
     outside = ranges[(ranges < 0) | (ranges > wf.max_range * (1 + 1e-12))]
     if outside.size:
-        raise ValueError(
+        raise Refusal(
             f"a target at {outside[0]:g} m is outside the prefix's window, 0 to {wf.max_range:.6g} m; "
-            "move it, or raise cp_size"
+            "move it, or raise `cp_size`"
         )
 
 

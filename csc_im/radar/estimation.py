@@ -1,6 +1,5 @@
 """Range estimates from echoes."""
 
-import logging
 import math
 from dataclasses import dataclass
 
@@ -15,6 +14,7 @@ from ..kernels.runtime import batches
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..support import checks
+from ..support.notices import Refusal, notify
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import MAX_LANE_DFT, sample_parts, shaping_row, symbol_plan
@@ -23,7 +23,6 @@ from .echoes import check_radar, delay_window, echo_rows, echo_sums, period_rang
 ESTIMATORS = ("mf", "lmmse", "joint")  # in the order of the kernels' numbers
 MAX_COARSE_GRID = 1 << 24
 _GRAIN = 4  # echoes; fewer are not worth a thread
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True)
@@ -212,7 +211,7 @@ def estimate_range(
         symbols=words.shape[1],
     )
     if estimator == "lmmse" and snr_db is None:
-        raise ValueError("the lmmse estimator needs snr_db")
+        raise Refusal("the lmmse estimator needs `snr_db`")
     variance = (
         math.nan if snr_db is None else 0.0 if snr_db == math.inf else noise_variance(wf, snr_db=snr_db)
     )
@@ -222,5 +221,5 @@ def estimate_range(
     parts = [_estimate_from_samples(wf, search, samples[some], words[some], variance) for some in pieces]
     found = gather_estimate(wf, search, parts, batch)
     if targets is None and (found.count == max_targets).any():
-        log.warning("The count stopped at max_targets = %d; there may be more targets.", max_targets)
+        notify("crowded", f"The count stopped at `max_targets` = {max_targets}; there may be more targets.")
     return found

@@ -1,13 +1,16 @@
-"""Working through a stream of symbols, burst by burst and on all threads, in a memory that does not grow."""
+"""From a source of channel estimates to detections: burst by burst, on all threads, in a memory that does not grow."""
 
+import dataclasses
 import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kernels.motion.bursts import DELAY, SPEED
 from ..kernels.runtime.launch import thread_count
@@ -15,48 +18,39 @@ from ..kernels.runtime.rows import padded
 from ..radar.motion.geometry import check_carrier
 from ..radar.motion.searching import Request
 from ..support import checks
-from ..waveform.parameters import Waveform
-from .alignment.notices import Notice, Notices
-from .bursts import FEWEST_ROWS, Cutting, Rows, Symbols, bursts
-from .detection.detections import Detection
-from .detection.one_burst import Outcome, Setting, sense_rows
+from ..support.notices import Notice, Refusal, notify
+from ..support.progress import report
+from .bursts import FEWEST_ROWS, Cutting, bursts
+from .detection.burst import Outcome, Setting, detect
+from .detections import Detection, Doubtful
+from .estimate import ChannelEstimate
 
-Progress = Callable[[float, float | None, str], None]  # seconds done, seconds in all, and the step's name
 MAX_WINDOW = 1 << 24  # symbols
-_VALUES = (
-    1 << 20
-)  # rows · antennas · subcarriers of the bursts that are worked on at once: 200 bytes each at most
-_ROW_TURNS = 1 / 8  # of the carrier within a row, at the largest velocity
-_LEAST_ROWS = 32  # that summing leaves of a burst
+MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
+_ROW_TURNS = 1 / 8  # of the carrier within a presummed row, at the largest velocity
+_LEAST_ROWS = 32  # that presumming leaves of a burst
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options that ``sense_recordings``, ``sense_packets`` and ``sense_scene`` share.
+    """The options that all ``sense_*`` functions share. ``sense_channel`` explains them."""
 
-    Attributes:
-        window: The symbols in one burst. A longer one resolves slower targets, and finds weaker ones.
-        overlap: How many bursts each symbol is in.
-        max_pause: In seconds. After a longer pause a new burst begins. The default is a burst's own length.
-        max_velocity: In m/s, or for a bistatic link the largest rate of a path. Symbols that are closer together
-            than it needs are summed, which is much faster.
-        clutter: Whether what stands still is removed. By default it is for a bistatic link.
-        dynamic_range_db: When counting, returns this far below the strongest are put down to the hardware.
-        targets, false_alarm, max_targets: As for ``sense``.
-        progress: Called with the seconds of input that are done, those in all, and the name of the step.
-    """
+    window: int
+    overlap: int
+    max_pause: float | None
+    max_velocity: float | None
+    clutter: bool | None
+    dynamic_range_db: float
+    targets: int | None
+    false_alarm: float
+    max_targets: int
+    antenna_spacing: ArrayLike
+    threads: int | None
 
-    window: int = 64
-    overlap: int = 1
-    max_pause: float | None = None
-    max_velocity: float | None = None
-    clutter: bool | None = None
-    dynamic_range_db: float = 50.0
-    targets: int | None = None
-    false_alarm: float = 0.01
-    max_targets: int = 24
-    threads: int | None = None
-    progress: Progress | None = None
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> Self:
+        """From a function's own arguments."""
+        return cls(**{each.name: arguments[each.name] for each in dataclasses.fields(cls)})
 
     def __post_init__(self) -> None:
         if checks.integer("window", self.window, 1, MAX_WINDOW) < 3:
@@ -73,31 +67,49 @@ class Options:
             self.targets, self.false_alarm, self.max_targets, self.max_velocity, self.dynamic_range_db
         )
 
+    def positions(self, antennas: int) -> np.ndarray:
+        """The antennas' along their line, in wavelengths."""
+        given = checks.numeric("antenna_spacing", self.antenna_spacing, real=True).astype(float).ravel()
+        if len(given) == 1:
+            return np.arange(antennas) * checks.number("antenna_spacing", given[0], 0.01, 100)
+        if (
+            len(given) != antennas
+            or not np.diff(np.sort(given)).min() >= 0.01
+            or np.ptp(given) > 100 * antennas
+        ):
+            raise Refusal(
+                f"`antenna_spacing` must be one spacing, or a different position for each of the {antennas} antennas, "
+                "in wavelengths"
+            )
+        return given
+
 
 @dataclass(frozen=True)
 class Source:
-    """Symbols to sense with.
+    """Channel estimates, one row for each symbol or measurement, and what their source knows of them.
 
     Attributes:
-        interval: The usual seconds from one symbol to the next.
-        seconds: The length of the whole input.
+        interval: The usual seconds from one row to the next.
         speed: The wave's, in m/s.
-        flat, steadied: As in ``Setting``.
+        bistatic: Whether delays are whole paths, and not there and back.
+        reference: As in ``Setting``.
     """
 
-    wf: Waveform
-    symbols: Iterator[Symbols]
+    estimates: Iterator[ChannelEstimate]
     interval: float
-    seconds: float
     speed: float
     bistatic: bool
-    flat: bool
-    steadied: bool
+    reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
+
+    @property
+    def reach(self) -> float:
+        """The metres that a second of delay stands for."""
+        return self.speed if self.bistatic else self.speed / 2
 
 
 @dataclass(frozen=True)
 class Sensing:
-    """What was found in a recording or a scene.
+    """What was found in a recording, a scene or a channel response.
 
     Attributes:
         detections: By time, and within a burst nearest first.
@@ -107,6 +119,7 @@ class Sensing:
         unambiguous_rate: In m/s, each way.
         interval: The usual seconds from one symbol to the next.
         notices: The caveats that were logged, each with a ``kind`` and a ``message``.
+        doubtful: The peaks that are left out, each as a ``detection`` and a ``reason``.
     """
 
     detections: list[Detection] = field(repr=False)
@@ -117,38 +130,49 @@ class Sensing:
     unambiguous_rate: float
     interval: float
     notices: tuple[Notice, ...]
+    doubtful: list[Doubtful] = field(repr=False, kw_only=True)
     _setting: Setting = field(repr=False)
     _shown: Outcome = field(repr=False)  # the burst for a picture
 
 
-def _cutting(source: Source, setting: Setting, options: Options, antennas: int) -> tuple[Cutting, int]:
-    """How to cut the symbols, and the values in a burst."""
-    size = antennas * padded(source.wf.shifts)
-    if size * FEWEST_ROWS > _VALUES:
-        raise ValueError(
-            f"{antennas} antennas of {source.wf.shifts} subcarriers are too many; use fewer channels"
-        )
-    together = math.ceil(options.window / (_VALUES // size))
+def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Setting, Cutting]:
+    """How to search a source that begins so, and how to cut it."""
+    wf, antennas = first.wf, len(first.matched)
+    check_carrier(wf)
+    size = antennas * padded(wf.shifts)
+    if size * FEWEST_ROWS > MOST_VALUES:
+        raise ValueError(f"{antennas} antennas of {wf.shifts} subcarriers are too many; use fewer of either")
+    to_fit = math.ceil(options.window / (MOST_VALUES // size))
+    together = 0
     if options.max_velocity:
-        still_for = _ROW_TURNS * setting.reach / (source.wf.carrier * options.max_velocity)
-        together = max(together, min(int(still_for / source.interval), options.window // _LEAST_ROWS))
+        still_for = _ROW_TURNS * source.reach / (wf.carrier * options.max_velocity)
+        together = min(int(still_for / source.interval), options.window // _LEAST_ROWS) // to_fit
     pause = options.window * source.interval if options.max_pause is None else options.max_pause
+    setting = Setting(
+        request=options.request(),
+        reach=source.reach,
+        clutter=source.bistatic if options.clutter is None else options.clutter,
+        positions=options.positions(antennas),
+        row_seconds=together * to_fit * source.interval if together > 1 else 0.0,
+        reference=source.reference,
+    )
     cutting = Cutting(
         block=-(-options.window // options.overlap),
         blocks=options.overlap,
-        row_seconds=together * source.interval if together > 1 else 0.0,
+        row_seconds=to_fit * source.interval if to_fit > 1 else 0.0,
         longest_pause=max(pause, 1.5 * source.interval),
-        turning=source.steadied,
     )
-    return cutting, size * -(-options.window // together)
+    return setting, cutting
 
 
-def _outcomes(setting: Setting, stream: Iterator[Rows], start: float, threads: int) -> Iterator[Outcome]:
+def _outcomes(
+    setting: Setting, stream: Iterator[ChannelEstimate], start: float, threads: int
+) -> Iterator[Outcome]:
     waiting: deque[Future[Outcome]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for rows in stream:
-            waiting.append(pool.submit(sense_rows, setting, rows, start))
-            if len(waiting) >= threads + (threads > 1):
+        for estimate in stream:
+            waiting.append(pool.submit(detect, setting, estimate, start))
+            if len(waiting) >= threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
@@ -161,32 +185,39 @@ def _interest(outcome: Outcome) -> tuple[float, int]:
     return sum(movers), len(outcome.detections)
 
 
-def run(source: Source, options: Options, notices: Notices) -> Sensing:
-    check_carrier(source.wf)
-    first = next(source.symbols, None)
+def _tell_of_grating_lobes(outcome: Outcome) -> None:
+    if 0 < (sine := outcome.geometry.unambiguous_sine) < 1:
+        notify(
+            "grating_lobes",
+            f"Antennas this far apart tell angles only within ±{math.degrees(math.asin(sine)):.0f}°. A target beyond "
+            "that shows at its grating lobe.",
+        )
+
+
+def run(source: Source, options: Options, notices: list[Notice]) -> Sensing:
+    """``notices`` is the caller's collection, which the result carries."""
+    first = next(source.estimates, None)
     if first is None:
         raise ValueError("no whole symbol was heard; check the recording and its waveform")
-    clutter = source.bistatic if options.clutter is None else options.clutter
-    reach = source.speed if source.bistatic else source.speed / 2
-    setting = Setting(source.wf, options.request(), reach, clutter, source.flat, source.steadied)
-    cutting, values = _cutting(source, setting, options, len(first.heard))
-    stream = bursts(itertools.chain([first], source.symbols), cutting)
-    threads = max(1, min(thread_count(options.threads), _VALUES // values))
-    detections, facts, shown = [], [], None
-    for outcome in _outcomes(setting, stream, first.times[0], threads):
+    setting, cutting = plan(source, options, first)
+    stream = bursts(itertools.chain([first], source.estimates), cutting)
+    detections, doubtful, facts, shown, told = [], [], [], None, set()
+    for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads)):
         detections += outcome.detections
+        doubtful += outcome.doubtful
         facts.append((*outcome.geometry.resolution[[DELAY, SPEED]], outcome.geometry.unambiguous_velocity))
         shown = outcome if shown is None or _interest(outcome) > _interest(shown) else shown
         for notice in outcome.notices:
-            if notice.kind not in {told.kind for told in notices}:
-                notices.add(*notice)
-        if options.progress:
-            options.progress(outcome.rows.times[-1], source.seconds, "sensing")
+            if notice.kind not in told:
+                told.add(notice.kind)
+                notify(notice.kind, notice.text)
+        report("sensing", outcome.estimate.times[-1])
     if shown is None:
-        raise ValueError(
+        raise Refusal(
             f"no stretch between pauses has the {min(FEWEST_ROWS, options.window)} symbols, or sums of symbols, "
-            "that a burst needs; record for longer, or give a smaller window or a larger max_pause"
+            "that a burst needs; record for longer, or give a smaller `window` or a larger `max_pause`"
         )
+    _tell_of_grating_lobes(shown)
     in_distance, in_rate, unambiguous = np.median(facts, axis=0).tolist()
     return Sensing(
         detections=detections,
@@ -197,6 +228,7 @@ def run(source: Source, options: Options, notices: Notices) -> Sensing:
         unambiguous_rate=unambiguous,
         interval=source.interval,
         notices=tuple(notices),
+        doubtful=doubtful,
         _setting=setting,
         _shown=shown,
     )

@@ -8,7 +8,7 @@ from typing import Any
 from ..support.overwriting import DETECTIONS
 from ..support.tables import read_table
 from ..support.writing import FilePath, check_writable, replacing
-from .detection.detections import Detection
+from .detections import Detection
 from .pipeline import Sensing
 
 VERSION = 1
@@ -23,16 +23,12 @@ def columns(bistatic: bool) -> list[str]:
     return [*estimates, f"{distance}_uncertainty_m", f"{rate}_uncertainty_m_s", "angle_uncertainty_deg"]
 
 
-def as_rows(found: Sensing) -> list[dict[str, float]]:
-    """Each detection by the names of its columns, with angles in degrees."""
-    names = columns(found.bistatic)
-    return [
-        {
-            name: math.degrees(value) if field in _ANGLES else value
-            for name, (field, value) in zip(names, vars(each).items(), strict=True)
-        }
-        for each in found.detections
-    ]
+def as_row(detection: Detection, bistatic: bool) -> dict[str, Any]:
+    """By the names of its columns, with angles in degrees."""
+    return {
+        name: math.degrees(value) if field in _ANGLES else value
+        for name, (field, value) in zip(columns(bistatic), vars(detection).items(), strict=True)
+    }
 
 
 def save_detections(found: Sensing, path: FilePath) -> None:
@@ -41,7 +37,7 @@ def save_detections(found: Sensing, path: FilePath) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*columns(found.bistatic), "detections_version"])
-        for row in as_rows(found):
+        for row in (as_row(each, found.bistatic) for each in found.detections):
             writer.writerow(
                 [*("" if math.isnan(value) else f"{value:.12g}" for value in row.values()), VERSION]
             )

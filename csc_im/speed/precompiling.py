@@ -20,7 +20,7 @@ from ..radar.echoes import radar_echo
 from ..radar.estimation import estimate_range
 from ..radar.motion.estimation import sense
 from ..radar.motion.scenes import motion_bound, motion_echo
-from ..sensing.detection.maps import maps_of
+from ..sensing.pictures import maps_of
 from ..sensing.ranging.recordings import range_recordings
 from ..sensing.sources.recordings import sense_recordings
 from ..sweeps.ber import sweep_ber

@@ -1,6 +1,7 @@
 """Running an iterator on a thread of its own, a few items ahead of whoever uses them."""
 
 import contextlib
+import contextvars
 import queue
 import threading
 from collections.abc import Iterable, Iterator
@@ -23,7 +24,8 @@ class Ahead(Generic[Item]):
 
     def __init__(self, items: Iterable[Item], depth: int) -> None:
         self.queue: queue.Queue[Any] = queue.Queue(depth)
-        self.thread = threading.Thread(target=self._fetch, args=(items,), daemon=True)
+        context = contextvars.copy_context()  # so that its notices reach the same result
+        self.thread = threading.Thread(target=context.run, args=(self._fetch, items), daemon=True)
         self.abandoned = False
         self.end: _End | None = None
 

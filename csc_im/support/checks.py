@@ -2,18 +2,26 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .notices import Refusal
+
 MAX_DECIBELS = 200
+
+
+def _marked(name: str) -> str:
+    """With the argument that a name is, or begins with, marked as a ``Refusal`` has it."""
+    return re.sub(r"^(the input \w+|[a-z0-9_]+(?=,|$))", r"`\1`", name)
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+        raise Refusal(f"{_marked(name)} must be a whole number from {low} to {high}, not {value!r}")
     return int(value)
 
 
@@ -29,9 +37,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         or not isinstance(value, numbers.Real)
         or not -1e308 < cast(float, value) < 1e308
     ):
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
+        raise Refusal(f"{_marked(name)} must be a finite number, not {value!r}")
     if not low <= float(value) <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {float(value):g}")
+        raise Refusal(f"{_marked(name)} must be from {low:g} to {high:g}, not {float(value):g}")
     return float(value)
 
 
@@ -42,7 +50,7 @@ def decibels(name: str, value: Any) -> float:
 def choice(name: str, value: Any, options: Sequence[str]) -> int:
     """The position of ``value`` among the options."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+        raise Refusal(f"{_marked(name)} must be one of {', '.join(options)}, not {value!r}")
     return options.index(value)
 
 
@@ -53,11 +61,11 @@ def numeric(
     array = np.asarray(value)
     if array.dtype.kind not in ("biuf" if real else "biufc"):
         held = "text" if array.dtype.kind in "US" else array.dtype.name
-        raise ValueError(f"{name} must hold {'real ' if real else ''}numbers, not {held}")
+        raise Refusal(f"{_marked(name)} must hold {'real ' if real else ''}numbers, not {held}")
     if length is not None and array.shape[-1:] != (length,):
-        raise ValueError(f"{name} must have shape (..., {length}), not {array.shape}")
+        raise Refusal(f"{_marked(name)} must have shape (..., {length}), not {array.shape}")
     if finite and array.dtype.kind in "fc" and not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
+        raise Refusal(f"{_marked(name)} must be finite, but holds NaN or infinity")
     return array
 
 

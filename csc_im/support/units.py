@@ -58,3 +58,13 @@ def engineering(value: float | None, unit: str = "", digits: int = 3) -> str:
     value = float(f"{value:.{digits}g}") + 0.0  # which is never -0
     scale, prefix = prefix_for(value)
     return f"{value / scale:.{max(digits, 3)}g} {prefix}{unit}".rstrip()
+
+
+def listed(words: list[str], most: int = 3) -> str:
+    """The first few of some words, as a sentence lists them.
+
+    >>> listed(["1 m", "2 m"]), listed(list("abcde"))
+    ('1 m and 2 m', 'a, b, c and 2 more')
+    """
+    *others, last = words if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,6 +1,5 @@
 """The error-rate sweep."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -28,6 +27,7 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..support import checks
+from ..support.notices import Refusal, notify
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, ebn0_over_snr_db, noise_variance, settings_of
@@ -36,7 +36,6 @@ from . import hardware_columns
 DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
 DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
 ALIKE = 0.3  # the correlation between two chirps from which ml's list search can miss
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True)
@@ -110,9 +109,10 @@ class LinkJob(Job):
 def _warn_of_like_chirps(wf: Waveform) -> None:
     legal_lags = slice(wf.separation, wf.shifts // 2 + 1)
     if wf.active > 2 and np.abs(chirp_correlation(wf)[legal_lags]).max() > ALIKE:
-        log.warning(
-            "Chirps this alike can defeat ml's list search for L > 2, so its error rates may lie above those of "
-            "true ML. More separation or a wider sweep avoids that."
+        notify(
+            "list_search",
+            "Chirps this alike can defeat ml's list search for L > 2, so its error rates may lie above "
+            "those of true ML. More separation or a wider sweep avoids that.",
         )
 
 
@@ -214,7 +214,7 @@ def sweep_ber(
     (0.02, 'errors')
     """
     if (snr_db is None) == (ebn0_db is None):
-        raise ValueError("give either ebn0_db or snr_db")
+        raise Refusal("give either `ebn0_db` or `snr_db`")
     detectors = swept_values.one_or_more("detector", detector, str)
     for name in detectors:
         checks.choice("detector", name, DETECTORS)

@@ -30,6 +30,7 @@ from ..montecarlo.runner import Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..support import checks
+from ..support.notices import Refusal
 from ..support.units import engineering, prefix_for
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
@@ -79,9 +80,9 @@ def _curve_settings(wf: Waveform, channel: Channel, packet_bytes: int, coded: bo
     if coded:
         check_codable(wf)
     if symbols_late(wf, channel):
-        raise ValueError(
+        raise Refusal(
             f"{channel.name} has paths beyond the prefix, which the packet sweep does not simulate; "
-            "raise cp_size, or try tx, channel and rx"
+            "raise `cp_size`, or try tx, channel and rx"
         )
     symbols = frames.payload_symbols(wf, packet_bytes, coded)
     whole = frames.PREAMBLE_SYMBOLS + frames.header_symbols(wf, coded) + symbols

@@ -1,6 +1,5 @@
 """The range sweep."""
 
-import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -29,6 +28,7 @@ from ..radar.echoes import check_ranges, delay_window, period_range, scan_plan
 from ..radar.estimation import search_options
 from ..radar.sample_level import Radar
 from ..support import checks
+from ..support.notices import notify
 from ..support.units import engineering
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
@@ -39,7 +39,6 @@ from . import hardware_columns
 MAX_SYMBOLS = 4096
 MOST_COUNTED = 16
 NARROW_BAND = 50  # carrier over bandwidth, from which neighbouring carrier lobes are nearly as high
-log = logging.getLogger("csc_im")
 
 
 def number_is_known(settings: Values) -> bool:
@@ -136,10 +135,11 @@ def range_jobs(
     if hardware != IDEAL:
         chain_setup(wf, hardware, monostatic=True)  # for its refusals and notices, before any work
     if coherent and wf.carrier > NARROW_BAND * wf.bandwidth:
-        log.warning(
-            "The carrier is %.0f times the bandwidth, so real gains reach their bound only at a high SNR. "
-            "Noncoherent ranging shows what the envelope gives.", wf.carrier / wf.bandwidth,
-        )  # fmt: skip
+        notify(
+            "narrow_band",
+            f"The carrier is {wf.carrier / wf.bandwidth:.0f} times the bandwidth, so real gains reach their "
+            "bound only at a high SNR. Noncoherent ranging shows what the envelope gives.",
+        )
     settings = settings_of(wf) | {
         "scene": scene_name(scene),
         "gains": "real" if coherent else "complex",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
+from ..support.notices import Refusal
 from . import chirps, counting
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -92,9 +93,11 @@ class Waveform:
 
     def _check_sizes(self) -> None:
         if self.shifts >= self.fft_size:
-            raise ValueError(f"shifts ({self.shifts}) must be below fft_size ({self.fft_size}); set both")
+            raise Refusal(f"shifts ({self.shifts}) must be below `fft_size` ({self.fft_size}); set both")
         if self.cp_size > self.fft_size:
-            raise ValueError(f"cp_size ({self.cp_size}) must not exceed fft_size ({self.fft_size}); set both")
+            raise Refusal(
+                f"`cp_size` ({self.cp_size}) must not exceed `fft_size` ({self.fft_size}); set both"
+            )
         if self.psk & (self.psk - 1):
             raise ValueError(f"psk must be a power of two, such as 2, 4 or 8, not {self.psk}")
         if self.active * self.shifts > MAX_TABLE:
@@ -250,7 +253,7 @@ def noise_variance(wf: Waveform, *, snr_db: float | None = None, ebn0_db: float 
     1.0
     """
     if (snr_db is None) == (ebn0_db is None):
-        raise ValueError("give either snr_db or ebn0_db")
+        raise Refusal("give either `snr_db` or `ebn0_db`")
     if snr_db is not None:
         return 10 ** (-checks.decibels("snr_db", snr_db) / 10) / wf.shifts
     return 10 ** (-checks.decibels("ebn0_db", ebn0_db) / 10) / wf.bits_per_symbol

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...support import checks
+from ...support.notices import Refusal
 from ...support.text import read_text, simplify
 from ...support.writing import FilePath
 from ..multipath.channel import Channel
@@ -40,8 +41,8 @@ def read_channel(
     'tdl-d 3 ns'
     """
     if delay_spread is not None and not 0 < checks.number("delay_spread", delay_spread) < 1:
-        raise ValueError(
-            f"delay_spread is in seconds, between 0 and 1, so 30 ns is 30e-9; not {delay_spread:g}"
+        raise Refusal(
+            f"`delay_spread` is in seconds, between 0 and 1, so 30 ns is 30e-9; not {delay_spread:g}"
         )
     if ray_phase is not None:
         checks.choice("ray_phase", ray_phase, CONVENTIONS)
@@ -52,11 +53,11 @@ def read_channel(
         name, text = Path(path).name, read_text(path)
         if is_qd_output(path, text):
             if delay_spread is not None:
-                raise ValueError(f"{path} gives its delays in seconds; leave out delay_spread")
+                raise Refusal(f"{path} gives its delays in seconds; leave out `delay_spread`")
             return traced_channel(path, read_links(path, text), link, ray_phase)
         taps = read_taps(path, text)
     if link is not None:
         raise ValueError(f"{path} is a tap table and has no links; leave out link")
     if ray_phase is not None:
-        raise ValueError(f"{path} is a tap table and has no phases; leave out ray_phase")
+        raise Refusal(f"{path} is a tap table and has no phases; leave out `ray_phase`")
     return taps.channel(name, delay_spread)

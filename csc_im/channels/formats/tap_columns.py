@@ -1,10 +1,10 @@
 """The columns of a tap table. Each is read, or is known not to bear on the channel, or is refused."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...support.notices import notify
 from ...support.tables import Table, is_number
 from ...support.text import plain, simplify, suggestion
 from . import tap_fading, tap_headings
@@ -13,7 +13,6 @@ from .tap_headings import DELAY, FADING, K_FACTOR, NAMES, POWER, UNIT_ADVICE, He
 RESTATED_WITHIN = 0.02  # of the largest value, for a column that repeats another in other units
 _LARGEST = {DELAY: 1e9, POWER: 1e6}  # seconds and decibels; sums of more would overflow
 _NO_VALUE = ("", "-", "--", "n/a", "na")
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def columns_of(table: Table) -> list[Column]:
             cells = {line: cell for line, cell in cells.items() if plain(cell).lower() not in _NO_VALUE}
         if meaning is None and cells and all(map(tap_fading.law_of, cells.values())):
             meaning = Heading(FADING)
-            log.warning("%s: the column %r is read as how each tap fades.", table.path, heading)
+            notify("column", f"{table.path}: the column {heading!r} is read as how each tap fades.")
         columns.append(Column(table, heading, meaning, cells))
     return columns
 
@@ -137,4 +136,4 @@ def pass_over(column: Column, delays: Column, fading_is_given: bool) -> None:
     for line, cell in column.cells.items():
         if tap_fading.mentions_sight(cell) and not fading_is_given:
             raise tap_fading.refuse_unread_sight(column.table, line, cell)
-    log.warning("%s: the column %r is ignored.", column.table.path, column.heading)
+    notify("column", f"{column.table.path}: the column {column.heading!r} is ignored.")

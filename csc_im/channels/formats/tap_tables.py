@@ -1,8 +1,8 @@
 """Tap tables: delays, powers and fading, in csc-im's own layout or a standard's."""
 
 import itertools
-import logging
 
+from ...support.notices import notify
 from ...support.tables import Table
 from ...support.text import lines_of, simplify
 from ...support.writing import FilePath
@@ -12,8 +12,6 @@ from .tap_columns import Column, choose, columns_of, having, pass_over
 from .tap_fading import Row
 from .tap_headings import DELAY, FADING, K_FACTOR, NAMES, POWER
 from .tap_layout import find_taps, missing_column
-
-log = logging.getLogger("csc_im")
 
 
 def _read_laws(column: Column, rows: list[Row]) -> None:
@@ -31,9 +29,10 @@ def _read_laws(column: Column, rows: list[Row]) -> None:
         if row.k_factor is None:
             row.k_factor = tap_fading.stated_k(cell)
     if "doppler" in simplify(column.heading):
-        log.warning(
-            "%s: taps fade anew for each symbol, so a Doppler spectrum's shape plays no part.",
-            column.table.path,
+        notify(
+            "doppler_spectrum",
+            f"{column.table.path}: taps fade anew for each symbol, so a Doppler spectrum's shape plays no "
+            "part.",
         )
 
 
@@ -47,16 +46,18 @@ def _warn_of_lost_sight(table: Table, rows: list[Row], text: str) -> None:
         sign = "its title speaks of a line of sight"
     else:
         return
-    log.warning(
-        "%s: %s, but every tap is read as Rayleigh. To change that, %s.", table.path, sign, tap_fading.REMEDY
+    notify(
+        "rayleigh",
+        f"{table.path}: {sign}, but every tap is read as Rayleigh. To change that, {tap_fading.REMEDY}.",
     )
 
 
 def _warn_of_zero_decibels(factors: Column) -> None:
     if simplify(factors.heading).endswith("db") and 1 in map(factors.value, factors.cells):
-        log.warning(
-            "%s: a K factor of 0 dB fixes half of a tap's power. For a Rayleigh tap, leave the cell empty.",
-            factors.table.path,
+        notify(
+            "k_factor",
+            f"{factors.table.path}: a K factor of 0 dB fixes half of a tap's power. For a Rayleigh tap, "
+            "leave the cell empty.",
         )
 
 

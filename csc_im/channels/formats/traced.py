@@ -1,12 +1,12 @@
 """A channel from one link of a ray tracer's output."""
 
-import logging
 import math
 import re
 from pathlib import Path
 
 import numpy as np
 
+from ...support.notices import notify
 from ...support.units import engineering
 from ...support.writing import FilePath
 from ..multipath.channel import MAX_PATHS, Channel
@@ -19,7 +19,6 @@ _TAKEN_AS = {
     TOTAL: "totals that hold +2π·fc·delay",
     BASEBAND: "baseband ones that hold -2π·fc·delay",
 }
-log = logging.getLogger("csc_im")
 
 
 def _listed(links: list[Link]) -> str:
@@ -42,9 +41,7 @@ def choose_link(path: FilePath, links: list[Link], wanted: str | None) -> Link:
         )
         raise ValueError(f"{path}: link {link.name} has no ray, so nothing arrives; {remedy}")
     if wanted is None and len(links) > 1:
-        log.warning(
-            "%s: using link %s. Its links (TX:RX) are %s.", Path(path).name, link.name, _listed(links)
-        )
+        notify("link", f"{Path(path).name}: using link {link.name}. Its links (TX:RX) are {_listed(links)}.")
     return link
 
 
@@ -71,40 +68,39 @@ def phase_convention(
     name, told = Path(path).name, tell_phases(links)
     if asked is not None:
         if told is not None and told.convention != asked:
-            log.warning(
-                "%s: its phases are taken as %s, as asked, but look like %s.", name, asked, told.convention
+            notify(
+                "ray_phase",
+                f"{name}: its phases are taken as {asked}, as asked, but look like {told.convention}.",
             )
         return asked
     by_keys = TOTAL if link.lower_case else REFLECTION  # the tracer's habit before its version 0.7
     if link.most_rays == 1:
-        log.warning("%s: link %s has a single ray, whose phase plays no part.", name, link.name)
+        notify("ray_phase", f"{name}: link {link.name} has a single ray, whose phase plays no part.")
         return by_keys
     if told is None:
-        log.warning(
-            "%s: the numbers do not show what the phases hold. As a guess, %s. If that is wrong, give ray_phase "
-            "as one of %s.",
-            name,
-            _describe(Phases(by_keys)),
-            ", ".join(CONVENTIONS),
+        notify(
+            "ray_phase",
+            f"{name}: the numbers do not show what the phases hold. As a guess, "
+            f"{_describe(Phases(by_keys))}. If that is wrong, give `ray_phase` as one of "
+            f"{', '.join(CONVENTIONS)}.",
         )
         return by_keys
-    log.warning("%s: %s. Give ray_phase to override that.", name, _describe(told, at_carrier))
+    notify("`ray_phase`", f"{name}: {_describe(told, at_carrier)}. Give `ray_phase` to override that.")
     return told.convention
 
 
 def _warn_of_missing_rays(name: str, link: Link) -> None:
     if link.targets:
         whose = "one target" if len(link.targets) == 1 else f"{len(link.targets)} targets"
-        log.warning(
-            "%s holds only the rays of %s. The whole scene is in the tracer's qdOutput.json.", name, whose
+        notify(
+            "targets_only",
+            f"{name} holds only the rays of {whose}. The whole scene is in the tracer's qdOutput.json.",
         )
     if empty := sum(not len(rays.delays) for rays in link.steps):
-        log.warning(
-            "%s: link %s has no ray in %d of its %d time steps. Whatever is sent in them is lost.",
-            name,
-            link.name,
-            empty,
-            len(link.steps),
+        notify(
+            "no_rays",
+            f"{name}: link {link.name} has no ray in {empty} of its {len(link.steps)} time steps. Whatever "
+            "is sent in them is lost.",
         )
 
 

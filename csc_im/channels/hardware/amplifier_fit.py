@@ -6,7 +6,6 @@ were left out.
 """
 
 import itertools
-import logging
 import math
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, signal
 
 from ...support import checks
+from ...support.notices import notify
 from .amplifiers import FittedAmplifier, chebyshev_gains
 
 ORDERS = (1, 2, 3, 5, 7, 9)
@@ -27,7 +27,6 @@ _WORTH_DB = 0.2  # a larger model must predict this much better
 _FLOOR = 1e-10  # errors below this share of the power are rounding
 _RELATED = 0.5  # the least correlation of input and output; even a hard limiter leaves 0.89
 _POOR_DB = -20
-log = logging.getLogger("csc_im")
 
 
 def _checked(name: str, samples: ArrayLike) -> np.ndarray:
@@ -148,9 +147,10 @@ def fit_amplifier(
     taps = _solve(products.sum(0), _terms(order, lead, memory), ridge).reshape(order, -1)
     error_db = round(10 * math.log10(error), 2)
     if error_db > _POOR_DB:
-        log.warning(
-            "The model's error is only %.1f dB below the output. Look for noise, drift or a frequency offset.",
-            -error_db,
+        notify(
+            "poor_fit",
+            f"The model's error is only {-error_db:.1f} dB below the output. Look for noise, drift or a "
+            "frequency offset.",
         )
     taps = mixing[:order, :order] @ taps / largest
     return FittedAmplifier(taps, lead, largest, _band(x), sample_rate, delay, error_db)

@@ -3,7 +3,6 @@
 y = Σ_r h_r * (x · g_r(|x|))
 """
 
-import logging
 import math
 from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass
@@ -15,12 +14,12 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from ...support import checks
+from ...support.notices import notify
 from ...support.writing import FilePath
 from ...waveform.parameters import digest
 
 _CURVE_POINTS = 1024  # at which a fitted curve is searched for its peak
 _TOLERATED_EXCESS_DB = 0.5  # another stretch of the signal that was measured may well peak so much higher
-log = logging.getLogger("csc_im")
 
 
 class Amplifier(ABC):
@@ -177,17 +176,17 @@ class FittedAmplifier(Amplifier):
     def check_use(self, amplitudes: np.ndarray, bandwidth: float = 0.0) -> None:
         peak = amplitudes.max(initial=0) / self.largest_input
         if peak > 10 ** (_TOLERATED_EXCESS_DB / 20):
-            log.warning(
-                "The amplifier is driven up to %.1f dB past the levels it was fitted on, in %.2g%% of the samples. "
-                "The model holds its output there. Back off further, or measure it at a higher level.",
-                20 * math.log10(peak),
-                100 * np.mean(amplitudes > self.largest_input),
+            notify(
+                "overdriven",
+                f"The amplifier is driven up to {20 * math.log10(peak):.1f} dB past the levels it was fitted "
+                f"on, in {100 * np.mean(amplitudes > self.largest_input):.2g}% of the samples. The model "
+                "holds its output there. Back off further, or measure it at a higher level.",
             )
         if self.sample_rate and bandwidth > 1.1 * self.band * self.sample_rate:
-            log.warning(
-                "The amplifier was measured over %.4g MHz. Its response is stretched to the signal's %.4g MHz.",
-                self.band * self.sample_rate / 1e6,
-                bandwidth / 1e6,
+            notify(
+                "stretched",
+                f"The amplifier was measured over {self.band * self.sample_rate / 1e6:.4g} MHz. Its "
+                f"response is stretched to the signal's {bandwidth / 1e6:.4g} MHz.",
             )
 
     def __call__(self, samples: ArrayLike) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, optimize
 
+from ...support.notices import Refusal
 from .amplifiers import Amplifier
 
 OVERSAMPLING = 4  # times the bandwidth, so that no product up to the 7th order folds into the band
@@ -95,9 +96,9 @@ def back_off(
     """Like ``try_back_off``, with a refusal and the model's notices."""
     driven = try_back_off(amplifier, backoff_db, periods, rate, bandwidth)
     if driven is None:
-        raise ValueError(
+        raise Refusal(
             f"no drive brings this signal within {backoff_db:g} dB of {amplifier.name}'s saturation; "
-            "raise backoff_db"
+            "raise `backoff_db`"
         )
     amplifier.check_use(driven.drive * np.abs(periods), bandwidth)
     return driven

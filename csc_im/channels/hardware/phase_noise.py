@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import integrate
 
 from ...support import checks
+from ...support.notices import Refusal
 from ...support.text import plain
 from ...support.writing import FilePath
 from ...waveform.parameters import digest
@@ -87,7 +88,7 @@ def as_phase_noise(source: FilePath | PhaseNoise) -> PhaseNoise:
     if isinstance(source, str) and plain(source).lower() == "60ghz":
         return PhaseNoise(_OFFSETS_60GHZ, _LEVELS_60GHZ)
     if not isinstance(source, str | os.PathLike) or not os.path.exists(source):
-        raise ValueError(f"phase_noise must be 60ghz or a table's file, and there is no file {source}")
+        raise Refusal(f"`phase_noise` must be 60ghz or a table's file, and there is no file {source}")
     offsets, levels = read_levels(source, re.compile("dbc"), "offset_hz,dbc_hz")
     try:
         return PhaseNoise(offsets, levels)

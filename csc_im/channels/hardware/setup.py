@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ...support import checks
+from ...support.notices import Refusal
 from ...support.writing import FilePath
 from .amplifier_files import read_amplifier
 from .amplifiers import Amplifier
@@ -31,7 +32,7 @@ class Hardware:
     ) -> "Hardware":
         """From the arguments of these names that users give."""
         if amplifier is None and backoff_db is not None:
-            raise ValueError("backoff_db needs an amplifier; name one, such as cmos-60ghz")
+            raise Refusal("`backoff_db` needs an amplifier; name one, such as cmos-60ghz")
         if backoff_db is None:
             backoff_db = 0.0 if amplifier is None else DEFAULT_BACKOFF_DB
         return cls(

@@ -14,6 +14,7 @@ from ...iq.sound import speed_of
 from ...iq.streams import Stream, open_stream
 from ...iq.writing import Output, Progress
 from ...support import checks
+from ...support.notices import Refusal
 from ...support.writing import FilePath
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform, noise_variance
 from ..hardware.setup import AmplifierLike, Hardware, PhaseNoiseLike
@@ -43,9 +44,9 @@ def _checked_targets(
         raise ValueError("a channel's paths have no angles, so several antennas need targets in its place")
     for place, velocity, angle in (target.ends[0] for target in scene):
         if not 0 <= place <= farthest * (1 + 1e-12):
-            raise ValueError(
+            raise Refusal(
                 f"a target at {place:g} m is outside the prefix's window, 0 to {farthest:.6g} m; "
-                "move it, or raise cp_size"
+                "move it, or raise `cp_size`"
             )
         checks.number("a target's velocity", velocity, -_FASTEST * speed, _FASTEST * speed)
         if angle and antennas == 1:

@@ -1,13 +1,13 @@
 """How strong a signal is, for setting noise and full scale against it, in a file or at the start of a stream."""
 
 import itertools
-import logging
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ...iq.recording import BLOCK
+from ...support.notices import notify
 from ...waveform.parameters import Waveform
 
 _PIECE = 32  # samples; one that is all zeros counts as silence
@@ -15,7 +15,6 @@ _SYMBOLS_AHEAD = 16  # whose power stands for a stream's
 _MOST_AHEAD = 1 << 21  # samples that are held for that
 _WORTH_TELLING_DB = 1.0
 _CLIPPED_SHARE = 1e-4  # of the values, which costs far less than any noise worth adding
-log = logging.getLogger("csc_im")
 
 
 class Meter:
@@ -77,12 +76,10 @@ def watch_power(blocks: Iterable[np.ndarray], power: float, name: str) -> Iterat
         yield block
     excess = 10 * math.log10(meter.power(name) / power)
     if abs(excess) > _WORTH_TELLING_DB:
-        log.warning(
-            "The noise was set against the first symbols of %s, and the whole was %.1f dB %s. "
-            "A file is measured whole.",
-            name,
-            abs(excess),
-            "stronger" if excess > 0 else "weaker",
+        notify(
+            "level",
+            f"The noise was set against the first symbols of {name}, and the whole was {abs(excess):.1f} dB "
+            f"{'stronger' if excess > 0 else 'weaker'}. A file is measured whole.",
         )
 
 
@@ -96,6 +93,9 @@ def limited(blocks: Iterable[np.ndarray], most: float) -> Iterator[np.ndarray]:
             clipped += int(np.count_nonzero(np.abs(parts) > most))
             np.clip(parts, -most, most, out=parts)
         if clipped > _CLIPPED_SHARE * count and not told:
-            log.warning("The stream grew after its scale was set, and is being clipped; a file never is.")
+            notify(
+                "clipped",
+                "The stream grew after its scale was set, and is being clipped; a file never is.",
+            )
             told = True
         yield block

@@ -1,6 +1,5 @@
 """Multipath channels, and their frequency responses."""
 
-import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from ...support import checks
+from ...support.notices import Refusal, notify
 from ...support.units import engineering
 from ...waveform.parameters import Waveform, digest
 
@@ -18,7 +18,6 @@ _FIXED_K = 1e30  # a K factor from which a tap has no random part; infinity itse
 _ROUNDING = 1e-6  # samples by which a path may pass the prefix and still count as inside it
 MAX_SYMBOLS_LATE = 16
 MAX_RESPONSES = 1 << 24  # (time steps + fading paths) · M
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +89,7 @@ def as_channel(channel: str | Channel) -> Channel:
     if isinstance(channel, Channel):
         return channel
     if isinstance(channel, str) and channel.lower().startswith("tdl"):
-        raise ValueError(
-            f"{channel} needs a delay spread; pass read_channel({channel!r}, delay_spread=10e-9)"
-        )
+        raise Refusal(f"{channel} needs a delay spread; pass read_channel({channel!r}, `delay_spread`=10e-9)")
     checks.choice("channel, if not a Channel from read_channel,", channel, list(CHANNELS))
     return CHANNELS[channel]
 
@@ -113,23 +110,21 @@ def symbols_late(wf: Waveform, channel: Channel) -> int:
 def warn_of_delays(wf: Waveform, channel: Channel) -> None:
     """Give a notice if the paths are too close for the waveform to tell apart, or too late for its prefix."""
     if 0 < channel.delays.max() * wf.sample_rate < 1:
-        log.warning(
-            "All paths of %s arrive within %s, which is less than one sample (%s), so the channel is nearly flat. "
+        notify(
+            "flat_channel",
+            f"All paths of {channel.name} arrive within {engineering(channel.delays.max(), 's')}, which is "
+            f"less than one sample ({engineering(1 / wf.sample_rate, 's')}), so the channel is nearly flat. "
             "If that is not meant, check the delays' unit and the sample rate.",
-            channel.name,
-            engineering(channel.delays.max(), "s"),
-            engineering(1 / wf.sample_rate, "s"),
         )
     if symbols_late(wf, channel):
         late = channel.delays * wf.sample_rate > wf.cp_size + _ROUNDING
         powers = np.abs(channel.steady) ** 2 + channel.scatter**2
-        log.warning(
-            "%s has paths up to %.4g ns late, beyond the %.4g ns prefix, with %.2g%% of the power. "
-            "Their inter-symbol interference is simulated at sample level.",
-            channel.name,
-            channel.delays.max() * 1e9,
-            wf.cp_size / wf.sample_rate * 1e9,
-            100 * powers[late].sum() / powers.sum(),
+        notify(
+            "late_paths",
+            f"{channel.name} has paths up to {channel.delays.max() * 1e9:.4g} ns late, beyond the "
+            f"{wf.cp_size / wf.sample_rate * 1e9:.4g} ns prefix, with "
+            f"{100 * powers[late].sum() / powers.sum():.2g}% of the power. Their inter-symbol interference "
+            "is simulated at sample level.",
         )
 
 

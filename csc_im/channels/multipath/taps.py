@@ -1,16 +1,15 @@
 """A power delay profile as a table gives it, and its scaling to a delay spread (3GPP TR 38.901, 7.7.3)."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...support.notices import Refusal, notify
 from ...support.units import engineering
 from .channel import Channel
 
 SPREAD_TOLERANCE = 0.02  # 3GPP's own normalized profiles are within 0.007 of 1
-log = logging.getLogger("csc_im")
 
 
 @dataclass(frozen=True)
@@ -30,19 +29,18 @@ class Taps:
     def channel(self, name: str, delay_spread: float | None) -> Channel:
         if not self.normalized:
             if delay_spread is not None:
-                raise ValueError(
-                    f"the delays of {name} have a unit and are not normalized; leave out delay_spread"
+                raise Refusal(
+                    f"the delays of {name} have a unit and are not normalized; leave out `delay_spread`"
                 )
             return Channel.from_taps(self.delays, self.powers_db, self.k_factors, name=name)
         if delay_spread is None:
-            raise ValueError(f"{name} has normalized delays; give delay_spread in seconds, such as 10e-9")
+            raise Refusal(f"{name} has normalized delays; give `delay_spread` in seconds, such as 10e-9")
         if abs(self.rms_delay_spread - 1) > SPREAD_TOLERANCE:
-            log.warning(
-                "%s: the normalized delays have an rms spread of %.3g, not 1, so the channel's is %s. "
-                "Look for a missing or mistyped row.",
-                name,
-                self.rms_delay_spread,
-                engineering(self.rms_delay_spread * delay_spread, "s"),
+            notify(
+                "delay_spread",
+                f"{name}: the normalized delays have an rms spread of {self.rms_delay_spread:.3g}, not 1, so "
+                f"the channel's is {engineering(self.rms_delay_spread * delay_spread, 's')}. Look for a "
+                "missing or mistyped row.",
             )
         name = f"{name} {delay_spread * 1e9:g} ns"
         return Channel.from_taps(

@@ -1,7 +1,6 @@
 """Samples in arrays: complex ones, real ones with I and Q along an axis, or one array for each."""
 
 import dataclasses
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,13 +10,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...support import checks
+from ...support.notices import Refusal, notify
 from ..recording import Recording, Samples
 from ..sample_types import scaled
 from .naming import pairs_among, rate_and_carrier
 
 _MOST_CHANNELS = 64
 _LISTED = 12  # names in a message
-log = logging.getLogger("csc_im")
 
 
 class Array(Protocol):
@@ -106,8 +105,9 @@ def _line(name: str, array: Array, channel: int | None) -> _Line:
     if len(sizes) < 2 or 0 in sizes:
         return _Line(array, checks.integer("the input channel", channel or 0, 0, 0))
     if len(sizes) > 2 or channel is None or min(sizes) > _MOST_CHANNELS:
-        raise ValueError(
-            f"{name} has shape {array.shape}; flatten it to one stream, or choose an input channel along its short axis"
+        raise Refusal(
+            f"{name} has shape {array.shape}; flatten it to one stream, or choose `an input channel` along "
+            "its short axis"
         )
     return _Line(array, checks.integer("the input channel", channel, 0, min(sizes) - 1))
 
@@ -128,7 +128,7 @@ def from_parts(name: str, i: Samples, q: Samples) -> Recording:
         raise ValueError(f"{name} has {len(i)} values of I and {len(q)} of Q; they must be as many")
     recording = Recording(name, Parts(i, q))
     if counts_up(i[0 : min(len(i), 1000)]):
-        log.warning("What is taken as I in %s only rises, like a column of times.", name)
+        notify("rising", f"What is taken as I in {name} only rises, like a column of times.")
     return recording
 
 
@@ -164,8 +164,8 @@ def from_variables(
         raise ValueError(f"{path} holds no array of numbers; save the samples as a plain vector")
     if len(candidates) != 1:
         listed = ", ".join([*arrays][:_LISTED] + (["…"] if len(arrays) > _LISTED else []))
-        raise ValueError(
-            f"{path} holds {listed}; choose the samples with the input name, or I and Q with two names and a comma"
+        raise Refusal(
+            f"{path} holds {listed}; choose the samples with `the input name`, or I and Q with two names and a comma"
         )
     (keys,) = candidates
     title = f"{path} ({', '.join(keys)})"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...support.notices import Refusal
 from ...support.tables import Table
 from ...support.text import plain, read_text, simplify
 from ...support.units import SECONDS
@@ -37,8 +38,8 @@ def _choose(table: Table, first_row: list[str], name: str | None) -> list[int]:
             return complex_ones
         if len(table.keys) == 1 or (table.keys == ["column1", "column2"] and not complex_ones):
             return list(range(len(table.keys)))
-    raise ValueError(
-        f"{table.path} has the columns {', '.join(table.headings[:12])}; choose I and Q with the input name, "
+    raise Refusal(
+        f"{table.path} has the columns {', '.join(table.headings[:12])}; choose I and Q with `the input name`, "
         "as two names and a comma"
     )
 

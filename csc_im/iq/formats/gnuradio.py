@@ -4,7 +4,6 @@ A header is two dictionaries in GNU Radio's PMT serialisation. Only GNU Radio it
 it cannot be installed with pip.
 """
 
-import logging
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from ...support.notices import Refusal, notify
 from ..layout import Layout
 from ..recording import Capture, Recording
 from ..sample_types import SampleType
@@ -20,7 +20,6 @@ _TRUE, _FALSE, _SYMBOL, _NULL, _PAIR, _VECTOR, _DICT, _UNIFORM, _TUPLE = 0, 1, 2
 _NUMBERS = {3: ">i", 4: ">d", 5: ">dd", 11: ">Q", 13: ">q"}
 _UNIFORM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 _PARTS = {0: "i8", 1: "i16", 2: "i32", 5: "f32", 6: "f64"}
-log = logging.getLogger("csc_im")
 
 
 class _Segment(NamedTuple):
@@ -95,7 +94,7 @@ def _segments(path: Path, headers: Path) -> list[_Segment]:
     if end < total and not last.size:  # a flow graph that is killed never fills in its last length
         segments[-1] = last._replace(size=total - last.offset)
     elif end != total:
-        log.warning("%s is truncated, or one of its headers is damaged. Reading what is whole.", path)
+        notify("truncated", f"{path} is truncated, or one of its headers is damaged. Reading what is whole.")
     return [segment for segment in segments if segment.size] or segments[:1]
 
 
@@ -119,11 +118,14 @@ def open_gnuradio(path: Path, headers: Path, datatype: str | None) -> Recording:
     segments = _segments(path, headers)
     first = segments[0].header
     if not datatype and first.get("type") not in _PARTS:
-        raise ValueError(f"{path} has samples of GNU Radio's type {first.get('type')}; give the input type")
+        raise Refusal(f"{path} has samples of GNU Radio's type {first.get('type')}; give `the input type`")
     kind = SampleType.parse(datatype or f"{'c' if first.get('cplx') else 'r'}{_PARTS[first['type']]}")
     rates = sorted({segment.header["rx_rate"] for segment in segments})
     if len(rates) > 1:
-        log.warning("%s changes its sample rate, from %g to %g. Taking the first.", path, rates[0], rates[-1])
+        notify(
+            "rate_changes",
+            f"{path} changes its sample rate, from {rates[0]:g} to {rates[-1]:g}. Taking the first.",
+        )
     starts = np.cumsum([0, *(segment.size // kind.size for segment in segments)])
     try:
         captures = _captures(segments, starts.tolist())

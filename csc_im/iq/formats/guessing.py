@@ -4,11 +4,11 @@ Read as their true type, the values of a short stretch are like Gaussian noise o
 they are spread more widely. So each type is scored by the bits that a Gaussian model needs for a byte.
 """
 
-import logging
 import math
 
 import numpy as np
 
+from ...support.notices import Refusal, notify
 from ..sample_types import SampleType
 
 WINDOW = 512  # bytes; short enough for a signal's power to be steady
@@ -17,7 +17,6 @@ _ABSURD = 1e14  # the least value that `Recording.read` refuses
 _IMPOSSIBLE = 12.0  # bits a byte; the score of a stretch with absurd values.
 _RANDOM = 8.0  # no type is named that scores worse than random bytes
 _LIKELIER, _PLAINLY = 0.1, 0.45  # leads in bits a byte. ci8 leads by 0.5 when it is read as ci16.
-log = logging.getLogger("csc_im")
 
 
 def _step(values: np.ndarray) -> int:
@@ -59,15 +58,15 @@ def check_type(name: str, data: bytes, assumed: SampleType) -> str | None:
     likely = [each for each in sorted(scores, key=scores.__getitem__) if scores[each] < best + _LIKELIER][:2]
     taken = assumed.name.removesuffix("_le")
     if best < min(_RANDOM, own - _LIKELIER):
-        advice = f"{name} looks like {' or '.join(likely)}, not {taken}; give the input type {likely[0]}"
+        advice = f"{name} looks like {' or '.join(likely)}, not {taken}; give `the input type` {likely[0]}"
         if likely[0] == "ci16":
             advice += " for IQ, or s16 for sound"
     elif own == _IMPOSSIBLE:
-        advice = f"{name} does not hold {taken} samples; if it is raw IQ, give the input type"
+        advice = f"{name} does not hold {taken} samples; if it is raw IQ, give `the input type`"
     else:
         return None
     if own == _IMPOSSIBLE:
-        raise ValueError(advice)
+        raise Refusal(advice)
     if own - best > _PLAINLY:
-        log.warning("%s.", advice)
+        notify("sample_type", f"{advice}.")
     return advice

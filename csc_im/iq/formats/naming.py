@@ -1,10 +1,10 @@
 """What people and instruments call I, Q, the sample rate and the carrier, in variables and headings."""
 
-import logging
 import math
 import re
 from collections.abc import Iterable, Mapping
 
+from ...support.notices import notify
 from ...support.text import plain, simplify
 
 _PART_WORDS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
@@ -24,7 +24,6 @@ _CARRIERS = (
 )
 # Smaller numbers are more likely in MHz or GHz than in Hz, and are better left than misread.
 _LEAST_RATE, _LEAST_CARRIER = 4e3, 1e5
-log = logging.getLogger("csc_im")
 
 
 def _words(name: str) -> list[str]:
@@ -60,7 +59,8 @@ def rate_and_carrier(source: str, settings: Mapping[str, float]) -> tuple[float 
 
 def _only(source: str, what: str, found: dict[float, str]) -> float | None:
     if len(found) > 1:
-        log.warning(
-            "%s gives more than one %s (%s), so none is taken.", source, what, ", ".join(found.values())
+        notify(
+            "ambiguous_setting",
+            f"{source} gives more than one {what} ({', '.join(found.values())}), so none is taken.",
         )
     return next(iter(found)) if len(found) == 1 else None

@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from ...support import checks
+from ...support.notices import Refusal
 from ...support.units import quantity
 from ..layout import one_chunk
 from ..recording import Recording
@@ -62,8 +63,8 @@ def open_sdriq(path: Path) -> Recording:
         header = file.read(_SDRIQ.size).ljust(_SDRIQ.size)
     rate, carrier, _, bits, _, checksum = _SDRIQ.unpack(header)
     if checksum != zlib.crc32(header[:-4]):
-        raise ValueError(
-            f"{path} has a damaged header; to read it as raw IQ, give the input type ci16 or ci32"
+        raise Refusal(
+            f"{path} has a damaged header; to read it as raw IQ, give `the input type` ci16 or ci32"
         )
     kind = SampleType.parse("ci16" if bits == 16 else "ci32")
     samples = one_chunk(path, kind, _SDRIQ.size, path.stat().st_size - _SDRIQ.size)

@@ -6,7 +6,6 @@ samples, and sees only one recording of an archive.
 
 import itertools
 import json
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support import checks
+from ...support.notices import Refusal, notify
 from ..layout import Layout, chosen_channel, whole_samples
 from ..recording import Capture, Recording
 from ..sample_types import SampleType
@@ -21,7 +21,6 @@ from .extension import EXTENSION, declared_extensions, packet_samples_in, wavefo
 
 Entry = dict[str, Any]
 START = "core:sample_start"
-log = logging.getLogger("csc_im")
 
 
 class Dataset(NamedTuple):
@@ -40,9 +39,9 @@ def _count(entry: Entry, key: str) -> int:
 def _check_extensions(info: Entry) -> None:
     for each in declared_extensions(info):
         if each.get("optional") is False and each["name"] != EXTENSION["name"]:
-            raise ValueError(
+            raise Refusal(
                 f"it requires the SigMF extension {each['name']!r}, which csc-im does not know; "
-                "if its samples are plain IQ, open the data file and give the input type"
+                "if its samples are plain IQ, open the data file and give `the input type`"
             )
 
 
@@ -81,8 +80,9 @@ def _layout(name: str, meta: Entry, data: Dataset, channel: int | None) -> Layou
         length = min(length, starts[present])
     promised = max(_count(info, "csc_im:sample_count"), starts[-1])
     if 0 < length < promised:
-        log.warning(
-            "%s is truncated: it has %d samples, and its metadata speaks of %d.", name, length, promised
+        notify(
+            "truncated",
+            f"{name} is truncated: it has {length} samples, and its metadata speaks of {promised}.",
         )
     places = data.offset + np.array(offsets[:present])
     return Layout(

@@ -15,6 +15,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
+from ...support.notices import Refusal
 from ...support.text import read_text
 from ..recording import Recording
 from .sigmf_metadata import Dataset, described_by
@@ -49,8 +50,8 @@ def metadata_naming(path: Path) -> Path | None:
 def open_pair(path: Path, channel: int | None) -> Recording:
     meta, usual = pair_names(path)
     if not meta.exists():
-        remedy = "; to read the data as raw IQ, give the input type" if path.exists() else ""
-        raise ValueError(f"there is no {meta}{remedy}")
+        remedy = "; to read the data as raw IQ, give `the input type`" if path.exists() else ""
+        raise Refusal(f"there is no {meta}{remedy}")
 
     def find_data(named: str | None) -> Dataset:
         data = path.parent / named if named else usual
@@ -73,7 +74,7 @@ def _choose(path: Path, members: Iterable[str], name: str | None) -> str:
     if len(chosen) != 1:
         short = [Path(stem).name for stem in stems]
         listed = ", ".join(short if len(set(short)) == len(short) else stems)
-        raise ValueError(f"{path} holds the recordings {listed}; choose one with the input name")
+        raise Refusal(f"{path} holds the recordings {listed}; choose one with `the input name`")
     return chosen[0]
 
 

@@ -3,13 +3,13 @@
 import csv
 import dataclasses
 import io
-import logging
 import re
 import warnings
 from pathlib import Path
 
 import numpy as np
 
+from ...support.notices import notify
 from ...support.tables import Table
 from ...support.text import plain
 from .naming import pairs_among
@@ -21,7 +21,6 @@ _COMMENT = re.compile(r"^\s*[#%](?!\w+[/!?])\s*")  # but not a spreadsheet's #N/
 _DECIMAL = {
     mark: re.compile(rf"\b0[{mark}]\d|[{mark}](\d{{4}}|\d\d?\b)") for mark in ",."
 }  # not a thousands mark
-log = logging.getLogger("csc_im")
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -64,8 +63,9 @@ def _from_first_numbers(path: Path, lines: list[tuple[int, str]]) -> Table | Non
                 fitting = [row for row in above if len(cells_of(row, delimiter)) == width]
                 worded = [cells_of(row, delimiter) for row in fitting if not any(_numbers(row, delimiter))]
                 if at and lines[at - 1][1] in fitting and any(_numbers(lines[at - 1][1], delimiter)):
-                    log.warning(
-                        "%s, line %d: this is taken as a note, not a sample.", path, lines[at - 1][0] + 1
+                    notify(
+                        "note_row",
+                        f"{path}, line {lines[at - 1][0] + 1}: this is taken as a note, not a sample.",
                     )
                 unnamed = [f"column {column + 1}" for column in range(width)]
                 return Table(path, delimiter, number, worded[0] if worded else unnamed, [])

@@ -6,7 +6,6 @@ takes a length that was never filled in as no samples, and cannot hand over what
 
 import io
 import json
-import logging
 import re
 import struct
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...support.notices import notify
 from ..layout import chosen_channel, one_chunk, spooled
 from ..recording import BLOCK, Recording, Samples
 from ..sample_types import SampleType
@@ -31,7 +31,6 @@ SOUND_ENDINGS = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aif
 _MOST_HEADER = 1 << 24  # bytes
 _AUXI_CARRIER = 32  # its place in the chunk, after two times
 _LEAST_NAMED_CARRIER = 500e3  # a smaller number in a name may be a tone's frequency, or a sample rate
-log = logging.getLogger("csc_im")
 
 
 class Header(NamedTuple):
@@ -126,7 +125,10 @@ def _data_size(path: Path, header: Header) -> int:
     present = path.stat().st_size - header.offset
     if header.size > present:
         if header.size < UNKNOWN_SIZE and present:
-            log.warning("%s is truncated: it has %d of %d bytes. Reading those.", path, present, header.size)
+            notify(
+                "truncated",
+                f"{path} is truncated: it has {present} of {header.size} bytes. Reading those.",
+            )
         return present
     with path.open("rb") as file:
         file.seek(header.offset + header.size + header.size % 2)
@@ -145,7 +147,7 @@ def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
         while len(block := file.read(BLOCK // 64, "float32", always_2d=True)):
             yield block[:, channel] if real else block.view(np.complex64)[:, channel]
     except soundfile.LibsndfileError:
-        log.warning("%s is truncated or damaged. Reading what is whole.", file.name)
+        notify("truncated", f"{file.name} is truncated or damaged. Reading what is whole.")
 
 
 def _open_compressed(path: Path, channel: int | None, role: str | None) -> Recording:

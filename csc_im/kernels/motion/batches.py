@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from ..radar.delay_scan import scan
 from ..runtime.jit import allocating, cached, step
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
+from ..runtime.rows import stacked_rows
 from .bursts import PLAIN, SHAPES, Burst, Layout, add_targets, prepare
-from .fit import Fit, copy_place, linearise, new_fit, place_variances
+from .fit import Fit, copy_place, linearise, new_fit, place_variances, refine
+from .keystone import Axis, keystone
 from .products import measure
-from .scan import Field, gather_sines, gather_speeds, new_scanner
-from .search import Search, find_targets, new_bench
+from .scan import Field
+from .search import Search, add_fitted, find_targets, new_bench
 
 
 class Findings(NamedTuple):
@@ -135,22 +136,39 @@ def echo_bursts(
 
 
 @allocating
-def _map_burst(layout: Layout, field: Field, burst: Burst, by_speed: np.ndarray, by_sine: np.ndarray) -> None:
+def _fit_burst(layout: Layout, burst: Burst, places: np.ndarray, enough: float, findings: Findings) -> None:
     prepare(layout, burst)
-    scanner = new_scanner(layout, field)
-    unit = gather_speeds(layout, field, burst, scanner)
-    for speed in range(len(by_speed)):
-        gather_sines(layout, field, scanner, speed)
-        for sine in range(len(field.sines.values)):
-            scale = scan(layout.window, scanner.by_sine[sine, 0], scanner.grid) ** 2 * unit
-            for point in range(layout.window.points):
-                energy = scanner.grid.envelope[point] * scale
-                by_speed[speed, point] = max(by_speed[speed, point], energy)
-                by_sine[sine, point] = max(by_sine[sine, point], energy)
+    count = len(places)
+    if count:
+        fit = new_fit(layout, count, layout.accelerating)
+        for i in range(count):
+            copy_place(places[i], fit.places[i])
+        refine(layout, burst, fit, count, enough)
+        linearise(layout, fit, count)
+        _report(fit, count, findings, 0)
+        add_fitted(layout, burst, fit, count, -1.0)
 
 
 @cached
 @njit(nogil=True)
-def map_burst(layout: Layout, field: Field, burst: Burst, by_speed: np.ndarray, by_sine: np.ndarray) -> None:
-    """|z|² / Σ|w|² over (speeds, delays) at the best angle, and over (sines, delays) at the best speed."""
-    _map_burst(layout, field, burst, by_speed, by_sine)
+def fit_burst(layout: Layout, burst: Burst, places: np.ndarray, enough: float, findings: Findings) -> None:
+    """``refine`` targets from these places, and leave in the burst what they and any clutter do not explain."""
+    _fit_burst(layout, burst, places, enough, findings)
+
+
+@allocating
+def _doppler_spectra(
+    axis: Axis, lowest: float, rows: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    grid = stacked_rows(axis.plan.height)
+    for antenna in range(len(rows)):
+        keystone(axis, lowest, rows[antenna], factors, grid, out, antenna)
+
+
+@cached
+@njit(nogil=True)
+def doppler_spectra(
+    axis: Axis, lowest: float, rows: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """The ``keystone`` transform of planar rows (antennas, symbols, 2, width) to (speeds, antennas, 2, width)."""
+    _doppler_spectra(axis, lowest, rows, factors, out)

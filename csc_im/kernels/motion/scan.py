@@ -30,10 +30,7 @@ class Field(NamedTuple):
     speeds: Axis
     sines: Axis
     delays: Plan
-    shares: (
-        np.ndarray
-    )  # (speeds, sines) a unit target's energy there over Σ|w|²; infinite where there is none
-    quiet: np.ndarray  # at each delay of the grid, σ² over the noise there; or empty if that is 1 for all
+    shares: np.ndarray  # (speeds, sines) a unit target's energy over Σ|w|²; infinite where there is none
 
 
 class Scanner(NamedTuple):
@@ -124,8 +121,6 @@ def _scan_speed(layout: Layout, field: Field, scanner: Scanner, speed: int, unit
     envelope, highest = scanner.grid.envelope, 0.0
     for sine in range(len(field.sines.values)):
         norm = scan(layout.window, scanner.by_sine[sine, 0], scanner.grid)
-        for at in range(0, len(field.quiet), LANES):
-            store(envelope, at, load(envelope, at) * load(field.quiet, at))
         scanner.delays[speed, sine], height = envelope_peak(envelope, 0, layout.window.points)
         scanner.peaks[speed, sine] = height * norm**2 / field.shares[speed, sine] * unit
         highest = max(highest, scanner.peaks[speed, sine])
@@ -169,14 +164,6 @@ def scan_burst(layout: Layout, field: Field, burst: Burst, scanner: Scanner, nee
                 continue
             if not is_odd or _is_beside_a_peak(scanner, speed, _TELLING * sought):
                 sought = max(sought, _scan_speed(layout, field, scanner, speed, unit))
-
-
-@inline
-def quiet_at(layout: Layout, field: Field, place: np.ndarray) -> float:
-    if not len(field.quiet):
-        return 1.0
-    point = int(place[DELAY] / cell(layout.window) + 0.5)
-    return np.float64(field.quiet[min(max(point, 0), layout.window.points - 1)])
 
 
 @step

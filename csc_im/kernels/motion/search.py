@@ -20,7 +20,7 @@ from .bursts import (
     remove_still,
 )
 from .fit import UNKNOWNS, Fit, copy_place, linearise, new_fit, noise_left, refine, weakest
-from .scan import Field, Scanner, new_scanner, next_summit, quiet_at, scan_burst
+from .scan import Field, Scanner, new_scanner, next_summit, scan_burst
 
 SPARE = 2  # targets beyond a known number, in case an early one was the sum of others' sidelobes
 _GRID_LOSS = 0.78  # the least share of a peak's energy that the grid shows, for each of speed and angle
@@ -66,7 +66,7 @@ def _polish_summits(layout: Layout, field: Field, burst: Burst, bench: Bench, ne
         height = next_summit(layout, field, bench.scanner, height, bench.lone.places[0])
         if height <= loss * max(best, needed):
             break
-        energy = refine(layout, burst, bench.lone, 1, 0.0) * quiet_at(layout, field, bench.lone.places[0])
+        energy = refine(layout, burst, bench.lone, 1, 0.0)
         if energy > best:
             best = energy
             copy_place(bench.lone.places[0], bench.best)
@@ -81,16 +81,12 @@ def _unfolded(
     smeared = is_smeared(layout, field, bench.scanner, bench.best, max(threshold, SMEAR * energy))
     if not smeared and SMEAR * energy > threshold and would_smear(layout, search.fold):
         return energy
-    quiet = quiet_at(layout, field, bench.best)
-    peak = Peak(bench.best, energy / quiet, smeared)
-    margin = search.level * noise_left(burst, peak.energy, 1) / quiet
-    return quiet * unfold(
-        layout, burst, bench.lone, bench.scanner.grid, bench.aliases, peak, search.fold, margin
-    )
+    peak, margin = Peak(bench.best, energy, smeared), search.level * noise_left(burst, energy, 1)
+    return unfold(layout, burst, bench.lone, bench.scanner.grid, bench.aliases, peak, search.fold, margin)
 
 
 @inline
-def _add_fitted(layout: Layout, burst: Burst, fit: Fit, count: int, sign: float) -> None:
+def add_fitted(layout: Layout, burst: Burst, fit: Fit, count: int, sign: float) -> None:
     if count:
         add_targets(layout, burst, fit.places, fit.gains[:count], sign, fit.products.shapes[0])
         if layout.clutter:
@@ -114,7 +110,7 @@ def _add_in_turn(
     while count < search.most + (0 if search.counting or search.most == 1 else SPARE):
         threshold = _threshold(search, burst, explained, count)
         needed = max(threshold, faintest) if search.counting or count >= search.most else 0.0
-        _add_fitted(layout, burst, fit, count, -1.0)
+        add_fitted(layout, burst, fit, count, -1.0)
         received = burst.totals[RECEIVED]
         burst.totals[RECEIVED] -= explained
         scan_burst(layout, field, burst, bench.scanner, needed)
@@ -122,7 +118,7 @@ def _add_in_turn(
         if search.fold and energy > max(threshold, needed):
             energy = _unfolded(layout, field, search, burst, bench, energy, threshold)
         burst.totals[RECEIVED] = received
-        _add_fitted(layout, burst, fit, count, 1.0)
+        add_fitted(layout, burst, fit, count, 1.0)
         if energy <= needed:
             break
         faintest = max(faintest, search.depth * energy)

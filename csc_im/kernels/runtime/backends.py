@@ -4,16 +4,15 @@
 public interface. Each offers ``add_step``, ``add_kernel``, ``compile_remaining`` and ``raise_failure``.
 """
 
-import logging
 import os
 from types import ModuleType
 
 import numba
 
+from ...support.notices import notify
 from . import cache, plain
 
 VARIABLE = "CSC_IM_COMPILER"
-log = logging.getLogger("csc_im")
 
 
 def _checked_stepwise() -> ModuleType:
@@ -41,7 +40,8 @@ def choose_backend() -> ModuleType:
             if wanted:
                 raise
             reason = f"csc-im's own does not work with Numba {numba.__version__} ({type(error).__name__})"
-    log.warning(
-        "Numba's plain compiler is used, because %s. Results are the same; compiling is slower.", reason
+    notify(
+        "plain_compiler",
+        f"Numba's plain compiler is used, because {reason}. Results are the same; compiling is slower.",
     )
     return plain

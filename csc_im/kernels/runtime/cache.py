@@ -11,7 +11,6 @@ import contextlib
 import errno
 import functools
 import hashlib
-import logging
 import os
 import pickle
 import re
@@ -29,6 +28,8 @@ from typing import Any
 import llvmlite
 import numba
 
+from ...support.notices import notify
+
 DAY = 86400
 KEPT_DAYS = 30  # a folder that nothing has used for so long is deleted
 KEPT_VERSIONS, SURPLUS_DAYS = 4, 3  # beyond so many for one module, it goes after a long weekend's rest
@@ -36,7 +37,6 @@ _PROBE_BYTES = 1 << 18  # about the largest kernel's file
 _FOLDER = re.compile(r"([\w.]+)-[0-9a-f]{16}")
 _PACKAGE = __name__.partition(".")[0]
 _SITE = Path(__file__).parents[__name__.count(".")]
-log = logging.getLogger("csc_im")
 
 
 def digest(*parts: object) -> str:
@@ -153,8 +153,9 @@ def write(entry: str, content: object, dumps: Callable[[object], bytes] = pickle
 
 @functools.cache
 def _tell_of_full_disk() -> None:
-    log.warning(
-        "%s is full, so kernels are compiled again; set NUMBA_CACHE_DIR to a folder with room.", cache_root()
+    notify(
+        "full_cache",
+        f"{cache_root()} is full, so kernels are compiled again; set NUMBA_CACHE_DIR to a folder with room.",
     )
 
 

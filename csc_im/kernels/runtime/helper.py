@@ -49,7 +49,8 @@ def _run_helper() -> None:
     with (
         contextlib.suppress(OSError),
         subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+            [sys.executable, "-c", _PROGRAM, *map(os.path.abspath, sys.path)],
+            cwd=os.path.dirname(sys.executable),  # or Windows would keep the user's folder from being removed
             env=os.environ | settings,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,

@@ -1,11 +1,11 @@
 """Notices of what the receiver had to correct. Each is given once, with the first packet that needed it."""
 
-import logging
 import math
 
 import numpy as np
 
 from ...iq.resampling import same_rate
+from ...support.notices import notify
 from ...support.units import engineering
 from ...waveform.parameters import Waveform
 from .interference import Energies
@@ -14,7 +14,6 @@ from .markers import Tuning
 _NOTABLE = 0.25  # of the energy that was kept; less does not hinder a packet
 _MISTUNED = 3.0  # subcarrier spacings; any two radios are a little apart
 _MOST_INTERFERERS = 3  # speech or music would otherwise be named at every pitch
-log = logging.getLogger("csc_im")
 
 
 def _hertz(value: float) -> str:
@@ -38,7 +37,7 @@ class Corrections:
     def tell(self, kind: str, message: str) -> None:
         if kind not in self.told:
             self.told.add(kind)
-            log.warning("%s", message)
+            notify(kind, message)
 
     def tell_of_blanks(self, count: int) -> None:
         if count:
@@ -80,7 +79,7 @@ class Corrections:
         excised[near] = 0
         if energy > _NOTABLE * kept and all(abs(centre - known) > 2 * width for known in self.interferers):
             self.interferers.append(centre)
-            log.warning("Removed interference around %s, %s.", _hertz(centre), _above(energy / kept))
+            notify("interference", f"Removed interference around {_hertz(centre)}, {_above(energy / kept)}.")
 
 
 def _above(ratio: float) -> str:

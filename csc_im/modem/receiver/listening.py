@@ -1,7 +1,6 @@
 """A receiver on a file or a pipe. A file is decoded as fast as it can be read, and a pipe as its samples come."""
 
 import copy
-import logging
 from collections.abc import Callable, Iterator
 from time import perf_counter
 
@@ -12,6 +11,7 @@ from ...iq.resampling import check_rate
 from ...iq.sound import conversion, is_sound
 from ...iq.streams import Stream
 from ...support.ahead import Ahead
+from ...support.notices import Refusal, notify
 from ...support.units import engineering
 from ...waveform.parameters import Waveform
 from .. import packets
@@ -23,7 +23,6 @@ _BLOCKS_AHEAD = 48  # of a pipe: up to 50 MB, or 0.3 s at 20 million samples a s
 _BLOCKS_AT_ONCE = 24
 _STALLED = 0.25  # seconds without a sample, after which a pipe's last packet is not held back any longer
 _BEHIND = 1.0  # seconds; no radio's buffers cover more
-log = logging.getLogger("csc_im")
 
 
 class Listener:
@@ -61,7 +60,7 @@ class Listener:
             self.unreadable += packet.sequence is None
             yield packet
         if not found and not self.interrupted:
-            raise ValueError(f"no packet found in {self.stream.name}: {self._why_nothing()}")
+            raise Refusal(f"no packet found in {self.stream.name}: {self._why_nothing()}")
 
     def _counted(self, block: np.ndarray) -> np.ndarray:
         self.seconds += len(block) / self.rate
@@ -116,10 +115,10 @@ class Listener:
             advice = "record to a file first, or lower the sample rate"
             if self.unreadable and not self.has_header:
                 advice = "the time goes on unreadable headers, so check that the waveform is the sender's"
-            log.warning(
-                "Falling behind: decoding runs at %.2g of real time. A live source will lose samples; %s.",
-                allowed / needed,
-                advice,
+            notify(
+                "behind",
+                f"Falling behind: decoding runs at {allowed / needed:.2g} of real time. A live source will "
+                f"lose samples; {advice}.",
             )
 
     def _why_nothing(self) -> str:
@@ -138,8 +137,10 @@ class Listener:
                 "and check that they use one waveform"
             )
         if is_sound(self.wf) and self.stream.recording.waveform is None:
-            return "it was read as IQ; for raw sound, give the input type, such as s16, and the input rate"
+            return (
+                "it was read as IQ; for raw sound, give `the input type`, such as s16, and `the input rate`"
+            )
         return (
-            "it may hold only noise. Check the waveform, the input type and the input rate; a signal more than "
-            f"{engineering(self.wf.shifts / self.wf.duration / 4, 'Hz')} off centre needs the tune argument"
+            "it may hold only noise. Check the waveform, `the input type` and `the input rate`; a signal more than "
+            f"{engineering(self.wf.shifts / self.wf.duration / 4, 'Hz')} off centre needs `tune`"
         )

@@ -13,6 +13,7 @@ from ...iq.resampling import check_rate
 from ...kernels.runtime.launch import thread_count
 from ...support import checks
 from ...support.ahead import Ahead
+from ...support.notices import Refusal
 from ...waveform.parameters import Waveform, ebn0_over_snr_db
 from .. import packets
 from .corrections import Corrections
@@ -92,9 +93,9 @@ class Receiver:
         packets.check_waveform(wf)
         rate = wf.sample_rate if sample_rate is None else checks.number("sample_rate", sample_rate, 0)
         if sound and not wf.bandwidth / 2 < wf.carrier < (rate - wf.bandwidth) / 2:
-            raise ValueError(
+            raise Refusal(
                 f"sound at {rate:g} samples a second cannot hold {wf.bandwidth:g} Hz around {wf.carrier:g} Hz; "
-                "give the sound's sample_rate, and a waveform such as the audio preset"
+                "give the sound's `sample_rate`, and a waveform such as the audio preset"
             )
         self._wf, self._sound, self._tune = wf, sound, checks.number("tune", tune)
         centre = self._tune + (wf.carrier if sound else 0.0)

@@ -2,20 +2,18 @@
 
 import contextlib
 import itertools
-import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ...iq import pipes
+from ...support.notices import notify
 from ...support.writing import check_writable, numbered_names, replacing
 from ..receiver.listening import Listener
 from ..receiver.receiver import Packet
 from .inbox import Inbox
 from .reassembly import CHUNK, Quality, Transfer
-
-log = logging.getLogger("csc_im")
 
 
 class Delivery(NamedTuple):
@@ -65,7 +63,7 @@ def _keep_if_fuller(partial: Path, transfer: Transfer) -> None:
         numbered = (partial.with_name(f"{partial.name}.{number}") for number in itertools.count(1))
         aside = next(name for name in numbered if not os.path.lexists(name))
         partial.rename(aside)
-        log.warning("The earlier %s holds more, and is kept as %s.", partial, aside)
+        notify("partial_kept", f"The earlier {partial} holds more, and is kept as {aside}.")
 
 
 class Courier:

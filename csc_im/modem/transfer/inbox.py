@@ -1,14 +1,13 @@
 """The files in a stream of packets."""
 
 import collections
-import logging
 import math
 
+from ...support.notices import notify
 from ..receiver.receiver import Packet
 from .reassembly import RECENT, Key, Meter, Transfer
 
 _MOST_FILES = 16  # unfinished ones; the one with the fewest packets makes room
-log = logging.getLogger("csc_im")
 
 
 class Inbox:
@@ -43,9 +42,10 @@ class Inbox:
     def choose(self) -> Transfer | None:
         """The first file that is whole, or else the one with the most packets."""
         if self.files_seen > 1:
-            log.warning(
-                "There are %d different transmissions; only one is returned. rx --follow writes them all.",
-                self.files_seen,
+            notify(
+                "several_files",
+                f"There are {self.files_seen} different transmissions; only one is returned. rx --follow "
+                "writes them all.",
             )
         return max(self.transfers.values(), key=self._merit, default=None)
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from ...iq import pipes
+from ...support.notices import Refusal
 from ...support.writing import FilePath
 from .. import packets
 from ..packets import Header
@@ -55,7 +56,7 @@ class CutFile:
         self.repairs = math.ceil(round(repair_share * self.segments.packets, 6))
         self.count = self.segments.packets + self.repairs
         if self.count > packets.MAX_PACKETS:
-            raise ValueError(f"that would be over {packets.MAX_PACKETS} packets; raise packet_bytes")
+            raise Refusal(f"that would be over {packets.MAX_PACKETS} packets; raise `packet_bytes`")
         self.spool = tempfile.SpooledTemporaryFile(_CHUNK, prefix="csc-im-")  # noqa: SIM115
         for segment in range(min(self.repairs, self.segments.total)):
             self._make_repairs(segment)

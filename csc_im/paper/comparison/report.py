@@ -15,6 +15,7 @@ from ...modem.windowing import USUAL_WINDOW, checked_window
 from ...montecarlo.workers import Executor
 from ...radar.echoes import check_radar
 from ...support import checks
+from ...support.notices import notify
 from ...support.units import engineering
 from ...support.writing import FilePath
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
@@ -121,10 +122,10 @@ def compare(
         entered.append(Contender(name, each, bench, conditions))
         rows.append(entered[-1].row())
     if unfit := [each.name for each in entered if each.backoff_db is None]:
-        log.warning(
-            "At no back-off do these meet %g dBc: %s. Raise adjacent_db, or widen the window or the spacing.",
-            conditions.adjacent_db,
-            "; ".join(unfit),
+        notify(
+            "adjacent_limit",
+            f"At no back-off do these meet {conditions.adjacent_db:g} dBc: {'; '.join(unfit)}. Raise "
+            "`adjacent_db`, or widen the window or the spacing.",
         )
     pages.save_rows(with_margins(rows, own), FORMAT, folder / "comparison.csv")
     page = _PAGE.format(

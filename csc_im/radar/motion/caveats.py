@@ -8,22 +8,16 @@ import numpy as np
 
 from ...kernels.motion.batches import Findings
 from ...kernels.motion.bursts import DELAY, SPEED
-from ..echoes import power
+from ...support.notices import Notice
 from .geometry import Geometry
 from .scenes import MEASURED
-from .searching import Request, is_sure, mean_tones
+from .searching import Request, energies, is_sure, match_despite_walk, mean_tones
 
-Caveat = tuple[str, str]  # a word that programs can test for, and a message
 MOST_SHIFT = 0.1  # of a subcarrier spacing: a larger Doppler shift blurs a symbol
 _UNRESOLVED = 1.0  # resolution cells
 _LOBE_STEP = 1 / 8  # cells, of the grid on which rival lobes are sought
 _HIGH_LOBE = 0.55  # of the main lobe's amplitude
 _MARGIN = 12.0  # of energy over σ², times a lobe's shortfall, at which noise picks it once in a thousand
-
-
-def energies(found: Findings) -> np.ndarray:
-    """What each target would explain alone, (bursts, most)."""
-    return power(found.gains) * np.einsum("...ii->...i", found.overlaps).real
 
 
 @functools.lru_cache(maxsize=8)
@@ -33,7 +27,7 @@ def _high_lobes(geometry: Geometry, limit: float) -> tuple[np.ndarray, np.ndarra
     cells = np.arange(0, max(2 * limit / geometry.resolution[SPEED] - 2, 1), _LOBE_STEP)
     speeds = cells * layout.cells[SPEED]
     walks = speeds / layout.cells[DELAY]
-    heights = np.abs(mean_tones(layout.times, cells)) / np.sqrt(1 + (math.pi * walks / 6) ** 2)
+    heights = np.abs(mean_tones(layout.times, cells)) * match_despite_walk(walks)
     tops = 1 + np.flatnonzero(heights[1:-1] > np.maximum(_HIGH_LOBE, np.maximum(heights[:-2], heights[2:])))
     return speeds[tops], heights[tops]
 
@@ -44,10 +38,10 @@ def rival_speed(geometry: Geometry, request: Request, snr: float) -> float:
     return float(speeds[snr * (1 - heights) < _MARGIN].max(initial=0))
 
 
-def _of_fastest(geometry: Geometry, request: Request, fastest: float) -> Iterator[Caveat]:
+def _of_fastest(geometry: Geometry, request: Request, fastest: float) -> Iterator[Notice]:
     limit, blurring = request.limit(geometry), MOST_SHIFT * geometry.fold(geometry.wf.duration)
     if fastest > blurring:
-        yield (
+        yield Notice(
             "blurred",
             f"A target is faster than {blurring:.3g} m/s, where its Doppler shift passes a tenth of a subcarrier "
             "spacing. The fit leaves out motion within a symbol, so its range is off and it may have ghosts.",
@@ -55,39 +49,39 @@ def _of_fastest(geometry: Geometry, request: Request, fastest: float) -> Iterato
     if fastest <= limit + geometry.resolution[SPEED]:
         return
     if request.max_velocity is None:
-        yield (
+        yield Notice(
             "unfolded",
             f"A target is clearly faster than the unambiguous velocity, {limit:.3g} m/s. Weak ones that fast are "
-            "found only with a larger max_velocity.",
+            "found only with a larger `max_velocity`.",
         )
     elif request.targets is None:
-        yield "too_fast", f"A target that is faster than max_velocity = {limit:g} m/s is left out."
+        yield Notice("too_fast", f"A target that is faster than `max_velocity`, {limit:g} m/s, is left out.")
 
 
 def of_velocities(
     geometry: Geometry, request: Request, speeds: np.ndarray, snr: np.ndarray
-) -> Iterator[Caveat]:
+) -> Iterator[Notice]:
     """For targets with these speeds, in the kernels' units, and energies over σ². NaN is padding."""
     fastest = np.abs(speeds[is_sure(geometry, request, snr)]).max(initial=0)
     yield from _of_fastest(geometry, request, fastest * geometry.units[SPEED])
     if rival := rival_speed(geometry, request, snr[np.isfinite(snr)].min(initial=math.inf)):
-        yield (
+        yield Notice(
             "ambiguous",
             f"At these times of the symbols, velocities up to {rival * geometry.units[SPEED]:.3g} m/s apart fit a weak "
             "target almost equally well, so it may have the wrong one. Symbols at more even times would settle it.",
         )
 
 
-def of_count(geometry: Geometry, request: Request, found: Findings) -> Iterator[Caveat]:
+def of_count(geometry: Geometry, request: Request, found: Findings) -> Iterator[Notice]:
     if request.targets is None and (np.isfinite(found.gains).sum(1) == request.max_targets).any():
         remedy = "Raise it" if geometry.clutter else "Raise it, or remove the clutter"
-        yield (
+        yield Notice(
             "crowded",
-            f"The count stopped at max_targets = {request.max_targets}; there may be more. {remedy}.",
+            f"The count stopped at `max_targets` = {request.max_targets}; there may be more. {remedy}.",
         )
 
 
-def caveats(geometry: Geometry, request: Request, found: Findings) -> Iterator[Caveat]:
+def caveats(geometry: Geometry, request: Request, found: Findings) -> Iterator[Notice]:
     with np.errstate(all="ignore"):  # an echo may have no noise
         snr = energies(found) / found.noise[:, None]
     yield from of_velocities(geometry, request, found.places[..., SPEED], snr)
@@ -95,7 +89,7 @@ def caveats(geometry: Geometry, request: Request, found: Findings) -> Iterator[C
     apart = np.abs(found.places[:, :, None] - found.places[:, None]) / geometry.layout.cells
     if request.targets is None and ((apart[..., MEASURED].max(-1) < _UNRESOLVED).sum(-1) > 1).any():
         other = "" if geometry.accelerating else ", or that accelerates, which accelerating=True fits"
-        yield (
+        yield Notice(
             "unresolved",
             "Some targets lie within a resolution cell of each other. They may be one that a radio's filter has "
             f"widened{other}.",

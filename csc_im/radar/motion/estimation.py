@@ -1,7 +1,6 @@
 """Range, velocity and angle from the echo of a burst."""
 
-import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +10,14 @@ from ...kernels.motion.bursts import AXES, CURVE, DELAY, FREEDOM, RECEIVED, SINE
 from ...kernels.radar.sample_batches import MAX_ENERGY
 from ...kernels.runtime import batches
 from ...support import checks
+from ...support.notices import Notice, collecting, notify
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import samples_to_spectra
 from ..echoes import power
-from .caveats import caveats, energies
+from .caveats import caveats
 from .geometry import Geometry
 from .scenes import MEASURED, Sent, Uncertainties, blank_bursts, carrier_phases, deviations
-from .searching import Request, blank_findings, is_unwanted, search_bursts
-
-log = logging.getLogger("csc_im")
+from .searching import Request, blank_findings, energies, is_unwanted, search_bursts, unproven_unfoldings
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class MotionEstimate:
         count: The number of targets in each burst, (...).
         snr_db: That of a gain of 1 in one symbol at one antenna, by what the fit leaves, (...).
         unambiguous_velocity: λ / (4 · the mean interval) in m/s, (...).
+        notices: The caveats that were logged, each with a ``kind`` and a ``message``.
     """
 
     ranges: np.ndarray
@@ -48,6 +47,7 @@ class MotionEstimate:
     count: np.ndarray
     snr_db: np.ndarray
     unambiguous_velocity: np.ndarray
+    notices: tuple[Notice, ...] = ()
 
 
 def _checked_echo(sent: Sent, echo: ArrayLike) -> np.ndarray:
@@ -86,13 +86,24 @@ def _matched(wf: Waveform, samples: np.ndarray, spectra: np.ndarray) -> Burst:
     return bursts
 
 
+def _searched(geometry: Geometry, request: Request, samples: np.ndarray, spectra: np.ndarray) -> Findings:
+    """A burst in which an extended body may have passed for a fast target is searched again, without aliases."""
+    found = search_bursts(geometry, request, _matched(geometry.wf, samples, spectra))
+    again = unproven_unfoldings(geometry, request, found).any(1)
+    if again.any():
+        bursts = _matched(geometry.wf, samples[again], spectra[again])
+        for whole, part in zip(found, search_bursts(geometry, request, bursts, unfolding=False), strict=True):
+            whole[again] = part
+    return found
+
+
 def _in_units(geometry: Geometry, request: Request, found: Findings) -> Findings:
     """With places and variances in metres and seconds, and α for β. What the burst lets one doubt is logged."""
     places = found.places * geometry.units
     noise = np.maximum(found.noise, np.finfo(float).tiny)  # an infinite bound stays so without noise
     variances = found.variances * noise[:, None, None] * geometry.units**2
-    for _, message in caveats(geometry, request, found):
-        log.warning("%s", message)
+    for notice in caveats(geometry, request, found):
+        notify(notice.kind, notice.text)
     gains = found.gains * carrier_phases(geometry, np.nan_to_num(found.places)).conj()
     with np.errstate(over="ignore"):
         unwanted = is_unwanted(geometry, request, found.places[..., SPEED], energies(found) / noise[:, None])
@@ -170,9 +181,10 @@ def sense(
     batch = sent.batch(echo=samples.shape[:-3])
     rows = np.broadcast_to(samples, batch + samples.shape[-3:]).reshape(-1, *samples.shape[-3:])
     found, limits = blank_findings(len(rows), targets or max_targets), np.empty(len(rows))
-    for some, geometry, spectra in sent.pieces(batch):
-        part = search_bursts(geometry, request, _matched(wf, rows[some], spectra))
-        for whole, values in zip(found, _in_units(geometry, request, part), strict=True):
-            whole[some] = values
-        limits[some] = geometry.unambiguous_velocity
-    return _gather(sent, request, found, limits.reshape(batch))
+    with collecting() as notices:
+        for some, geometry, spectra in sent.pieces(batch):
+            part = _searched(geometry, request, rows[some], spectra)
+            for whole, values in zip(found, _in_units(geometry, request, part), strict=True):
+                whole[some] = values
+            limits[some] = geometry.unambiguous_velocity
+    return replace(_gather(sent, request, found, limits.reshape(batch)), notices=tuple(notices))

@@ -85,6 +85,7 @@ class Geometry:
     Attributes:
         reach: The metres that one second of delay stands for: half the wave's speed for a range, and all of it
             for a path.
+        positions: The antennas' along their line, in carrier wavelengths. By default they are half of one apart.
     """
 
     wf: Waveform
@@ -94,6 +95,7 @@ class Geometry:
     clutter: bool = False
     accelerating: bool = False
     reach: float = SPEED_OF_LIGHT / 2
+    positions: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         check_carrier(self.wf)
@@ -133,16 +135,32 @@ class Geometry:
         """λ / (4 · the mean interval), for a range."""
         return self.fold(float(np.ptp(self.times)) / (len(self.times) - 1)) / 2
 
+    @property
+    def offsets(self) -> np.ndarray:
+        """The antennas' positions from their middle, in wavelengths."""
+        positions = np.arange(self.antennas) / 2 if self.positions is None else self.positions
+        return positions - positions.mean()
+
+    @property
+    def unambiguous_sine(self) -> float:
+        """Of the widest angle that has no grating lobe nearer to broadside. 0 for one antenna."""
+        gaps = np.diff(np.sort(self.offsets))
+        if not len(gaps):
+            return 0.0
+        multiples = gaps / gaps.min()
+        return min(1.0, 0.5 / gaps.min()) if np.allclose(multiples, np.rint(multiples), atol=0.05) else 1.0
+
     @functools.cached_property
     def layout(self) -> Layout:
         window, elapsed = delay_window(self.wf), self.times - self.times[0]
-        offsets = np.arange(self.antennas) - (self.antennas - 1) / 2
+        offsets = 2 * self.offsets  # in half wavelengths
         steering, groups = np.zeros((0, self.antennas), complex), np.zeros(len(self.times), int)
         if self.beams is not None:
             steering = np.exp(-1j * np.pi * np.outer(np.sin(self.beams), offsets)) / math.sqrt(self.antennas)
             groups = np.unique(self.beams.round(9), return_inverse=True)[1]
         cells = np.empty(AXES)
-        cells[DELAY], cells[SINE] = cell(self.wf), 2 / self.antennas
+        aperture = np.ptp(offsets) * self.antennas / (self.antennas - 1) if self.antennas > 1 else 1.0
+        cells[DELAY], cells[SINE] = cell(self.wf), 2 / aperture
         cells[SPEED], cells[CURVE] = 1 / window.carrier, 2 / window.carrier  # half a turn at the burst's ends
         return Layout(
             window=window,

@@ -8,20 +8,23 @@ from scipy import optimize
 
 from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import Findings, sense_bursts
-from ...kernels.motion.bursts import AXES, SINE, SPEED, Burst, Layout
-from ...kernels.motion.keystone import make_axis
+from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst, Layout
+from ...kernels.motion.keystone import Axis, make_axis
 from ...kernels.motion.scan import Field
 from ...kernels.motion.search import Search
 from ...kernels.runtime.launch import launch
 from ...support import checks
+from ...support.notices import Refusal
 from ..echoes import power, scan_plan
+from ..sums import wrapped
 from .geometry import MAX_BURST, Geometry
 
 _STEP = 0.5  # of the grid of speeds and of sines, in resolution cells
 _MOST_SCANNED = 4 * MAX_BURST  # speeds · antennas · subcarriers
 _BEYOND = 0.5  # resolution cells past a limit of velocity, from which a target is left out
 _WIDEST = 8  # times the unambiguous velocity, to which uneven times widen the scan
-_SURE = 1e-9  # a false-alarm probability
+SURE = 1e-9  # a false-alarm probability
+_SMEAR_MARGIN = 2.0  # cells around a smeared peak, which hold its main lobe
 _BLIND = 0.01  # of the energy that a target has at best; where it has less, none is sought
 
 
@@ -48,14 +51,15 @@ class Request:
         return self.max_velocity or geometry.unambiguous_velocity
 
 
-def mean_tones(times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """The mean of exp(j2π f t) over the times, at evenly spaced f, as a product of a coarse and a fine table."""
+def mean_tones(times: np.ndarray, frequencies: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """The weighted mean of exp(j2π f t) over the times, at evenly spaced f, from a coarse and a fine table."""
     side = math.isqrt(len(frequencies)) + 1
     coarse, fine = (
         np.exp(2j * np.pi * np.outer(each, times))
         for each in (frequencies[::side], frequencies[:side] - frequencies[0])
     )
-    return (coarse @ fine.T).ravel()[: len(frequencies)] / len(times)
+    weights = np.ones(len(times)) if weights is None else weights
+    return (coarse * weights @ fine.T).ravel()[: len(frequencies)] / weights.sum()
 
 
 def _shares(layout: Layout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray:
@@ -78,18 +82,32 @@ def _fastest_scanned(geometry: Geometry) -> float:
     return rows // 2 * _STEP * geometry.resolution[SPEED]
 
 
-def make_field(geometry: Geometry, limit: float) -> Field:
-    """The grid for velocities up to ±``limit``."""
+def usual_fold(geometry: Geometry) -> float:
+    """The velocity that turns the carrier once in the usual interval."""
+    return geometry.fold(float(np.median(np.diff(geometry.times))))
+
+
+def scanned_velocity(geometry: Geometry, limit: float) -> float:
+    """A scan covers all that the usual interval tells apart, or a faster target's sidelobes would be taken."""
+    widest = min(_WIDEST * geometry.unambiguous_velocity, _fastest_scanned(geometry) / 2)
+    return max(limit, min(usual_fold(geometry) / 2, widest))
+
+
+def speed_axis(geometry: Geometry, limit: float, cells: float = _STEP) -> Axis:
+    """The grid of velocities up to ±``limit``, in steps of so many resolution cells at most."""
     layout, step = geometry.layout, _STEP * geometry.resolution[SPEED]
     if limit > _fastest_scanned(geometry):
-        raise ValueError(
+        raise Refusal(
             f"a search up to ±{limit:.4g} m/s is too large for this burst, which resolves "
-            f"{geometry.resolution[SPEED]:.3g} m/s; give a max_velocity below {0.99 * _fastest_scanned(geometry):.3g}"
+            f"{geometry.resolution[SPEED]:.3g} m/s; give a `max_velocity` below {0.99 * _fastest_scanned(geometry):.3g}"
         )
-    speeds = make_axis(layout.times, max(limit, step) / geometry.units[SPEED], _STEP * layout.cells[SPEED])
-    sines = make_axis(layout.antennas, float(geometry.antennas > 1), _STEP * layout.cells[SINE])
-    shares = _shares(layout, speeds.values, sines.values)
-    return Field(speeds, sines, scan_plan(geometry.wf), shares, np.empty(0, np.float32))
+    return make_axis(layout.times, max(limit, step) / geometry.units[SPEED], cells * layout.cells[SPEED])
+
+
+def _make_field(geometry: Geometry, limit: float) -> Field:
+    layout, speeds = geometry.layout, speed_axis(geometry, limit)
+    sines = make_axis(layout.antennas, geometry.unambiguous_sine, _STEP * layout.cells[SINE])
+    return Field(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
 
 
 def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
@@ -103,7 +121,7 @@ def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
     spread = math.sqrt(spectrum @ (wf.subcarriers - spectrum @ wf.subcarriers) ** 2)
     delay = 2 * math.pi * spread * layout.window.end
     speed = 2 * math.pi * carrier * layout.times.std() * 2 * limit / geometry.units[SPEED]
-    sine = 2 * math.pi * carrier * layout.antennas.std() * 2
+    sine = 2 * math.pi * carrier * layout.antennas.std() * 2 * geometry.unambiguous_sine
 
     def excess(level: float) -> float:
         crossing = math.sqrt(level / math.pi)
@@ -117,30 +135,24 @@ def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
 
 
 def plan_search(geometry: Geometry, request: Request) -> tuple[Field, Search]:
-    """The scan covers all that the usual interval tells apart, or a faster target's sidelobes would be taken.
-
-    Only a limit on a known number of targets narrows it.
-    """
+    """Only a limit on a known number of targets narrows the scan, and keeps it from trying aliases."""
     if geometry.beams is not None and len(geometry.layout.edges) < 3:
         raise ValueError("one beam cannot tell an angle; sweep at least two, or leave out antennas and beams")
     limit, counting = request.limit(geometry), request.targets is None
-    fold = geometry.fold(float(np.median(np.diff(geometry.times))))
-    widest = min(_WIDEST * geometry.unambiguous_velocity, _fastest_scanned(geometry) / 2)
     is_open = counting or request.max_velocity is None
-    scanned = max(limit, min(fold / 2, widest)) if is_open else limit
     search = Search(
         most=int(request.targets or request.max_targets),
         counting=counting,
         level=noise_level(geometry, limit, request.false_alarm),
         depth=10 ** (-request.dynamic_range_db / 10),
-        fold=fold / geometry.units[SPEED] if is_open else 0.0,
+        fold=usual_fold(geometry) / geometry.units[SPEED] if is_open else 0.0,
     )
-    return make_field(geometry, scanned), search
+    return _make_field(geometry, scanned_velocity(geometry, limit) if is_open else limit), search
 
 
 def is_sure(geometry: Geometry, request: Request, snr: np.ndarray | float) -> np.ndarray:
     """Whether energies over σ² are beyond all doubt of being noise."""
-    return np.greater(snr, noise_level(geometry, request.limit(geometry), _SURE))
+    return np.greater(snr, noise_level(geometry, request.limit(geometry), SURE))
 
 
 def is_unwanted(
@@ -166,17 +178,41 @@ def blank_findings(bursts: int, most: int) -> Findings:
     )
 
 
+def energies(found: Findings) -> np.ndarray:
+    """What each target would explain alone, (bursts, most)."""
+    return power(found.gains) * np.einsum("...ii->...i", found.overlaps).real
+
+
+def unproven_unfoldings(geometry: Geometry, request: Request, found: Findings) -> np.ndarray:
+    """Which targets (bursts, most) lie beyond the scan on evidence that an extended body could have given.
+
+    An alias differs from the true velocity only in its range walk. The parts of a slow body lie at several ranges
+    and Doppler shifts too, and a long walk can string them together. So the energy that the walk explains must
+    exceed that of all other returns in the cells over which it smears the folded peak.
+    """
+    cells, fold = geometry.layout.cells, usual_fold(geometry) / geometry.units[SPEED]
+    delays, speeds = found.places[..., DELAY], found.places[..., SPEED]
+    scanned = scanned_velocity(geometry, request.limit(geometry)) / geometry.units[SPEED]
+    walks = np.abs(np.rint(speeds / fold)) * fold / cells[DELAY] * (np.abs(speeds) > scanned + cells[SPEED])
+    in_delay = np.abs(delays[:, :, None] - delays[:, None]) / cells[DELAY]
+    in_speed = np.abs(wrapped((speeds[:, :, None] - speeds[:, None]) / fold)) * fold / cells[SPEED]
+    within = np.maximum(in_delay, in_speed) < walks[..., None] / 2 + _SMEAR_MARGIN
+    strengths = np.nan_to_num(energies(found))
+    others = (within * strengths[:, None]).sum(-1) - strengths
+    return (walks > 0) & (others > strengths * (1 - match_despite_walk(walks) ** 2))
+
+
+def match_despite_walk(cells: np.ndarray) -> np.ndarray:
+    """About the amplitude that a matched filter keeps of a target whose walk it misses by so many cells."""
+    return 1 / np.sqrt(1 + (math.pi * cells / 6) ** 2)
+
+
 def search_bursts(
-    geometry: Geometry,
-    request: Request,
-    bursts: Burst,
-    threads: int | None = None,
-    quiet: np.ndarray | None = None,
+    geometry: Geometry, request: Request, bursts: Burst, threads: int | None = None, unfolding: bool = True
 ) -> Findings:
-    """The targets of some bursts, whose arrays are overwritten, in the kernels' units. ``quiet`` is a ``Field``'s."""
+    """The targets of some bursts, whose arrays are overwritten, in the kernels' units."""
     field, search = plan_search(geometry, request)
-    if quiet is not None:
-        field = field._replace(quiet=quiet)
+    search = search if unfolding else search._replace(fold=0.0)
     findings = blank_findings(len(bursts.totals), search.most)
     launch(
         sense_bursts, len(bursts.totals), geometry.layout, field, search, bursts, findings, threads=threads

@@ -3,7 +3,7 @@
 >>> from csc_im import modulate, open_recording, preset
 >>> wf = preset("sdr")
 >>> sent = modulate(wf, np.random.default_rng(0).integers(2, size=(200, 17))).ravel()
->>> found = align(wf, open_recording(sent), open_recording(sent[1000:]), Notices())
+>>> found = align(wf, open_recording(sent), open_recording(sent[1000:]))
 >>> round(found.lag), sum(len(burst.times) for burst in found.bursts(found.lag))
 (-1000, 197)
 """
@@ -22,7 +22,6 @@ from . import clocks, corrections
 from .first_symbols import early_jump
 from .following import Track, follow
 from .groups import GROUP
-from .notices import Notices, Progress, unwatched
 from .search import PROBE_SYMBOLS, AnchorSearch
 from .symbols import Pair, onset, symbol_grid
 
@@ -84,6 +83,12 @@ class Alignment:
             if most <= 0:
                 return
 
+    def report_corrections(self) -> None:
+        """Say what was corrected in an echo that should have held still."""
+        corrections.report_offsets(self.pair, self.slope)
+        corrections.report_jumps(self.pair, self.jumps)
+        corrections.report_level(self.pair, self.groups["gain"])
+
     def _runs(self, symbols: int) -> Iterator[np.ndarray]:
         """Groups that lie together in both recordings, up to about so many symbols."""
         groups, length = self.groups, self.pair.wf.samples_per_symbol
@@ -98,13 +103,11 @@ def align(
     wf: Waveform,
     sent: Recording,
     echo: Recording,
-    notices: Notices,
     *,
     expected: float = 0.0,
     most: float = math.inf,
-    progress: Progress = unwatched,
 ) -> Alignment:
-    """Line up two recordings at the waveform's rate, and say what had to be corrected.
+    """Line up two recordings at the waveform's rate, and say if they do not match as they are.
 
     Args:
         expected: The echo's delay in samples. It settles ties, and stands in for an echo too weak to find.
@@ -113,18 +116,15 @@ def align(
     if min(len(sent), len(echo)) < wf.samples_per_symbol:
         raise ValueError(f"{sent.name} and {echo.name} share no whole symbol; one is truncated")
     first = onset(wf, sent)
-    anchor = AnchorSearch(wf, sent, echo, first, round(expected), progress).find()
+    anchor = AnchorSearch(wf, sent, echo, first, round(expected)).find()
     if anchor is None:
         return _as_expected(Pair(wf, sent, echo), first, expected)
     pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
-    track = follow(pair, anchor, most, progress)
+    track = follow(pair, anchor, most)
     if not len(track.groups):
         return _as_expected(Pair(wf, sent, echo), first, expected)
     alignment = _from_first_symbol(_from_track(pair, track, expected))
-    corrections.report_order(pair, track.groups, notices)
-    corrections.report_offsets(alignment.pair, alignment.slope, notices)
-    corrections.report_breaks(pair, track.share, alignment.jumps, notices)
-    corrections.report_level(pair, alignment.groups["gain"], notices)
+    corrections.report_match(pair, track.groups, track.share)
     return alignment
 
 

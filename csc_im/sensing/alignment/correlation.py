@@ -8,7 +8,7 @@ from scipy import fft
 
 from ...iq.recording import BLOCK, Recording, stretch
 from ...radar.echoes import power
-from .notices import Progress, unwatched
+from ...support.progress import report
 
 Prepare = Callable[[np.ndarray], np.ndarray]
 _TONE = 3.0  # times the ninth decile of a spectrum's magnitudes: signal and noise never reach it
@@ -20,7 +20,6 @@ def peaks(
     recording: Recording,
     span: tuple[int, int],
     prepare: Prepare = np.asarray,
-    progress: Progress = unwatched,
 ) -> list[tuple[int, float]]:
     """For each probe, the start within ``span`` at which it fits the recording best, and how well.
 
@@ -33,7 +32,8 @@ def peaks(
     spectra = [fft.fft(unit(probe), size).conj() for probe in probes]
     best = [(low, 0.0)] * len(probes)
     for start in range(low, high, size - length):
-        progress("searching", (start - low) / (high - low))
+        if high - low > BLOCK and recording.sample_rate:
+            report("searching", start / recording.sample_rate)
         samples = unit(prepare(stretch(recording, start, size, centred=True)))
         count = min(size - length, high - start)
         running = np.r_[0, np.cumsum(power(samples), dtype=float)]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...iq.recording import BLOCK
+from ...support.progress import report
 from .correlation import peaks, without_tones
 from .groups import GROUP, Batch, GroupReader
-from .notices import Progress
 from .search import Anchor
 from .symbols import Pair
 
@@ -27,17 +27,17 @@ class Track(NamedTuple):
     share: float
 
 
-def follow(pair: Pair, anchor: Anchor, most: float, progress: Progress) -> Track:
+def follow(pair: Pair, anchor: Anchor, most: float) -> Track:
     """The echo from its start, until ``most`` symbols have matched.
 
     An anchor in an unsteady echo may lie on another packet's preamble. A short walk first puts that right.
     """
     reader = GroupReader(pair, anchor)
-    trial = _Walk(reader, anchor.lag).run(_TRIAL_SYMBOLS, progress)
+    trial = _Walk(reader, anchor.lag).run(_TRIAL_SYMBOLS)
     if not len(trial.groups):
         return trial
     usual_lag = np.sort(trial.groups["lag"])[len(trial.groups) // 2]
-    return _Walk(reader, usual_lag).run(max(most, _TRIAL_SYMBOLS), progress)
+    return _Walk(reader, usual_lag).run(max(most, _TRIAL_SYMBOLS))
 
 
 class _Walk:
@@ -48,11 +48,11 @@ class _Walk:
         self.read_again = False  # whether the present batch's first group is on its second reading
         self._lock(lag)
 
-    def run(self, most: float, progress: Progress) -> Track:
+    def run(self, most: float) -> Track:
         found, tallies, matched_symbols = [np.zeros(0, GROUP)], [np.zeros(0, int)], 0
         position, count, largest = 0, _FIRST_BATCH, max(1, BLOCK // (self.reader.size * self.length))
         while position + self.pair.wf.fft_size <= len(self.pair.echo) and matched_symbols < most:
-            progress("following", position / len(self.pair.echo))
+            report("following", position / self.pair.wf.sample_rate)
             batch = self.reader.read(position, round(self.lag), count)
             if batch is None:
                 position = self._beyond_the_end(position)

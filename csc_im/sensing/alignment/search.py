@@ -15,9 +15,9 @@ from scipy import fft
 
 from ...iq.recording import BLOCK, Recording, stretch
 from ...radar.echoes import power
+from ...radar.sums import vertex_offset
 from ...waveform.parameters import Waveform
 from .correlation import Prepare, peaks, products, unit, without_tones
-from .notices import Progress
 from .symbols import Pair
 
 PROBE_SYMBOLS = 64
@@ -44,10 +44,8 @@ class Anchor(NamedTuple):
 class AnchorSearch:
     """Looks for the echo in what was sent, from the cheapest and likeliest way to the dearest."""
 
-    def __init__(
-        self, wf: Waveform, sent: Recording, echo: Recording, onset: int, expected: int, progress: Progress
-    ) -> None:
-        self.wf, self.sent, self.echo, self.progress = wf, sent, echo, progress
+    def __init__(self, wf: Waveform, sent: Recording, echo: Recording, onset: int, expected: int) -> None:
+        self.wf, self.sent, self.echo = wf, sent, echo
         self.onset, self.expected = onset, expected
         self.length = min(PROBE_SYMBOLS * wf.samples_per_symbol, len(sent) - onset, len(echo))
 
@@ -102,7 +100,7 @@ class AnchorSearch:
         def search(probe: np.ndarray, other: Recording, prepare: Prepare) -> list[tuple[int, bool]]:
             turning = np.exp(1j * np.pi * np.outer(range(-shifts, shifts + 1), np.arange(length) / length))
             probes = [view(each) for each in (*(probe * turning).astype(np.complex64), probe.conj())]
-            *upright, mirrored = peaks(probes, other, (-length, reach), prepare, self.progress)
+            *upright, mirrored = peaks(probes, other, (-length, reach), prepare)
             return [(max(upright, key=lambda found: found[1])[0], False), (mirrored[0], True)]
 
         start = int(share * (len(self.echo) - length))
@@ -122,7 +120,7 @@ class AnchorSearch:
         before, peak, after = lines.take([top - 1, top, top + 1], mode="wrap").astype(float)
         if not peak > 0:
             return Anchor(start, count, lag, 0.0, mirrored, 0.0, False)
-        between = (before - after) / (2 * (before - 2 * peak + after) or 1)
+        between = float(vertex_offset(before, peak, after))
         turns = ((top + between) / len(lines) + 0.5) % 1 - 0.5
         still = product * np.exp(-2j * np.pi * turns * np.arange(count))
         strength = peak / float(power(product).sum())

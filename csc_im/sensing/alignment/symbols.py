@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...iq.recording import Recording, stretch
 from ...radar.echoes import power
+from ...support.notices import Refusal
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import samples_to_spectra
 
@@ -59,9 +60,9 @@ def onset(wf: Waveform, sent: Recording) -> int:
         if symbol_grid(wf, sent, start).likeness > _LEAST_LIKENESS:
             powers = power(stretch(sent, start, _GRID_SYMBOLS * length)).reshape(-1, length).sum(1)
             return start + length * int(np.argmax(powers > powers.max() / 2))
-    raise ValueError(
+    raise Refusal(
         f"{sent.name} does not consist of this waveform's symbols, or is too noisy to show them; "
-        "give the recording that was sent first, and check fft_size, cp_size and its sample rate"
+        "give the recording that was sent first, and check `fft_size`, `cp_size` and its sample rate"
     )
 
 

@@ -1,70 +1,187 @@
-"""A burst's matched filter as pictures: over distance and rate, and over distance and angle."""
+"""A burst's matched filter over speed, angle and delay, with or without a taper; and the fit of returns to it.
 
-import dataclasses
+A *place* is in the kernels' units: see ``kernels/motion/bursts.py``. Energies are those that the untapered filter
+would gather, whichever filter measured them.
+"""
+
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, ndimage
 
-from ...kernels.motion.batches import map_burst
-from ...kernels.motion.bursts import DELAY, SPEED, WEIGHT, Burst
-from ...kernels.motion.keystone import make_axis
-from ...kernels.radar.delay_scan import cell
-from ...radar.motion.searching import make_field
-from ..pipeline import Sensing
-from ..sources.direct_path import band_taper
+from ...kernels.motion.batches import doppler_spectra, fit_burst
+from ...kernels.motion.bursts import AXES, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, Burst
+from ...kernels.motion.keystone import Axis
+from ...radar.echoes import power
+from ...radar.motion.geometry import Geometry
+from ...radar.motion.scenes import blank_bursts
+from ...radar.motion.searching import blank_findings, mean_tones
+from ...radar.sums import ratio, vertex_offset
+from ...waveform.symbols import spectra_to_period
+from ..estimate import ChannelEstimate, band_taper, time_taper
 
-_SHOWN_CELLS = 12  # of rate, each way, at the least
-_STEPS = 160  # of the grid of rates, each way, unless that is coarser than the search's
-_SINES = 60  # each way
-_BEYOND = 1.6  # times the fastest detection's rate is shown
-
-
-class Maps(NamedTuple):
-    """Gains in dB, on the scale of the detections'."""
-
-    distances: np.ndarray
-    rates: np.ndarray
-    angles: np.ndarray  # in radians
-    by_rate: np.ndarray  # (rates, distances)
-    by_angle: np.ndarray  # (angles, distances)
+_EMPTY = 1e-12  # of the mean weight: an entry with less holds only rounding
+_BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter has all but emptied
+_MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
+_MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 
-def _hann(places: np.ndarray) -> np.ndarray:
-    """Over rising places, and above 0 at both ends."""
-    width = np.ptp(places) * (1 + 2 / len(places)) or 1.0
-    return np.cos(np.pi * (places - (places[0] + places[-1]) / 2) / width) ** 2
+class Fit(NamedTuple):
+    """Returns that were fitted together, and what they leave."""
+
+    places: np.ndarray  # (returns, AXES)
+    gains: np.ndarray
+    variances: np.ndarray  # of the places, for σ² = 1
+    overlaps: np.ndarray  # the products of the returns' responses, for gains of 1
+    residual: np.ndarray  # planar, as a ``Burst`` has it
+
+    @property
+    def energies(self) -> np.ndarray:
+        return power(self.gains) * self.overlaps.diagonal().real
 
 
-def maps_of(found: Sensing) -> Maps:
-    """Those of the burst that shows most, tapered along every axis so that sidelobes hide little."""
-    setting, (_, _, geometry, rows) = found._setting, found._shown
-    along_array = np.sqrt(_hann(np.arange(geometry.antennas)))[:, None, None]
-    taper = _hann(rows.times)[:, None] * band_taper(setting.wf)
-    matched = rows.moving if setting.clutter else rows.matched
-    bursts = setting.packed(
-        rows._replace(matched=matched * taper * along_array, weights=rows.weights * taper)
-    )
-    burst, layout = Burst(*(each[0] for each in bursts)), dataclasses.replace(geometry, clutter=False).layout
-    fastest = max((abs(each.rate) for each in found.detections), default=np.inf)
-    limit = max(_BEYOND * fastest, _SHOWN_CELLS * geometry.resolution[SPEED])
-    limit = min(limit, max(setting.request.limit(geometry), fastest if found.detections else 0))
-    field, speed = make_field(geometry, limit), limit / geometry.units[SPEED]
-    field = field._replace(
-        speeds=make_axis(
-            layout.times, speed, min(speed / _STEPS * geometry.antennas**0.5, layout.cells[SPEED] / 2)
-        ),
-        sines=make_axis(
-            layout.antennas, float(geometry.antennas > 1), min(1 / _SINES, 1 / geometry.antennas)
-        ),
-    )
-    field = field._replace(shares=np.ones((len(field.speeds.values), len(field.sines.values))))
-    by_rate, by_angle = (np.zeros((count, layout.window.points)) for count in field.shares.shape)
-    map_burst(layout, field, burst, by_rate, by_angle)
-    unit = burst.totals[WEIGHT] * along_array.sum() ** 2
-    delays = np.arange(layout.window.points) * cell(layout.window) - setting.margin
-    return Maps(
-        delays * geometry.units[DELAY],
-        field.speeds.values * geometry.units[SPEED],
-        np.arcsin(np.clip(field.sines.values, -1, 1)),
-        *(10 * np.log10(np.maximum(each / unit, 1e-30)) for each in (by_rate, by_angle)),
-    )
+class Peaks(NamedTuple):
+    cells: np.ndarray  # (peaks, 3): their indices in the map
+    places: np.ndarray
+    energies: np.ndarray
+
+
+class Map(NamedTuple):
+    """Energy (speeds, sines, delays). The delays divide a whole symbol evenly, from 0."""
+
+    energy: np.ndarray
+    speeds: np.ndarray
+    sines: np.ndarray
+
+    def nearest_cells(self, places: np.ndarray) -> np.ndarray:
+        rows, beams = (
+            np.abs(values - places[:, axis, None]).argmin(1)
+            for values, axis in ((self.speeds, SPEED), (self.sines, SINE))
+        )
+        points = self.energy.shape[2]
+        return np.stack([rows, beams, np.rint(places[:, DELAY] * points).astype(int) % points], 1)
+
+    def peaks(self, least: float) -> Peaks:
+        """The highest local maxima over speed and delay, strongest first, interpolated on all axes."""
+        best = self.energy.max(1)
+        rows, columns = np.nonzero(best > least)
+        heights = best[rows, columns]
+        for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)):
+            tops = heights >= best[np.clip(rows + down, 0, len(best) - 1), (columns + right) % best.shape[1]]
+            rows, columns, heights = rows[tops], columns[tops], heights[tops]
+        order = np.argsort(-heights)[:_MOST_PEAKS]
+        rows, columns, heights = rows[order], columns[order], heights[order].astype(float)
+        cells = np.stack([rows, self.energy[rows, :, columns].argmax(1), columns], 1)
+        places, energies = np.zeros((len(cells), AXES)), heights.copy()
+        delays = np.arange(best.shape[1]) / best.shape[1]
+        for index, (axis, values) in enumerate(((SPEED, self.speeds), (SINE, self.sines), (DELAY, delays))):
+            step = np.eye(3, dtype=int)[index]
+            before, after = (self.energy[*((cells + way * step) % self.energy.shape).T] for way in (-1, 1))
+            inside = (axis == DELAY) | ((cells[:, index] > 0) & (cells[:, index] < len(values) - 1))
+            before, after = (np.log(np.maximum(each / heights, 1e-3)) for each in (before, after))
+            offsets = np.clip(vertex_offset(before, np.zeros(len(cells)), after), -0.5, 0.5) * inside
+            places[:, axis] = values[cells[:, index]] + offsets * np.ptp(values) / max(len(values) - 1, 1)
+            energies *= np.exp(offsets * (after - before) / 4)
+        order = np.argsort(-energies)
+        return Peaks(cells[order], places[order], energies[order])
+
+
+class MatchedFilter:
+    """For one burst. Hann's taper over time and frequency costs 3.5 dB, and keeps returns out of each other's cells."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        estimate: ChannelEstimate,
+        speeds: Axis,
+        *,
+        tapered: bool,
+        oversampling: int = 2,
+    ) -> None:
+        self.geometry, self.speeds, self.tapered, self.oversampling = geometry, speeds, tapered, oversampling
+        weights = np.where(estimate.weights > _EMPTY * estimate.weights.mean(), estimate.weights, 0.0)
+        self.over_time = time_taper(estimate.times) if tapered else np.ones(len(estimate))
+        taper = (weights > 0) * self.over_time[:, None] * (band_taper(estimate.wf) if tapered else 1.0)
+        taper *= weights.sum() / (weights * taper).sum()
+        self.row_weights = weights.sum(1)
+        self.loss = float((weights * taper**2).sum() / weights.sum())  # its noise over the untapered filter's
+        self.burst = packed(estimate.matched * taper, weights * taper)
+        self.unit = geometry.antennas * float(weights.sum())  # the energy of a return of gain 1
+
+    def fit(self, places: np.ndarray, enough: float = 0.0) -> Fit:
+        """The least-squares fit from these places. A step that gains less energy than ``enough`` is the last."""
+        burst = Burst(self.burst.matched.copy(), self.burst.weights, self.burst.totals.copy())
+        found = blank_findings(1, len(places))
+        fit_burst(self.geometry.layout, burst, np.ascontiguousarray(places), enough, found)
+        return Fit(found.places[0], found.gains[0], found.variances[0], found.overlaps[0], burst.matched)
+
+    def map(self, residual: np.ndarray) -> Map:
+        """By a keystone transform over time, beams without squint, and an inverse DFT over frequency."""
+        geometry, wf, layout = self.geometry, self.geometry.wf, self.geometry.layout
+        largest = max(residual.max(), -residual.min()) or 1.0  # which brings it into single precision's range
+        planar = np.empty((len(self.speeds.values), geometry.antennas, *residual.shape[2:]), np.float32)
+        factors = np.full(len(layout.times), 1 / largest, complex)
+        doppler_spectra(self.speeds, layout.window.carrier + layout.window.first, residual, factors, planar)
+        spectra = np.empty((*planar.shape[:2], wf.shifts), np.complex64)
+        spectra.real, spectra.imag = planar[..., 0, : wf.shifts], planar[..., 1, : wf.shifts]
+        if geometry.antennas > 1:
+            spectra = np.matmul(self._beams, spectra.transpose(2, 1, 0)).transpose(2, 1, 0)
+        points = fft.next_fast_len(max(wf.shifts + 1, math.ceil(self.oversampling / layout.cells[DELAY])))
+        energy = power(spectra_to_period(wf, spectra, points))
+        return Map(
+            energy * (largest**2 / self.unit / self._noise_shares)[:, None, None],
+            self.speeds.values,
+            self.sines,
+        )
+
+    @functools.cached_property
+    def sines(self) -> np.ndarray:
+        widest = self.geometry.unambiguous_sine
+        half = math.ceil(2 * self.oversampling * widest / self.geometry.layout.cells[SINE])
+        return np.linspace(-widest, widest, 2 * half + 1)
+
+    @functools.cached_property
+    def _beams(self) -> np.ndarray:
+        """(M, sines, antennas)."""
+        layout = self.geometry.layout
+        cycles = layout.window.carrier + self.geometry.wf.subcarriers
+        return np.exp(2j * np.pi * cycles[:, None, None] * np.outer(self.sines, layout.antennas)).astype(
+            np.complex64
+        )
+
+    def _window_spectrum(self, speeds: np.ndarray, exponent: int = 1) -> np.ndarray:
+        layout = self.geometry.layout
+        return mean_tones(
+            layout.times, layout.window.carrier * speeds, self.row_weights * self.over_time**exponent
+        )
+
+    @functools.cached_property
+    def _noise_shares(self) -> np.ndarray:
+        """What removing the clutter leaves of the noise at each speed. Dividing by it keeps the noise even."""
+        if not self.geometry.clutter:
+            return np.ones(len(self.speeds.values))
+        once, twice = (self._window_spectrum(self.speeds.values, exponent) for exponent in (1, 2))
+        shares = 1 - 2 * (twice * once.conj()).real + power(once)
+        return np.where(shares > _BLIND, shares, np.inf)
+
+    @functools.cached_property
+    def doppler_sidelobes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Differences of speed, and the envelope of the power that a return's misfit puts there.
+
+        It comes from the burst's own times, so it holds the grating lobes that gaps cause.
+        """
+        step = self.speeds.values[1] - self.speeds.values[0]
+        apart = np.arange(len(self.speeds.values)) * step
+        reach = round(_MISFIT_CELLS * self.geometry.layout.cells[SPEED] / step)
+        return apart, ndimage.maximum_filter1d(power(self._window_spectrum(apart)), 2 * reach + 1)
+
+
+def packed(matched: np.ndarray, weights: np.ndarray) -> Burst:
+    """The kernels' arrays."""
+    burst, shifts = Burst(*(each[0] for each in blank_bursts(weights[None], len(matched)))), weights.shape[1]
+    burst.matched[..., 0, :shifts], burst.matched[..., 1, :shifts] = matched.real, matched.imag
+    burst.totals[RECEIVED], burst.totals[WEIGHT] = ratio(power(matched).sum(0), weights).sum(), weights.sum()
+    burst.totals[FREEDOM] = len(matched) * np.count_nonzero(weights)
+    return burst

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...radar.echoes import power
-from ...radar.sums import cell, ratio, wrapped
+from ...radar.sums import cell, ratio, vertex_offset, wrapped
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
-from .summing import Segments
+from ..summing import Segments
 
 _CLEAR = 40.0  # times the map's median, which noise passes once in 10^12 cells
 _CLEAR_STEP = (
@@ -90,7 +90,7 @@ def _changes(
     changes, seconds = [], len(left) * span
     for place in np.flatnonzero(tops & (sizes > least) & (stepping | (sizes**2 > _CLEAR * noise))):
         before, peak, after = sizes.take([place - 1, place, place + 1], mode="wrap")
-        between = (before - after) / (2 * (before - 2 * peak + after) or 1)
+        between = vertex_offset(before, peak, after)
         doppler = dopplers[powers[:, place].argmax()]
         changes.append(
             Change(

@@ -6,17 +6,17 @@ import math
 import numpy as np
 
 from ...channels.targets import MAX_TARGETS
-from ...iq.recording import Recording
 from ...radar.echoes import power
 from ...radar.flat_fit import Returns
 from ...radar.sums import cell
-from ...support.units import engineering
+from ...support.notices import notify
+from ...support.units import engineering, listed
 from ...waveform.parameters import Waveform
-from ..alignment.notices import Notices
+from ..estimate import delay_limits
 from ..sources.calibration import Calibration
 from .motion import Change
 from .response.model_choice import explain, inside
-from .scenes import Request, Scene, range_window
+from .scenes import Request, Scene
 
 _WIDE = (
     0.005  # of a return's energy outside one target's peak; two equal ones half a cell apart have twice that
@@ -27,7 +27,7 @@ _MIXED_ANGLE = 0.8  # radians that an amplifier may turn the product
 _EARLY_CELLS = 0.05
 _FAINTEST_DIRECT = 0.01  # of the strongest return; distortion leaves fainter peaks anywhere
 _MOST_LISTED = 3
-_SETTLE = "--calibration would settle it"
+_SETTLE = "`calibration` would settle it"
 
 
 def _decibels(ratio: float) -> float:
@@ -42,43 +42,21 @@ def _plain(value: float, step: float) -> str:
 class Reporter:
     """Words the notices, each only if it applies."""
 
-    def __init__(self, wf: Waveform, request: Request, notices: Notices) -> None:
-        self.wf, self.request, self.notices = wf, request, notices
-        self.window = range_window(wf)
+    def __init__(self, wf: Waveform, request: Request) -> None:
+        self.wf, self.request = wf, request
+        self.window = delay_limits(wf)
 
-    def carriers(self, sent: Recording, echo: Recording, tune: float) -> None:
-        if sent.carrier and echo.carrier and not math.isclose(sent.carrier, echo.carrier + tune):
-            self.notices.add(
-                "carriers",
-                f"The recordings have different carriers, {engineering(sent.carrier, 'Hz', 9)} and "
-                f"{engineering(echo.carrier + tune, 'Hz', 9)}.",
-            )
-
-    def calibration(self, radio: Calibration, name: str) -> None:
+    def calibration(self, radio: Calibration) -> None:
         request = self.request
         found = explain(self.wf, radio.sums, self.window, false_alarm=1e-4, depth=request.deepest).returns
         sizes = np.sort(np.abs(found.gains))
         if len(sizes) > 1 and sizes[-2] > request.depth * sizes[-1]:
             second = found.delays[np.abs(found.gains) == sizes[-2]][0]
-            self.notices.add(
+            notify(
                 "calibration",
-                f"{name} has a second return, {self._metres(abs(second))} from its strongest and "
+                f"{radio.name} has a second return, {self._metres(abs(second))} from its strongest and "
                 f"{-_decibels(sizes[-2] / sizes[-1]):.0f} dB below it. Unless that is part of the radio, calibrating "
                 "with it gives every target a ghost that far away.",
-            )
-
-    def unused_zero(self, known_delay: float) -> None:
-        """Options that place zero, when the first return is taken for it."""
-        given = [
-            name
-            for name, value in (("--delay", self.request.delay), ("--calibration-range", known_delay))
-            if value
-        ]
-        if given:
-            self.notices.add(
-                "unused",
-                f"Ranges count from the direct path, so they do not depend on {' or '.join(given)}. "
-                "If the recordings started alike, --zero start takes that into account.",
             )
 
     def reference(self, name: str, found: Returns, pairs: list[tuple[int, int]]) -> None:
@@ -86,7 +64,7 @@ class Reporter:
         if pairs:
             target, ghost = max(pairs, key=lambda pair: abs(found.gains[pair[1]]))
             ghosts = found.delays[np.unique([pair[1] for pair in pairs])]
-            self.notices.add(
+            notify(
                 "reference",
                 f"{name} has a second path, {self._metres(found.delays[ghost] - found.delays[target])} after its "
                 f"first and {-_decibels(abs(found.gains[ghost] / found.gains[target])):.0f} dB below it. That makes "
@@ -99,11 +77,11 @@ class Reporter:
             cause = "against the calibration's, outside the window: the two did not start alike"
         else:
             cause = "outside the window: the recordings did not start together, or the radio delays them"
-        self.notices.add(
+        notify(
             "unknown_zero",
             f"The first return is {engineering(abs(late), 's', 4)} {'late' if late >= 0 else 'early'}, {cause}. "
             "So only distances beyond that return are known. If it is at zero range, as leakage is, give "
-            f"--zero direct or --delay {_plain(late, 0.01 / self.wf.sample_rate)}.",
+            f"`zero=direct` or `delay={_plain(late, 0.01 / self.wf.sample_rate)}`.",
         )
 
     def early(self, found: Returns) -> None:
@@ -111,10 +89,10 @@ class Reporter:
         if len(found.delays) and found.delays[0] < -max(
             _EARLY_CELLS * cell(self.wf), 4 * found.deviations[0]
         ):
-            self.notices.add(
+            notify(
                 "early",
                 f"The first return is at {self._metres(found.delays[0])}, so every range is too short by at least "
-                "that. If it is at zero range, as leakage is, give --zero direct.",
+                "that. If it is at zero range, as leakage is, give `zero=direct`.",
             )
 
     def before_zero(self, delays: np.ndarray, sizes: np.ndarray, clutter: float) -> None:
@@ -123,7 +101,7 @@ class Reporter:
         if earlier.any():
             first = np.flatnonzero(earlier)[delays[earlier].argmin()]
             distance = self._metres(-delays[first])
-            self.notices.add(
+            notify(
                 "early",
                 f"A return {-_decibels(sizes[first]):.0f} dB below the strongest comes {distance} before the one "
                 f"taken as zero. If it is the direct path, add {distance} to every range.",
@@ -132,10 +110,10 @@ class Reporter:
     def hidden(self, delays: np.ndarray, sizes: np.ndarray) -> None:
         if len(delays):
             depth = -_decibels(sizes.max())
-            self.notices.add(
+            notify(
                 "hidden",
                 f"A peak at {self._metres(delays[sizes.argmax()])}, {depth:.0f} dB below the strongest, is put "
-                f"down to the hardware. --dynamic-range {math.ceil(depth) + 3} counts it.",
+                f"down to the hardware. `dynamic_range_db={math.ceil(depth) + 3}` counts it.",
             )
 
     def outside(self, delays: np.ndarray, sizes: np.ndarray) -> None:
@@ -143,18 +121,18 @@ class Reporter:
             strongest = self._listed(np.sort(delays[np.argsort(-sizes)[:_MOST_LISTED]]))
             others = f", and {len(delays) - _MOST_LISTED} weaker" if len(delays) > _MOST_LISTED else ""
             end = self._metres(self.wf.cp_size / self.wf.fft_size)
-            self.notices.add("outside", f"Returns outside the window of 0 to {end}: at {strongest}{others}.")
+            notify("outside", f"Returns outside the window of 0 to {end}: at {strongest}{others}.")
 
     def aliases(self, delays: np.ndarray, true_delays: np.ndarray) -> None:
         for delay, true_delay in zip(delays, true_delays, strict=True):
-            self.notices.add(
+            notify(
                 "alias",
                 f"The peak at {self._metres(delay)} is no target, but the alias of a return from about "
                 f"{self._metres(true_delay)}.",
             )
 
     def not_a_point(self, delay: float) -> None:
-        self.notices.add(
+        notify(
             "wide",
             f"The return at {self._metres(delay)} is wider than one target should be; it may be several.",
         )
@@ -167,14 +145,14 @@ class Reporter:
             faint = np.abs(found.gains) < _MOST_MIXED * np.abs(found.gains[[a, b]]).min()
             in_phase = np.abs(np.angle(found.gains * product.conjugate())) < _MIXED_ANGLE
             for delay in found.delays[there & faint & in_phase]:
-                self.notices.add(
+                notify(
                     "mixing",
                     f"The target at {self._metres(delay)} is just what an overdriven receiver would make of those "
                     f"at {self._listed(np.sort(found.delays[[a, b]]))}. If it is, less gain will remove it.",
                 )
 
     def lost_phase(self) -> None:
-        self.notices.add(
+        notify(
             "phase",
             "The carrier's phase tells no range through an unknown filter, start or oscillator, so the "
             "envelope is used.",
@@ -182,9 +160,9 @@ class Reporter:
 
     def clutter(self, scene: Scene) -> None:
         if len(scene.explanation.returns.delays) >= MAX_TARGETS:
-            self.notices.add("crowded", f"The count stopped at {MAX_TARGETS} returns; there may be more.")
+            notify("crowded", f"The count stopped at {MAX_TARGETS} returns; there may be more.")
         if scene.clutter > self.request.depth:
-            self.notices.add(
+            notify(
                 "clutter",
                 "The echo has peaks at all delays, from reverberation, far clutter or distortion. Targets more "
                 f"than about {-_decibels(scene.clutter):.0f} dB below the echo are lost in them.",
@@ -194,22 +172,22 @@ class Reporter:
         """Say where a close pair and a filter could stand for each other."""
         explanation = scene.explanation
         rival = explanation.rival and explanation.rival.only(inside(explanation.rival, self.window))
-        trusted = self.request.simulated or scene.calibrated
+        trusted = self.request.flat or scene.calibrated
         close = np.flatnonzero(np.diff(shown.delays) < cell(self.wf))
         if rival and len(rival.delays) > len(shown.delays):
-            self.notices.add(
+            notify(
                 "ambiguous",
                 f"The echo fits {len(rival.delays)} targets, at {self._listed(rival.delays)}, about as well as "
-                f"fewer through a filter. --targets {len(rival.delays)} takes them as targets; {_SETTLE}.",
+                f"fewer through a filter. `targets={len(rival.delays)}` takes them as targets; {_SETTLE}.",
             )
         elif len(close) and not trusted and self.request.targets is None:
-            self.notices.add(
+            notify(
                 "ambiguous",
                 f"The targets at {self._listed(shown.delays[close[0] : close[0] + 2])} are less than a cell "
                 f"apart, and could be one target through a filter; {_SETTLE}.",
             )
         elif rival and len(rival.delays) and not trusted:
-            self.notices.add(
+            notify(
                 "ambiguous",
                 f"The echo fits a filter and targets at only {self._listed(rival.delays)} about as well; {_SETTLE}.",
             )
@@ -220,13 +198,13 @@ class Reporter:
         weights = scene.sums.weights * (response != 0)
         spilt = 1 - abs(weights @ response) ** 2 / (weights.sum() * (weights @ power(response)))
         if scene.calibrated:
-            self.notices.add(
+            notify(
                 "wide",
                 "Returns differ in shape from the calibration's: the radio has changed since, or they are not "
                 "points. The difference is fitted as a filter.",
             )
         elif spilt > _WIDE:
-            self.notices.add(
+            notify(
                 "wide",
                 f"Returns are wider than one target should be, with {spilt:.1%} of their energy outside its peak. "
                 "That is put down to the hardware's response, but targets within a cell or two of each other "
@@ -245,8 +223,8 @@ class Reporter:
         still_for = _STILL_TURNS / abs(change.doppler)
         symbols = still_for * wf.sample_rate / wf.samples_per_symbol
         if still_for > change.clear_after and symbols >= 1 and self.window[0] < change.delay < self.window[1]:
-            message += f" --symbols {math.floor(symbols)} is short enough to range it."
-        self.notices.add("motion", message)
+            message += f" `symbols={math.floor(symbols)}` is short enough to range it."
+        notify("motion", message)
 
     def _metres(self, delay: float) -> str:
         """A range to a thirtieth of a cell or so."""
@@ -254,5 +232,4 @@ class Reporter:
         return f"{round(delay * self.request.metres, digits) + 0.0:.{digits}f} m"
 
     def _listed(self, delays: np.ndarray) -> str:
-        *most, last = map(self._metres, delays)
-        return f"{', '.join(most)} and {last}" if most else last
+        return listed([self._metres(each) for each in delays], len(delays))

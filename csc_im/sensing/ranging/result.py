@@ -7,8 +7,8 @@ import numpy as np
 
 from ...radar.estimation import RangeEstimate
 from ...radar.flat_fit import NOTHING, Returns
+from ...support.notices import Notice
 from ...waveform.parameters import Waveform
-from ..alignment.notices import Notice, Notices
 from .scenes import Request, Scene
 
 
@@ -38,9 +38,7 @@ class Ranging(RangeEstimate):
     notices: tuple[Notice, ...]
 
 
-def gather_ranging(
-    wf: Waveform, scene: Scene, returns: Returns, origin: str, request: Request, notices: Notices
-) -> Ranging:
+def gather_ranging(wf: Waveform, scene: Scene, returns: Returns, origin: str, request: Request) -> Ranging:
     """The result for these returns, whose delays count from ``origin``."""
 
     def estimate(returns: Returns) -> RangeEstimate:
@@ -68,5 +66,5 @@ def gather_ranging(
         frequency_offset=scene.alignment.pair.turns * wf.sample_rate,
         clock_offset_ppm=scene.alignment.slope * 1e6,
         symbols=scene.symbols,
-        notices=tuple(notices),
+        notices=(),
     )

@@ -10,20 +10,20 @@ import numpy as np
 from ...kernels.radar.estimators import Search
 from ...radar.flat_fit import Returns
 from ...radar.sums import EchoSums, cell, ramps
+from ...support.progress import report
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import Alignment, Burst
-from ..alignment.notices import Progress
+from ..estimate import delay_limits
 from ..sources.calibration import Calibration
+from ..sources.direct_path import WEAKEST_DIRECT
 from ..sources.far_returns import GUARD_CELLS, FarReturns, Paths
+from ..summing import sum_symbols
 from . import aliases
 from .motion import Change, find_changes
 from .response.model_choice import Explanation, explain, inside
-from .summing import sum_symbols
 
-_MARGIN_CELLS = 2  # searched beyond each end of the window
 _LOOK_DEEPER = 0.03  # than the dynamic range, so that a peak up to 20 dB under it can be named
 _SHALLOWEST = 1e-4  # look, whatever the dynamic range: narrowing that hides peaks, and moves none
-_DIRECT = 0.1  # of the strongest return: an earlier one this strong is the direct path
 _CLUTTERED = 10.0  # times the thermal noise
 _PEAK_POWER = 10.0  # times its mean: how high clutter reaches in a window
 _NO_RINGING = 0.03  # of a strongest return beyond the window: one in the window this strong is no part of it
@@ -38,8 +38,7 @@ class Request:
     depth: float  # the dynamic range, as a ratio of amplitudes
     symbols: float
     delay: float  # in seconds
-    zero: str  # one of ``ranging.ZEROS``
-    simulated: bool  # whether the echo is known not to have passed a radio
+    flat: bool  # whether the radio is taken to have no filter
     metres: float  # the range whose echo is one symbol late
     speed_error: float  # the standard deviation of the wave's speed, as a share of it
 
@@ -88,23 +87,14 @@ class Scene:
         return steady and not self.relative and self.explanation.response is None
 
 
-def range_window(wf: Waveform) -> tuple[float, float]:
-    """The delays at which targets are reported, in symbols."""
-    end = wf.cp_size / wf.fft_size
-    margin = min(_MARGIN_CELLS * cell(wf), (1 - end) / 2)
-    return -margin, end + margin
-
-
 class SceneReader:
     """Reads an aligned echo from one zero or another."""
 
-    def __init__(
-        self, alignment: Alignment, radio: Calibration | None, request: Request, progress: Progress
-    ) -> None:
-        self.alignment, self.radio, self.request, self.progress = alignment, radio, request, progress
+    def __init__(self, alignment: Alignment, radio: Calibration | None, request: Request) -> None:
+        self.alignment, self.radio, self.request = alignment, radio, request
         self.wf = alignment.pair.wf
-        self.window = range_window(self.wf)
-        self.paths = Paths(alignment, request.symbols, min(request.depth, _DIRECT))
+        self.window = delay_limits(self.wf)
+        self.paths = Paths(alignment, request.symbols, min(request.depth, WEAKEST_DIRECT))
 
     def from_start(self, zero: float) -> Scene | None:
         """The scene if the recordings began together, or None if the echo's delay shows that they did not.
@@ -124,14 +114,14 @@ class SceneReader:
             ):
                 return None
         scene = self._read(zero, self.request.targets)
-        if strongest + self.paths.first(_DIRECT) < self.window[0] - GUARD_CELLS * cell(self.wf):
+        if strongest + self.paths.first(WEAKEST_DIRECT) < self.window[0] - GUARD_CELLS * cell(self.wf):
             return None
         return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
 
     def from_first_return(self, expected: float) -> Scene:
         """The scene with its first return at zero. Only that return's own error is shared by the others."""
         zero = expected if self.alignment.lag is None else self.alignment.lag
-        if (first := self.paths.first(_DIRECT)) < self.window[0] - GUARD_CELLS * cell(self.wf):
+        if (first := self.paths.first(WEAKEST_DIRECT)) < self.window[0] - GUARD_CELLS * cell(self.wf):
             zero += first * self.wf.fft_size
         scene = self._read(zero, self.request.targets)
         if not len(scene.explanation.returns.delays):
@@ -146,16 +136,14 @@ class SceneReader:
         """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""
         delays, gains, _ = scene.explanation.returns
         sizes, reach = np.abs(gains), self.window[1] if self.paths.response is None else math.inf
-        strong = (sizes >= _DIRECT * scene.strongest) & (scene.true_delays == delays)
+        strong = (sizes >= WEAKEST_DIRECT * scene.strongest) & (scene.true_delays == delays)
         strong &= delays >= delays[sizes.argmax()] - reach
         return float(delays[strong].min(initial=delays[sizes.argmax()]))
 
     def _bursts(self, zero: float) -> Iterator[Burst]:
-        total, done = min(self.request.symbols, self.alignment.groups["symbols"].sum()), 0
         for burst in self.alignment.bursts(zero, most=self.request.symbols):
             yield burst
-            done += len(burst.times)
-            self.progress("summing", done / total)
+            report("summing", burst.times[-1])
 
     def _read(self, zero: float, wanted: int | None) -> Scene:
         wf, request = self.wf, self.request
@@ -179,7 +167,7 @@ class SceneReader:
             false_alarm=request.false_alarm,
             depth=request.deepest * louder,
             wanted=wanted,
-            known_flat=request.simulated or self.radio is not None,
+            known_flat=request.flat or self.radio is not None,
             dc=-self.alignment.pair.turns * wf.fft_size,
         )
         return Scene(

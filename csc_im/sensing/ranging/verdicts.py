@@ -6,12 +6,13 @@ from ...kernels.radar.estimators import JOINT
 from ...radar.flat_fit import Returns, fit_flat
 from ...radar.sums import cell, wrapped
 from ...waveform.parameters import Waveform
+from ..estimate import delay_limits
 from ..sources.far_returns import SAME_CELLS
 from . import reference
 from .motion import Change
 from .notices import Reporter
 from .response.model_choice import inside
-from .scenes import Request, Scene, range_window
+from .scenes import Request, Scene
 
 _SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
 _LARGE_CHANGE = 0.3  # of the strongest return
@@ -25,7 +26,7 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     """The targets in the window. Whatever is left out, or is in doubt, goes to the ``reporter``."""
     returns, counting = scene.explanation.returns, request.targets is None
     sizes = np.abs(returns.gains) / scene.strongest
-    within, strong = inside(returns, range_window(wf)), sizes >= request.depth
+    within, strong = inside(returns, delay_limits(wf)), sizes >= request.depth
     remnants = _remnants(wf, scene, within)
     aliased = (scene.true_delays != returns.delays) | remnants
     strong &= ~remnants
@@ -47,10 +48,10 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     if request.search.coherent and not scene.keeps_phase:
         reporter.lost_phase()
     found = _placed(wf, scene, request, shown)
-    if counting and not request.simulated:
+    if counting and not request.flat:
         found = _joined(wf, found, reporter)
     reporter.doubts(scene, found)
-    if not request.simulated:
+    if not request.flat:
         reporter.mixing(found)
         bursts = scene.alignment.bursts(scene.zero, most=reference.SYMBOLS)
         reporter.reference(
@@ -89,7 +90,7 @@ def _matters(wf: Waveform, change: Change, aliases: np.ndarray, clutter: float) 
     """Returns beyond the prefix change with the symbols that they mix, and so do their aliases and clutter."""
     if change.size < _CLUTTER_CHANGE * clutter:
         return False
-    low, high = range_window(wf)
+    low, high = delay_limits(wf)
     return (low <= change.delay <= high or change.size > _LARGE_CHANGE) and not _near(
         wf, change.delay, aliases
     )
@@ -106,7 +107,7 @@ def _placed(wf: Waveform, scene: Scene, request: Request, shown: np.ndarray) -> 
     search = request.search._replace(
         most=len(returns.delays), false_alarm=0.0, coherent=request.search.coherent and scene.keeps_phase
     )
-    found = fit_flat(wf, search, sums, range_window(wf), explanation.noise)
+    found = fit_flat(wf, search, sums, delay_limits(wf), explanation.noise)
     if response is None:
         return found
     return found._replace(deviations=np.maximum(found.deviations, returns.deviations))

@@ -10,8 +10,7 @@ from ...radar.echoes import power
 from ...radar.sums import EchoSums, ratio
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import align
-from ..alignment.notices import Notices
-from ..ranging.summing import sum_symbols
+from ..summing import sum_symbols
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Calibration:
         lag_error: In samples, the standard deviation that aligning it adds to every delay.
     """
 
+    name: str
     zero: float
     sums: EchoSums
     lag_error: float
@@ -42,19 +42,18 @@ class Calibration:
         return dataclasses.replace(divided, matched=divided.matched * trust, weights=divided.weights * trust)
 
 
-def calibrate(
-    wf: Waveform, sent: Recording, recording: Recording, delay: float, notices: Notices
-) -> Calibration:
+def calibrate(wf: Waveform, sent: Recording, recording: Recording, delay: float) -> Calibration:
     """From a recording whose one return has a true ``delay`` in seconds. Both are at the waveform's rate."""
-    alignment = align(wf, sent, recording, notices)
+    alignment = align(wf, sent, recording)
     if alignment.lag is None:
         raise ValueError(
             f"{recording.name} holds no clear return of {sent.name}; "
             "for a calibration, record a loopback or a strong reflector while that is being sent"
         )
+    alignment.report_corrections()
     sums = sum_symbols(wf, alignment.bursts(alignment.lag)).sums
     if not power(sums.matched).any():
         raise ValueError(f"{recording.name} holds no whole symbol; record the calibration for longer")
     turned = sums.matched * np.exp(2j * np.pi * (wf.carrier * delay % 1))
     zero = alignment.lag - delay * wf.sample_rate
-    return Calibration(zero, dataclasses.replace(sums, matched=turned), alignment.lag_error)
+    return Calibration(recording.name, zero, dataclasses.replace(sums, matched=turned), alignment.lag_error)

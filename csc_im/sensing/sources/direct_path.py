@@ -1,8 +1,12 @@
-"""The direct path as the reference for delay and phase, where the two ends share no clock.
+"""The direct path, which is the first to arrive, as the reference for delay, phase and gain.
 
-Two oscillators turn and delay all paths alike. So each row is given the gain and the delay that hold its direct
-path still. Where that path is weak, all that stands still is a reference with less noise.
+Two ends that share no clock turn and delay all paths alike. That is undone as in radar's multiple-scatterer
+autofocus (Attia and Steinberg, 1989): each path that stands still measures it, and a path whose amplitude is steady
+is trusted most. Oscillators leave amplitudes alone, while a mover on a path, or a shadow, does not.
 """
+
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -12,21 +16,16 @@ from ...radar.flat_fit import fit_flat, joint_search
 from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, vertex_offset, wrapped
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
-from ..bursts import Rows
+from ..estimate import ChannelEstimate, across_band, band_taper
 
-BLIND_CELLS = 2.0  # the taper's main lobe: a mover this near the direct path passes in part for its phase
-WEAKEST = 10 ** (-25 / 10)  # of the strongest path's power; the taper's sidelobes are 6 dB below this
+WEAKEST_DIRECT = 10 ** (
+    -25 / 20
+)  # of the strongest path's amplitude; the taper's sidelobes are 6 dB below this
 _CLEAR = 25.0  # times the median of a profile, which noise passes once in 10^7 cells
-_DOMINANT = 0.6  # of the power; with less, the direct path's noise would double that at the walls
-_MATCHINGS = 3
-_MOST_RETURNS = 8  # that are fitted to place the direct path
-
-
-def band_taper(wf: Waveform) -> np.ndarray:
-    """Hann's window over the subcarriers that the chirp sweeps."""
-    spectrum = power(wf.coefficients)
-    across = (wf.subcarriers - spectrum @ wf.subcarriers) * cell(wf)
-    return np.cos(np.pi * np.clip(across, -0.5, 0.5)) ** 2
+_MOST_PATHS = 8  # that serve as references, or are fitted to place the direct path
+_ROUNDS = 3  # of the autofocus, which is linearised
+_DISTURBED = 3.0  # times its mean, which a periodogram of noise passes in one bin of twenty
+_MAIN_LOBE_CELLS = 2.0
 
 
 def first_arrival(wf: Waveform, matched: np.ndarray) -> float:
@@ -37,61 +36,94 @@ def first_arrival(wf: Waveform, matched: np.ndarray) -> float:
     profile = power(np.einsum("anp,an->ap", profiles, profiles[..., top].conj())).sum(0)
     before = top - np.arange(points * wf.cp_size // wf.fft_size + 1)
     earlier, here, later = (profile.take(before + step, mode="wrap") for step in (-1, 0, 1))
-    clear = here > max(WEAKEST * profile[top], _CLEAR * np.median(profile))
+    clear = here > max(WEAKEST_DIRECT**2 * profile[top], _CLEAR * np.median(profile))
     first = np.flatnonzero(clear & (here >= earlier) & (here >= later)).max(initial=0)
     low, peak, high = np.sqrt([earlier[first], here[first], later[first]])
     between = np.clip(vertex_offset(low, peak, high), -1, 1)
     return float(wrapped((before[first] + between) / points))
 
 
-def _direct_gains(wf: Waveform, rows: Rows) -> np.ndarray:
-    """At each antenna, of the path at delay 0 in steady rows."""
-    taper = band_taper(wf)
-    return rows.matched.sum(1) @ taper / (rows.weights.sum(0) @ taper)
+def phase_locked(estimates: Iterable[ChannelEstimate]) -> Iterator[ChannelEstimate]:
+    """Each row turned to the phase of what stood still just before, so that neighbours can be summed."""
+    still = None
+    for estimate in estimates:
+        if still is None:
+            still = _turned_to(estimate, estimate.matched[:, len(estimate) // 2]).still
+        locked = _turned_to(estimate, still)
+        still = locked.still
+        yield locked
 
 
-def is_dominant(wf: Waveform, rows: Rows) -> bool:
-    """Whether the direct path has most of the power of steady rows."""
-    weights = rows.weights.sum(0) * band_taper(wf)
-    return bool(
-        power(_direct_gains(wf, rows)).sum() > _DOMINANT * power(rows.still).sum(0) @ weights / weights.sum()
+def _turned_to(estimate: ChannelEstimate, response: np.ndarray) -> ChannelEstimate:
+    likeness = (estimate.matched @ response.conj().astype(estimate.matched.dtype)[..., None]).sum(0)
+    return estimate.times_factor(np.exp(-1j * np.angle(likeness)))
+
+
+def _strongest_paths(estimate: ChannelEstimate) -> np.ndarray:
+    """The delays of the highest peaks of what stands still."""
+    wf = estimate.wf
+    points = fft.next_fast_len(OVERSAMPLING * wf.shifts)
+    profile = power(spectra_to_period(wf, estimate.still * band_taper(wf), points)).sum(0)
+    tops = np.flatnonzero((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
+    return tops[np.argsort(-profile[tops])[:_MOST_PATHS]] / points
+
+
+def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
+    """(rows, paths, 2): g and s, were each row the still response times 1 + g + s·x around that path's delay."""
+    wf, still = estimate.wf, estimate.still
+    filters = ramps(wf, -_strongest_paths(estimate)) * band_taper(wf)
+    filters = (still @ filters.T).conj()[
+        :, :, None
+    ] * filters  # (antennas, paths, M), which steer to each path
+    powers = across_band(wf) ** np.arange(3)[:, None, None]
+    heard: Any = sum(
+        each @ (powers[:2] * own).reshape(-1, wf.shifts).T
+        for each, own in zip(estimate.moving, filters, strict=True)
     )
+    moments = estimate.weights @ (powers * (filters * still[:, None]).sum(0)).reshape(-1, wf.shifts).T
+    plain, sloped = heard.reshape(len(estimate), 2, -1).transpose(1, 0, 2)
+    zeroth, first, second = moments.reshape(len(estimate), 3, -1).transpose(1, 0, 2)
+    solved = np.stack([second * plain - first * sloped, zeroth * sloped - first * plain], -1)
+    return ratio(solved, (zeroth * second - first**2)[..., None])
 
 
-def corrections(wf: Waveform, rows: Rows, by_all: bool) -> np.ndarray:
-    """The factors (rows, M) that undo each row's own gain and delay.
-
-    They go by the direct path, which must be near delay 0, or else ``by_all`` that stands still.
-    """
-    taper, across = band_taper(wf), wf.subcarriers / wf.shifts
-    direct = rows.matched @ taper
-    strongest = direct[:, power(direct).sum(0).argmax()]
-    factors = np.exp(-1j * np.angle(strongest.conj() @ direct))[:, None] * np.ones(wf.shifts)
-    powers = across[:, None] ** np.arange(3)
-    for _ in range(_MATCHINGS):
-        steadied = rows._replace(matched=rows.matched * factors)
-        still = steadied.still
-        reference = (still if by_all else _direct_gains(wf, steadied)[:, None]).conj() * taper
-        heard = np.einsum("ak,ank->nk", reference, steadied.matched) @ powers[:, :2]
-        moments = rows.weights @ ((reference * still).sum(0)[:, None] * powers)
-        gains, slopes = np.einsum("nij,nj->in", np.linalg.pinv(moments[:, [[0, 1], [1, 2]]]), heard)
-        slopes = ratio(slopes, gains)
-        slopes /= np.maximum(1, np.abs(slopes) / np.pi)  # half a cell a step, as far as a line holds
-        factors = ratio(factors * np.exp(-np.outer(slopes, across)), gains[:, None])
-    return factors
+def _common_change(changes: np.ndarray) -> np.ndarray:
+    """(rows, 2): at each Doppler frequency, the mean over the paths, weighted by how steady their amplitudes are."""
+    unsteadiness = power(fft.fft(changes.real, axis=0))
+    noise = np.median(unsteadiness, axis=0) / np.log(2)
+    weights = 1 / np.maximum(
+        noise + np.maximum(unsteadiness - _DISTURBED * noise, 0), np.finfo(np.float32).tiny
+    )
+    return fft.ifft((weights * fft.fft(changes, axis=0)).sum(1) / weights.sum(1), axis=0)
 
 
-def direct_response(wf: Waveform, rows: Rows) -> np.ndarray:
-    """The direct path's size and delay in steady rows, as its response (M,).
+def direct_response(estimate: ChannelEstimate) -> np.ndarray:
+    """The direct path's size and delay in a focused estimate, as its response (M,).
 
     The taper's peak is pulled by paths beside it, so a joint fit places it, unless that splits it in two.
     """
-    matched, weights = rows.matched.sum(1), rows.weights.sum(0)
+    wf, matched, weights = (
+        estimate.wf,
+        estimate.matched.sum(1, dtype=complex),
+        estimate.weights.sum(0, dtype=float),
+    )
     delay, taper = first_arrival(wf, matched[:, None]), band_taper(wf)
     sums = EchoSums(matched[power(matched).sum(1).argmax()], weights, 0.0, 0.0)
-    window = delay - BLIND_CELLS * cell(wf), delay + wf.cp_size / wf.fft_size
-    returns = fit_flat(wf, joint_search(wf, None)._replace(most=_MOST_RETURNS), sums, window)
-    strong = power(returns.gains) > WEAKEST * power(returns.gains).max(initial=0)
+    window = delay - _MAIN_LOBE_CELLS * cell(wf), delay + wf.cp_size / wf.fft_size
+    returns = fit_flat(wf, joint_search(wf, None)._replace(most=_MOST_PATHS), sums, window)
+    strong = np.abs(returns.gains) > WEAKEST_DIRECT * np.abs(returns.gains).max(initial=0)
     near = returns.delays[strong & (np.abs(returns.delays - delay) < cell(wf))]
     response = ramps(wf, float(near[0]) if len(near) == 1 else delay)
     return response * np.sqrt(power(matched @ (taper * response.conj())).mean()) / (weights @ taper)
+
+
+def against_direct_path(estimate: ChannelEstimate) -> ChannelEstimate:
+    """A burst whose direct path is near delay 0, with that path held still, at delay 0 and with a gain of 1."""
+    taper, across = band_taper(estimate.wf), across_band(estimate.wf)
+    direct = estimate.matched @ taper
+    estimate = _turned_to(estimate, direct[:, power(direct).sum(0).argmax(), None] * taper)
+    for _ in range(_ROUNDS):
+        gains, slopes = _common_change(_changes_at_paths(estimate)).T
+        slopes /= np.maximum(1, np.abs(slopes) / np.pi)  # half a cell a round, as far as a line holds
+        estimate = estimate.times_factor(ratio(np.exp(-np.outer(slopes, across)), 1 + gains[:, None]))
+    return estimate.divided(direct_response(estimate))

@@ -14,12 +14,12 @@ from ...iq.recording import Recording, stretch
 from ...radar.sums import cell, ratio, wrapped
 from ..alignment.alignment import Alignment, Burst
 from ..alignment.symbols import Pair
-from ..ranging.summing import fitting
+from ..estimate import MARGIN_CELLS, ChannelEstimate
+from ..interference import without_outliers
 from .long_response import BEFORE, LongResponse
 
 GUARD_CELLS = 5  # beyond the window: a return this near hardly mixes symbols, and may be a filter's ringing
 _LOUD, _LOUD_GUARD_CELLS = 0.25, 2.5  # but no filter rings with this share of the strongest return
-_MARGIN_CELLS = 2  # of the window lie past the prefix, where the taps of a far return may begin
 SAME_CELLS = 1.5  # delays this near, modulo a symbol, may belong to one return
 _MISFIT = 0.02  # of a return may show whole symbols away from it, where the prefixes make the signal alike
 _WIDTH_CELLS = 16  # each way, of the taps that belong to a return
@@ -113,9 +113,7 @@ class Paths:
             return NONE
         gaps = np.abs(response.delays[:, None] - delays)
         theirs = (
-            far[gaps.argmin(1)]
-            & (gaps.min(1) < width)
-            & (beyond(response.delays) > -_MARGIN_CELLS * cell(wf))
+            far[gaps.argmin(1)] & (gaps.min(1) < width) & (beyond(response.delays) > -MARGIN_CELLS * cell(wf))
         )
         taps = response.gathered(self.taps) * theirs
         sent = self.alignment.pair.sent
@@ -136,7 +134,7 @@ def _long_response(alignment: Alignment, symbols: float) -> LongResponse | None:
     bursts = list(spread.bursts(alignment.lag))
     starts, sent = np.concatenate([each.starts for each in bursts]), np.vstack([each.sent for each in bursts])
     echo = np.vstack([ratio(each.echo, each.gains[:, None]) for each in bursts])
-    used = fitting(sent, echo)
+    _, used, _ = without_outliers(ChannelEstimate.of_symbols(alignment.pair.wf, sent, echo[None], starts))
     if not used.any():
         return None
     response = LongResponse(alignment.pair.wf, alignment.pair.sent, starts[used], echo[used])

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...iq.recording import Recording, Samples, captures, continuous, stretch
 from ...iq.resampling import at_waveform_rate
+from ...support.notices import notify
 from ...waveform.parameters import Waveform
-from ..alignment.notices import Notices
 
 _LOOKS, _LOOK = 16, 1 << 14  # stretches looked at for clipping, and the samples in each
 _CLIPPED_SHARE = 0.005  # of the values lie at the very largest only if something cut them off there
@@ -20,8 +20,7 @@ class _Mended:
     """Samples with zeros in place of NaN and infinity. Symbols that hold such zeros are left out later."""
 
     samples: Samples
-    name: str
-    notices: Notices
+    name: str | None  # for the notice, if there is to be one
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -31,28 +30,29 @@ class _Mended:
         finite = np.isfinite(samples)
         if finite.all():
             return samples
-        self.notices.add("damaged", f"{self.name} holds NaN or infinity; the symbols there are left out.")
+        if self.name:
+            notify("damaged", f"{self.name} holds NaN or infinity; the symbols there are left out.")
         return np.where(finite, samples, 0)
 
 
-def prepared(recording: Recording, wf: Waveform, notices: Notices, tune: float = 0.0) -> Recording:
+def prepared(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording:
     """The recording at the waveform's rate, with zeros for the samples that are damaged or declared lost."""
     parts = captures(recording)
     if len({part.frequency for part in parts} - {None}) > 1:
-        notices.add(
+        notify(
             "retuned",
             f"The targets' phases change where {recording.name} is retuned, so some may be weakened or lost; "
             "range each capture as a recording of its own.",
         )
     if lost := sum(part.lost for part in parts):
-        notices.add("declared_gap", f"{recording.name} declares {lost} samples lost; the gaps are bridged.")
-    mended = dataclasses.replace(recording, _samples=_Mended(recording._samples, recording.name, notices))
+        notify("declared_gap", f"{recording.name} declares {lost} samples lost; the gaps are bridged.")
+    mended = dataclasses.replace(recording, _samples=_Mended(recording._samples, recording.name))
     return at_waveform_rate(continuous(mended), wf, tune)
 
 
-def report_clipping(recording: Recording, notices: Notices) -> None:
+def report_clipping(recording: Recording) -> None:
     """Say so if a converter has cut off the largest I and Q values. Resampling would hide that."""
-    mended = dataclasses.replace(recording, _samples=_Mended(recording._samples, "", Notices(quiet=True)))
+    mended = dataclasses.replace(recording, _samples=_Mended(recording._samples, None))
     starts = np.linspace(0, len(recording), min(_LOOKS, len(recording) // _LOOK + 1), endpoint=False)
     values = np.concatenate([stretch(mended, int(start), _LOOK) for start in starts]).view(np.float32)
     values = values[values != 0]
@@ -60,7 +60,7 @@ def report_clipping(recording: Recording, notices: Notices) -> None:
         return
     share = float(np.mean((values == values.max()) | (values == values.min())))
     if share > _CLIPPED_SHARE:
-        notices.add(
+        notify(
             "clipped",
             f"{recording.name} is clipped in {share:.1%} of its values. That mixes returns into ghosts at the "
             "sums and differences of their ranges; record it with less gain.",

@@ -2,34 +2,30 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...channels.impairing.impairments import MAX_DELAY
-from ...iq.channels import Channels, open_channels
-from ...iq.reading import Source as Samples, open_recording
-from ...iq.recording import Recording, waveform_for
-from ...iq.sound import is_sound, speed_of
+from ...iq.channels import Channels
+from ...iq.reading import Source as Samples
 from ...radar.echoes import power
 from ...radar.motion.caveats import MOST_SHIFT
 from ...radar.sums import cell
-from ...support import checks
+from ...support.notices import Refusal, collecting, notify
+from ...support.progress import Progress, watched
+from ...support.units import listed
 from ...waveform.parameters import Waveform
-from ..alignment.alignment import Alignment, align
+from ..alignment.alignment import Alignment, Burst
+from ..alignment.corrections import report_jumps
 from ..alignment.groups import LIVE
-from ..alignment.notices import Notices
-from ..bursts import Symbols
-from ..detection.one_burst import MARGIN_CELLS
+from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
 from ..pipeline import Options, Sensing, Source, run
-from ..ranging.recordings import ZEROS, in_seconds, is_simulated, prepared_echo
-from .calibration import Calibration, calibrate
-from .direct_path import first_arrival
+from .direct_path import against_direct_path, first_arrival, phase_locked
+from .echo import Aligned, Echo, tell_of_uncalibrated_array
+from .far_returns import Paths
 from .iq_imbalance import without_image
-from .preparation import prepared
 
-_OF_STILL_SCENES = ("oscillators", "level", "jumps")  # notices of the alignment that take motion for a fault
 _LEAKAGE_CELLS = 0.1  # a return this near zero range is the radio's own, and cannot move
 _PROBE = 64  # symbols in which the direct path is sought
 
@@ -49,7 +45,7 @@ def _with_one_clock(alignment: Alignment) -> Alignment:
     return dataclasses.replace(alignment, pair=pair, groups=groups, slope=0.0, jumps=jumps)
 
 
-def _counts_from_direct(alignment: Alignment, expected: float, notices: Notices) -> bool:
+def _counts_from_direct(alignment: Alignment, expected: float) -> bool:
     """Whether the recordings cannot have shared their start and their oscillators. That is told."""
     wf, name = alignment.pair.wf, alignment.pair.echo.name
     if alignment.lag is None:
@@ -57,24 +53,24 @@ def _counts_from_direct(alignment: Alignment, expected: float, notices: Notices)
     late, samples = alignment.lag - expected, cell(wf) * wf.fft_size
     hertz = alignment.pair.turns * wf.sample_rate
     if not -MARGIN_CELLS * samples < late < wf.cp_size + MARGIN_CELLS * samples:
-        notices.add(
+        notify(
             "unknown_zero",
             f"The strongest return of {name} is {late / wf.sample_rate:+.9g} s from the start, outside the window. "
-            "So distances and velocities are those against the first return; --delay or --calibration gives zero.",
+            "So distances and velocities are those against the first return; `delay` or `calibration` gives zero.",
         )
         return True
     if hertz and (abs(late) < _LEAKAGE_CELLS * samples or abs(hertz) * wf.duration > MOST_SHIFT):
-        notices.add(
+        notify(
             "oscillators",
             f"{name} is {hertz:+.5g} Hz off in frequency, which no target explains, so it has oscillators of its "
-            "own. Velocities are those against the first return; --zero start takes it for motion.",
+            "own. Velocities are those against the first return; `zero=start` takes it for motion.",
         )
         return True
     if hertz:
-        notices.add(
+        notify(
             "strongest_moves",
             f"The strongest return of {name} is {hertz:+.5g} Hz off in frequency, which is taken as its motion. If "
-            "the receiver has oscillators of its own, give --zero direct.",
+            "the receiver has oscillators of its own, give `zero=direct`.",
         )
     return False
 
@@ -82,26 +78,31 @@ def _counts_from_direct(alignment: Alignment, expected: float, notices: Notices)
 def _direct_lag(alignment: Alignment) -> float:
     """The first return's delay in samples."""
     if alignment.lag is None:
-        raise ValueError(f"{alignment.pair.echo.name} shows no direct path to count from; give zero as start")
+        raise Refusal(f"{alignment.pair.echo.name} shows no direct path to count from; give `zero=start`")
     burst = next(alignment.bursts(alignment.lag, _PROBE))
     wf = alignment.pair.wf
     return alignment.lag + first_arrival(wf, (burst.sent.conj() * burst.echo)[None]) * wf.fft_size
 
 
-def _symbols(
-    alignment: Alignment, echoes: Sequence[Recording], zero: float, radios: Sequence[Calibration]
-) -> Iterator[Symbols]:
-    """Every antenna's symbols. Samples that the echo lost took time too."""
-    wf, groups = alignment.pair.wf, alignment.groups
-    zeros = [zero + radio.zero - radios[0].zero for radio in radios] or [zero] * len(echoes)
-    readers = [
-        dataclasses.replace(alignment, pair=dataclasses.replace(alignment.pair, echo=echo)).bursts(own)
-        for echo, own in zip(echoes, zeros, strict=True)
-    ]
+def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Iterator[ChannelEstimate]:
+    """Every antenna's symbols, without still returns from beyond the window, IQ images, or the radio's response."""
+    alignment, radios, wf = echo.alignment, echo.radios, echo.alignment.pair.wf
+    zeros = [zero + radio.zero - radios[0].zero for radio in radios] or [zero] * len(echo.antennas)
+    readers: list[Iterator[Burst]] = []
+    for antenna, own_zero in zip(echo.antennas, zeros, strict=True):
+        own = dataclasses.replace(alignment, pair=dataclasses.replace(alignment.pair, echo=antenna))
+        far = Paths(own, math.inf, depth).outside(own_zero, delay_limits(wf))
+        if len(far.delays) and not readers:
+            places = listed([f"{delay * metres:.4g} m" for delay in far.delays[np.argsort(-far.sizes)]])
+            notify("outside", f"Still returns outside the window are taken out: at {places}.")
+        readers.append(far.removed(own.bursts(own_zero)))
+    groups = alignment.groups
     steps = np.diff(groups["lag"], prepend=groups["lag"][0])
-    lost = np.cumsum(np.where(steps < -1, -steps, 0)) / wf.sample_rate
+    lost = (
+        np.cumsum(np.where(steps < -1, -steps, 0)) / wf.sample_rate
+    )  # samples that the echo lost took time too
     ends, done, latest = np.cumsum(groups["symbols"], dtype=np.int64), 0, -math.inf
-    common, factors = _equalisers(wf, radios)
+    responses = np.array([radio.sums.response for radio in radios])[:, None] if radios else None
     for parts in zip(*readers, strict=True):
         first = parts[0]
         times = first.times + lost[np.searchsorted(ends, done + np.arange(len(first.times)), "right")]
@@ -110,34 +111,27 @@ def _symbols(
         done += len(times)
         if live.any():
             heard = np.array([without_image(wf, first.sent[live], part.echo[live]) for part in parts])
-            latest = times[live][-1]
-            yield Symbols(first.sent[live] * common, heard * factors, times[live])
+            estimate, latest = (
+                ChannelEstimate.of_symbols(wf, first.sent[live], heard, times[live]),
+                times[live][-1],
+            )
+            yield estimate if responses is None else estimate.divided(responses)
 
 
-def _equalisers(wf: Waveform, radios: Sequence[Calibration]) -> tuple[np.ndarray, np.ndarray]:
-    """A response (M,) as large as the antennas' are, and the factors (antennas, 1, M) that bring each to it."""
-    if not radios:
-        return np.ones(wf.shifts, np.float32), np.ones((1, 1, 1), np.float32)
-    responses = np.array([radio.sums.response for radio in radios])
-    common = np.sqrt(power(responses).mean(0)) * responses.all(0)
-    return common, (common / np.where(responses == 0, np.inf, responses))[:, None]
-
-
-def _calibrations(
-    wf: Waveform,
-    sent: Recording,
-    calibration: Channels,
-    antennas: int,
-    delay: float,
-    tune: float,
-    notices: Notices,
-) -> list[Calibration]:
-    loopbacks = open_channels(calibration)
-    if len(loopbacks) != antennas:
-        raise ValueError(
-            f"the echo has {antennas} channels and the calibration {len(loopbacks)}; record both with the same antennas"
-        )
-    return [calibrate(wf, sent, prepared_echo(each, wf, tune, notices), delay, notices) for each in loopbacks]
+def echo_source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
+    aligned, wf = echo.aligned(), echo.wf
+    direct = echo.from_direct or (zero is None and _counts_from_direct(aligned.alignment, aligned.expected))
+    if not direct:
+        aligned = dataclasses.replace(aligned, alignment=_with_one_clock(aligned.alignment))
+    report_jumps(aligned.alignment.pair, aligned.alignment.jumps)
+    if not aligned.radios:
+        tell_of_uncalibrated_array(len(aligned.antennas))
+    lag = _direct_lag(aligned.alignment) if direct else aligned.expected
+    estimates = _estimates(aligned, lag, 10 ** (-dynamic_range_db / 20), echo.speed * wf.duration / 2)
+    interval = wf.samples_per_symbol / wf.sample_rate
+    if direct:
+        return Source(phase_locked(estimates), interval, echo.speed, False, against_direct_path)
+    return Source(estimates, interval, echo.speed, False)
 
 
 def sense_recordings(
@@ -151,49 +145,43 @@ def sense_recordings(
     zero: str | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
-    **options: Any,
+    window: int = 64,
+    overlap: int = 1,
+    max_pause: float | None = None,
+    max_velocity: float | None = None,
+    clutter: bool | None = None,
+    dynamic_range_db: float = 50.0,
+    targets: int | None = None,
+    false_alarm: float = 0.01,
+    max_targets: int = 24,
+    antenna_spacing: ArrayLike = 0.5,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Sensing:
     """The moving targets in an echo of a recording, burst by burst.
 
-    The echo is aligned and calibrated as in ``range_recordings``, whose arguments these are. But the two ends are
-    taken to share their oscillators, since an offset would look like motion. With ``zero="direct"`` they need not:
-    each burst then takes its delay and phase from the first return.
+    The echo is tuned, aligned and calibrated as in ``range_recordings``, whose arguments come first. But the two ends
+    are taken to share their oscillators, since an offset would look like motion. With ``zero="direct"`` they need
+    not: each burst then takes its delay and phase from the first return.
 
     Args:
         echo: A recording whose channels are an array's antennas in order, or a list with a recording for each.
         calibration: It has the same channels, and for an array comes from broadside or through a splitter.
-        options: ``window``, the symbols in a burst, and the others that docs/sensing.md lists.
+
+    See ``sense_channel`` for ``window`` and the arguments after it.
     """
-    settings, notices = Options(**options), Notices()
-    reference, channels = open_recording(sent), open_channels(echo)
-    wf = waveform_for(reference if reference.sample_rate else channels[0], wf)
-    speed, longest = speed_of(wf, wave_speed), MAX_DELAY / wf.sample_rate
-    known_delay = 2 * checks.number("calibration_range", calibration_range, 0, longest * speed / 2) / speed
-    if known_delay and calibration is None:
-        raise ValueError("calibration_range is the range of the reflector in a calibration; give that too")
-    direct = is_sound(wf) if zero is None else ZEROS[checks.choice("zero", zero, ZEROS)] == "direct"
-    expected = checks.number("delay", delay, -longest, longest) * wf.sample_rate
-    reference = prepared(reference, wf, notices)
-    echoes, radios = [prepared_echo(each, wf, tune, notices) for each in channels], []
-    if calibration is not None:
-        radios = _calibrations(wf, reference, calibration, len(echoes), known_delay, tune, notices)
-        expected += radios[0].zero
-    seconds, told = len(echoes[0]) / wf.sample_rate, Notices(quiet=True)
-    progress = in_seconds(settings.progress, seconds)
-    alignment = align(wf, reference, echoes[0], told, expected=expected, progress=progress)
-    direct = direct or (zero is None and _counts_from_direct(alignment, expected, notices))
-    alignment = alignment if direct else _with_one_clock(alignment)
-    for notice in told:
-        if notice.kind not in _OF_STILL_SCENES or (notice.kind == "jumps" and alignment.jumps):
-            notices.add(*notice)
-    flat = bool(radios) or is_simulated(channels[0])
-    if len(echoes) > 1 and not flat:
-        notices.add(
-            "array", "Angles take the channels to be in phase at broadside; --calibration would see to that."
+    options = Options.among(locals())
+    with collecting() as notices:
+        opened = Echo(
+            sent,
+            echo,
+            wf,
+            calibration=calibration,
+            calibration_range=calibration_range,
+            delay=delay,
+            zero=zero,
+            wave_speed=wave_speed,
+            tune=tune,
         )
-    symbols = _symbols(alignment, echoes, _direct_lag(alignment) if direct else expected, radios)
-    interval = wf.samples_per_symbol / wf.sample_rate
-    source = Source(
-        wf, symbols, interval, seconds, speed, bistatic=False, flat=flat and not direct, steadied=direct
-    )
-    return run(source, settings, notices)
+        with watched(progress, opened.seconds):
+            return run(echo_source(opened, zero, dynamic_range_db), options, notices)

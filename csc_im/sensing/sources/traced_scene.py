@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,22 +17,34 @@ from ...radar.echoes import power
 from ...radar.motion.geometry import checked_times
 from ...radar.sums import ramps, ratio
 from ...support import checks
+from ...support.notices import collecting, notify
+from ...support.progress import Progress, watched
 from ...support.text import read_text
 from ...support.writing import FilePath
 from ...waveform.parameters import Waveform, noise_variance
 from ...waveform.symbols import bits_to_spectra
-from ..alignment.notices import Notices
-from ..bursts import Symbols
+from ..detection.doubts import BLIND_CELLS
+from ..estimate import ChannelEstimate
 from ..pipeline import Options, Sensing, Source, run
 
 TRACER_SPEED = 3e8  # m/s, with which the tracer turns its geometry into delays
 SCENE_WINDOW = 32
-_AT_ONCE = 8  # steps that are decoded with one estimate of the channel
-_MEMORY = 0.75  # of that estimate, from one such group to the next
+# With a direct path and without: the steps that are decoded with one estimate of the channel, and what is kept of
+# that estimate from one such group to the next. Without, the whole response turns with the target.
+_TRACKING = {True: (8, 0.75), False: (1, 0.25)}
+
+
+def _has_direct_path(wf: Waveform, steps: list[Rays]) -> bool:
+    """The first ray is one if it holds still, or if later rays can be told from it, as when the ends move."""
+    firsts = np.array(
+        [np.array([rays.delays, rays.phases, rays.gains_db])[:, rays.delays.argmin()] for rays in steps]
+    )
+    spread = np.median([np.ptp(rays.delays) for rays in steps])
+    return not np.ptp(firsts, axis=0).any() or bool(spread > BLIND_CELLS / wf.bandwidth)
 
 
 class _Air:
-    """One link's response at each step, against its first ray, at the waveform's carrier."""
+    """One link's response at each step, against its direct path if it has one, at the waveform's carrier."""
 
     def __init__(self, wf: Waveform, path: FilePath, wanted: str | None, ray_phase: str | None) -> None:
         text = read_text(path)
@@ -52,18 +63,22 @@ class _Air:
             self.carrier = (
                 told.carrier if told and told.convention == convention and told.carrier else wf.carrier
             )
-        self.longest = max(np.ptp(rays.delays) for rays in link.steps if len(rays.delays))
+        heard = [rays for rays in link.steps if len(rays.delays)]
+        self.has_direct, self.strongest_db = _has_direct_path(wf, heard), heard[0].gains_db.max()
+        self.longest = max(rays.delays.max() - self.has_direct * rays.delays.min() for rays in heard)
 
     def response(self, rays: Rays) -> np.ndarray:
         if not len(rays.delays):
             return np.zeros(self.wf.shifts, complex)
-        first = rays.delays.argmin()
-        delays, phases, gains_db = (each - each[first] for each in (rays.delays, rays.phases, rays.gains_db))
+        delays, phases, gains_db = rays.delays, rays.phases, rays.gains_db - self.strongest_db
+        if self.has_direct:
+            first = rays.delays.argmin()
+            delays, phases, gains_db = (each - each[first] for each in (delays, phases, gains_db))
         turned = self.sign * phases - 2 * np.pi * (self.wf.carrier - self.carrier) * delays
         return (10 ** (gains_db / 20) * np.exp(1j * turned)) @ ramps(self.wf, delays / self.wf.duration)
 
 
-def _symbols(air: _Air, times: np.ndarray, snr_db: float, seed: int, notices: Notices) -> Iterator[Symbols]:
+def _symbols(air: _Air, times: np.ndarray, snr_db: float, seed: int) -> Iterator[ChannelEstimate]:
     """A preamble at the first step starts the estimate of the channel, and decisions keep it up."""
     wf, rng, wrong = air.wf, np.random.default_rng(seed), 0
     opening = air.response(next(rays for rays in air.steps if len(rays.delays)))
@@ -73,21 +88,22 @@ def _symbols(air: _Air, times: np.ndarray, snr_db: float, seed: int, notices: No
         0
     )
     weights = power(preamble).sum(0)
-    for first in range(0, len(times), _AT_ONCE):
-        responses = np.array([air.response(rays) for rays in air.steps[first : first + _AT_ONCE]])
+    at_once, memory = _TRACKING[air.has_direct]
+    for first in range(0, len(times), at_once):
+        responses = np.array([air.response(rays) for rays in air.steps[first : first + at_once]])
         bits = rng.integers(2, size=(len(responses), wf.bits_per_symbol), dtype=np.uint8)
         heard = bits_to_spectra(wf, bits, 1) * responses + deviation * complex_normal(rng, responses.shape)
         decided = detect_spectra(wf, heard, ratio(matched, weights)[None], "ml", 1)
         sent, wrong = bits_to_spectra(wf, decided, 1), wrong + int((decided != bits).any(1).sum())
         matched, weights = (
-            _MEMORY * matched + (sent.conj() * heard).sum(0),
-            _MEMORY * weights + power(sent).sum(0),
+            memory * matched + (sent.conj() * heard).sum(0),
+            memory * weights + power(sent).sum(0),
         )
-        yield Symbols(sent, heard[None], times[first : first + _AT_ONCE])
+        yield ChannelEstimate.of_symbols(wf, sent, heard[None], times[first : first + at_once])
     if wrong:
-        notices.add(
+        notify(
             "wrong_symbols",
-            f"{wrong} of the {len(times)} symbols were decoded wrongly, which can make ghosts; raise snr_db.",
+            f"{wrong} of the {len(times)} symbols were decoded wrongly, which can make ghosts; raise `snr_db`.",
         )
 
 
@@ -106,6 +122,39 @@ def _step_times(
     return starts
 
 
+def scene_source(
+    path: FilePath,
+    wf: Waveform | None,
+    interval: float | None,
+    times: ArrayLike | FilePath | None,
+    snr_db: float,
+    link: str | None,
+    ray_phase: str | None,
+    seed: int,
+) -> tuple[Source, float]:
+    """The source, and its length in seconds."""
+    wf = wf or Waveform()
+    if ray_phase is not None:
+        checks.choice("ray_phase", ray_phase, CONVENTIONS)
+    air = _Air(wf, path, link, ray_phase)
+    if len(air.steps) < 3:
+        raise ValueError(
+            f"{path} has too few time steps to show motion; trace a scene that moves, for many steps"
+        )
+    starts = _step_times(path, len(air.steps), interval, times)
+    if not air.has_direct:
+        notify(
+            "no_direct_path",
+            f"{Path(path).name} shows no direct path, so paths are whole lengths, and the ends share a clock.",
+        )
+    if air.longest > wf.cp_size / wf.sample_rate:
+        notify("long_rays", "Some rays arrive after the prefix, so they are not searched; raise `cp_size`.")
+    estimates = _symbols(air, starts - starts[0], checks.decibels("snr_db", snr_db), checks.seed_value(seed))
+    return Source(estimates, float(np.median(np.diff(starts))), TRACER_SPEED, bistatic=True), float(
+        np.ptp(starts)
+    )
+
+
 def sense_scene(
     path: FilePath,
     wf: Waveform | None = None,
@@ -116,7 +165,17 @@ def sense_scene(
     link: str | None = None,
     ray_phase: str | None = None,
     seed: int = 0,
-    **options: Any,
+    window: int = SCENE_WINDOW,
+    overlap: int = 1,
+    max_pause: float | None = None,
+    max_velocity: float | None = None,
+    clutter: bool | None = None,
+    dynamic_range_db: float = 50.0,
+    targets: int | None = None,
+    false_alarm: float = 0.01,
+    max_targets: int = 24,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Sensing:
     """What ``sense_packets`` would find on a link of a Q-D ray tracer's output, with one symbol a time step.
 
@@ -128,25 +187,11 @@ def sense_scene(
         times: In its place, each step's time in seconds, or a table with a column of them.
         snr_db: Of one symbol, by the power of all rays at the first step.
         link, ray_phase: As for ``read_channel``.
-        options: As for ``sense_recordings``, with a ``window`` of 32 by default.
+
+    See ``sense_channel`` for ``window`` and the arguments after it.
     """
-    options.setdefault("window", SCENE_WINDOW)
-    settings, notices, wf = Options(**options), Notices(), wf or Waveform()
-    if ray_phase is not None:
-        checks.choice("ray_phase", ray_phase, CONVENTIONS)
-    air = _Air(wf, path, link, ray_phase)
-    if len(air.steps) < 3:
-        raise ValueError(
-            f"{path} has too few time steps to show motion; trace a scene that moves, for many steps"
-        )
-    starts = _step_times(path, len(air.steps), interval, times)
-    if air.longest > wf.cp_size / wf.sample_rate:
-        notices.add(
-            "long_rays", "Some rays arrive after the prefix, so they are not searched; raise cp_size."
-        )
-    symbols = _symbols(
-        air, starts - starts[0], checks.decibels("snr_db", snr_db), checks.seed_value(seed), notices
-    )
-    usual, seconds = float(np.median(np.diff(starts))), float(np.ptp(starts))
-    source = Source(wf, symbols, usual, seconds, TRACER_SPEED, bistatic=True, flat=True, steadied=False)
-    return run(source, settings, notices)
+    options = Options.among(locals() | {"antenna_spacing": 0.5})
+    with collecting() as notices:
+        source, seconds = scene_source(path, wf, interval, times, snr_db, link, ray_phase, seed)
+        with watched(progress, seconds):
+            return run(source, options, notices)

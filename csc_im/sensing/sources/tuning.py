@@ -8,9 +8,9 @@ from scipy import fft, ndimage
 from ...iq.recording import Recording
 from ...iq.sound import conversion
 from ...radar.echoes import power
+from ...support.notices import notify
 from ...support.units import engineering
 from ...waveform.parameters import Waveform
-from ..alignment.notices import Notices, Progress
 from ..alignment.search import AnchorSearch
 from ..alignment.symbols import onset
 from .preparation import prepared
@@ -22,33 +22,31 @@ _STEPS = 100  # or more in the room that the band has: a tuning is rounded to th
 _TRIES = 4  # as asked, where the spectrum is fullest, centred, and one to spare
 
 
-def centred(
-    wf: Waveform, sent: Recording, echo: Recording, tune: float, notices: Notices, progress: Progress
-) -> tuple[Recording, float]:
+def centred(wf: Waveform, sent: Recording, echo: Recording, tune: float) -> tuple[Recording, float]:
     """The ``prepared`` echo, and the tuning that keeps its signal whole. That is ``tune`` if it will do."""
     rate, shift = conversion(echo, wf)
-    as_asked = prepared(echo, wf, notices, tune)
+    as_asked = prepared(echo, wf, tune)
     if shift or rate <= wf.sample_rate or min(len(sent), len(as_asked)) < wf.samples_per_symbol:
         return as_asked, tune
     room = max(_FLAT * wf.sample_rate - wf.shifts / wf.duration / 2, _LEAST_ROOM * wf.bandwidth)
     first, tried, converted = onset(wf, sent), tune, as_asked
     for _ in range(_TRIES):
         near = room if tried == tune else room / _STEPS
-        anchor = AnchorSearch(wf, sent, converted, first, 0, progress).find()
+        anchor = AnchorSearch(wf, sent, converted, first, 0).find()
         if anchor is None:
             centres = fft.fftfreq(_BINS, 1 / rate)
         else:
             offset = anchor.turns * wf.sample_rate * (-1 if anchor.mirrored else 1)
             if abs(offset) <= near:
                 if tried != tune:
-                    _report(echo.name, tried, notices)
+                    _report(echo.name, tried)
                 return converted, tried
             centres = tried + offset + wf.sample_rate * np.arange(-1, 2)  # it is known only modulo the rate
             centres = (centres + rate / 2) % rate - rate / 2
         best = round(_fullest(wf, echo, rate, centres), -math.floor(math.log10(room / _STEPS)))
         if abs(best - tried) <= near / 2:
             break
-        tried, converted = best, prepared(echo, wf, notices, best)
+        tried, converted = best, prepared(echo, wf, best)
     return as_asked, tune
 
 
@@ -62,9 +60,9 @@ def _fullest(wf: Waveform, echo: Recording, rate: float, centres: np.ndarray) ->
     return float(centres[bands[np.rint(centres / rate * _BINS).astype(int)].argmax()])
 
 
-def _report(name: str, tune: float, notices: Notices) -> None:
-    notices.add(
+def _report(name: str, tune: float) -> None:
+    notify(
         "tuned",
         f"The signal lies {engineering(abs(tune), 'Hz')} {'above' if tune > 0 else 'below'} the centre of {name}, "
-        f"and is taken from there. --tune {tune:.0f} saves the search.",
+        f"and is taken from there. `tune={tune:.0f}` saves the search.",
     )

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...radar.echoes import power
-from ...radar.sums import EchoSums, ramps, ratio
-from ...waveform.parameters import Waveform
-from ..alignment.alignment import Burst
+from ..radar.echoes import power
+from ..radar.sums import EchoSums, ramps, ratio
+from ..waveform.parameters import Waveform
+from .alignment.alignment import Burst
+from .estimate import ChannelEstimate
+from .interference import subcarrier_trust, without_outliers
 
-_OUTLIER = 5.0  # a symbol with this many times the usual misfit was hit by something, or is misaligned
-_FEWEST_TO_COMPARE = 16  # symbols, for their usual misfit or a subcarrier's own noise to mean anything
 _REPEATS = 0.8  # a symbol this like the continuation of the one before is that
 _FIRST_SEGMENT = 4  # symbols
 _SEGMENT_NUMBERS = 1 << 19  # that the segments may hold
@@ -29,7 +29,8 @@ class Segments:
         self.start = math.nan
         self.finest: tuple[np.ndarray, np.ndarray, float] | None = None  # as they were before any merged
 
-    def add(self, times: np.ndarray, matched: np.ndarray, weights: np.ndarray) -> None:
+    def add(self, estimate: ChannelEstimate) -> None:
+        times, matched, weights = estimate.times, estimate.matched[0], estimate.weights
         if math.isnan(self.start):
             self.start = times[0] - self.span / _FIRST_SEGMENT / 2
         while times.max() - self.start >= len(self.matched) * self.span:
@@ -58,23 +59,21 @@ def sum_symbols(wf: Waveform, bursts: Iterable[Burst]) -> Summed:
     matched, segments, symbols = np.zeros(wf.shifts, complex), Segments(wf), 0
     weights, false_weights, energies = np.zeros((3, wf.shifts))
     for burst in bursts:
-        sent, echo = burst.sent * burst.gains[:, None], burst.echo
-        used = fitting(sent, echo)
+        sent = burst.sent * burst.gains[:, None]
+        estimate = ChannelEstimate.of_symbols(wf, sent, burst.echo[None], burst.times)
+        estimate, used, misfit = without_outliers(estimate)
         if not used.any():
             continue
-        sent, echo = sent[used], echo[used]
-        products, powers = sent.conj() * echo, power(sent)
-        if (fresh := ~_is_beacon(wf, sent)).any():
-            segments.add(burst.times[used][fresh], products[fresh], powers[fresh])
-        part, part_weights = products.sum(0, dtype=complex), powers.sum(0, dtype=float)
-        misfit = power(echo - sent * ratio(part, part_weights).astype(np.complex64)).sum(0, dtype=float)
+        if (fresh := ~_is_beacon(wf, sent[used])).any():
+            segments.add(estimate[fresh])
+        part, part_weights = estimate.matched[0].sum(0, dtype=complex), estimate.weights.sum(0, dtype=float)
         energies += misfit + ratio(power(part), part_weights)
         matched += part
         weights += part_weights
         false_weights += burst.noise * power(burst.gains[used]).sum()
-        symbols += len(sent)
+        symbols += len(estimate)
     scatter = np.maximum(energies - ratio(power(matched), weights), 0)
-    trust = _trust(scatter, weights, symbols)
+    trust = subcarrier_trust(scatter, symbols)
     real = np.maximum(1 - ratio(false_weights, weights), 0)  # a noisy reference's power is partly its noise
     level = np.sum(weights * real) / symbols if symbols else 1.0
     sums = EchoSums(
@@ -86,27 +85,8 @@ def sum_symbols(wf: Waveform, bursts: Iterable[Burst]) -> Summed:
     return Summed(sums, symbols, segments)
 
 
-def fitting(sent: np.ndarray, echo: np.ndarray) -> np.ndarray:
-    """Which symbols were sent, and fit the response of their burst about as well as the others."""
-    powers = power(sent)
-    live = powers.sum(1) > 0
-    if live.sum() < _FEWEST_TO_COMPARE:
-        return live
-    response = ratio((sent.conj() * echo).sum(0), powers.sum(0))
-    misfits = power(echo - sent * response).sum(1)
-    return live & (misfits <= _OUTLIER * np.median(misfits[live]))
-
-
 def _is_beacon(wf: Waveform, sent: np.ndarray) -> np.ndarray:
     """Which symbols repeat one chirp. Distortion repeats with them, like a return that comes and goes."""
     continued = ramps(wf, wf.cp_size / wf.fft_size).astype(np.complex64)
     repeats = np.abs((sent[1:] * sent[:-1].conj()) @ continued) > _REPEATS * power(sent[1:]).sum(1)
     return np.r_[False, repeats] | np.r_[repeats, False]
-
-
-def _trust(scatter: np.ndarray, weights: np.ndarray, symbols: int) -> np.ndarray:
-    """1 for each subcarrier, or less by as much as it is clearly noisier than most."""
-    if symbols < _FEWEST_TO_COMPARE:
-        return np.ones(len(scatter))
-    usual = np.median(scatter[weights > 0])
-    return np.where(scatter > usual * (1 + 5 / math.sqrt(symbols)), ratio(usual, scatter), 1.0)

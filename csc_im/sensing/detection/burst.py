@@ -1,0 +1,219 @@
+"""All that is done to one burst's channel estimate: presumming, the search, and the verdicts on what it finds."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst
+from ...radar.motion.caveats import of_velocities, rival_speed
+from ...radar.motion.geometry import Geometry
+from ...radar.motion.searching import (
+    Request,
+    scanned_velocity,
+    search_bursts,
+    unproven_unfoldings,
+)
+from ...support.notices import Notice
+from ...support.units import listed
+from ..bursts import presummed
+from ..detections import Detection, Doubtful
+from ..estimate import ChannelEstimate, delay_limits
+from ..interference import without_interference
+from . import doubts
+from .maps import packed
+from .search import Search, within_limits
+from .uncertainty import Returns, assess
+
+_SPARSE = 2.0  # symbol lengths between rows, from which an alias is slow enough to leave its symbols whole
+_PROPOSED = 6  # returns, the strongest, among which one that is too fast for the scan is sought
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all bursts of one input share.
+
+    Attributes:
+        reach: The metres that a second of delay stands for.
+        positions: The antennas', in wavelengths.
+        row_seconds: The time over which rows are summed before they are searched, or 0.
+        reference: What brings a burst to the time, phase and gain of its direct path, if the source needs that.
+    """
+
+    request: Request
+    reach: float
+    clutter: bool
+    positions: np.ndarray
+    row_seconds: float
+    reference: Callable[[ChannelEstimate], ChannelEstimate] | None
+
+    def geometry(self, estimate: ChannelEstimate) -> Geometry:
+        antennas = len(self.positions)
+        return Geometry(
+            estimate.wf, estimate.times, antennas, None, self.clutter, True, self.reach, self.positions
+        )
+
+    def prepared(self, fine: ChannelEstimate) -> ChannelEstimate:
+        estimate = without_interference(presummed(fine, self.row_seconds))
+        return self.reference(estimate) if self.reference else estimate
+
+
+class Outcome(NamedTuple):
+    detections: list[Detection]
+    doubtful: list[Doubtful]
+    notices: list[Notice]
+    geometry: Geometry
+    estimate: ChannelEstimate  # as it was searched
+
+
+def _unfolded(setting: Setting, geometry: Geometry, estimate: ChannelEstimate) -> np.ndarray:
+    """The places of targets whose range walk proves them faster than the times of the rows can tell."""
+    if setting.row_seconds or np.median(np.diff(estimate.times)) < _SPARSE * estimate.wf.duration:
+        return np.zeros((0, AXES))
+    request = dataclasses.replace(setting.request, targets=None, max_targets=_PROPOSED)
+    burst = Burst(*(each[None] for each in packed(estimate.matched, estimate.weights)))
+    found = search_bursts(geometry, request, burst, threads=1)
+    beyond = scanned_velocity(geometry, request.limit(geometry)) + geometry.resolution[SPEED]
+    is_fast = np.abs(found.places[..., SPEED]) * geometry.units[SPEED] > beyond
+    return found.places[is_fast & ~unproven_unfoldings(geometry, request, found)]
+
+
+def _judged(
+    setting: Setting, search: Search, estimate: ChannelEstimate, fine: ChannelEstimate
+) -> tuple[Returns, np.ndarray]:
+    """The returns, and for each a reason to leave it out, or an empty one."""
+    geometry, request, found = search.geometry, setting.request, assess(search)
+    places = found.places.copy()
+    places[:, SPEED] = doubts.unaliased_speeds(geometry, fine, setting.row_seconds, places)
+    in_window, slow_enough = within_limits(geometry, request, places)
+    tests = {
+        "outside": ~in_window,
+        "too_fast": ~slow_enough & (request.max_velocity is not None),
+        "clutter": doubts.is_clutter(geometry, found),
+    }
+    if setting.reference:
+        tests["direct_path"] = doubts.is_image(geometry, found)
+    else:
+        tests["flutter"] = doubts.is_flutter(geometry, estimate, found)
+    reasons = np.select(list(tests.values()), list(tests), "").astype(object)
+    if request.targets:
+        wanted = np.flatnonzero(~tests["outside"] & ~tests["too_fast"])
+        order = wanted[np.lexsort((-found.energies[wanted], reasons[wanted] != ""))]
+        reasons[order[: request.targets]] = ""
+        reasons[order[request.targets :]] = [
+            reason or "count" for reason in reasons[order[request.targets :]]
+        ]
+    return found._replace(places=places), reasons
+
+
+def _detection(
+    setting: Setting,
+    geometry: Geometry,
+    time: float,
+    place: np.ndarray,
+    deviations: np.ndarray,
+    gain: float,
+    snr: float,
+) -> Detection:
+    """In metres and seconds, with the doubts that no fit shows."""
+    cells, deviations, place = geometry.layout.cells, deviations.copy(), place.copy()
+    earliest = delay_limits(geometry.wf)[0]
+    place[DELAY] = (place[DELAY] - earliest) % 1 + earliest
+    deviations[SPEED] = max(deviations[SPEED], rival_speed(geometry, setting.request, snr))
+    shift = place[SPEED] * geometry.units[SPEED] / geometry.fold(geometry.wf.duration)  # in subcarriers
+    deviations[DELAY] = math.hypot(
+        deviations[DELAY], shift * cells[DELAY]
+    )  # a chirp's range–Doppler coupling
+    if setting.reference and doubts.is_blind(geometry, place[None])[0]:
+        place[DELAY], deviations[DELAY] = max(place[DELAY], 0), max(deviations[DELAY], cells[DELAY])
+    place, deviations = place * geometry.units, deviations * geometry.units
+    angle = math.asin(place[SINE]) if geometry.antennas > 1 else math.nan
+    slope = max(math.cos(angle), math.sqrt(deviations[SINE] / 2))  # of the sine, which is flat at endfire
+    return Detection(
+        time=time,
+        distance=float(place[DELAY]),
+        rate=float(place[SPEED]),
+        angle=angle,
+        gain_db=20 * math.log10(gain),
+        snr_db=10 * math.log10(snr),
+        distance_uncertainty=float(deviations[DELAY]),
+        rate_uncertainty=float(deviations[SPEED]),
+        angle_uncertainty=float(deviations[SINE] / slope),
+    )
+
+
+def _notices(
+    setting: Setting, geometry: Geometry, detections: list[Detection], doubtful: list[Doubtful]
+) -> Iterator[Notice]:
+    request, resolution = setting.request, geometry.resolution
+    speeds = np.array([each.rate for each in detections]) / geometry.units[SPEED]
+    yield from of_velocities(
+        geometry, request, speeds, 10 ** (np.array([each.snr_db for each in detections]) / 10)
+    )
+
+    def left_out(reason: str) -> list[Detection]:
+        return sorted((each for each, why in doubtful if why == reason), key=lambda each: -each.snr_db)
+
+    if outside := left_out("outside"):
+        end = geometry.layout.window.end * geometry.units[DELAY]
+        places = listed([f"{each.distance:.4g} m" for each in outside])
+        yield Notice("outside", f"Returns outside the window of 0 to {end:.4g} m are left out: at {places}.")
+    if fast := left_out("too_fast"):
+        speeds_told = listed([f"{each.rate:.3g} m/s" for each in fast])
+        yield Notice(
+            "too_fast", f"Targets that are faster than `max_velocity` are left out: at {speeds_told}."
+        )
+    if left_out("flutter"):
+        yield Notice(
+            "flutter",
+            "The leakage changes in gain or phase, and its sidebands are left out. If the radio does that, "
+            "`zero=direct` takes it out; but a target that vibrates at the leakage's range looks the same.",
+        )
+    if left_out("max_targets"):
+        remedy = "Raise it" if geometry.clutter else "Raise it, or give `clutter=True`"
+        yield Notice("crowded", f"The count stopped at `max_targets`, and there are more. {remedy}.")
+    if not geometry.clutter and any(abs(each.rate) > resolution[SPEED] for each in left_out("dynamic_range")):
+        yield Notice(
+            "hidden",
+            f"A mover is more than {request.dynamic_range_db:g} dB below the strongest return, and is left out. "
+            "`clutter=True` removes what stands still, and shows it.",
+        )
+    metres = doubts.BLIND_CELLS * resolution[DELAY]
+    movers = [each for each in detections if geometry.clutter or abs(each.rate) > resolution[SPEED] / 2]
+    if setting.reference and any(each.distance < metres for each in movers):
+        yield Notice(
+            "near_direct",
+            f"A mover within {metres:.3g} m of the direct path biases the phase reference. Its rate holds, but its "
+            "distance is known only roughly, and its gain may be too low.",
+        )
+
+
+def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
+    """The detections in one burst, with times counted from ``start``."""
+    estimate = setting.prepared(fine)
+    geometry, time = setting.geometry(estimate), float(estimate.times.mean() - start)
+    search = Search(geometry, estimate, setting.request, _unfolded(setting, geometry, estimate))
+    found, reasons = _judged(setting, search, estimate, fine)
+    while np.sum(reasons == "") < (setting.request.targets or 0) and search.add_likeliest():
+        found, reasons = _judged(setting, search, estimate, fine)
+    judged = [
+        Doubtful(_detection(setting, geometry, time, place, deviations, abs(gain), energy / noise), reason)
+        for place, deviations, gain, energy, noise, reason in zip(*found, reasons, strict=True)
+        if energy > 0
+    ]
+    for place, energy, noise, reason in search.rejected[: setting.request.max_targets]:
+        gain, unfitted = math.sqrt(energy / search.plain.unit), geometry.layout.cells / 2
+        judged.append(
+            Doubtful(_detection(setting, geometry, time, place, unfitted, gain, energy / noise), reason)
+        )
+    judged.sort(key=lambda each: each.detection.distance)
+    detections, doubtful = (
+        [each for each, reason in judged if not reason],
+        [each for each in judged if each.reason],
+    )
+    return Outcome(
+        detections, doubtful, [*_notices(setting, geometry, detections, doubtful)], geometry, estimate
+    )

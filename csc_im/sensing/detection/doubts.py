@@ -1,0 +1,88 @@
+"""Returns that are in the channel estimate, but that the radio or the processing may have put there."""
+
+import numpy as np
+
+from ...kernels.motion.bursts import CURVE, DELAY, SINE, SPEED
+from ...radar.echoes import power
+from ...radar.motion.geometry import Geometry
+from ...radar.sums import ramps, wrapped
+from ...waveform.symbols import spectra_to_period
+from ..estimate import ChannelEstimate, band_taper
+from .uncertainty import Returns
+
+# In resolution cells:
+BLIND_CELLS = 2.0  # the taper's main lobe: a mover this near the direct path biases the phase reference
+_STILL_CELLS = 0.1  # a return that moves less than this is what is left of the clutter
+_LEAKAGE_CELLS = 4.0  # from zero range, within which a steep filter's delay puts the transmitter's leakage
+_HARMONIC = 10**-1.5  # of a mover's energy beside the direct path: less may be its harmonic
+
+
+def is_clutter(geometry: Geometry, found: Returns) -> np.ndarray:
+    in_cells = np.abs(found.places / geometry.layout.cells)
+    return geometry.clutter & (in_cells[:, [SPEED, CURVE]].max(1) < _STILL_CELLS)
+
+
+def unaliased_speeds(
+    geometry: Geometry, fine: ChannelEstimate, row_seconds: float, places: np.ndarray
+) -> np.ndarray:
+    """Each place's speed, or that of the fast target which presumming into such rows has folded onto it.
+
+    The ``fine`` rows from before the summing show at which of the aliases the energy really is.
+    """
+    speeds, layout = places[:, SPEED], geometry.layout
+    folds = round(row_seconds / np.median(np.diff(fine.times))) if row_seconds else 1
+    if folds < 2 or not len(places):
+        return speeds
+    at_delays = ramps(fine.wf, -places[:, DELAY]) * band_taper(fine.wf)
+    beams = np.exp(2j * np.pi * layout.window.carrier * np.outer(layout.antennas, places[:, SINE]))
+    still = fine.weights @ (fine.still[..., None] * at_delays.T).astype(np.complex64)
+    series = ((fine.matched @ at_delays.T.astype(np.complex64) - still) * beams[:, None]).sum(0)
+    elapsed = fine.times - fine.times[0]
+    series *= np.exp(2j * np.pi * layout.window.carrier * np.outer(elapsed / geometry.span, speeds))
+    by_slot = np.zeros((folds, len(places)), complex)
+    np.add.at(by_slot, np.rint(elapsed / row_seconds * folds).astype(int) % folds, series)
+    aliases = power(np.fft.ifft(by_slot, axis=0))
+    moves = np.abs(speeds) > layout.cells[SPEED] / 2  # a still return was taken out with the clutter above
+    orders = np.fft.fftfreq(folds, 1 / folds)[aliases.argmax(0)] * (moves | geometry.clutter)
+    return speeds + orders * geometry.fold(row_seconds) / geometry.units[SPEED]
+
+
+def is_flutter(geometry: Geometry, estimate: ChannelEstimate, found: Returns) -> np.ndarray:
+    """Which returns are sidebands that a ripple of the radio's gain or phase puts on all that stands still.
+
+    Such a ripple has a line at the opposite Doppler shift too, and gives every still return the same share of itself.
+    Only leakage, which cannot move, can show that the radio is at fault.
+    """
+    wf, layout, still, taper = estimate.wf, geometry.layout, estimate.still, band_taper(estimate.wf)
+    profile = power(spectra_to_period(wf, still * taper, 2 * wf.shifts)).sum(0)
+    if (
+        abs(wrapped(profile.argmax() / len(profile))) > _LEAKAGE_CELLS * layout.cells[DELAY]
+        or not profile.any()
+    ):
+        return np.zeros(len(found.places), bool)
+    ripple = np.einsum("ak,ank->n", still.conj(), estimate.moving) / (
+        estimate.weights.sum(0) @ power(still).sum(0)
+    )
+    turns = np.exp(2j * np.pi * layout.window.carrier * np.outer(found.places[:, SPEED], layout.times))
+    line, mirror = np.abs(turns @ ripple), np.abs(turns.conj() @ ripple)
+    still_gains = np.sqrt(power(still * taper @ ramps(wf, -found.places[:, DELAY]).T).mean(0)) / taper.sum()
+    moves = np.abs(found.places[:, SPEED]) > layout.cells[SPEED] / 2
+    return moves & (mirror > line / 2) & (line * still_gains > np.abs(found.gains) / 2)
+
+
+def is_blind(geometry: Geometry, places: np.ndarray) -> np.ndarray:
+    """Which places are those of movers within the direct path's main lobe."""
+    cells = geometry.layout.cells
+    moves = geometry.clutter | (np.abs(places[:, SPEED]) > cells[SPEED] / 2)
+    return moves & (np.abs(wrapped(places[:, DELAY])) < BLIND_CELLS * cells[DELAY])
+
+
+def is_image(geometry: Geometry, found: Returns) -> np.ndarray:
+    """Which returns the phase reference has made out of a stronger mover beside the direct path.
+
+    It splits that mover in delay, mirrors it in speed, and gives it harmonics.
+    """
+    blind, speeds = is_blind(geometry, found.places), np.abs(found.places[:, SPEED])
+    stronger = blind & (found.energies > found.energies[:, None])
+    alike = np.abs(speeds - speeds[:, None]) < geometry.layout.cells[SPEED]
+    return blind & (stronger & (alike | (found.energies[:, None] < _HARMONIC * found.energies))).any(1)

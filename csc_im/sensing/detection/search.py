@@ -1,0 +1,169 @@
+"""Finding a burst's returns by CLEAN (Högbom, 1974): fit the peaks of a map, take them out, and look again.
+
+The tapered map decides what is there, since no flaw of the model reaches far in it. The untapered one then adds
+what is too faint for that, and gives the estimates that reach the bound. Every delay and speed that the burst can
+tell is searched, so that a return beyond the limits is fitted, and does not leave its sidelobes within them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.motion.bursts import AXES, DELAY, SPEED
+from ...radar.echoes import power
+from ...radar.motion.geometry import Geometry
+from ...radar.motion.scenes import MEASURED
+from ...radar.motion.searching import SURE, Request, noise_level, scanned_velocity, speed_axis
+from ...radar.sums import wrapped
+from ..estimate import ChannelEstimate, delay_limits
+from . import cfar
+from .maps import Fit, Map, MatchedFilter
+
+_TAPERED_SHARE = 0.1  # of the false alarms. The untapered test sets the sensitivity, so it has the rest
+_GRID_LOSS = 0.6  # the least share of a peak's energy that a map's grid shows
+_TRUSTED_DEPTH = 10**-2.5  # of a map's highest peak: the keystone transform's own error is 15 dB lower
+_UNRESOLVED_CELLS = 0.5  # two returns this close on every axis fit a flaw as readily as two targets
+_SPARE = 8  # returns beyond a given count, for those outside the limits
+
+
+class Rejected(NamedTuple):
+    """A peak above the noise floor that was not fitted."""
+
+    place: np.ndarray
+    energy: float
+    noise: float
+    reason: str
+
+
+def within_limits(geometry: Geometry, request: Request, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each place's delay is in the window, and whether its speed is within the limit."""
+    low, high = delay_limits(geometry.wf)
+    fastest = request.limit(geometry) / geometry.units[SPEED] + geometry.layout.cells[SPEED] / 2
+    return (places[:, DELAY] - low) % 1 <= high - low, np.abs(places[:, SPEED]) <= fastest
+
+
+class Search:
+    """One burst's returns.
+
+    Attributes:
+        robust: Their places by the tapered fit, or where they were first seen if that did not find them.
+        efficient: Their untapered fit.
+        rejected: The peaks that are left in the tapered map.
+    """
+
+    def __init__(
+        self, geometry: Geometry, estimate: ChannelEstimate, request: Request, seeds: np.ndarray
+    ) -> None:
+        """``seeds`` are the places of returns that are known already."""
+        self.geometry, self.request, limit = geometry, request, request.limit(geometry)
+        speeds = speed_axis(geometry, scanned_velocity(geometry, limit))
+        self.tapered = MatchedFilter(geometry, estimate, speeds, tapered=True)
+        self.plain = MatchedFilter(geometry, estimate, speeds, tapered=False)
+        self.most = max(request.max_targets, request.targets + _SPARE if request.targets else 0)
+        self.sure_level = noise_level(geometry, limit, SURE)
+        self.tried = seeds
+        fit = self._clean(self.tapered.fit(seeds))
+        self.robust, self.efficient = fit.places, self.plain.fit(fit.places)
+        self._add_faint(fit)
+
+    def noise_at(self, places: np.ndarray) -> np.ndarray:
+        """The energy of the untapered filter's noise there."""
+        cells = self.left.nearest_cells(places)
+        return cfar.local_noise(self.tapered, self.left, cells, self.floor).energies / self.tapered.loss
+
+    def add_likeliest(self) -> bool:
+        """Add the highest peak within the limits, clear or not. False if there is no room for it, or none."""
+        left = self.plain.map(self.efficient.residual)
+        grid = np.zeros((max(left.energy.shape), AXES))
+        grid[: len(left.speeds), SPEED], grid[:, DELAY] = (
+            left.speeds,
+            np.arange(len(grid)) / left.energy.shape[2],
+        )
+        in_window, slow_enough = within_limits(self.geometry, self.request, grid)
+        left.energy[~slow_enough[: len(left.speeds)]] = left.energy[
+            ..., ~in_window[: left.energy.shape[2]]
+        ] = 0
+        likeliest = left.peaks(0.0).places[:1]
+        if not len(likeliest) or len(self.robust) >= self.most:
+            return False
+        self.efficient = self.plain.fit(np.concatenate([self.efficient.places, likeliest]))
+        self.robust = self.efficient.places  # the taper cannot check a pair that only the count has split
+        return True
+
+    def _clean(self, fit: Fit) -> Fit:
+        while True:
+            self.left = self.tapered.map(fit.residual)
+            self.floor = cfar.noise_floor(self.tapered, self.left.energy)
+            added, self.rejected = self._judge(self.tapered, self.left, self.floor, fit)
+            if not len(added):
+                return fit
+            self.tried = np.concatenate([self.tried, added])
+            fit = self._fit_needed(np.concatenate([fit.places, added]))
+
+    def _add_faint(self, known: Fit) -> None:
+        left = self.plain.map(self.efficient.residual)
+        faint, _ = self._judge(self.plain, left, cfar.noise_floor(self.plain, left.energy), known)
+        if len(faint):
+            self.robust = np.concatenate([self.robust, faint])
+            self.efficient = self.plain.fit(np.concatenate([self.efficient.places, faint]))
+
+    def _fit_needed(self, places: np.ndarray) -> Fit:
+        """The tapered fit, without returns that the others can stand in for."""
+        noise = self.floor[0]
+        while True:
+            fit = self.tapered.fit(places, enough=noise)
+            if len(places) < 2:
+                return fit
+            ridge = np.finfo(float).eps ** 0.75 * self.tapered.unit * np.eye(len(places))
+            own = power(fit.gains) / np.linalg.inv(fit.overlaps + ridge).diagonal().real
+            is_close = (self._cells_apart(fit.places, fit.places) < _UNRESOLVED_CELLS).sum(1) > 1
+            needless = is_close | (own < _GRID_LOSS * noise * self._level(self.tapered))
+            if not needless.any():
+                return fit
+            weakest = np.flatnonzero(needless)[own[needless].argmin()]
+            places = np.delete(np.where(is_close[:, None], places, fit.places), weakest, axis=0)
+
+    def _cells_apart(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Along the axis that best tells each pair apart."""
+        apart = places[:, None] - others
+        apart[..., DELAY] = wrapped(apart[..., DELAY])
+        return (np.abs(apart) / self.geometry.layout.cells)[..., MEASURED].max(-1)
+
+    def _level(self, filtered: MatchedFilter) -> float:
+        share = _TAPERED_SHARE if filtered.tapered else 1 - _TAPERED_SHARE
+        return noise_level(self.geometry, self.request.limit(self.geometry), share * self.request.false_alarm)
+
+    def _judge(
+        self, filtered: MatchedFilter, left: Map, floor: tuple[float, float], known: Fit
+    ) -> tuple[np.ndarray, list[Rejected]]:
+        """The places of the peaks of a map to add to the ``known`` returns, and why the others are not."""
+        level = self._level(filtered)
+        peaks = left.peaks(_GRID_LOSS * level * floor[0])
+        is_wanted = np.all(within_limits(self.geometry, self.request, peaks.places), axis=0)
+        levels = np.where(is_wanted, level, self.sure_level)
+        noise = cfar.local_noise(filtered, left, peaks.cells, floor)
+        thresholds = noise.thresholds(levels)
+        sidelobes = cfar.sidelobes(filtered, peaks.places, known.places, known.energies)
+        is_new = self._cells_apart(peaks.places, self.tried).min(1, initial=np.inf) > _UNRESOLVED_CELLS
+        strongest = max(known.energies.max(initial=0), peaks.energies.max(initial=0))
+        faintest = strongest * 10 ** (-self.request.dynamic_range_db / 10)
+        added: list[int] = []
+        rejected = []
+        for index in np.flatnonzero(peaks.energies > cfar.Noise(*floor).thresholds(levels)).tolist():
+            place, energy = peaks.places[index], peaks.energies[index]
+            unfitted = cfar.sidelobes(filtered, place[None], peaks.places[added], peaks.energies[added])[0]
+            if energy < thresholds[index]:
+                reason = "local_noise"
+            elif energy < (thresholds[index] ** 0.5 + sidelobes[index] ** 0.5) ** 2 or not is_new[index]:
+                reason = "sidelobe"
+            elif energy < faintest:
+                reason = "dynamic_range"
+            elif len(known.places) + len(added) >= self.most:
+                reason = "max_targets"
+            else:  # it waits for the next map if those just added could account for it
+                if not added or energy > max(unfitted / cfar.NEAR_MISFIT, _TRUSTED_DEPTH * peaks.energies[0]):
+                    added.append(index)
+                continue
+            if is_wanted[index]:
+                rejected.append(Rejected(place, energy, noise.energies[index] / filtered.loss, reason))
+        return peaks.places[added], rejected

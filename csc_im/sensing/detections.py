@@ -1,0 +1,49 @@
+"""What is found in a burst."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+REASONS = {
+    "outside": "It lies beyond the window of ranges.",
+    "too_fast": "It is faster than the limit of velocity.",
+    "sidelobe": "A receiver's filter, or uneven motion, could have made it of a stronger return.",
+    "local_noise": "It does not stand clear of the noise at its own range or velocity.",
+    "dynamic_range": "It is too far below the strongest return.",
+    "clutter": "It moves too little to be told from the clutter that was removed.",
+    "flutter": "A ripple of the radio's gain or phase would make it of what stands still.",
+    "direct_path": "The phase reference may have made it of a mover beside the direct path.",
+    "max_targets": "The count had stopped.",
+    "count": "The number of targets was given, and others are stronger.",
+}
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One target in one burst.
+
+    Attributes:
+        time: The burst's mean time in seconds, from the first symbol.
+        distance: In metres: its range, or for a bistatic link its path's length beyond the direct path's.
+        rate: How fast that grows, in m/s.
+        angle: In radians from broadside, or NaN with one antenna.
+        gain_db: Against what was sent, the calibration's return, or the direct path.
+        snr_db: Its energy in the whole burst, over that of the noise around it.
+        distance_uncertainty, rate_uncertainty, angle_uncertainty: Standard deviations.
+    """
+
+    time: float
+    distance: float
+    rate: float
+    angle: float
+    gain_db: float
+    snr_db: float
+    distance_uncertainty: float
+    rate_uncertainty: float
+    angle_uncertainty: float
+
+
+class Doubtful(NamedTuple):
+    """A peak that is left out of the detections, and one of the ``REASONS``."""
+
+    detection: Detection
+    reason: str

@@ -1,0 +1,45 @@
+"""Clicks and tones in a channel estimate: rows that they hit are left out, and subcarriers are weighted down."""
+
+import math
+
+import numpy as np
+
+from ..radar.echoes import power
+from ..radar.sums import ratio
+from .estimate import ChannelEstimate
+
+_OUTLIER = 5.0  # a row with this many times the median misfit was hit by something, or is misaligned
+_FEWEST_ROWS = 16  # for their median misfit, or a subcarrier's own noise, to mean anything
+_CLEARLY_NOISIER = 5.0  # standard deviations of a subcarrier's mean misfit
+_ROUNDING = 1e-12  # of the energy: a smaller misfit is that of single precision
+
+
+def _misfits(estimate: ChannelEstimate) -> np.ndarray:
+    """The energy (rows, M) that a still response leaves unexplained."""
+    return power(ratio(estimate.moving, np.sqrt(estimate.weights))).sum(0)
+
+
+def without_outliers(estimate: ChannelEstimate) -> tuple[ChannelEstimate, np.ndarray, np.ndarray]:
+    """The rows that hold something and fit about as well as the others; which those are; and their misfit (M,)."""
+    kept, misfits = np.asarray(estimate.weights.any(1)), _misfits(estimate)
+    if kept.sum() >= _FEWEST_ROWS:
+        by_row = misfits.sum(1, dtype=float)
+        rounding = _ROUNDING * estimate.weights.mean(0) @ power(estimate.still).sum(0)
+        kept &= by_row <= _OUTLIER * (np.median(by_row[kept]) + rounding)
+    if not kept.all():
+        estimate = estimate[kept]
+        misfits = _misfits(estimate)
+    return estimate, kept, misfits.sum(0, dtype=float)
+
+
+def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
+    """From each subcarrier's misfit over so many rows: 1, or less by as much as it is clearly noisier than most."""
+    if rows < _FEWEST_ROWS or not misfit.any():
+        return np.ones(len(misfit))
+    usual = np.median(misfit[misfit > 0])
+    return np.where(misfit > usual * (1 + _CLEARLY_NOISIER / math.sqrt(rows)), ratio(usual, misfit), 1.0)
+
+
+def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:
+    estimate, _, misfit = without_outliers(estimate)
+    return estimate.weighted(subcarrier_trust(misfit, len(estimate)))

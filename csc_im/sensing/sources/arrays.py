@@ -1,0 +1,157 @@
+"""Sensing on a channel response that was measured or traced elsewhere."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...iq.sound import FASTEST_WAVE
+from ...kernels.runtime.batches import slices
+from ...radar.motion.geometry import checked_times
+from ...support import checks
+from ...support.notices import Refusal, collecting
+from ...support.progress import Progress, watched
+from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
+from ..estimate import ChannelEstimate
+from ..pipeline import MAX_WINDOW, MOST_VALUES, Options, Sensing, Source, run
+
+FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
+_OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
+_LONGEST_WAVE = 100.0  # metres; a longer one means that the frequencies are not in hertz
+
+
+def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np.ndarray]:
+    """A waveform whose subcarriers hold the frequencies, and where each one lies among them."""
+    ascending = np.sort(frequencies)
+    if ascending[0] < speed / _LONGEST_WAVE:
+        raise Refusal(
+            f"`frequencies` must be absolute and in hertz, but the lowest is {ascending[0]:g}; add the carrier to "
+            "offsets, convert MHz or GHz, and for sound give `wave_speed`"
+        )
+    gaps = np.diff(ascending)
+    step = float(np.median(gaps))
+    numbers = np.rint(gaps / step).astype(int) if step else np.zeros(1, int)
+    step = float(np.ptp(ascending)) / max(numbers.sum(), 1)
+    places = (frequencies - ascending[0]) / (step or 1)
+    if not numbers.all() or np.abs(places - np.rint(places)).max() > _OFF_GRID:
+        raise Refusal(
+            "`frequencies` must be different and evenly spaced, though some may be missing; interpolate the "
+            "response onto an even grid"
+        )
+    count = checks.integer(
+        "the number of frequencies, with gaps filled,",
+        numbers.sum() + 1,
+        FEWEST_FREQUENCIES,
+        MOST_FREQUENCIES,
+    )
+    centre = float(ascending[0]) + (count - 1) // 2 * step
+    sizes = {"shifts": count, "fft_size": count + 1, "cp_size": count + 1}
+    return Waveform("flat", **sizes, sample_rate=(count + 1) * step, carrier=centre, active=1), np.rint(
+        places
+    ).astype(int)
+
+
+def _estimates(
+    wf: Waveform, response: np.ndarray, places: np.ndarray, times: np.ndarray
+) -> Iterator[ChannelEstimate]:
+    """An entry that is NaN at any antenna was not measured."""
+    for rows in slices(len(times), len(response) * wf.shifts, MOST_VALUES // 4):
+        measured = np.isfinite(response[:, rows]).all(0)
+        matched = np.zeros((len(response), len(measured), wf.shifts), complex)
+        weights = np.zeros(matched.shape[1:])
+        matched[..., places], weights[:, places] = np.where(measured, response[:, rows], 0), measured
+        if measured.any():
+            yield ChannelEstimate(wf, matched, weights, times[rows], np.ones(len(weights), int))[
+                measured.any(1)
+            ]
+
+
+def array_source(
+    response: ArrayLike, frequencies: ArrayLike, times: ArrayLike, bistatic: bool, wave_speed: float | None
+) -> tuple[Source, np.ndarray]:
+    """The source, and its times from the first."""
+    values = checks.numeric("response", response, finite=False)
+    hertz, seconds = checks.numeric("frequencies", frequencies, real=True).astype(float), checked_times(times)
+    if (
+        values.ndim not in (2, 3)
+        or hertz.ndim != 1
+        or seconds.ndim != 1
+        or values.shape[-2:] != (len(seconds), len(hertz))
+    ):
+        raise ValueError(
+            f"the response must have shape (times, frequencies) or (antennas, times, frequencies); but it has "
+            f"{values.shape}, with times of shape {seconds.shape} and frequencies of shape {hertz.shape}"
+        )
+    if values.dtype.kind != "c":
+        raise ValueError(
+            "the response must be complex, since motion shows in its phase; give I + jQ, not magnitudes"
+        )
+    if len(seconds) < 3 or len(hertz) < FEWEST_FREQUENCIES:
+        raise ValueError(
+            f"a response needs at least 3 times and {FEWEST_FREQUENCIES} frequencies, not {values.shape[-2:]}"
+        )
+    speed = SPEED_OF_LIGHT if wave_speed is None else checks.number("wave_speed", wave_speed, 1, FASTEST_WAVE)
+    wf, places = _frequency_grid(hertz, speed)
+    seconds = seconds - seconds[0]
+    estimates = _estimates(wf, values.reshape(-1, *values.shape[-2:]), places, seconds)
+    return Source(estimates, float(np.median(np.diff(seconds))), speed, bool(bistatic)), seconds
+
+
+def sense_channel(
+    response: ArrayLike,
+    frequencies: ArrayLike,
+    times: ArrayLike,
+    *,
+    bistatic: bool = False,
+    wave_speed: float | None = None,
+    window: int | None = None,
+    overlap: int = 1,
+    max_pause: float | None = None,
+    max_velocity: float | None = None,
+    clutter: bool | None = None,
+    dynamic_range_db: float = 50.0,
+    targets: int | None = None,
+    false_alarm: float = 0.01,
+    max_targets: int = 24,
+    antenna_spacing: ArrayLike = 0.5,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Sensing:
+    """The moving targets in any measured or traced channel response, burst by burst.
+
+    A return of delay τ adds exp(-j2πfτ) to the response. All the delays that the frequency step allows are searched.
+
+    Args:
+        response: Complex, (times, frequencies) or (antennas, times, frequencies). NaN marks what was not measured.
+        frequencies: Absolute, in Hz, and evenly spaced. They may be in any order, and some may be missing.
+        times: In seconds. They must rise, evenly or not.
+        bistatic: Give whole paths' lengths, c·τ, and not ranges, c·τ/2.
+        wave_speed: In m/s; that of light by default.
+        window: The times, or symbols, in one burst. A longer one resolves slower targets, and finds weaker ones.
+            Here it is all of them by default, up to 2²⁰ values of the response.
+        overlap: How many bursts each symbol is in.
+        max_pause: In seconds. After a longer pause a new burst begins. The default is a burst's own length.
+        max_velocity: In m/s, or for a bistatic link the largest rate of a path. Symbols that are closer together
+            than it needs are summed, which is much faster.
+        clutter: Whether what stands still is removed. By default it is for a bistatic link.
+        dynamic_range_db: Returns this far below the strongest are put down to the hardware.
+        targets: How many there are in each burst. ``None`` counts them, up to ``max_targets``.
+        false_alarm: The probability that noise adds a target to a burst.
+        antenna_spacing: In wavelengths at the carrier; or each antenna's position along their line.
+        progress: Called with the seconds of input that are done, those in all, and the name of the step.
+
+    >>> frequencies, times = 77e9 + 20e6 * np.arange(64), 2e-4 * np.arange(32)
+    >>> ranges = 3 - 1.2 * (times - times.mean())
+    >>> response = np.exp(-4j * np.pi * np.outer(ranges, frequencies) / SPEED_OF_LIGHT)
+    >>> (found,) = sense_channel(response, frequencies, times).detections
+    >>> round(found.distance, 4), round(found.rate, 4)
+    (3.0, -1.2)
+    """
+    source, seconds = array_source(response, frequencies, times, bistatic, wave_speed)
+    if window is None:
+        fitting = MOST_VALUES // (np.size(response) // len(seconds))
+        window = max(3, min(math.ceil(len(seconds) / math.ceil(len(seconds) / max(fitting, 1))), MAX_WINDOW))
+    options = Options.among(locals())
+    with collecting() as notices, watched(progress, seconds[-1]):
+        return run(source, options, notices)
