@@ -1,6 +1,7 @@
 """Imports point down the list of folders, and the runner knows no sweep."""
 
 import ast
+import graphlib
 import importlib.util
 from pathlib import Path
 
@@ -75,3 +76,16 @@ def test_the_runner_and_the_drawing_name_no_sweep():
     for path in [*(PACKAGE / "montecarlo").glob("*.py"), PACKAGE / "plots" / "results.py"]:
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         assert not sweeps & {node.value for node in nodes if isinstance(node, ast.Constant)}, path
+
+
+def test_no_modules_import_each_other():
+    modules = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.glob("*/**/*.py")
+    }
+    needs = {}
+    for module, path in modules.items():
+        names = set(imports(path.read_text("utf-8"), module.rpartition(".")[0]))
+        needs[module] = (names | {name.rpartition(".")[0] for name in names}) & set(modules)
+    assert "csc_im.support.writing" in needs["csc_im.support.locks"]
+    graphlib.TopologicalSorter(needs).prepare()  # which raises at a cycle

@@ -22,7 +22,7 @@ def fit_amplifier(
     json: Json = False,
 ) -> None:
     """Fit a model with memory to an amplifier's measured input and output."""
-    from csc_im.channels.hardware.amplifier_files import check_model_path
+    from csc_im.channels.hardware.amplifiers import check_model_path
 
     check_model_path(out)
     if same_file(sent, measured):

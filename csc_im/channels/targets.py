@@ -1,4 +1,4 @@
-"""Radar scenes, and the scoring of estimates against them."""
+"""Radar targets, and scenes of them."""
 
 import math
 from collections.abc import Iterable
@@ -100,24 +100,3 @@ def as_scene(scene: int | Target | Iterable[Target], moving: bool = False) -> tu
 def scene_name(targets: tuple[Target, ...]) -> str:
     names = {scenario: f"scenario {number}" for number, scenario in SCENARIOS.items()}
     return names.get(targets) or " ".join(map(str, targets))
-
-
-def pair_up(gaps: np.ndarray, limit: float) -> np.ndarray:
-    """Pair truths with estimates by their gaps (trials, targets, estimates), closest first and up to a limit.
-
-    Returns each truth's estimate, or -1 for a miss. NaN among the gaps is padding.
-    """
-    gaps = np.where(gaps <= limit, gaps, np.inf)
-    partners, trials = np.full(gaps.shape[:2], -1), np.arange(len(gaps))
-    for _ in range(min(gaps.shape[1:])):
-        truth, estimate = np.divmod(gaps.reshape(len(gaps), -1).argmin(1), gaps.shape[2])
-        near = np.isfinite(gaps[trials, truth, estimate])
-        partners[trials[near], truth[near]] = estimate[near]
-        gaps[trials, truth, :] = gaps[trials, :, estimate] = np.inf
-    return partners
-
-
-def match(truths: np.ndarray, found: np.ndarray, cell: float) -> np.ndarray:
-    """The error of each truth (trials, targets) against its estimate within a cell, or NaN for a miss."""
-    partners = pair_up(np.abs(truths[:, :, None] - found[:, None, :]), cell)
-    return np.where(partners < 0, np.nan, np.abs(truths - np.take_along_axis(found, partners, 1)))

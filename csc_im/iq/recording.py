@@ -15,7 +15,7 @@ from ..waveform.config import preset_arguments
 from ..waveform.parameters import Waveform
 
 BLOCK = 1 << 18  # samples
-_MOST_ENERGY = 1e28  # of one read; more would overflow the receiver's single precision
+ABSURD = 1e14  # no radio's scale reaches this, and its square nearly fills single precision
 _MOST_LOST = 1 << 32  # samples; a few minutes of a fast radio, and more than any overflow drops
 
 
@@ -80,7 +80,7 @@ class Recording:
 def check_values(name: str, samples: np.ndarray, start: int) -> np.ndarray:
     """The samples, which are contiguous and begin at ``start``, unless they hold NaN or absurd values."""
     parts = samples.view(samples.real.dtype)
-    if not np.einsum("i,i", parts, parts) < _MOST_ENERGY:  # one fast pass, which NaN fails too
+    if not np.einsum("i,i", parts, parts) < ABSURD**2:  # one fast pass, which NaN fails too
         at = int(np.argmax(np.abs(parts)))
         what = f"the absurd value {parts[at]:.3g}" if np.isfinite(parts[at]) else "NaN or infinity"
         raise ValueError(

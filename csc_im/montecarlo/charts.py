@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .points import Point
-
-NamedCurves = dict[str, list["Point"]]
+NamedCurves = dict[str, list[Any]]  # of points, or of anything that has its figures as attributes
 PANEL_HEIGHT = 3.7  # inches
 _SAME_THEORY = 0.03  # curves that agree within this share would be drawn on top of each other
 
@@ -65,7 +62,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def column(curve: Sequence["Point"], name: str) -> np.ndarray:
+def column(curve: Sequence[Any], name: str) -> np.ndarray:
     """One figure of each point, with NaN for None."""
     return np.array([getattr(point, name) for point in curve], float)
 

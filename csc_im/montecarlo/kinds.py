@@ -13,13 +13,10 @@ import importlib.util
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import UnionType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .cells import Cell
 from .charts import Chart
-
-if TYPE_CHECKING:
-    from .points import Point
 
 Values = dict[str, Any]
 ColumnTypes = Mapping[str, type | UnionType]
@@ -65,8 +62,8 @@ class Kind:
     counted_by: Mapping[str, str] = field(default_factory=dict)
     report: Callable[[Values], Values]
     axis: str = ""
-    table: Callable[["Point"], list[Cell]]
-    chart: Callable[[list["Point"]], Chart]
+    table: Callable[[Any], list[Cell]]
+    chart: Callable[[list[Any]], Chart]
     essentials: Sequence[str] = ("chirp", "active", "separation")
     usual: Callable[[Values], Values] = lambda settings: {}
     followers: Sequence[str] = ()

@@ -16,7 +16,8 @@ from ..plots.style import THEORY, add_legend, new_figure
 from ..support.writing import replacing
 from ..sweeps import separation
 from ..sweeps.ber import rate_panel
-from ..sweeps.range import event_panel, rmse_panel
+from ..sweeps.range import RANGE
+from ..sweeps.scoring import event_panel
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform
 from .gains import BLER_LEVEL, OUTLIER_LEVEL, select
@@ -47,7 +48,7 @@ def _max_separation(points: list[Point]) -> Figure:
 
 def _rmse(points: list[Point]) -> Figure:
     curves, title = named_curves(points)
-    figure = draw_chart(Chart([rmse_panel(curves), event_panel(curves, "outlier")], title))
+    figure = draw_chart(Chart([RANGE.panel(curves), event_panel(curves, "outlier")], title))
     for axes in figure.axes:
         axes.minorticks_off()  # over so many decades they are clutter, and most of the drawing time
     return figure

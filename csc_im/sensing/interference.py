@@ -3,14 +3,16 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from ..radar.echoes import power
 from ..radar.sums import ratio
-from .estimate import ChannelEstimate
+from .estimate import ChannelEstimate, time_taper
 
 _OUTLIER = 5.0  # a row with this many times the median misfit was hit by something, or is misaligned
 _FEWEST_ROWS = 16  # for their median misfit, or a subcarrier's own noise, to mean anything
 _CLEARLY_NOISIER = 5.0  # standard deviations of a subcarrier's mean misfit
+_MEDIAN_EFFICIENCY = 0.3  # the median of n tapered bins is as good as the mean of so many n
 _ROUNDING = 1e-12  # of the energy: a smaller misfit is that of single precision
 
 
@@ -41,5 +43,8 @@ def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
 
 
 def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:
-    estimate, _, misfit = without_outliers(estimate)
-    return estimate.weighted(subcarrier_trust(misfit, len(estimate)))
+    """Where targets move, a subcarrier's noise is the median of its Doppler spectrum, in which they are few."""
+    estimate, _, _ = without_outliers(estimate)
+    whitened = ratio(estimate.moving, np.sqrt(estimate.weights)) * time_taper(estimate.times)[:, None]
+    noise = np.median(power(fft.fft(whitened, axis=1)), axis=1).sum(0)
+    return estimate.weighted(subcarrier_trust(noise, round(len(estimate) * _MEDIAN_EFFICIENCY)))

@@ -9,7 +9,7 @@ import numpy as np
 from ..radar.echoes import power
 from ..radar.sums import EchoSums, ramps, ratio
 from ..waveform.parameters import Waveform
-from .alignment.alignment import Burst
+from .alignment.alignment import AlignedSymbols
 from .estimate import ChannelEstimate
 from .interference import subcarrier_trust, without_outliers
 
@@ -54,13 +54,13 @@ class Summed(NamedTuple):
     segments: Segments
 
 
-def sum_symbols(wf: Waveform, bursts: Iterable[Burst]) -> Summed:
+def sum_symbols(wf: Waveform, blocks: Iterable[AlignedSymbols]) -> Summed:
     """Sum conj(w_k) b_k and |w_k|², leaving out symbols that misfit and weighting down subcarriers under a tone."""
     matched, segments, symbols = np.zeros(wf.shifts, complex), Segments(wf), 0
     weights, false_weights, energies = np.zeros((3, wf.shifts))
-    for burst in bursts:
-        sent = burst.sent * burst.gains[:, None]
-        estimate = ChannelEstimate.of_symbols(wf, sent, burst.echo[None], burst.times)
+    for block in blocks:
+        sent = block.sent * block.gains[:, None]
+        estimate = ChannelEstimate.of_symbols(wf, sent, block.echo[None], block.times)
         estimate, used, misfit = without_outliers(estimate)
         if not used.any():
             continue
@@ -70,7 +70,7 @@ def sum_symbols(wf: Waveform, bursts: Iterable[Burst]) -> Summed:
         energies += misfit + ratio(power(part), part_weights)
         matched += part
         weights += part_weights
-        false_weights += burst.noise * power(burst.gains[used]).sum()
+        false_weights += block.noise * power(block.gains[used]).sum()
         symbols += len(estimate)
     scatter = np.maximum(energies - ratio(power(matched), weights), 0)
     trust = subcarrier_trust(scatter, symbols)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from .text import decode_file, lines_of, plain, simplify
 from .writing import FilePath
 
+Header = tuple[str, list[str]]  # a delimiter, and the headings
 HEADER_WITHIN = 200  # lines
 _DELIMITERS = ",;\t| "
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
@@ -99,17 +100,32 @@ def find_table(
 
     What follows ``max_rows`` rows is not looked at.
     """
-    lines = lines_of(text)
-    for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN), 1):
-        splits = {delimiter: _split(line, delimiter) for delimiter in _DELIMITERS}
+
+    def delimited(line: str) -> Header | None:
+        splits = {delimiter: split(line, delimiter) for delimiter in _DELIMITERS}
         matches = {delimiter: len(set(filter(is_heading, cells))) for delimiter, cells in splits.items()}
         delimiter = max(matches, key=matches.__getitem__)
-        if matches[delimiter] >= least:
-            table = Table(path, delimiter, number, [cell.strip(" \t") for cell in splits[delimiter]], [])
-            _check_headings(table)
-            table.rows.extend(itertools.islice(_rows(table, lines), max_rows))
-            return table
-    return None
+        return (
+            (delimiter, [cell.strip(" \t") for cell in splits[delimiter]])
+            if matches[delimiter] >= least
+            else None
+        )
+
+    lines = lines_of(text)
+    if table := next(headers(path, lines, delimited), None):
+        _check_headings(table)
+        table.rows.extend(itertools.islice(_rows(table, lines), max_rows))
+    return table
+
+
+def headers(path: FilePath, lines: Iterator[str], read: Callable[[str], Header | None]) -> Iterator[Table]:
+    """A table, still without rows, for each of the first lines that ``read`` takes for a header.
+
+    When one is given, ``lines`` stands just below it.
+    """
+    for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN), 1):
+        if header := read(line):
+            yield Table(path, header[0], number, header[1], [])
 
 
 def _check_headings(table: Table) -> None:
@@ -128,6 +144,6 @@ def _rows(table: Table, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]
         raise table.error(line, f"{error}; look for an unclosed quote") from None
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split(line: str, delimiter: str) -> list[str]:
     start = line.rstrip("\n")[: csv.field_size_limit() - 1]
     return next(csv.reader([start], delimiter=delimiter, skipinitialspace=True), [])

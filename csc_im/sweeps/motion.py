@@ -3,19 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..channels.targets import MAX_TARGETS, Target, scene_name
-from ..kernels.motion.bursts import AXES, SPEED
+from ..kernels.motion.bursts import AXES, DELAY, SINE, SPEED
 from ..kernels.motion.sweep_trials import Trials, simulate_bursts
 from ..kernels.runtime.launch import launch
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
 from ..montecarlo.charts import Chart, Panel
-from ..montecarlo.intervals import mean_interval
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
@@ -23,8 +22,8 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..radar.motion.geometry import Geometry, even_burst
-from ..radar.motion.random_scenes import checked_scene, draw_scenes, score, usual_scene
-from ..radar.motion.scenes import deviations
+from ..radar.motion.random_scenes import checked_scene, draw_scenes, usual_scene
+from ..radar.motion.scenes import MEASURED, deviations
 from ..radar.motion.searching import Request, is_unwanted, plan_search
 from ..support import checks
 from ..support.units import engineering
@@ -32,22 +31,28 @@ from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance, settings_of
 from ..waveform.symbols import shaping_row
-from .range import MOST_COUNTED, event_cells, event_panel, event_rates, number_is_known
+from .scoring import (
+    COUNTS,
+    MOST_COUNTED,
+    Quantity,
+    counts,
+    event_cells,
+    event_panel,
+    event_rates,
+    number_is_known,
+    pair_up,
+    paired,
+)
+
+QUANTITIES = (
+    Quantity("range", "m", "m", "range_"),
+    Quantity("velocity", "m/s", "m_s", "velocity_"),
+    Quantity("angle", "rad", "rad", "angle_"),
+)
 
 
-class Quantity(NamedTuple):
-    name: str
-    unit: str
-    suffix: str  # of its columns
-
-
-QUANTITIES = Quantity("range", "m", "m"), Quantity("velocity", "m/s", "m_s"), Quantity("angle", "rad", "rad")
-_SUMS = "{}_error_sum", "{}_error_squares", "max_{}_error", "{}_bound_sum"  # of each quantity
-_FIGURES = "{}_rmse_{}", "{}_rmse_low_{}", "{}_rmse_high_{}", "{}_crlb_{}"
-
-
-def _figures(quantity: Quantity) -> list[str]:
-    return [figure.format(quantity.name, quantity.suffix) for figure in _FIGURES]
+def _with_angles(places: np.ndarray) -> np.ndarray:
+    return np.stack([places[..., DELAY], places[..., SPEED], np.arcsin(places[..., SINE])], -1)
 
 
 def _measured(antennas: int) -> tuple[Quantity, ...]:
@@ -106,20 +111,14 @@ class MotionJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         geometry = self.geometry
         truths, variances, found = self.places(geometry, first, count, threads)
-        errors, outliers, false_targets = score(geometry, truths, found, number_is_known(self.settings))
-        bounds = (deviations(truths, variances) ** 2).sum(1)
-        columns = {
-            "trials": np.ones(count, np.int64),
-            "pairs": np.isfinite(errors[..., 0]).sum(1),
-            "outliers": outliers.sum(1),
-            "false_targets": false_targets,
-            "false_trials": np.minimum(false_targets, 1),
-        }
+        gaps = (np.abs(truths[:, :, None] - found[:, None]) / geometry.resolution)[..., MEASURED].max(-1)
+        partners = pair_up(gaps, math.inf if number_is_known(self.settings) else 1.0)
+        errors = paired(_with_angles(found)[:, None] - _with_angles(truths)[:, :, None], partners)
+        bounds = deviations(truths, variances) ** 2
+        bounds[..., len(_measured(geometry.antennas)) :] = 0
+        columns = counts(paired(gaps, partners), np.isfinite(found[..., DELAY]).sum(1))
         for axis, quantity in enumerate(QUANTITIES):
-            squared = np.nansum(errors[..., axis] ** 2, 1)
-            bound = bounds[:, axis] if quantity in _measured(geometry.antennas) else np.zeros(count)
-            names = (name.format(quantity.name) for name in _SUMS)
-            columns |= dict(zip(names, (squared, squared**2, squared, bound), strict=True))
+            columns |= quantity.columns(errors[..., axis], bounds[..., axis])
         return columns
 
 
@@ -200,17 +199,9 @@ def sweep_motion(
 
 
 def _report(row: Values) -> Values:
-    trials, pairs, present = row["trials"], row["pairs"], row["trials"] * row["scene_targets"]
-    report: Values = dict.fromkeys(figure for quantity in QUANTITIES for figure in _figures(quantity))
+    report: Values = dict.fromkeys(figure for quantity in QUANTITIES for figure in quantity.figures)
     for quantity in _measured(row["antennas"]):
-        total, squares, largest, bound = (row[name.format(quantity.name)] for name in _SUMS)
-        rmse, low, high, crlb = _figures(quantity)
-        if pairs:
-            ends = mean_interval(trials, total, squares, largest)
-            report[low], report[high] = (math.sqrt(end * trials / pairs) for end in ends)
-            report[rmse] = math.sqrt(total / pairs)
-        if present and math.isfinite(bound):
-            report[crlb] = math.sqrt(bound / present)
+        report |= quantity.report(row)
     return report | event_rates(row)
 
 
@@ -223,7 +214,7 @@ def _times_over(rmse: float | None, bound: float | None) -> str:
 def _table(point: Point) -> list[Cell]:
     row = [Cell("SNR", 5, f"{point.snr_db:.4g}"), Cell("trials", 7, str(point.trials))]
     for quantity in _measured(point.antennas) if point.scene_targets else ():
-        rmse, _, _, bound = (getattr(point, figure) for figure in _figures(quantity))
+        rmse, _, _, bound = (getattr(point, figure) for figure in quantity.figures)
         row.append(Cell(quantity.name, 7 + len(quantity.unit), engineering(rmse, quantity.unit)))
         row.append(Cell("/bound", 6, _times_over(rmse, bound)))
     return [*row, *event_cells(point), Cell("trials/s", 8, cells.speed(point.trials, point.seconds))]
@@ -231,14 +222,8 @@ def _table(point: Point) -> list[Cell]:
 
 def _chart(points: list[Point]) -> Chart:
     curves, title = named_curves(points)
-    panels, antennas = [], max(point.antennas for point in points)
-    for quantity in _measured(antennas) if any(point.scene_targets for point in points) else ():
-        rmse, low, high, crlb = _figures(quantity)
-        lines = charts.estimates(curves, "snr_db", rmse, low, high)
-        bounds = charts.theory(curves, "snr_db", crlb, "Cramér–Rao bound")
-        panels.append(
-            Panel("SNR (dB)", f"{quantity.name.capitalize()} RMSE ({quantity.unit})", lines, "log", bounds)
-        )
+    measured = _measured(max(point.antennas for point in points))
+    panels = [each.panel(curves) for each in measured if any(point.scene_targets for point in points)]
     if any(point.detection_high for point in points):
         panels.append(event_panel(curves, "detection"))
     elif any(point.outlier_high for point in points):
@@ -270,8 +255,7 @@ KIND = Kind(
     | {"scene": str, "gains": str, "symbols": int, "interval": float, "antennas": int, "beams": int}
     | {"clutter": str, "targets": str, "false_alarm": float, "max_velocity": float, "snr_db": float},
     notes={"scene_targets": int},
-    sums=dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
-    | {name.format(quantity.name): float for quantity in QUANTITIES for name in _SUMS},
+    sums=COUNTS | {name: float for quantity in QUANTITIES for name in quantity.sums},
     counted_by={"range_error_squares": "pairs", "velocity_error_squares": "pairs"},
     report=_report,
     axis="snr_db",

@@ -1,6 +1,5 @@
 """The range sweep."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -10,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..channels.chain import chain_setup
 from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
-from ..channels.targets import Target, as_scene, match, scene_name
+from ..channels.targets import Target, as_scene, scene_name
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import Outcomes, Scene, simulate_trials
 from ..kernels.runtime.launch import launch
-from ..montecarlo import cells, charts, swept_values
+from ..montecarlo import cells, swept_values
 from ..montecarlo.cells import Cell
-from ..montecarlo.charts import Chart, NamedCurves, Panel
-from ..montecarlo.intervals import mean_interval, share_interval
+from ..montecarlo.charts import Chart
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
@@ -35,15 +33,22 @@ from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance, settings_of
 from ..waveform.symbols import shaping_row
 from . import hardware_columns
+from .scoring import (
+    COUNTS,
+    MOST_COUNTED,
+    Quantity,
+    counts,
+    event_cells,
+    event_panel,
+    event_rates,
+    number_is_known,
+    pair_up,
+    paired,
+)
 
 MAX_SYMBOLS = 4096
-MOST_COUNTED = 16
+RANGE = Quantity("range", "m", "m", "")
 NARROW_BAND = 50  # carrier over bandwidth, from which neighbouring carrier lobes are nearly as high
-
-
-def number_is_known(settings: Values) -> bool:
-    """Then estimates and truths are paired in order. Otherwise they are matched, and some may be false."""
-    return settings["targets"] == str(settings["scene_targets"])
 
 
 def _ends(targets: tuple[Target, ...]) -> np.ndarray:
@@ -89,21 +94,12 @@ class RangeJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         truths, bounds, found = self.ranges(first, count, threads)
         cell = self.wf.range_resolution
-        in_order = number_is_known(self.settings)
-        errors = np.abs(found - np.sort(truths)) if in_order else match(truths, found, cell)
-        pairs, squared = np.isfinite(errors).sum(1), np.nansum(errors**2, 1)
-        false_targets = np.isfinite(found).sum(1) - pairs
-        return {
-            "trials": np.ones(count, np.int64),
-            "pairs": pairs,
-            "outliers": (errors > cell).sum(1),
-            "false_targets": false_targets,
-            "false_trials": np.minimum(false_targets, 1),
-            "error_sum": squared,
-            "error_squares": squared**2,
-            "max_error": squared,
-            "bound_sum": bounds.sum(1),
-        }
+        if number_is_known(self.settings):
+            errors = np.abs(found - np.sort(truths))
+        else:
+            gaps = np.abs(truths[:, :, None] - found[:, None])
+            errors = paired(gaps, pair_up(gaps, cell))
+        return counts(errors / cell, np.isfinite(found).sum(1)) | RANGE.columns(errors, bounds)
 
 
 def range_jobs(
@@ -229,46 +225,6 @@ def sweep_range(
     return run_jobs(jobs, trials, label=label, threads=threads, executor=executor, out=out, progress=progress)
 
 
-def _event_rate(event: str, count: int, out_of: int) -> Values:
-    """A rate and its interval, or None for each where it does not apply."""
-    if not out_of:
-        return dict.fromkeys([f"{event}_rate", f"{event}_low", f"{event}_high"])
-    low, high = share_interval(out_of, count, count)
-    return {f"{event}_rate": count / out_of or None, f"{event}_low": low, f"{event}_high": high}
-
-
-def event_rates(row: Values) -> Values:
-    """Those of outliers where the number of targets is known, and else of detections and false alarms."""
-    known, present = number_is_known(row), row["trials"] * row["scene_targets"]
-    return {
-        **_event_rate("outlier", row["outliers"], present if known else 0),
-        **_event_rate("detection", row["pairs"], 0 if known else present),
-        **_event_rate("false_alarm", row["false_trials"], 0 if known else row["trials"]),
-        "misses": present - row["pairs"],
-    }
-
-
-def _report(row: Values) -> Values:
-    trials, pairs, present = row["trials"], row["pairs"], row["trials"] * row["scene_targets"]
-    report: Values = dict.fromkeys(["rmse_m", "rmse_low_m", "rmse_high_m", "crlb_m"])
-    if pairs:
-        ends = mean_interval(trials, row["error_sum"], row["error_squares"], row["max_error"])
-        report["rmse_low_m"], report["rmse_high_m"] = (math.sqrt(end * trials / pairs) for end in ends)
-        report["rmse_m"] = math.sqrt(row["error_sum"] / pairs)
-    if present and math.isfinite(row["bound_sum"]):
-        report["crlb_m"] = math.sqrt(row["bound_sum"] / present)
-    return report | event_rates(row)
-
-
-def event_cells(point: Point) -> list[Cell]:
-    if number_is_known(point.settings):
-        return [Cell("outliers", 9, str(point.outliers))]
-    return [
-        Cell("detected", 8, f"{point.detection_rate or 0:.2%}" if point.scene_targets else "-"),
-        Cell("false alarm", 11, cells.rate(point.false_alarm_rate, point.false_alarm_high)),
-    ]
-
-
 def _table(point: Point) -> list[Cell]:
     return [
         Cell("SNR", 5, f"{point.snr_db:.4g}"),
@@ -281,22 +237,9 @@ def _table(point: Point) -> list[Cell]:
     ]
 
 
-def rmse_panel(curves: NamedCurves) -> Panel:
-    lines = charts.estimates(curves, "snr_db", "rmse_m", "rmse_low_m", "rmse_high_m")
-    bounds = charts.theory(curves, "snr_db", "crlb_m", "Cramér–Rao bound")
-    return Panel("SNR (dB)", "Range RMSE (m)", lines, "log", bounds)
-
-
-def event_panel(curves: NamedCurves, event: str) -> Panel:
-    """The rate of an ``outlier``, a ``detection`` or a ``false_alarm``."""
-    lines = charts.estimates(curves, "snr_db", f"{event}_rate", f"{event}_low", f"{event}_high")
-    label = f"{event.replace('_', '-').capitalize()} rate"
-    return Panel("SNR (dB)", label, lines, "share" if event == "detection" else "log")
-
-
 def _chart(points: list[Point]) -> Chart:
     curves, title = named_curves(points)
-    panels = [rmse_panel(curves)] if any(point.scene_targets for point in points) else []
+    panels = [RANGE.panel(curves)] if any(point.scene_targets for point in points) else []
     for event in ("detection", "false_alarm"):
         if any(getattr(point, f"{event}_high") for point in points):
             panels.append(event_panel(curves, event))
@@ -314,10 +257,9 @@ KIND = Kind(
     | hardware_columns.COLUMNS,
     added=hardware_columns.ABSENT,
     notes={"scene_targets": int},
-    sums=dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
-    | dict.fromkeys(["error_sum", "error_squares", "max_error", "bound_sum"], float),
+    sums=COUNTS | dict.fromkeys(RANGE.sums, float),
     counted_by={"error_squares": "pairs"},
-    report=_report,
+    report=lambda row: RANGE.report(row) | event_rates(row),
     axis="snr_db",
     table=_table,
     chart=_chart,

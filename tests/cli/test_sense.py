@@ -172,7 +172,7 @@ def test_refusals(folder, tmp_path):
         (["--scene", scene, "--times", tmp_path / "falling"], "line 3: times must be finite and rise"),
         (["--scene", scene, "--times", tmp_path / "short"], "64 time steps, but 2 times"),
         ([heard, "--snr", 3], "--snr does not apply"),
-        ([heard, "--calibration", heard], "--calibration does not apply"),
+        ([heard, "--delay", "1us"], "--delay does not apply"),
         ([heard, "--window", 1], "several symbols"),
         ([heard, "--out", tmp_path / "found.txt"], ".csv"),
     ):

@@ -44,7 +44,7 @@ def test_the_advice_names_the_true_type_and_only_when_it_is_another(tmp_path, si
             advice = looks_like(open_recording(path, datatype=assumed))
         except ValueError as error:
             advice = str(error)
-        assert f"give the input type {datatype} " in f"{advice} "
+        assert f"give the input type {datatype} " in f"{advice} ".replace("`", "")
 
 
 def test_unusual_floats_are_not_taken_for_another_type(tmp_path, signal, caplog):

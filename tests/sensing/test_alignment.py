@@ -33,7 +33,7 @@ def assert_scene(found, ranges=(0.3, 90), within=0.1):
 
 
 def advised(found, option):
-    return float(re.search(rf"--{option} (\S+?)\.?(\s|$)", " ".join(n.message for n in found.notices))[1])
+    return float(next(each.arguments[option] for each in found.notices if each.arguments.get(option)))
 
 
 def test_a_steady_echo_is_left_alone(sent, echo):
@@ -148,7 +148,7 @@ def test_a_hidden_peak_is_named_and_the_advice_shows_it(sent):
     echo = noisy(echo_of(sent, (0.3, 1), (90, 1e-3)), -50)
     found = ranged(sent, echo)
     assert (found.count, kinds(found)) == (1, {"hidden"})
-    deeper = ranged(sent, echo, dynamic_range_db=advised(found, "dynamic-range"))
+    deeper = ranged(sent, echo, dynamic_range_db=advised(found, "dynamic_range_db"))
     assert deeper.ranges == pytest.approx([0.3, 90], abs=0.2)
 
 

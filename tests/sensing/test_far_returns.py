@@ -101,7 +101,7 @@ def test_the_signal_is_found_in_a_wide_capture(hertz):
     assert found.ranges == pytest.approx([40, 150], abs=0.1)
     assert abs(found.gains) == pytest.approx([1, 0.1], rel=0.02)
     assert found.frequency_offset == pytest.approx(hertz, abs=1)
-    assert f"--tune {hertz:.0f} " in found.notices[0].message
+    assert f"tune={hertz:.0f} " in found.notices[0].message
 
 
 def test_a_far_return_that_drifts_is_no_target():

@@ -1,6 +1,5 @@
 """Targets through radios' filters, with and without a calibration. The filters are SciPy's."""
 
-import re
 
 import numpy as np
 import pytest
@@ -60,9 +59,10 @@ def test_a_receiver_that_blocks_dc():
     assert found.uncertainties[0] < CELL / 20
 
 
-def test_a_wide_return_gets_a_notice_and_a_narrow_one_none():
+def test_a_wide_return_gets_a_notice_and_a_droop_is_not_told_from_a_close_pair():
     assert "wide" in kinds(ranged(heard(analogue(*signal.butter(2, 0.28, analog=True)), (90, 1))))
-    assert not ranged(heard(FILTERS["droop"], (90, 1))).notices
+    drooping = ranged(heard(FILTERS["droop"], (90, 1)))
+    assert (drooping.count, kinds(drooping)) == (1, {"ambiguous"})
 
 
 @each_filter
@@ -90,7 +90,7 @@ def test_a_calibration_that_started_elsewhere_gives_the_response_but_no_zero():
     found = ranged(echo, calibration=loopback)
     assert (found.count, kinds(found)) == (0, {"unknown_zero"})
     assert found.relative.ranges == pytest.approx([0, CELL / 2], abs=0.05)
-    delay = float(re.search(r"--delay (\S+)\.$", found.notices[0].message)[1])
+    delay = float(found.notices[0].arguments["delay"])
     assert ranged(echo, calibration=loopback, delay=delay).ranges == pytest.approx([0, CELL / 2], abs=0.4)
 
 
@@ -119,7 +119,7 @@ def test_a_simulated_echo_keeps_its_resolution(tmp_path):
     echo = impair(packets(), tmp_path / "echo", SDR, targets=[Target(each) for each in pair], snr_db=-5)
     found = ranged(echo)
     assert found.ranges == pytest.approx(pair, abs=1)
-    assert not found.notices
+    assert kinds(found) == {"simulated"}
 
 
 def test_the_carriers_phase_is_not_trusted_through_a_filter():

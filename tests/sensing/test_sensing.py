@@ -15,6 +15,7 @@ WF = csc_im.Waveform(
 RATE, CELL = WF.sample_rate, WF.range_resolution
 SENT = packets(WF, 2048, 256)  # eight packets of 154 symbols, in 0.2 s
 LENGTH = len(SENT) // 8
+WIDTH = 0.025  # m/s, a cell of velocity
 FILTER = digital(*signal.cheby1(5, 1, 0.74))
 BURST = {"window": 616, "max_velocity": 1.0, "false_alarm": 1e-4}
 
@@ -80,7 +81,7 @@ def test_a_filter_makes_no_ghost_and_a_calibration_takes_out_its_delay():
     raw = csc_im.sense_recordings(SENT, echo, WF, clutter=True, **BURST)
     assert_only(raw, *targets, cells=2)  # the filter's own delay
     assert raw.detections[0].gain_db == pytest.approx(-20.5, abs=1)
-    assert "ghosts" in kinds(raw)
+    assert {each.reason for each in raw.doubtful} <= {"sidelobe", "local_noise"}
     loopback = noisy(through(SENT, FILTER), -50, seed=2)
     assert_only(
         csc_im.sense_recordings(SENT, echo, WF, clutter=True, calibration=loopback, **BURST),
@@ -160,7 +161,7 @@ def test_packets_are_their_own_pilots_across_two_oscillators(still, flaw):
     heard = noisy(flaw(other_oscillators(echo_of(*still, *movers))), -25)
     found = csc_im.sense_packets(heard, WF, **BURST)
     assert found.bistatic
-    assert_only(found, *movers, scale=2, cells=0.3 if "ghosts" in kinds(found) else 0.02)
+    assert_only(found, *movers, scale=2, cells=0.02 if flaw(SENT) is SENT else 0.3)
 
 
 def test_gaps_and_damaged_packets_are_left_out():
@@ -188,7 +189,8 @@ def test_a_mover_beside_the_direct_path_keeps_its_rate_and_admits_its_doubt(stil
     found = csc_im.sense_packets(
         noisy(other_oscillators(echo_of(*still, (0.5, 0.2, 0.05))), -30), WF, **BURST
     )
-    assert_only(found, (0.5, 0.2), scale=2, cells=1.5)
+    assert_only(found, (0.5, 0.2), scale=2, cells=1.5, rate=WIDTH / 4)
+    assert all(abs(each.rate - 0.4) < 3 * each.rate_uncertainty for each in found.detections)
     assert all(abs(each.distance - CELL) < 2 * each.distance_uncertainty for each in found.detections)
     assert "near_direct" in kinds(found)
 
@@ -200,5 +202,5 @@ def test_refusals():
         csc_im.sense_recordings(SENT, SENT, WF, window=1)
     with pytest.raises(ValueError, match="2 channels and the calibration 1"):
         csc_im.sense_recordings(SENT, [SENT, SENT], WF, calibration=SENT)
-    with pytest.raises(ValueError, match="all of one length"):
-        csc_im.sense_recordings(SENT, [SENT, SENT[1:]], WF)
+    with pytest.raises(ValueError, match="a different position for each of the 2"):
+        csc_im.sense_recordings(SENT, [SENT, SENT], WF, antenna_spacing=[0, 0.5, 1])

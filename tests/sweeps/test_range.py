@@ -3,9 +3,10 @@ import pytest
 import reference
 
 from csc_im import Target, Waveform, estimate_range, map_bits, noise_variance, range_bound, sweep_range
-from csc_im.channels.targets import SCENARIOS, match
+from csc_im.channels.targets import SCENARIOS
 from csc_im.kernels.runtime import random
 from csc_im.sweeps.range import range_jobs
+from csc_im.sweeps.scoring import pair_up, paired
 
 WF = Waveform()
 
@@ -100,7 +101,8 @@ def test_a_miss_is_counted_and_kept_out_of_the_rmse():
 
 
 def test_matching_pairs_the_closest_first_and_each_estimate_once():
-    errors = match(np.array([[1.0, 1.1, 5.0]]), np.array([[1.09, 3.0, np.nan]]), cell=0.2)
+    gaps = np.abs(np.subtract.outer([1.0, 1.1, 5.0], [1.09, 3.0, np.nan]))[None]
+    errors = paired(gaps, pair_up(gaps, 0.2))
     assert np.allclose(errors, [[np.nan, 0.01, np.nan]], equal_nan=True)
 
 

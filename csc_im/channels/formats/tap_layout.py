@@ -3,7 +3,7 @@
 import itertools
 import re
 
-from ...support.tables import HEADER_WITHIN, Table, find_table, holds_data, is_number
+from ...support.tables import HEADER_WITHIN, Header, Table, find_table, headers, holds_data, is_number
 from ...support.text import lines_of, plain, suggestion
 from ...support.writing import FilePath
 from ..multipath.channel import MAX_PATHS
@@ -36,21 +36,23 @@ def _pasted_cells(line: str) -> list[str]:
     return cells
 
 
+def _pasted_header(line: str) -> Header | None:
+    counter = _COUNTER.match(line)
+    headings = _headings_among(line[counter.end() if counter else 0 :][:_LONGEST_HEADER].split())
+    return (" ", ["tap"] * bool(counter) + headings) if sum(map(is_readable, headings)) >= 2 else None
+
+
 def _pasted_table(path: FilePath, text: str) -> Table | None:
     """A table whose cells are parted by spaces, although its headings and words hold spaces too."""
-    lines = enumerate(lines_of(text), 1)
-    for number, line in itertools.islice(lines, HEADER_WITHIN):
-        counter = _COUNTER.match(line)
-        headings = _headings_among(line[counter.end() if counter else 0 :][:_LONGEST_HEADER].split())
-        if sum(map(is_readable, headings)) < 2:
-            continue
-        cells = ((at, _pasted_cells(row)) for at, row in lines)
-        rows = list(itertools.islice(((at, row) for at, row in cells if holds_data(row)), MAX_ROWS))
+    lines = lines_of(text)
+    if table := next(headers(path, lines, _pasted_header), None):
+        cells = enumerate(map(_pasted_cells, lines), table.header_line + 1)
+        table.rows.extend(itertools.islice(((at, row) for at, row in cells if holds_data(row)), MAX_ROWS))
         # In "Tap delay (ns)" the first word is part of the heading, and no row has a cell for it.
-        if counter and any(len(row) > len(headings) and not _NOTE.match(row[0]) for _, row in rows):
-            headings.insert(0, "tap")
-        return Table(path, " ", number, headings, rows)
-    return None
+        numbered = any(len(row) >= len(table.headings) and not _NOTE.match(row[0]) for _, row in table.rows)
+        if table.headings[0] == "tap" and not numbered:
+            del table.headings[0]
+    return table
 
 
 def missing_column(path: FilePath, text: str, names: str) -> ValueError:

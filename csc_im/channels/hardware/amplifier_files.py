@@ -3,17 +3,12 @@
 import json
 import math
 import os
-from pathlib import Path
-
-import numpy as np
 
 from ...support import checks
-from ...support.overwriting import AMPLIFIER
 from ...support.text import plain, read_text
-from ...support.writing import FilePath, check_writable, replacing
-from .amplifiers import AMPLIFIERS, Amplifier, FittedAmplifier, Rapp
+from ...support.writing import FilePath
+from .amplifiers import AMPLIFIERS, FORMAT, VERSION, Amplifier, FittedAmplifier, Rapp
 
-FORMAT, VERSION = "csc-im-amplifier", 1
 _RAPP_FORMS = "rapp:S, rapp:S:GAIN:SATURATION or rapp:S:GAIN:SATURATION:ALPHA:BETA:Q1:Q2"
 _RAPP_RANGES = {
     "smoothness": (0.1, 1e3), "gain": (1e-9, 1e9), "saturation": (1e-9, 1e9),
@@ -30,21 +25,6 @@ def _rapp(text: str) -> Rapp:
         raise ValueError(f"write a Rapp amplifier as {_RAPP_FORMS}, such as rapp:2, not {text}")
     named = zip(_RAPP_RANGES.items(), numbers, strict=False)
     return Rapp(*(checks.number(f"Rapp's {name}", number, *ends) for (name, ends), number in named))
-
-
-def check_model_path(path: FilePath) -> None:
-    if Path(path).suffix.lower() != ".json":
-        raise ValueError(f"an amplifier's model is written as JSON; give {path} the ending .json")
-    check_writable(path, AMPLIFIER)
-
-
-def write_model(model: FittedAmplifier, path: FilePath) -> None:
-    check_model_path(path)
-    pairs = np.stack([model.taps.real, model.taps.imag], -1).tolist()
-    facts = ("lead", "largest_input", "band", "sample_rate", "delay", "error_db")
-    content = {"format": f"{FORMAT}-{VERSION}"} | {name: getattr(model, name) for name in facts}
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(content | {"taps": pairs}) + "\n", "utf-8")
 
 
 def _model(content: dict) -> FittedAmplifier:

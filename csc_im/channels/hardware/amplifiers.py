@@ -3,10 +3,12 @@
 y = Σ_r h_r * (x · g_r(|x|))
 """
 
+import json
 import math
 from abc import ABC, abstractmethod
 from dataclasses import astuple, dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,9 +17,11 @@ from scipy import signal
 
 from ...support import checks
 from ...support.notices import notify
-from ...support.writing import FilePath
+from ...support.overwriting import AMPLIFIER
+from ...support.writing import FilePath, check_writable, replacing
 from ...waveform.parameters import digest
 
+FORMAT, VERSION = "csc-im-amplifier", 1  # of a fitted model's file
 _CURVE_POINTS = 1024  # at which a fitted curve is searched for its peak
 _TOLERATED_EXCESS_DB = 0.5  # another stretch of the signal that was measured may well peak so much higher
 
@@ -203,6 +207,15 @@ class FittedAmplifier(Amplifier):
 
     def save(self, path: FilePath) -> None:
         """Write the model as JSON, for ``read_amplifier`` and ``--amplifier``."""
-        from .amplifier_files import write_model
+        check_model_path(path)
+        pairs = np.stack([self.taps.real, self.taps.imag], -1).tolist()
+        facts = ("lead", "largest_input", "band", "sample_rate", "delay", "error_db")
+        content = {"format": f"{FORMAT}-{VERSION}"} | {name: getattr(self, name) for name in facts}
+        with replacing(path) as draft:
+            draft.write_text(json.dumps(content | {"taps": pairs}) + "\n", "utf-8")
 
-        write_model(self, path)
+
+def check_model_path(path: FilePath) -> None:
+    if Path(path).suffix.lower() != ".json":
+        raise ValueError(f"an amplifier's model is written as JSON; give {path} the ending .json")
+    check_writable(path, AMPLIFIER)

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ...support.notices import Refusal, notify
+from ..recording import ABSURD
 from ..sample_types import SampleType
 
 WINDOW = 512  # bytes; short enough for a signal's power to be steady
 _CANDIDATES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "cu16", "cf32_be", "ci16_be", "cf64_be")
-_ABSURD = 1e14  # the least value that `Recording.read` refuses
 _IMPOSSIBLE = 12.0  # bits a byte; the score of a stretch with absurd values.
 _RANDOM = 8.0  # no type is named that scores worse than random bytes
 _LIKELIER, _PLAINLY = 0.1, 0.45  # leads in bits a byte. ci8 leads by 0.5 when it is read as ci16.
@@ -35,7 +35,7 @@ def _float_bits(values: np.ndarray, kind: SampleType) -> np.ndarray:
     spread = np.sqrt(2 * math.pi * math.e * np.mean(sizes**2, axis=1, keepdims=True))
     steps = sizes * min(1.0, float(np.finfo(kind.part).eps) * _step(values))
     bits = np.where(sizes > 0, np.minimum(np.log2(spread / steps), kind.bits), 0).mean(axis=1)
-    return np.where((sizes < _ABSURD).all(axis=1) & (spread[:, 0] > 1 / _ABSURD**2), bits, np.inf)
+    return np.where((sizes < ABSURD).all(axis=1) & (spread[:, 0] > 1 / ABSURD**2), bits, np.inf)
 
 
 def _score(windows: np.ndarray, kind: SampleType) -> float:

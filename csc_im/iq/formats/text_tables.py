@@ -1,6 +1,5 @@
 """A long table of numbers in text: where it starts among headings and notes, and its values."""
 
-import csv
 import dataclasses
 import io
 import re
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...support.notices import notify
-from ...support.tables import Table
+from ...support.tables import Header, Table, headers, split
 from ...support.text import plain
 from .naming import pairs_among
 
@@ -24,7 +23,7 @@ _DECIMAL = {
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
-    cells = [plain(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    cells = [plain(cell) for cell in split(line, delimiter)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -39,16 +38,21 @@ def _delimiters(line: str) -> list[str]:
     return [each for each in _DELIMITERS if each in line.strip()] or [","]
 
 
+def _i_and_q_header(line: str) -> Header | None:
+    splits = ((delimiter, cells_of(_COMMENT.sub("", line), delimiter)) for delimiter in _delimiters(line))
+    return next((header for header in splits if pairs_among(header[1])), None)
+
+
 def _under_i_and_q(path: Path, lines: list[tuple[int, str]]) -> Table | None:
     """The table under headings that name I and Q, and perhaps a line of units."""
-    for at, (_, line) in enumerate(lines):
-        for delimiter in _delimiters(line):
-            headings = cells_of(_COMMENT.sub("", line), delimiter)
-            for number, row in lines[at + 1 : at + 3] if pairs_among(headings) else []:
-                if any(_numbers(row, delimiter)) and len(cells_of(row, delimiter)) == len(headings):
-                    return Table(path, delimiter, number, headings, [])
-                if re.search(r"\d", row):
-                    break
+    for table in headers(path, (line for _, line in lines), _i_and_q_header):
+        for number, row in lines[table.header_line :][:2]:
+            if any(_numbers(row, table.delimiter)) and len(cells_of(row, table.delimiter)) == len(
+                table.headings
+            ):
+                return dataclasses.replace(table, header_line=number)
+            if re.search(r"\d", row):
+                break
     return None
 
 

@@ -17,7 +17,7 @@ from .fit import Fit, copy_place, linearise, new_fit, place_variances, refine
 from .keystone import Axis, keystone
 from .products import measure
 from .scan import Field
-from .search import Search, add_fitted, find_targets, new_bench
+from .search import StopRule, add_fitted, find_targets, new_bench
 
 
 class Findings(NamedTuple):
@@ -43,7 +43,7 @@ def _report(fit: Fit, count: int, findings: Findings, item: int) -> None:
 
 @allocating
 def _sense_some(
-    queue: np.ndarray, layout: Layout, field: Field, search: Search, bursts: Burst, findings: Findings
+    queue: np.ndarray, layout: Layout, field: Field, search: StopRule, bursts: Burst, findings: Findings
 ) -> None:
     bench = new_bench(layout, field, search.most)
     while True:
@@ -58,7 +58,7 @@ def _sense_some(
 @cached
 @njit(parallel=True, nogil=True)
 def sense_bursts(
-    queue: np.ndarray, layout: Layout, field: Field, search: Search, bursts: Burst, findings: Findings
+    queue: np.ndarray, layout: Layout, field: Field, search: StopRule, bursts: Burst, findings: Findings
 ) -> None:
     """Find each burst's targets. Its arrays, which have an axis of bursts first, are overwritten."""
     layouts, fields = [layout], [field]

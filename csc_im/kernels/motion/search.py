@@ -28,7 +28,7 @@ _MOST_SUMMITS = 32  # polished after one scan; pauses between the symbols make m
 _ROUGH = 1e-3  # of the newest target's energy: a step that gains less ends a fit that is not the last
 
 
-class Search(NamedTuple):
+class StopRule(NamedTuple):
     most: int  # targets
     counting: bool  # or else there are just that many
     level: float  # the energy over σ² that noise alone passes with the false-alarm probability
@@ -75,7 +75,13 @@ def _polish_summits(layout: Layout, field: Field, burst: Burst, bench: Bench, ne
 
 @step
 def _unfolded(
-    layout: Layout, field: Field, search: Search, burst: Burst, bench: Bench, energy: float, threshold: float
+    layout: Layout,
+    field: Field,
+    search: StopRule,
+    burst: Burst,
+    bench: Bench,
+    energy: float,
+    threshold: float,
 ) -> float:
     """Move the best peak to its alias if that fits better, and return its energy."""
     smeared = is_smeared(layout, field, bench.scanner, bench.best, max(threshold, SMEAR * energy))
@@ -94,7 +100,7 @@ def add_fitted(layout: Layout, burst: Burst, fit: Fit, count: int, sign: float) 
 
 
 @step
-def _threshold(search: Search, burst: Burst, explained: float, count: int) -> float:
+def _threshold(search: StopRule, burst: Burst, explained: float, count: int) -> float:
     """The energy that a peak must have. The noise is judged by what is left without it."""
     freedom = max(burst.totals[FREEDOM] - UNKNOWNS / 2 * count - 1, 1.0)
     share = -math.expm1(-search.level / freedom)
@@ -103,7 +109,7 @@ def _threshold(search: Search, burst: Burst, explained: float, count: int) -> fl
 
 @step
 def _add_in_turn(
-    layout: Layout, field: Field, search: Search, burst: Burst, bench: Bench
+    layout: Layout, field: Field, search: StopRule, burst: Burst, bench: Bench
 ) -> tuple[int, float]:
     """Add targets while they are wanted or stand clear of the noise. Returns their number and energy."""
     fit, count, explained, faintest = bench.fit, 0, 0.0, 0.0
@@ -130,7 +136,7 @@ def _add_in_turn(
 
 @step
 def find_targets(
-    layout: Layout, field: Field, search: Search, burst: Burst, bench: Bench
+    layout: Layout, field: Field, search: StopRule, burst: Burst, bench: Bench
 ) -> tuple[int, float]:
     """Leave the targets in ``bench.fit``, and return their number and σ².
 

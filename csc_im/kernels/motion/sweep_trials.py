@@ -22,7 +22,7 @@ from .batches import bound
 from .bursts import FREEDOM, PLAIN, RECEIVED, SHAPES, TOTALS, WEIGHT, Burst, Layout, output_count, trace
 from .fit import copy_place, new_fit
 from .scan import Field
-from .search import Search, find_targets, new_bench
+from .search import StopRule, find_targets, new_bench
 
 
 class Trials(NamedTuple):
@@ -124,7 +124,7 @@ def _make_burst(
 
 @allocating
 def _simulate_some(
-    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: Search, trials: Trials
+    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: StopRule, trials: Trials
 ) -> None:
     symbols, width = len(layout.times), padded(book.shifts)
     burst = Burst(
@@ -156,7 +156,7 @@ def _simulate_some(
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_bursts(
-    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: Search, trials: Trials
+    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: StopRule, trials: Trials
 ) -> None:
     layouts, fields = [layout], [field]
     for _ in prange(queue[THREADS]):

@@ -89,7 +89,7 @@ class Acquirer:
         if not (best and best.header):
             best = self._try(history, sighting, self._possible(history, sighting, _LIKELY), best)
         # Once a tuning has worked, noise is the likelier cause of a weak packet's failure.
-        if not best or (best.header is None and (best.tracker.is_loud or not self.tuned)):
+        if not best or (best.header is None and (best.tracker.has_high_snr or not self.tuned)):
             best = self._try(history, sighting, self._possible(history, sighting, _UNLIKELY), best)
         return best
 

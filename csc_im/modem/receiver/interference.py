@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from ...iq.recording import ABSURD
 from ...waveform.parameters import Waveform
 from ..packets import BEACON_SYMBOLS
 
-_ABSURD = 1e14  # no radio's scale reaches this, and its square nearly fills single precision
 _HOP_SYMBOLS = 2  # frames are twice this, so each holds whole sweeps, and a notch is under a subcarrier wide
 BLOCK_SAMPLES = 1 << 16  # enough to pay for the calls on a block, and few enough to stay in the cache
 _BLOCK_SECONDS = 0.25  # a slow stream should not wait longer for its block to fill
@@ -34,9 +34,9 @@ def blank_invalid(block: np.ndarray) -> tuple[np.ndarray, int]:
     with np.errstate(over="ignore", invalid="ignore"):
         samples = np.ascontiguousarray(block, np.complex64)
         parts = samples.view(np.float32)
-        if np.dot(parts, parts) < _ABSURD**2:  # one fast pass, which NaN fails too
+        if np.dot(parts, parts) < ABSURD**2:  # one fast pass, which NaN fails too
             return samples, 0
-        valid = np.abs(samples) < _ABSURD
+        valid = np.abs(samples) < ABSURD
     return np.where(valid, samples, np.complex64(0)), len(samples) - int(np.count_nonzero(valid))
 
 

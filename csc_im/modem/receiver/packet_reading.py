@@ -14,7 +14,7 @@ from .. import packets
 from ..packets import Header
 from .history import History
 from .markers import Arrival, Tuning
-from .tracking import STEADY, Temper, Tracker, quicker_tempers
+from .tracking import STEADY, Tracker, TrackerSettings, quicker_settings
 
 LONGEST_WAIT = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
 _SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
@@ -29,7 +29,7 @@ class Decoded(NamedTuple):
     tracker: Tracker
 
 
-class _Symbols:
+class _BitReader:
     """The bits of some symbols. If a code's shape is given, each block is corrected once it is complete."""
 
     def __init__(self, wf: Waveform, count: int, shape: Shape | None = None) -> None:
@@ -54,7 +54,7 @@ class _Symbols:
 
 
 def _read_now(tracker: Tracker, history: History, count: int, shape: Shape | None = None) -> np.ndarray:
-    symbols = _Symbols(tracker.wf, count, shape)
+    symbols = _BitReader(tracker.wf, count, shape)
     symbols.read(tracker, history)
     return symbols.bits
 
@@ -63,9 +63,9 @@ def longest_header(wf: Waveform) -> int:
     return packets.header_symbols(wf, coded=is_codable(wf))
 
 
-def _try_header(wf: Waveform, history: History, arrival: Arrival, temper: Temper) -> Decoded:
+def _try_header(wf: Waveform, history: History, arrival: Arrival, settings: TrackerSettings) -> Decoded:
     """As a plain header; as a coded one without errors; and as one that needs correcting."""
-    tracker = Tracker(wf, arrival, temper)
+    tracker = Tracker(wf, arrival, settings)
     bits = _read_now(tracker, history, packets.header_symbols(wf, coded=False))
     header = packets.parse_header(bits)
     if header is None and is_codable(wf):
@@ -73,7 +73,7 @@ def _try_header(wf: Waveform, history: History, arrival: Arrival, temper: Temper
         bits = np.concatenate([bits, _read_now(tracker, history, shape.symbols - len(bits))])
         header = packets.parse_coded_header(wf, bits)
         if header is None:
-            tracker = Tracker(wf, arrival, temper)
+            tracker = Tracker(wf, arrival, settings)
             header = packets.parse_coded_header(wf, _read_now(tracker, history, shape.symbols, shape))
     return Decoded(header, None, tracker)
 
@@ -81,9 +81,9 @@ def _try_header(wf: Waveform, history: History, arrival: Arrival, temper: Temper
 def read_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
     """The history must hold the longest header. The tracker is left at the end of this one."""
     steady = _try_header(wf, history, arrival, STEADY)
-    if steady.header is None and steady.tracker.is_loud:
-        for temper in quicker_tempers(wf):
-            quicker = _try_header(wf, history, arrival, temper)
+    if steady.header is None and steady.tracker.has_high_snr:
+        for settings in quicker_settings(wf):
+            quicker = _try_header(wf, history, arrival, settings)
             if quicker.header:
                 return quicker
     return steady
@@ -92,8 +92,8 @@ def read_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
 class Payload:
     """A packet whose header has been read.
 
-    If the CRC fails although the noise is low, the packet is tried again: first with the code, which a loud packet
-    seldom needs, and then with quicker trackers.
+    If the CRC fails although the noise is low, the packet is tried again: first with the code, which a packet at high
+    SNR seldom needs, and then with quicker trackers.
     """
 
     def __init__(self, wf: Waveform, header: Header, tracker: Tracker) -> None:
@@ -101,18 +101,20 @@ class Payload:
         self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol
         self.deadline = tracker.arrival.window + _SLOWEST_CLOCK * (self.end - self.start)
-        tempers = [STEADY, *quicker_tempers(wf)]
-        self.retries = tempers[tempers.index(tracker.temper) + 1 :] if tracker.is_loud else []
-        hopeful = header.coded and tracker.is_loud and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
+        choices = [STEADY, *quicker_settings(wf)]
+        self.retries = choices[choices.index(tracker.settings) + 1 :] if tracker.has_high_snr else []
+        hopeful = (
+            header.coded and tracker.has_high_snr and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
+        )
         if hopeful:
-            self.retries.insert(0, tracker.temper)
+            self.retries.insert(0, tracker.settings)
         self._begin(tracker, correcting=header.coded and not hopeful)
 
     def _begin(self, tracker: Tracker, correcting: bool) -> None:
         wf, header = self.wf, self.header
         shape = packets.payload_shape(wf, header.length) if correcting else None
         self.tracker = tracker
-        self.symbols = _Symbols(wf, packets.payload_symbols(wf, header.length, header.coded), shape)
+        self.symbols = _BitReader(wf, packets.payload_symbols(wf, header.length, header.coded), shape)
 
     @property
     def oldest_needed(self) -> int:

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...iq.reading import Source
 from ...iq.recording import waveform_for
 from ...iq.streams import open_stream
+from ...support.notices import Notice, collecting
 from ...waveform.parameters import Waveform
 from ..transfer.inbox import Inbox
 from .listening import Listener
@@ -26,6 +27,7 @@ class Reception:
         ebn0_db: The same for each bit.
         frequency_offset: In Hz, with any ``tune``. NaN if no header could be read.
         clock_offset_ppm: Positive if the recording has more samples than were sent. NaN likewise.
+        notices: What ``receive`` had to correct, each with a ``kind`` and a ``message``.
     """
 
     payload: bytes | None = field(repr=False)
@@ -36,6 +38,7 @@ class Reception:
     ebn0_db: float
     frequency_offset: float
     clock_offset_ppm: float
+    notices: tuple[Notice, ...] = field(default=(), repr=False, compare=False)
 
     @classmethod
     def from_packets(cls, packets: Iterable[Packet]) -> "Reception":
@@ -73,10 +76,10 @@ def receive(recording: Source, wf: Waveform | None = None, *, tune: float = 0.0)
         wf: The waveform, if the recording's metadata does not give it.
         tune: How far the signal lies off the recording's centre, in Hz, if that is over a quarter of the band.
     """
-    stream = open_stream(recording)
-    listener = Listener(stream, waveform_for(stream.recording, wf), tune)
-    with contextlib.closing(Inbox()) as inbox:
+    with collecting() as notices, contextlib.closing(Inbox()) as inbox:
+        stream = open_stream(recording)
+        listener = Listener(stream, waveform_for(stream.recording, wf), tune)
         for packet in listener.packets():
             if (transfer := inbox.add(packet)) and transfer.whole and listener.is_live:
                 break
-        return _reception(inbox)
+        return replace(_reception(inbox), notices=tuple(notices))

@@ -20,43 +20,45 @@ from .history import History
 from .markers import Arrival
 
 
-class Doubt(NamedTuple):
+class ProcessNoise(NamedTuple):
     """Standard deviations of a tracked value, and of its change from one symbol to the next."""
 
     value: float
     rate: float
 
 
-class Temper(NamedTuple):
+class TrackerSettings(NamedTuple):
     """How fast a tracker adapts."""
 
-    timing_wander: Doubt  # in samples, added with each symbol
-    phase_wander: Doubt  # in radians
+    timing_wander: ProcessNoise  # in samples, added with each symbol
+    phase_wander: ProcessNoise  # in radians
     group: int
     memory: int
     refresh: int
 
 
 # Crystals drift slowly, and a long average costs almost no sensitivity.
-STEADY = Temper(Doubt(2e-3, 2e-5), Doubt(1e-2, 2e-4), group=16, memory=192, refresh=128)
+STEADY = TrackerSettings(
+    ProcessNoise(2e-3, 2e-5), ProcessNoise(1e-2, 2e-4), group=16, memory=192, refresh=128
+)
 # Follows 10° rms of phase noise a symbol, and motion. It is noisier, and fills one lane in sixteen.
-AGILE = Temper(Doubt(2e-2, 2e-4), Doubt(0.15, 2e-3), group=1, memory=16, refresh=4)
+AGILE = TrackerSettings(ProcessNoise(2e-2, 2e-4), ProcessNoise(0.15, 2e-3), group=1, memory=16, refresh=4)
 # For sound and a device in the hand, whose speed changes from symbol to symbol.
-SWAYING = Temper(Doubt(2e-2, 3e-2), Doubt(0.15, 0.15), group=1, memory=16, refresh=4)
+SWAYING = TrackerSettings(ProcessNoise(2e-2, 3e-2), ProcessNoise(0.15, 0.15), group=1, memory=16, refresh=4)
 
 _LONG_SYMBOL = 5e-3  # seconds; in a shorter one, a hand's speed hardly changes
-_LOUD_EBN0 = 5.0  # 7 dB
+_HIGH_EBN0 = 5.0  # 7 dB
 _FIRST_TIMING = 2.0  # samples; the channel's estimate takes up most of any error
 _FIRST_CLOCK = 1e-4  # the cheapest crystals are 100 ppm off
-_FIRST_PHASE = Doubt(3.0, 0.1)  # unknown, and turning by the error of the beacon's frequency
+_FIRST_PHASE = ProcessNoise(3.0, 0.1)  # unknown, and turning by the error of the beacon's frequency
 
 
 def may_sway(wf: Waveform) -> bool:
     return wf.duration > _LONG_SYMBOL
 
 
-def quicker_tempers(wf: Waveform) -> list[Temper]:
-    """What to try, in turn, on a loud packet that the steady one has failed on."""
+def quicker_settings(wf: Waveform) -> list[TrackerSettings]:
+    """What to try, in turn, on a packet at high SNR that the steady tracker has failed on."""
     return [AGILE, SWAYING] if may_sway(wf) else [AGILE]
 
 
@@ -87,24 +89,24 @@ def _records(kind: np.dtype, **fields: float) -> np.ndarray:
     return np.array([tuple(fields.get(name, 0) for name in kind.names or ())], kind)
 
 
-def _line(rate: float, doubt: Doubt, wander: Doubt) -> np.ndarray:
+def _line(rate: float, initial: ProcessNoise, wander: ProcessNoise) -> np.ndarray:
     return _records(
         LINE,
         rate=rate,
-        value_variance=doubt.value**2,
-        rate_variance=doubt.rate**2,
+        value_variance=initial.value**2,
+        rate_variance=initial.rate**2,
         value_wander=wander.value**2,
         rate_wander=wander.rate**2,
     )
 
 
 @functools.lru_cache(maxsize=8)
-def _blank_track(wf: Waveform, temper: Temper) -> Track:
+def _blank_track(wf: Waveform, settings: TrackerSettings) -> Track:
     length = wf.samples_per_symbol
     return Track(
-        _records(STATE, group=temper.group, memory=temper.memory, refresh=temper.refresh),
-        _line(length, Doubt(_FIRST_TIMING, _FIRST_CLOCK * length), temper.timing_wander),
-        _line(0.0, _FIRST_PHASE, temper.phase_wander),
+        _records(STATE, group=settings.group, memory=settings.memory, refresh=settings.refresh),
+        _line(length, ProcessNoise(_FIRST_TIMING, _FIRST_CLOCK * length), settings.timing_wander),
+        _line(0.0, _FIRST_PHASE, settings.phase_wander),
         matched=np.zeros(wf.shifts, complex),
         weights=np.zeros(wf.shifts),
         gains=np.zeros(wf.shifts, np.complex64),
@@ -114,9 +116,9 @@ def _blank_track(wf: Waveform, temper: Temper) -> Track:
 class Tracker:
     """Demodulates the symbols that follow an arrival's marker."""
 
-    def __init__(self, wf: Waveform, arrival: Arrival, temper: Temper) -> None:
-        self.wf, self.arrival, self.temper = wf, arrival, temper
-        self.track = Track(*(part.copy() for part in _blank_track(wf, temper)))
+    def __init__(self, wf: Waveform, arrival: Arrival, settings: TrackerSettings) -> None:
+        self.wf, self.arrival, self.settings = wf, arrival, settings
+        self.track = Track(*(part.copy() for part in _blank_track(wf, settings)))
         (state,) = self.track.state
         state["swapped"] = arrival.tuning.swapped
         state["spin"] = arrival.tuning.offset / wf.fft_size
@@ -148,9 +150,9 @@ class Tracker:
         return float(state["energy"] / (self.wf.shifts * state["variance"]))
 
     @property
-    def is_loud(self) -> bool:
+    def has_high_snr(self) -> bool:
         """Whether noise alone would seldom cause an error, so that an agile tracker is worth a try."""
-        return self.snr * self.wf.shifts / self.wf.bits_per_symbol > _LOUD_EBN0
+        return self.snr * self.wf.shifts / self.wf.bits_per_symbol > _HIGH_EBN0
 
     @property
     def jitter(self) -> float:

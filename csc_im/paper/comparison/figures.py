@@ -13,7 +13,7 @@ from ...plots.results import draw_chart, draw_panel
 from ...plots.style import COLOURS, THEORY, add_legend, new_figure
 from ...sweeps.ber import rate_panel
 from ...sweeps.pmepr import distribution
-from ...sweeps.range import event_panel
+from ...sweeps.scoring import event_panel
 from .. import pages
 from ..bench import Results
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL

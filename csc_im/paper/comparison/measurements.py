@@ -14,13 +14,13 @@ from ..bench import Bench
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL, Z
 from .conditions import Conditions
 from .signals import Regrowth, Sidelobes, regrowth, sidelobes
-from .thresholds import Grid, Threshold, threshold
+from .thresholds import LevelGrid, Threshold, threshold
 
 Row = dict[str, Any]
 STRONG_SNR_DB = 50  # high enough that distortion, and not noise, hides a weak target
-_AWGN, _FADING = Grid(start=2, step=0.5, reach=20), Grid(start=8, step=1, reach=40)
+_AWGN, _FADING = LevelGrid(start=2, step=0.5, reach=20), LevelGrid(start=8, step=1, reach=40)
 _ENERGY_THRESHOLD_DB = 13  # about the symbol's SNR, M · SNR, from which a peak stands clear of the noise
-_WEAK = Grid(start=-44, step=1, reach=43)  # gains in dB
+_WEAK = LevelGrid(start=-44, step=1, reach=43)  # gains in dB
 # Shares of the window:
 _LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
 
@@ -63,7 +63,7 @@ class Contender:
         return Target(tuple(share * self.wf.max_range for share in shares), gain)
 
     def _ebn0(
-        self, file: str, grid: Grid, near: Threshold | None = None, **arguments: object
+        self, file: str, grid: LevelGrid, near: Threshold | None = None, **arguments: object
     ) -> Threshold | None:
         def count(level: float, frames: int) -> tuple[int, int]:
             run = {"ebn0_db": level, "errors": 0, "frames": frames, "label": self.name}
@@ -129,7 +129,7 @@ class Contender:
         found = weakest = None
         if self.backoff_db is not None:
             start = _ENERGY_THRESHOLD_DB - round(10 * math.log10(self.wf.shifts))
-            grid = Grid(start, step=self.conditions.depth.stride, reach=16)
+            grid = LevelGrid(start, step=self.conditions.depth.stride, reach=16)
             found = threshold(lone, self.conditions.depth.trials, OUTLIER_LEVEL, grid)
         if found:
             weakest = threshold(beside, self.conditions.depth.weak_trials, OUTLIER_LEVEL, _WEAK)

@@ -20,7 +20,7 @@ class Threshold(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class LevelGrid:
     """Levels at whole steps from 0, which start at ``start`` and stay within ``reach`` of it."""
 
     start: float
@@ -29,7 +29,7 @@ class Grid:
 
 
 def _bracket(
-    count: Count, frames: int, rate: float, grid: Grid, start: float, step: float
+    count: Count, frames: int, rate: float, grid: LevelGrid, start: float, step: float
 ) -> Threshold | None:
     level, seen = round(start / step) * step, {}
     while abs(level - grid.start) <= grid.reach:
@@ -51,7 +51,7 @@ def _bracket(
 
 
 def threshold(
-    count: Count, frames: int, rate: float, grid: Grid, near: Threshold | None = None
+    count: Count, frames: int, rate: float, grid: LevelGrid, near: Threshold | None = None
 ) -> Threshold | None:
     """None if the rate does not cross within the grid's reach. A threshold that is ``near`` spares the rough search."""
     if near is None:

@@ -1,13 +1,12 @@
-"""Moving scenes drawn at random, and the scoring of estimates against them."""
+"""Moving scenes drawn at random."""
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from ...channels.targets import Target, as_scene, pair_up
-from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED
+from ...channels.targets import Target, as_scene
+from ...kernels.motion.bursts import AXES, SINE
 from ...kernels.runtime.random import frame_uniforms
 from ..echoes import check_ranges
 from .geometry import Geometry
@@ -19,12 +18,6 @@ PHASE_DRAW, LEVEL_DRAW, DRAWS = range(
 _USUAL_RANGES = np.array([0.07, 0.9])  # of the window
 _USUAL_SPEED = 0.85  # of the largest velocity that is searched
 _USUAL_ANGLE = math.radians(50)
-
-
-class Score(NamedTuple):
-    errors: np.ndarray  # (trials, targets, 3) in metres, m/s and radians; NaN for a miss
-    outliers: np.ndarray  # (trials, targets), whether an error is larger than a resolution cell
-    false_targets: np.ndarray  # (trials,)
 
 
 def usual_scene(geometry: Geometry, limit: float) -> tuple[Target, ...]:
@@ -57,18 +50,3 @@ def draw_scenes(
     if fluctuating:
         gains *= np.sqrt(-np.log1p(-draws[..., LEVEL_DRAW]))
     return places, gains
-
-
-def _with_angles(places: np.ndarray) -> np.ndarray:
-    return np.stack([places[..., DELAY], places[..., SPEED], np.arcsin(places[..., SINE])], -1)
-
-
-def score(geometry: Geometry, truths: np.ndarray, found: np.ndarray, all_paired: bool) -> Score:
-    """Pair truths with estimates, closest first. Unless ``all_paired``, a pair lies within a cell on every axis."""
-    gaps = (np.abs(truths[:, :, None] - found[:, None]) / geometry.resolution)[..., MEASURED].max(-1)
-    partners = pair_up(gaps, math.inf if all_paired else 1.0)
-    trials, paired = np.arange(len(truths))[:, None], partners >= 0
-    errors = _with_angles(found[trials, partners]) - _with_angles(truths)
-    errors[~paired] = np.nan
-    outliers = paired & (gaps[trials, np.arange(truths.shape[1]), partners] > 1)
-    return Score(errors, outliers, np.isfinite(found[..., DELAY]).sum(1) - paired.sum(1))

@@ -11,7 +11,7 @@ from ...kernels.motion.batches import Findings, sense_bursts
 from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst, Layout
 from ...kernels.motion.keystone import Axis, make_axis
 from ...kernels.motion.scan import Field
-from ...kernels.motion.search import Search
+from ...kernels.motion.search import StopRule
 from ...kernels.runtime.launch import launch
 from ...support import checks
 from ...support.notices import Refusal
@@ -134,13 +134,13 @@ def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
     return float(optimize.brentq(excess, lowest, 200)) if excess(lowest) > 0 else lowest
 
 
-def plan_search(geometry: Geometry, request: Request) -> tuple[Field, Search]:
+def plan_search(geometry: Geometry, request: Request) -> tuple[Field, StopRule]:
     """Only a limit on a known number of targets narrows the scan, and keeps it from trying aliases."""
     if geometry.beams is not None and len(geometry.layout.edges) < 3:
         raise ValueError("one beam cannot tell an angle; sweep at least two, or leave out antennas and beams")
     limit, counting = request.limit(geometry), request.targets is None
     is_open = counting or request.max_velocity is None
-    search = Search(
+    search = StopRule(
         most=int(request.targets or request.max_targets),
         counting=counting,
         level=noise_level(geometry, limit, request.false_alarm),

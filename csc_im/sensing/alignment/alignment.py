@@ -1,10 +1,10 @@
-"""Which symbols of an echo answer which that were sent, and reading them together, burst by burst.
+"""Which symbols of an echo answer which that were sent, and reading them together, block by block.
 
 >>> from csc_im import modulate, open_recording, preset
 >>> wf = preset("sdr")
 >>> sent = modulate(wf, np.random.default_rng(0).integers(2, size=(200, 17))).ravel()
 >>> found = align(wf, open_recording(sent), open_recording(sent[1000:]))
->>> round(found.lag), sum(len(burst.times) for burst in found.bursts(found.lag))
+>>> round(found.lag), sum(len(block.times) for block in found.blocks(found.lag))
 (-1000, 197)
 """
 
@@ -28,7 +28,7 @@ from .symbols import Pair, onset, symbol_grid
 _ONE_SYMBOL_ERROR = 0.1  # in samples, of a lag that a single symbol gives
 
 
-class Burst(NamedTuple):
+class AlignedSymbols(NamedTuple):
     """Consecutive symbols. Both spectra are 0 for a symbol that is missing from either recording."""
 
     sent: np.ndarray  # w_k, (symbols, M)
@@ -58,7 +58,9 @@ class Alignment:
     slope: float = 0.0
     jumps: int = 0
 
-    def bursts(self, zero: float, symbols: int | None = None, most: float = math.inf) -> Iterator[Burst]:
+    def blocks(
+        self, zero: float, symbols: int | None = None, most: float = math.inf
+    ) -> Iterator[AlignedSymbols]:
         """Up to ``most`` symbols, ``symbols`` at a time at most, with a delay of ``zero`` samples taken out.
 
         A filter rings before its peak as well. So where the strongest return is at the start of the prefix's
@@ -78,7 +80,7 @@ class Alignment:
             read_at, noise = starts[:count] - early, float(run["noise"].mean()) / wf.fft_size
             sent, echo = self.pair.spectra(read_at, lags[:count])
             times = (starts + lags)[:count] / wf.sample_rate
-            yield Burst(sent, echo, times, group["gain"][:count], noise, read_at)
+            yield AlignedSymbols(sent, echo, times, group["gain"][:count], noise, read_at)
             most -= count
             if most <= 0:
                 return

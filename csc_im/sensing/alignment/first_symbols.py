@@ -12,7 +12,7 @@ from .symbols import Pair
 _LOOK_BACK = 16  # symbols before the first group that was kept
 _LEARN = 32  # symbols from there on, which give the echo's usual response
 _POINTS = 8  # in a sample
-_CLEAR = 25.0  # times the noise
+_LEAST_SNR = 25.0  # times the noise
 _WHOLE_SYMBOL = 0.6  # of the usual fit: a symbol with less is cut short, and may fit best at a false delay
 _MOVED = 0.6  # of its best fit is more than a symbol keeps a sample away from it
 _WHOLE = 0.2  # a jump this near a whole number of samples is one
@@ -33,7 +33,7 @@ def early_jump(pair: Pair, start: int, lag: float, slope: float) -> float:
     fits = ratio(fits, (power(sent * response).sum(1) * power(echo).sum(1))[:, None])
     shifts = fft.fftfreq(points, 1 / wf.fft_size)
     fits[:, np.abs(shifts) > wf.fft_size / 4] = 0
-    least = max(_CLEAR / wf.shifts, _WHOLE_SYMBOL * np.median(fits[later, 0]))
+    least = max(_LEAST_SNR / wf.shifts, _WHOLE_SYMBOL * np.median(fits[later, 0]))
     clear = np.flatnonzero((fits.max(1) > least) & (steps <= 0))
     if not len(clear):
         return 0.0

@@ -14,7 +14,7 @@ from ...radar.echoes import power
 from ...radar.sums import ratio, vertex_offset
 from ...waveform.symbols import spectra_to_period
 from .search import Anchor
-from .symbols import Grid, Pair, symbol_grid
+from .symbols import Pair, SymbolGrid, symbol_grid
 
 GROUP = np.dtype(
     [
@@ -28,7 +28,7 @@ GROUP = np.dtype(
 _GROUP_STRENGTH = 200.0  # a group's peak over its noise: enough for a twentieth of a sample and 3° of phase
 _FEWEST_SYMBOLS = 4  # fewer leave the spikes of single symbols in the profile
 _MATCH = 0.3  # of the anchor's strength: half of a group's symbols, about
-_CLEAR = 18.0  # and at least this far above the noise
+_LEAST_STRENGTH = 18.0  # and at least this far above the noise
 _TEMPLATE_FLOOR = 0.05  # of the peak's power; weaker parts of the anchor's profile may be its noise
 _TONE = 4.0  # a subcarrier with this many times the usual power is weighted down
 LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
@@ -59,7 +59,7 @@ class GroupReader:
         self.pair, self.wf = pair, pair.wf
         self.length = self.wf.samples_per_symbol
         self.points = fft.next_fast_len(_POINTS * self.wf.fft_size)
-        self.grid = Grid(0, 0.0, 1.0)
+        self.grid = SymbolGrid(0, 0.0, 1.0)
         self.size = _FEWEST_SYMBOLS
         self.template, self.strength = self._learn(anchor)
         if self.strength * self.size < _GROUP_STRENGTH:
@@ -70,13 +70,13 @@ class GroupReader:
         """The symbols that a weak echo's groups need. A drift weakens the whole anchor, but not its best group."""
         symbols = max(1, anchor.length // self.length)
         strength = anchor.strength / symbols
-        if self.strength * _FEWEST_SYMBOLS > _CLEAR:
+        if self.strength * _FEWEST_SYMBOLS > _LEAST_STRENGTH:
             strength = max(strength, self.strength)
         return max(_FEWEST_SYMBOLS, min(math.ceil(_GROUP_STRENGTH / strength), 2 * symbols))
 
     def least_strength(self, symbols: np.ndarray | float) -> np.ndarray:
         """What so many symbols must reach to count as a match."""
-        return np.maximum(_CLEAR, _MATCH * self.strength * symbols)
+        return np.maximum(_LEAST_STRENGTH, _MATCH * self.strength * symbols)
 
     def read(self, position: int, lag: int, count: int) -> Batch | None:
         """Up to ``count`` groups from ``position`` in the echo, or None if nothing was sent for it at this lag."""

@@ -20,7 +20,7 @@ _OFF_GRID = 4.0  # times the lower quartile of the prefixes' misfits is more tha
 _GAP = 4  # zeros in a row that mark lost or damaged samples; coarse converters give shorter runs
 
 
-class Grid(NamedTuple):
+class SymbolGrid(NamedTuple):
     """Where symbols start in a recording, and how far its prefixes show it to be noisy."""
 
     phase: int  # the first sample of a symbol, modulo the symbol's length
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     likeness: float  # of prefix and end: 1 if clean, 0 for anything but this waveform's symbols
 
 
-def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> Grid:
+def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> SymbolGrid:
     """The grid just after sample ``start``, where each prefix repeats its symbol's end. ``usual`` wins ties."""
     length = wf.samples_per_symbol
     count = int(np.clip((len(sent) - start) // length, 1, _GRID_SYMBOLS))
@@ -40,7 +40,7 @@ def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> Gr
     prefixes = (np.arange(length)[:, None] + [0, wf.cp_size]).T
     level, same = (np.diff(np.r_[0, each, each].cumsum()[prefixes], axis=0)[0] for each in (levels, alike))
     if not level.max() > 0:
-        return Grid(usual, 0.0, 0.0)
+        return SymbolGrid(usual, 0.0, 0.0)
     misfits = 1 - np.abs(same) / np.maximum(level, 1e-9 * level.max())
     best, present = int(misfits.argmin()), (usual - start) % length
     if misfits[present] < max(_CLEAN, _BETTER_GRID * misfits[best]):
@@ -50,7 +50,7 @@ def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> Gr
         middle = (best + np.arange(wf.cp_size // 4, wf.cp_size - wf.cp_size // 4)) % length
         turn = np.exp(1j * np.angle(same[best]))  # of a reference that is off in frequency
         noise = _noise((early - late * turn).reshape(count, length)[:, middle])
-    return Grid((start + best) % length, noise, 1 - misfits[best])
+    return SymbolGrid((start + best) % length, noise, 1 - misfits[best])
 
 
 def onset(wf: Waveform, sent: Recording) -> int:

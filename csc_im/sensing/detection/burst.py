@@ -25,10 +25,11 @@ from ..estimate import ChannelEstimate, delay_limits
 from ..interference import without_interference
 from . import doubts
 from .maps import packed
-from .search import Search, within_limits
+from .search import Clean, within_limits
 from .uncertainty import Returns, assess
 
 _SPARSE = 2.0  # symbol lengths between rows, from which an alias is slow enough to leave its symbols whole
+_BLIND_ERRORS = np.array([1, 0.1, 0, 0])  # cells, by which the phase reference moves a return beside the direct path
 _PROPOSED = 6  # returns, the strongest, among which one that is too fast for the scan is sought
 
 
@@ -82,7 +83,7 @@ def _unfolded(setting: Setting, geometry: Geometry, estimate: ChannelEstimate) -
 
 
 def _judged(
-    setting: Setting, search: Search, estimate: ChannelEstimate, fine: ChannelEstimate
+    setting: Setting, search: Clean, estimate: ChannelEstimate, fine: ChannelEstimate
 ) -> tuple[Returns, np.ndarray]:
     """The returns, and for each a reason to leave it out, or an empty one."""
     geometry, request, found = search.geometry, setting.request, assess(search)
@@ -128,7 +129,7 @@ def _detection(
         deviations[DELAY], shift * cells[DELAY]
     )  # a chirp's range–Doppler coupling
     if setting.reference and doubts.is_blind(geometry, place[None])[0]:
-        place[DELAY], deviations[DELAY] = max(place[DELAY], 0), max(deviations[DELAY], cells[DELAY])
+        place[DELAY], deviations = max(place[DELAY], 0), np.maximum(deviations, _BLIND_ERRORS * cells)
     place, deviations = place * geometry.units, deviations * geometry.units
     angle = math.asin(place[SINE]) if geometry.antennas > 1 else math.nan
     slope = max(math.cos(angle), math.sqrt(deviations[SINE] / 2))  # of the sine, which is flat at endfire
@@ -195,7 +196,7 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     """The detections in one burst, with times counted from ``start``."""
     estimate = setting.prepared(fine)
     geometry, time = setting.geometry(estimate), float(estimate.times.mean() - start)
-    search = Search(geometry, estimate, setting.request, _unfolded(setting, geometry, estimate))
+    search = Clean(geometry, estimate, setting.request, _unfolded(setting, geometry, estimate))
     found, reasons = _judged(setting, search, estimate, fine)
     while np.sum(reasons == "") < (setting.request.targets or 0) and search.add_likeliest():
         found, reasons = _judged(setting, search, estimate, fine)

@@ -14,7 +14,9 @@ from .uncertainty import Returns
 BLIND_CELLS = 2.0  # the taper's main lobe: a mover this near the direct path biases the phase reference
 _STILL_CELLS = 0.1  # a return that moves less than this is what is left of the clutter
 _LEAKAGE_CELLS = 4.0  # from zero range, within which a steep filter's delay puts the transmitter's leakage
-_HARMONIC = 10**-1.5  # of a mover's energy beside the direct path: less may be its harmonic
+_ALIAS_MARGIN = 4.0  # against noise. Presumming weakens whatever it folds into the limit by 17 dB or more
+# Of a mover's energy, more than the phase reference gives its harmonics, and its copies on other paths:
+_HARMONIC, _COPY = 10**-1.5, 10**-2.8
 
 
 def is_clutter(geometry: Geometry, found: Returns) -> np.ndarray:
@@ -42,6 +44,7 @@ def unaliased_speeds(
     by_slot = np.zeros((folds, len(places)), complex)
     np.add.at(by_slot, np.rint(elapsed / row_seconds * folds).astype(int) % folds, series)
     aliases = power(np.fft.ifft(by_slot, axis=0))
+    aliases[0] *= _ALIAS_MARGIN
     moves = np.abs(speeds) > layout.cells[SPEED] / 2  # a still return was taken out with the clutter above
     orders = np.fft.fftfreq(folds, 1 / folds)[aliases.argmax(0)] * (moves | geometry.clutter)
     return speeds + orders * geometry.fold(row_seconds) / geometry.units[SPEED]
@@ -78,11 +81,13 @@ def is_blind(geometry: Geometry, places: np.ndarray) -> np.ndarray:
 
 
 def is_image(geometry: Geometry, found: Returns) -> np.ndarray:
-    """Which returns the phase reference has made out of a stronger mover beside the direct path.
+    """Which returns the phase reference has made out of a stronger mover.
 
-    It splits that mover in delay, mirrors it in speed, and gives it harmonics.
+    One beside the direct path is split in delay, mirrored in speed, and given harmonics. And a mover's sidelobe on a
+    path that serves as the reference leaves a faint copy of it on the others.
     """
     blind, speeds = is_blind(geometry, found.places), np.abs(found.places[:, SPEED])
-    stronger = blind & (found.energies > found.energies[:, None])
+    shares = found.energies[:, None] / np.maximum(found.energies, np.finfo(float).tiny)
     alike = np.abs(speeds - speeds[:, None]) < geometry.layout.cells[SPEED]
-    return blind & (stronger & (alike | (found.energies[:, None] < _HARMONIC * found.energies))).any(1)
+    beside = blind[:, None] & blind & (shares < np.where(alike, 1, _HARMONIC))
+    return (beside | (alike & (blind[:, None] | blind) & (shares < _COPY))).any(1)

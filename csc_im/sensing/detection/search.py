@@ -15,7 +15,7 @@ from ...radar.motion.geometry import Geometry
 from ...radar.motion.scenes import MEASURED
 from ...radar.motion.searching import SURE, Request, noise_level, scanned_velocity, speed_axis
 from ...radar.sums import wrapped
-from ..estimate import ChannelEstimate, delay_limits
+from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
 from . import cfar
 from .maps import Fit, Map, MatchedFilter
 
@@ -23,6 +23,7 @@ _TAPERED_SHARE = 0.1  # of the false alarms. The untapered test sets the sensiti
 _GRID_LOSS = 0.6  # the least share of a peak's energy that a map's grid shows
 _TRUSTED_DEPTH = 10**-2.5  # of a map's highest peak: the keystone transform's own error is 15 dB lower
 _UNRESOLVED_CELLS = 0.5  # two returns this close on every axis fit a flaw as readily as two targets
+_SPLIT_CELLS = 0.15  # each way, from which the fit of a pair within one peak starts
 _SPARE = 8  # returns beyond a given count, for those outside the limits
 
 
@@ -42,8 +43,8 @@ def within_limits(geometry: Geometry, request: Request, places: np.ndarray) -> t
     return (places[:, DELAY] - low) % 1 <= high - low, np.abs(places[:, SPEED]) <= fastest
 
 
-class Search:
-    """One burst's returns.
+class Clean:
+    """The search for one burst's returns.
 
     Attributes:
         robust: Their places by the tapered fit, or where they were first seen if that did not find them.
@@ -86,7 +87,15 @@ class Search:
         likeliest = left.peaks(0.0).places[:1]
         if not len(likeliest) or len(self.robust) >= self.most:
             return False
-        self.efficient = self.plain.fit(np.concatenate([self.efficient.places, likeliest]))
+        starts = [np.concatenate([self.efficient.places, likeliest])]
+        apart = self._cells_apart(likeliest, self.efficient.places)[0]
+        if apart.min(initial=np.inf) < MARGIN_CELLS:  # it may be what a close pair leaves, which lies further in
+            nearest, split = apart.argmin(), starts[0].copy()
+            towards = self._differences(likeliest, split[[nearest]])[0, 0] * _SPLIT_CELLS / max(apart.min(), _SPLIT_CELLS)
+            split[-1], split[nearest] = split[nearest] + towards, split[nearest] - towards
+            starts.append(split)
+        fits = map(self.plain.fit, starts)
+        self.efficient = max(fits, key=lambda fit: (fit.gains.conj() @ fit.overlaps @ fit.gains).real)
         self.robust = self.efficient.places  # the taper cannot check a pair that only the count has split
         return True
 
@@ -123,11 +132,15 @@ class Search:
             weakest = np.flatnonzero(needless)[own[needless].argmin()]
             places = np.delete(np.where(is_close[:, None], places, fit.places), weakest, axis=0)
 
-    def _cells_apart(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Along the axis that best tells each pair apart."""
+    @staticmethod
+    def _differences(places: np.ndarray, others: np.ndarray) -> np.ndarray:
         apart = places[:, None] - others
         apart[..., DELAY] = wrapped(apart[..., DELAY])
-        return (np.abs(apart) / self.geometry.layout.cells)[..., MEASURED].max(-1)
+        return apart
+
+    def _cells_apart(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Along the axis that best tells each pair apart."""
+        return (np.abs(self._differences(places, others)) / self.geometry.layout.cells)[..., MEASURED].max(-1)
 
     def _level(self, filtered: MatchedFilter) -> float:
         share = _TAPERED_SHARE if filtered.tapered else 1 - _TAPERED_SHARE

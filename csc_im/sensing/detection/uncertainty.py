@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED
 from ...radar.motion.scenes import MEASURED, responses
-from .search import Search
+from .search import Clean
 
 _TAPER_SPREAD = 2.0  # the tapered fit's standard deviation, in those of the untapered
 _DISAGREEMENT = 6.5  # of the latter, which is four standard deviations of the difference between the two
@@ -42,7 +42,7 @@ def _width(residual: np.ndarray, weights: np.ndarray, across: np.ndarray, noise:
     return min(_WIDEST, max(tilt / (2 * math.pi), math.sqrt(curvature / 2) / math.pi))
 
 
-def _widths(search: Search, place: np.ndarray, gain: complex, noise: float) -> np.ndarray:
+def _widths(search: Clean, place: np.ndarray, gain: complex, noise: float) -> np.ndarray:
     geometry, layout, shifts = search.geometry, search.geometry.layout, search.geometry.wf.shifts
     planar, weights = search.efficient.residual[..., :shifts], search.plain.burst.weights[:, :shifts]
     inverse = responses(geometry, place[None, None], np.array([[1 / gain.conjugate()]]), threads=1)[0].conj()
@@ -59,7 +59,7 @@ def _widths(search: Search, place: np.ndarray, gain: complex, noise: float) -> n
     return widths
 
 
-def assess(search: Search) -> Returns:
+def assess(search: Clean) -> Returns:
     """The untapered estimates at their Cramér–Rao bound, where the model holds. Two tests show where it does not.
 
     A return whose untapered place is far from its tapered one has been pulled by something that was not fitted, and

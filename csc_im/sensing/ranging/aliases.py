@@ -14,16 +14,16 @@ from ...radar.echoes import power
 from ...radar.flat_fit import Returns
 from ...radar.sums import ramps, ratio
 from ...waveform.parameters import Waveform
-from ..alignment.alignment import Burst
+from ..alignment.alignment import AlignedSymbols
 
 SYMBOLS = 1024  # are enough, since a far return is several times as strong as its alias
 _LATE = np.r_[-2, -1, 1:BEACON_SYMBOLS]  # in symbols; the beacon repeats itself for so long
 _STRONGER = 3.0  # than its alias, at the least
-_CLEAR = 25.0  # times the noise
+_LEAST_SNR = 25.0  # times the noise
 
 
 def true_delays(
-    wf: Waveform, bursts: Iterable[Burst], returns: Returns, response: np.ndarray, radio: np.ndarray
+    wf: Waveform, blocks: Iterable[AlignedSymbols], returns: Returns, response: np.ndarray, radio: np.ndarray
 ) -> np.ndarray:
     """The returns' delays in symbols, with whole symbols added to those that are aliases.
 
@@ -33,16 +33,16 @@ def true_delays(
     """
     matched = np.zeros((len(_LATE), wf.shifts), complex)
     weights, left, symbols = np.zeros(wf.shifts), np.zeros(wf.shifts), 0
-    for burst in bursts:
-        sent = burst.sent * burst.gains[:, None]
-        rest, earlier = burst.echo - sent * response.astype(np.complex64), sent.conj()
+    for block in blocks:
+        sent = block.sent * block.gains[:, None]
+        rest, earlier = block.echo - sent * response.astype(np.complex64), sent.conj()
         for row, late in zip(matched, _LATE, strict=True):
             row += np.einsum("nk,nk->k", np.roll(earlier, late, axis=0), rest)
         weights += power(sent).sum(0)
         left += power(rest).sum(0)
         symbols += len(sent)
     total = weights @ power(radio)
-    noise = math.sqrt(ratio(_CLEAR * (weights * left) @ power(radio), symbols * total**2))
+    noise = math.sqrt(ratio(_LEAST_SNR * (weights * left) @ power(radio), symbols * total**2))
     prefixes = _LATE * wf.cp_size / wf.fft_size
     seen = matched * radio.conj() * ramps(wf, prefixes)
     sizes = ratio(np.abs(seen @ ramps(wf, -returns.delays).T), total)

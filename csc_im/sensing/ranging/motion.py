@@ -12,7 +12,7 @@ from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
 from ..summing import Segments
 
-_CLEAR = 40.0  # times the map's median, which noise passes once in 10^12 cells
+_OVER_MEDIAN = 40.0  # times the map's median, which noise passes once in 10^12 cells
 _CLEAR_STEP = (
     22.0  # the same for a step, which is sought only where there is a return, so in far fewer places
 )
@@ -88,7 +88,7 @@ def _changes(
     least = np.maximum(_JITTER * ndimage.maximum_filter1d(steady, reach, mode="wrap"), depth * steady.max())
     tops = sizes == ndimage.maximum_filter1d(sizes, reach, mode="wrap")
     changes, seconds = [], len(left) * span
-    for place in np.flatnonzero(tops & (sizes > least) & (stepping | (sizes**2 > _CLEAR * noise))):
+    for place in np.flatnonzero(tops & (sizes > least) & (stepping | (sizes**2 > _OVER_MEDIAN * noise))):
         before, peak, after = sizes.take([place - 1, place, place + 1], mode="wrap")
         between = vertex_offset(before, peak, after)
         doppler = dopplers[powers[:, place].argmax()]
@@ -97,7 +97,7 @@ def _changes(
                 delay=float(wrapped((place + between) / points)),
                 size=float(peak / steady.max()),
                 doppler=doppler if abs(doppler) * seconds > _FEWEST_TURNS else math.nan,
-                clear_after=seconds * _CLEAR * float(noise[place] / peak**2),
+                clear_after=seconds * _OVER_MEDIAN * float(noise[place] / peak**2),
             )
         )
     return changes

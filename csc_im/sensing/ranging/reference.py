@@ -12,20 +12,20 @@ from ...radar.echoes import power
 from ...radar.flat_fit import Returns
 from ...radar.sums import cell, ramps
 from ...waveform.parameters import Waveform
-from ..alignment.alignment import Burst
+from ..alignment.alignment import AlignedSymbols
 
 SYMBOLS = 1024  # leave little of the ripple that the symbols' own content makes
 _IN_BAND = 0.1  # of the strongest subcarrier's power
-_CLEAR = 4.0  # times the median ripple over all delays
+_OVER_MEDIAN = 4.0  # times the median ripple over all delays
 _ALIKE = 0.5  # of the weaker return's gain may be left when the ghost is taken from it
 _DROOP_DEGREE = 2  # of the polynomial that is a filter's, and no ripple
 
 
-def reference_ghosts(wf: Waveform, bursts: Iterable[Burst], found: Returns) -> list[tuple[int, int]]:
+def reference_ghosts(wf: Waveform, blocks: Iterable[AlignedSymbols], found: Returns) -> list[tuple[int, int]]:
     """The pairs (target, ghost) among the returns that a ripple in the reference's spectrum accounts for."""
     if len(found.delays) < 2:
         return []
-    levels, ideal = sum(power(burst.sent).sum(0, dtype=float) for burst in bursts), power(wf.coefficients)
+    levels, ideal = sum(power(block.sent).sum(0, dtype=float) for block in blocks), power(wf.coefficients)
     band = (ideal > _IN_BAND * ideal.max()) & (levels > 0)
     if band.sum() <= 2 * _DROOP_DEGREE:
         return []
@@ -42,7 +42,7 @@ def reference_ghosts(wf: Waveform, bursts: Iterable[Burst], found: Returns) -> l
     usual = np.median(np.abs(ripple(np.linspace(0, 0.5, 128))))
     ghosts = (
         (gaps > cell(wf))
-        & (np.abs(paths) > _CLEAR * usual)
+        & (np.abs(paths) > _OVER_MEDIAN * usual)
         & (np.abs(paths + shares) < _ALIKE * np.abs(shares))
     )
     return [(int(target), int(ghost)) for target, ghost in np.argwhere(ghosts)]

@@ -12,7 +12,7 @@ from ...radar.flat_fit import Returns
 from ...radar.sums import EchoSums, cell, ramps
 from ...support.progress import report
 from ...waveform.parameters import Waveform
-from ..alignment.alignment import Alignment, Burst
+from ..alignment.alignment import AlignedSymbols, Alignment
 from ..estimate import delay_limits
 from ..sources.calibration import Calibration
 from ..sources.direct_path import WEAKEST_DIRECT
@@ -140,15 +140,15 @@ class SceneReader:
         strong &= delays >= delays[sizes.argmax()] - reach
         return float(delays[strong].min(initial=delays[sizes.argmax()]))
 
-    def _bursts(self, zero: float) -> Iterator[Burst]:
-        for burst in self.alignment.bursts(zero, most=self.request.symbols):
-            yield burst
-            report("summing", burst.times[-1])
+    def _blocks(self, zero: float) -> Iterator[AlignedSymbols]:
+        for block in self.alignment.blocks(zero, most=self.request.symbols):
+            yield block
+            report("summing", block.times[-1])
 
     def _read(self, zero: float, wanted: int | None) -> Scene:
         wf, request = self.wf, self.request
         far = self.paths.outside(zero, self.window)
-        sums, symbols, segments = sum_symbols(wf, far.removed(self._bursts(zero)))
+        sums, symbols, segments = sum_symbols(wf, far.removed(self._blocks(zero)))
         if not sums.weights.any():
             pair = self.alignment.pair
             raise ValueError(f"{pair.echo.name} is silent or damaged wherever {pair.sent.name} has a symbol")
@@ -189,8 +189,8 @@ class SceneReader:
         radio = self.radio.sums.response if self.radio else np.ones(self.wf.shifts)
         if explanation.response is not None:
             radio = radio * explanation.response
-        bursts = self.alignment.bursts(zero, most=min(self.request.symbols, aliases.SYMBOLS))
-        return aliases.true_delays(self.wf, far.removed(bursts), explanation.returns, response, radio)
+        blocks = self.alignment.blocks(zero, most=min(self.request.symbols, aliases.SYMBOLS))
+        return aliases.true_delays(self.wf, far.removed(blocks), explanation.returns, response, radio)
 
 
 def _level(sums: EchoSums) -> float:

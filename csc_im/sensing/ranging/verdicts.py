@@ -53,9 +53,9 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     reporter.doubts(scene, found)
     if not request.flat:
         reporter.mixing(found)
-        bursts = scene.alignment.bursts(scene.zero, most=reference.SYMBOLS)
+        blocks = scene.alignment.blocks(scene.zero, most=reference.SYMBOLS)
         reporter.reference(
-            scene.alignment.pair.sent.name, found, reference.reference_ghosts(wf, bursts, found)
+            scene.alignment.pair.sent.name, found, reference.reference_ghosts(wf, blocks, found)
         )
     found = _with_all_errors(scene, found)
     if scene.relative:

@@ -51,7 +51,7 @@ def calibrate(wf: Waveform, sent: Recording, recording: Recording, delay: float)
             "for a calibration, record a loopback or a strong reflector while that is being sent"
         )
     alignment.report_corrections()
-    sums = sum_symbols(wf, alignment.bursts(alignment.lag)).sums
+    sums = sum_symbols(wf, alignment.blocks(alignment.lag)).sums
     if not power(sums.matched).any():
         raise ValueError(f"{recording.name} holds no whole symbol; record the calibration for longer")
     turned = sums.matched * np.exp(2j * np.pi * (wf.carrier * delay % 1))

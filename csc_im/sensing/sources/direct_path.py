@@ -14,29 +14,33 @@ from scipy import fft
 from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
 from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, vertex_offset, wrapped
-from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, across_band, band_taper
 
 WEAKEST_DIRECT = 10 ** (
     -25 / 20
 )  # of the strongest path's amplitude; the taper's sidelobes are 6 dB below this
-_CLEAR = 25.0  # times the median of a profile, which noise passes once in 10^7 cells
+_OVER_MEDIAN = 25.0  # times the median of a profile, which noise passes once in 10^7 cells
 _MOST_PATHS = 8  # that serve as references, or are fitted to place the direct path
 _ROUNDS = 3  # of the autofocus, which is linearised
 _DISTURBED = 3.0  # times its mean, which a periodogram of noise passes in one bin of twenty
 _MAIN_LOBE_CELLS = 2.0
 
 
-def first_arrival(wf: Waveform, matched: np.ndarray) -> float:
-    """The delay in symbols of the earliest clear path, from conj(w_k) b_k (antennas, symbols, M) of any phases."""
+def _profile(estimate: ChannelEstimate) -> np.ndarray:
+    """The tapered power of what stands still, over a symbol's delays."""
+    wf = estimate.wf
     points = fft.next_fast_len(OVERSAMPLING * wf.shifts)
-    profiles = spectra_to_period(wf, matched * band_taper(wf), points)
-    top = int(power(profiles).sum((0, 1)).argmax())
-    profile = power(np.einsum("anp,an->ap", profiles, profiles[..., top].conj())).sum(0)
+    return power(spectra_to_period(wf, estimate.still * band_taper(wf), points)).sum(0)
+
+
+def first_arrival(estimate: ChannelEstimate) -> float:
+    """The delay in symbols of the earliest clear path. The rows may have any phases."""
+    wf, profile = estimate.wf, _profile(next(phase_locked([estimate])))
+    top, points = int(profile.argmax()), len(profile)
     before = top - np.arange(points * wf.cp_size // wf.fft_size + 1)
     earlier, here, later = (profile.take(before + step, mode="wrap") for step in (-1, 0, 1))
-    clear = here > max(WEAKEST_DIRECT**2 * profile[top], _CLEAR * np.median(profile))
+    clear = here > max(WEAKEST_DIRECT**2 * profile[top], _OVER_MEDIAN * np.median(profile))
     first = np.flatnonzero(clear & (here >= earlier) & (here >= later)).max(initial=0)
     low, peak, high = np.sqrt([earlier[first], here[first], later[first]])
     between = np.clip(vertex_offset(low, peak, high), -1, 1)
@@ -60,16 +64,21 @@ def _turned_to(estimate: ChannelEstimate, response: np.ndarray) -> ChannelEstima
 
 
 def _strongest_paths(estimate: ChannelEstimate) -> np.ndarray:
-    """The delays of the highest peaks of what stands still."""
-    wf = estimate.wf
-    points = fft.next_fast_len(OVERSAMPLING * wf.shifts)
-    profile = power(spectra_to_period(wf, estimate.still * band_taper(wf), points)).sum(0)
+    """The delays of the highest peaks of what stands still, but for noise and sidelobes."""
+    wf, profile = estimate.wf, _profile(estimate)
+    points = len(profile)
     tops = np.flatnonzero((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
+    cells = np.maximum(np.abs(wrapped((tops - profile.argmax()) / points)) / cell(wf), _MAIN_LOBE_CELLS)
+    sidelobes = profile.max() / (np.pi * cells * (cells**2 - 1)) ** 2  # the envelope of Hann's
+    tops = tops[
+        profile[tops]
+        >= np.minimum(np.maximum(4 * sidelobes, _OVER_MEDIAN * np.median(profile)), profile.max())
+    ]
     return tops[np.argsort(-profile[tops])[:_MOST_PATHS]] / points
 
 
 def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
-    """(rows, paths, 2): g and s, were each row the still response times 1 + g + s·x around that path's delay."""
+    """(rows, paths, 2): g and s, were each row the still response times exp(g + s·x) around that path's delay."""
     wf, still = estimate.wf, estimate.still
     filters = ramps(wf, -_strongest_paths(estimate)) * band_taper(wf)
     filters = (still @ filters.T).conj()[
@@ -83,8 +92,10 @@ def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
     moments = estimate.weights @ (powers * (filters * still[:, None]).sum(0)).reshape(-1, wf.shifts).T
     plain, sloped = heard.reshape(len(estimate), 2, -1).transpose(1, 0, 2)
     zeroth, first, second = moments.reshape(len(estimate), 3, -1).transpose(1, 0, 2)
-    solved = np.stack([second * plain - first * sloped, zeroth * sloped - first * plain], -1)
-    return ratio(solved, (zeroth * second - first**2)[..., None])
+    solved = np.stack([second * plain - first * sloped, zeroth * sloped - first * plain])
+    changes, slopes = ratio(solved, zeroth * second - first**2)
+    gains = np.where(changes == -1, 1, 1 + changes)
+    return np.stack([np.log(gains), slopes / gains], -1)
 
 
 def _common_change(changes: np.ndarray) -> np.ndarray:
@@ -107,7 +118,7 @@ def direct_response(estimate: ChannelEstimate) -> np.ndarray:
         estimate.matched.sum(1, dtype=complex),
         estimate.weights.sum(0, dtype=float),
     )
-    delay, taper = first_arrival(wf, matched[:, None]), band_taper(wf)
+    delay, taper = first_arrival(estimate), band_taper(wf)
     sums = EchoSums(matched[power(matched).sum(1).argmax()], weights, 0.0, 0.0)
     window = delay - _MAIN_LOBE_CELLS * cell(wf), delay + wf.cp_size / wf.fft_size
     returns = fit_flat(wf, joint_search(wf, None)._replace(most=_MOST_PATHS), sums, window)
@@ -125,5 +136,5 @@ def against_direct_path(estimate: ChannelEstimate) -> ChannelEstimate:
     for _ in range(_ROUNDS):
         gains, slopes = _common_change(_changes_at_paths(estimate)).T
         slopes /= np.maximum(1, np.abs(slopes) / np.pi)  # half a cell a round, as far as a line holds
-        estimate = estimate.times_factor(ratio(np.exp(-np.outer(slopes, across)), 1 + gains[:, None]))
+        estimate = estimate.times_factor(np.exp(-gains[:, None] - np.outer(slopes, across)))
     return estimate.divided(direct_response(estimate))

@@ -12,7 +12,7 @@ from scipy import signal
 
 from ...iq.recording import Recording, stretch
 from ...radar.sums import cell, ratio, wrapped
-from ..alignment.alignment import Alignment, Burst
+from ..alignment.alignment import AlignedSymbols, Alignment
 from ..alignment.symbols import Pair
 from ..estimate import MARGIN_CELLS, ChannelEstimate
 from ..interference import without_outliers
@@ -59,14 +59,14 @@ class FarReturns:
     alone: Pair | None = None  # its echo has the strongest return at no delay
     lag: float = 0.0  # of the window's zero in that echo
 
-    def removed(self, bursts: Iterator[Burst]) -> Iterator[Burst]:
-        for burst in bursts:
+    def removed(self, blocks: Iterator[AlignedSymbols]) -> Iterator[AlignedSymbols]:
+        for block in blocks:
             if self.alone is None:
-                yield burst
+                yield block
                 continue
-            far = self.alone.echo_spectra(burst.starts, np.full(len(burst.starts), self.lag))
-            gains = burst.gains * burst.echo.any(1)
-            yield burst._replace(echo=burst.echo - far * gains[:, None])
+            far = self.alone.echo_spectra(block.starts, np.full(len(block.starts), self.lag))
+            gains = block.gains * block.echo.any(1)
+            yield block._replace(echo=block.echo - far * gains[:, None])
 
 
 NONE = FarReturns(np.zeros(0), np.zeros(0))
@@ -131,9 +131,9 @@ def _long_response(alignment: Alignment, symbols: float) -> LongResponse | None:
     count = min(int(np.searchsorted(totals, max(symbols, wanted))) + 1, len(totals))
     taken = np.linspace(0, count - 1, max(1, min(count, count * wanted // totals[count - 1])))
     spread = dataclasses.replace(alignment, groups=alignment.groups[np.rint(taken).astype(int)])
-    bursts = list(spread.bursts(alignment.lag))
-    starts, sent = np.concatenate([each.starts for each in bursts]), np.vstack([each.sent for each in bursts])
-    echo = np.vstack([ratio(each.echo, each.gains[:, None]) for each in bursts])
+    blocks = list(spread.blocks(alignment.lag))
+    starts, sent = np.concatenate([each.starts for each in blocks]), np.vstack([each.sent for each in blocks])
+    echo = np.vstack([ratio(each.echo, each.gains[:, None]) for each in blocks])
     _, used, _ = without_outliers(ChannelEstimate.of_symbols(alignment.pair.wf, sent, echo[None], starts))
     if not used.any():
         return None

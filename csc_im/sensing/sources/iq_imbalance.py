@@ -12,7 +12,7 @@ from ...waveform.parameters import Waveform
 
 _FEWEST_SYMBOLS = 32  # for data to tell the image from the return; a preamble cannot
 _ALIKE = 1e-5  # the two images are the same for a lone return at zero range, but for single precision
-_CLEAR = 100.0  # times the energy of one dimension of the rest; chance lends an image a few
+_SIGNIFICANT_IMAGE = 100.0  # times the energy of one dimension of the rest; chance lends an image a few
 
 
 def _apart_from(sent: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ def without_image(wf: Waveform, sent: np.ndarray, heard: np.ndarray) -> np.ndarr
     adjoint = own.conj()
     pull = (adjoint @ rest).astype(complex)
     shares = np.linalg.lstsq((adjoint @ own.T).astype(complex), pull, rcond=_ALIKE)[0]
-    if np.vdot(shares, pull).real <= _CLEAR * power(rest).mean():
+    if np.vdot(shares, pull).real <= _SIGNIFICANT_IMAGE * power(rest).mean():
         return heard
     factors = shares[:2, None] + shares[2:, None] * across
     return heard - (level * factors[:, None].astype(heard.dtype)).sum(0)

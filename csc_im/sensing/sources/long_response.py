@@ -24,7 +24,7 @@ _WEAK = 0.03  # of the strongest frequency's power: weaker ones are fitted more 
 _REPEATS = 0.7  # a symbol this like the samples before it is a beacon's, which fits many delays
 _AMBIGUOUS = 0.5  # what was sent cannot tell two delays apart if it is this alike at both
 _FEWEST_SYMBOLS = 24  # three or so for each symbol's worth of taps
-_CLEAR = 5.0  # times the median, which noise passes once in 10^7 cells
+_OVER_MEDIAN = 5.0  # times the median, which noise passes once in 10^7 cells
 _AROUND_CELLS = 32  # each way, for that median
 _PEAK_CELLS = 3  # each way, within which a peak is the highest
 _TAPER = 7.0  # Kaiser's β, for sidelobes 50 dB down
@@ -82,7 +82,7 @@ class LongResponse:
         around = ndimage.median_filter(sizes[::_FINER], 2 * round(_AROUND_CELLS * per_cell) + 1)
         floor = np.maximum(np.repeat(around, _FINER), np.median(sizes))
         highest = ndimage.maximum_filter1d(sizes, 2 * round(_PEAK_CELLS * per_cell * _FINER) + 1)
-        tops = 1 + np.flatnonzero(((sizes == highest) & (sizes > _CLEAR * floor))[1:-1])
+        tops = 1 + np.flatnonzero(((sizes == highest) & (sizes > _OVER_MEDIAN * floor))[1:-1])
         before, peak, after = sizes[tops - 1], sizes[tops], sizes[tops + 1]
         places = tops + vertex_offset(before, peak, after)
         return self.delays[0] + places / (_FINER * self.wf.fft_size), peak

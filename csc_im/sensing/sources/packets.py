@@ -75,7 +75,7 @@ class _PacketReader:
         for _ in range(2):  # the first window may lie across two symbols
             probe = self.read(start, packets.BEACON_SYMBOLS, _PROBE)
             if len(probe.times):
-                start += first_arrival(wf, probe.matched) * wf.fft_size
+                start += first_arrival(probe) * wf.fft_size
         size = max(1, BLOCK // 2 // wf.samples_per_symbol // len(self.channels))
         parts = (self.read(start, first, size) for first in range(0, self.count, size))
         return (part for part in parts if len(part.times))

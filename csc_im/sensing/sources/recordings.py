@@ -16,7 +16,7 @@ from ...support.notices import Refusal, collecting, notify
 from ...support.progress import Progress, watched
 from ...support.units import listed
 from ...waveform.parameters import Waveform
-from ..alignment.alignment import Alignment, Burst
+from ..alignment.alignment import AlignedSymbols, Alignment
 from ..alignment.corrections import report_jumps
 from ..alignment.groups import LIVE
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
@@ -79,23 +79,24 @@ def _direct_lag(alignment: Alignment) -> float:
     """The first return's delay in samples."""
     if alignment.lag is None:
         raise Refusal(f"{alignment.pair.echo.name} shows no direct path to count from; give `zero=start`")
-    burst = next(alignment.bursts(alignment.lag, _PROBE))
+    block = next(alignment.blocks(alignment.lag, _PROBE))
     wf = alignment.pair.wf
-    return alignment.lag + first_arrival(wf, (burst.sent.conj() * burst.echo)[None]) * wf.fft_size
+    probe = ChannelEstimate.of_symbols(wf, block.sent, block.echo[None], block.times)
+    return alignment.lag + first_arrival(probe) * wf.fft_size
 
 
 def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Iterator[ChannelEstimate]:
     """Every antenna's symbols, without still returns from beyond the window, IQ images, or the radio's response."""
     alignment, radios, wf = echo.alignment, echo.radios, echo.alignment.pair.wf
     zeros = [zero + radio.zero - radios[0].zero for radio in radios] or [zero] * len(echo.antennas)
-    readers: list[Iterator[Burst]] = []
+    readers: list[Iterator[AlignedSymbols]] = []
     for antenna, own_zero in zip(echo.antennas, zeros, strict=True):
         own = dataclasses.replace(alignment, pair=dataclasses.replace(alignment.pair, echo=antenna))
         far = Paths(own, math.inf, depth).outside(own_zero, delay_limits(wf))
         if len(far.delays) and not readers:
             places = listed([f"{delay * metres:.4g} m" for delay in far.delays[np.argsort(-far.sizes)]])
             notify("outside", f"Still returns outside the window are taken out: at {places}.")
-        readers.append(far.removed(own.bursts(own_zero)))
+        readers.append(far.removed(own.blocks(own_zero)))
     groups = alignment.groups
     steps = np.diff(groups["lag"], prepend=groups["lag"][0])
     lost = (

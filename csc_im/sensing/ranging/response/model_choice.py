@@ -13,7 +13,7 @@ from ....radar.sums import EchoSums, cell, wrapped
 from ....waveform.parameters import Waveform
 from .model import Model, Problem
 from .priors import CLOSE_CELLS, Priors
-from .search import Search
+from .search import ModelSearch
 
 _DOUBT = 7.0  # costs this near, odds of a thousand to one, leave the choice open
 _STRONG = 0.25  # no filter puts a peak of this share apart from its main one
@@ -67,9 +67,9 @@ def explain(
     if len(survey.delays) < 2 or np.count_nonzero(sums.weights) < _FEWEST_SUBCARRIERS:
         return Explanation(flat, None, noise, thermal)
 
-    def search(noise: float) -> Search:
+    def search(noise: float) -> ModelSearch:
         problem = Problem(wf, sums, max(noise, depth**2 * sums.explained), dc)
-        return Search(Priors(problem, false_alarm, wanted is None, known_flat), wanted, window)
+        return ModelSearch(Priors(problem, false_alarm, wanted is None, known_flat), wanted, window)
 
     first = search(noise)
     if not first.priors.suspect(first.problem.flat(survey.delays, survey.gains)):
@@ -93,7 +93,7 @@ def _left_by_filter(wf: Waveform, sums: EchoSums, found: Explanation) -> float:
     return float(np.mean((left.weights * power(left.response))[found.response != 0]))
 
 
-def _weigh(search: Search, starts: list[Returns], flat: Explanation) -> Explanation:
+def _weigh(search: ModelSearch, starts: list[Returns], flat: Explanation) -> Explanation:
     """The flat explanation or the best through a filter, with the other as its rival if that is nearly as good."""
     problem, window = search.problem, search.window
     unfiltered = problem.flat(flat.returns.delays, flat.returns.gains)
@@ -104,7 +104,7 @@ def _weigh(search: Search, starts: list[Returns], flat: Explanation) -> Explanat
     if lead <= 0:
         return dataclasses.replace(flat, rival=returns if differ and lead > -_DOUBT else None)
     rival = None
-    if differ and lead - search.priors.mirror_cost(unfiltered) < _DOUBT:
+    if differ and lead - search.priors.filter_like_cost(unfiltered) < _DOUBT:
         rival = flat.returns
     elif search.wanted is None and (runner_up := search.runner_up(filtered)):
         rival = _returns(problem, runner_up, window)

@@ -48,18 +48,21 @@ class Priors:
         sizes = np.abs(model.gains)
         shaded = (sizes[:, None] > sizes) & (np.abs(self._relations(model)[0]) < _MAIN_LOBE_CELLS)
         plain = int(np.sum(~shaded.any(0) & (sizes > _MOST_ECHO * sizes.max()))) - 1
-        cost = self.target_cost * len(sizes) - _PLAIN_TARGET * plain + self.mirror_cost(model)
+        cost = self.target_cost * len(sizes) - _PLAIN_TARGET * plain + self.filter_like_cost(model)
         gaps = np.diff(np.sort(model.delays)) / self.cell if self.counting else np.zeros(0)
         close = int(np.sum(gaps < CLOSE_CELLS))
         if len(model.terms):
             cost += _TARGET_MARGIN * (len(sizes) - 1) + RINGING_COST * self.ringing(model)
             return cost + _CLOSE_COST * close + _KNOWN_FLAT * (self.known_flat or not self.counting)
-        if self.known_flat:
-            return cost
-        return cost + _DROOP_COST * np.sum(gaps < _DROOP_CELLS) + _CLOSE_COST * max(0, close - 1)
+        return cost if self.known_flat else cost + _CLOSE_COST * max(0, close - 1)
 
-    def mirror_cost(self, model: Model) -> float:
-        return 0.0 if self.known_flat else _MIRROR_COST * _mirrored_pairs(*self._relations(model))
+    def filter_like_cost(self, model: Model) -> float:
+        """Of targets that imitate a filter. It settles which to report, but is no evidence against them."""
+        if self.known_flat:
+            return 0.0
+        imitate_droop = self.counting and not len(model.terms)
+        drooping = np.sum(np.diff(np.sort(model.delays)) < _DROOP_CELLS * self.cell) if imitate_droop else 0
+        return _MIRROR_COST * _mirrored_pairs(*self._relations(model)) + _DROOP_COST * drooping
 
     def suspect(self, model: Model) -> bool:
         """Whether any of a flat radio's targets could be a filter's work, which shows close by or in pairs."""

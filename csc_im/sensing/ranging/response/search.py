@@ -29,7 +29,7 @@ _RIPPLE_COST = 5.0  # of picking its delay
 _MOST_RIPPLES = 12
 
 
-class Search:
+class ModelSearch:
     """Finds the cheapest model. With ``wanted``, that is the cheapest with so many targets in ``window``."""
 
     def __init__(self, priors: Priors, wanted: int | None, window: tuple[float, float]) -> None:

@@ -1,0 +1,135 @@
+"""What the range and motion sweeps share: estimates paired with truths, and the counts, figures and panels of that."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..montecarlo import cells, charts
+from ..montecarlo.cells import Cell
+from ..montecarlo.charts import NamedCurves, Panel
+from ..montecarlo.intervals import mean_interval, share_interval
+from ..montecarlo.jobs import Columns
+from ..montecarlo.kinds import Values
+from ..montecarlo.points import Point
+
+MOST_COUNTED = 16
+COUNTS = dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
+
+
+class Quantity(NamedTuple):
+    """One that is estimated. Its columns begin with ``prefix``, and those of its figures end in ``suffix``."""
+
+    name: str
+    unit: str
+    suffix: str
+    prefix: str
+
+    @property
+    def sums(self) -> list[str]:
+        return [
+            each.format(self.prefix)
+            for each in ("{}error_sum", "{}error_squares", "max_{}error", "{}bound_sum")
+        ]
+
+    @property
+    def figures(self) -> list[str]:
+        return [f"{self.prefix}{each}_{self.suffix}" for each in ("rmse", "rmse_low", "rmse_high", "crlb")]
+
+    def columns(self, errors: np.ndarray, variances: np.ndarray) -> Columns:
+        """From the errors, NaN for a miss, and the bounds on their variances; both (trials, targets)."""
+        squared = np.nansum(errors**2, 1)
+        return dict(zip(self.sums, (squared, squared**2, squared, variances.sum(1)), strict=True))
+
+    def report(self, row: Values) -> Values:
+        trials, pairs, present = row["trials"], row["pairs"], row["trials"] * row["scene_targets"]
+        total, squares, largest, bound = (row[name] for name in self.sums)
+        values: list[float | None] = [None] * 3
+        if pairs:
+            ends = mean_interval(trials, total, squares, largest)
+            values = [math.sqrt(total / pairs), *(math.sqrt(end * trials / pairs) for end in ends)]
+        values.append(math.sqrt(bound / present) if present and math.isfinite(bound) else None)
+        return dict(zip(self.figures, values, strict=True))
+
+    def panel(self, curves: NamedCurves) -> Panel:
+        rmse, low, high, crlb = self.figures
+        lines, bounds = (
+            charts.estimates(curves, "snr_db", rmse, low, high),
+            charts.theory(curves, "snr_db", crlb, "Cramér–Rao bound"),
+        )
+        return Panel("SNR (dB)", f"{self.name.capitalize()} RMSE ({self.unit})", lines, "log", bounds)
+
+
+def number_is_known(settings: Values) -> bool:
+    """Then every truth has an estimate. Otherwise only those within a cell are paired, and some may be false."""
+    return settings["targets"] == str(settings["scene_targets"])
+
+
+def pair_up(gaps: np.ndarray, limit: float) -> np.ndarray:
+    """Pair truths with estimates by their gaps (trials, targets, estimates), closest first and up to a limit.
+
+    Returns each truth's estimate, or -1 for a miss. NaN among the gaps is padding.
+    """
+    gaps = np.where(gaps <= limit, gaps, np.inf)
+    partners, trials = np.full(gaps.shape[:2], -1), np.arange(len(gaps))
+    for _ in range(min(gaps.shape[1:])):
+        truth, estimate = np.divmod(gaps.reshape(len(gaps), -1).argmin(1), gaps.shape[2])
+        near = np.isfinite(gaps[trials, truth, estimate])
+        partners[trials[near], truth[near]] = estimate[near]
+        gaps[trials, truth, :] = gaps[trials, :, estimate] = np.inf
+    return partners
+
+
+def counts(gaps: np.ndarray, estimates: np.ndarray) -> Columns:
+    """From each truth's gap to its estimate in cells, NaN for a miss (trials, targets); and each trial's estimates."""
+    pairs = np.isfinite(gaps).sum(1)
+    values = (
+        np.ones(len(gaps), np.int64),
+        pairs,
+        (gaps > 1).sum(1),
+        estimates - pairs,
+        np.minimum(estimates - pairs, 1),
+    )
+    return dict(zip(COUNTS, values, strict=True))
+
+
+def paired(values: np.ndarray, partners: np.ndarray) -> np.ndarray:
+    """Of some values (trials, targets, estimates, ...), those of each truth and its partner; NaN for a miss."""
+    chosen = values[np.arange(len(values))[:, None], np.arange(values.shape[1]), partners]
+    chosen[partners < 0] = np.nan
+    return chosen
+
+
+def _event_rate(event: str, count: int, out_of: int) -> Values:
+    """A rate and its interval, or None for each where it does not apply."""
+    if not out_of:
+        return dict.fromkeys([f"{event}_rate", f"{event}_low", f"{event}_high"])
+    low, high = share_interval(out_of, count, count)
+    return {f"{event}_rate": count / out_of or None, f"{event}_low": low, f"{event}_high": high}
+
+
+def event_rates(row: Values) -> Values:
+    """Those of outliers where the number of targets is known, and else of detections and false alarms."""
+    known, present = number_is_known(row), row["trials"] * row["scene_targets"]
+    return {
+        **_event_rate("outlier", row["outliers"], present if known else 0),
+        **_event_rate("detection", row["pairs"], 0 if known else present),
+        **_event_rate("false_alarm", row["false_trials"], 0 if known else row["trials"]),
+        "misses": present - row["pairs"],
+    }
+
+
+def event_cells(point: Point) -> list[Cell]:
+    if number_is_known(point.settings):
+        return [Cell("outliers", 9, str(point.outliers))]
+    return [
+        Cell("detected", 8, f"{point.detection_rate or 0:.2%}" if point.scene_targets else "-"),
+        Cell("false alarm", 11, cells.rate(point.false_alarm_rate, point.false_alarm_high)),
+    ]
+
+
+def event_panel(curves: NamedCurves, event: str) -> Panel:
+    """The rate of an ``outlier``, a ``detection`` or a ``false_alarm``."""
+    lines = charts.estimates(curves, "snr_db", f"{event}_rate", f"{event}_low", f"{event}_high")
+    label = f"{event.replace('_', '-').capitalize()} rate"
+    return Panel("SNR (dB)", label, lines, "share" if event == "detection" else "log")

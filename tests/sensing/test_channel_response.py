@@ -1,0 +1,116 @@
+"""``sense_channel``, on responses written straight from the physics."""
+
+import numpy as np
+import pytest
+from reference import normal
+from scipy import stats
+
+import csc_im
+from csc_im import SPEED_OF_LIGHT, sense_channel
+
+FREQUENCIES, TIMES = 77.42e9 + 24e6 * np.arange(64), 184e-6 * np.arange(64)
+CELL, FOLD = SPEED_OF_LIGHT / 2 / (64 * 24e6), SPEED_OF_LIGHT / 2 / FREQUENCIES.mean() / 184e-6
+
+
+def response(ranges, speeds, gains, times=TIMES, frequencies=FREQUENCIES):
+    paths = np.asarray(ranges) + np.outer(times - times.mean(), speeds)
+    return np.exp(-4j * np.pi * frequencies[:, None] * paths[:, None] / SPEED_OF_LIGHT) @ np.asarray(gains)
+
+
+def found_in(values, **options):
+    return sense_channel(values, FREQUENCIES, TIMES, **options).detections
+
+
+def test_noise_alone_raises_false_alarms_as_often_as_asked(rng):
+    bursts, rate = 600, 0.1
+    found = sense_channel(
+        normal(rng, 16 * bursts, 32),
+        FREQUENCIES[:32],
+        184e-6 * np.arange(16 * bursts),
+        window=16,
+        false_alarm=rate,
+    )
+    low, high = stats.binom.interval(0.999, bursts, rate)
+    assert low <= len({each.time for each in found.detections}) <= high
+
+
+def test_estimates_reach_the_closed_form_bound_and_say_so(rng):
+    trials, snr = 100, 64 * 64 * 0.1**2
+    truths = np.c_[rng.uniform(1, 5, trials), rng.uniform(-4, 4, trials)]
+    found = [found_in(response([r], [v], [0.1]) * 3 + normal(rng, 64, 64), targets=1)[0] for r, v in truths]
+    errors = np.array([(each.distance, each.rate) for each in found]) - truths
+    stated = np.median([(each.distance_uncertainty, each.rate_uncertainty) for each in found], axis=0)
+    bound = np.array([CELL, FOLD / 64]) * np.sqrt(1.5 / (9 * snr)) / np.pi
+    assert stated == pytest.approx(bound, rel=0.05)
+    assert errors.std(0) == pytest.approx(bound, rel=3.5 / np.sqrt(2 * trials))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_body_of_many_points_is_never_unfolded_into_a_fast_one(seed):
+    rng = np.random.default_rng(seed)
+    body = 2 + rng.uniform(-0.2, 0.2, 20), -0.8 + rng.uniform(-0.3, 0.3, 20), normal(rng, 20) / 4
+    found = found_in(response(*body) + 0.03 * normal(rng, 64, 64))
+    assert found
+    assert all(abs(each.rate + 0.8) < 0.6 and abs(each.distance - 2) < 0.4 for each in found)
+
+
+def test_the_same_holds_for_symbols():
+    wf = csc_im.Waveform(
+        shifts=128, deviation=115, fft_size=256, cp_size=224, sample_rate=256 * 24e6, carrier=79e9
+    )
+    rng, times = np.random.default_rng(1), np.arange(128) * 184e-6
+    bits = rng.integers(2, size=(128, wf.bits_per_symbol))
+    body = 2 + rng.uniform(-0.1, 0.1, 20), -0.6 + rng.uniform(-0.15, 0.15, 20), 0.0, normal(rng, 20) / 4
+    echo = csc_im.add_noise(wf, csc_im.motion_echo(wf, bits, times, *body), snr_db=10, seed=0)
+    assert np.abs(csc_im.sense(wf, echo, bits, times).velocities).max() < 1
+
+
+def test_a_lone_fast_target_is_unfolded_by_its_walk(rng):
+    found = sense_channel(
+        response([3], [FOLD + 2], [1]) + 0.1 * normal(rng, 64, 64), FREQUENCIES, TIMES, false_alarm=1e-4
+    )
+    assert [(each.distance, each.rate) for each in found.detections] == [
+        pytest.approx((3, FOLD + 2), abs=1e-3)
+    ]
+    assert [notice.kind for notice in found.notices] == ["unfolded"]
+
+
+def test_any_order_gaps_uneven_times_and_unmeasured_entries(rng):
+    frequencies, times = (
+        rng.permutation(np.delete(FREQUENCIES, [0, 9, 32, 33])),
+        TIMES + rng.uniform(0, 1e-4, 64),
+    )
+    values = response([1.5, 5.5], [2, -1], [1, 0.1], times, frequencies) + 0.01 * normal(rng, 64, 60)
+    values[rng.random(values.shape) < 0.05] = np.nan
+    found = sense_channel(values, frequencies, times + 1e6, bistatic=True, clutter=False, false_alarm=1e-4)
+    assert np.array([(each.distance, each.rate) for each in found.detections]) == pytest.approx(
+        np.array([(3, 4), (11, -2)]), abs=2e-3
+    )
+
+
+@pytest.mark.parametrize("scale", [0, 1e-30, 1e30])
+def test_the_scale_does_not_matter(rng, scale):
+    found = found_in(scale * (response([3], [1], [1]) + 0.1 * normal(rng, 64, 64)), false_alarm=1e-4)
+    assert [round(each.distance, 2) for each in found] == [3] * bool(scale)
+
+
+@pytest.mark.parametrize(
+    ("values", "frequencies", "times", "message"),
+    [
+        (np.ones((64, 63), complex), FREQUENCIES, TIMES, r"it has \(64, 63\)"),
+        (np.ones((64, 64)), FREQUENCIES, TIMES, "must be complex"),
+        (np.ones((64, 64), complex), FREQUENCIES / 1e9, TIMES, "in hertz"),
+        (np.ones((64, 64), complex), FREQUENCIES - FREQUENCIES.mean(), TIMES, "absolute"),
+        (np.ones((64, 64), complex), np.geomspace(1e9, 2e9, 64), TIMES, "evenly spaced"),
+        (
+            np.ones((64, 64), complex),
+            np.r_[FREQUENCIES[:63], 1e13 + 77.42e9 - 16e6],
+            TIMES,
+            "with gaps filled",
+        ),
+        (np.ones((64, 64), complex), FREQUENCIES, TIMES[::-1], "times must rise"),
+    ],
+)
+def test_refusals(values, frequencies, times, message):
+    with pytest.raises(ValueError, match=message):
+        sense_channel(values, frequencies, times)
