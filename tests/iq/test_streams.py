@@ -12,6 +12,8 @@ VALUES = np.arange(-20, 20, dtype="<i2") * 256
 @pytest.fixture
 def pipe(tmp_path):
     """A named pipe, and a descriptor for writing to it that needs no reader."""
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("needs named pipes")
     os.mkfifo(tmp_path / "pipe")
     with open(tmp_path / "pipe", "r+b", buffering=0) as file:
         yield tmp_path / "pipe", file

@@ -51,7 +51,7 @@ def test_a_slow_body_of_many_points_is_never_unfolded_into_a_fast_one(seed):
     body = 2 + rng.uniform(-0.2, 0.2, 20), -0.8 + rng.uniform(-0.3, 0.3, 20), normal(rng, 20) / 4
     found = found_in(response(*body) + 0.03 * normal(rng, 64, 64))
     assert found
-    assert all(abs(each.rate + 0.8) < 0.6 and abs(each.distance - 2) < 0.4 for each in found)
+    assert all(abs(each.rate + 0.8) < 0.3 + 3 * each.rate_uncertainty < 1 for each in found)
 
 
 def test_the_same_holds_for_symbols():

@@ -1,6 +1,5 @@
 """Targets through radios' filters, with and without a calibration. The filters are SciPy's."""
 
-
 import numpy as np
 import pytest
 from radios import (

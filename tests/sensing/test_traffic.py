@@ -52,10 +52,10 @@ def test_a_convoy_is_two_vehicles(behind, gain, targets):
 
 @pytest.mark.parametrize("gain", [0.035, 0.035j, -0.035])
 def test_an_unresolved_pair_is_no_surer_than_its_width_and_a_count_splits_it(gain):
-    echo = LEAKAGE + back(60, 0.05, 20) + back(63, gain, 20)
+    echo = LEAKAGE + back(60, 0.05, 3) + back(63, gain, 3)
     (one,) = sensed(echo).detections
     assert max(abs(one.distance - 60), abs(one.distance - 63)) < 3 * one.distance_uncertainty
-    assert_at(sensed(echo, targets=2), (60, 20), (63, 20), metres=1.5)
+    assert_at(sensed(echo, targets=2), (60, 3), (63, 3), metres=1.5)
 
 
 def test_a_count_is_honoured_both_ways():

@@ -35,7 +35,7 @@ class _Mapped:
 def npy_array(path: Path) -> Array:
     try:
         array = np.lib.format.open_memmap(path, "r")
-    except (ValueError, EOFError, SyntaxError, tokenize.TokenError):
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError, OSError):  # the last on Windows
         raise ValueError(f"{path} is truncated, or is not a NumPy array of numbers") from None
     return _Mapped(path, array.shape, array.dtype, array.offset, "C" if array.flags.c_contiguous else "F")
 

@@ -136,13 +136,16 @@ def echo_bursts(
 
 
 @allocating
-def _fit_burst(layout: Layout, burst: Burst, places: np.ndarray, enough: float, findings: Findings) -> None:
+def _fit_burst(
+    layout: Layout, burst: Burst, places: np.ndarray, bends: np.ndarray, enough: float, findings: Findings
+) -> None:
     prepare(layout, burst)
     count = len(places)
     if count:
         fit = new_fit(layout, count, layout.accelerating)
         for i in range(count):
             copy_place(places[i], fit.places[i])
+            fit.bends[i] = bends[i]
         refine(layout, burst, fit, count, enough)
         linearise(layout, fit, count)
         _report(fit, count, findings, 0)
@@ -151,9 +154,11 @@ def _fit_burst(layout: Layout, burst: Burst, places: np.ndarray, enough: float, 
 
 @cached
 @njit(nogil=True)
-def fit_burst(layout: Layout, burst: Burst, places: np.ndarray, enough: float, findings: Findings) -> None:
+def fit_burst(
+    layout: Layout, burst: Burst, places: np.ndarray, bends: np.ndarray, enough: float, findings: Findings
+) -> None:
     """``refine`` targets from these places, and leave in the burst what they and any clutter do not explain."""
-    _fit_burst(layout, burst, places, enough, findings)
+    _fit_burst(layout, burst, places, bends, enough, findings)
 
 
 @allocating

@@ -30,7 +30,7 @@ _MOST_STEPS, _ROUGH_STEPS = 40, 12  # which only a fit to noise or to a flaw rea
 class Fit(NamedTuple):
     places: np.ndarray  # (targets, AXES)
     gains: np.ndarray  # β
-    bends: bool  # whether the curves are free
+    bends: np.ndarray  # whether each target's curve is free
     products: Products
     normal: np.ndarray  # the Fisher matrix times σ²/2
     gradient: np.ndarray
@@ -41,11 +41,13 @@ class Fit(NamedTuple):
 
 @allocating
 def new_fit(layout: Layout, most: int, bends: bool) -> Fit:
-    size = UNKNOWNS * most
+    size, free = UNKNOWNS * most, aligned(most, np.uint8)
+    for i in range(most):
+        free[i] = bends
     return Fit(
         places=aligned((most, AXES), np.float64),
         gains=aligned(most, np.complex128),
-        bends=bends,
+        bends=free,
         products=new_products(layout, most),
         normal=aligned((size, size), np.float64),
         gradient=aligned(size, np.float64),
@@ -120,7 +122,8 @@ def _factorise_damped(fit: Fit, count: int, damping: float) -> None:
         for b in range(a + 1):
             fit.factor[a, b] = fit.normal[a, b]
         if a >= PARTS * count:
-            is_held = (a - PARTS * count) % AXES == CURVE and not fit.bends
+            target, axis = (a - PARTS * count) // AXES, (a - PARTS * count) % AXES
+            is_held = axis == CURVE and not fit.bends[target]
             fit.factor[a, a] *= 0.0 if is_held else 1 + damping
     factorise(fit.factor, UNKNOWNS * count)
 

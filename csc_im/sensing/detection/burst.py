@@ -29,7 +29,9 @@ from .search import Clean, within_limits
 from .uncertainty import Returns, assess
 
 _SPARSE = 2.0  # symbol lengths between rows, from which an alias is slow enough to leave its symbols whole
-_BLIND_ERRORS = np.array([1, 0.1, 0, 0])  # cells, by which the phase reference moves a return beside the direct path
+_BLIND_ERRORS = np.array(
+    [1, 0.1, 0, 0]
+)  # cells, by which the phase reference moves a return beside the direct path
 _PROPOSED = 6  # returns, the strongest, among which one that is too fast for the scan is sought
 
 
@@ -91,14 +93,12 @@ def _judged(
     places[:, SPEED] = doubts.unaliased_speeds(geometry, fine, setting.row_seconds, places)
     in_window, slow_enough = within_limits(geometry, request, places)
     tests = {
+        "direct_path": doubts.is_image(geometry, found) & bool(setting.reference),
         "outside": ~in_window,
         "too_fast": ~slow_enough & (request.max_velocity is not None),
         "clutter": doubts.is_clutter(geometry, found),
+        "flutter": doubts.is_flutter(geometry, estimate, found) & (not setting.reference),
     }
-    if setting.reference:
-        tests["direct_path"] = doubts.is_image(geometry, found)
-    else:
-        tests["flutter"] = doubts.is_flutter(geometry, estimate, found)
     reasons = np.select(list(tests.values()), list(tests), "").astype(object)
     if request.targets:
         wanted = np.flatnonzero(~tests["outside"] & ~tests["too_fast"])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...kernels.motion.batches import doppler_spectra, fit_burst
-from ...kernels.motion.bursts import AXES, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, Burst
+from ...kernels.motion.bursts import AXES, CURVE, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, Burst
 from ...kernels.motion.keystone import Axis
 from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
@@ -25,6 +25,7 @@ from ..estimate import ChannelEstimate, band_taper, time_taper
 _EMPTY = 1e-12  # of the mean weight: an entry with less holds only rounding
 _BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter has all but emptied
 _MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
+_BODY_CELLS = 2, 6  # of delay and of speed: a main lobe, and about the widest sweep that a fit can follow
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 
@@ -113,9 +114,16 @@ class MatchedFilter:
     def fit(self, places: np.ndarray, enough: float = 0.0) -> Fit:
         """The least-squares fit from these places. A step that gains less energy than ``enough`` is the last."""
         burst = Burst(self.burst.matched.copy(), self.burst.weights, self.burst.totals.copy())
-        found = blank_findings(1, len(places))
-        fit_burst(self.geometry.layout, burst, np.ascontiguousarray(places), enough, found)
+        found, places, alone = blank_findings(1, len(places)), places.copy(), self._accelerating(places)
+        places[~alone, CURVE] = 0
+        fit_burst(self.geometry.layout, burst, places, alone, enough, found)
         return Fit(found.places[0], found.gains[0], found.variances[0], found.overlaps[0], burst.matched)
+
+    def _accelerating(self, places: np.ndarray) -> np.ndarray:
+        """Only a return that lies alone may accelerate, since a sweep would string together parts of a body."""
+        apart = np.abs(places[:, None] - places) / self.geometry.layout.cells
+        together = (apart[..., DELAY] < _BODY_CELLS[0]) & (apart[..., SPEED] < _BODY_CELLS[1])
+        return together.sum(1) == 1
 
     def map(self, residual: np.ndarray) -> Map:
         """By a keystone transform over time, beams without squint, and an inverse DFT over frequency."""

@@ -89,9 +89,15 @@ class Clean:
             return False
         starts = [np.concatenate([self.efficient.places, likeliest])]
         apart = self._cells_apart(likeliest, self.efficient.places)[0]
-        if apart.min(initial=np.inf) < MARGIN_CELLS:  # it may be what a close pair leaves, which lies further in
+        if (
+            apart.min(initial=np.inf) < MARGIN_CELLS
+        ):  # it may be what a close pair leaves, which lies further in
             nearest, split = apart.argmin(), starts[0].copy()
-            towards = self._differences(likeliest, split[[nearest]])[0, 0] * _SPLIT_CELLS / max(apart.min(), _SPLIT_CELLS)
+            towards = (
+                self._differences(likeliest, split[[nearest]])[0, 0]
+                * _SPLIT_CELLS
+                / max(apart.min(), _SPLIT_CELLS)
+            )
             split[-1], split[nearest] = split[nearest] + towards, split[nearest] - towards
             starts.append(split)
         fits = map(self.plain.fit, starts)

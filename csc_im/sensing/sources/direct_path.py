@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
@@ -23,7 +23,9 @@ WEAKEST_DIRECT = 10 ** (
 _OVER_MEDIAN = 25.0  # times the median of a profile, which noise passes once in 10^7 cells
 _MOST_PATHS = 8  # that serve as references, or are fitted to place the direct path
 _ROUNDS = 3  # of the autofocus, which is linearised
-_DISTURBED = 3.0  # times its mean, which a periodogram of noise passes in one bin of twenty
+_DISTURBED = (
+    4.0  # times its mean, which the highest of three bins of a periodogram of noise passes once in twenty
+)
 _MAIN_LOBE_CELLS = 2.0
 
 
@@ -80,7 +82,12 @@ def _strongest_paths(estimate: ChannelEstimate) -> np.ndarray:
 def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
     """(rows, paths, 2): g and s, were each row the still response times exp(g + s·x) around that path's delay."""
     wf, still = estimate.wf, estimate.still
-    filters = ramps(wf, -_strongest_paths(estimate)) * band_taper(wf)
+    evening = ratio(
+        power(wf.coefficients), estimate.weights.mean(0)
+    )  # the data's ripple would raise the sidelobes
+    filters = (
+        ramps(wf, -_strongest_paths(estimate)) * band_taper(wf) * np.minimum(evening, 2 * np.median(evening))
+    )
     filters = (still @ filters.T).conj()[
         :, :, None
     ] * filters  # (antennas, paths, M), which steer to each path
@@ -94,14 +101,17 @@ def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
     zeroth, first, second = moments.reshape(len(estimate), 3, -1).transpose(1, 0, 2)
     solved = np.stack([second * plain - first * sloped, zeroth * sloped - first * plain])
     changes, slopes = ratio(solved, zeroth * second - first**2)
+    unrest = power(changes).mean(0)
+    stands_still = unrest <= max(1, unrest.min())  # and is not the little that a mover leaves in the mean
     gains = np.where(changes == -1, 1, 1 + changes)
-    return np.stack([np.log(gains), slopes / gains], -1)
+    return np.stack([np.log(gains), slopes / gains], -1)[:, stands_still]
 
 
 def _common_change(changes: np.ndarray) -> np.ndarray:
     """(rows, 2): at each Doppler frequency, the mean over the paths, weighted by how steady their amplitudes are."""
     unsteadiness = power(fft.fft(changes.real, axis=0))
     noise = np.median(unsteadiness, axis=0) / np.log(2)
+    unsteadiness = ndimage.maximum_filter1d(unsteadiness, 3, axis=0, mode="wrap")
     weights = 1 / np.maximum(
         noise + np.maximum(unsteadiness - _DISTURBED * noise, 0), np.finfo(np.float32).tiny
     )
