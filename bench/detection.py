@@ -18,7 +18,7 @@ from scipy import signal
 
 import csc_im
 from csc_im.sensing.detection import burst, cfar, doubts, uncertainty
-from csc_im.sensing.sources import direct_path, far_returns, recordings
+from csc_im.sensing.sources import direct_path, far_returns, iq_imbalance
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from radios import centre_delay, digital, noisy, packets, through
@@ -147,7 +147,7 @@ RULES = {
     "widths": (uncertainty, "_WIDEST", 0.0),
     "autofocus": (direct_path, "_MOST_PATHS", 1),
     "far_returns": (far_returns.Paths, "outside", lambda *arguments: far_returns.NONE),
-    "iq_image": (recordings, "without_image", lambda wf, sent, heard: heard),
+    "iq_image": (iq_imbalance, "_image", lambda wf, sent, heard: None),
     "interference": (burst, "without_interference", lambda estimate: estimate),
 }
 

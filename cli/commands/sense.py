@@ -1,5 +1,6 @@
 """``csc-im sense``."""
 
+import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,9 +13,9 @@ from ..options.common import Json, Plot, WaveformOptions, check_outputs, command
 from ..options.radio import RadioOptions
 from ..options.recordings import InputOptions, waveform_of
 from ..options.sensing import BurstOptions, SceneOptions
-from ..output.console import say
+from ..output.console import say, stopped_by_termination
 from ..output.progress import Progress
-from ..output.sense_reports import print_detections, summarise
+from ..output.sense_reports import LiveReport, print_detections, summarise
 
 if TYPE_CHECKING:
     from csc_im import Sensing
@@ -44,11 +45,11 @@ def _of_packets(
     refuse_unused(
         radio, "one recording, whose direct path is its reference", but=("calibration", "tune", "wave_speed")
     )
-    channels = source.channels(path)
-    wf = waveform_of(channels[0], wave)
+    heard = source.stream(path) if "on_burst" in options else source.channels(path)
+    wf = waveform_of(heard[0] if isinstance(heard, list) else heard.recording, wave)
     calibration = radio.calibration and source.channels(radio.calibration)
     return csc_im.sense_packets(
-        channels, wf, calibration=calibration, wave_speed=radio.wave_speed, tune=radio.tune, **options
+        heard, wf, calibration=calibration, wave_speed=radio.wave_speed, tune=radio.tune, **options
     )
 
 
@@ -83,7 +84,7 @@ def sense(
     recordings: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="What was sent and its echo; or only a recording of someone's packets. "
+            help="What was sent and its echo; or only someone's packets, which may come down a pipe: -. "
             "Channels, or the files of a comma list, are antennas.",
             metavar="[TX ECHO | HEARD]",
         ),
@@ -96,14 +97,21 @@ def sense(
     json: Json = False,
 ) -> None:
     """Find the range, velocity and angle of moving targets, burst by burst."""
+    from csc_im.iq.pipes import is_pipe
+
     paths = recordings or []
     if len(paths) not in ((0,) if scene.scene else (1, 2)):
         raise ValueError("give TX and ECHO, or one recording of packets, or --scene; one of the three")
     check_outputs(out, plot, DETECTIONS)
     if out and out.suffix.lower() != ".csv":
         raise ValueError(f"--out writes a table, so its name must end in .csv, unlike {out}")
-    with Progress("Sensing", shown=not json) as progress:
+    live = None
+    with Progress("Sensing", shown=not json) as progress, contextlib.ExitStack() as stack:
         options = bursts.arguments() | {"progress": progress}
+        if len(paths) == 1 and is_pipe(paths[0]):
+            live = options["on_burst"] = LiveReport(progress, out, doubtful, json)
+            stack.enter_context(stopped_by_termination())
+            stack.callback(live.finish)
         if scene.scene:
             refuse_unused(source, "a scene")
             refuse_unused(radio, "a scene")
@@ -114,11 +122,11 @@ def sense(
                 found = _of_packets(paths[0], source, radio, wave, options)
             else:
                 found = _of_echo(paths, source, radio, wave, options)
-    if out:
+    if out and not live:
         csc_im.save_detections(found, out)
-    if json or not out or doubtful:
+    if (json or not out or doubtful) and not live:
         print_detections(found, doubtful, json)
-    summarise(found, is_recorded=bool(paths))
+    summarise(found, bool(paths), live)
     if out:
         say(f"Wrote {out}.")
     if plot:

@@ -150,6 +150,10 @@ def stopped_by_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def json_line(value: object) -> str:
+    return json.dumps(_strict(value))
+
+
 def _strict(value: object) -> object:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):

@@ -1,14 +1,22 @@
 """What ``csc-im sense`` prints."""
 
 import math
-from typing import TYPE_CHECKING
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from csc_im.support.units import engineering
 
-from .console import print_json, say
+from .console import json_line, print_json, say
+from .progress import Progress
 
 if TYPE_CHECKING:
     from csc_im import Detection, Sensing
+    from csc_im.sensing.detections import Doubtful
+
+Row = tuple["Detection", str]  # and why it is left out, if it is
+_LIVE_WIDTHS = (13, 19, 23, 0, 8, 6, 13)  # of the columns, where the rows are not known beforehand
 
 _WALKING = 1.0  # m/s, which a burst should resolve
 _FASTEST = 30.0  # m/s, which is advised as the limit
@@ -32,46 +40,104 @@ def _cells(each: "Detection") -> list[str]:
     ]
 
 
-def print_detections(found: "Sensing", with_doubtful: bool, as_json: bool) -> None:
-    from csc_im.sensing.detections import REASONS
+def _in_order(detections: list["Detection"], doubtful: list["Doubtful"]) -> list[Row]:
+    shown = [(each, "") for each in detections] + [*doubtful]
+    return sorted(shown, key=lambda pair: (pair[0].time, pair[0].distance))
+
+
+def _as_json(shown: list[Row], bistatic: bool, with_doubtful: bool) -> list[dict[str, Any]]:
     from csc_im.sensing.tables import as_row
 
-    shown = [(each, "") for each in found.detections] + [*found.doubtful] * with_doubtful
-    shown.sort(key=lambda pair: (pair[0].time, pair[0].distance))
+    return [as_row(each, bistatic) | ({"doubt": why or None} if with_doubtful else {}) for each, why in shown]
+
+
+def _headings(bistatic: bool) -> list[str]:
+    names = ("path", "rate") if bistatic else ("range", "velocity")
+    return ["time", *(f"{name} ± 1σ" for name in (*names, "angle")), "gain", "SNR", "left out as"]
+
+
+def _print_row(row: list[str], widths: Sequence[int]) -> None:
+    """A column without width is left out."""
+    cells = (cell.rjust(width) for cell, width in zip(row, widths, strict=True) if width)
+    print("  ".join(cells).rstrip())
+
+
+def _explain(reasons: set[str]) -> None:
+    from csc_im.sensing.detections import REASONS
+
+    for reason in sorted(reasons - {""}):
+        say(REASONS[reason], f"{reason}: ", "bold")
+
+
+def print_detections(found: "Sensing", with_doubtful: bool, as_json: bool) -> None:
+    shown = _in_order(found.detections, found.doubtful if with_doubtful else [])
     if as_json:
-        print_json(
-            [
-                as_row(each, found.bistatic) | ({"doubt": why or None} if with_doubtful else {})
-                for each, why in shown
-            ]
-        )
+        print_json(_as_json(shown, found.bistatic, with_doubtful))
         return
-    names = ("path", "rate") if found.bistatic else ("range", "velocity")
-    rows = [
-        ["time", *(f"{name} ± 1σ" for name in (*names, "angle")), "gain", "SNR", "left out as"],
-        *([*_cells(each), why] for each, why in shown),
-    ]
+    rows = [_headings(found.bistatic), *([*_cells(each), why] for each, why in shown)]
     widths = [max(map(len, column)) if any(column[1:]) else 0 for column in zip(*rows, strict=True)]
     for row in rows if shown else ():
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True) if width).rstrip())
-    for reason in sorted({why for _, why in shown if why}):
-        say(REASONS[reason], f"{reason}: ", "bold")
+        _print_row(row, widths)
+    _explain({why for _, why in shown})
+
+
+class LiveReport:
+    """A pipe's bursts, printed and saved as they end. JSON is one list, with a row on each line."""
+
+    def __init__(self, progress: Progress, out: Path | None, with_doubtful: bool, as_json: bool) -> None:
+        self.progress, self.out, self.with_doubtful, self.as_json = progress, out, with_doubtful, as_json
+        self.bursts = self.detections = self.doubtful = self.printed = 0
+        self.reasons: set[str] = set()
+
+    def __call__(self, detections: list["Detection"], doubtful: list["Doubtful"]) -> None:
+        from csc_im.sensing.tables import append_detections, write_detections
+
+        if self.out:
+            (append_detections if self.bursts else write_detections)(detections, True, self.out)
+        self.bursts += 1
+        self.detections += len(detections)
+        self.doubtful += len(doubtful)
+        if self.as_json or self.with_doubtful or not self.out:
+            self.progress.live.stop()
+            for row in _in_order(detections, doubtful if self.with_doubtful else []):
+                self._print(row)
+            sys.stdout.flush()
+
+    def _print(self, row: Row) -> None:
+        if self.as_json:
+            (fields,) = _as_json([row], True, self.with_doubtful)
+            print("," if self.printed else "[", json_line(fields))
+        else:
+            widths = (*_LIVE_WIDTHS[:-1], _LIVE_WIDTHS[-1] if self.with_doubtful else 0)
+            if not self.printed:
+                _print_row(_headings(True), widths)
+            _print_row([*_cells(row[0]), row[1]], widths)
+            self.reasons.add(row[1])
+        self.printed += 1
+
+    def finish(self) -> None:
+        if self.as_json and self.bursts:
+            print("]" if self.printed else "[]")
+        _explain(self.reasons)
 
 
 def _plural(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def summarise(found: "Sensing", is_recorded: bool) -> None:
+def summarise(found: "Sensing", is_recorded: bool, live: LiveReport | None) -> None:
     """What a burst can tell, and how to get more if that is too little to see a walker."""
     rate = "rate" if found.bistatic else "velocity"
+    detections, doubtful = (
+        (live.detections, live.doubtful) if live else (len(found.detections), len(found.doubtful))
+    )
     say(
-        f"{_plural(len(found.detections), 'detection')} in {_plural(found.bursts, 'burst')}. A burst resolves "
+        f"{_plural(detections, 'detection')} in {_plural(found.bursts, 'burst')}. A burst resolves "
         f"{engineering(found.distance_resolution, 'm')} and {engineering(found.rate_resolution, 'm/s')}; its "
         f"unambiguous {rate} is ±{engineering(found.unambiguous_rate, 'm/s')}."
     )
     if found.doubtful:
-        say(f"Left out: {_plural(len(found.doubtful), 'doubtful peak')}, which --doubtful lists.")
+        say(f"Left out: {_plural(doubtful, 'doubtful peak')}, which --doubtful lists.")
     resolved = sum(abs(each.rate) > found.rate_resolution / 2 for each in found.detections)
     if is_recorded and 2 * resolved < found.bursts and found.rate_resolution > 2 * _WALKING:
         seconds, limit = found._shown.geometry.fold(_WALKING), min(_FASTEST, found.unambiguous_rate)

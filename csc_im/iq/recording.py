@@ -77,10 +77,16 @@ class Recording:
         return check_values(self.name, np.ascontiguousarray(self._samples[start:stop]), start)
 
 
+def is_sane(samples: np.ndarray) -> bool:
+    """Whether samples are free of NaN, infinity and absurd values, in one fast pass."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(np.vdot(samples, samples).real < ABSURD**2)
+
+
 def check_values(name: str, samples: np.ndarray, start: int) -> np.ndarray:
     """The samples, which are contiguous and begin at ``start``, unless they hold NaN or absurd values."""
-    parts = samples.view(samples.real.dtype)
-    if not np.einsum("i,i", parts, parts) < ABSURD**2:  # one fast pass, which NaN fails too
+    if not is_sane(samples):
+        parts = samples.view(samples.real.dtype)
         at = int(np.argmax(np.abs(parts)))
         what = f"the absurd value {parts[at]:.3g}" if np.isfinite(parts[at]) else "NaN or infinity"
         raise ValueError(

@@ -12,7 +12,7 @@ from ..support import checks
 from ..support.notices import Refusal
 from ..waveform.parameters import Waveform
 from .layout import spooled
-from .recording import Recording, blocks
+from .recording import Recording, Samples, blocks
 from .sample_types import SampleType
 from .sound import conversion, one_microphone
 
@@ -152,9 +152,14 @@ def at_waveform_rate(recording: Recording, wf: Waveform, tune: float = 0.0) -> R
     elif same_rate(rate, wf.sample_rate) and not tune:
         return recording
     converted = Converter(rate, wf.sample_rate, shift - tune).stream(blocks(recording))
+    return as_converted(recording, spooled(converted, SampleType.parse("cf32")), wf, tune)
+
+
+def as_converted(recording: Recording, samples: Samples, wf: Waveform, tune: float) -> Recording:
+    """A recording with these samples, which have been brought to the waveform's rate and centre."""
     return dataclasses.replace(
         recording,
-        _samples=spooled(converted, SampleType.parse("cf32")),
+        _samples=samples,
         sample_rate=wf.sample_rate,
         carrier=recording.carrier and recording.carrier + tune,
         _packet_samples=None,

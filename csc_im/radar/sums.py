@@ -54,6 +54,13 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
+def median(values: np.ndarray) -> np.ndarray:
+    """Along the last axis. A single split is vectorised, and several times as fast as ``np.median``'s three."""
+    half = values.shape[-1] // 2
+    split = np.partition(values, half)
+    return split[..., half] if values.shape[-1] % 2 else (split[..., :half].max(-1) + split[..., half]) / 2
+
+
 def vertex_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Steps from the middle of three evenly spaced values to the top of their parabola; 0 if they lie on a line."""
     return ratio(before - after, 2 * (before - 2 * peak + after))

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ..kernels.radio.estimate_rows import add_misfits, add_rows, match_symbols
 from ..radar.echoes import power
 from ..radar.sums import cell, ratio
 from ..waveform.parameters import Waveform
@@ -36,9 +37,16 @@ class ChannelEstimate:
     symbols: np.ndarray
 
     @classmethod
-    def of_symbols(cls, wf: Waveform, sent: np.ndarray, heard: np.ndarray, times: np.ndarray) -> Self:
+    def of_symbols(
+        cls, wf: Waveform, sent: np.ndarray, heard: Sequence[np.ndarray] | np.ndarray, times: np.ndarray
+    ) -> Self:
         """From w_k (symbols, M) and b_k (antennas, symbols, M)."""
-        return cls(wf, sent.conj() * heard, power(sent), times, np.ones(len(times), int))
+        kind = np.result_type(sent, heard[0], np.complex64)
+        sent = _for_kernels(sent, kind)
+        matched, weights = np.empty((len(heard), *sent.shape), kind), np.empty(sent.shape, sent.real.dtype)
+        for own, own_matched in zip(heard, matched, strict=True):
+            match_symbols(sent, _for_kernels(own, kind), own_matched, weights)
+        return cls(wf, matched, weights, times, np.ones(len(times), int))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -53,19 +61,44 @@ class ChannelEstimate:
         return len(self.times)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        return type(self)(
-            self.wf, self.matched[:, rows], self.weights[rows], self.times[rows], self.symbols[rows]
-        )
+        """The rows of a slice, or of a mask."""
+        if isinstance(rows, slice):
+            matched = self.matched[:, rows]
+        elif rows.all():
+            return self
+        else:
+            matched = self.matched.compress(rows, axis=1)  # indexing would lay the antennas side by side
+        return type(self)(self.wf, matched, self.weights[rows], self.times[rows], self.symbols[rows])
+
+    @property
+    def energies(self) -> np.ndarray:
+        """Of what was sent in each row."""
+        return np.einsum("nk->n", self.weights)
+
+    @functools.cached_property
+    def totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """``matched`` (antennas, M) and ``weights`` (M,) over all rows."""
+        slots = np.zeros(len(self), np.int64)
+        return row_sums(self.matched, slots)[:, 0], row_sums(self.weights, slots)[0]
 
     @functools.cached_property
     def still(self) -> np.ndarray:
         """The least-squares response (antennas, M) of what does not move."""
-        return ratio(self.matched.sum(1, dtype=complex), self.weights.sum(0, dtype=float))
+        return ratio(*self.totals)
 
     @functools.cached_property
     def moving(self) -> np.ndarray:
         """``matched`` without that."""
         return self.matched - self.weights * self.still[:, None].astype(self.matched.dtype)
+
+    def misfits(self) -> np.ndarray:
+        """The energy (rows, M) that ``still`` leaves unexplained."""
+        kind = self.matched.dtype
+        weights = _for_kernels(self.weights, self.matched.real.dtype)
+        misfits = np.zeros_like(weights)
+        for matched, still in zip(_for_kernels(self.matched, kind), self.still.astype(kind), strict=True):
+            add_misfits(matched, weights, still, misfits)
+        return misfits
 
     def times_factor(self, factors: np.ndarray) -> Self:
         """H times some factors of size 1, or near it."""
@@ -73,6 +106,8 @@ class ChannelEstimate:
 
     def weighted(self, weights: np.ndarray) -> Self:
         """The same H, with its weights times these."""
+        if (weights == 1).all():
+            return self
         weights = weights.astype(self.weights.dtype)
         return dataclasses.replace(self, matched=self.matched * weights, weights=self.weights * weights)
 
@@ -84,15 +119,28 @@ class ChannelEstimate:
 
     def summed(self, seconds: float, start: float) -> Self:
         """With the rows summed that fall in the same so many seconds, counted from the start."""
-        firsts = np.unique((self.times - start) // seconds, return_index=True)[1]
-        symbols = np.add.reduceat(self.symbols, firsts)
+        steps = (self.times - start) // seconds
+        slots = np.r_[0, np.cumsum(np.diff(steps) != 0)]
+        symbols = np.bincount(slots, self.symbols).astype(int)
+        times = start + np.bincount(slots, (self.times - start) * self.symbols) / symbols
         return type(self)(
-            self.wf,
-            np.add.reduceat(self.matched, firsts, axis=1, dtype=complex),
-            np.add.reduceat(self.weights, firsts, dtype=float),
-            start + np.add.reduceat((self.times - start) * self.symbols, firsts) / symbols,
-            symbols,
+            self.wf, row_sums(self.matched, slots), row_sums(self.weights, slots), times, symbols
         )
+
+
+def _for_kernels(values: np.ndarray, kind: np.dtype) -> np.ndarray:
+    """Contiguous and writable, since any other kind of array would be compiled for anew."""
+    return np.require(values, kind, "CW")
+
+
+def row_sums(values: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """(..., rows, M) to (..., slots, M) in double precision. The rows' slots rise from 0."""
+    count = slots[-1] + 1 if len(slots) else 1
+    sums = np.zeros((*values.shape[:-2], count, values.shape[-1]), np.result_type(values, float))
+    for at in np.ndindex(values.shape[:-2]):
+        parts = _for_kernels(values[at], values.dtype).view(values.real.dtype)
+        add_rows(parts, _for_kernels(slots, np.dtype(np.int64)), sums[at].view(float))
+    return sums
 
 
 def across_band(wf: Waveform) -> np.ndarray:

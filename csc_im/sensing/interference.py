@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from ..radar.echoes import power
-from ..radar.sums import ratio
-from .estimate import ChannelEstimate, time_taper
+from ..radar.sums import median, ratio
+from .estimate import ChannelEstimate, row_sums, time_taper
 
 _OUTLIER = 5.0  # a row with this many times the median misfit was hit by something, or is misaligned
 _FEWEST_ROWS = 16  # for their median misfit, or a subcarrier's own noise, to mean anything
@@ -16,22 +16,17 @@ _MEDIAN_EFFICIENCY = 0.3  # the median of n tapered bins is as good as the mean 
 _ROUNDING = 1e-12  # of the energy: a smaller misfit is that of single precision
 
 
-def _misfits(estimate: ChannelEstimate) -> np.ndarray:
-    """The energy (rows, M) that a still response leaves unexplained."""
-    return power(ratio(estimate.moving, np.sqrt(estimate.weights))).sum(0)
-
-
 def without_outliers(estimate: ChannelEstimate) -> tuple[ChannelEstimate, np.ndarray, np.ndarray]:
     """The rows that hold something and fit about as well as the others; which those are; and their misfit (M,)."""
-    kept, misfits = np.asarray(estimate.weights.any(1)), _misfits(estimate)
+    kept, misfits = estimate.energies > 0, estimate.misfits()
     if kept.sum() >= _FEWEST_ROWS:
-        by_row = misfits.sum(1, dtype=float)
-        rounding = _ROUNDING * estimate.weights.mean(0) @ power(estimate.still).sum(0)
+        by_row = np.einsum("nk->n", misfits)
+        rounding = _ROUNDING * estimate.totals[1] @ power(estimate.still).sum(0) / len(estimate)
         kept &= by_row <= _OUTLIER * (np.median(by_row[kept]) + rounding)
     if not kept.all():
         estimate = estimate[kept]
-        misfits = _misfits(estimate)
-    return estimate, kept, misfits.sum(0, dtype=float)
+        misfits = estimate.misfits()
+    return estimate, kept, row_sums(misfits, np.zeros(len(estimate), int))[0]
 
 
 def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
@@ -45,6 +40,7 @@ def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
 def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:
     """Where targets move, a subcarrier's noise is the median of its Doppler spectrum, in which they are few."""
     estimate, _, _ = without_outliers(estimate)
-    whitened = ratio(estimate.moving, np.sqrt(estimate.weights)) * time_taper(estimate.times)[:, None]
-    noise = np.median(power(fft.fft(whitened, axis=1)), axis=1).sum(0)
+    whitened = estimate.moving * ratio(time_taper(estimate.times)[:, None], np.sqrt(estimate.weights))
+    sizes = np.abs(fft.fft(whitened.transpose(0, 2, 1)))
+    noise = (median(sizes) ** 2).sum(0)
     return estimate.weighted(subcarrier_trust(noise, round(len(estimate) * _MEDIAN_EFFICIENCY)))

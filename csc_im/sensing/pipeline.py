@@ -1,16 +1,18 @@
 """From a source of channel estimates to detections: burst by burst, on all threads, in a memory that does not grow."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from ..kernels.motion.bursts import DELAY, SPEED
 from ..kernels.runtime.launch import thread_count
@@ -18,6 +20,7 @@ from ..kernels.runtime.rows import padded
 from ..radar.motion.geometry import check_carrier
 from ..radar.motion.searching import Request
 from ..support import checks
+from ..support.ahead import Ahead
 from ..support.notices import Notice, Refusal, notify
 from ..support.progress import report
 from .bursts import FEWEST_ROWS, Cutting, bursts
@@ -29,6 +32,8 @@ MAX_WINDOW = 1 << 24  # symbols
 MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
 _ROW_TURNS = 1 / 8  # of the carrier within a presummed row, at the largest velocity
 _LEAST_ROWS = 32  # that presumming leaves of a burst
+LATEST = 10_000  # detections and bursts that a stream's result keeps, for a summary and a picture
+OnBurst = Callable[[list[Detection], list[Doubtful]], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +98,7 @@ class Source:
         speed: The wave's, in m/s.
         bistatic: Whether delays are whole paths, and not there and back.
         reference: As in ``Setting``.
+        is_live: Whether it is a stream, which Ctrl-C ends as if it had run out.
     """
 
     estimates: Iterator[ChannelEstimate]
@@ -100,6 +106,7 @@ class Source:
     speed: float
     bistatic: bool
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
+    is_live: bool = False
 
     @property
     def reach(self) -> float:
@@ -130,7 +137,7 @@ class Sensing:
     unambiguous_rate: float
     interval: float
     notices: tuple[Notice, ...]
-    doubtful: list[Doubtful] = field(repr=False, kw_only=True)
+    doubtful: list[Doubtful] = field(default_factory=list, repr=False, kw_only=True)
     _setting: Setting = field(repr=False)
     _shown: Outcome = field(repr=False)  # the burst for a picture
 
@@ -168,14 +175,14 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
 def _outcomes(
     setting: Setting, stream: Iterator[ChannelEstimate], start: float, threads: int
 ) -> Iterator[Outcome]:
-    waiting: deque[Future[Outcome]] = deque()
+    """Each as soon as it is known. With several threads, one of them reads the stream."""
+    if threads == 1:
+        yield from (detect(setting, estimate, start) for estimate in stream)
+        return
     with ThreadPoolExecutor(threads) as pool:
-        for estimate in stream:
-            waiting.append(pool.submit(detect, setting, estimate, start))
-            if len(waiting) >= threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        submitted = (pool.submit(detect, setting, estimate, start) for estimate in stream)
+        with Ahead(submitted, threads - 1) as waiting:
+            yield from (each.result() for each in waiting)
 
 
 def _interest(outcome: Outcome) -> tuple[float, int]:
@@ -194,41 +201,62 @@ def _tell_of_grating_lobes(outcome: Outcome) -> None:
         )
 
 
-def run(source: Source, options: Options, notices: list[Notice]) -> Sensing:
+class _Gathered:
+    """What the bursts so far have shown; or only the ``latest`` of it."""
+
+    def __init__(self, latest: int | None) -> None:
+        self.detections: deque[Detection] = deque(maxlen=latest)
+        self.doubtful: deque[Doubtful] = deque(maxlen=latest)
+        self.resolutions: deque[tuple[float, ...]] = deque(maxlen=latest)
+        self.shown: Outcome | None = None
+        self.bursts, self.told = 0, set[str]()
+
+    def add(self, outcome: Outcome) -> None:
+        geometry = outcome.geometry
+        self.detections += outcome.detections
+        self.doubtful += outcome.doubtful
+        self.resolutions.append((*geometry.resolution[[DELAY, SPEED]], geometry.unambiguous_velocity))
+        self.bursts += 1
+        if self.shown is None or _interest(outcome) > _interest(self.shown):
+            self.shown = outcome
+        for notice in outcome.notices:
+            if notice.kind not in self.told:
+                self.told.add(notice.kind)
+                notify(notice.kind, notice.text)
+
+
+def run(source: Source, options: Options, notices: list[Notice], on_burst: OnBurst | None = None) -> Sensing:
     """``notices`` is the caller's collection, which the result carries."""
     first = next(source.estimates, None)
     if first is None:
         raise ValueError("no whole symbol was heard; check the recording and its waveform")
     setting, cutting = plan(source, options, first)
     stream = bursts(itertools.chain([first], source.estimates), cutting)
-    detections, doubtful, facts, shown, told = [], [], [], None, set()
-    for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads)):
-        detections += outcome.detections
-        doubtful += outcome.doubtful
-        facts.append((*outcome.geometry.resolution[[DELAY, SPEED]], outcome.geometry.unambiguous_velocity))
-        shown = outcome if shown is None or _interest(outcome) > _interest(shown) else shown
-        for notice in outcome.notices:
-            if notice.kind not in told:
-                told.add(notice.kind)
-                notify(notice.kind, notice.text)
-        report("sensing", outcome.estimate.times[-1])
-    if shown is None:
+    found = _Gathered(LATEST if on_burst else None)
+    endings = [KeyboardInterrupt] if source.is_live else []
+    with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
+        for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads)):
+            found.add(outcome)
+            if on_burst:
+                on_burst(outcome.detections, outcome.doubtful)
+            report("sensing", outcome.estimate.times[-1])
+    if found.shown is None:
         raise Refusal(
             f"no stretch between pauses has the {min(FEWEST_ROWS, options.window)} symbols, or sums of symbols, "
             "that a burst needs; record for longer, or give a smaller `window` or a larger `max_pause`"
         )
-    _tell_of_grating_lobes(shown)
-    in_distance, in_rate, unambiguous = np.median(facts, axis=0).tolist()
+    _tell_of_grating_lobes(found.shown)
+    in_distance, in_rate, unambiguous = np.median(found.resolutions, axis=0).tolist()
     return Sensing(
-        detections=detections,
+        detections=list(found.detections),
         bistatic=source.bistatic,
-        bursts=len(facts),
+        bursts=found.bursts,
         distance_resolution=in_distance,
         rate_resolution=in_rate,
         unambiguous_rate=unambiguous,
         interval=source.interval,
         notices=tuple(notices),
-        doubtful=doubtful,
+        doubtful=list(found.doubtful),
         _setting=setting,
-        _shown=shown,
+        _shown=found.shown,
     )

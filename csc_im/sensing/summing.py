@@ -10,7 +10,7 @@ from ..radar.echoes import power
 from ..radar.sums import EchoSums, ramps, ratio
 from ..waveform.parameters import Waveform
 from .alignment.alignment import AlignedSymbols
-from .estimate import ChannelEstimate
+from .estimate import ChannelEstimate, row_sums
 from .interference import subcarrier_trust, without_outliers
 
 _REPEATS = 0.8  # a symbol this like the continuation of the one before is that
@@ -41,9 +41,9 @@ class Segments:
             )
             self.span *= 2
         slots = np.maximum.accumulate(np.maximum((times - self.start) // self.span, 0)).astype(int)
-        slots, firsts = np.unique(slots, return_index=True)
-        self.matched[slots] += np.add.reduceat(matched, firsts)
-        self.weights[slots] += np.add.reduceat(weights, firsts)
+        used = slice(slots[0], slots[-1] + 1)
+        self.matched[used] += row_sums(matched, slots - slots[0])
+        self.weights[used] += row_sums(weights, slots - slots[0])
 
 
 class Summed(NamedTuple):
@@ -59,14 +59,14 @@ def sum_symbols(wf: Waveform, blocks: Iterable[AlignedSymbols]) -> Summed:
     matched, segments, symbols = np.zeros(wf.shifts, complex), Segments(wf), 0
     weights, false_weights, energies = np.zeros((3, wf.shifts))
     for block in blocks:
-        sent = block.sent * block.gains[:, None]
+        sent = block.sent if (block.gains == 1).all() else block.sent * block.gains[:, None]
         estimate = ChannelEstimate.of_symbols(wf, sent, block.echo[None], block.times)
         estimate, used, misfit = without_outliers(estimate)
         if not used.any():
             continue
-        if (fresh := ~_is_beacon(wf, sent[used])).any():
+        if (fresh := ~_is_beacon(wf, sent)[used]).any():
             segments.add(estimate[fresh])
-        part, part_weights = estimate.matched[0].sum(0, dtype=complex), estimate.weights.sum(0, dtype=float)
+        (part,), part_weights = estimate.totals
         energies += misfit + ratio(power(part), part_weights)
         matched += part
         weights += part_weights
@@ -88,5 +88,7 @@ def sum_symbols(wf: Waveform, blocks: Iterable[AlignedSymbols]) -> Summed:
 def _is_beacon(wf: Waveform, sent: np.ndarray) -> np.ndarray:
     """Which symbols repeat one chirp. Distortion repeats with them, like a return that comes and goes."""
     continued = ramps(wf, wf.cp_size / wf.fft_size).astype(np.complex64)
-    repeats = np.abs((sent[1:] * sent[:-1].conj()) @ continued) > _REPEATS * power(sent[1:]).sum(1)
+    repeats = (
+        np.abs(np.vecdot(sent[:-1], sent[1:] * continued)) > _REPEATS * np.vecdot(sent[1:], sent[1:]).real
+    )
     return np.r_[False, repeats] | np.r_[repeats, False]

@@ -1,9 +1,10 @@
 """Detections as rows of named numbers, and as a CSV file."""
 
-import csv
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TextIO
 
 from ..support.overwriting import DETECTIONS
 from ..support.tables import read_table
@@ -31,16 +32,28 @@ def as_row(detection: Detection, bistatic: bool) -> dict[str, Any]:
     }
 
 
-def save_detections(found: Sensing, path: FilePath) -> None:
-    """Write one row for each detection, with angles in degrees. A cell is empty where there is no angle."""
+def _write_rows(file: TextIO, detections: Iterable[Detection], bistatic: bool) -> None:
+    for row in (as_row(each, bistatic) for each in detections):
+        cells = ("" if math.isnan(value) else f"{value:.12g}" for value in row.values())
+        print(*cells, VERSION, sep=",", file=file)
+
+
+def write_detections(detections: Iterable[Detection], bistatic: bool, path: FilePath) -> None:
     check_writable(path, DETECTIONS)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*columns(found.bistatic), "detections_version"])
-        for row in (as_row(each, found.bistatic) for each in found.detections):
-            writer.writerow(
-                [*("" if math.isnan(value) else f"{value:.12g}" for value in row.values()), VERSION]
-            )
+        print(*columns(bistatic), "detections_version", sep=",", file=file)
+        _write_rows(file, detections, bistatic)
+
+
+def append_detections(detections: Iterable[Detection], bistatic: bool, path: FilePath) -> None:
+    """To a file that ``write_detections`` began."""
+    with Path(path).open("a", encoding="utf-8", newline="") as file:
+        _write_rows(file, detections, bistatic)
+
+
+def save_detections(found: Sensing, path: FilePath) -> None:
+    """Write one row for each detection, with angles in degrees. A cell is empty where there is no angle."""
+    write_detections(found.detections, found.bistatic, path)
 
 
 def load_detections(path: FilePath) -> list[Detection]:

@@ -67,7 +67,7 @@ def test_more_mistuning_needs_tune_and_the_report_includes_it():
     payload, samples = heard()
     samples = shifted(signal.resample_poly(samples, 3, 1), 17e6, 60e6)
     wide = open_recording(samples + noise(len(samples), -10), sample_rate=60e6)
-    with pytest.raises(ValueError, match="needs the tune argument"):
+    with pytest.raises(ValueError, match="needs tune"):
         receive(wide, SDR)
     got = receive(wide, SDR, tune=16e6)
     assert (got.payload, got.frequency_offset) == (payload, pytest.approx(17e6, abs=30))

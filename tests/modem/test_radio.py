@@ -199,7 +199,7 @@ def test_an_uncalibrated_delay_is_named_and_gives_no_false_targets(rng, tx, rx, 
         range_recordings(tx, impair(tx, rx, targets=[Target(0.1)], snr_db=10, delay=delay + 1e-6))[0].count
         == 0
     )
-    assert f"--delay {delay + 1e-6:.7f}".rstrip("0") + "." in caplog.text
+    assert f"delay={delay + 1e-6:.7f}".rstrip("0") + "." in caplog.text
 
 
 def test_leakage_before_the_window_and_clutter_beyond_it(rng, tx, rx):

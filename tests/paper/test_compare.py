@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import csc_im
 from csc_im.paper import pages
 from csc_im.paper.comparison import conditions
-from csc_im.paper.comparison.thresholds import Grid, threshold
+from csc_im.paper.comparison.thresholds import LevelGrid, threshold
 from csc_im_cli.main import app
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -28,12 +28,12 @@ def test_the_search_finds_a_known_crossing(level):
     def count(at, frames):
         return round(frames * min(1, 0.01 * 10 ** ((level - at) / 4))), frames
 
-    assert threshold(count, 10**6, 0.01, Grid(0, 1, 20)).level == pytest.approx(level, abs=1e-3)
-    assert threshold(count, 10**6, 0.01, Grid(level + 30, 1, 20)) is None
+    assert threshold(count, 10**6, 0.01, LevelGrid(0, 1, 20)).level == pytest.approx(level, abs=1e-3)
+    assert threshold(count, 10**6, 0.01, LevelGrid(level + 30, 1, 20)) is None
 
 
 def test_a_cliff_is_placed_only_within_its_step():
-    found = threshold(lambda at, frames: (frames * (at < 3.1), frames), 1000, 0.01, Grid(0, 1, 20))
+    found = threshold(lambda at, frames: (frames * (at < 3.1), frames), 1000, 0.01, LevelGrid(0, 1, 20))
     assert abs(found.level - 3.1) < 1.96 * found.error < 1
 
 
@@ -45,7 +45,7 @@ def test_the_intervals_of_a_quick_comparison_cover(rng):
         def count(at, frames, level=level):
             return rng.binomial(frames, min(1, 0.01 * math.exp(1.1 * (level - at)))), frames
 
-        found = threshold(count, depth.frames, 0.01, Grid(2, 0.5 * depth.stride, 20))
+        found = threshold(count, depth.frames, 0.01, LevelGrid(2, 0.5 * depth.stride, 20))
         missed += abs(found.level - level) > 1.96 * found.error
     assert missed == pytest.approx(20, abs=4 * math.sqrt(20))
 

@@ -31,6 +31,11 @@ class Decoder:
         self.under_way: list[Payload] = []
         self.busy_until = 0  # the end of the latest packet, by its header
 
+    @property
+    def earliest(self) -> int:
+        """The first sample of any packet that is still to come out."""
+        return min([self.history.start, *(payload.start for payload in self.under_way)]) - self.lookback
+
     def feed(self, samples: np.ndarray) -> Iterator[Decoded]:
         self.history.append(samples)
         yield from self._advance()

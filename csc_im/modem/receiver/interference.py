@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...iq.recording import ABSURD
+from ...iq.recording import ABSURD, is_sane
 from ...waveform.parameters import Waveform
 from ..packets import BEACON_SYMBOLS
 
@@ -33,8 +33,7 @@ def blank_invalid(block: np.ndarray) -> tuple[np.ndarray, int]:
     """Single-precision samples with zeros for NaN, infinity and absurd values, and how many those were."""
     with np.errstate(over="ignore", invalid="ignore"):
         samples = np.ascontiguousarray(block, np.complex64)
-        parts = samples.view(np.float32)
-        if np.dot(parts, parts) < ABSURD**2:  # one fast pass, which NaN fails too
+        if is_sane(samples):
             return samples, 0
         valid = np.abs(samples) < ABSURD
     return np.where(valid, samples, np.complex64(0)), len(samples) - int(np.count_nonzero(valid))

@@ -19,8 +19,8 @@ from .packet_reading import warm_up
 from .receiver import Packet, Receiver
 
 _LONGEST_BLOCK = 1 << 17  # samples
-_BLOCKS_AHEAD = 48  # of a pipe: up to 50 MB, or 0.3 s at 20 million samples a second
-_BLOCKS_AT_ONCE = 24
+_BLOCKS_AHEAD = 32  # of a pipe: up to 32 MB, or 0.2 s at 20 million samples a second
+_BLOCKS_AT_ONCE = 16
 _STALLED = 0.25  # seconds without a sample, after which a pipe's last packet is not held back any longer
 _BEHIND = 1.0  # seconds; no radio's buffers cover more
 
@@ -50,6 +50,11 @@ class Listener:
     @property
     def is_live(self) -> bool:
         return self.total_seconds is None
+
+    @property
+    def earliest(self) -> int:
+        """At the waveform's rate, the first sample of any packet that is still to come out."""
+        return self.receiver._decoder.earliest
 
     def packets(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet]:
         """All the packets. A pipe's may come twice. Finding none is a ``ValueError``."""
@@ -117,7 +122,7 @@ class Listener:
                 advice = "the time goes on unreadable headers, so check that the waveform is the sender's"
             notify(
                 "behind",
-                f"Falling behind: decoding runs at {allowed / needed:.2g} of real time. A live source will "
+                f"Falling behind: the work runs at {allowed / needed:.2g} of real time. A live source will "
                 f"lose samples; {advice}.",
             )
 

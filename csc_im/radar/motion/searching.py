@@ -54,10 +54,10 @@ class Request:
 def mean_tones(times: np.ndarray, frequencies: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """The weighted mean of exp(j2π f t) over the times, at evenly spaced f, from a coarse and a fine table."""
     side = math.isqrt(len(frequencies)) + 1
-    coarse, fine = (
-        np.exp(2j * np.pi * np.outer(each, times))
-        for each in (frequencies[::side], frequencies[:side] - frequencies[0])
-    )
+    step = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0.0
+    fine = np.vander(np.exp(2j * np.pi * step * times), side, increasing=True).T
+    coarse = np.vander(np.exp(2j * np.pi * step * side * times), side, increasing=True).T
+    coarse = coarse * np.exp(2j * np.pi * frequencies[0] * times)
     weights = np.ones(len(times)) if weights is None else weights
     return (coarse * weights @ fine.T).ravel()[: len(frequencies)] / weights.sum()
 

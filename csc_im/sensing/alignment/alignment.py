@@ -61,7 +61,7 @@ class Alignment:
     def blocks(
         self, zero: float, symbols: int | None = None, most: float = math.inf
     ) -> Iterator[AlignedSymbols]:
-        """Up to ``most`` symbols, ``symbols`` at a time at most, with a delay of ``zero`` samples taken out.
+        """Up to ``most`` symbols, about ``symbols`` at a time, with a delay of ``zero`` samples taken out.
 
         A filter rings before its peak as well. So where the strongest return is at the start of the prefix's
         window, both recordings are read a little early.
@@ -85,6 +85,18 @@ class Alignment:
             if most <= 0:
                 return
 
+    def sampled(self, symbols: int, among: float) -> "Alignment":
+        """With about so many symbols, in groups spread evenly over the first ``among``."""
+        totals, size = np.cumsum(self.groups["symbols"]), self.groups["symbols"][0]
+        wanted = np.linspace(1, min(among, totals[-1]), max(1, symbols // size))
+        groups = self.groups[np.unique(np.searchsorted(totals, wanted))]
+        spare = (
+            np.maximum(groups["symbols"] - size, 0) // 2
+        )  # at each end of a long group, whose middle has its lag
+        groups["start"] += spare * self.pair.wf.samples_per_symbol
+        groups["symbols"] -= 2 * spare
+        return dataclasses.replace(self, groups=groups)
+
     def report_corrections(self) -> None:
         """Say what was corrected in an echo that should have held still."""
         corrections.report_offsets(self.pair, self.slope)
@@ -92,13 +104,13 @@ class Alignment:
         corrections.report_level(self.pair, self.groups["gain"])
 
     def _runs(self, symbols: int) -> Iterator[np.ndarray]:
-        """Groups that lie together in both recordings, up to about so many symbols."""
+        """Groups that lie together in both recordings, about so many symbols at a time."""
         groups, length = self.groups, self.pair.wf.samples_per_symbol
         gaps = np.diff(groups["start"]) - groups["symbols"][:-1].astype(np.int64) * length
         apart = (np.abs(gaps) > PROBE_SYMBOLS * length) | (np.abs(np.diff(groups["lag"])) > length)
         for together in np.split(groups, np.flatnonzero(apart) + 1):
-            step = max(1, symbols // int(together["symbols"].max()))
-            yield from (together[first : first + step] for first in range(0, len(together), step))
+            before = np.cumsum(together["symbols"], dtype=np.int64) - together["symbols"]
+            yield from np.split(together, np.flatnonzero(np.diff(before // symbols)) + 1)
 
 
 def align(
@@ -168,7 +180,7 @@ def _from_track(pair: Pair, track: Track, expected: float) -> Alignment:
     times = track.groups["start"] + track.groups["lag"] + track.groups["symbols"] * (length / 2)
     timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop, expected)
     groups, times = track.groups[timing.kept], times[timing.kept]
-    turns = clocks.fit_turns(times, groups["gain"], timing.stretches, pair.turns)
+    turns = clocks.fit_turns(times, groups["symbols"] * length, groups["gain"], timing.stretches, pair.turns)
     gains = groups["gain"] * np.exp(2j * np.pi * (pair.turns - turns) * times)
     groups["gain"] = 1
     if clocks.wanders(gains):

@@ -16,6 +16,7 @@ _WHOLE = 0.04  # a jump this near a whole number of samples is one
 _LEAST_WALK = 0.01  # samples over the whole recording; the symbols' own content moves a peak by less
 _LEAST_TURN = 0.02  # radians over the whole recording
 _LEAST_WANDER = 0.02  # of the gain, rms
+_PAUSE = 2.5  # times the usual wait from group to group, over which whole turns of phase could be missed
 _NORMAL_MEDIAN = 0.6745  # of |x|, in standard deviations
 _OWN_SYMBOLS = 48  # a stretch this long is more than a preamble and header, which all packets share
 _NEAR_SYMBOLS = 16  # and less than a packet
@@ -108,14 +109,15 @@ def _first_sure_stretch(levels: np.ndarray, symbols: np.ndarray, length: int, ex
     return int(np.argmax((symbols > 0) & likely))
 
 
-def fit_turns(times: np.ndarray, gains: np.ndarray, stretches: np.ndarray, removed: float) -> float:
-    """The frequency offset in turns a sample, from gains that had ``removed`` of it taken out. 0 if there is none."""
+def fit_turns(
+    times: np.ndarray, lengths: np.ndarray, gains: np.ndarray, stretches: np.ndarray, removed: float
+) -> float:
+    """The frequency offset in turns a sample, from groups' gains that had ``removed`` of it taken out; or 0."""
     waits, steps = np.diff(times), np.angle(gains[1:] * gains[:-1].conj())
     if not len(waits):
         return 0.0
-    breaks = (np.diff(stretches) != 0) | (
-        waits > 2.5 * np.median(waits)
-    )  # over which whole turns could be missed
+    pauses = waits > _PAUSE * np.maximum(np.median(waits), np.maximum(lengths[1:], lengths[:-1]))
+    breaks = (np.diff(stretches) != 0) | pauses
     line = _parallel_lines(times, np.r_[0, np.cumsum(steps)], np.r_[0, np.cumsum(breaks)])
     rate = 2 * np.pi * removed + line.slope
     if math.isinf(line.error):
@@ -135,3 +137,17 @@ def wanders(gains: np.ndarray) -> bool:
     """Whether gains change by more than their noise."""
     mean = gains.mean()
     return bool(np.var(gains) > 2 * gain_noise(gains) ** 2 + abs(_LEAST_WANDER * mean) ** 2)
+
+
+def is_steady(times: np.ndarray, lags: np.ndarray, gains: np.ndarray) -> bool:
+    """Whether the lags and the phases of some groups run along straight lines, and their level holds."""
+    phases = np.unwrap(np.angle(gains))
+    line = _parallel_lines(times, phases, np.zeros(len(times), int))
+    return not _jumps(times, lags).any() and not wanders(
+        gains * np.exp(-1j * line.slope * (times - times[0]))
+    )
+
+
+def is_continued(lag: float, lags: np.ndarray) -> bool:
+    """Whether evenly spaced lags go on from one that was measured half a step before the first."""
+    return bool(abs(lags[0] - np.median(np.diff(lags)) / 2 - lag) < _LEAST_JUMP)

@@ -1,6 +1,7 @@
 """Following an echo through its recording, group by group, from one place where it is known.
 
 Where a group matches nowhere near, samples were lost or the loop has come round, and the echo is sought again.
+While the echo is steady, only a few symbols in every few hundred are measured.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...iq.recording import BLOCK
 from ...support.progress import report
+from .clocks import is_continued, is_steady
 from .correlation import peaks, without_tones
 from .groups import GROUP, Batch, GroupReader
 from .search import Anchor
@@ -17,6 +19,9 @@ from .symbols import Pair
 _FIRST_BATCH = 8  # groups; batches then double while the lag holds
 _PROBE_SYMBOLS = 16  # at the least: more than the beacon, which fits every fft_size samples
 _TRIAL_SYMBOLS = 128  # of which a preamble and header are well under half
+_THINNING = 127  # times as long as usual are the groups of a steady echo, at most
+_THINNED_BATCH = 128  # of those, which is all that has to be read again in full if one shows a change
+_FEWEST_STEADY = 16  # groups that can show an echo to be steady
 _FOUND_AGAIN = 30.0  # the least strength of a match after a loss
 
 
@@ -50,10 +55,16 @@ class _Walk:
 
     def run(self, most: float) -> Track:
         found, tallies, matched_symbols = [np.zeros(0, GROUP)], [np.zeros(0, int)], 0
-        position, count, largest = 0, _FIRST_BATCH, max(1, BLOCK // (self.reader.size * self.length))
+        position, count, largest = (
+            0,
+            _FIRST_BATCH,
+            max(_FEWEST_STEADY, BLOCK // (self.reader.size * self.length)),
+        )
+        steady = False
         while position + self.pair.wf.fft_size <= len(self.pair.echo) and matched_symbols < most:
             report("following", position / self.pair.wf.sample_rate)
-            batch = self.reader.read(position, round(self.lag), count)
+            thinned = self._read_thinned(position) if steady else None
+            batch = thinned or self.reader.read(position, round(self.lag), count)
             if batch is None:
                 position = self._beyond_the_end(position)
                 continue
@@ -62,13 +73,32 @@ class _Walk:
             found.append(groups[matches])
             tallies.append(np.where(matches, live, -live))
             matched_symbols += int(live[matches].sum())
-            count = min(2 * count, largest) if taken == len(batch.groups) else _FIRST_BATCH
+            is_whole = taken == len(batch.groups)
+            steady = bool(thinned) or (is_whole and count == largest and self._is_steady(batch))
+            count = min(2 * count, largest) if is_whole else _FIRST_BATCH
             if taken:
                 position = int(ends[-1])
         tally = np.concatenate(tallies)  # each group's symbols, negative if it did not match
         hits = np.flatnonzero(tally > 0)
         compared = np.abs(tally[hits[0] : hits[-1] + 1]).sum() if len(hits) else 1
         return Track(np.concatenate(found), matched_symbols / compared)
+
+    def _is_steady(self, batch: Batch) -> bool:
+        groups = batch.groups
+        if len(groups) < _FEWEST_STEADY or not batch.matches.all():
+            return False
+        return is_steady(batch.ends.astype(float), groups["lag"], groups["gain"])
+
+    def _read_thinned(self, position: int) -> Batch | None:
+        """Long groups, if they go on as the echo did. The last is left, since a change in its end would not show."""
+        thinning = min(_THINNING, BLOCK // 2 // (self.reader.size * self.length)) | 1
+        batch = self.reader.read(position, round(self.lag), _THINNED_BATCH, thinning)
+        if batch is None or not self._is_steady(batch):
+            return None
+        lags = batch.groups["lag"]
+        if not is_continued(self.lag, lags):
+            return None
+        return Batch(*(each[:-1] for each in batch))
 
     def _lock(self, lag: float) -> None:
         self.lag, self.next_search, self.patience = float(lag), 0, self.reader.size * self.length

@@ -13,6 +13,7 @@ from scipy import fft
 from ...radar.echoes import power
 from ...radar.sums import ratio, vertex_offset
 from ...waveform.symbols import spectra_to_period
+from ..estimate import ChannelEstimate, row_sums
 from .search import Anchor
 from .symbols import Pair, SymbolGrid, symbol_grid
 
@@ -78,18 +79,26 @@ class GroupReader:
         """What so many symbols must reach to count as a match."""
         return np.maximum(_LEAST_STRENGTH, _MATCH * self.strength * symbols)
 
-    def read(self, position: int, lag: int, count: int) -> Batch | None:
-        """Up to ``count`` groups from ``position`` in the echo, or None if nothing was sent for it at this lag."""
-        starts = self._starts(position, lag, count * self.size)
+    def read(self, position: int, lag: int, count: int, thinning: int = 1) -> Batch | None:
+        """Up to ``count`` groups from ``position`` in the echo, or None if nothing was sent for it at this lag.
+
+        With an odd ``thinning``, each is so many times as long, and only its middle is measured.
+        """
+        size = self.size * thinning
+        starts = self._starts(position, lag, count * size)
+        measured = starts
+        if thinning > 1:
+            starts = starts[: len(starts) // size * size]
+            measured = starts.reshape(-1, thinning, self.size)[:, thinning // 2].ravel()
         if not len(starts):
             return None
-        gains, strengths, live = self._profiles(starts, lag)
+        gains, strengths, live = self._profiles(measured, lag)
         fits = fft.irfft(fft.rfft(strengths) * self.template, self.points)
         places = _vertex(fits, fits.argmax(1))
         shifts = ((places / self.points + 0.5) % 1 - 0.5) * self.wf.fft_size
         groups = np.zeros(len(places), GROUP)
-        groups["start"] = starts[:: self.size]
-        groups["symbols"] = np.diff(np.arange(0, len(starts), self.size), append=len(starts))
+        groups["start"] = starts[::size]
+        groups["symbols"] = np.diff(np.arange(0, len(starts), size), append=len(starts))
         groups["lag"], groups["gain"], groups["noise"] = (
             lag + shifts,
             _between(gains, places),
@@ -98,7 +107,12 @@ class GroupReader:
         matches = (_between(strengths, places) > self.least_strength(live)) & (
             np.abs(shifts) < self.wf.fft_size / 4
         )
-        return Batch(groups, matches, live, groups["start"] + groups["symbols"] * np.int64(self.length) + lag)
+        return Batch(
+            groups,
+            matches,
+            live * thinning,
+            groups["start"] + groups["symbols"] * np.int64(self.length) + lag,
+        )
 
     def _starts(self, position: int, lag: int, count: int) -> np.ndarray:
         """Where in what was sent the next symbols start, for the echo from ``position``."""
@@ -114,17 +128,16 @@ class GroupReader:
     def _profiles(self, starts: np.ndarray, lag: int) -> _Profiles:
         early = self.wf.cp_size // 4  # of the strongest return, so that those a little before it count too
         sent, echo = self.pair.spectra(starts - early, np.full(len(starts), float(lag)))
-        sent_power, echo_power = power(sent), power(echo)
-        energies = sent_power.sum(1)
-        live = energies > LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
+        estimate, echo_power = ChannelEstimate.of_symbols(self.wf, sent, echo[None], starts), power(echo)
+        live = estimate.energies > LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
         trust = tone_weights(echo_power.sum(0))
-        edges = np.arange(0, len(starts), self.size)
+        group_of = np.arange(len(starts)) // self.size
         matched, weights, heard = (
-            np.add.reduceat(each, edges) * trust for each in (sent.conj() * echo, sent_power, echo_power)
+            row_sums(each, group_of) * trust for each in (estimate.matched[0], estimate.weights, echo_power)
         )
-        totals = weights.sum(1, dtype=float)
-        counts = np.add.reduceat(live.astype(int), edges)
-        noises = ratio((weights.astype(float) * heard).sum(1), totals**2 * np.maximum(counts, 1))
+        totals = weights.sum(1)
+        counts = np.bincount(group_of, live).astype(int)
+        noises = ratio((weights * heard).sum(1), totals**2 * np.maximum(counts, 1))
         gains = spectra_to_period(self.wf, ratio(matched, totals[:, None]).astype(np.complex64), self.points)
         return _Profiles(gains, ratio(power(gains), noises[:, None]).astype(np.float32), counts)
 

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...iq.recording import Recording, stretch
+from ...kernels.radio.symbol_spectra import Windows, window_spectra
+from ...kernels.runtime.samples import PAIRS
 from ...radar.echoes import power
 from ...support.notices import Refusal
 from ...waveform.parameters import Waveform
-from ...waveform.symbols import samples_to_spectra
+from ...waveform.symbols import symbol_plan
 
 _GRID_SYMBOLS = 96  # enough for the prefixes to show at 0 dB, and more than the beacon, which fits any grid
 _CLEAN = 1e-4  # a prefix this near its symbol's end was never on the air
 _LEAST_LIKENESS = 0.4  # of prefix and end: a reference at an SNR of -2 dB has this much
 _BETTER_GRID = 1.25  # a grid must be this much better than the present one to replace it
 _OFF_GRID = 4.0  # times the lower quartile of the prefixes' misfits is more than noise gives
+_SKIPPED = 1 << 14  # samples between two windows, from which a second read costs less than reading on
 _GAP = 4  # zeros in a row that mark lost or damaged samples; coarse converters give shorter runs
 
 
@@ -84,62 +86,63 @@ class Pair:
 
     def echo_samples(self, start: int, count: int) -> np.ndarray:
         """The echo's samples, upright and without the frequency offset."""
-        return self._steadied(stretch(self.echo, start, count)[None], np.array([start]))[0]
+        samples = stretch(self.echo, start, count)
+        turning = np.exp(-2j * np.pi * (self.turns * (start + np.arange(count)) % 1)).astype(np.complex64)
+        return (samples.conj() if self.mirrored else samples) * turning
 
     def spectra(self, starts: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """w_k and b_k (symbols, M) of the symbols at ``starts`` in what was sent, ``lags`` samples later in the echo.
 
-        Lags may be fractional. Both are 0 for a symbol that either recording lacks, and on the subcarrier at
-        DC, where a receiver's own offset lies.
+        Lags may be fractional. Both are 0 for a symbol that either recording lacks.
         """
-        wf, whole = self.wf, np.rint(lags).astype(np.int64)
-        sent = self._windows(self.sent, starts + wf.cp_size)
-        echo = self._windows(self.echo, starts + whole + wf.cp_size)
-        present = _is_whole(sent) & _is_whole(echo)
-        if self.turns:
-            echo = echo - echo[present].sum() / max(1, echo[present].size)  # or the offset would leave DC
-        echo = self._steadied(echo, starts + whole + wf.cp_size)
-        kept = present[:, None] & (wf.subcarriers != 0)
-        sent, echo = (samples_to_spectra(wf, each) * kept for each in (sent, echo))
-        return sent, self._advanced(echo, lags - whole)
-
-    def echo_spectra(self, starts: np.ndarray, lags: np.ndarray) -> np.ndarray:
-        """b_k alone, of an echo that was computed, and so has no gaps or offsets."""
-        wf, whole = self.wf, np.rint(lags).astype(np.int64)
-        echo = samples_to_spectra(wf, self._windows(self.echo, starts + whole + wf.cp_size))
-        return self._advanced(echo * (wf.subcarriers != 0), lags - whole)
-
-    def _advanced(self, spectra: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        fractions, which = np.unique(samples, return_inverse=True)
-        if fractions.any():
-            angles = np.outer(fractions, 2 * np.pi * self.wf.subcarriers / self.wf.fft_size).astype(
-                np.float32
-            )
-            spectra *= (np.cos(angles) + 1j * np.sin(angles))[which]
-        return spectra
-
-    def _windows(self, recording: Recording, starts: np.ndarray) -> np.ndarray:
-        first = int(starts.min())
-        samples = stretch(recording, first, int(starts.max()) - first + self.wf.fft_size)
-        return sliding_window_view(samples, self.wf.fft_size)[starts - first]
-
-    def _steadied(self, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        if self.mirrored:
-            rows = rows.conj()
-        if not self.turns:
-            return rows
-        along, across = (
-            np.exp(-2j * np.pi * (self.turns * times % 1)).astype(np.complex64)
-            for times in (np.arange(rows.shape[1]), starts)
-        )
-        return rows * along * across[:, None]
+        sent, sent_whole = read_spectra(self.wf, self.sent, starts)
+        echo, echo_whole = read_spectra(self.wf, self.echo, starts + lags, self.turns, self.mirrored)
+        missing = ~(sent_whole & echo_whole)
+        sent[missing] = echo[missing] = 0
+        return sent, echo
 
 
-def _is_whole(rows: np.ndarray) -> np.ndarray:
-    """Whether each row is free of gaps. A waveform of plain pulses, coarsely quantised, has them in every row."""
-    zeros: np.ndarray = rows == 0
-    if not zeros.any() or rows.shape[1] < _GAP:
-        return np.logical_not(zeros.all(1))
-    whole = ~np.any(sliding_window_view(zeros, _GAP, axis=1).all(2), axis=1)
-    sounding = ~zeros.all(1)
-    return np.where(2 * whole.sum() >= sounding.sum(), whole, sounding)
+def read_spectra(
+    wf: Waveform, recording: Recording, places: np.ndarray, turns: float = 0.0, mirrored: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The spectra (symbols, M) of the symbols that start at these fractional samples, and whether each is free of gaps.
+
+    They are 0 on the subcarrier at DC, where a receiver's own offset lies.
+    """
+    firsts = np.rint(places).astype(np.int64) + wf.cp_size
+    samples, starts = _gathered(recording, firsts, wf.fft_size + PAIRS)
+    windows = Windows(
+        samples=samples.view(np.float32),
+        starts=starts,
+        offset=_dc_offset(samples) if turns else 0j,  # which turning would move off DC
+        mirrored=bool(mirrored),
+        turns=float(turns),
+        phases=turns * firsts % 1.0,
+        delays=(places - np.rint(places)) / wf.fft_size,
+    )
+    spectra, zeros = np.empty((len(places), wf.shifts), np.complex64), np.empty(len(places), np.int64)
+    window_spectra(symbol_plan(wf, np.complex64), windows, spectra.view(np.float32), zeros)
+    spectra[:, -wf.subcarriers[0]] = 0
+    sounding = zeros < wf.fft_size
+    whole = sounding & (zeros < _GAP)
+    if 2 * whole.sum() < sounding.sum():  # plain pulses, coarsely quantised, have gaps in every symbol
+        return spectra, sounding
+    return spectra, whole
+
+
+def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Samples that hold ``length`` from each of the ``firsts``, and where those begin in them."""
+    pieces, starts, filled = [], [], 0
+    for run in np.split(firsts, np.flatnonzero(np.abs(np.diff(firsts)) > length + _SKIPPED) + 1):
+        first = int(run.min())
+        pieces.append(stretch(recording, first, int(run.max()) - first + length))
+        starts.append(run - first + filled)
+        filled += len(pieces[-1])
+    samples = np.concatenate(pieces) if len(pieces) > 1 else np.require(pieces[0], requirements="CW")
+    return samples, np.concatenate(starts)
+
+
+def _dc_offset(samples: np.ndarray) -> complex:
+    """The mean, to which gaps do not count."""
+    heard = np.count_nonzero(samples.view(np.int64))
+    return complex(samples.sum()) / max(1, heard)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...kernels.motion.bursts import DELAY, SPEED
-from ...radar.sums import wrapped
+from ...radar.sums import median, wrapped
 from .maps import Map, MatchedFilter
 
 _GUARD_CELLS, _TRAINING_CELLS = (
@@ -47,9 +47,8 @@ def noise_floor(filtered: MatchedFilter, energy: np.ndarray) -> tuple[float, flo
     )
     samples = min(len(sampled), cells / _CELLS_TO_A_SAMPLE[filtered.tapered] ** 2) * _MEDIAN_EFFICIENCY
     sampled = sampled[sampled > 0]
-    return max(float(np.median(sampled)) / math.log(2) if len(sampled) else 0.0, _LEAST_NOISE), max(
-        samples, 2.0
-    )
+    middle = float(median(sampled)) if len(sampled) else 0.0
+    return max(middle / math.log(2), _LEAST_NOISE), max(samples, 2.0)
 
 
 def _training_cells(found: Map, cells: np.ndarray, axis: int, per_cell: float) -> np.ndarray:
@@ -79,7 +78,7 @@ def local_noise(filtered: MatchedFilter, found: Map, cells: np.ndarray, floor: t
         if samples * _MEDIAN_EFFICIENCY < 2 or not len(cells):
             continue
         censored = np.minimum(training, _CENSORED * floor[0]).mean(1)
-        local = np.maximum(np.median(training, axis=1) / math.log(2), censored)
+        local = np.maximum(median(training) / math.log(2), censored)
         is_ridge = censored > floor[0] * special.gammainccinv(samples, _CHANCE_RIDGE) / samples
         higher = is_ridge & (local > noise.energies)
         noise.energies[higher], noise.samples[higher] = local[higher], samples * _MEDIAN_EFFICIENCY

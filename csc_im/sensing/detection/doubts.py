@@ -37,7 +37,8 @@ def unaliased_speeds(
         return speeds
     at_delays = ramps(fine.wf, -places[:, DELAY]) * band_taper(fine.wf)
     beams = np.exp(2j * np.pi * layout.window.carrier * np.outer(layout.antennas, places[:, SINE]))
-    still = fine.weights @ (fine.still[..., None] * at_delays.T).astype(np.complex64)
+    at_still = np.ascontiguousarray(fine.still[..., None] * at_delays.T, np.complex64)
+    still = (fine.weights.astype(np.float32, copy=False) @ at_still.view(np.float32)).view(np.complex64)
     series = ((fine.matched @ at_delays.T.astype(np.complex64) - still) * beams[:, None]).sum(0)
     elapsed = fine.times - fine.times[0]
     series *= np.exp(2j * np.pi * layout.window.carrier * np.outer(elapsed / geometry.span, speeds))

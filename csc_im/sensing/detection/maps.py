@@ -66,8 +66,8 @@ class Map(NamedTuple):
 
     def peaks(self, least: float) -> Peaks:
         """The highest local maxima over speed and delay, strongest first, interpolated on all axes."""
-        best = self.energy.max(1)
-        rows, columns = np.nonzero(best > least)
+        best = self.energy.max(1) if len(self.sines) > 1 else self.energy[:, 0]
+        rows, columns = np.divmod(np.flatnonzero(best > least), best.shape[1])
         heights = best[rows, columns]
         for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)):
             tops = heights >= best[np.clip(rows + down, 0, len(best) - 1), (columns + right) % best.shape[1]]
@@ -104,12 +104,16 @@ class MatchedFilter:
         self.geometry, self.speeds, self.tapered, self.oversampling = geometry, speeds, tapered, oversampling
         weights = np.where(estimate.weights > _EMPTY * estimate.weights.mean(), estimate.weights, 0.0)
         self.over_time = time_taper(estimate.times) if tapered else np.ones(len(estimate))
-        taper = (weights > 0) * self.over_time[:, None] * (band_taper(estimate.wf) if tapered else 1.0)
-        taper *= weights.sum() / (weights * taper).sum()
+        over_band = band_taper(estimate.wf) if tapered else np.ones(estimate.wf.shifts)
         self.row_weights = weights.sum(1)
-        self.loss = float((weights * taper**2).sum() / weights.sum())  # its noise over the untapered filter's
+        total = float(self.row_weights.sum())
+        over_band = over_band * total / (self.over_time @ weights @ over_band)
+        taper = np.outer(self.over_time, over_band) * (weights > 0)
+        self.loss = (
+            float(self.over_time**2 @ weights @ over_band**2) / total
+        )  # its noise over the untapered filter's
         self.burst = packed(estimate.matched * taper, weights * taper)
-        self.unit = geometry.antennas * float(weights.sum())  # the energy of a return of gain 1
+        self.unit = geometry.antennas * total  # the energy of a return of gain 1
 
     def fit(self, places: np.ndarray, enough: float = 0.0) -> Fit:
         """The least-squares fit from these places. A step that gains less energy than ``enough`` is the last."""
@@ -137,12 +141,10 @@ class MatchedFilter:
         if geometry.antennas > 1:
             spectra = np.matmul(self._beams, spectra.transpose(2, 1, 0)).transpose(2, 1, 0)
         points = fft.next_fast_len(max(wf.shifts + 1, math.ceil(self.oversampling / layout.cells[DELAY])))
-        energy = power(spectra_to_period(wf, spectra, points))
-        return Map(
-            energy * (largest**2 / self.unit / self._noise_shares)[:, None, None],
-            self.speeds.values,
-            self.sines,
-        )
+        sizes = np.abs(spectra_to_period(wf, spectra, points))
+        energy = (sizes * sizes).astype(float)
+        energy *= (float(largest) ** 2 / self.unit / self._noise_shares)[:, None, None]
+        return Map(energy, self.speeds.values, self.sines)
 
     @functools.cached_property
     def sines(self) -> np.ndarray:
@@ -170,7 +172,8 @@ class MatchedFilter:
         """What removing the clutter leaves of the noise at each speed. Dividing by it keeps the noise even."""
         if not self.geometry.clutter:
             return np.ones(len(self.speeds.values))
-        once, twice = (self._window_spectrum(self.speeds.values, exponent) for exponent in (1, 2))
+        once = self._window_spectrum(self.speeds.values)
+        twice = self._window_spectrum(self.speeds.values, 2) if self.tapered else once
         shares = 1 - 2 * (twice * once.conj()).real + power(once)
         return np.where(shares > _BLIND, shares, np.inf)
 

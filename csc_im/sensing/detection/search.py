@@ -17,7 +17,7 @@ from ...radar.motion.searching import SURE, Request, noise_level, scanned_veloci
 from ...radar.sums import wrapped
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
 from . import cfar
-from .maps import Fit, Map, MatchedFilter
+from .maps import Fit, Map, MatchedFilter, Peaks
 
 _TAPERED_SHARE = 0.1  # of the false alarms. The untapered test sets the sensitivity, so it has the rest
 _GRID_LOSS = 0.6  # the least share of a peak's energy that a map's grid shows
@@ -152,12 +152,23 @@ class Clean:
         share = _TAPERED_SHARE if filtered.tapered else 1 - _TAPERED_SHARE
         return noise_level(self.geometry, self.request.limit(self.geometry), share * self.request.false_alarm)
 
+    @staticmethod
+    def _stands_alone(filtered: MatchedFilter, peaks: Peaks, index: int, added: list[int]) -> bool:
+        """Whether a peak is more than stronger ones of its map could account for, before they are fitted."""
+        energy = peaks.energies[index]
+        if energy <= _TRUSTED_DEPTH * peaks.energies[0]:
+            return False
+        unfitted = cfar.sidelobes(filtered, peaks.places[[index]], peaks.places[added], peaks.energies[added])
+        return bool(energy > unfitted[0] / cfar.NEAR_MISFIT)
+
     def _judge(
         self, filtered: MatchedFilter, left: Map, floor: tuple[float, float], known: Fit
     ) -> tuple[np.ndarray, list[Rejected]]:
         """The places of the peaks of a map to add to the ``known`` returns, and why the others are not."""
         level = self._level(filtered)
         peaks = left.peaks(_GRID_LOSS * level * floor[0])
+        if not np.any(peaks.energies > level * floor[0]):
+            return peaks.places[:0], []
         is_wanted = np.all(within_limits(self.geometry, self.request, peaks.places), axis=0)
         levels = np.where(is_wanted, level, self.sure_level)
         noise = cfar.local_noise(filtered, left, peaks.cells, floor)
@@ -170,7 +181,6 @@ class Clean:
         rejected = []
         for index in np.flatnonzero(peaks.energies > cfar.Noise(*floor).thresholds(levels)).tolist():
             place, energy = peaks.places[index], peaks.energies[index]
-            unfitted = cfar.sidelobes(filtered, place[None], peaks.places[added], peaks.energies[added])[0]
             if energy < thresholds[index]:
                 reason = "local_noise"
             elif energy < (thresholds[index] ** 0.5 + sidelobes[index] ** 0.5) ** 2 or not is_new[index]:
@@ -179,8 +189,8 @@ class Clean:
                 reason = "dynamic_range"
             elif len(known.places) + len(added) >= self.most:
                 reason = "max_targets"
-            else:  # it waits for the next map if those just added could account for it
-                if not added or energy > max(unfitted / cfar.NEAR_MISFIT, _TRUSTED_DEPTH * peaks.energies[0]):
+            else:  # if it is not added, it waits for the next map
+                if not added or self._stands_alone(filtered, peaks, index, added):
                     added.append(index)
                 continue
             if is_wanted[index]:

@@ -3,17 +3,17 @@
 Left in, each would show at its delay modulo a symbol, and would seem to change with the symbols that it mixes.
 """
 
-import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ...iq.recording import Recording, stretch
 from ...radar.sums import cell, ratio, wrapped
+from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols, Alignment
-from ..alignment.symbols import Pair
+from ..alignment.symbols import read_spectra
 from ..estimate import MARGIN_CELLS, ChannelEstimate
 from ..interference import without_outliers
 from .long_response import BEFORE, LongResponse
@@ -47,7 +47,7 @@ class _Convolved:
             return np.zeros(0, np.complex64)
         history = len(self.taps) - 1
         samples = stretch(self.sent, start + self.lead - history, stop - start + history)
-        return signal.oaconvolve(samples, self.taps, "valid")
+        return scipy.signal.oaconvolve(samples, self.taps, "valid")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class FarReturns:
 
     delays: np.ndarray
     sizes: np.ndarray
-    alone: Pair | None = None  # its echo has the strongest return at no delay
+    alone: tuple[Waveform, Recording] | None = None  # the echo, with the strongest return at no delay
     lag: float = 0.0  # of the window's zero in that echo
 
     def removed(self, blocks: Iterator[AlignedSymbols]) -> Iterator[AlignedSymbols]:
@@ -64,7 +64,7 @@ class FarReturns:
             if self.alone is None:
                 yield block
                 continue
-            far = self.alone.echo_spectra(block.starts, np.full(len(block.starts), self.lag))
+            far, _ = read_spectra(*self.alone, block.starts + self.lag)
             gains = block.gains * block.echo.any(1)
             yield block._replace(echo=block.echo - far * gains[:, None])
 
@@ -118,7 +118,7 @@ class Paths:
         taps = response.gathered(self.taps) * theirs
         sent = self.alignment.pair.sent
         echo = Recording(sent.name, _Convolved(sent, taps.astype(np.complex64), BEFORE * wf.fft_size))
-        return FarReturns(delays[far] - origin, sizes[far], Pair(wf, sent, echo), zero - lag)
+        return FarReturns(delays[far] - origin, sizes[far], (wf, echo), zero - lag)
 
 
 def _long_response(alignment: Alignment, symbols: float) -> LongResponse | None:
@@ -127,10 +127,7 @@ def _long_response(alignment: Alignment, symbols: float) -> LongResponse | None:
     if alignment.lag is None or size > _LONGEST_SYMBOL:
         return None
     wanted = int(np.clip(_SAMPLES // size, *_SYMBOLS))
-    totals = np.cumsum(alignment.groups["symbols"])
-    count = min(int(np.searchsorted(totals, max(symbols, wanted))) + 1, len(totals))
-    taken = np.linspace(0, count - 1, max(1, min(count, count * wanted // totals[count - 1])))
-    spread = dataclasses.replace(alignment, groups=alignment.groups[np.rint(taken).astype(int)])
+    spread = alignment.sampled(wanted, among=max(symbols, wanted))
     blocks = list(spread.blocks(alignment.lag))
     starts, sent = np.concatenate([each.starts for each in blocks]), np.vstack([each.sent for each in blocks])
     echo = np.vstack([ratio(each.echo, each.gains[:, None]) for each in blocks])

@@ -11,8 +11,10 @@ from ...radar.sums import ratio
 from ...waveform.parameters import Waveform
 
 _FEWEST_SYMBOLS = 32  # for data to tell the image from the return; a preamble cannot
+_TELLING_SYMBOLS = 256  # in which an image that could matter is sure to show
 _ALIKE = 1e-5  # the two images are the same for a lone return at zero range, but for single precision
 _SIGNIFICANT_IMAGE = 100.0  # times the energy of one dimension of the rest; chance lends an image a few
+_UNSEEN_BLOCKS = 31  # after one without an image: a radio's imbalance hardly changes, and the fit is dear
 
 
 def _apart_from(sent: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -27,13 +29,11 @@ def _mirrored(wf: Waveform, spectra: np.ndarray) -> np.ndarray:
     return mirrored
 
 
-def without_image(wf: Waveform, sent: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """One antenna's b_k (symbols, M) less both ends' images of what stands still, if they are clear.
+def _image(wf: Waveform, sent: np.ndarray, heard: np.ndarray) -> np.ndarray | None:
+    """Both ends' images of what stands still in one antenna's b_k (symbols, M), if they are clear.
 
     Each is a mirrored spectrum times a line in k. With so few unknowns, no mover can pass for one.
     """
-    if len(sent) < _FEWEST_SYMBOLS:
-        return heard
     still = ratio((sent.conj() * heard).sum(0), power(sent).sum(0))
     level = np.array([_mirrored(wf, still * sent), still * _mirrored(wf, sent)])
     across = (wf.subcarriers / wf.shifts).astype(np.float32)
@@ -43,6 +43,24 @@ def without_image(wf: Waveform, sent: np.ndarray, heard: np.ndarray) -> np.ndarr
     pull = (adjoint @ rest).astype(complex)
     shares = np.linalg.lstsq((adjoint @ own.T).astype(complex), pull, rcond=_ALIKE)[0]
     if np.vdot(shares, pull).real <= _SIGNIFICANT_IMAGE * power(rest).mean():
-        return heard
+        return None
     factors = shares[:2, None] + shares[2:, None] * across
-    return heard - (level * factors[:, None].astype(heard.dtype)).sum(0)
+    return (level * factors[:, None].astype(heard.dtype)).sum(0)
+
+
+class ImageCanceller:
+    """Takes the images out of one antenna's blocks of symbols."""
+
+    def __init__(self, wf: Waveform) -> None:
+        self.wf, self.unseen = wf, 0
+
+    def cleaned(self, sent: np.ndarray, heard: np.ndarray) -> np.ndarray:
+        """b_k (symbols, M), given w_k."""
+        if self.unseen or len(sent) < _FEWEST_SYMBOLS:
+            self.unseen = max(0, self.unseen - 1)
+            return heard
+        image = _image(self.wf, sent, heard)
+        if image is None:
+            self.unseen = _UNSEEN_BLOCKS * (len(sent) >= _TELLING_SYMBOLS)
+            return heard
+        return heard - image

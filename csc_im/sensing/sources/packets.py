@@ -1,31 +1,35 @@
 """Sensing from one recording of someone else's packets: decode them, rebuild what was sent, and compare."""
 
 import itertools
+import os
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...iq.channels import Channels, open_channels
-from ...iq.reading import open_recording
+from ...iq.pipes import is_pipe
 from ...iq.recording import BLOCK, Recording, waveform_for
 from ...iq.sound import speed_of
-from ...iq.streams import open_stream
+from ...iq.streams import Stream, open_stream
 from ...modem import packets
 from ...modem.receiver.listening import Listener
 from ...modem.receiver.receiver import Packet
+from ...radar.sums import ramps
 from ...support.notices import collecting, notify
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
-from ...waveform.symbols import bits_to_spectra, spectra_to_samples
-from ..alignment.symbols import Pair
+from ...waveform.symbols import bits_to_spectra
+from ..alignment.symbols import read_spectra
 from ..estimate import ChannelEstimate, band_taper
-from ..pipeline import Options, Sensing, Source, run
+from ..pipeline import OnBurst, Options, Sensing, Source, run
 from .direct_path import against_direct_path, first_arrival, phase_locked
 from .echo import calibration_channels, tell_of_uncalibrated_array
+from .live import Recent, remembered
 from .preparation import prepared, report_clipping
 
 _PROBE = 32  # symbols of a packet in which its direct path is sought
+_PLACINGS = 3  # of a packet's windows on its direct path, at most
 _CALIBRATING = 16  # blocks of symbols that give the channels' gains
 
 
@@ -42,56 +46,64 @@ def _sent_spectra(wf: Waveform, bits: np.ndarray, numbers: np.ndarray) -> np.nda
     """w_k of these consecutive symbols of a packet."""
     preamble = packets.preamble_spectra(wf)
     data = numbers[numbers >= len(preamble)] - len(preamble)
-    return np.concatenate([preamble[numbers[numbers < len(preamble)]], bits_to_spectra(wf, bits[data], 1)])
+    parts = preamble[numbers[numbers < len(preamble)]], bits_to_spectra(wf, bits[data], 1)
+    return np.concatenate(parts, dtype=np.complex64)
 
 
 class _PacketReader:
     """Reads a packet's symbols at every antenna, without its offsets of frequency and clock."""
 
-    def __init__(self, wf: Waveform, channels: Sequence[Recording], packet: Packet) -> None:
+    def __init__(self, wf: Waveform, channels: Sequence[Recording], packet: Packet, last_end: float) -> None:
+        """A packet's time is known only to a prefix. If that allows, it is taken to begin at ``last_end``."""
         self.wf, self.channels, self.packet = wf, channels, packet
+        self.start = packet.time * wf.sample_rate
+        if abs(self.start - last_end) < wf.cp_size:
+            self.start = last_end
         self.bits = sent_bits(wf, packet)
         self.count = packets.PREAMBLE_SYMBOLS + len(self.bits)
         self.stride = wf.samples_per_symbol * (1 + 1e-6 * packet.clock_offset_ppm)
 
     def read(self, start: float, first: int, count: int) -> ChannelEstimate:
         """Some symbols, if the packet begins at sample ``start``. A filter rings early, so they are read early."""
-        wf, numbers = self.wf, np.arange(first, min(first + count, self.count))
-        sent = open_recording(spectra_to_samples(wf, _sent_spectra(wf, self.bits, numbers)).ravel())
-        starts, places = (numbers - first) * wf.samples_per_symbol, start + numbers * self.stride
-        turns = self.packet.frequency_offset / wf.sample_rate
-        pairs = (Pair(wf, sent, channel, turns, self.packet._swapped) for channel in self.channels)
-        spectra, heard = zip(
-            *(pair.spectra(starts - wf.cp_size // 8, places - starts) for pair in pairs), strict=True
+        wf, numbers, early = self.wf, np.arange(first, min(first + count, self.count)), self.wf.cp_size // 8
+        places, turns = start + numbers * self.stride, self.packet.frequency_offset / wf.sample_rate
+        spectra, whole = zip(
+            *(read_spectra(wf, each, places - early, turns, self.packet._swapped) for each in self.channels),
+            strict=True,
         )
-        whole = np.all([each.any(1) for each in spectra], axis=0)
-        return ChannelEstimate.of_symbols(
-            wf, spectra[0][whole], np.array(heard)[:, whole], places[whole] / wf.sample_rate
-        )
+        delayed = (ramps(wf, early / wf.fft_size) * (wf.subcarriers != 0)).astype(np.complex64)
+        sent = _sent_spectra(wf, self.bits, numbers) * delayed
+        return ChannelEstimate.of_symbols(wf, sent, spectra, places / wf.sample_rate)[np.all(whole, axis=0)]
 
-    def __iter__(self) -> Iterator[ChannelEstimate]:
-        """All symbols, with the direct path at delay 0."""
-        wf, start = self.wf, self.packet.time * self.wf.sample_rate
-        for _ in range(2):  # the first window may lie across two symbols
-            probe = self.read(start, packets.BEACON_SYMBOLS, _PROBE)
-            if len(probe.times):
-                start += first_arrival(probe) * wf.fft_size
-        size = max(1, BLOCK // 2 // wf.samples_per_symbol // len(self.channels))
-        parts = (self.read(start, first, size) for first in range(0, self.count, size))
-        return (part for part in parts if len(part.times))
+    def estimates(self) -> Iterator[ChannelEstimate]:
+        """All symbols, with the direct path at delay 0. ``start`` is brought to that path."""
+        wf, size = self.wf, max(packets.BEACON_SYMBOLS + _PROBE, BLOCK // self.wf.samples_per_symbol)
+        for _ in range(_PLACINGS):
+            head = self.read(self.start, 0, size)
+            probe = head[packets.BEACON_SYMBOLS : packets.BEACON_SYMBOLS + _PROBE]
+            late = first_arrival(probe) if len(probe) else 0.0
+            self.start += late * wf.fft_size
+            if abs(late) * wf.fft_size < 1:  # so the window has not reached into the next symbol
+                break
+        rest = (self.read(self.start, first, size) for first in range(size, self.count, size))
+        return filter(len, itertools.chain([head.times_factor(ramps(wf, -late))], rest))
 
 
-def _estimates(wf: Waveform, channels: Sequence[Recording], threads: int | None) -> Iterator[ChannelEstimate]:
+def _estimates(
+    wf: Waveform, channels: Sequence[Recording], heard: Iterator[Packet]
+) -> Iterator[ChannelEstimate]:
     whole = damaged = 0
-    latest, name = -np.inf, channels[0].name
-    for packet in Listener(open_stream(channels[0]), wf, threads=threads).packets():
-        if packet.payload is None or packet.time < latest:
+    latest, name, end = -np.inf, channels[0].name, -np.inf
+    for packet in heard:
+        if packet.payload is None:
             damaged += 1
-            continue
-        whole += 1
-        for part in _PacketReader(wf, channels, packet):
-            latest = part.times[-1]
-            yield part
+        elif packet.time > latest:  # a pipe's may come twice
+            whole += 1
+            reader = _PacketReader(wf, channels, packet, end)
+            for part in reader.estimates():
+                latest = part.times[-1] - wf.duration / 2
+                yield part
+            end = reader.start + reader.count * reader.stride
     if not whole:
         raise ValueError(
             f"{name} holds only {damaged} damaged packets, so what was sent cannot be rebuilt; see what csc-im rx "
@@ -104,12 +116,21 @@ def _estimates(wf: Waveform, channels: Sequence[Recording], threads: int | None)
         )
 
 
-def _locked_estimates(
-    wf: Waveform, channels: Sequence[Recording], tune: float, threads: int | None
-) -> Iterator[ChannelEstimate]:
+def _of_recordings(wf: Waveform, channels: Sequence[Recording], tune: float) -> Iterator[ChannelEstimate]:
     for channel in channels:
         report_clipping(channel)
-    return phase_locked(_estimates(wf, [prepared(each, wf, tune) for each in channels], threads))
+    channels = [prepared(each, wf, tune) for each in channels]
+    listener = Listener(open_stream(channels[0]), wf, threads=1)  # the bursts have the others
+    return phase_locked(_estimates(wf, channels, listener.packets()))
+
+
+def _of_pipe(wf: Waveform, stream: Stream, tune: float) -> Iterator[ChannelEstimate]:
+    report_clipping(stream.recording)
+    recent = Recent()
+    stream, recording = remembered(stream, wf, tune, recent)
+    listener = Listener(stream, wf, threads=1)
+    heard = listener.packets(lambda: recent.forget_before(listener.earliest))
+    return phase_locked(_estimates(wf, [recording], heard))
 
 
 def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
@@ -121,31 +142,33 @@ def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
 
 
 def packet_source(
-    heard: Channels,
+    heard: Channels | Stream,
     wf: Waveform | None,
     calibration: Channels | None,
     wave_speed: float | None,
     tune: float,
-    threads: int | None,
-) -> tuple[Source, float]:
-    """The source, and its length in seconds."""
-    channels = open_channels(heard)
-    wf = waveform_for(channels[0], wf)
-    estimates = _locked_estimates(wf, channels, tune, threads)
-    if calibrating := calibration_channels(calibration, len(channels)):
-        gains = _channel_gains(_locked_estimates(wf, calibrating, tune, threads))
+) -> tuple[Source, float | None]:
+    """The source, and its length in seconds unless it is a pipe."""
+    if isinstance(heard, Stream) or (isinstance(heard, str | os.PathLike) and is_pipe(heard)):
+        stream = open_stream(heard)
+        wf, antennas, seconds = waveform_for(stream.recording, wf), 1, None
+        estimates = _of_pipe(wf, stream, tune)
+    else:
+        channels = open_channels(heard)
+        wf, antennas = waveform_for(channels[0], wf), len(channels)
+        seconds = len(channels[0]) / (channels[0].sample_rate or wf.sample_rate)
+        estimates = _of_recordings(wf, channels, tune)
+    if calibrating := calibration_channels(calibration, antennas):
+        gains = _channel_gains(_of_recordings(wf, calibrating, tune))
         estimates = (each.times_factor(1 / gains) for each in estimates)
     else:
-        tell_of_uncalibrated_array(len(channels))
-    interval, seconds = (
-        wf.samples_per_symbol / wf.sample_rate,
-        len(channels[0]) / (channels[0].sample_rate or wf.sample_rate),
-    )
-    return Source(estimates, interval, speed_of(wf, wave_speed), True, against_direct_path), seconds
+        tell_of_uncalibrated_array(antennas)
+    interval, speed = wf.samples_per_symbol / wf.sample_rate, speed_of(wf, wave_speed)
+    return Source(estimates, interval, speed, True, against_direct_path, is_live=seconds is None), seconds
 
 
 def sense_packets(
-    heard: Channels,
+    heard: Channels | Stream,
     wf: Waveform | None = None,
     *,
     calibration: Channels | None = None,
@@ -163,6 +186,7 @@ def sense_packets(
     antenna_spacing: ArrayLike = 0.5,
     threads: int | None = None,
     progress: Progress | None = None,
+    on_burst: OnBurst | None = None,
 ) -> Sensing:
     """The moving targets between a sender and this receiver, from the packets that it heard, burst by burst.
 
@@ -171,13 +195,17 @@ def sense_packets(
     and gains are against its gain.
 
     Args:
+        heard: A recording or a list of them, as the echo of ``sense_recordings``. Or ``"-"`` or a named pipe, which is
+            sensed as it comes, until it ends or Ctrl-C is pressed.
         calibration: Packets that the same antennas heard from broadside, or through a splitter. Their direct path
             gives the channels' phases and gains. It may be ``heard`` itself, if the sender is at broadside.
+        on_burst: Called with each burst's detections and doubtful peaks as it ends. The result then keeps only the
+            latest 10 000 of each, so that memory stays flat.
 
     See ``sense_recordings`` and ``sense_channel`` for the other arguments.
     """
     options = Options.among(locals())
     with collecting() as notices:
-        source, seconds = packet_source(heard, wf, calibration, wave_speed, tune, threads)
+        source, seconds = packet_source(heard, wf, calibration, wave_speed, tune)
         with watched(progress, seconds):
-            return run(source, options, notices)
+            return run(source, options, notices, on_burst)

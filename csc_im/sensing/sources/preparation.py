@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...iq.recording import Recording, Samples, captures, continuous, stretch
+from ...iq.recording import Recording, Samples, captures, continuous, is_sane, stretch
 from ...iq.resampling import at_waveform_rate
 from ...support.notices import notify
 from ...waveform.parameters import Waveform
@@ -27,8 +27,7 @@ class _Mended:
 
     def __getitem__(self, span: slice) -> np.ndarray:
         samples = self.samples[span]
-        finite = np.isfinite(samples)
-        if finite.all():
+        if is_sane(samples) or (finite := np.isfinite(samples)).all():
             return samples
         if self.name:
             notify("damaged", f"{self.name} holds NaN or infinity; the symbols there are left out.")

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ...iq.channels import Channels
 from ...iq.reading import Source as Samples
-from ...radar.echoes import power
 from ...radar.motion.caveats import MOST_SHIFT
 from ...radar.sums import cell
 from ...support.notices import Refusal, collecting, notify
@@ -24,7 +23,7 @@ from ..pipeline import Options, Sensing, Source, run
 from .direct_path import against_direct_path, first_arrival, phase_locked
 from .echo import Aligned, Echo, tell_of_uncalibrated_array
 from .far_returns import Paths
-from .iq_imbalance import without_image
+from .iq_imbalance import ImageCanceller
 
 _LEAKAGE_CELLS = 0.1  # a return this near zero range is the radio's own, and cannot move
 _PROBE = 64  # symbols in which the direct path is sought
@@ -104,19 +103,20 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
     )  # samples that the echo lost took time too
     ends, done, latest = np.cumsum(groups["symbols"], dtype=np.int64), 0, -math.inf
     responses = np.array([radio.sums.response for radio in radios])[:, None] if radios else None
+    cancellers = [ImageCanceller(wf) for _ in readers]
     for parts in zip(*readers, strict=True):
         first = parts[0]
         times = first.times + lost[np.searchsorted(ends, done + np.arange(len(first.times)), "right")]
-        energies = np.min([power(part.sent).sum(1) for part in parts], axis=0)
+        energies = np.min([np.vecdot(part.sent, part.sent).real for part in parts], axis=0)
         live = (energies > LIVE * first.noise * wf.shifts) & (times > latest)
         done += len(times)
-        if live.any():
-            heard = np.array([without_image(wf, first.sent[live], part.echo[live]) for part in parts])
-            estimate, latest = (
-                ChannelEstimate.of_symbols(wf, first.sent[live], heard, times[live]),
-                times[live][-1],
-            )
-            yield estimate if responses is None else estimate.divided(responses)
+        if not live.any():
+            continue
+        rows = slice(None) if live.all() else live  # a slice copies nothing
+        sent, latest = first.sent[rows], times[rows][-1]
+        heard = [each.cleaned(sent, part.echo[rows]) for each, part in zip(cancellers, parts, strict=True)]
+        estimate = ChannelEstimate.of_symbols(wf, sent, heard, times[rows])
+        yield estimate if responses is None else estimate.divided(responses)
 
 
 def echo_source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
