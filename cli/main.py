@@ -25,6 +25,8 @@ from .commands.tx import tx
 from .output.console import prepare_process
 from .output.help import Command, Group
 
+_YOUNG_OBJECTS = 100_000  # between collections; at Python's 700, importing Numba and SciPy sets off hundreds
+
 app = typer.Typer(
     cls=Group,
     help="Index-modulated circularly-shifted chirps: one waveform that carries bits and measures range.",
@@ -58,6 +60,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(_YOUNG_OBJECTS)
     prepare_process()
     try:
         app(prog_name="csc-im")

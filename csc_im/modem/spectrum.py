@@ -6,7 +6,8 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # which loads its slow signal module only at the first use
+from scipy import fft
 
 from ..channels.formats.level_tables import read_levels
 from ..channels.hardware.backoff import back_off
@@ -88,7 +89,7 @@ def _recorded_powers(recording: Recording, wf: Waveform) -> tuple[np.ndarray, fl
     if len(recording) < wf.duration * rate:
         raise ValueError(f"{recording.name} is shorter than a symbol; record more, or check the sample rate")
     size = min(len(recording) // 4 + 1, fft.next_fast_len(math.ceil(_SEGMENT_SYMBOLS * wf.duration * rate)))
-    taper, powers = signal.windows.blackmanharris(size, sym=False), np.zeros(size)
+    taper, powers = scipy.signal.windows.blackmanharris(size, sym=False), np.zeros(size)
     for start in range(0, len(recording) - size + 1, max(1, size // 4)):
         powers += np.abs(fft.fft(recording.read(start, size) * taper)) ** 2
     if not powers.any():

@@ -9,9 +9,10 @@ import itertools
 import math
 
 import numpy as np
+import scipy  # which loads its slow signal module only at the first use
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import linalg, signal
+from scipy import linalg
 
 from ...support import checks
 from ...support.notices import notify
@@ -43,7 +44,7 @@ def _checked(name: str, samples: ArrayLike) -> np.ndarray:
 def _best_lag(sent: np.ndarray, measured: np.ndarray) -> tuple[int, float]:
     """By how many samples the output is late, and how alike the two then are."""
     sent, measured = sent - sent.mean(), measured - measured.mean()
-    sums = np.abs(signal.correlate(measured, sent, method="fft"))
+    sums = np.abs(scipy.signal.correlate(measured, sent, method="fft"))
     return int(sums.argmax()) - len(sent) + 1, sums.max() / (linalg.norm(sent) * linalg.norm(measured))
 
 
@@ -70,7 +71,7 @@ def _aligned(sent: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _band(sent: np.ndarray) -> float:
     """The share of the sample rate, around 0 Hz, that holds 99% of the power."""
-    frequencies, density = signal.welch(
+    frequencies, density = scipy.signal.welch(
         sent, nperseg=min(len(sent), 1024), return_onesided=False, detrend=False
     )
     outward = np.argsort(np.abs(frequencies))

@@ -11,9 +11,9 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import scipy  # which loads its slow signal module only at the first use
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from ...support import checks
 from ...support.notices import notify
@@ -201,7 +201,7 @@ class FittedAmplifier(Amplifier):
             return output
         self.check_use(amplitudes)
         for gain, taps in zip(self.gains(amplitudes), self.taps, strict=True):
-            filtered = signal.oaconvolve(samples * gain, np.array(taps, ndmin=samples.ndim), axes=-1)
+            filtered = scipy.signal.oaconvolve(samples * gain, np.array(taps, ndmin=samples.ndim), axes=-1)
             output += filtered[..., self.lead :][..., : samples.shape[-1]]
         return output
 

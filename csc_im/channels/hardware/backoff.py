@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, optimize
+import scipy  # which loads its slow optimize module only at the first use
+from scipy import fft
 
 from ...support.notices import Refusal
 from .amplifiers import Amplifier
@@ -60,7 +61,7 @@ def _drive_for(amplifier: Amplifier, levels: np.ndarray, shares: np.ndarray, pow
     low = linear_db + _DRIVES_DB[0]
     for high in linear_db + _DRIVES_DB[1:]:
         if excess_db(high) >= 0:
-            return 10 ** (optimize.brentq(excess_db, low, high, xtol=1e-6) / 20)
+            return 10 ** (scipy.optimize.brentq(excess_db, low, high, xtol=1e-6) / 20)
         low = high
     return None
 

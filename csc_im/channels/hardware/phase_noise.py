@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # which loads its slow integrate module only at the first use
 from numpy.typing import ArrayLike
-from scipy import integrate
 
 from ...support import checks
 from ...support.notices import Refusal
@@ -72,7 +72,7 @@ class PhaseNoise:
         lowest = min(np.min(self.offsets), edges[edges > 0][0]) / 1e3
         grid = np.unique(np.r_[edges, np.geomspace(lowest, edges[-1], _STEPS), self.offsets])
         grid = grid[(grid >= edges[0]) & (grid <= edges[-1])]
-        sums = integrate.cumulative_trapezoid(grid**moment * self.density(grid), grid, initial=0)
+        sums = scipy.integrate.cumulative_trapezoid(grid**moment * self.density(grid), grid, initial=0)
         return np.diff(sums[np.searchsorted(grid, edges)])
 
 

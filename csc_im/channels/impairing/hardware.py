@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # which loads its slow signal module only at the first use
+from scipy import fft
 
 from ...waveform.parameters import Waveform
 from ..hardware.amplifiers import Amplifier
@@ -21,13 +22,13 @@ _BLOCK, _MARGIN = (
     4096,
     256,
 )  # samples that are oversampled at once, and those at each end that are then dropped
-_TAPER = signal.windows.tukey(_BLOCK, _MARGIN / _BLOCK)  # over the outer half of each margin
+_TAPER = scipy.signal.windows.tukey(_BLOCK, _MARGIN / _BLOCK)  # over the outer half of each margin
 _DRIVE_SYMBOLS = 128  # that set the drive, so that a preamble counts for little
 _DRIVE_SECONDS = 1.0  # but a slow stream is not held up for longer
 
 
 def _oversampled(samples: np.ndarray, factor: int) -> np.ndarray:
-    return signal.resample(samples, factor * len(samples))
+    return scipy.signal.resample(samples, factor * len(samples))
 
 
 def amplified(

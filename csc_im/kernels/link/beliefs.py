@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..runtime.jit import allocating, cached, inline, step
-from ..runtime.lanes import LANES, larger, load, store
+from ..runtime.jit import allocating, cached, inline, optional, step
+from ..runtime.lanes import LANES, larger, load, repeat, store
 from ..runtime.memory import aligned
 from ..runtime.tiles import load_tile, store_tile
 from .erasures import Equations, new_equations, solve_erasures
-from .mapper import INDICES, LIMB_BITS, Codebook, new_count, rank_combination
+from .mapper import INDICES, LIMB_BITS, Codebook, new_count, rank_combination, rank_pair
 from .parity import EDGES, HASHES, Code, add_hashes, find_syndrome, hash_byte
 from .word_lists import LIST_LENGTH, Lists, listed_bits
 
@@ -46,6 +46,7 @@ class Beliefs(NamedTuple):
     word: np.ndarray
     rank: np.ndarray
     nibbles: np.ndarray  # (limbs, 16, 16) the hashes of each value of each of a rank's nibbles
+    octets: np.ndarray  # (8, 256) the same for the bytes of a whole word
     equations: Equations
 
 
@@ -66,6 +67,7 @@ def new_beliefs(book: Codebook, code: Code) -> Beliefs:
         word=aligned((2, book.active), np.int64),
         rank=new_count(book),
         nibbles=aligned((book.table.shape[2], 16, 16), np.int64),
+        octets=aligned((8, 256), np.int64),
         equations=new_equations(book, code),
     )
 
@@ -97,12 +99,17 @@ def _hear_checks(code: Code, symbol: int, beliefs: Beliefs) -> None:
     """What each of a symbol's checks makes of its other symbols."""
     for place in range(EDGES):
         check, message = code.checks[symbol, place], beliefs.incoming[place]
-        for at in range(0, HASHES, LANES):
-            store(message, at, 1.0)
-        for edge in code.edges[code.starts[check] : code.starts[check + 1]]:
-            if edge != symbol * EDGES + place:
-                for at in range(0, HASHES, LANES):
-                    store(message, at, load(message, at) * load(beliefs.spectra[edge], at))
+        for at in range(0, HASHES, 4 * LANES):
+            a = b = c = d = repeat(np.float32(1))
+            for edge in code.edges[code.starts[check] : code.starts[check + 1]]:
+                if edge != symbol * EDGES + place:
+                    other = beliefs.spectra[edge]
+                    a, b = a * load(other, at), b * load(other, at + LANES)
+                    c, d = c * load(other, at + 2 * LANES), d * load(other, at + 3 * LANES)
+            store(message, at, a)
+            store(message, at + LANES, b)
+            store(message, at + 2 * LANES, c)
+            store(message, at + 3 * LANES, d)
         walsh_hadamard(message, beliefs.rows)
         for at in range(0, HASHES, LANES):
             store(message, at, larger(load(message, at), _FLOOR))
@@ -116,15 +123,17 @@ def _weigh_words(code: Code, lists: Lists, symbol: int, kept: float, beliefs: Be
         for at in range(0, HASHES, LANES):
             store(outgoing[place], at, 0.0)
     best, rest, choice = 0.0, outside, 0
+    listed, weights = beliefs.hashes[symbol], lists.weights[symbol]
     for number in range(lists.counts[symbol]):
-        hashes, weight = beliefs.hashes[symbol, number], lists.weights[symbol, number]
+        hashes, weight = listed[np.uint64(number)], weights[np.uint64(number)]
         a, b, c, d = hash_byte(hashes, 0), hash_byte(hashes, 1), hash_byte(hashes, 2), hash_byte(hashes, 3)
-        early, late = weight * incoming[0, a] * incoming[1, b], weight * incoming[2, c] * incoming[3, d]
-        outgoing[0, a] += late * incoming[1, b]
-        outgoing[1, b] += late * incoming[0, a]
-        outgoing[2, c] += early * incoming[3, d]
-        outgoing[3, d] += early * incoming[2, c]
-        belief = np.float64(early * incoming[2, c] * incoming[3, d])
+        first, second, third, fourth = incoming[0, a], incoming[1, b], incoming[2, c], incoming[3, d]
+        early, late = weight * first * second, weight * third * fourth
+        outgoing[0, a] += late * second
+        outgoing[1, b] += late * first
+        outgoing[2, c] += early * fourth
+        outgoing[3, d] += early * third
+        belief = np.float64(early * third * fourth)
         rest += min(belief, best)
         if belief > best:
             best, choice = belief, number
@@ -141,7 +150,29 @@ def _weigh_words(code: Code, lists: Lists, symbol: int, kept: float, beliefs: Be
         spectrum[0] = 1.0
 
 
-@step
+@optional
+def _hash_pairs(
+    book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: Beliefs, symbol: int
+) -> None:
+    """``_hash_list`` for two chirps, whose bits fit in one number. That goes through a table a byte."""
+    tables, hashes, size = beliefs.octets, beliefs.hashes[symbol], len(columns)
+    for place in range(size):
+        table, half = tables[place >> 3], 1 << (place & 7)
+        for value in range(half):
+            table[half + value] = table[value] ^ columns[size - 1 - place]
+    bits, mask = book.phase_bits, len(book.points) - 1
+    within = ((mask >> 1) << bits) | (mask >> 1)
+    for number in range(len(codes)):
+        low, high = np.int64(codes[number, 0]), np.int64(codes[number, 1])
+        phases = ((low & mask) << bits) | (high & mask)
+        labels = phases ^ ((phases >> 1) & within)  # Gray's, of both at once
+        word, hashed = (rank_pair(book, low >> bits, high >> bits) << (2 * bits)) | labels, 0
+        for octet in range((size + 7) >> 3):
+            hashed ^= tables[octet, (word >> (8 * octet)) & 255]
+        hashes[number] = hashed
+
+
+@optional
 def _hash_list(book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: Beliefs, symbol: int) -> None:
     """``hash_bits`` of each listed word, without spelling out its bits: its rank goes through a table a nibble."""
     tables, rank, indices = beliefs.nibbles, beliefs.rank, beliefs.word[INDICES]
@@ -175,7 +206,11 @@ def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs) -> None:
             store(beliefs.incoming[place], at, 1.0)
     for symbol in range(len(code.checks)):
         beliefs.choices[symbol] = beliefs.hashes[symbol, 0] = 0
-        _hash_list(book, code.columns[symbol], lists.codes[symbol, : lists.counts[symbol]], beliefs, symbol)
+        columns, codes = code.columns[symbol], lists.codes[symbol, : lists.counts[symbol]]
+        if book.active == 2 and len(columns) <= LIMB_BITS:
+            _hash_pairs(book, columns, codes, beliefs, symbol)
+        else:
+            _hash_list(book, columns, codes, beliefs, symbol)
         add_hashes(code, symbol, beliefs.hashes[symbol, 0], beliefs.syndrome)
         _weigh_words(code, lists, symbol, 0.0, beliefs)
 

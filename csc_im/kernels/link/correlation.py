@@ -18,9 +18,8 @@ def positions_above(score: np.ndarray, shifts: int, level: float, positions: np.
     for start in range(0, shifts, LANES):
         if any_lane(load(score, start) >= level):
             for at in range(start, min(start + LANES, shifts)):
-                if score[at] > level:
-                    positions[count] = at
-                    count += 1
+                positions[np.uint64(count)] = at  # without a branch, which would often be mispredicted
+                count += score[np.uint64(at)] > level
     return count
 
 

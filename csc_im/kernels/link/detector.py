@@ -7,7 +7,7 @@ import numpy as np
 
 from ..runtime.dft import Plan, idft, scratch_rows
 from ..runtime.jit import allocating, optional, step
-from ..runtime.lanes import LANES, join, load, power, store
+from ..runtime.lanes import LANES, absolute, join, load, power, repeat, store
 from ..runtime.memory import aligned
 from ..runtime.rows import SEGMENT, entry, padded, planar_rows, stacked_rows
 from .correlation import correlation
@@ -16,6 +16,7 @@ from .mapper import INDICES, PHASES, Codebook
 from .ml import Workspace, nearest_word
 
 GREEDY, CORRELATION, ML = range(3)
+_ROUNDING = 1e-4  # of leak(0), which is well above what single precision adds to a leak
 MAX_LISTED = 1 << 21  # (index, phase) pairs that `ml` can weigh in one frame
 
 
@@ -69,6 +70,22 @@ def fill_leaks(book: Codebook, plan: Plan, block: Block) -> None:
     for k in range(book.shifts):
         store(block.spectra, k, join(power(load(block.gains, k)) * scale, 0.0))
     idft(plan, block.spectra, block.leaks, block.scratch)
+
+
+@optional
+def bound_leaks(book: Codebook, gains: np.ndarray, slacks: np.ndarray) -> None:
+    """For each lane, a bound on the leak between any two legal chirps, without a DFT.
+
+    Second differences over the subcarriers multiply leak(Δ) by 4 sin²(πΔ/M), and no sum exceeds its terms' sizes.
+    """
+    before, present = power(load(gains, book.shifts - 2)), power(load(gains, book.shifts - 1))
+    roughness = repeat(np.float32(0))
+    for k in range(book.shifts):
+        after = power(load(gains, k))
+        roughness += absolute(before - present * 2 + after) + present * _ROUNDING
+        before, present = present, after
+    sine = math.sin(math.pi * book.separation / book.shifts)
+    store(slacks, 0, roughness * (1 / (4 * sine**2 * math.sqrt(book.active))))
 
 
 @step

@@ -111,6 +111,13 @@ def rank_combination(book: Codebook, indices: np.ndarray, count: np.ndarray) -> 
     _complement(book, count)
 
 
+@inline
+def rank_pair(book: Codebook, first: int, second: int) -> int:
+    """``rank_combination`` for two chirps, whose rank is one limb. The second counts up from its least place."""
+    before = book.table[2, book.shifts, 0] - book.table[2, book.shifts - first, 0]
+    return before + second - first - book.separation
+
+
 @step
 def demap_word(
     book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray, count: np.ndarray

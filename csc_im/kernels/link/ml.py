@@ -60,14 +60,14 @@ class Workspace(NamedTuple):
 
 
 @inline
-def _overlap(book: Codebook, leak: np.ndarray, index: int, phase: int, other: int, other_phase: int) -> float:
+def overlap(book: Codebook, leak: np.ndarray, index: int, phase: int, other: int, other_phase: int) -> float:
     lag = index - other + (book.shifts if index < other else 0)
-    return (book.points[(other_phase - phase) & (len(book.points) - 1)] * entry(leak, lag)).real
+    return (book.points[np.uint64((other_phase - phase) & (len(book.points) - 1))] * entry(leak, lag)).real
 
 
 @inline
 def pair_value(book: Codebook, outputs: np.ndarray, index: int, phase: int) -> float:
-    return (book.points[phase].conjugate() * entry(outputs, index)).real
+    return (book.points[np.uint64(phase)].conjugate() * entry(outputs, index)).real
 
 
 @step
@@ -78,7 +78,7 @@ def word_merit(
     for chirp in range(book.active):
         merit += pair_value(book, outputs, indices[chirp], phases[chirp])
         for other in range(chirp):
-            merit -= _overlap(book, leak, indices[chirp], phases[chirp], indices[other], phases[other])
+            merit -= overlap(book, leak, indices[chirp], phases[chirp], indices[other], phases[other])
     return merit
 
 
@@ -206,7 +206,7 @@ def _search(
         for other in places[:depth]:
             if not far_enough(book, index, codes[other] >> bits):
                 break
-            merit -= _overlap(book, leak, index, phase, codes[other] >> bits, codes[other] & mask)
+            merit -= overlap(book, leak, index, phase, codes[other] >> bits, codes[other] & mask)
         else:
             if left > 0:
                 depth += 1
@@ -219,6 +219,23 @@ def _search(
                     best = merit
                     for chirp in range(active):
                         indices[chirp], phases[chirp] = work.trial_indices[chirp], work.trial_phases[chirp]
+
+
+@optional
+def is_beyond_doubt(
+    book: Codebook,
+    outputs: np.ndarray,
+    slack: float,
+    work: Workspace,
+    indices: np.ndarray,
+    phases: np.ndarray,
+) -> bool:
+    """Whether a greedy word is the nearest for any leaks up to ``slack``: no other pair comes close to its own."""
+    weakest = np.inf
+    for chirp in range(book.active):
+        weakest = min(weakest, pair_value(book, outputs, indices[chirp], phases[chirp]))
+    level = weakest - slack * book.active * (book.active - 1)
+    return is_sent(book, indices) and _list_pairs(book, outputs, level, len(book.points), work) == book.active
 
 
 @optional

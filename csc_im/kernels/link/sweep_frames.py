@@ -2,6 +2,9 @@
 
 Every frame has its own bits, channel and noise on all M subcarriers. Nothing is allocated for a frame, and
 the receiver is the one that ``demodulate`` runs.
+
+In fading, ``ml`` needs a second inverse DFT for each frame's leaks. But two chirps far apart leak so little that
+the greedy word is usually beyond doubt. The other frames are set aside until there are 16 to share that DFT.
 """
 
 import math
@@ -11,15 +14,17 @@ import numpy as np
 from numba import njit, prange
 
 from ..runtime.dft import Plan
-from ..runtime.jit import allocating, cached, optional, step
-from ..runtime.lanes import LANES
+from ..runtime.jit import allocating, cached, inline, optional, step
+from ..runtime.lanes import LANES, load, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
-from .detector import ML, Block, despread, detect, fill_leaks, new_block, new_workspace
+from .detector import GREEDY, ML, Block, bound_leaks, despread, detect, fill_leaks, new_block, new_workspace
 from .importance import Mixture, Tilts, build_mixture, choose_part, fade_weight, new_mixture, noise_weight
 from .mapper import INDICES, PHASES, Codebook, demap_word, word_bits
-from .ml import Workspace
+from .ml import Workspace, is_beyond_doubt
 from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send, set_tone
+
+_LEAST_SEPARATION = 0.125  # of M. With less, the bound on the leaks leaves most frames in doubt
 
 
 class Outcomes(NamedTuple):
@@ -28,6 +33,15 @@ class Outcomes(NamedTuple):
     first_frame: int
     errors: np.ndarray  # in bits
     weights: np.ndarray  # set only under importance sampling, for the frames with errors
+
+
+class Doubts(NamedTuple):
+    """The frames that are set aside."""
+
+    slacks: np.ndarray  # (16,) the bounds on the leaks of the block under way
+    count: np.ndarray  # (1,)
+    frames: np.ndarray  # (16,) their places in the outcomes
+    bits: np.ndarray  # (16, p) as sent
 
 
 class Space(NamedTuple):
@@ -39,6 +53,8 @@ class Space(NamedTuple):
     work: Workspace
     word: np.ndarray  # as detected
     bits: np.ndarray
+    doubts: Doubts
+    aside: Block  # their gains and outputs
 
 
 @optional
@@ -69,12 +85,65 @@ def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: Space) -
 
 
 @step
-def _bit_errors(book: Codebook, lane: int, space: Space) -> int:
+def _bit_errors(book: Codebook, sent: np.ndarray, space: Space) -> int:
     demap_word(book, space.word[INDICES], space.word[PHASES], space.bits, space.sender.rank)
     errors = 0
     for at in range(len(space.bits)):
-        errors += space.bits[at] != space.sender.bits[lane, at]
+        errors += space.bits[at] != sent[at]
     return errors
+
+
+@optional
+def _settle_doubts(book: Codebook, plan: Plan, space: Space, outcomes: Outcomes) -> None:
+    doubts, aside = space.doubts, space.aside
+    fill_leaks(book, plan, aside)
+    for lane in range(doubts.count[0]):
+        detect(book, ML, aside.outputs[lane], aside.leaks[lane], space.work, space.word)
+        outcomes.errors[doubts.frames[lane]] = _bit_errors(book, doubts.bits[lane], space)
+    doubts.count[0] = 0
+
+
+@optional
+def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
+    doubts, place = space.doubts, space.doubts.count[0]
+    gains, kept = space.block.gains.flat, space.aside.gains.flat
+    for at in range(0, 2 * LANES * book.shifts, LANES):
+        kept[at + place] = gains[at + lane]
+    for at in range(0, book.shifts, LANES):
+        store(space.aside.outputs[place], at, load(space.block.outputs[lane], at))
+    for at in range(len(space.bits)):
+        doubts.bits[place, at] = space.sender.bits[lane, at]
+    doubts.frames[place], doubts.count[0] = frame, place + 1
+
+
+@optional
+def _receive_lazily(
+    book: Codebook, plan: Plan, first: int, frames: int, space: Space, outcomes: Outcomes
+) -> None:
+    """As ``ml`` would, but with leaks only for the frames in doubt."""
+    block, slacks, word = space.block, space.doubts.slacks, space.word
+    despread(book, plan, GREEDY, False, block)
+    bound_leaks(book, block.gains, slacks)
+    for lane in range(frames):
+        outputs = block.outputs[lane]
+        detect(book, GREEDY, outputs, block.leaks[lane], space.work, word)
+        if is_beyond_doubt(book, outputs, np.float64(slacks[lane]), space.work, word[INDICES], word[PHASES]):
+            outcomes.errors[first + lane] = _bit_errors(book, space.sender.bits[lane], space)
+            continue
+        _set_aside(book, lane, first + lane, space)
+        if space.doubts.count[0] == LANES:
+            _settle_doubts(book, plan, space, outcomes)
+
+
+@inline
+def _fades(link: Link) -> bool:
+    return len(link.means) > 1 or link.modes.shape[1] > 0
+
+
+@inline
+def _is_lazy(book: Codebook, link: Link) -> bool:
+    far_apart = book.active == 2 and book.separation >= _LEAST_SEPARATION * book.shifts
+    return link.detector == ML and far_apart and _fades(link) and not link.biased
 
 
 @step
@@ -102,10 +171,13 @@ def _simulate_block(
             _shift_noise(book, link, lane, space)
     tones = book.active + SHIFT_TONES if link.biased else book.active
     send(link, first_frame, tones, gains_first or not new_gains, sender, block)
+    if _is_lazy(book, link):
+        _receive_lazily(book, plan, first, frames, space, outcomes)
+        return
     despread(book, plan, link.detector, new_gains and not link.biased, block)
     for lane in range(frames):
         detect(book, link.detector, block.outputs[lane], block.leaks[lane], space.work, space.word)
-        errors = outcomes.errors[first + lane] = _bit_errors(book, lane, space)
+        errors = outcomes.errors[first + lane] = _bit_errors(book, sender.bits[lane], space)
         if link.biased and errors:
             outcomes.weights[first + lane] = _weight(book, link, tilts, lane, space)
 
@@ -121,14 +193,23 @@ def _simulate_some(
         work=new_workspace(book),
         word=aligned((2, book.active), np.int64),
         bits=aligned(word_bits(book), np.uint8),
+        doubts=Doubts(
+            slacks=aligned(LANES, np.float32),
+            count=aligned(1, np.int64),
+            frames=aligned(LANES, np.int64),
+            bits=aligned((LANES, word_bits(book)), np.uint8),
+        ),
+        aside=new_block(plan),
     )
     new_gains = True
     while True:
         first, frames = claim(queue, LANES)
         if not frames:
-            return
+            break
         _simulate_block(book, plan, link, tilts, first, frames, new_gains, space, outcomes)
-        new_gains = len(link.means) > 1 or link.modes.shape[1] > 0
+        new_gains = _fades(link)
+    if space.doubts.count[0]:
+        _settle_doubts(book, plan, space, outcomes)
 
 
 @cached

@@ -19,7 +19,7 @@ from ..runtime.rows import entry, strongest
 from .correlation import positions_above
 from .greedy import fill_scores, greedy, insert, nearest_phase
 from .mapper import INDICES, PHASES, Codebook, demap_word, far_enough, is_sent
-from .ml import Workspace, pair_value, word_merit
+from .ml import Workspace, overlap, pair_value, word_merit
 
 LIST_LENGTH = 768
 _STEPS = 2  # of cost in a nat
@@ -51,6 +51,7 @@ class Lister(NamedTuple):
     histogram: np.ndarray  # of their costs
     words: np.ndarray  # (2, costs) the expected number of words of each cost; and scratch
     places: np.ndarray  # (L,) of a word's chirps among the ranked pairs
+    merits: np.ndarray  # of the listed words
     word: np.ndarray
 
 
@@ -84,6 +85,7 @@ def new_lister(book: Codebook) -> Lister:
         histogram=aligned(_COSTS + 1, np.int64),
         words=aligned((2, _COSTS), np.float64),
         places=aligned(book.active, np.int64),
+        merits=aligned(LIST_LENGTH, np.float64),
         word=aligned((2, book.active), np.int64),
     )
 
@@ -98,6 +100,12 @@ def _rank_pairs(
         histogram[cost] = 0
     level = top - (limit + 0.5) / (_STEPS * beta)
     for index in work.positions[: positions_above(work.score, book.shifts, level, work.positions)]:
+        if psk == 2:  # the score is the value, and the sign the phase
+            cost = min(int((top - work.score[index]) * _STEPS * beta + 0.5), limit)
+            lister.found[_CODE, count], lister.found[_COST, count] = 2 * index + (outputs[0, index] < 0), cost
+            histogram[cost + 1] += 1
+            count += 1
+            continue
         value = entry(outputs, index)
         nearest = nearest_phase(book, value)
         side = 1 if (value * book.points[nearest].conjugate()).imag > 0 else -1
@@ -178,7 +186,7 @@ def _add_word(
         lists.counts[symbol] += 1
 
 
-@step
+@optional
 def _enumerate(
     book: Codebook,
     outputs: np.ndarray,
@@ -219,6 +227,50 @@ def _enumerate(
 
 
 @optional
+def _enumerate_pairs(
+    book: Codebook,
+    outputs: np.ndarray,
+    leak: np.ndarray,
+    beta: float,
+    limit: int,
+    lister: Lister,
+    lists: Lists,
+    symbol: int,
+) -> bool:
+    """``_enumerate`` for two chirps, several times as fast: each word is written down, and counted if it is sent."""
+    codes, costs, words, merits = (
+        lister.ranked[_CODE],
+        lister.ranked[_COST],
+        lists.codes[symbol],
+        lister.merits,
+    )
+    bits, mask, count, fitted = book.phase_bits, len(book.points) - 1, 0, True
+    last = book.last[0] * book.shifts + book.last[1]
+    for first in range(lister.histogram[limit // 2]):
+        if not fitted:
+            break
+        one = np.int64(codes[first])
+        value = pair_value(book, outputs, one >> bits, one & mask)
+        for other in codes[first + 1 : lister.histogram[limit - costs[first]]]:
+            if count == LIST_LENGTH:
+                fitted = fitted and not far_enough(book, one >> bits, other >> bits)
+                continue
+            low, high = min(one, other), max(one, other)
+            at = np.uint64(count)
+            words[at, 0], words[at, 1] = low, high
+            merit = value + pair_value(book, outputs, other >> bits, other & mask)
+            merits[at] = merit - overlap(book, leak, high >> bits, high & mask, low >> bits, low & mask)
+            gap, place = (high >> bits) - (low >> bits), (low >> bits) * book.shifts + (high >> bits)
+            count += (gap >= book.separation) & (gap <= book.shifts - book.separation) & (place <= last)
+    for number in range(count):
+        lists.weights[symbol, number] = math.exp(
+            min(beta * merits[number] - lists.references[symbol], _LOUDEST)
+        )
+    lists.counts[symbol] = count
+    return fitted
+
+
+@optional
 def list_words(
     book: Codebook,
     outputs: np.ndarray,
@@ -253,7 +305,11 @@ def list_words(
         if cost > least and expected > LIST_LENGTH:
             break
         limit, listed_mass = cost, listed_mass + lister.words[0, cost] * _WEIGHTS[cost]
-    if _enumerate(book, outputs, leak, beta, pairs, limit, lister, lists, symbol):
+    if book.active == 2:
+        fitted = _enumerate_pairs(book, outputs, leak, beta, limit, lister, lists, symbol)
+    else:
+        fitted = _enumerate(book, outputs, leak, beta, pairs, limit, lister, lists, symbol)
+    if fitted:
         outside -= listed_mass
     lists.outside[symbol] = max(outside * math.exp(beta * shortfall), math.exp(-_DEAREST / _STEPS))
 

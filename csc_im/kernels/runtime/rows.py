@@ -31,7 +31,8 @@ def planar_rows(count: int, width: int, dtype: Any) -> np.ndarray:
 @inline
 def entry(row: np.ndarray, at: int) -> complex:
     """One number of a planar row, in double precision."""
-    return complex(np.float64(row[0, at]), np.float64(row[1, at]))
+    place = np.uint64(at)  # which spares the check for a negative index
+    return complex(np.float64(row[0, place]), np.float64(row[1, place]))
 
 
 @inline

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
+import scipy  # which loads its slow signal module only at the first use
 
 from ...iq.recording import Recording, stretch
 from ...radar.sums import cell, ratio, wrapped
