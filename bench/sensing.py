@@ -1,12 +1,11 @@
-"""``csc-im sense`` on a traced point target against its truth, and its time and memory on long recordings.
+"""``csc-im sense`` on a traced point target against its truth, and its time and memory on a pipe.
 
 python bench/sensing.py scene qdOutput.json qdTargetOutput.json     # NIST's PointTarget example
-python bench/sensing.py recordings
+python bench/sensing.py pipe
 """
 
 import json
 import logging
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,7 @@ import csc_im
 
 INTERVAL = 7.8125e-3  # seconds between PointTarget's steps
 SEEDS = 10
+BURSTS = "--window 4096 --max-velocity 30 --clutter"
 
 
 def _delays(path: str) -> np.ndarray:
@@ -47,31 +47,41 @@ def scene(whole: str, targets: str) -> None:
         )
 
 
-def _cost(*words: object) -> str:
+def _cost(words: list[object], piped: bytes, loops: int) -> str:
     began = time.perf_counter()
-    command = [sys.executable, "-m", "csc_im_cli", "sense", *map(str, words)]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-    return (
-        f"{time.perf_counter() - began:5.1f} s, {usage.ru_maxrss / 1024:4.0f} MB" if not status else "failed"
-    )
+    command = [sys.executable, "-m", "csc_im_cli", "sense", *map(str, words), *BURSTS.split()]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
+        for _ in range(loops):
+            process.stdin.write(piped)
+        process.stdin.flush()
+        peak = next(
+            line for line in Path(f"/proc/{process.pid}/status").read_text().splitlines() if "VmHWM" in line
+        )
+    if process.returncode:
+        return "failed"
+    return f"{time.perf_counter() - began:5.1f} s, {int(peak.split()[1]) / 1024:4.0f} MB"
 
 
-def recordings() -> None:
+def pipe() -> None:
+    """Linux only. Half a second of ci16 is looped, as fast as it is taken."""
     wf, targets = csc_im.preset("sdr"), [csc_im.Target(0, 1), csc_im.Target(90, 0.05, velocity=8)]
     with tempfile.TemporaryDirectory() as folder:
-        sent, echo, out = (Path(folder, name) for name in ("sent.sigmf-meta", "echo.sigmf-meta", "found.csv"))
-        for size in (30_000, 300_000):
-            csc_im.transmit(wf, np.random.default_rng(0).bytes(size), sent)
-            seconds = len(csc_im.impair(sent, echo, targets=targets, snr_db=20)) / wf.sample_rate
-            burst = "--window", 4096, "--clutter", "--out", out
-            print(f"{seconds:.2f} s of signal")
-            print("  monostatic:               ", _cost(sent, echo, *burst))
-            print("  monostatic, up to 30 m/s: ", _cost(sent, echo, *burst, "--max-velocity", 30))
-            print("  bistatic, up to 60 m/s:   ", _cost(echo, *burst, "--max-velocity", 60), flush=True)
+        sent, heard = Path(folder, "sent"), Path(folder, "heard")
+        csc_im.transmit(wf, np.random.default_rng(0).bytes(69_000), sent)
+        seconds = (
+            len(csc_im.impair(sent, heard, targets=targets, snr_db=20, datatype="ci16")) / wf.sample_rate
+        )
+        for loops in (1, 4, 40):  # the first fills the kernels' cache
+            cost = _cost(
+                ["-", "--preset", "sdr", "--input-type", "ci16"],
+                heard.with_suffix(".sigmf-data").read_bytes(),
+                loops,
+            )
+            print(f"{loops * seconds:4.1f} s of signal: {cost}", flush=True)
 
 
 if __name__ == "__main__":
     logging.getLogger("csc_im").setLevel(logging.ERROR)
-    {"scene": scene, "recordings": recordings}[sys.argv[1]](*sys.argv[2:])
+    {"scene": scene, "pipe": pipe}[sys.argv[1]](*sys.argv[2:])

@@ -41,3 +41,12 @@ def bench(
         ),
         left=1,
     )
+    stdout.print()
+    print_table(
+        ["SDR preset, times real time", "1 thread", f"all {report['threads']}"],
+        (
+            [row["stage"], f"{row['one_thread']:.2f}×", f"{row['all_threads']:.2f}×"]
+            for row in report["real_time"]
+        ),
+        left=1,
+    )

@@ -9,7 +9,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..plots.style import save
+from ..kernels.runtime.launch import thread_count
+from ..plots.saving import save_all
 from ..support.overwriting import REPORT_TABLE
 from ..support.writing import FilePath, check_writable, replacing
 
@@ -39,19 +40,18 @@ def open_folder(out: FilePath) -> Path:
     return folder
 
 
-def save_figures(figures: Iterable[tuple[str, str, Figure]], folder: Path) -> str:
+def save_figures(figures: Iterable[tuple[str, str, Figure]], folder: Path, threads: int | None) -> str:
     """From each one's file name, caption and picture. Returns the HTML that shows them."""
     log.info("Drawing the figures.")
-    pictures = []
+    pictures, drawings = [], []
     for name, caption, figure in figures:
-        for ending in ("png", "pdf"):
-            save(figure, folder / f"{name}.{ending}")
-            figure.set_layout_engine("none")  # the first save has laid it out
+        drawings.append((figure, [folder / f"{name}.png", folder / f"{name}.pdf"]))
         links = f'<a href="{name}.pdf">PDF</a>, <a href="{name}.csv">CSV</a>'
         picture = (
             f'<img src="{name}.png" alt="{name}" width="{_PIXELS_PER_INCH * figure.get_figwidth():.0f}">'
         )
         pictures.append(f"<figure>{picture}<figcaption>{html.escape(caption)} {links}</figcaption></figure>")
+    save_all(drawings, thread_count(threads))
     return "\n".join(pictures)
 
 

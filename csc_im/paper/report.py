@@ -61,7 +61,7 @@ def reproduce(
     checks.choice("depth", depth, list(DEPTHS))
     seed, folder = checks.seed_value(seed), pages.open_folder(out)
     results = measure(folder, DEPTHS[depth], seed=seed, threads=threads, executor=executor)
-    pictures = pages.save_figures(figures(results, folder, seed), folder)
+    pictures = pages.save_figures(figures(results, folder, seed), folder, threads)
     rows = claims(results, seed)
     pages.save_rows(rows, CLAIMS_FORMAT, folder / "claims.csv")
     page = _PAGE.format(

@@ -130,7 +130,7 @@ class ChannelEstimate:
 
 def _for_kernels(values: np.ndarray, kind: np.dtype) -> np.ndarray:
     """Contiguous and writable, since any other kind of array would be compiled for anew."""
-    return np.require(values, kind, "CW")
+    return np.require(values, kind, ["C", "W"])
 
 
 def row_sums(values: np.ndarray, slots: np.ndarray) -> np.ndarray:

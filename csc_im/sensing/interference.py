@@ -41,6 +41,7 @@ def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:
     """Where targets move, a subcarrier's noise is the median of its Doppler spectrum, in which they are few."""
     estimate, _, _ = without_outliers(estimate)
     whitened = estimate.moving * ratio(time_taper(estimate.times)[:, None], np.sqrt(estimate.weights))
-    sizes = np.abs(fft.fft(whitened.transpose(0, 2, 1)))
-    noise = (median(sizes) ** 2).sum(0)
+    scale = np.abs(whitened.view(whitened.real.dtype)).max() or 1  # into single precision's range
+    sizes = np.abs(fft.fft((whitened * (1 / scale)).transpose(0, 2, 1).astype(np.complex64, order="C")))
+    noise = (median(sizes).astype(float) ** 2).sum(0)
     return estimate.weighted(subcarrier_trust(noise, round(len(estimate) * _MEDIAN_EFFICIENCY)))

@@ -179,7 +179,7 @@ def _outcomes(
     if threads == 1:
         yield from (detect(setting, estimate, start) for estimate in stream)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads - 1) as pool:
         submitted = (pool.submit(detect, setting, estimate, start) for estimate in stream)
         with Ahead(submitted, threads - 1) as waiting:
             yield from (each.result() for each in waiting)

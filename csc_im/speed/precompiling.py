@@ -20,6 +20,8 @@ from ..radar.echoes import radar_echo
 from ..radar.estimation import estimate_range
 from ..radar.motion.estimation import sense
 from ..radar.motion.scenes import motion_bound, motion_echo
+from ..sensing.estimate import ChannelEstimate
+from ..sensing.interference import without_outliers
 from ..sensing.pictures import maps_of
 from ..sensing.ranging.recordings import range_recordings
 from ..sensing.sources.recordings import sense_recordings
@@ -70,6 +72,8 @@ def _recordings(wf: Waveform) -> None:
         impair(sent, echo, snr_db=20, targets=[Target(wf.max_range / 2)])
         range_recordings(sent, echo)
         maps_of(sense_recordings(sent, echo, window=16, targets=1))
+    doubles = np.ones((1, wf.shifts), complex)  # as traced scenes and ``sense_channel`` have them
+    without_outliers(ChannelEstimate.of_symbols(wf, doubles, [doubles], np.zeros(1)))
 
 
 def _not_a_notice(record: logging.LogRecord) -> bool:

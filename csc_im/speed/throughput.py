@@ -31,6 +31,7 @@ from ..waveform.mapping import demap_bits, map_bits
 from ..waveform.parameters import Waveform, settings_of
 from ..waveform.symbols import modulate
 from .numpy_chain import PlainChain
+from .real_time import real_time_factors
 
 EBN0_DB, SNR_DB = 4.0, 10.0  # of the link and of the radar
 _SAMPLES, _WORDS = 1 << 22, 1 << 16  # in one call: enough to keep every thread busy
@@ -119,6 +120,7 @@ def benchmark(wf: Waveform | None = None, *, seconds: float = 0.5) -> dict[str, 
 
     Each figure takes about ``seconds``. The link runs over the fading channel at Eb/N0 = 4 dB, and the radar
     at 10 dB SNR. ``compile_seconds`` is the time to compile the kernels, or to load them once they are cached.
+    ``real_time`` has the receiver and sensing as multiples of real time, always on the SDR preset.
     """
     wf = wf or Waveform()
     seconds = checks.number("seconds", seconds, 0, 600)
@@ -147,4 +149,4 @@ def benchmark(wf: Waveform | None = None, *, seconds: float = 0.5) -> dict[str, 
             with threadpool_limits(1, "blas"):
                 row["numpy"] = frames_per_second(chain.batch, each.plain, seconds)
         report["stages"].append(row)
-    return report
+    return report | {"real_time": real_time_factors(2 * seconds)}

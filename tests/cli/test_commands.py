@@ -97,6 +97,11 @@ def test_a_profiles_numbers_are_those_of_its_figure():
 def test_bench_covers_the_stages():
     report = printed("bench --seconds 0")
     assert all(row["one_thread"] > 0 and row["all_threads"] > 0 for row in report["stages"])
+    assert [row["stage"] for row in report["real_time"] if row["one_thread"] > 0] == [
+        "rx",
+        "sense TX ECHO",
+        "sense HEARD",
+    ]
     assert [row["stage"] for row in report["stages"] if row["numpy"]] == [
         "modulate",
         "demodulate",

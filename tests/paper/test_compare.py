@@ -88,7 +88,7 @@ def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     assert set(read(STORED / "comparison-1.csv")[0]) <= set(read(tmp_path / "comparison.csv")[0])
     assert set(read(STORED / "curves-1.csv")[0]) <= set(read(tmp_path / "back-off.csv")[0])
 
-    monkeypatch.setattr(pages, "save_figures", lambda figures, folder: "")
+    monkeypatch.setattr(pages, "save_figures", lambda figures, folder, threads: "")
     before = read(tmp_path / "weak-target.csv")
     again = csc_im.compare(tmp_path, WF, amplifier="rapp:2", adjacent_db=-20, channel="awgn", depth="quick")
     assert [row["weakest_target_db"] for row in again] == [row["weakest_target_db"] for row in rows.values()]

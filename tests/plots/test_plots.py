@@ -4,6 +4,7 @@ from reference import small
 
 import csc_im
 from csc_im import Target, plot_results, sweep_ber, sweep_range
+from csc_im.plots import saving, style
 
 WF = small(64)
 # An older matplotlib makes deprecated calls of pyparsing.
@@ -78,3 +79,15 @@ def test_bad_requests_are_refused(tmp_path):
         plot_results([])
     with pytest.raises(ValueError, match=r"\.png"):
         plot_results(csc_im.sweep_separation(WF), tmp_path / "figure.doc")
+
+
+@pytest.mark.parametrize("others_fail", [False, True])
+def test_figures_are_saved_by_several_processes_or_else_by_this_one(tmp_path, monkeypatch, others_fail):
+    here, save = [], saving.save
+    monkeypatch.setattr(saving, "save", lambda figure, path: here.append(save(figure, path)))
+    if others_fail:
+        monkeypatch.setattr(saving, "_PROGRAM", "raise SystemExit(1)")
+    paths = [tmp_path / f"{number}.png" for number in range(4)]
+    saving.save_all([(style.new_figure()[0], [path]) for path in paths], processes=2)
+    assert len(here) == (4 if others_fail else 2)
+    assert len({path.read_bytes() for path in paths}) == 1

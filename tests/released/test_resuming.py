@@ -9,7 +9,17 @@ from pathlib import Path
 import pytest
 from reference import small
 
-from csc_im import Channel, Target, Waveform, load_results, sweep_ber, sweep_pmepr, sweep_range
+from csc_im import (
+    Channel,
+    Target,
+    Waveform,
+    load_results,
+    preset,
+    sweep_ber,
+    sweep_packets,
+    sweep_pmepr,
+    sweep_range,
+)
 
 STORED = Path(__file__).parents[1] / "stored"
 FIRST, ALL = 128, 640
@@ -43,3 +53,21 @@ def test_resuming_gives_the_released_sums(tmp_path, sweep):
         for name, value in theirs.sums.items():
             # Counts are exact. Other sums carry the kernels' single-precision rounding.
             assert ours.sums[name] == (pytest.approx(value, rel=1e-3) if isinstance(value, float) else value)
+
+
+@pytest.mark.parametrize(
+    ("wf", "errors"),
+    [(Waveform(), [12527, 565]), (Waveform("sinusoidal"), [13407, 721]), (Waveform(psk=8), [14239, 839])],
+)
+def test_ml_counts_as_5a9ae81_did_with_a_leak_for_every_frame(wf, errors):
+    points = sweep_ber(wf, ebn0_db=[-1, 4], channel="fading", detector="ml", errors=0, frames=3000, seed=5)
+    assert [point.bit_errors for point in points] == errors
+
+
+@pytest.mark.parametrize(
+    ("wf", "ebn0_db", "lost", "information"),
+    [(Waveform(), 0, 50, 36472.765), (preset("sdr"), 1, 4, 40495.393), (Waveform(psk=8), 1, 2, 38950.161)],
+)
+def test_two_chirps_decode_as_in_5a9ae81_which_had_no_shortcut_for_them(wf, ebn0_db, lost, information):
+    (point,) = sweep_packets(wf, ebn0_db=ebn0_db, packet_bytes=64, code=True, errors=0, packets=64, seed=5)
+    assert (point.lost, point.information_sum) == (lost, pytest.approx(information, abs=0.01))

@@ -163,7 +163,7 @@ def _hash_pairs(
     bits, mask = book.phase_bits, len(book.points) - 1
     within = ((mask >> 1) << bits) | (mask >> 1)
     for number in range(len(codes)):
-        low, high = np.int64(codes[number, 0]), np.int64(codes[number, 1])
+        low, high = codes[number, 0], codes[number, 1]
         phases = ((low & mask) << bits) | (high & mask)
         labels = phases ^ ((phases >> 1) & within)  # Gray's, of both at once
         word, hashed = (rank_pair(book, low >> bits, high >> bits) << (2 * bits)) | labels, 0

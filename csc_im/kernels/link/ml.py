@@ -235,6 +235,8 @@ def is_beyond_doubt(
     for chirp in range(book.active):
         weakest = min(weakest, pair_value(book, outputs, indices[chirp], phases[chirp]))
     level = weakest - slack * book.active * (book.active - 1)
+    if positions_above(work.score, book.shifts, level, work.positions) != book.active:
+        return False
     return is_sent(book, indices) and _list_pairs(book, outputs, level, len(book.points), work) == book.active
 
 

@@ -25,6 +25,7 @@ from .ml import Workspace, is_beyond_doubt
 from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send, set_tone
 
 _LEAST_SEPARATION = 0.125  # of M. With less, the bound on the leaks leaves most frames in doubt
+_MOST_SET_ASIDE = 4  # of one block; copying more takes longer than the block's own DFT
 
 
 class Outcomes(NamedTuple):
@@ -39,7 +40,8 @@ class Doubts(NamedTuple):
     """The frames that are set aside."""
 
     slacks: np.ndarray  # (16,) the bounds on the leaks of the block under way
-    count: np.ndarray  # (1,)
+    lanes: np.ndarray  # (16,) those of its lanes that are in doubt
+    held: np.ndarray  # (1,) how many there are
     frames: np.ndarray  # (16,) their places in the outcomes
     bits: np.ndarray  # (16, p) as sent
 
@@ -97,15 +99,15 @@ def _bit_errors(book: Codebook, sent: np.ndarray, space: Space) -> int:
 def _settle_doubts(book: Codebook, plan: Plan, space: Space, outcomes: Outcomes) -> None:
     doubts, aside = space.doubts, space.aside
     fill_leaks(book, plan, aside)
-    for lane in range(doubts.count[0]):
+    for lane in range(doubts.held[0]):
         detect(book, ML, aside.outputs[lane], aside.leaks[lane], space.work, space.word)
         outcomes.errors[doubts.frames[lane]] = _bit_errors(book, doubts.bits[lane], space)
-    doubts.count[0] = 0
+    doubts.held[0] = 0
 
 
 @optional
 def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
-    doubts, place = space.doubts, space.doubts.count[0]
+    doubts, place = space.doubts, space.doubts.held[0]
     gains, kept = space.block.gains.flat, space.aside.gains.flat
     for at in range(0, 2 * LANES * book.shifts, LANES):
         kept[at + place] = gains[at + lane]
@@ -113,7 +115,7 @@ def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
         store(space.aside.outputs[place], at, load(space.block.outputs[lane], at))
     for at in range(len(space.bits)):
         doubts.bits[place, at] = space.sender.bits[lane, at]
-    doubts.frames[place], doubts.count[0] = frame, place + 1
+    doubts.frames[place], doubts.held[0] = frame, place + 1
 
 
 @optional
@@ -121,17 +123,26 @@ def _receive_lazily(
     book: Codebook, plan: Plan, first: int, frames: int, space: Space, outcomes: Outcomes
 ) -> None:
     """As ``ml`` would, but with leaks only for the frames in doubt."""
-    block, slacks, word = space.block, space.doubts.slacks, space.word
+    block, doubts, word, doubtful = space.block, space.doubts, space.word, 0
     despread(book, plan, GREEDY, False, block)
-    bound_leaks(book, block.gains, slacks)
+    bound_leaks(book, block.gains, doubts.slacks)
     for lane in range(frames):
-        outputs = block.outputs[lane]
+        outputs, slack = block.outputs[lane], np.float64(doubts.slacks[lane])
         detect(book, GREEDY, outputs, block.leaks[lane], space.work, word)
-        if is_beyond_doubt(book, outputs, np.float64(slacks[lane]), space.work, word[INDICES], word[PHASES]):
+        if is_beyond_doubt(book, outputs, slack, space.work, word[INDICES], word[PHASES]):
             outcomes.errors[first + lane] = _bit_errors(book, space.sender.bits[lane], space)
-            continue
+        else:
+            doubts.lanes[doubtful] = lane
+            doubtful += 1
+    if doubtful > _MOST_SET_ASIDE:
+        fill_leaks(book, plan, block)
+        for lane in doubts.lanes[:doubtful]:
+            detect(book, ML, block.outputs[lane], block.leaks[lane], space.work, word)
+            outcomes.errors[first + lane] = _bit_errors(book, space.sender.bits[lane], space)
+        return
+    for lane in doubts.lanes[:doubtful]:
         _set_aside(book, lane, first + lane, space)
-        if space.doubts.count[0] == LANES:
+        if doubts.held[0] == LANES:
             _settle_doubts(book, plan, space, outcomes)
 
 
@@ -195,7 +206,8 @@ def _simulate_some(
         bits=aligned(word_bits(book), np.uint8),
         doubts=Doubts(
             slacks=aligned(LANES, np.float32),
-            count=aligned(1, np.int64),
+            lanes=aligned(LANES, np.int64),
+            held=aligned(1, np.int64),
             frames=aligned(LANES, np.int64),
             bits=aligned((LANES, word_bits(book)), np.uint8),
         ),
@@ -208,7 +220,7 @@ def _simulate_some(
             break
         _simulate_block(book, plan, link, tilts, first, frames, new_gains, space, outcomes)
         new_gains = _fades(link)
-    if space.doubts.count[0]:
+    if space.doubts.held[0]:
         _settle_doubts(book, plan, space, outcomes)
 
 

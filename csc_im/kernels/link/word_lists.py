@@ -249,7 +249,7 @@ def _enumerate_pairs(
     for first in range(lister.histogram[limit // 2]):
         if not fitted:
             break
-        one = np.int64(codes[first])
+        one = codes[first]
         value = pair_value(book, outputs, one >> bits, one & mask)
         for other in codes[first + 1 : lister.histogram[limit - costs[first]]]:
             if count == LIST_LENGTH:

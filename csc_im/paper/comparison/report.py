@@ -135,7 +135,7 @@ def compare(
         conditions=html.escape(_in_words(wf, conditions)),
         own=html.escape(own),
         tables="\n".join(_table(rows, name) for name in SECTIONS),
-        figures=pages.save_figures(figures(entered, bench.results, conditions, folder), folder),
+        figures=pages.save_figures(figures(entered, bench.results, conditions, folder), folder, threads),
     )
     pages.save_page(folder, "Chirps and their rivals", page)
     return rows

@@ -69,7 +69,7 @@ class Alignment:
         wf, length = self.pair.wf, self.pair.wf.samples_per_symbol
         late = 0.0 if self.lag is None else self.lag - zero
         early = round(np.clip(wf.cp_size / 4 - late, 0, wf.cp_size / 8))
-        for run in self._runs(symbols or max(1, BLOCK // 2 // length)):
+        for run in self._runs(symbols or max(1, BLOCK // length)):
             group = np.repeat(run, run["symbols"])
             within = np.arange(len(group)) - np.repeat(
                 np.cumsum(run["symbols"]) - run["symbols"], run["symbols"]

@@ -20,7 +20,7 @@ _FIRST_BATCH = 8  # groups; batches then double while the lag holds
 _PROBE_SYMBOLS = 16  # at the least: more than the beacon, which fits every fft_size samples
 _TRIAL_SYMBOLS = 128  # of which a preamble and header are well under half
 _THINNING = 127  # times as long as usual are the groups of a steady echo, at most
-_THINNED_BATCH = 128  # of those, which is all that has to be read again in full if one shows a change
+_MOST_THINNED = 128  # groups of one batch, which is read again in full if any of them shows a change
 _FEWEST_STEADY = 16  # groups that can show an echo to be steady
 _FOUND_AGAIN = 30.0  # the least strength of a match after a loss
 
@@ -60,10 +60,10 @@ class _Walk:
             _FIRST_BATCH,
             max(_FEWEST_STEADY, BLOCK // (self.reader.size * self.length)),
         )
-        steady = False
+        thinned_count = 0  # for the next batch; it doubles while the echo stays steady
         while position + self.pair.wf.fft_size <= len(self.pair.echo) and matched_symbols < most:
             report("following", position / self.pair.wf.sample_rate)
-            thinned = self._read_thinned(position) if steady else None
+            thinned = self._read_thinned(position, thinned_count) if thinned_count else None
             batch = thinned or self.reader.read(position, round(self.lag), count)
             if batch is None:
                 position = self._beyond_the_end(position)
@@ -74,7 +74,10 @@ class _Walk:
             tallies.append(np.where(matches, live, -live))
             matched_symbols += int(live[matches].sum())
             is_whole = taken == len(batch.groups)
-            steady = bool(thinned) or (is_whole and count == largest and self._is_steady(batch))
+            if thinned:
+                thinned_count = min(2 * thinned_count, _MOST_THINNED)
+            else:
+                thinned_count = _FEWEST_STEADY * (is_whole and count == largest and self._is_steady(batch))
             count = min(2 * count, largest) if is_whole else _FIRST_BATCH
             if taken:
                 position = int(ends[-1])
@@ -89,10 +92,10 @@ class _Walk:
             return False
         return is_steady(batch.ends.astype(float), groups["lag"], groups["gain"])
 
-    def _read_thinned(self, position: int) -> Batch | None:
+    def _read_thinned(self, position: int, count: int) -> Batch | None:
         """Long groups, if they go on as the echo did. The last is left, since a change in its end would not show."""
         thinning = min(_THINNING, BLOCK // 2 // (self.reader.size * self.length)) | 1
-        batch = self.reader.read(position, round(self.lag), _THINNED_BATCH, thinning)
+        batch = self.reader.read(position, round(self.lag), count, thinning)
         if batch is None or not self._is_steady(batch):
             return None
         lags = batch.groups["lag"]

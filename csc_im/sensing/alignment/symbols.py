@@ -138,11 +138,11 @@ def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np
         pieces.append(stretch(recording, first, int(run.max()) - first + length))
         starts.append(run - first + filled)
         filled += len(pieces[-1])
-    samples = np.concatenate(pieces) if len(pieces) > 1 else np.require(pieces[0], requirements="CW")
+    samples = np.concatenate(pieces) if len(pieces) > 1 else np.require(pieces[0], requirements=["C", "W"])
     return samples, np.concatenate(starts)
 
 
 def _dc_offset(samples: np.ndarray) -> complex:
     """The mean, to which gaps do not count."""
-    heard = np.count_nonzero(samples.view(np.int64))
+    heard = int(np.count_nonzero(samples.view(np.int64)))
     return complex(samples.sum()) / max(1, heard)

@@ -62,6 +62,10 @@ class Clean:
         self.plain = MatchedFilter(geometry, estimate, speeds, tapered=False)
         self.most = max(request.max_targets, request.targets + _SPARE if request.targets else 0)
         self.sure_level = noise_level(geometry, limit, SURE)
+        shares = {True: _TAPERED_SHARE, False: 1 - _TAPERED_SHARE}
+        self.levels = {
+            key: noise_level(geometry, limit, share * request.false_alarm) for key, share in shares.items()
+        }
         self.tried = seeds
         fit = self._clean(self.tapered.fit(seeds))
         self.robust, self.efficient = fit.places, self.plain.fit(fit.places)
@@ -132,7 +136,7 @@ class Clean:
             ridge = np.finfo(float).eps ** 0.75 * self.tapered.unit * np.eye(len(places))
             own = power(fit.gains) / np.linalg.inv(fit.overlaps + ridge).diagonal().real
             is_close = (self._cells_apart(fit.places, fit.places) < _UNRESOLVED_CELLS).sum(1) > 1
-            needless = is_close | (own < _GRID_LOSS * noise * self._level(self.tapered))
+            needless = is_close | (own < _GRID_LOSS * noise * self.levels[True])
             if not needless.any():
                 return fit
             weakest = np.flatnonzero(needless)[own[needless].argmin()]
@@ -148,10 +152,6 @@ class Clean:
         """Along the axis that best tells each pair apart."""
         return (np.abs(self._differences(places, others)) / self.geometry.layout.cells)[..., MEASURED].max(-1)
 
-    def _level(self, filtered: MatchedFilter) -> float:
-        share = _TAPERED_SHARE if filtered.tapered else 1 - _TAPERED_SHARE
-        return noise_level(self.geometry, self.request.limit(self.geometry), share * self.request.false_alarm)
-
     @staticmethod
     def _stands_alone(filtered: MatchedFilter, peaks: Peaks, index: int, added: list[int]) -> bool:
         """Whether a peak is more than stronger ones of its map could account for, before they are fitted."""
@@ -165,7 +165,7 @@ class Clean:
         self, filtered: MatchedFilter, left: Map, floor: tuple[float, float], known: Fit
     ) -> tuple[np.ndarray, list[Rejected]]:
         """The places of the peaks of a map to add to the ``known`` returns, and why the others are not."""
-        level = self._level(filtered)
+        level = self.levels[filtered.tapered]
         peaks = left.peaks(_GRID_LOSS * level * floor[0])
         if not np.any(peaks.energies > level * floor[0]):
             return peaks.places[:0], []

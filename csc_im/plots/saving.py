@@ -1,0 +1,55 @@
+"""Saving many figures on all cores. Matplotlib draws under Python's lock, so that takes processes.
+
+They are started as programs of their own, since ``multiprocessing`` would run the user's script again in each.
+"""
+
+import contextlib
+import pickle
+import subprocess
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..support.writing import check_plot_path
+from .style import save
+
+Drawing = tuple[Figure, list[Path]]  # and the files that it goes to
+_FEWEST_EACH = 2  # figures, which take as long as a process takes to start
+_PROGRAM = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    f"from {__name__} import save_in_turn; save_in_turn(pickle.load(sys.stdin.buffer))"
+)
+
+
+def save_in_turn(drawings: Sequence[Drawing]) -> None:
+    for figure, paths in drawings:
+        for path in paths:
+            save(figure, path)
+            figure.set_layout_engine("none")  # the first save has laid it out
+
+
+def _saved_elsewhere(pickled: bytes) -> bool:
+    with contextlib.suppress(OSError):
+        command = [sys.executable, "-P", "-c", _PROGRAM]
+        return not subprocess.run(command, input=pickled, capture_output=True, check=False).returncode
+    return False
+
+
+def save_all(drawings: Sequence[Drawing], processes: int) -> None:
+    """This process takes a share, and any that another fails on, so that an error is raised here."""
+    for _, paths in drawings:
+        for path in paths:
+            check_plot_path(path)
+    count = max(1, min(processes, len(drawings) // _FEWEST_EACH))
+    if not sys.executable or getattr(sys, "frozen", False):
+        count = 1
+    own, *others = (drawings[first::count] for first in range(count))
+    with ThreadPoolExecutor(count) as pool:
+        saved = pool.map(_saved_elsewhere, [pickle.dumps(sys.path) + pickle.dumps(each) for each in others])
+        save_in_turn(own)
+        for share, is_saved in zip(others, saved, strict=True):
+            if not is_saved:
+                save_in_turn(share)

@@ -1,0 +1,54 @@
+"""The receiver and sensing on a recording of the SDR preset, as multiples of real time."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..channels.impairing.impairments import impair
+from ..channels.targets import Target
+from ..iq.streams import open_stream
+from ..modem.receiver.listening import Listener
+from ..modem.transmitter import transmit
+from ..sensing.sources.packets import sense_packets
+from ..sensing.sources.recordings import sense_recordings
+from ..waveform.config import preset
+
+_BYTES_A_SECOND = 138_000  # that the preset carries
+_SIGNAL_SECONDS = 0.07, 4.0  # from a burst and a little, to 1.3 GB in the temporary folder
+_SCENE = Target(0, 1), Target(90, 0.05, velocity=8)
+_BURSTS: dict[str, Any] = {"window": 4096, "max_velocity": 30, "clutter": True}
+
+
+def _pace(job: Callable[[int | None], object], threads: int | None, signal_seconds: float) -> float:
+    began = time.perf_counter()
+    job(threads)
+    return signal_seconds / (time.perf_counter() - began)
+
+
+def real_time_factors(signal_seconds: float) -> list[dict[str, Any]]:
+    """For each job, the seconds of signal that it does in a second, on one thread and on all."""
+    wf, rng = preset("sdr"), np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        sent, echo = Path(folder, "sent"), Path(folder, "echo")
+        jobs: dict[str, Callable[[int | None], object]] = {
+            "rx": lambda threads: list(Listener(open_stream(echo), wf, threads=threads).packets()),
+            "sense TX ECHO": lambda threads: sense_recordings(sent, echo, threads=threads, **_BURSTS),
+            "sense HEARD": lambda threads: sense_packets(echo, threads=threads, **_BURSTS),
+        }
+
+        def record(seconds: float) -> float:
+            transmit(wf, rng.bytes(int(seconds * _BYTES_A_SECOND)), sent)
+            return len(impair(sent, echo, targets=_SCENE, snr_db=20)) / wf.sample_rate
+
+        record(_SIGNAL_SECONDS[0])
+        for job in jobs.values():
+            job(1)  # which compiles or loads its kernels
+        seconds = record(float(np.clip(signal_seconds, *_SIGNAL_SECONDS)))
+        return [
+            {"stage": name, "one_thread": _pace(job, 1, seconds), "all_threads": _pace(job, None, seconds)}
+            for name, job in jobs.items()
+        ]
