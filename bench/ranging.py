@@ -1,6 +1,7 @@
 """Ghosts, misses and the honesty of the uncertainty, for `range` through random filters that it is not told of.
 
-python bench/ranging.py [TRIALS]        for each kind of filter and scene; 20 by default
+python bench/ranging.py [TRIALS [SEED]]        for each kind of filter and scene; 20 by default
+python bench/ranging.py TRIALS SEED without PRIOR
 
 Each trial sends 616 symbols of the SDR preset through the scene and a filter designed by SciPy, at an SNR from 0
 to 35 dB. Without a calibration, the true range includes the filter's group delay at the centre of the band.
@@ -15,6 +16,7 @@ import numpy as np
 from scipy import signal
 
 import csc_im
+from csc_im.sensing.ranging.response import priors
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from radios import (
@@ -129,12 +131,22 @@ def row(name, counts, scores):
     )
 
 
-def main(trials):
+PRIORS = {  # each one's constant, and the value that takes it out
+    "ringing": ("_RINGING_CELLS", 0.0),
+    "plain_target": ("_PLAIN_TARGET", 0.0),
+    "target_margin": ("_TARGET_MARGIN", 0.0),
+    "close_pair": ("_CLOSE_COST", 0.0),
+    "droop": ("_DROOP_COST", 0.0),
+    "mirror": ("_MIRROR_COST", 0.0),
+}
+
+
+def main(trials, seed):
     logging.disable(logging.WARNING)
     results = {}
     for number, (scene, (draw, calibrated)) in enumerate(SCENES.items()):
         for kind, (name, make) in enumerate(FILTERS.items()):
-            rng = np.random.default_rng([number, kind])
+            rng = np.random.default_rng([number, kind, seed])
             results[scene, name] = [trial(rng, make(rng), draw(rng), calibrated) for _ in range(trials)]
     print(f"{'':32}  trials  ghosts  misses  unsaid  in 1 σ  in 2 σ  in 3 σ")
     for name in (*SCENES, *FILTERS):
@@ -147,4 +159,7 @@ def main(trials):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    trials, seed, *words = *sys.argv[1:], *("20", "0")[len(sys.argv) - 1 :]
+    if words:
+        setattr(priors, *PRIORS[words[1]])
+    main(int(trials), int(seed))

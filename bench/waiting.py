@@ -53,7 +53,7 @@ JOBS = {
     "bistatic": lambda threads: csc_im.sense_packets("echo", threads=threads, **BURSTS),
     "range": lambda threads: csc_im.range_recordings("sent", "echo"),
     "rx": rx,
-    "ml": lambda threads: link(threads, ebn0_db=4, channel="fading", detector="ml", frames=60_000),
+    "ml": lambda threads: link(threads, ebn0_db=4, channel="fading", detector="ml", frames=30_000),
     "coded": coded,
     "sending": lambda threads: link(threads, ebn0_db=0.7, detector="greedy", frames=PACKETS * CODED_SYMBOLS),
     "start": lambda threads: command("sweep ber --frames 64"),

@@ -9,7 +9,7 @@ import reference
 from reference import small
 from scipy import special
 
-from csc_im import Waveform, load_results, modulate, plot_results, sweep_ber, sweep_packets
+from csc_im import Waveform, load_results, modulate, plot_results, preset, sweep_ber, sweep_packets
 from csc_im.kernels.link.beliefs import decode_block
 from csc_im.kernels.link.word_lists import empty_lists
 from csc_im.link import code
@@ -189,3 +189,16 @@ def test_the_sweep_resumes_on_any_threads_and_is_drawn(tmp_path):
 def test_bad_input_is_refused(wf, arguments, message):
     with pytest.raises(ValueError, match=message):
         sweep_packets(wf, ebn0_db=1, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("wf", "ebn0_db", "lost", "information"),
+    [
+        (Waveform(), 0, 50, 36472.765),
+        (preset("sdr"), 1, 4, 40495.393),
+        (Waveform(psk=8), 1, 2, 38950.161),
+    ],
+)
+def test_two_chirps_decode_as_in_5a9ae81_which_had_no_shortcut_for_them(wf, ebn0_db, lost, information):
+    (point,) = sweep_packets(wf, ebn0_db=ebn0_db, packet_bytes=64, code=True, errors=0, packets=64, seed=5)
+    assert (point.lost, point.information_sum) == (lost, pytest.approx(information, abs=0.01))

@@ -14,9 +14,7 @@ from csc_im import (
     Target,
     Waveform,
     load_results,
-    preset,
     sweep_ber,
-    sweep_packets,
     sweep_pmepr,
     sweep_range,
 )
@@ -62,12 +60,3 @@ def test_resuming_gives_the_released_sums(tmp_path, sweep):
 def test_ml_counts_as_5a9ae81_did_with_a_leak_for_every_frame(wf, errors):
     points = sweep_ber(wf, ebn0_db=[-1, 4], channel="fading", detector="ml", errors=0, frames=3000, seed=5)
     assert [point.bit_errors for point in points] == errors
-
-
-@pytest.mark.parametrize(
-    ("wf", "ebn0_db", "lost", "information"),
-    [(Waveform(), 0, 50, 36472.765), (preset("sdr"), 1, 4, 40495.393), (Waveform(psk=8), 1, 2, 38950.161)],
-)
-def test_two_chirps_decode_as_in_5a9ae81_which_had_no_shortcut_for_them(wf, ebn0_db, lost, information):
-    (point,) = sweep_packets(wf, ebn0_db=ebn0_db, packet_bytes=64, code=True, errors=0, packets=64, seed=5)
-    assert (point.lost, point.information_sum) == (lost, pytest.approx(information, abs=0.01))

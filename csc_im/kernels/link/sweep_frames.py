@@ -18,6 +18,7 @@ from ..runtime.jit import allocating, cached, inline, optional, step
 from ..runtime.lanes import LANES, load, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
+from ..runtime.rows import put
 from .detector import GREEDY, ML, Block, bound_leaks, despread, detect, fill_leaks, new_block, new_workspace
 from .importance import Mixture, Tilts, build_mixture, choose_part, fade_weight, new_mixture, noise_weight
 from .mapper import INDICES, PHASES, Codebook, demap_word, word_bits
@@ -25,7 +26,7 @@ from .ml import Workspace, is_beyond_doubt
 from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send, set_tone
 
 _LEAST_SEPARATION = 0.125  # of M. With less, the bound on the leaks leaves most frames in doubt
-_MOST_SET_ASIDE = 4  # of one block; copying more takes longer than the block's own DFT
+_MOST_SET_ASIDE = 8  # of one block; with more, its own DFT costs less than making their gains anew
 
 
 class Outcomes(NamedTuple):
@@ -43,7 +44,6 @@ class Doubts(NamedTuple):
     lanes: np.ndarray  # (16,) those of its lanes that are in doubt
     held: np.ndarray  # (1,) how many there are
     frames: np.ndarray  # (16,) their places in the outcomes
-    bits: np.ndarray  # (16, p) as sent
 
 
 class Space(NamedTuple):
@@ -56,7 +56,8 @@ class Space(NamedTuple):
     word: np.ndarray  # as detected
     bits: np.ndarray
     doubts: Doubts
-    aside: Block  # their gains and outputs
+    aside: Block  # their outputs
+    sent_aside: Sender  # their bits and fades
 
 
 @optional
@@ -96,31 +97,33 @@ def _bit_errors(book: Codebook, sent: np.ndarray, space: Space) -> int:
 
 
 @optional
-def _settle_doubts(book: Codebook, plan: Plan, space: Space, outcomes: Outcomes) -> None:
+def _settle_doubts(book: Codebook, plan: Plan, link: Link, space: Space, outcomes: Outcomes) -> None:
     doubts, aside = space.doubts, space.aside
+    fill_gains(link, space.sent_aside, aside.gains)
     fill_leaks(book, plan, aside)
     for lane in range(doubts.held[0]):
         detect(book, ML, aside.outputs[lane], aside.leaks[lane], space.work, space.word)
-        outcomes.errors[doubts.frames[lane]] = _bit_errors(book, doubts.bits[lane], space)
+        outcomes.errors[doubts.frames[lane]] = _bit_errors(book, space.sent_aside.bits[lane], space)
     doubts.held[0] = 0
 
 
 @optional
 def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
     doubts, place = space.doubts, space.doubts.held[0]
-    gains, kept = space.block.gains.flat, space.aside.gains.flat
-    for at in range(0, 2 * LANES * book.shifts, LANES):
-        kept[at + place] = gains[at + lane]
+    sender, kept = space.sender, space.sent_aside
+    kept.means[place] = sender.means[lane]
+    for mode in range(len(sender.fades)):
+        put(kept.fades, mode, place, complex(sender.fades[mode, 0, lane], sender.fades[mode, 1, lane]))
     for at in range(0, book.shifts, LANES):
         store(space.aside.outputs[place], at, load(space.block.outputs[lane], at))
     for at in range(len(space.bits)):
-        doubts.bits[place, at] = space.sender.bits[lane, at]
+        kept.bits[place, at] = sender.bits[lane, at]
     doubts.frames[place], doubts.held[0] = frame, place + 1
 
 
 @optional
 def _receive_lazily(
-    book: Codebook, plan: Plan, first: int, frames: int, space: Space, outcomes: Outcomes
+    book: Codebook, plan: Plan, link: Link, first: int, frames: int, space: Space, outcomes: Outcomes
 ) -> None:
     """As ``ml`` would, but with leaks only for the frames in doubt."""
     block, doubts, word, doubtful = space.block, space.doubts, space.word, 0
@@ -143,7 +146,7 @@ def _receive_lazily(
     for lane in doubts.lanes[:doubtful]:
         _set_aside(book, lane, first + lane, space)
         if doubts.held[0] == LANES:
-            _settle_doubts(book, plan, space, outcomes)
+            _settle_doubts(book, plan, link, space, outcomes)
 
 
 @inline
@@ -183,7 +186,7 @@ def _simulate_block(
     tones = book.active + SHIFT_TONES if link.biased else book.active
     send(link, first_frame, tones, gains_first or not new_gains, sender, block)
     if _is_lazy(book, link):
-        _receive_lazily(book, plan, first, frames, space, outcomes)
+        _receive_lazily(book, plan, link, first, frames, space, outcomes)
         return
     despread(book, plan, link.detector, new_gains and not link.biased, block)
     for lane in range(frames):
@@ -209,9 +212,9 @@ def _simulate_some(
             lanes=aligned(LANES, np.int64),
             held=aligned(1, np.int64),
             frames=aligned(LANES, np.int64),
-            bits=aligned((LANES, word_bits(book)), np.uint8),
         ),
         aside=new_block(plan),
+        sent_aside=new_sender(book, link),
     )
     new_gains = True
     while True:
@@ -221,7 +224,7 @@ def _simulate_some(
         _simulate_block(book, plan, link, tilts, first, frames, new_gains, space, outcomes)
         new_gains = _fades(link)
     if space.doubts.held[0]:
-        _settle_doubts(book, plan, space, outcomes)
+        _settle_doubts(book, plan, link, space, outcomes)
 
 
 @cached
