@@ -114,3 +114,41 @@ def test_the_scale_does_not_matter(rng, scale):
 def test_refusals(values, frequencies, times, message):
     with pytest.raises(ValueError, match=message):
         sense_channel(values, frequencies, times)
+
+
+def random_times(rng):
+    return np.sort(rng.choice(160, 32, replace=False)) * 6e-4
+
+
+def test_at_random_times_targets_are_not_hidden_by_their_own_sidelobes(rng):
+    frequencies, found = 60e9 + 25e6 * np.arange(128), 0
+    truth = np.array([(1.0, 0.3), (1.0, -0.5), (2.0, 0.6), (3.0, -0.2), (3.01, 0.4)])
+    for _ in range(10):
+        times = random_times(rng)
+        ranges = truth[:, :1] + truth[:, 1:] * (times - times.mean())
+        response = np.exp(-4j * np.pi * ranges[..., None] * frequencies / 299_792_458).sum(0)
+        response += 0.3 * rng.normal(size=(32, 256)).view(complex)
+        sensed = csc_im.sense_channel(
+            response, frequencies, times, max_velocity=1, false_alarm=1e-4, max_pause=1
+        )
+        errors = np.abs(
+            np.array([(each.distance, each.rate) for each in sensed.detections])[:, None] - truth
+        ).max(2)
+        assert (errors.min(1) < 0.01).all()
+        found += np.sum(errors.min(0) < 0.01)
+    assert found == 50
+
+
+def test_at_random_times_a_ridge_of_noise_is_no_target(rng):
+    frequencies, ghosts = 60e9 + 25e6 * np.arange(128), 0
+    for _ in range(30):
+        fluctuating = rng.normal(size=(32, 2)).view(complex) * np.exp(
+            -4j * np.pi * frequencies * 2 / 299_792_458
+        )
+        response = fluctuating + 0.1 * rng.normal(size=(32, 256)).view(complex)
+        ghosts += bool(
+            csc_im.sense_channel(
+                response, frequencies, random_times(rng), max_velocity=1, max_pause=1
+            ).detections
+        )
+    assert ghosts <= 3  # which 30 bursts at a rate of 0.01 exceed once in 4500 times

@@ -24,6 +24,7 @@ from ..estimate import ChannelEstimate, band_taper, time_taper
 
 _EMPTY = 1e-12  # of the mean weight: an entry with less holds only rounding
 _BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter has all but emptied
+_MAIN_LOBE_CELLS = 2.0  # of Hann's taper, each way
 _MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
 _BODY_CELLS = 2, 6  # of delay and of speed: a main lobe, and about the widest sweep that a fit can follow
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
@@ -176,6 +177,13 @@ class MatchedFilter:
         twice = self._window_spectrum(self.speeds.values, 2) if self.tapered else once
         shares = 1 - 2 * (twice * once.conj()).real + power(once)
         return np.where(shares > _BLIND, shares, np.inf)
+
+    @functools.cached_property
+    def mean_sidelobe(self) -> float:
+        """A return's power at the other speeds, as a share of its peak's. It is next to 0 if the times are even."""
+        apart = self.speeds.values - self.speeds.values[0]
+        beyond = (apart > _MAIN_LOBE_CELLS * self.geometry.layout.cells[SPEED]) & (apart < apart[-1] / 2)
+        return float(power(self._window_spectrum(apart))[beyond].mean()) if beyond.any() else 0.0
 
     @functools.cached_property
     def doppler_sidelobes(self) -> tuple[np.ndarray, np.ndarray]:

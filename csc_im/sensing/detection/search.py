@@ -24,6 +24,7 @@ _GRID_LOSS = 0.6  # the least share of a peak's energy that a map's grid shows
 _TRUSTED_DEPTH = 10**-2.5  # of a map's highest peak: the keystone transform's own error is 15 dB lower
 _UNRESOLVED_CELLS = 0.5  # two returns this close on every axis fit a flaw as readily as two targets
 _SPLIT_CELLS = 0.15  # each way, from which the fit of a pair within one peak starts
+_ON_TRIAL = 4  # returns at one delay. More could fit a ridge of noise so well that they would pass
 _SPARE = 8  # returns beyond a given count, for those outside the limits
 
 
@@ -66,8 +67,10 @@ class Clean:
         self.levels = {
             key: noise_level(geometry, limit, share * request.false_alarm) for key, share in shares.items()
         }
-        self.tried = seeds
+        self.tried, self.is_on_trial = seeds, False
         fit = self._clean(self.tapered.fit(seeds))
+        if self.is_on_trial:
+            fit = self._confirmed(fit)
         self.robust, self.efficient = fit.places, self.plain.fit(fit.places)
         self._add_faint(fit)
 
@@ -109,11 +112,38 @@ class Clean:
         self.robust = self.efficient.places  # the taper cannot check a pair that only the count has split
         return True
 
+    def _look_at(self, fit: Fit) -> None:
+        self.left = self.tapered.map(fit.residual)
+        self.floor = cfar.noise_floor(self.tapered, self.left.energy)
+
+    def _on_trial(self, peaks: Peaks, noise: cfar.Noise, known: Fit) -> np.ndarray:
+        """Which peaks may be the ridge that they stand on, as uneven times give a return high sidelobes at all speeds.
+
+        Only fitting them can tell, after which ``_confirmed`` applies the CFAR to what is left.
+        """
+        is_own = _ON_TRIAL * peaks.energies * self.tapered.mean_sidelobe > noise.energies
+        apart = np.abs(self._differences(peaks.places, known.places)[..., DELAY])
+        has_room = (apart < self.geometry.layout.cells[DELAY]).sum(1) < _ON_TRIAL
+        return is_own & has_room & (noise.energies > self.floor[0])
+
+    def _confirmed(self, fit: Fit) -> Fit:
+        """Without the returns that do not stand clear of the local noise, now that their own sidelobes are gone."""
+        while len(fit.places):
+            noise = cfar.local_noise(self.tapered, self.left, self.left.nearest_cells(fit.places), self.floor)
+            is_clear = (fit.energies > noise.thresholds(self.levels[True])) | (
+                noise.energies == self.floor[0]
+            )
+            if is_clear.all():
+                break
+            fit = self.tapered.fit(fit.places[is_clear], enough=self.floor[0])
+            self._look_at(fit)
+        _, self.rejected = self._judge(self.tapered, self.left, self.floor, fit)
+        return fit
+
     def _clean(self, fit: Fit) -> Fit:
         while True:
-            self.left = self.tapered.map(fit.residual)
-            self.floor = cfar.noise_floor(self.tapered, self.left.energy)
-            added, self.rejected = self._judge(self.tapered, self.left, self.floor, fit)
+            self._look_at(fit)
+            added, self.rejected = self._judge(self.tapered, self.left, self.floor, fit, may_try=True)
             if not len(added):
                 return fit
             self.tried = np.concatenate([self.tried, added])
@@ -162,7 +192,12 @@ class Clean:
         return bool(energy > unfitted[0] / cfar.NEAR_MISFIT)
 
     def _judge(
-        self, filtered: MatchedFilter, left: Map, floor: tuple[float, float], known: Fit
+        self,
+        filtered: MatchedFilter,
+        left: Map,
+        floor: tuple[float, float],
+        known: Fit,
+        may_try: bool = False,
     ) -> tuple[np.ndarray, list[Rejected]]:
         """The places of the peaks of a map to add to the ``known`` returns, and why the others are not."""
         level = self.levels[filtered.tapered]
@@ -173,6 +208,11 @@ class Clean:
         levels = np.where(is_wanted, level, self.sure_level)
         noise = cfar.local_noise(filtered, left, peaks.cells, floor)
         thresholds = noise.thresholds(levels)
+        if (
+            may_try
+            and (on_trial := self._on_trial(peaks, noise, known) & (peaks.energies < thresholds)).any()
+        ):
+            thresholds[on_trial], self.is_on_trial = cfar.Noise(*floor).thresholds(levels[on_trial]), True
         sidelobes = cfar.sidelobes(filtered, peaks.places, known.places, known.energies)
         is_new = self._cells_apart(peaks.places, self.tried).min(1, initial=np.inf) > _UNRESOLVED_CELLS
         strongest = max(known.energies.max(initial=0), peaks.energies.max(initial=0))
