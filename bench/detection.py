@@ -29,7 +29,7 @@ WF = csc_im.Waveform(
 SYMBOLS, SAMPLES_IN_A_CELL, NOISE_DB = 616, 256 / 160, -30
 GATHERED_DB = 10 * np.log10(SYMBOLS * 256) - NOISE_DB  # the SNR of a return of gain 1
 FASTEST = 30  # cells of velocity, each way
-BISTATIC = ("link", "weak_direct", "on_a_wall", "shadow")
+BISTATIC = ("link", "weak_direct", "on_a_wall", "shadow", "near_direct")
 KINDS = (
     "plain", "pair", "accelerating", "steep_filter", "flutter", "phase_noise", "wind", "far_wall", "fast", "gaps",
     "iq_image", "array", *BISTATIC,
@@ -68,6 +68,8 @@ def scene(kind, rng):
         movers[1], gains[1] = movers[0] + [rng.uniform(1.3, 3), 0], gains[0] * gain(-6, 6)
     if kind == "on_a_wall":
         movers[0, 0], gains[0] = walls[0] + rng.uniform(-0.5, 0.5), gain(-35, -20)
+    if kind == "near_direct":
+        movers[0, 0], gains[0] = rng.uniform(0.5, 2), gain(-35, -20)
     if kind == "steep_filter":
         gains[0] = gain(-30, -15)
     sweeps = rng.uniform(-5, 5, 2) * (kind == "accelerating")
