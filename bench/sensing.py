@@ -65,7 +65,7 @@ def _cost(words: list[object], piped: bytes, loops: int) -> str:
 
 
 def pipe() -> None:
-    """Linux only. Half a second of ci16 is looped, as fast as it is taken."""
+    """Linux only, and once the kernels are compiled. Half a second of ci16 is looped, as fast as it is taken."""
     wf, targets = csc_im.preset("sdr"), [csc_im.Target(0, 1), csc_im.Target(90, 0.05, velocity=8)]
     with tempfile.TemporaryDirectory() as folder:
         sent, heard = Path(folder, "sent"), Path(folder, "heard")
@@ -73,7 +73,7 @@ def pipe() -> None:
         seconds = (
             len(csc_im.impair(sent, heard, targets=targets, snr_db=20, datatype="ci16")) / wf.sample_rate
         )
-        for loops in (1, 4, 40):  # the first fills the kernels' cache
+        for loops in (4, 40):
             cost = _cost(
                 ["-", "--preset", "sdr", "--input-type", "ci16"],
                 heard.with_suffix(".sigmf-data").read_bytes(),

@@ -26,3 +26,11 @@ def test_a_plain_sweep_imports_nothing_that_it_does_not_use():
     imported = set(output.splitlines()[-1].split())
     assert "csc_im.sweeps.ber" in imported
     assert imported & set(SLOW) == set()
+
+
+def test_sensing_imports_nothing_that_would_only_raise_its_memory():
+    program = "import sys, csc_im; csc_im.sense_packets; print(*sys.modules)"
+    output = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    ).stdout
+    assert not {"scipy.signal", "scipy.optimize", "matplotlib"} & set(output.split())

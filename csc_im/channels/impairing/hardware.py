@@ -22,9 +22,14 @@ _BLOCK, _MARGIN = (
     4096,
     256,
 )  # samples that are oversampled at once, and those at each end that are then dropped
-_TAPER = scipy.signal.windows.tukey(_BLOCK, _MARGIN / _BLOCK)  # over the outer half of each margin
 _DRIVE_SYMBOLS = 128  # that set the drive, so that a preamble counts for little
 _DRIVE_SECONDS = 1.0  # but a slow stream is not held up for longer
+
+
+@functools.cache
+def _taper() -> np.ndarray:
+    """Over the outer half of each margin."""
+    return scipy.signal.windows.tukey(_BLOCK, _MARGIN / _BLOCK)
 
 
 def _oversampled(samples: np.ndarray, factor: int) -> np.ndarray:
@@ -51,7 +56,7 @@ def amplified(
         samples = tape(start - _MARGIN, _BLOCK)
         if tape.ended and start >= tape.end:
             return
-        spectrum = driven.spectra(_oversampled(samples * _TAPER, factor), rate)
+        spectrum = driven.spectra(_oversampled(samples * _taper(), factor), rate)
         output = fft.ifft(np.r_[spectrum[: _BLOCK // 2], spectrum[-_BLOCK // 2 :]], norm="forward")
         yield output[_MARGIN:][: min(kept, tape.end - start)]
 

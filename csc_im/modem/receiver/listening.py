@@ -20,7 +20,6 @@ from .receiver import Packet, Receiver
 
 _LONGEST_BLOCK = 1 << 17  # samples
 _BLOCKS_AHEAD = 32  # of a pipe: up to 32 MB, or 0.2 s at 20 million samples a second
-_BLOCKS_AT_ONCE = 16
 _STALLED = 0.25  # seconds without a sample, after which a pipe's last packet is not held back any longer
 _BEHIND = 1.0  # seconds; no radio's buffers cover more
 
@@ -34,8 +33,15 @@ class Listener:
         interrupted: Whether Ctrl-C ended the stream.
     """
 
-    def __init__(self, stream: Stream, wf: Waveform, tune: float = 0.0, threads: int | None = None) -> None:
-        self.stream, self.wf = stream, wf
+    def __init__(
+        self,
+        stream: Stream,
+        wf: Waveform,
+        tune: float = 0.0,
+        threads: int | None = None,
+        blocks_ahead: int = _BLOCKS_AHEAD,
+    ) -> None:
+        self.stream, self.wf, self.blocks_ahead = stream, wf, blocks_ahead
         self.rate, shift = conversion(stream.recording, wf)
         self.sound = bool(shift)
         check_rate(stream.name, self.rate, wf)
@@ -90,7 +96,7 @@ class Listener:
         )
         stalled = False
         warm_up(self.wf)
-        with Ahead(short, _BLOCKS_AHEAD) as reader:
+        with Ahead(short, self.blocks_ahead) as reader:
             while (blocks := self._wait(reader)) is not None:
                 if blocks:
                     yield from self._keep_pace(blocks)
@@ -104,7 +110,7 @@ class Listener:
 
     def _wait(self, reader: Ahead[np.ndarray]) -> list[np.ndarray] | None:
         try:
-            return reader.take(_BLOCKS_AT_ONCE, _STALLED)
+            return reader.take(self.blocks_ahead // 2, _STALLED)
         except KeyboardInterrupt:
             self.interrupted = True
             return None

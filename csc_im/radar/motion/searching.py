@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import Findings, sense_bursts
@@ -19,6 +18,7 @@ from ..echoes import power, scan_plan
 from ..sums import wrapped
 from .geometry import MAX_BURST, Geometry
 
+_LEVEL_STEPS = 12  # of the iteration for a threshold, each of which gains about a digit
 _STEP = 0.5  # of the grid of speeds and of sines, in resolution cells
 _MOST_SCANNED = 4 * MAX_BURST  # speeds · antennas · subcarriers
 _BEYOND = 0.5  # resolution cells past a limit of velocity, from which a target is left out
@@ -131,7 +131,10 @@ def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
         return math.log(1 + edges + faces + volume) - level - math.log(-math.log1p(-false_alarm))
 
     lowest = 1.5  # below this the characteristic counts holes too
-    return float(optimize.brentq(excess, lowest, 200)) if excess(lowest) > 0 else lowest
+    level = lowest
+    for _ in range(_LEVEL_STEPS):  # the excess falls with a slope near -1
+        level = max(lowest, level + excess(level))
+    return level
 
 
 def plan_search(geometry: Geometry, request: Request) -> tuple[Field, StopRule]:

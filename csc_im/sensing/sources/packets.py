@@ -30,6 +30,7 @@ from .preparation import prepared, report_clipping
 
 _PROBE = 32  # symbols of a packet in which its direct path is sought
 _PLACINGS = 3  # of a packet's windows on its direct path, at most
+_BLOCKS_AHEAD = 8  # of a pipe; fewer than rx keeps, to leave memory for the bursts
 _CALIBRATING = 16  # blocks of symbols that give the channels' gains
 
 
@@ -128,7 +129,7 @@ def _of_pipe(wf: Waveform, stream: Stream, tune: float) -> Iterator[ChannelEstim
     report_clipping(stream.recording)
     recent = Recent()
     stream, recording = remembered(stream, wf, tune, recent)
-    listener = Listener(stream, wf, threads=1)
+    listener = Listener(stream, wf, threads=1, blocks_ahead=_BLOCKS_AHEAD)
     heard = listener.packets(lambda: recent.forget_before(listener.earliest))
     return phase_locked(_estimates(wf, [recording], heard))
 
