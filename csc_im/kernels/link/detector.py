@@ -72,7 +72,7 @@ def fill_leaks(book: Codebook, plan: Plan, block: Block) -> None:
     idft(plan, block.spectra, block.leaks, block.scratch)
 
 
-@optional
+@step
 def bound_leaks(book: Codebook, gains: np.ndarray, slacks: np.ndarray) -> None:
     """For each lane, a bound on the leak between any two legal chirps, without a DFT.
 

@@ -221,7 +221,7 @@ def _search(
                         indices[chirp], phases[chirp] = work.trial_indices[chirp], work.trial_phases[chirp]
 
 
-@optional
+@step
 def is_beyond_doubt(
     book: Codebook,
     outputs: np.ndarray,

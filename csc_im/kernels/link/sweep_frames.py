@@ -96,7 +96,7 @@ def _bit_errors(book: Codebook, sent: np.ndarray, space: Space) -> int:
     return errors
 
 
-@optional
+@step
 def _settle_doubts(book: Codebook, plan: Plan, link: Link, space: Space, outcomes: Outcomes) -> None:
     doubts, aside = space.doubts, space.aside
     fill_gains(link, space.sent_aside, aside.gains)
@@ -107,7 +107,7 @@ def _settle_doubts(book: Codebook, plan: Plan, link: Link, space: Space, outcome
     doubts.held[0] = 0
 
 
-@optional
+@step
 def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
     doubts, place = space.doubts, space.doubts.held[0]
     sender, kept = space.sender, space.sent_aside
