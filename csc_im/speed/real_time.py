@@ -17,37 +17,39 @@ from ..sensing.sources.packets import sense_packets
 from ..sensing.sources.recordings import sense_recordings
 from ..waveform.config import preset
 
+Job = Callable[[int | None], object]  # on so many threads
 _BYTES_A_SECOND = 138_000  # that the preset carries
 _SIGNAL_SECONDS = 0.07, 4.0  # from a burst and a little, to 1.3 GB in the temporary folder
 _SCENE = Target(0, 1), Target(90, 0.05, velocity=8)
 _BURSTS: dict[str, Any] = {"window": 4096, "max_velocity": 30, "clutter": True}
 
 
-def _pace(job: Callable[[int | None], object], threads: int | None, signal_seconds: float) -> float:
+def _pace(job: Job, threads: int | None, signal_seconds: float) -> float:
     began = time.perf_counter()
     job(threads)
     return signal_seconds / (time.perf_counter() - began)
 
 
+def _jobs(folder: Path, seconds: float) -> tuple[dict[str, Job], float]:
+    """The jobs on a new recording of about that length, and its exact length."""
+    wf, sent, echo = preset("sdr"), folder / "sent", folder / "echo"
+    folder.mkdir()
+    transmit(wf, np.random.default_rng(0).bytes(int(seconds * _BYTES_A_SECOND)), sent)
+    samples = len(impair(sent, echo, targets=_SCENE, snr_db=20))
+    jobs: dict[str, Job] = {
+        "rx": lambda threads: list(Listener(open_stream(echo), wf, threads=threads).packets()),
+        "sense TX ECHO": lambda threads: sense_recordings(sent, echo, threads=threads, **_BURSTS),
+        "sense HEARD": lambda threads: sense_packets(echo, threads=threads, **_BURSTS),
+    }
+    return jobs, samples / wf.sample_rate
+
+
 def real_time_factors(signal_seconds: float) -> list[dict[str, Any]]:
     """For each job, the seconds of signal that it does in a second, on one thread and on all."""
-    wf, rng = preset("sdr"), np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        sent, echo = Path(folder, "sent"), Path(folder, "echo")
-        jobs: dict[str, Callable[[int | None], object]] = {
-            "rx": lambda threads: list(Listener(open_stream(echo), wf, threads=threads).packets()),
-            "sense TX ECHO": lambda threads: sense_recordings(sent, echo, threads=threads, **_BURSTS),
-            "sense HEARD": lambda threads: sense_packets(echo, threads=threads, **_BURSTS),
-        }
-
-        def record(seconds: float) -> float:
-            transmit(wf, rng.bytes(int(seconds * _BYTES_A_SECOND)), sent)
-            return len(impair(sent, echo, targets=_SCENE, snr_db=20)) / wf.sample_rate
-
-        record(_SIGNAL_SECONDS[0])
-        for job in jobs.values():
+        for job in _jobs(Path(folder, "short"), _SIGNAL_SECONDS[0])[0].values():
             job(1)  # which compiles or loads its kernels
-        seconds = record(float(np.clip(signal_seconds, *_SIGNAL_SECONDS)))
+        jobs, seconds = _jobs(Path(folder, "long"), float(np.clip(signal_seconds, *_SIGNAL_SECONDS)))
         return [
             {"stage": name, "one_thread": _pace(job, 1, seconds), "all_threads": _pace(job, None, seconds)}
             for name, job in jobs.items()

@@ -60,9 +60,11 @@ def test_own_waveforms_join_the_others():
 def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(conditions, "ACTIVE", (2,))
     monkeypatch.setitem(conditions.DEPTHS, "quick", conditions.Depth(6400, 128, 64, 64, 24, stride=2))
-    monkeypatch.setattr(
-        pages, "save", lambda figure, path: path.touch()
-    )  # drawing takes longer than all else
+    monkeypatch.setattr(  # drawing takes longer than all else
+        pages,
+        "save_all",
+        lambda drawings, processes: [path.touch() for _, paths in drawings for path in paths],
+    )
     line = f"compare --quick {SMALL} --chirp flat --active 1 --adjacent -20 --amplifier rapp:2 --channel awgn"
     result = CliRunner().invoke(
         app, [*line.split(), "--out", str(tmp_path), "--json"], catch_exceptions=False

@@ -105,7 +105,7 @@ def _estimates(
                 latest = part.times[-1] - wf.duration / 2
                 yield part
             end = reader.start + reader.count * reader.stride
-    if not whole:
+    if damaged and not whole:
         raise ValueError(
             f"{name} holds only {damaged} damaged packets, so what was sent cannot be rebuilt; see what csc-im rx "
             "says of it, or give the recording that was sent too"
