@@ -133,6 +133,8 @@ def row(name, counts, scores):
 
 PRIORS = {  # each one's constant, and the value that takes it out
     "ringing": ("_RINGING_CELLS", 0.0),
+    "plain_target": ("_PLAIN_TARGET", 0.0),
+    "target_margin": ("_TARGET_MARGIN", 0.0),
     "close_pair": ("_CLOSE_COST", 0.0),
     "droop": ("_DROOP_COST", 0.0),
     "mirror": ("_MIRROR_COST", 0.0),

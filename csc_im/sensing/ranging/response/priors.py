@@ -17,7 +17,10 @@ RINGING_COST = 35.0  # the most evidence that a filter's own echo was seen to sh
 _RINGING_CELLS = 7.0  # how late that echo comes, up to order 10
 _RINGING_BEND = 3.0  # times the rms bend of its phase, at most: a filter with an even delay does not ring
 _MOST_ECHO = 0.075  # a filter with 1 dB of ripple has an echo of 0.06, and none has a larger one
+_MAIN_LOBE_CELLS = 2.3
 _FILTER_CELLS = 5.0  # any filter but a long FIR puts its first false peak within this of the true one
+_PLAIN_TARGET = 8.0  # in favour of a peak that is beyond both of those
+_TARGET_MARGIN = 4.0  # against any other that is found through a filter
 _CLOSE_COST = 25.0  # of a close pair that needs a filter as well, or other close pairs to patch it
 _DROOP_CELLS, _DROOP_COST = (
     0.4,
@@ -42,11 +45,14 @@ class Priors:
         self.cell = cell(problem.wf)
 
     def cost(self, model: Model) -> float:
-        cost = self.target_cost * len(model.gains) + self.filter_like_cost(model)
+        sizes = np.abs(model.gains)
+        shaded = (sizes[:, None] > sizes) & (np.abs(self._relations(model)[0]) < _MAIN_LOBE_CELLS)
+        plain = int(np.sum(~shaded.any(0) & (sizes > _MOST_ECHO * sizes.max()))) - 1
+        cost = self.target_cost * len(sizes) - _PLAIN_TARGET * plain + self.filter_like_cost(model)
         gaps = np.diff(np.sort(model.delays)) / self.cell if self.counting else np.zeros(0)
         close = int(np.sum(gaps < CLOSE_CELLS))
         if len(model.terms):
-            cost += RINGING_COST * self.ringing(model)
+            cost += _TARGET_MARGIN * (len(sizes) - 1) + RINGING_COST * self.ringing(model)
             return cost + _CLOSE_COST * close + _KNOWN_FLAT * (self.known_flat or not self.counting)
         return cost if self.known_flat else cost + _CLOSE_COST * max(0, close - 1)
 
