@@ -149,4 +149,4 @@ def benchmark(wf: Waveform | None = None, *, seconds: float = 0.5) -> dict[str, 
             with threadpool_limits(1, "blas"):
                 row["numpy"] = frames_per_second(chain.batch, each.plain, seconds)
         report["stages"].append(row)
-    return report | {"real_time": real_time_factors(2 * seconds)}
+    return report | {"real_time": real_time_factors(4 * seconds)}
