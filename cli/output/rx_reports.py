@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import math
 import sys
 import time
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from csc_im.support.units import engineering
 
-from .console import print_facts, print_json, say, stderr
+from .console import json_line, print_facts, print_json, say, stderr
 from .progress import Progress
 
 if TYPE_CHECKING:
@@ -137,7 +136,7 @@ def report(delivery: "Delivery", *, as_json: bool, one_line: bool, beside_data: 
     """``beside_data`` says that standard output is taken by the file itself."""
     with contextlib.redirect_stdout(sys.stderr if beside_data else sys.stdout):
         if as_json and one_line:
-            print(json.dumps(_figures(delivery)), flush=True)
+            print(json_line(_figures(delivery)), flush=True)
         elif as_json:
             print_json(_figures(delivery))
         else:

@@ -13,7 +13,8 @@ from ..radar.echoes import power
 from ..radar.sums import cell, ratio
 from ..waveform.parameters import Waveform
 
-MARGIN_CELLS = 2  # a main lobe, so that a target at either end of the window is inside it
+MAIN_LOBE_CELLS = 2  # of Hann's taper, each way
+MARGIN_CELLS = MAIN_LOBE_CELLS  # so that a target at either end of the window is inside it
 
 
 @dataclass(frozen=True, eq=False)

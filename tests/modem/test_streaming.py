@@ -46,6 +46,18 @@ def test_the_packets_do_not_depend_on_the_blocks_or_the_threads(rng, options):
     assert as_text([*receiver.stream(np.array_split(samples, 7)), *receiver.finish()]) == as_text(whole)
 
 
+@pytest.mark.parametrize("ppm", [0, 1200])
+def test_two_threads_find_what_one_does_among_packets_that_are_cut_short_or_drift(rng, ppm):
+    samples = sent(size=16_000, packet_bytes=2000)[1]
+    cuts = rng.integers(len(samples), size=4)
+    samples = np.delete(samples, (cuts[:, None] + np.arange(90_000)) % len(samples))
+    samples = signal.resample(samples, round(len(samples) * (1 + 1e-6 * ppm)))
+    samples += noise(len(samples), -10)
+    one, two = (packets_of([samples], threads=threads) for threads in (1, 2))
+    assert {packet.payload is None for packet in one} == {True, False}
+    assert as_text(two) == as_text(one)
+
+
 def test_packets_come_as_they_complete_and_the_callers_buffer_may_be_reused():
     payload, samples = heard(hertz=5e4, size=4000, packet_bytes=500)
     receiver, buffer, got = Receiver(SDR), np.empty(1000, np.complex64), []

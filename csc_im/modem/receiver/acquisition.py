@@ -3,7 +3,9 @@
 The last tuning that worked is tried first, then its neighbours, and then all that the beacon allows.
 """
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
@@ -61,6 +63,11 @@ class Acquirer:
         # Wide searches may transform one sample for each that is received, so hopeless packets cannot stall it.
         self.most_saved = _SAVED_SEARCHES * self.markers.periods * wf.fft_size
         self.spent_until = -self.most_saved
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin.bars = copy.deepcopy(self.bars)
+        return twin
 
     def open(self, history: History, sighting: Sighting) -> Decoded | None:
         """The packet at a sighting, if there is a new one. The history must reach ``after`` samples past it."""

@@ -6,9 +6,10 @@ phase that turns l times as fast as the offset, and the best sum over offsets is
 units of the deviation that the correlations themselves show, so coloured noise and data score as white noise does.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -45,6 +46,9 @@ class Watcher(ABC):
         self.position = 0  # the next sample to look at; a sighting ends at most a beacon's length before it
         self.sighting: Sighting | None = None  # until it is taken
 
+    def fork(self) -> Self:
+        return copy.copy(self)
+
     @abstractmethod
     def look(self, history: History) -> None:
         """Go on until there is a sighting, or the history ends."""
@@ -75,6 +79,11 @@ class BeaconWatch(Watcher):
             sines=np.sin(angles, dtype=np.float32),
         )
         self._forget_best()
+
+    def fork(self) -> Self:
+        twin = super().fork()
+        twin.watch = Watch(*(each.copy() for each in self.watch))
+        return twin
 
     def _forget_best(self) -> None:
         self.watch.tally["best"], self.watch.tally["age"] = SIGHTED, -1

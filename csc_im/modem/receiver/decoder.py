@@ -1,7 +1,9 @@
 """From clean samples to packets, with a bounded memory of the stream."""
 
+import copy
 import math
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
@@ -39,6 +41,10 @@ class Decoder:
     def feed(self, samples: np.ndarray) -> Iterator[Decoded]:
         self.history.append(samples)
         yield from self._advance()
+        yield from self.search()
+
+    def search(self) -> Iterator[Decoded]:
+        """Open the packets that the history holds, and forget the samples that none needs any more."""
         yield from self._search()
         needed = [watcher.position - self.lookback for watcher in self.watchers]
         self.history.forget_before(min(needed + [payload.oldest_needed for payload in self.under_way]))
@@ -82,7 +88,29 @@ class Decoder:
     def _advance(self) -> Iterator[Decoded]:
         for payload in list(self.under_way):
             if decoded := payload.advance(self.history):
-                self.under_way.remove(payload)
-                for watcher in self.watchers if decoded.payload is not None else ():
-                    watcher.pass_over(decoded.tracker.position - self.wf.cp_size)
+                self.conclude(payload, decoded)
                 yield decoded
+
+    def conclude(self, payload: Payload, decoded: Decoded) -> None:
+        self.under_way.remove(payload)
+        if decoded.payload is not None:
+            self._pass_over(payload.ending(decoded.tracker))
+
+    def _pass_over(self, end: int) -> None:
+        for watcher in self.watchers:
+            watcher.pass_over(end - self.wf.cp_size)
+
+    def would_complete(self, samples: np.ndarray) -> bool:
+        """Whether one packet is under way, and these samples reach its end."""
+        return len(self.under_way) == 1 and self.history.stop + len(samples) >= self.under_way[0].end
+
+    def skip_packet(self) -> None:
+        """Go on as if that packet had arrived whole, and had ended where its header says."""
+        self._pass_over(self.under_way.pop().end)
+
+    def fork(self) -> Self:
+        """A decoder in the same state, which shares the samples so far and the packets under way."""
+        twin = copy.copy(self)
+        twin.history, twin.under_way = copy.copy(self.history), list(self.under_way)
+        twin.acquirer, twin.watchers = self.acquirer.fork(), [watcher.fork() for watcher in self.watchers]
+        return twin

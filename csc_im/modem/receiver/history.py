@@ -29,9 +29,8 @@ class History:
         self.stop += len(block)
 
     def _make_room(self, extra: int) -> None:
-        """Move what is kept to the front of a store twice as long as is needed, so that moves are rare."""
+        """Move what is kept to a store that is long enough for moves to be rare. A copy may still read the old one."""
         kept = self.samples
-        if 2 * (len(kept) + extra) > len(self.store):
-            self.store = np.empty(3 * (len(kept) + extra), np.complex64)
+        self.store = np.empty(4 * (len(kept) + extra), np.complex64)
         self.store[: len(kept)] = kept
         self.store_start = self.start

@@ -135,6 +135,11 @@ class Payload:
             self.retries = []
         return self.give_up() if history.stop > self.deadline else None
 
+    def ending(self, tracker: Tracker) -> int:
+        """Where it ended: as its header says, unless the clocks have drifted apart by half a symbol."""
+        is_on_time = abs(tracker.position - self.end) < self.wf.samples_per_symbol / 2
+        return self.end if is_on_time else tracker.position
+
     def give_up(self) -> Decoded:
         return Decoded(self.header, None, self.first_tracker)
 

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,7 @@ from .corrections import Corrections
 from .decoder import Decoder
 from .front_end import FrontEnd
 from .interference import Piece
+from .lookahead import Lookahead
 from .packet_reading import Decoded
 
 _PIECES_AHEAD = 8  # enough to even out the two threads' work over a packet
@@ -69,7 +71,7 @@ class Receiver:
         sample_rate: The stream's, in Hz, if it is not the waveform's.
         sound: Whether the samples are real, with the waveform around its carrier, as from a microphone.
         tune: How far the signal lies off the stream's centre, in Hz. A quarter of the band is found without it.
-        threads: One, or two to read and clean samples while others are decoded. Two by default.
+        threads: One, or two to demodulate a packet while the next is acquired. Two by default.
 
     >>> import csc_im, tempfile
     >>> wf = csc_im.preset("sdr")
@@ -103,11 +105,16 @@ class Receiver:
         self._threads = thread_count(
             None if threads is None else checks.integer("threads", threads, 1, 1 << 16)
         )
-        self._front, self._decoder = FrontEnd(wf, rate, centre), Decoder(wf)
+        self._front, self._lookahead = FrontEnd(wf, rate, centre), Lookahead(Decoder(wf))
         self._corrections = Corrections(
             wf, wf.sample_rate if sound else rate, self._front.cleaner.frequencies + centre
         )
+        self._resamples = rate != wf.sample_rate  # which alone is worth a thread for the front end
         self._finished = False
+
+    @property
+    def _decoder(self) -> Decoder:
+        return self._lookahead.decoder
 
     def feed(self, samples: ArrayLike) -> list[Packet]:
         """Take the next samples (n,), and return the packets that are now complete.
@@ -130,7 +137,7 @@ class Receiver:
         return heard
 
     def stream(self, blocks: Iterable[ArrayLike]) -> Iterator[Packet]:
-        """``feed`` each block. The second thread fetches them ahead, so leaving early ends the stream."""
+        """``feed`` each block. The threads work ahead, so leaving early ends the stream."""
         pieces = itertools.chain.from_iterable(self._front.feed(self._checked(block)) for block in blocks)
         return self._decode(pieces, in_parallel=True)
 
@@ -152,14 +159,19 @@ class Receiver:
 
     def _decode(self, pieces: Iterator[Piece], in_parallel: bool) -> Iterator[Packet]:
         threaded = in_parallel and self._threads > 1
-        with Ahead(pieces, _PIECES_AHEAD) if threaded else contextlib.nullcontext(pieces) as fetched:
-            for piece in fetched:
-                self._corrections.add(piece.energies)
-                try:
-                    yield from map(self._packet, self._decoder.feed(piece.samples))
-                except BaseException:  # what was fetched is lost
-                    self._finished = True
-                    raise
+        with contextlib.ExitStack() as stack:
+            helper = stack.enter_context(ThreadPoolExecutor(1)) if threaded else None
+            if threaded and self._resamples:
+                pieces = iter(stack.enter_context(Ahead(pieces, _PIECES_AHEAD)))
+            try:
+                for event in self._lookahead.events(pieces, helper):
+                    if isinstance(event, Decoded):
+                        yield self._packet(event)
+                    else:
+                        self._corrections.add(event)
+            except BaseException:  # what was fetched is lost
+                self._finished = True
+                raise
 
     def _packet(self, decoded: Decoded) -> Packet:
         wf, header, tracker = self._wf, decoded.header, decoded.tracker

@@ -7,11 +7,11 @@ from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
 from ...radar.sums import ramps, wrapped
 from ...waveform.symbols import spectra_to_period
-from ..estimate import ChannelEstimate, band_taper
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper
 from .uncertainty import Returns
 
 # In resolution cells:
-BLIND_CELLS = 2.0  # the taper's main lobe: a mover this near the direct path biases the phase reference
+BLIND_CELLS = MAIN_LOBE_CELLS  # a mover this near the direct path biases the phase reference
 _STILL_CELLS = 0.1  # a return that moves less than this is what is left of the clutter
 _LEAKAGE_CELLS = 4.0  # from zero range, within which a steep filter's delay puts the transmitter's leakage
 _ALIAS_MARGIN = 4.0  # against noise. Presumming weakens whatever it folds into the limit by 17 dB or more

@@ -20,11 +20,10 @@ from ...radar.motion.scenes import blank_bursts
 from ...radar.motion.searching import blank_findings, mean_tones
 from ...radar.sums import ratio, vertex_offset
 from ...waveform.symbols import spectra_to_period
-from ..estimate import ChannelEstimate, band_taper, time_taper
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, time_taper
 
 _EMPTY = 1e-12  # of the mean weight: an entry with less holds only rounding
 _BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter has all but emptied
-_MAIN_LOBE_CELLS = 2.0  # of Hann's taper, each way
 _MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
 _BODY_CELLS = 2, 6  # of delay and of speed: a main lobe, and about the widest sweep that a fit can follow
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
@@ -182,7 +181,7 @@ class MatchedFilter:
     def mean_sidelobe(self) -> float:
         """A return's power at the other speeds, as a share of its peak's. It is next to 0 if the times are even."""
         apart = self.speeds.values - self.speeds.values[0]
-        beyond = (apart > _MAIN_LOBE_CELLS * self.geometry.layout.cells[SPEED]) & (apart < apart[-1] / 2)
+        beyond = (apart > MAIN_LOBE_CELLS * self.geometry.layout.cells[SPEED]) & (apart < apart[-1] / 2)
         return float(power(self._window_spectrum(apart))[beyond].mean()) if beyond.any() else 0.0
 
     @functools.cached_property

@@ -15,7 +15,7 @@ from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
 from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, vertex_offset, wrapped
 from ...waveform.symbols import spectra_to_period
-from ..estimate import ChannelEstimate, across_band, band_taper
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, across_band, band_taper
 
 WEAKEST_DIRECT = 10 ** (
     -25 / 20
@@ -26,7 +26,6 @@ _ROUNDS = 3  # of the autofocus, which is linearised
 _DISTURBED = (
     4.0  # times its mean, which the highest of three bins of a periodogram of noise passes once in twenty
 )
-_MAIN_LOBE_CELLS = 2.0
 
 
 def _profile(estimate: ChannelEstimate) -> np.ndarray:
@@ -70,7 +69,7 @@ def _strongest_paths(estimate: ChannelEstimate) -> np.ndarray:
     wf, profile = estimate.wf, _profile(estimate)
     points = len(profile)
     tops = np.flatnonzero((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
-    cells = np.maximum(np.abs(wrapped((tops - profile.argmax()) / points)) / cell(wf), _MAIN_LOBE_CELLS)
+    cells = np.maximum(np.abs(wrapped((tops - profile.argmax()) / points)) / cell(wf), MAIN_LOBE_CELLS)
     sidelobes = profile.max() / (np.pi * cells * (cells**2 - 1)) ** 2  # the envelope of Hann's
     tops = tops[
         profile[tops]
@@ -130,7 +129,7 @@ def direct_response(estimate: ChannelEstimate) -> np.ndarray:
     )
     delay, taper = first_arrival(estimate), band_taper(wf)
     sums = EchoSums(matched[power(matched).sum(1).argmax()], weights, 0.0, 0.0)
-    window = delay - _MAIN_LOBE_CELLS * cell(wf), delay + wf.cp_size / wf.fft_size
+    window = delay - MAIN_LOBE_CELLS * cell(wf), delay + wf.cp_size / wf.fft_size
     returns = fit_flat(wf, joint_search(wf, None)._replace(most=_MOST_PATHS), sums, window)
     strong = np.abs(returns.gains) > WEAKEST_DIRECT * np.abs(returns.gains).max(initial=0)
     near = returns.delays[strong & (np.abs(returns.delays - delay) < cell(wf))]

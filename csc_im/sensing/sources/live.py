@@ -6,7 +6,6 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ...iq.recording import Recording
 from ...iq.resampling import Converter, as_converted, check_rate
 from ...iq.sound import conversion
 from ...iq.streams import Stream
@@ -43,8 +42,8 @@ class Recent:
             self.blocks.popleft()
 
 
-def remembered(stream: Stream, wf: Waveform, tune: float, recent: Recent) -> tuple[Stream, Recording]:
-    """The stream at the waveform's rate, and a recording of what has passed through it into ``recent``."""
+def remembered(stream: Stream, wf: Waveform, tune: float, recent: Recent) -> Stream:
+    """The stream at the waveform's rate. Its recording holds what has passed through it into ``recent``."""
     rate, shift = conversion(stream.recording, wf)
     check_rate(stream.name, rate, wf, tune - shift)
 
@@ -55,4 +54,4 @@ def remembered(stream: Stream, wf: Waveform, tune: float, recent: Recent) -> tup
             yield block
 
     recording = as_converted(stream.recording, recent, wf, tune)
-    return dataclasses.replace(stream, recording=recording, blocks=blocks()), recording
+    return dataclasses.replace(stream, recording=recording, blocks=blocks())

@@ -128,10 +128,10 @@ def _of_recordings(wf: Waveform, channels: Sequence[Recording], tune: float) -> 
 def _of_pipe(wf: Waveform, stream: Stream, tune: float) -> Iterator[ChannelEstimate]:
     report_clipping(stream.recording)
     recent = Recent()
-    stream, recording = remembered(stream, wf, tune, recent)
+    stream = remembered(stream, wf, tune, recent)
     listener = Listener(stream, wf, threads=1, blocks_ahead=_BLOCKS_AHEAD)
     heard = listener.packets(lambda: recent.forget_before(listener.earliest))
-    return phase_locked(_estimates(wf, [recording], heard))
+    return phase_locked(_estimates(wf, [stream.recording], heard))
 
 
 def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
