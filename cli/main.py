@@ -12,6 +12,7 @@ from .commands.bench import bench
 from .commands.channel import channel
 from .commands.compare import compare
 from .commands.compile import compile_
+from .commands.displacement import displacement
 from .commands.fit_amplifier import fit_amplifier
 from .commands.info import info
 from .commands.profile import profile
@@ -38,7 +39,7 @@ app = typer.Typer(
 app.add_typer(sweeps.app, name="sweep", rich_help_panel="Simulation")
 for _command in (info, profile, reproduce, plot, merge, bench, compile_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
-for _command in (tx, channel, rx, range_, sense):
+for _command in (tx, channel, rx, range_, sense, displacement):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
 for _command in (compare, spectrum, fit_amplifier):
     app.command(_command.__name__.replace("_", "-"), cls=Command, rich_help_panel="Hardware")(_command)

@@ -21,6 +21,7 @@ from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
 from .paper.comparison.report import compare as compare
 from .paper.report import reproduce as reproduce
+from .plots.displacement import plot_displacement as plot_displacement
 from .plots.results import plot_results as plot_results
 from .plots.sensing import plot_sensing as plot_sensing
 from .plots.signals import (
@@ -37,14 +38,19 @@ from .radar.motion.positions import Position as Position, locate as locate
 from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
 from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
 from .sensing.detections import Detection as Detection
+from .sensing.displacement.measuring import displacement as displacement
+from .sensing.displacement.motion import Displacement as Displacement
 from .sensing.pipeline import Sensing as Sensing
 from .sensing.ranging.recordings import range_recordings as range_recordings
 from .sensing.ranging.result import Ranging as Ranging
 from .sensing.sources.arrays import sense_channel as sense_channel
 from .sensing.sources.packets import sense_packets as sense_packets
 from .sensing.sources.recordings import sense_recordings as sense_recordings
+from .sensing.sources.response_files import read_response as read_response
 from .sensing.sources.traced_scene import sense_scene as sense_scene
 from .sensing.tables import load_detections as load_detections, save_detections as save_detections
+from .sensing.tracking.tracker import Tracker as Tracker
+from .sensing.tracking.tracks import Track as Track, track as track
 from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber

@@ -1,21 +1,21 @@
-"""The inputs of ``sense``, and how they are cut into bursts."""
+"""How ``sense`` cuts its input into bursts, and makes tracks of what it finds."""
 
 import functools
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from . import parsing
-from .common import DynamicRange, FalseAlarm, Seed, Targets, Threads, option
-from .multipath import Link, RayPhase
+from .common import DynamicRange, FalseAlarm, Targets, Threads, option
 
 _burst = functools.partial(option, panel="Bursts")
-_scene = functools.partial(option, panel="Scene")
+_track = functools.partial(option, panel="Tracks")
 
 
 @dataclass
 class BurstOptions:
-    window: Annotated[int | None, _burst("Symbols in one burst (64; 32 for a scene).", "K")] = None
+    window: Annotated[
+        int | None, _burst("Symbols in one burst (64; 32 for a scene; all for a response).", "K")
+    ] = None
     overlap: Annotated[int, _burst("How many bursts each symbol is in.", "N")] = 1
     max_pause: Annotated[
         float | None, _burst("A longer pause starts a new burst; a burst's length by default.", "SECONDS")
@@ -45,15 +45,13 @@ class BurstOptions:
 
 
 @dataclass
-class SceneOptions:
-    scene: Annotated[
-        Path | None, _scene("Simulate a link of this Q-D output, one symbol a step.", "FILE")
-    ] = None
-    interval: Annotated[float | None, _scene("From one step to the next: 2e-3 or 2ms.", "SECONDS")] = None
-    times: Annotated[Path | None, _scene("A table of the steps' times, in place of --interval.", "FILE")] = (
-        None
-    )
-    snr: Annotated[float, _scene("The SNR of one symbol.", "DB")] = 20.0
-    link: Link = None
-    ray_phase: RayPhase = None
-    seed: Seed = 0
+class TrackOptions:
+    track: Annotated[bool, _track("Group returns into objects, and follow those.", None, "--track")] = False
+    object_size: Annotated[float, _track("Returns this near are one object; 0 groups none.", "METRES")] = 0.5
+    rate_spread: Annotated[float, _track("The same for their velocities.", "M/S")] = 0.5
+    acceleration: Annotated[float, _track("Of a hard turn or stop, in m/s².", "A")] = 3.0
+    confirm: Annotated[int, _track("Bursts in which an object must be seen to make a track.", "N")] = 3
+    coast: Annotated[int, _track("Bursts in a row in which a track may go unseen.", "N")] = 3
+
+    def arguments(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "track"}

@@ -12,11 +12,13 @@ from .console import json_line, print_json, say
 from .progress import Progress
 
 if TYPE_CHECKING:
-    from csc_im import Detection, Sensing
+    from csc_im import Detection, Sensing, Track, Tracker
     from csc_im.sensing.detections import Doubtful
+    from csc_im.sensing.pipeline import Burst
 
 Row = tuple["Detection", str]  # and why it is left out, if it is
-_LIVE_WIDTHS = (13, 19, 23, 0, 8, 6, 13)  # of the columns, where the rows are not known beforehand
+# Of the columns, where the rows are not known beforehand:
+_LIVE_WIDTHS, _TRACK_WIDTHS, _DOUBT_WIDTH = (13, 19, 23, 0, 8, 6), (5, 7, 7), 13
 
 _WALKING = 1.0  # m/s, which a burst should resolve
 _FASTEST = 30.0  # m/s, which is advised as the limit
@@ -28,6 +30,14 @@ def _with_margin(value: float, deviation: float, unit: str) -> str:
     return f"{round(value, digits) + 0.0:.{digits}f} ± {deviation:.{digits}f}{unit}"
 
 
+def _object_cells(each: "Detection") -> list[str]:
+    from csc_im.sensing.detections import TrackedObject
+
+    if not isinstance(each, TrackedObject):
+        return ["", "", ""]
+    return [str(each.track or "?"), f"{each.extent:.2f} m", str(each.returns)]
+
+
 def _cells(each: "Detection") -> list[str]:
     angle, spread = (math.degrees(value) for value in (each.angle, each.angle_uncertainty))
     return [
@@ -37,10 +47,11 @@ def _cells(each: "Detection") -> list[str]:
         "" if math.isnan(each.angle) else _with_margin(angle, spread, "°"),
         f"{round(each.gain_db, 1) + 0.0:.1f} dB",
         f"{each.snr_db:.0f} dB",
+        *_object_cells(each),
     ]
 
 
-def _in_order(detections: list["Detection"], doubtful: list["Doubtful"]) -> list[Row]:
+def _in_order(detections: Sequence["Detection"], doubtful: list["Doubtful"]) -> list[Row]:
     shown = [(each, "") for each in detections] + [*doubtful]
     return sorted(shown, key=lambda pair: (pair[0].time, pair[0].distance))
 
@@ -53,7 +64,16 @@ def _as_json(shown: list[Row], bistatic: bool, with_doubtful: bool) -> list[dict
 
 def _headings(bistatic: bool) -> list[str]:
     names = ("path", "rate") if bistatic else ("range", "velocity")
-    return ["time", *(f"{name} ± 1σ" for name in (*names, "angle")), "gain", "SNR", "left out as"]
+    return [
+        "time",
+        *(f"{name} ± 1σ" for name in (*names, "angle")),
+        "gain",
+        "SNR",
+        "track",
+        "extent",
+        "returns",
+        "left out as",
+    ]
 
 
 def _print_row(row: list[str], widths: Sequence[int]) -> None:
@@ -69,8 +89,14 @@ def _explain(reasons: set[str]) -> None:
         say(REASONS[reason], f"{reason}: ", "bold")
 
 
-def print_detections(found: "Sensing", with_doubtful: bool, as_json: bool) -> None:
-    shown = _in_order(found.detections, found.doubtful if with_doubtful else [])
+def print_detections(
+    found: "Sensing", tracks: "list[Track] | None", with_doubtful: bool, as_json: bool
+) -> None:
+    from csc_im.sensing.tables import objects_of
+
+    shown = _in_order(
+        found.detections if tracks is None else objects_of(tracks), found.doubtful if with_doubtful else []
+    )
     if as_json:
         print_json(_as_json(shown, found.bistatic, with_doubtful))
         return
@@ -84,22 +110,36 @@ def print_detections(found: "Sensing", with_doubtful: bool, as_json: bool) -> No
 class LiveReport:
     """A pipe's bursts, printed and saved as they end. JSON is one list, with a row on each line."""
 
-    def __init__(self, progress: Progress, out: Path | None, with_doubtful: bool, as_json: bool) -> None:
+    def __init__(
+        self,
+        progress: Progress,
+        out: Path | None,
+        with_doubtful: bool,
+        as_json: bool,
+        tracker: "Tracker | None",
+    ) -> None:
         self.progress, self.out, self.with_doubtful, self.as_json = progress, out, with_doubtful, as_json
-        self.bursts = self.detections = self.doubtful = self.printed = 0
+        self.bursts = self.detections = self.doubtful = self.printed = self.tracks = 0
+        self.tracker = tracker
         self.reasons: set[str] = set()
 
-    def __call__(self, detections: list["Detection"], doubtful: list["Doubtful"]) -> None:
+    def __call__(self, burst: "Burst") -> None:
         from csc_im.sensing.tables import append_detections, write_detections
 
-        if self.out:
-            (append_detections if self.bursts else write_detections)(detections, True, self.out)
+        rows: Sequence[Detection] = burst.detections
+        if self.tracker:
+            rows = objects = self.tracker.update(burst.time, burst.detections, burst.duration)
+            self.tracks = max([self.tracks, *(each.track or 0 for each in objects)])
+        if self.out and self.bursts:
+            append_detections(rows, True, self.out)
+        elif self.out:
+            write_detections(rows, True, bool(self.tracker), self.out)
         self.bursts += 1
-        self.detections += len(detections)
-        self.doubtful += len(doubtful)
+        self.detections += len(burst.detections)
+        self.doubtful += len(burst.doubtful)
         if self.as_json or self.with_doubtful or not self.out:
             self.progress.live.stop()
-            for row in _in_order(detections, doubtful if self.with_doubtful else []):
+            for row in _in_order(rows, burst.doubtful if self.with_doubtful else []):
                 self._print(row)
             sys.stdout.flush()
 
@@ -108,7 +148,8 @@ class LiveReport:
             (fields,) = _as_json([row], True, self.with_doubtful)
             print("," if self.printed else "[", json_line(fields))
         else:
-            widths = (*_LIVE_WIDTHS[:-1], _LIVE_WIDTHS[-1] if self.with_doubtful else 0)
+            of_tracks = _TRACK_WIDTHS if self.tracker else (0, 0, 0)
+            widths = (*_LIVE_WIDTHS, *of_tracks, _DOUBT_WIDTH * self.with_doubtful)
             if not self.printed:
                 _print_row(_headings(True), widths)
             _print_row([*_cells(row[0]), row[1]], widths)
@@ -125,7 +166,9 @@ def _plural(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def summarise(found: "Sensing", is_recorded: bool, live: LiveReport | None) -> None:
+def summarise(
+    found: "Sensing", tracks: "list[Track] | None", is_recorded: bool, live: LiveReport | None
+) -> None:
     """What a burst can tell, and how to get more if that is too little to see a walker."""
     rate = "rate" if found.bistatic else "velocity"
     detections, doubtful = (
@@ -136,6 +179,9 @@ def summarise(found: "Sensing", is_recorded: bool, live: LiveReport | None) -> N
         f"{engineering(found.distance_resolution, 'm')} and {engineering(found.rate_resolution, 'm/s')}; its "
         f"unambiguous {rate} is ±{engineering(found.unambiguous_rate, 'm/s')}."
     )
+    if tracks is not None:
+        confirmed = live.tracks if live else sum(each.number is not None for each in tracks)
+        say(f"They make {_plural(confirmed, 'confirmed track')}.")
     if found.doubtful:
         say(f"Left out: {_plural(doubtful, 'doubtful peak')}, which --doubtful lists.")
     resolved = sum(abs(each.rate) > found.rate_resolution / 2 for each in found.detections)

@@ -10,7 +10,7 @@ from ..support import checks
 from ..support.notices import Refusal, notify
 from ..support.overwriting import FilePath, note_input
 from .formats import array_files, gnuradio
-from .formats.arrays import Parts, from_array, from_variables
+from .formats.arrays import Array, Parts, from_array, from_variables
 from .formats.columns import open_columns
 from .formats.raw import open_raw, open_sdriq
 from .formats.sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
@@ -86,21 +86,30 @@ def _refuse_foreign(path: Path, start: bytes) -> None:
         raise ValueError(f"{path} {_FOREIGN_ENDINGS[path.suffix.lower()]}")
 
 
-def _open_arrays(path: Path, start: bytes, channel: int | None, name: str | None) -> Recording | None:
+def _variables(path: Path, start: bytes, wanted: str | None) -> dict[str, Array] | None:
     ending = path.suffix.lower()
-    if ending == ".npy" or start.startswith(b"\x93NUMPY"):
+    if ending == ".npz":
+        return array_files.npz_arrays(path)
+    if ending in (".h5", ".hdf5") or start.startswith((b"\x89HDF", b"MATLAB 7.3")):
+        return array_files.hdf5_arrays(path)
+    if ending == ".mat" or start.startswith(b"MATLAB"):
+        _refuse_foreign(path, start)
+        return array_files.matlab_arrays(path, wanted)
+    return None
+
+
+def read_variables(path: Path) -> dict[str, Array] | None:
+    """The named arrays of a NumPy archive, or a MATLAB or HDF5 file; or None for any other kind."""
+    note_input(path)
+    return _variables(path, _first_bytes(path), None)
+
+
+def _open_arrays(path: Path, start: bytes, channel: int | None, name: str | None) -> Recording | None:
+    if path.suffix.lower() == ".npy" or start.startswith(b"\x93NUMPY"):
         recording = from_array(str(path), array_files.npy_array(path), channel)
         return dataclasses.replace(recording, _files=(path,))
-    if ending == ".npz":
-        variables = array_files.npz_arrays(path)
-    elif ending in (".h5", ".hdf5") or start.startswith((b"\x89HDF", b"MATLAB 7.3")):
-        variables = array_files.hdf5_arrays(path)
-    elif ending == ".mat" or start.startswith(b"MATLAB"):
-        _refuse_foreign(path, start)
-        variables = array_files.matlab_arrays(path, name)
-    else:
-        return None
-    return from_variables(path, variables, name, channel)
+    variables = _variables(path, start, name)
+    return None if variables is None else from_variables(path, variables, name, channel)
 
 
 def _open_gnuradio(path: Path, start: bytes, datatype: str | None) -> Recording | None:

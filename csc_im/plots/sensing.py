@@ -1,5 +1,6 @@
 """The picture of what ``sense`` found in a recording or a scene."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,19 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..sensing.detections import Detection
-from ..sensing.pictures import maps_of
+from ..sensing.pictures import map_of
 from ..sensing.pipeline import Sensing
+from ..sensing.tracking.tracks import Track
 from ..support.units import engineering
 from ..support.writing import FilePath
-from .style import COLOURS, add_legend, new_figure, save
+from .style import COLOURS, GREY, add_legend, new_figure, save
 
 _DEPTH_DB = (
     35.0  # of a map below its peak, unless a detection is weaker: about where the taper's sidelobes lie
 )
 _AROUND = 6.0  # resolution cells that are shown around the detections
+_SHOWN_CELLS = 12  # of rate, each way, at the least
+_BEYOND = 1.6  # times the fastest detection's rate is shown
 _STROKE = 0.8  # of the time between bursts
 _LABELS = {
     False: ("Range (m)", "Velocity (m/s)"),
@@ -30,6 +34,14 @@ _FOUND: dict[str, Any] = {
     "markerfacecolor": "none",
     "markersize": 7,
     "label": "detections in that burst",
+}
+_DOTS: dict[str, Any] = {
+    "color": GREY,
+    "linestyle": "none",
+    "marker": ".",
+    "markersize": 3,
+    "rasterized": True,
+    "label": "all detections",
 }
 
 
@@ -49,12 +61,21 @@ def _draw_map(
     axes.grid(False)
 
 
+def _fastest_shown(found: Sensing) -> float:
+    if not found.detections:
+        return found._shown.fastest
+    fastest = max(abs(each.rate) for each in found.detections)
+    wanted = max(_BEYOND * fastest, _SHOWN_CELLS * found.rate_resolution)
+    return min(wanted, max(found._shown.fastest, fastest))
+
+
 def _draw_burst(found: Sensing, panels: list[Axes]) -> None:
-    maps, shown, (distance, rate) = maps_of(found), found._shown.detections, _LABELS[found.bistatic]
+    maps = map_of(found._shown, _fastest_shown(found))
+    shown, (distance, rate) = found._shown.detections, _LABELS[found.bistatic]
     weakest = _column(shown, "gain_db").min(initial=np.inf)
     views = [
-        (maps.rates, maps.by_rate, _column(shown, "rate"), rate),
-        (np.degrees(maps.angles), maps.by_angle, np.degrees(_column(shown, "angle")), "Angle (degrees)"),
+        (maps.rates, maps.gains_db, _column(shown, "rate"), rate),
+        (np.degrees(maps.angles), maps.by_angle_db, np.degrees(_column(shown, "angle")), "Angle (degrees)"),
     ]
     for axes, (values, levels, marks, label) in zip(panels, views, strict=False):
         _draw_map(axes, maps.distances, values, levels, weakest)
@@ -71,7 +92,7 @@ def _draw_burst(found: Sensing, panels: list[Axes]) -> None:
             )
 
 
-def _draw_tracks(found: Sensing, of_distance: Axes, of_rate: Axes) -> None:
+def _draw_detections(found: Sensing, of_distance: Axes, of_rate: Axes) -> None:
     """Each distance is a stroke whose slope is its rate, so that a target's strokes join up into its track."""
     times, distances, rates = (_column(found.detections, name) for name in ("time", "distance", "rate"))
     distance_label, rate_label = _LABELS[found.bistatic]
@@ -97,16 +118,78 @@ def _draw_tracks(found: Sensing, of_distance: Axes, of_rate: Axes) -> None:
     of_rate.set_title("The same detections, in the same colours", fontsize=10)
 
 
-def plot_sensing(found: Sensing, path: FilePath | None = None) -> Figure:
+def _draw_track(axes: Axes, track: Track, across: np.ndarray, up: np.ndarray) -> None:
+    """With its number at its end."""
+    colour = COLOURS[((track.number or 0) - 1) % len(COLOURS)]
+    axes.plot(across, up, color=colour, linewidth=1.5, marker="o", markersize=4, markevery=[-1])
+    axes.annotate(
+        str(track.number),
+        (across[-1], up[-1]),
+        (4, 4),
+        textcoords="offset points",
+        color=colour,
+        weight="bold",
+    )
+
+
+def _draw_tracks(found: Sensing, tracks: Sequence[Track], of_distance: Axes, of_rate: Axes) -> None:
+    times = _column(found.detections, "time")
+    panels = zip((of_distance, of_rate), ("distance", "rate"), _LABELS[found.bistatic], strict=True)
+    for axis, (axes, name, label) in enumerate(panels):
+        axes.plot(times, _column(found.detections, name), **_DOTS)
+        for track in tracks:
+            values, band = (track.distances, track.rates)[axis], 2 * track.uncertainties[:, axis]
+            _draw_track(axes, track, track.times, values)
+            axes.fill_between(
+                track.times,
+                values - band,
+                values + band,
+                color=axes.lines[-1].get_color(),
+                alpha=0.2,
+                linewidth=0,
+            )
+        axes.set(xlabel="Time (s)", ylabel=label)
+        axes.set_title("Tracks by number, ± 2σ" if tracks else "No track was confirmed", fontsize=10)
+        least, (low, high) = (found.distance_resolution, found.rate_resolution)[axis], axes.get_ylim()
+        if high - low < least:
+            axes.set_ylim((low + high) / 2 - least, (low + high) / 2 + least)
+
+
+def _draw_plane(found: Sensing, tracks: Sequence[Track], axes: Axes) -> None:
+    distances, angles = (_column(found.detections, name) for name in ("distance", "angle"))
+    axes.plot(distances * np.sin(angles), distances * np.cos(angles), **_DOTS)
+    axes.plot(0, 0, "^", color="black", label="the antennas")
+    for track in tracks:
+        assert track.positions is not None
+        _draw_track(axes, track, *track.positions.T)
+    axes.set(xlabel="Along the array (m)", ylabel="Along broadside (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title("From above; a dot ends each track", fontsize=10)
+
+
+def plot_sensing(
+    found: Sensing, path: FilePath | None = None, *, tracks: Sequence[Track] | None = None
+) -> Figure:
     """One burst's range–Doppler map with its detections, its range–angle map, and all detections over time.
 
     The burst is the one with most movers. Angles need an array, and the panels over time need several bursts.
+
+    Args:
+        path: A ``.png``, ``.svg`` or ``.pdf`` file to save it to.
+        tracks: What ``track`` made of ``found``, to draw over the detections. Those in the plane take the place of
+            the range–angle map.
     """
     maps = 2 if found._shown.geometry.antennas > 1 else 1
-    tracks = 2 if found.bursts > 1 and found.detections else 0
-    figure, panels = new_figure(2, 2) if maps + tracks == 4 else new_figure(1, maps + tracks)
-    _draw_burst(found, panels[:maps])
-    if tracks:
-        _draw_tracks(found, *panels[maps:])
+    over_time = 2 if found.bursts > 1 and found.detections else 0
+    figure, panels = new_figure(2, 2) if maps + over_time == 4 else new_figure(1, maps + over_time)
+    confirmed = [each for each in tracks or () if each.number]
+    in_plane = bool(over_time and confirmed and confirmed[0].positions is not None)
+    _draw_burst(found, panels[: maps - in_plane])
+    if in_plane:
+        _draw_plane(found, confirmed, panels[1])
+    if over_time and tracks is None:
+        _draw_detections(found, *panels[maps:])
+    elif over_time:
+        _draw_tracks(found, confirmed, *panels[maps:])
     add_legend(figure)
     return save(figure, path)

@@ -1,5 +1,6 @@
 """What is found in a burst."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,6 +41,26 @@ class Detection:
     distance_uncertainty: float
     rate_uncertainty: float
     angle_uncertainty: float
+
+
+@dataclass(frozen=True)
+class TrackedObject(Detection):
+    """The returns of one body in one burst, at the place that its track's filter gives.
+
+    Attributes:
+        track: Its track's number, or ``None`` while that is unconfirmed.
+        extent: In metres, from its nearest return to its farthest.
+        returns: How many detections it is made of. Its gain and SNR are their sums.
+    """
+
+    track: int | None
+    extent: float
+    returns: int
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """For a range and an angle: metres along the array, and along broadside."""
+        return self.distance * math.sin(self.angle), self.distance * math.cos(self.angle)
 
 
 class Doubtful(NamedTuple):

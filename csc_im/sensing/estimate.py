@@ -154,6 +154,12 @@ def band_taper(wf: Waveform) -> np.ndarray:
     return np.cos(np.pi * np.clip(across_band(wf), -0.5, 0.5)) ** 2
 
 
+def taper_sidelobes(cells: np.ndarray) -> np.ndarray:
+    """The envelope of the power in its sidelobes, so many cells from a peak of 1."""
+    cells = np.maximum(cells, MAIN_LOBE_CELLS)
+    return 1 / (np.pi * cells * (cells**2 - 1)) ** 2
+
+
 def time_taper(times: np.ndarray) -> np.ndarray:
     """Hann's window over rising times, and above 0 at both ends."""
     length = np.ptp(times) * (len(times) + 1) / (len(times) - 1)

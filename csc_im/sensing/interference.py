@@ -9,7 +9,7 @@ from ..radar.echoes import power
 from ..radar.sums import median, ratio
 from .estimate import ChannelEstimate, row_sums, time_taper
 
-_OUTLIER = 5.0  # a row with this many times the median misfit was hit by something, or is misaligned
+OUTLIER = 5.0  # a row with this many times the median misfit was hit by something, or is misaligned
 _FEWEST_ROWS = 16  # for their median misfit, or a subcarrier's own noise, to mean anything
 _CLEARLY_NOISIER = 5.0  # standard deviations of a subcarrier's mean misfit
 _MEDIAN_EFFICIENCY = 0.3  # the median of n tapered bins is as good as the mean of so many n
@@ -22,7 +22,7 @@ def without_outliers(estimate: ChannelEstimate) -> tuple[ChannelEstimate, np.nda
     if kept.sum() >= _FEWEST_ROWS:
         by_row = np.einsum("nk->n", misfits)
         rounding = _ROUNDING * estimate.totals[1] @ power(estimate.still).sum(0) / len(estimate)
-        kept &= by_row <= _OUTLIER * (np.median(by_row[kept]) + rounding)
+        kept &= by_row <= OUTLIER * (np.median(by_row[kept]) + rounding)
     if not kept.all():
         estimate = estimate[kept]
         misfits = estimate.misfits()
@@ -38,8 +38,11 @@ def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
 
 
 def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:
+    return without_tones(without_outliers(estimate)[0])
+
+
+def without_tones(estimate: ChannelEstimate) -> ChannelEstimate:
     """Where targets move, a subcarrier's noise is the median of its Doppler spectrum, in which they are few."""
-    estimate, _, _ = without_outliers(estimate)
     whitened = estimate.moving * ratio(time_taper(estimate.times)[:, None], np.sqrt(estimate.weights))
     scale = np.abs(whitened.view(whitened.real.dtype)).max() or 1  # into single precision's range
     sizes = np.abs(fft.fft((whitened * (1 / scale)).transpose(0, 2, 1).astype(np.complex64, order="C")))

@@ -27,13 +27,35 @@ from .bursts import FEWEST_ROWS, Cutting, bursts
 from .detection.burst import Outcome, Setting, detect
 from .detections import Detection, Doubtful
 from .estimate import ChannelEstimate
+from .pictures import RangeDopplerMap, map_of
 
 MAX_WINDOW = 1 << 24  # symbols
 MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
 _ROW_TURNS = 1 / 8  # of the carrier within a presummed row, at the largest velocity
 _LEAST_ROWS = 32  # that presumming leaves of a burst
 LATEST = 10_000  # detections and bursts that a stream's result keeps, for a summary and a picture
-OnBurst = Callable[[list[Detection], list[Doubtful]], None]
+
+
+@dataclass(frozen=True)
+class Burst:
+    """What ``on_burst`` is given: one burst's ``time`` in seconds, its ``detections``, and its ``doubtful`` peaks."""
+
+    time: float
+    detections: list[Detection]
+    doubtful: list[Doubtful]
+    _outcome: Outcome = field(repr=False)
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self._outcome.geometry.span
+
+    def range_doppler_map(self) -> RangeDopplerMap:
+        """The burst's, over all the distances and rates that were searched."""
+        return map_of(self._outcome, self._outcome.fastest)
+
+
+OnBurst = Callable[[Burst], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +73,7 @@ class Options:
     max_targets: int
     antenna_spacing: ArrayLike
     threads: int | None
+    on_burst: OnBurst | None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> Self:
@@ -127,6 +150,7 @@ class Sensing:
         interval: The usual seconds from one symbol to the next.
         notices: The caveats that were logged, each with a ``kind`` and a ``message``.
         doubtful: The peaks that are left out, each as a ``detection`` and a ``reason``.
+        times: Those of the bursts, in seconds.
     """
 
     detections: list[Detection] = field(repr=False)
@@ -138,8 +162,12 @@ class Sensing:
     interval: float
     notices: tuple[Notice, ...]
     doubtful: list[Doubtful] = field(default_factory=list, repr=False, kw_only=True)
-    _setting: Setting = field(repr=False)
+    times: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False, compare=False, kw_only=True)
     _shown: Outcome = field(repr=False)  # the burst for a picture
+
+    def range_doppler_map(self) -> RangeDopplerMap:
+        """That of the burst with most movers, which ``plot_sensing`` draws. ``on_burst`` gives every burst's."""
+        return map_of(self._shown, self._shown.fastest)
 
 
 def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Setting, Cutting]:
@@ -208,6 +236,7 @@ class _Gathered:
         self.detections: deque[Detection] = deque(maxlen=latest)
         self.doubtful: deque[Doubtful] = deque(maxlen=latest)
         self.resolutions: deque[tuple[float, ...]] = deque(maxlen=latest)
+        self.times: deque[float] = deque(maxlen=latest)
         self.shown: Outcome | None = None
         self.bursts, self.told = 0, set[str]()
 
@@ -216,6 +245,7 @@ class _Gathered:
         self.detections += outcome.detections
         self.doubtful += outcome.doubtful
         self.resolutions.append((*geometry.resolution[[DELAY, SPEED]], geometry.unambiguous_velocity))
+        self.times.append(outcome.time)
         self.bursts += 1
         if self.shown is None or _interest(outcome) > _interest(self.shown):
             self.shown = outcome
@@ -225,20 +255,20 @@ class _Gathered:
                 notify(notice.kind, notice.text)
 
 
-def run(source: Source, options: Options, notices: list[Notice], on_burst: OnBurst | None = None) -> Sensing:
+def run(source: Source, options: Options, notices: list[Notice]) -> Sensing:
     """``notices`` is the caller's collection, which the result carries."""
     first = next(source.estimates, None)
     if first is None:
         raise ValueError("no whole symbol was heard; check the recording and its waveform")
     setting, cutting = plan(source, options, first)
     stream = bursts(itertools.chain([first], source.estimates), cutting)
-    found = _Gathered(LATEST if on_burst else None)
+    found = _Gathered(LATEST if options.on_burst else None)
     endings = [KeyboardInterrupt] if source.is_live else []
     with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
         for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads)):
             found.add(outcome)
-            if on_burst:
-                on_burst(outcome.detections, outcome.doubtful)
+            if options.on_burst:
+                options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))
             report("sensing", outcome.estimate.times[-1])
     if found.shown is None:
         raise Refusal(
@@ -257,6 +287,6 @@ def run(source: Source, options: Options, notices: list[Notice], on_burst: OnBur
         interval=source.interval,
         notices=tuple(notices),
         doubtful=list(found.doubtful),
-        _setting=setting,
+        times=np.array(found.times),
         _shown=found.shown,
     )

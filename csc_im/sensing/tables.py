@@ -7,41 +7,58 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..support.overwriting import DETECTIONS
-from ..support.tables import read_table
+from ..support.tables import Table, read_table
+from ..support.text import simplify
 from ..support.writing import FilePath, check_writable, replacing
-from .detections import Detection
+from .detections import Detection, TrackedObject
 from .pipeline import Sensing
+from .tracking.tracks import Track
 
-VERSION = 1
 _NAMES = {False: ("range", "velocity"), True: ("path", "rate")}  # by whether the link is bistatic
+_FIELDS = [each.name for each in dataclasses.fields(TrackedObject)]
 _ANGLES = ("angle", "angle_uncertainty")
+_MAY_BE_EMPTY = (*_ANGLES, "track")
+_VERSION = "detections_version"
+_KINDS = {1: Detection, 2: TrackedObject}  # by version; a file has the lowest that holds its rows
 
 
-def columns(bistatic: bool) -> list[str]:
-    """The name of each field of a ``Detection``, with its unit."""
+def columns(bistatic: bool, tracked: bool = False) -> list[str]:
+    """The name of each field of a ``Detection``, or of a ``TrackedObject``, with its unit."""
     distance, rate = _NAMES[bistatic]
     estimates = ["time_s", f"{distance}_m", f"{rate}_m_s", "angle_deg", "gain_db", "snr_db"]
-    return [*estimates, f"{distance}_uncertainty_m", f"{rate}_uncertainty_m_s", "angle_uncertainty_deg"]
+    uncertainties = [f"{distance}_uncertainty_m", f"{rate}_uncertainty_m_s", "angle_uncertainty_deg"]
+    return estimates + uncertainties + ["track", "extent_m", "returns"] * tracked
 
 
 def as_row(detection: Detection, bistatic: bool) -> dict[str, Any]:
-    """By the names of its columns, with angles in degrees."""
-    return {
+    """By the names of its columns, with angles in degrees. An object with a range also has its place in the plane."""
+    names = columns(bistatic, isinstance(detection, TrackedObject))
+    row = {
         name: math.degrees(value) if field in _ANGLES else value
-        for name, (field, value) in zip(columns(bistatic), vars(detection).items(), strict=True)
+        for name, (field, value) in zip(names, vars(detection).items(), strict=True)
     }
+    if isinstance(detection, TrackedObject) and not bistatic:
+        row["x_m"], row["y_m"] = detection.position
+    return row
 
 
 def _write_rows(file: TextIO, detections: Iterable[Detection], bistatic: bool) -> None:
-    for row in (as_row(each, bistatic) for each in detections):
-        cells = ("" if math.isnan(value) else f"{value:.12g}" for value in row.values())
-        print(*cells, VERSION, sep=",", file=file)
+    for each in detections:
+        values = as_row(each, bistatic).values()
+        cells = ("" if value is None or math.isnan(value) else f"{value:.12g}" for value in values)
+        print(*cells, 2 if isinstance(each, TrackedObject) else 1, sep=",", file=file)
 
 
-def write_detections(detections: Iterable[Detection], bistatic: bool, path: FilePath) -> None:
+def write_detections(detections: Iterable[Detection], bistatic: bool, tracked: bool, path: FilePath) -> None:
     check_writable(path, DETECTIONS)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        print(*columns(bistatic), "detections_version", sep=",", file=file)
+        print(
+            *columns(bistatic, tracked),
+            *["x_m", "y_m"] * (tracked and not bistatic),
+            _VERSION,
+            sep=",",
+            file=file,
+        )
         _write_rows(file, detections, bistatic)
 
 
@@ -51,33 +68,49 @@ def append_detections(detections: Iterable[Detection], bistatic: bool, path: Fil
         _write_rows(file, detections, bistatic)
 
 
-def save_detections(found: Sensing, path: FilePath) -> None:
-    """Write one row for each detection, with angles in degrees. A cell is empty where there is no angle."""
-    write_detections(found.detections, found.bistatic, path)
+def objects_of(tracks: Iterable[Track]) -> list[TrackedObject]:
+    """By time, and within a burst nearest first."""
+    return sorted(
+        (each for track in tracks for each in track.objects), key=lambda each: (each.time, each.distance)
+    )
+
+
+def save_detections(found: Sensing, path: FilePath, *, tracks: Iterable[Track] | None = None) -> None:
+    """Write a CSV file with one row for each detection, with angles in degrees. A cell is empty where there is none.
+
+    Args:
+        tracks: What ``track`` made of ``found``. The rows are then their objects.
+    """
+    rows = found.detections if tracks is None else objects_of(tracks)
+    write_detections(rows, found.bistatic, tracks is not None, path)
+
+
+def _read_row(table: Table, line: int, row: list[str], bistatic: bool) -> Detection:
+    cells = table.cells(line, row)
+
+    def number(name: str, may_be_empty: bool = False) -> float:
+        if (cell := cells.get(simplify(name))) is None:
+            raise table.error(table.header_line, f"the column {name} is missing")
+        return math.nan if may_be_empty and not cell.strip() else float(table.number_text(line, name, cell))
+
+    if (version := number(_VERSION)) not in _KINDS:
+        raise table.error(line, f"these detections have version {version:g}, which needs a newer csc-im")
+    names = zip(_FIELDS, columns(bistatic, tracked=version == 2), strict=False)
+    fields: dict[str, Any] = {field: number(name, field in _MAY_BE_EMPTY) for field, name in names}
+    fields |= {field: math.radians(fields[field]) for field in _ANGLES}
+    for field in {"track", "returns"} & set(fields):
+        if not (math.isnan(fields[field]) or fields[field].is_integer()):
+            raise table.error(line, f"{field} must be a whole number, not {fields[field]:g}")
+        fields[field] = None if math.isnan(fields[field]) else int(fields[field])
+    return _KINDS[int(version)](**fields)
 
 
 def load_detections(path: FilePath) -> list[Detection]:
-    """The detections in a file that ``save_detections`` or ``csc-im sense --out`` wrote."""
+    """The rows of a file that ``save_detections`` or ``csc-im sense --out`` wrote, with angles in radians.
+
+    Tracked objects have a ``track``, an ``extent`` and a number of ``returns`` too.
+    """
     table = read_table(path, [*columns(False), *columns(True)])
     if table is None:
         raise ValueError(f"{path} holds no detections; give a file that csc-im sense --out wrote")
-    names = [*columns("pathm" in table.keys), "detections_version"]
-    keys = [name.replace("_", "") for name in names]
-    for missing in (name for name, key in zip(names, keys, strict=True) if key not in table.keys):
-        raise table.error(table.header_line, f"the column {missing} is missing")
-    detections = []
-    for line, row in table.rows:
-        cells = table.cells(line, row)
-        *values, version = (
-            math.nan
-            if name.startswith("angle") and not cells[key].strip()
-            else float(table.number_text(line, name, cells[key]))
-            for name, key in zip(names, keys, strict=True)
-        )
-        if version != VERSION:
-            raise table.error(line, f"these detections have version {version:g}, which needs a newer csc-im")
-        fields: dict[str, Any] = dict(
-            zip((each.name for each in dataclasses.fields(Detection)), values, strict=True)
-        )
-        detections.append(Detection(**fields | {name: math.radians(fields[name]) for name in _ANGLES}))
-    return detections
+    return [_read_row(table, line, row, "pathm" in table.keys) for line, row in table.rows]

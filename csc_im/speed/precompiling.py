@@ -22,9 +22,9 @@ from ..radar.motion.estimation import sense
 from ..radar.motion.scenes import motion_bound, motion_echo
 from ..sensing.estimate import ChannelEstimate
 from ..sensing.interference import without_outliers
-from ..sensing.pictures import maps_of
 from ..sensing.ranging.recordings import range_recordings
 from ..sensing.sources.recordings import sense_recordings
+from ..sensing.tracking.tracks import track
 from ..sweeps.ber import sweep_ber
 from ..sweeps.motion import sweep_motion
 from ..sweeps.packets import sweep_packets
@@ -71,7 +71,9 @@ def _recordings(wf: Waveform) -> None:
         warm_up(wf)
         impair(sent, echo, snr_db=20, targets=[Target(wf.max_range / 2)])
         range_recordings(sent, echo)
-        maps_of(sense_recordings(sent, echo, window=16, targets=1))
+        found = sense_recordings(sent, echo, window=16, targets=1)
+    found.range_doppler_map()
+    track(found)
     doubles = np.ones((1, wf.shifts), complex)  # as traced scenes and ``sense_channel`` have them
     without_outliers(ChannelEstimate.of_symbols(wf, doubles, [doubles], np.zeros(1)))
 

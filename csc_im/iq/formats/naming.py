@@ -26,7 +26,7 @@ _CARRIERS = (
 _LEAST_RATE, _LEAST_CARRIER = 4e3, 1e5
 
 
-def _words(name: str) -> list[str]:
+def name_words(name: str) -> list[str]:
     """``rxDataI (V)`` as rx, data, i, v."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[IQ])(?=[A-Z][a-z])", " ", plain(name)).casefold()
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"in[\W_]phase", "inphase", text).replace("imaginary", "imag"))
@@ -34,7 +34,7 @@ def _words(name: str) -> list[str]:
 
 def pairs_among(names: Iterable[str]) -> list[tuple[str, str]]:
     """The names that differ only as I and Q do, such as ``rx_re`` and ``rx_im``."""
-    by_words = {tuple(_words(name)): name for name in names}
+    by_words = {tuple(name_words(name)): name for name in names}
     return [
         (name, by_words[partner])
         for words, name in by_words.items()

@@ -65,11 +65,13 @@ class Setting:
 
 
 class Outcome(NamedTuple):
+    time: float
     detections: list[Detection]
     doubtful: list[Doubtful]
     notices: list[Notice]
     geometry: Geometry
     estimate: ChannelEstimate  # as it was searched
+    fastest: float  # the rate that was searched up to
 
 
 def _unfolded(setting: Setting, geometry: Geometry, estimate: ChannelEstimate) -> np.ndarray:
@@ -215,6 +217,5 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
         [each for each, reason in judged if not reason],
         [each for each in judged if each.reason],
     )
-    return Outcome(
-        detections, doubtful, [*_notices(setting, geometry, detections, doubtful)], geometry, estimate
-    )
+    notices = list(_notices(setting, geometry, detections, doubtful))
+    return Outcome(time, detections, doubtful, notices, geometry, estimate, setting.request.limit(geometry))

@@ -14,7 +14,7 @@ from ...support.notices import Refusal, collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..estimate import ChannelEstimate
-from ..pipeline import MAX_WINDOW, MOST_VALUES, Options, Sensing, Source, run
+from ..pipeline import MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, Source, run
 
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
 _OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
@@ -68,9 +68,13 @@ def _estimates(
 
 
 def array_source(
-    response: ArrayLike, frequencies: ArrayLike, times: ArrayLike, bistatic: bool, wave_speed: float | None
-) -> tuple[Source, np.ndarray]:
-    """The source, and its times from the first."""
+    response: ArrayLike,
+    frequencies: ArrayLike,
+    times: ArrayLike,
+    bistatic: bool = False,
+    wave_speed: float | None = None,
+) -> tuple[Source, float]:
+    """The source, and its length in seconds."""
     values = checks.numeric("response", response, finite=False)
     hertz, seconds = checks.numeric("frequencies", frequencies, real=True).astype(float), checked_times(times)
     if (
@@ -95,7 +99,7 @@ def array_source(
     wf, places = _frequency_grid(hertz, speed)
     seconds = seconds - seconds[0]
     estimates = _estimates(wf, values.reshape(-1, *values.shape[-2:]), places, seconds)
-    return Source(estimates, float(np.median(np.diff(seconds))), speed, bool(bistatic)), seconds
+    return Source(estimates, float(np.median(np.diff(seconds))), speed, bool(bistatic)), float(seconds[-1])
 
 
 def sense_channel(
@@ -117,6 +121,7 @@ def sense_channel(
     antenna_spacing: ArrayLike = 0.5,
     threads: int | None = None,
     progress: Progress | None = None,
+    on_burst: OnBurst | None = None,
 ) -> Sensing:
     """The moving targets in any measured or traced channel response, burst by burst.
 
@@ -140,6 +145,8 @@ def sense_channel(
         false_alarm: The probability that noise adds a target to a burst.
         antenna_spacing: In wavelengths at the carrier; or each antenna's position along their line.
         progress: Called with the seconds of input that are done, those in all, and the name of the step.
+        on_burst: Called with each burst as it ends, which has a ``time``, ``detections``, ``doubtful`` peaks and a
+            ``range_doppler_map()``. The result then keeps only the latest 10 000 of each, so memory stays flat.
 
     >>> frequencies, times = 77e9 + 20e6 * np.arange(64), 2e-4 * np.arange(32)
     >>> ranges = 3 - 1.2 * (times - times.mean())
@@ -150,8 +157,9 @@ def sense_channel(
     """
     source, seconds = array_source(response, frequencies, times, bistatic, wave_speed)
     if window is None:
-        fitting = MOST_VALUES // (np.size(response) // len(seconds))
-        window = max(3, min(math.ceil(len(seconds) / math.ceil(len(seconds) / max(fitting, 1))), MAX_WINDOW))
+        count = np.size(times)
+        fitting = max(1, MOST_VALUES // (np.size(response) // count))
+        window = max(3, min(math.ceil(count / math.ceil(count / fitting)), MAX_WINDOW))
     options = Options.among(locals())
-    with collecting() as notices, watched(progress, seconds[-1]):
+    with collecting() as notices, watched(progress, seconds):
         return run(source, options, notices)

@@ -15,7 +15,7 @@ from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
 from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, vertex_offset, wrapped
 from ...waveform.symbols import spectra_to_period
-from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, across_band, band_taper
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, across_band, band_taper, taper_sidelobes
 
 WEAKEST_DIRECT = 10 ** (
     -25 / 20
@@ -69,8 +69,9 @@ def _strongest_paths(estimate: ChannelEstimate) -> np.ndarray:
     wf, profile = estimate.wf, _profile(estimate)
     points = len(profile)
     tops = np.flatnonzero((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
-    cells = np.maximum(np.abs(wrapped((tops - profile.argmax()) / points)) / cell(wf), MAIN_LOBE_CELLS)
-    sidelobes = profile.max() / (np.pi * cells * (cells**2 - 1)) ** 2  # the envelope of Hann's
+    sidelobes = profile.max() * taper_sidelobes(
+        np.abs(wrapped((tops - profile.argmax()) / points)) / cell(wf)
+    )
     tops = tops[
         profile[tops]
         >= np.minimum(np.maximum(4 * sidelobes, _OVER_MEDIAN * np.median(profile)), profile.max())

@@ -144,10 +144,10 @@ def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
 
 def packet_source(
     heard: Channels | Stream,
-    wf: Waveform | None,
-    calibration: Channels | None,
-    wave_speed: float | None,
-    tune: float,
+    wf: Waveform | None = None,
+    calibration: Channels | None = None,
+    wave_speed: float | None = None,
+    tune: float = 0.0,
 ) -> tuple[Source, float | None]:
     """The source, and its length in seconds unless it is a pipe."""
     if isinstance(heard, Stream) or (isinstance(heard, str | os.PathLike) and is_pipe(heard)):
@@ -200,8 +200,6 @@ def sense_packets(
             sensed as it comes, until it ends or Ctrl-C is pressed.
         calibration: Packets that the same antennas heard from broadside, or through a splitter. Their direct path
             gives the channels' phases and gains. It may be ``heard`` itself, if the sender is at broadside.
-        on_burst: Called with each burst's detections and doubtful peaks as it ends. The result then keeps only the
-            latest 10 000 of each, so that memory stays flat.
 
     See ``sense_recordings`` and ``sense_channel`` for the other arguments.
     """
@@ -209,4 +207,4 @@ def sense_packets(
     with collecting() as notices:
         source, seconds = packet_source(heard, wf, calibration, wave_speed, tune)
         with watched(progress, seconds):
-            return run(source, options, notices, on_burst)
+            return run(source, options, notices)

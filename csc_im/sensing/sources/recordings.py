@@ -19,7 +19,7 @@ from ..alignment.alignment import AlignedSymbols, Alignment
 from ..alignment.corrections import report_jumps
 from ..alignment.groups import LIVE
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
-from ..pipeline import Options, Sensing, Source, run
+from ..pipeline import OnBurst, Options, Sensing, Source, run
 from .direct_path import against_direct_path, first_arrival, phase_locked
 from .echo import Aligned, Echo, tell_of_uncalibrated_array
 from .far_returns import Paths
@@ -119,7 +119,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
         yield estimate if responses is None else estimate.divided(responses)
 
 
-def echo_source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
+def _source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
     aligned, wf = echo.aligned(), echo.wf
     direct = echo.from_direct or (zero is None and _counts_from_direct(aligned.alignment, aligned.expected))
     if not direct:
@@ -133,6 +133,35 @@ def echo_source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source
     if direct:
         return Source(phase_locked(estimates), interval, echo.speed, False, against_direct_path)
     return Source(estimates, interval, echo.speed, False)
+
+
+def echo_source(
+    sent: Samples,
+    echo: Channels,
+    wf: Waveform | None = None,
+    calibration: Channels | None = None,
+    calibration_range: float = 0.0,
+    delay: float = 0.0,
+    zero: str | None = None,
+    wave_speed: float | None = None,
+    tune: float = 0.0,
+    dynamic_range_db: float = 50.0,
+    progress: Progress | None = None,
+) -> tuple[Source, float]:
+    """The source, and its length in seconds. ``progress`` is told of the alignment."""
+    opened = Echo(
+        sent,
+        echo,
+        wf,
+        calibration=calibration,
+        calibration_range=calibration_range,
+        delay=delay,
+        zero=zero,
+        wave_speed=wave_speed,
+        tune=tune,
+    )
+    with watched(progress, opened.seconds):
+        return _source(opened, zero, dynamic_range_db), opened.seconds
 
 
 def sense_recordings(
@@ -158,6 +187,7 @@ def sense_recordings(
     antenna_spacing: ArrayLike = 0.5,
     threads: int | None = None,
     progress: Progress | None = None,
+    on_burst: OnBurst | None = None,
 ) -> Sensing:
     """The moving targets in an echo of a recording, burst by burst.
 
@@ -173,16 +203,18 @@ def sense_recordings(
     """
     options = Options.among(locals())
     with collecting() as notices:
-        opened = Echo(
+        source, seconds = echo_source(
             sent,
             echo,
             wf,
-            calibration=calibration,
-            calibration_range=calibration_range,
-            delay=delay,
-            zero=zero,
-            wave_speed=wave_speed,
-            tune=tune,
+            calibration,
+            calibration_range,
+            delay,
+            zero,
+            wave_speed,
+            tune,
+            dynamic_range_db,
+            progress,
         )
-        with watched(progress, opened.seconds):
-            return run(echo_source(opened, zero, dynamic_range_db), options, notices)
+        with watched(progress, seconds):
+            return run(source, options, notices)

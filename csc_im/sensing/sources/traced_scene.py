@@ -25,13 +25,12 @@ from ...waveform.parameters import Waveform, noise_variance
 from ...waveform.symbols import bits_to_spectra
 from ..detection.doubts import BLIND_CELLS
 from ..estimate import ChannelEstimate
-from ..pipeline import Options, Sensing, Source, run
+from ..pipeline import OnBurst, Options, Sensing, Source, run
 
 TRACER_SPEED = 3e8  # m/s, with which the tracer turns its geometry into delays
 SCENE_WINDOW = 32
-# With a direct path and without: the steps that are decoded with one estimate of the channel, and what is kept of
-# that estimate from one such group to the next. Without, the whole response turns with the target.
-_TRACKING = {True: (8, 0.75), False: (1, 0.25)}
+_AT_ONCE = 8  # steps that are decoded with one estimate of the channel
+_MEMORY = 0.75  # of that estimate is kept from one such group to the next
 
 
 def _has_direct_path(wf: Waveform, steps: list[Rays]) -> bool:
@@ -79,27 +78,35 @@ class _Air:
 
 
 def _symbols(air: _Air, times: np.ndarray, snr_db: float, seed: int) -> Iterator[ChannelEstimate]:
-    """A preamble at the first step starts the estimate of the channel, and decisions keep it up."""
+    """A preamble at the first step starts the estimate of the channel, and decisions keep it up.
+
+    Without a direct path nothing lasts from one step to the next, so each step has a preamble of its own.
+    """
     wf, rng, wrong = air.wf, np.random.default_rng(seed), 0
     opening = air.response(next(rays for rays in air.steps if len(rays.delays)))
     deviation = np.sqrt(noise_variance(wf, snr_db=snr_db) * power(opening * wf.coefficients).sum())
-    preamble = packets.preamble_spectra(wf)
-    matched = (preamble.conj() * (preamble * opening + deviation * complex_normal(rng, preamble.shape))).sum(
-        0
-    )
-    weights = power(preamble).sum(0)
-    at_once, memory = _TRACKING[air.has_direct]
-    for first in range(0, len(times), at_once):
-        responses = np.array([air.response(rays) for rays in air.steps[first : first + at_once]])
+    weights = in_preamble = power(packets.preamble_spectra(wf)).sum(0)
+
+    def matched_to_preamble(responses: np.ndarray) -> np.ndarray:
+        return in_preamble * responses + np.sqrt(in_preamble) * deviation * complex_normal(
+            rng, responses.shape
+        )
+
+    matched = matched_to_preamble(opening)
+    for first in range(0, len(times), _AT_ONCE):
+        responses = np.array([air.response(rays) for rays in air.steps[first : first + _AT_ONCE]])
         bits = rng.integers(2, size=(len(responses), wf.bits_per_symbol), dtype=np.uint8)
         heard = bits_to_spectra(wf, bits, 1) * responses + deviation * complex_normal(rng, responses.shape)
-        decided = detect_spectra(wf, heard, ratio(matched, weights)[None], "ml", 1)
-        sent, wrong = bits_to_spectra(wf, decided, 1), wrong + int((decided != bits).any(1).sum())
-        matched, weights = (
-            memory * matched + (sent.conj() * heard).sum(0),
-            memory * weights + power(sent).sum(0),
+        known = (
+            ratio(matched, weights)[None]
+            if air.has_direct
+            else ratio(matched_to_preamble(responses), in_preamble)
         )
-        yield ChannelEstimate.of_symbols(wf, sent, heard[None], times[first : first + at_once])
+        decided = detect_spectra(wf, heard, known, "ml", 1)
+        sent, wrong = bits_to_spectra(wf, decided, 1), wrong + int((decided != bits).any(1).sum())
+        matched = _MEMORY * matched + (sent.conj() * heard).sum(0)
+        weights = _MEMORY * weights + power(sent).sum(0)
+        yield ChannelEstimate.of_symbols(wf, sent, heard[None], times[first : first + _AT_ONCE])
     if wrong:
         notify(
             "wrong_symbols",
@@ -124,13 +131,13 @@ def _step_times(
 
 def scene_source(
     path: FilePath,
-    wf: Waveform | None,
-    interval: float | None,
-    times: ArrayLike | FilePath | None,
-    snr_db: float,
-    link: str | None,
-    ray_phase: str | None,
-    seed: int,
+    wf: Waveform | None = None,
+    interval: float | None = None,
+    times: ArrayLike | FilePath | None = None,
+    snr_db: float = 20.0,
+    link: str | None = None,
+    ray_phase: str | None = None,
+    seed: int = 0,
 ) -> tuple[Source, float]:
     """The source, and its length in seconds."""
     wf = wf or Waveform()
@@ -176,6 +183,7 @@ def sense_scene(
     max_targets: int = 24,
     threads: int | None = None,
     progress: Progress | None = None,
+    on_burst: OnBurst | None = None,
 ) -> Sensing:
     """What ``sense_packets`` would find on a link of a Q-D ray tracer's output, with one symbol a time step.
 

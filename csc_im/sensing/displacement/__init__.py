@@ -1,0 +1,1 @@
+"""A reflector's small motions, from its carrier phase."""

@@ -1,0 +1,102 @@
+"""``displacement``: any of sensing's sources, gathered into one record."""
+
+import contextlib
+import itertools
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from ...radar.motion.geometry import check_carrier
+from ...support import checks
+from ...support.notices import Refusal, collecting
+from ...support.progress import Progress, report, watched
+from ..bursts import Cutting, bursts
+from ..estimate import ChannelEstimate
+from ..pipeline import Source
+from ..sources.opening import open_source
+from .motion import FEWEST_TIMES, Displacement, measure
+
+MOST_RECORD = (
+    1 << 24
+)  # times · antennas · subcarriers, which take about 100 bytes each while they are searched
+_STEP = 5e-3  # seconds by default, which follows vibration up to some 50 Hz
+_FOLLOWED = 1.0  # m/s, which by default turns the phase by no more than a quarter in a step
+
+
+def _within(
+    source: Source, first: ChannelEstimate, span: tuple[float, float], step: float
+) -> Iterator[ChannelEstimate]:
+    """The rows in a span of seconds from the first. Ctrl-C ends a stream."""
+    most, symbols = MOST_RECORD // (len(first.matched) * first.wf.shifts), 0
+    with contextlib.suppress(*[KeyboardInterrupt] * source.is_live):
+        for estimate in itertools.chain([first], source.estimates):
+            elapsed = estimate.times - first.times[0]
+            report("reading", elapsed[-1])
+            if len(wanted := estimate[(elapsed >= span[0]) & (elapsed <= span[1])]):
+                symbols += len(wanted)
+                rows = symbols * min(1.0, source.interval / step) if step else symbols
+                if rows > most:
+                    raise Refusal(
+                        f"a record holds at most {MOST_RECORD} values, which this reaches after {elapsed[-1]:.4g} s; "
+                        "choose a part with `start` and `stop`, or give a longer `step`"
+                    )
+                yield wanted
+            if elapsed[-1] > span[1]:
+                return
+
+
+def displacement(
+    *inputs: Any,
+    at: float | None = None,
+    start: float = 0.0,
+    stop: float | None = None,
+    step: float | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Displacement:
+    """A reflector's movement against time, from its carrier phase, and the rate of that if it is periodic.
+
+    The inputs and ``options`` are those that open the input of a ``sense_*`` function:
+
+    | Call | As for |
+    |---|---|
+    | ``displacement(sent, echo, wf)`` | ``sense_recordings``; sound too |
+    | ``displacement(heard, wf)`` | ``sense_packets`` |
+    | ``displacement(response, frequencies, times)``, or a file of those | ``sense_channel`` |
+    | ``displacement("qdOutput.json", wf, interval=0.026)`` | ``sense_scene`` |
+
+    Args:
+        at: The reflector's distance in metres. By default it is the one that moves most.
+        start, stop: The part of the input to use, in seconds from its first symbol.
+        step: Symbols within so many seconds are summed to one value: 5 ms by default, or less if 1 m/s needs it.
+
+    >>> import numpy as np
+    >>> frequencies, times = 60e9 + 20e6 * np.arange(64), 0.05 * np.arange(600)
+    >>> ranges = 2 + 3e-3 * np.sin(2 * np.pi * 15 / 60 * times)
+    >>> chest = displacement(np.exp(-4j * np.pi * np.outer(ranges, frequencies) / 3e8), frequencies, times)
+    >>> round(chest.distance, 1), round(chest.cycles_per_minute, 1), round(chest.amplitude, 4)
+    (2.0, 15.0, 0.003)
+    """
+    span = checks.number("start", start, 0), math.inf if stop is None else checks.number("stop", stop, start)
+    at = None if at is None else checks.number("at", at)
+    with collecting() as notices:
+        source, seconds = open_source(inputs, options)
+        with watched(progress, seconds):
+            if (first := next(source.estimates, None)) is None:
+                raise ValueError("no whole symbol was heard; check the recording and its waveform")
+            check_carrier(first.wf)
+            usual = min(_STEP, source.reach / first.wf.carrier / 4 / _FOLLOWED)
+            together = math.floor(
+                (usual if step is None else checks.number("step", step, 0, 1e6)) / source.interval + 1e-6
+            )
+            step = together * source.interval if together > 1 else 0.0
+            record = next(
+                bursts(_within(source, first, span, step), Cutting(sys.maxsize, 1, step, math.inf)), None
+            )
+        if record is None or len(record) < FEWEST_TIMES:
+            raise Refusal(
+                f"a trace needs at least {FEWEST_TIMES} values, {max(step, source.interval):.3g} s apart; record for "
+                "longer, or see `start`, `stop` and `step`"
+            )
+        return measure(source, record, first.times[0], at, notices)

@@ -1,0 +1,153 @@
+"""From a whole record's channel estimate to one reflector's displacement, with what could be wrong with it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage
+
+from ...radar.sums import cell
+from ...support.notices import Notice, Refusal, notify
+from ...support.units import engineering, listed
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, delay_limits
+from ..pipeline import Source
+from .arcs import Arc, arc_of
+from .reflectors import Reflectors
+from .rhythm import FEWEST_CYCLES, rhythm_of
+
+FEWEST_TIMES = 32
+_LEAST_SNR = 8.0  # 9 dB, below which noise makes the phase slip
+_ECHO = (
+    0.4  # of the largest motion. An echo of a reflector moves up to twice as far as it does, but is weaker
+)
+_FAST_STEP = 2 * math.pi / 3  # of the phase; a faster motion's steps pass through π as it speeds up
+_FAST_SHARE = 0.01  # of the steps; fewer are put down to a fade
+_ROUGH = 0.35  # of the radius. A measured chest strays from its circle by a quarter
+_GAP = 1.5  # usual steps
+_NEIGHBOURS = 9  # steps around a gap, whose speed may have gone on within it
+
+
+@dataclass(frozen=True, eq=False)
+class Displacement:
+    """One reflector's movement.
+
+    Attributes:
+        distance: In metres: its range, or for a bistatic link its path.
+        times: (n,) in seconds from the first symbol.
+        displacements: (n,) in metres from their mean, and positive away. For a bistatic link they are the path's.
+        cycles_per_minute: The rate of its periodic motion; ``None``, like the next two, if it has none.
+        amplitude: That motion's, in metres each way.
+        periodic_span: The seconds from and to which that was found.
+        bistatic: Whether distances are paths.
+        others: The distances of other reflectors that move.
+        notices: The caveats that were logged, each with a ``kind`` and a ``message``.
+    """
+
+    distance: float
+    times: np.ndarray = field(repr=False)
+    displacements: np.ndarray = field(repr=False)
+    cycles_per_minute: float | None
+    amplitude: float | None
+    periodic_span: tuple[float, float] | None
+    bistatic: bool
+    others: tuple[float, ...]
+    notices: tuple[Notice, ...]
+
+
+def _moves_most(arcs: dict[float, Arc]) -> float:
+    """The strongest of those that move about as far as any, and whose phase can be followed."""
+    sizes = {delay: arc.phases.std() for delay, arc in arcs.items() if arc.snr > _LEAST_SNR}
+    return next(
+        (delay for delay, size in sizes.items() if size >= _ECHO * max(sizes.values())), next(iter(arcs))
+    )
+
+
+def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float) -> bool:
+    """Whether the phase can be trusted. Any doubt is told. ``radian`` is in metres."""
+    steps, gaps = np.abs(np.diff(arc.phases)), np.diff(times)
+    usual = float(np.median(gaps))
+    is_gap = gaps > _GAP * usual
+    if arc.snr < _LEAST_SNR:
+        notify(
+            "weak",
+            "The reflector is too weak, or too fast, for its phase to be followed, so the trace may slip.",
+        )
+        return False
+    if np.mean((steps > _FAST_STEP)[~is_gap]) > _FAST_SHARE:
+        fastest, every = engineering(math.pi * radian / usual, "m/s"), engineering(usual, "s")
+        notify(
+            "too_fast",
+            f"The motion is too fast to unwrap, so the trace is wrong: a value every {every} follows at most "
+            f"{fastest}. Measure more often, with a smaller `step` or shorter symbols, or at a lower carrier.",
+        )
+        return False
+    if arc.roughness > _ROUGH or np.ptp(arc.phases) * radian > cell_length:
+        notify(
+            "leaves_cell",
+            "The reflector fades, leaves its range cell, or shares it with another that moves, so the trace is "
+            "doubtful. For motion across cells, use sense with tracking.",
+        )
+    speeds = ndimage.maximum_filter1d(np.where(is_gap, 0, steps / gaps), _NEIGHBOURS)
+    if len(slips := times[1:][np.where(is_gap, speeds * gaps > math.pi, steps > _FAST_STEP)]):
+        moments, turn = listed([f"{each:.4g} s" for each in slips]), engineering(2 * math.pi * radian, "m")
+        notify(
+            "slip",
+            f"A gap or a fade may have cost the trace a step of {turn}, at {moments}.",
+        )
+    if not arc.is_scaled:
+        notify(
+            "short_arc",
+            "The phase turns too little to tell the reflector from anything still in its cell. The size of the "
+            "motion takes it to be alone there; the rate holds either way.",
+        )
+    return True
+
+
+def _wanted_delay(at: float, metres: float, limits: tuple[float, float]) -> float:
+    if not 0 <= at / metres <= limits[1]:
+        raise Refusal(f"`at` must lie within the window, from 0 to {limits[1] * metres:.4g} m, not at {at:g}")
+    return at / metres
+
+
+def measure(
+    source: Source, estimate: ChannelEstimate, origin: float, at: float | None, notices: list[Notice]
+) -> Displacement:
+    """``notices`` is the caller's collection, and times are counted from ``origin``."""
+    wf, metres = estimate.wf, source.reach * estimate.wf.duration
+    reflectors = Reflectors(source.reference(estimate) if source.reference else estimate)
+    nearest, farthest = limits = delay_limits(wf)
+    moving = reflectors.moving(MAIN_LOBE_CELLS * cell(wf) if source.reference else nearest, farthest)
+    arcs = {delay: arc_of(reflectors.series(delay)) for delay in moving}
+    if at is None:
+        delay = _moves_most(arcs) if arcs else reflectors.strongest_still(nearest, farthest)
+    else:
+        delay = _wanted_delay(at, metres, limits)
+        delay = next(iter(reflectors.moving(delay - cell(wf), delay + cell(wf))), delay)
+        moving += [delay] * reflectors.moves_at(delay)
+    arc, times = arcs.get(delay) or arc_of(reflectors.series(delay)), reflectors.estimate.times - origin
+    radian = source.reach / (
+        2 * math.pi * (wf.carrier + np.average(wf.subcarriers, weights=band_taper(wf)) / wf.duration)
+    )
+    rhythm = None
+    if delay not in moving:
+        place = "" if at is None else f" at {at:g} m"
+        notify("no_motion", f"No periodic motion: nothing{place} moves by more than the noise.")
+    elif _is_followed(arc, times, radian, cell(wf) * metres) and not (
+        rhythm := rhythm_of(times, arc.raw_phases * radian)
+    ):
+        slowest = 60 * FEWEST_CYCLES / np.ptp(times)
+        notify(
+            "not_periodic",
+            f"No periodic motion was found. This record can show {slowest:.2g} cycles a minute or more.",
+        )
+    return Displacement(
+        distance=delay * metres,
+        times=times,
+        displacements=(arc.phases.mean() - arc.phases) * radian,
+        cycles_per_minute=rhythm and 60 * rhythm.frequency,
+        amplitude=rhythm and rhythm.amplitude,
+        periodic_span=rhythm and rhythm.span,
+        bistatic=source.bistatic,
+        others=tuple(sorted(each * metres for each in arcs if each != delay)),
+        notices=tuple(notices),
+    )

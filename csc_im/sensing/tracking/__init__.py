@@ -1,0 +1,1 @@
+"""From detections to objects, and from objects to tracks."""

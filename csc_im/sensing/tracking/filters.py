@@ -1,0 +1,77 @@
+"""The ways in which a tracked object may move, and a bank of Kalman filters with one for each way and track."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ...kernels.motion.track_filters import ANGLE, Bank, Modes, correct, predict, score
+from .objects import Returns
+
+# Four modes go from steady to turning hard, a factor of five apart. The last is a body, which shows now one part
+# and now another.
+_AGILITIES = np.array([0.008, 0.04, 0.2, 1, 0.2])  # rms change of velocity in a second, over ``acceleration``
+_FIRST_ACROSS = np.array([1.0, 3, 10, 30, 1])  # m/s: a new track's rms speed across the line of sight
+_GLINTS = np.array(
+    [0, 0, 0, 0, 0.25]
+)  # rms wander of what is measured, over an object's size and spread of rates
+_MODE_SECONDS = 3.0  # that a mode lasts, on average
+_MOST_SWITCHING = (
+    0.3  # of tracks between two bursts, so that a track remembers its mode when bursts are far apart
+)
+_OUTSIDE_GATE = 1e-3  # the probability that a track's own object falls outside the gate of its true mode
+
+
+class Filters:
+    """For measurements of distance and rate, or with ``axes`` 3 of angle too."""
+
+    def __init__(
+        self, axes: int, bistatic: bool, acceleration: float, size: float, rate_spread: float
+    ) -> None:
+        self.axes, self.gate = axes, float(special.chdtri(axes, _OUTSIDE_GATE))
+        self.modes = Modes(
+            densities=(acceleration * _AGILITIES) ** 2,
+            first_across=_FIRST_ACROSS**2,
+            glints=np.outer(_GLINTS, [size, rate_spread, size][:axes]) ** 2,
+            in_plane=axes > ANGLE and not bistatic,
+        )
+        self.bank = self._blank(0)
+
+    def _blank(self, tracks: int, modes: int = len(_AGILITIES)) -> Bank:
+        states = 2 * (self.axes - 1)
+        return Bank(
+            np.zeros((tracks, modes)),
+            np.zeros((tracks, modes, states)),
+            np.zeros((tracks, modes, states, states)),
+        )
+
+    def is_point(self, track: int) -> bool:
+        return bool(self.bank.probabilities[track] @ (_GLINTS == 0) > 0.5)
+
+    def keep(self, tracks: list[int]) -> None:
+        self.bank = Bank(*(each.take(tracks, axis=0) for each in self.bank))
+
+    def predict(self, seconds: float) -> None:
+        switching, count = min(-math.expm1(-seconds / _MODE_SECONDS), _MOST_SWITCHING), len(_AGILITIES)
+        transitions = (1 - switching) * np.eye(count) + switching / count
+        before, self.bank = self.bank, self._blank(len(self.bank.means))
+        predict(self.modes, before, transitions, float(seconds), self.bank)
+
+    def costs(self, objects: Returns) -> np.ndarray:
+        """Negative log-likelihoods (tracks, objects), infinite outside a track's gate."""
+        costs = np.empty((len(self.bank.means), len(objects)))
+        score(self.modes, self.bank, objects.values, objects.variances, self.gate, costs)
+        return costs
+
+    def correct(self, objects: Returns, matches: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Update each track with its object, or none for -1. Further matches begin tracks.
+
+        Returns each track's state, and the standard deviations.
+        """
+        if new := len(matches) - len(self.bank.means):
+            self.bank = Bank(*map(np.concatenate, zip(self.bank, self._blank(new), strict=True)))
+        overall = self._blank(len(matches), modes=1)
+        correct(
+            self.modes, self.bank, objects.values, objects.variances, np.array(matches, np.int64), overall
+        )
+        return overall.means[:, 0], np.sqrt(overall.covariances[:, 0].diagonal(axis1=1, axis2=2))

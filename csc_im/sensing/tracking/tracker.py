@@ -1,0 +1,186 @@
+"""Following objects from burst to burst: global nearest neighbours, and when tracks begin and end."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from ...kernels.motion.track_filters import ANGLE, DISTANCE, RATE
+from ...support import checks
+from ..detections import Detection, TrackedObject
+from .filters import Filters
+from .objects import Returns, as_returns, group, merged
+from .scores import FalseAlarms, Life
+
+_MOST_BURSTS = 10_000
+_ALL_FRESH = 0.75  # of a burst's length: one that begins this long after the last hardly overlaps it
+_FORBIDDING = 1e9  # a cost above any sum of those within gates
+
+
+def _assigned(costs: np.ndarray, tracks: list[int]) -> dict[int, int]:
+    """An object for as many of these tracks as can have one at a finite cost, with the least sum."""
+    if not tracks:
+        return {}
+    own = np.minimum(costs[tracks], _FORBIDDING)
+    rows, columns = (each.tolist() for each in optimize.linear_sum_assignment(own))
+    return {
+        tracks[row]: column
+        for row, column in zip(rows, columns, strict=True)
+        if own[row, column] < _FORBIDDING
+    }
+
+
+def fresh_share(elapsed: float, duration: float) -> float:
+    """How much of a burst was not in the one before."""
+    return 1.0 if elapsed > _ALL_FRESH * duration else elapsed / duration
+
+
+class Tracker:
+    """Groups each burst's detections into objects, and follows those, in a memory that does not grow.
+
+    It is for a stream, as from ``on_burst``. ``track`` does a whole result, and explains the arguments.
+
+    >>> tracker = Tracker()
+    >>> for time in (0.0, 0.1, 0.2):
+    ...     seen = Detection(time, 5 + time, 1.0, math.nan, -20, 30, 0.01, 0.01, math.nan)
+    ...     print([each.track for each in tracker.update(time, [seen])])
+    [None]
+    [None]
+    [1]
+    """
+
+    def __init__(
+        self,
+        *,
+        bistatic: bool = False,
+        object_size: float = 0.5,
+        rate_spread: float = 0.5,
+        acceleration: float = 3.0,
+        confirm: int = 3,
+        coast: int = 3,
+    ) -> None:
+        self._bistatic, ways = (
+            bool(bistatic),
+            2 if bistatic else 1,
+        )  # a path changes up to twice as much as a range
+        self._size = ways * checks.number("object_size", object_size, 0, 1e6)
+        self._spread = ways * checks.number("rate_spread", rate_spread, 1e-6, 1e6) if self._size else 0.0
+        self._acceleration = ways * checks.number("acceleration", acceleration, 1e-3, 1e6)
+        self._confirm = checks.integer("confirm", confirm, 1, _MOST_BURSTS)
+        self._coast = checks.integer("coast", coast, 0, _MOST_BURSTS)
+        self._numbers, self._time = itertools.count(1), -math.inf
+        self._lives: list[Life] = []
+        self._has_begun = False
+        self._begin(axes=2)
+
+    def _begin(self, axes: int) -> None:
+        self._filters = Filters(axes, self._bistatic, self._acceleration, self._size, self._spread)
+        self._false_alarms = FalseAlarms(axes)
+
+    def update(
+        self, time: float, detections: Sequence[Detection], duration: float = 0.0
+    ) -> list[TrackedObject]:
+        """Take the next burst, also if it is empty, and return its objects, nearest first.
+
+        Args:
+            time: The burst's, in seconds.
+            duration: Its length in seconds, if bursts overlap and so share their noise.
+        """
+        objects = [each for _, each in self._step(time, detections, duration) if each.returns]
+        return sorted(objects, key=lambda each: each.distance)
+
+    def _step(
+        self, time: float, detections: Sequence[Detection], duration: float
+    ) -> list[tuple[Life, TrackedObject]]:
+        """Every track that goes on. One that was not seen has its prediction, and no returns."""
+        elapsed = checks.number("time", time) - self._time
+        if elapsed <= 0:
+            raise ValueError(
+                f"bursts must come in order, but one at {time:g} s follows one at {self._time:g} s"
+            )
+        if detections and not self._has_begun:
+            self._begin(axes=2 if math.isnan(detections[0].angle) else 3)
+            self._has_begun = True
+        fresh, returns = fresh_share(elapsed, duration), as_returns(detections, self._filters.axes)
+        returns.variances[:] /= fresh
+        self._time = float(time)
+        if self._lives:
+            self._filters.predict(elapsed)
+        objects = merged(returns, self._leaders(returns))
+        self._false_alarms.add_burst(objects.values)
+        matches = self._associate(objects, fresh)
+        means, deviations = self._filters.correct(objects, matches)
+        return [
+            (
+                life,
+                self._object(
+                    life, objects, matches[index], means[index].tolist(), deviations[index].tolist()
+                ),
+            )
+            for index, life in self._judge().items()
+        ]
+
+    def _leaders(self, returns: Returns) -> list[int]:
+        """The grouping, but for the returns of confirmed tracks that cross, which are kept apart.
+
+        That holds only for tracks that move like points. One that has strayed onto a limb is left to starve.
+        """
+        leaders = group(returns, self._size, self._spread)
+        if len(set(leaders)) == len(leaders):
+            return leaders
+        points = [
+            index for index, life in enumerate(self._lives) if life.number and self._filters.is_point(index)
+        ]
+        own = _assigned(self._filters.costs(returns), points).values()
+        claims = Counter(leaders[index] for index in own)
+        apart = {index for index in own if claims[leaders[index]] > 1}
+        return group(returns, self._size, self._spread, apart) if apart else leaders
+
+    def _associate(self, objects: Returns, fresh: float) -> list[int]:
+        """Each track's object, or -1. Confirmed tracks choose first, and an object that is left begins a track."""
+        costs, lives, log_density = self._filters.costs(objects), self._lives, self._false_alarms.log_density
+        free = np.where([life.dearest(log_density) for life in lives] > costs.T, costs.T, np.inf).T
+        matches = _assigned(free, [index for index, life in enumerate(lives) if life.number])
+        free[:, list(matches.values())] = np.inf
+        matches |= _assigned(free, [index for index, life in enumerate(lives) if not life.number])
+        for index, life in enumerate(lives):
+            life.count(-costs[index, matches[index]] - log_density if index in matches else None, fresh)
+        new = sorted(set(range(len(objects))).difference(matches.values()))
+        self._lives = lives + [Life() for _ in new]
+        return [matches.get(index, -1) for index in range(len(lives))] + new
+
+    def _judge(self) -> dict[int, Life]:
+        """Confirm and end tracks. Returns those that go on, by the places that they had."""
+        kept = {}
+        for index, life in enumerate(self._lives):
+            if not life.number and life.is_real(self._confirm):
+                life.number = next(self._numbers)
+            if round(life.misses) <= (self._coast if life.number else min(1, self._coast)):
+                kept[index] = life
+            elif not life.number:
+                self._false_alarms.count += 1
+        self._filters.keep(list(kept))
+        self._lives = list(kept.values())
+        return kept
+
+    def _object(
+        self, life: Life, objects: Returns, match: int, mean: list[float], deviations: list[float]
+    ) -> TrackedObject:
+        has_angle, is_seen = len(mean) > ANGLE, match >= 0
+        return TrackedObject(
+            time=self._time,
+            distance=mean[DISTANCE],
+            rate=mean[RATE],
+            angle=mean[ANGLE] if has_angle else math.nan,
+            gain_db=10 * math.log10(objects.powers[match]) if is_seen else math.nan,
+            snr_db=10 * math.log10(objects.snrs[match]) if is_seen else math.nan,
+            distance_uncertainty=deviations[DISTANCE],
+            rate_uncertainty=deviations[RATE],
+            angle_uncertainty=deviations[ANGLE] if has_angle else math.nan,
+            track=life.number,
+            extent=float(objects.extents[match]) if is_seen else math.nan,
+            returns=int(objects.counts[match]) if is_seen else 0,
+        )

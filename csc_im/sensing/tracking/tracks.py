@@ -1,0 +1,155 @@
+"""The tracks of a whole result."""
+
+import dataclasses
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.notices import notify
+from ..detections import Detection, TrackedObject
+from ..pipeline import Sensing
+from .scores import Life
+from .tracker import Tracker, fresh_share
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One object through the n bursts from its first sighting to its last, as a Kalman filter followed it.
+
+    Attributes:
+        number: From 1, in the order of confirmation; ``None`` if it was never confirmed.
+        times: (n,) in seconds.
+        distances, rates, angles: (n,) in metres, m/s and radians, as a ``Detection`` has them.
+        uncertainties: (n, 3): the standard deviations of those three.
+        positions: (n, 2) in metres: x along the array, toward its higher antennas, and y along broadside. ``None``
+            without angles, and for a bistatic link.
+        extents: (n,) in metres, from its nearest return to its farthest.
+        gains_db: (n,) of all its returns together.
+        seen: (n,) false where it was missed. The track then has its prediction, and NaN for the two above.
+        objects: The same for each burst in which it was seen, as the rows of ``sense --track``.
+    """
+
+    number: int | None
+    times: np.ndarray
+    distances: np.ndarray
+    rates: np.ndarray
+    angles: np.ndarray
+    uncertainties: np.ndarray
+    positions: np.ndarray | None
+    extents: np.ndarray
+    gains_db: np.ndarray
+    seen: np.ndarray
+    objects: list[TrackedObject]
+
+    def __repr__(self) -> str:
+        ends = (f"{self.distances[at]:.4g} m at {self.times[at]:.4g} s" for at in (0, -1))
+        return f"<Track {self.number}: from {' to '.join(ends)}>"
+
+
+def _as_track(number: int | None, states: list[TrackedObject], bistatic: bool) -> Track:
+    while not states[-1].returns:
+        states.pop()
+
+    def column(name: str) -> np.ndarray:
+        return np.array([getattr(each, name) for each in states])
+
+    in_plane = not bistatic and not np.isnan(states[0].angle)
+    return Track(
+        number=number,
+        times=column("time"),
+        distances=column("distance"),
+        rates=column("rate"),
+        angles=column("angle"),
+        uncertainties=np.stack([column(f"{name}_uncertainty") for name in ("distance", "rate", "angle")], 1),
+        positions=column("position") if in_plane else None,
+        extents=column("extent"),
+        gains_db=column("gain_db"),
+        seen=column("returns") > 0,
+        objects=[
+            each if each.track == number else dataclasses.replace(each, track=number)
+            for each in states
+            if each.returns
+        ],
+    )
+
+
+def _burst_times(detections: Sequence[Detection], coast: int) -> list[float]:
+    """Those of the detections. Where they leave a gap, as many empty bursts are put in as could end a track."""
+    times = np.unique([each.time for each in detections])
+    if len(times) < 3:
+        return times.tolist()
+    usual, filled = float(np.median(np.diff(times))), [float(times[0])]
+    for earlier, later in itertools.pairwise(times.tolist()):
+        steps = int(np.clip(round((later - earlier) / usual), 1, coast + 2))
+        filled += [*(earlier + usual * np.arange(1, steps)).tolist(), later]
+    return filled
+
+
+def track(
+    found: Sensing | Iterable[Detection],
+    *,
+    bistatic: bool | None = None,
+    object_size: float = 0.5,
+    rate_spread: float = 0.5,
+    acceleration: float = 3.0,
+    confirm: int = 3,
+    coast: int = 3,
+    unconfirmed: bool = False,
+) -> list[Track]:
+    """Group each burst's detections into objects, and follow those from burst to burst.
+
+    Args:
+        found: A ``Sensing``, or detections such as ``load_detections`` gives.
+        bistatic: Whether distances are paths. Those cannot be placed in the plane, and the next three count twice
+            for them. A ``Sensing`` knows.
+        object_size, rate_spread: In metres and m/s. A return this near a stronger one is part of the same object.
+            The defaults suit people. A size of 0 groups nothing.
+        acceleration: In m/s², that of a hard turn or stop. Steadier motion is recognised.
+        confirm: The bursts in which an object must be seen to make a track, at the least.
+        coast: The bursts in a row in which a track may go unseen.
+        unconfirmed: Also give the objects that made no track, last. With too few bursts to confirm any, as with a
+            single frame, they are given anyway.
+
+    >>> seen = [Detection(t, 5 + t, 1.0, np.nan, -20, 30, 0.01, 0.01, np.nan) for t in (0, 0.1, 0.2, 0.4)]
+    >>> (walker,) = track(seen)
+    >>> walker.distances.round(2), walker.seen
+    (array([5. , 5.1, 5.2, 5.3, 5.4]), array([ True,  True,  True, False,  True]))
+    """
+    detections = found.detections if isinstance(found, Sensing) else list(found)
+    if not all(isinstance(each, Detection) for each in detections):
+        raise ValueError("found must be what a sense function returns, or a list of detections")
+    if bistatic is None:
+        bistatic = isinstance(found, Sensing) and found.bistatic
+    tracker = Tracker(
+        bistatic=bistatic,
+        object_size=object_size,
+        rate_spread=rate_spread,
+        acceleration=acceleration,
+        confirm=confirm,
+        coast=coast,
+    )
+    if isinstance(found, Sensing):
+        times, duration = found.times.tolist(), found._shown.geometry.span
+    else:
+        times, duration = _burst_times(detections, coast), 0.0
+    independent = 1 + sum(
+        fresh_share(later - earlier, duration) for earlier, later in itertools.pairwise(times)
+    )
+    if detections and round(independent) < confirm:
+        notify(
+            "few_bursts", f"A track takes {confirm} bursts, so these objects are unconfirmed; see `window`."
+        )
+        unconfirmed = True
+    by_time, histories = defaultdict(list), defaultdict[Life, list[TrackedObject]](list)
+    for each in detections:
+        by_time[each.time].append(each)
+    for time in times:
+        for life, state in tracker._step(time, by_time[time], duration):
+            histories[life].append(state)
+    wanted = sorted(
+        (life for life in histories if life.number or unconfirmed), key=lambda life: life.number or np.inf
+    )
+    return [_as_track(life.number, histories[life], bistatic) for life in wanted]
