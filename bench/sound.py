@@ -1,8 +1,9 @@
-"""The audio preset through measured rooms, beside ggwave; then through codecs, and under speech or music.
+"""A preset of sound through measured rooms, beside ggwave; then through codecs, and under speech or music.
 
-    python bench/sound.py ROOM.wav ... [--over SPEECH_OR_MUSIC ...] [--trials N] [--snr DB] [--only ROW]
+    python bench/sound.py ROOM.wav ... [--preset NAME] [--over SPEECH_OR_MUSIC ...] [--trials N] [--snr DB] [--only ROW]
 
 A room is an impulse response. The SNR is over the whole 24 kHz. Sound cards are 100 ppm apart, one way or the other.
+The voice preset, and ggwave's dual-tone modes beside it, also pass a telephone's band.
 It needs ``pip install ggwave`` for the comparison, and ffmpeg for the codecs.
 """
 
@@ -22,8 +23,10 @@ from scipy import signal
 
 import csc_im
 
-RATE, AUDIO, RNG = 48_000, csc_im.preset("audio"), np.random.default_rng(0)
-GGWAVE_MODES = {"normal": 0, "fast": 1, "fastest": 2}
+RATE, RNG = 48_000, np.random.default_rng(0)
+GGWAVE_SPEEDS = "normal", "fast", "fastest"
+GGWAVE_FIRST_MODE = {"audio": 0, "ultrasound": 3, "voice": 6}
+TELEPHONE = signal.butter(6, (300, 3400), "bandpass", fs=RATE, output="sos")
 GGWAVE_BYTES, GGWAVE_FRAME = 140, 1024  # its longest message, and the samples that it takes at a time
 CODECS = {"MP3, 128 kbit/s": "128k mp3", "MP3, 64": "64k mp3", "Opus, 64": "64k opus", "Opus, 24": "24k opus"}
 Spoiler = Callable[[np.ndarray], np.ndarray]
@@ -43,14 +46,14 @@ def through(room: np.ndarray, sound: np.ndarray, snr_db: float, spoil: Spoiler |
     return (0.9 * heard / np.abs(heard).max()).astype(np.float32)
 
 
-def with_csc_im(folder: Path, air: Spoiler, **options: object) -> tuple[bool, float]:
+def with_csc_im(wf: csc_im.Waveform, folder: Path, air: Spoiler, **options: object) -> tuple[bool, float]:
     """Whether a file arrived, and its bits a second."""
     payload = RNG.bytes(200)
-    csc_im.transmit(AUDIO, payload, folder / "sent.wav", **options)
+    csc_im.transmit(wf, payload, folder / "sent.wav", **options)
     sound = read(folder / "sent.wav")
     soundfile.write(folder / "heard.wav", air(sound), RATE)
     try:
-        arrived = csc_im.receive(folder / "heard.wav", AUDIO).payload == payload
+        arrived = csc_im.receive(folder / "heard.wav", wf).payload == payload
     except ValueError:
         arrived = False
     return arrived, 8 * len(payload) * RATE / len(sound)
@@ -82,6 +85,7 @@ def covered(other: np.ndarray, level_db: float, sound: np.ndarray) -> np.ndarray
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("rooms", nargs="+", type=Path)
+    parser.add_argument("--preset", choices=GGWAVE_FIRST_MODE, default="audio")
     parser.add_argument("--over", nargs="*", type=Path, default=[])
     parser.add_argument("--trials", type=int, default=10)
     parser.add_argument("--snr", type=float, default=0)
@@ -91,12 +95,16 @@ def main() -> None:
     ggwave.disableLog()
     rooms = [read(path) for path in options.rooms]
     with tempfile.TemporaryDirectory() as scratch:
-        ours = partial(with_csc_im, Path(scratch))
-        rows: dict[str, tuple[Callable, Spoiler | None]] = {"csc-im": (ours, None)}
-        rows["csc-im --code"] = partial(ours, code=True), None
-        rows |= {f"ggwave, {name}": (partial(with_ggwave, mode), None) for name, mode in GGWAVE_MODES.items()}
+        ours = partial(with_csc_im, csc_im.preset(options.preset), Path(scratch))
+        line = partial(signal.sosfilt, TELEPHONE) if options.preset == "voice" else None
+        rows: dict[str, tuple[Callable, Spoiler | None]] = {"csc-im": (ours, line)}
+        rows["csc-im --code"] = partial(ours, code=True), line
+        for mode, name in enumerate(GGWAVE_SPEEDS, GGWAVE_FIRST_MODE[options.preset]):
+            rows[f"ggwave, {name}"] = partial(with_ggwave, mode), line
         rows |= {
-            f"csc-im, {name}": (ours, partial(coded, Path(scratch), codec)) for name, codec in CODECS.items()
+            f"csc-im, {name}": (ours, partial(coded, Path(scratch), codec))
+            for name, codec in CODECS.items()
+            if options.preset == "audio"
         }
         for path in options.over:
             for level in (0, 10, 20):

@@ -21,6 +21,7 @@ from .commands.reproduce import reproduce
 from .commands.results import merge, plot
 from .commands.rx import rx
 from .commands.sense import sense
+from .commands.sonar import sonar
 from .commands.spectrum import spectrum
 from .commands.tx import tx
 from .output.console import prepare_process
@@ -39,7 +40,7 @@ app = typer.Typer(
 app.add_typer(sweeps.app, name="sweep", rich_help_panel="Simulation")
 for _command in (info, profile, reproduce, plot, merge, bench, compile_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
-for _command in (tx, channel, rx, range_, sense, displacement):
+for _command in (tx, channel, rx, range_, sense, displacement, sonar):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
 for _command in (compare, spectrum, fit_amplifier):
     app.command(_command.__name__.replace("_", "-"), cls=Command, rich_help_panel="Hardware")(_command)

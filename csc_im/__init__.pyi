@@ -43,6 +43,7 @@ from .sensing.displacement.motion import Displacement as Displacement
 from .sensing.pipeline import Sensing as Sensing
 from .sensing.ranging.recordings import range_recordings as range_recordings
 from .sensing.ranging.result import Ranging as Ranging
+from .sensing.sonar import sonar as sonar
 from .sensing.sources.arrays import sense_channel as sense_channel
 from .sensing.sources.packets import sense_packets as sense_packets
 from .sensing.sources.recordings import sense_recordings as sense_recordings

@@ -1,13 +1,14 @@
 """``csc-im rx``."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..options.common import Json, WaveformOptions, command, option
-from ..options.recordings import Input, InputOptions, waveform_of
-from ..output.console import FAILED, stopped_by_termination
+from ..options.common import Json, WaveformOptions, command, option, refuse_unused
+from ..options.recordings import Device, InputOptions, waveform_of
+from ..output.console import FAILED, say, stopped_by_termination
 from ..output.rx_reports import Status, report
 
 
@@ -15,11 +16,22 @@ from ..output.rx_reports import Status, report
 def rx(
     source: InputOptions,
     wave: WaveformOptions,
-    recording: Input,
+    recording: Annotated[
+        Path | None,
+        typer.Argument(
+            help="SigMF, raw IQ, sound, NumPy, MATLAB or CSV; - for standard input.", metavar="[REC]"
+        ),
+    ] = None,
     out: Annotated[
-        Path,
-        option("The file to write, or - for standard output. A damaged one goes to FILE.partial.", "FILE"),
-    ],
+        Path | None,
+        option(
+            "The file to write, or - for standard output. A damaged one goes to FILE.partial. Without it, a text is "
+            "printed, and anything else is saved as received.bin.",
+            "FILE",
+        ),
+    ] = None,
+    listen: Annotated[bool, option("Listen on the microphone.", None, "--listen")] = False,
+    device: Device = None,
     tune: Annotated[
         float, option("How far off centre the signal lies, if over a quarter of its band.", "HZ")
     ] = 0.0,
@@ -29,21 +41,31 @@ def rx(
     threads: Annotated[int | None, option("1, or 2 (the default).", "N")] = None,
     json: Json = False,
 ) -> None:
-    """Decode the file in a recording or a stream. The exit status is 1 if it is damaged."""
+    """Decode the file in a recording, a stream or the room. The exit status is 1 if it is damaged."""
+    from csc_im.iq.device import listening
+    from csc_im.modem.playing import check_playable
     from csc_im.modem.receiver.listening import Listener
     from csc_im.modem.transfer.delivery import Courier, check_destination
 
+    if listen == bool(recording) or (device and not listen):
+        raise ValueError("give either a recording, or --listen with any --device")
     check_destination(out, follow)
-    stream = source.stream(recording)
-    listener = Listener(stream, waveform_of(stream.recording, wave), tune, threads)
-    courier, all_whole = Courier(listener, out, follow), True
-    with stopped_by_termination(), Status(courier) as status:
-        for delivery in courier.deliveries(status.show):
-            status.clear()
-            report(
-                delivery, as_json=json, one_line=follow, beside_data=str(out) == "-", of_sound=listener.sound
-            )
-            all_whole = all_whole and delivery.whole
+    with contextlib.ExitStack() as stack:
+        if recording:
+            stream = source.stream(recording)
+            wf = waveform_of(stream.recording, wave)
+        else:
+            refuse_unused(source, "the microphone")
+            check_playable(wf := wave.of_sound())
+            stream = stack.enter_context(listening(device))
+            say("Listening. Ctrl-C stops.")
+        listener = Listener(stream, wf, tune, threads)
+        courier, all_whole = Courier(listener, out, follow), True
+        with stopped_by_termination(), Status(courier) as status:
+            for delivery in courier.deliveries(status.show):
+                status.clear()
+                report(delivery, listener, as_json=json, one_line=follow, beside_data=str(out) == "-")
+                all_whole = all_whole and delivery.whole
     if listener.interrupted:
         raise KeyboardInterrupt
     if not all_whole:

@@ -59,7 +59,10 @@ class WaveformOptions:
         None
     )
     preset: Annotated[
-        str | None, _wave("paper (the default), sdr for a 20 Msps radio, or audio.", "NAME")
+        str | None,
+        _wave(
+            "paper (the default); sdr for a 20 Msps radio; or for sound audio, voice or ultrasound.", "NAME"
+        ),
     ] = None
     chirp: Annotated[
         str | None,
@@ -118,6 +121,10 @@ class WaveformOptions:
 
     def one(self) -> "Waveform":
         return csc_im.Waveform(**self.arguments())
+
+    def of_sound(self) -> "Waveform":
+        """With the audio preset as the default."""
+        return (self if self.preset or self.config else dataclasses.replace(self, preset="audio")).one()
 
 
 @dataclass

@@ -28,6 +28,10 @@ Input = Annotated[
 Output = Annotated[Path, option("What to write: .sigmf-meta, .wav, or - for standard output.", "REC")]
 Datatype = Annotated[str, option("IQ samples to write: cf32, cf64, ci16, ci8 or cu8.", "TYPE")]
 Level = Annotated[float | None, option("Full scale: 2047 for a bladeRF's ci16, or a share such as 0.5.", "X")]
+Text = Annotated[str | None, option("A message to send.", "TEXT", "--text")]
+Device = Annotated[
+    str | None, option("A sound device's number, or a part of its name; list shows them.", "NAME", "--device")
+]
 
 
 @dataclass
@@ -119,6 +123,13 @@ def writing(out: Path) -> Iterator[Progress]:
             yield progress
     except BrokenPipeError:
         raise typer.Exit() from None
+
+
+def report_played(seconds: float, json: bool) -> None:
+    if json:
+        print_json({"duration_s": seconds})
+    else:
+        say(f"Played {engineering(seconds, 's')}.")
 
 
 def report_written(recording: "Recording", json: bool) -> None:

@@ -13,6 +13,7 @@ from .console import json_line, print_facts, print_json, say, stderr
 from .progress import Progress
 
 if TYPE_CHECKING:
+    from csc_im.modem.receiver.listening import Listener
     from csc_im.modem.transfer.delivery import Courier, Delivery
 
 _MOST_SPANS = 20
@@ -76,6 +77,7 @@ def _figures(delivery: "Delivery") -> dict[str, object]:
     return {
         "whole": delivery.whole,
         "file": delivery.path and str(delivery.path),
+        "text": delivery.text,
         "bytes": delivery.size,
         "packets": delivery.packets,
         "lost": delivery.lost,
@@ -104,6 +106,8 @@ def _facts(delivery: "Delivery") -> dict[str, str]:
         )
     if delivery.path:
         facts["Wrote"] = f"{_name(delivery)}, {delivery.size} bytes"
+    if delivery.text is not None:
+        facts["Message"] = delivery.text
     return facts
 
 
@@ -111,8 +115,10 @@ def _name(delivery: "Delivery") -> str:
     return "standard output" if str(delivery.path) == "-" else str(delivery.path)
 
 
-def _failure(delivery: "Delivery", of_sound: bool) -> str:
-    if not delivery.packets and of_sound:
+def _failure(delivery: "Delivery", listener: "Listener") -> str:
+    if not delivery.packets and listener.spectrum.missing_band(listener.wf):
+        return "no header could be read"  # and a notice has said why
+    if not delivery.packets and listener.sound:
         return (
             "no header could be read: play it louder or nearer, hold both devices still, "
             "and check that they use one waveform"
@@ -132,7 +138,9 @@ def _failure(delivery: "Delivery", of_sound: bool) -> str:
     return "the payload is damaged, so nothing was written"
 
 
-def report(delivery: "Delivery", *, as_json: bool, one_line: bool, beside_data: bool, of_sound: bool) -> None:
+def report(
+    delivery: "Delivery", listener: "Listener", *, as_json: bool, one_line: bool, beside_data: bool
+) -> None:
     """``beside_data`` says that standard output is taken by the file itself."""
     with contextlib.redirect_stdout(sys.stderr if beside_data else sys.stdout):
         if as_json and one_line:
@@ -142,4 +150,4 @@ def report(delivery: "Delivery", *, as_json: bool, one_line: bool, beside_data: 
         else:
             print_facts(_facts(delivery))
     if not delivery.whole:
-        say(_failure(delivery, of_sound), "Error: ", "bold red")
+        say(_failure(delivery, listener), "Error: ", "bold red")

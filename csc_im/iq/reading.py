@@ -12,6 +12,7 @@ from ..support.overwriting import FilePath, note_input
 from .formats import array_files, gnuradio
 from .formats.arrays import Array, Parts, from_array, from_variables
 from .formats.columns import open_columns
+from .formats.ffmpeg import needs_ffmpeg, open_with_ffmpeg
 from .formats.raw import open_raw, open_sdriq
 from .formats.sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
 from .formats.wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav, open_sound_file
@@ -70,15 +71,11 @@ def _first_bytes(path: Path) -> bytes:
 def refuse_on_a_pipe(name: str, start: bytes) -> None:
     """Refuse the start of a file that is neither raw samples nor WAV."""
     _refuse_foreign(Path(name), start)
-    if start.startswith(_FILES_ONLY) or gnuradio.is_header(start):
+    if start.startswith(_FILES_ONLY) or gnuradio.is_header(start) or needs_ffmpeg(Path(name), start):
         raise ValueError(f"{name} is neither raw samples nor WAV; give other formats as files")
 
 
 def _refuse_foreign(path: Path, start: bytes) -> None:
-    if start[4:8] == b"ftyp" or start.startswith((b"\x1aE\xdf\xa3", b"#!AMR")):
-        raise ValueError(
-            f"{path} is AAC, WebM or a video; convert it first, as with ffmpeg -i FILE sound.wav"
-        )
     for mark, reason in _FOREIGN.items():
         if start.startswith(mark):
             raise ValueError(f"{path} {reason}")
@@ -134,6 +131,8 @@ def _open_file(path: Path, datatype: str | None, channel: int | None, name: str 
         return open_archive(path, name, channel)
     if recording := _open_arrays(path, start, channel, name) or _open_gnuradio(path, start, datatype):
         return recording
+    if needs_ffmpeg(path, start):
+        return open_with_ffmpeg(path, channel)
     if is_wav(start) or (ending in SOUND_ENDINGS and not datatype):
         _refuse_foreign(path, start)
         return open_sound_file(path, start, channel, role)

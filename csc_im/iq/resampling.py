@@ -14,7 +14,7 @@ from ..waveform.parameters import Waveform
 from .layout import spooled
 from .recording import Recording, Samples, blocks
 from .sample_types import SampleType
-from .sound import conversion, one_microphone
+from .sound import SOUND_RATE, conversion, one_microphone
 
 _SAME_RATE = 1e-9  # rates this close drift apart by one sample in a billion
 _MOST_RATIO = 1e5  # beyond this, a rate's unit is more likely wrong than meant
@@ -138,6 +138,13 @@ class Converter:
 
     def _resample(self, samples: np.ndarray, last: bool) -> np.ndarray:
         return self.resampler.resample(samples, last) if self.resampler else samples
+
+
+def to_sound(wf: Waveform, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Baseband samples as real ones at 48 kHz, around the carrier."""
+    carrier = Oscillator(wf.carrier / SOUND_RATE)
+    for block in Converter(wf.sample_rate, SOUND_RATE).stream(samples):
+        yield carrier.mix(block).real
 
 
 def at_waveform_rate(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording:

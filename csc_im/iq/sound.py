@@ -33,6 +33,15 @@ def is_sound(wf: Waveform) -> bool:
     return half_band < wf.carrier < SOUND_RATE / 2 - half_band
 
 
+def why_not_sound(wf: Waveform) -> str | None:
+    """For a waveform whose carrier is that of sound, but whose band does not fit."""
+    half_band = wf.shifts / wf.duration / 2
+    if is_sound(wf) or not 0 < wf.carrier < SOUND_RATE or half_band > SOUND_RATE:
+        return None
+    low, high = (f"{each / 1e3:.3g}" for each in (wf.carrier - half_band, wf.carrier + half_band))
+    return f"This `carrier` puts the band at {low} to {high} kHz, and sound holds only 0 to {SOUND_RATE / 2e3:g} kHz"
+
+
 def speed_of(wf: Waveform, wave_speed: float | None) -> float:
     """The speed given, else that of sound or of light, in m/s."""
     if wave_speed is None:

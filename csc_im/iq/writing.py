@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
+from ..support.notices import notify
 from ..support.overwriting import RECORDING, same_file
 from ..support.writing import FilePath, check_writable
 from ..waveform.parameters import Waveform
@@ -19,9 +20,9 @@ from .formats.sigmf_reading import DATA, META, pair_names
 from .formats.sigmf_writing import Notes, sigmf_pair
 from .reading import open_recording
 from .recording import Recording
-from .resampling import Converter, Oscillator
+from .resampling import to_sound
 from .sample_types import SampleType
-from .sound import SOUND_RATE, is_sound
+from .sound import SOUND_RATE, is_sound, why_not_sound
 
 Progress = Callable[[float, float | None], None]  # seconds of signal done, and all of them if that is known
 Append = Callable[[np.ndarray], None]
@@ -90,6 +91,10 @@ class Output:
             check_writable(file, RECORDING)
             if any(same_file(file, given) for given in inputs):
                 raise ValueError(f"writing {file} would destroy the input; choose another name")
+        if (is_pipe or len(files) == 1) and (cause := why_not_sound(wf)):
+            notify(
+                "not_sound", f"{cause}, so this is written as IQ, not sound. A player would make noise of it."
+            )
         is_sound_file = len(files) == 1 or (is_pipe and (is_sound(wf) or path.suffix.lower() == ".wav"))
         if is_sound_file:
             kind = SampleType.parse("ri16") if is_sound(wf) else wav_writing.stored_type(kind, wf.sample_rate)
@@ -116,11 +121,6 @@ class Output:
                 f"the recording would take {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free; "
                 "send less, or use ci8"
             )
-
-    def _as_sound(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        carrier = Oscillator(self.wf.carrier / SOUND_RATE)
-        for block in Converter(self.wf.sample_rate, SOUND_RATE).stream(samples):
-            yield carrier.mix(block).real
 
     @contextlib.contextmanager
     def _pipe(self, header: bytes) -> Iterator[Append]:
@@ -151,7 +151,7 @@ class Output:
         count, interrupted = 0, False
         with self._opened(notes, length) as append:
             try:
-                for block in self._as_sound(samples) if self.is_sound else samples:
+                for block in to_sound(self.wf, samples) if self.is_sound else samples:
                     append(block)
                     count += len(block)
                     if progress:

@@ -255,8 +255,8 @@ class _Gathered:
                 notify(notice.kind, notice.text)
 
 
-def run(source: Source, options: Options, notices: list[Notice]) -> Sensing:
-    """``notices`` is the caller's collection, which the result carries."""
+def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool = False) -> Sensing:
+    """``notices`` is the caller's collection, which the result carries. ``is_quiet`` leaves out the bursts' own."""
     first = next(source.estimates, None)
     if first is None:
         raise ValueError("no whole symbol was heard; check the recording and its waveform")
@@ -266,7 +266,7 @@ def run(source: Source, options: Options, notices: list[Notice]) -> Sensing:
     endings = [KeyboardInterrupt] if source.is_live else []
     with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
         for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads)):
-            found.add(outcome)
+            found.add(outcome._replace(notices=[]) if is_quiet else outcome)
             if options.on_burst:
                 options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))
             report("sensing", outcome.estimate.times[-1])

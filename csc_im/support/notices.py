@@ -16,6 +16,7 @@ _ARGUMENT = re.compile(r"`([a-z][a-z0-9_ ]*)(?:=([^`]*))?`")
 _collections: contextvars.ContextVar[tuple[list["Notice"], ...]] = contextvars.ContextVar(
     "notices", default=()
 )
+_is_muted = contextvars.ContextVar("muted", default=False)
 log = logging.getLogger("csc_im")
 
 
@@ -76,10 +77,22 @@ def collecting() -> Iterator[list[Notice]]:
         _collections.reset(token)
 
 
+@contextlib.contextmanager
+def muted() -> Iterator[list[Notice]]:
+    """The notices that are given within the block, which nobody else is told of."""
+    notices: list[Notice] = []
+    collection, muting = _collections.set((notices,)), _is_muted.set(True)
+    try:
+        yield notices
+    finally:
+        _collections.reset(collection)
+        _is_muted.reset(muting)
+
+
 def notify(kind: str, text: str) -> None:
     """Give a notice: to the ``csc_im`` logger, and to whatever is ``collecting``."""
     notice, collections = Notice(kind, text), _collections.get()
-    if not any(notice in notices for notices in collections):
+    if not _is_muted.get() and not any(notice in notices for notices in collections):
         log.warning("%s", notice.message, extra={"notice": notice})
     for notices in collections:
         if notice not in notices:

@@ -18,6 +18,7 @@ from .parameters import Waveform
 
 VERSION = 1
 FIELDS = tuple(field.name for field in dataclasses.fields(Waveform))
+_NARROW_SOUND = {"shifts": 181, "deviation": 162, "fft_size": 256, "cp_size": 64, "psk": 4}
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     "sdr": {
@@ -38,6 +39,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "carrier": 10e3,
         "psk": 4,
     },
+    "voice": _NARROW_SOUND | {"sample_rate": 4000.0, "carrier": 1850.0},
+    "ultrasound": _NARROW_SOUND | {"sample_rate": 4800.0, "carrier": 18750.0},
 }
 _KEYS = {simplify(key): key for key in (*FIELDS, "preset", "version", "title")}
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
@@ -47,8 +50,9 @@ _ASSIGNMENT = re.compile(r"""["']?(?P<key>[^=#"']+?)["']?\s*=\s*(?P<value>.*)"""
 def preset(name: str, **changes: Any) -> Waveform:
     """A named waveform, with any ``Waveform`` arguments changed.
 
-    ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second, and
-    ``"audio"`` a loudspeaker and a microphone. Those two have been tried only in simulation.
+    ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second. ``"audio"``
+    suits a loudspeaker and a microphone, ``"voice"`` a telephone's band, and ``"ultrasound"`` 17 to 20.5 kHz. None
+    has been tried on hardware.
 
     >>> preset("sdr").bits_per_symbol
     17

@@ -74,6 +74,8 @@ def phase_convention(
             )
         return asked
     by_keys = TOTAL if link.lower_case else REFLECTION  # the tracer's habit before its version 0.7
+    if link.most_rays == 1 and at_carrier:  # a reflection's own phase would not change from step to step
+        return TOTAL if len({float(each) for rays in link.steps for each in rays.phases}) > 1 else REFLECTION
     if link.most_rays == 1:
         notify("ray_phase", f"{name}: link {link.name} has a single ray, whose phase plays no part.")
         return by_keys
@@ -85,7 +87,7 @@ def phase_convention(
             f"{', '.join(CONVENTIONS)}.",
         )
         return by_keys
-    notify("`ray_phase`", f"{name}: {_describe(told, at_carrier)}. Give `ray_phase` to override that.")
+    notify("ray_phase", f"{name}: {_describe(told, at_carrier)}. Give `ray_phase` to override that.")
     return told.convention
 
 

@@ -150,11 +150,14 @@ def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
         notify("truncated", f"{file.name} is truncated or damaged. Reading what is whole.")
 
 
-def _open_compressed(path: Path, channel: int | None, role: str | None) -> Recording:
+def open_compressed(
+    path: Path, channel: int | None, role: str | None, decoded: Path | None = None
+) -> Recording:
+    """``decoded`` is a file to read in the place of ``path``."""
     import soundfile
 
     try:
-        with soundfile.SoundFile(path) as file:
+        with soundfile.SoundFile(decoded or path) as file:
             header = Header(file.samplerate, file.channels, file.subtype, file.comment)
             real, _, channel = frame(str(path), header, channel, role)
             samples = spooled(_decoded(file, real, channel), SampleType(real, "f", 32))
@@ -166,11 +169,11 @@ def _open_compressed(path: Path, channel: int | None, role: str | None) -> Recor
 def open_sound_file(path: Path, start: bytes, channel: int | None, role: str | None) -> Recording:
     """Plain samples are read in place. Compressed ones are decoded to a temporary file."""
     if not is_wav(start):
-        return _open_compressed(path, channel, role)
+        return open_compressed(path, channel, role)
     with path.open("rb") as file:
         header = read_header(str(path), file.read)
     if header.subtype not in SUBTYPES:
-        return _open_compressed(path, channel, role)
+        return open_compressed(path, channel, role)
     real, channels, channel = frame(str(path), header, channel, role)
     kind, size = SampleType(real, *SUBTYPES[header.subtype]), _data_size(path, header)
     samples = one_chunk(path, kind, header.offset, size - size % (kind.size * channels), channels, channel)

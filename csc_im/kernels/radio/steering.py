@@ -79,6 +79,7 @@ def steer(setup: Setup, track: Track, first: int, count: int, final: bool, group
         # The phase is measured at the energy's centre, and tracked at k = 0.
         group.phases[lane] = phase + radians * state.centre * group.delays[lane]
         group.variances[lane] = max(noise / (2 * state.energy), _LEAST_PHASE_VARIANCE)
+        state.lock += level.real / max(state.energy, 1e-300)
         state.jitter += phase**2 - group.variances[lane]
     correct(track.phase[0], first, group.phases[:count], group.variances, final)
     for lane in range(count):

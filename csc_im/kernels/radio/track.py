@@ -19,12 +19,14 @@ MARKER = 8  # symbols. As many of the beacon's, just before them, are trained on
 STATE = np.dtype(
     [
         ("swapped", np.bool_),  # I and Q
+        ("has_beacon", np.bool_),  # to train on
         ("spin", float),  # turns a sample that are taken out before the phase is tracked
         ("scale", float),  # brings the samples to about unity
         ("group", np.int64),  # symbols between two corrections, up to 16
         ("memory", np.int64),  # symbols that the channel is averaged over
         ("refresh", np.int64),  # symbols between two estimates of the channel, at most
         ("next_symbol", np.int64),  # 0 until the preamble has been seen
+        ("pause_at", np.int64),  # the symbol before which the tracker stops
         ("estimated_at", np.int64),
         ("held", float),  # symbols in the sums
         ("variance", float),  # σ²
@@ -32,6 +34,10 @@ STATE = np.dtype(
         ("centre", float),  # the mean k of that energy
         ("width", float),  # its variance, in (radians a sample)²
         ("jitter", float),  # Σ of the squared phase errors, less what noise explains
+        (
+            "lock",
+            float,
+        ),  # Σ of the symbols' correlations with what was decided; each is 1 on average while in lock
     ],
     align=True,
 )

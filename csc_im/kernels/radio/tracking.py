@@ -37,7 +37,7 @@ def _train(setup: Setup, track: Track, samples: np.ndarray, origin: int, group: 
     state = track.state[0]
     state.next_symbol = MARKER
     for number in range(_TRAINING_ROUNDS):
-        first = -MARKER if number else 0
+        first = -MARKER if number and state.has_beacon else 0
         count = MARKER - first
         receive(setup, track, samples, origin, first, count, group)
         silence_tones(group)
@@ -66,8 +66,11 @@ def _follow(
         _train(setup, track, samples, origin, group, taps)
     done, new_gains = 0, True
     while done < len(bits):
-        first, count = state.next_symbol, min(state.group, len(bits) - done)
-        if not value_at(timing, first + count - 1) <= reach:
+        first, count = (
+            state.next_symbol,
+            min(state.group, len(bits) - done, state.pause_at - state.next_symbol),
+        )
+        if not count or not value_at(timing, first + count - 1) <= reach:
             break
         advance(timing, first)
         advance(track.phase[0], first)

@@ -9,12 +9,13 @@ from typing import Self
 
 import numpy as np
 
+from ...link.code import is_codable
 from ...waveform.parameters import Waveform
 from .. import packets
 from .beacons import SIGHTED, Sighting
 from .history import History
 from .markers import MarkerSearch, Tuning, nearest_tuning, widest_offset
-from .packet_reading import Decoded, longest_header, read_header
+from .packet_reading import Decoded, longest_header, read_header, read_slipped_header
 from .tracking import may_sway
 
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # subcarrier spacings
@@ -59,7 +60,7 @@ class Acquirer:
         self.wf, self.markers, self.bars = wf, MarkerSearch(wf), _Bars(wf.fft_size)
         self.after = self.markers.after + (longest_header(wf) + 2) * wf.samples_per_symbol
         self.tuning, self.tuned = Tuning(0.0), False
-        self.last_window = -math.inf
+        self.last_window = self.last_header = -math.inf  # of the latest opening, and the latest with a header
         # Wide searches may transform one sample for each that is received, so hopeless packets cannot stall it.
         self.most_saved = _SAVED_SEARCHES * self.markers.periods * wf.fft_size
         self.spent_until = -self.most_saved
@@ -71,6 +72,8 @@ class Acquirer:
 
     def open(self, history: History, sighting: Sighting) -> Decoded | None:
         """The packet at a sighting, if there is a new one. The history must reach ``after`` samples past it."""
+        if sighting.is_hunch:
+            return self._follow_hunch(history, sighting)
         seen_before = (
             abs(sighting.end - self.last_window) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol
         )
@@ -81,7 +84,17 @@ class Acquirer:
         if opening:
             self.last_window = opening.tracker.arrival.window
         if opening and opening.header:
-            self.tuning, self.tuned = opening.tracker.arrival.tuning, True
+            self.tuning, self.tuned, self.last_header = opening.tracker.arrival.tuning, True, self.last_window
+        return opening
+
+    def _follow_hunch(self, history: History, sighting: Sighting) -> Decoded | None:
+        if abs(sighting.end - self.last_header) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol:
+            return None
+        arrival = self.markers.find(history, sighting, nearest_tuning(sighting, self.tuning))
+        opening = arrival and read_header(self.wf, history, arrival._replace(has_beacon=False))
+        if not (opening and opening.header):
+            return None
+        self.last_window = self.last_header = opening.tracker.arrival.window
         return opening
 
     def _search(self, history: History, sighting: Sighting) -> Decoded | None:
@@ -98,6 +111,15 @@ class Acquirer:
         # Once a tuning has worked, noise is the likelier cause of a weak packet's failure.
         if not best or (best.header is None and (best.tracker.has_high_snr or not self.tuned)):
             best = self._try(history, sighting, self._possible(history, sighting, _UNLIKELY), best)
+        if (
+            best
+            and not best.header
+            and best.tracker.has_high_snr
+            and may_sway(self.wf)
+            and is_codable(self.wf)
+        ):
+            slipped = read_slipped_header(self.wf, history, best.tracker.arrival)
+            return slipped if slipped.header else best
         return best
 
     def _possible(self, history: History, sighting: Sighting, ranks: slice) -> list[Tuning]:

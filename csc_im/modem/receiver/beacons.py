@@ -15,11 +15,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from ...iq.sound import is_sound
 from ...kernels.radio.repetition import TALLY, Watch, watch_periods
 from ...kernels.runtime.rows import padded
 from ...waveform.parameters import Waveform
-from ...waveform.symbols import spectra_to_period
-from ..packets import BEACON_SYMBOLS
+from ...waveform.symbols import spectra_to_period, spectra_to_samples
+from ..packets import BEACON_SYMBOLS, preamble_spectra
 from .history import History
 
 SIGHTED = 4.2  # standard deviations; noise scores this about once in 3000 periods
@@ -32,6 +33,7 @@ class Sighting(NamedTuple):
     end: int  # the sample at which the beacon ends, to within a few periods
     fraction: float  # of a subcarrier spacing, from 0 to 1
     score: float
+    is_hunch: bool = False  # so that it counts only if a header follows, at the expected tuning
 
 
 def beacon_periods(wf: Waveform) -> int:
@@ -160,5 +162,37 @@ class ChirpProbe(Watcher):
         )
 
 
+class MarkerWatch(Watcher):
+    """Finds the markers of sound whose beacon is missing, as when a wireless loudspeaker wakes late."""
+
+    _OFFSETS = (
+        np.arange(-3, 4) / 20
+    )  # subcarrier spacings: half a marker's main lobe apart, out to about 300 ppm
+    _SURE = 30.0  # times the mean power of the correlation, which noise passes once in 10^13 lags
+    _LOOK = 6  # periods at a time
+
+    def __init__(self, wf: Waveform) -> None:
+        super().__init__(wf)
+        marker = spectra_to_samples(wf, preamble_spectra(wf)[BEACON_SYMBOLS:]).ravel()
+        self.length = fft.next_fast_len(len(marker) + self._LOOK * self.size)
+        shifted = marker * np.exp(2j * np.pi * np.outer(self._OFFSETS, np.arange(len(marker)) / self.size))
+        self.filters = fft.fft(shifted, self.length).conj().astype(np.complex64)
+
+    def look(self, history: History) -> None:
+        while not self.sighting and self.position + self.length <= history.stop:
+            spectrum = fft.fft(history.between(self.position, self.position + self.length))
+            powers = np.abs(fft.ifft(self.filters * spectrum)[:, : self._LOOK * self.size]).astype(float) ** 2
+            offset, lag = divmod(int(powers.argmax()), powers.shape[1])
+            if powers[offset, lag] > self._SURE * powers.mean():
+                self.sighting = Sighting(
+                    self.position + lag, self._OFFSETS[offset] % 1, math.inf, is_hunch=True
+                )
+            self.position += powers.shape[1]
+
+
 def watchers_for(wf: Waveform) -> list[Watcher]:
-    return [BeaconWatch(wf), ChirpProbe(wf)] if ChirpProbe.is_needed(wf) else [BeaconWatch(wf)]
+    return [
+        BeaconWatch(wf),
+        *([ChirpProbe(wf)] if ChirpProbe.is_needed(wf) else []),
+        *([MarkerWatch(wf)] if is_sound(wf) else []),
+    ]

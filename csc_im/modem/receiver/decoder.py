@@ -10,7 +10,7 @@ import numpy as np
 from ...waveform.parameters import Waveform
 from .. import packets
 from .acquisition import Acquirer
-from .beacons import Sighting, watchers_for
+from .beacons import Sighting, Watcher, watchers_for
 from .history import History
 from .packet_reading import LONGEST_WAIT, Decoded, Payload
 
@@ -59,13 +59,17 @@ class Decoder:
         while not any(history.stop - payload.start <= LONGEST_WAIT for payload in self.under_way):
             for watcher in self.watchers:
                 watcher.look(history)
-            first = min(
-                self.watchers, key=lambda watcher: watcher.sighting.end if watcher.sighting else math.inf
-            )
+            first = min(self.watchers, key=self._turn)
             if first.sighting is None or first.sighting.end + self.acquirer.after > history.stop:
                 return
             sighting, first.sighting = first.sighting, None
             yield from self._open(sighting)
+
+    def _turn(self, watcher: Watcher) -> float:
+        """Sightings are opened in order, but a hunch only after the beacon that it may have."""
+        if watcher.sighting is None:
+            return math.inf
+        return watcher.sighting.end + watcher.sighting.is_hunch * self.lookback
 
     def _open(self, sighting: Sighting) -> Iterator[Decoded]:
         """Begin the packet at a sighting. Inside another, only a clear beacon and a header count."""

@@ -15,6 +15,7 @@ from ...support.notices import Refusal, notify
 from ...support.units import engineering
 from ...waveform.parameters import Waveform
 from .. import packets
+from .band import SoundSpectrum
 from .packet_reading import warm_up
 from .receiver import Packet, Receiver
 
@@ -51,6 +52,7 @@ class Listener:
         self.interrupted = False
         self.has_signal = self.has_quadrature = False
         self.has_header, self.unreadable = False, 0
+        self.spectrum = SoundSpectrum(self.rate)
         self.lag, self.told_of_lag = 0.0, False
 
     @property
@@ -64,12 +66,14 @@ class Listener:
 
     def packets(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet]:
         """All the packets. A pipe's may come twice. Finding none is a ``ValueError``."""
-        found = False
+        found = is_any_whole = False
         for packet in self._from_pipe(progress) if self.is_live else self._from_file(progress):
-            found = True
+            found, is_any_whole = True, is_any_whole or packet.payload is not None
             self.has_header = self.has_header or packet.sequence is not None
             self.unreadable += packet.sequence is None
             yield packet
+        if found and not is_any_whole and (missing := self.spectrum.missing_band(self.wf)):
+            notify("missing_band", f"No packet of {self.stream.name} is whole: {missing}.")
         if not found and not self.interrupted:
             raise Refusal(f"no packet found in {self.stream.name}: {self._why_nothing()}")
 
@@ -77,6 +81,8 @@ class Listener:
         self.seconds += len(block) / self.rate
         self.has_signal = self.has_signal or bool(block.any())
         self.has_quadrature = self.has_quadrature or self.sound or bool(block.imag.any())
+        if self.sound:
+            self.spectrum.add(block)
         return block
 
     def _from_file(self, progress: Callable[[], None]) -> Iterator[Packet]:
@@ -143,7 +149,7 @@ class Listener:
         if advice := looks_like(self.stream.recording):
             return advice
         if self.sound:
-            return (
+            return self.spectrum.missing_band(self.wf) or (
                 "it may hold only noise; play it louder or nearer, hold both devices still, "
                 "and check that they use one waveform"
             )

@@ -35,6 +35,7 @@ class Arrival(NamedTuple):
     tuning: Tuning
     level: float  # the rms of the samples there
     strength: float  # the marker's correlation, as a power
+    has_beacon: bool = True
 
 
 def widest_offset(wf: Waveform) -> int:

@@ -14,7 +14,8 @@ from .. import packets
 from ..packets import Header
 from .history import History
 from .markers import Arrival, Tuning
-from .tracking import STEADY, Tracker, TrackerSettings, quicker_settings
+from .slips import expect_slips
+from .tracking import STEADY, WATCHFUL, Tracker, TrackerSettings, may_sway, quicker_settings
 
 LONGEST_WAIT = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
 _SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
@@ -78,10 +79,21 @@ def _try_header(wf: Waveform, history: History, arrival: Arrival, settings: Trac
     return Decoded(header, None, tracker)
 
 
+def read_slipped_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
+    """A coded header in which samples were dropped or inserted."""
+    tracker, shape = Tracker(wf, arrival, WATCHFUL), packets.header_shape(wf)
+    tracker.train(history)
+    if not expect_slips(tracker, history, shape):
+        return Decoded(None, None, tracker)
+    return Decoded(
+        packets.parse_coded_header(wf, _read_now(tracker, history, shape.symbols, shape)), None, tracker
+    )
+
+
 def read_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
     """The history must hold the longest header. The tracker is left at the end of this one."""
     steady = _try_header(wf, history, arrival, STEADY)
-    if steady.header is None and steady.tracker.has_high_snr:
+    if steady.header is None and arrival.has_beacon and steady.tracker.has_high_snr:
         for settings in quicker_settings(wf):
             quicker = _try_header(wf, history, arrival, settings)
             if quicker.header:
@@ -93,7 +105,7 @@ class Payload:
     """A packet whose header has been read.
 
     If the CRC fails although the noise is low, the packet is tried again: first with the code, which a packet at high
-    SNR seldom needs, and then with quicker trackers.
+    SNR seldom needs, and then with quicker trackers. Coded sound is lastly searched for a slip.
     """
 
     def __init__(self, wf: Waveform, header: Header, tracker: Tracker) -> None:
@@ -101,14 +113,14 @@ class Payload:
         self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol
         self.deadline = tracker.arrival.window + _SLOWEST_CLOCK * (self.end - self.start)
-        choices = [STEADY, *quicker_settings(wf)]
+        choices = [STEADY, *quicker_settings(wf), *[WATCHFUL] * (header.coded and may_sway(wf))]
         self.retries = choices[choices.index(tracker.settings) + 1 :] if tracker.has_high_snr else []
         hopeful = (
             header.coded and tracker.has_high_snr and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
         )
-        if hopeful:
+        if hopeful and tracker.settings is not WATCHFUL:  # which has already been through a slip
             self.retries.insert(0, tracker.settings)
-        self._begin(tracker, correcting=header.coded and not hopeful)
+        self._begin(tracker, correcting=header.coded and self.retries[:1] != [tracker.settings])
 
     def _begin(self, tracker: Tracker, correcting: bool) -> None:
         wf, header = self.wf, self.header
@@ -129,6 +141,8 @@ class Payload:
             if payload is not None:
                 return Decoded(self.header, payload, self.tracker)
             return self._retry(history) if self.retries else self.give_up()
+        if self.retries and history.stop > self.deadline and self.end - self.start < LONGEST_WAIT:
+            return self._retry(history)  # this tracker has run away
         if self.retries and history.stop - self.start > LONGEST_WAIT < self.end - self.start:
             if self.tracker.jitter > _SHAKY * math.pi / self.wf.psk:  # the CRC would come too late to tell
                 return self._retry(history)
@@ -144,8 +158,13 @@ class Payload:
         return Decoded(self.header, None, self.first_tracker)
 
     def _retry(self, history: History) -> Decoded | None:
+        if self.retries[0] is WATCHFUL and history.stop < self.end + self.wf.samples_per_symbol:
+            return None  # samples that were inserted have put off its end
         tracker = Tracker(self.wf, self.tracker.arrival, self.retries.pop(0))
         _read_now(tracker, history, packets.header_symbols(self.wf, self.header.coded))
+        shape = packets.payload_shape(self.wf, self.header.length) if tracker.settings is WATCHFUL else None
+        if shape and not expect_slips(tracker, history, shape):
+            return self.give_up()
         self._begin(tracker, correcting=self.header.coded)
         return self.advance(history)
 

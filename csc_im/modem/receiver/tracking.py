@@ -1,8 +1,9 @@
 """One packet's tracker: the state that ``kernels.radio.tracking`` works on, and what it says of the link."""
 
+import copy
 import functools
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -46,11 +47,23 @@ AGILE = TrackerSettings(ProcessNoise(2e-2, 2e-4), ProcessNoise(0.15, 2e-3), grou
 # For sound and a device in the hand, whose speed changes from symbol to symbol.
 SWAYING = TrackerSettings(ProcessNoise(2e-2, 3e-2), ProcessNoise(0.15, 0.15), group=1, memory=16, refresh=4)
 
+# Finds the very symbol at which samples were lost, and is not led far astray by it.
+WATCHFUL = STEADY._replace(group=1)
+
 _LONG_SYMBOL = 5e-3  # seconds; in a shorter one, a hand's speed hardly changes
 _HIGH_EBN0 = 5.0  # 7 dB
 _FIRST_TIMING = 2.0  # samples; the channel's estimate takes up most of any error
 _FIRST_CLOCK = 1e-4  # the cheapest crystals are 100 ppm off
 _FIRST_PHASE = ProcessNoise(3.0, 0.1)  # unknown, and turning by the error of the beacon's frequency
+_AFTER_JUMP = 0.2, 0.3  # samples and radians, by which a jump may be off
+_NEVER = 1 << 62
+
+
+class Jump(NamedTuple):
+    """A step that samples dropped or inserted cause."""
+
+    delay: float  # in samples
+    phase: float  # in radians
 
 
 def may_sway(wf: Waveform) -> bool:
@@ -119,10 +132,27 @@ class Tracker:
     def __init__(self, wf: Waveform, arrival: Arrival, settings: TrackerSettings) -> None:
         self.wf, self.arrival, self.settings = wf, arrival, settings
         self.track = Track(*(part.copy() for part in _blank_track(wf, settings)))
+        self.jumps: dict[int, Jump] = {}  # that are still to come, by the symbol that is the first after each
         (state,) = self.track.state
-        state["swapped"] = arrival.tuning.swapped
+        state["swapped"], state["has_beacon"] = arrival.tuning.swapped, arrival.has_beacon
         state["spin"] = arrival.tuning.offset / wf.fft_size
         state["scale"] = 1 / arrival.level
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin.track, twin.jumps = Track(*(part.copy() for part in self.track)), dict(self.jumps)
+        return twin
+
+    def jump(self, jump: Jump) -> None:
+        for line, step, doubt in zip((self.track.timing, self.track.phase), jump, _AFTER_JUMP, strict=True):
+            line["value"] += step
+            line["value_variance"] += doubt**2
+
+    def train(self, history: History) -> None:
+        """Go through the preamble, and no further."""
+        samples, origin = history.samples.view(np.float32), self.arrival.window - history.start
+        self.track.state["pause_at"], bits = MARKER, np.zeros((1, self.wf.bits_per_symbol), np.uint8)
+        follow_packet(_setup(self.wf), self.track, samples, origin, bits, _no_lists(self.wf))
 
     def demodulate(self, history: History, bits: np.ndarray, lists: Lists | None = None) -> int:
         """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many.
@@ -130,7 +160,18 @@ class Tracker:
         The last entries of ``lists`` get their likeliest words.
         """
         samples, origin = history.samples.view(np.float32), self.arrival.window - history.start
-        return follow_packet(_setup(self.wf), self.track, samples, origin, bits, lists or _no_lists(self.wf))
+        lists, done = lists or _no_lists(self.wf), 0
+        while True:
+            self.track.state["pause_at"] = min(self.jumps, default=_NEVER)
+            done += follow_packet(_setup(self.wf), self.track, samples, origin, bits[done:], lists)
+            if self.symbols not in self.jumps:
+                return done
+            self.jump(self.jumps.pop(self.symbols))
+
+    @property
+    def lock(self) -> float:
+        """Grows by about 1 with each symbol that is in step, and by less with one that is not."""
+        return float(self.track.state["lock"][0])
 
     @property
     def symbols(self) -> int:

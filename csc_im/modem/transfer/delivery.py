@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -14,6 +15,9 @@ from ..receiver.listening import Listener
 from ..receiver.receiver import Packet
 from .inbox import Inbox
 from .reassembly import CHUNK, Quality, Transfer
+
+_UNNAMED = Path("received.bin")  # for a file that nobody gave a name, and that is no text
+_LONGEST_TEXT = 1 << 16  # bytes
 
 
 class Delivery(NamedTuple):
@@ -28,6 +32,7 @@ class Delivery(NamedTuple):
     quality: Quality
     repaired: int = 0  # packets that were rebuilt from repair packets
     spare: int = 0  # repair packets that were too few to use
+    text: str | None = None  # the file itself, if it is to be shown and was not written
 
 
 def _partial(path: Path) -> Path:
@@ -38,8 +43,20 @@ def _is_free(path: Path) -> bool:
     return not os.path.lexists(path) and not os.path.lexists(_partial(path))
 
 
-def check_destination(out: Path, follow: bool) -> None:
+def _as_text(transfer: Transfer) -> str | None:
+    """A whole file that can be shown as it is: short UTF-8, without a terminal's control codes."""
+    with contextlib.suppress(UnicodeDecodeError):
+        if transfer.whole and transfer.size <= _LONGEST_TEXT:
+            text = b"".join(transfer.chunks(transfer.size)).decode()
+            if not re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", text.replace("\r\n", "\n")):
+                return text
+    return None
+
+
+def check_destination(out: Path | None, follow: bool) -> None:
     """Refuse, before waiting for any sample, a place that could not take a file."""
+    if out is None:
+        return
     if out.is_dir():
         raise ValueError(f"cannot write {out}: it is not a regular file; give a file's name")
     if not pipes.is_pipe(out):
@@ -70,13 +87,14 @@ class Courier:
     """Takes a listener's files to ``out``, which may be a pipe.
 
     With ``follow``, files get the names ``out``, ``out-2``, ``out-3`` and so on, but for those that are taken.
-    Otherwise one file is delivered, and a live stream is left as soon as that is whole.
+    Otherwise one file is delivered, and a live stream is left as soon as that is whole. Without an ``out``, a text
+    is only handed back, and any other file gets a free name.
     """
 
-    def __init__(self, listener: Listener, out: Path, follow: bool) -> None:
-        self.listener, self.out, self.follow = listener, out, follow
+    def __init__(self, listener: Listener, out: Path | None, follow: bool) -> None:
+        self.listener, self.out, self.follow, self.shows_text = listener, out or _UNNAMED, follow, out is None
         self.pipe: BinaryIO | None = None
-        self.names = filter(_is_free, numbered_names(out)) if follow else iter([out])
+        self.names = filter(_is_free, numbered_names(self.out)) if follow or not out else iter([out])
         self.latest: Packet | None = None
         self.transfer: Transfer | None = None  # of the latest packet that had one
 
@@ -110,12 +128,12 @@ class Courier:
 
     def _write(self, transfer: Transfer) -> Delivery:
         wanted, size = self.out, transfer.size
-        path = wanted
+        path, text = wanted, _as_text(transfer) if self.shows_text else None
         if self.pipe:  # its reader could not tell zeros in a gap from data, nor a part from the next file
             size = transfer.unbroken_size if transfer.whole or not self.follow else 0
             for chunk in transfer.chunks(size):
                 pipes.write_all(self.pipe, chunk)
-        else:
+        elif text is None:
             wanted = next(self.names)
             path = wanted if transfer.whole else _partial(wanted)
             if size and not transfer.whole:
@@ -123,7 +141,7 @@ class Courier:
             if transfer.whole or size:
                 with replacing(path) as draft, draft.open("wb") as file:
                     file.writelines(transfer.chunks(size))
-        written = path if transfer.whole or size else None
+        written = path if text is None and (transfer.whole or size) else None
         return Delivery(
             transfer.whole,
             wanted,
@@ -134,4 +152,5 @@ class Courier:
             transfer.meter.quality(),
             transfer.repaired,
             transfer.spare,
+            text,
         )

@@ -24,6 +24,7 @@ class Arc(NamedTuple):
     phases: np.ndarray
     raw_phases: np.ndarray  # with the noise that smoothing took out
     snr: float  # of one smoothed value
+    motion_snr: float  # the same for the part that changes
     roughness: float  # the rms distance from the circle that noise does not explain, over the radius
     is_scaled: bool  # whether the arc's own curvature gave its radius
 
@@ -79,4 +80,6 @@ def arc_of(series: Series) -> Arc:
     radius, phases = max(float(np.abs(around).mean()), 1e-150), np.unwrap(np.angle(around))
     noise = ((series.raw - series.smooth) * np.exp(-1j * phases)).imag / radius
     roughness = math.sqrt(max(np.abs(around).var() - series.noise / 2, 0)) / radius
-    return Arc(phases, phases + noise, radius**2 / series.noise, roughness, is_scaled)
+    return Arc(
+        phases, phases + noise, radius**2 / series.noise, around.var() / series.noise, roughness, is_scaled
+    )

@@ -56,7 +56,9 @@ class Displacement:
 
 def _moves_most(arcs: dict[float, Arc]) -> float:
     """The strongest of those that move about as far as any, and whose phase can be followed."""
-    sizes = {delay: arc.phases.std() for delay, arc in arcs.items() if arc.snr > _LEAST_SNR}
+    sizes = {
+        delay: arc.phases.std() for delay, arc in arcs.items() if min(arc.snr, arc.motion_snr) > _LEAST_SNR
+    }
     return next(
         (delay for delay, size in sizes.items() if size >= _ECHO * max(sizes.values())), next(iter(arcs))
     )
@@ -148,6 +150,8 @@ def measure(
         amplitude=rhythm and rhythm.amplitude,
         periodic_span=rhythm and rhythm.span,
         bistatic=source.bistatic,
-        others=tuple(sorted(each * metres for each in arcs if each != delay)),
+        others=tuple(
+            sorted(each * metres for each in arcs if each != delay and arcs[each].motion_snr > _LEAST_SNR)
+        ),
         notices=tuple(notices),
     )

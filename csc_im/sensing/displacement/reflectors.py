@@ -17,6 +17,10 @@ _FLAT = 0.01  # of a row's strongest cell: a median above this is noise, and not
 _WORTHWHILE = (
     2.0  # times the noise: keeping a Doppler bin with less adds more noise than signal (Mallows, 1973)
 )
+# Late echoes of data that repeat are alike in many Doppler bins, so a band's noise may vary from delay to delay as
+# one Rayleigh variate does. That passes this many times its median once in a million, which is this power of its
+# median over its lower quartile.
+_RAYLEIGH_TAIL, _TAIL = 20.0, 3.4
 _NOTABLE_LINE = 0.02  # of a cell's motion, from which a spectral line is kept even beyond an empty band
 _DEPTH = 1e-5  # of the strongest motion; what is weaker is put down to the hardware
 _ROUNDING = 1e-6  # of the largest value, in single precision
@@ -73,6 +77,8 @@ class Reflectors:
         self.spectra = power(fft.fft(profiles, axis=1, norm="forward", overwrite_x=True)).sum(0)[order]
         self.noises = median(self.spectra) * antennas / special.gammainccinv(antennas, 0.5)
         self.noises = np.maximum(self.noises, _ROUNDING**2 / len(self.grid)).astype(float)
+        quartile, middle = np.quantile(np.cumsum(self.spectra, axis=0), [0.25, 0.5], axis=1)
+        self.spreads = np.clip(ratio(middle, quartile) ** _TAIL, _WORTHWHILE, _RAYLEIGH_TAIL)
 
     def _motion(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For some delays' spectra: the power that is clearly not noise, and how many Doppler bins reach that far."""
@@ -81,7 +87,7 @@ class Reflectors:
         bins = np.cumsum(spectra - _WORTHWHILE * self.noises[:, None], axis=0).argmax(0) + 1
         in_band = np.arange(len(spectra))[:, None] < bins
         freedom = antennas * noises[bins - 1] ** 2 / np.cumsum(self.noises**2)[bins - 1]
-        least = np.maximum(special.gammainccinv(freedom, chance) / freedom, _WORTHWHILE) - 1
+        least = np.maximum(special.gammainccinv(freedom, chance) / freedom, self.spreads[bins - 1]) - 1
         in_band &= (excess * in_band).sum(0) > least * noises[bins - 1]
         is_line = spectra > special.gammainccinv(antennas, chance) / antennas * self.noises[:, None]
         powers = (excess * (in_band | is_line)).sum(0)

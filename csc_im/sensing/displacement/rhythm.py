@@ -50,7 +50,9 @@ def _excess(powers: np.ndarray, peak: int, chance: float) -> float:
         return 0.0
     levels, places = np.log(powers[bins * _PADDING] + np.finfo(float).tiny), np.log(bins / cycles)
     slope = np.clip(stats.theilslopes(levels, places).slope, _STEEPEST, 0)
-    samples = _EFFICIENCY * len(bins) / (1 + places.mean() ** 2 / places.var())  # fewer, if they lie to one side
+    samples = (
+        _EFFICIENCY * len(bins) / (1 + places.mean() ** 2 / places.var())
+    )  # fewer, if they lie to one side
     background = Noise(math.exp(np.median(levels - slope * places)) / math.log(2), max(samples, 1.0))
     share = 1 / (cycles * math.log(last))  # of the false alarms, so that each octave has as many
     return float(powers[peak] / background.thresholds(-math.log(chance * share)))

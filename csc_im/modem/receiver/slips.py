@@ -1,0 +1,120 @@
+"""Finding where a sound card dropped or inserted samples within a coded packet, and how many.
+
+A delay shifts every chirp's index, so after a slip the symbols look as sound as before. Only the fraction of an
+index, and of a PSK step, shows in the signal, and a search puts the tracker back in step with those. The whole
+steps are then the ones with which most of the code's checks hold. That mends one slip in each block of the code.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from ...kernels.link.parity import EDGES, Code
+from ...link.code import Shape
+from ...waveform.mapping import demap_bits, map_bits
+from ...waveform.parameters import Waveform
+from .history import History
+from .tracking import Jump, Tracker
+
+_IN_STEP = 0.85  # the least mean lock; a phase that is 32° off has this much
+_PROBE = 3  # symbols on which a jump is tried
+_FRACTIONS, _PHASES = 6, 4  # of an index and of a PSK step, which leave errors that the tracker takes up
+_MOST_SEARCHES = 3  # in a block, since a click looks like a slip until it has been searched
+_GAIN = 0.1  # of the lock, which a jump must bring
+_NEAR = 6  # symbols, to within which the code's checks place a slip
+_CHANCE_CHECKS = 2  # that a wrong guess may satisfy, among the many that are tried
+
+
+def _lock(tracker: Tracker, history: History, jump: Jump, symbols: int) -> float:
+    trial = tracker.fork()
+    trial.jump(jump)
+    trial.demodulate(history, np.zeros((symbols, tracker.wf.bits_per_symbol), np.uint8))
+    return (trial.lock - tracker.lock) / symbols
+
+
+def _best_jump(tracker: Tracker, history: History, symbols: int) -> tuple[Jump, int] | None:
+    """A jump within one index and one PSK step; and the whole indices that bring the window onto the symbols."""
+    wf, step = tracker.wf, tracker.wf.fft_size / tracker.wf.shifts
+
+    def lock(jump: Jump, whole: int = 0) -> float:
+        return _lock(tracker, history, Jump(jump.delay + whole * step, jump.phase), symbols)
+
+    delays = step * (np.arange(_FRACTIONS) - _FRACTIONS // 2) / _FRACTIONS
+    phases = 2 * np.pi / wf.psk * (np.arange(_PHASES) - _PHASES // 2) / _PHASES
+    jump = max(itertools.starmap(Jump, itertools.product(delays, phases)), key=lock)
+    wholes = range(-wf.shifts // 2, wf.shifts // 2, max(1, round(wf.cp_size / 2 / step)))
+    whole = max(wholes, key=lambda each: lock(jump, each))
+    return (jump, whole) if lock(jump, whole) > lock(Jump(0, 0)) + _GAIN else None
+
+
+def _in_step(
+    tracker: Tracker, history: History, count: int
+) -> tuple[dict[int, Jump], np.ndarray, np.ndarray]:
+    """The fractional jumps that keep a tracker in step, and the indices and PSK points that it then decides on."""
+    wf, jumps, searches = tracker.wf, {}, 0
+    bits, retimed = np.zeros((count, wf.bits_per_symbol), np.uint8), np.zeros((count, 1), int)
+    for number in range(count):
+        ahead = min(_PROBE, count - number)
+        is_lost = all(_lock(tracker, history, Jump(0, 0), symbols) < _IN_STEP for symbols in (1, ahead))
+        if is_lost and searches < _MOST_SEARCHES:
+            searches += 1
+            if best := _best_jump(tracker, history, ahead):
+                jump, whole = best
+                jumps[tracker.symbols] = jump
+                tracker.jump(Jump(jump.delay + whole * wf.fft_size / wf.shifts, jump.phase))
+                retimed[number:] += whole
+        tracker.demodulate(history, bits[number : number + 1])
+    indices, points = map_bits(wf, bits)
+    return jumps, indices + retimed, points
+
+
+def _hashes(code: Code, bits: np.ndarray) -> np.ndarray:
+    """(symbols, 4, ...): what bits (..., symbols, p) put into each of their checks."""
+    words = np.bitwise_xor.reduce(code.columns * bits, axis=-1).astype("<u4")
+    return np.moveaxis(words[..., None].view(np.uint8), (-2, -1), (0, 1))
+
+
+def _whole_steps(
+    wf: Waveform, code: Code, indices: np.ndarray, points: np.ndarray
+) -> tuple[int, int, int] | None:
+    """From which symbol on, and by how many indices and PSK steps, the decisions are off; if they clearly are."""
+    shifted = (indices - np.arange(wf.shifts)[:, None, None]) % wf.shifts
+    turned = (points * np.exp(-2j * np.pi * each / wf.psk) for each in range(wf.psk))
+    guesses = np.concatenate([_hashes(code, demap_bits(wf, shifted, each)) for each in turned], axis=-1)
+    syndromes = np.zeros((len(code.starts) - 1, guesses.shape[-1]), np.uint8)
+    np.bitwise_xor.at(syndromes, code.checks, guesses[..., :1])
+    failing = np.count_nonzero(syndromes, axis=0)
+    fewest, found = failing[0] - _CHANCE_CHECKS, None
+    for symbol in reversed(range(len(indices))):
+        for place, check in zip(range(EDGES), code.checks[symbol], strict=True):
+            failing -= syndromes[check] != 0
+            syndromes[check] ^= guesses[symbol, place] ^ guesses[symbol, place, 0]
+            failing += syndromes[check] != 0
+        if failing.min() < fewest:
+            fewest, found = failing.min(), (symbol, *divmod(int(failing.argmin()), wf.shifts)[::-1])
+    return found
+
+
+def _jumps_in_block(tracker: Tracker, history: History, code: Code) -> dict[int, Jump]:
+    wf, first = tracker.wf, tracker.symbols
+    jumps, decided, points = _in_step(tracker, history, len(code.checks))
+    if found := _whole_steps(wf, code, decided, points):
+        symbol, indices, steps = found
+        at = min(jumps, key=lambda each: abs(each - first - symbol), default=first + symbol)
+        at = at if abs(at - first - symbol) <= _NEAR else first + symbol
+        delay, phase = jumps.get(at, Jump(0, 0))
+        delay = math.remainder(delay + indices * wf.fft_size / wf.shifts, wf.fft_size)
+        jumps[at] = Jump(delay, phase + 2 * np.pi * steps / wf.psk)
+    return jumps
+
+
+def expect_slips(tracker: Tracker, history: History, shape: Shape) -> bool:
+    """Give a watchful tracker the jumps in the coded symbols that come next. False if there are none."""
+    scout, jumps = tracker.fork(), dict[int, Jump]()
+    for block in shape.blocks:
+        scout.jumps = _jumps_in_block(scout.fork(), history, shape.code(block))
+        jumps |= scout.jumps
+        scout.demodulate(history, np.zeros((block.stop - block.start, tracker.wf.bits_per_symbol), np.uint8))
+    tracker.jumps |= jumps
+    return bool(jumps)

@@ -1,0 +1,221 @@
+"""``sonar``: the sound card as a source of the sensing pipeline."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..iq.device import Card
+from ..iq.formats import wav_writing
+from ..iq.resampling import Converter, to_sound
+from ..iq.sample_types import SampleType
+from ..iq.sound import SOUND_RATE, speed_of
+from ..modem.playing import check_playable, sonar_loop
+from ..support import checks
+from ..support.notices import Notice, Refusal, collecting, muted
+from ..support.overwriting import RECORDING
+from ..support.writing import FilePath, check_writable
+from ..waveform.config import preset
+from ..waveform.parameters import Waveform
+from .detections import Detection
+from .displacement.motion import FEWEST_TIMES, Displacement, measure
+from .estimate import MAIN_LOBE_CELLS, ChannelEstimate
+from .pipeline import Burst, Options, Source, run
+from .sources.direct_path import against_direct_path
+from .sources.loop import STRETCH_SYMBOLS, UNHEARD, LoopFollower
+
+_MEMORY = 30.0  # seconds in which a rate is sought: five of the slowest breaths
+_BURST = 2 * STRETCH_SYMBOLS  # about a second
+_MOST_RETURNS = 12  # a room has more, and counting them would not keep up
+_DEPTH_DB = 45.0  # below the direct path, where a loudspeaker's distortion begins to show
+_FADE_IN = 0.5  # seconds
+_SAVED = SampleType.parse("rf32")
+
+
+@dataclass(frozen=True, eq=False)
+class SonarView:
+    """What a sonar knows after one burst.
+
+    Attributes:
+        time: In seconds since the device was opened.
+        distances, gains_db: The range profile, in metres and against the direct path.
+        reflectors: This burst's, nearest first, without the direct path.
+        motion: Of the reflector that moved most in the last 30 s, or ``None`` if nothing did.
+        latency: The seconds from playing a sample to recording it.
+        interruptions: How often the echo was lost and found again, as after an underrun.
+    """
+
+    time: float
+    distances: np.ndarray = field(repr=False)
+    gains_db: np.ndarray = field(repr=False)
+    reflectors: list[Detection]
+    motion: Displacement | None
+    latency: float
+    interruptions: int
+
+
+class _Viewer:
+    """Keeps the latest estimates as they pass to the pipeline, and makes a view of each burst."""
+
+    def __init__(
+        self, follower: LoopFollower, speed: float, at: float | None, show: Callable[[SonarView], None]
+    ) -> None:
+        self.follower, self.speed, self.at, self.show, self.latency = follower, speed, at, show, 0.0
+        self.recent: deque[ChannelEstimate] = deque()
+
+    def source(self, blocks: Iterator[np.ndarray]) -> Source:
+        wf = self.follower.wf
+        self.interval = wf.samples_per_symbol / wf.sample_rate
+        return Source(
+            self._remembered(blocks), self.interval, self.speed, False, against_direct_path, is_live=True
+        )
+
+    def _remembered(self, blocks: Iterator[np.ndarray]) -> Iterator[ChannelEstimate]:
+        for estimate in self.follower.estimates(blocks):
+            self.recent.append(estimate)
+            self.latency = self.follower.latency or 0.0
+            while self.recent[0].times[0] < estimate.times[-1] - _MEMORY:
+                self.recent.popleft()
+            yield estimate
+
+    def _motion(self) -> Displacement | None:
+        record = ChannelEstimate.joined(self.recent)
+        if len(record) < FEWEST_TIMES:
+            return None
+        with muted() as notices:
+            found = measure(self.source(iter(())), record, 0.0, self.at, notices)
+        return None if any(each.kind == "no_motion" for each in notices) else found
+
+    def __call__(self, burst: Burst) -> None:
+        picture, nearest = (
+            burst.range_doppler_map(),
+            MAIN_LOBE_CELLS * self.speed / 2 / self.follower.wf.bandwidth,
+        )
+        shown = picture.distances >= 0
+        self.show(
+            SonarView(
+                time=float(self.recent[-1].times[-1]),
+                distances=picture.distances[shown],
+                gains_db=picture.gains_db.max(0)[shown],
+                reflectors=[each for each in burst.detections if each.distance > nearest],
+                motion=self._motion(),
+                latency=self.latency,
+                interruptions=self.follower.losses,
+            )
+        )
+
+
+def _options(on_burst: Callable[[Burst], None]) -> Options:
+    return Options(
+        window=_BURST,
+        overlap=1,
+        max_pause=None,
+        max_velocity=None,
+        clutter=False,
+        dynamic_range_db=_DEPTH_DB,
+        targets=None,
+        false_alarm=0.01,
+        max_targets=_MOST_RETURNS,
+        antenna_spacing=0.5,
+        threads=1,
+        on_burst=on_burst,
+    )
+
+
+def sent_name(save: FilePath) -> Path:
+    """Where the sound that was played is saved, beside what was heard."""
+    return Path(save).with_stem(f"{Path(save).stem}-sent")
+
+
+@contextlib.contextmanager
+def _saving(save: FilePath | None, wf: Waveform, sound: np.ndarray) -> Iterator[Callable[[np.ndarray], None]]:
+    """What was heard is kept however the block ends."""
+    if save is None:
+        yield lambda block: None
+        return
+    form, failure = wav_writing.form_of(_SAVED, SOUND_RATE, wf, None), None
+    with wav_writing.sound_file(sent_name(save), form, len(sound)) as append:
+        append(sound)
+    with wav_writing.sound_file(Path(save), form, None) as append:
+        try:
+            yield append
+        except BaseException as error:
+            failure = error
+    if failure:
+        raise failure
+
+
+def _rehearse(wf: Waveform, loop: np.ndarray, speed: float, at: float | None) -> None:
+    """Compile or load every kernel on the sound itself, so that the device need not wait for that."""
+    viewer = _Viewer(LoopFollower(wf, loop), speed, at, lambda view: None)
+    with muted() as notices:
+        run(
+            viewer.source(iter([loop[: 2 * FEWEST_TIMES * wf.samples_per_symbol]])), _options(viewer), notices
+        )
+
+
+def sonar(
+    show: Callable[[SonarView], None],
+    wf: Waveform | None = None,
+    *,
+    message: bytes | None = None,
+    seconds: float | None = None,
+    level: float = 0.1,
+    at: float | None = None,
+    wave_speed: float | None = None,
+    device: str | None = None,
+    save: FilePath | None = None,
+) -> tuple[Notice, ...]:
+    """Play and record at once on the sound card, and call ``show`` about once a second, until Ctrl-C.
+
+    Args:
+        show: Takes a view with ``time``, ``distances`` and ``gains_db`` (the range profile), ``reflectors`` (a list
+            of ``Detection``), ``motion`` (a ``Displacement`` or ``None``), ``latency`` and ``interruptions``.
+        wf: A waveform of sound; the audio preset by default.
+        message: Bytes that the same sound carries, for ``rx --listen``.
+        seconds: How long to go on.
+        level: The peak, as a share of full scale.
+        at: The distance in metres of the reflector whose motion is wanted; by default the one that moves most.
+        wave_speed: In m/s; 343 by default.
+        device: A number or a part of a name; or the microphone's and the loudspeaker's, with a comma.
+        save: A ``.wav`` file for what was heard. What was played goes to ``NAME-sent.wav``.
+
+    Returns:
+        The notices that were given.
+
+    >>> sonar(lambda view: print(view.reflectors), seconds=10)  # doctest: +SKIP
+    """
+    check_playable(wf := wf or preset("audio"))
+    samples_wanted = math.inf if seconds is None else checks.number("seconds", seconds, 3, 1e9) * SOUND_RATE
+    speed, level = speed_of(wf, wave_speed), checks.number("level", level, 1e-4, 1)
+    for path in () if save is None else (Path(save), sent_name(save)):
+        if path.suffix.lower() != ".wav":
+            raise ValueError(f"what is heard is saved as WAV, so its name must end in .wav, unlike {path}")
+        check_writable(path, RECORDING)
+    loop = sonar_loop(wf, message)
+    sound = level * np.concatenate(list(to_sound(wf, [loop]))).astype(np.float32)
+    card = Card(device, sound, loop=True, listen=True, fade_in=_FADE_IN)
+    _rehearse(wf, loop, speed, at)
+    viewer = _Viewer(LoopFollower(wf, loop), speed, at, show)
+    with collecting() as notices, _saving(save, wf, sound) as keep, card:
+
+        def heard() -> Iterator[np.ndarray]:
+            count = 0
+            for block in card.blocks():
+                keep(block)
+                yield block
+                if (count := count + len(block)) >= samples_wanted:
+                    return
+
+        source = viewer.source(Converter(SOUND_RATE, wf.sample_rate, -wf.carrier).stream(heard()))
+        if (first := next(source.estimates, None)) is None:
+            raise Refusal(f"nothing could be measured: {UNHEARD}")
+        source = dataclasses.replace(source, estimates=itertools.chain([first], source.estimates))
+        run(source, _options(viewer), notices, is_quiet=True)
+    return tuple(notices)
