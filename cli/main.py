@@ -9,6 +9,7 @@ import csc_im
 
 from .commands import sweeps
 from .commands.bench import bench
+from .commands.budget import budget
 from .commands.channel import channel
 from .commands.compare import compare
 from .commands.compile import compile_
@@ -42,7 +43,7 @@ for _command in (info, profile, reproduce, plot, merge, bench, compile_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
 for _command in (tx, channel, rx, range_, sense, displacement, sonar):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
-for _command in (compare, spectrum, fit_amplifier):
+for _command in (compare, budget, spectrum, fit_amplifier):
     app.command(_command.__name__.replace("_", "-"), cls=Command, rich_help_panel="Hardware")(_command)
 
 

@@ -21,10 +21,12 @@ from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
 from .paper.comparison.report import compare as compare
 from .paper.report import reproduce as reproduce
+from .planning.budget import Budget as Budget, budget as budget
 from .plots.displacement import plot_displacement as plot_displacement
 from .plots.results import plot_results as plot_results
 from .plots.sensing import plot_sensing as plot_sensing
 from .plots.signals import (
+    plot_ambiguity as plot_ambiguity,
     plot_autocorrelation as plot_autocorrelation,
     plot_range_profile as plot_range_profile,
     plot_symbol as plot_symbol,
@@ -36,7 +38,11 @@ from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as 
 from .radar.motion.estimation import MotionEstimate as MotionEstimate, sense as sense
 from .radar.motion.positions import Position as Position, locate as locate
 from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
-from .radar.profiles import autocorrelation as autocorrelation, range_profile as range_profile
+from .radar.profiles import (
+    ambiguity as ambiguity,
+    autocorrelation as autocorrelation,
+    range_profile as range_profile,
+)
 from .sensing.detections import Detection as Detection
 from .sensing.displacement.measuring import displacement as displacement
 from .sensing.displacement.motion import Displacement as Displacement

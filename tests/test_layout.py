@@ -12,7 +12,7 @@ import csc_im
 PACKAGE = Path(csc_im.__file__).parent
 # From the top. A folder may import those below it and those beside it.
 LAYERS = [
-    ["paper", "plots", "speed"],
+    ["paper", "planning", "plots", "speed"],
     ["sweeps"],
     ["montecarlo"],
     ["sensing"],

@@ -28,7 +28,7 @@ def compare(
     out: Annotated[Path, option("The folder for the figures, data and report.", "DIR")],
     quick: Annotated[bool, option("Fewer frames: about a minute.", None, "--quick")] = False,
     amplifier: Annotated[
-        str, option("limiter, rapp:S, cmos-60ghz, or a file from fit-amplifier.", "NAME|FILE")
+        str, option("limiter, rapp:S, cmos-60ghz, an AM/AM table, or a fitted model.", "NAME|FILE")
     ] = "cmos-60ghz",
     backoff: Annotated[float, option("At which the spectra are compared.", "DB")] = 8.0,
     adjacent: Annotated[
@@ -43,7 +43,7 @@ def compare(
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Chirps beside OFDM-IM and full OFDM, on a real amplifier: spectrum, link and radar."""
+    """Chirps beside OFDM, OFDM-IM, DFT-s-OFDM and OCDM, on a real amplifier: spectrum, link and radar."""
     from csc_im.paper.comparison.table import SECTIONS, section
 
     with cluster(scheduler) as executor:

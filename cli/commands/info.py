@@ -20,7 +20,7 @@ def info(wave: WaveformOptions, json: Json = False) -> None:
 
     wf = wave.one()
     facts = settings_of(wf) | {name + unit: getattr(wf, name) for name, unit in _DERIVED.items()}
-    is_full = wf.chirp == "ofdm"
+    is_full = not wf.has_indices
     facts["max_separation"] = 1 if is_full else csc_im.max_separation(wf.shifts, wf.active)
     facts["combinations"] = 1 if is_full else csc_im.count_combinations(wf.shifts, wf.active, wf.separation)
     if not wf.has_chirps:

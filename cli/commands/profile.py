@@ -41,6 +41,19 @@ def _echo_profile(
     return ranges, magnitudes
 
 
+def _show_ambiguity(waveforms: list["Waveform"], seed: int, plot: Path | None, json: bool) -> None:
+    from csc_im.waveform.example_bits import example_bits
+
+    if json:
+        found = (csc_im.ambiguity(wf, example_bits(wf, 1, seed)[0]) for wf in waveforms)
+        print_json(
+            [{"range_m": x.tolist(), "doppler_hz": y.tolist(), "magnitude": z.tolist()} for x, y, z in found]
+        )
+    if plot:
+        csc_im.plot_ambiguity(waveforms, plot, seed=seed)
+        say(f"Drew {plot}.")
+
+
 @command
 def profile(
     wave: WaveformOptions,
@@ -48,16 +61,24 @@ def profile(
         list[str] | None, option("Show the range profile of this target, repeated: 2.5 or 2.5@-0.5.", "SPEC")
     ] = None,
     snr: Annotated[float | None, option("The echo's SNR in dB; no noise by default.", "DB")] = None,
+    ambiguity: Annotated[
+        bool, option("Show the ambiguity function, over range and Doppler.", None, "--ambiguity")
+    ] = False,
     seed: Seed = 0,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """The waveform's autocorrelation or, with --target, an echo's range profile."""
+    """The waveform's autocorrelation or ambiguity function; or, with --target, an echo's range profile."""
     check_outputs(None, plot)
     if not plot and not json:
         raise ValueError("give --plot FILE for a figure, or --json for the numbers")
     if snr is not None and not target:
         raise ValueError("--snr is that of an echo; add a --target")
+    if ambiguity and target:
+        raise ValueError("the ambiguity function is the waveform's own; leave out --target")
+    if ambiguity:
+        _show_ambiguity(wave.each(), seed, plot, json)
+        return
     if target:
         curves = [_echo_profile(wave.one(), target, snr, seed, plot)]
     else:

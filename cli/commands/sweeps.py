@@ -61,7 +61,12 @@ def ber(
     hardware: HardwareOptions,
     ebn0: Annotated[str | None, option("Eb/N0 in dB (0:4:1 in AWGN, else 0:8:1).", "GRID")] = None,
     snr: Annotated[str | None, option("SNR in dB, in place of --ebn0.", "GRID")] = None,
-    detector: Annotated[str, option("greedy, correlation or ml.", "NAME")] = "ml",
+    detector: Annotated[
+        str, option("greedy, correlation or ml. The full-rate rivals always have mmse.", "NAME")
+    ] = "ml",
+    spread_to: Annotated[
+        int | None, option("Spread ofdm, dft-s-ofdm and ocdm to this many bits a symbol.", "N")
+    ] = None,
     method: Annotated[str, option("plain, or importance for very low rates.", "NAME")] = "plain",
     errors: Annotated[
         str | None,
@@ -86,6 +91,7 @@ def ber(
         channel=multipath.read(),
         detector=parsing.words(detector),
         method=method,
+        spread_to=spread_to,
         **hardware.lists(),
         errors=None if errors is None else parsing.whole("--errors", errors),
         frames=parsing.whole("--frames", frames),

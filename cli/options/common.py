@@ -29,6 +29,7 @@ MAX_WAVEFORMS = 1000
 # An option's placeholder in the help names its unit. Its value may then be written with one, as 30ns.
 _UNITS = {
     "SECONDS": "s", "HZ": "Hz", "METRES": "m", "M/S": "m/s", "DB": "dB", "DBC": "dB", "PPM": "ppm", "DEGREES": "deg",
+    "DBM": "dBm",
 }  # fmt: skip
 
 
@@ -66,7 +67,10 @@ class WaveformOptions:
     ] = None
     chirp: Annotated[
         str | None,
-        _wave("linear (default), sinusoidal, flat, a .npy file, or the rivals ofdm-im and ofdm.", "SHAPE"),
+        _wave(
+            "linear (default), sinusoidal, flat, a .npy file, or a rival: ofdm-im, ofdm, dft-s-ofdm or ocdm.",
+            "SHAPE",
+        ),
     ] = None
     shifts: Annotated[str | None, _wave("Circular shifts and subcarriers (1448).", "M")] = None
     deviation: Annotated[float | None, _wave("The sweep, in subcarriers (1300).", "D")] = None

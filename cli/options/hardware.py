@@ -18,7 +18,7 @@ Window = Annotated[
 @dataclass
 class AmplifierOptions:
     amplifier: Annotated[
-        str | None, _option("limiter, rapp:S, cmos-60ghz, or a file from fit-amplifier.", "NAME|FILE")
+        str | None, _option("limiter, rapp:S, cmos-60ghz, an AM/AM table, or a fitted model.", "NAME|FILE")
     ] = None
     backoff: Annotated[str | None, _option("Mean output power below saturation (6).", "DB")] = None
 

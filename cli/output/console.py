@@ -93,7 +93,7 @@ class _Notices(logging.Handler):
 
 def _as_flag(flags: Collection[str], name: str, value: str | None) -> str:
     """An argument of the library as this command's flag, if it has one."""
-    stem = re.sub(r"^(the|an|a number of) |_(db|ppm)$", "", name)
+    stem = re.sub(r"^(the|an|a number of) |_(db|dbm|db_km|ppm)$", "", name)
     flag = "--" + re.sub("[ _]", "-", stem)
     if flag not in flags:
         return in_python(name, value)

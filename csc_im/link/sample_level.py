@@ -1,6 +1,7 @@
-"""A sweep's frames through the sample-level chain: for hardware, motion, paths beyond the prefix, and OFDM-IM."""
+"""A sweep's frames through the sample-level chain: for hardware, motion, paths beyond the prefix, and the rivals."""
 
 import functools
+import math
 
 import numpy as np
 from scipy import fft
@@ -10,12 +11,17 @@ from ..channels.hardware.setup import IDEAL, Hardware
 from ..channels.multipath.channel import Channel, modes_at, subcarrier_modes, symbols_late
 from ..kernels.link.chain import Responses
 from ..kernels.link.chain_frames import Frames, simulate_chain
+from ..kernels.link.chain_spectra import Symbols, pass_spectra
 from ..kernels.runtime import batches, random
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
+from ..waveform import full_rate
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
 from .detection import DETECTORS, despreading_plan
+from .equalisers import despread_errors, soft_bits
+
+_LEAST_PIECE = 1 << 13  # numbers that a frame counts for at most, so that a thread's piece fills the lanes
 
 
 def needs_samples(wf: Waveform, channel: Channel, hardware: Hardware) -> bool:
@@ -48,6 +54,51 @@ def _weights(setup: Setup, modes: int, key: np.ndarray, first: int, count: int) 
     return weights
 
 
+def _draws(
+    wf: Waveform, channel: Channel, hardware: Hardware, key: np.ndarray, first: int, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The frames' bits (frames, symbols, p), their choices among the channel's means, and their weights."""
+    (setup, _, known), late = _tables(wf, channel, hardware), symbols_late(wf, channel)
+    numbers = [*range(2, late + 2), 0, 1] if late else [0]  # the frame's own symbol is number 0
+    return (
+        np.stack([random.frame_bits(key, first, count, each, wf.bits_per_symbol) for each in numbers], 1),
+        (random.frame_uniforms(key, first, count, 1)[:, 0] * len(known.means)).astype(np.int64),
+        _weights(setup, known.modes.shape[1], key, first, count),
+    )
+
+
+def full_rate_errors(
+    wf: Waveform,
+    channel: Channel,
+    hardware: Hardware,
+    *,
+    bits: int,
+    variance: float,
+    key: np.ndarray,
+    first: int,
+    count: int,
+    threads: int | None,
+) -> np.ndarray:
+    """Each frame's errors, for a rival that spreads so many ``bits`` over its symbol."""
+    (setup, responses, known), name = _tables(wf, channel, hardware), str(wf.chirp)
+    errors, late = np.empty(count, np.int64), symbols_late(wf, channel)
+
+    def fill(some: slice) -> None:
+        start, size = first + some.start, some.stop - some.start
+        sent, choices, weights = _draws(wf, channel, hardware, key, start, size)
+        symbols = Symbols(start, full_rate.spectra(name, sent, np.complex64), choices, weights)
+        launch(pass_spectra, size, setup.keyed(key), *setup.plans, responses, symbols, threads=1, grain=size)
+        noise = random.frame_normals(key, start, size, random.NOISE, wf.shifts)
+        steady, fading = weights[:, -1, :1], weights[:, -1, 1:]
+        response = known.means[choices, : wf.shifts] * steady + np.einsum("fm,km->fk", fading, known.modes)
+        received = symbols.spectra[:, 0] + math.sqrt(variance) * noise
+        soft = soft_bits(name, received, response * setup.linear.astype(np.complex64), variance)
+        errors[some] = despread_errors(soft, sent[:, late], bits)
+
+    batches.on_threads(fill, count, min(wf.shifts * (late + 1), _LEAST_PIECE), threads)
+    return errors
+
+
 def bit_errors(
     wf: Waveform,
     channel: Channel,
@@ -63,11 +114,11 @@ def bit_errors(
     """Each frame's bit errors. It has neighbours of its own, so frames stay independent."""
     setup, responses, known = _tables(wf, channel, hardware)
     late, modes = symbols_late(wf, channel), known.modes.shape[1]
-    numbers = [*range(2, late + 2), 0, 1] if late else [0]  # the frame's own symbol is number 0
     shaping = wf.coefficients if wf.has_chirps else np.ones(wf.shifts)
     errors = np.empty(count, np.int64)
     for some in batches.slices(count, (len(setup.chain.shapes) + 1) * (modes + 1) + wf.bits_per_symbol):
         start, size = first + some.start, some.stop - some.start
+        bits, choices, weights = _draws(wf, channel, hardware, key, start, size)
         frames = Frames(
             key=key,
             first_frame=start,
@@ -76,10 +127,10 @@ def bit_errors(
             chirps=wf.has_chirps,
             shaping=shaping.astype(np.complex64),
             expected=(shaping * setup.linear).astype(np.complex64),
-            bits=np.stack([random.frame_bits(key, start, size, n, wf.bits_per_symbol) for n in numbers], 1),
+            bits=bits,
             own=late,
-            choices=(random.frame_uniforms(key, start, size, 1)[:, 0] * len(known.means)).astype(np.int64),
-            weights=_weights(setup, modes, key, start, size),
+            choices=choices,
+            weights=weights,
             errors=errors[some],
         )
         tables = codebook(wf), despreading_plan(wf), setup.keyed(key), *setup.plans, responses, known

@@ -2,14 +2,13 @@
 
 import dataclasses
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import scipy  # which loads its slow signal module only at the first use
 from scipy import fft
 
-from ..channels.formats.level_tables import read_levels
+from ..channels.formats.offset_tables import read_mask
 from ..channels.hardware.backoff import back_off
 from ..channels.hardware.setup import AmplifierLike, Hardware
 from ..iq.reading import Source, open_recording
@@ -128,16 +127,6 @@ def summarise(wf: Waveform, powers: np.ndarray, rate: float, spacing: float | No
     )
 
 
-def _read_mask(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
-    """A table without negative offsets holds for both sides."""
-    offsets, levels = read_levels(path, re.compile("db[rc]?$"), "offset_mhz,level_dbr")
-    if levels.min() >= 0:
-        raise ValueError(f"{path} never falls below 0 dBr; write levels under the peak with their minus sign")
-    if offsets[0] < 0:
-        return offsets, levels
-    return np.r_[-offsets[::-1], offsets], np.r_[levels[::-1], levels]
-
-
 def _held_to(spectrum: Spectrum, offsets: np.ndarray, levels: np.ndarray) -> Spectrum:
     frequencies = spectrum.frequencies
     mask = np.interp(frequencies, offsets, levels)
@@ -177,7 +166,7 @@ def measure_spectrum(
     >>> print(f"{measure_spectrum(Waveform('ofdm'), symbols=20).occupied_bandwidth:.1e}")
     7.4e+09
     """
-    hardware, limits = Hardware.checked(amplifier, backoff_db), None if mask is None else _read_mask(mask)
+    hardware, limits = Hardware.checked(amplifier, backoff_db), None if mask is None else read_mask(mask)
     if recording is not None:
         if hardware.amplifier or window:
             raise ValueError("a recording is measured as it is; leave out the amplifier and the window")

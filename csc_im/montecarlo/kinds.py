@@ -41,7 +41,8 @@ class Kind:
     Attributes:
         settings: They define a point.
         added: Settings that version 1 lacks, each with the value that its rows stand for. That value is left out
-            of the hash, and a row with another is of version 2, which older releases refuse rather than misread.
+            of the hash, and a row with another is of a later version, which older releases refuse rather than misread.
+        added_in: The version that brought any of those, if not 2.
         notes: They follow from the settings, or only name them.
         sums: The first counts the frames. A sweep that simulates nothing has none.
         counted_by: For a sum that a spreadsheet may round to zero, the count that shows that it was not zero.
@@ -57,6 +58,7 @@ class Kind:
 
     settings: ColumnTypes
     added: Values = field(default_factory=dict)
+    added_in: dict[str, int] = field(default_factory=dict)
     notes: ColumnTypes = field(default_factory=dict)
     sums: ColumnTypes = field(default_factory=dict)
     counted_by: Mapping[str, str] = field(default_factory=dict)
@@ -68,6 +70,9 @@ class Kind:
     usual: Callable[[Values], Values] = lambda settings: {}
     followers: Sequence[str] = ()
     wording: Mapping[str, Callable[[Values], str]] = field(default_factory=dict)
+
+    def version_of(self, added: str) -> int:
+        return self.added_in.get(added, 2)
 
 
 @functools.cache

@@ -19,7 +19,7 @@ from .kinds import ColumnTypes, Name, Values, kind_of
 from .points import Point
 from .row_checks import CHECK, check_of, verify
 
-FORMAT, VERSIONS = "csc-im-results", (1, 2)
+FORMAT, VERSIONS = "csc-im-results", (1, 2, 3)
 Extras = dict[str, str]  # a row's cells in columns that the user added
 
 _RUN: ColumnTypes = {"seed": int, "seconds": float, "stop": str, "label": Name}
@@ -50,8 +50,9 @@ def _cell(value: object, column_type: type | UnionType | None) -> str:
 
 def _version(point: Point) -> int:
     """The first that can hold the point."""
-    added = kind_of(point.sweep).added
-    return 1 if all(point.settings.get(name, usual) == usual for name, usual in added.items()) else 2
+    kind = kind_of(point.sweep)
+    used = (name for name, usual in kind.added.items() if point.settings.get(name, usual) != usual)
+    return max(map(kind.version_of, used), default=1)
 
 
 def to_row(point: Point, extras: Extras) -> dict[str, str]:
@@ -116,7 +117,8 @@ def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bo
             raise ValueError(f"this csc-im cannot read results in the format {head['format']!r}; upgrade it")
         kind = kind_of(head["sweep"])
     run, columns = read(_RUN), {**kind.settings, **kind.notes}
-    implied = kind.added if head["format"] == f"{FORMAT}-1" else {}
+    version = int(head["format"].rpartition("-")[2])
+    implied = {name: usual for name, usual in kind.added.items() if kind.version_of(name) > version}
     stored = implied | read({name: columns[name] for name in columns if name not in implied})
     settings = {name: stored[name] for name in columns}
     point = Point(head["sweep"], settings, read(kind.sums), (run.pop("seed"),), **run)

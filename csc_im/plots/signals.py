@@ -10,9 +10,10 @@ from scipy import fft
 from ..montecarlo import swept_values
 from ..montecarlo.wording import describe
 from ..radar.estimation import RangeEstimate
-from ..radar.profiles import autocorrelation
+from ..radar.profiles import ambiguity, autocorrelation
 from ..sensing.ranging.result import Ranging
 from ..support import checks
+from ..support.units import prefix_for
 from ..support.writing import FilePath
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import Waveform, settings_of
@@ -45,23 +46,17 @@ def spectrogram(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray, 
     return centres / wf.sample_rate, frequencies, _decibels(magnitudes / magnitudes.max())
 
 
-def _unit(largest: float, name: str) -> tuple[float, str]:
-    scales = {1e9: "G", 1e6: "M", 1e3: "k", 1.0: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
-    scale = next((scale for scale in scales if largest >= scale), 1e-9)
-    return scale, scales[scale] + name
-
-
 def plot_symbol(wf: Waveform, bits: ArrayLike, path: FilePath | None = None) -> Figure:
     """The time-frequency picture of the symbol that carries ``bits`` (p,), without its prefix."""
     times, frequencies, power_db = spectrogram(wf, bits)
-    second, time_unit = _unit(wf.duration, "s")
-    hertz, frequency_unit = _unit(wf.sample_rate / 2, "Hz")
+    second, time_unit = prefix_for(wf.duration)
+    hertz, frequency_unit = prefix_for(wf.sample_rate / 2)
     figure, (axes,) = new_figure()
     picture = axes.pcolormesh(
         times / second, frequencies / hertz, power_db, vmin=-30, vmax=0, cmap="Blues", rasterized=True
     )
     figure.colorbar(picture, label="Power (dB)")
-    axes.set(xlabel=f"Time ({time_unit})", ylabel=f"Frequency ({frequency_unit})")
+    axes.set(xlabel=f"Time ({time_unit}s)", ylabel=f"Frequency ({frequency_unit}Hz)")
     axes.set_title(_name(wf), fontsize=10)
     return save(figure, path)
 
@@ -94,6 +89,43 @@ def plot_autocorrelation(
         )
         axes.set_title(_name(each), fontsize=10)
     add_legend(figure)
+    return save(figure, path)
+
+
+def plot_ambiguity(
+    wf: Waveform | Iterable[Waveform],
+    path: FilePath | None = None,
+    *,
+    max_range: float | None = None,
+    max_doppler: float | None = None,
+    seed: int = 0,
+) -> Figure:
+    """A random symbol's ``ambiguity`` function, in one panel for each waveform.
+
+    >>> figure = plot_ambiguity([Waveform(), Waveform("ofdm")])
+    """
+    waveforms = swept_values.waveforms(wf)
+    columns = min(len(waveforms), 3)
+    figure, panels = new_figure(-(-len(waveforms) // columns), columns, height=3.2)
+    for axes in panels[len(waveforms) :]:
+        axes.remove()
+    for axes, each in zip(panels, waveforms, strict=False):
+        bits = example_bits(each, 1, seed)[0]
+        ranges, shifts, magnitudes = ambiguity(each, bits, max_range=max_range, max_doppler=max_doppler)
+        (metres, in_metres), (hertz, in_hertz) = prefix_for(ranges[-1]), prefix_for(shifts[-1])
+        picture = axes.pcolormesh(
+            ranges / metres,
+            shifts / hertz,
+            _decibels(magnitudes),
+            vmin=-30,
+            vmax=0,
+            cmap="Blues",
+            rasterized=True,
+        )
+        axes.set(xlabel=f"Range error ({in_metres}m)", ylabel=f"Doppler shift ({in_hertz}Hz)")
+        axes.set_title(_name(each), fontsize=10)
+        axes.grid(False)
+    figure.colorbar(picture, ax=panels[: len(waveforms)], label="Matched filter's output (dB)")
     return save(figure, path)
 
 

@@ -67,7 +67,7 @@ class Radar:
             2j * np.pi * self.hardware.doppler * from_middle * wf.samples_per_symbol / wf.sample_rate
         )
         weights = np.full((count, 1, 1), turn, np.complex64)
-        symbols = Symbols(first, sent.astype(np.complex64), np.arange(count), weights)
+        symbols = Symbols(first, sent[:, None].astype(np.complex64), np.arange(count), weights)
         tables = as_responses(responses, np.empty((0, responses.shape[1])))
         launch(
             pass_spectra,
@@ -80,7 +80,7 @@ class Radar:
             grain=LANES,
         )
         noise = random.frame_normals(key, first, count, random.NOISE + random.STREAMS * number, wf.shifts)
-        received = symbols.spectra + math.sqrt(self.scene.variance) * noise.astype(complex)
+        received = symbols.spectra[:, 0] + math.sqrt(self.scene.variance) * noise.astype(complex)
         return list(matched_sums((sent * setup.linear)[:, None], received[:, None]))
 
     def _fill(self, outcomes: Outcomes, some: slice) -> None:

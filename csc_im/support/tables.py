@@ -114,7 +114,7 @@ def find_table(
     lines = lines_of(text)
     if table := next(headers(path, lines, delimited), None):
         _check_headings(table)
-        table.rows.extend(itertools.islice(_rows(table, lines), max_rows))
+        table.rows.extend(itertools.islice(rows_below(table, lines), max_rows))
     return table
 
 
@@ -134,7 +134,7 @@ def _check_headings(table: Table) -> None:
             raise table.error(table.header_line, f"two columns are headed {heading}; remove one")
 
 
-def _rows(table: Table, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
+def rows_below(table: Table, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(lines, delimiter=table.delimiter, skipinitialspace=True)
     try:
         for row in filter(holds_data, reader):

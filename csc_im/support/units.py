@@ -15,10 +15,12 @@ _SPELLINGS = {
     "Hz": {prefix + name: factor for prefix, factor in _HERTZ.items() for name in ("hz", "sps", "s/s", "")},
     "m": {"m": 1.0, "cm": 0.01, "ft": 0.3048} | {f"{prefix}m": _FACTORS[prefix] for prefix in "nuμmk"},
     "m/s": {"m/s": 1.0, "cm/s": 0.01, "mm/s": 1e-3, "km/s": 1e3, "km/h": 1 / 3.6, "mph": 0.44704},
-    "dB": {"db": 1.0, "dbc": 1.0},
+    "dB": {"db": 1.0, "dbc": 1.0, "dbi": 1.0},
+    "dBm": {"dbm": 1.0},
     "ppm": {"ppm": 1.0, "ppb": 1e-3},
     "deg": {"deg": 1.0, "°": 1.0, "degrees": 1.0, "rad": 180 / math.pi},
 }
+_MILLIWATTS = {"mW": 1.0, "W": 1e3, "kW": 1e6}
 _QUANTITY = re.compile(r"([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
 
 
@@ -29,6 +31,8 @@ def quantity(name: str, text: str, unit: str | None = None) -> float:
     (3e-08, 433920000.0, 10.0)
     """
     found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
+    if found and unit == "dBm" and found[2] in _MILLIWATTS and 0 < float(found[1]) < math.inf:
+        return 10 * math.log10(float(found[1]) * _MILLIWATTS[found[2]])
     factors = {"": 1.0} | _SPELLINGS.get(unit or "", {})
     if found and found[2].lower() in factors:
         # Only case tells millihertz from megahertz, and the lower-case "mhz" is always the latter.

@@ -1,5 +1,6 @@
 """The error-rate sweep."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -62,7 +63,20 @@ class LinkJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         variance = noise_variance(self.wf, ebn0_db=self.settings["ebn0_db"])
         errors, weights = np.empty(count, np.int64), np.ones(count)
-        if sample_level.needs_samples(self.wf, self.channel, self.hardware):
+        if not self.wf.has_indices:
+            bits = self.settings["bits_per_symbol"]
+            errors = sample_level.full_rate_errors(
+                self.wf,
+                self.channel,
+                self.hardware,
+                bits=bits,
+                variance=variance * self.wf.bits_per_symbol / bits,
+                key=self.key,
+                first=first,
+                count=count,
+                threads=threads,
+            )
+        elif sample_level.needs_samples(self.wf, self.channel, self.hardware):
             errors = sample_level.bit_errors(
                 self.wf,
                 self.channel,
@@ -120,9 +134,13 @@ def _union_bounds(
     wf: Waveform, channel: Channel, hardware: Hardware, ebn0_db: list[float]
 ) -> list[float | None]:
     """Where there are any. In AWGN, OFDM-IM has the distances of ``flat``."""
-    if channel != as_channel("awgn") or hardware != IDEAL or not has_union_bound(wf):
+    if channel != as_channel("awgn") or hardware != IDEAL or not (wf.has_indices and has_union_bound(wf)):
         return [None] * len(ebn0_db)
     return union_bound(wf if wf.has_chirps else replace(wf, chirp="flat"), ebn0_db).tolist()
+
+
+def _ebn0_over_snr_db(wf: Waveform, spread_to: int) -> float:
+    return ebn0_over_snr_db(wf) + 10 * math.log10(wf.bits_per_symbol / (spread_to or wf.bits_per_symbol))
 
 
 def link_jobs(
@@ -134,12 +152,18 @@ def link_jobs(
     errors: int,
     seed: int,
     hardware: Hardware = IDEAL,
+    spread_to: int = 0,
 ) -> list[Job]:
-    codebook(wf)  # which refuses a waveform without indices
+    if not wf.has_indices:
+        detectors = ["mmse"]
+    elif "mmse" in detectors:
+        raise ValueError(
+            "mmse is the receiver of ofdm, dft-s-ofdm and ocdm; give ml, which they then replace by it"
+        )
     if method == "importance":
         if hardware != IDEAL or not wf.has_chirps:
             raise ValueError(
-                "importance sampling cannot handle hardware, Doppler or ofdm-im; use the plain method"
+                "importance sampling cannot handle hardware, Doppler or rivals such as ofdm-im; use the plain method"
             )
         importance_setup.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
     warn_of_delays(wf, channel)
@@ -155,8 +179,9 @@ def link_jobs(
             fields
             | {"channel_id": channel.identity, "detector": detector, "method": method, "ebn0_db": level}
             | hardware.settings
-            | {"snr_db": round(level - ebn0_over_snr_db(wf), 5) + 0.0, "channel": channel.name}
-            | {"bits_per_symbol": wf.bits_per_symbol, "union_bound": bound},
+            | {"spread_to": spread_to}
+            | {"snr_db": round(level - _ebn0_over_snr_db(wf, spread_to), 5) + 0.0, "channel": channel.name}
+            | {"bits_per_symbol": spread_to or wf.bits_per_symbol, "union_bound": bound},
             seed,
             channel,
             errors,
@@ -179,6 +204,7 @@ def sweep_ber(
     backoff_db: ArrayLike | None = None,
     phase_noise: PhaseNoiseLike = None,
     doppler: ArrayLike = 0.0,
+    spread_to: int | None = None,
     errors: int | None = None,
     frames: int = 1_000_000,
     seed: int = 0,
@@ -199,6 +225,8 @@ def sweep_ber(
         phase_noise: At each end of the link: ``"60ghz"``, a ``PhaseNoise`` or a table's file.
         doppler: The largest Doppler shift in Hz. Several give a curve each. The receiver knows the channel's
             mean over the symbol, with the oscillators' common phase.
+        spread_to: The full-rate rivals then carry only so many bits in a symbol, by repeating each under a
+            scrambling. They always have an MMSE receiver, whatever the ``detector``.
         errors: A point ends at this many block errors, 200 by default. Under importance sampling they are
             effective errors, (Σw)²/Σw², 400 by default, which is ±10%. With 0 it runs exactly ``frames``.
         frames: A point ends after this many symbols at the latest.
@@ -217,18 +245,25 @@ def sweep_ber(
         raise Refusal("give either `ebn0_db` or `snr_db`")
     detectors = swept_values.one_or_more("detector", detector, str)
     for name in detectors:
-        checks.choice("detector", name, DETECTORS)
+        checks.choice("detector", name, [*DETECTORS, "mmse"] if name == "mmse" else DETECTORS)
     checks.choice("method", method, list(DEFAULT_ERRORS))
     errors = DEFAULT_ERRORS[method] if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
     frames = checks.count("frames", frames, 1, MAX_FRAMES)
     setups = hardware_columns.each_hardware(amplifier, backoff_db, phase_noise, doppler)
     seed, jobs = checks.seed_value(seed), []
-    for each in swept_values.waveforms(wf):
+    waveforms = swept_values.waveforms(wf)
+    if spread_to is not None and all(each.has_indices for each in waveforms):
+        raise Refusal("`spread_to` applies only to ofdm, dft-s-ofdm and ocdm")
+    for each in waveforms:
+        is_spread = spread_to is not None and not each.has_indices
+        bits = checks.integer("spread_to", spread_to, 1, each.bits_per_symbol) if is_spread else 0
         if snr_db is not None:
-            ebn0_db = np.add(swept_values.decibel_grid("snr_db", snr_db), ebn0_over_snr_db(each))
+            ebn0_db = np.add(swept_values.decibel_grid("snr_db", snr_db), _ebn0_over_snr_db(each, bits))
         grid = swept_values.decibel_grid("ebn0_db", np.asarray(ebn0_db))
         for hardware in setups:
-            jobs += link_jobs(each, as_channel(channel), detectors, method, grid, errors, seed, hardware)
+            jobs += link_jobs(
+                each, as_channel(channel), detectors, method, grid, errors, seed, hardware, bits
+            )
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)
 
 
@@ -284,11 +319,17 @@ def channel_words(settings: Values) -> str:
     return "AWGN" if settings["channel"] == "awgn" else settings["channel"]
 
 
+def _spreading_words(settings: Values) -> str:
+    return f"spread to {settings['spread_to']} bits" if settings["spread_to"] else "not spread"
+
+
 KIND = Kind(
     settings=WAVEFORM
     | {"channel_id": str, "detector": str, "method": str, "ebn0_db": float}
-    | hardware_columns.COLUMNS,
-    added=hardware_columns.ABSENT,
+    | hardware_columns.COLUMNS
+    | {"spread_to": int},
+    added=hardware_columns.ABSENT | {"spread_to": 0},
+    added_in={"spread_to": 3},
     notes={"snr_db": float, "channel": Name, "bits_per_symbol": int, "union_bound": float | None},
     sums=dict.fromkeys(["frames", "bit_errors", "block_errors"], int)
     | dict.fromkeys(["bit_sum", "bit_squares", "block_sum", "block_squares", "max_weight"], float),
@@ -298,6 +339,6 @@ KIND = Kind(
     table=_table,
     chart=_chart,
     essentials=("chirp", "active", "separation", "channel_id", "detector"),
-    usual=lambda settings: {"method": "plain", **hardware_columns.usual(settings)},
-    wording={"channel_id": channel_words, **hardware_columns.WORDING},
+    usual=lambda settings: {"method": "plain", "spread_to": 0, **hardware_columns.usual(settings)},
+    wording={"channel_id": channel_words, "spread_to": _spreading_words, **hardware_columns.WORDING},
 )

@@ -14,7 +14,7 @@ from ..support.overwriting import FilePath, note_input
 from ..support.text import plain, read_text, simplify, suggestion
 from ..support.units import quantity
 from .chirps import SHAPES
-from .parameters import Waveform
+from .parameters import RIVALS, Waveform
 
 VERSION = 1
 FIELDS = tuple(field.name for field in dataclasses.fields(Waveform))
@@ -99,7 +99,7 @@ def _word(key: str, value: object) -> str:
     if key == "chirp" and word.endswith(".npy"):
         return value
     if key == "chirp":
-        checks.choice(key, word, list(SHAPES))
+        checks.choice(key, word, [*SHAPES, *RIVALS])
     elif key == "preset":
         checks.choice(key, word, list(PRESETS))
     elif key == "separation":

@@ -41,9 +41,9 @@ def _count_table(shifts: int, active: int, separation: int) -> np.ndarray:
 @functools.lru_cache(maxsize=8)
 def codebook(wf: Waveform) -> mapper.Codebook:
     """What the kernels need to know of a waveform's words."""
-    if wf.chirp == "ofdm":
+    if not wf.has_indices:
         raise ValueError(
-            "full OFDM has no indices, and is only a reference for PMEPR, spectra and ranging; "
+            f"{wf.chirp} has no indices, and is only a rival for sweeps and spectra; "
             "choose a chirp, or ofdm-im"
         )
     book = mapper.Codebook(

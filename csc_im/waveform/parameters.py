@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.notices import Refusal
-from . import chirps, counting
+from . import chirps, counting, full_rate
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_FFT_SIZE = 1 << 20
 MAX_PSK = 1024
 MAX_TABLE = 1 << 21  # active · shifts, the size of the mapper's table
-RIVALS = ("ofdm-im", "ofdm")  # which put their symbols on subcarriers, and have no chirp
+RIVALS = ("ofdm-im", *full_rate.PHASES)  # which have rules of their own for w_k
 
 
 @dataclass(frozen=True, init=False)
@@ -29,7 +29,8 @@ class Waveform:
     Args:
         chirp: ``"linear"``, ``"sinusoidal"`` or ``"flat"``. For your own chirp, a function from times
             u = t/T in [0, 1) to phases in radians, or the M coefficients c_k by ascending subcarrier.
-            The rivals are ``"ofdm-im"``, and ``"ofdm"`` with QPSK on every subcarrier, which sets its own L, H and S.
+            The rivals are ``"ofdm-im"``, and three that fill every subcarrier and set their own L, H and S:
+            ``"ofdm"``, ``"dft-s-ofdm"`` and ``"ocdm"``.
         shifts: M, the number of circular shifts and of subcarriers.
         deviation: D, the chirp's sweep in subcarrier spacings. Only the linear and sinusoidal chirps use it.
         fft_size: N, the samples in a symbol without its prefix.
@@ -71,9 +72,9 @@ class Waveform:
         psk: int = 2,
         separation: int | Literal["max"] = "max",
     ) -> None:
-        is_full = isinstance(chirp, str) and chirp == "ofdm"
+        is_full = isinstance(chirp, str) and chirp in full_rate.PHASES
         if is_full:
-            active, psk, separation = 1, 4, 1
+            active, psk, separation = 1, full_rate.PHASES[str(chirp)], 1
         vars(self).update(
             shifts=checks.integer("shifts", shifts, 1, counting.MAX_SHIFTS),
             deviation=checks.number("deviation", deviation, 1e-3, MAX_FFT_SIZE),
@@ -145,15 +146,20 @@ class Waveform:
 
     @property
     def has_chirps(self) -> bool:
-        """False for the rivals, ``ofdm-im`` and ``ofdm``."""
+        """False for the rivals."""
         return self.chirp not in RIVALS
+
+    @property
+    def has_indices(self) -> bool:
+        """False for the rivals that fill every subcarrier: ``ofdm``, ``dft-s-ofdm`` and ``ocdm``."""
+        return not (isinstance(self.chirp, str) and self.chirp in full_rate.PHASES)
 
     @cached_property
     def coefficients(self) -> np.ndarray:
         """c_k, shape (M,), scaled so that Σ|c_k|² = 1. The rivals have none, so whatever needs them refuses."""
         if not self.has_chirps:
             raise ValueError(
-                f"this needs chirps, and {self.chirp} has none: it is a rival for the sweeps of errors, range "
+                f"this needs the paper's chirps, and {self.chirp} is a rival for the sweeps of errors, range "
                 "and PMEPR, and for spectra. Choose a chirp, such as linear or flat"
             )
         if isinstance(self.chirp, str):
@@ -166,7 +172,7 @@ class Waveform:
     @cached_property
     def index_bits(self) -> int:
         """p1, the bits that choose the chirps."""
-        if self.chirp == "ofdm":
+        if not self.has_indices:
             return 0
         return counting.index_bits(self.shifts, self.active, self.separation)
 

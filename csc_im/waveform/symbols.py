@@ -17,11 +17,11 @@ from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..kernels.runtime.rows import padded
 from ..support import checks
+from . import full_rate
 from .mapping import codebook, map_bits
 from .parameters import Waveform
 
 MAX_LANE_DFT = 1 << 15  # the largest N whose DFT the kernels do: they hold 16 symbols for each thread
-_QPSK = np.array([1, 1j, -1j, -1])  # by Gray label
 _GRAIN = 256  # symbols; fewer are not worth a thread
 
 
@@ -33,9 +33,9 @@ def shaping_row(wf: Waveform) -> np.ndarray:
 
 
 def _rival_spectra(wf: Waveform, bits: np.ndarray) -> np.ndarray:
-    """Gray-labelled QPSK on every subcarrier, or w_k = s_l/√L on the L subcarriers at positions i_l."""
-    if wf.chirp == "ofdm":
-        return _QPSK[2 * bits[..., ::2] + bits[..., 1::2]] / math.sqrt(wf.shifts)
+    """For ``ofdm-im``, w_k = s_l/√L on the L subcarriers at positions i_l."""
+    if not wf.has_indices:
+        return full_rate.spectra(str(wf.chirp), bits)
     indices, symbols = map_bits(wf, bits)
     spectra = np.zeros((*bits.shape[:-1], wf.shifts), complex)
     np.put_along_axis(spectra, indices, symbols / math.sqrt(wf.active), axis=-1)

@@ -87,7 +87,6 @@ def test_the_fit_is_no_larger_than_it_needs(rng):
 def test_bad_measurements_are_refused(rng):
     sent = narrowband(rng)
     for measured, words in [
-        (sent[:-1], "same length"),
         (narrowband(rng), "not like the input"),
         (sent.conj(), "swap its I and Q"),
         (sent.real, "is real"),

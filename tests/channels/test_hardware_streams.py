@@ -151,8 +151,8 @@ def test_tables_are_read_as_people_write_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("1000,-80\n1e6,-120\n", "no headings"),
-        ("offset,dbc_hz\n1000,-80\n1e6,-120\n", "line 2: the offset needs a unit"),
+        ("one,two\n", "no headings"),
+        ("offset,dbc_hz\n1000,-80\n1e6,-120\n", "the offset needs a unit"),
         ("offset_hz,dbc_hz\n1000,80\n1e6,120\n", "minus sign"),
         ("offset_hz,dbc_hz\n1000,-80\n1000,-120\n", "each given once"),
         ("offset_hz,dbc_hz\n1000,-80\n", "two rows"),

@@ -32,13 +32,13 @@ def through_chain(wf, hardware, spectra, delay=0, monostatic=False):
         response = np.exp(-2j * np.pi * np.fft.fftfreq(setup.stream_length) * delay)
     count = len(spectra)
     symbols = Symbols(
-        0, spectra.astype(np.complex64), np.zeros(count, int), np.ones((count, 1, 1), np.complex64)
+        0, spectra[:, None].astype(np.complex64), np.zeros(count, int), np.ones((count, 1, 1), np.complex64)
     )
     responses = as_responses(response[None], np.empty((0, len(response))))
     launch(
         pass_spectra, count, setup.keyed(np.ones(4, np.uint32)), *setup.plans, responses, symbols, grain=16
     )
-    return symbols.spectra
+    return symbols.spectra[:, 0]
 
 
 def random_spectra(rng, wf, count):

@@ -1,76 +1,176 @@
-"""Tables of levels in decibels against frequency offsets, as for phase noise and spectral masks."""
+"""Tables of one quantity against another, as instruments and data sheets give them: masks, phase noise, power sweeps.
 
+A table is its rows under headings that name its columns; or, without headings, the first run of rows of numbers.
+It ends where another section begins, such as a list of spurs.
+"""
+
+import itertools
 import re
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...support.tables import Table, find_table
-from ...support.text import plain, read_text, simplify
+from ...support.notices import notify
+from ...support.tables import HEADER_WITHIN, Table, find_table, is_number, rows_below, split
+from ...support.text import lines_of, plain, read_text
 from ...support.writing import FilePath
 
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_OFFSET = re.compile(r"(f|.*(offset|freq).*?)([kmg]?hz)?|([kmg]?hz)")
-_UNIT_IN_CELL = re.compile(r"(.*?)\s*([kmg]?hz|db[cr]?(?:/hz)?)?", re.IGNORECASE | re.DOTALL)
+MOST_ROWS = 120_000  # more than the 100 001 points of an analyser's longest trace
+_IN_CELL = re.compile(
+    r"(±|\+/?-)?\s*(.*?)\s*((?:[kmg]?hz|db[a-z]*(?:/\s*[\d.]*\s*[km]?hz)?|deg|rad|°)?)", re.I | re.S
+)
+_SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace)\b", re.I)
+_AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
 
 
-def _number(table: Table, line: int, name: str, cell: str) -> tuple[float, str]:
-    """A cell's number, and the unit that follows it there, if any."""
-    parts = _UNIT_IN_CELL.fullmatch(plain(cell))
-    assert parts
-    number = float(table.number_text(line, name, parts[1]))
-    if not np.isfinite(number):
-        raise table.error(line, f"{name} must be finite")
-    return number, (parts[2] or "").lower()
+class Column(NamedTuple):
+    """A column that a table must have, unless it is ``optional``."""
+
+    name: str
+    is_heading: Callable[[str], object]
+    optional: bool = False
+    scale: Callable[[str], float | None] = lambda unit: (
+        None
+    )  # of a unit, by which the first column is ordered
 
 
-def _only(table: Table, keys: list[str], what: str, example: str) -> str:
-    if len(keys) != 1:
-        raise table.error(table.header_line, f"there must be one column of {what}, as in {example}")
-    return keys[0]
+class Values(NamedTuple):
+    """A column as it is written, by rising values of the table's first."""
+
+    numbers: np.ndarray
+    units: list[str]  # each cell's own, or else the column's heading
 
 
-def read_levels(path: FilePath, unit: re.Pattern[str], example: str) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets in Hz, ascending, and the levels in the column whose simplified heading holds ``unit``.
+class Levels(NamedTuple):
+    columns: list[Values | None]
+    preamble: str  # the text above the rows
 
-    An offset's unit stands in its heading or in its cell. Rows of equal offset keep their order.
-    """
 
-    def is_level(heading: str) -> bool:
-        return bool(unit.search(simplify(heading)))
+def _parts(cell: str) -> tuple[str, str, str]:
+    """Any ±, the number, and any unit."""
+    found = _IN_CELL.fullmatch(plain(cell))
+    assert found
+    return found[1] or "", found[2], found[3]
 
-    def is_offset(heading: str) -> bool:
-        return bool(_OFFSET.fullmatch(simplify(heading))) and not is_level(heading)
 
-    def has_unit(heading: str) -> bool:
-        return is_level(heading) or (is_offset(heading) and "hz" in simplify(heading))
+def _with_headings(path: FilePath, text: str, columns: list[Column]) -> Table | None:
+    """Headings with units come first, since a title's loose words may pass for bare ones."""
 
-    def is_bare(heading: str) -> bool:
-        return not re.search("[,;|\t]", heading) and (is_level(heading) or is_offset(heading))
+    def is_heading(cell: str) -> bool:
+        is_whole = not re.search("[;|\t]", cell) and not is_number(_parts(cell)[1])
+        return is_whole and any(each.is_heading(cell) for each in columns)
 
-    text = read_text(
-        path
-    )  # headings with units come first, since a title's loose words may pass for bare ones
-    table = find_table(path, text, has_unit) or find_table(path, text, is_bare)
-    if table is None:
-        raise ValueError(
-            f"{path} has no headings for offsets and levels; start it with a line like {example}"
+    def with_unit(cell: str) -> bool:
+        return is_heading(cell) and bool(re.search("hz|db", cell, re.I))
+
+    def bare(cell: str) -> bool:
+        return is_heading(cell) and "," not in cell
+
+    for test in with_unit, bare:
+        table = find_table(path, text, test, MOST_ROWS + 1)
+        if table and all(each.optional or any(map(each.is_heading, table.headings)) for each in columns):
+            return table
+    return None
+
+
+def _without_headings(path: FilePath, text: str) -> Table | None:
+    """From the first line of two numbers on. An instrument's lines such as ``x-Unit;Hz`` serve as headings."""
+    lines = lines_of(text)
+    for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN)):
+        for delimiter in ";\t|, ":
+            cells = [each for each in split(line.strip(), delimiter) if each.strip()]
+            if len(cells) == 2 and all(is_number(_parts(each)[1]) for each in cells):
+                above = "".join(itertools.islice(lines_of(text), number))
+                units = (re.search(_AXIS_UNIT.format(axis), above, re.I | re.M) for axis in "xy")
+                table = Table(
+                    path, delimiter, number, [each[1].strip() if each else "" for each in units], []
+                )
+                rows = itertools.islice(rows_below(table, itertools.chain([line], lines)), MOST_ROWS + 1)
+                table.rows.extend((at, [each for each in row if each.strip()]) for at, row in rows)
+                return table
+    return None
+
+
+def _first_section(table: Table, lines: list[str]) -> list[tuple[int, list[str]]]:
+    """The rows before a line that is no row of numbers and names another list."""
+    for count, ((before, _), (line, row)) in enumerate(itertools.pairwise(table.rows), 1):
+        is_numbers = sum(is_number(_parts(each)[1]) for each in row[:2]) == 2 and not _SECTION.search(row[0])
+        for at in range(before, line - is_numbers):
+            if count > 1 and (found := _SECTION.search(lines[at])):
+                notify(
+                    "section",
+                    f"{table.path}: from line {at + 1} on ({found[0]}), it is another list, and left out.",
+                )
+                return table.rows[:count]
+    return table.rows
+
+
+def _rising_order(table: Table, lines: list[int], firsts: np.ndarray) -> np.ndarray:
+    """Rows that share a value are a step, whose sides only the table's direction tells."""
+    steps, order = np.diff(firsts), np.arange(len(firsts))
+    if (steps >= 0).all() or (steps <= 0).all():
+        return order if firsts[-1] >= firsts[0] else order[::-1]
+    turn = lines[1 + int(np.argmax(steps * steps[np.argmax(steps != 0)] < 0))]
+    if len(np.unique(firsts)) < len(firsts):
+        raise table.error(
+            turn, "the rows turn back here, and repeat a value; list one curve, upwards or downwards"
         )
-    offset_key = _only(table, list(filter(is_offset, table.keys)), "offsets", example)
-    level_key = _only(table, list(filter(is_level, table.keys)), "levels", example)
-    heading = plain(table.headings[table.keys.index(offset_key)]).lower()
-    heading_unit = re.search(r"(?<![a-z])[kmg]?hz|[kmg]hz|hz", heading)
-    rows = []
-    for line, row in table.rows:
-        cells = table.cells(line, row)
-        offset, offset_unit = _number(table, line, "the offset", cells[offset_key])
-        level, level_unit = _number(table, line, "the level", cells[level_key])
-        scale = _HERTZ.get(offset_unit or (heading_unit[0] if heading_unit else ""))
-        if scale is None or level_unit in _HERTZ:
+    notify(
+        "order", f"{table.path}: its rows turn back at line {turn}. They are sorted, and taken as one curve."
+    )
+    return np.argsort(firsts)
+
+
+def _places(table: Table, columns: list[Column], example: str) -> list[int | None]:
+    places: list[int | None] = []
+    for column in columns:
+        found = [at for at, heading in enumerate(table.headings) if column.is_heading(heading)]
+        if len(found) > 1:
             raise table.error(
-                line, f"the offset needs a unit of frequency, and the level decibels, as in {example}"
+                table.header_line, f"there must be one column of {column.name}s, as in {example}"
             )
-        rows.append((offset * scale, level))
-    if len(rows) < 2:
+        places.append(found[0] if found else None)
+    return places
+
+
+def read_levels(path: FilePath, columns: list[Column], example: str, needs_headings: bool = False) -> Levels:
+    text = read_text(path)
+    if table := _with_headings(path, text, columns):
+        places = _places(table, columns, example)
+    elif not needs_headings and (table := _without_headings(path, text)):
+        places = [0, 1]
+    else:
+        wanted = " and ".join(f"{each.name}s" for each in columns if not each.optional)
+        raise ValueError(
+            f"{path} has no headings for {wanted} over rows of numbers; start it with a line like {example}"
+        )
+    if len(table.rows) > MOST_ROWS:
+        raise table.error(table.rows[-1][0], f"a table may have up to {MOST_ROWS} rows; thin it out")
+    lines = list(itertools.islice(lines_of(text), table.rows[-1][0] if table.rows else 0))
+    table.rows = _first_section(table, lines)
+    if len(table.rows) < 2:
         raise ValueError(f"{path} needs at least two rows under its headings")
-    offsets, levels = np.array(sorted(rows, key=lambda row: row[0])).T
-    return offsets, levels
+    read = [
+        None if at is None else _read_column(table, column.name, at)
+        for column, at in zip(columns, places, strict=True)
+    ]
+    assert read[0] is not None
+    firsts = read[0].numbers * [columns[0].scale(unit) or 1.0 for unit in read[0].units]
+    order = _rising_order(table, [line for line, _ in table.rows], firsts)
+    return Levels(
+        [each and Values(each.numbers[order], [each.units[at] for at in order]) for each in read],
+        "".join(lines[: table.rows[0][0] - 1]),
+    )
+
+
+def _read_column(table: Table, name: str, at: int) -> Values:
+    numbers, units = [], []
+    for line, row in table.rows:
+        table.cells(line, row)  # which refuses a row with too many
+        _, number, unit = _parts(row[at] if at < len(row) else "")
+        numbers.append(float(table.number_text(line, f"the {name}", number)))
+        units.append(unit or plain(table.headings[at]))
+        if not np.isfinite(numbers[-1]):
+            raise table.error(line, f"the {name} must be finite")
+    return Values(np.array(numbers), units)

@@ -1,4 +1,4 @@
-"""Amplifiers by name, by their parameters, or from the file of a fitted model."""
+"""Amplifiers by name, by their parameters, from a power sweep, or from a fitted model's file."""
 
 import json
 import math
@@ -7,7 +7,8 @@ import os
 from ...support import checks
 from ...support.text import plain, read_text
 from ...support.writing import FilePath
-from .amplifiers import AMPLIFIERS, FORMAT, VERSION, Amplifier, FittedAmplifier, Rapp
+from ..formats.power_sweeps import read_power_sweep
+from .amplifiers import AMPLIFIERS, FORMAT, VERSION, Amplifier, FittedAmplifier, Rapp, TabledAmplifier
 
 _RAPP_FORMS = "rapp:S, rapp:S:GAIN:SATURATION or rapp:S:GAIN:SATURATION:ALPHA:BETA:Q1:Q2"
 _RAPP_RANGES = {
@@ -43,10 +44,22 @@ def _model(content: dict) -> FittedAmplifier:
     )
 
 
-def _read_model(path: FilePath) -> FittedAmplifier:
-    remedy = "make one from measured samples with csc-im fit-amplifier"
+def _read_file(path: FilePath) -> Amplifier:
+    remedy, text = "make one from measured samples with csc-im fit-amplifier", read_text(path)
+    if not text.lstrip().startswith(("{", "[")) and not str(path).lower().endswith(".json"):
+        try:
+            return TabledAmplifier(*read_power_sweep(path))
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. If these are measured samples, give them to csc-im fit-amplifier"
+            ) from None
     try:
-        content = json.loads(read_text(path))
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{path}, line {error.lineno}, column {error.colno}: {error.msg}, so it is not an amplifier's model; "
+            f"mend it, or {remedy}"
+        ) from None
     except (ValueError, RecursionError):
         content = None
     mark = content.get("format") if isinstance(content, dict) else None
@@ -63,7 +76,9 @@ def _read_model(path: FilePath) -> FittedAmplifier:
 
 
 def read_amplifier(source: FilePath | Amplifier) -> Amplifier:
-    """``"limiter"``, ``"cmos-60ghz"``, a Rapp model such as ``"rapp:2"``, or the file of a fitted model.
+    """``"limiter"``, ``"cmos-60ghz"``, a Rapp model such as ``"rapp:2"``, or a file.
+
+    That is a fitted model, or a table of input power, output power or gain, and perhaps phase.
 
     Rapp's numbers are the smoothness; then, if given, the gain and the saturated amplitude; and then α, β, q1 and
     q2 of the phase αA^q1 / (1 + (A/β)^q2), in degrees.
@@ -81,6 +96,7 @@ def read_amplifier(source: FilePath | Amplifier) -> Amplifier:
             return _rapp(name)
     if not isinstance(source, str | os.PathLike) or not os.path.exists(source):
         raise ValueError(
-            f"the amplifier must be {', '.join(AMPLIFIERS)}, rapp:S or a model's file, and there is no file {source}"
+            f"the amplifier must be {', '.join(AMPLIFIERS)}, rapp:S, a table or a model's file, and there is no file "
+            f"{source}"
         )
-    return _read_model(source)
+    return _read_file(source)

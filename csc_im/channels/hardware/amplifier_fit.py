@@ -16,18 +16,19 @@ from scipy import linalg
 
 from ...support import checks
 from ...support.notices import notify
+from ...support.units import engineering
 from .amplifiers import FittedAmplifier, chebyshev_gains
+from .captures import MIN_SAMPLES, Capture, aligned, without_drift
 
 ORDERS = (1, 2, 3, 5, 7, 9)
 MEMORIES = ((0, 0), (1, 1), (2, 3), (3, 6), (4, 12), (8, 24))  # taps before lag 0, and after it
 RIDGES = (1e-4, 1e-6, 1e-8)  # as shares of a term's energy, the safest first
-MIN_SAMPLES = 500
-MAX_SAMPLES = 1 << 16  # that are fitted: over 200 for each term of the largest model
 _FOLDS = 4
 _WORTH_DB = 0.2  # a larger model must predict this much better
 _FLOOR = 1e-10  # errors below this share of the power are rounding
-_RELATED = 0.5  # the least correlation of input and output; even a hard limiter leaves 0.89
 _POOR_DB = -20
+_DRIFT_ROUNDS = 3  # of fitting, and taking out the drift that the fit leaves
+_NOTABLE_DRIFT = 0.01  # radians over the capture
 
 
 def _checked(name: str, samples: ArrayLike) -> np.ndarray:
@@ -39,34 +40,6 @@ def _checked(name: str, samples: ArrayLike) -> np.ndarray:
     if (values == values[0]).all():
         raise ValueError(f"{name} is constant; measure the amplifier with a modulated signal")
     return values.astype(complex)
-
-
-def _best_lag(sent: np.ndarray, measured: np.ndarray) -> tuple[int, float]:
-    """By how many samples the output is late, and how alike the two then are."""
-    sent, measured = sent - sent.mean(), measured - measured.mean()
-    sums = np.abs(scipy.signal.correlate(measured, sent, method="fft"))
-    return int(sums.argmax()) - len(sent) + 1, sums.max() / (linalg.norm(sent) * linalg.norm(measured))
-
-
-def _aligned(sent: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """The stretch to fit, which holds the largest input, and the delay."""
-    if len(sent) != len(measured):
-        raise ValueError(
-            f"the input has {len(sent)} samples and the output {len(measured)}; "
-            "give two of the same measurement, at the same rate and cut to the same length"
-        )
-    delay, likeness = _best_lag(sent, measured)
-    if likeness < _RELATED:
-        remedy = "check that they are of one measurement, at one rate, and without a frequency offset"
-        if _best_lag(sent, measured.conj())[1] >= _RELATED:
-            remedy = "its spectrum is mirrored, so swap its I and Q"
-        raise ValueError(
-            f"the output is not like the input at any delay (correlation {likeness:.2f}); {remedy}"
-        )
-    shared = len(sent) - abs(delay)
-    sent, measured = sent[max(-delay, 0) :][:shared], measured[max(delay, 0) :][:shared]
-    start = max(0, min(int(np.abs(sent).argmax()) - MAX_SAMPLES // 2, shared - MAX_SAMPLES))
-    return sent[start:][:MAX_SAMPLES], measured[start:][:MAX_SAMPLES], delay
 
 
 def _band(sent: np.ndarray) -> float:
@@ -123,35 +96,57 @@ def _choose(products: np.ndarray) -> tuple[int, int, int, float, float]:
     return next((*model, error) for model, error in errors.items() if error <= good_enough)
 
 
-def fit_amplifier(
-    sent: ArrayLike, measured: ArrayLike, *, sample_rate: float | None = None
-) -> FittedAmplifier:
-    """Fit an ``Amplifier`` with memory to its complex input and output, two rows of equal length.
-
-    It finds the delay, the gain and its own size. The result keeps the gain but not the whole samples of delay.
-    It has ``error_db``, on samples left out of the fit, ``delay``, and ``save(path)``.
-
-    Args:
-        sample_rate: Of the measurement, in Hz. Without it, a waveform is taken to fill the band that ``sent`` did.
-    """
-    if sample_rate is not None:
-        sample_rate = checks.number("sample_rate", sample_rate, 1e-3, 1e18)
-    x, y, delay = _aligned(_checked("the input", sent), _checked("the output", measured))
-    largest = float(np.abs(x).max())
+def _fitted(capture: Capture, sample_rate: float | None) -> FittedAmplifier:
+    x, largest = capture.sent, float(np.abs(capture.sent).max())
     branches = (x / largest * chebyshev_gains(np.abs(x) / largest, ORDERS[-1])).T
     # Branches of equal energy that are orthogonal, so that one ridge suits them all.
     overlaps = branches.conj().T @ branches
     overlaps += RIDGES[-1] * overlaps[0, 0] * np.eye(len(overlaps))
     mixing = linalg.inv(linalg.cholesky(overlaps))
-    products = _products(branches @ mixing, y)
+    products = _products(branches @ mixing, capture.steady)
     order, lead, memory, ridge, error = _choose(products)
     taps = _solve(products.sum(0), _terms(order, lead, memory), ridge).reshape(order, -1)
-    error_db = round(10 * math.log10(error), 2)
-    if error_db > _POOR_DB:
+    taps, error_db = mixing[:order, :order] @ taps / largest, round(10 * math.log10(error), 2)
+    return FittedAmplifier(taps, lead, largest, _band(x), sample_rate, capture.delay, error_db)
+
+
+def fit_amplifier(
+    sent: ArrayLike, measured: ArrayLike, *, sample_rate: float | None = None
+) -> FittedAmplifier:
+    """Fit an ``Amplifier`` with memory to its complex input (n,) and output (m,), at one sample rate.
+
+    It finds the delay, any frequency offset, the gain and its own size. The result keeps the gain, but not the offset
+    or the whole samples of delay. It has ``error_db``, on samples left out of the fit, ``delay``, and ``save(path)``.
+
+    Args:
+        sample_rate: Of the measurement, in Hz. Without it, a waveform is taken to fill the band that ``sent`` did.
+
+    >>> sent = np.random.default_rng(0).normal(size=(4000, 2)) @ [0.3, 0.3j]
+    >>> fit_amplifier(sent, np.roll(sent / np.hypot(1, abs(sent)), 5)).delay
+    5
+    """
+    if sample_rate is not None:
+        sample_rate = checks.number("sample_rate", sample_rate, 1e-3, 1e18)
+    capture = aligned(_checked("the input", sent), _checked("the output", measured))
+    model = _fitted(capture, sample_rate)
+    for _ in range(_DRIFT_ROUNDS):
+        expected = model(capture.sent)
+        steadier = without_drift(capture, expected)
+        before, after = (linalg.norm(each.steady - expected) for each in (capture, steadier))
+        if after > before * 10 ** (-_WORTH_DB / 20):
+            break
+        capture, model = steadier, _fitted(steadier, sample_rate)
+    if abs(capture.turns) * 2 * np.pi * len(capture.sent) > _NOTABLE_DRIFT:
+        offset = (
+            engineering(capture.turns * sample_rate, "Hz")
+            if sample_rate
+            else f"{capture.turns:.3g} turns a sample"
+        )
+        notify("offset", f"The output is {offset} off in frequency, which is taken out.")
+    if model.error_db > _POOR_DB:
         notify(
             "poor_fit",
-            f"The model's error is only {-error_db:.1f} dB below the output. Look for noise, drift or a "
-            "frequency offset.",
+            f"The model's error is only {-model.error_db:.1f} dB below the output. Look for noise, phase noise, or "
+            "sample clocks that differ.",
         )
-    taps = mixing[:order, :order] @ taps / largest
-    return FittedAmplifier(taps, lead, largest, _band(x), sample_rate, delay, error_db)
+    return model

@@ -23,6 +23,7 @@ from ...waveform.parameters import digest
 
 FORMAT, VERSION = "csc-im-amplifier", 1  # of a fitted model's file
 _CURVE_POINTS = 1024  # at which a fitted curve is searched for its peak
+_SATURATED_DB = 3.0  # of compression, at which data sheets give the saturated power
 _TOLERATED_EXCESS_DB = 0.5  # another stretch of the signal that was measured may well peak so much higher
 
 
@@ -118,6 +119,45 @@ AMPLIFIERS = {
     "limiter": Rapp(math.inf),
     "cmos-60ghz": Rapp(0.81, gain=4.65, limit=0.58, alpha=2560, beta=0.114, q1=2.4, q2=2.3),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class TabledAmplifier(Amplifier):
+    """AM/AM and AM/PM curves, straight in decibels between their points. An amplitude is the root of milliwatts.
+
+    It is linear below the first point, and its output holds still beyond the last.
+    """
+
+    inputs_dbm: np.ndarray
+    gains_db: np.ndarray
+    phases: np.ndarray
+
+    @cached_property
+    def name(self) -> str:
+        return f"table-{digest(self.inputs_dbm, self.gains_db, self.phases)}"
+
+    @property
+    def saturation(self) -> float:
+        return float(10 ** ((self.inputs_dbm + self.gains_db).max() / 20))
+
+    @property
+    def knee(self) -> float:
+        return float(self.saturation / 10 ** (self.gains_db.max() / 20))
+
+    def gains(self, amplitudes: np.ndarray) -> np.ndarray:
+        levels = 20 * np.log10(np.maximum(amplitudes, np.finfo(np.float32).tiny))
+        gains_db = np.interp(levels, self.inputs_dbm, self.gains_db) - np.maximum(
+            levels - self.inputs_dbm[-1], 0
+        )
+        return (10 ** (gains_db / 20) * np.exp(1j * np.interp(levels, self.inputs_dbm, self.phases)))[None]
+
+    def check_use(self, amplitudes: np.ndarray, bandwidth: float = 0.0) -> None:
+        if (compression := self.gains_db.max() - self.gains_db[-1]) < _SATURATED_DB:
+            notify(
+                "unsaturated",
+                f"The amplifier's table ends at {compression:.1f} dB of compression, short of saturation. Its output "
+                "is held there, and back-off counts from there.",
+            )
 
 
 def chebyshev_gains(levels: np.ndarray, order: int) -> np.ndarray:

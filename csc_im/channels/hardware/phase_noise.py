@@ -1,7 +1,6 @@
 """An oscillator's phase noise, by name or from a table."""
 
 import os
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,7 @@ from ...support.notices import Refusal
 from ...support.text import plain
 from ...support.writing import FilePath
 from ...waveform.parameters import digest
-from ..formats.level_tables import read_levels
+from ..formats.offset_tables import read_phase_noise
 
 _STEPS = 4096  # of an integral over offsets, spaced evenly in their logarithm
 _HIGHEST_DBC = 60  # no oscillator is this poor, even a hertz from its carrier
@@ -89,7 +88,7 @@ def as_phase_noise(source: FilePath | PhaseNoise) -> PhaseNoise:
         return PhaseNoise(_OFFSETS_60GHZ, _LEVELS_60GHZ)
     if not isinstance(source, str | os.PathLike) or not os.path.exists(source):
         raise Refusal(f"`phase_noise` must be 60ghz or a table's file, and there is no file {source}")
-    offsets, levels = read_levels(source, re.compile("dbc"), "offset_hz,dbc_hz")
+    offsets, levels = read_phase_noise(source)
     try:
         return PhaseNoise(offsets, levels)
     except ValueError as error:

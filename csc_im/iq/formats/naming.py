@@ -8,6 +8,7 @@ from ...support.notices import notify
 from ...support.text import plain, simplify
 
 _PART_WORDS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
+_SIDE_WORDS = {"x": "y", "in": "out", "input": "output", "tx": "rx", "sent": "measured"}
 _RATES = (
     "fs", "sr", "rate", "samprate", "samplerate", "samplingrate", "samplefrequency", "samplingfrequency",
     "basebandsamplerate",
@@ -32,15 +33,20 @@ def name_words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"in[\W_]phase", "inphase", text).replace("imaginary", "imag"))
 
 
-def pairs_among(names: Iterable[str]) -> list[tuple[str, str]]:
+def pairs_among(names: Iterable[str], partners: Mapping[str, str] = _PART_WORDS) -> list[tuple[str, str]]:
     """The names that differ only as I and Q do, such as ``rx_re`` and ``rx_im``."""
     by_words = {tuple(name_words(name)): name for name in names}
     return [
         (name, by_words[partner])
         for words, name in by_words.items()
         for at, word in enumerate(words)
-        if word in _PART_WORDS and (partner := (*words[:at], _PART_WORDS[word], *words[at + 1 :])) in by_words
+        if word in partners and (partner := (*words[:at], partners[word], *words[at + 1 :])) in by_words
     ]
+
+
+def input_and_output(names: Iterable[str]) -> list[tuple[str, str]]:
+    """The names that differ only as a device's two sides do, such as ``x`` and ``y``, or ``pa_in`` and ``pa_out``."""
+    return pairs_among(names, _SIDE_WORDS)
 
 
 def rate_and_carrier(source: str, settings: Mapping[str, float]) -> tuple[float | None, float | None]:

@@ -1,4 +1,4 @@
-"""Given symbols through the sample-level chain, as the radar needs them."""
+"""Given symbols through the sample-level chain, as the radar and the full-rate rivals need them."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Symbols(NamedTuple):
     """An entry for each frame."""
 
     first_frame: int
-    spectra: np.ndarray  # (frames, M) w_k, which b_k replaces
+    spectra: np.ndarray  # (frames, symbols of the stream, M) w_k. The b_k replace the first symbol's
     choices: np.ndarray
     weights: np.ndarray  # (frames, terms, 1 + modes)
 
@@ -27,15 +27,16 @@ def _pass_block(
     chain: Chain, responses: Responses, symbols: Symbols, first: int, stop: int, rig: Rig
 ) -> None:
     spectra = symbols.spectra[first:stop]
-    for k in range(spectra.shape[1]):
-        for lane in range(LANES):
-            put(rig.spectra, k, lane, spectra[min(lane, len(spectra) - 1), k])
-    send(chain, 0, rig)
+    for symbol in range(spectra.shape[1]):
+        for k in range(spectra.shape[2]):
+            for lane in range(LANES):
+                put(rig.spectra, k, lane, spectra[min(lane, len(spectra) - 1), symbol, k])
+        send(chain, symbol, rig)
     choices, weights = symbols.choices[first:stop], symbols.weights[first:stop]
     receive(chain, responses, choices, weights, symbols.first_frame + first, rig)
-    for k in range(spectra.shape[1]):
+    for k in range(spectra.shape[2]):
         for lane in range(len(spectra)):
-            spectra[lane, k] = complex(rig.spectra[k, 0, lane], rig.spectra[k, 1, lane])
+            spectra[lane, 0, k] = complex(rig.spectra[k, 0, lane], rig.spectra[k, 1, lane])
 
 
 @allocating

@@ -10,12 +10,14 @@ from ...channels.multipath.channel import Channel
 from ...waveform.parameters import Waveform
 
 ACTIVE = (1, 2, 4)
+_FULL_RATE = {"ofdm": "full OFDM", "dft-s-ofdm": "DFT-s-OFDM", "ocdm": "OCDM"}
 _SWEEP_SHARE = 0.9  # of the subcarriers, for a waveform that has no sweep of its own; the paper's is 0.898
 
 
 @dataclass(frozen=True)
 class Depth:
     frames: int  # a point of an error-rate curve
+    full_rate_frames: int  # the same for the full-rate rivals, whose frames are slower
     trials: int  # a point of a ranging curve
     weak_trials: int  # fewer, since distortion slows the joint estimator, and the curves are steep
     pmepr_frames: int
@@ -24,8 +26,24 @@ class Depth:
 
 
 DEPTHS = {
-    "quick": Depth(frames=6400, trials=640, weak_trials=128, pmepr_frames=1000, symbols=24, stride=2),
-    "normal": Depth(frames=48_000, trials=4000, weak_trials=800, pmepr_frames=10_000, symbols=100, stride=1),
+    "quick": Depth(
+        frames=6400,
+        full_rate_frames=1600,
+        trials=640,
+        weak_trials=128,
+        pmepr_frames=1000,
+        symbols=24,
+        stride=2,
+    ),
+    "normal": Depth(
+        frames=48_000,
+        full_rate_frames=16_000,
+        trials=4000,
+        weak_trials=800,
+        pmepr_frames=10_000,
+        symbols=100,
+        stride=1,
+    ),
 }
 
 
@@ -41,22 +59,28 @@ class Conditions:
     doppler: float
     depth: Depth
     seed: int
+    bits: int  # in a symbol of the user's waveform, to which the full-rate rivals are spread
 
 
 def _name(wf: Waveform) -> str:
-    if wf.chirp == "ofdm":
-        return "full OFDM"
+    if not wf.has_indices:
+        return _FULL_RATE[str(wf.chirp)]
     return f"{wf.chirp if isinstance(wf.chirp, str) else 'your chirp'}, L = {wf.active}"
 
 
 def contenders(wf: Waveform) -> tuple[dict[str, Waveform], str]:
     """Waveforms of this one's sizes by name, those that fit; and the name of this one, which is among them."""
-    if wf.chirp == "ofdm":
-        raise ValueError("full OFDM is always compared; choose a waveform with indices as your own")
+    if not wf.has_indices:
+        raise ValueError(f"{_name(wf)} is always compared; choose a waveform with indices as your own")
     deviation = wf.deviation if wf.deviation < wf.shifts else _SWEEP_SHARE * wf.shifts
     kinds = [(chirp, active) for chirp in ("linear", "sinusoidal") for active in ACTIVE]
     found = {}
-    for chirp, active in [*kinds, ("flat", wf.active), ("ofdm-im", wf.active), ("ofdm", 1)]:
+    for chirp, active in [
+        *kinds,
+        ("flat", wf.active),
+        ("ofdm-im", wf.active),
+        *((name, 1) for name in _FULL_RATE),
+    ]:
         changes = {"chirp": chirp, "active": active, "deviation": deviation, "separation": "max"}
         with contextlib.suppress(ValueError):  # more chirps than so few shifts hold
             each = dataclasses.replace(wf, **changes)  # type: ignore[arg-type]

@@ -110,10 +110,10 @@ def _of_signals(
     )
     caption = "Adjacent-channel power against back-off. The floor is that of the symbols' edges."
     yield "back-off", caption, _with_level(panel, conditions.adjacent_db, "the limit")
-    lobes: Curves = {each.name: each.sidelobes for each in contenders}
+    lobes: Curves = {each.name: each.sidelobes[:2] for each in contenders}
     _save_curves(lobes, "cells", "envelope_db", folder / "sidelobes.csv")
-    caption = f"Range sidelobes: the highest of {conditions.depth.symbols} symbols, without an amplifier."
-    labels = "Distance from the target (resolution cells)", "Highest autocorrelation (dB)"
+    caption = f"Range sidelobes: the highest of {conditions.depth.symbols} symbols, with each one's filter."
+    labels = "Distance from the target (resolution cells)", "Highest output (dB)"
     yield (
         "sidelobes",
         caption,
@@ -136,6 +136,8 @@ def figures(
         "error-rates-amplifier": "in AWGN, through the amplifier at each waveform's own back-off",
         "error-rates-phase-noise": "in AWGN, with phase noise",
         "error-rates-doppler": f"on the channel {conditions.channel.name}, with Doppler",
+        "spread-awgn": f"in AWGN, of the full-rate rivals spread to {conditions.bits} bits a symbol",
+        "spread-channel": f"of the same on the channel {conditions.channel.name}",
     }.items():
         if name in results:
             panel = rate_panel(_by_name(results[name], names, "ebn0_db"), "bler")

@@ -9,7 +9,7 @@ from ...channels.targets import Target
 from ...sweeps.ber import sweep_ber
 from ...sweeps.pmepr import sweep_pmepr
 from ...sweeps.range import sweep_range
-from ...waveform.parameters import Waveform, ebn0_over_snr_db
+from ...waveform.parameters import Waveform
 from ..bench import Bench
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL, Z
 from .conditions import Conditions
@@ -17,10 +17,16 @@ from .signals import Regrowth, Sidelobes, regrowth, sidelobes
 from .thresholds import LevelGrid, Threshold, threshold
 
 Row = dict[str, Any]
+Levels = tuple[Threshold | None, Threshold | None, Threshold | None]
 STRONG_SNR_DB = 50  # high enough that distortion, and not noise, hides a weak target
 _AWGN, _FADING = LevelGrid(start=2, step=0.5, reach=20), LevelGrid(start=8, step=1, reach=40)
+_FULL_RATE_AWGN = LevelGrid(start=8, step=0.5, reach=24)
+_FULL_RATE_FADING = LevelGrid(start=16, step=2, reach=48)
 _ENERGY_THRESHOLD_DB = 13  # about the symbol's SNR, M · SNR, from which a peak stands clear of the noise
-_WEAK = LevelGrid(start=-44, step=1, reach=43)  # gains in dB
+_WEAK = LevelGrid(
+    start=-32, step=1, reach=55, highest=-1
+)  # gains in dB; from above, since a trial that fails is slow
+_MOST_LOSS_DB = 8  # to an impairment, beyond which an error floor is taken to have been met
 # Shares of the window:
 _LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
 
@@ -70,10 +76,11 @@ class Contender:
             (point,) = self.bench.sweep(file, sweep_ber, self.wf, **run, **arguments)
             return point.block_errors, point.frames
 
-        if self.wf.chirp == "ofdm":
-            return None
-        grid = replace(grid, step=grid.step * self.conditions.depth.stride)
-        return threshold(count, self.conditions.depth.frames, BLER_LEVEL, grid, near)
+        if near:
+            grid = replace(grid, start=near.level, reach=_MOST_LOSS_DB)
+        depth = self.conditions.depth
+        frames = depth.frames if self.wf.has_indices else depth.full_rate_frames
+        return threshold(count, frames, BLER_LEVEL, replace(grid, step=grid.step * depth.stride), near)
 
     def _outliers(self, file: str, trials: int, snr_db: float, scene: list[Target]) -> tuple[int, int]:
         run = {"snr_db": snr_db, "scene": scene, "coherent": False, "trials": trials, "label": self.name}
@@ -92,30 +99,56 @@ class Contender:
             "backoff_db": self.backoff_db,
         }
 
+    def _on_channels(self, prefix: str, awgn_grid: LevelGrid, grid: LevelGrid, **options: Any) -> Levels:
+        """In AWGN, on the channel, and through the amplifier."""
+        channel = self.conditions.channel
+        awgn = self._ebn0(f"{prefix}-awgn", awgn_grid, **options)
+        fading = self._ebn0(
+            f"{prefix}-channel",
+            awgn_grid if channel == as_channel("awgn") else grid,
+            channel=channel,
+            **options,
+        )
+        if not awgn or self.backoff_db is None:
+            return awgn, fading, None
+        return awgn, fading, self._ebn0(f"{prefix}-amplifier", awgn_grid, awgn, **self.hardware, **options)
+
+    def _saturated_snr_db(self, amplified: Threshold | None, bits: int) -> float | None:
+        if amplified is None or self.backoff_db is None:
+            return None
+        return amplified.level - 10 * math.log10(self.wf.shifts / bits) + self.backoff_db
+
     def _link(self) -> Row:
-        channel, doppler = self.conditions.channel, self.conditions.doppler
-        grid = _AWGN if channel == as_channel("awgn") else _FADING
-        awgn = self._ebn0("error-rates-awgn", _AWGN)
-        fading = self._ebn0("error-rates-channel", grid, channel=channel)
-        amplified = noisy = moving = None
-        if awgn and self.backoff_db is not None:
-            amplified = self._ebn0("error-rates-amplifier", _AWGN, awgn, **self.hardware)
-        if awgn:
-            noisy = self._ebn0(
-                "error-rates-phase-noise", _AWGN, awgn, phase_noise=self.conditions.phase_noise
-            )
-        if fading:
-            moving = self._ebn0("error-rates-doppler", grid, fading, channel=channel, doppler=doppler)
-        saturated = None
-        if amplified and self.backoff_db is not None:
-            saturated = amplified.level - ebn0_over_snr_db(self.wf) + self.backoff_db
+        conditions = self.conditions
+        awgn_grid, grid = (_AWGN, _FADING) if self.wf.has_indices else (_FULL_RATE_AWGN, _FULL_RATE_FADING)
+        awgn, fading, amplified = self._on_channels("error-rates", awgn_grid, grid)
+        noisy = awgn and self._ebn0(
+            "error-rates-phase-noise", awgn_grid, awgn, phase_noise=conditions.phase_noise
+        )
+        moving = fading and self._ebn0(
+            "error-rates-doppler", grid, fading, channel=conditions.channel, doppler=conditions.doppler
+        )
         return {
             **_columns("awgn_ebn0", awgn),
             **_columns("channel_ebn0", fading),
             **_columns("amplified_ebn0", amplified),
-            "saturated_snr_db": saturated,
+            "saturated_snr_db": self._saturated_snr_db(amplified, self.wf.bits_per_symbol),
             "phase_noise_loss_db": _loss(noisy, awgn),
             "doppler_loss_db": _loss(moving, fading),
+        }
+
+    def _spread_link(self) -> Row:
+        """A full-rate rival at the user's bit rate and block length."""
+        bits, levels = min(self.conditions.bits, self.wf.bits_per_symbol), (None, None, None)
+        awgn, fading, amplified = (
+            levels
+            if self.wf.has_indices
+            else self._on_channels("spread", _FULL_RATE_AWGN, _FADING, spread_to=bits)
+        )
+        return {
+            **_columns("spread_awgn_ebn0", awgn),
+            **_columns("spread_channel_ebn0", fading),
+            "spread_saturated_snr_db": self._saturated_snr_db(amplified, bits),
         }
 
     def _radar(self) -> Row:
@@ -134,6 +167,8 @@ class Contender:
         if found:
             weakest = threshold(beside, self.conditions.depth.weak_trials, OUTLIER_LEVEL, _WEAK)
         return {
+            "filter": "reciprocal" if self.sidelobes.loss_db else "matched",
+            "filter_loss_db": self.sidelobes.loss_db,
             "peak_sidelobe_db": self.sidelobes.peak_db,
             "far_sidelobe_db": self.sidelobes.far_db,
             **_columns("ranging_snr", found),
@@ -141,7 +176,7 @@ class Contender:
         }
 
     def row(self) -> Row:
-        return {"waveform": self.name} | self._signal() | self._link() | self._radar()
+        return {"waveform": self.name} | self._signal() | self._link() | self._spread_link() | self._radar()
 
 
 def with_margins(rows: list[Row], own: str) -> list[Row]:
@@ -152,4 +187,6 @@ def with_margins(rows: list[Row], own: str) -> list[Row]:
         if None not in (row["saturated_snr_db"], reference["saturated_snr_db"]):
             margin = row["link_margin_db"] = reference["saturated_snr_db"] - row["saturated_snr_db"]
             row["equal_rate_margin_db"] = margin + 10 * math.log10(row["bit_rate"] / reference["bit_rate"])
+        if None not in (row["spread_saturated_snr_db"], reference["saturated_snr_db"]):
+            row["equal_rate_margin_db"] = reference["saturated_snr_db"] - row["spread_saturated_snr_db"]
     return rows

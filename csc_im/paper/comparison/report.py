@@ -2,6 +2,8 @@
 
 import html
 import logging
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 from ... import __version__
 from ...channels.chain import chain_setup
@@ -10,6 +12,7 @@ from ...channels.hardware.amplifiers import Amplifier
 from ...channels.hardware.phase_noise import PhaseNoise, as_phase_noise
 from ...channels.hardware.setup import Hardware
 from ...channels.multipath.channel import Channel, as_channel, symbols_late
+from ...kernels.runtime.launch import thread_count
 from ...modem.spectrum import checked_spacing
 from ...modem.windowing import USUAL_WINDOW, checked_window
 from ...montecarlo.workers import Executor
@@ -26,12 +29,12 @@ from .figures import figures
 from .measurements import Contender, Row, with_margins
 from .table import SECTIONS, section
 
-FORMAT = "csc-im-comparison-1"
+FORMAT = "csc-im-comparison-2"
 _USUAL_DOPPLER = 0.1  # subcarrier spacings, from which a link begins to feel it
 _PAGE = """<p>csc-im {version} at {depth} depth with seed {seed}. {conditions}</p>
-<p>Margins are against {own}. ± is a 95% interval. A dash is a level that was not reached, or one that was not
-measured: full OFDM is a reference for the signal and the radar alone. Ranging is noncoherent, with the joint
-estimator, which knows the symbol but not the amplifier's distortion.</p>
+<p>Margins are against {own}. ± is a 95% interval. A dash is a level that was not reached, or does not apply.
+No link has a code. Ranging is noncoherent, with the joint estimator, which knows the symbol but not the amplifier's
+distortion. It is a least-squares fit, so it loses no energy and cancels the data's sidelobes.</p>
 {tables}
 <p><a href="comparison.csv">The table as CSV</a></p>
 <h2>Figures</h2>
@@ -107,6 +110,7 @@ def compare(
         doppler=hardware.doppler,
         depth=DEPTHS[depth],
         seed=checks.seed_value(seed),
+        bits=wf.bits_per_symbol,
     )
     waveforms, own = contenders(wf)
     check_radar(wf, coherent=False)
@@ -116,11 +120,16 @@ def compare(
     bench = Bench(
         folder, {"seed": conditions.seed, "threads": threads, "executor": executor}, announces=False
     )
-    entered, rows = [], []
-    for name, each in waveforms.items():
-        log.info("Measuring %s.", name)
-        entered.append(Contender(name, each, bench, conditions))
-        rows.append(entered[-1].row())
+    with ThreadPoolExecutor(
+        thread_count(threads)
+    ) as pool:  # spectra are long NumPy calls, which can share the cores
+        jobs = [
+            pool.submit(copy_context().run, Contender, *each, bench, conditions) for each in waveforms.items()
+        ]
+        entered, rows = [each.result() for each in jobs], []
+    for each in entered:
+        log.info("Measuring %s.", each.name)
+        rows.append(each.row())
     if unfit := [each.name for each in entered if each.backoff_db is None]:
         notify(
             "adjacent_limit",

@@ -7,13 +7,16 @@ import numpy as np
 
 from ...channels.hardware.backoff import try_back_off
 from ...modem.spectrum import Spectrum, random_stream, summarise
-from ...radar.profiles import autocorrelation
+from ...radar.profiles import correlate
 from ...waveform.example_bits import example_bits
 from ...waveform.parameters import Waveform
+from ...waveform.symbols import bits_to_spectra
 from .conditions import Conditions
 
 BACKOFFS_DB = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 13, 16, 20, 25, 30, 40)
 FAR_CELLS = 10  # resolution cells, beyond which a sidelobe counts as far
+_DEEPEST_FADE = 0.01  # of the mean power; dividing by less would add much noise, and remove little
+_CLEARLY_DB = 0.5
 
 
 class Regrowth(NamedTuple):
@@ -51,6 +54,7 @@ def regrowth(wf: Waveform, conditions: Conditions) -> Regrowth:
 class Sidelobes(NamedTuple):
     cells: np.ndarray  # lags within the prefix, in resolution cells
     envelope_db: np.ndarray  # the highest of some random symbols' autocorrelations at each
+    loss_db: float = 0.0  # of SNR, by a filter that is not matched
 
     @property
     def peak_db(self) -> float | None:
@@ -64,9 +68,21 @@ class Sidelobes(NamedTuple):
         return float(far.max()) if len(far) else None
 
 
-def sidelobes(wf: Waveform, conditions: Conditions) -> Sidelobes:
+def _filtered(wf: Waveform, outputs: np.ndarray, loss_db: float = 0.0) -> Sidelobes:
     """Within the prefix's window, less its last cells, on whose edge the largest separation puts its spike."""
-    lags, magnitudes = autocorrelation(wf, example_bits(wf, conditions.depth.symbols, conditions.seed))
+    lags, magnitudes = correlate(wf, outputs.astype(complex), outputs, 0.5)
     inside = lags <= max(wf.max_range - FAR_CELLS * wf.range_resolution, wf.max_range / 2)
     envelope = np.maximum(magnitudes.max(0)[inside], np.finfo(float).eps)
-    return Sidelobes(lags[inside] / wf.range_resolution, 20 * np.log10(envelope))
+    return Sidelobes(lags[inside] / wf.range_resolution, 20 * np.log10(envelope), loss_db)
+
+
+def sidelobes(wf: Waveform, conditions: Conditions) -> Sidelobes:
+    """A rival has the reciprocal filter, which divides by what was sent, if that clearly lowers its far sidelobes."""
+    powers = np.abs(bits_to_spectra(wf, example_bits(wf, conditions.depth.symbols, conditions.seed))) ** 2
+    matched = _filtered(wf, powers)
+    if wf.has_chirps:
+        return matched
+    inverse = 1 / np.maximum(powers, _DEEPEST_FADE * powers.mean())
+    loss = np.mean((powers * inverse**2).sum(1) * powers.sum(1) / (powers * inverse).sum(1) ** 2)
+    reciprocal = _filtered(wf, powers * inverse, 10 * math.log10(loss))
+    return reciprocal if (reciprocal.far_db or 0) < (matched.far_db or 0) - _CLEARLY_DB else matched

@@ -18,6 +18,8 @@ class Column(NamedTuple):
         value, margin = row[self.key], row.get(self.key.removesuffix("_db") + "_margin_db")
         if value is None:
             return "-"
+        if isinstance(value, str):
+            return value
         if self.key == "bit_rate":
             return engineering(value, "bit/s")
         return format(value, f"z{self.form}") + ("" if margin is None else f" ±{margin:{self.form}}")
@@ -28,7 +30,9 @@ SECTIONS = {
         Column("bits_per_symbol", "bits", "In a symbol.", ".0f"),
         Column("bit_rate", "bit rate", "With the prefix."),
         Column("max_pmepr_db", "PMEPR", "The largest seen."),
-        Column("adjacent_db", "adjacent", "The power in the next channel at the common back-off, in dBc."),
+        Column(
+            "adjacent_db", "ACP", "The adjacent-channel power at the common back-off, in dBc: minus the ACLR."
+        ),
         Column("backoff_db", "back-off", "What the waveform needs to meet the adjacent-channel limit."),
     ],
     "Link": [
@@ -38,13 +42,24 @@ SECTIONS = {
         Column("channel_ebn0_db", "channel", "The same on the multipath channel."),
         Column("amplified_ebn0_db", "amplified", "The same in AWGN, at the waveform's own back-off.", ".2f"),
         Column("link_margin_db", "margin", "The further path loss that it bears at equal saturated power."),
-        Column(
-            "equal_rate_margin_db", "equal rate", "The same if its symbols were stretched to one bit rate."
-        ),
         Column("phase_noise_loss_db", "phase noise", "The Eb/N0 that this costs in AWGN.", ".2f"),
         Column("doppler_loss_db", "Doppler", "The Eb/N0 that this costs on the multipath channel.", ".2f"),
     ],
+    "Equal rate": [
+        Column(
+            "equal_rate_margin_db",
+            "margin",
+            "The link margin at your waveform's bit rate. The full-rate rivals are spread down to its bits in a "
+            "symbol, and the others have their symbols stretched.",
+        ),
+        Column("spread_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs when it is so spread.", ".2f"),
+        Column("spread_channel_ebn0_db", "channel", "The same on the multipath channel."),
+    ],
     "Radar": [
+        Column(
+            "filter", "filter", "For the sidelobes: matched, or for a rival reciprocal if that lowers them."
+        ),
+        Column("filter_loss_db", "loss", "The SNR that this filter costs."),
         Column(
             "peak_sidelobe_db",
             "sidelobe",

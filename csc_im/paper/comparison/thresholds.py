@@ -26,13 +26,14 @@ class LevelGrid:
     start: float
     step: float
     reach: float
+    highest: float = math.inf
 
 
 def _bracket(
     count: Count, frames: int, rate: float, grid: LevelGrid, start: float, step: float
 ) -> Threshold | None:
     level, seen = round(start / step) * step, {}
-    while abs(level - grid.start) <= grid.reach:
+    while abs(level - grid.start) <= grid.reach and level <= grid.highest:
         events, chances = seen[level] = count(level, frames)
         level += step if events >= rate * chances else -step
         if level in seen:

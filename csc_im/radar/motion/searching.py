@@ -111,17 +111,22 @@ def _make_field(geometry: Geometry, limit: float) -> Field:
 
 
 def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
-    """The energy over σ² that the highest peak of noise passes with this probability.
-
-    Peaks above a high level are as many as the Euler characteristic of what lies above it, whose mean is known
-    for a χ² field in a box. Each side of the box is measured by how fast the matched filter's phase turns along it.
-    """
+    """The energy over σ² that the highest peak of a burst's noise passes with this probability."""
     layout, wf = geometry.layout, geometry.wf
     spectrum, carrier = power(wf.coefficients), layout.window.carrier
     spread = math.sqrt(spectrum @ (wf.subcarriers - spectrum @ wf.subcarriers) ** 2)
     delay = 2 * math.pi * spread * layout.window.end
     speed = 2 * math.pi * carrier * layout.times.std() * 2 * limit / geometry.units[SPEED]
     sine = 2 * math.pi * carrier * layout.antennas.std() * 2 * geometry.unambiguous_sine
+    return level_in_box(delay, speed, sine, false_alarm)
+
+
+def level_in_box(delay: float, speed: float, sine: float, false_alarm: float) -> float:
+    """The same for a search whose sides are measured by how far the matched filter's phase turns along them.
+
+    Peaks above a high level are as many as the Euler characteristic of what lies above it, whose mean is known
+    for a χ² field in a box.
+    """
 
     def excess(level: float) -> float:
         crossing = math.sqrt(level / math.pi)

@@ -1,0 +1,104 @@
+"""Phase noise and spectral masks: levels in decibels against frequency offsets, in whatever units they are written."""
+
+import functools
+import math
+import re
+
+import numpy as np
+
+from ...support.notices import notify
+from ...support.text import simplify
+from ...support.units import engineering, quantity
+from ...support.writing import FilePath
+from .level_tables import Column, Levels, Values, read_levels
+
+_HERTZ = re.compile(r"(?<![a-z])[kmg]?hz|[kmg]hz|hz", re.I)
+_OFFSET = re.compile(r"(f|.*(offset|freq).*?)([kmg]?hz)?|[kmg]?hz")
+_BANDWIDTH = r"([\d.]+(?:e[+-]?\d+)?)?[\s;,_]*([km]?hz)"
+_SURELY_HERTZ = 1e3  # no table's largest offset is so many kilohertz or megahertz, unless it says so
+_NOISE, _MASK = "offset_hz,dbc_hz", "offset_mhz,level_dbr"
+
+
+def _is_noise(heading: str) -> bool:
+    return "dbc" in simplify(heading)
+
+
+def _is_mask(heading: str) -> bool:
+    return bool(re.search("db[rc]?$", simplify(heading)))
+
+
+def _is_offset(heading: str) -> bool:
+    return bool(_OFFSET.fullmatch(simplify(heading))) and "db" not in simplify(heading)
+
+
+@functools.lru_cache(maxsize=64)
+def _hertz_in(unit: str) -> float | None:
+    found = None if "db" in unit.lower() else _HERTZ.search(unit)
+    return quantity("the unit", f"1 {found[0]}", "Hz") if found else None
+
+
+def _read(path: FilePath, levels: Column, example: str) -> tuple[np.ndarray, Values, Levels]:
+    """Rising offsets in Hz, and the levels as they are written."""
+    table = read_levels(path, [Column("offset", _is_offset, scale=_hertz_in), levels], example)
+    offsets, values = table.columns
+    assert offsets
+    assert values
+    scales = [_hertz_in(unit) for unit in offsets.units]
+    if not any(offsets.units) and np.abs(offsets.numbers).max() >= _SURELY_HERTZ:
+        notify("units", f"{path} names no units, so it is read as {example}.")
+        scales = [1.0] * len(scales)
+    if None in scales or any(_hertz_in(unit) for unit in set(values.units)):
+        raise ValueError(
+            f"{path}: the offset needs a unit of frequency, and the level decibels, as in {example}"
+        )
+    return offsets.numbers * np.array(scales), values, table
+
+
+def _bandwidth(unit: str, preamble: str) -> float | None:
+    """The Hz in which a level was measured: from its unit, as in dBc/kHz, or else from a line such as RBW 1 kHz."""
+    found = re.search(rf"dbc\D*?{_BANDWIDTH}", unit, re.I) or re.search(
+        rf"(?:rbw|res\w*\.? ?b\w*)\D*?{_BANDWIDTH}", preamble, re.I
+    )
+    return quantity("the bandwidth", f"{found[1] or 1} {found[2]}", "Hz") if found else None
+
+
+def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets in Hz, and levels in dBc/Hz."""
+    offsets, levels, table = _read(path, Column("level", _is_noise), _NOISE)
+    corrections = {}
+    for unit in set(levels.units):
+        if unit and not _is_noise(unit):
+            raise ValueError(
+                f"{path} has its levels in {unit}; phase noise must be against the carrier, in dBc/Hz"
+            )
+        bandwidth = _bandwidth(unit, table.preamble)
+        if bandwidth is None and unit:
+            notify(
+                "units", f"{path} has its levels in dBc, and names no bandwidth, so they are taken as dBc/Hz."
+            )
+        elif bandwidth and bandwidth != 1:
+            notify(
+                "units", f"{path} has its levels in {engineering(bandwidth, 'Hz')}; they are brought to 1 Hz."
+            )
+        corrections[unit] = 10 * math.log10(bandwidth or 1)
+    return offsets, levels.numbers - [corrections[unit] for unit in levels.units]
+
+
+def read_mask(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets in Hz on both sides, and levels in dBr. A table of one side holds for both."""
+    offsets, values, _ = _read(path, Column("level", _is_mask), _MASK)
+    levels = values.numbers
+    for unit in {unit for unit in values.units if unit and not _is_mask(unit)}:
+        raise ValueError(f"{path} has its levels in {unit}; a mask must be against the peak, in dBr")
+    if levels.min() >= 0:
+        raise ValueError(f"{path} never falls below 0 dBr; write levels under the peak with their minus sign")
+    if offsets[-1] <= 0:
+        offsets, levels = -offsets[::-1], levels[::-1]
+    if offsets[0] >= 0:
+        offsets, levels = np.r_[-offsets[::-1], offsets], np.r_[levels[::-1], levels]
+    if (at_carrier := np.interp(0, offsets, levels)) < 0:
+        raise ValueError(
+            f"{path} holds even the carrier to {at_carrier:g} dBr, which no signal can pass; give offsets from the "
+            "carrier, and add a row of 0 dBr at the edge of the channel"
+        )
+    return offsets, levels

@@ -1,0 +1,59 @@
+"""An amplifier's AM/AM and AM/PM curves, from a table of a power sweep."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ...support.text import plain, simplify
+from ...support.writing import FilePath
+from .level_tables import Column, Values, read_levels
+
+EXAMPLE = "Pin (dBm),Pout (dBm),Phase (deg)"
+_ABSURD_DB = 200
+_POWER_UNITS = "dbm|dbw|dbfs|db|mw|w"
+_IN, _OUT = (
+    re.compile(rf"(rf)?(p(ower|wr)?)?{way}(put)?(power|level)?({_POWER_UNITS})?") for way in ("in", "out")
+)
+_GAIN, _PHASE = re.compile("(power)?gain(db)?|s21(db)?"), re.compile("(phase(shift)?|ampm)(deg(rees)?|rad)?")
+
+
+def _heading(pattern: re.Pattern[str]) -> Callable[[str], object]:
+    return lambda heading: pattern.fullmatch(simplify(heading))
+
+
+def _dbm(path: FilePath, column: Values) -> np.ndarray:
+    found = [re.search(f"({_POWER_UNITS})$", simplify(unit)) for unit in column.units]
+    units = np.array([each[0] if each else "" for each in found])
+    is_linear = np.isin(units, ["mw", "w"])
+    if not all(found) or (column.numbers[is_linear] <= 0).any():
+        raise ValueError(f"{path}: powers need a unit, such as dBm, or W above 0, as in {EXAMPLE}")
+    levels = np.where(is_linear, 10 * np.log10(np.where(is_linear, column.numbers, 1)), column.numbers)
+    return levels + 30 * np.isin(units, ["dbw", "w"])
+
+
+def read_power_sweep(path: FilePath) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rising input powers in dBm, the gains in dB, and the phases in radians."""
+    columns = [
+        Column("input power", _heading(_IN)),
+        Column("output power", _heading(_OUT), optional=True),
+        Column("gain", _heading(_GAIN), optional=True),
+        Column("phase", _heading(_PHASE), optional=True),
+    ]
+    inputs, outputs, gains, phases = read_levels(path, columns, EXAMPLE, needs_headings=True).columns
+    assert inputs
+    powers = _dbm(path, inputs)
+    if outputs:
+        gains_db = _dbm(path, outputs) - powers
+    elif gains and all("db" in unit.lower() for unit in gains.units):
+        gains_db = gains.numbers
+    else:
+        raise ValueError(f"{path} needs a column of output powers, or of gains in dB, as in {EXAMPLE}")
+    if not (np.diff(powers) > 0).all() or np.abs([powers, gains_db]).max() > _ABSURD_DB:
+        raise ValueError(f"{path} must give each input power once, and no level beyond ±{_ABSURD_DB} dB")
+    if phases is None:
+        return powers, gains_db, np.zeros(len(powers))
+    if not all(re.search("deg|rad|°", plain(unit), re.I) for unit in phases.units):
+        raise ValueError(f"{path}: the phase needs its unit, deg or rad, as in {EXAMPLE}")
+    is_radians = np.array(["rad" in unit.lower() for unit in phases.units])
+    return powers, gains_db, np.unwrap(np.where(is_radians, phases.numbers, np.radians(phases.numbers)))

@@ -1,0 +1,1 @@
+"""From decibels to metres."""

@@ -1,0 +1,147 @@
+"""Masks, phase noise and power sweeps as instruments and data sheets write them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import printed, run
+from scipy import io, signal
+
+import csc_im
+from csc_im.channels.formats import level_tables
+from csc_im.channels.formats.offset_tables import read_mask, read_phase_noise
+
+pytestmark = pytest.mark.usefixtures("scratch")
+NOISE = [(0.1, -30.5), (1e3, -70.25), (1e5, -85.5), (1e7, -135.5)]
+STEPS = [(0, 0), (11, 0), (11, -30), (22, -30), (22, -50), (33, -50)]
+
+
+def saved(head, form, pairs, tail=""):
+    Path("table.csv").write_text(head + "".join(form.format(*pair) + "\n" for pair in pairs) + tail, "utf-8")
+    return "table.csv"
+
+
+def raised(pairs, decibels):
+    return [(offset, level + decibels) for offset, level in pairs]
+
+
+@pytest.mark.parametrize(
+    ("head", "form", "pairs", "tail", "told"),
+    [
+        ("offset_hz,dbc_hz\n", "{},{}", NOISE[::-1], "", ""),
+        ("offset_hz,dbc_hz\n", "{},{}", NOISE, "\n# Spurs (dBc)\n300000,-55\n", "another list"),
+        ("offset_hz,dbc_hz\n", "{},{}", NOISE, "Marker,Level\n2e7,-55\n", "another list"),
+        ("offset_hz,dbc_hz\n", "{},{}\n# checked", NOISE, "", ""),
+        ("offset_hz,dbc_hz\n", "{},{}", [NOISE[at] for at in (1, 0, 3, 2)], "", "sorted"),
+        ("Offset (Hz),Level (dBc in 1 kHz RBW)\n", "{},{}", raised(NOISE, 30), "", "brought to 1 Hz"),
+        ("Offset (Hz),dBc/100Hz\n", "{},{}", raised(NOISE, 20), "", "brought to 1 Hz"),
+        ("RBW;10;kHz\nOffset (Hz);Level (dBc)\n", "{};{}", raised(NOISE, 40), "", "brought to 1 Hz"),
+        ("RBW: 10 kHz\nOffset (Hz),L (dBc/Hz)\n", "{},{}", NOISE, "", ""),
+        ("Offset (Hz),Level (dBc)\n", "{},{}", NOISE, "", "taken as dBc/Hz"),
+        ("Offset,dBc/Hz\n100 mHz,-30.5\n1 kHz,-70.25\n0.1 MHz,-85.5\n", "{} Hz,{}", NOISE[3:], "", ""),
+        ("", "{},{}", NOISE, "", "names no units"),
+        ("% a log\n", "  {}   {}", NOISE, "", "names no units"),
+        (
+            "Type;FSWP;\nSignal Frequency;2e8;Hz\nTrace;1;\nx-Unit;Hz;\ny-Unit;dBc/Hz;\nValues;4;\n",
+            "{:.5f};{};",
+            NOISE,
+            "Trace;2;\n1;-9;\n",
+            "another list",
+        ),
+    ],
+)
+def test_phase_noise_in_each_form_is_the_same(caplog, head, form, pairs, tail, told):
+    assert np.transpose(read_phase_noise(saved(head, form, pairs, tail))) == pytest.approx(np.array(NOISE))
+    assert told in caplog.text if told else not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("form", "pairs"),
+    [("{},{}", STEPS[::-1]), ("±{},{}", STEPS), ("+/-{} MHz,{} dBr", STEPS), ("-{},{}", STEPS)],
+)
+def test_a_masks_steps_keep_their_sides(form, pairs):
+    mask = read_mask(saved("offset_mhz,dbr\n", form, pairs))
+    assert np.interp([-21e6, -10e6, 10e6, 12e6, 23e6], *mask).tolist() == [-30, 0, 0, -30, -50]
+
+
+@pytest.mark.parametrize(
+    ("read", "head", "pairs", "message"),
+    [
+        (read_mask, "offset_mhz,dbr\n", STEPS[2:], "even the carrier to -30"),
+        (read_mask, "freq_mhz,dbr\n", [(2390, -40), (2412, 0), (2434, -40)], "offsets from the carrier"),
+        (read_mask, "offset_mhz,dbr\n", STEPS + STEPS, "line 8: the rows turn back"),
+        (read_mask, "", STEPS, "unit of frequency"),
+        (read_phase_noise, "x-Unit,Hz\ny-Unit,dBm\n", NOISE, "in dBm"),
+        (
+            read_phase_noise,
+            "offset_hz,dbc_hz\n",
+            [*NOISE, ("1O8", -140)],
+            "line 6: the offset must be a number",
+        ),
+        (csc_im.read_amplifier, "Pin,Pout\n", NOISE, "need a unit"),
+        (csc_im.read_amplifier, "Pin (dBm),Phase (deg)\n", STEPS, "output powers"),
+        (csc_im.read_amplifier, '{\n"format":\n', STEPS, "line 3, column 3"),
+    ],
+)
+def test_a_wrong_table_is_refused_with_its_cause(read, head, pairs, message):
+    with pytest.raises(ValueError, match=message):
+        read(saved(head, "{},{}", pairs))
+
+
+def test_rows_past_the_limit_are_not_read(monkeypatch):
+    monkeypatch.setattr(level_tables, "MOST_ROWS", 3)
+    with pytest.raises(ValueError, match="line 5: a table may have up to 3 rows"):
+        read_phase_noise(saved("offset_hz,dbc_hz\n", "{},{}", NOISE, '"' + "x" * 200_000))
+
+
+@pytest.mark.parametrize("layout", ["dBm", "gain", "watts"])
+def test_a_power_sweep_is_the_amplifier_that_it_was_taken_of(layout):
+    model, dbm = csc_im.read_amplifier("cmos-60ghz"), np.arange(-60, 10, 0.25)
+    gains = model(10 ** (dbm / 20)) / 10 ** (dbm / 20)
+    decibels, phases = 20 * np.log10(abs(gains)), np.angle(gains)
+    head, *columns = {
+        "dBm": ("Pin (dBm),Pout (dBm),Phase (deg)", dbm, dbm + decibels, np.degrees(phases)),
+        "gain": ("AM/PM [rad],Gain [dB],Input Power [dBm]", phases[::-1], decibels[::-1], dbm[::-1]),
+        "watts": (
+            "pin_mw,pout_w,phase_deg",
+            10 ** (dbm / 10),
+            10 ** ((dbm + decibels) / 10 - 3),
+            np.degrees(phases),
+        ),
+    }[layout]
+    samples = np.linspace(0.002, 2, 500) * np.exp(1j * np.arange(500))
+    tabled = csc_im.read_amplifier(saved(f"{head}\n", "{:.9g},{:.9g},{:.9g}", zip(*columns, strict=True)))
+    assert tabled(samples) == pytest.approx(model(samples), rel=1e-3)
+
+
+def amplified(rng):
+    sent = signal.resample(rng.normal(size=(1000, 2)) @ [0.35, 0.35j], 5000)
+    return sent, 10 * sent / (1 + abs(sent) ** 4) ** 0.25
+
+
+@pytest.mark.parametrize("turns", [0, 5e-6, 3e-4, -0.02])
+@pytest.mark.parametrize("part", [slice(700, None), slice(4000, 7000)])
+def test_a_capture_of_a_loop_from_another_instrument(rng, caplog, turns, part):
+    sent, output = amplified(rng)
+    captured = np.tile(output, 2)[part]
+    model = csc_im.fit_amplifier(
+        sent, captured * np.exp(2j * np.pi * turns * np.arange(len(captured))), sample_rate=1e8
+    )
+    assert model.error_db < -50
+    assert abs(model(sent / 2)) == pytest.approx(abs(5 * sent / (1 + abs(sent / 2) ** 4) ** 0.25), abs=0.03)
+    assert ("off in frequency" in caplog.text) == bool(turns)
+
+
+def test_input_and_output_in_one_file(rng):
+    sent, output = amplified(rng)
+    io.savemat("bench.mat", {"PA_out": output, "PA_in": sent})
+    np.savetxt(
+        "bench.csv",
+        np.c_[sent.real, sent.imag, output.real, output.imag],
+        delimiter=",",
+        header="a,b,c,d",
+        comments="",
+    )
+    for line in "bench.mat", "bench.mat bench.mat", "bench.csv --input-name a,b --output-name c,d":
+        assert printed(f"fit-amplifier {line} --out model.json")["saturation"] == pytest.approx(9.6, abs=0.4)
+    assert "--output-name" in run("fit-amplifier bench.csv --out model.json", 2).stderr
