@@ -43,8 +43,8 @@ def test_the_radars_range_is_where_a_sweep_detects_so_often_and_so_accurately():
     )
     # Marcum's Q knows the target's place. The search takes the highest point near it, which is worth up to 0.35 dB.
     assert 0.8 - 0.02 < 1 - point.misses / point.trials < 0.88
-    assert point.range_bound_m == pytest.approx(found.range_accuracy, rel=0.02)
-    assert point.velocity_bound_m_s == pytest.approx(found.velocity_accuracy, rel=0.02)
+    assert point.range_crlb_m == pytest.approx(found.range_accuracy, rel=0.02)
+    assert point.velocity_crlb_m_s == pytest.approx(found.velocity_accuracy, rel=0.02)
 
 
 def test_a_fluctuating_target_against_random_draws(rng):

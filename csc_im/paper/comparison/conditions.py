@@ -27,10 +27,10 @@ class Depth:
 
 DEPTHS = {
     "quick": Depth(
-        frames=6400,
+        frames=3200,
         full_rate_frames=1600,
         trials=640,
-        weak_trials=128,
+        weak_trials=48,
         pmepr_frames=1000,
         symbols=24,
         stride=2,
@@ -39,7 +39,7 @@ DEPTHS = {
         frames=48_000,
         full_rate_frames=16_000,
         trials=4000,
-        weak_trials=800,
+        weak_trials=256,
         pmepr_frames=10_000,
         symbols=100,
         stride=1,

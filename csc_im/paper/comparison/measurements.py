@@ -23,9 +23,7 @@ _AWGN, _FADING = LevelGrid(start=2, step=0.5, reach=20), LevelGrid(start=8, step
 _FULL_RATE_AWGN = LevelGrid(start=8, step=0.5, reach=24)
 _FULL_RATE_FADING = LevelGrid(start=16, step=2, reach=48)
 _ENERGY_THRESHOLD_DB = 13  # about the symbol's SNR, M · SNR, from which a peak stands clear of the noise
-_WEAK = LevelGrid(
-    start=-32, step=1, reach=55, highest=-1
-)  # gains in dB; from above, since a trial that fails is slow
+_WEAK = LevelGrid(start=-44, step=1, reach=43, is_steep=True)  # gains in dB
 _MOST_LOSS_DB = 8  # to an impairment, beyond which an error floor is taken to have been met
 # Shares of the window:
 _LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)

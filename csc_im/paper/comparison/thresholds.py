@@ -26,14 +26,14 @@ class LevelGrid:
     start: float
     step: float
     reach: float
-    highest: float = math.inf
+    is_steep: bool = False  # so that a few frames tell on which side of the crossing a level is
 
 
 def _bracket(
     count: Count, frames: int, rate: float, grid: LevelGrid, start: float, step: float
 ) -> Threshold | None:
     level, seen = round(start / step) * step, {}
-    while abs(level - grid.start) <= grid.reach and level <= grid.highest:
+    while abs(level - grid.start) <= grid.reach:
         events, chances = seen[level] = count(level, frames)
         level += step if events >= rate * chances else -step
         if level in seen:
@@ -56,7 +56,6 @@ def threshold(
 ) -> Threshold | None:
     """None if the rate does not cross within the grid's reach. A threshold that is ``near`` spares the rough search."""
     if near is None:
-        near = _bracket(
-            count, max(frames // _ROUGH_SHARE, math.ceil(2 / rate)), rate, grid, grid.start, _LEAP * grid.step
-        )
+        rough = max(frames // _ROUGH_SHARE, 1 if grid.is_steep else math.ceil(2 / rate))
+        near = _bracket(count, rough, rate, grid, grid.start, _LEAP * grid.step)
     return near and _bracket(count, frames, rate, grid, near.level, grid.step)
