@@ -1,4 +1,4 @@
-"""Slow, direct versions of the model, written from its definitions and sharing no code with the kernels."""
+"""The model in plain NumPy, which is docs/paper_in_numpy.py, for a ``Waveform``; and what the tests build on it."""
 
 import functools
 import itertools
@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 from hypothesis import strategies as st
+from paper_in_numpy import Scheme, binary
 from scipy import integrate, special
 
 from csc_im import Waveform
-
-LIGHT = 299_792_458.0
 
 
 def small(shifts=16, **changes):
@@ -34,16 +33,18 @@ def small_waveforms(draw, most_active=4, most_shifts=24):
     )
 
 
+@functools.lru_cache(maxsize=16)
+def scheme(wf):
+    sizes = wf.shifts, wf.deviation, wf.fft_size, wf.cp_size, wf.active, wf.psk, wf.separation
+    plain = Scheme(*sizes, wf.sample_rate, wf.carrier)
+    if wf.has_chirps:
+        plain.c = wf.coefficients
+    return plain
+
+
 @functools.cache
 def combinations(shifts, active, separation):
-    def legal(indices):
-        return all(separation <= b - a <= shifts - separation for a, b in itertools.combinations(indices, 2))
-
-    return list(filter(legal, itertools.combinations(range(shifts), active)))
-
-
-def binary(value, width):
-    return [value >> place & 1 for place in reversed(range(width))]
+    return Scheme(M=shifts, L=active, S=separation).combinations
 
 
 def all_words(wf):
@@ -59,29 +60,23 @@ def all_words(wf):
 
 
 def spectra(wf, indices, symbols):
-    tones = np.exp(-2j * np.pi * (indices[..., None] * wf.subcarriers % wf.shifts) / wf.shifts)
-    return wf.coefficients * (symbols[..., None] * tones).sum(-2) / math.sqrt(wf.active)
+    return scheme(wf).spectrum(indices, symbols)
 
 
 def to_samples(wf, values):
-    grid = np.zeros((*values.shape[:-1], wf.fft_size), complex)
-    grid[..., wf.subcarriers] = values
-    return (np.fft.ifft(grid) * wf.fft_size)[..., np.arange(-wf.cp_size, wf.fft_size)]
+    return scheme(wf).modulate(values)
 
 
 def to_spectra(wf, samples):
-    return np.fft.fft(samples[..., wf.cp_size :])[..., wf.subcarriers] / wf.fft_size
+    return scheme(wf).receive(samples)
 
 
-def despread(wf, values):
-    grid = np.zeros(values.shape, complex)
-    grid[..., wf.subcarriers % wf.shifts] = values
-    return np.fft.ifft(grid) * wf.shifts
+def despread(wf, received, response):
+    return scheme(wf).despread(received, response)
 
 
 def steering(wf, ranges):
-    frequencies = wf.carrier + wf.subcarriers * wf.sample_rate / wf.fft_size
-    return np.exp(-2j * np.pi * np.multiply.outer(2 * np.asarray(ranges) / LIGHT, frequencies))
+    return scheme(wf).t(ranges)
 
 
 def normal(rng, *shape):

@@ -32,7 +32,10 @@ def compare(
     ] = "cmos-60ghz",
     backoff: Annotated[float, option("At which the spectra are compared.", "DB")] = 8.0,
     adjacent: Annotated[
-        float, option("The adjacent-channel limit, which sets each waveform's own back-off.", "DBC")
+        float,
+        option(
+            "The adjacent-channel limit (minus the ACLR), which sets each waveform's own back-off.", "DBC"
+        ),
     ] = -30.0,
     spacing: Spacing = None,
     window: Window = 0.125,

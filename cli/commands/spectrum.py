@@ -22,7 +22,9 @@ def _facts(found: "Spectrum") -> dict[str, str]:
     if found.adjacent_db is None:
         facts["Adjacent channel"] = "beyond the sample rate; record faster, or simulate without a recording"
     else:
-        facts["Adjacent channel"] = f"{found.adjacent_db:.1f} dBc on the worse side"
+        facts["Adjacent channel"] = (
+            f"{found.adjacent_db:.1f} dBc on the worse side: an ACLR of {-found.adjacent_db:.1f} dB"
+        )
     if found.mask_margin_db is not None:
         verdict = "passes" if found.mask_margin_db >= 0 else "fails"
         facts["Mask"] = (
@@ -47,7 +49,7 @@ def spectrum(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Spectral density, occupied bandwidth, adjacent-channel power and the margin to a mask."""
+    """Spectral density, occupied bandwidth, adjacent-channel leakage (ACLR) and the margin to a mask."""
     check_outputs(None, plot)
     opened = None if recording is None else source.open(recording)
     wf = wave.one() if opened is None else waveform_of(opened, wave)

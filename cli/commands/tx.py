@@ -50,7 +50,7 @@ def tx(
     packet_bytes: Annotated[int, option("Payload of each packet; 128 if played.", "N")] = 1024,
     gap: Annotated[int, option("Silent symbols after each packet.", "N")] = 0,
     code: Annotated[
-        bool, option("Correct errors: about 4 dB, for four bits of each symbol.", None, "--code")
+        bool, option("Add the LDPC code: about 4 dB, for four bits of each symbol.", None, "--code")
     ] = False,
     repair: Annotated[
         float, option("Add this share of repair packets, such as 0.2; implies --code.", "SHARE")

@@ -47,7 +47,9 @@ Targets = Annotated[str, option("How many targets there are, or auto to count th
 SoughtTargets = Annotated[
     str | None, option("Targets to look for, or auto to count them; the scene's by default.", "N|auto")
 ]
-FalseAlarm = Annotated[float, option("When counting, the probability that noise adds a target.", "P")]
+FalseAlarm = Annotated[
+    float, option("When counting, the probability that noise adds a target. It sets the CFAR threshold.", "P")
+]
 DynamicRange = Annotated[float, option("Count no peak this far below the strongest.", "DB")]
 Spacing = Annotated[float | None, option("Between channels; their width, M/T, by default.", "HZ")]
 Seed = Annotated[int, option("Fixes every random draw.", "N")]

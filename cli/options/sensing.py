@@ -14,7 +14,11 @@ _track = functools.partial(option, panel="Tracks")
 @dataclass
 class BurstOptions:
     window: Annotated[
-        int | None, _burst("Symbols in one burst (64; 32 for a scene; all for a response).", "K")
+        int | None,
+        _burst(
+            "Symbols in a burst, or coherent processing interval (64; 32 for a scene; all of a response).",
+            "K",
+        ),
     ] = None
     overlap: Annotated[int, _burst("How many bursts each symbol is in.", "N")] = 1
     max_pause: Annotated[
@@ -46,7 +50,9 @@ class BurstOptions:
 
 @dataclass
 class TrackOptions:
-    track: Annotated[bool, _track("Group returns into objects, and follow those.", None, "--track")] = False
+    track: Annotated[
+        bool, _track("Group returns into objects, and follow those with Kalman filters.", None, "--track")
+    ] = False
     object_size: Annotated[float, _track("Returns this near are one object; 0 groups none.", "METRES")] = 0.5
     rate_spread: Annotated[float, _track("The same for their velocities.", "M/S")] = 0.5
     acceleration: Annotated[float, _track("Of a hard turn or stop, in m/s².", "A")] = 3.0

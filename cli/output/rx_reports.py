@@ -94,8 +94,8 @@ def _facts(delivery: "Delivery") -> dict[str, str]:
     facts = {"Packets": "none readable", "SNR": f"{quality.snr_db:.1f} dB (Eb/N0 {quality.ebn0_db:.1f} dB)"}
     if delivery.packets:
         facts["Packets"] = f"{delivery.packets - len(delivery.lost)} of {delivery.packets}"
-        facts["Frequency offset"] = engineering(round(quality.frequency_offset, 2), "Hz", 5)
-        facts["Clock offset"] = _ppm(quality.clock_offset_ppm)
+        facts["Frequency offset (CFO)"] = engineering(round(quality.frequency_offset, 2), "Hz", 5)
+        facts["Clock offset (SFO)"] = _ppm(quality.clock_offset_ppm)
     if delivery.repaired:
         facts["Packets"] += f", {delivery.repaired} of them rebuilt from repair packets"
     if delivery.lost:

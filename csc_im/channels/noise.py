@@ -30,7 +30,13 @@ def add_noise(
     ebn0_db: float | None = None,
     seed: Seed = None,
 ) -> np.ndarray:
-    """Samples of any shape, plus white noise of variance Nσ², which is σ² on each subcarrier."""
+    """Samples of any shape, plus white noise of variance Nσ², which is σ² on each subcarrier.
+
+    >>> import csc_im
+    >>> noise = csc_im.add_noise(csc_im.Waveform(), np.zeros(100_000), snr_db=0, seed=0)
+    >>> print(noise.var().round(1))  # N/M, since the noise fills the whole sample rate
+    1.4
+    """
     samples = checks.numeric("samples", samples)
     variance = noise_variance(wf, snr_db=snr_db, ebn0_db=ebn0_db)
     return samples + math.sqrt(wf.fft_size * variance) * complex_normal(generator(seed), samples.shape)

@@ -195,6 +195,11 @@ def open_recording(
         channel: Which of several channels to read, from 0.
         name: Which recording of an archive, or which variable or column. Two with a comma are I and Q.
         sample_rate: The rate at which it was recorded, in Hz, where the file does not say or is wrong.
+
+    >>> import csc_im
+    >>> np.ones(2000, np.int16).tofile("capture.cs16")
+    >>> len(csc_im.open_recording("capture.cs16", sample_rate=20e6))
+    1000
     """
     if isinstance(source, Recording):
         recording = source

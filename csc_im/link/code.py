@@ -1,4 +1,4 @@
-"""The error-correcting code, which works on whole symbols and leaves each a legal word.
+"""The error-correcting code: a non-binary LDPC code over whole symbols, which leaves each a legal word.
 
 A wrong chirp spoils half of a word's bits at once, so each symbol is one variable. It enters four checks, and
 gives up its first few bits to satisfy one of them. Those are the top bits of the combination's rank, which a

@@ -11,7 +11,7 @@ from ..channels.hardware.setup import IDEAL, Hardware
 from ..channels.multipath.channel import Channel, modes_at, subcarrier_modes, symbols_late
 from ..kernels.link.chain import Responses
 from ..kernels.link.chain_frames import Frames, simulate_chain
-from ..kernels.link.chain_spectra import Symbols, pass_spectra
+from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.runtime import batches, random
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
@@ -86,7 +86,7 @@ def full_rate_errors(
     def fill(some: slice) -> None:
         start, size = first + some.start, some.stop - some.start
         sent, choices, weights = _draws(wf, channel, hardware, key, start, size)
-        symbols = Symbols(start, full_rate.spectra(name, sent, np.complex64), choices, weights)
+        symbols = ChainSymbols(start, full_rate.spectra(name, sent, np.complex64), choices, weights)
         launch(pass_spectra, size, setup.keyed(key), *setup.plans, responses, symbols, threads=1, grain=size)
         noise = random.frame_normals(key, start, size, random.NOISE, wf.shifts)
         steady, fading = weights[:, -1, :1], weights[:, -1, 1:]

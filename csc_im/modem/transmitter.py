@@ -127,6 +127,11 @@ def transmit(
         level: Full scale, if not the type's own: 2047 for a bladeRF's ci16, or a share such as 0.5.
         copies: How often to send the payload. ``None`` goes on until a pipe's reader closes it.
         progress: Called with the seconds of signal written, and their total if that is known.
+
+    >>> import csc_im
+    >>> sent = csc_im.transmit(csc_im.preset("sdr"), bytes(1500), "sent.sigmf-meta")
+    >>> sent.sample_rate, sent.read(0, 100).shape
+    (20000000.0, (100,))
     """
     packets.check_waveform(wf)
     packet_bytes = checks.integer("packet_bytes", packet_bytes, 1, packets.MAX_PACKET_BYTES)

@@ -138,7 +138,13 @@ def _paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
 
 
 def load_results(paths: FilePath | Iterable[FilePath]) -> list[Point]:
-    """The points in one or more results files. Different seeds of a point are pooled; no frame counts twice."""
+    """The points in one or more results files. Different seeds of a point are pooled; no frame counts twice.
+
+    >>> import csc_im
+    >>> points = csc_im.sweep_ber(csc_im.Waveform(), ebn0_db=0, errors=0, frames=640, out="ber.csv")
+    >>> [point.frames for point in csc_im.load_results("ber.csv")]
+    [640]
+    """
     return pool(point for path in _paths(paths) for point, _ in read_rows(path))
 
 
@@ -146,6 +152,12 @@ def merge_results(paths: FilePath | Iterable[FilePath], out: FilePath) -> list[P
     """Add the rows of some results files to ``out``, and return its pooled points.
 
     Each seed keeps its own row, so the merged file can be resumed and merged again.
+
+    >>> import csc_im
+    >>> for seed in 1, 2:
+    ...     points = csc_im.sweep_ber(csc_im.Waveform(), ebn0_db=0, errors=0, frames=640, seed=seed, out=f"{seed}.csv")
+    >>> [point.frames for point in csc_im.merge_results(["1.csv", "2.csv"], "all.csv")]
+    [1280]
     """
     spellings = Spellings()
     rows = [row for path in _paths(paths) for row in read_rows(path, spellings)]

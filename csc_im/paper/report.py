@@ -57,6 +57,9 @@ def reproduce(
         depth: ``"quick"``, ``"normal"`` or ``"publication"``.
 
     See ``sweep_ber`` for the other arguments.
+
+    >>> import csc_im
+    >>> claims = csc_im.reproduce("paper", depth="quick")  # doctest: +SKIP
     """
     checks.choice("depth", depth, list(DEPTHS))
     seed, folder = checks.seed_value(seed), pages.open_folder(out)

@@ -53,7 +53,13 @@ def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit:
 
 
 def plot_displacement(found: Displacement, path: FilePath | None = None) -> Figure:
-    """The trace over its spectrogram, saved to a ``.png``, ``.svg`` or ``.pdf`` file if one is named."""
+    """The trace over its spectrogram, saved to a ``.png``, ``.svg`` or ``.pdf`` file if one is named.
+
+    >>> import csc_im
+    >>> frequencies, times = 60e9 + 20e6 * np.arange(64), 0.05 * np.arange(600)
+    >>> response = np.exp(-4j * np.pi * np.outer(2 + 1e-3 * np.sin(times), frequencies) / 3e8)
+    >>> figure = csc_im.plot_displacement(csc_im.displacement(response, frequencies, times))
+    """
     figure, (of_trace, of_rates) = new_figure(2, 1, _HEIGHT)
     figure.set_figwidth(_WIDTH)
     scale, prefix = prefix_for(float(np.ptp(found.displacements)))

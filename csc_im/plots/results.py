@@ -85,6 +85,9 @@ def plot_results(
     """Draw the points of one kind of sweep, with 95% intervals and theory, and save to ``path`` if given.
 
     Points of the same settings and different seeds are pooled. The path ends in .png, .svg or .pdf.
+
+    >>> import csc_im
+    >>> figure = csc_im.plot_results(csc_im.sweep_ber(csc_im.Waveform(), ebn0_db=[0, 1, 2]), "ber.png")
     """
     points = list(points) if isinstance(points, Iterable) else [points]
     if not all(isinstance(point, Point) for point in points):

@@ -178,6 +178,12 @@ def plot_sensing(
         path: A ``.png``, ``.svg`` or ``.pdf`` file to save it to.
         tracks: What ``track`` made of ``found``, to draw over the detections. Those in the plane take the place of
             the range–angle map.
+
+    >>> import csc_im
+    >>> frequencies, times = 77e9 + 20e6 * np.arange(64), 2e-4 * np.arange(32)
+    >>> response = np.exp(-4j * np.pi * np.outer(3 - times, frequencies) / 3e8)
+    >>> found = csc_im.sense_channel(response, frequencies, times)
+    >>> figure = csc_im.plot_sensing(found, "map.png")
     """
     maps = 2 if found._shown.geometry.antennas > 1 else 1
     over_time = 2 if found.bursts > 1 and found.detections else 0

@@ -47,7 +47,11 @@ def spectrogram(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray, 
 
 
 def plot_symbol(wf: Waveform, bits: ArrayLike, path: FilePath | None = None) -> Figure:
-    """The time-frequency picture of the symbol that carries ``bits`` (p,), without its prefix."""
+    """The time-frequency picture of the symbol that carries ``bits`` (p,), without its prefix.
+
+    >>> import csc_im
+    >>> figure = csc_im.plot_symbol(csc_im.Waveform(), [1, 0, 1] * 7, "symbol.png")
+    """
     times, frequencies, power_db = spectrogram(wf, bits)
     second, time_unit = prefix_for(wf.duration)
     hertz, frequency_unit = prefix_for(wf.sample_rate / 2)
@@ -64,7 +68,11 @@ def plot_symbol(wf: Waveform, bits: ArrayLike, path: FilePath | None = None) -> 
 def plot_autocorrelation(
     wf: Waveform | Iterable[Waveform], path: FilePath | None = None, *, symbols: int = 20, seed: int = 0
 ) -> Figure:
-    """The autocorrelations of some random symbols, with the spike-free zone, in one panel for each waveform."""
+    """The autocorrelations of some random symbols, with the spike-free zone, in one panel for each waveform.
+
+    >>> import csc_im
+    >>> figure = csc_im.plot_autocorrelation([csc_im.Waveform(separation=1), csc_im.Waveform()])
+    """
     waveforms = swept_values.waveforms(wf)
     symbols = checks.integer("symbols", symbols, 1, 10_000)
     figure, panels = new_figure(len(waveforms), height=2.5)
@@ -132,7 +140,12 @@ def plot_ambiguity(
 def plot_range_profile(
     ranges: ArrayLike, profile: ArrayLike, path: FilePath | None = None, *, found: RangeEstimate | None = None
 ) -> Figure:
-    """One echo's ``range_profile``, with the targets that were ``found`` in it."""
+    """One echo's ``range_profile``, with the targets that were ``found`` in it.
+
+    >>> import csc_im
+    >>> wf, bits = csc_im.Waveform(), np.zeros(21)
+    >>> figure = csc_im.plot_range_profile(*csc_im.range_profile(wf, csc_im.radar_echo(wf, bits, 3.0), bits))
+    """
     ranges = checks.numeric("ranges", ranges, real=True)
     profile = checks.numeric("profile", profile, real=True)
     if ranges.ndim != 1 or profile.shape != ranges.shape or not len(ranges):

@@ -12,7 +12,11 @@ _UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
 
 
 def plot_spectrum(spectrum: Spectrum, path: FilePath | None = None) -> Figure:
-    """Draw a result of ``measure_spectrum``, and save it to ``path`` if given."""
+    """Draw a result of ``measure_spectrum``, and save it to ``path`` if given.
+
+    >>> import csc_im
+    >>> figure = csc_im.plot_spectrum(csc_im.measure_spectrum(csc_im.preset("sdr"), symbols=20))
+    """
     if not isinstance(spectrum, Spectrum):
         raise ValueError("the spectrum must come from measure_spectrum")
     figure, (axes,) = new_figure()
@@ -27,7 +31,7 @@ def plot_spectrum(spectrum: Spectrum, path: FilePath | None = None) -> Figure:
         bottom = min(bottom, spectrum.mask_db.min())
     title = f"99% of the power in {spectrum.occupied_bandwidth / size:.4g} {unit}"
     if spectrum.adjacent_db is not None:
-        title += f"; adjacent channel {spectrum.adjacent_db:.1f} dBc"
+        title += f"; ACLR {-spectrum.adjacent_db:.1f} dB"
     axes.set_title(title, fontsize=10)
     axes.set(xlabel=f"Offset from the carrier ({unit})", ylabel="Power spectral density (dBr)")
     axes.set_ylim(bottom - 3, 3)

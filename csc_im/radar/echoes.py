@@ -103,6 +103,10 @@ def radar_echo(wf: Waveform, bits: ArrayLike, ranges: ArrayLike, gains: ArrayLik
     Args:
         ranges: In metres, (..., targets), from 0 to ``wf.max_range``.
         gains: α_i, real or complex, broadcast against the ranges.
+
+    >>> import csc_im
+    >>> csc_im.radar_echo(csc_im.Waveform(), np.zeros((5, 21)), ranges=[2.0, 4.5], gains=[1, 0.1j]).shape
+    (5, 2560)
     """
     bits = checks.bit_array(bits, wf.bits_per_symbol)
     delays, gains = checked_scene(wf, ranges, gains)

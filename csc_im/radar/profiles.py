@@ -37,6 +37,11 @@ def autocorrelation(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarr
 
     Returns the lags as ranges in metres (n,), and the magnitudes (..., n), which are 1 at lag 0. Two chirps
     Δ shifts apart put a spike of about 1/L at Δ/M of a symbol, so none falls within ``wf.clear_range``.
+
+    >>> import csc_im
+    >>> lags, magnitudes = csc_im.autocorrelation(csc_im.Waveform(), np.zeros(21))
+    >>> print(lags[1000 + magnitudes[1000:].argmax()].round(1))  # the spike of two chirps 363 shifts apart
+    7.3
     """
     weights = np.abs(bits_to_spectra(wf, checks.bit_array(bits, wf.bits_per_symbol))) ** 2
     return correlate(wf, weights.astype(complex), weights, 0.5)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..channels.chain import Setup, as_responses, chain_setup
 from ..channels.hardware.setup import Hardware
-from ..kernels.link.chain_spectra import Symbols, pass_spectra
+from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import DRAWS, PHASE_DRAW, PLACE_DRAW, Outcomes, Scene
@@ -67,7 +67,7 @@ class Radar:
             2j * np.pi * self.hardware.doppler * from_middle * wf.samples_per_symbol / wf.sample_rate
         )
         weights = np.full((count, 1, 1), turn, np.complex64)
-        symbols = Symbols(first, sent[:, None].astype(np.complex64), np.arange(count), weights)
+        symbols = ChainSymbols(first, sent[:, None].astype(np.complex64), np.arange(count), weights)
         tables = as_responses(responses, np.empty((0, responses.shape[1])))
         launch(
             pass_spectra,

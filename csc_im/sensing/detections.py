@@ -8,7 +8,7 @@ REASONS = {
     "outside": "It lies beyond the window of ranges.",
     "too_fast": "It is faster than the limit of velocity.",
     "sidelobe": "A receiver's filter, or uneven motion, could have made it of a stronger return.",
-    "local_noise": "It does not stand clear of the noise at its own range or velocity.",
+    "local_noise": "It is below the CFAR threshold at its own range or velocity.",
     "dynamic_range": "It is too far below the strongest return.",
     "clutter": "It moves too little to be told from the clutter that was removed.",
     "flutter": "A ripple of the radio's gain or phase would make it of what stands still.",

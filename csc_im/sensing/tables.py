@@ -80,6 +80,12 @@ def save_detections(found: Sensing, path: FilePath, *, tracks: Iterable[Track] |
 
     Args:
         tracks: What ``track`` made of ``found``. The rows are then their objects.
+
+    >>> import csc_im, numpy as np
+    >>> frequencies, times = 77e9 + 20e6 * np.arange(64), 2e-4 * np.arange(32)
+    >>> response = np.exp(-4j * np.pi * np.outer(3 - times, frequencies) / 3e8)
+    >>> found = csc_im.sense_channel(response, frequencies, times)
+    >>> csc_im.save_detections(found, "objects.csv", tracks=csc_im.track(found))
     """
     rows = found.detections if tracks is None else objects_of(tracks)
     write_detections(rows, found.bistatic, tracks is not None, path)
@@ -109,6 +115,14 @@ def load_detections(path: FilePath) -> list[Detection]:
     """The rows of a file that ``save_detections`` or ``csc-im sense --out`` wrote, with angles in radians.
 
     Tracked objects have a ``track``, an ``extent`` and a number of ``returns`` too.
+
+    >>> import csc_im, numpy as np
+    >>> frequencies, times = 77e9 + 20e6 * np.arange(64), 2e-4 * np.arange(32)
+    >>> response = np.exp(-4j * np.pi * np.outer(3 - times, frequencies) / 3e8)
+    >>> found = csc_im.sense_channel(response, frequencies, times)
+    >>> csc_im.save_detections(found, "found.csv")
+    >>> round(csc_im.load_detections("found.csv")[0].rate, 2)
+    -1.0
     """
     table = read_table(path, [*columns(False), *columns(True)])
     if table is None:

@@ -86,6 +86,9 @@ def compile_kernels() -> Path:
     """Compile every kernel for this processor, so that no later job has to. Returns the cache's folder.
 
     That is ``csc-im`` in ``NUMBA_CACHE_DIR``, or else in the user's cache folder. It may be read-only later.
+
+    >>> import csc_im
+    >>> folder = csc_im.compile_kernels()  # doctest: +SKIP
     """
     root = cache.cache_root()
     if root is None:

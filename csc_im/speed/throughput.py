@@ -121,6 +121,9 @@ def benchmark(wf: Waveform | None = None, *, seconds: float = 0.5) -> dict[str, 
     Each figure takes about ``seconds``. The link runs over the fading channel at Eb/N0 = 4 dB, and the radar
     at 10 dB SNR. ``compile_seconds`` is the time to compile the kernels, or to load them once they are cached.
     ``real_time`` has the receiver and sensing as multiples of real time, always on the SDR preset.
+
+    >>> import csc_im
+    >>> rows = csc_im.benchmark(csc_im.Waveform(), seconds=0.2)  # doctest: +SKIP
     """
     wf = wf or Waveform()
     seconds = checks.number("seconds", seconds, 0, 600)

@@ -66,7 +66,14 @@ def preset_arguments(name: Any) -> dict[str, Any]:
 
 
 def read_config(path: FilePath, **changes: Any) -> Waveform:
-    """The waveform in a TOML file, with any ``Waveform`` arguments changed."""
+    """The waveform in a TOML file, with any ``Waveform`` arguments changed.
+
+    >>> import csc_im
+    >>> from pathlib import Path
+    >>> _ = Path("mine.toml").write_text("active = 4")
+    >>> csc_im.read_config("mine.toml").bits_per_symbol
+    41
+    """
     return Waveform(**config_arguments(path) | changes)
 
 

@@ -82,6 +82,10 @@ def demap_bits(wf: Waveform, indices: ArrayLike, symbols: ArrayLike) -> np.ndarr
 
     Each symbol counts as the PSK point nearest in angle. A legal combination that is never sent has its rank
     taken modulo 2^p1.
+
+    >>> import csc_im
+    >>> "".join(map(str, csc_im.demap_bits(csc_im.Waveform(), [0, 363], [1, -1])))
+    '000000000000000000101'
     """
     indices = checks.numeric("indices", indices, wf.active, real=True)
     symbols = checks.numeric("symbols", symbols, wf.active)

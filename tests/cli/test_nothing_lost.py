@@ -45,7 +45,8 @@ def test_no_output_replaces_an_input(name, text, line):
 @pytest.mark.parametrize(
     "stored",
     [
-        "results-1-ber.csv", "results-2-ber.csv", "claims-1.csv", "comparison-1.csv", "curves-1.csv",
+        "results-1-ber.csv", "results-2-ber.csv", "claims-1.csv", "comparison-1.csv",
+        "results-3-ber.csv", "comparison-2.csv", "detections-2.csv", "curves-1.csv",
         "detections-1.csv", "amplifier-1.json", "configuration-1.toml", "recording-1.sigmf-data",
     ],
 )  # fmt: skip

@@ -70,9 +70,7 @@ def test_correlation_and_ml_equal_exhaustive_search(wf, seed, deviation, fading)
 def test_greedy_takes_the_strongest_chirp_that_leaves_room(wf, seed):
     received, response = noisy_frames(wf, seed, 1.0, True)
     points = np.exp(2j * np.pi * np.arange(wf.psk) / wf.psk)
-    values = (
-        reference.despread(wf, received * (response * wf.coefficients).conj())[..., None] * points.conj()
-    ).real
+    values = (reference.despread(wf, received, response)[..., None] * points.conj()).real
     for value, row in zip(
         values, demodulate(wf, reference.to_samples(wf, received), response, "greedy"), strict=True
     ):
@@ -93,10 +91,10 @@ def test_ml_equals_exhaustive_search_at_full_size(rng, separation):
     first, second = np.triu_indices(wf.shifts, separation)
     first, second = (side[second - first <= wf.shifts - separation][: 2**19] for side in (first, second))
     gains, signs = response * wf.coefficients, [(1, 1), (1, -1), (-1, 1), (-1, -1)]
-    outputs = reference.despread(wf, reference.to_spectra(wf, samples) * gains.conj()).real
+    outputs = reference.despread(wf, reference.to_spectra(wf, samples), gains / wf.coefficients).real
     for d, g, row in zip(
         outputs,
-        reference.despread(wf, np.abs(gains) ** 2).real,
+        reference.despread(wf, gains, gains / wf.coefficients).real,
         demodulate(wf, samples, response),
         strict=True,
     ):

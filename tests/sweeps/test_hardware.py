@@ -14,7 +14,7 @@ from csc_im import Channel, PhaseNoise, Target, load_results, read_amplifier, sw
 from csc_im.channels.chain import as_responses, chain_setup
 from csc_im.channels.hardware.setup import Hardware
 from csc_im.channels.multipath.doppler import variation
-from csc_im.kernels.link.chain_spectra import Symbols, pass_spectra
+from csc_im.kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from csc_im.kernels.runtime.launch import launch
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -31,7 +31,7 @@ def through_chain(wf, hardware, spectra, delay=0, monostatic=False):
     if setup.stream_length:
         response = np.exp(-2j * np.pi * np.fft.fftfreq(setup.stream_length) * delay)
     count = len(spectra)
-    symbols = Symbols(
+    symbols = ChainSymbols(
         0, spectra[:, None].astype(np.complex64), np.zeros(count, int), np.ones((count, 1, 1), np.complex64)
     )
     responses = as_responses(response[None], np.empty((0, len(response))))

@@ -157,6 +157,12 @@ def impair(
         amplifier, backoff_db, phase_noise: As for ``sweep_ber``. The first symbols set the drive, and the signal
             keeps its power. With targets, one oscillator serves both ends.
         doppler: In Hz. Fixed paths are shifted by it, and fading ones vary steadily instead of by the packet.
+
+    >>> import csc_im
+    >>> sent = csc_im.transmit(csc_im.preset("sdr"), bytes(1500), "sent.sigmf-meta")
+    >>> heard = csc_im.impair(sent, "heard.sigmf-meta", ebn0_db=15, frequency_offset=1e4)
+    >>> round(csc_im.receive(heard).frequency_offset, -2)
+    10000.0
     """
     seed, stream = checks.seed_value(seed), open_stream(recording)
     source = stream.recording

@@ -31,6 +31,12 @@ def fade(
 
     Returns the received samples, without noise, and the responses H_k (..., M) for ``demodulate``. If a path
     is later than the prefix, the symbols are sent one after another in the array's order, and interfere.
+
+    >>> import csc_im
+    >>> wf = csc_im.Waveform()
+    >>> faded, response = csc_im.fade(wf, csc_im.modulate(wf, np.zeros((5, 21))), "fading", seed=0)
+    >>> faded.shape, response.shape
+    ((5, 2560), (5, 1448))
     """
     channel, rng = as_channel(channel), generator(seed)
     samples = checks.numeric("samples", samples, wf.samples_per_symbol)

@@ -13,7 +13,7 @@ from ..runtime.rows import put
 from .chain import Chain, Responses, Rig, new_rig, receive, send
 
 
-class Symbols(NamedTuple):
+class ChainSymbols(NamedTuple):
     """An entry for each frame."""
 
     first_frame: int
@@ -24,7 +24,7 @@ class Symbols(NamedTuple):
 
 @step
 def _pass_block(
-    chain: Chain, responses: Responses, symbols: Symbols, first: int, stop: int, rig: Rig
+    chain: Chain, responses: Responses, symbols: ChainSymbols, first: int, stop: int, rig: Rig
 ) -> None:
     spectra = symbols.spectra[first:stop]
     for symbol in range(spectra.shape[1]):
@@ -47,7 +47,7 @@ def _pass_some(
     period: Plan,
     stream: Plan,
     responses: Responses,
-    symbols: Symbols,
+    symbols: ChainSymbols,
 ) -> None:
     rig = new_rig(chain, fine, period, stream, responses)
     while True:
@@ -66,7 +66,7 @@ def pass_spectra(
     period: Plan,
     stream: Plan,
     responses: Responses,
-    symbols: Symbols,
+    symbols: ChainSymbols,
 ) -> None:
     for _ in prange(queue[THREADS]):
         _pass_some(queue, chain, fine, period, stream, responses, symbols)

@@ -16,7 +16,7 @@ from ..runtime.lanes import load, store
 from ..runtime.memory import aligned
 from ..runtime.rows import entry
 from .steering import set_word
-from .track import Group, Setup, Track
+from .track import Group, PacketState, Setup
 
 # Shares of the output that a chirp is expected to have.
 _PLAIN = 0.55  # midway between noise and a chirp, whose noise is in one direction where noise's is in any
@@ -69,7 +69,7 @@ def is_plain(
 
 @step
 def decide(
-    setup: Setup, track: Track, new_gains: bool, group: Group, detection: Detection, bits: np.ndarray
+    setup: Setup, track: PacketState, new_gains: bool, group: Group, detection: Detection, bits: np.ndarray
 ) -> None:
     """Detect one symbol for each row of ``bits``, and give its lane the tones that it must have had."""
     book, block, work, word = setup.book, detection.block, detection.work, detection.word
@@ -97,7 +97,7 @@ def decide(
 
 @step
 def list_group(
-    setup: Setup, track: Track, count: int, group: Group, detection: Detection, lists: Lists, first: int
+    setup: Setup, track: PacketState, count: int, group: Group, detection: Detection, lists: Lists, first: int
 ) -> None:
     """List the likeliest words of the symbols just decided. One that a burst has hit gets that burst's noise."""
     state, block, book = track.state[0], detection.block, setup.book

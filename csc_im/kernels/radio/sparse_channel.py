@@ -13,7 +13,7 @@ from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import store
 from ..runtime.memory import aligned
 from ..runtime.rows import first_subcarrier, put
-from .track import Setup, Track
+from .track import PacketState, Setup
 
 _MATCHED, _WEIGHTS = range(2)  # the lanes in which the two sums are taken to delays
 MOST_TAPS = 64  # the solution costs their cube
@@ -94,7 +94,7 @@ def _solve(setup: Setup, bins: np.ndarray, count: int, taps: Taps) -> None:
 
 
 @step
-def _describe(setup: Setup, track: Track) -> None:
+def _describe(setup: Setup, track: PacketState) -> None:
     """The energy of the gains, and where it lies in the band."""
     state, lowest = track.state[0], first_subcarrier(setup.book.shifts)
     energy = moment = square = 0.0
@@ -116,7 +116,7 @@ def _clear(bins: np.ndarray) -> None:
 
 
 @step
-def estimate_channel(setup: Setup, track: Track, bins: np.ndarray, taps: Taps) -> None:
+def estimate_channel(setup: Setup, track: PacketState, bins: np.ndarray, taps: Taps) -> None:
     """Renew the track's gains from its sums. ``bins`` is scratch for an N-point transform."""
     state, size = track.state[0], len(setup.window_plan.sources)
     _clear(bins)

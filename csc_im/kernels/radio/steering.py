@@ -9,7 +9,7 @@ from ..runtime.jit import step
 from ..runtime.lanes import conj, convert, fma, imag, load, power, real, repeat, store, total
 from ..runtime.rows import first_subcarrier, put, turn
 from .lines import correct
-from .track import MARKER, Group, Setup, Track
+from .track import MARKER, Group, PacketState, Setup
 
 _WIDEST_SLIP = 2.0  # samples; a larger measured delay is no longer in proportion to the true one
 _LEAST_PHASE_VARIANCE = 1e-6  # keeps the filters adapting on a recording without noise
@@ -55,7 +55,7 @@ def match(group: Group) -> None:
 
 
 @step
-def steer(setup: Setup, track: Track, first: int, count: int, final: bool, group: Group) -> None:
+def steer(setup: Setup, track: PacketState, first: int, count: int, final: bool, group: Group) -> None:
     """Measure each matched symbol's phase and delay against the channel, and correct both lines.
 
     A symbol counts for less if more is left of it than noise explains, as when a burst has hit it.
@@ -88,7 +88,7 @@ def steer(setup: Setup, track: Track, first: int, count: int, final: bool, group
 
 
 @step
-def add_to_sums(setup: Setup, track: Track, count: int, phase: float, group: Group) -> None:
+def add_to_sums(setup: Setup, track: PacketState, count: int, phase: float, group: Group) -> None:
     """Add the matched symbols, turned back by ``phase``, to the channel's sums, which forget older ones."""
     state, factor = track.state[0], turn(-phase / (2 * math.pi))
     kept = min(1.0, (state.memory - count) / state.held) if state.held else 0.0

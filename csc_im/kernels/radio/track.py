@@ -57,7 +57,7 @@ class Setup(NamedTuple):
     known_signs: np.ndarray
 
 
-class Track(NamedTuple):
+class PacketState(NamedTuple):
     """What is known of one packet so far. The first three are arrays of one record."""
 
     state: np.ndarray

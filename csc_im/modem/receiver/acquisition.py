@@ -1,4 +1,4 @@
-"""From a sighting of a beacon to a packet's header, at whichever tuning makes it readable.
+"""From a candidate of a beacon to a packet's header, at whichever tuning makes it readable.
 
 The last tuning that worked is tried first, then its neighbours, and then all that the beacon allows.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from ...link.code import is_codable
 from ...waveform.parameters import Waveform
 from .. import packets
-from .beacons import SIGHTED, Sighting
+from .beacons import THRESHOLD, Candidate
 from .history import History
 from .markers import MarkerSearch, Tuning, nearest_tuning, widest_offset
 from .packet_reading import Decoded, longest_header, read_header, read_slipped_header
@@ -27,90 +27,90 @@ _LIKELY, _UNLIKELY = slice(0, 48), slice(48, None)
 _SAVED_SEARCHES = 1024  # for a marker, that may be made in a row; after that each must be earned
 
 
-class _Bars:
-    """The score that a sighting needs at each fraction of a subcarrier spacing.
+class _Thresholds:
+    """The score that a candidate needs at each fraction of a subcarrier spacing.
 
-    A tone too weak to be removed repeats like a beacon. Each empty sighting raises the bar at its frequency.
+    A tone too weak to be removed repeats like a beacon. So a CFO bin's threshold rises after each false detection.
     """
 
     _BINS = 16
-    _RISE = 0.25  # standard deviations for each empty sighting
-    _FALL = 2.5e-4  # for each period: noise's own sightings, one in 3000 periods, do not add up
+    _RISE = 0.25  # standard deviations for each false detection
+    _FALL = 2.5e-4  # for each period: noise's own candidates, one in 3000 periods, do not add up
 
     def __init__(self, size: int) -> None:
         self.size, self.raised, self.updated = size, np.zeros(self._BINS), 0
 
-    def _bin(self, sighting: Sighting) -> int:
-        return round(sighting.fraction * self._BINS) % self._BINS
+    def _bin(self, candidate: Candidate) -> int:
+        return round(candidate.fraction * self._BINS) % self._BINS
 
-    def admits(self, sighting: Sighting) -> bool:
-        self.raised = np.maximum(0, self.raised - self._FALL * (sighting.end - self.updated) / self.size)
-        self.updated = sighting.end
-        return sighting.score > SIGHTED + self.raised[self._bin(sighting)]
+    def admits(self, candidate: Candidate) -> bool:
+        self.raised = np.maximum(0, self.raised - self._FALL * (candidate.end - self.updated) / self.size)
+        self.updated = candidate.end
+        return candidate.score > THRESHOLD + self.raised[self._bin(candidate)]
 
-    def judge(self, sighting: Sighting, was_real: bool) -> None:
+    def judge(self, candidate: Candidate, was_real: bool) -> None:
         if was_real:
-            self.raised[self._bin(sighting)] = 0
-        elif math.isfinite(sighting.score):
-            self.raised[self._bin(sighting)] += self._RISE
+            self.raised[self._bin(candidate)] = 0
+        elif math.isfinite(candidate.score):
+            self.raised[self._bin(candidate)] += self._RISE
 
 
 class Acquirer:
     def __init__(self, wf: Waveform) -> None:
-        self.wf, self.markers, self.bars = wf, MarkerSearch(wf), _Bars(wf.fft_size)
+        self.wf, self.markers, self.thresholds = wf, MarkerSearch(wf), _Thresholds(wf.fft_size)
         self.after = self.markers.after + (longest_header(wf) + 2) * wf.samples_per_symbol
         self.tuning, self.tuned = Tuning(0.0), False
         self.last_window = self.last_header = -math.inf  # of the latest opening, and the latest with a header
-        # Wide searches may transform one sample for each that is received, so hopeless packets cannot stall it.
+        # Wide searches may transform one sample for each that is received, so unreadable packets cannot stall it.
         self.most_saved = _SAVED_SEARCHES * self.markers.periods * wf.fft_size
         self.spent_until = -self.most_saved
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin.bars = copy.deepcopy(self.bars)
+        twin.thresholds = copy.deepcopy(self.thresholds)
         return twin
 
-    def open(self, history: History, sighting: Sighting) -> Decoded | None:
-        """The packet at a sighting, if there is a new one. The history must reach ``after`` samples past it."""
-        if sighting.is_hunch:
-            return self._follow_hunch(history, sighting)
+    def open(self, history: History, candidate: Candidate) -> Decoded | None:
+        """The packet at a candidate, if there is a new one. The history must reach ``after`` samples past it."""
+        if candidate.is_marker_only:
+            return self._open_at_marker(history, candidate)
         seen_before = (
-            abs(sighting.end - self.last_window) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol
+            abs(candidate.end - self.last_window) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol
         )
-        if seen_before or not self.bars.admits(sighting):
+        if seen_before or not self.thresholds.admits(candidate):
             return None
-        opening = self._search(history, sighting)
-        self.bars.judge(sighting, was_real=opening is not None)
+        opening = self._search(history, candidate)
+        self.thresholds.judge(candidate, was_real=opening is not None)
         if opening:
             self.last_window = opening.tracker.arrival.window
         if opening and opening.header:
             self.tuning, self.tuned, self.last_header = opening.tracker.arrival.tuning, True, self.last_window
         return opening
 
-    def _follow_hunch(self, history: History, sighting: Sighting) -> Decoded | None:
-        if abs(sighting.end - self.last_header) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol:
+    def _open_at_marker(self, history: History, candidate: Candidate) -> Decoded | None:
+        if abs(candidate.end - self.last_header) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol:
             return None
-        arrival = self.markers.find(history, sighting, nearest_tuning(sighting, self.tuning))
+        arrival = self.markers.find(history, candidate, nearest_tuning(candidate, self.tuning))
         opening = arrival and read_header(self.wf, history, arrival._replace(has_beacon=False))
         if not (opening and opening.header):
             return None
         self.last_window = self.last_header = opening.tracker.arrival.window
         return opening
 
-    def _search(self, history: History, sighting: Sighting) -> Decoded | None:
+    def _search(self, history: History, candidate: Candidate) -> Decoded | None:
         """The first opening with a header, or else the one with the strongest marker."""
-        expected = nearest_tuning(sighting, self.tuning)
+        expected = nearest_tuning(candidate, self.tuning)
         near = [Tuning(expected.offset + whole, expected.swapped) for whole in _NEIGHBOURS]
-        best = self._try(history, sighting, [expected], None)
-        best = self._try(history, sighting, near, best)
+        best = self._try(history, candidate, [expected], None)
+        best = self._try(history, candidate, near, best)
         if may_sway(self.wf):
             swayed = [Tuning(expected.offset + part, expected.swapped) for part in _SWAYS]
-            best = self._try(history, sighting, swayed, best)
+            best = self._try(history, candidate, swayed, best)
         if not (best and best.header):
-            best = self._try(history, sighting, self._possible(history, sighting, _LIKELY), best)
+            best = self._try(history, candidate, self._possible(history, candidate, _LIKELY), best)
         # Once a tuning has worked, noise is the likelier cause of a weak packet's failure.
         if not best or (best.header is None and (best.tracker.has_high_snr or not self.tuned)):
-            best = self._try(history, sighting, self._possible(history, sighting, _UNLIKELY), best)
+            best = self._try(history, candidate, self._possible(history, candidate, _UNLIKELY), best)
         if (
             best
             and not best.header
@@ -122,22 +122,22 @@ class Acquirer:
             return slipped if slipped.header else best
         return best
 
-    def _possible(self, history: History, sighting: Sighting, ranks: slice) -> list[Tuning]:
-        if self.spent_until > sighting.end:
+    def _possible(self, history: History, candidate: Candidate, ranks: slice) -> list[Tuning]:
+        if self.spent_until > candidate.end:
             return []
-        tunings = self.markers.possible_tunings(history, sighting, ranks)
+        tunings = self.markers.possible_tunings(history, candidate, ranks)
         tried = len(range(2 * widest_offset(self.wf))[ranks])
         cost = (2 * tried + len(tunings) * self.markers.periods) * self.wf.fft_size
-        self.spent_until = max(self.spent_until, sighting.end - self.most_saved) + cost
+        self.spent_until = max(self.spent_until, candidate.end - self.most_saved) + cost
         return tunings
 
     def _try(
-        self, history: History, sighting: Sighting, tunings: list[Tuning], best: Decoded | None
+        self, history: History, candidate: Candidate, tunings: list[Tuning], best: Decoded | None
     ) -> Decoded | None:
         """The best opening so far, once these tunings have been tried too."""
         if best and best.header:
             return best
-        for arrival in self.markers.rank(history, sighting, tunings)[:_MOST_RIVALS]:
+        for arrival in self.markers.rank(history, candidate, tunings)[:_MOST_RIVALS]:
             opening = read_header(self.wf, history, arrival)
             if opening.header:
                 return opening

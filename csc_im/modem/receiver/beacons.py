@@ -1,4 +1,4 @@
-"""Spotting beacons in a stream, and their frequency offset modulo one subcarrier spacing.
+"""Preamble detection: beacons in a stream, and their carrier frequency offset (CFO) modulo one subcarrier spacing.
 
 A beacon repeats with period N whatever its frequency, its channel and the order of I and Q. So the periods of
 a stretch as long as a beacon are correlated with each other, in all pairs. Pairs l periods apart agree in a
@@ -23,17 +23,17 @@ from ...waveform.symbols import spectra_to_period, spectra_to_samples
 from ..packets import BEACON_SYMBOLS, preamble_spectra
 from .history import History
 
-SIGHTED = 4.2  # standard deviations; noise scores this about once in 3000 periods
+THRESHOLD = 4.2  # standard deviations; noise scores this about once in 3000 periods
 _SCORED_OFFSETS = 64  # five to a beacon's main lobe
 _FINE_OFFSETS = 1024
 _TRUSTED = 8.0  # at an Eb/N0 of 0 dB without the code, which works a decibel below that
 
 
-class Sighting(NamedTuple):
+class Candidate(NamedTuple):
     end: int  # the sample at which the beacon ends, to within a few periods
     fraction: float  # of a subcarrier spacing, from 0 to 1
     score: float
-    is_hunch: bool = False  # so that it counts only if a header follows, at the expected tuning
+    is_marker_only: bool = False  # so that it counts only if a header follows, at the expected tuning
 
 
 def beacon_periods(wf: Waveform) -> int:
@@ -41,25 +41,25 @@ def beacon_periods(wf: Waveform) -> int:
 
 
 class Watcher(ABC):
-    """Goes through a history from one sighting to the next."""
+    """Goes through a history from one candidate to the next."""
 
     def __init__(self, wf: Waveform) -> None:
         self.size, self.periods = wf.fft_size, beacon_periods(wf)
-        self.position = 0  # the next sample to look at; a sighting ends at most a beacon's length before it
-        self.sighting: Sighting | None = None  # until it is taken
+        self.position = 0  # the next sample to look at; a candidate ends at most a beacon's length before it
+        self.candidate: Candidate | None = None  # until it is taken
 
     def fork(self) -> Self:
         return copy.copy(self)
 
     @abstractmethod
     def look(self, history: History) -> None:
-        """Go on until there is a sighting, or the history ends."""
+        """Go on until there is a candidate, or the history ends."""
 
     def pass_over(self, end: int) -> None:
         """Leave out the samples of a packet that has been read."""
         self.position = max(self.position, end)
-        if self.sighting and self.sighting.end < end:
-            self.sighting = None
+        if self.candidate and self.candidate.end < end:
+            self.candidate = None
 
 
 class BeaconWatch(Watcher):
@@ -88,10 +88,10 @@ class BeaconWatch(Watcher):
         return twin
 
     def _forget_best(self) -> None:
-        self.watch.tally["best"], self.watch.tally["age"] = SIGHTED, -1
+        self.watch.tally["best"], self.watch.tally["age"] = THRESHOLD, -1
 
     def look(self, history: History) -> None:
-        if self.sighting:
+        if self.candidate:
             return
         count = max(0, history.stop - self.position) // self.size
         samples = history.between(self.position, self.position + count * self.size).view(np.float32)
@@ -99,7 +99,9 @@ class BeaconWatch(Watcher):
         (tally,) = self.watch.tally
         if tally["age"] == self.periods:
             fraction = float(fft.hfft(self.watch.best_sums, _FINE_OFFSETS).argmax()) / _FINE_OFFSETS
-            self.sighting = Sighting(self.position - self.periods * self.size, fraction, float(tally["best"]))
+            self.candidate = Candidate(
+                self.position - self.periods * self.size, fraction, float(tally["best"])
+            )
             self._forget_best()
 
     def pass_over(self, end: int) -> None:
@@ -138,12 +140,12 @@ class ChirpProbe(Watcher):
 
     def look(self, history: History) -> None:
         around = self.periods * self.size
-        while not self.sighting and self.position + self.size + around <= history.stop:
+        while not self.candidate and self.position + self.size + around <= history.stop:
             rows = history.between(self.position - around, self.position + self.size + around)
-            self.sighting = self._probe(rows.reshape(-1, self.size))
+            self.candidate = self._probe(rows.reshape(-1, self.size))
             self.position += self._EVERY * self.size
 
-    def _probe(self, rows: np.ndarray) -> Sighting | None:
+    def _probe(self, rows: np.ndarray) -> Candidate | None:
         """Look for the chirp in the middle period, and follow a hit through those around it."""
         spectra = fft.fft(rows[self.periods] * self.halves, norm="forward")
         filtered = (self.filters[:, None] * spectra).reshape(-1, self.size)
@@ -157,7 +159,7 @@ class ChirpProbe(Watcher):
         begin, turns = divmod(int(sums.argmax()), _FINE_OFFSETS)
         if not sums[begin, turns] > self._STEADY * run * np.sum(np.abs(runs[begin]) ** 2):
             return None
-        return Sighting(
+        return Candidate(
             self.position + (begin + run - self.periods) * self.size, turns / _FINE_OFFSETS, math.inf
         )
 
@@ -179,13 +181,13 @@ class MarkerWatch(Watcher):
         self.filters = fft.fft(shifted, self.length).conj().astype(np.complex64)
 
     def look(self, history: History) -> None:
-        while not self.sighting and self.position + self.length <= history.stop:
+        while not self.candidate and self.position + self.length <= history.stop:
             spectrum = fft.fft(history.between(self.position, self.position + self.length))
             powers = np.abs(fft.ifft(self.filters * spectrum)[:, : self._LOOK * self.size]).astype(float) ** 2
             offset, lag = divmod(int(powers.argmax()), powers.shape[1])
             if powers[offset, lag] > self._SURE * powers.mean():
-                self.sighting = Sighting(
-                    self.position + lag, self._OFFSETS[offset] % 1, math.inf, is_hunch=True
+                self.candidate = Candidate(
+                    self.position + lag, self._OFFSETS[offset] % 1, math.inf, is_marker_only=True
                 )
             self.position += powers.shape[1]
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...waveform.parameters import Waveform
 from .. import packets
 from .acquisition import Acquirer
-from .beacons import Sighting, Watcher, watchers_for
+from .beacons import Candidate, Watcher, watchers_for
 from .history import History
 from .packet_reading import LONGEST_WAIT, Decoded, Payload
 
@@ -60,23 +60,23 @@ class Decoder:
             for watcher in self.watchers:
                 watcher.look(history)
             first = min(self.watchers, key=self._turn)
-            if first.sighting is None or first.sighting.end + self.acquirer.after > history.stop:
+            if first.candidate is None or first.candidate.end + self.acquirer.after > history.stop:
                 return
-            sighting, first.sighting = first.sighting, None
-            yield from self._open(sighting)
+            candidate, first.candidate = first.candidate, None
+            yield from self._open(candidate)
 
     def _turn(self, watcher: Watcher) -> float:
-        """Sightings are opened in order, but a hunch only after the beacon that it may have."""
-        if watcher.sighting is None:
+        """Candidates are opened in order, but a marker only after the beacon that it may have."""
+        if watcher.candidate is None:
             return math.inf
-        return watcher.sighting.end + watcher.sighting.is_hunch * self.lookback
+        return watcher.candidate.end + watcher.candidate.is_marker_only * self.lookback
 
-    def _open(self, sighting: Sighting) -> Iterator[Decoded]:
-        """Begin the packet at a sighting. Inside another, only a clear beacon and a header count."""
-        inside = sighting.end < self.busy_until
-        if inside and sighting.score < _INTERRUPTING:
+    def _open(self, candidate: Candidate) -> Iterator[Decoded]:
+        """Begin the packet at a candidate. Inside another, only a clear beacon and a header count."""
+        inside = candidate.end < self.busy_until
+        if inside and candidate.score < _INTERRUPTING:
             return
-        opening = self.acquirer.open(self.history, sighting)
+        opening = self.acquirer.open(self.history, candidate)
         if opening is None:
             return
         if opening.header is None:

@@ -1,7 +1,7 @@
-"""Decoding on two threads, by speculation: the second demodulates a payload, and the first bets that it is whole.
+"""Decoding on two threads, by speculation: the second demodulates a payload, and the first assumes that it is whole.
 
 Demodulating is one long kernel, which needs no lock of Python's. Meanwhile the first thread passes over the packet
-and acquires the next. If the bet is lost, its work is dropped and done again, so the packets are those of one thread.
+and acquires the next. If it is not, its work is dropped and done again, so the packets are those of one thread.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ Event = (
 )  # in the order of one thread: a piece's energies, then the packets that it completes
 
 
-class _Bet(NamedTuple):
+class _Speculation(NamedTuple):
     before: Decoder  # as it was, with the packet still under way
     outcome: Future[Decoded | None]
     pieces: list[Piece]  # that have come since
@@ -30,38 +30,40 @@ def _events(decoder: Decoder, piece: Piece) -> Iterator[Event]:
 
 
 class Lookahead:
-    """Feeds a decoder, which a lost bet replaces."""
+    """Feeds a decoder, which is replaced when a speculation fails."""
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder
-        self.bet: _Bet | None = None
+        self.speculation: _Speculation | None = None
 
     def events(self, pieces: Iterable[Piece], helper: Executor | None) -> Iterator[Event]:
         for piece in pieces:
-            if self.bet and (self.bet.outcome.done() or self.decoder.would_complete(piece.samples)):
+            if self.speculation and (
+                self.speculation.outcome.done() or self.decoder.would_complete(piece.samples)
+            ):
                 yield from self._settle()
-            if self.bet:
-                self.bet.pieces.append(piece)
-                self.bet.held.extend(_events(self.decoder, piece))
+            if self.speculation:
+                self.speculation.pieces.append(piece)
+                self.speculation.held.extend(_events(self.decoder, piece))
             elif helper and self.decoder.would_complete(piece.samples):
                 yield piece.energies
-                self._place_bet(piece, helper)
+                self._speculate(piece, helper)
             else:
                 yield from _events(self.decoder, piece)
         yield from self._settle()
 
-    def _place_bet(self, piece: Piece, helper: Executor) -> None:
+    def _speculate(self, piece: Piece, helper: Executor) -> None:
         self.decoder.history.append(piece.samples)
         before = self.decoder.fork()
         outcome = helper.submit(before.under_way[0].advance, before.history)
         self.decoder.skip_packet()
-        self.bet = _Bet(before, outcome, [], list(self.decoder.search()))
+        self.speculation = _Speculation(before, outcome, [], list(self.decoder.search()))
 
     def _settle(self) -> Iterator[Event]:
         """Wait for the payload, if there is one, and give what was held back."""
-        if self.bet is None:
+        if self.speculation is None:
             return
-        (before, outcome, pieces, held), self.bet = self.bet, None
+        (before, outcome, pieces, held), self.speculation = self.speculation, None
         payload, decoded = before.under_way[0], outcome.result()
         if decoded and decoded.payload is not None and payload.ending(decoded.tracker) == payload.end:
             yield from (decoded, *held)

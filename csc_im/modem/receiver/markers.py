@@ -1,4 +1,4 @@
-"""From a beacon to its packet's timing and whole frequency offset, by the marker that follows it.
+"""From a beacon to its packet's timing and integer CFO, by the marker that follows it.
 
 A chirp confuses frequency with delay, and the marker tells them apart only modulo about eight subcarrier
 spacings. So this module ranks the tunings that could be, and the header's CRC has the last word.
@@ -13,10 +13,10 @@ from scipy import fft
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period, spectra_to_samples
 from ..packets import BEACON_SYMBOLS, preamble_spectra
-from .beacons import Sighting, beacon_periods
+from .beacons import Candidate, beacon_periods
 from .history import History
 
-_SLACK = 4  # periods by which a sighting may be early or late
+_SLACK = 4  # periods by which a candidate may be early or late
 _SURE = 25.0  # times the noise's mean power; noise passes it in one search of ten million
 _PATH = 10.0  # the same for a further path of a marker that is sure
 _FAINTEST_PATH = 0.005  # of the strongest one's power
@@ -53,7 +53,7 @@ class MarkerSearch:
         self.chirp = fft.fft(spectra_to_period(wf, wf.coefficients, size), norm="forward").astype(
             np.complex64
         )
-        self.before = (beacon_periods(wf) + 2 * _SLACK) * size  # samples needed before a sighting's end
+        self.before = (beacon_periods(wf) + 2 * _SLACK) * size  # samples needed before a candidate's end
         self.after = (self.periods - _SLACK) * size  # and after it
 
     def _turned_back(self, history: History, first: int, periods: int, tuning: Tuning) -> np.ndarray:
@@ -64,9 +64,9 @@ class MarkerSearch:
         between = np.exp(-2j * np.pi * offset * np.arange(periods)).astype(np.complex64)
         return (rows.conj() if tuning.swapped else rows) * within * between[:, None]
 
-    def find(self, history: History, sighting: Sighting, tuning: Tuning) -> Arrival | None:
-        """The marker near a sighting at one tuning, if it stands clear of the noise."""
-        size, first = self.wf.fft_size, sighting.end - _SLACK * self.wf.fft_size
+    def find(self, history: History, candidate: Candidate, tuning: Tuning) -> Arrival | None:
+        """The marker near a candidate at one tuning, if it stands clear of the noise."""
+        size, first = self.wf.fft_size, candidate.end - _SLACK * self.wf.fft_size
         samples = self._turned_back(history, first, self.periods, tuning).ravel()
         level = math.sqrt(np.vdot(samples, samples).real / len(samples))
         outputs = fft.ifft(fft.fft(samples, overwrite_x=True) * self.filter, overwrite_x=True)
@@ -89,13 +89,13 @@ class MarkerSearch:
         good = np.flatnonzero(held >= (1 - _FAINTEST_PATH) * held.max())
         return peak + int(good[len(good) // 2])
 
-    def rank(self, history: History, sighting: Sighting, tunings: list[Tuning]) -> list[Arrival]:
+    def rank(self, history: History, candidate: Candidate, tunings: list[Tuning]) -> list[Arrival]:
         """The tunings at which the marker is nearly strongest, best first."""
-        found = [arrival for tuning in tunings if (arrival := self.find(history, sighting, tuning))]
+        found = [arrival for tuning in tunings if (arrival := self.find(history, candidate, tuning))]
         found.sort(key=lambda arrival: -arrival.strength)
         return [arrival for arrival in found if arrival.strength > _RIVAL * found[0].strength]
 
-    def possible_tunings(self, history: History, sighting: Sighting, ranks: slice) -> list[Tuning]:
+    def possible_tunings(self, history: History, candidate: Candidate, ranks: slice) -> list[Tuning]:
         """The tunings at which the beacon's periods, added up, look like the chirp.
 
         The whole offsets are ranked by the power in their band, and only those of the given ``ranks`` are tried.
@@ -103,8 +103,8 @@ class MarkerSearch:
         size, periods = self.wf.fft_size, beacon_periods(self.wf)
         tunings, peaks = [], []
         for swapped in (False, True):
-            fraction = nearest_tuning(sighting, Tuning(0.0, swapped))
-            rows = self._turned_back(history, sighting.end - periods * size, periods, fraction)
+            fraction = nearest_tuning(candidate, Tuning(0.0, swapped))
+            rows = self._turned_back(history, candidate.end - periods * size, periods, fraction)
             spectrum = fft.fft(rows.mean(0), norm="forward")
             wholes = self._fullest_bands(spectrum)[ranks]
             filtered = spectrum[(np.arange(size) + wholes[:, None]) % size] * self.chirp.conj()
@@ -125,7 +125,7 @@ class MarkerSearch:
         return wholes[np.argsort(-powers[wholes])[: max(1, _MOST_CELLS // len(spectrum))]]
 
 
-def nearest_tuning(sighting: Sighting, expected: Tuning) -> Tuning:
+def nearest_tuning(candidate: Candidate, expected: Tuning) -> Tuning:
     """The tuning that agrees with the beacon's fraction of a spacing, and is nearest to the one expected."""
-    fraction = -sighting.fraction if expected.swapped else sighting.fraction
+    fraction = -candidate.fraction if expected.swapped else candidate.fraction
     return Tuning(fraction + round(expected.offset - fraction), expected.swapped)

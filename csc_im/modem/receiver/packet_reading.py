@@ -15,7 +15,7 @@ from ..packets import Header
 from .history import History
 from .markers import Arrival, Tuning
 from .slips import expect_slips
-from .tracking import STEADY, WATCHFUL, Tracker, TrackerSettings, may_sway, quicker_settings
+from .tracking import STEADY, WATCHFUL, SymbolTracker, TrackerSettings, may_sway, quicker_settings
 
 LONGEST_WAIT = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
 _SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
@@ -27,7 +27,7 @@ class Decoded(NamedTuple):
 
     header: Header | None
     payload: bytes | None
-    tracker: Tracker
+    tracker: SymbolTracker
 
 
 class _BitReader:
@@ -39,7 +39,7 @@ class _BitReader:
         self.blocks = shape.blocks if shape else [slice(0, count)]
         self.lists: Lists | None = None
 
-    def read(self, tracker: Tracker, history: History) -> bool:
+    def read(self, tracker: SymbolTracker, history: History) -> bool:
         """Go as far as the history reaches. Returns whether that was to the end."""
         while self.blocks:
             block = self.blocks[0]
@@ -54,7 +54,7 @@ class _BitReader:
         return True
 
 
-def _read_now(tracker: Tracker, history: History, count: int, shape: Shape | None = None) -> np.ndarray:
+def _read_now(tracker: SymbolTracker, history: History, count: int, shape: Shape | None = None) -> np.ndarray:
     symbols = _BitReader(tracker.wf, count, shape)
     symbols.read(tracker, history)
     return symbols.bits
@@ -66,7 +66,7 @@ def longest_header(wf: Waveform) -> int:
 
 def _try_header(wf: Waveform, history: History, arrival: Arrival, settings: TrackerSettings) -> Decoded:
     """As a plain header; as a coded one without errors; and as one that needs correcting."""
-    tracker = Tracker(wf, arrival, settings)
+    tracker = SymbolTracker(wf, arrival, settings)
     bits = _read_now(tracker, history, packets.header_symbols(wf, coded=False))
     header = packets.parse_header(bits)
     if header is None and is_codable(wf):
@@ -74,14 +74,14 @@ def _try_header(wf: Waveform, history: History, arrival: Arrival, settings: Trac
         bits = np.concatenate([bits, _read_now(tracker, history, shape.symbols - len(bits))])
         header = packets.parse_coded_header(wf, bits)
         if header is None:
-            tracker = Tracker(wf, arrival, settings)
+            tracker = SymbolTracker(wf, arrival, settings)
             header = packets.parse_coded_header(wf, _read_now(tracker, history, shape.symbols, shape))
     return Decoded(header, None, tracker)
 
 
 def read_slipped_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
     """A coded header in which samples were dropped or inserted."""
-    tracker, shape = Tracker(wf, arrival, WATCHFUL), packets.header_shape(wf)
+    tracker, shape = SymbolTracker(wf, arrival, WATCHFUL), packets.header_shape(wf)
     tracker.train(history)
     if not expect_slips(tracker, history, shape):
         return Decoded(None, None, tracker)
@@ -108,21 +108,21 @@ class Payload:
     SNR seldom needs, and then with quicker trackers. Coded sound is lastly searched for a slip.
     """
 
-    def __init__(self, wf: Waveform, header: Header, tracker: Tracker) -> None:
+    def __init__(self, wf: Waveform, header: Header, tracker: SymbolTracker) -> None:
         self.wf, self.header, self.first_tracker = wf, header, tracker
         self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol
         self.deadline = tracker.arrival.window + _SLOWEST_CLOCK * (self.end - self.start)
         choices = [STEADY, *quicker_settings(wf), *[WATCHFUL] * (header.coded and may_sway(wf))]
         self.retries = choices[choices.index(tracker.settings) + 1 :] if tracker.has_high_snr else []
-        hopeful = (
+        tries_uncorrected = (
             header.coded and tracker.has_high_snr and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
         )
-        if hopeful and tracker.settings is not WATCHFUL:  # which has already been through a slip
+        if tries_uncorrected and tracker.settings is not WATCHFUL:  # which has already been through a slip
             self.retries.insert(0, tracker.settings)
         self._begin(tracker, correcting=header.coded and self.retries[:1] != [tracker.settings])
 
-    def _begin(self, tracker: Tracker, correcting: bool) -> None:
+    def _begin(self, tracker: SymbolTracker, correcting: bool) -> None:
         wf, header = self.wf, self.header
         shape = packets.payload_shape(wf, header.length) if correcting else None
         self.tracker = tracker
@@ -149,7 +149,7 @@ class Payload:
             self.retries = []
         return self.give_up() if history.stop > self.deadline else None
 
-    def ending(self, tracker: Tracker) -> int:
+    def ending(self, tracker: SymbolTracker) -> int:
         """Where it ended: as its header says, unless the clocks have drifted apart by half a symbol."""
         is_on_time = abs(tracker.position - self.end) < self.wf.samples_per_symbol / 2
         return self.end if is_on_time else tracker.position
@@ -160,7 +160,7 @@ class Payload:
     def _retry(self, history: History) -> Decoded | None:
         if self.retries[0] is WATCHFUL and history.stop < self.end + self.wf.samples_per_symbol:
             return None  # samples that were inserted have put off its end
-        tracker = Tracker(self.wf, self.tracker.arrival, self.retries.pop(0))
+        tracker = SymbolTracker(self.wf, self.tracker.arrival, self.retries.pop(0))
         _read_now(tracker, history, packets.header_symbols(self.wf, self.header.coded))
         shape = packets.payload_shape(self.wf, self.header.length) if tracker.settings is WATCHFUL else None
         if shape and not expect_slips(tracker, history, shape):

@@ -75,6 +75,11 @@ def receive(recording: Source, wf: Waveform | None = None, *, tune: float = 0.0)
             read until a file is whole.
         wf: The waveform, if the recording's metadata does not give it.
         tune: How far the signal lies off the recording's centre, in Hz, if that is over a quarter of the band.
+
+    >>> import csc_im
+    >>> sent = csc_im.transmit(csc_im.preset("audio"), b"Hello", "hello.wav")
+    >>> csc_im.receive("hello.wav").payload
+    b'Hello'
     """
     with collecting() as notices, contextlib.closing(Inbox()) as inbox:
         stream = open_stream(recording)

@@ -15,7 +15,7 @@ from ...link.code import Shape
 from ...waveform.mapping import demap_bits, map_bits
 from ...waveform.parameters import Waveform
 from .history import History
-from .tracking import Jump, Tracker
+from .tracking import Jump, SymbolTracker
 
 _IN_STEP = 0.85  # the least mean lock; a phase that is 32° off has this much
 _PROBE = 3  # symbols on which a jump is tried
@@ -26,14 +26,14 @@ _NEAR = 6  # symbols, to within which the code's checks place a slip
 _CHANCE_CHECKS = 2  # that a wrong guess may satisfy, among the many that are tried
 
 
-def _lock(tracker: Tracker, history: History, jump: Jump, symbols: int) -> float:
+def _lock(tracker: SymbolTracker, history: History, jump: Jump, symbols: int) -> float:
     trial = tracker.fork()
     trial.jump(jump)
     trial.demodulate(history, np.zeros((symbols, tracker.wf.bits_per_symbol), np.uint8))
     return (trial.lock - tracker.lock) / symbols
 
 
-def _best_jump(tracker: Tracker, history: History, symbols: int) -> tuple[Jump, int] | None:
+def _best_jump(tracker: SymbolTracker, history: History, symbols: int) -> tuple[Jump, int] | None:
     """A jump within one index and one PSK step; and the whole indices that bring the window onto the symbols."""
     wf, step = tracker.wf, tracker.wf.fft_size / tracker.wf.shifts
 
@@ -49,7 +49,7 @@ def _best_jump(tracker: Tracker, history: History, symbols: int) -> tuple[Jump, 
 
 
 def _in_step(
-    tracker: Tracker, history: History, count: int
+    tracker: SymbolTracker, history: History, count: int
 ) -> tuple[dict[int, Jump], np.ndarray, np.ndarray]:
     """The fractional jumps that keep a tracker in step, and the indices and PSK points that it then decides on."""
     wf, jumps, searches = tracker.wf, {}, 0
@@ -96,7 +96,7 @@ def _whole_steps(
     return found
 
 
-def _jumps_in_block(tracker: Tracker, history: History, code: Code) -> dict[int, Jump]:
+def _jumps_in_block(tracker: SymbolTracker, history: History, code: Code) -> dict[int, Jump]:
     wf, first = tracker.wf, tracker.symbols
     jumps, decided, points = _in_step(tracker, history, len(code.checks))
     if found := _whole_steps(wf, code, decided, points):
@@ -109,7 +109,7 @@ def _jumps_in_block(tracker: Tracker, history: History, code: Code) -> dict[int,
     return jumps
 
 
-def expect_slips(tracker: Tracker, history: History, shape: Shape) -> bool:
+def expect_slips(tracker: SymbolTracker, history: History, shape: Shape) -> bool:
     """Give a watchful tracker the jumps in the coded symbols that come next. False if there are none."""
     scout, jumps = tracker.fork(), dict[int, Jump]()
     for block in shape.blocks:

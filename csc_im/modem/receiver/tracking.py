@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.link.word_lists import Lists, empty_lists
 from ...kernels.radio.lines import LINE
-from ...kernels.radio.track import MARKER, STATE, Setup, Track
+from ...kernels.radio.track import MARKER, STATE, PacketState, Setup
 from ...kernels.radio.tracking import follow_packet
 from ...kernels.runtime.dft_plans import make_plan, roots_of_unity
 from ...kernels.runtime.rows import first_subcarrier
@@ -114,9 +114,9 @@ def _line(rate: float, initial: ProcessNoise, wander: ProcessNoise) -> np.ndarra
 
 
 @functools.lru_cache(maxsize=8)
-def _blank_track(wf: Waveform, settings: TrackerSettings) -> Track:
+def _blank_track(wf: Waveform, settings: TrackerSettings) -> PacketState:
     length = wf.samples_per_symbol
-    return Track(
+    return PacketState(
         _records(STATE, group=settings.group, memory=settings.memory, refresh=settings.refresh),
         _line(length, ProcessNoise(_FIRST_TIMING, _FIRST_CLOCK * length), settings.timing_wander),
         _line(0.0, _FIRST_PHASE, settings.phase_wander),
@@ -126,12 +126,12 @@ def _blank_track(wf: Waveform, settings: TrackerSettings) -> Track:
     )
 
 
-class Tracker:
+class SymbolTracker:
     """Demodulates the symbols that follow an arrival's marker."""
 
     def __init__(self, wf: Waveform, arrival: Arrival, settings: TrackerSettings) -> None:
         self.wf, self.arrival, self.settings = wf, arrival, settings
-        self.track = Track(*(part.copy() for part in _blank_track(wf, settings)))
+        self.track = PacketState(*(part.copy() for part in _blank_track(wf, settings)))
         self.jumps: dict[int, Jump] = {}  # that are still to come, by the symbol that is the first after each
         (state,) = self.track.state
         state["swapped"], state["has_beacon"] = arrival.tuning.swapped, arrival.has_beacon
@@ -140,7 +140,7 @@ class Tracker:
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin.track, twin.jumps = Track(*(part.copy() for part in self.track)), dict(self.jumps)
+        twin.track, twin.jumps = PacketState(*(part.copy() for part in self.track)), dict(self.jumps)
         return twin
 
     def jump(self, jump: Jump) -> None:

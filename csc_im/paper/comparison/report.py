@@ -3,7 +3,6 @@
 import html
 import logging
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 
 from ... import __version__
 from ...channels.chain import chain_setup
@@ -93,6 +92,9 @@ def compare(
         depth: ``"quick"`` or ``"normal"``.
 
     See ``sweep_ber`` and ``measure_spectrum`` for the other arguments.
+
+    >>> import csc_im
+    >>> rows = csc_im.compare("comparison", depth="quick")  # doctest: +SKIP
     """
     wf = wf or Waveform()
     checks.choice("depth", depth, list(DEPTHS))
@@ -120,13 +122,9 @@ def compare(
     bench = Bench(
         folder, {"seed": conditions.seed, "threads": threads, "executor": executor}, announces=False
     )
-    with ThreadPoolExecutor(
-        thread_count(threads)
-    ) as pool:  # spectra are long NumPy calls, which can share the cores
-        jobs = [
-            pool.submit(copy_context().run, Contender, *each, bench, conditions) for each in waveforms.items()
-        ]
-        entered, rows = [each.result() for each in jobs], []
+    with ThreadPoolExecutor(thread_count(threads)) as pool:  # spectra are long NumPy calls
+        entered = list(pool.map(lambda name: Contender(name, waveforms[name], bench, conditions), waveforms))
+    rows = []
     for each in entered:
         log.info("Measuring %s.", each.name)
         rows.append(each.row())

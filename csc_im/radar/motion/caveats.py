@@ -15,7 +15,7 @@ from .searching import Request, energies, is_sure, match_despite_walk, mean_tone
 
 MOST_SHIFT = 0.1  # of a subcarrier spacing: a larger Doppler shift blurs a symbol
 _UNRESOLVED = 1.0  # resolution cells
-_LOBE_STEP = 1 / 8  # cells, of the grid on which rival lobes are sought
+_LOBE_STEP = 1 / 8  # cells, of the grid on which grating lobes are sought
 _HIGH_LOBE = 0.55  # of the main lobe's amplitude
 _MARGIN = 12.0  # of energy over σ², times a lobe's shortfall, at which noise picks it once in a thousand
 
@@ -32,7 +32,7 @@ def _high_lobes(geometry: Geometry, limit: float) -> tuple[np.ndarray, np.ndarra
     return speeds[tops], heights[tops]
 
 
-def rival_speed(geometry: Geometry, request: Request, snr: float) -> float:
+def ambiguous_speed(geometry: Geometry, request: Request, snr: float) -> float:
     """How far off in speed a target of this energy over σ² may be, for noise's choice among lobes; or else 0."""
     speeds, heights = _high_lobes(geometry, request.limit(geometry))
     return float(speeds[snr * (1 - heights) < _MARGIN].max(initial=0))
@@ -64,11 +64,12 @@ def of_velocities(
     """For targets with these speeds, in the kernels' units, and energies over σ². NaN is padding."""
     fastest = np.abs(speeds[is_sure(geometry, request, snr)]).max(initial=0)
     yield from _of_fastest(geometry, request, fastest * geometry.units[SPEED])
-    if rival := rival_speed(geometry, request, snr[np.isfinite(snr)].min(initial=math.inf)):
+    if rival := ambiguous_speed(geometry, request, snr[np.isfinite(snr)].min(initial=math.inf)):
         yield Notice(
             "ambiguous",
-            f"At these times of the symbols, velocities up to {rival * geometry.units[SPEED]:.3g} m/s apart fit a weak "
-            "target almost equally well, so it may have the wrong one. Symbols at more even times would settle it.",
+            f"Gaps between symbols cause grating lobes in Doppler: velocities up to "
+            f"{rival * geometry.units[SPEED]:.3g} m/s "
+            "apart fit a weak target almost equally well, so it may have the wrong one. Even times would settle it.",
         )
 
 

@@ -162,6 +162,11 @@ def motion_echo(
         gains: α, real or complex.
 
     See ``sense`` for the other arguments.
+
+    >>> import csc_im
+    >>> wf, times = csc_im.Waveform(), 2e-4 * np.arange(16)
+    >>> csc_im.motion_echo(wf, np.zeros((16, 21)), times, ranges=3.0, velocities=-1.5, antennas=4).shape
+    (4, 16, 2560)
     """
     sent = Sent.checked(wf, bits, times, antennas, beams)
     scene, alphas, batch = _checked_scene(sent, ranges, velocities, angles, gains)

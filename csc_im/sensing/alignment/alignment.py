@@ -20,7 +20,7 @@ from ...iq.recording import BLOCK, Recording
 from ...waveform.parameters import Waveform
 from . import clocks, corrections
 from .first_symbols import early_jump
-from .following import Track, follow
+from .following import Followed, follow
 from .groups import GROUP
 from .search import PROBE_SYMBOLS, AnchorSearch
 from .symbols import Pair, onset, symbol_grid
@@ -175,7 +175,7 @@ def _from_first_symbol(alignment: Alignment) -> Alignment:
     )
 
 
-def _from_track(pair: Pair, track: Track, expected: float) -> Alignment:
+def _from_track(pair: Pair, track: Followed, expected: float) -> Alignment:
     length, loop = pair.wf.samples_per_symbol, len(pair.sent)
     times = track.groups["start"] + track.groups["lag"] + track.groups["symbols"] * (length / 2)
     timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop, expected)

@@ -25,14 +25,14 @@ _FEWEST_STEADY = 16  # groups that can show an echo to be steady
 _FOUND_AGAIN = 30.0  # the least strength of a match after a loss
 
 
-class Track(NamedTuple):
+class Followed(NamedTuple):
     """The groups that matched, in the echo's order, and the share they make of the symbols from first to last."""
 
     groups: np.ndarray
     share: float
 
 
-def follow(pair: Pair, anchor: Anchor, most: float) -> Track:
+def follow(pair: Pair, anchor: Anchor, most: float) -> Followed:
     """The echo from its start, until ``most`` symbols have matched.
 
     An anchor in an unsteady echo may lie on another packet's preamble. A short walk first puts that right.
@@ -53,7 +53,7 @@ class _Walk:
         self.read_again = False  # whether the present batch's first group is on its second reading
         self._lock(lag)
 
-    def run(self, most: float) -> Track:
+    def run(self, most: float) -> Followed:
         found, tallies, matched_symbols = [np.zeros(0, GROUP)], [np.zeros(0, int)], 0
         position, count, largest = (
             0,
@@ -84,7 +84,7 @@ class _Walk:
         tally = np.concatenate(tallies)  # each group's symbols, negative if it did not match
         hits = np.flatnonzero(tally > 0)
         compared = np.abs(tally[hits[0] : hits[-1] + 1]).sum() if len(hits) else 1
-        return Track(np.concatenate(found), matched_symbols / compared)
+        return Followed(np.concatenate(found), matched_symbols / compared)
 
     def _is_steady(self, batch: Batch) -> bool:
         groups = batch.groups

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst
-from ...radar.motion.caveats import of_velocities, rival_speed
+from ...radar.motion.caveats import ambiguous_speed, of_velocities
 from ...radar.motion.geometry import Geometry
 from ...radar.motion.searching import (
     Request,
@@ -125,7 +125,7 @@ def _detection(
     cells, deviations, place = geometry.layout.cells, deviations.copy(), place.copy()
     earliest = delay_limits(geometry.wf)[0]
     place[DELAY] = (place[DELAY] - earliest) % 1 + earliest
-    deviations[SPEED] = max(deviations[SPEED], rival_speed(geometry, setting.request, snr))
+    deviations[SPEED] = max(deviations[SPEED], ambiguous_speed(geometry, setting.request, snr))
     shift = place[SPEED] * geometry.units[SPEED] / geometry.fold(geometry.wf.duration)  # in subcarriers
     deviations[DELAY] = math.hypot(
         deviations[DELAY], shift * cells[DELAY]

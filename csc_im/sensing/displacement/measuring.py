@@ -59,12 +59,10 @@ def displacement(
 
     The inputs and ``options`` are those that open the input of a ``sense_*`` function:
 
-    | Call | As for |
-    |---|---|
-    | ``displacement(sent, echo, wf)`` | ``sense_recordings``; sound too |
-    | ``displacement(heard, wf)`` | ``sense_packets`` |
-    | ``displacement(response, frequencies, times)``, or a file of those | ``sense_channel`` |
-    | ``displacement("qdOutput.json", wf, interval=0.026)`` | ``sense_scene`` |
+    - ``displacement(sent, echo, wf)``, as for ``sense_recordings``; sound too.
+    - ``displacement(heard, wf)``, as for ``sense_packets``.
+    - ``displacement(response, frequencies, times)``, or a file of those, as for ``sense_channel``.
+    - ``displacement("qdOutput.json", wf, interval=0.026)``, as for ``sense_scene``.
 
     Args:
         at: The reflector's distance in metres. By default it is the one that moves most.

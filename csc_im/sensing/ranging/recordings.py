@@ -72,6 +72,13 @@ def range_recordings(
         progress: Called with the seconds of echo that are done, those in all, and the name of the step.
 
     See ``estimate_range`` for the other arguments.
+
+    >>> import csc_im
+    >>> sent = csc_im.transmit(csc_im.preset("sdr"), bytes(1500), "sent.sigmf-meta")
+    >>> echo = csc_im.impair(sent, "echo.sigmf-meta", targets=[csc_im.Target(90)], snr_db=10)
+    >>> found, ranges, profile = csc_im.range_recordings(sent, echo)
+    >>> found.ranges.round(1)
+    array([90.])
     """
     with collecting() as notices:
         opened = Echo(

@@ -14,7 +14,7 @@ _FEWEST_SYMBOLS = 32  # for data to tell the image from the return; a preamble c
 _TELLING_SYMBOLS = 256  # in which an image that could matter is sure to show
 _ALIKE = 1e-5  # the two images are the same for a lone return at zero range, but for single precision
 _SIGNIFICANT_IMAGE = 100.0  # times the energy of one dimension of the rest; chance lends an image a few
-_UNSEEN_BLOCKS = 63  # after one without an image: a radio's imbalance hardly changes, and the fit is dear
+_UNSEEN_BLOCKS = 63  # after one without an image: a radio's imbalance hardly changes, and the fit is slow
 
 
 def _apart_from(sent: np.ndarray, values: np.ndarray) -> np.ndarray:

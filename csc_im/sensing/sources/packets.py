@@ -202,6 +202,14 @@ def sense_packets(
             gives the channels' phases and gains. It may be ``heard`` itself, if the sender is at broadside.
 
     See ``sense_recordings`` and ``sense_channel`` for the other arguments.
+
+    >>> import csc_im
+    >>> sent = csc_im.transmit(csc_im.preset("sdr"), bytes(1500), "sent.sigmf-meta")
+    >>> paths = [csc_im.Target(0), csc_im.Target(45, 0.1, velocity=8)]
+    >>> heard = csc_im.impair(sent, "heard.sigmf-meta", targets=paths, snr_db=20)
+    >>> (car,) = csc_im.sense_packets(heard, window=750, targets=1).detections
+    >>> round(car.distance), round(car.rate)
+    (90, 16)
     """
     options = Options.among(locals())
     with collecting() as notices:

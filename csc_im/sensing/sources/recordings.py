@@ -200,6 +200,13 @@ def sense_recordings(
         calibration: It has the same channels, and for an array comes from broadside or through a splitter.
 
     See ``sense_channel`` for ``window`` and the arguments after it.
+
+    >>> import csc_im
+    >>> sent = csc_im.transmit(csc_im.preset("sdr"), bytes(1500), "sent.sigmf-meta")
+    >>> echo = csc_im.impair(sent, "echo.sigmf-meta", targets=[csc_im.Target(90, velocity=8)], snr_db=10)
+    >>> (car,) = csc_im.sense_recordings(sent, echo, window=750, targets=1).detections
+    >>> round(car.distance), round(car.rate)
+    (90, 8)
     """
     options = Options.among(locals())
     with collecting() as notices:

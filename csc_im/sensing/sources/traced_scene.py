@@ -197,6 +197,9 @@ def sense_scene(
         link, ray_phase: As for ``read_channel``.
 
     See ``sense_channel`` for ``window`` and the arguments after it.
+
+    >>> import csc_im
+    >>> found = csc_im.sense_scene("qdOutput.json", interval=7.8125e-3)  # doctest: +SKIP
     """
     options = Options.among(locals() | {"antenna_spacing": 0.5})
     with collecting() as notices:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...kernels.motion.track_filters import ANGLE, Bank, Modes, correct, predict, score
-from .objects import Returns
+from .objects import Measurements
 
 # Four modes go from steady to turning hard, a factor of five apart. The last is a body, which shows now one part
 # and now another.
@@ -57,13 +57,13 @@ class Filters:
         before, self.bank = self.bank, self._blank(len(self.bank.means))
         predict(self.modes, before, transitions, float(seconds), self.bank)
 
-    def costs(self, objects: Returns) -> np.ndarray:
+    def costs(self, objects: Measurements) -> np.ndarray:
         """Negative log-likelihoods (tracks, objects), infinite outside a track's gate."""
         costs = np.empty((len(self.bank.means), len(objects)))
         score(self.modes, self.bank, objects.values, objects.variances, self.gate, costs)
         return costs
 
-    def correct(self, objects: Returns, matches: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    def correct(self, objects: Measurements, matches: list[int]) -> tuple[np.ndarray, np.ndarray]:
         """Update each track with its object, or none for -1. Further matches begin tracks.
 
         Returns each track's state, and the standard deviations.

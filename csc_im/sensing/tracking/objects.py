@@ -21,7 +21,7 @@ _SURE = 3.0  # standard deviations, by which two returns may seem further apart 
 
 
 @dataclass(frozen=True)
-class Returns:
+class Measurements:
     """Points in distance, rate and, if there is one, angle.
 
     Attributes:
@@ -42,16 +42,16 @@ class Returns:
         return len(self.values)
 
 
-def as_returns(detections: Sequence[Detection], axes: int) -> Returns:
+def as_measurements(detections: Sequence[Detection], axes: int) -> Measurements:
     table = np.array([_NUMBERS(each) for each in detections], float).reshape(-1, 8)
     values, deviations, (powers, snrs) = table[:, :axes], table[:, 3 : 3 + axes], 10 ** (table[:, 6:].T / 10)
     if not math.isfinite(values.sum() + deviations.sum() + table[:, 6:].sum()):
         raise ValueError("detections must hold finite numbers, and either all have an angle or none")
     count = len(detections)
-    return Returns(values.copy(), deviations**2, powers, snrs, np.zeros(count), np.ones(count, int))
+    return Measurements(values.copy(), deviations**2, powers, snrs, np.zeros(count), np.ones(count, int))
 
 
-def group(returns: Returns, size: float, rate_spread: float, apart: Collection[int] = ()) -> list[int]:
+def group(returns: Measurements, size: float, rate_spread: float, apart: Collection[int] = ()) -> list[int]:
     """For each return, the number of the one that leads its object. Those ``apart`` lead their own."""
     values, variances, leaders = returns.values, returns.variances, list(range(len(returns)))
     if not size or len(returns) < 2:
@@ -69,7 +69,7 @@ def group(returns: Returns, size: float, rate_spread: float, apart: Collection[i
     return leaders
 
 
-def merged(returns: Returns, leaders: list[int]) -> Returns:
+def merged(returns: Measurements, leaders: list[int]) -> Measurements:
     """Each object at its centre of power. That wanders among its parts, so their scatter adds to its variance."""
     if len(set(leaders)) == len(returns):
         return returns
@@ -79,7 +79,7 @@ def merged(returns: Returns, leaders: list[int]) -> Returns:
     centres = shares @ returns.values
     scatter = np.einsum("or,ora->oa", shares, (returns.values - centres[:, None]) ** 2)
     distances = returns.values[:, DISTANCE]
-    return Returns(
+    return Measurements(
         values=centres,
         variances=shares**2 @ returns.variances + scatter,
         powers=powers,

@@ -16,7 +16,7 @@ _LEAST_DENSITY = 1e-12
 
 
 @dataclass(eq=False)
-class Life:
+class TrackScore:
     """What is known of one track besides its state. A burst that overlaps the last counts as its fresh share."""
 
     number: int | None = None  # once it is confirmed
@@ -24,7 +24,7 @@ class Life:
     misses: float = 0.0  # in a row
     score: float = 0.0
 
-    def dearest(self, log_density: float) -> float:
+    def highest_cost(self, log_density: float) -> float:
         """The negative log-likelihood at which an object is as likely a false alarm as this track's."""
         return math.log(_DETECTED / (1 - _DETECTED)) + self.misses * math.log(_STAYING) - log_density
 

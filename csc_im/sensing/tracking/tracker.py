@@ -12,8 +12,8 @@ from ...kernels.motion.track_filters import ANGLE, DISTANCE, RATE
 from ...support import checks
 from ..detections import Detection, TrackedObject
 from .filters import Filters
-from .objects import Returns, as_returns, group, merged
-from .scores import FalseAlarms, Life
+from .objects import Measurements, as_measurements, group, merged
+from .scores import FalseAlarms, TrackScore
 
 _MOST_BURSTS = 10_000
 _ALL_FRESH = 0.75  # of a burst's length: one that begins this long after the last hardly overlaps it
@@ -72,7 +72,7 @@ class Tracker:
         self._confirm = checks.integer("confirm", confirm, 1, _MOST_BURSTS)
         self._coast = checks.integer("coast", coast, 0, _MOST_BURSTS)
         self._numbers, self._time = itertools.count(1), -math.inf
-        self._lives: list[Life] = []
+        self._records: list[TrackScore] = []
         self._has_begun = False
         self._begin(axes=2)
 
@@ -94,7 +94,7 @@ class Tracker:
 
     def _step(
         self, time: float, detections: Sequence[Detection], duration: float
-    ) -> list[tuple[Life, TrackedObject]]:
+    ) -> list[tuple[TrackScore, TrackedObject]]:
         """Every track that goes on. One that was not seen has its prediction, and no returns."""
         elapsed = checks.number("time", time) - self._time
         if elapsed <= 0:
@@ -104,10 +104,10 @@ class Tracker:
         if detections and not self._has_begun:
             self._begin(axes=2 if math.isnan(detections[0].angle) else 3)
             self._has_begun = True
-        fresh, returns = fresh_share(elapsed, duration), as_returns(detections, self._filters.axes)
+        fresh, returns = fresh_share(elapsed, duration), as_measurements(detections, self._filters.axes)
         returns.variances[:] /= fresh
         self._time = float(time)
-        if self._lives:
+        if self._records:
             self._filters.predict(elapsed)
         objects = merged(returns, self._leaders(returns))
         self._false_alarms.add_burst(objects.values)
@@ -115,15 +115,15 @@ class Tracker:
         means, deviations = self._filters.correct(objects, matches)
         return [
             (
-                life,
+                record,
                 self._object(
-                    life, objects, matches[index], means[index].tolist(), deviations[index].tolist()
+                    record, objects, matches[index], means[index].tolist(), deviations[index].tolist()
                 ),
             )
-            for index, life in self._judge().items()
+            for index, record in self._judge().items()
         ]
 
-    def _leaders(self, returns: Returns) -> list[int]:
+    def _leaders(self, returns: Measurements) -> list[int]:
         """The grouping, but for the returns of confirmed tracks that cross, which are kept apart.
 
         That holds only for tracks that move like points. One that has strayed onto a limb is left to starve.
@@ -132,42 +132,53 @@ class Tracker:
         if len(set(leaders)) == len(leaders):
             return leaders
         points = [
-            index for index, life in enumerate(self._lives) if life.number and self._filters.is_point(index)
+            index
+            for index, record in enumerate(self._records)
+            if record.number and self._filters.is_point(index)
         ]
         own = _assigned(self._filters.costs(returns), points).values()
         claims = Counter(leaders[index] for index in own)
         apart = {index for index in own if claims[leaders[index]] > 1}
         return group(returns, self._size, self._spread, apart) if apart else leaders
 
-    def _associate(self, objects: Returns, fresh: float) -> list[int]:
+    def _associate(self, objects: Measurements, fresh: float) -> list[int]:
         """Each track's object, or -1. Confirmed tracks choose first, and an object that is left begins a track."""
-        costs, lives, log_density = self._filters.costs(objects), self._lives, self._false_alarms.log_density
-        free = np.where([life.dearest(log_density) for life in lives] > costs.T, costs.T, np.inf).T
-        matches = _assigned(free, [index for index, life in enumerate(lives) if life.number])
+        costs, records, log_density = (
+            self._filters.costs(objects),
+            self._records,
+            self._false_alarms.log_density,
+        )
+        free = np.where([record.highest_cost(log_density) for record in records] > costs.T, costs.T, np.inf).T
+        matches = _assigned(free, [index for index, record in enumerate(records) if record.number])
         free[:, list(matches.values())] = np.inf
-        matches |= _assigned(free, [index for index, life in enumerate(lives) if not life.number])
-        for index, life in enumerate(lives):
-            life.count(-costs[index, matches[index]] - log_density if index in matches else None, fresh)
+        matches |= _assigned(free, [index for index, record in enumerate(records) if not record.number])
+        for index, record in enumerate(records):
+            record.count(-costs[index, matches[index]] - log_density if index in matches else None, fresh)
         new = sorted(set(range(len(objects))).difference(matches.values()))
-        self._lives = lives + [Life() for _ in new]
-        return [matches.get(index, -1) for index in range(len(lives))] + new
+        self._records = records + [TrackScore() for _ in new]
+        return [matches.get(index, -1) for index in range(len(records))] + new
 
-    def _judge(self) -> dict[int, Life]:
+    def _judge(self) -> dict[int, TrackScore]:
         """Confirm and end tracks. Returns those that go on, by the places that they had."""
         kept = {}
-        for index, life in enumerate(self._lives):
-            if not life.number and life.is_real(self._confirm):
-                life.number = next(self._numbers)
-            if round(life.misses) <= (self._coast if life.number else min(1, self._coast)):
-                kept[index] = life
-            elif not life.number:
+        for index, record in enumerate(self._records):
+            if not record.number and record.is_real(self._confirm):
+                record.number = next(self._numbers)
+            if round(record.misses) <= (self._coast if record.number else min(1, self._coast)):
+                kept[index] = record
+            elif not record.number:
                 self._false_alarms.count += 1
         self._filters.keep(list(kept))
-        self._lives = list(kept.values())
+        self._records = list(kept.values())
         return kept
 
     def _object(
-        self, life: Life, objects: Returns, match: int, mean: list[float], deviations: list[float]
+        self,
+        record: TrackScore,
+        objects: Measurements,
+        match: int,
+        mean: list[float],
+        deviations: list[float],
     ) -> TrackedObject:
         has_angle, is_seen = len(mean) > ANGLE, match >= 0
         return TrackedObject(
@@ -180,7 +191,7 @@ class Tracker:
             distance_uncertainty=deviations[DISTANCE],
             rate_uncertainty=deviations[RATE],
             angle_uncertainty=deviations[ANGLE] if has_angle else math.nan,
-            track=life.number,
+            track=record.number,
             extent=float(objects.extents[match]) if is_seen else math.nan,
             returns=int(objects.counts[match]) if is_seen else 0,
         )

@@ -11,7 +11,7 @@ import numpy as np
 from ...support.notices import notify
 from ..detections import Detection, TrackedObject
 from ..pipeline import Sensing
-from .scores import Life
+from .scores import TrackScore
 from .tracker import Tracker, fresh_share
 
 
@@ -143,13 +143,14 @@ def track(
             "few_bursts", f"A track takes {confirm} bursts, so these objects are unconfirmed; see `window`."
         )
         unconfirmed = True
-    by_time, histories = defaultdict(list), defaultdict[Life, list[TrackedObject]](list)
+    by_time, histories = defaultdict(list), defaultdict[TrackScore, list[TrackedObject]](list)
     for each in detections:
         by_time[each.time].append(each)
     for time in times:
-        for life, state in tracker._step(time, by_time[time], duration):
-            histories[life].append(state)
+        for record, state in tracker._step(time, by_time[time], duration):
+            histories[record].append(state)
     wanted = sorted(
-        (life for life in histories if life.number or unconfirmed), key=lambda life: life.number or np.inf
+        (record for record in histories if record.number or unconfirmed),
+        key=lambda record: record.number or np.inf,
     )
-    return [_as_track(life.number, histories[life], bistatic) for life in wanted]
+    return [_as_track(record.number, histories[record], bistatic) for record in wanted]
