@@ -19,6 +19,7 @@ project, release, html_title = "csc-im", csc_im.__version__, "csc-im"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["conf.py", "reference_pages.py", "paper_in_numpy.py"]
 html_theme, html_show_copyright, html_math_renderer = "furo", False, "mathml"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
 nb_execution_mode = os.environ.get("TUTORIALS", "force")  # off, for a quick look at the other pages

@@ -67,6 +67,10 @@ class Scheme:
     def p1(self):
         return len(self.combinations).bit_length() - 1
 
+    @property
+    def p(self):
+        return self.p1 + self.L * (self.H.bit_length() - 1)
+
     @cached_property
     def psk(self):
         """The H symbols, by their Gray labels."""
@@ -75,10 +79,10 @@ class Scheme:
 
     def map(self, bits):
         """p bits to the indices i_l and the symbols s_l."""
-        labels = np.reshape(bits[self.p1 :], (self.L, -1))
-        return np.array(self.combinations[number(bits[: self.p1])]), self.psk[
-            [number(each) for each in labels]
-        ]
+        assert len(bits) == self.p, f"a symbol carries {self.p} bits"
+        i = self.combinations[number(bits[: self.p1])]
+        labels = [number(each) for each in np.reshape(bits[self.p1 :], (self.L, -1))]
+        return np.array(i), self.psk[labels]
 
     def demap(self, i, s):
         order = np.argsort(i)
@@ -91,6 +95,7 @@ class Scheme:
 
     def spectrum(self, i, s):
         """w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L: the M-point DFT of d_m, which is s_l at i_l and else 0."""
+        i, s = np.asarray(i), np.asarray(s)
         tones = np.exp(-2j * np.pi * (i[..., None] * self.k % self.M) / self.M)
         return self.c * (s[..., None] * tones).sum(-2) / np.sqrt(self.L)
 

@@ -17,7 +17,7 @@ _radio, _radar = (functools.partial(option, panel=name) for name in ("Radio", "R
 _UNITS = {"range_accuracy": "_m", "velocity_accuracy": "_m_s"}
 
 
-def _print(found: "Budget", as_json: bool) -> None:
+def _print(found: "Budget", assumed: str, as_json: bool) -> None:
     if as_json:
         named = {
             name + _UNITS.get(name, "_m" * name.endswith("range")): value
@@ -28,6 +28,7 @@ def _print(found: "Budget", as_json: bool) -> None:
     velocity = f" and {engineering(found.velocity_accuracy, 'm/s')}" if found.velocity_accuracy else ""
     print_facts(
         {
+            "Assumed": assumed,
             "Link range": f"{engineering(found.link_range, 'm')}, where Eb/N0 is {found.ebn0_db:.1f} dB "
             f"(SNR {found.link_snr_db:.1f} dB)",
             "Detection range": f"{engineering(found.detection_range, 'm')}, set by the {found.limit}",
@@ -78,4 +79,8 @@ def budget(
         channel=multipath.read(),
         ebn0_db=ebn0,
     )
-    _print(found, json)
+    assumed = (
+        f"{power - backoff:.3g} dBm sent, antennas of {tx_gain:g} and {rx_gain:g} dBi, "
+        f"noise figure {noise_figure:g} dB; {symbols} symbols, cross-section {rcs}"
+    )
+    _print(found, assumed, json)

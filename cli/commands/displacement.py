@@ -7,7 +7,7 @@ import csc_im
 from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option
 from ..options.radio import RadioOptions
 from ..options.recordings import InputOptions
-from ..options.sources import Bistatic, Inputs, SceneOptions, open_input
+from ..options.sources import Inputs, ResponseOptions, SceneOptions, open_input
 from ..output.console import say, stopped_by_termination
 from ..output.displacement_reports import print_displacement
 from ..output.progress import Progress
@@ -19,15 +19,16 @@ def displacement(
     wave: WaveformOptions,
     radio: RadioOptions,
     scene: SceneOptions,
+    response: ResponseOptions,
     recordings: Inputs = None,
-    bistatic: Bistatic = False,
     at: Annotated[
         float | None, option("The reflector's distance; by default it is the one that moves most.", "METRES")
     ] = None,
     start: Annotated[float, option("Leave out what comes before this.", "SECONDS")] = 0.0,
     stop: Annotated[float | None, option("Leave out what comes after this.", "SECONDS")] = None,
     step: Annotated[
-        float | None, option("Sum the symbols in this time to one value (up to 5ms).", "SECONDS")
+        float | None,
+        option("Sum the symbols in this time to one value (a recording's: up to 5ms).", "SECONDS"),
     ] = None,
     plot: Plot = None,
     json: Json = False,
@@ -35,7 +36,7 @@ def displacement(
     """Follow a reflector's small motions, such as breathing, and find their rate."""
     check_outputs(None, plot)
     with Progress("Reading", shown=not json) as progress, stopped_by_termination():
-        opened = open_input(recordings or [], source, radio, wave, scene, bistatic)
+        opened = open_input(recordings or [], source, radio, wave, scene, response)
         found = csc_im.displacement(
             *opened.inputs, **opened.options, at=at, start=start, stop=stop, step=step, progress=progress
         )

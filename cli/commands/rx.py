@@ -48,7 +48,7 @@ def rx(
     from csc_im.modem.transfer.delivery import Courier, check_destination
 
     if listen == bool(recording) or (device and not listen):
-        raise ValueError("give either a recording, or --listen with any --device")
+        raise ValueError("Missing or extra input: give either a recording, or --listen with any --device")
     check_destination(out, follow)
     with contextlib.ExitStack() as stack:
         if recording:

@@ -11,7 +11,7 @@ from ..options.common import Json, Plot, WaveformOptions, check_outputs, command
 from ..options.radio import RadioOptions
 from ..options.recordings import InputOptions
 from ..options.sensing import BurstOptions, TrackOptions
-from ..options.sources import Bistatic, Inputs, SceneOptions, open_input
+from ..options.sources import Inputs, ResponseOptions, SceneOptions, open_input
 from ..output.console import say, stopped_by_termination
 from ..output.progress import Progress
 from ..output.sense_reports import LiveReport, print_detections, summarise
@@ -25,8 +25,8 @@ def sense(
     tracking: TrackOptions,
     radio: RadioOptions,
     scene: SceneOptions,
+    response: ResponseOptions,
     recordings: Inputs = None,
-    bistatic: Bistatic = False,
     out: Annotated[Path | None, option("Save the detections, or objects, to this CSV file.", "FILE")] = None,
     doubtful: Annotated[
         bool, option("List the peaks that are left out too, each with its reason.", None, "--doubtful")
@@ -53,7 +53,7 @@ def sense(
             live = options["on_burst"] = LiveReport(progress, out, doubtful, json, tracker)
             stack.enter_context(stopped_by_termination())
             stack.callback(live.finish)
-        opened = open_input(paths, source, radio, wave, scene, bistatic)
+        opened = open_input(paths, source, radio, wave, scene, response)
         found = getattr(csc_im, f"sense_{opened.kind}")(*opened.inputs, **opened.options, **options)
     tracks = csc_im.track(found, **tracking.arguments(), unconfirmed=True) if tracking.track else None
     if out and not live:

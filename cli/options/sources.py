@@ -15,7 +15,7 @@ from .multipath import Link, RayPhase
 from .radio import RadioOptions
 from .recordings import InputOptions, waveform_of
 
-_scene = functools.partial(option, panel="Scene")
+_scene, _response = (functools.partial(option, panel=name) for name in ("Scene", "Channel response"))
 Inputs = Annotated[
     list[Path] | None,
     typer.Argument(
@@ -24,10 +24,16 @@ Inputs = Annotated[
         metavar="[TX ECHO | HEARD | RESPONSE]",
     ),
 ]
-Bistatic = Annotated[
-    bool,
-    option("A response's delays are whole paths, not there and back.", None, "--bistatic", panel="Input"),
-]
+
+
+@dataclass
+class ResponseOptions:
+    bistatic: Annotated[
+        bool, _response("Its delays are whole paths, not there and back.", None, "--bistatic")
+    ] = False
+    phase_reference: Annotated[
+        float | None, _response("Hold the phase of the still return at this distance.", "METRES")
+    ] = None
 
 
 @dataclass
@@ -61,12 +67,12 @@ def _scene_input(scene: SceneOptions, wave: WaveformOptions) -> Opened:
 
 
 def _response_input(
-    path: Path, source: InputOptions, radio: RadioOptions, wave: WaveformOptions, bistatic: bool
+    path: Path, source: InputOptions, radio: RadioOptions, wave: WaveformOptions, own: ResponseOptions
 ) -> Opened:
     for group, used in (source, "input_name"), (radio, "wave_speed"), (wave, "carrier"):
         refuse_unused(group, "a channel response", but=(used,))
     response = csc_im.read_response(path, name=source.input_name, carrier=wave.carrier)
-    return Opened("channel", response, {"bistatic": bistatic, "wave_speed": radio.wave_speed})
+    return Opened("channel", response, vars(own) | {"wave_speed": radio.wave_speed})
 
 
 def _packets_input(path: Path, source: InputOptions, radio: RadioOptions, wave: WaveformOptions) -> Opened:
@@ -101,7 +107,7 @@ def open_input(
     radio: RadioOptions,
     wave: WaveformOptions,
     scene: SceneOptions,
-    bistatic: bool,
+    response: ResponseOptions,
 ) -> Opened:
     from csc_im.sensing.sources.response_files import holds_response
 
@@ -110,15 +116,15 @@ def open_input(
             "give TX and ECHO, or one recording of packets or a response, or --scene; one of the three"
         )
     is_response = len(paths) == 1 and holds_response(paths[0])
-    if bistatic and not is_response:
-        raise ValueError("--bistatic applies only to a channel response; leave it out")
+    if not is_response:
+        refuse_unused(response, "anything but a channel response")
     if scene.scene:
         refuse_unused(source, "a scene")
         refuse_unused(radio, "a scene")
         return _scene_input(scene, wave)
     refuse_unused(scene, "a channel response" if is_response else "recordings")
     if is_response:
-        return _response_input(paths[0], source, radio, wave, bistatic)
+        return _response_input(paths[0], source, radio, wave, response)
     if len(paths) == 1:
         return _packets_input(paths[0], source, radio, wave)
     return _echo_input(paths[0], paths[1], source, radio, wave)

@@ -20,8 +20,10 @@ def _facts(found: "Displacement") -> dict[str, str]:
     }
     if found.periodic_span:
         begin, end = found.periodic_span
-        when = "" if (begin, end) == (first, last) else f", from {begin:.3g} to {end:.3g} s"
-        facts["Rate"] = f"{found.cycles_per_minute:.1f} cycles a minute{when}"
+        when = "" if (begin, end) == (first, last) else f", clearest from {begin:.3g} to {end:.3g} s"
+        rate = found.cycles_per_minute or 0.0
+        per_minute = f"{rate:.0f}" if rate >= 100 else f"{rate:#.3g}"
+        facts["Rate"] = f"{per_minute} cycles a minute ({rate / 60:.4g} Hz){when}"
         facts["Amplitude"] = f"±{engineering(found.amplitude, 'm', 2)}"
     if found.others:
         facts["Also moving"] = f"at {listed([engineering(each, 'm') for each in found.others], 6)}; see --at"

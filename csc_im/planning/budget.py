@@ -89,7 +89,7 @@ def _checked_waveform(wf: Waveform | None, symbols: int) -> Waveform:
     check_radar(wf, coherent=False)
     if is_sound(wf) or wf.carrier < wf.bandwidth / 2:
         raise Refusal(
-            "a budget is for radio, so it needs a radio's `carrier`; sound is limited by a room's noise"
+            f"a budget is for radio, not sound, so it needs a radio's `carrier` in Hz, such as 28e9, not {wf.carrier:g}"
         )
     if wf.chirp == "ofdm-im" and symbols < _TYPICAL_SYMBOLS:
         raise Refusal(f"a few tones cannot range; give ofdm-im at least {_TYPICAL_SYMBOLS} `symbols`")

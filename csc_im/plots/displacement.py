@@ -25,8 +25,16 @@ def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit:
     per_minute, even = 60 / (grid[1] - grid[0]), np.interp(grid, found.times, values)
     length = min(round(_WINDOW_CYCLES * per_minute / rate), len(grid) // 2) if rate else len(grid) // _WINDOWS
     hop = max(1, length // 16, len(grid) // _COLUMNS)
+    padded = np.pad(even, length // 2, "edge")  # so that the windows' centres reach both ends
     rates, centres, powers = signal.spectrogram(
-        even, per_minute, "hann", length, length - min(hop, length), 4 * length, "linear", scaling="spectrum"
+        padded,
+        per_minute,
+        "hann",
+        length,
+        length - min(hop, length),
+        4 * length,
+        "linear",
+        scaling="spectrum",
     )
     totals = np.cumsum(powers.sum(1))
     fastest = (
@@ -35,7 +43,7 @@ def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit:
     shown, levels = rates <= max(fastest, rates[8]), 10 * np.log10(np.maximum(2 * powers, 1e-30))
     limits = {"vmin": levels.max() - _DEPTH_DB, "vmax": levels.max()}
     picture = axes.pcolormesh(
-        grid[0] + 60 * centres,
+        grid[0] + 60 * (centres - centres[0]),
         rates[shown],
         levels[shown],
         **limits,
@@ -46,7 +54,11 @@ def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit:
     axes.figure.colorbar(picture, label=f"Amplitude (dB over 1 {unit})")
     if rate and found.periodic_span:
         axes.plot(
-            found.periodic_span, [rate, rate], "--", color=COLOURS[1], label=f"{rate:.3g} cycles a minute"
+            found.periodic_span,
+            [rate, rate],
+            "--",
+            color=COLOURS[1],
+            label=f"{rate:.{3 if rate < 1000 else 6}g} cycles a minute",
         )
     axes.set(xlabel="Time (s)", ylabel="Cycles a minute")
     axes.grid(False)

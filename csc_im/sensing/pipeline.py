@@ -122,6 +122,7 @@ class Source:
         bistatic: Whether delays are whole paths, and not there and back.
         reference: As in ``Setting``.
         is_live: Whether it is a stream, which Ctrl-C ends as if it had run out.
+        is_sampled: Whether the caller chose the rows' times, unlike those of back-to-back symbols.
     """
 
     estimates: Iterator[ChannelEstimate]
@@ -130,6 +131,7 @@ class Source:
     bistatic: bool
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
     is_live: bool = False
+    is_sampled: bool = False
 
     @property
     def reach(self) -> float:

@@ -89,8 +89,9 @@ class _Viewer:
         if len(record) < FEWEST_TIMES:
             return None
         with muted() as notices:
-            found = measure(self.source(iter(())), record, 0.0, self.at, notices)
-        return None if any(each.kind == "no_motion" for each in notices) else found
+            found = measure(self.source(iter(())), record, 0.0, self.at)
+        is_still = any(each.kind == "no_motion" for each in notices)
+        return None if is_still else dataclasses.replace(found, notices=tuple(notices))
 
     def __call__(self, burst: Burst) -> None:
         picture, nearest = (

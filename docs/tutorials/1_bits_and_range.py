@@ -5,6 +5,7 @@
 # as before. So the transmitter is free to choose the shift, and that choice carries bits: *index modulation*.
 #
 # We take the paper's waveform, which sends $L = 2$ of $M = 1448$ shifts at once, each with a sign.
+# As a script, this file saves its three figures in the current folder.
 
 # %%
 import numpy as np
@@ -56,6 +57,9 @@ print("demodulate makes", (csc_im.demodulate(wf, heard) != bits).sum(), "errors"
 # $w_k$ and over $\tau$, is the matched filter:
 #
 # $$z(\tau) = \sum_k w_k^* \, b_k \, e^{j 2\pi (f_c + k/T) \tau}.$$
+#
+# The paper takes a target's gain to be real, and finds the peak of $|\mathrm{Re}\, z|$. That *coherent* search reads the
+# carrier's phase, and at a low SNR it misses by half wavelengths. Here we take the peak of $|z|$, which suits any gain.
 
 # %%
 echo = csc_im.add_noise(wf, csc_im.radar_echo(wf, bits, ranges=[2.0, 4.5], gains=[1, 0.2]), snr_db=5, seed=1)
@@ -71,8 +75,8 @@ csc_im.plot_range_profile(*csc_im.range_profile(wf, echo, bits), "profile.png", 
 #
 # $$C = \binom{M}{2} - M(S - 1)$$
 #
-# of them. Only $2^{19}$ are needed for 19 bits, so $S$ can be 362 for free. That keeps the false peaks beyond the
-# cyclic prefix, where no target is sought.
+# of them. Only $2^{19}$ are needed for 19 bits, so $S$ can be 362 for free. That keeps the false peaks a whole
+# cyclic prefix from their target, at the end of the ranges that are searched or beyond it.
 
 # %%
 print(

@@ -147,7 +147,7 @@ def test_an_unreadable_header_reports_no_offset_and_advice_names_the_option():
     assert (report["frequency_offset_hz"], report["clock_offset_ppm"], report["file"]) == (None, None, None)
     far = raw(heard(hertz=9e6)[1])
     assert "--tune" in rx("--out got", far, 1).stderr
-    assert "Frequency offset  9 MHz" in rx("--tune 8e6 --out got", far).stdout
+    assert "Frequency offset (CFO)  9 MHz" in rx("--tune 8e6 --out got", far).stdout
 
 
 def test_a_terminal_gets_no_binary_data():

@@ -182,6 +182,6 @@ def test_refusals(folder, tmp_path):
 def test_stored_detections_open_and_a_newer_version_is_refused(tmp_path):
     first = csc_im.load_detections(STORED)[0]
     assert (first.distance, first.rate, np.degrees(first.angle)) == pytest.approx((900, -0.4, 25), rel=0.01)
-    (tmp_path / "newer.csv").write_text(STORED.read_text().replace(",1\n", ",2\n"))
+    (tmp_path / "newer.csv").write_text(STORED.read_text().replace(",1\n", ",3\n"))
     with pytest.raises(ValueError, match="newer csc-im"):
         csc_im.load_detections(tmp_path / "newer.csv")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from reference import biorthogonal_error_rate, small
+from scipy import stats
 from typer.testing import CliRunner
 
 import csc_im
@@ -52,14 +53,14 @@ def test_the_intervals_of_a_quick_comparison_cover(rng):
 
 def test_own_waveforms_join_the_others():
     waveforms, own = conditions.contenders(small(64, separation=3))
-    assert (len(waveforms), own) == (10, "linear, L = 2, S = 3")
+    assert (len(waveforms), own) == (12, "linear, L = 2, S = 3")
     waveforms, own = conditions.contenders(small(64, chirp=np.ones(64)))
-    assert (len(waveforms), own) == (10, "your chirp, L = 2")
+    assert (len(waveforms), own) == (12, "your chirp, L = 2")
 
 
 def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(conditions, "ACTIVE", (2,))
-    monkeypatch.setitem(conditions.DEPTHS, "quick", conditions.Depth(6400, 128, 64, 64, 24, stride=2))
+    monkeypatch.setitem(conditions.DEPTHS, "quick", conditions.Depth(6400, 1600, 128, 64, 64, 24, stride=2))
     monkeypatch.setattr(  # drawing takes longer than all else
         pages,
         "save_all",
@@ -84,7 +85,10 @@ def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     assert chirps["equal_rate_margin_db"] == pytest.approx(needs[0] - needs[1])
     assert chirps["link_margin_db"] == pytest.approx(needs[0] - needs[1] - 10 * math.log10(12 / 7))
     assert own["peak_sidelobe_db"] == pytest.approx(-13.26, abs=0.2)  # of a sinc
-    assert (full["bits_per_symbol"], full["awgn_ebn0_db"], rival["ranging_snr_db"]) == (128, None, None)
+    assert (full["bits_per_symbol"], rival["ranging_snr_db"]) == (128, None)
+    ends = 10 ** ((full["awgn_ebn0_db"] + 2 * np.array([1, -1]) * full["awgn_ebn0_margin_db"]) / 10)
+    low, high = 1 - stats.norm.cdf(np.sqrt(2 * ends)) ** 128  # of QPSK's blocks
+    assert low < 0.01 < high
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all((tmp_path / link.partition('"')[0]).exists() for link in page.split('href="')[1:])
     assert set(read(STORED / "comparison-1.csv")[0]) <= set(read(tmp_path / "comparison.csv")[0])

@@ -20,7 +20,7 @@ MOST_ROWS = 120_000  # more than the 100 001 points of an analyser's longest tra
 _IN_CELL = re.compile(
     r"(±|\+/?-)?\s*(.*?)\s*((?:[kmg]?hz|db[a-z]*(?:/\s*[\d.]*\s*[km]?hz)?|deg|rad|°)?)", re.I | re.S
 )
-_SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace)\b", re.I)
+_SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace|end)\b", re.I)
 _AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
 
 
@@ -98,10 +98,9 @@ def _first_section(table: Table, lines: list[str]) -> list[tuple[int, list[str]]
         is_numbers = sum(is_number(_parts(each)[1]) for each in row[:2]) == 2 and not _SECTION.search(row[0])
         for at in range(before, line - is_numbers):
             if count > 1 and (found := _SECTION.search(lines[at])):
-                notify(
-                    "section",
-                    f"{table.path}: from line {at + 1} on ({found[0]}), it is another list, and left out.",
-                )
+                if count + (not is_numbers) < len(table.rows):  # unlike a last line of END
+                    left_out = f"from line {at + 1} on ({found[0]}), it is another list, and left out"
+                    notify("section", f"{table.path}: {left_out}.")
                 return table.rows[:count]
     return table.rows
 
@@ -143,7 +142,8 @@ def read_levels(path: FilePath, columns: list[Column], example: str, needs_headi
     else:
         wanted = " and ".join(f"{each.name}s" for each in columns if not each.optional)
         raise ValueError(
-            f"{path} has no headings for {wanted} over rows of numbers; start it with a line like {example}"
+            f"{path} has no heading that names its {wanted}, with one number under it in each row; "
+            f"use a line like {example}"
         )
     if len(table.rows) > MOST_ROWS:
         raise table.error(table.rows[-1][0], f"a table may have up to {MOST_ROWS} rows; thin it out")

@@ -99,6 +99,6 @@ def read_mask(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
     if (at_carrier := np.interp(0, offsets, levels)) < 0:
         raise ValueError(
             f"{path} holds even the carrier to {at_carrier:g} dBr, which no signal can pass; give offsets from the "
-            "carrier, and add a row of 0 dBr at the edge of the channel"
+            "carrier in place of absolute frequencies, or add a row of 0 dBr at the edge of the channel"
         )
     return offsets, levels

@@ -13,9 +13,14 @@ EXAMPLE = "Pin (dBm),Pout (dBm),Phase (deg)"
 _ABSURD_DB = 200
 _POWER_UNITS = "dbm|dbw|dbfs|db|mw|w"
 _IN, _OUT = (
-    re.compile(rf"(rf)?(p(ower|wr)?)?{way}(put)?(power|level)?({_POWER_UNITS})?") for way in ("in", "out")
+    re.compile(rf"(rf)?(p(ower|wr)?)?{way}(put)?(power|level)?({_POWER_UNITS})?{alone}")
+    for way, alone in (
+        ("in", "|(source)?power(dbm)"),
+        ("out", ""),
+    )  # a network analyser's stimulus is just "Power"
 )
-_GAIN, _PHASE = re.compile("(power)?gain(db)?|s21(db)?"), re.compile("(phase(shift)?|ampm)(deg(rees)?|rad)?")
+_GAIN = re.compile("(power)?gain(db)?|s21(db)?")
+_PHASE = re.compile("(phase(shift)?|ampm)(deg(rees)?|rad)?|s21(phase)?(deg|rad)")
 
 
 def _heading(pattern: re.Pattern[str]) -> Callable[[str], object]:

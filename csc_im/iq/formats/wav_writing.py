@@ -38,7 +38,10 @@ class Form(NamedTuple):
 def stored_type(kind: SampleType, rate: float) -> SampleType:
     """The type that WAV has for IQ samples like these."""
     if rate != round(rate) or not 1 <= rate < 2**31:
-        raise ValueError(f"WAV holds whole sample rates below 2.1e9, unlike {rate:g}; write SigMF instead")
+        raise ValueError(
+            f"WAV holds whole sample rates below 2.1e9, unlike {rate:g}; write SigMF instead, "
+            "or for sound use the audio preset"
+        )
     return SampleType(False, "u" if kind.bits == 8 else kind.number.replace("u", "i"), kind.bits)
 
 

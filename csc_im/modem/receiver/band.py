@@ -28,11 +28,15 @@ class SoundSpectrum:
     def missing_band(self, wf: Waveform) -> str | None:
         """What to tell the user, if much of the waveform's band lies above a cliff."""
         frequencies, low, high = self.frequencies, *(wf.carrier + way * wf.bandwidth / 2 for way in (-1, 1))
+        harmful = high - _HARMFUL * wf.bandwidth
+        top = np.interp(
+            (harmful + high) / 2, frequencies, self.powers
+        )  # which a signal's own edge leaves high
         edges = [
             edge
-            for edge in frequencies[(frequencies > 1000) & (frequencies < high - _HARMFUL * wf.bandwidth)]
+            for edge in frequencies[(frequencies > 1000) & (frequencies < harmful)]
             if (above := self.powers[frequencies > _SLOPE * edge]).size
-            and above.max()
+            and max(above.max(), top)
             < _CLIFF * np.median(self.powers[(frequencies > edge / _SLOPE) & (frequencies <= edge)])
         ]
         if not edges:

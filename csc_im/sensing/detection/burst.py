@@ -32,6 +32,7 @@ _SPARSE = 2.0  # symbol lengths between rows, from which an alias is slow enough
 _BLIND_ERRORS = np.array(
     [1, 0.1, 0, 0]
 )  # cells, by which the phase reference moves a return beside the direct path
+_RIDGE = 6  # peaks under the CFAR's threshold in one range cell, which noise alone does not leave
 _PROPOSED = 6  # returns, the strongest, among which one that is too fast for the scan is sought
 
 
@@ -175,6 +176,18 @@ def _notices(
             "The leakage changes in gain or phase, and its sidebands are left out. If the radio does that, "
             "`zero=direct` takes it out; but a target that vibrates at the leakage's range looks the same.",
         )
+    if ridge := left_out("local_noise"):
+        place = ridge[0].distance
+        peaks, kept = (
+            sum(abs(each.distance - place) < resolution[DELAY] for each in some)
+            for some in (ridge, detections)
+        )
+        if peaks >= _RIDGE and not kept:
+            yield Notice(
+                "smeared",
+                f"Something at {place:.4g} m has no one velocity over a burst, and is left out. If it walks or "
+                "accelerates, try a `window` a tenth as long.",
+            )
     if left_out("max_targets"):
         remedy = "Raise it" if geometry.clutter else "Raise it, or give `clutter=True`"
         yield Notice("crowded", f"The count stopped at `max_targets`, and there are more. {remedy}.")

@@ -1,6 +1,7 @@
 """``displacement``: any of sensing's sources, gathered into one record."""
 
 import contextlib
+import dataclasses
 import itertools
 import math
 import sys
@@ -9,8 +10,9 @@ from typing import Any
 
 from ...radar.motion.geometry import check_carrier
 from ...support import checks
-from ...support.notices import Refusal, collecting
+from ...support.notices import Refusal, collecting, notify
 from ...support.progress import Progress, report, watched
+from ...support.units import engineering
 from ..bursts import Cutting, bursts
 from ..estimate import ChannelEstimate
 from ..pipeline import Source
@@ -20,7 +22,8 @@ from .motion import FEWEST_TIMES, Displacement, measure
 MOST_RECORD = (
     1 << 24
 )  # times · antennas · subcarriers, which take about 100 bytes each while they are searched
-_STEP = 5e-3  # seconds by default, which follows vibration up to some 50 Hz
+_STEP = 5e-3  # seconds by default, which takes less than 2% off a vibration of 20 Hz
+_FEWEST_STEPS = 6  # in a cycle, below which summing takes more than 4% off its amplitude
 _FOLLOWED = 1.0  # m/s, which by default turns the phase by no more than a quarter in a step
 
 
@@ -67,7 +70,8 @@ def displacement(
     Args:
         at: The reflector's distance in metres. By default it is the one that moves most.
         start, stop: The part of the input to use, in seconds from its first symbol.
-        step: Symbols within so many seconds are summed to one value: 5 ms by default, or less if 1 m/s needs it.
+        step: Symbols within so many seconds are summed to one value. In a recording it is 5 ms by default, or less
+            if 1 m/s needs it; give a tenth of a faster vibration's period. A response or a scene is not summed.
 
     >>> import numpy as np
     >>> frequencies, times = 60e9 + 20e6 * np.arange(64), 0.05 * np.arange(600)
@@ -84,7 +88,7 @@ def displacement(
             if (first := next(source.estimates, None)) is None:
                 raise ValueError("no whole symbol was heard; check the recording and its waveform")
             check_carrier(first.wf)
-            usual = min(_STEP, source.reach / first.wf.carrier / 4 / _FOLLOWED)
+            usual = 0.0 if source.is_sampled else min(_STEP, source.reach / first.wf.carrier / 4 / _FOLLOWED)
             together = math.floor(
                 (usual if step is None else checks.number("step", step, 0, 1e6)) / source.interval + 1e-6
             )
@@ -92,9 +96,18 @@ def displacement(
             record = next(
                 bursts(_within(source, first, span, step), Cutting(sys.maxsize, 1, step, math.inf)), None
             )
+        if seconds is not None and span[0] > seconds:
+            raise Refusal(f"`start` is past the end of the input, which lasts {seconds:.4g} s")
         if record is None or len(record) < FEWEST_TIMES:
             raise Refusal(
                 f"a trace needs at least {FEWEST_TIMES} values, {max(step, source.interval):.3g} s apart; record for "
                 "longer, or see `start`, `stop` and `step`"
             )
-        return measure(source, record, first.times[0], at, notices)
+        found = measure(source, record, first.times[0], at)
+        if (found.cycles_per_minute or 0) / 60 * step * _FEWEST_STEPS > 1:
+            notify(
+                "coarse_step",
+                f"Summing over {engineering(step, 's')} shrinks a motion this fast, and may alias it; "
+                "give a smaller `step`.",
+            )
+        return dataclasses.replace(found, notices=tuple(notices))

@@ -51,7 +51,7 @@ class Displacement:
     periodic_span: tuple[float, float] | None
     bistatic: bool
     others: tuple[float, ...]
-    notices: tuple[Notice, ...]
+    notices: tuple[Notice, ...] = ()
 
 
 def _moves_most(arcs: dict[float, Arc]) -> float:
@@ -111,10 +111,8 @@ def _wanted_delay(at: float, metres: float, limits: tuple[float, float]) -> floa
     return at / metres
 
 
-def measure(
-    source: Source, estimate: ChannelEstimate, origin: float, at: float | None, notices: list[Notice]
-) -> Displacement:
-    """``notices`` is the caller's collection, and times are counted from ``origin``."""
+def measure(source: Source, estimate: ChannelEstimate, origin: float, at: float | None) -> Displacement:
+    """Times are counted from ``origin``."""
     wf, metres = estimate.wf, source.reach * estimate.wf.duration
     reflectors = Reflectors(source.reference(estimate) if source.reference else estimate)
     nearest, farthest = limits = delay_limits(wf)
@@ -153,5 +151,4 @@ def measure(
         others=tuple(
             sorted(each * metres for each in arcs if each != delay and arcs[each].motion_snr > _LEAST_SNR)
         ),
-        notices=tuple(notices),
     )

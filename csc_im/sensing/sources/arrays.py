@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 from ...iq.sound import FASTEST_WAVE
 from ...kernels.runtime.batches import slices
 from ...radar.motion.geometry import checked_times
+from ...radar.sums import ramps
 from ...support import checks
 from ...support.notices import Refusal, collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
-from ..estimate import ChannelEstimate
+from ..estimate import ChannelEstimate, band_taper
 from ..pipeline import MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, Source, run
+from .response_checks import tell_of_mistakes
 
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
 _OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
+_SAMPLED = 251  # times that are checked for mistakes; a prime, to keep out of step with a periodic motion
 _LONGEST_WAVE = 100.0  # metres; a longer one means that the frequencies are not in hertz
 
 
@@ -26,7 +29,7 @@ def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np
     ascending = np.sort(frequencies)
     if ascending[0] < speed / _LONGEST_WAVE:
         raise Refusal(
-            f"`frequencies` must be absolute and in hertz, but the lowest is {ascending[0]:g}; add the carrier to "
+            f"`frequencies` must be absolute and in hertz, but the lowest is {ascending[0]:g}; add the `carrier` to "
             "offsets, convert MHz or GHz, and for sound give `wave_speed`"
         )
     gaps = np.diff(ascending)
@@ -67,12 +70,19 @@ def _estimates(
             ]
 
 
+def _against(estimate: ChannelEstimate, delay: float) -> ChannelEstimate:
+    """With each row turned so that the first antenna's return at this delay, in symbols, keeps its phase."""
+    gains = estimate.matched[0] @ (ramps(estimate.wf, -delay) * band_taper(estimate.wf))
+    return estimate.times_factor(np.exp(-1j * np.angle(gains))[:, None])
+
+
 def array_source(
     response: ArrayLike,
     frequencies: ArrayLike,
     times: ArrayLike,
     bistatic: bool = False,
     wave_speed: float | None = None,
+    phase_reference: float | None = None,
 ) -> tuple[Source, float]:
     """The source, and its length in seconds."""
     values = checks.numeric("response", response, finite=False)
@@ -97,9 +107,20 @@ def array_source(
         )
     speed = SPEED_OF_LIGHT if wave_speed is None else checks.number("wave_speed", wave_speed, 1, FASTEST_WAVE)
     wf, places = _frequency_grid(hertz, speed)
-    seconds = seconds - seconds[0]
-    estimates = _estimates(wf, values.reshape(-1, *values.shape[-2:]), places, seconds)
-    return Source(estimates, float(np.median(np.diff(seconds))), speed, bool(bistatic)), float(seconds[-1])
+    seconds, values = seconds - seconds[0], values.reshape(-1, *values.shape[-2:])
+    interval, reach = float(np.median(np.diff(seconds))), speed if bistatic else speed / 2
+    estimates = _estimates(wf, values, places, seconds)
+    some = np.unique(
+        np.linspace(0, len(seconds) - 1, min(_SAMPLED, MOST_VALUES // 4 // wf.shifts)).astype(int)
+    )
+    sample = _estimates(wf, values[:1, some], places, seconds[some])
+    if phase_reference is not None:
+        window = reach * wf.duration
+        delay = checks.number("phase_reference", phase_reference, -window, window) / window
+        estimates, sample = ((_against(each, delay) for each in rows) for rows in (estimates, sample))
+    for each in sample:
+        tell_of_mistakes(each, interval, reach)
+    return Source(estimates, interval, speed, bool(bistatic), is_sampled=True), float(seconds[-1])
 
 
 def sense_channel(
@@ -109,6 +130,7 @@ def sense_channel(
     *,
     bistatic: bool = False,
     wave_speed: float | None = None,
+    phase_reference: float | None = None,
     window: int | None = None,
     overlap: int = 1,
     max_pause: float | None = None,
@@ -133,6 +155,8 @@ def sense_channel(
         times: In seconds. They must rise, evenly or not.
         bistatic: Give whole paths' lengths, c·τ, and not ranges, c·τ/2.
         wave_speed: In m/s; that of light by default.
+        phase_reference: The distance of a still return, such as the direct path, whose phase is held steady. A
+            response needs that if its transmitter and receiver share no oscillator. They must still share a clock.
         window: The times, or symbols, in one burst. A longer one resolves slower targets, and finds weaker ones.
             Here it is all of them by default, up to 2²⁰ values of the response.
         overlap: How many bursts each symbol is in.
@@ -155,11 +179,12 @@ def sense_channel(
     >>> round(found.distance, 4), round(found.rate, 4)
     (3.0, -1.2)
     """
-    source, seconds = array_source(response, frequencies, times, bistatic, wave_speed)
     if window is None:
         count = np.size(times)
-        fitting = max(1, MOST_VALUES // (np.size(response) // count))
-        window = max(3, min(math.ceil(count / math.ceil(count / fitting)), MAX_WINDOW))
+        fitting = max(1, MOST_VALUES // max(1, np.size(response) // max(1, count)))
+        window = max(3, min(math.ceil(count / max(1, math.ceil(count / fitting))), MAX_WINDOW))
     options = Options.among(locals())
-    with collecting() as notices, watched(progress, seconds):
-        return run(source, options, notices)
+    with collecting() as notices:
+        source, seconds = array_source(response, frequencies, times, bistatic, wave_speed, phase_reference)
+        with watched(progress, seconds):
+            return run(source, options, notices)

@@ -140,7 +140,9 @@ def track(
     )
     if detections and round(independent) < confirm:
         notify(
-            "few_bursts", f"A track takes {confirm} bursts, so these objects are unconfirmed; see `window`."
+            "few_bursts",
+            f"A track takes {confirm} bursts, so these objects are unconfirmed. "
+            "Give a `window` of a tenth of the input, or less.",
         )
         unconfirmed = True
     by_time, histories = defaultdict(list), defaultdict[TrackScore, list[TrackedObject]](list)
