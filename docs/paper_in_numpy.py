@@ -109,6 +109,10 @@ class Scheme:
         """b_k = H_k w_k + η_k: drop the prefix, and take the DFT."""
         return np.fft.fft(samples[..., self.N_CP :])[..., self.k] / self.N
 
+    def noise(self, snr_db, rng):
+        """η_k, of variance σ² = 1 / (M · SNR), since w_k has unit power in all."""
+        return rng.normal(size=(self.M, 2)) @ [1, 1j] * np.sqrt(10 ** (-snr_db / 10) / self.M / 2)
+
     # The link's two detectors
 
     def despread(self, b, H_k):

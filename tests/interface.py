@@ -5,6 +5,7 @@ python tests/interface.py > tests/stored/interface-N.json      in a checkout of 
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import json
 import tempfile
@@ -113,6 +114,7 @@ def key_paths(value, prefix=""):
     return paths.union(*(key_paths(each, f"{prefix}.{key}") for key, each in value.items()))
 
 
+@functools.cache
 def json_keys():
     keys = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

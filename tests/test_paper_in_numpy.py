@@ -33,8 +33,13 @@ def test_both_estimators(rng, estimator):
     plain, variance = scheme(wf), csc_im.noise_variance(wf, snr_db=20)
     for bits in random_bits(rng, wf, 4):
         sent, truth = plain.spectrum(*plain.map(bits)), wf.max_range * rng.uniform([0.1, 0.6], [0.4, 0.9])
-        received = [-1, -0.5] @ plain.t(truth) * sent + variance**0.5 * normal(rng, 64)
+        received = [-1, -0.5] @ plain.t(truth) * sent + plain.noise(20, rng)
         ranges, gains = plain.estimate(sent, received, 2, variance if estimator == "lmmse" else None)
         found = csc_im.estimate_range(wf, plain.modulate(received), bits, 2, estimator, snr_db=20)
         assert found.ranges == pytest.approx(ranges, abs=1e-7)
         assert found.gains == pytest.approx(gains, abs=1e-4)
+
+
+def test_its_noise_has_the_librarys_variance(rng):
+    noise = Scheme().noise(7, rng)
+    assert noise.var() == pytest.approx(csc_im.noise_variance(csc_im.Waveform(), snr_db=7), rel=4 / 1448**0.5)

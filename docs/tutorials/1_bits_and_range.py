@@ -58,8 +58,9 @@ print("demodulate makes", (csc_im.demodulate(wf, heard) != bits).sum(), "errors"
 #
 # $$z(\tau) = \sum_k w_k^* \, b_k \, e^{j 2\pi (f_c + k/T) \tau}.$$
 #
-# The paper takes a target's gain to be real, and finds the peak of $|\mathrm{Re}\, z|$. That *coherent* search reads the
-# carrier's phase, and at a low SNR it misses by half wavelengths. Here we take the peak of $|z|$, which suits any gain.
+# The paper takes a target's gain to be real, and finds the peak of $|\mathrm{Re}\, z|$. That *coherent* search reads
+# the carrier's phase, and at a low SNR it misses by half wavelengths. Here we take the peak of $|z|$, which suits any
+# gain.
 
 # %%
 echo = csc_im.add_noise(wf, csc_im.radar_echo(wf, bits, ranges=[2.0, 4.5], gains=[1, 0.2]), snr_db=5, seed=1)

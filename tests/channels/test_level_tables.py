@@ -94,12 +94,13 @@ def test_rows_past_the_limit_are_not_read(monkeypatch):
         read_phase_noise(saved("offset_hz,dbc_hz\n", "{},{}", NOISE, '"' + "x" * 200_000))
 
 
-@pytest.mark.parametrize("layout", ["dBm", "gain", "watts"])
+@pytest.mark.parametrize("layout", ["analyser", "dBm", "gain", "watts"])
 def test_a_power_sweep_is_the_amplifier_that_it_was_taken_of(layout):
     model, dbm = csc_im.read_amplifier("cmos-60ghz"), np.arange(-60, 10, 0.25)
     gains = model(10 ** (dbm / 20)) / 10 ** (dbm / 20)
     decibels, phases = 20 * np.log10(abs(gains)), np.angle(gains)
     head, *columns = {
+        "analyser": ("Power(dBm),S21(DB),S21(DEG)", dbm, decibels, np.degrees(phases)),
         "dBm": ("Pin (dBm),Pout (dBm),Phase (deg)", dbm, dbm + decibels, np.degrees(phases)),
         "gain": ("AM/PM [rad],Gain [dB],Input Power [dBm]", phases[::-1], decibels[::-1], dbm[::-1]),
         "watts": (

@@ -152,3 +152,62 @@ def test_at_random_times_a_ridge_of_noise_is_no_target(rng):
             ).detections
         )
     assert ghosts <= 3  # which 30 bursts at a rate of 0.01 exceed once in 4500 times
+
+
+def room(rng, *paths):
+    """A 60 GHz sounder's response over 30 s. Each path is a gain and its range."""
+    frequencies, times = 60e9 + 15e6 * np.arange(64), 0.02 * np.arange(1500)
+    chest = 1.5 + 2e-3 * np.sin(2 * np.pi * times / 4)
+    parts = (
+        gain * np.exp(-4j * np.pi * np.outer(ranges + 0 * times, frequencies) / 299792458)
+        for gain, ranges in [(0.3, chest), *paths]
+    )
+    return sum(parts) + 0.02 * rng.normal(size=(1500, 64, 2)) @ [1, 1j], frequencies, times
+
+
+def kinds(found):
+    return {each.kind for each in found.notices}
+
+
+@pytest.mark.parametrize("fault", ["offset", "wobble", "random"])
+def test_a_common_phase_is_told_of_and_a_reference_removes_it(rng, fault):
+    response, frequencies, times = room(rng, (2, 0.4), (1, 3))
+    assert not csc_im.displacement(response, frequencies, times).notices
+    phases = {"offset": 3 * times, "wobble": 0.3 * np.sin(times), "random": rng.uniform(0, 7, len(times))}
+    inputs = response * np.exp(1j * phases[fault])[:, None], frequencies, times
+    assert "common_phase" in kinds(csc_im.displacement(*inputs)) & kinds(
+        csc_im.sense_channel(*inputs, window=64)
+    )
+    found = csc_im.displacement(*inputs, phase_reference=0.4)
+    assert (found.distance, found.cycles_per_minute, found.amplitude) == pytest.approx(
+        (1.5, 15, 2e-3), rel=0.03
+    )
+    assert not found.notices
+
+
+def test_the_other_sign_and_another_unit_of_time_are_told_of(rng):
+    response, frequencies, times = room(rng, (1, 3))
+    assert kinds(csc_im.displacement(response.conj(), frequencies, times)) == {"mirrored"}
+    assert kinds(csc_im.displacement(response, frequencies, 1e3 * times)) == {"time_unit"}
+
+
+@pytest.mark.parametrize("hertz", [400, 1500])
+def test_a_response_is_not_summed_over_a_vibration(rng, hertz):
+    frequencies, times = 60e9 + 15e6 * np.arange(16), np.arange(2000) / 4000
+    ranges = 1.5 + 3e-4 * np.sin(2 * np.pi * hertz * times)
+    response = np.exp(-4j * np.pi * np.outer(ranges, frequencies) / 299792458)
+    response += 0.01 * rng.normal(size=(2000, 16, 2)) @ [1, 1j]
+    found = csc_im.displacement(response, frequencies, times)
+    assert (found.cycles_per_minute / 60, found.amplitude) == pytest.approx((hertz, 3e-4), rel=0.03)
+    if hertz == 400:
+        assert "coarse_step" in kinds(csc_im.displacement(response, frequencies, times, step=5e-4))
+
+
+def test_a_walker_that_a_long_burst_smears_is_told_of(rng):
+    frequencies, times = 24e9 + 4e6 * np.arange(64), 1e-3 * np.arange(1024)
+    ranges = 10 + 1.2 * times + 0.06 * np.sin(2 * np.pi * 1.8 * times)
+    response = np.exp(-4j * np.pi * np.outer(ranges, frequencies) / 299792458)
+    inputs = response + 0.2 * rng.normal(size=(1024, 64, 2)) @ [1, 1j], frequencies, times
+    found = csc_im.sense_channel(*inputs)
+    assert "smeared" in kinds(found)
+    assert len({each.time for each in csc_im.sense_channel(*inputs, window=32).detections}) == 32

@@ -30,7 +30,7 @@ def response(rng, times, *paths):
 @pytest.mark.parametrize("site", [traffic.ROAD, traffic.ROOM])
 def test_tracks_beat_their_detections_and_state_their_errors(site, angles):
     errors, ours, raw = [], [], []
-    for seed in range(8):
+    for seed in range(20):
         truth, bursts = traffic.scene(seed, site, angles)
         tracks = track(itertools.chain(*bursts), object_size=0)
         errors.append(traffic.errors_in_deviations(truth, tracks, site))
@@ -39,10 +39,13 @@ def test_tracks_beat_their_detections_and_state_their_errors(site, angles):
         raw.append(traffic.gospa(truth, detections, site, angles))
     assert np.mean(ours) < np.mean(raw) / 2
     sizes = np.abs(np.concatenate(errors))[:, : 2 + angles]
-    # Errors last about ten bursts, so these 2000 are worth 200, and three standard errors are 0.1 and 0.045.
+    # Scenes differ in these shares by up to 0.04, which makes a standard error of 0.009. In a room the angle's
+    # uncertainty is a little small, as docs/tracking.md shows: 80 other scenes give 92.4% within two.
     # A mixture of modes has more than a Gaussian's share within one standard deviation.
     assert (sizes < 1).mean(0).min() > 0.683 - 0.1
-    assert (sizes < 2).mean(0) == pytest.approx(0.954, abs=0.045)
+    shares = (sizes < 2).mean(0)
+    assert shares[:2] == pytest.approx(0.954, abs=0.03)
+    assert all(0.924 - 0.03 < each < 0.954 + 0.03 for each in shares[2:])
 
 
 def test_one_mode_is_the_plain_kalman_filter(monkeypatch, rng):

@@ -30,14 +30,6 @@ class Decoded(NamedTuple):
     tracker: SymbolTracker
 
 
-def _erase_slips(tracker: SymbolTracker, lists: Lists) -> None:
-    """A slip lies in the symbol before a jump or the one after it, which may be sure of a wrong word."""
-    numbers = np.arange(tracker.symbols - len(lists.counts), tracker.symbols)
-    is_erased = np.isin(numbers, tracker.jumped) | np.isin(numbers + 1, tracker.jumped)
-    lists.counts[is_erased], lists.outside[is_erased] = 0, 1
-    lists.slopes[is_erased] = lists.references[is_erased] = 0
-
-
 class _BitReader:
     """The bits of some symbols. If a code's shape is given, each block is corrected once it is complete."""
 
@@ -56,9 +48,7 @@ class _BitReader:
             self.done += tracker.demodulate(history, self.bits[self.done : block.stop], self.lists)
             if self.done < block.stop:
                 return False
-            if self.shape and self.lists:
-                if tracker.jumped:
-                    _erase_slips(tracker, self.lists)
+            if self.shape:
                 decode_block(codebook(self.wf), self.shape.code(block), self.lists, self.bits[block])
             self.blocks, self.lists = self.blocks[1:], None
         return True

@@ -133,7 +133,6 @@ class SymbolTracker:
         self.wf, self.arrival, self.settings = wf, arrival, settings
         self.track = PacketState(*(part.copy() for part in _blank_track(wf, settings)))
         self.jumps: dict[int, Jump] = {}  # that are still to come, by the symbol that is the first after each
-        self.jumped: tuple[int, ...] = ()  # those symbols, once they have come
         (state,) = self.track.state
         state["swapped"], state["has_beacon"] = arrival.tuning.swapped, arrival.has_beacon
         state["spin"] = arrival.tuning.offset / wf.fft_size
@@ -168,7 +167,6 @@ class SymbolTracker:
             if self.symbols not in self.jumps:
                 return done
             self.jump(self.jumps.pop(self.symbols))
-            self.jumped += (self.symbols,)
 
     @property
     def lock(self) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal, stats
+from scipy import fft, signal
 
 from ...radar.sums import vertex_offset
 from ..detection.cfar import Noise
@@ -49,7 +49,10 @@ def _excess(powers: np.ndarray, peak: int, chance: float) -> float:
     if len(bins) < 4:
         return 0.0
     levels, places = np.log(powers[bins * _PADDING] + np.finfo(float).tiny), np.log(bins / cycles)
-    slope = np.clip(stats.theilslopes(levels, places).slope, _STEEPEST, 0)
+    low, high = np.triu_indices(
+        len(bins), 1
+    )  # Theil and Sen's slope; SciPy's adds an interval, which is slow
+    slope = np.clip(np.median((levels[high] - levels[low]) / (places[high] - places[low])), _STEEPEST, 0)
     samples = (
         _EFFICIENCY * len(bins) / (1 + places.mean() ** 2 / places.var())
     )  # fewer, if they lie to one side
