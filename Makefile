@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # The test files are shared between two processes, whose idle threads must not spin on each other's cores.
 PYTEST = OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(1)/bin/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo docs test test-lowest lint
+.PHONY: demo docs test test-slow test-lowest lint
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -13,7 +13,11 @@ demo: $(VENV)/.installed
 	$(BIN)/csc-im sweep range --scenario 2 --estimator mf,joint --snr -20:50:5 --plot demo/radar.png
 
 test: $(VENV)/.installed-dev
-	$(call PYTEST,$(VENV))
+	$(call PYTEST,$(VENV)) -m "not slow"
+
+# Clusters, the kernels' cache, rare errors, and whole reports.
+test-slow: $(VENV)/.installed-dev
+	$(call PYTEST,$(VENV)) -m slow
 
 # The tests with every dependency at the lowest version that pyproject.toml allows. Run it on the oldest Python.
 test-lowest:

@@ -152,11 +152,12 @@ class Scheme:
         """Where |Re{t(τ)ᴴ y}| is largest within the prefix. It has a lobe every quarter wavelength."""
         step, farthest = LIGHT / self.f_c / 128, LIGHT * self.N_CP / self.f_sample / 2
         ranges = np.arange(0, farthest, step)
-        for _ in range(4):  # each time on a grid around the best that is ten times as fine
+        for _ in range(4):  # ever finer, around the 32 best points, since neighbouring lobes nearly tie
             pieces = np.array_split(ranges, len(ranges) // 1000 + 1)
-            best = ranges[np.concatenate([abs((self.t(each).conj() @ y).real) for each in pieces]).argmax()]
-            ranges, step = best + step * np.linspace(-1, 1, 21), step / 10
-        return best
+            sizes = np.concatenate([abs((self.t(each).conj() @ y).real) for each in pieces])
+            best = ranges[np.argsort(-sizes)[:32]]
+            ranges, step = np.add.outer(best, step * np.linspace(-1, 1, 21)).ravel(), step / 10
+        return best[0]
 
     def estimate(self, w, b, R, variance=None):
         """The ranges and real gains of R targets, by the matched filter; or, given the noise's σ², by LMMSE.

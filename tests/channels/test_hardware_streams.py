@@ -151,7 +151,7 @@ def test_tables_are_read_as_people_write_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("one,two\n", "no headings"),
+        ("one,two\n", "no heading"),
         ("offset,dbc_hz\n1000,-80\n1e6,-120\n", "the offset needs a unit"),
         ("offset_hz,dbc_hz\n1000,80\n1e6,120\n", "minus sign"),
         ("offset_hz,dbc_hz\n1000,-80\n1000,-120\n", "each given once"),

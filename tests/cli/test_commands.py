@@ -94,6 +94,7 @@ def test_a_profiles_numbers_are_those_of_its_figure():
         assert 10 ** (line.get_ydata() / 20) == pytest.approx(curve["magnitude"], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_bench_covers_the_stages():
     report = printed("bench --seconds 0")
     assert all(row["one_thread"] > 0 and row["all_threads"] > 0 for row in report["stages"])

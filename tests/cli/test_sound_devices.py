@@ -58,6 +58,7 @@ def test_a_text_is_played_and_heard(start):
     assert json.loads(listener.communicate(timeout=60)[0])["text"] == "Grüße"
 
 
+@pytest.mark.slow
 def test_sonar_ranges_follows_breathing_and_carries_a_text_through_an_underrun(start, server):
     sonar = start("sonar --text Hello --json --out heard.wav")
     views = (json.loads(line) for line in sonar.stdout)

@@ -13,6 +13,7 @@ from processes import run
 import csc_im
 from csc_im.kernels.runtime import cache
 
+pytestmark = pytest.mark.slow
 CALLEE = """
 from ..runtime.jit import inline, optional, step
 

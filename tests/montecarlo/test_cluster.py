@@ -14,6 +14,7 @@ from reference import small
 from csc_im import Target, sweep_ber, sweep_pmepr, sweep_range
 from csc_im.montecarlo import cluster, workers
 
+pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
 WF = small(64)
 

@@ -58,6 +58,7 @@ def test_own_waveforms_join_the_others():
     assert (len(waveforms), own) == (12, "your chirp, L = 2")
 
 
+@pytest.mark.slow
 def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(conditions, "ACTIVE", (2,))
     monkeypatch.setitem(conditions.DEPTHS, "quick", conditions.Depth(6400, 1600, 128, 64, 64, 24, stride=2))

@@ -40,6 +40,7 @@ def read_claims(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
+@pytest.mark.slow
 def test_the_report_shows_every_figure_and_claim(tmp_path, monkeypatch):
     monkeypatch.setitem(measurements.DEPTHS, "quick", measurements.Depth(65, 12, 20, 64, 64, 10, 64, 10, 64))
     rows = csc_im.reproduce(tmp_path, depth="quick")

@@ -134,7 +134,7 @@ def test_a_scene_without_a_direct_path():
     [
         ({"at": 50}, "within the window"),
         ({"stop": 1}, "at least 32 values"),
-        ({"start": 99}, "at least 32 values"),
+        ({"start": 99}, "past the end"),
         ({"start": 5, "stop": 2}, "stop must be"),
         ({"tune": 3}, "does not apply"),
     ],

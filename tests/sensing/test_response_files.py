@@ -54,7 +54,7 @@ def test_sense_takes_one_with_antennas_anywhere():
     [
         ({"frequencies": F[:-1]}, "shape (32, 48), but there are 47 frequencies and 32 times"),
         ({"frequencies": F / 1e9}, "in hertz"),
-        ({"frequencies": F - F[24]}, "add the carrier"),
+        ({"frequencies": F - F[24]}, "add the --carrier"),
         ({"frequencies": F + 1e5 * np.arange(48) ** 2}, "evenly spaced"),
         ({"frequencies": None}, "one vector named frequencies"),
         ({"times": None}, "one vector named times"),

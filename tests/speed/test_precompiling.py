@@ -22,6 +22,7 @@ print("=====", json.dumps({"kernels": [kernel.__name__ for kernel in kernels], "
 """
 
 
+@pytest.mark.slow
 def test_no_kernel_is_left_out():
     done = run(PROGRAM)
     printed, found = map(json.loads, done.stdout.split("====="))

@@ -5,6 +5,8 @@ from scipy import integrate
 
 from csc_im import Channel, Waveform, sweep_ber
 
+pytestmark = pytest.mark.slow
+
 
 def error(point, rate="bler"):
     """The standard error that the point's interval implies."""

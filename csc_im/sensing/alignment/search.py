@@ -73,6 +73,7 @@ class AnchorSearch:
         )
 
     def _attempts(self) -> Iterator[Anchor]:
+        yield self._where_expected(self.length, blind=True)
         for share in (0.0, 0.5):
             yield from self._anywhere(share, self.length)
             yield from self._anywhere(share, self.length, blind=True)
@@ -82,11 +83,11 @@ class AnchorSearch:
             yield self._where_expected(longest)
             yield from self._anywhere(0.0, longest)
 
-    def _where_expected(self, length: int) -> Anchor:
-        start = max(self.onset + self.expected, 0)
-        probe = without_tones(stretch(self.echo, start, length))
+    def _where_expected(self, length: int, blind: bool = False) -> Anchor:
+        start, view = max(self.onset + self.expected, 0), products if blind else np.asarray
+        probe = view(without_tones(stretch(self.echo, start, length)))
         near = start - self.expected
-        ((place, _),) = peaks([probe], self.sent, (near - self.wf.fft_size, near + self.wf.fft_size))
+        ((place, _),) = peaks([probe], self.sent, (near - self.wf.fft_size, near + self.wf.fft_size), view)
         return self._judge(start, length, start - place, mirrored=False)
 
     def _anywhere(self, share: float, length: int, blind: bool = False, shifts: int = 0) -> Iterator[Anchor]:
