@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from processes import run
 
 PROGRAM = """
