@@ -64,7 +64,8 @@ def test_sonar_ranges_follows_breathing_and_carries_a_text_through_an_underrun(s
     views = (json.loads(line) for line in sonar.stdout)
     first = next(views)
     listener, server[1].lose = start("rx --listen"), 777
-    last = next(each for each in views if each["cycles_per_minute"] or each["time_s"] > 90)
+    settled = (each for each in views if each["time_s"] > first["time_s"] + 28)  # nine breaths
+    last = next(each for each in settled if each["cycles_per_minute"] or each["time_s"] > 90)
     sonar.terminate()
     assert sonar.wait(30) == 0
     assert last["interruptions"] > first["interruptions"]

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ...iq.recording import Recording
 from ...radar.echoes import power
-from ...radar.sums import median, vertex_offset
+from ...radar.sums import median, ramps, vertex_offset
 from ...support.notices import notify
 from ...waveform.parameters import Waveform
 from ..alignment.symbols import read_spectra
@@ -26,6 +26,8 @@ _FOUND = (
 _LEAST_SHARE = 0.03  # of the echo's energy in its strongest path; at a wrong lag there is about a thousandth
 _HELD = 0.5  # of the usual share of the echo's energy, which the strongest path must keep
 _DRIFT = 3  # samples, by which two sound cards can part within a stretch
+_SETTLING = 3  # stretches whose median places the direct path, since the first after a gap may hold a glitch
+_WHOLE = 0.8  # of the usual gain; late echoes change a symbol's by a few percent
 _PATIENCE = 6.0  # seconds without hearing the sound, after which that is told
 
 
@@ -47,6 +49,7 @@ class LoopFollower:
         self.lag: float | None = None  # of the strongest path, in samples
         self.share = self.direct = 0.0  # that path's of the energy; and the direct path's samples after it
         self.losses, self.is_held = 0, False
+        self.unread: list[tuple[np.ndarray, int, float]] = []  # stretches, with their starts and lags
 
     @property
     def latency(self) -> float | None:
@@ -78,23 +81,37 @@ class LoopFollower:
         sent = self.spectra.take(numbers, axis=0, mode="wrap")
         return ChannelEstimate.of_symbols(wf, sent, heard[None], places / wf.sample_rate)[whole & sent.any(1)]
 
-    def _follow(self, samples: np.ndarray, start: int) -> ChannelEstimate | None:
+    def _follow(self, samples: np.ndarray, start: int) -> list[ChannelEstimate]:
         """A stretch counts only if both of its halves hold the lag, so that no slip lies within it."""
         half = len(samples) // 2
         if self.lag is None:
             if (found := self._anywhere(samples, start)) is not None:
                 self.lag, self.share = self._near(samples, start, found)
-            return None
+            return []
         (_, first), (_, second) = (
             self._near(samples[at : at + half], start + at, self.lag) for at in (0, half)
         )
         if min(first, second) < max(_HELD * self.share, _LEAST_SHARE):
             self.lag, self.losses, self.is_held = None, self.losses + self.is_held, False
-            return None
+            self.unread = []
+            return []
         self.lag, self.share = self._near(samples, start, self.lag)
-        if not self.is_held and len(probe := self._read(samples, start, self.lag)):
-            self.direct, self.is_held = first_arrival(probe) * self.wf.fft_size, True
-        return self._read(samples, start, self.lag + self.direct)
+        self.unread.append((samples, start, self.lag))
+        if not self.is_held:
+            probes = [probe for each in self.unread if len(probe := self._read(*each))]
+            if len(probes) < _SETTLING:
+                return []
+            self.direct = float(np.median([first_arrival(each) for each in probes])) * self.wf.fft_size
+            self.is_held = True
+        unread, self.unread = self.unread, []
+        return self._whole([self._read(samples, start, lag + self.direct) for samples, start, lag in unread])
+
+    def _whole(self, estimates: list[ChannelEstimate]) -> list[ChannelEstimate]:
+        """Without the symbols that a glitch has cut, in which the strongest path has less than its usual gain."""
+        path = ramps(self.wf, self.direct / self.wf.fft_size)
+        gains = [np.abs(each.matched[0] @ path) / each.energies for each in estimates]
+        least = _WHOLE * np.median(np.concatenate(gains)) if any(map(len, gains)) else 0.0
+        return [each[own >= least] for each, own in zip(estimates, gains, strict=True)]
 
     def estimates(self, blocks: Iterable[np.ndarray]) -> Iterator[ChannelEstimate]:
         length, rate = self.wf.samples_per_symbol, self.wf.sample_rate
@@ -102,10 +119,11 @@ class LoopFollower:
         for block in blocks:
             waiting = np.concatenate([waiting, block])
             while len(waiting) >= (STRETCH_SYMBOLS + 1) * length:
-                estimate = self._follow(waiting[: (STRETCH_SYMBOLS + 1) * length], start)
+                estimates = self._follow(waiting[: (STRETCH_SYMBOLS + 1) * length], start)
                 waiting, start = waiting[STRETCH_SYMBOLS * length :], start + STRETCH_SYMBOLS * length
-                if estimate and (estimate := estimate[estimate.times > latest]):
-                    heard_at, latest = start, estimate.times[-1] + self.wf.duration / 2
-                    yield estimate
-                elif start - heard_at > _PATIENCE * rate:
+                for estimate in estimates:
+                    if estimate := estimate[estimate.times > latest]:
+                        heard_at, latest = start, estimate.times[-1] + self.wf.duration / 2
+                        yield estimate
+                if start - heard_at > _PATIENCE * rate:
                     notify("not_heard", f"Nothing is measured: {UNHEARD}.")
