@@ -25,6 +25,8 @@ nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
 nb_execution_mode = os.environ.get("TUTORIALS", "force")  # off, for a quick look at the other pages
 nb_execution_in_temp, nb_execution_raise_on_error, nb_execution_timeout = True, True, 300
 nb_output_stderr = "remove"
+suppress_warnings = ["myst-nb.lexer"] * (nb_execution_mode == "off")  # only a run names the language
+smartquotes = False  # which would make a dash of a flag's two hyphens
 autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
 
 CONTENTS = {

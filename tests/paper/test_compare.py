@@ -51,6 +51,17 @@ def test_the_intervals_of_a_quick_comparison_cover(rng):
     assert missed == pytest.approx(20, abs=4 * math.sqrt(20))
 
 
+@pytest.mark.parametrize("depth", conditions.DEPTHS)
+@pytest.mark.parametrize("edge", [-61.5, -30.5])
+def test_a_steep_curve_is_found_at_every_depth(depth, edge):
+    def count(level, trials):
+        return trials * (level < edge), 2 * trials
+
+    grid = LevelGrid(-44, 1, 43, is_steep=True)
+    found = threshold(count, conditions.DEPTHS[depth].weak_trials, 0.02, grid)
+    assert found.level == pytest.approx(edge, abs=0.5)
+
+
 def test_own_waveforms_join_the_others():
     waveforms, own = conditions.contenders(small(64, separation=3))
     assert (len(waveforms), own) == (12, "linear, L = 2, S = 3")
@@ -98,6 +109,7 @@ def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(pages, "save_figures", lambda figures, folder, threads: "")
     before = read(tmp_path / "weak-target.csv")
     again = csc_im.compare(tmp_path, WF, amplifier="rapp:2", adjacent_db=-20, channel="awgn", depth="quick")
+    assert own["weakest_target_db"] < -20
     assert [row["weakest_target_db"] for row in again] == [row["weakest_target_db"] for row in rows.values()]
     assert (
         read(tmp_path / "weak-target.csv")[: len(before)] == before

@@ -28,8 +28,8 @@ class Depth:
 DEPTHS = {
     "quick": Depth(
         frames=3200,
-        full_rate_frames=1600,
-        trials=640,
+        full_rate_frames=1024,
+        trials=384,
         weak_trials=48,
         pmepr_frames=1000,
         symbols=24,

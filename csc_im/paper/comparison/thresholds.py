@@ -41,13 +41,13 @@ def _bracket(
             place, error = crossing(
                 levels, [seen[at][0] for at in levels], [seen[at][1] for at in levels], rate
             )
-            if math.isnan(place):
-                return None
-            if not min(
-                events, seen[level][0]
-            ):  # a point without events says only which step holds the crossing
+            # A point without events says only which step holds the crossing.
+            if not min(events, seen[level][0]):
+                if math.isnan(place):  # it has too few chances even to interpolate
+                    place = level + (-step if events >= rate * chances else step) / 2
+                    error = 0.0
                 error = max(error, step / math.sqrt(12))
-            return Threshold(place, error)
+            return None if math.isnan(place) else Threshold(place, error)
     return None
 
 
@@ -57,5 +57,9 @@ def threshold(
     """None if the rate does not cross within the grid's reach. A threshold that is ``near`` spares the rough search."""
     if near is None:
         rough = max(frames // _ROUGH_SHARE, 1 if grid.is_steep else math.ceil(2 / rate))
-        near = _bracket(count, rough, rate, grid, grid.start, _LEAP * grid.step)
+        # A steep curve's few rough frames lie between the steps, where a second run finds no more of them stored.
+        aside = grid.step / 2 * grid.is_steep
+        near = _bracket(
+            lambda level, some: count(level + aside, some), rough, rate, grid, grid.start, _LEAP * grid.step
+        )
     return near and _bracket(count, frames, rate, grid, near.level, grid.step)
