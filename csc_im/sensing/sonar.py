@@ -71,9 +71,9 @@ class _Viewer:
 
     def source(self, blocks: Iterator[np.ndarray]) -> Source:
         wf = self.follower.wf
-        self.interval = wf.samples_per_symbol / wf.sample_rate
+        interval = wf.samples_per_symbol / wf.sample_rate
         return Source(
-            self._remembered(blocks), self.interval, self.speed, False, against_direct_path, is_live=True
+            self._remembered(blocks), interval, self.speed, False, against_direct_path, is_live=True
         )
 
     def _remembered(self, blocks: Iterator[np.ndarray]) -> Iterator[ChannelEstimate]:

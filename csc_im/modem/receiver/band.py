@@ -29,9 +29,8 @@ class SoundSpectrum:
         """What to tell the user, if much of the waveform's band lies above a cliff."""
         frequencies, low, high = self.frequencies, *(wf.carrier + way * wf.bandwidth / 2 for way in (-1, 1))
         harmful = high - _HARMFUL * wf.bandwidth
-        top = np.interp(
-            (harmful + high) / 2, frequencies, self.powers
-        )  # which a signal's own edge leaves high
+        # A signal's own edge is a cliff too, but leaves the top of its band high.
+        top = np.interp((harmful + high) / 2, frequencies, self.powers)
         edges = [
             edge
             for edge in frequencies[(frequencies > 1000) & (frequencies < harmful)]

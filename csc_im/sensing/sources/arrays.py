@@ -20,6 +20,7 @@ from .response_checks import tell_of_mistakes
 
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
 _OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
+_AT_ONCE = MOST_VALUES // 4  # values in one estimate, which the checked times must fit in too
 _SAMPLED = 251  # times that are checked for mistakes; a prime, to keep out of step with a periodic motion
 _LONGEST_WAVE = 100.0  # metres; a longer one means that the frequencies are not in hertz
 
@@ -59,7 +60,7 @@ def _estimates(
     wf: Waveform, response: np.ndarray, places: np.ndarray, times: np.ndarray
 ) -> Iterator[ChannelEstimate]:
     """An entry that is NaN at any antenna was not measured."""
-    for rows in slices(len(times), len(response) * wf.shifts, MOST_VALUES // 4):
+    for rows in slices(len(times), len(response) * wf.shifts, _AT_ONCE):
         measured = np.isfinite(response[:, rows]).all(0)
         matched = np.zeros((len(response), len(measured), wf.shifts), complex)
         weights = np.zeros(matched.shape[1:])
@@ -110,9 +111,7 @@ def array_source(
     seconds, values = seconds - seconds[0], values.reshape(-1, *values.shape[-2:])
     interval, reach = float(np.median(np.diff(seconds))), speed if bistatic else speed / 2
     estimates = _estimates(wf, values, places, seconds)
-    some = np.unique(
-        np.linspace(0, len(seconds) - 1, min(_SAMPLED, MOST_VALUES // 4 // wf.shifts)).astype(int)
-    )
+    some = np.unique(np.linspace(0, len(seconds) - 1, min(_SAMPLED, _AT_ONCE // wf.shifts)).astype(int))
     sample = _estimates(wf, values[:1, some], places, seconds[some])
     if phase_reference is not None:
         window = reach * wf.duration
@@ -179,12 +178,11 @@ def sense_channel(
     >>> round(found.distance, 4), round(found.rate, 4)
     (3.0, -1.2)
     """
-    if window is None:
-        count = np.size(times)
-        fitting = max(1, MOST_VALUES // max(1, np.size(response) // max(1, count)))
-        window = max(3, min(math.ceil(count / max(1, math.ceil(count / fitting))), MAX_WINDOW))
-    options = Options.among(locals())
     with collecting() as notices:
         source, seconds = array_source(response, frequencies, times, bistatic, wave_speed, phase_reference)
+        if window is None:
+            count = np.size(times)
+            fitting = max(1, MOST_VALUES // (np.size(response) // count))
+            window = max(3, min(math.ceil(count / math.ceil(count / fitting)), MAX_WINDOW))
         with watched(progress, seconds):
-            return run(source, options, notices)
+            return run(source, Options.among(locals()), notices)
