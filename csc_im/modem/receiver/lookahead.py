@@ -1,9 +1,11 @@
-"""Decoding on two threads, by speculation: the second demodulates a payload, and the first assumes that it is whole.
+"""Decoding on two threads, by speculation: the second demodulates payloads, and the first assumes that they are whole.
 
 Demodulating is one long kernel, which needs no lock of Python's. Meanwhile the first thread passes over the packet
-and acquires the next. If it is not, its work is dropped and done again, so the packets are those of one thread.
+and acquires the next ones. If a payload is damaged, all work since is dropped and done again, so the packets are
+those of one thread.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
@@ -12,15 +14,15 @@ from .decoder import Decoder
 from .interference import Energies, Piece
 from .packet_reading import Decoded
 
-Event = (
-    Energies | Decoded
-)  # in the order of one thread: a piece's energies, then the packets that it completes
+# In the order of one thread: a piece's energies, then the packets that it completes.
+Event = Energies | Decoded
+_MOST_PENDING = 4  # payloads: enough that the second thread never waits for the first
 
 
 class _Speculation(NamedTuple):
     before: Decoder  # as it was, with the packet still under way
-    outcome: Future[Decoded | None]
-    pieces: list[Piece]  # that have come since
+    demodulated: Future[bool]
+    pieces: list[Piece]  # that have come since, up to the one that began the next speculation
     held: list[Event]  # of those
 
 
@@ -34,40 +36,44 @@ class Lookahead:
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder
-        self.speculation: _Speculation | None = None
+        self.pending: deque[_Speculation] = deque()
 
     def events(self, pieces: Iterable[Piece], helper: Executor | None) -> Iterator[Event]:
         for piece in pieces:
-            if self.speculation and (
-                self.speculation.outcome.done() or self.decoder.would_complete(piece.samples)
-            ):
-                yield from self._settle()
-            if self.speculation:
-                self.speculation.pieces.append(piece)
-                self.speculation.held.extend(_events(self.decoder, piece))
-            elif helper and self.decoder.would_complete(piece.samples):
-                yield piece.energies
-                self._speculate(piece, helper)
+            while self.pending and (len(self.pending) == _MOST_PENDING or self.pending[0].demodulated.done()):
+                yield from self._settle_oldest()
+            speculates = helper is not None and self.decoder.would_complete(piece.samples)
+            events = [piece.energies] if speculates else _events(self.decoder, piece)
+            if self.pending:
+                self.pending[-1].pieces.append(piece)
+                self.pending[-1].held.extend(events)
             else:
-                yield from _events(self.decoder, piece)
-        yield from self._settle()
+                yield from events
+            if helper and speculates:
+                self._speculate(piece, helper)
+        while self.pending:
+            yield from self._settle_oldest()
 
     def _speculate(self, piece: Piece, helper: Executor) -> None:
         self.decoder.history.append(piece.samples)
         before = self.decoder.fork()
-        outcome = helper.submit(before.under_way[0].advance, before.history)
+        demodulated = helper.submit(before.under_way[0].demodulate, before.history)
         self.decoder.skip_packet()
-        self.speculation = _Speculation(before, outcome, [], list(self.decoder.search()))
+        self.pending.append(_Speculation(before, demodulated, [], list(self.decoder.search())))
 
-    def _settle(self) -> Iterator[Event]:
-        """Wait for the payload, if there is one, and give what was held back."""
-        if self.speculation is None:
-            return
-        (before, outcome, pieces, held), self.speculation = self.speculation, None
-        payload, decoded = before.under_way[0], outcome.result()
+    def _settle_oldest(self) -> Iterator[Event]:
+        """Wait for its payload, and give what was held back."""
+        before, demodulated, pieces, held = self.pending.popleft()
+        demodulated.result()
+        payload = before.under_way[0]
+        decoded = payload.advance(before.history)
         if decoded and decoded.payload is not None and payload.ending(decoded.tracker) == payload.end:
             yield from (decoded, *held)
             return
+        for later in self.pending:
+            later.demodulated.cancel()
+            pieces += later.pieces
+        self.pending.clear()
         self.decoder = before
         if decoded:
             before.conclude(payload, decoded)

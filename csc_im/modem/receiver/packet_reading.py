@@ -132,11 +132,15 @@ class Payload:
     def oldest_needed(self) -> int:
         return self.start if self.retries else self.tracker.position - self.wf.samples_per_symbol
 
+    def demodulate(self, history: History) -> bool:
+        """Read its symbols as far as the history reaches. Returns whether that was to the end."""
+        return self.symbols.read(self.tracker, history)
+
     def advance(self, history: History) -> Decoded | None:
         """Go as far as the history reaches, and return the packet if that decides it."""
         if history.stop < min(self.end - self.wf.samples_per_symbol, self.start + LONGEST_WAIT):
             return None  # one call for the whole packet costs least
-        if self.symbols.read(self.tracker, history):
+        if self.demodulate(history):
             payload = packets.parse_payload(self.header, self.symbols.bits)
             if payload is not None:
                 return Decoded(self.header, payload, self.tracker)
