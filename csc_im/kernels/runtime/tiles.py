@@ -17,6 +17,24 @@ def _vector_at(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> An
     return builder.bitcast(builder.gep(numbers, [at]), context.get_value_type(Lanes(part)).as_pointer())
 
 
+def _transposed(builder: Any, tile: list[Any]) -> list[Any]:
+    """First each 4 × 4 block, and then the blocks' places.
+
+    Numbers cross between groups of four only as whole groups, so each shuffle is at most one instruction to a register.
+    """
+    lanes = range(LANES)
+    zips = [[i - i % 4 + first + i % 4 // 2 + LANES * (i % 2) for i in lanes] for first in (0, 2)]
+    for _ in range(2):  # two perfect shuffles transpose 4 × 4
+        tile = [shuffle(builder, tile[i], tile[i + 2], picks) for i in lanes if i % 4 < 2 for picks in zips]
+    for span in (4, 8):
+        lower = [LANES + i - span if i & span else i for i in lanes]
+        upper = [pick + span for pick in lower]
+        tile = [
+            shuffle(builder, tile[i & ~span], tile[i | span], upper if i & span else lower) for i in lanes
+        ]
+    return tile
+
+
 @intrinsic
 def load_tile(typing: Any, array: Any, table: Any, at: Any, offset: Any) -> Any:
     """Sixteen lanes whose lane i holds the 16 real numbers from position ``offset + table[at + i]`` on."""
@@ -27,11 +45,7 @@ def load_tile(typing: Any, array: Any, table: Any, at: Any, offset: Any) -> Any:
         starts = builder.gep(context.make_array(table)(context, builder, starts).data, [first])
         places = [builder.add(shift, builder.load(cgutils.gep(builder, starts, i))) for i in range(LANES)]
         tile = [builder.load(_vector_at(context, builder, array, source, place), align=4) for place in places]
-        half = LANES // 2
-        zips = [[start + i // 2 + LANES * (i % 2) for i in range(LANES)] for start in (0, half)]
-        for _ in range(4):  # four perfect shuffles transpose 16 × 16
-            tile = [shuffle(builder, tile[i], tile[i + half], picks) for i in range(half) for picks in zips]
-        return cgutils.pack_array(builder, tile)
+        return cgutils.pack_array(builder, _transposed(builder, tile))
 
     if array.layout == "C" and table.dtype == types.int64:
         return types.UniTuple(lanes, LANES)(array, table, types.intp, types.intp), lower
