@@ -50,13 +50,19 @@ def _mix(a: Vector, b: Vector, bits: int) -> tuple[Vector, Vector]:
 
 
 @inline
-def _four_rounds(words: Words, bits: tuple[int, ...], key: tuple[Any, ...], count: int) -> Words:
+def _two_rounds(words: Words, bits: tuple[int, int, int, int]) -> Words:
     a, b, c, d = words
-    for at in (0, 4):
-        a, b = _mix(a, b, bits[at])
-        c, d = _mix(c, d, bits[at + 1])
-        a, d = _mix(a, d, bits[at + 2])
-        c, b = _mix(c, b, bits[at + 3])
+    a, b = _mix(a, b, bits[0])
+    c, d = _mix(c, d, bits[1])
+    a, d = _mix(a, d, bits[2])
+    c, b = _mix(c, b, bits[3])
+    return a, b, c, d
+
+
+@inline
+def _four_rounds(words: Words, bits: tuple[Any, Any], key: Key, count: int) -> Words:
+    """Not a loop: LLVM would leave that rolled, and rotate by variables, which is much slower than by constants."""
+    a, b, c, d = _two_rounds(_two_rounds(words, bits[0]), bits[1])
     return a + key[0], b + key[1], c + key[2], d + (key[3] + count)
 
 
@@ -65,7 +71,7 @@ def threefry(key: Key, a: Vector, b: Vector, c: Vector, d: Vector) -> Words:
     """Four random words for each lane's counter (a, b, c, d), under a key of four words."""
     k0, k1, k2, k3 = key
     k4 = _PARITY ^ k0 ^ k1 ^ k2 ^ k3
-    odd, even = (10, 26, 11, 21, 13, 27, 23, 5), (6, 20, 17, 11, 25, 10, 18, 20)
+    odd, even = ((10, 26, 11, 21), (13, 27, 23, 5)), ((6, 20, 17, 11), (25, 10, 18, 20))
     words = _four_rounds((a + k0, b + k1, c + k2, d + k3), odd, (k1, k2, k3, k4), 1)
     words = _four_rounds(words, even, (k2, k3, k4, k0), 2)
     words = _four_rounds(words, odd, (k3, k4, k0, k1), 3)
