@@ -20,7 +20,7 @@ from ..kernels.runtime.rows import padded
 from ..radar.motion.geometry import check_carrier
 from ..radar.motion.searching import Request
 from ..support import checks
-from ..support.ahead import Ahead
+from ..support.ahead import Ahead, ahead
 from ..support.notices import Notice, Refusal, notify
 from ..support.progress import report
 from .bursts import FEWEST_ROWS, Cutting, bursts
@@ -33,6 +33,7 @@ MAX_WINDOW = 1 << 24  # symbols
 MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
 _ROW_TURNS = 1 / 8  # of the carrier within a presummed row, at the largest velocity
 _LEAST_ROWS = 32  # that presumming leaves of a burst
+_BURSTS_AHEAD = 2  # that are read while one is searched
 LATEST = 10_000  # detections and bursts that a stream's result keeps, for a summary and a picture
 
 
@@ -123,6 +124,7 @@ class Source:
         reference: As in ``Setting``.
         is_live: Whether it is a stream, which Ctrl-C ends as if it had run out.
         is_sampled: Whether the caller chose the rows' times, unlike those of back-to-back symbols.
+        threads: How many it keeps busy besides the one that reads it.
     """
 
     estimates: Iterator[ChannelEstimate]
@@ -132,6 +134,7 @@ class Source:
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
     is_live: bool = False
     is_sampled: bool = False
+    threads: int = 0
 
     @property
     def reach(self) -> float:
@@ -206,8 +209,9 @@ def _outcomes(
     setting: Setting, stream: Iterator[ChannelEstimate], start: float, threads: int
 ) -> Iterator[Outcome]:
     """Each as soon as it is known. With several threads, one of them reads the stream."""
-    if threads == 1:
-        yield from (detect(setting, estimate, start) for estimate in stream)
+    if threads <= 2:
+        with contextlib.closing(ahead(stream, _BURSTS_AHEAD) if threads == 2 else stream) as estimates:
+            yield from (detect(setting, estimate, start) for estimate in estimates)
         return
     with ThreadPoolExecutor(threads - 1) as pool:
         submitted = (pool.submit(detect, setting, estimate, start) for estimate in stream)
@@ -267,7 +271,7 @@ def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool 
     found = _Gathered(LATEST if options.on_burst else None)
     endings = [KeyboardInterrupt] if source.is_live else []
     with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
-        for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads)):
+        for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads) - source.threads):
             found.add(outcome._replace(notices=[]) if is_quiet else outcome)
             if options.on_burst:
                 options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))

@@ -40,7 +40,7 @@ class Ahead(Generic[Item]):
         self.thread.join(_PATIENCE)
 
     def __iter__(self) -> Iterator[Item]:
-        while (items := self.take(self.queue.maxsize)) is not None:
+        while (items := self.take(1)) is not None:
             yield from items
 
     def take(self, most: int, timeout: float | None = None) -> list[Item] | None:
@@ -69,3 +69,9 @@ class Ahead(Generic[Item]):
         except BaseException as error:
             end = _End(error)
         self.queue.put(end)
+
+
+def ahead(items: Iterable[Item], depth: int) -> Iterator[Item]:
+    """The items, from a thread that lasts as long as this iterator."""
+    with Ahead(items, depth) as fetched:
+        yield from fetched

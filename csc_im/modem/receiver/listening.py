@@ -66,8 +66,17 @@ class Listener:
 
     def packets(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet]:
         """All the packets. A pipe's may come twice. Finding none is a ``ValueError``."""
+        for packet in self.packets_and_pauses(progress):
+            if packet:
+                yield packet
+
+    def packets_and_pauses(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet | None]:
+        """The same, and None whenever a pipe's latest few blocks are done."""
         found = is_any_whole = False
         for packet in self._from_pipe(progress) if self.is_live else self._from_file(progress):
+            if packet is None:
+                yield None
+                continue
             found, is_any_whole = True, is_any_whole or packet.payload is not None
             self.has_header = self.has_header or packet.sequence is not None
             self.unreadable += packet.sequence is None
@@ -94,7 +103,7 @@ class Listener:
         yield from self.receiver.stream(blocks())
         yield from self.receiver.finish()
 
-    def _from_pipe(self, progress: Callable[[], None]) -> Iterator[Packet]:
+    def _from_pipe(self, progress: Callable[[], None]) -> Iterator[Packet | None]:
         short = (
             block[start : start + _LONGEST_BLOCK]
             for block in self.stream.blocks
@@ -112,6 +121,7 @@ class Listener:
                     )
                 stalled = not blocks
                 progress()
+                yield None
         yield from self.receiver.finish()
 
     def _wait(self, reader: Ahead[np.ndarray]) -> list[np.ndarray] | None:

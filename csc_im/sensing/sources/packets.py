@@ -12,10 +12,12 @@ from ...iq.pipes import is_pipe
 from ...iq.recording import BLOCK, Recording, waveform_for
 from ...iq.sound import speed_of
 from ...iq.streams import Stream, open_stream
+from ...kernels.runtime.launch import thread_count
 from ...modem import packets
 from ...modem.receiver.listening import Listener
 from ...modem.receiver.receiver import Packet
 from ...radar.sums import ramps
+from ...support.ahead import ahead
 from ...support.notices import collecting, notify
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
@@ -31,6 +33,7 @@ from .preparation import prepared, report_clipping
 _PROBE = 32  # symbols of a packet in which its direct path is sought
 _PLACINGS = 3  # of a packet's windows on its direct path, at most
 _BLOCKS_AHEAD = 8  # of a pipe; fewer than rx keeps, to leave memory for the bursts
+_PACKETS_AHEAD = 12  # that the receiver may decode while a burst is searched
 _CALIBRATING = 16  # blocks of symbols that give the channels' gains
 
 
@@ -117,21 +120,32 @@ def _estimates(
         )
 
 
-def _of_recordings(wf: Waveform, channels: Sequence[Recording], tune: float) -> Iterator[ChannelEstimate]:
+def _of_recordings(
+    wf: Waveform, channels: Sequence[Recording], tune: float, in_parallel: bool
+) -> Iterator[ChannelEstimate]:
     for channel in channels:
         report_clipping(channel)
     channels = [prepared(each, wf, tune) for each in channels]
-    listener = Listener(open_stream(channels[0]), wf, threads=1)  # the bursts have the others
-    return phase_locked(_estimates(wf, channels, listener.packets()))
+    heard = Listener(open_stream(channels[0]), wf, threads=1).packets()
+    return phase_locked(_estimates(wf, channels, ahead(heard, _PACKETS_AHEAD) if in_parallel else heard))
 
 
-def _of_pipe(wf: Waveform, stream: Stream, tune: float) -> Iterator[ChannelEstimate]:
+def _of_pipe(wf: Waveform, stream: Stream, tune: float, in_parallel: bool) -> Iterator[ChannelEstimate]:
     report_clipping(stream.recording)
     recent = Recent()
     stream = remembered(stream, wf, tune, recent)
     listener = Listener(stream, wf, threads=1, blocks_ahead=_BLOCKS_AHEAD)
-    heard = listener.packets(lambda: recent.forget_before(listener.earliest))
-    return phase_locked(_estimates(wf, [stream.recording], heard))
+    # The pauses queue up with the packets, so samples are forgotten in their turn, and silence cannot pile up.
+    events = (packet or listener.earliest for packet in listener.packets_and_pauses())
+
+    def heard() -> Iterator[Packet]:
+        for event in ahead(events, _PACKETS_AHEAD) if in_parallel else events:
+            if isinstance(event, Packet):
+                yield event
+            else:
+                recent.forget_before(event)
+
+    return phase_locked(_estimates(wf, [stream.recording], heard()))
 
 
 def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
@@ -148,24 +162,27 @@ def packet_source(
     calibration: Channels | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
+    threads: int | None = None,
 ) -> tuple[Source, float | None]:
-    """The source, and its length in seconds unless it is a pipe."""
+    """The source, and its length in seconds unless it is a pipe. Given two threads, the receiver takes one."""
+    in_parallel = thread_count(threads) > 1
     if isinstance(heard, Stream) or (isinstance(heard, str | os.PathLike) and is_pipe(heard)):
         stream = open_stream(heard)
         wf, antennas, seconds = waveform_for(stream.recording, wf), 1, None
-        estimates = _of_pipe(wf, stream, tune)
+        estimates = _of_pipe(wf, stream, tune, in_parallel)
     else:
         channels = open_channels(heard)
         wf, antennas = waveform_for(channels[0], wf), len(channels)
         seconds = len(channels[0]) / (channels[0].sample_rate or wf.sample_rate)
-        estimates = _of_recordings(wf, channels, tune)
+        estimates = _of_recordings(wf, channels, tune, in_parallel)
     if calibrating := calibration_channels(calibration, antennas):
-        gains = _channel_gains(_of_recordings(wf, calibrating, tune))
+        gains = _channel_gains(_of_recordings(wf, calibrating, tune, in_parallel=False))
         estimates = (each.times_factor(1 / gains) for each in estimates)
     else:
         tell_of_uncalibrated_array(antennas)
     interval, speed = wf.samples_per_symbol / wf.sample_rate, speed_of(wf, wave_speed)
-    return Source(estimates, interval, speed, True, against_direct_path, is_live=seconds is None), seconds
+    source = Source(estimates, interval, speed, True, against_direct_path, is_live=seconds is None, threads=int(in_parallel))
+    return source, seconds
 
 
 def sense_packets(
@@ -213,6 +230,6 @@ def sense_packets(
     """
     options = Options.among(locals())
     with collecting() as notices:
-        source, seconds = packet_source(heard, wf, calibration, wave_speed, tune)
+        source, seconds = packet_source(heard, wf, calibration, wave_speed, tune, threads)
         with watched(progress, seconds):
             return run(source, options, notices)
