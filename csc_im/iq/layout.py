@@ -1,7 +1,8 @@
 """Samples that lie in a file as they are, and are read a slice at a time."""
 
+import bisect
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,16 +29,23 @@ class Layout:
         return int(self.starts[-1])
 
     def __getitem__(self, span: slice) -> np.ndarray:
+        return self.gathered([range(span.start, span.stop)])
+
+    def gathered(self, spans: Sequence[range]) -> np.ndarray:
+        """The samples of several spans, one after another."""
         size = self.sample_type.size * self.channels
-        data, at = np.empty((span.stop - span.start) * size, np.uint8), span.start
-        with self.path.open("rb") as file:
-            while at < span.stop:
-                chunk = int(np.searchsorted(self.starts, at, "right")) - 1
-                count = min(span.stop, int(self.starts[chunk + 1])) - at
-                file.seek(int(self.offsets[chunk]) + (at - int(self.starts[chunk])) * size)
-                if file.readinto(data[(at - span.start) * size :][: count * size].data) < count * size:
-                    raise ValueError(f"{self.path} shrank while it was being read")
-                at += count
+        data = np.empty(sum(map(len, spans)) * size, np.uint8)
+        unfilled = data.data
+        with self.path.open("rb", buffering=0) as file:
+            for span in spans:
+                at = span.start * size  # in bytes, without the headers
+                while at < span.stop * size:
+                    chunk = bisect.bisect(self.starts, at // size) - 1
+                    wanted = min(span.stop, int(self.starts[chunk + 1])) * size - at
+                    file.seek(int(self.offsets[chunk]) + at - int(self.starts[chunk]) * size)
+                    if not (count := file.readinto(unfilled[:wanted])):
+                        raise ValueError(f"{self.path} shrank while it was being read")
+                    at, unfilled = at + count, unfilled[count:]
         return self.sample_type.decode(data, self.channels, self.channel)
 
 

@@ -1,8 +1,9 @@
 """A recording on disk or in memory, read a stretch at a time."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -13,6 +14,7 @@ from ..support import checks
 from ..support.notices import Refusal, notify
 from ..waveform.config import preset_arguments
 from ..waveform.parameters import Waveform
+from .layout import Layout
 
 BLOCK = 1 << 18  # samples
 ABSURD = 1e14  # no radio's scale reaches this, and its square nearly fills single precision
@@ -110,6 +112,39 @@ def stretch(
     samples = np.zeros(count, dtype)
     samples[max(low - start, 0) :][: len(inside)] = inside
     return samples
+
+
+def stretches(recording: Recording, spans: Sequence[range]) -> np.ndarray:
+    """The ``stretch`` of each span, one after another. Those within a plain file are read together, for speed."""
+    samples, length = recording._samples, len(recording)
+    stored = samples.samples if isinstance(samples, Mended) else samples
+    pieces = []
+    for is_inside, run in itertools.groupby(spans, lambda span: span.start >= 0 and span.stop <= length):
+        together = list(run)
+        if is_inside and isinstance(stored, Layout) and is_sane(gathered := stored.gathered(together)):
+            pieces.append(gathered.astype(np.complex64, copy=False))
+        else:
+            pieces += [stretch(recording, span.start, len(span)) for span in together]
+    return np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+
+
+@dataclass(frozen=True)
+class Mended:
+    """Samples with zeros in place of NaN and infinity. Symbols that hold such zeros are left out later."""
+
+    samples: Samples
+    name: str | None  # for the notice, if there is to be one
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        samples = self.samples[span]
+        if is_sane(samples) or (finite := np.isfinite(samples)).all():
+            return samples
+        if self.name:
+            notify("damaged", f"{self.name} holds NaN or infinity; the symbols there are left out.")
+        return np.where(finite, samples, 0)
 
 
 def blocks(recording: Recording, checked: bool = True) -> Generator[np.ndarray, None, None]:

@@ -271,7 +271,9 @@ def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool 
     found = _Gathered(LATEST if options.on_burst else None)
     endings = [KeyboardInterrupt] if source.is_live else []
     with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
-        for outcome in _outcomes(setting, stream, first.times[0], thread_count(options.threads) - source.threads):
+        for outcome in _outcomes(
+            setting, stream, first.times[0], thread_count(options.threads) - source.threads
+        ):
             found.add(outcome._replace(notices=[]) if is_quiet else outcome)
             if options.on_burst:
                 options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))

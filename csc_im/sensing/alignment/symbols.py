@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...iq.recording import Recording, stretch
+from ...iq.recording import Recording, stretch, stretches
 from ...kernels.radio.symbol_spectra import Windows, window_spectra
 from ...kernels.runtime.samples import PAIRS
 from ...radar.echoes import power
@@ -18,7 +18,7 @@ _CLEAN = 1e-4  # a prefix this near its symbol's end was never on the air
 _LEAST_LIKENESS = 0.4  # of prefix and end: a reference at an SNR of -2 dB has this much
 _BETTER_GRID = 1.25  # a grid must be this much better than the present one to replace it
 _OFF_GRID = 4.0  # times the lower quartile of the prefixes' misfits is more than noise gives
-_SKIPPED = 1 << 14  # samples between two windows, from which a second read costs less than reading on
+_SKIPPED = 1 << 13  # samples between two windows, from which a second read costs less than reading on
 _GAP = 4  # zeros in a row that mark lost or damaged samples; coarse converters give shorter runs
 
 
@@ -132,14 +132,11 @@ def read_spectra(
 
 def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     """Samples that hold ``length`` from each of the ``firsts``, and where those begin in them."""
-    pieces, starts, filled = [], [], 0
-    for run in np.split(firsts, np.flatnonzero(np.abs(np.diff(firsts)) > length + _SKIPPED) + 1):
-        first = int(run.min())
-        pieces.append(stretch(recording, first, int(run.max()) - first + length))
-        starts.append(run - first + filled)
-        filled += len(pieces[-1])
-    samples = np.concatenate(pieces) if len(pieces) > 1 else np.require(pieces[0], requirements=["C", "W"])
-    return samples, np.concatenate(starts)
+    begins = np.append(0, np.flatnonzero(np.abs(np.diff(firsts)) > length + _SKIPPED) + 1)  # each run of them
+    lows, highs = np.minimum.reduceat(firsts, begins), np.maximum.reduceat(firsts, begins) + length
+    samples = stretches(recording, list(map(range, lows.tolist(), highs.tolist())))
+    shifts = np.repeat(np.cumsum(highs - lows) - highs, np.diff(begins, append=len(firsts)))
+    return np.require(samples, requirements=["C", "W"]), firsts + shifts
 
 
 def _dc_offset(samples: np.ndarray) -> complex:

@@ -2,20 +2,22 @@
 
 A symbol's spectrum knows a delay only modulo the symbol, and a return beyond the prefix mixes symbols. But the
 echo is still a linear convolution of what was sent with some taps h. So the taps are fitted to the echo's spectra
-by least squares, with conjugate gradients.
+by least squares, with conjugate gradients. Only one symbol of each convolution is needed, so it is partitioned: each
+symbol's worth of taps meets two symbols' worth of samples, and their spectra are summed before one inverse DFT.
 """
 
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 from threadpoolctl import threadpool_limits
 
-from ...iq.recording import Recording, stretch
+from ...iq.recording import Recording, stretches
 from ...radar.echoes import power
 from ...radar.sums import cell, ratio, vertex_offset
 from ...waveform.parameters import Waveform
-from ...waveform.symbols import samples_to_spectra
+from ...waveform.symbols import samples_to_spectra, spectra_to_period
 
 BEFORE, AFTER = 2, 5  # the taps' reach around the strongest return, in symbols without their prefix
 _STEPS = 24  # of conjugate gradients, at most
@@ -41,19 +43,21 @@ class LongResponse:
         size = wf.fft_size
         self.wf, self.span = wf, (AFTER + 1 + BEFORE) * size
         self.delays = np.arange(-BEFORE * size, AFTER * size) / size
-        self.window = slice(self.span - size, self.span)
-        rows = np.array([stretch(sent, int(each) + wf.cp_size - AFTER * size, self.span) for each in starts])
+        firsts = (starts + wf.cp_size - AFTER * size).tolist()
+        rows = stretches(sent, [range(first, first + self.span) for first in firsts]).reshape(-1, self.span)
         own, earlier = (rows[:, first * size :][:, :size] for first in (AFTER, AFTER - 1))
         fresh = np.abs((own * earlier.conj()).sum(1)) < _REPEATS * power(own).sum(1)
-        self.sent, self.echo = fft.fft(rows[fresh]), echo[fresh]
+        rows, self.echo = rows[fresh], echo[fresh]
+        met = sliding_window_view(rows, 2 * size, axis=1)[:, ::-size]  # by each partition of the taps
+        self.sent = np.ascontiguousarray(fft.fft(met).transpose(2, 1, 0))  # (2N, partitions, symbols)
         self.band = np.abs(fft.fftfreq(self.span, 1 / size) - wf.subcarriers.mean()) < wf.shifts / 2
-        levels = ndimage.uniform_filter1d(power(self.sent).sum(0), self.span // size, mode="wrap")
+        levels = ndimage.uniform_filter1d(power(fft.fft(rows)).sum(0), self.span // size, mode="wrap")
         self.levels = levels * self.band
         self.whitening = ratio(levels.max(), levels + _WEAK * levels.max())
 
     def is_determined(self) -> bool:
         """Whether there are enough symbols, and they differ enough, to tell all the delays apart."""
-        if len(self.sent) < _FEWEST_SYMBOLS:
+        if len(self.echo) < _FEWEST_SYMBOLS:
             return False
         alike = np.abs(self._correlated(self._heard(self.delays == 0)))
         return bool(alike[np.abs(self.delays) > 0.25].max() < _AMBIGUOUS * alike.max())
@@ -114,14 +118,16 @@ class LongResponse:
 
     def _heard(self, taps: np.ndarray) -> np.ndarray:
         """The spectra that these taps would give."""
-        samples = fft.ifft(self.sent * fft.fft(taps, self.span).astype(np.complex64), overwrite_x=True)
-        return samples_to_spectra(self.wf, samples[:, self.window]) * (self.wf.subcarriers != 0)
+        size = self.wf.fft_size
+        partitions = fft.fft(taps.reshape(-1, size), 2 * size).T.astype(np.complex64, order="C")
+        samples = fft.ifft((partitions[:, None] @ self.sent)[:, 0].T)
+        return samples_to_spectra(self.wf, samples) * (self.wf.subcarriers != 0)
 
     def _correlated(self, spectra: np.ndarray) -> np.ndarray:
         """The adjoint of ``_heard``, but for a factor."""
-        bins = np.zeros((len(spectra), self.wf.fft_size), np.complex64)
-        bins[:, self.wf.subcarriers] = spectra
-        samples = np.zeros_like(self.sent)
-        samples[:, self.window] = fft.ifft(bins)
-        matched = np.einsum("nk,nk->k", fft.fft(samples, overwrite_x=True), self.sent.conj())
-        return fft.ifft(matched.astype(complex))[: len(self.delays)]
+        size = self.wf.fft_size
+        samples = np.zeros((len(spectra), 2 * size), np.complex64)
+        samples[:, size:] = spectra_to_period(self.wf, spectra / size, size)
+        heard = np.conj(fft.fft(samples, overwrite_x=True).T, order="C")
+        partitions = (self.sent @ heard[..., None])[..., 0].T.conj()
+        return fft.ifft(partitions.astype(complex))[:, :size].ravel()

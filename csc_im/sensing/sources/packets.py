@@ -181,7 +181,15 @@ def packet_source(
     else:
         tell_of_uncalibrated_array(antennas)
     interval, speed = wf.samples_per_symbol / wf.sample_rate, speed_of(wf, wave_speed)
-    source = Source(estimates, interval, speed, True, against_direct_path, is_live=seconds is None, threads=int(in_parallel))
+    source = Source(
+        estimates,
+        interval,
+        speed,
+        True,
+        against_direct_path,
+        is_live=seconds is None,
+        threads=int(in_parallel),
+    )
     return source, seconds
 
 
