@@ -61,6 +61,13 @@ def median(values: np.ndarray) -> np.ndarray:
     return split[..., half] if values.shape[-1] % 2 else (split[..., :half].max(-1) + split[..., half]) / 2
 
 
+def profile_peaks(profile: np.ndarray) -> np.ndarray:
+    """The indices of a circular profile's local maxima, highest first. A flat one has a single peak."""
+    ring = np.concatenate([profile[-1:], profile, profile[:1]])
+    tops = np.flatnonzero((profile > ring[:-2]) & (profile >= ring[2:]))
+    return tops[np.argsort(-profile[tops])] if len(tops) else np.zeros(1, int)
+
+
 def vertex_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Steps from the middle of three evenly spaced values to the top of their parabola; 0 if they lie on a line."""
     return ratio(before - after, 2 * (before - 2 * peak + after))

@@ -2,11 +2,13 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..kernels.radio.estimate_rows import add_misfits, add_rows, match_symbols
 from ..radar.echoes import power
@@ -43,10 +45,10 @@ class ChannelEstimate:
     ) -> Self:
         """From w_k (symbols, M) and b_k (antennas, symbols, M)."""
         kind = np.result_type(sent, heard[0], np.complex64)
-        sent = _for_kernels(sent, kind)
+        sent = for_kernels(sent, kind)
         matched, weights = np.empty((len(heard), *sent.shape), kind), np.empty(sent.shape, sent.real.dtype)
         for own, own_matched in zip(heard, matched, strict=True):
-            match_symbols(sent, _for_kernels(own, kind), own_matched, weights)
+            match_symbols(sent, for_kernels(own, kind), own_matched, weights)
         return cls(wf, matched, weights, times, np.ones(len(times), int))
 
     @classmethod
@@ -95,9 +97,9 @@ class ChannelEstimate:
     def misfits(self) -> np.ndarray:
         """The energy (rows, M) that ``still`` leaves unexplained."""
         kind = self.matched.dtype
-        weights = _for_kernels(self.weights, self.matched.real.dtype)
+        weights = for_kernels(self.weights, self.matched.real.dtype)
         misfits = np.zeros_like(weights)
-        for matched, still in zip(_for_kernels(self.matched, kind), self.still.astype(kind), strict=True):
+        for matched, still in zip(for_kernels(self.matched, kind), self.still.astype(kind), strict=True):
             add_misfits(matched, weights, still, misfits)
         return misfits
 
@@ -129,26 +131,28 @@ class ChannelEstimate:
         )
 
 
-def _for_kernels(values: np.ndarray, kind: np.dtype) -> np.ndarray:
+def for_kernels(values: np.ndarray, kind: DTypeLike | None = None) -> np.ndarray:
     """Contiguous and writable, since any other kind of array would be compiled for anew."""
-    return np.require(values, kind, ["C", "W"])
+    values = np.ascontiguousarray(values, kind)
+    return values if values.flags.writeable else values.copy()
 
 
 def row_sums(values: np.ndarray, slots: np.ndarray) -> np.ndarray:
     """(..., rows, M) to (..., slots, M) in double precision. The rows' slots rise from 0."""
-    count = slots[-1] + 1 if len(slots) else 1
-    sums = np.zeros((*values.shape[:-2], count, values.shape[-1]), np.result_type(values, float))
-    for at in np.ndindex(values.shape[:-2]):
-        parts = _for_kernels(values[at], values.dtype).view(values.real.dtype)
-        add_rows(parts, _for_kernels(slots, np.dtype(np.int64)), sums[at].view(float))
-    return sums
+    *batch, rows, shifts = values.shape
+    sums = np.zeros((math.prod(batch), slots[-1] + 1 if rows else 1, shifts), np.result_type(values, float))
+    for own, own_sums in zip(values.reshape(len(sums), rows, shifts), sums, strict=True):
+        add_rows(for_kernels(own).view(own.real.dtype), for_kernels(slots, np.int64), own_sums.view(float))
+    return sums.reshape(*batch, -1, shifts)
 
 
+@functools.lru_cache(maxsize=4)
 def across_band(wf: Waveform) -> np.ndarray:
     """Each subcarrier's distance from the middle of the band, in bandwidths."""
     return (wf.subcarriers - power(wf.coefficients) @ wf.subcarriers) * cell(wf)
 
 
+@functools.lru_cache(maxsize=4)
 def band_taper(wf: Waveform) -> np.ndarray:
     """Hann's window over the subcarriers that the chirp sweeps."""
     return np.cos(np.pi * np.clip(across_band(wf), -0.5, 0.5)) ** 2

@@ -20,7 +20,7 @@ from ..kernels.runtime.rows import padded
 from ..radar.motion.geometry import check_carrier
 from ..radar.motion.searching import Request
 from ..support import checks
-from ..support.ahead import Ahead, ahead
+from ..support.ahead import ahead
 from ..support.notices import Notice, Refusal, notify
 from ..support.progress import report
 from .bursts import FEWEST_ROWS, Cutting, bursts
@@ -210,13 +210,12 @@ def _outcomes(
 ) -> Iterator[Outcome]:
     """Each as soon as it is known. With several threads, one of them reads the stream."""
     if threads <= 2:
-        with contextlib.closing(ahead(stream, _BURSTS_AHEAD) if threads == 2 else stream) as estimates:
-            yield from (detect(setting, estimate, start) for estimate in estimates)
+        estimates = ahead(stream, _BURSTS_AHEAD) if threads == 2 else stream
+        yield from (detect(setting, estimate, start) for estimate in estimates)
         return
     with ThreadPoolExecutor(threads - 1) as pool:
         submitted = (pool.submit(detect, setting, estimate, start) for estimate in stream)
-        with Ahead(submitted, threads - 1) as waiting:
-            yield from (each.result() for each in waiting)
+        yield from (each.result() for each in ahead(submitted, threads - 1))
 
 
 def _interest(outcome: Outcome) -> tuple[float, int]:
@@ -270,10 +269,9 @@ def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool 
     stream = bursts(itertools.chain([first], source.estimates), cutting)
     found = _Gathered(LATEST if options.on_burst else None)
     endings = [KeyboardInterrupt] if source.is_live else []
+    threads = thread_count(options.threads) - source.threads
     with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
-        for outcome in _outcomes(
-            setting, stream, first.times[0], thread_count(options.threads) - source.threads
-        ):
+        for outcome in _outcomes(setting, stream, first.times[0], threads):
             found.add(outcome._replace(notices=[]) if is_quiet else outcome)
             if options.on_burst:
                 options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))

@@ -12,6 +12,7 @@ from ...radar.echoes import power
 from ...support.notices import Refusal
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import symbol_plan
+from ..estimate import for_kernels
 
 _GRID_SYMBOLS = 96  # enough for the prefixes to show at 0 dB, and more than the beacon, which fits any grid
 _CLEAN = 1e-4  # a prefix this near its symbol's end was never on the air
@@ -103,13 +104,20 @@ class Pair:
 
 
 def read_spectra(
-    wf: Waveform, recording: Recording, places: np.ndarray, turns: float = 0.0, mirrored: bool = False
+    wf: Waveform,
+    recording: Recording,
+    places: np.ndarray,
+    turns: float = 0.0,
+    mirrored: bool = False,
+    early: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The spectra (symbols, M) of the symbols that start at these fractional samples, and whether each is free of gaps.
 
-    They are 0 on the subcarrier at DC, where a receiver's own offset lies.
+    They are 0 on the subcarrier at DC, where a receiver's own offset lies. The windows may begin some samples
+    ``early``, within the prefix, which the spectra do not show.
     """
-    firsts = np.rint(places).astype(np.int64) + wf.cp_size
+    nearest = np.rint(places) - early
+    firsts = nearest.astype(np.int64) + wf.cp_size
     samples, starts = _gathered(recording, firsts, wf.fft_size + PAIRS)
     windows = Windows(
         samples=samples.view(np.float32),
@@ -118,7 +126,7 @@ def read_spectra(
         mirrored=bool(mirrored),
         turns=float(turns),
         phases=turns * firsts % 1.0,
-        delays=(places - np.rint(places)) / wf.fft_size,
+        delays=(places - nearest) / wf.fft_size,
     )
     spectra, zeros = np.empty((len(places), wf.shifts), np.complex64), np.empty(len(places), np.int64)
     window_spectra(symbol_plan(wf, np.complex64), windows, spectra.view(np.float32), zeros)
@@ -136,7 +144,7 @@ def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np
     lows, highs = np.minimum.reduceat(firsts, begins), np.maximum.reduceat(firsts, begins) + length
     samples = stretches(recording, list(map(range, lows.tolist(), highs.tolist())))
     shifts = np.repeat(np.cumsum(highs - lows) - highs, np.diff(begins, append=len(firsts)))
-    return np.require(samples, requirements=["C", "W"]), firsts + shifts
+    return for_kernels(samples), firsts + shifts
 
 
 def _dc_offset(samples: np.ndarray) -> complex:

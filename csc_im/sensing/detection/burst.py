@@ -60,8 +60,8 @@ class Setting:
             estimate.wf, estimate.times, antennas, None, self.clutter, True, self.reach, self.positions
         )
 
-    def prepared(self, fine: ChannelEstimate) -> ChannelEstimate:
-        estimate = without_interference(presummed(fine, self.row_seconds))
+    def prepared(self, summed: ChannelEstimate) -> ChannelEstimate:
+        estimate = without_interference(summed)
         return self.reference(estimate) if self.reference else estimate
 
 
@@ -88,19 +88,20 @@ def _unfolded(setting: Setting, geometry: Geometry, estimate: ChannelEstimate) -
 
 
 def _judged(
-    setting: Setting, search: Clean, estimate: ChannelEstimate, fine: ChannelEstimate
+    setting: Setting, search: Clean, estimate: ChannelEstimate, fine: ChannelEstimate, still: np.ndarray
 ) -> tuple[Returns, np.ndarray]:
     """The returns, and for each a reason to leave it out, or an empty one."""
     geometry, request, found = search.geometry, setting.request, assess(search)
     places = found.places.copy()
-    places[:, SPEED] = doubts.unaliased_speeds(geometry, fine, setting.row_seconds, places)
+    places[:, SPEED] = doubts.unaliased_speeds(geometry, fine, still, setting.row_seconds, places)
     in_window, slow_enough = within_limits(geometry, request, places)
+    never = np.zeros(len(places), bool)
     tests = {
-        "direct_path": doubts.is_image(geometry, found) & bool(setting.reference),
+        "direct_path": doubts.is_image(geometry, found) if setting.reference else never,
         "outside": ~in_window,
         "too_fast": ~slow_enough & (request.max_velocity is not None),
         "clutter": doubts.is_clutter(geometry, found),
-        "flutter": doubts.is_flutter(geometry, estimate, found) & (not setting.reference),
+        "flutter": never if setting.reference else doubts.is_flutter(geometry, estimate, found),
     }
     reasons = np.select(list(tests.values()), list(tests), "").astype(object)
     if request.targets:
@@ -209,12 +210,13 @@ def _notices(
 
 def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     """The detections in one burst, with times counted from ``start``."""
-    estimate = setting.prepared(fine)
+    summed = presummed(fine, setting.row_seconds)
+    estimate = setting.prepared(summed)
     geometry, time = setting.geometry(estimate), float(estimate.times.mean() - start)
     search = Clean(geometry, estimate, setting.request, _unfolded(setting, geometry, estimate))
-    found, reasons = _judged(setting, search, estimate, fine)
+    found, reasons = _judged(setting, search, estimate, fine, summed.still)
     while np.sum(reasons == "") < (setting.request.targets or 0) and search.add_likeliest():
-        found, reasons = _judged(setting, search, estimate, fine)
+        found, reasons = _judged(setting, search, estimate, fine, summed.still)
     judged = [
         Doubtful(_detection(setting, geometry, time, place, deviations, abs(gain), energy / noise), reason)
         for place, deviations, gain, energy, noise, reason in zip(*found, reasons, strict=True)

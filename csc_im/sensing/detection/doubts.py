@@ -25,11 +25,12 @@ def is_clutter(geometry: Geometry, found: Returns) -> np.ndarray:
 
 
 def unaliased_speeds(
-    geometry: Geometry, fine: ChannelEstimate, row_seconds: float, places: np.ndarray
+    geometry: Geometry, fine: ChannelEstimate, still: np.ndarray, row_seconds: float, places: np.ndarray
 ) -> np.ndarray:
     """Each place's speed, or that of the fast target which presumming into such rows has folded onto it.
 
-    The ``fine`` rows from before the summing show at which of the aliases the energy really is.
+    The ``fine`` rows from before the summing show at which of the aliases the energy really is. ``still`` is their
+    response that does not move.
     """
     speeds, layout = places[:, SPEED], geometry.layout
     folds = round(row_seconds / np.median(np.diff(fine.times))) if row_seconds else 1
@@ -37,9 +38,9 @@ def unaliased_speeds(
         return speeds
     at_delays = ramps(fine.wf, -places[:, DELAY]) * band_taper(fine.wf)
     beams = np.exp(2j * np.pi * layout.window.carrier * np.outer(layout.antennas, places[:, SINE]))
-    at_still = np.ascontiguousarray(fine.still[..., None] * at_delays.T, np.complex64)
-    still = (fine.weights.astype(np.float32, copy=False) @ at_still.view(np.float32)).view(np.complex64)
-    series = ((fine.matched @ at_delays.T.astype(np.complex64) - still) * beams[:, None]).sum(0)
+    at_still = np.ascontiguousarray(still[..., None] * at_delays.T, np.complex64)
+    of_still = (fine.weights.astype(np.float32, copy=False) @ at_still.view(np.float32)).view(np.complex64)
+    series = ((fine.matched @ at_delays.T.astype(np.complex64) - of_still) * beams[:, None]).sum(0)
     elapsed = fine.times - fine.times[0]
     series *= np.exp(2j * np.pi * layout.window.carrier * np.outer(elapsed / geometry.span, speeds))
     by_slot = np.zeros((folds, len(places)), complex)

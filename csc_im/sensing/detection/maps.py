@@ -9,23 +9,27 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ...kernels.motion.batches import doppler_spectra, fit_burst
-from ...kernels.motion.bursts import AXES, CURVE, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, Burst
+from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, TOTALS, Burst
 from ...kernels.motion.keystone import Axis
+from ...kernels.motion.maps import delay_energies, fill_burst, local_maxima
+from ...kernels.runtime.dft import Plan
+from ...kernels.runtime.dft_plans import make_plan, next_smooth
+from ...kernels.runtime.rows import padded
 from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
-from ...radar.motion.scenes import blank_bursts
 from ...radar.motion.searching import blank_findings, mean_tones
-from ...radar.sums import ratio, vertex_offset
-from ...waveform.symbols import spectra_to_period
-from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, time_taper
+from ...radar.sums import vertex_offset
+from ...waveform.parameters import Waveform
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, for_kernels, time_taper
 
 _EMPTY = 1e-12  # of the mean weight: an entry with less holds only rounding
 _BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter has all but emptied
 _MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
 _BODY_CELLS = 2, 6  # of delay and of speed: a main lobe, and about the widest sweep that a fit can follow
+_NEIGHBOURS = np.array([-np.eye(3), np.eye(3)], int)  # the steps to them along a map's axes
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 
@@ -67,24 +71,20 @@ class Map(NamedTuple):
     def peaks(self, least: float) -> Peaks:
         """The highest local maxima over speed and delay, strongest first, interpolated on all axes."""
         best = self.energy.max(1) if len(self.sines) > 1 else self.energy[:, 0]
-        rows, columns = np.divmod(np.flatnonzero(best > least), best.shape[1])
-        heights = best[rows, columns]
-        for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)):
-            tops = heights >= best[np.clip(rows + down, 0, len(best) - 1), (columns + right) % best.shape[1]]
-            rows, columns, heights = rows[tops], columns[tops], heights[tops]
-        order = np.argsort(-heights)[:_MOST_PEAKS]
-        rows, columns, heights = rows[order], columns[order], heights[order].astype(float)
+        tops = np.empty(best.size, np.int64)
+        tops = tops[: local_maxima(best, float(least), tops)]
+        rows, columns = np.divmod(tops[np.argsort(-best.take(tops))[:_MOST_PEAKS]], best.shape[1])
         cells = np.stack([rows, self.energy[rows, :, columns].argmax(1), columns], 1)
-        places, energies = np.zeros((len(cells), AXES)), heights.copy()
-        delays = np.arange(best.shape[1]) / best.shape[1]
-        for index, (axis, values) in enumerate(((SPEED, self.speeds), (SINE, self.sines), (DELAY, delays))):
-            step = np.eye(3, dtype=int)[index]
-            before, after = (self.energy[*((cells + way * step) % self.energy.shape).T] for way in (-1, 1))
-            inside = (axis == DELAY) | ((cells[:, index] > 0) & (cells[:, index] < len(values) - 1))
-            before, after = (np.log(np.maximum(each / heights, 1e-3)) for each in (before, after))
-            offsets = np.clip(vertex_offset(before, np.zeros(len(cells)), after), -0.5, 0.5) * inside
-            places[:, axis] = values[cells[:, index]] + offsets * np.ptp(values) / max(len(values) - 1, 1)
-            energies *= np.exp(offsets * (after - before) / 4)
+        heights, sizes = best[rows, columns], np.array(self.energy.shape)
+        beside = (cells[:, None] + _NEIGHBOURS[:, None]) % sizes  # (before and after, peaks, axes, indices)
+        before, after = np.log(np.maximum(self.energy[*np.moveaxis(beside, -1, 0)] / heights[:, None], 1e-3))
+        offsets = np.clip(vertex_offset(before, np.zeros_like(before), after), -0.5, 0.5)
+        offsets[:, :2] *= (cells[:, :2] > 0) & (cells[:, :2] < sizes[:2] - 1)  # only the delays go round
+        between, places = cells + offsets, np.zeros((len(cells), AXES))
+        for axis, values, at in ((SPEED, self.speeds, between[:, 0]), (SINE, self.sines, between[:, 1])):
+            places[:, axis] = np.interp(at, np.arange(len(values)), values)
+        places[:, DELAY] = between[:, 2] / sizes[2]
+        energies = heights * np.exp(np.sum(offsets * (after - before), axis=1) / 4)
         order = np.argsort(-energies)
         return Peaks(cells[order], places[order], energies[order])
 
@@ -108,11 +108,10 @@ class MatchedFilter:
         self.row_weights = weights.sum(1)
         total = float(self.row_weights.sum())
         over_band = over_band * total / (self.over_time @ weights @ over_band)
-        taper = np.outer(self.over_time, over_band) * (weights > 0)
         self.loss = (
             float(self.over_time**2 @ weights @ over_band**2) / total
         )  # its noise over the untapered filter's
-        self.burst = packed(estimate.matched * taper, weights * taper)
+        self.burst = packed(estimate.matched, weights, self.over_time, over_band)
         self.unit = geometry.antennas * total  # the energy of a return of gain 1
 
     def fit(self, places: np.ndarray, enough: float = 0.0) -> Fit:
@@ -136,15 +135,24 @@ class MatchedFilter:
         planar = np.empty((len(self.speeds.values), geometry.antennas, *residual.shape[2:]), np.float32)
         factors = np.full(len(layout.times), 1 / largest, complex)
         doppler_spectra(self.speeds, layout.window.carrier + layout.window.first, residual, factors, planar)
-        spectra = np.empty((*planar.shape[:2], wf.shifts), np.complex64)
-        spectra.real, spectra.imag = planar[..., 0, : wf.shifts], planar[..., 1, : wf.shifts]
         if geometry.antennas > 1:
-            spectra = np.matmul(self._beams, spectra.transpose(2, 1, 0)).transpose(2, 1, 0)
-        points = fft.next_fast_len(max(wf.shifts + 1, math.ceil(self.oversampling / layout.cells[DELAY])))
-        sizes = np.abs(spectra_to_period(wf, spectra, points))
-        energy = (sizes * sizes).astype(float)
-        energy *= (float(largest) ** 2 / self.unit / self._noise_shares)[:, None, None]
+            planar = self._steered(planar)
+        points = next_smooth(max(wf.shifts + 1, math.ceil(self.oversampling / layout.cells[DELAY])))
+        energy = np.empty((*planar.shape[:2], points))
+        scales = np.repeat(float(largest) ** 2 / self.unit / self._noise_shares, planar.shape[1])
+        rows = planar.reshape(-1, *planar.shape[2:])
+        delay_energies(_delay_plan(wf, points), rows, scales, energy.reshape(-1, points))
         return Map(energy, self.speeds.values, self.sines)
+
+    def _steered(self, planar: np.ndarray) -> np.ndarray:
+        """(speeds, antennas, 2, width) to (speeds, sines, 2, width)."""
+        shifts = self.geometry.wf.shifts
+        spectra = np.empty((*planar.shape[:2], shifts), np.complex64)
+        spectra.real, spectra.imag = planar[..., 0, :shifts], planar[..., 1, :shifts]
+        spectra = np.matmul(self._beams, spectra.transpose(2, 1, 0)).transpose(2, 1, 0)
+        steered = np.zeros((*spectra.shape[:2], *planar.shape[2:]), np.float32)
+        steered[..., 0, :shifts], steered[..., 1, :shifts] = spectra.real, spectra.imag
+        return steered
 
     @functools.cached_property
     def sines(self) -> np.ndarray:
@@ -178,11 +186,17 @@ class MatchedFilter:
         return np.where(shares > _BLIND, shares, np.inf)
 
     @functools.cached_property
+    def _doppler_response(self) -> tuple[np.ndarray, np.ndarray]:
+        """Differences of speed from 0 up, and the power that a return of power 1 has there."""
+        apart = self.speeds.values - self.speeds.values[0]
+        return apart, power(self._window_spectrum(apart))
+
+    @functools.cached_property
     def mean_sidelobe(self) -> float:
         """A return's power at the other speeds, as a share of its peak's. It is next to 0 if the times are even."""
-        apart = self.speeds.values - self.speeds.values[0]
+        apart, powers = self._doppler_response
         beyond = (apart > MAIN_LOBE_CELLS * self.geometry.layout.cells[SPEED]) & (apart < apart[-1] / 2)
-        return float(power(self._window_spectrum(apart))[beyond].mean()) if beyond.any() else 0.0
+        return float(powers[beyond].mean()) if beyond.any() else 0.0
 
     @functools.cached_property
     def doppler_sidelobes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -190,16 +204,28 @@ class MatchedFilter:
 
         It comes from the burst's own times, so it holds the grating lobes that gaps cause.
         """
-        step = self.speeds.values[1] - self.speeds.values[0]
-        apart = np.arange(len(self.speeds.values)) * step
-        reach = round(_MISFIT_CELLS * self.geometry.layout.cells[SPEED] / step)
-        return apart, ndimage.maximum_filter1d(power(self._window_spectrum(apart)), 2 * reach + 1)
+        apart, powers = self._doppler_response
+        reach = round(_MISFIT_CELLS * self.geometry.layout.cells[SPEED] / apart[1])
+        return apart, ndimage.maximum_filter1d(powers, 2 * reach + 1)
 
 
-def packed(matched: np.ndarray, weights: np.ndarray) -> Burst:
-    """The kernels' arrays."""
-    burst, shifts = Burst(*(each[0] for each in blank_bursts(weights[None], len(matched)))), weights.shape[1]
-    burst.matched[..., 0, :shifts], burst.matched[..., 1, :shifts] = matched.real, matched.imag
-    burst.totals[RECEIVED], burst.totals[WEIGHT] = ratio(power(matched).sum(0), weights).sum(), weights.sum()
-    burst.totals[FREEDOM] = len(matched) * np.count_nonzero(weights)
+@functools.lru_cache(maxsize=4)
+def _delay_plan(wf: Waveform, points: int) -> Plan:
+    return make_plan(points, wf.subcarriers, np.arange(points))
+
+
+def packed(
+    matched: np.ndarray,
+    weights: np.ndarray,
+    over_time: np.ndarray | None = None,
+    over_band: np.ndarray | None = None,
+) -> Burst:
+    """The kernels' arrays, under any tapers."""
+    antennas, rows, shifts = matched.shape
+    burst = Burst(
+        np.zeros((antennas, rows, 2, padded(shifts))), np.zeros((rows, padded(shifts))), np.zeros(TOTALS)
+    )
+    over_time = np.ones(rows) if over_time is None else over_time
+    over_band = np.ones(shifts) if over_band is None else over_band
+    fill_burst(for_kernels(matched, complex), for_kernels(weights, float), over_time, over_band, burst)
     return burst

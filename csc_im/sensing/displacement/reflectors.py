@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal, special
 
 from ...radar.echoes import power
-from ...radar.sums import cell, median, ramps, ratio, vertex_offset, wrapped
+from ...radar.sums import cell, median, profile_peaks, ramps, ratio, vertex_offset, wrapped
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, band_taper, delay_limits, taper_sidelobes
 from ..interference import OUTLIER, without_tones
@@ -97,10 +97,9 @@ class Reflectors:
     def moving(self, nearest: float, farthest: float) -> list[float]:
         """The delays in symbols between these at which something moves, strongest first."""
         wf, (powers, _) = self.estimate.wf, self._motion(self.spectra)
-        before, after, earliest = np.roll(powers, 1), np.roll(powers, -1), delay_limits(wf)[0]
-        tops = np.flatnonzero((powers > before) & (powers >= after) & (powers > _DEPTH * powers.max()))
-        tops = tops[np.argsort(-powers[tops])]
-        between = vertex_offset(*(each[tops] ** 0.5 for each in (before, powers, after)))
+        tops, earliest = profile_peaks(powers), delay_limits(wf)[0]
+        tops = tops[powers[tops] > _DEPTH * powers.max()]
+        between = vertex_offset(*(powers.take(tops + step, mode="wrap") ** 0.5 for step in (-1, 0, 1)))
         delays = ((tops + between) / len(powers) - earliest) % 1 + earliest
         cells = np.abs(wrapped(delays[:, None] - delays)) / cell(wf)
         is_sidelobe = (powers[tops, None] < _OVER_SIDELOBES * powers[tops] * taper_sidelobes(cells)).any(1)

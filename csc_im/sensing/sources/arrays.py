@@ -1,5 +1,6 @@
 """Sensing on a channel response that was measured or traced elsewhere."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
@@ -16,6 +17,7 @@ from ...support.progress import Progress, watched
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..estimate import ChannelEstimate, band_taper
 from ..pipeline import MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, Source, run
+from .direct_path import turned_to
 from .response_checks import tell_of_mistakes
 
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
@@ -73,8 +75,9 @@ def _estimates(
 
 def _against(estimate: ChannelEstimate, delay: float) -> ChannelEstimate:
     """With each row turned so that the first antenna's return at this delay, in symbols, keeps its phase."""
-    gains = estimate.matched[0] @ (ramps(estimate.wf, -delay) * band_taper(estimate.wf))
-    return estimate.times_factor(np.exp(-1j * np.angle(gains))[:, None])
+    response = np.zeros((len(estimate.matched), estimate.wf.shifts), complex)
+    response[0] = ramps(estimate.wf, delay) * band_taper(estimate.wf)
+    return turned_to(estimate, response)
 
 
 def array_source(
@@ -109,17 +112,18 @@ def array_source(
     speed = SPEED_OF_LIGHT if wave_speed is None else checks.number("wave_speed", wave_speed, 1, FASTEST_WAVE)
     wf, places = _frequency_grid(hertz, speed)
     seconds, values = seconds - seconds[0], values.reshape(-1, *values.shape[-2:])
-    interval, reach = float(np.median(np.diff(seconds))), speed if bistatic else speed / 2
-    estimates = _estimates(wf, values, places, seconds)
+    interval = float(np.median(np.diff(seconds)))
+    source = Source(_estimates(wf, values, places, seconds), interval, speed, bool(bistatic), is_sampled=True)
     some = np.unique(np.linspace(0, len(seconds) - 1, min(_SAMPLED, _AT_ONCE // wf.shifts)).astype(int))
     sample = _estimates(wf, values[:1, some], places, seconds[some])
     if phase_reference is not None:
-        window = reach * wf.duration
+        window = source.reach * wf.duration
         delay = checks.number("phase_reference", phase_reference, -window, window) / window
-        estimates, sample = ((_against(each, delay) for each in rows) for rows in (estimates, sample))
+        source = dataclasses.replace(source, estimates=(_against(each, delay) for each in source.estimates))
+        sample = (_against(each, delay) for each in sample)
     for each in sample:
-        tell_of_mistakes(each, interval, reach)
-    return Source(estimates, interval, speed, bool(bistatic), is_sampled=True), float(seconds[-1])
+        tell_of_mistakes(each, interval, source.reach)
+    return source, float(seconds[-1])
 
 
 def sense_channel(

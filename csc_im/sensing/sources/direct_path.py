@@ -13,7 +13,17 @@ from scipy import fft, ndimage
 
 from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
-from ...radar.sums import OVERSAMPLING, EchoSums, cell, ramps, ratio, vertex_offset, wrapped
+from ...radar.sums import (
+    OVERSAMPLING,
+    EchoSums,
+    cell,
+    median,
+    profile_peaks,
+    ramps,
+    ratio,
+    vertex_offset,
+    wrapped,
+)
 from ...waveform.symbols import spectra_to_period
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, across_band, band_taper, taper_sidelobes
 
@@ -41,7 +51,7 @@ def first_arrival(estimate: ChannelEstimate) -> float:
     top, points = int(profile.argmax()), len(profile)
     before = top - np.arange(points * wf.cp_size // wf.fft_size + 1)
     earlier, here, later = (profile.take(before + step, mode="wrap") for step in (-1, 0, 1))
-    clear = here > max(WEAKEST_DIRECT**2 * profile[top], _OVER_MEDIAN * np.median(profile))
+    clear = here > max(WEAKEST_DIRECT**2 * profile[top], _OVER_MEDIAN * median(profile))
     first = np.flatnonzero(clear & (here >= earlier) & (here >= later)).max(initial=0)
     low, peak, high = np.sqrt([earlier[first], here[first], later[first]])
     between = np.clip(vertex_offset(low, peak, high), -1, 1)
@@ -53,13 +63,14 @@ def phase_locked(estimates: Iterable[ChannelEstimate]) -> Iterator[ChannelEstima
     still = None
     for estimate in estimates:
         if still is None:
-            still = _turned_to(estimate, estimate.matched[:, len(estimate) // 2]).still
-        locked = _turned_to(estimate, still)
+            still = turned_to(estimate, estimate.matched[:, len(estimate) // 2]).still
+        locked = turned_to(estimate, still)
         still = locked.still
         yield locked
 
 
-def _turned_to(estimate: ChannelEstimate, response: np.ndarray) -> ChannelEstimate:
+def turned_to(estimate: ChannelEstimate, response: np.ndarray) -> ChannelEstimate:
+    """With each row turned to the phase of a response (antennas, M)."""
     likeness = (estimate.matched @ response.conj().astype(estimate.matched.dtype)[..., None]).sum(0)
     return estimate.times_factor(np.exp(-1j * np.angle(likeness)))
 
@@ -67,16 +78,11 @@ def _turned_to(estimate: ChannelEstimate, response: np.ndarray) -> ChannelEstima
 def _strongest_paths(estimate: ChannelEstimate) -> np.ndarray:
     """The delays of the highest peaks of what stands still, but for noise and sidelobes."""
     wf, profile = estimate.wf, _profile(estimate)
-    points = len(profile)
-    tops = np.flatnonzero((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
-    sidelobes = profile.max() * taper_sidelobes(
-        np.abs(wrapped((tops - profile.argmax()) / points)) / cell(wf)
-    )
-    tops = tops[
-        profile[tops]
-        >= np.minimum(np.maximum(4 * sidelobes, _OVER_MEDIAN * np.median(profile)), profile.max())
-    ]
-    return tops[np.argsort(-profile[tops])[:_MOST_PATHS]] / points
+    tops = profile_peaks(profile)
+    delays, highest = tops / len(profile), profile[tops[0]]
+    sidelobes = highest * taper_sidelobes(np.abs(wrapped(delays - delays[0])) / cell(wf))
+    least = np.minimum(np.maximum(4 * sidelobes, _OVER_MEDIAN * median(profile)), highest)
+    return delays[profile[tops] >= least][:_MOST_PATHS]
 
 
 def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
@@ -86,7 +92,7 @@ def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
         power(wf.coefficients), estimate.weights.mean(0)
     )  # the data's ripple would raise the sidelobes
     filters = (
-        ramps(wf, -_strongest_paths(estimate)) * band_taper(wf) * np.minimum(evening, 2 * np.median(evening))
+        ramps(wf, -_strongest_paths(estimate)) * band_taper(wf) * np.minimum(evening, 2 * median(evening))
     )
     filters = (still @ filters.T).conj()[
         :, :, None
@@ -110,7 +116,7 @@ def _changes_at_paths(estimate: ChannelEstimate) -> np.ndarray:
 def _common_change(changes: np.ndarray) -> np.ndarray:
     """(rows, 2): at each Doppler frequency, the mean over the paths, weighted by how steady their amplitudes are."""
     unsteadiness = power(fft.fft(changes.real, axis=0))
-    noise = np.median(unsteadiness, axis=0) / np.log(2)
+    noise = median(unsteadiness.T).T / np.log(2)
     unsteadiness = ndimage.maximum_filter1d(unsteadiness, 3, axis=0, mode="wrap")
     weights = 1 / np.maximum(
         noise + np.maximum(unsteadiness - _DISTURBED * noise, 0), np.finfo(np.float32).tiny
@@ -140,11 +146,13 @@ def direct_response(estimate: ChannelEstimate) -> np.ndarray:
 
 def against_direct_path(estimate: ChannelEstimate) -> ChannelEstimate:
     """A burst whose direct path is near delay 0, with that path held still, at delay 0 and with a gain of 1."""
-    taper, across = band_taper(estimate.wf), across_band(estimate.wf)
+    wf = estimate.wf
+    taper, lowest = band_taper(wf), across_band(wf)[0]
     direct = estimate.matched @ taper
-    estimate = _turned_to(estimate, direct[:, power(direct).sum(0).argmax(), None] * taper)
+    estimate = turned_to(estimate, direct[:, power(direct).sum(0).argmax(), None] * taper)
     for _ in range(_ROUNDS):
         gains, slopes = _common_change(_changes_at_paths(estimate)).T
         slopes /= np.maximum(1, np.abs(slopes) / np.pi)  # half a cell a round, as far as a line holds
-        estimate = estimate.times_factor(np.exp(-gains[:, None] - np.outer(slopes, across)))
+        onward = np.vander(np.exp(-slopes * cell(wf)), wf.shifts, increasing=True)  # over the subcarriers
+        estimate = estimate.times_factor(np.exp(-gains - slopes * lowest)[:, None] * onward)
     return estimate.divided(direct_response(estimate))

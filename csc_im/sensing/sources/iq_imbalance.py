@@ -4,6 +4,8 @@ It lies 30 to 50 dB below the leakage, and so above most movers. On data it is l
 same one, which would show as targets that move at the rate of the packets.
 """
 
+import math
+
 import numpy as np
 
 from ...radar.echoes import power
@@ -14,7 +16,8 @@ _FEWEST_SYMBOLS = 32  # for data to tell the image from the return; a preamble c
 _TELLING_SYMBOLS = 256  # in which an image that could matter is sure to show
 _ALIKE = 1e-5  # the two images are the same for a lone return at zero range, but for single precision
 _SIGNIFICANT_IMAGE = 100.0  # times the energy of one dimension of the rest; chance lends an image a few
-_UNSEEN_BLOCKS = 63  # after one without an image: a radio's imbalance hardly changes, and the fit is slow
+_PIECE = 3 << 17  # samples that are fitted together, at most: a few MB
+_UNSEEN_PIECES = 63  # after one without an image: a radio's imbalance hardly changes, and the fit is slow
 
 
 def _apart_from(sent: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -54,13 +57,15 @@ class ImageCanceller:
     def __init__(self, wf: Waveform) -> None:
         self.wf, self.unseen = wf, 0
 
-    def cleaned(self, sent: np.ndarray, heard: np.ndarray) -> np.ndarray:
-        """b_k (symbols, M), given w_k."""
-        if self.unseen or len(sent) < _FEWEST_SYMBOLS:
-            self.unseen = max(0, self.unseen - 1)
-            return heard
-        image = _image(self.wf, sent, heard)
-        if image is None:
-            self.unseen = _UNSEEN_BLOCKS * (len(sent) >= _TELLING_SYMBOLS)
-            return heard
-        return heard - image
+    def clean(self, sent: np.ndarray, heard: np.ndarray) -> None:
+        """Correct b_k (symbols, M) in place, given w_k."""
+        pieces = math.ceil(len(sent) * self.wf.samples_per_symbol / _PIECE)
+        for some_sent, some_heard in zip(
+            np.array_split(sent, pieces), np.array_split(heard, pieces), strict=True
+        ):
+            if self.unseen or len(some_sent) < _FEWEST_SYMBOLS:
+                self.unseen = max(0, self.unseen - 1)
+            elif (image := _image(self.wf, some_sent, some_heard)) is None:
+                self.unseen = _UNSEEN_PIECES * (len(some_sent) >= _TELLING_SYMBOLS)
+            else:
+                some_heard -= image

@@ -44,8 +44,7 @@ class LoopFollower:
         self.wf, self.sent, self.spectrum = wf, sent.astype(np.complex64), fft.fft(sent).astype(np.complex64)
         starts = np.arange(0, len(sent), wf.samples_per_symbol)
         self.early = wf.cp_size // 8  # a loudspeaker rings before its peak too
-        looped = Recording("the sound", np.roll(self.sent, self.early))
-        self.spectra, _ = read_spectra(wf, looped, starts)
+        self.spectra, _ = read_spectra(wf, Recording("the sound", self.sent), starts, early=self.early)
         self.lag: float | None = None  # of the strongest path, in samples
         self.share = self.direct = 0.0  # that path's of the energy; and the direct path's samples after it
         self.losses, self.is_held = 0, False
@@ -77,7 +76,7 @@ class LoopFollower:
         wf, length = self.wf, self.wf.samples_per_symbol
         numbers = math.ceil((start - zero + self.early) / length) + np.arange(STRETCH_SYMBOLS)
         places = numbers * length + zero
-        heard, whole = read_spectra(wf, Recording("the echo", samples), places - start - self.early)
+        heard, whole = read_spectra(wf, Recording("the echo", samples), places - start, early=self.early)
         sent = self.spectra.take(numbers, axis=0, mode="wrap")
         return ChannelEstimate.of_symbols(wf, sent, heard[None], places / wf.sample_rate)[whole & sent.any(1)]
 

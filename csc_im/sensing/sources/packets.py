@@ -72,11 +72,11 @@ class _PacketReader:
         wf, numbers, early = self.wf, np.arange(first, min(first + count, self.count)), self.wf.cp_size // 8
         places, turns = start + numbers * self.stride, self.packet.frequency_offset / wf.sample_rate
         spectra, whole = zip(
-            *(read_spectra(wf, each, places - early, turns, self.packet._swapped) for each in self.channels),
+            *(read_spectra(wf, each, places, turns, self.packet._swapped, early) for each in self.channels),
             strict=True,
         )
-        delayed = (ramps(wf, early / wf.fft_size) * (wf.subcarriers != 0)).astype(np.complex64)
-        sent = _sent_spectra(wf, self.bits, numbers) * delayed
+        sent = _sent_spectra(wf, self.bits, numbers)
+        sent[:, -wf.subcarriers[0]] = 0  # at DC, as in what was read
         return ChannelEstimate.of_symbols(wf, sent, spectra, places / wf.sample_rate)[np.all(whole, axis=0)]
 
     def estimates(self) -> Iterator[ChannelEstimate]:

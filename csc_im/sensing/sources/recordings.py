@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...iq.channels import Channels
 from ...iq.reading import Source as Samples
+from ...iq.recording import BLOCK
 from ...radar.motion.caveats import MOST_SHIFT
 from ...radar.sums import cell
 from ...support.notices import Refusal, collecting, notify
@@ -26,6 +27,7 @@ from .far_returns import Paths
 from .iq_imbalance import ImageCanceller
 
 _LEAKAGE_CELLS = 0.1  # a return this near zero range is the radio's own, and cannot move
+_AT_ONCE = 1 << 19  # samples of all antennas: steps this long seldom ask another thread for Python's lock
 _PROBE = 64  # symbols in which the direct path is sought
 
 
@@ -88,6 +90,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
     """Every antenna's symbols, without still returns from beyond the window, IQ images, or the radio's response."""
     alignment, radios, wf = echo.alignment, echo.radios, echo.alignment.pair.wf
     zeros = [zero + radio.zero - radios[0].zero for radio in radios] or [zero] * len(echo.antennas)
+    symbols = max(1, max(BLOCK, _AT_ONCE // len(echo.antennas)) // wf.samples_per_symbol)
     readers: list[Iterator[AlignedSymbols]] = []
     for antenna, own_zero in zip(echo.antennas, zeros, strict=True):
         own = dataclasses.replace(alignment, pair=dataclasses.replace(alignment.pair, echo=antenna))
@@ -95,7 +98,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
         if len(far.delays) and not readers:
             places = listed([f"{delay * metres:.4g} m" for delay in far.delays[np.argsort(-far.sizes)]])
             notify("outside", f"Still returns outside the window are taken out: at {places}.")
-        readers.append(far.removed(own.blocks(own_zero)))
+        readers.append(far.removed(own.blocks(own_zero, symbols)))
     groups = alignment.groups
     steps = np.diff(groups["lag"], prepend=groups["lag"][0])
     lost = (
@@ -114,7 +117,9 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
             continue
         rows = slice(None) if live.all() else live  # a slice copies nothing
         sent, latest = first.sent[rows], times[rows][-1]
-        heard = [each.cleaned(sent, part.echo[rows]) for each, part in zip(cancellers, parts, strict=True)]
+        heard = [part.echo[rows] for part in parts]
+        for canceller, own_heard in zip(cancellers, heard, strict=True):
+            canceller.clean(sent, own_heard)
         estimate = ChannelEstimate.of_symbols(wf, sent, heard, times[rows])
         yield estimate if responses is None else estimate.divided(responses)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ...radar.echoes import power
-from ...radar.sums import cell, ratio
+from ...radar.sums import cell, profile_peaks, ratio
 from ...support.notices import notify
 from ...support.units import engineering
 from ...waveform.symbols import spectra_to_period
@@ -22,8 +22,8 @@ def _returns(profiles: np.ndarray) -> np.ndarray:
     """The columns of the peaks, strongest first."""
     powers = power(profiles).mean(0)
     least = max(_OVER_NOISE * np.median(powers), _DEPTH * powers.max())
-    peaks = np.flatnonzero((powers > np.roll(powers, 1)) & (powers >= np.roll(powers, -1)) & (powers > least))
-    return peaks[np.argsort(-powers[peaks])]
+    peaks = profile_peaks(powers)
+    return peaks[powers[peaks] > least]
 
 
 def _change(gains: np.ndarray) -> float:
