@@ -7,7 +7,7 @@ from ..runtime.dft import ROW, Plan, scratch_rows, transform
 from ..runtime.jit import allocating, cached, step
 from ..runtime.lanes import LANES, join, load, power, store
 from ..runtime.memory import aligned
-from ..runtime.rows import stacked_rows
+from ..runtime.rows import ramp, stacked_rows, turn
 from ..runtime.tiles import load_tile, store_tile
 from .bursts import FREEDOM, RECEIVED, WEIGHT, Burst
 
@@ -93,3 +93,24 @@ def local_maxima(values: np.ndarray, least: float, found: np.ndarray) -> int:
             found[count] = row * columns + column
             count += is_top
     return count
+
+
+@step
+def _add_tones(
+    times: np.ndarray, weights: np.ndarray, lowest: float, spacing: float, sums: np.ndarray
+) -> None:
+    for n in range(len(times)):
+        tone, advance = ramp(0, spacing * times[n])
+        tone *= weights[n] * turn(lowest * times[n])
+        for at in range(0, sums.shape[1], LANES):
+            store(sums, at, load(sums, at) + tone)
+            tone *= advance
+
+
+@cached
+@njit(nogil=True)
+def sum_tones(
+    times: np.ndarray, weights: np.ndarray, lowest: float, spacing: float, sums: np.ndarray
+) -> None:
+    """Add the weighted exp(j2π f t) of all times to a padded planar row, for evenly spaced f."""
+    _add_tones(times, weights, lowest, spacing, sums)

@@ -9,9 +9,11 @@ from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import Findings, sense_bursts
 from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst, Layout
 from ...kernels.motion.keystone import Axis, make_axis
+from ...kernels.motion.maps import sum_tones
 from ...kernels.motion.scan import Field
 from ...kernels.motion.search import StopRule
 from ...kernels.runtime.launch import launch
+from ...kernels.runtime.rows import padded
 from ...support import checks
 from ...support.notices import Refusal
 from ..echoes import power, scan_plan
@@ -52,14 +54,12 @@ class Request:
 
 
 def mean_tones(times: np.ndarray, frequencies: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """The weighted mean of exp(j2π f t) over the times, at evenly spaced f, from a coarse and a fine table."""
-    side = math.isqrt(len(frequencies)) + 1
-    step = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0.0
-    fine = np.vander(np.exp(2j * np.pi * step * times), side, increasing=True).T
-    coarse = np.vander(np.exp(2j * np.pi * step * side * times), side, increasing=True).T
-    coarse = coarse * np.exp(2j * np.pi * frequencies[0] * times)
+    """The weighted mean of exp(j2π f t) over the times, at evenly spaced f."""
+    spacing = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0.0
     weights = np.ones(len(times)) if weights is None else weights
-    return (coarse * weights @ fine.T).ravel()[: len(frequencies)] / weights.sum()
+    sums = np.zeros((2, padded(len(frequencies))))
+    sum_tones(times, weights / weights.sum(), float(frequencies[0]), float(spacing), sums)
+    return (sums[0] + 1j * sums[1])[: len(frequencies)]
 
 
 def _shares(layout: Layout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray:

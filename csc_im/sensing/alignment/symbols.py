@@ -140,11 +140,13 @@ def read_spectra(
 
 def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
     """Samples that hold ``length`` from each of the ``firsts``, and where those begin in them."""
-    begins = np.append(0, np.flatnonzero(np.abs(np.diff(firsts)) > length + _SKIPPED) + 1)  # each run of them
-    lows, highs = np.minimum.reduceat(firsts, begins), np.maximum.reduceat(firsts, begins) + length
-    samples = stretches(recording, list(map(range, lows.tolist(), highs.tolist())))
-    shifts = np.repeat(np.cumsum(highs - lows) - highs, np.diff(begins, append=len(firsts)))
-    return for_kernels(samples), firsts + shifts
+    breaks = np.flatnonzero(np.abs(firsts[1:] - firsts[:-1]) > length + _SKIPPED) + 1
+    spans, starts, filled = [], firsts.copy(), 0
+    for run in np.split(starts, breaks):
+        spans.append(range(run.min(), run.max() + length))
+        run += filled - spans[-1].start
+        filled += len(spans[-1])
+    return for_kernels(stretches(recording, spans)), starts
 
 
 def _dc_offset(samples: np.ndarray) -> complex:

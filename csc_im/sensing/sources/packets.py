@@ -9,115 +9,26 @@ from numpy.typing import ArrayLike
 
 from ...iq.channels import Channels, open_channels
 from ...iq.pipes import is_pipe
-from ...iq.recording import BLOCK, Recording, waveform_for
+from ...iq.recording import Recording, waveform_for
 from ...iq.sound import speed_of
 from ...iq.streams import Stream, open_stream
 from ...kernels.runtime.launch import thread_count
-from ...modem import packets
 from ...modem.receiver.listening import Listener
-from ...modem.receiver.receiver import Packet
-from ...radar.sums import ramps
 from ...support.ahead import ahead
-from ...support.notices import collecting, notify
+from ...support.notices import collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
-from ...waveform.symbols import bits_to_spectra
-from ..alignment.symbols import read_spectra
 from ..estimate import ChannelEstimate, band_taper
 from ..pipeline import OnBurst, Options, Sensing, Source, run
-from .direct_path import against_direct_path, first_arrival, phase_locked
+from .decoded import Sent, packet_estimates, rebuilt
+from .direct_path import against_direct_path, phase_locked
 from .echo import calibration_channels, tell_of_uncalibrated_array
 from .live import Recent, remembered
 from .preparation import prepared, report_clipping
 
-_PROBE = 32  # symbols of a packet in which its direct path is sought
-_PLACINGS = 3  # of a packet's windows on its direct path, at most
 _BLOCKS_AHEAD = 8  # of a pipe; fewer than rx keeps, to leave memory for the bursts
 _PACKETS_AHEAD = 12  # that the receiver may decode while a burst is searched
 _CALIBRATING = 16  # blocks of symbols that give the channels' gains
-
-
-def sent_bits(wf: Waveform, packet: Packet) -> np.ndarray:
-    """The bits (symbols, p) that followed the preamble of a packet that arrived whole."""
-    fields = packet.sequence, packet.packets, packet.packet_bytes, packet.file_crc
-    sequence, count, packet_bytes, file_crc = (int(each or 0) for each in fields)
-    payload = packet.payload or b""
-    header = packets.Header(sequence, count, len(payload), packet_bytes, file_crc, packet.file_bytes)
-    return packets.packet_bits(wf, header, payload)
-
-
-def _sent_spectra(wf: Waveform, bits: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """w_k of these consecutive symbols of a packet."""
-    preamble = packets.preamble_spectra(wf)
-    data = numbers[numbers >= len(preamble)] - len(preamble)
-    parts = preamble[numbers[numbers < len(preamble)]], bits_to_spectra(wf, bits[data], 1)
-    return np.concatenate(parts, dtype=np.complex64)
-
-
-class _PacketReader:
-    """Reads a packet's symbols at every antenna, without its offsets of frequency and clock."""
-
-    def __init__(self, wf: Waveform, channels: Sequence[Recording], packet: Packet, last_end: float) -> None:
-        """A packet's time is known only to a prefix. If that allows, it is taken to begin at ``last_end``."""
-        self.wf, self.channels, self.packet = wf, channels, packet
-        self.start = packet.time * wf.sample_rate
-        if abs(self.start - last_end) < wf.cp_size:
-            self.start = last_end
-        self.bits = sent_bits(wf, packet)
-        self.count = packets.PREAMBLE_SYMBOLS + len(self.bits)
-        self.stride = wf.samples_per_symbol * (1 + 1e-6 * packet.clock_offset_ppm)
-
-    def read(self, start: float, first: int, count: int) -> ChannelEstimate:
-        """Some symbols, if the packet begins at sample ``start``. A filter rings early, so they are read early."""
-        wf, numbers, early = self.wf, np.arange(first, min(first + count, self.count)), self.wf.cp_size // 8
-        places, turns = start + numbers * self.stride, self.packet.frequency_offset / wf.sample_rate
-        spectra, whole = zip(
-            *(read_spectra(wf, each, places, turns, self.packet._swapped, early) for each in self.channels),
-            strict=True,
-        )
-        sent = _sent_spectra(wf, self.bits, numbers)
-        sent[:, -wf.subcarriers[0]] = 0  # at DC, as in what was read
-        return ChannelEstimate.of_symbols(wf, sent, spectra, places / wf.sample_rate)[np.all(whole, axis=0)]
-
-    def estimates(self) -> Iterator[ChannelEstimate]:
-        """All symbols, with the direct path at delay 0. ``start`` is brought to that path."""
-        wf, size = self.wf, max(packets.BEACON_SYMBOLS + _PROBE, BLOCK // self.wf.samples_per_symbol)
-        for _ in range(_PLACINGS):
-            head = self.read(self.start, 0, size)
-            probe = head[packets.BEACON_SYMBOLS : packets.BEACON_SYMBOLS + _PROBE]
-            late = first_arrival(probe) if len(probe) else 0.0
-            self.start += late * wf.fft_size
-            if abs(late) * wf.fft_size < 1:  # so the window has not reached into the next symbol
-                break
-        rest = (self.read(self.start, first, size) for first in range(size, self.count, size))
-        return filter(len, itertools.chain([head.times_factor(ramps(wf, -late))], rest))
-
-
-def _estimates(
-    wf: Waveform, channels: Sequence[Recording], heard: Iterator[Packet]
-) -> Iterator[ChannelEstimate]:
-    whole = damaged = 0
-    latest, name, end = -np.inf, channels[0].name, -np.inf
-    for packet in heard:
-        if packet.payload is None:
-            damaged += 1
-        elif packet.time > latest:  # a pipe's may come twice
-            whole += 1
-            reader = _PacketReader(wf, channels, packet, end)
-            for part in reader.estimates():
-                latest = part.times[-1] - wf.duration / 2
-                yield part
-            end = reader.start + reader.count * reader.stride
-    if damaged and not whole:
-        raise ValueError(
-            f"{name} holds only {damaged} damaged packets, so what was sent cannot be rebuilt; see what csc-im rx "
-            "says of it, or give the recording that was sent too"
-        )
-    if damaged:
-        notify(
-            "damaged_packets",
-            f"{damaged} of the {whole + damaged} packets in {name} are damaged, and left out.",
-        )
 
 
 def _of_recordings(
@@ -126,8 +37,11 @@ def _of_recordings(
     for channel in channels:
         report_clipping(channel)
     channels = [prepared(each, wf, tune) for each in channels]
-    heard = Listener(open_stream(channels[0]), wf, threads=1).packets()
-    return phase_locked(_estimates(wf, channels, ahead(heard, _PACKETS_AHEAD) if in_parallel else heard))
+    listener = Listener(open_stream(channels[0]), wf, threads=1)
+    heard = (rebuilt(wf, packet) for packet in listener.packets())
+    return phase_locked(
+        packet_estimates(wf, channels, ahead(heard, _PACKETS_AHEAD) if in_parallel else heard)
+    )
 
 
 def _of_pipe(wf: Waveform, stream: Stream, tune: float, in_parallel: bool) -> Iterator[ChannelEstimate]:
@@ -136,16 +50,18 @@ def _of_pipe(wf: Waveform, stream: Stream, tune: float, in_parallel: bool) -> It
     stream = remembered(stream, wf, tune, recent)
     listener = Listener(stream, wf, threads=1, blocks_ahead=_BLOCKS_AHEAD)
     # The pauses queue up with the packets, so samples are forgotten in their turn, and silence cannot pile up.
-    events = (packet or listener.earliest for packet in listener.packets_and_pauses())
+    events = (
+        rebuilt(wf, packet) if packet else listener.earliest for packet in listener.packets_and_pauses()
+    )
 
-    def heard() -> Iterator[Packet]:
+    def heard() -> Iterator[Sent | None]:
         for event in ahead(events, _PACKETS_AHEAD) if in_parallel else events:
-            if isinstance(event, Packet):
+            if event is None or isinstance(event, Sent):
                 yield event
             else:
                 recent.forget_before(event)
 
-    return phase_locked(_estimates(wf, [stream.recording], heard()))
+    return phase_locked(packet_estimates(wf, [stream.recording], heard()))
 
 
 def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
