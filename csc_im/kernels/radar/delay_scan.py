@@ -17,6 +17,7 @@ from ..runtime.lanes import (
     convert,
     fma,
     imag,
+    join,
     lane_numbers,
     load,
     power,
@@ -26,7 +27,7 @@ from ..runtime.lanes import (
     total,
 )
 from ..runtime.memory import aligned
-from ..runtime.rows import planar_rows, ramp, stacked_rows
+from ..runtime.rows import planar_rows, ramp, stacked_rows, turn
 
 
 class Window(NamedTuple):
@@ -86,14 +87,14 @@ def scan(window: Window, row: np.ndarray, grid: Grid) -> float:
     transform(grid.plan, grid.stacked)
     transpose(grid.plan, grid.stacked, grid.branches)
     for start in range(0, window.points, LANES):
-        at, turn = start % size, load(window.turns, start)
-        square = turn * turn
+        at, point = start % size, load(window.turns, start)
+        square = point * point
         odd = load(grid.branches[LANES - 1], at)
         even = load(grid.branches[LANES - 2], at)
         for branch in range(LANES - 4, -1, -2):  # two chains, to overlap their latencies
             odd = fma(odd, square, load(grid.branches[branch + 1], at))
             even = fma(even, square, load(grid.branches[branch], at))
-        store(grid.envelope, start, power(fma(odd, turn, even)))
+        store(grid.envelope, start, power(fma(odd, point, even)))
     return norm
 
 
@@ -102,18 +103,30 @@ def complex_total(z: Vector) -> complex:
     return complex(total(real(z)), total(imag(z)))
 
 
+@inline
+def _running_sums(row: np.ndarray, factor: complex, back: complex) -> tuple[Vector, Vector, Vector]:
+    """Σ t_m, Σ m t_m and Σ m (m - 1) t_m / 2, where t_m is the real part of the row's m-th lanes times a factor.
+
+    ``factor`` is that of the last lanes, and ``back`` leads from each to the one before.
+    """
+    plain = once = twice = repeat(0.0)
+    for at in range(row.shape[1] - LANES, -1, -LANES):
+        plain, once, twice = plain + real(load(row, at) * factor), once + plain, twice + once
+        factor *= back
+    return plain, once, twice
+
+
 @step
 def moments(row: np.ndarray, first: int, delay: float) -> tuple[complex, complex, complex]:
     """Σ_k k^n row_k exp(j2πk · delay) for n = 0, 1, 2: z and, but for powers of j2π, its derivatives.
 
-    Each lane is a polynomial in exp(j2π · 16 · delay), and Horner's rule carries its derivatives along.
+    The real and the imaginary parts are summed in turn, since AVX2 has registers for the sums of only one.
     """
-    turns, x = ramp(first, delay)
-    value = slope = curve = repeat(0j)
-    for at in range(row.shape[1] - LANES, -1, -LANES):
-        value, slope, curve = fma(value, x, load(row, at)), fma(slope, x, value), fma(curve, x, slope)
-    k, slope = lane_numbers(np.float64) + first, slope * (x * LANES)
-    curve = slope * LANES + curve * (2 * LANES * LANES * x * x)
+    turns, onward = ramp(first, delay)
+    last = turn((row.shape[1] - LANES) * delay)
+    re, im = _running_sums(row, last, onward.conjugate()), _running_sums(row, -1j * last, onward.conjugate())
+    value, slope = join(re[0], im[0]), join(re[1], im[1]) * LANES
+    k, curve = lane_numbers(np.float64) + first, slope * LANES + join(re[2], im[2]) * (2 * LANES * LANES)
     once = value * k + slope
     return (
         complex_total(value * turns),
