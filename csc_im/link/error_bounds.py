@@ -8,7 +8,7 @@ from scipy import fft, special
 
 from ..kernels.runtime.dft_plans import roots_of_unity
 from ..support import checks
-from ..waveform.mapping import codebook, map_bits
+from ..waveform.mapping import bits_to_words, codebook
 from ..waveform.parameters import Waveform, noise_variance
 
 ENUMERATED_BITS = 10
@@ -32,8 +32,9 @@ def has_union_bound(wf: Waveform) -> bool:
 
 def _distances(wf: Waveform, bits: np.ndarray, other_bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The squared distance between two rows of words, and how many (index, symbol) pairs they share."""
-    indices, symbols = map_bits(wf, bits)
-    others, other_symbols = map_bits(wf, other_bits)
+    # On one thread, since the parallel kernel would take longer to compile than this takes to run.
+    indices, symbols = bits_to_words(wf, bits, threads=1)
+    others, other_symbols = bits_to_words(wf, other_bits, threads=1)
     same = (indices[:, :, None] == others[:, None]) & (symbols[:, :, None] == other_symbols[:, None])
     indices = np.hstack([indices, others])
     symbols = np.hstack([symbols, -other_symbols])

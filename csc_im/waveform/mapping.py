@@ -70,10 +70,25 @@ def map_bits(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     >>> map_bits(Waveform(), [0] * 18 + [1, 0, 1])
     (array([  0, 363]), array([ 1.+0.j, -1.+0.j]))
     """
-    bits = checks.bit_array(bits, wf.bits_per_symbol)
+    return bits_to_words(wf, checks.bit_array(bits, wf.bits_per_symbol))
+
+
+def bits_to_words(
+    wf: Waveform, bits: np.ndarray, threads: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """``map_bits`` for checked bits."""
     book, batch = codebook(wf), bits.shape[:-1]
     indices, phases = (np.empty((math.prod(batch), wf.active), np.int64) for _ in range(2))
-    launch(mapper.map_words, len(indices), book, checks.as_rows(bits, batch), indices, phases, grain=_GRAIN)
+    launch(
+        mapper.map_words,
+        len(indices),
+        book,
+        checks.as_rows(bits, batch),
+        indices,
+        phases,
+        threads=threads,
+        grain=_GRAIN,
+    )
     return indices.reshape(*batch, wf.active), book.points[phases].reshape(*batch, wf.active)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.dft import Plan, idft, scratch_rows
-from ..runtime.jit import allocating, optional, step
+from ..runtime.jit import allocating, step
 from ..runtime.lanes import LANES, absolute, join, load, power, repeat, store
 from ..runtime.memory import aligned
 from ..runtime.rows import SEGMENT, entry, padded, planar_rows, stacked_rows
@@ -64,7 +64,7 @@ def new_workspace(book: Codebook) -> Workspace:
     )
 
 
-@optional
+@step
 def fill_leaks(book: Codebook, plan: Plan, block: Block) -> None:
     scale = 1 / math.sqrt(book.active)
     for k in range(book.shifts):
@@ -85,7 +85,7 @@ def bound_leaks(book: Codebook, gains: np.ndarray, slacks: np.ndarray) -> None:
         roughness += absolute(before - present * 2 + after) + present * _ROUNDING
         before, present = present, after
     sine = math.sin(math.pi * book.separation / book.shifts)
-    store(slacks, 0, roughness * (1 / (4 * sine**2 * math.sqrt(book.active))))
+    store(slacks, 0, roughness * (1 / (4 * (sine * sine) * math.sqrt(book.active))))
 
 
 @step

@@ -240,7 +240,7 @@ def is_beyond_doubt(
     return is_sent(book, indices) and _list_pairs(book, outputs, level, len(book.points), work) == book.active
 
 
-@optional
+@step
 def nearest_word(
     book: Codebook,
     outputs: np.ndarray,

@@ -60,7 +60,13 @@ def add_step(
             helper.share([callee])
         return compiler.call_slot(context, builder, signature, values, steps.slot_name(callee), steps.FILLER)
 
-    compiler.define_call(function, lambda arguments: result(*map(as_passed, arguments)), emit)
+    def signature_for(arguments: compiler.Types) -> Any:
+        signature = result(*map(as_passed, arguments))
+        if allocates:  # a kernel's outermost step, which the helper can work on while the kernel compiles
+            helper.share([steps.Step(function, signature.args, result, allocates, optional)])
+        return signature
+
+    compiler.define_call(function, signature_for, emit)
 
 
 class _KernelCache(compiler.NoCache):
