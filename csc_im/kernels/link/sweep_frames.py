@@ -88,11 +88,15 @@ def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: Space) -
 
 
 @step
-def _bit_errors(book: Codebook, sent: np.ndarray, space: Space) -> int:
+def _detected_errors(
+    book: Codebook, detector: int, block: Block, sender: Sender, lane: int, space: Space
+) -> int:
+    """Detect one lane's word, and count the bits in which it differs from what that lane sent."""
+    detect(book, detector, block.outputs[lane], block.leaks[lane], space.work, space.word)
     demap_word(book, space.word[INDICES], space.word[PHASES], space.bits, space.sender.rank)
     errors = 0
     for at in range(len(space.bits)):
-        errors += space.bits[at] != sent[at]
+        errors += space.bits[at] != sender.bits[lane, at]
     return errors
 
 
@@ -102,8 +106,9 @@ def _settle_doubts(book: Codebook, plan: Plan, link: Link, space: Space, outcome
     fill_gains(link, space.sent_aside, aside.gains)
     fill_leaks(book, plan, aside)
     for lane in range(doubts.held[0]):
-        detect(book, ML, aside.outputs[lane], aside.leaks[lane], space.work, space.word)
-        outcomes.errors[doubts.frames[lane]] = _bit_errors(book, space.sent_aside.bits[lane], space)
+        outcomes.errors[doubts.frames[lane]] = _detected_errors(
+            book, ML, aside, space.sent_aside, lane, space
+        )
     doubts.held[0] = 0
 
 
@@ -130,18 +135,15 @@ def _receive_lazily(
     despread(book, plan, GREEDY, False, block)
     bound_leaks(book, block.gains, doubts.slacks)
     for lane in range(frames):
+        outcomes.errors[first + lane] = _detected_errors(book, GREEDY, block, space.sender, lane, space)
         outputs, slack = block.outputs[lane], np.float64(doubts.slacks[lane])
-        detect(book, GREEDY, outputs, block.leaks[lane], space.work, word)
-        if is_beyond_doubt(book, outputs, slack, space.work, word[INDICES], word[PHASES]):
-            outcomes.errors[first + lane] = _bit_errors(book, space.sender.bits[lane], space)
-        else:
+        if not is_beyond_doubt(book, outputs, slack, space.work, word[INDICES], word[PHASES]):
             doubts.lanes[doubtful] = lane
             doubtful += 1
     if doubtful > _MOST_SET_ASIDE:
         fill_leaks(book, plan, block)
         for lane in doubts.lanes[:doubtful]:
-            detect(book, ML, block.outputs[lane], block.leaks[lane], space.work, word)
-            outcomes.errors[first + lane] = _bit_errors(book, space.sender.bits[lane], space)
+            outcomes.errors[first + lane] = _detected_errors(book, ML, block, space.sender, lane, space)
         return
     for lane in doubts.lanes[:doubtful]:
         _set_aside(book, lane, first + lane, space)
@@ -190,8 +192,9 @@ def _simulate_block(
         return
     despread(book, plan, link.detector, new_gains and not link.biased, block)
     for lane in range(frames):
-        detect(book, link.detector, block.outputs[lane], block.leaks[lane], space.work, space.word)
-        errors = outcomes.errors[first + lane] = _bit_errors(book, sender.bits[lane], space)
+        errors = outcomes.errors[first + lane] = _detected_errors(
+            book, link.detector, block, sender, lane, space
+        )
         if link.biased and errors:
             outcomes.weights[first + lane] = _weight(book, link, tilts, lane, space)
 
