@@ -64,16 +64,18 @@ class _Viewer:
     """Keeps the latest estimates as they pass to the pipeline, and makes a view of each burst."""
 
     def __init__(
-        self, follower: LoopFollower, speed: float, at: float | None, show: Callable[[SonarView], None]
+        self,
+        follower: LoopFollower,
+        blocks: Iterator[np.ndarray],
+        speed: float,
+        at: float | None,
+        show: Callable[[SonarView], None],
     ) -> None:
         self.follower, self.speed, self.at, self.show, self.latency = follower, speed, at, show, 0.0
         self.recent: deque[ChannelEstimate] = deque()
-
-    def source(self, blocks: Iterator[np.ndarray]) -> Source:
-        wf = self.follower.wf
-        interval = wf.samples_per_symbol / wf.sample_rate
-        return Source(
-            self._remembered(blocks), interval, self.speed, False, against_direct_path, is_live=True
+        interval = follower.wf.samples_per_symbol / follower.wf.sample_rate
+        self.source = Source(
+            self._remembered(blocks), interval, speed, False, against_direct_path, is_live=True
         )
 
     def _remembered(self, blocks: Iterator[np.ndarray]) -> Iterator[ChannelEstimate]:
@@ -89,7 +91,7 @@ class _Viewer:
         if len(record) < FEWEST_TIMES:
             return None
         with muted() as notices:
-            found = measure(self.source(iter(())), record, 0.0, self.at)
+            found = measure(self.source, record, 0.0, self.at)
         is_still = any(each.kind == "no_motion" for each in notices)
         return None if is_still else dataclasses.replace(found, notices=tuple(notices))
 
@@ -154,11 +156,10 @@ def _saving(save: FilePath | None, wf: Waveform, sound: np.ndarray) -> Iterator[
 
 def _rehearse(wf: Waveform, loop: np.ndarray, speed: float, at: float | None) -> None:
     """Compile or load every kernel on the sound itself, so that the device need not wait for that."""
-    viewer = _Viewer(LoopFollower(wf, loop), speed, at, lambda view: None)
+    blocks = iter([loop[: 2 * FEWEST_TIMES * wf.samples_per_symbol]])
+    viewer = _Viewer(LoopFollower(wf, loop), blocks, speed, at, lambda view: None)
     with muted() as notices:
-        run(
-            viewer.source(iter([loop[: 2 * FEWEST_TIMES * wf.samples_per_symbol]])), _options(viewer), notices
-        )
+        run(viewer.source, _options(viewer), notices)
 
 
 def sonar(
@@ -203,7 +204,7 @@ def sonar(
     sound = level * np.concatenate(list(to_sound(wf, [loop]))).astype(np.float32)
     card = Card(device, sound, loop=True, listen=True, fade_in=_FADE_IN)
     _rehearse(wf, loop, speed, at)
-    viewer = _Viewer(LoopFollower(wf, loop), speed, at, show)
+    follower = LoopFollower(wf, loop)
     with collecting() as notices, _saving(save, wf, sound) as keep, card:
 
         def heard() -> Iterator[np.ndarray]:
@@ -214,7 +215,9 @@ def sonar(
                 if (count := count + len(block)) >= samples_wanted:
                     return
 
-        source = viewer.source(Converter(SOUND_RATE, wf.sample_rate, -wf.carrier).stream(heard()))
+        blocks = Converter(SOUND_RATE, wf.sample_rate, -wf.carrier).stream(heard())
+        viewer = _Viewer(follower, blocks, speed, at, show)
+        source = viewer.source
         if (first := next(source.estimates, None)) is None:
             raise Refusal(f"nothing could be measured: {UNHEARD}")
         source = dataclasses.replace(source, estimates=itertools.chain([first], source.estimates))

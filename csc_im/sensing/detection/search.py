@@ -37,6 +37,14 @@ class Rejected(NamedTuple):
     reason: str
 
 
+class Verdict(NamedTuple):
+    """On the peaks of one map."""
+
+    added: np.ndarray  # the places of those to fit
+    rejected: list[Rejected]
+    has_trial: bool = False  # whether some passed only on trial
+
+
 def within_limits(geometry: Geometry, request: Request, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whether each place's delay is in the window, and whether its speed is within the limit."""
     low, high = delay_limits(geometry.wf)
@@ -67,10 +75,8 @@ class Clean:
         self.levels = {
             key: noise_level(geometry, limit, share * request.false_alarm) for key, share in shares.items()
         }
-        self.tried, self.is_on_trial = seeds, False
+        self.tried = seeds
         fit = self._clean(self.tapered.fit(seeds))
-        if self.is_on_trial:
-            fit = self._confirmed(fit)
         self.robust, self.efficient = fit.places, self.plain.fit(fit.places)
         self._add_faint(fit)
 
@@ -137,21 +143,23 @@ class Clean:
                 break
             fit = self.tapered.fit(fit.places[is_clear], enough=self.floor[0])
             self._look_at(fit)
-        _, self.rejected = self._judge(self.tapered, self.left, self.floor, fit)
+        self.rejected = self._judge(self.tapered, self.left, self.floor, fit).rejected
         return fit
 
     def _clean(self, fit: Fit) -> Fit:
+        has_trial = False
         while True:
             self._look_at(fit)
-            added, self.rejected = self._judge(self.tapered, self.left, self.floor, fit, may_try=True)
-            if not len(added):
-                return fit
-            self.tried = np.concatenate([self.tried, added])
-            fit = self._fit_needed(np.concatenate([fit.places, added]))
+            verdict = self._judge(self.tapered, self.left, self.floor, fit, may_try=True)
+            self.rejected, has_trial = verdict.rejected, has_trial or verdict.has_trial
+            if not len(verdict.added):
+                return self._confirmed(fit) if has_trial else fit
+            self.tried = np.concatenate([self.tried, verdict.added])
+            fit = self._fit_needed(np.concatenate([fit.places, verdict.added]))
 
     def _add_faint(self, known: Fit) -> None:
         left = self.plain.map(self.efficient.residual)
-        faint, _ = self._judge(self.plain, left, cfar.noise_floor(self.plain, left.energy), known)
+        faint = self._judge(self.plain, left, cfar.noise_floor(self.plain, left.energy), known).added
         if len(faint):
             self.robust = np.concatenate([self.robust, faint])
             self.efficient = self.plain.fit(np.concatenate([self.efficient.places, faint]))
@@ -198,21 +206,18 @@ class Clean:
         floor: tuple[float, float],
         known: Fit,
         may_try: bool = False,
-    ) -> tuple[np.ndarray, list[Rejected]]:
-        """The places of the peaks of a map to add to the ``known`` returns, and why the others are not."""
+    ) -> Verdict:
+        """Which peaks of a map to add to the ``known`` returns, and why the others are not."""
         level = self.levels[filtered.tapered]
         peaks = left.peaks(_GRID_LOSS * level * floor[0])
         if not np.any(peaks.energies > level * floor[0]):
-            return peaks.places[:0], []
+            return Verdict(peaks.places[:0], [])
         is_wanted = np.all(within_limits(self.geometry, self.request, peaks.places), axis=0)
         levels = np.where(is_wanted, level, self.sure_level)
         noise = cfar.local_noise(filtered, left, peaks.cells, floor)
         thresholds = noise.thresholds(levels)
-        if (
-            may_try
-            and (on_trial := self._on_trial(peaks, noise, known) & (peaks.energies < thresholds)).any()
-        ):
-            thresholds[on_trial], self.is_on_trial = cfar.Noise(*floor).thresholds(levels[on_trial]), True
+        on_trial = may_try & self._on_trial(peaks, noise, known) & (peaks.energies < thresholds)
+        thresholds[on_trial] = cfar.Noise(*floor).thresholds(levels[on_trial])
         sidelobes = cfar.sidelobes(filtered, peaks.places, known.places, known.energies)
         is_new = self._cells_apart(peaks.places, self.tried).min(1, initial=np.inf) > _UNRESOLVED_CELLS
         strongest = max(known.energies.max(initial=0), peaks.energies.max(initial=0))
@@ -235,4 +240,4 @@ class Clean:
                 continue
             if is_wanted[index]:
                 rejected.append(Rejected(place, energy, noise.energies[index] / filtered.loss, reason))
-        return peaks.places[added], rejected
+        return Verdict(peaks.places[added], rejected, bool(on_trial.any()))

@@ -32,13 +32,15 @@ def _width(residual: np.ndarray, weights: np.ndarray, across: np.ndarray, noise:
     cannot take up a tilt of the amplitude, or a curvature.
     """
     used = weights > 0
+    if used.sum() < 2:
+        return 0.0
     roots = np.sqrt(weights[used])
     basis, triangle = np.linalg.qr(
         np.vander(across[used], min(3, used.sum()), increasing=True) * roots[:, None]
     )
     parts = basis.T @ (residual[used] / roots)
     sizes = np.abs(parts / triangle.diagonal()) * (np.abs(parts) ** 2 > _SIGNIFICANT * noise)
-    _, tilt, curvature = np.pad(sizes, (0, 3 - len(sizes)))
+    tilt, curvature = sizes[1], sizes[2:].sum()  # two points have none
     return min(_WIDEST, max(tilt / (2 * math.pi), math.sqrt(curvature / 2) / math.pi))
 
 
