@@ -26,8 +26,8 @@ from .echo import calibration_channels, tell_of_uncalibrated_array
 from .live import Recent, remembered
 from .preparation import prepared, report_clipping
 
-_BLOCKS_AHEAD = 8  # of a pipe; fewer than rx keeps, to leave memory for the bursts
-_PACKETS_AHEAD = 12  # that the receiver may decode while a burst is searched
+_BLOCKS_AHEAD = 4  # of a pipe; fewer than rx keeps, to leave memory for the bursts
+_PACKETS_AHEAD = 6  # that the receiver may decode while a burst is searched
 _CALIBRATING = 16  # blocks of symbols that give the channels' gains
 
 

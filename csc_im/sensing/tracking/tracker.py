@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads its large optimize module only at the first use
 
 from ...kernels.motion.track_filters import ANGLE, DISTANCE, RATE
 from ...support import checks
@@ -25,7 +25,7 @@ def _assigned(costs: np.ndarray, tracks: list[int]) -> dict[int, int]:
     if not tracks:
         return {}
     own = np.minimum(costs[tracks], _FORBIDDING)
-    rows, columns = (each.tolist() for each in optimize.linear_sum_assignment(own))
+    rows, columns = (each.tolist() for each in scipy.optimize.linear_sum_assignment(own))
     return {
         tracks[row]: column
         for row, column in zip(rows, columns, strict=True)
