@@ -4,6 +4,7 @@ import dataclasses
 import pickle
 import tempfile
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -56,6 +57,32 @@ def test_two_threads_find_what_one_does_among_packets_that_are_cut_short_or_drif
     one, two = (packets_of([samples], threads=threads) for threads in (1, 2))
     assert {packet.payload is None for packet in one} == {True, False}
     assert as_text(two) == as_text(one)
+
+
+class Dawdler:
+    """An executor that does nothing until it is waited for, so that speculations pile up."""
+
+    def submit(self, function, *arguments):
+        return SimpleNamespace(done=lambda: False, cancel=lambda: True, result=lambda: function(*arguments))
+
+
+@pytest.mark.parametrize("damaged", [[], [0], [3], [2, 3, 5], [11]])
+def test_a_damaged_payload_undoes_the_speculations_after_it(damaged):
+    samples = sent(size=12_000, packet_bytes=1000)[1].astype(np.complex64)
+    for number in damaged:
+        samples[int((number + 0.6) * len(samples) / 12) :][:3000] = 0
+    receiver, deepest = Receiver(SDR), []
+
+    def pieces():
+        for piece in receiver._front.feed(np.pad(samples, (0, 200_000))):
+            deepest.append(len(receiver._lookahead.pending))
+            yield piece
+
+    events = receiver._lookahead.events(pieces(), Dawdler())
+    found = [receiver._packet(event) for event in events if isinstance(event, parts.Decoded)]
+    assert max(deepest) == 4
+    assert [packet.sequence for packet in found if packet.payload is None] == damaged
+    assert as_text(found) == as_text(packets_of([samples], threads=1))
 
 
 def test_packets_come_as_they_complete_and_the_callers_buffer_may_be_reused():

@@ -7,6 +7,7 @@ from radios import digital, kinds, noisy, packets, through
 from scipy import signal
 
 import csc_im
+from csc_im.sensing import pipeline
 
 # 2 MS/s at 60 GHz: a cell is 120 m of range, and a burst of 616 symbols resolves 25 mm/s.
 WF = csc_im.Waveform(
@@ -162,6 +163,16 @@ def test_packets_are_their_own_pilots_across_two_oscillators(still, flaw):
     found = csc_im.sense_packets(heard, WF, **BURST)
     assert found.bistatic
     assert_only(found, *movers, scale=2, cells=0.02 if flaw(SENT) is SENT else 0.3)
+
+
+@pytest.mark.parametrize("sent", [(SENT,), ()], ids=["monostatic", "bistatic"])
+def test_the_threads_change_nothing(sent, monkeypatch):
+    monkeypatch.setattr(pipeline, "thread_count", int)  # even beyond this machine's cores
+    heard = noisy(echo_of((0, 0, 1), (7.0, 0.2, 0.03)), -25)
+    sense = csc_im.sense_recordings if sent else csc_im.sense_packets
+    one, *more = (sense(*sent, heard, WF, window=154, max_velocity=1.0, threads=n) for n in (1, 2, 3, 5))
+    assert one.bursts == 8
+    assert [repr(each.detections) for each in more] == [repr(one.detections)] * 3
 
 
 def test_gaps_and_damaged_packets_are_left_out():

@@ -9,6 +9,7 @@ from csc_im.sensing.alignment import following
 from csc_im.sensing.alignment.alignment import align
 from csc_im.sensing.alignment.symbols import read_spectra
 from csc_im.sensing.estimate import ChannelEstimate
+from csc_im.sensing.sources.long_response import BEFORE, LongResponse
 
 TINY = csc_im.Waveform(shifts=6, deviation=4, fft_size=11, cp_size=3, active=1)
 
@@ -33,6 +34,24 @@ def test_spectra_are_the_dfts_of_the_steadied_windows(rng, wf, turns, mirrored):
     assert whole.all()
     assert np.abs(spectra - expected).max() < 1e-5 + offset
     assert np.median(np.abs(spectra - expected)) < 1e-5 + offset / wf.fft_size
+
+
+def test_a_window_that_begins_within_the_prefix_gives_the_same_spectra(rng):
+    recording = csc_im.open_recording(csc_im.modulate(SDR, rng.integers(2, size=(20, 17))).ravel())
+    usual, early = (read_spectra(SDR, recording, 288 * np.arange(20), early=n)[0] for n in (0, 7))
+    assert np.abs(usual).max() > 0.1
+    assert early == pytest.approx(usual, abs=1e-6)
+
+
+def test_the_partitioned_convolution_is_the_plain_one(rng):
+    sent = csc_im.modulate(SDR, rng.integers(2, size=(30, 17))).ravel()
+    starts, taps = 288 * np.arange(30), complex_noise(rng, 7 * 256)
+    windows = np.convolve(sent, taps)[BEFORE * 256 :][starts[:, None] + 32 + np.arange(256)]
+    expected = np.fft.fft(windows, norm="forward")[:, SDR.subcarriers] * (SDR.subcarriers != 0)
+    response = LongResponse(SDR, csc_im.open_recording(sent), starts, expected)
+    assert response._heard(taps) == pytest.approx(expected, abs=1e-4)
+    other = complex_noise(rng, *expected.shape) * (SDR.subcarriers != 0)
+    assert np.vdot(response._correlated(other), taps) == pytest.approx(np.vdot(other, expected), rel=1e-4)
 
 
 def test_a_symbol_with_a_gap_or_beyond_the_end_is_not_whole(rng):
