@@ -12,7 +12,8 @@ import numpy as np
 
 from .butterflies import eight, five, four, six, three
 from .jit import inline, step
-from .lanes import LANES, Vector, conj, fma, load, store
+from .lanes import LANES, conj, fma, load, store
+from .parts import PARTS, load_parts, store_parts
 from .tiles import load_tile, store_tile
 
 # Besides a radix, a pass can be one of these.
@@ -39,15 +40,23 @@ def scratch_rows(plan: Plan) -> int:
 
 
 @inline
-def _get(plan: Plan, scratch: np.ndarray, at: int) -> Vector:
-    return load(scratch, plan.rows[np.uint64(at)])
-
-
-@inline
-def _put(plan: Plan, scratch: np.ndarray, at: int, outputs: tuple[Vector, ...]) -> None:
-    for n in range(len(outputs)):
-        entry = np.uint64(at + n)
-        store(scratch, plan.rows[entry], outputs[n] * plan.factors[entry])
+def _butterfly(plan: Plan, scratch: np.ndarray, radix: int, at: int, part: int) -> None:
+    rows, factors = plan.rows, plan.factors
+    if radix == 8:
+        store_parts(scratch, rows, at, part, eight(*load_parts(scratch, rows, at, part, 8)), factors)
+    elif radix == 6:
+        store_parts(scratch, rows, at, part, six(*load_parts(scratch, rows, at, part, 6)), factors)
+    elif radix == 5:
+        store_parts(scratch, rows, at, part, five(*load_parts(scratch, rows, at, part, 5)), factors)
+    elif radix == 4:
+        store_parts(scratch, rows, at, part, four(*load_parts(scratch, rows, at, part, 4)), factors)
+    elif radix == 3:
+        store_parts(scratch, rows, at, part, three(*load_parts(scratch, rows, at, part, 3)), factors)
+    elif radix == 2:
+        a, b = load_parts(scratch, rows, at, part, 2)
+        store_parts(scratch, rows, at, part, (a + b, a - b), factors)
+    else:
+        store_parts(scratch, rows, at, part, load_parts(scratch, rows, at, part, 1), factors)
 
 
 @step
@@ -57,38 +66,18 @@ def transform(plan: Plan, scratch: np.ndarray) -> None:
     for number in range(len(plan.passes)):
         radix, stop = plan.passes[number, 0], plan.passes[number, 1]
         while at < stop:
-            a = _get(plan, scratch, at)
-            if radix >= 4:
-                b, c, d = (
-                    _get(plan, scratch, at + 1),
-                    _get(plan, scratch, at + 2),
-                    _get(plan, scratch, at + 3),
-                )
-                if radix == 4:
-                    _put(plan, scratch, at, four(a, b, c, d))
-                elif radix == 5:
-                    _put(plan, scratch, at, five(a, b, c, d, _get(plan, scratch, at + 4)))
-                else:
-                    e, f = _get(plan, scratch, at + 4), _get(plan, scratch, at + 5)
-                    if radix == 6:
-                        _put(plan, scratch, at, six(a, b, c, d, e, f))
-                    else:
-                        g, h = _get(plan, scratch, at + 6), _get(plan, scratch, at + 7)
-                        _put(plan, scratch, at, eight(a, b, c, d, e, f, g, h))
-            elif radix == 3:
-                _put(plan, scratch, at, three(a, _get(plan, scratch, at + 1), _get(plan, scratch, at + 2)))
-            elif radix == 2:
-                b = _get(plan, scratch, at + 1)
-                _put(plan, scratch, at, (a + b, a - b))
-            elif radix == 1:
-                store(scratch, plan.rows[at], a * plan.factors[at])
+            if radix == CLEAR:
+                store(scratch, plan.rows[at], 0j)
+                at += 1
             elif radix == RADER:
-                b = _get(plan, scratch, at + 1)
+                a, b = load(scratch, plan.rows[at]), load(scratch, plan.rows[at + 1])
                 store(scratch, plan.rows[at], a + b)
                 store(scratch, plan.rows[at + 1], fma(b, plan.factors[at + 1], a))
+                at += 2
             else:
-                store(scratch, plan.rows[at], 0j)
-            at += 2 if radix == RADER else 1 if radix == CLEAR else radix
+                for part in range(PARTS):
+                    _butterfly(plan, scratch, radix, at, part)
+                at += radix
 
 
 @step

@@ -44,7 +44,8 @@ def common_type(*kinds: Any) -> Lanes | None:
 
 
 def shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, LANES), list(picks)))
+    picks = list(picks)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(picks)), picks))
 
 
 def split(context: Any, builder: Any, value: Any, kind: Any, part: Any) -> list[Any]:
