@@ -46,20 +46,34 @@ def _distances(wf: Waveform, bits: np.ndarray, other_bits: np.ndarray) -> tuple[
     return np.maximum(squared, 0) / wf.active, same.sum((1, 2))
 
 
+def _summed_autocorrelations(marks: np.ndarray) -> np.ndarray:
+    """Of circular rows of booleans. Its second difference is minus the autocorrelation of the rows' few edges."""
+    size = marks.shape[1]
+    rows, places = np.divmod(np.flatnonzero(marks != np.roll(marks, 1, axis=1)), size)
+    signs, bends = np.where(marks[rows, places], 1, -1), np.zeros(size)
+    for apart in range(np.bincount(rows, minlength=1).max()):  # each edge with a later one of its row
+        first = np.flatnonzero(rows[apart:] == rows[: len(rows) - apart])
+        for way in (1, -1) if apart else (1,):
+            lags = way * (places[first + apart] - places[first]) % size
+            np.add.at(bends, lags, -signs[first] * signs[first + apart])
+    slopes = np.cumsum(bends) - bends[0] / 2
+    return marks.sum() + np.cumsum(slopes) - slopes
+
+
 def _single_changes(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
     """Words that differ in one chirp. Their distance depends only on its change of index and of phase.
 
     Row c of ``sent`` marks the indices that are sent with a chirp at c, so the rows' autocorrelations count
     the changes by each lag.
     """
-    last, indices = codebook(wf).last, np.arange(wf.shifts)
+    last, indices = codebook(wf).last, np.arange(wf.shifts, dtype=np.int32)
     sent = (indices <= last[0])[None]
     if wf.active == 2:
         lags = indices - indices[:, None]
         sent = (lags >= wf.separation) & (lags <= wf.shifts - wf.separation)
         sent &= (indices[:, None] < last[0]) | ((indices[:, None] == last[0]) & (indices <= last[1]))
         sent |= sent.T
-    by_lag = np.rint(fft.irfft((np.abs(fft.rfft(sent.astype(float))) ** 2).sum(0), wf.shifts))
+    by_lag = _summed_autocorrelations(sent)
     squared = 2 * (1 - np.outer(chirp_correlation(wf), roots_of_unity(wf.psk)).real) / wf.active
     return np.maximum(squared, 0).ravel()[1:], np.repeat(by_lag / 2**wf.index_bits, wf.psk)[1:]
 
