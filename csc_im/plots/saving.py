@@ -14,21 +14,25 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..support.writing import check_plot_path
-from .style import save
+from .style import DPI, save
 
 Drawing = tuple[Figure, list[Path]]  # and the files that it goes to
 _FEWEST_EACH = 2  # figures, which take as long as a process takes to start
+# Collecting garbage less often, as the command line does, saves a tenth of the time.
 _PROGRAM = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "import gc, pickle, sys; gc.set_threshold(100_000); sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import save_in_turn; save_in_turn(pickle.load(sys.stdin.buffer))"
 )
 
 
 def save_in_turn(drawings: Sequence[Drawing]) -> None:
     for figure, paths in drawings:
+        figure.set_dpi(DPI)
+        if engine := figure.get_layout_engine():  # with which each save would begin by a draft of its own
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         for path in paths:
             save(figure, path)
-            figure.set_layout_engine("none")  # the first save has laid it out
 
 
 def _saved_elsewhere(pickled: bytes) -> bool:

@@ -17,6 +17,7 @@ GREY = "0.4"  # of legend entries that explain a mark
 _MARKERS = "os^DPX<>h"
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
 THEORY: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.1, "zorder": 3}
+DPI = 200
 # In inches:
 _LONE_WIDTH, _PANEL_WIDTH = 5.8, 4.4
 _LEGEND_ROW, _LEGEND_SAMPLE, _LEGEND_LETTER = 0.2, 0.75, 0.062
@@ -84,5 +85,5 @@ def save(figure: Figure, path: FilePath | None) -> Figure:
         check_plot_path(path)
         true_type = matplotlib.rc_context({"pdf.fonttype": 42})  # publishers refuse Type 3 fonts
         with true_type, replacing(path) as draft:
-            figure.savefig(draft, format=suffix[1:], dpi=200)
+            figure.savefig(draft, format=suffix[1:], dpi=DPI)
     return figure
