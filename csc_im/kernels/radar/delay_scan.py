@@ -1,7 +1,7 @@
 """The matched filter over delay, z(u) = Σ_k y_k exp(j2πku), with u = τ/T and y_k = conj(w_k) b_k.
 
 ``scan`` finds its envelope on a grid, in single precision, which is enough to tell where the peaks are.
-``moments`` evaluates it at one delay in double precision, and everything reported comes from there.
+``filter_output`` and ``moments`` evaluate it at one delay in double precision, for everything that is reported.
 """
 
 import math
@@ -101,6 +101,16 @@ def scan(window: Window, row: np.ndarray, grid: Grid) -> float:
 @inline
 def complex_total(z: Vector) -> complex:
     return complex(total(real(z)), total(imag(z)))
+
+
+@step
+def filter_output(row: np.ndarray, first: int, delay: float) -> complex:
+    """z alone. Each lane is a polynomial in exp(j2π · 16 · delay), which Horner's rule evaluates."""
+    turns, onward = ramp(first, delay)
+    value = repeat(0j)
+    for at in range(row.shape[1] - LANES, -1, -LANES):
+        value = fma(value, onward, load(row, at))
+    return complex_total(value * turns)
 
 
 @inline

@@ -9,7 +9,7 @@ from ..runtime.jit import allocating, inline, optional, step
 from ..runtime.lanes import LANES, fma, load, real, store
 from ..runtime.memory import aligned
 from ..runtime.rows import padded, ramp, turn
-from .delay_scan import Grid, Window, moments
+from .delay_scan import Grid, Window, filter_output
 from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, Echo
 from .false_alarms import noise_chance
 from .joint_fit import Targets, refine
@@ -86,7 +86,7 @@ def _cancel_in_turn(
         delay, z = find_peak(window, searched, grid, search.coherent, search.coherent, search.coarse_points)
         beta = z / weight
         if search.estimator == LMMSE:
-            beta = moments(row, window.first, delay)[0] / (weight + variance)
+            beta = filter_output(row, window.first, delay) / (weight + variance)
         targets.delays[i], targets.gains[i], targets.locked[i] = delay, beta, search.coherent
         if search.coherent:
             targets.gains[i] = real_part(window, delay, beta)

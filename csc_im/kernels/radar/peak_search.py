@@ -6,7 +6,7 @@ import numpy as np
 
 from ..runtime.jit import inline, optional, step
 from ..runtime.rows import first_above, strongest, turn
-from .delay_scan import Grid, Window, cell, moments, scan
+from .delay_scan import Grid, Window, cell, filter_output, moments, scan
 
 TAU = 2 * math.pi
 _MAX_CLIMB, _MAX_LOBE_CLIMB = 60, 20  # Newton steps; two or three are usual
@@ -134,7 +134,7 @@ def _coarse_best(
         if scale * (math.sqrt(max(envelope[at], envelope[at + 1])) + _BULGE_MARGIN * bulge) > best:
             low, high = at * cell(window) * points, (at + 1) * cell(window) * points
             for point in range(math.ceil(low), min(int(high), last) + 1):
-                z = moments(row, window.first, point / points)[0]
+                z = filter_output(row, window.first, point / points)
                 value = abs(real_part(window, point / points, z)) if coherent else abs(z)
                 if value > best:
                     best, best_delay = value, point / points
