@@ -29,12 +29,6 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.fixture
-def scratch(tmp_path, monkeypatch):
-    """An empty working folder."""
-    monkeypatch.chdir(tmp_path)
-
-
 def children():
     """The processes that tests started. Those in ENDING_WITH_US need no one to end them."""
     found = []

@@ -25,7 +25,6 @@ def test_a_result_carries_each_notice_once(caplog):
     assert caplog.record_tuples == [("csc_im", logging.WARNING, text) for text in ("First.", "Second.")]
 
 
-@pytest.mark.usefixtures("scratch")
 def test_only_arguments_are_spelt_as_flags():
     assert "cannot read sample_rate" in run("rx sample_rate --out copy", status=2).stderr
     assert "--fft-size (8)" in run("info --fft-size 8", status=2).stderr

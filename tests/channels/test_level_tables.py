@@ -11,7 +11,6 @@ import csc_im
 from csc_im.channels.formats import level_tables
 from csc_im.channels.formats.offset_tables import read_mask, read_phase_noise
 
-pytestmark = pytest.mark.usefixtures("scratch")
 NOISE = [(0.1, -30.5), (1e3, -70.25), (1e5, -85.5), (1e7, -135.5)]
 STEPS = [(0, 0), (11, 0), (11, -30), (22, -30), (22, -50), (33, -50)]
 

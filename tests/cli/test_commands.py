@@ -14,9 +14,6 @@ SMALL = "--shifts 64 --deviation 50 --fft-size 128 --cp-size 32"
 WF = csc_im.Waveform(shifts=64, deviation=50, fft_size=128, cp_size=32)
 
 
-pytestmark = pytest.mark.usefixtures("scratch")
-
-
 def test_help_imports_neither_numba_nor_matplotlib():
     for command in ([], ["sweep", "ber"], ["rx"]):
         done = subprocess.run(

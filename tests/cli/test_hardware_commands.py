@@ -8,9 +8,6 @@ import csc_im
 SMALL = "--shifts 64 --deviation 50 --fft-size 128 --cp-size 32"
 
 
-pytestmark = pytest.mark.usefixtures("scratch")
-
-
 def test_a_measured_amplifier_goes_from_files_to_a_sweep(rng):
     sent = 0.3 * normal(rng, 2000)
     for name, samples in {"in": sent, "out": csc_im.read_amplifier("rapp:2:4:2")(sent)}.items():

@@ -13,11 +13,10 @@ from commands import printed, run
 
 STORED = Path(__file__).parents[1] / "stored"
 COMMAND = [sys.executable, "-m", "csc_im_cli"]
-pytestmark = pytest.mark.usefixtures("scratch")
 
 
 @pytest.fixture
-def sent(scratch):
+def sent():
     Path("payload").write_bytes(b"today")
     run("tx payload --preset sdr --out sent.sigmf-meta")
 

@@ -13,8 +13,7 @@ from csc_im_cli.main import app
 
 
 @pytest.fixture(autouse=True)
-def _files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _files():
     packets().astype(np.complex64).tofile("sent.cf32")
 
 

@@ -19,8 +19,7 @@ from csc_im_cli.main import app
         ("--preset sdr --input-rate 40e6", 20e6, 915e6, 500),
     ],
 )
-def test_whose_rate_and_carrier_win(tmp_path, monkeypatch, options, rate, carrier, samples):
-    monkeypatch.chdir(tmp_path)
+def test_whose_rate_and_carrier_win(tmp_path, options, rate, carrier, samples):
     np.ones(1000, np.complex64).tofile("a.sigmf-data")
     core = {"core:datatype": "cf32_le", "core:sample_rate": 25e6}
     (tmp_path / "a.sigmf-meta").write_text(

@@ -22,8 +22,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and na
 
 
 @pytest.fixture(autouse=True)
-def _in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _compiled():
     csc_im.Receiver(SDR)  # so that the children find its kernel in the cache
 
 

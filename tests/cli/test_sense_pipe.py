@@ -21,7 +21,6 @@ from csc_im.modem.receiver import listening
 from csc_im.sensing.sources import live
 from csc_im_cli.main import app
 
-pytestmark = pytest.mark.usefixtures("scratch")
 OPTIONS = "--preset sdr --window 1024 --max-velocity 100 --false-alarm 1e-4"
 SENT = packets(SDR, 8192, 1024)
 MOVER = echo_of(SENT, (45, 0.05)) * np.exp(-2j * np.pi * 40 / 0.12236 * np.arange(len(SENT)) / 20e6)

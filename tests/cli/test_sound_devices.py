@@ -12,8 +12,6 @@ import rooms
 import sound_server
 from commands import printed, run
 
-pytestmark = pytest.mark.usefixtures("scratch")
-
 
 @pytest.fixture(scope="module")
 def server():

@@ -8,8 +8,6 @@ from commands import printed, run
 from csc_im.support.units import quantity
 from csc_im_cli.options import parsing
 
-pytestmark = pytest.mark.usefixtures("scratch")
-
 
 @pytest.mark.parametrize(
     ("text", "unit", "value"),

@@ -14,7 +14,6 @@ from scipy import signal
 
 import csc_im
 
-pytestmark = pytest.mark.usefixtures("scratch")
 PAYLOAD, SILENCE = bytes(range(100)), 24_000
 
 

@@ -99,7 +99,6 @@ def test_breathing_that_pauses_amid_clicks_and_gaps_at_an_array(rng):
     assert np.std(found.displacements - np.interp(found.times + times[0], times, motion)) < 5e-5
 
 
-@pytest.mark.usefixtures("scratch")
 def test_a_chest_in_a_room_by_sound(rng):
     csc_im.transmit(csc_im.preset("audio"), rng.bytes(1000), "sent.wav")
     room = rooms.with_direct_path(rooms.made_up_room(rng))
@@ -115,7 +114,6 @@ def test_a_chest_in_a_room_by_sound(rng):
     assert "15.0 cycles a minute" in run("displacement sent.wav heard.wav --at 70cm --stop 22").stdout
 
 
-@pytest.mark.usefixtures("scratch")
 def test_a_scene_without_a_direct_path():
     delays = (4 + sine(2e-3, 20)[:400, None]) / 3e8
     rays = {"Delay": delays, "Gain": 0 * delays - 80, "Phase": 2 * np.pi * 60e9 * delays % (2 * np.pi)}

@@ -8,7 +8,6 @@ from scipy import io
 
 from csc_im import read_response
 
-pytestmark = pytest.mark.usefixtures("scratch")
 F, T = 77e9 + 20e6 * np.arange(48), 2e-4 * np.arange(32)
 H = np.exp(-4j * np.pi * np.outer(3 - 1.2 * (T - T.mean()), F) / 299792458)
 ARRAY = H * np.exp(0.5j * np.pi * np.arange(4))[:, None, None]

@@ -128,7 +128,6 @@ def test_every_bursts_map_is_an_array_that_peaks_at_its_target(rng):
         assert picture.gains_db.max() == pytest.approx(-6, abs=0.5)
 
 
-@pytest.mark.usefixtures("scratch")
 def test_two_cars_pass_in_a_recording_and_one_is_unseen_for_two_bursts(rng):
     wf = csc_im.preset("sdr", sample_rate=1e6, carrier=24e9)  # slow, so that seconds are few samples
     sent = csc_im.modulate(wf, rng.integers(2, size=(64 * 14, wf.bits_per_symbol)))

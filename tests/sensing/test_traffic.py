@@ -116,7 +116,6 @@ def test_a_shadow_on_the_direct_path_does_not_move_the_walls():
     ]
 
 
-@pytest.mark.usefixtures("scratch")
 def test_a_bistatic_array_in_files_of_its_own_is_calibrated_by_its_direct_path():
     echo = np.exp([[0], [2.2j], [0.6j]]) * (SENT + at_antennas(back(60, 0.05, 10), 25, [0, 0.5, 1]))
     for number, each in enumerate(heard(echo)):
@@ -127,7 +126,6 @@ def test_a_bistatic_array_in_files_of_its_own_is_calibrated_by_its_direct_path()
     assert (row["path_m"], row["rate_m_s"], row["angle_deg"]) == pytest.approx((120, 20, 25), abs=0.3)
 
 
-@pytest.mark.usefixtures("scratch")
 def test_who_wrote_a_recording_changes_no_detection_and_ranging_says_what_it_assumes():
     targets = [csc_im.Target(100, 1), csc_im.Target(103, 0.7), csc_im.Target(200, 0.1)]
     tagged = csc_im.impair(SENT[:100_000], "echo", SDR, targets=targets, snr_db=20)
@@ -145,7 +143,6 @@ def test_who_wrote_a_recording_changes_no_detection_and_ranging_says_what_it_ass
     assert np.all(np.abs(one.ranges[:, None] - [100, 103]).min(0) < 0.2 + 3 * one.uncertainties[0])
 
 
-@pytest.mark.usefixtures("scratch")
 def test_doubtful_peaks_are_printed_with_their_reason():
     for name, samples in (
         ("sent", SENT),
@@ -161,7 +158,6 @@ def test_doubtful_peaks_are_printed_with_their_reason():
     assert "outside" in run(f"{line} --doubtful").stdout
 
 
-@pytest.mark.usefixtures("scratch")
 def test_a_scene_without_a_direct_path_keeps_its_only_ray():
     phases = 4.5 * np.sin(2 * np.pi * 0.25 * 0.026 * np.arange(640))
     link = {"tx": 0, "rx": 1, "delay": [[14.2e-9]] * 640, "gain": [[-78.0]] * 640}

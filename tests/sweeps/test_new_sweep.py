@@ -68,7 +68,6 @@ KIND = Kind(
 def sweep_dice(tmp_path, monkeypatch):
     (tmp_path / "dice.py").write_text(DICE)
     monkeypatch.setattr(csc_im.sweeps, "__path__", [*csc_im.sweeps.__path__, str(tmp_path)])
-    monkeypatch.chdir(tmp_path)
     from csc_im.sweeps.dice import sweep_dice
 
     yield sweep_dice

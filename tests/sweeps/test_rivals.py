@@ -81,7 +81,6 @@ def test_shaped_pi_half_bpsk_has_low_peaks():
     assert point.max_pmepr_db < 3 < csc_im.sweep_pmepr(Waveform("ocdm"), frames=64)[0].max_pmepr_db - 6
 
 
-@pytest.mark.usefixtures("scratch")
 def test_a_stored_spread_sweep_opens_and_gives_the_same_counts():
     (stored,) = csc_im.load_results(Path(__file__).parents[1] / "stored" / "results-3-ber.csv")
     line = (
