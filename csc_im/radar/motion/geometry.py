@@ -130,7 +130,7 @@ class Geometry:
         """The velocity that turns the carrier once in this many seconds."""
         return self.reach / (self.wf.carrier * interval)
 
-    @property
+    @functools.cached_property
     def unambiguous_velocity(self) -> float:
         """λ / (4 · the mean interval), for a range."""
         return self.fold(float(np.ptp(self.times)) / (len(self.times) - 1)) / 2
@@ -141,7 +141,7 @@ class Geometry:
         positions = np.arange(self.antennas) / 2 if self.positions is None else self.positions
         return positions - positions.mean()
 
-    @property
+    @functools.cached_property
     def unambiguous_sine(self) -> float:
         """Of the widest angle that has no grating lobe nearer to broadside. 0 for one antenna."""
         gaps = np.diff(np.sort(self.offsets))

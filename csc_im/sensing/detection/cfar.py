@@ -46,7 +46,7 @@ def noise_floor(filtered: MatchedFilter, energy: np.ndarray) -> tuple[float, flo
         filtered.burst.weights.shape[0] * filtered.geometry.antennas / filtered.geometry.layout.cells[DELAY]
     )
     samples = min(len(sampled), cells / _CELLS_TO_A_SAMPLE[filtered.tapered] ** 2) * _MEDIAN_EFFICIENCY
-    sampled = sampled[sampled > 0]
+    sampled = sampled if sampled.all() else sampled[sampled > 0]
     middle = float(median(sampled)) if len(sampled) else 0.0
     return max(middle / math.log(2), _LEAST_NOISE), max(samples, 2.0)
 
@@ -56,7 +56,7 @@ def _training_cells(found: Map, cells: np.ndarray, axis: int, per_cell: float) -
     reach = min((_GUARD_CELLS + _TRAINING_CELLS) * per_cell, (found.energy.shape[axis] - 1) // 2)
     steps = np.arange(math.floor(_GUARD_CELLS * per_cell) + 1, math.floor(reach) + 1)
     index = [*cells.T[:, :, None]]
-    index[axis] = (index[axis] + np.r_[-steps, steps]) % found.energy.shape[axis]
+    index[axis] = (index[axis] + np.concatenate([-steps, steps])) % found.energy.shape[axis]
     return found.energy[*index]
 
 
