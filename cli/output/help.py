@@ -1,4 +1,4 @@
-"""Commands whose help shows a switch by its name alone, where typer would put ``<bool>`` beside it."""
+"""Commands whose help shows switches and arguments as they are typed, where typer adds ``<bool>`` or brackets."""
 
 from typing import Any
 
@@ -16,6 +16,10 @@ def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
 class Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types_on_switches(super().get_params(ctx))
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.params if each.param_type_name == "argument"]
+        return ["[OPTIONS]", *(str(each.metavar) for each in arguments)]
 
 
 class Group(TyperGroup):

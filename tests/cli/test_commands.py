@@ -30,6 +30,22 @@ def test_help_shows_no_type_beside_a_switch():
         assert "bool" not in run(path.removeprefix("csc-im") + " --help").stdout.lower(), path
 
 
+def test_usage_names_the_arguments_as_they_are_typed():
+    lines = {
+        path: run(path.removeprefix("csc-im") + " --help")
+        .stdout.split("[OPTIONS]")[1]
+        .splitlines()[0]
+        .strip()
+        for path in interface.commands()
+    }
+    assert [lines[f"csc-im {name}"] for name in ("merge", "rx", "range")] == [
+        "RESULTS...",
+        "[REC]",
+        "TX ECHO",
+    ]
+    assert not any("None" in line for line in lines.values())
+
+
 @pytest.mark.parametrize("line", ["plot", "merge a.csv", "reproduce", "rx"])
 def test_a_missing_argument_is_named(line):
     assert "Missing" in run(line, status=2).output
