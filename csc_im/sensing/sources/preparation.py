@@ -37,7 +37,10 @@ def report_clipping(recording: Recording) -> None:
     values = values[values != 0]
     if len(np.unique(values)) < _FEWEST_LEVELS:
         return
-    share = float(np.mean((values == values.max()) | (values == values.min())))
+    ties = (
+        int(np.sum((values == values.max()) | (values == values.min()))) - 2
+    )  # any values have two extremes
+    share = ties / len(values)
     if share > _CLIPPED_SHARE:
         notify(
             "clipped",
