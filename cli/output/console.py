@@ -80,9 +80,11 @@ class _Notices(logging.Handler):
         self.on_interrupt = signal.getsignal(signal.SIGINT)
 
     def emit(self, record: logging.LogRecord) -> None:
-        in_charge = threading.current_thread() is threading.main_thread() and callable(self.on_interrupt)
-        if hasattr(record, "busy") and in_charge:
-            signal.signal(signal.SIGINT, _end_at_once if record.busy else self.on_interrupt)
+        if hasattr(record, "busy") and threading.current_thread() is threading.main_thread():
+            if (handler := signal.getsignal(signal.SIGINT)) is not _end_at_once:
+                self.on_interrupt = handler
+            if callable(self.on_interrupt):
+                signal.signal(signal.SIGINT, _end_at_once if record.busy else self.on_interrupt)
         if record.levelno >= logging.INFO and (message := record.getMessage()) not in self.shown:
             self.shown.add(message)
             if notice := getattr(record, "notice", None):

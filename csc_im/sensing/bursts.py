@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .estimate import ChannelEstimate
+from .estimate import ChannelEstimate, Silence
 
 FEWEST_ROWS = 8  # of a burst that a pause or the end has cut short
 _EARLY = 1e-6  # of a row, by which the first one begins early, so that rounding moves no symbol to another
@@ -61,10 +61,16 @@ class _Block:
         return taken
 
 
-def _blocks(stream: Iterable[ChannelEstimate], cutting: Cutting) -> Iterator[ChannelEstimate | None]:
+def _blocks(
+    stream: Iterable[ChannelEstimate | Silence], cutting: Cutting
+) -> Iterator[ChannelEstimate | None]:
     """Each block's rows, and None at each long pause and at the end."""
     block, latest = _Block(cutting.row_seconds), -np.inf
     for estimate in stream:
+        if isinstance(estimate, Silence):
+            if estimate.until - latest > cutting.longest_pause:
+                yield from [*block.take(), None]
+            continue
         pauses = np.diff(estimate.times, prepend=latest) > cutting.longest_pause
         at, latest = 0, estimate.times[-1]
         while at < len(estimate):
@@ -79,7 +85,7 @@ def _blocks(stream: Iterable[ChannelEstimate], cutting: Cutting) -> Iterator[Cha
     yield from [*block.take(), None]
 
 
-def bursts(stream: Iterable[ChannelEstimate], cutting: Cutting) -> Iterator[ChannelEstimate]:
+def bursts(stream: Iterable[ChannelEstimate | Silence], cutting: Cutting) -> Iterator[ChannelEstimate]:
     """The bursts of a stream. A stretch between pauses that is shorter than one counts if it has a few rows."""
     held: deque[ChannelEstimate] = deque(maxlen=cutting.blocks)
     for block in _blocks(stream, cutting):

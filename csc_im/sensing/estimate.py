@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -129,6 +129,17 @@ class ChannelEstimate:
         return type(self)(
             self.wf, row_sums(self.matched, slots), row_sums(self.weights, slots), times, symbols
         )
+
+
+@dataclass(frozen=True)
+class Silence:
+    """A live source's word that its next row comes no earlier than this time, so that no burst need wait for it."""
+
+    until: float
+
+
+def without_silences(stream: Iterable[ChannelEstimate | Silence]) -> Iterator[ChannelEstimate]:
+    return (each for each in stream if isinstance(each, ChannelEstimate))
 
 
 def for_kernels(values: np.ndarray, kind: DTypeLike | None = None) -> np.ndarray:

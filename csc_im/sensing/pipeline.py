@@ -20,7 +20,7 @@ from ..kernels.runtime.rows import padded
 from ..radar.motion.geometry import check_carrier
 from ..radar.motion.searching import Request
 from ..support import checks
-from ..support.ahead import ahead
+from ..support.ahead import Ahead
 from ..support.notices import Notice, Refusal, notify
 from ..support.progress import report
 from .bursts import FEWEST_ROWS, Cutting, bursts
@@ -28,6 +28,7 @@ from .detection.burst import Outcome, Setting, detect
 from .detections import Detection, Doubtful
 from .estimate import ChannelEstimate
 from .pictures import RangeDopplerMap, map_of
+from .source import Source
 
 MAX_WINDOW = 1 << 24  # symbols
 MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
@@ -114,35 +115,6 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Source:
-    """Channel estimates, one row for each symbol or measurement, and what their source knows of them.
-
-    Attributes:
-        interval: The usual seconds from one row to the next.
-        speed: The wave's, in m/s.
-        bistatic: Whether delays are whole paths, and not there and back.
-        reference: As in ``Setting``.
-        is_live: Whether it is a stream, which Ctrl-C ends as if it had run out.
-        is_sampled: Whether the caller chose the rows' times, unlike those of back-to-back symbols.
-        threads: How many it keeps busy besides the one that reads it.
-    """
-
-    estimates: Iterator[ChannelEstimate]
-    interval: float
-    speed: float
-    bistatic: bool
-    reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
-    is_live: bool = False
-    is_sampled: bool = False
-    threads: int = 0
-
-    @property
-    def reach(self) -> float:
-        """The metres that a second of delay stands for."""
-        return self.speed if self.bistatic else self.speed / 2
-
-
-@dataclass(frozen=True)
 class Sensing:
     """What was found in a recording, a scene or a channel response.
 
@@ -210,12 +182,13 @@ def _outcomes(
 ) -> Iterator[Outcome]:
     """Each as soon as it is known. With several threads, one of them reads the stream."""
     if threads <= 2:
-        estimates = ahead(stream, _BURSTS_AHEAD) if threads == 2 else stream
-        yield from (detect(setting, estimate, start) for estimate in estimates)
+        with Ahead(stream, _BURSTS_AHEAD) if threads == 2 else contextlib.nullcontext(stream) as estimates:
+            yield from (detect(setting, estimate, start) for estimate in estimates)
         return
     with ThreadPoolExecutor(threads - 1) as pool:
         submitted = (pool.submit(detect, setting, estimate, start) for estimate in stream)
-        yield from (each.result() for each in ahead(submitted, threads - 1))
+        with Ahead(submitted, threads - 1) as futures:
+            yield from (each.result() for each in futures)
 
 
 def _interest(outcome: Outcome) -> tuple[float, int]:
@@ -262,15 +235,15 @@ class _Gathered:
 
 def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool = False) -> Sensing:
     """``notices`` is the caller's collection, which the result carries. ``is_quiet`` leaves out the bursts' own."""
-    first = next(source.estimates, None)
-    if first is None:
-        raise ValueError("no whole symbol was heard; check the recording and its waveform")
-    setting, cutting = plan(source, options, first)
-    stream = bursts(itertools.chain([first], source.estimates), cutting)
     found = _Gathered(LATEST if options.on_burst else None)
-    endings = [KeyboardInterrupt] if source.is_live else []
     threads = thread_count(options.threads) - source.threads
-    with contextlib.suppress(*endings), threadpool_limits(1, "blas"):  # the bursts have the threads
+    with source.reading(), contextlib.ExitStack() as stack:
+        first = source.first()
+        setting, cutting = plan(source, options, first)
+        stream = bursts(itertools.chain([first], source.estimates), cutting)
+        if source.is_live:
+            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+        stack.enter_context(threadpool_limits(1, "blas"))  # the bursts have the threads
         for outcome in _outcomes(setting, stream, first.times[0], threads):
             found.add(outcome._replace(notices=[]) if is_quiet else outcome)
             if options.on_burst:

@@ -26,7 +26,8 @@ from ..waveform.parameters import Waveform
 from .detections import Detection
 from .displacement.motion import FEWEST_TIMES, Displacement, measure
 from .estimate import MAIN_LOBE_CELLS, ChannelEstimate
-from .pipeline import Burst, Options, Source, run
+from .pipeline import Burst, Options, run
+from .source import Source
 from .sources.direct_path import against_direct_path
 from .sources.loop import STRETCH_SYMBOLS, UNHEARD, LoopFollower
 

@@ -4,7 +4,7 @@ import contextlib
 import contextvars
 import queue
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Generic, Self, TypeVar
 
 Item = TypeVar("Item")
@@ -71,7 +71,7 @@ class Ahead(Generic[Item]):
         self.queue.put(end)
 
 
-def ahead(items: Iterable[Item], depth: int) -> Iterator[Item]:
+def ahead(items: Iterable[Item], depth: int) -> Generator[Item, None, None]:
     """The items, from a thread that lasts as long as this iterator."""
     with Ahead(items, depth) as fetched:
         yield from fetched

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from typer.testing import CliRunner
 import csc_im
 from csc_im.iq.streams import Stream
 from csc_im.modem.receiver import listening
+from csc_im.sensing import pipeline
 from csc_im.sensing.sources import live
 from csc_im_cli.main import app
 
@@ -74,6 +76,53 @@ def test_bursts_come_while_the_pipe_is_open_and_ctrl_c_loses_none(threads):
     assert f"{len(rows)} detections" in told
 
 
+def endless(samples, then):
+    """Blocks of the samples, and of silence for ever. ``then`` is told how many of those have gone by."""
+    yield from np.array_split(samples, 50)
+    for count in itertools.count():
+        then(count)
+        yield np.zeros(1 << 16, np.complex64)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_finishes_the_burst_under_way(threads):
+    """It is longer than all that is sent, and no pause ends it."""
+    options = {"window": 8192, "max_velocity": 100, "max_pause": 1e6, "threads": threads}
+    blocks = endless(HEARD, lambda count: count == 100 and signal.raise_signal(signal.SIGINT))
+    (found,) = csc_im.sense_packets(stream_of(blocks), SDR, **options).detections
+    (whole,) = csc_im.sense_packets(HEARD, SDR, **options).detections
+    assert (found.distance, found.rate, found.snr_db) == (whole.distance, whole.rate, whole.snr_db)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_pause_ends_a_burst_before_the_next_packet_comes(threads):
+    heard, seen = [], []
+    blocks = itertools.takewhile(lambda _: len(heard) < 200, endless(HEARD, heard.append))
+    options = {"window": 8192, "max_velocity": 100, "max_pause": 0.01, "threads": threads}
+    csc_im.sense_packets(stream_of(blocks), SDR, on_burst=lambda _: seen.append(len(heard)), **options)
+    assert len(seen) == 1
+    assert seen[0] < 100
+
+
+@pytest.mark.parametrize("threads", [1, 2, 4])
+@pytest.mark.parametrize("is_piped", [False, True])
+def test_an_error_that_is_kept_holds_no_thread(monkeypatch, threads, is_piped):
+    def fail(*_):
+        raise RuntimeError
+
+    monkeypatch.setattr(pipeline, "detect", fail)
+    monkeypatch.setattr(pipeline, "thread_count", lambda count: count)
+    before, long = set(threading.enumerate()), np.tile(HEARD, 5)
+    with pytest.raises(RuntimeError) as kept:
+        csc_im.sense_packets(
+            stream_of(iter(np.array_split(long, 200))) if is_piped else long, SDR, window=256, threads=threads
+        )
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive(), kept
+
+
 def test_samples_are_forgotten_with_packets_or_without(monkeypatch):
     held, append = [], live.Recent.append
 
@@ -93,4 +142,4 @@ def test_falling_behind_is_told(monkeypatch):
     found = csc_im.sense_packets(
         stream_of(iter(np.array_split(HEARD, 50))), SDR, window=1024, max_velocity=100
     )
-    assert "behind" in [notice.kind for notice in found.notices]
+    assert [notice.kind for notice in found.notices] == ["behind"]

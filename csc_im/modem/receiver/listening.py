@@ -1,6 +1,7 @@
 """A receiver on a file or a pipe. A file is decoded as fast as it can be read, and a pipe as its samples come."""
 
 import copy
+import threading
 from collections.abc import Callable, Iterator
 from time import perf_counter
 
@@ -32,6 +33,7 @@ class Listener:
         seconds: Of signal that have been read.
         total_seconds: Of a file; ``None`` for a pipe.
         interrupted: Whether Ctrl-C ended the stream.
+        stop: Setting it ends a pipe as if it had run out.
     """
 
     def __init__(
@@ -49,11 +51,12 @@ class Listener:
         self.receiver = Receiver(wf, sample_rate=self.rate, sound=self.sound, tune=tune, threads=threads)
         self.seconds = 0.0
         self.total_seconds = None if stream.length is None else stream.length / self.rate
-        self.interrupted = False
+        self.interrupted, self.stop = False, threading.Event()
         self.has_signal = self.has_quadrature = False
         self.has_header, self.unreadable = False, 0
         self.spectrum = SoundSpectrum(self.rate)
         self.lag, self.told_of_lag = 0.0, False
+        self.on_time_until = 0.0  # seconds of signal
 
     @property
     def is_live(self) -> bool:
@@ -126,7 +129,7 @@ class Listener:
 
     def _wait(self, reader: Ahead[np.ndarray]) -> list[np.ndarray] | None:
         try:
-            return reader.take(self.blocks_ahead // 2, _STALLED)
+            return None if self.stop.is_set() else reader.take(self.blocks_ahead // 2, _STALLED)
         except KeyboardInterrupt:
             self.interrupted = True
             return None
@@ -135,16 +138,17 @@ class Listener:
         """Decode some blocks, and say if that has left the stream's own pace far behind."""
         began, before = perf_counter(), self.seconds
         yield from self.receiver.stream([self._counted(block) for block in blocks])
-        needed, allowed = perf_counter() - began, self.seconds - before
-        self.lag = max(0.0, self.lag + needed - allowed)
+        self.lag += perf_counter() - began - (self.seconds - before)
+        if self.lag <= 0:
+            self.lag, self.on_time_until = 0.0, self.seconds
         if self.lag > _BEHIND and not self.told_of_lag:
-            self.told_of_lag = True
+            self.told_of_lag, done = True, self.seconds - self.on_time_until
             advice = "record to a file first, or lower the sample rate"
             if self.unreadable and not self.has_header:
                 advice = "the time goes on unreadable headers, so check that the waveform is the sender's"
             notify(
                 "behind",
-                f"Falling behind: the work runs at {allowed / needed:.2g} of real time. A live source will "
+                f"Falling behind: the work runs at {done / (done + self.lag):.2g} of real time. A live source will "
                 f"lose samples; {advice}.",
             )
 

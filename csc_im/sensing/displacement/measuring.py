@@ -14,8 +14,8 @@ from ...support.notices import Refusal, collecting, notify
 from ...support.progress import Progress, report, watched
 from ...support.units import engineering
 from ..bursts import Cutting, bursts
-from ..estimate import ChannelEstimate
-from ..pipeline import Source
+from ..estimate import ChannelEstimate, without_silences
+from ..source import Source
 from ..sources.opening import open_source
 from .motion import FEWEST_TIMES, Displacement, measure
 
@@ -33,7 +33,7 @@ def _within(
     """The rows in a span of seconds from the first. Ctrl-C ends a stream."""
     most, symbols = MOST_RECORD // (len(first.matched) * first.wf.shifts), 0
     with contextlib.suppress(*[KeyboardInterrupt] * source.is_live):
-        for estimate in itertools.chain([first], source.estimates):
+        for estimate in itertools.chain([first], without_silences(source.estimates)):
             elapsed = estimate.times - first.times[0]
             report("reading", elapsed[-1])
             if len(wanted := estimate[(elapsed >= span[0]) & (elapsed <= span[1])]):
@@ -84,9 +84,8 @@ def displacement(
     at = None if at is None else checks.number("at", at)
     with collecting() as notices:
         source, seconds = open_source(inputs, options)
-        with watched(progress, seconds):
-            if (first := next(source.estimates, None)) is None:
-                raise ValueError("no whole symbol was heard; check the recording and its waveform")
+        with watched(progress, seconds), source.reading():
+            first = source.first()
             check_carrier(first.wf)
             usual = 0.0 if source.is_sampled else min(_STEP, source.reach / first.wf.carrier / 4 / _FOLLOWED)
             together = math.floor(

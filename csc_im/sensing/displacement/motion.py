@@ -10,7 +10,7 @@ from ...radar.sums import cell
 from ...support.notices import Notice, Refusal, notify
 from ...support.units import engineering, listed
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, delay_limits
-from ..pipeline import Source
+from ..source import Source
 from .arcs import Arc, arc_of
 from .reflectors import Reflectors
 from .rhythm import FEWEST_CYCLES, rhythm_of
@@ -79,8 +79,8 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
         fastest, every = engineering(math.pi * radian / usual, "m/s"), engineering(usual, "s")
         notify(
             "too_fast",
-            f"The motion is too fast to unwrap, so the trace is wrong: a value every {every} follows at most "
-            f"{fastest}. Measure more often, with a smaller `step` or shorter symbols, or at a lower carrier.",
+            f"The motion is too fast to unwrap safely, so the trace may be wrong: a value every {every} follows "
+            f"at most {fastest}. Measure more often, with a smaller `step` or shorter symbols, or at a lower carrier.",
         )
         return False
     if arc.roughness > _ROUGH or np.ptp(arc.phases) * radian > cell_length:

@@ -16,7 +16,8 @@ from ...support.notices import Refusal, collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..estimate import ChannelEstimate, band_taper
-from ..pipeline import MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, Source, run
+from ..pipeline import MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, run
+from ..source import Source
 from .direct_path import turned_to
 from .response_checks import tell_of_mistakes
 
@@ -113,13 +114,14 @@ def array_source(
     wf, places = _frequency_grid(hertz, speed)
     seconds, values = seconds - seconds[0], values.reshape(-1, *values.shape[-2:])
     interval = float(np.median(np.diff(seconds)))
-    source = Source(_estimates(wf, values, places, seconds), interval, speed, bool(bistatic), is_sampled=True)
+    estimates = _estimates(wf, values, places, seconds)
+    source = Source(estimates, interval, speed, bool(bistatic), is_sampled=True)
     some = np.unique(np.linspace(0, len(seconds) - 1, min(_SAMPLED, _AT_ONCE // wf.shifts)).astype(int))
     sample = _estimates(wf, values[:1, some], places, seconds[some])
     if phase_reference is not None:
         window = source.reach * wf.duration
         delay = checks.number("phase_reference", phase_reference, -window, window) / window
-        source = dataclasses.replace(source, estimates=(_against(each, delay) for each in source.estimates))
+        source = dataclasses.replace(source, estimates=(_against(each, delay) for each in estimates))
         sample = (_against(each, delay) for each in sample)
     for each in sample:
         tell_of_mistakes(each, interval, source.reach)

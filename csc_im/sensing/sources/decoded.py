@@ -13,7 +13,7 @@ from ...support.notices import notify
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import bits_to_spectra
 from ..alignment.symbols import read_spectra
-from ..estimate import ChannelEstimate
+from ..estimate import ChannelEstimate, Silence
 from .direct_path import first_arrival
 
 _PROBE = 32  # symbols of a packet in which its direct path is sought
@@ -89,14 +89,16 @@ def rebuilt(wf: Waveform, packet: Packet) -> Sent | None:
 
 
 def packet_estimates(
-    wf: Waveform, channels: Sequence[Recording], heard: Iterator[Sent | None]
-) -> Iterator[ChannelEstimate]:
+    wf: Waveform, channels: Sequence[Recording], heard: Iterator[Sent | Silence | None]
+) -> Iterator[ChannelEstimate | Silence]:
     """None stands for a damaged packet."""
     whole = damaged = 0
     latest, name, end = -np.inf, channels[0].name, -np.inf
     for sent in heard:
         if sent is None:
             damaged += 1
+        elif isinstance(sent, Silence):
+            yield sent
         elif sent.packet.time > latest:  # a pipe's may come twice
             whole += 1
             reader = _PacketReader(channels, sent, end)

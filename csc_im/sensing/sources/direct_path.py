@@ -25,7 +25,7 @@ from ...radar.sums import (
     wrapped,
 )
 from ...waveform.symbols import spectra_to_period
-from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, across_band, band_taper, taper_sidelobes
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, Silence, across_band, band_taper, taper_sidelobes
 
 WEAKEST_DIRECT = 10 ** (
     -25 / 20
@@ -47,7 +47,7 @@ def _profile(estimate: ChannelEstimate) -> np.ndarray:
 
 def first_arrival(estimate: ChannelEstimate) -> float:
     """The delay in symbols of the earliest clear path. The rows may have any phases."""
-    wf, profile = estimate.wf, _profile(next(phase_locked([estimate])))
+    wf, profile = estimate.wf, _profile(_self_locked(estimate))
     top, points = int(profile.argmax()), len(profile)
     before = top - np.arange(points * wf.cp_size // wf.fft_size + 1)
     earlier, here, later = (profile.take(before + step, mode="wrap") for step in (-1, 0, 1))
@@ -58,15 +58,19 @@ def first_arrival(estimate: ChannelEstimate) -> float:
     return float(wrapped((before[first] + between) / points))
 
 
-def phase_locked(estimates: Iterable[ChannelEstimate]) -> Iterator[ChannelEstimate]:
+def _self_locked(estimate: ChannelEstimate) -> ChannelEstimate:
+    """Each row turned to the phase of what stands still, which the middle row first stands in for."""
+    return turned_to(estimate, turned_to(estimate, estimate.matched[:, len(estimate) // 2]).still)
+
+
+def phase_locked(estimates: Iterable[ChannelEstimate | Silence]) -> Iterator[ChannelEstimate | Silence]:
     """Each row turned to the phase of what stood still just before, so that neighbours can be summed."""
     still = None
     for estimate in estimates:
-        if still is None:
-            still = turned_to(estimate, estimate.matched[:, len(estimate) // 2]).still
-        locked = turned_to(estimate, still)
-        still = locked.still
-        yield locked
+        if isinstance(estimate, ChannelEstimate):
+            estimate = _self_locked(estimate) if still is None else turned_to(estimate, still)
+            still = estimate.still
+        yield estimate
 
 
 def turned_to(estimate: ChannelEstimate, response: np.ndarray) -> ChannelEstimate:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...support.notices import Refusal
 from ...waveform.parameters import Waveform
-from ..pipeline import Source
+from ..source import Source
 from .arrays import array_source
 from .packets import packet_source
 from .recordings import echo_source

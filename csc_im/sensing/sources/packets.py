@@ -1,8 +1,10 @@
 """Sensing from one recording of someone else's packets: decode them, rebuild what was sent, and compare."""
 
+import contextlib
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +20,9 @@ from ...support.ahead import ahead
 from ...support.notices import collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
-from ..estimate import ChannelEstimate, band_taper
-from ..pipeline import OnBurst, Options, Sensing, Source, run
+from ..estimate import ChannelEstimate, Silence, band_taper, without_silences
+from ..pipeline import OnBurst, Options, Sensing, run
+from ..source import Source
 from .decoded import Sent, packet_estimates, rebuilt
 from .direct_path import against_direct_path, phase_locked
 from .echo import calibration_channels, tell_of_uncalibrated_array
@@ -31,44 +34,51 @@ _PACKETS_AHEAD = 6  # that the receiver may decode while a burst is searched
 _CALIBRATING = 16  # blocks of symbols that give the channels' gains
 
 
+def _estimates(
+    wf: Waveform, channels: Sequence[Recording], heard: Generator[Sent | Silence | None, None, None]
+) -> Iterator[ChannelEstimate | Silence]:
+    with contextlib.closing(heard):  # or an error's traceback would keep the receiver's thread
+        yield from phase_locked(packet_estimates(wf, channels, heard))
+
+
 def _of_recordings(
     wf: Waveform, channels: Sequence[Recording], tune: float, in_parallel: bool
-) -> Iterator[ChannelEstimate]:
+) -> Iterator[ChannelEstimate | Silence]:
     for channel in channels:
         report_clipping(channel)
     channels = [prepared(each, wf, tune) for each in channels]
     listener = Listener(open_stream(channels[0]), wf, threads=1)
     heard = (rebuilt(wf, packet) for packet in listener.packets())
-    return phase_locked(
-        packet_estimates(wf, channels, ahead(heard, _PACKETS_AHEAD) if in_parallel else heard)
-    )
+    return _estimates(wf, channels, ahead(heard, _PACKETS_AHEAD) if in_parallel else heard)
 
 
-def _of_pipe(wf: Waveform, stream: Stream, tune: float, in_parallel: bool) -> Iterator[ChannelEstimate]:
+def _of_pipe(
+    wf: Waveform, stream: Stream, tune: float, in_parallel: bool
+) -> tuple[Iterator[ChannelEstimate | Silence], threading.Event]:
+    """The estimates, and the event that ends them."""
     report_clipping(stream.recording)
     recent = Recent()
     stream = remembered(stream, wf, tune, recent)
     listener = Listener(stream, wf, threads=1, blocks_ahead=_BLOCKS_AHEAD)
     # The pauses queue up with the packets, so samples are forgotten in their turn, and silence cannot pile up.
     events = (
-        rebuilt(wf, packet) if packet else listener.earliest for packet in listener.packets_and_pauses()
+        rebuilt(wf, packet) if packet else Silence(listener.earliest / wf.sample_rate)
+        for packet in listener.packets_and_pauses()
     )
 
-    def heard() -> Iterator[Sent | None]:
+    def heard() -> Generator[Sent | Silence | None, None, None]:
         for event in ahead(events, _PACKETS_AHEAD) if in_parallel else events:
-            if event is None or isinstance(event, Sent):
-                yield event
-            else:
-                recent.forget_before(event)
+            if isinstance(event, Silence):
+                recent.forget_before(event.until * wf.sample_rate)
+            yield event
 
-    return phase_locked(packet_estimates(wf, [stream.recording], heard()))
+    return _estimates(wf, [stream.recording], heard()), listener.stop
 
 
-def _channel_gains(estimates: Iterator[ChannelEstimate]) -> np.ndarray:
+def _channel_gains(estimates: Iterator[ChannelEstimate | Silence]) -> np.ndarray:
     """The direct path's at each antenna, against the first antenna's, (antennas, 1, 1)."""
-    gains = sum(
-        each.matched.sum(1) @ band_taper(each.wf) for each in itertools.islice(estimates, _CALIBRATING)
-    )
+    heard = itertools.islice(without_silences(estimates), _CALIBRATING)
+    gains = sum(each.matched.sum(1) @ band_taper(each.wf) for each in heard)
     return (gains / np.asarray(gains)[0])[:, None, None]
 
 
@@ -85,15 +95,17 @@ def packet_source(
     if isinstance(heard, Stream) or (isinstance(heard, str | os.PathLike) and is_pipe(heard)):
         stream = open_stream(heard)
         wf, antennas, seconds = waveform_for(stream.recording, wf), 1, None
-        estimates = _of_pipe(wf, stream, tune, in_parallel)
+        estimates, stop = _of_pipe(wf, stream, tune, in_parallel)
     else:
         channels = open_channels(heard)
         wf, antennas = waveform_for(channels[0], wf), len(channels)
         seconds = len(channels[0]) / (channels[0].sample_rate or wf.sample_rate)
-        estimates = _of_recordings(wf, channels, tune, in_parallel)
+        estimates, stop = _of_recordings(wf, channels, tune, in_parallel), None
     if calibrating := calibration_channels(calibration, antennas):
         gains = _channel_gains(_of_recordings(wf, calibrating, tune, in_parallel=False))
-        estimates = (each.times_factor(1 / gains) for each in estimates)
+        estimates = (
+            each if isinstance(each, Silence) else each.times_factor(1 / gains) for each in estimates
+        )
     else:
         tell_of_uncalibrated_array(antennas)
     interval, speed = wf.samples_per_symbol / wf.sample_rate, speed_of(wf, wave_speed)
@@ -105,6 +117,7 @@ def packet_source(
         against_direct_path,
         is_live=seconds is None,
         threads=int(in_parallel),
+        stop=stop,
     )
     return source, seconds
 

@@ -20,7 +20,8 @@ from ..alignment.alignment import AlignedSymbols, Alignment
 from ..alignment.corrections import report_jumps
 from ..alignment.groups import LIVE
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
-from ..pipeline import OnBurst, Options, Sensing, Source, run
+from ..pipeline import OnBurst, Options, Sensing, run
+from ..source import Source
 from .direct_path import against_direct_path, first_arrival, phase_locked
 from .echo import Aligned, Echo, tell_of_uncalibrated_array
 from .far_returns import Paths

@@ -25,7 +25,8 @@ from ...waveform.parameters import Waveform, noise_variance
 from ...waveform.symbols import bits_to_spectra
 from ..detection.doubts import BLIND_CELLS
 from ..estimate import ChannelEstimate
-from ..pipeline import OnBurst, Options, Sensing, Source, run
+from ..pipeline import OnBurst, Options, Sensing, run
+from ..source import Source
 
 TRACER_SPEED = 3e8  # m/s, with which the tracer turns its geometry into delays
 SCENE_WINDOW = 32
