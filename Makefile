@@ -15,7 +15,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(call PYTEST,$(VENV)) -m "not slow"
 
-# Clusters, the kernels' cache, rare errors, and whole reports.
+# Clusters, the kernels' cache, long statistics, and whole reports.
 test-slow: $(VENV)/.installed-dev
 	$(call PYTEST,$(VENV)) -m slow
 

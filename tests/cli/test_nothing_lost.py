@@ -75,6 +75,7 @@ def test_the_null_device_takes_a_file():
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+@pytest.mark.slow
 def test_a_signal_during_compilation_leaves_no_draft(tmp_path_factory, name):
     Path("payload").write_bytes(bytes(100_000))
     empty_cache = {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cache")), "NUMBA_NUM_THREADS": "1"}

@@ -75,6 +75,7 @@ def test_sonar_ranges_follows_breathing_and_carries_a_text_through_an_underrun(s
     assert "Hello" in listener.communicate(timeout=30)[0]
 
 
+@pytest.mark.slow
 def test_a_silent_microphone_and_a_wrong_device_are_told(start):
     wait_for(start("rx --listen", PULSE_SOURCE="speaker.monitor"), "only silence. Unmute")
     wrong = start("sonar --device headset")

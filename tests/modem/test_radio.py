@@ -69,6 +69,7 @@ def test_unknown_offset_gain_phase_frequency_and_clock(rng, tx, rx, wf, spacings
     assert got.clock_offset_ppm == pytest.approx(ppm, abs=2e3 / wf.fft_size)
 
 
+@pytest.mark.slow
 def test_in_fading_it_is_within_2_db_of_a_receiver_that_knows_the_channel(rng, tx, rx):
     wf, count = Waveform(), 100
     transmit(wf, rng.bytes(32 * count), tx, packet_bytes=32)

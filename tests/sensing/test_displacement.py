@@ -79,6 +79,7 @@ def test_what_has_no_rate_says_why(rng, motion, kind):
 
 
 @pytest.mark.parametrize("integrals", [0, 1, 2])
+@pytest.mark.slow
 def test_noise_of_any_colour_is_seldom_given_a_rhythm(rng, integrals):
     traces = rng.normal(size=(100, 400))
     for _ in range(integrals):

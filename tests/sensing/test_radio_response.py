@@ -65,6 +65,7 @@ def test_a_wide_return_gets_a_notice_and_a_droop_is_not_told_from_a_close_pair()
 
 
 @each_filter
+@pytest.mark.slow
 def test_a_calibration_resolves_half_a_cell_and_40_db(radio):
     loopback = heard(radio, (20, 0.5), noise_db=-35, seed=2)
     options = {"calibration": loopback, "calibration_range": 20}

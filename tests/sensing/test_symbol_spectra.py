@@ -80,6 +80,7 @@ SENT = packets(SDR, 72_000, 1024)
 
 
 @pytest.mark.parametrize("lost", [0, 1, -3, 5000])
+@pytest.mark.slow
 def test_thinned_following_finds_what_full_following_does(rng, monkeypatch, lost):
     echo, at = noisy(echo_of(SENT, (30, 1)), -10), int(rng.uniform(0.7, 0.9) * len(SENT))
     echo = np.r_[echo[:at], echo[at + lost :]] * np.exp(2j * np.pi * 1e-4 * np.arange(len(echo) - lost))

@@ -28,6 +28,7 @@ def response(rng, times, *paths):
 
 @pytest.mark.parametrize("angles", [False, True])
 @pytest.mark.parametrize("site", [traffic.ROAD, traffic.ROOM])
+@pytest.mark.slow
 def test_tracks_beat_their_detections_and_state_their_errors(site, angles):
     errors, ours, raw = [], [], []
     for seed in range(20):
