@@ -31,18 +31,13 @@ def test_help_shows_no_type_beside_a_switch():
 
 
 def test_usage_names_the_arguments_as_they_are_typed():
-    lines = {
-        path: run(path.removeprefix("csc-im") + " --help")
-        .stdout.split("[OPTIONS]")[1]
-        .splitlines()[0]
-        .strip()
-        for path in interface.commands()
-    }
-    assert [lines[f"csc-im {name}"] for name in ("merge", "rx", "range")] == [
-        "RESULTS...",
-        "[REC]",
-        "TX ECHO",
-    ]
+    lines = {}
+    for path in interface.commands():
+        screen = run(path.removeprefix("csc-im") + " --help").stdout
+        lines[path] = screen.split("[OPTIONS]")[1].splitlines()[0].strip()
+    assert lines["csc-im merge"] == "RESULTS..."
+    assert lines["csc-im rx"] == "[REC]"
+    assert lines["csc-im range"] == "TX ECHO"
     assert not any("None" in line for line in lines.values())
 
 

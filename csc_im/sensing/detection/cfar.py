@@ -46,7 +46,7 @@ def noise_floor(filtered: MatchedFilter, energy: np.ndarray) -> tuple[float, flo
         filtered.burst.weights.shape[0] * filtered.geometry.antennas / filtered.geometry.layout.cells[DELAY]
     )
     samples = min(len(sampled), cells / _CELLS_TO_A_SAMPLE[filtered.tapered] ** 2) * _MEDIAN_EFFICIENCY
-    sampled = sampled if sampled.all() else sampled[sampled > 0]
+    sampled = sampled[sampled > 0]
     middle = float(median(sampled)) if len(sampled) else 0.0
     return max(middle / math.log(2), _LEAST_NOISE), max(samples, 2.0)
 

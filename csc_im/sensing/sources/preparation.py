@@ -37,10 +37,8 @@ def report_clipping(recording: Recording) -> None:
     values = values[values != 0]
     if len(np.unique(values)) < _FEWEST_LEVELS:
         return
-    ties = (
-        int(np.sum((values == values.max()) | (values == values.min()))) - 2
-    )  # any values have two extremes
-    share = ties / len(values)
+    extremes = np.count_nonzero((values == values.max()) | (values == values.min()))
+    share = (extremes - 2) / len(values)  # unclipped values have a largest and a smallest too
     if share > _CLIPPED_SHARE:
         notify(
             "clipped",
