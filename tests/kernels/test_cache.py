@@ -162,6 +162,14 @@ def test_the_fingerprint_follows_every_form_of_import(fingerprint, statement):
     assert fingerprint("csc_im.a.caller", {"b/callee.py": "value = 2"}) != first
 
 
+def test_a_free_threaded_python_has_a_fingerprint_of_its_own(fingerprint, monkeypatch):
+    found = []
+    for build in ("314", "314t", "314"):
+        monkeypatch.setattr(cache, "EXTENSION_SUFFIXES", [f".cpython-{build}-x86_64-linux-gnu.so", ".so"])
+        found.append(fingerprint("csc_im.a.kernel", {"a/kernel.py": "value = 1"}))
+    assert found[0] == found[2] != found[1]
+
+
 def test_only_stale_folders_are_pruned(tmp_path):
     idle_days = {
         **{f"daily-{number:016x}": 1 for number in range(8)},

@@ -21,6 +21,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
+from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,11 @@ def _read_module(module: str) -> tuple[str, list[str]]:
 
 @functools.cache
 def fingerprint(module: str) -> str:
-    """A hash of a module's source, of all that it imports from this package, and of the compiler's versions."""
+    """A hash of a module's source, of what it imports from this package, of the compiler's versions and of the ABI.
+
+    Compiled code reads Python's objects, which a free-threaded or debug build of one version lays out
+    differently. The first suffix of extension modules names the build, as in ``.cpython-314t-darwin.so``.
+    """
     hashes: dict[str, str] = {}
     unread = [module]
     while unread:
@@ -83,7 +88,7 @@ def fingerprint(module: str) -> str:
         if name not in hashes:
             hashes[name], imported = _read_module(name)
             unread += imported
-    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+    versions = sys.implementation.cache_tag, EXTENSION_SUFFIXES[0], numba.__version__, llvmlite.__version__
     return digest(sorted(hashes.items()), versions, numba.config.BOUNDSCHECK)
 
 
