@@ -120,6 +120,19 @@ def test_a_missing_library_and_bad_options_are_named(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_without_the_library_a_receiver_keeps_what_arrived_and_another_copy_fills_the_gap(
+    rng, monkeypatch, caplog
+):
+    payload = rng.bytes(1000)
+    every = packets_for(payload, 100, 0.5)
+    monkeypatch.setitem(sys.modules, "raptorq", None)
+    assert Reception.from_packets(every).payload == payload
+    assert not caplog.text
+    assert Reception.from_packets(every[1:] + every[:1]).payload == payload
+    assert caplog.text.count("csc-im[repair]") == 1
+    assert Reception.from_packets(every[1:]).lost == (0,)
+
+
 WORDS = st.sampled_from([0, 1, 2, 255, 2**16 - 1, 2**30, 2**30 + 1, 2**32 - 1]) | st.integers(0, 2**32 - 1)
 
 

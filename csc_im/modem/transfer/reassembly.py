@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.notices import notify
 from ..receiver.receiver import Packet
-from .repair import Segments, recover
+from .repair import NoLibrary, Segments, recover
 
 _IN_MEMORY = 1 << 20  # bytes of a file
 CHUNK = 1 << 20  # bytes that are read at a time
@@ -88,6 +89,7 @@ class Transfer:
         self.whole = False
         self.repairs: _Repairs | None = None
         self.repaired = 0  # packets
+        self.can_repair = True  # until the library turns out to be missing
         self.meter = Meter()
         self.spool = tempfile.SpooledTemporaryFile(prefix="csc-im-")  # noqa: SIM115 - closed with the inbox
         if self.packets * self.packet_bytes > _IN_MEMORY:
@@ -104,8 +106,12 @@ class Transfer:
             segments = self.repairs.segments
             if not self.arrived[segments.place(packet.sequence)[0] :: segments.total].all():
                 self.repairs.keep(packet.sequence, packet.payload)
-        if self.repairs:
-            self._mend(self.repairs, self.repairs.segments.place(packet.sequence)[0])
+        if self.repairs and self.can_repair:
+            try:
+                self._mend(self.repairs, self.repairs.segments.place(packet.sequence)[0])
+            except NoLibrary as error:  # another copy may still fill the gaps
+                self.can_repair = False
+                notify("no_repair", f"Lost packets cannot be rebuilt, because {error}.")
         if self.count == self.packets:
             crc = 0
             for chunk in self.chunks(self.size):
@@ -152,7 +158,7 @@ class Transfer:
     @property
     def spare(self) -> int:
         """The repair packets that have arrived, but are still too few to use."""
-        return sum(map(len, self.repairs.places.values())) if self.repairs else 0
+        return sum(map(len, self.repairs.places.values())) if self.repairs and self.can_repair else 0
 
     @property
     def unbroken_size(self) -> int:

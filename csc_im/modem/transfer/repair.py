@@ -22,13 +22,18 @@ _ID_BYTES = 4  # RaptorQ's own header: the source block, 0, and the symbol's num
 _MOST_SYMBOLS = 1 << 23  # half of what that number holds, since the library pads a block's own
 
 
+class NoLibrary(ValueError):
+    """The ``raptorq`` package is not installed."""
+
+
 def library() -> ModuleType:
     try:
         import raptorq
     except ImportError:
-        raise ValueError(
-            "repair packets need RaptorQ; install csc-im with its extra, as csc-im[repair]. Except on Linux x86-64 "
-            "pip builds it from source, which needs Rust (https://rustup.rs). The code alone needs neither"
+        raise NoLibrary(
+            "repair packets need RaptorQ; install csc-im with its extra, as csc-im[repair]. On a free-threaded "
+            "Python, and on any platform but Linux x86-64, pip builds it from source, which needs Rust "
+            "(https://rustup.rs). The code alone needs neither"
         ) from None
     return raptorq
 
