@@ -83,7 +83,10 @@ def save(figure: Figure, path: FilePath | None) -> Figure:
     if path is not None:
         suffix = Path(path).suffix.lower()
         check_plot_path(path)
-        true_type = matplotlib.rc_context({"pdf.fonttype": 42})  # publishers refuse Type 3 fonts
-        with true_type, replacing(path) as draft:
-            figure.savefig(draft, format=suffix[1:], dpi=DPI)
+        # Matplotlib's PDF writer hides a failed write behind an error of its own, so it draws into memory.
+        picture = io.BytesIO()
+        with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+            figure.savefig(picture, format=suffix[1:], dpi=DPI)
+        with replacing(path) as draft:
+            draft.write_bytes(picture.getvalue())
     return figure
