@@ -142,7 +142,7 @@ def _is_whole(table: Table, line: int, cells: dict[str, str]) -> bool:
     last_line, _ = table.rows[-1]
     if line != last_line or not starts_like_a_row:
         raise table.error(line, "this is not a whole row of results; restore it from a copy, or delete it")
-    notify("half_written", f"{table.path}, line {line}: the last row was only half written, and is left out.")
+    table.tell_of_half_written_row(line)
     return False
 
 

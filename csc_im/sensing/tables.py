@@ -2,14 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, TextIO
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from ..support.overwriting import DETECTIONS
 from ..support.tables import Table, read_table
 from ..support.text import simplify
-from ..support.writing import FilePath, check_writable, replacing
+from ..support.writing import FilePath, append, check_writable, replacing
 from .detections import Detection, TrackedObject
 from .pipeline import Sensing
 from .tracking.tracks import Track
@@ -42,11 +41,11 @@ def as_row(detection: Detection, bistatic: bool) -> dict[str, Any]:
     return row
 
 
-def _write_rows(file: TextIO, detections: Iterable[Detection], bistatic: bool) -> None:
+def _lines(detections: Iterable[Detection], bistatic: bool) -> Iterator[str]:
     for each in detections:
         values = as_row(each, bistatic).values()
         cells = ("" if value is None or math.isnan(value) else f"{value:.12g}" for value in values)
-        print(*cells, 2 if isinstance(each, TrackedObject) else 1, sep=",", file=file)
+        yield ",".join([*cells, "2" if isinstance(each, TrackedObject) else "1"]) + "\n"
 
 
 def write_detections(detections: Iterable[Detection], bistatic: bool, tracked: bool, path: FilePath) -> None:
@@ -59,13 +58,12 @@ def write_detections(detections: Iterable[Detection], bistatic: bool, tracked: b
             sep=",",
             file=file,
         )
-        _write_rows(file, detections, bistatic)
+        file.writelines(_lines(detections, bistatic))
 
 
 def append_detections(detections: Iterable[Detection], bistatic: bool, path: FilePath) -> None:
-    """To a file that ``write_detections`` began."""
-    with Path(path).open("a", encoding="utf-8", newline="") as file:
-        _write_rows(file, detections, bistatic)
+    """To a file that ``write_detections`` began. A full disk leaves it as it was."""
+    append(path, "".join(_lines(detections, bistatic)).encode())
 
 
 def objects_of(tracks: Iterable[Track]) -> list[TrackedObject]:
@@ -111,6 +109,15 @@ def _read_row(table: Table, line: int, row: list[str], bistatic: bool) -> Detect
     return _KINDS[int(version)](**fields)
 
 
+def _drop_half_written_row(table: Table) -> None:
+    """A row is written with its version last, so a last row without one was cut short, as by a power cut."""
+    if table.rows and table.keys[-1] == simplify(_VERSION):
+        line, row = table.rows[-1]
+        if not table.cells(line, row)[simplify(_VERSION)].strip():
+            table.rows.pop()
+            table.tell_of_half_written_row(line)
+
+
 def load_detections(path: FilePath) -> list[Detection]:
     """The rows of a file that ``save_detections`` or ``csc-im sense --out`` wrote, with angles in radians.
 
@@ -127,4 +134,5 @@ def load_detections(path: FilePath) -> list[Detection]:
     table = read_table(path, [*columns(False), *columns(True)])
     if table is None:
         raise ValueError(f"{path} holds no detections; give a file that csc-im sense --out wrote")
+    _drop_half_written_row(table)
     return [_read_row(table, line, row, "pathm" in table.keys) for line, row in table.rows]

@@ -4,9 +4,11 @@ import csv
 import functools
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from .notices import notify
 from .text import decode_file, lines_of, plain, simplify
 from .writing import FilePath
 
@@ -17,6 +19,9 @@ _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.ASCI
 _COMMENT = re.compile(r"\s*#(?!([¡¿]?[A-Z][A-Z0-9/.]*[!?]?|#+)\s*$)")  # but not a spreadsheet's #N/A or ####
 _RULE = re.compile(r"(:?-{3,}:?)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ",. "}
+_COUNTER = re.compile(r"(row|point|step|sample)?(n|no|nr|num|number|i|idx|index|id)?|unnamed\d*")
+# SCPI has instruments send 9.91e37 for NaN and ±9.9e37 for infinity. The margins allow for 32-bit floats.
+_NO_READING = 9.899e37, 9.911e37
 
 
 @dataclass
@@ -32,6 +37,11 @@ class Table:
 
     def error(self, line: int, message: str) -> ValueError:
         return ValueError(f"{self.path}, line {line}: {message}")
+
+    def tell_of_half_written_row(self, line: int) -> None:
+        notify(
+            "half_written", f"{self.path}, line {line}: the last row was only half written, and is left out."
+        )
 
     def cells(self, line: int, row: list[str]) -> dict[str, str]:
         """A row's cells by simplified heading. Missing ones are empty."""
@@ -72,6 +82,37 @@ class Table:
                 line, f"{name} must be a number, not {cell.strip()!r}" if text else f"{name} is empty"
             )
         return text
+
+    def reading(self, line: int, name: str, cell: str) -> float:
+        """A cell's number, which an instrument may have written."""
+        value = float(self.number_text(line, name, cell))
+        if is_no_reading(value):
+            raise self.error(
+                line, f"{name} is {cell.strip()}, an instrument's mark for no reading; mend or remove the row"
+            )
+        return value
+
+    def tell_of_column(self, at: int, fate: str = "ignored") -> None:
+        name = repr(self.headings[at]) if self.headings[at] else f"in place {at + 1}"
+        notify("column", f"{self.path}: the column {name} is {fate}.")
+
+    def tell_of_unread(self, read: Collection[int | None], holds_number: Callable[[str], bool]) -> None:
+        """Name each column of numbers whose place is not in ``read``, unless it only counts the rows."""
+        for at, key in enumerate(self.keys):
+            cells = [] if at in read else [row[at] for _, row in self.rows if at < len(row)]
+            if any(map(holds_number, cells)) and not (_COUNTER.fullmatch(key) and counts_rows(cells)):
+                self.tell_of_column(at)
+
+
+def is_no_reading(values: Any) -> Any:
+    """Which of some numbers are an instrument's marks for NaN or infinity."""
+    return (_NO_READING[0] < abs(values)) & (abs(values) < _NO_READING[1])
+
+
+def counts_rows(cells: Iterable[str]) -> bool:
+    """From 0 or 1; or from 2, where a first row of merged cells has lost its number."""
+    numbers = [plain(cell) for cell in cells]
+    return any(numbers == [str(start + n) for n in range(len(numbers))] for start in (0, 1, 2))
 
 
 def is_number(cell: str) -> bool:

@@ -1,6 +1,7 @@
 """Writing files so that a crash or a full disk leaves the old one whole."""
 
 import contextlib
+import errno
 import itertools
 import os
 import secrets
@@ -9,9 +10,11 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from .overwriting import FilePath as FilePath, note_output, note_written
 
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, and a limit on a file's size
 SCRATCH: set[Path] = set()  # the drafts and locks that exist, for a process that must end at once
 _RETRY_SECONDS = (0.05, 0.25)  # a virus scanner or an indexer holds a new file about this long
 
@@ -88,3 +91,48 @@ def replacing(path: FilePath) -> Iterator[Path]:
     finally:
         draft.unlink(missing_ok=True)
         SCRATCH.discard(draft)
+
+
+def append(path: FilePath, data: bytes) -> None:
+    """Add all of ``data`` to a file's end, or none of it."""
+    size = os.path.getsize(path)
+    try:
+        with open(path, "ab") as file:
+            file.write(data)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            os.truncate(path, size)
+        error.filename = os.fspath(path)
+        raise
+
+
+@contextlib.contextmanager
+def writing_temporary_files() -> Iterator[None]:
+    """Name the temporary folder when it is full, since it is seldom on the output's disk."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in FULL and error.filename != tempfile.gettempdir():
+            error.filename = tempfile.gettempdir()
+            error.strerror = f"{error.strerror} (set TMPDIR to a folder with room)"
+        raise
+
+
+class Spool(tempfile.SpooledTemporaryFile):
+    """Bytes in memory, or in a temporary file once there are more than ``max_size``.
+
+    Each write is flushed, so that a full disk is found there and not by a later read.
+    """
+
+    def __init__(self, max_size: int = 0) -> None:
+        super().__init__(max_size, prefix="csc-im-")
+
+    def write(self, data: Any) -> int:
+        with writing_temporary_files():
+            count = super().write(data)
+            self.flush()
+        return count
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):  # of bytes that a full disk refused, and that nobody will read
+            super().close()
