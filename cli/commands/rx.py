@@ -42,7 +42,7 @@ def rx(
     json: Json = False,
 ) -> None:
     """Decode the file in a recording, a stream or the room. The exit status is 1 if it is damaged."""
-    from csc_im.iq.device import listening
+    from csc_im.modem.microphone import listening
     from csc_im.modem.playing import check_playable
     from csc_im.modem.receiver.listening import Listener
     from csc_im.modem.transfer.delivery import Courier, check_destination
@@ -57,7 +57,7 @@ def rx(
         else:
             refuse_unused(source, "the microphone")
             check_playable(wf := wave.of_sound())
-            stream = stack.enter_context(listening(device))
+            stream = stack.enter_context(listening(device, wf))
             say("Listening. Ctrl-C stops.")
         listener = Listener(stream, wf, tune, threads)
         courier, all_whole = Courier(listener, out, follow), True

@@ -20,15 +20,18 @@ if TYPE_CHECKING:
 def _play(
     wf: "Waveform", payload: bytes | Path, device: str | None, options: dict[str, Any], repeat: bool
 ) -> float:
-    from csc_im.iq.device import play
+    from csc_im.iq.device import Card
     from csc_im.iq.sound import SOUND_RATE
+    from csc_im.modem.headsets import tell_of_low_rates
     from csc_im.modem.playing import as_sound
 
     sound = as_sound(wf, payload, **options)
+    card = Card(device, sound)
+    tell_of_low_rates(card, wf)
     with Progress("Playing") as progress:
-        play(sound, device, progress)
+        card.play_through(progress)
         while repeat:
-            play(sound, device, progress)
+            card.play_through(progress)
     return len(sound) / SOUND_RATE
 
 

@@ -24,6 +24,7 @@ _DOUBTS = {
     "leaves_cell": "moves too far for a trace",
     "short_arc": "its size is uncertain",
 }
+_FAULTS = {"missing_band": "a device cuts the band", "clipped": "the sound is clipped"}
 
 
 def _chart(heights: "np.ndarray", rows: int, top: str, bottom: str) -> list[str]:
@@ -69,16 +70,23 @@ def _trace(view: "SonarView", width: int) -> list[str]:
     ]
 
 
+def _nothing(view: "SonarView") -> str:
+    """Through a faulty device, finding nothing does not show that nothing is there."""
+    return "unknown" if view.notices else "none"
+
+
+def _faults(view: "SonarView") -> str:
+    return ", and ".join(_FAULTS[each.kind] for each in view.notices)
+
+
 def _reflectors(view: "SonarView") -> str:
-    return (
-        ", ".join(f"{each.distance:.2f} m ({each.gain_db:.0f} dB)" for each in view.reflectors[:_NEAREST])
-        or "none"
-    )
+    nearest = view.reflectors[:_NEAREST]
+    return ", ".join(f"{each.distance:.2f} m ({each.gain_db:.0f} dB)" for each in nearest) or _nothing(view)
 
 
 def _motion(view: "SonarView") -> str:
     if (motion := view.motion) is None:
-        return "none"
+        return _nothing(view)
     parts = [f"at {motion.distance:.2f} m", "no rate yet"]
     if motion.cycles_per_minute:
         parts[1:] = (
@@ -99,6 +107,7 @@ def _figures(view: "SonarView") -> dict[str, Any]:
         "displacement_m": motion and float(motion.displacements[-1]),
         "cycles_per_minute": motion and motion.cycles_per_minute,
         "amplitude_m": motion and motion.amplitude,
+        "notices": [each._asdict() for each in view.notices],
     }
 
 
@@ -123,9 +132,8 @@ class SonarScreen:
         if self.as_json:
             print(json_line(_figures(view)), flush=True)
         elif not self.is_live:
-            print(
-                f"{view.time:5.1f} s  Reflectors: {_reflectors(view)}. Motion: {_motion(view)}.", flush=True
-            )
+            line = f"{view.time:5.1f} s  Reflectors: {_reflectors(view)}. Motion: {_motion(view)}."
+            print(f"{line} Doubtful: {_faults(view)}." if view.notices else line, flush=True)
         else:
             width = max(24, min(stdout.width, _WIDEST) - _MARGIN - 1)
             status = f"{view.time:.0f} s, latency {engineering(view.latency, 's')}, interruptions {view.interruptions}"
@@ -136,4 +144,6 @@ class SonarScreen:
                 Text.assemble(("Motion      ", "bold"), _motion(view)),
                 *(Text(each, "green") for each in _trace(view, width)),
             ]
+            if view.notices:
+                lines.append(Text.assemble(("Doubtful    ", "bold yellow"), _faults(view)))
             self.live.update(Text("\n").join(lines), refresh=True)

@@ -1,21 +1,18 @@
 """The sound card, through ``sounddevice``: playing, listening, or both at once."""
 
 import contextlib
-import itertools
 import math
 import queue
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ..support.notices import Refusal, notify
-from .recording import Recording
+from .device_choice import INPUT, OUTPUT, choose
 from .sound import SOUND_RATE
-from .streams import Stream
 
-MICROPHONE = "the microphone"
 _BLOCK = 2048  # samples
 _LATENCY = 0.2  # seconds of buffer, which Python's lock and its collector need; sonar does not mind the delay
 _MOST_WAITING = 512  # blocks, or 22 s; a reader that is further behind loses sound, and memory stays flat
@@ -23,6 +20,14 @@ _STALLED = 5.0  # seconds without a block, after which a device is taken to be g
 _SILENT = 3.0  # seconds of exact zeros, which no open microphone gives
 _STOPPED = "the sound device has stopped; check that it is still connected"
 _TAIL = 0.5  # seconds of silence after a sound, since some outputs cut off what they still hold
+_WASAPI = "Windows WASAPI"
+_INVALID_SAMPLE_RATE, _DEVICE_UNAVAILABLE = -9997, -9985  # These are PortAudio's error codes.
+_ADVICE = {
+    _INVALID_SAMPLE_RATE: f"set it to {SOUND_RATE} Hz in the system's sound settings, or choose a `device` that "
+    "converts rates, as the default one does",
+    _DEVICE_UNAVAILABLE: "close other programs that use it, or choose another `device`",
+}
+_OTHER_ADVICE = "check that it is connected and that this terminal may use it, or choose another `device`"
 
 
 def _library() -> Any:
@@ -39,30 +44,15 @@ def _library() -> Any:
     return sounddevice
 
 
-def _chosen(library: Any, wanted: str | None, kind: str) -> int:
-    """The number of an ``input`` or ``output`` device, from its number or a part of its name."""
-    usable = {each["index"]: each["name"] for each in library.query_devices() if each[f"max_{kind}_channels"]}
-    if not usable:
-        needed = "microphone" if kind == "input" else "loudspeaker"
-        raise ValueError(
-            f"no {needed} was found; connect one and check the system's sound settings, or use a file"
-        )
-    wanted = wanted and wanted.strip()
-    with contextlib.suppress(ValueError, library.PortAudioError):
-        return int(
-            library.query_devices(int(wanted) if wanted and wanted.isdigit() else wanted or None, kind)[
-                "index"
-            ]
-        )
-    choices = "; ".join(f"{number}: {name}" for number, name in usable.items())
-    fault = f"{wanted!r} does not name one {kind} device" if wanted else f"there is no default {kind} device"
-    if wanted == "list":
-        fault = f"choose an {kind} device"
-    raise Refusal(f"{fault}; give `device` a number or a name from these: {choices}")
-
-
 class Card:
-    """An open device, as a context. It plays ``sound``, once or in a ``loop``, and listens if asked."""
+    """An open device, as a context. It plays ``sound``, once or in a ``loop``, and listens if asked.
+
+    A single channel would sound from both loudspeakers, and each path would then arrive twice. So two channels are
+    opened, and the right one is silent.
+
+    Attributes:
+        devices: The ``INPUT`` and the ``OUTPUT``, where each is used.
+    """
 
     def __init__(
         self,
@@ -70,62 +60,84 @@ class Card:
         sound: np.ndarray | None,
         *,
         loop: bool = False,
-        listen: bool = False,
+        microphones: int = 0,
         fade_in: float = 0.0,
     ) -> None:
-        """``device`` names one for both directions, or with a comma the input and then the output."""
-        self.library, self.sound, self.loop, self.listen = _library(), sound, loop, listen
-        names = device.split(",", 1) if device and listen and sound is not None else [device]
-        self.input = _chosen(self.library, names[0], "input") if listen else None
-        self.output = None if sound is None else _chosen(self.library, names[-1], "output")
+        """It listens on up to so many ``microphones``. Asked for one, a system usually mixes those that it has."""
+        self.library, self.sound, self.loop = _library(), sound, loop
+        self.most_channels = {INPUT: microphones, OUTPUT: 0 if sound is None else 2}
+        self.devices = choose(
+            self.library, device, [kind for kind, most in self.most_channels.items() if most]
+        )
         self.played, self.rising = 0, fade_in * SOUND_RATE + 1  # samples
         self.heard: queue.Queue[np.ndarray] = queue.Queue(_MOST_WAITING)
         self.moved = threading.Event()
+        self.may_play = not microphones  # An echo must not seem to come before its sound.
 
-    def _serve(self, heard: np.ndarray | None, wanted: np.ndarray | None) -> None:
-        if wanted is not None and self.sound is not None:
+    def _record(self, heard: np.ndarray, *status: object) -> None:
+        self.may_play = True
+        with contextlib.suppress(queue.Full):
+            self.heard.put_nowait(heard.copy())
+
+    def _play(self, wanted: np.ndarray, *status: object) -> None:
+        wanted.fill(0)
+        if self.may_play and self.sound is not None:
             numbers = self.played + np.arange(len(wanted))
             wanted[:, 0] = self.sound.take(numbers, mode="wrap") * (self.loop | (numbers < len(self.sound)))
             wanted[:, 0] *= np.minimum((numbers + 1) / self.rising, 1)
             self.played += len(wanted)
-        if heard is not None:
-            with contextlib.suppress(queue.Full):
-                self.heard.put_nowait(heard[:, 0].copy())
         self.moved.set()
 
-    def _new_stream(self) -> Any:
-        library, serve = self.library, self._serve
-        settings = {"samplerate": SOUND_RATE, "blocksize": _BLOCK, "channels": 1, "latency": _LATENCY}
-        if self.output is None:
-            return library.InputStream(
-                device=self.input, callback=lambda data, *rest: serve(data, None), **settings
-            )
-        if self.input is None:
-            return library.OutputStream(
-                device=self.output, callback=lambda data, *rest: serve(None, data), **settings
-            )
-        both = self.input, self.output
-        return library.Stream(
-            device=both, callback=lambda heard, wanted, *rest: serve(heard, wanted), **settings
-        )
+    def _record_and_play(self, heard: np.ndarray, wanted: np.ndarray, *status: object) -> None:
+        self._record(heard)
+        self._play(wanted)
+
+    def _settings(self, kind: str) -> dict[str, Any]:
+        """WASAPI runs only at the rate of the system's mixer, unless it is asked to convert."""
+        device = self.devices[kind]
+        return {
+            "device": device.number,
+            "channels": min(device.channels, self.most_channels[kind]),
+            "extra_settings": self.library.WasapiSettings(auto_convert=True)
+            if device.api == _WASAPI
+            else None,
+        }
+
+    def _new_streams(self) -> Iterator[Any]:
+        """One stream can hold two devices only if they share a host API. Otherwise each gets its own."""
+        library, own = self.library, {kind: self._settings(kind) for kind in self.devices}
+        shared = {"samplerate": SOUND_RATE, "blocksize": _BLOCK, "latency": _LATENCY}
+        if len(own) == 2 and self.devices[INPUT].api == self.devices[OUTPUT].api:
+            pairs = {name: (own[INPUT][name], own[OUTPUT][name]) for name in own[INPUT]}
+            yield library.Stream(callback=self._record_and_play, **pairs, **shared)
+            return
+        if INPUT in own:
+            yield library.InputStream(callback=self._record, **own[INPUT], **shared)
+        if OUTPUT in own:
+            yield library.OutputStream(callback=self._play, **own[OUTPUT], **shared)
+
+    def _refusal(self, error: Exception) -> Refusal:
+        names = " with ".join(dict.fromkeys(repr(each.full_name) for each in self.devices.values()))
+        advice = _ADVICE.get(error.args[1] if len(error.args) > 1 else 0, _OTHER_ADVICE)
+        return Refusal(f"{names} cannot be opened ({error}); {advice}")
 
     def __enter__(self) -> "Card":
-        try:
-            self.stream = self._new_stream()
-            self.stream.start()
-        except self.library.PortAudioError as error:
-            raise Refusal(
-                f"the sound device cannot be opened for one channel at {SOUND_RATE} Hz ({error.args[0]}); close other "
-                "programs that use it, or choose another `device`"
-            ) from None
+        with contextlib.ExitStack() as stack:
+            try:
+                for stream in self._new_streams():
+                    stack.callback(stream.close)
+                    stack.callback(stream.abort)
+                    stream.start()
+            except self.library.PortAudioError as error:
+                raise self._refusal(error) from None
+            self.closing, self.latency = stack.pop_all(), stream.latency
         return self
 
     def __exit__(self, *failure: object) -> None:
-        self.stream.abort()
-        self.stream.close()
+        self.closing.close()
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """What the microphone hears. If that is only zeros at first, a notice says so."""
+        """What the microphones hear, (samples, channels). If that is only zeros at first, a notice says so."""
         silent = 0.0
         while True:
             try:
@@ -142,24 +154,12 @@ class Card:
                 )
             yield block
 
-
-def play(sound: np.ndarray, device: str | None, progress: Callable[[float, float], None]) -> None:
-    """Play samples at 48 kHz, and return when they have sounded."""
-    with Card(device, sound) as card:
-        while card.played < len(sound) + (_TAIL + card.stream.latency) * SOUND_RATE:
-            card.moved.clear()
-            if not card.moved.wait(_STALLED):
-                raise OSError(_STOPPED)
-            progress(card.played / SOUND_RATE, len(sound) / SOUND_RATE)
-
-
-@contextlib.contextmanager
-def listening(device: str | None) -> Iterator[Stream]:
-    with Card(device, None, listen=True) as card:
-        blocks = card.blocks()
-        first = next(blocks)
-
-        def all_blocks() -> Generator[np.ndarray, None, None]:
-            yield from itertools.chain([first], blocks)
-
-        yield Stream(Recording(MICROPHONE, first, SOUND_RATE, _sound=True), all_blocks(), None)
+    def play_through(self, progress: Callable[[float, float], None]) -> None:
+        """Open the device, play the sound from its start, and return when it has sounded."""
+        length, self.played = 0 if self.sound is None else len(self.sound), 0
+        with self:
+            while self.played < length + (_TAIL + self.latency) * SOUND_RATE:
+                if not self.moved.wait(_STALLED):
+                    raise OSError(_STOPPED)
+                self.moved.clear()
+                progress(self.played / SOUND_RATE, length / SOUND_RATE)

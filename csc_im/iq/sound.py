@@ -5,6 +5,7 @@ cannot cancel, whether they are alike, in antiphase, or one is silent.
 """
 
 import dataclasses
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -82,16 +83,23 @@ class _Microphone:
         return 2 * (values.imag if self.right else values.real)
 
 
+def band_energies(
+    stereo: Iterable[Sequence[np.ndarray] | np.ndarray], rate: float, wf: Waveform
+) -> np.ndarray:
+    """Each channel's energy in the waveform's band, over some blocks (2, samples)."""
+    energies = np.zeros(2)
+    for block in stereo:
+        frequencies = np.fft.rfftfreq(len(block[0]), 1 / rate)
+        spectra = np.fft.rfft(block)[:, np.abs(frequencies - wf.carrier) < wf.bandwidth / 2]
+        energies += np.sum(np.abs(spectra) ** 2, axis=1)
+    return energies
+
+
 def one_microphone(recording: Recording, wf: Waveform) -> Recording:
     """The channel that is louder in the waveform's band, since two microphones would show each path twice.
 
     It is doubled, because half of a real signal's amplitude lies at negative frequencies.
     """
-    energies = np.zeros(2)
-    for block in () if is_real(recording) else blocks(recording):
-        frequencies = np.fft.rfftfreq(len(block), 1 / (recording.sample_rate or wf.sample_rate))
-        spectra = np.fft.rfft([block.real, block.imag])[
-            :, np.abs(frequencies - wf.carrier) < wf.bandwidth / 2
-        ]
-        energies += np.sum(np.abs(spectra) ** 2, axis=1)
-    return dataclasses.replace(recording, _samples=_Microphone(recording._samples, energies[1] > energies[0]))
+    stereo = ([block.real, block.imag] for block in (() if is_real(recording) else blocks(recording)))
+    left, right = band_energies(stereo, recording.sample_rate or wf.sample_rate, wf)
+    return dataclasses.replace(recording, _samples=_Microphone(recording._samples, right > left))

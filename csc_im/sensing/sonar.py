@@ -15,7 +15,7 @@ from ..iq.device import Card
 from ..iq.formats import wav_writing
 from ..iq.resampling import Converter, to_sound
 from ..iq.sample_types import SampleType
-from ..iq.sound import SOUND_RATE, speed_of
+from ..iq.sound import SOUND_RATE, band_energies, speed_of
 from ..modem.playing import check_playable, sonar_loop
 from ..support import checks
 from ..support.notices import Notice, Refusal, collecting, muted
@@ -27,6 +27,7 @@ from .detections import Detection
 from .displacement.motion import FEWEST_TIMES, Displacement, measure
 from .estimate import MAIN_LOBE_CELLS, ChannelEstimate
 from .pipeline import Burst, Options, run
+from .sonar_faults import DeviceFaults
 from .source import Source
 from .sources.direct_path import against_direct_path
 from .sources.loop import STRETCH_SYMBOLS, UNHEARD, LoopFollower
@@ -36,6 +37,8 @@ _BURST = 2 * STRETCH_SYMBOLS  # about a second
 _MOST_RETURNS = 12  # a room has more, and counting them would not keep up
 _DEPTH_DB = 45.0  # below the direct path, where a loudspeaker's distortion begins to show
 _FADE_IN = 0.5  # seconds
+_CHOOSING = 1.5  # seconds of sound by which a microphone is chosen; they outlast the latency and the fade
+_MUCH_LOUDER = 4.0  # The right microphone needs so many times the left one's power, so that runs agree.
 _SAVED = SampleType.parse("rf32")
 
 
@@ -50,6 +53,7 @@ class SonarView:
         motion: Of the reflector that moved most in the last 30 s, or ``None`` if nothing did.
         latency: The seconds from playing a sample to recording it.
         interruptions: How often the echo was lost and found again, as after an underrun.
+        notices: The faults of the devices that make this view doubtful: ``missing_band`` and ``clipped``.
     """
 
     time: float
@@ -59,6 +63,7 @@ class SonarView:
     motion: Displacement | None
     latency: float
     interruptions: int
+    notices: tuple[Notice, ...] = ()
 
 
 class _Viewer:
@@ -71,7 +76,9 @@ class _Viewer:
         speed: float,
         at: float | None,
         show: Callable[[SonarView], None],
+        faults: DeviceFaults | None = None,
     ) -> None:
+        self.faults = faults
         self.follower, self.speed, self.at, self.show, self.latency = follower, speed, at, show, 0.0
         self.recent: deque[ChannelEstimate] = deque()
         interval = follower.wf.samples_per_symbol / follower.wf.sample_rate
@@ -87,8 +94,7 @@ class _Viewer:
                 self.recent.popleft()
             yield estimate
 
-    def _motion(self) -> Displacement | None:
-        record = ChannelEstimate.joined(self.recent)
+    def _motion(self, record: ChannelEstimate) -> Displacement | None:
         if len(record) < FEWEST_TIMES:
             return None
         with muted() as notices:
@@ -101,16 +107,17 @@ class _Viewer:
             burst.range_doppler_map(),
             MAIN_LOBE_CELLS * self.speed / 2 / self.follower.wf.bandwidth,
         )
-        shown = picture.distances >= 0
+        shown, record = picture.distances >= 0, ChannelEstimate.joined(self.recent)
         self.show(
             SonarView(
                 time=float(self.recent[-1].times[-1]),
                 distances=picture.distances[shown],
                 gains_db=picture.gains_db.max(0)[shown],
                 reflectors=[each for each in burst.detections if each.distance > nearest],
-                motion=self._motion(),
+                motion=self._motion(record),
                 latency=self.latency,
                 interruptions=self.follower.losses,
+                notices=self.faults.bearing_on(record, self.follower.distortion) if self.faults else (),
             )
         )
 
@@ -155,6 +162,17 @@ def _saving(save: FilePath | None, wf: Waveform, sound: np.ndarray) -> Iterator[
         raise failure
 
 
+def _one_channel(blocks: Iterator[np.ndarray], wf: Waveform) -> Iterator[np.ndarray]:
+    """The samples of one microphone, since a mix of two would show each path twice."""
+    first = [next(blocks)]
+    while sum(map(len, first)) < _CHOOSING * SOUND_RATE:
+        first.append(next(blocks))
+    stereo = [np.concatenate(first).T] if first[0].shape[1] == 2 else []
+    left, right = band_energies(stereo, SOUND_RATE, wf)
+    channel = int(right > _MUCH_LOUDER * left)
+    yield from (block[:, channel] for block in itertools.chain(first, blocks))
+
+
 def _rehearse(wf: Waveform, loop: np.ndarray, speed: float, at: float | None) -> None:
     """Compile or load every kernel on the sound itself, so that the device need not wait for that."""
     blocks = iter([loop[: 2 * FEWEST_TIMES * wf.samples_per_symbol]])
@@ -179,7 +197,8 @@ def sonar(
 
     Args:
         show: Takes a view with ``time``, ``distances`` and ``gains_db`` (the range profile), ``reflectors`` (a list
-            of ``Detection``), ``motion`` (a ``Displacement`` or ``None``), ``latency`` and ``interruptions``.
+            of ``Detection``), ``motion`` (a ``Displacement`` or ``None``), ``latency``, ``interruptions`` and
+            ``notices`` (the faults of the devices that make it doubtful).
         wf: A waveform of sound; the audio preset by default.
         message: Bytes that the same sound carries, for ``rx --listen``.
         seconds: How long to go on.
@@ -203,24 +222,26 @@ def sonar(
         check_writable(path, RECORDING)
     loop = sonar_loop(wf, message)
     sound = level * np.concatenate(list(to_sound(wf, [loop]))).astype(np.float32)
-    card = Card(device, sound, loop=True, listen=True, fade_in=_FADE_IN)
+    card = Card(device, sound, loop=True, microphones=2, fade_in=_FADE_IN)
     _rehearse(wf, loop, speed, at)
-    follower = LoopFollower(wf, loop)
     with collecting() as notices, _saving(save, wf, sound) as keep, card:
+        faults = DeviceFaults(card, wf)
+        follower = LoopFollower(wf, loop, lambda: faults.band.fault is not None)
 
         def heard() -> Iterator[np.ndarray]:
             count = 0
-            for block in card.blocks():
+            for block in _one_channel(card.blocks(), wf):
                 keep(block)
+                faults.add(block)
                 yield block
                 if (count := count + len(block)) >= samples_wanted:
                     return
 
         blocks = Converter(SOUND_RATE, wf.sample_rate, -wf.carrier).stream(heard())
-        viewer = _Viewer(follower, blocks, speed, at, show)
+        viewer = _Viewer(follower, blocks, speed, at, show, faults)
         source = viewer.source
         if (first := next(source.estimates, None)) is None:
-            raise Refusal(f"nothing could be measured: {UNHEARD}")
+            raise Refusal(f"nothing could be measured: {faults.band.fault or UNHEARD}")
         source = dataclasses.replace(source, estimates=itertools.chain([first], source.estimates))
         run(source, _options(viewer), notices, is_quiet=True)
     return tuple(notices)

@@ -1,12 +1,19 @@
-"""A live echo of a sound that plays in a loop. Its lag is found anew in every stretch, so no latency need be known."""
+"""A live echo of a sound that plays in a loop. Its lag is found anew in every stretch, so no latency need be known.
+
+A microphone whose clock runs fast by ε hears x(t/(1 + ε)). That shifts the carrier and stretches each symbol, and the
+error depends on the data, so it would pass for motion. ε is therefore read from the turning of the strongest path's
+phase, and each stretch is resampled to the loudspeaker's clock.
+"""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import fft
 
 from ...iq.recording import Recording
+from ...iq.resampling import Converter
 from ...radar.echoes import power
 from ...radar.sums import median, ramps, vertex_offset
 from ...support.notices import notify
@@ -14,11 +21,12 @@ from ...waveform.parameters import Waveform
 from ..alignment.symbols import read_spectra
 from ..estimate import ChannelEstimate
 from .direct_path import first_arrival
+from .distortion import cubed, distortion
 
 STRETCH_SYMBOLS = 8
 UNHEARD = (
-    "the microphone does not hear the loudspeaker. Raise the volume or `level`, unplug any headphones, and turn off "
-    "the system's echo cancelling and noise suppression"
+    "the microphone does not hear the loudspeaker. Raise the volume or `level`, disconnect any headphones or "
+    "headset, and turn off the system's echo cancelling and noise suppression"
 )
 _FOUND = (
     100.0  # times the correlation's median power. Noise passes 25 somewhere in a long loop, and other data 60
@@ -26,6 +34,11 @@ _FOUND = (
 _LEAST_SHARE = 0.03  # of the echo's energy in its strongest path; at a wrong lag there is about a thousandth
 _HELD = 0.5  # of the usual share of the echo's energy, which the strongest path must keep
 _DRIFT = 3  # samples, by which two sound cards can part within a stretch
+_MOST_OFFSET = 250e-6  # The clocks are searched this far apart, since each crystal may be off by 100 ppm.
+_OFFSETS_KEPT = (
+    15  # The clock offset is the median over so many stretches, which noise and glitches do not move.
+)
+_MARGIN = 128  # samples on each side of a stretch, within which the resampler's filter dies away
 _SETTLING = 3  # stretches whose median places the direct path, since the first after a gap may hold a glitch
 _WHOLE = 0.8  # of the usual gain; late echoes change a symbol's by a few percent
 _PATIENCE = 6.0  # seconds without hearing the sound, after which that is told
@@ -37,14 +50,25 @@ class LoopFollower:
     Attributes:
         latency: The seconds by which the echo is behind, or ``None`` while it is not heard.
         losses: How often it has been lost, as after an underrun.
+        distortion: The power of an overdriven device's products over that of the signal, in the latest stretch.
     """
 
-    def __init__(self, wf: Waveform, sent: np.ndarray) -> None:
-        """``sent`` is one round of whole symbols, at the waveform's rate."""
+    def __init__(
+        self, wf: Waveform, sent: np.ndarray, is_explained: Callable[[], bool] = lambda: False
+    ) -> None:
+        """``sent`` is one round of whole symbols, at the waveform's rate.
+
+        ``is_explained`` says whether the user has been told why the sound might not be heard.
+        """
+        self.is_explained, self.offsets = is_explained, deque([0.0], _OFFSETS_KEPT)
         self.wf, self.sent, self.spectrum = wf, sent.astype(np.complex64), fft.fft(sent).astype(np.complex64)
         starts = np.arange(0, len(sent), wf.samples_per_symbol)
         self.early = wf.cp_size // 8  # a loudspeaker rings before its peak too
-        self.spectra, _ = read_spectra(wf, Recording("the sound", self.sent), starts, early=self.early)
+        self.spectra, self.cubed = (
+            read_spectra(wf, Recording("the sound", each), starts, early=self.early)[0]
+            for each in (self.sent, cubed(self.sent))
+        )
+        self.distortion = 0.0
         self.lag: float | None = None  # of the strongest path, in samples
         self.share = self.direct = 0.0  # that path's of the energy; and the direct path's samples after it
         self.losses, self.is_held = 0, False
@@ -53,6 +77,25 @@ class LoopFollower:
     @property
     def latency(self) -> float | None:
         return None if self.lag is None else (self.lag + self.direct) % len(self.sent) / self.wf.sample_rate
+
+    @property
+    def clock_offset(self) -> float:
+        """ε, by which the microphone's clock runs faster than the loudspeaker's."""
+        return float(np.median(self.offsets))
+
+    def _resampled(self, padded: np.ndarray, offset: float) -> np.ndarray:
+        """A stretch without its margins, as a microphone on the loudspeaker's clock would have heard it."""
+        rate = self.wf.sample_rate
+        converter = Converter(rate * (1 + offset), rate, self.wf.carrier * offset)
+        return np.concatenate(list(converter.stream([padded])))[_MARGIN : len(padded) - _MARGIN]
+
+    def _offset_left(self, samples: np.ndarray, start: int, lag: float) -> float:
+        """The clock offset that turns the phase at a lag from one symbol to the next."""
+        wf = self.wf
+        sent = self.sent.take(start - round(lag) + np.arange(len(samples)), mode="wrap")
+        gains = (samples * sent.conj()).reshape(-1, wf.samples_per_symbol).sum(1)
+        turns = float(np.angle(np.vdot(gains[:-1], gains[1:]))) / (2 * np.pi)
+        return -turns * wf.sample_rate / wf.samples_per_symbol / wf.carrier
 
     def _near(self, samples: np.ndarray, start: int, lag: float) -> tuple[float, float]:
         """The best lag near one, and the share of the samples' energy that it explains."""
@@ -65,28 +108,42 @@ class LoopFollower:
         return float(lags[best] + between), float(sizes[best]) ** 2 / (energies or math.inf)
 
     def _anywhere(self, samples: np.ndarray, start: int) -> float | None:
-        """The lag of a clear match. Packets repeat within the loop, so the least of such lags is taken."""
-        powers = power(fft.ifft(fft.fft(samples, len(self.sent)) * self.spectrum.conj()))
+        """The lag of a clear match. Packets repeat within the loop, so the least of such lags is taken.
+
+        The carrier's shift is tried in steps of one turn in the stretch, which lose at most 4 dB.
+        """
+        spectrum, step = fft.fft(samples, len(self.sent)), len(self.sent) // len(samples)
+        most = round(_MOST_OFFSET * self.wf.carrier * len(samples) / self.wf.sample_rate)
+        shifted = (np.roll(spectrum, step * turns) for turns in range(-most, most + 1))
+        powers = max((power(fft.ifft(each * self.spectrum.conj())) for each in shifted), key=np.max)
         if not powers.max() > _FOUND * median(powers[::16]):
             return None
         return float(((start + np.flatnonzero(powers > 0.9 * powers.max())) % len(self.sent)).min())
 
-    def _read(self, samples: np.ndarray, start: int, zero: float) -> ChannelEstimate:
-        """The symbols that begin in the first part of the samples."""
+    def _read(self, padded: np.ndarray, start: int, zero: float) -> ChannelEstimate:
+        """The symbols that begin in the first part of a stretch."""
+        samples = self._resampled(padded, self.clock_offset)
         wf, length = self.wf, self.wf.samples_per_symbol
         numbers = math.ceil((start - zero + self.early) / length) + np.arange(STRETCH_SYMBOLS)
         places = numbers * length + zero
         heard, whole = read_spectra(wf, Recording("the echo", samples), places - start, early=self.early)
-        sent = self.spectra.take(numbers, axis=0, mode="wrap")
+        sent, sent_cubed = (each.take(numbers, axis=0, mode="wrap") for each in (self.spectra, self.cubed))
+        self.distortion = distortion(sent[whole], sent_cubed[whole], heard[whole])
         return ChannelEstimate.of_symbols(wf, sent, heard[None], places / wf.sample_rate)[whole & sent.any(1)]
 
-    def _follow(self, samples: np.ndarray, start: int) -> list[ChannelEstimate]:
+    def _acquire(self, padded: np.ndarray, start: int) -> None:
+        samples = padded[_MARGIN:-_MARGIN]
+        if (found := self._anywhere(samples, start)) is not None:
+            self.offsets = deque([self._offset_left(samples, start, found)], _OFFSETS_KEPT)
+            self.lag, self.share = self._near(self._resampled(padded, self.clock_offset), start, found)
+
+    def _follow(self, padded: np.ndarray, start: int) -> list[ChannelEstimate]:
         """A stretch counts only if both of its halves hold the lag, so that no slip lies within it."""
-        half = len(samples) // 2
         if self.lag is None:
-            if (found := self._anywhere(samples, start)) is not None:
-                self.lag, self.share = self._near(samples, start, found)
+            self._acquire(padded, start)
             return []
+        samples = self._resampled(padded, self.clock_offset)
+        half = len(samples) // 2
         (_, first), (_, second) = (
             self._near(samples[at : at + half], start + at, self.lag) for at in (0, half)
         )
@@ -95,7 +152,8 @@ class LoopFollower:
             self.unread = []
             return []
         self.lag, self.share = self._near(samples, start, self.lag)
-        self.unread.append((samples, start, self.lag))
+        self.offsets.append(self.clock_offset + self._offset_left(samples, start, self.lag))
+        self.unread.append((padded, start, self.lag))
         if not self.is_held:
             probes = [probe for each in self.unread if len(probe := self._read(*each))]
             if len(probes) < _SETTLING:
@@ -103,7 +161,7 @@ class LoopFollower:
             self.direct = float(np.median([first_arrival(each) for each in probes])) * self.wf.fft_size
             self.is_held = True
         unread, self.unread = self.unread, []
-        return self._whole([self._read(samples, start, lag + self.direct) for samples, start, lag in unread])
+        return self._whole([self._read(padded, start, lag + self.direct) for padded, start, lag in unread])
 
     def _whole(self, estimates: list[ChannelEstimate]) -> list[ChannelEstimate]:
         """Without the symbols that a glitch has cut, in which the strongest path has less than its usual gain."""
@@ -114,15 +172,16 @@ class LoopFollower:
 
     def estimates(self, blocks: Iterable[np.ndarray]) -> Iterator[ChannelEstimate]:
         length, rate = self.wf.samples_per_symbol, self.wf.sample_rate
-        waiting, start, heard_at, latest = np.zeros(0, np.complex64), 0, 0, -math.inf
+        padded = (STRETCH_SYMBOLS + 1) * length + 2 * _MARGIN
+        waiting, start, heard_at, latest = np.zeros(_MARGIN, np.complex64), 0, 0, -math.inf
         for block in blocks:
             waiting = np.concatenate([waiting, block])
-            while len(waiting) >= (STRETCH_SYMBOLS + 1) * length:
-                estimates = self._follow(waiting[: (STRETCH_SYMBOLS + 1) * length], start)
+            while len(waiting) >= padded:
+                estimates = self._follow(waiting[:padded], start)
                 waiting, start = waiting[STRETCH_SYMBOLS * length :], start + STRETCH_SYMBOLS * length
                 for estimate in estimates:
                     if estimate := estimate[estimate.times > latest]:
                         heard_at, latest = start, estimate.times[-1] + self.wf.duration / 2
                         yield estimate
-                if start - heard_at > _PATIENCE * rate:
+                if start - heard_at > _PATIENCE * rate and not self.is_explained():
                     notify("not_heard", f"Nothing is measured: {UNHEARD}.")

@@ -29,17 +29,22 @@ def prepared(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording
     return at_waveform_rate(continuous(mended), wf, tune)
 
 
+def clipped_share(values: np.ndarray) -> float:
+    """The share of some real values that a converter has cut off, or 0 if chance could explain it."""
+    values = values[values != 0]
+    if len(np.unique(values)) < _FEWEST_LEVELS:
+        return 0.0
+    extremes = np.count_nonzero((values == values.max()) | (values == values.min()))
+    share = float(extremes - 2) / len(values)  # unclipped values have a largest and a smallest too
+    return share if share > _CLIPPED_SHARE else 0.0
+
+
 def report_clipping(recording: Recording) -> None:
     """Say so if a converter has cut off the largest I and Q values. Resampling would hide that."""
     mended = dataclasses.replace(recording, _samples=Mended(recording._samples, None))
     starts = np.linspace(0, len(recording), min(_LOOKS, len(recording) // _LOOK + 1), endpoint=False)
     values = np.concatenate([stretch(mended, int(start), _LOOK) for start in starts]).view(np.float32)
-    values = values[values != 0]
-    if len(np.unique(values)) < _FEWEST_LEVELS:
-        return
-    extremes = np.count_nonzero((values == values.max()) | (values == values.min()))
-    share = (extremes - 2) / len(values)  # unclipped values have a largest and a smallest too
-    if share > _CLIPPED_SHARE:
+    if share := clipped_share(values):
         notify(
             "clipped",
             f"{recording.name} is clipped in {share:.1%} of its values. That mixes returns into ghosts at the "

@@ -1,0 +1,92 @@
+"""Telling, while a sound device runs, that it cuts off the signal's band, as a Bluetooth headset does."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ..iq.device import Card
+from ..iq.device_choice import INPUT
+from ..iq.sound import SOUND_RATE
+from ..support.notices import notify
+from ..waveform.parameters import Waveform
+from .receiver.band import SoundSpectrum, band_of, highest_harmful_edge, nothing_above
+
+MISSING_BAND = "missing_band"
+_TELEPHONE_EDGE = 3400.0  # Hz. Every headset passes a waveform that ends below this.
+_LOOK = SOUND_RATE // 2  # samples in each spectrum, which is then steady to about 1 dB
+_LOOKS = 5  # So many spectra in a row must show a cliff, since a syllable or a note can have one too.
+_SAME_EDGE = 1.15  # Their cliffs must agree within this ratio, as those of one filter do.
+_ROUNDING = (
+    2.0**-30
+)  # One step of 16 bits, squared. A room's noise is stronger, and rounding with dither weaker.
+_CLIFF_TO_ROUNDING = (
+    0.05  # A quiet room may lie little above rounding, so a fall of 13 dB to that is a cliff.
+)
+
+
+def advice(wf: Waveform) -> str:
+    """What to do about a device that cuts the band."""
+    return "choose another `device`" + ", or use `preset=voice`" * (band_of(wf)[1] > _TELEPHONE_EDGE)
+
+
+def tell_of_low_rates(card: Card, wf: Waveform) -> str | None:
+    """Give a notice if a device's own sample rate cannot hold the band, which converting the rate would hide.
+
+    Returns:
+        The notice's text. Only some host APIs give a device's true rate, and the others give a high one.
+    """
+    for kind, device in card.devices.items():
+        if 0 < device.rate / 2 < highest_harmful_edge(wf):
+            text = (
+                f"{device.name!r} runs at {device.rate:g} Hz, so it {'hears' if kind == INPUT else 'plays'} "
+                f"{nothing_above(device.rate / 2, wf)}; {advice(wf)}"
+            )
+            notify(MISSING_BAND, f"{text}.")
+            return text
+    return None
+
+
+class BandWatch:
+    """Looks for a cliff in the spectrum of what a microphone hears. A room's own noise is enough to show one.
+
+    Attributes:
+        fault: What was told, for as long as it holds.
+    """
+
+    def __init__(self, card: Card, wf: Waveform) -> None:
+        self.wf, self.fault = wf, tell_of_low_rates(card, wf)
+        self.is_settled = self.fault is not None
+        self.spectrum, self.samples = SoundSpectrum(SOUND_RATE), 0
+        self.edges: deque[float] = deque([math.nan] * _LOOKS, _LOOKS)
+        self.has_heard_band = False
+
+    def _edge(self) -> float | None:
+        """Once the band has been heard, a cliff with noise above it is a loud sound's, and not the device's."""
+        spectrum, wf = self.spectrum, self.wf
+        if (edge := spectrum.edge(wf, _CLIFF_TO_ROUNDING, _ROUNDING)) or self.has_heard_band:
+            return edge
+        edge, top = (
+            spectrum.edge(wf),
+            np.interp(highest_harmful_edge(wf), spectrum.frequencies, spectrum.powers),
+        )
+        self.has_heard_band = edge is None and bool(top > _ROUNDING * spectrum.white)
+        return edge
+
+    def add(self, block: np.ndarray) -> None:
+        if self.is_settled:
+            return
+        self.spectrum.add(block)
+        self.samples += len(block)
+        if self.samples < _LOOK:
+            return
+        self.edges.append(self._edge() or math.nan)
+        self.spectrum, self.samples = SoundSpectrum(SOUND_RATE), 0
+        if np.isnan(self.edges).all():
+            self.fault = None
+        elif self.fault is None and np.max(self.edges) < _SAME_EDGE * np.min(self.edges):
+            self.fault = (
+                f"the microphone hears {nothing_above(float(np.median(self.edges)), self.wf)}. A headset or a "
+                f"call's processing cuts the band; {advice(self.wf)}"
+            )
+            notify(MISSING_BAND, f"{self.fault}.")

@@ -1,0 +1,106 @@
+"""The faults of a sonar's devices that make its views doubtful: a band that is cut off, and clipping."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..iq.device import Card
+from ..iq.sound import SOUND_RATE
+from ..modem.headsets import MISSING_BAND, BandWatch, advice
+from ..modem.receiver.band import band_of
+from ..radar.echoes import power
+from ..radar.sums import ratio
+from ..support.notices import Notice, notify
+from ..support.units import engineering
+from ..waveform.parameters import Waveform
+from .estimate import ChannelEstimate
+from .sources.direct_path import turned_to
+from .sources.preparation import clipped_share
+
+_FULL_SCALE = (
+    0.98  # A change of sample rate turns flat tops into ripples, so values beyond this count as equal.
+)
+_ROWS = 32  # The response is that of the latest so many symbols, which last about 2 s.
+_SMOOTHING = (
+    1 / 16
+)  # The response is a running median over this share of the band, which fills an echo's notches.
+_CUT = 10 ** (-25 / 10)  # A frequency is missing if its power is this far below the response's peak.
+_FADED = 0.1  # It is also missing if it is this far below and lost in the noise.
+_OVER_NOISE = 2.0  # A running median of noise alone stays below so many times its mean.
+_LEAST_BAND = 0.9  # With less of the band, the direct path's sidelobes begin to pass for an earlier path.
+_MOST_DISTORTION = 10 ** (-33 / 10)  # The weakest products that were seen to pass for motion lie at -31 dB.
+_CLIPPED = Notice(
+    "clipped",
+    "The sound is clipped, which makes ghost reflectors and false motion. Lower the volume, the microphone's gain "
+    "or `level`.",
+)
+
+
+def heard_band(estimate: ChannelEstimate) -> tuple[float, float]:
+    """The lowest and highest frequency, in Hz, that come through the loudspeaker and the microphone."""
+    wf = estimate.wf
+    estimate = turned_to(estimate, estimate.matched[:, len(estimate) // 2])
+    frequencies, (low, high) = wf.carrier + wf.subcarriers / wf.duration, band_of(wf)
+    swept = (frequencies >= low) & (frequencies <= high)
+    variances = ratio(estimate.misfits().mean(0), estimate.totals[1])
+    response, noise = (
+        ndimage.median_filter(each[swept], 2 * round(_SMOOTHING * swept.sum() / 2) + 1)
+        for each in (power(estimate.still[0]), variances)
+    )
+    least = np.clip(_OVER_NOISE * noise, _CUT * response.max(), _FADED * response.max())
+    heard = frequencies[swept][response >= least]
+    return heard[0] - 0.5 / wf.duration, heard[-1] + 0.5 / wf.duration
+
+
+def _narrow_band(estimate: ChannelEstimate) -> Notice | None:
+    wf, heard = estimate.wf, heard_band(estimate)
+    if heard[1] - heard[0] >= _LEAST_BAND * wf.bandwidth:
+        return None
+    first, last, low, high = (engineering(each, "Hz", 3) for each in (*heard, *band_of(wf)))
+    return Notice(
+        MISSING_BAND,
+        f"Only {first} to {last} comes through, and the signal lies from {low} to {high}. A headset or another "
+        f"device cuts the band, so ranges and motion may be wrong; {advice(wf)}.",
+    )
+
+
+class DeviceFaults:
+    """Watches the microphone's samples and the channel estimates, and tells of each fault as it begins.
+
+    The samples show a microphone's faults even if nothing can be measured. The estimates also show a loudspeaker's.
+    """
+
+    def __init__(self, card: Card, wf: Waveform) -> None:
+        self.band, self.seconds = BandWatch(card, wf), 0.0
+        self.blocks: list[np.ndarray] = []
+        self.faults: dict[str, Notice] = {}
+        self.last_seen: dict[str, float] = {}  # in seconds, for each kind
+
+    def _found(self, fault: Notice) -> None:
+        if fault.kind not in self.faults:
+            self.faults[fault.kind] = fault
+            notify(fault.kind, fault.text)
+        self.last_seen[fault.kind] = self.seconds
+
+    def add(self, block: np.ndarray) -> None:
+        """Clipping is sought in each second of samples."""
+        self.seconds += len(block) / SOUND_RATE
+        if self.band.fault or MISSING_BAND not in self.faults:
+            self.band.add(block)
+        if self.band.fault:
+            self._found(Notice(MISSING_BAND, f"{self.band.fault}."))
+        self.blocks.append(block)
+        if sum(map(len, self.blocks)) >= SOUND_RATE:
+            if clipped_share(np.clip(np.concatenate(self.blocks), -_FULL_SCALE, _FULL_SCALE)):
+                self._found(_CLIPPED)
+            self.blocks = []
+
+    def bearing_on(self, record: ChannelEstimate, distortion: float) -> tuple[Notice, ...]:
+        """The faults that were seen since a record began. ``distortion`` is that of its latest symbols."""
+        if narrow := _narrow_band(record[-_ROWS:]):
+            self._found(narrow)
+        if distortion > _MOST_DISTORTION:
+            self._found(_CLIPPED)
+        self.faults = {
+            kind: each for kind, each in self.faults.items() if self.last_seen[kind] > record.times[0]
+        }
+        return tuple(self.faults.values())
