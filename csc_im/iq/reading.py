@@ -15,7 +15,8 @@ from .formats.columns import open_columns
 from .formats.ffmpeg import needs_ffmpeg, open_with_ffmpeg
 from .formats.raw import open_raw, open_sdriq
 from .formats.sigmf_reading import ARCHIVES, DATA, META, metadata_naming, open_archive, open_pair
-from .formats.wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav, open_sound_file
+from .formats.sound_files import open_sound_file
+from .formats.wav import FASTEST_SOUND, PAIRS, SOUND, SOUND_ENDINGS, is_wav
 from .pipes import is_pipe, pipe_name
 from .recording import Recording, captures, is_real
 from .sample_types import SampleType

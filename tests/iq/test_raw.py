@@ -70,9 +70,11 @@ def test_other_programs_names_serve_as_endings_and_as_types(tmp_path, name, data
 
 def test_gqrx_and_sdrangel_say_their_rate_and_carrier(tmp_path):
     header = struct.pack("<IQQII", 2_000_000, 5_800_000_000, 0, 16, 0)
+    wide = struct.pack("<IQQII", 2_000_000, 5_800_000_000, 0, 24, 0)  # whose full scale is 2²³
     files = {
         "gqrx_20240101_120000_5800000000_2000000_fc.raw": stored_as("cf32", np.array([0.5j])),
         "a.sdriq": header + struct.pack("<Ihh", zlib.crc32(header), 0, 16384),
+        "b.sdriq": wide + struct.pack("<Iii", zlib.crc32(wide), 0, 2**22),
     }
     for name, data in files.items():
         (tmp_path / name).write_bytes(data)

@@ -3,13 +3,16 @@
 import re
 import struct
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from ...support import checks
 from ...support.notices import Refusal
 from ...support.units import quantity
 from ..layout import one_chunk
-from ..recording import Recording
+from ..recording import Recording, Samples
 from ..sample_types import SampleType
 from .guessing import WINDOW, check_type
 
@@ -57,6 +60,19 @@ def open_raw(path: Path, datatype: str | None, channel: int | None) -> Recording
     return Recording(str(path), one_chunk(path, kind, 0, size), rate, carrier, _files=(path,), _advice=advice)
 
 
+@dataclass(frozen=True)
+class _LowerBits:
+    """24-bit samples that were read as 32-bit ones, brought to their own full scale."""
+
+    samples: Samples
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        return self.samples[span] * 2.0 ** (32 - 24)
+
+
 def open_sdriq(path: Path) -> Recording:
     """SDRangel's own format, whose 24-bit samples take 32 bits each."""
     with path.open("rb") as file:
@@ -67,5 +83,6 @@ def open_sdriq(path: Path) -> Recording:
             f"{path} has a damaged header; to read it as raw IQ, give `the input type` ci16 or ci32"
         )
     kind = SampleType.parse("ci16" if bits == 16 else "ci32")
-    samples = one_chunk(path, kind, _SDRIQ.size, path.stat().st_size - _SDRIQ.size)
+    stored = one_chunk(path, kind, _SDRIQ.size, path.stat().st_size - _SDRIQ.size)
+    samples: Samples = _LowerBits(stored) if bits == 24 else stored
     return Recording(str(path), samples, float(rate) or None, float(carrier) or None, _files=(path,))

@@ -1,23 +1,23 @@
-"""WAV files and pipes, and the other formats that libsndfile reads.
+"""The headers of WAV files and pipes, and what they say of a recording.
 
 libsndfile interprets a WAV header, but the chunks are also walked here: it does not give a radio's ``auxi`` chunk,
-takes a length that was never filled in as no samples, and cannot hand over what a pipe has so far.
+takes a length that was never filled in as no samples, and cannot hand over what a pipe has so far. It also takes
+the samples of any Wave64 file with an extensible header for integers, so that header is given to it as a WAV's.
 """
 
 import io
 import json
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.notices import notify
-from ..layout import chosen_channel, one_chunk, spooled
-from ..recording import BLOCK, Recording, Samples
-from ..sample_types import SampleType
+from ..layout import chosen_channel
+from ..recording import Recording, Samples
 from .extension import packet_samples_in, waveform_in
 
 PAIRS, SOUND = "iq", "sound"  # the input types that say what two channels, or a real vector, hold
@@ -29,6 +29,9 @@ SUBTYPES = {
 }  # fmt: skip
 SOUND_ENDINGS = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".caf", ".au", ".w64")
 _MOST_HEADER = 1 << 24  # bytes
+_WAVE64 = b"riff.\x91\xcf\x11"  # the start of its first GUID
+# A chunk starts with a GUID whose first bytes are WAV's mark, and a size that includes these 24 bytes.
+_WAVE64_CHUNK = struct.Struct("<4s12xQ")
 _AUXI_CARRIER = 32  # its place in the chunk, after two times
 _LEAST_NAMED_CARRIER = 500e3  # a smaller number in a name may be a tone's frequency, or a sample rate
 
@@ -71,6 +74,23 @@ def read_header(name: str, read: Callable[[int], bytes]) -> Header:
             f"{name} is truncated before its first sample, or its WAV header is damaged"
         ) from None
     return described._replace(auxi=chunks.get(b"auxi", b""), offset=len(seen), size=size)
+
+
+def _wave64_header(path: Path) -> Header:
+    """Wave64 has WAV's chunks, with longer marks and sizes, at multiples of 8 bytes."""
+    as_wav, size = bytearray(b"RIFF\xff\xff\xff\x7fWAVE"), 0
+    with path.open("rb") as file:
+        file.seek(_WAVE64_CHUNK.size + 16)  # past the GUID of the file's type
+        while len(start := file.read(_WAVE64_CHUNK.size)) == _WAVE64_CHUNK.size:
+            mark, size = _WAVE64_CHUNK.unpack(start)
+            size = max(size - _WAVE64_CHUNK.size, 0)
+            if mark == b"data":
+                as_wav += struct.pack("<4sI", mark, UNKNOWN_SIZE)
+                break
+            chunk = file.read(min(size + -size % 8, _MOST_HEADER))
+            if mark == b"fmt ":
+                as_wav += struct.pack("<4sI", mark, len(chunk)) + chunk
+        return read_header(str(path), io.BytesIO(as_wav).read)._replace(offset=file.tell(), size=size)
 
 
 def _carrier(name: str, header: Header) -> float | None:
@@ -120,7 +140,7 @@ def described(name: str, samples: Samples, header: Header, role: str | None, *fi
     )
 
 
-def _data_size(path: Path, header: Header) -> int:
+def _data_size(path: Path, header: Header, is_wave64: bool) -> int:
     """A recorder that is killed leaves a size too small, and one that passes 4 GB leaves its remainder."""
     present = path.stat().st_size - header.offset
     if header.size > present:
@@ -131,6 +151,12 @@ def _data_size(path: Path, header: Header) -> int:
             )
         return present
     with path.open("rb") as file:
+        if is_wave64:
+            file.seek(header.offset + header.size + -header.size % 8)
+            after = file.read(_WAVE64_CHUNK.size)
+            is_last = len(after) < _WAVE64_CHUNK.size
+            has_chunk = not is_last and len(after) <= _WAVE64_CHUNK.unpack(after)[1] <= present - header.size
+            return header.size if is_last or has_chunk else present
         file.seek(header.offset + header.size + header.size % 2)
         after = file.read(8)
     is_chunk = (
@@ -139,42 +165,13 @@ def _data_size(path: Path, header: Header) -> int:
     return header.size if len(after) < 2 or is_chunk or after.startswith((b"ID3", b"TAG")) else present
 
 
-def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
-    import soundfile
-
-    try:
-        # Short reads, because one that meets damage gives nothing.
-        while len(block := file.read(BLOCK // 64, "float32", always_2d=True)):
-            yield block[:, channel] if real else block.view(np.complex64)[:, channel]
-    except soundfile.LibsndfileError:
-        notify("truncated", f"{file.name} is truncated or damaged. Reading what is whole.")
-
-
-def open_compressed(
-    path: Path, channel: int | None, role: str | None, decoded: Path | None = None
-) -> Recording:
-    """``decoded`` is a file to read in the place of ``path``."""
-    import soundfile
-
-    try:
-        with soundfile.SoundFile(decoded or path) as file:
-            header = Header(file.samplerate, file.channels, file.subtype, file.comment)
-            real, _, channel = frame(str(path), header, channel, role)
-            samples = spooled(_decoded(file, real, channel), SampleType(real, "f", 32))
-    except soundfile.LibsndfileError:
-        raise ValueError(f"{path} is truncated, or is not a sound file that libsndfile reads") from None
-    return described(str(path), samples, header, role, path)
-
-
-def open_sound_file(path: Path, start: bytes, channel: int | None, role: str | None) -> Recording:
-    """Plain samples are read in place. Compressed ones are decoded to a temporary file."""
-    if not is_wav(start):
-        return open_compressed(path, channel, role)
-    with path.open("rb") as file:
-        header = read_header(str(path), file.read)
-    if header.subtype not in SUBTYPES:
-        return open_compressed(path, channel, role)
-    real, channels, channel = frame(str(path), header, channel, role)
-    kind, size = SampleType(real, *SUBTYPES[header.subtype]), _data_size(path, header)
-    samples = one_chunk(path, kind, header.offset, size - size % (kind.size * channels), channels, channel)
-    return described(str(path), samples, header, role, path)
+def file_header(path: Path, start: bytes) -> Header | None:
+    """A WAV or Wave64 file's header, or None for another format. Plain samples get the size that they really have."""
+    if is_wave64 := start.startswith(_WAVE64):
+        header = _wave64_header(path)
+    elif is_wav(start):
+        with path.open("rb") as file:
+            header = read_header(str(path), file.read)
+    else:
+        return None
+    return header._replace(size=_data_size(path, header, is_wave64)) if header.subtype in SUBTYPES else header
