@@ -17,7 +17,7 @@ HEADER_WITHIN = 200  # lines
 _DELIMITERS = ",;\t| "
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
 _COMMENT = re.compile(r"\s*#(?!([¡¿]?[A-Z][A-Z0-9/.]*[!?]?|#+)\s*$)")  # but not a spreadsheet's #N/A or ####
-_RULE = re.compile(r"(:?-{3,}:?)?")
+_RULE = re.compile(r"(:?-{3,}:?|```\w*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ",. "}
 _COUNTER = re.compile(r"(row|point|step|sample)?(n|no|nr|num|number|i|idx|index|id)?|unnamed\d*")
 # SCPI has instruments send 9.91e37 for NaN and ±9.9e37 for infinity. The margins allow for 32-bit floats.
@@ -120,7 +120,7 @@ def is_number(cell: str) -> bool:
 
 
 def holds_data(row: list[str]) -> bool:
-    """Whether a row is neither empty, nor a rule as under Markdown's headings, nor a comment."""
+    """Whether a row is neither empty, nor a rule or a fence of Markdown's, nor a comment."""
     return not all(_RULE.fullmatch(plain(cell)) for cell in row) and not _COMMENT.match(row[0])
 
 

@@ -20,7 +20,9 @@ _SPELLINGS = {
     "ppm": {"ppm": 1.0, "ppb": 1e-3},
     "deg": {"deg": 1.0, "°": 1.0, "degrees": 1.0, "rad": 180 / math.pi},
 }
-_MILLIWATTS = {"mW": 1.0, "W": 1e3, "kW": 1e6}
+# Case matters in a prefix of watts, since MW is not mW.
+_MILLIWATTS = {prefix + watt: 1e3 * _FACTORS.get(prefix, 1.0) for prefix in ("", *"pnuμmk") for watt in "Ww"}
+_DBM_AT_ZERO = {"dbw": 30.0, "dbmw": 0.0}
 _QUANTITY = re.compile(r"([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
 
 
@@ -33,6 +35,8 @@ def quantity(name: str, text: str, unit: str | None = None) -> float:
     found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
     if found and unit == "dBm" and found[2] in _MILLIWATTS and 0 < float(found[1]) < math.inf:
         return 10 * math.log10(float(found[1]) * _MILLIWATTS[found[2]])
+    if found and unit == "dBm" and found[2].lower() in _DBM_AT_ZERO and math.isfinite(float(found[1])):
+        return float(found[1]) + _DBM_AT_ZERO[found[2].lower()]
     factors = {"": 1.0} | _SPELLINGS.get(unit or "", {})
     if found and found[2].lower() in factors:
         # Only case tells millihertz from megahertz, and the lower-case "mhz" is always the latter.

@@ -10,9 +10,12 @@ from scipy import io, signal
 import csc_im
 from csc_im.channels.formats import level_tables
 from csc_im.channels.formats.offset_tables import read_mask, read_phase_noise
+from csc_im.channels.formats.power_sweeps import read_power_sweep
+from csc_im.channels.formats.step_times import read_step_times
 
 NOISE = [(0.1, -30.5), (1e3, -70.25), (1e5, -85.5), (1e7, -135.5)]
 STEPS = [(0, 0), (11, 0), (11, -30), (22, -30), (22, -50), (33, -50)]
+SWEEP = [(-30, 0, 0.5), (0, 28.5, 4), (10, 30, 9)]
 
 
 def saved(head, form, pairs, tail=""):
@@ -38,6 +41,13 @@ def raised(pairs, decibels):
         ("RBW: 10 kHz\nOffset (Hz),L (dBc/Hz)\n", "{},{}", NOISE, "", ""),
         ("Offset (Hz),Level (dBc)\n", "{},{}", NOISE, "", "taken as dBc/Hz"),
         ("Offset,dBc/Hz\n100 mHz,-30.5\n1 kHz,-70.25\n0.1 MHz,-85.5\n", "{} Hz,{}", NOISE[3:], "", ""),
+        ("Offset (Hz),dBc/Hz\n0.1,-30.5\n1k,-70.25\n100 K,-85.5\n10M,-135.5\n", "", [], "", ""),
+        ("Offset;dBc/Hz\n0,01G;-135,5\n0,1M;-85,5\n1 kHz;-70,25\n0,1;-30,5\n", "", [], "", ""),
+        ("0.1 -30.5\n1k -70.25\n100k -85.5\n10M -135.5\n", "", [], "", ""),
+        ("```csv\noffset_hz,dbc_hz\n", "{},{}", NOISE, "```\n", ""),
+        ("offset_hz,dbc_hz,Smoothed\n", "{0},{1},{1}", NOISE, "", "'Smoothed' is ignored"),
+        ("offset_hz,,dbc_hz\n", "{0},{1} dB,{1}", NOISE, "", "in place 2 is ignored"),
+        (",offset_hz,dbc_hz,remark\n", "{0},{1[0]},{1[1]},good", list(enumerate(NOISE)), "", ""),
         ("", "{},{}", NOISE, "", "names no units"),
         ("% a log\n", "  {}   {}", NOISE, "", "names no units"),
         (
@@ -77,6 +87,13 @@ def test_a_masks_steps_keep_their_sides(form, pairs):
             [*NOISE, ("1O8", -140)],
             "line 6: the offset must be a number",
         ),
+        (read_phase_noise, "offset_hz,dbc_hz\n", [("100m", -30), *NOISE[1:]], "mHz or MHz"),
+        (read_phase_noise, "offset_khz,dbc_hz\n", [(1, -70), ("1k", -99)], "has a prefix too"),
+        (read_phase_noise, "offset_hz,dbc_hz\n", [*NOISE, (1e8, "-9k")], "the level decibels"),
+        (read_phase_noise, "offset_hz,dbc_hz\n", [*NOISE, (1e8, "-9.9E+37")], "line 6: .* no reading"),
+        (read_mask, "offset_mhz,dbr\n", [*STEPS, (40, 9.91e37)], "line 8: .* no reading"),
+        (csc_im.read_channel, "delay_ns,power_db,k_factor\n", [("0,0", 9.91e37)], "line 2: .* no reading"),
+        (read_step_times, "step,time_s\n", [(1, 0), (2, 9.91e37)], "line 3: .* no reading"),
         (csc_im.read_amplifier, "Pin,Pout\n", NOISE, "need a unit"),
         (csc_im.read_amplifier, "Pin (dBm),Phase (deg)\n", STEPS, "output powers"),
         (csc_im.read_amplifier, '{\n"format":\n', STEPS, "line 3, column 3"),
@@ -112,6 +129,55 @@ def test_a_power_sweep_is_the_amplifier_that_it_was_taken_of(layout):
     samples = np.linspace(0.002, 2, 500) * np.exp(1j * np.arange(500))
     tabled = csc_im.read_amplifier(saved(f"{head}\n", "{:.9g},{:.9g},{:.9g}", zip(*columns, strict=True)))
     assert tabled(samples) == pytest.approx(model(samples), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("heading", "fate"),
+    [
+        ("S21 phase (°)", None),
+        ("S21 (°)", None),
+        ("Angle (deg)", "read as the phase"),
+        ("Phi (deg)", "read as the phase"),
+        ("Δφ [°]", "read as the phase"),
+        ("Output phase in degrees", "read as the phase"),
+        ("Temperature (°C)", "ignored"),
+        ("S11 phase (deg)", "ignored"),
+        ("AM/PM (deg/dB)", "ignored"),
+        ("Dephasage", "ignored"),
+    ],
+)
+def test_a_power_sweeps_third_column_is_its_phase_or_is_named(caplog, heading, fate):
+    _, gains, phases = read_power_sweep(saved(f"Pin (dBm),Pout (dBm),{heading}\n", "{},{},{}", SWEEP))
+    assert gains.tolist() == [30, 28.5, 20]
+    assert np.degrees(phases) == pytest.approx([0, 0, 0] if fate == "ignored" else [0.5, 4, 9])
+    assert caplog.messages == [f"table.csv: the column {heading!r} is {fate}."] * bool(fate)
+
+
+def test_a_column_headed_phase_comes_before_a_likely_one(caplog):
+    path = saved("Pin (dBm),Pout (dBm),Angle (deg),Phase (deg)\n", "{},{},45,{}", SWEEP)
+    assert np.degrees(read_power_sweep(path)[2]) == pytest.approx([0.5, 4, 9])
+    assert "'Angle (deg)' is ignored" in caplog.text
+
+
+@pytest.mark.parametrize(("last_gain", "is_told"), [(20.1, False), (23, True)])
+def test_a_gain_beside_the_output_power_must_agree_with_it(caplog, last_gain, is_told):
+    path = saved("Pin (dBm),Pout (dBm),Gain (dB)\n", "{},{},{}", [(-30, 0, 30), (10, 30, last_gain)])
+    assert (read_power_sweep(path)[1].tolist(), "'Gain (dB)'" in caplog.text) == ([30, 20], is_told)
+
+
+@pytest.mark.parametrize(
+    ("mark", "message"),
+    [("9.91e37", "line 5: .* no reading"), ("9.9099995E+37", "no reading"), ("-999", "from 9 to -999")],
+)
+def test_a_mark_for_a_missing_phase_is_refused(mark, message):
+    with pytest.raises(ValueError, match=message):
+        read_power_sweep(saved("Pin (dBm),Pout (dBm),Phase (deg)\n", "{},{},{}", [*SWEEP, (12, 30, mark)]))
+
+
+def test_a_second_column_of_times_is_named_but_a_position_is_not(caplog):
+    path = saved("time_ms,x,Arrival time (s)\n", "{},{},{}", [(0, 1.5, 7), (2, 1.7, 8)])
+    assert read_step_times(path).tolist() == [0, 0.002]
+    assert ["'Arrival time (s)' is ignored" in message for message in caplog.messages] == [True]
 
 
 def amplified(rng):

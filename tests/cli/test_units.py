@@ -16,6 +16,7 @@ from csc_im_cli.options import parsing
         ("2.45GHz", "Hz", 2.45e9), ("433.92M", "Hz", 433.92e6), ("20 MS/s", "Hz", 20e6), ("250ksps", "Hz", 250e3),
         ("100mHz", "Hz", 0.1), ("100mhz", "Hz", 100e6), ("35cm", "m", 0.35), ("3m", "m", 3), ("10ft", "m", 3.048),
         ("108km/h", "m/s", 30), ("-30dBc", "dB", -30), ("20ppm", "ppm", 20), ("45°", "deg", 45),
+        ("-10dBW", "dBm", 20), ("3 dbw", "dBm", 33), ("100mw", "dBm", 20), ("1 µW", "dBm", -30), ("1kW", "dBm", 60),
     ],
 )  # fmt: skip
 def test_quantities(text, unit, value):
@@ -23,7 +24,16 @@ def test_quantities(text, unit, value):
 
 
 @pytest.mark.parametrize(
-    ("text", "unit"), [("30m", "s"), ("3ms", "Hz"), ("3dBm", "dB"), ("nan", "m"), ("1e999", "m")]
+    ("text", "unit"),
+    [
+        ("30m", "s"),
+        ("3ms", "Hz"),
+        ("3dBm", "dB"),
+        ("nan", "m"),
+        ("1e999", "m"),
+        ("1MW", "dBm"),
+        ("3dBW", "dB"),
+    ],
 )
 def test_a_unit_of_another_quantity_is_refused(text, unit):
     with pytest.raises(ValueError, match=f"finite number, in {unit}"):
@@ -44,6 +54,10 @@ def test_commands_and_configurations():
         == printed("info --config radio.toml")
     )
     assert "--carrier needs" in run("info --carrier 3ns", status=2).stderr
+
+
+def test_a_power_in_decibels_over_a_watt():
+    assert printed("budget --preset sdr --power -13dBW") == printed("budget --preset sdr --power 17")
 
 
 def test_every_option_whose_help_names_a_unit_takes_it():

@@ -127,6 +127,7 @@ def test_columns(tmp_path, content, name, rate):
         (text("{i},{q}", "magnitude,phase\n"), "columns magnitude, phase"),
         (text("{i},{q}", "I,Q\n") + "1,\n", "line 52: Q is empty"),
         (text("{i},{q}", "I,Q\n") + "1,2,3\n", "line 52: 3 cells"),
+        (text("{t},{i},", "time_us,I,Q\n"), "line 2: Q is empty"),
         ("I,Q\n1,#N/A\n1,2\n3,4\n", "line 2: Q must be a number"),
         ("I;Q\n1.234;12\n17;5\n", "ambiguous"),
         (text("{i}"), "real-valued"),
@@ -137,3 +138,18 @@ def test_doubtful_columns_are_refused(tmp_path, content, message):
     (tmp_path / "a.csv").write_text(content)
     with pytest.raises(ValueError, match=message):
         open_recording(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("form", "head", "ignored"),
+    [
+        ("{t},{i},{q}", "Time,I,Q\n", "Time"),  # which gives no rate, for want of a unit
+        ("{i},{q},{q}{i:+}j", "I,Q,Antenna 2\n", "Antenna 2"),
+        ("{n},{t},{i},{q},good", ",time_us,I,Q,remark\n", None),
+    ],
+)
+def test_a_column_of_numbers_beside_the_samples_is_named(tmp_path, caplog, form, head, ignored):
+    (tmp_path / "a.csv").write_text(text(form, head))
+    assert open_recording(tmp_path / "a.csv").read().tolist() == SAMPLES.tolist()
+    told = [message.partition(": ")[2] for message in caplog.messages]
+    assert told == [f"the column {ignored!r} is ignored."] * bool(ignored)

@@ -18,7 +18,7 @@ from ...support.writing import FilePath
 
 MOST_ROWS = 120_000  # more than the 100 001 points of an analyser's longest trace
 _IN_CELL = re.compile(
-    r"(±|\+/?-)?\s*(.*?)\s*((?:[kmg]?hz|db[a-z]*(?:/\s*[\d.]*\s*[km]?hz)?|deg|rad|°)?)", re.I | re.S
+    r"(±|\+/?-)?\s*(.*?)\s*((?:[kmg]?hz|[kmg]|db[a-z]*(?:/\s*[\d.]*\s*[km]?hz)?|deg|rad|°)?)", re.I | re.S
 )
 _SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace|end)\b", re.I)
 _AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
@@ -33,6 +33,8 @@ class Column(NamedTuple):
     scale: Callable[[str], float | None] = lambda unit: (
         None
     )  # of a unit, by which the first column is ordered
+    # A looser test, for when no heading passes the first. A notice names the column that it finds.
+    may_be_heading: Callable[[str], object] = lambda heading: False
 
 
 class Values(NamedTuple):
@@ -40,6 +42,7 @@ class Values(NamedTuple):
 
     numbers: np.ndarray
     units: list[str]  # each cell's own, or else the column's heading
+    heading: str
 
 
 class Levels(NamedTuple):
@@ -52,6 +55,10 @@ def _parts(cell: str) -> tuple[str, str, str]:
     found = _IN_CELL.fullmatch(plain(cell))
     assert found
     return found[1] or "", found[2], found[3]
+
+
+def _holds_number(cell: str) -> bool:
+    return bool(re.match(r"[\s'±(+-]*[.,]?\d", plain(cell)))
 
 
 def _with_headings(path: FilePath, text: str, columns: list[Column]) -> Table | None:
@@ -129,6 +136,10 @@ def _places(table: Table, columns: list[Column], example: str) -> list[int | Non
             raise table.error(
                 table.header_line, f"there must be one column of {column.name}s, as in {example}"
             )
+        likely = [at for at, heading in enumerate(table.headings) if column.may_be_heading(heading)]
+        if not found and len(likely) == 1:
+            table.tell_of_column(likely[0], f"read as the {column.name}")
+            found = likely
         places.append(found[0] if found else None)
     return places
 
@@ -155,11 +166,15 @@ def read_levels(path: FilePath, columns: list[Column], example: str, needs_headi
         None if at is None else _read_column(table, column.name, at)
         for column, at in zip(columns, places, strict=True)
     ]
+    table.tell_of_unread(places, _holds_number)
     assert read[0] is not None
     firsts = read[0].numbers * [columns[0].scale(unit) or 1.0 for unit in read[0].units]
     order = _rising_order(table, [line for line, _ in table.rows], firsts)
     return Levels(
-        [each and Values(each.numbers[order], [each.units[at] for at in order]) for each in read],
+        [
+            each and Values(each.numbers[order], [each.units[at] for at in order], each.heading)
+            for each in read
+        ],
         "".join(lines[: table.rows[0][0] - 1]),
     )
 
@@ -169,8 +184,8 @@ def _read_column(table: Table, name: str, at: int) -> Values:
     for line, row in table.rows:
         table.cells(line, row)  # which refuses a row with too many
         _, number, unit = _parts(row[at] if at < len(row) else "")
-        numbers.append(float(table.number_text(line, f"the {name}", number)))
+        numbers.append(table.reading(line, f"the {name}", number))
         units.append(unit or plain(table.headings[at]))
         if not np.isfinite(numbers[-1]):
             raise table.error(line, f"the {name} must be finite")
-    return Values(np.array(numbers), units)
+    return Values(np.array(numbers), units, plain(table.headings[at]))

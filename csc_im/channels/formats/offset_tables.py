@@ -13,6 +13,7 @@ from ...support.writing import FilePath
 from .level_tables import Column, Levels, Values, read_levels
 
 _HERTZ = re.compile(r"(?<![a-z])[kmg]?hz|[kmg]hz|hz", re.I)
+_PREFIXES = ("k", "K", "M", "G", "g")  # that stand for their multiple of hertz, as in 10k
 _OFFSET = re.compile(r"(f|.*(offset|freq).*?)([kmg]?hz)?|[kmg]?hz")
 _BANDWIDTH = r"([\d.]+(?:e[+-]?\d+)?)?[\s;,_]*([km]?hz)"
 _SURELY_HERTZ = 1e3  # no table's largest offset is so many kilohertz or megahertz, unless it says so
@@ -33,8 +34,24 @@ def _is_offset(heading: str) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def _hertz_in(unit: str) -> float | None:
+    if unit in _PREFIXES:
+        unit += "Hz"
     found = None if "db" in unit.lower() else _HERTZ.search(unit)
     return quantity("the unit", f"1 {found[0]}", "Hz") if found else None
+
+
+def _scales(path: FilePath, offsets: Values) -> list[float | None]:
+    """The hertz in each offset's unit. Among offsets such as 1k and 1M, a bare number is in hertz."""
+    if "m" in offsets.units:
+        raise ValueError(f"{path}: an offset that ends in m could be in mHz or MHz; write one of those")
+    if not any(unit in _PREFIXES for unit in offsets.units):
+        return [_hertz_in(unit) for unit in offsets.units]
+    if _hertz_in(offsets.heading) not in (None, 1):
+        raise ValueError(
+            f"{path} has offsets such as 1k under the heading {offsets.heading!r}, which has a prefix too; "
+            "head them Offset (Hz)"
+        )
+    return [1.0 if unit == offsets.heading else _hertz_in(unit) for unit in offsets.units]
 
 
 def _read(path: FilePath, levels: Column, example: str) -> tuple[np.ndarray, Values, Levels]:
@@ -43,7 +60,7 @@ def _read(path: FilePath, levels: Column, example: str) -> tuple[np.ndarray, Val
     offsets, values = table.columns
     assert offsets
     assert values
-    scales = [_hertz_in(unit) for unit in offsets.units]
+    scales = _scales(path, offsets)
     if not any(offsets.units) and np.abs(offsets.numbers).max() >= _SURELY_HERTZ:
         notify("units", f"{path} names no units, so it is read as {example}.")
         scales = [1.0] * len(scales)

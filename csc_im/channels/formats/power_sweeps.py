@@ -5,12 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...support.notices import notify
 from ...support.text import plain, simplify
 from ...support.writing import FilePath
 from .level_tables import Column, Values, read_levels
 
 EXAMPLE = "Pin (dBm),Pout (dBm),Phase (deg)"
 _ABSURD_DB = 200
+_GAIN_TOLERANCE_DB = 0.2  # a stated gain against the difference of two powers, all rounded to a tenth
+_LARGEST_PHASE_STEP = (
+    3 * np.pi
+)  # from row to row: a turn for wrapping, and the half that unwrapping can follow
 _POWER_UNITS = "dbm|dbw|dbfs|db|mw|w"
 _IN, _OUT = (
     re.compile(rf"(rf)?(p(ower|wr)?)?{way}(put)?(power|level)?({_POWER_UNITS})?{alone}")
@@ -21,10 +26,15 @@ _IN, _OUT = (
 )
 _GAIN = re.compile("(power)?gain(db)?|s21(db)?")
 _PHASE = re.compile("(phase(shift)?|ampm)(deg(rees)?|rad)?|s21(phase)?(deg|rad)")
+# Other headings in degrees or radians that have only these words, unlike a temperature or the phase of S11.
+_LIKE_PHASE = re.compile(
+    "(phase|phs?|pha|angle|ang|arg|phi|φ|theta|θ|am|to|pm|s21|gain|p?out(put)?|transmission|insertion|measured"
+    "|unwrapped|rel(ative)?|delta|δ|shift|change|diff(erence)?|dev(iation)?|distortion|of|in)+(deg(rees?)?|rad(ians?)?)"
+)
 
 
 def _heading(pattern: re.Pattern[str]) -> Callable[[str], object]:
-    return lambda heading: pattern.fullmatch(simplify(heading))
+    return lambda heading: pattern.fullmatch(simplify(heading.replace("°", "deg")))
 
 
 def _dbm(path: FilePath, column: Values) -> np.ndarray:
@@ -37,28 +47,47 @@ def _dbm(path: FilePath, column: Values) -> np.ndarray:
     return levels + 30 * np.isin(units, ["dbw", "w"])
 
 
+def _is_in_decibels(gains: Values) -> bool:
+    return all("db" in unit.lower() for unit in gains.units)
+
+
+def _radians(path: FilePath, phases: Values) -> np.ndarray:
+    if not all(re.search("deg|rad|°", plain(unit), re.I) for unit in phases.units):
+        raise ValueError(f"{path}: the phase needs its unit, deg or rad, as in {EXAMPLE}")
+    is_radians = np.array(["rad" in unit.lower() for unit in phases.units])
+    radians = np.where(is_radians, phases.numbers, np.radians(phases.numbers))
+    if (steps := np.abs(np.diff(radians))).max() > _LARGEST_PHASE_STEP:
+        before, after = phases.numbers[steps.argmax() :][:2]
+        raise ValueError(
+            f"{path}: the phase jumps from {before:g} to {after:g}; if one marks a missing reading, remove its row"
+        )
+    return np.unwrap(radians)
+
+
 def read_power_sweep(path: FilePath) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rising input powers in dBm, the gains in dB, and the phases in radians."""
     columns = [
         Column("input power", _heading(_IN)),
         Column("output power", _heading(_OUT), optional=True),
         Column("gain", _heading(_GAIN), optional=True),
-        Column("phase", _heading(_PHASE), optional=True),
+        Column("phase", _heading(_PHASE), optional=True, may_be_heading=_heading(_LIKE_PHASE)),
     ]
     inputs, outputs, gains, phases = read_levels(path, columns, EXAMPLE, needs_headings=True).columns
     assert inputs
     powers = _dbm(path, inputs)
     if outputs:
         gains_db = _dbm(path, outputs) - powers
-    elif gains and all("db" in unit.lower() for unit in gains.units):
+        if gains and not (
+            _is_in_decibels(gains) and np.abs(gains.numbers - gains_db).max() <= _GAIN_TOLERANCE_DB
+        ):
+            notify(
+                "column",
+                f"{path}: the column {gains.heading!r} is not the output power less the input in dB, and is ignored.",
+            )
+    elif gains and _is_in_decibels(gains):
         gains_db = gains.numbers
     else:
         raise ValueError(f"{path} needs a column of output powers, or of gains in dB, as in {EXAMPLE}")
     if not (np.diff(powers) > 0).all() or np.abs([powers, gains_db]).max() > _ABSURD_DB:
         raise ValueError(f"{path} must give each input power once, and no level beyond ±{_ABSURD_DB} dB")
-    if phases is None:
-        return powers, gains_db, np.zeros(len(powers))
-    if not all(re.search("deg|rad|°", plain(unit), re.I) for unit in phases.units):
-        raise ValueError(f"{path}: the phase needs its unit, deg or rad, as in {EXAMPLE}")
-    is_radians = np.array(["rad" in unit.lower() for unit in phases.units])
-    return powers, gains_db, np.unwrap(np.where(is_radians, phases.numbers, np.radians(phases.numbers)))
+    return powers, gains_db, _radians(path, phases) if phases else np.zeros(len(powers))

@@ -10,6 +10,7 @@ from ...support.units import SECONDS
 from ...support.writing import FilePath
 
 _HEADING = re.compile(rf"time(?:in)?({'|'.join(SECONDS)})?")
+_TIME_LIKE = re.compile(rf"time|^t({'|'.join(SECONDS)})?$")
 _NIST_COLUMN = "instanceid"  # of NIST's sensingTiming.csv, whose TIME is in nanoseconds
 _UNITS = "time_s, time_ms, time_us or time_ns"
 
@@ -22,10 +23,16 @@ def read_step_times(path: FilePath) -> np.ndarray:
     key, unit = next((key, found[1]) for key in table.keys if (found := _HEADING.fullmatch(key)))
     if unit is None and _NIST_COLUMN not in table.keys:
         raise table.error(table.header_line, f"the times have no unit; head them {_UNITS}")
+    # A scene's table also holds positions and the like, which cannot be mistaken for times.
+    for at, other in enumerate(table.keys):
+        if other != key and _TIME_LIKE.search(other):
+            table.tell_of_column(
+                at, f"ignored; the times are those under {table.headings[table.keys.index(key)]!r}"
+            )
     times: list[float] = []
     for line, row in table.rows:
         cell = ",".join(row) if len(table.headings) == 1 else table.cells(line, row)[key]  # a decimal comma
-        time = float(table.number_text(line, "the time", cell))
+        time = table.reading(line, "the time", cell)
         if not np.isfinite(time) or (times and time <= times[-1]):
             raise table.error(
                 line, f"times must be finite and rise, but {cell.strip()} does not; sort the steps by time"

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.notices import notify
-from ...support.tables import Table, is_number
+from ...support.tables import Table, counts_rows, is_number
 from ...support.text import plain, simplify, suggestion
 from . import tap_fading, tap_headings
 from .tap_headings import DELAY, FADING, K_FACTOR, NAMES, POWER, UNIT_ADVICE, Heading
@@ -30,7 +29,7 @@ class Column:
         return self.table.error(self.table.header_line, problem)
 
     def value(self, line: int) -> float:
-        number = float(self.table.number_text(line, self.heading, self.cells.get(line, "")))
+        number = self.table.reading(line, self.heading, self.cells.get(line, ""))
         return self.meaning.convert(number) if self.meaning and self.meaning.convert else number
 
     def values(self, quantity: str) -> np.ndarray:
@@ -54,7 +53,7 @@ def columns_of(table: Table) -> list[Column]:
             cells = {line: cell for line, cell in cells.items() if plain(cell).lower() not in _NO_VALUE}
         if meaning is None and cells and all(map(tap_fading.law_of, cells.values())):
             meaning = Heading(FADING)
-            notify("column", f"{table.path}: the column {heading!r} is read as how each tap fades.")
+            table.tell_of_column(at, "read as how each tap fades")
         columns.append(Column(table, heading, meaning, cells))
     return columns
 
@@ -96,12 +95,6 @@ def choose(quantity: str, columns: list[Column]) -> Column | None:
     return chosen
 
 
-def _counts_rows(column: Column) -> bool:
-    """From 0 or 1; or from 2, where a first tap of two rows has lost its number."""
-    cells = [plain(cell) for cell in column.cells.values()]
-    return any(cells == [str(start + n) for n in range(len(cells))] for start in (0, 1, 2))
-
-
 def _parts_profiles(column: Column, delays: Column) -> bool:
     """Whether a column sorts the rows into several groups of taps that each start at the same delay."""
     groups: dict[str, list[float]] = {}
@@ -127,7 +120,9 @@ def _refuse_if_physical(column: Column) -> None:
 def pass_over(column: Column, delays: Column, fading_is_given: bool) -> None:
     """Leave out a column that csc-im does not read, unless it may bear on the channel."""
     harmless = tap_headings.is_beside_the_point(column.heading)
-    if not column.cells or (_counts_rows(column) and (harmless or not simplify(column.heading))):
+    if not column.cells or (
+        counts_rows(column.cells.values()) and (harmless or not simplify(column.heading))
+    ):
         return
     if not harmless:
         _refuse_if_physical(column)
@@ -136,4 +131,4 @@ def pass_over(column: Column, delays: Column, fading_is_given: bool) -> None:
     for line, cell in column.cells.items():
         if tap_fading.mentions_sight(cell) and not fading_is_given:
             raise tap_fading.refuse_unread_sight(column.table, line, cell)
-    notify("column", f"{column.table.path}: the column {column.heading!r} is ignored.")
+    column.table.tell_of_column(column.table.headings.index(column.heading))

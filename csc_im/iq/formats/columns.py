@@ -14,7 +14,7 @@ from ...support.units import SECONDS
 from ..recording import Recording
 from .arrays import counts_up, from_array, from_parts
 from .naming import pairs_among, rate_and_carrier
-from .text_tables import cells_of, find_table, values_in
+from .text_tables import cells_of, find_table, tell_of_unread, values_in
 
 _NOTES = 200  # lines that may come before the samples
 _SETTING = re.compile(
@@ -44,8 +44,8 @@ def _choose(table: Table, first_row: list[str], name: str | None) -> list[int]:
     )
 
 
-def _rate_from_times(table: Table, text: str) -> float | None:
-    """The rate that a column of times implies, if its heading gives a unit and its digits are enough."""
+def _rate_from_times(table: Table, text: str) -> tuple[float | None, int | None]:
+    """The rate that a column of times implies, and its place, if its heading gives a unit and its digits suffice."""
     for column, key in enumerate(table.keys):
         unit = re.sub("^(time|t)", "", key)
         if unit != key and unit in SECONDS:
@@ -53,8 +53,8 @@ def _rate_from_times(table: Table, text: str) -> float | None:
             if counts_up(times):
                 step = (times[-1] - times[0]) / (len(times) - 1)
                 if np.abs(times - times[0] - step * np.arange(len(times))).max() < step / 2:
-                    return float(f"{1 / step:.7g}")
-    return None
+                    return float(f"{1 / step:.7g}"), column
+    return None, None
 
 
 def open_columns(path: Path, name: str | None) -> Recording:
@@ -80,6 +80,7 @@ def open_columns(path: Path, name: str | None) -> Recording:
         note[1]: float(note[2]) for note in notes if note and re.fullmatch(r"\d+\.?\d*(e.*)?", note[2], re.I)
     }
     rate, carrier = rate_and_carrier(str(path), settings)
-    return dataclasses.replace(
-        recording, sample_rate=rate or _rate_from_times(table, body), carrier=carrier, _files=(path,)
-    )
+    rate, times = (rate, None) if rate else _rate_from_times(table, body)
+    if not name:
+        tell_of_unread(table, lines[table.header_line :], [*columns, times])
+    return dataclasses.replace(recording, sample_rate=rate, carrier=carrier, _files=(path,))

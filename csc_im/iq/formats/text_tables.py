@@ -47,9 +47,8 @@ def _under_i_and_q(path: Path, lines: list[tuple[int, str]]) -> Table | None:
     """The table under headings that name I and Q, and perhaps a line of units."""
     for table in headers(path, (line for _, line in lines), _i_and_q_header):
         for number, row in lines[table.header_line :][:2]:
-            if any(_numbers(row, table.delimiter)) and len(cells_of(row, table.delimiter)) == len(
-                table.headings
-            ):
+            filled, with_empty = cells_of(row, table.delimiter), split(row, table.delimiter)
+            if any(_numbers(row, table.delimiter)) and len(filled) <= len(table.headings) <= len(with_empty):
                 return dataclasses.replace(table, header_line=number)
             if re.search(r"\d", row):
                 break
@@ -85,6 +84,12 @@ def find_table(path: Path, lines: list[str]) -> Table:
             f"{path} holds no columns of numbers; give one line for each sample, with its I and Q"
         )
     return table
+
+
+def tell_of_unread(table: Table, lines: list[str], read: list[int | None]) -> None:
+    """Name the other columns that hold numbers in the first ``lines`` below the headings."""
+    rows = [(0, cells_of(line, table.delimiter)) for line in lines if not _COMMENT.match(line)]
+    dataclasses.replace(table, rows=rows).tell_of_unread(read, lambda cell: bool(_NUMBER.fullmatch(cell)))
 
 
 def _quickly(table: Table, text: str, columns: list[int], dtype: type) -> np.ndarray:
