@@ -1,11 +1,16 @@
 """The command's entry point."""
 
+import contextlib
 import gc
+import os
+import sys
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
 import csc_im
+from csc_im.support.writing import FULL
 
 from .commands import sweeps
 from .commands.bench import bench
@@ -25,7 +30,7 @@ from .commands.sense import sense
 from .commands.sonar import sonar
 from .commands.spectrum import spectrum
 from .commands.tx import tx
-from .output.console import prepare_process
+from .output.console import FAILED, prepare_process, say
 from .output.help import Command, Group
 
 _YOUNG_OBJECTS = 100_000  # between collections; at Python's 700, importing Numba and SciPy sets off hundreds
@@ -62,10 +67,29 @@ def _options(
     pass
 
 
+@contextlib.contextmanager
+def _reporting_a_full_output() -> Iterator[None]:
+    """For the help, and for what is still buffered when a command ends. Python would show a traceback."""
+    try:
+        try:
+            yield
+        finally:
+            if sys.stdout:
+                with contextlib.suppress(BrokenPipeError):
+                    sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in FULL:
+            raise
+        say(f"standard output: {error.strerror}", "Error: ", "bold red")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for Python's own last flush
+        raise SystemExit(FAILED) from None
+
+
 def main() -> None:
     gc.set_threshold(_YOUNG_OBJECTS)
     prepare_process()
     try:
-        app(prog_name="csc-im")
+        with _reporting_a_full_output():
+            app(prog_name="csc-im")
     finally:
         gc.freeze()  # or Python would go through all of Numba's objects once more before it exits

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support import checks
 from ..support.notices import notify
+from ..support.writing import writing_temporary_files
 from .sample_types import SampleType
 
 
@@ -82,7 +83,7 @@ def spooled(blocks: Iterable[np.ndarray], kind: SampleType) -> Layout:
     """Samples that come in order, put in a temporary file so that they can be read anywhere in flat memory."""
     folder = tempfile.TemporaryDirectory(prefix="csc-im-")
     path = Path(folder.name) / "samples"
-    with path.open("wb") as file:
+    with writing_temporary_files(), path.open("wb") as file:
         for block in blocks:
             file.write(kind.encode(block))
     return Layout(path, kind, np.array([0, path.stat().st_size // kind.size]), np.array([0]), keep=folder)

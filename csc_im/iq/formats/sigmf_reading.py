@@ -17,6 +17,7 @@ from typing import IO, Any
 
 from ...support.notices import Refusal
 from ...support.text import read_text
+from ...support.writing import writing_temporary_files
 from ..recording import Recording
 from .sigmf_metadata import Dataset, described_by
 
@@ -81,7 +82,7 @@ def _choose(path: Path, members: Iterable[str], name: str | None) -> str:
 def _unpacked(member: IO[bytes]) -> Dataset:
     folder = tempfile.TemporaryDirectory(prefix="csc-im-")
     copy = Path(folder.name) / "samples"
-    with copy.open("wb") as file:
+    with writing_temporary_files(), copy.open("wb") as file:
         shutil.copyfileobj(member, file)
     return Dataset(copy, 0, copy.stat().st_size, folder)
 

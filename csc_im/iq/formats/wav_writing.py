@@ -6,6 +6,7 @@ import io
 import json
 import struct
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,7 +51,29 @@ def form_of(kind: SampleType, rate: float, wf: Waveform, packet_samples: int | N
     return Form(kind, round(rate), comment if len(comment) <= _MOST_COMMENT else "")
 
 
-def _create(target: Path | io.BytesIO, form: Form, container: str, subtype: str | None = None) -> Any:
+class _Draft(io.FileIO):
+    """A file for libsndfile to write through, which keeps the error of a failed write for ``check`` to raise.
+
+    Left to itself, libsndfile passes over a failure in the last frames of a compressed format.
+    """
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        done = 0
+        try:
+            while done < len(data):
+                done += super().write(data[done:])
+        except OSError as error:
+            self.error = error
+        return len(data)
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+
+def _create(target: _Draft | io.BytesIO, form: Form, container: str, subtype: str | None = None) -> Any:
     import soundfile
 
     plain = next(name for name, parts in SUBTYPES.items() if parts == (form.kind.number, form.kind.bits))
@@ -80,11 +103,18 @@ def sound_file(path: Path, form: Form, length: int | None) -> Iterator[Callable[
     container, subtype = COMPRESSED.get(path.suffix.lower(), ("RF64" if is_large else "WAV", None))
 
     def append(block: np.ndarray) -> None:
-        file.write(np.ascontiguousarray(block).view(block.real.dtype).reshape(-1, file.channels))
+        frames = np.ascontiguousarray(block).view(block.real.dtype).reshape(-1, file.channels)
+        encoder.submit(file.write, frames).result()
+        draft.check()
 
-    with replacing(path) as draft:
+    # libsndfile calls back into Python, where Ctrl-C would be swallowed. Only the main thread hears that.
+    with replacing(path) as name, _Draft(name, "w+") as draft, ThreadPoolExecutor(1) as encoder:
         try:
-            with _create(draft, form, container, subtype) as file:
+            file = encoder.submit(_create, draft, form, container, subtype).result()
+            try:
                 yield append
+            finally:
+                encoder.submit(file.close).result()
+            draft.check()
         except soundfile.LibsndfileError as error:
             raise OSError(errno.EIO, f"writing failed ({error.error_string.rstrip('.')})") from None

@@ -4,7 +4,6 @@ import collections
 import itertools
 import math
 import os
-import tempfile
 import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.notices import notify
+from ...support.writing import Spool
 from ..receiver.receiver import Packet
 from .repair import NoLibrary, Segments, recover
 
@@ -61,7 +61,7 @@ class _Repairs:
     def __init__(self, segments: Segments) -> None:
         self.segments = segments
         self.length = min(segments.size, segments.packet_bytes)
-        self.spool = tempfile.SpooledTemporaryFile(_IN_MEMORY, prefix="csc-im-")  # noqa: SIM115
+        self.spool = Spool(_IN_MEMORY)
         # For each segment, where each sequence number's payload lies in the spool.
         self.places: dict[int, dict[int, int]] = collections.defaultdict(dict)
 
@@ -91,7 +91,7 @@ class Transfer:
         self.repaired = 0  # packets
         self.can_repair = True  # until the library turns out to be missing
         self.meter = Meter()
-        self.spool = tempfile.SpooledTemporaryFile(prefix="csc-im-")  # noqa: SIM115 - closed with the inbox
+        self.spool = Spool()
         if self.packets * self.packet_bytes > _IN_MEMORY:
             self.spool.rollover()
 

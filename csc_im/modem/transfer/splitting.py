@@ -4,14 +4,13 @@ import contextlib
 import io
 import math
 import os
-import tempfile
 import zlib
 from collections.abc import Iterator
 from typing import IO
 
 from ...iq import pipes
 from ...support.notices import Refusal
-from ...support.writing import FilePath
+from ...support.writing import FilePath, Spool
 from .. import packets
 from ..packets import Header
 from . import repair
@@ -28,7 +27,7 @@ def opened(payload: bytes | FilePath) -> Iterator[IO[bytes]]:
     if not isinstance(payload, str | os.PathLike):
         raise ValueError("the payload must be bytes or a file, of 1 GiB at most")
     with contextlib.ExitStack() as stack:
-        copy = stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK, prefix="csc-im-"))
+        copy = stack.enter_context(contextlib.closing(Spool(_CHUNK)))
         try:
             if pipes.is_pipe(payload):
                 source = stack.enter_context(pipes.opened(payload))
@@ -57,7 +56,7 @@ class CutFile:
         self.count = self.segments.packets + self.repairs
         if self.count > packets.MAX_PACKETS:
             raise Refusal(f"that would be over {packets.MAX_PACKETS} packets; raise `packet_bytes`")
-        self.spool = tempfile.SpooledTemporaryFile(_CHUNK, prefix="csc-im-")  # noqa: SIM115
+        self.spool = Spool(_CHUNK)
         for segment in range(min(self.repairs, self.segments.total)):
             self._make_repairs(segment)
 
