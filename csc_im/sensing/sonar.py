@@ -81,6 +81,7 @@ class _Viewer:
         self.faults = faults
         self.follower, self.speed, self.at, self.show, self.latency = follower, speed, at, show, 0.0
         self.recent: deque[ChannelEstimate] = deque()
+        self.repeats: deque[np.ndarray] = deque()  # for the rows of each of those
         interval = follower.wf.samples_per_symbol / follower.wf.sample_rate
         self.source = Source(
             self._remembered(blocks), interval, speed, False, against_direct_path, is_live=True
@@ -89,18 +90,29 @@ class _Viewer:
     def _remembered(self, blocks: Iterator[np.ndarray]) -> Iterator[ChannelEstimate]:
         for estimate in self.follower.estimates(blocks):
             self.recent.append(estimate)
+            self.repeats.append(self.follower.repeats(estimate))
             self.latency = self.follower.latency or 0.0
             while self.recent[0].times[0] < estimate.times[-1] - _MEMORY:
                 self.recent.popleft()
+                self.repeats.popleft()
             yield estimate
 
-    def _motion(self, record: ChannelEstimate) -> Displacement | None:
+    def _measured(self, record: ChannelEstimate, at: float | None) -> Displacement | None:
         if len(record) < FEWEST_TIMES:
             return None
         with muted() as notices:
-            found = measure(self.source, record, 0.0, self.at)
+            found = measure(self.source, record, 0.0, at)
         is_still = any(each.kind == "no_motion" for each in notices)
         return None if is_still else dataclasses.replace(found, notices=tuple(notices))
+
+    def _motion(self, record: ChannelEstimate) -> Displacement | None:
+        """A periodic beacon's late echoes add up and pass for motion, so its rows do not decide what moves."""
+        repeats = np.concatenate(self.repeats)
+        found = self._measured(record[~repeats], self.at)
+        if found is None or not repeats.any():
+            return found
+        traced = self._measured(record, found.distance if self.at is None else self.at)
+        return traced and dataclasses.replace(traced, others=found.others)
 
     def __call__(self, burst: Burst) -> None:
         picture, nearest = (

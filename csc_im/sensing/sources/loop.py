@@ -35,12 +35,12 @@ _LEAST_SHARE = 0.03  # of the echo's energy in its strongest path; at a wrong la
 _HELD = 0.5  # of the usual share of the echo's energy, which the strongest path must keep
 _DRIFT = 3  # samples, by which two sound cards can part within a stretch
 _MOST_OFFSET = 250e-6  # The clocks are searched this far apart, since each crystal may be off by 100 ppm.
-_OFFSETS_KEPT = (
-    15  # The clock offset is the median over so many stretches, which noise and glitches do not move.
-)
+# The clock offset is the median over so many stretches, which noise and glitches do not move.
+_OFFSETS_KEPT = 15
 _MARGIN = 128  # samples on each side of a stretch, within which the resampler's filter dies away
 _SETTLING = 3  # stretches whose median places the direct path, since the first after a gap may hold a glitch
 _WHOLE = 0.8  # of the usual gain; late echoes change a symbol's by a few percent
+_SAME_SYMBOL = 0.9  # Two symbols correlate more than this only if they share all their chirps.
 _PATIENCE = 6.0  # seconds without hearing the sound, after which that is told
 
 
@@ -83,11 +83,20 @@ class LoopFollower:
         """ε, by which the microphone's clock runs faster than the loudspeaker's."""
         return float(np.median(self.offsets))
 
+    def repeats(self, estimate: ChannelEstimate) -> np.ndarray:
+        """Which rows of the latest estimate continue the symbol before as one periodic signal, as a beacon's do."""
+        wf = self.wf
+        numbers = np.rint((estimate.times - (self.latency or 0.0)) * wf.sample_rate / wf.samples_per_symbol)
+        own, before = (self.spectra.take(numbers.astype(int) - back, axis=0, mode="wrap") for back in (0, 1))
+        continued = before * ramps(wf, -wf.cp_size / wf.fft_size)
+        return np.abs((own * continued.conj()).sum(1)) > _SAME_SYMBOL * power(own).sum(1)
+
     def _resampled(self, padded: np.ndarray, offset: float) -> np.ndarray:
         """A stretch without its margins, as a microphone on the loudspeaker's clock would have heard it."""
         rate = self.wf.sample_rate
         converter = Converter(rate * (1 + offset), rate, self.wf.carrier * offset)
-        return np.concatenate(list(converter.stream([padded])))[_MARGIN : len(padded) - _MARGIN]
+        resampled = np.concatenate([*converter.stream([padded]), np.zeros_like(padded)])  # never too short
+        return resampled[_MARGIN : len(padded) - _MARGIN]
 
     def _offset_left(self, samples: np.ndarray, start: int, lag: float) -> float:
         """The clock offset that turns the phase at a lag from one symbol to the next."""
