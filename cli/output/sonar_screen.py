@@ -1,5 +1,6 @@
 """What ``csc-im sonar`` shows: a live screen on a terminal, and elsewhere a line for each update."""
 
+import contextlib
 from typing import TYPE_CHECKING, Any, Self
 
 from rich.live import Live
@@ -7,7 +8,7 @@ from rich.text import Text
 
 from csc_im.support.units import engineering
 
-from .console import json_line, stdout
+from .console import json_line, stderr, stdout
 
 if TYPE_CHECKING:
     import numpy as np
@@ -121,12 +122,17 @@ class SonarScreen:
         )
 
     def __enter__(self) -> Self:
+        self.closing = contextlib.ExitStack()
         if self.is_live:
             self.live.start(refresh=True)
+            self.closing.callback(self.live.stop)
+            if stderr.is_terminal:  # A notice must go above the screen, or the next update would erase it.
+                stderr.push_render_hook(self.live)
+                self.closing.callback(stderr.pop_render_hook)
         return self
 
     def __exit__(self, *failure: object) -> None:
-        self.live.stop()
+        self.closing.close()
 
     def __call__(self, view: "SonarView") -> None:
         if self.as_json:

@@ -23,7 +23,7 @@ _TAIL = 0.5  # seconds of silence after a sound, since some outputs cut off what
 _WASAPI = "Windows WASAPI"
 _INVALID_SAMPLE_RATE, _DEVICE_UNAVAILABLE = -9997, -9985  # These are PortAudio's error codes.
 _ADVICE = {
-    _INVALID_SAMPLE_RATE: f"set it to {SOUND_RATE} Hz in the system's sound settings, or choose a `device` that "
+    _INVALID_SAMPLE_RATE: f"set the rate to {SOUND_RATE} Hz in the system's sound settings, or choose a `device` that "
     "converts rates, as the default one does",
     _DEVICE_UNAVAILABLE: "close other programs that use it, or choose another `device`",
 }

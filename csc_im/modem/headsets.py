@@ -17,12 +17,10 @@ _TELEPHONE_EDGE = 3400.0  # Hz. Every headset passes a waveform that ends below 
 _LOOK = SOUND_RATE // 2  # samples in each spectrum, which is then steady to about 1 dB
 _LOOKS = 5  # So many spectra in a row must show a cliff, since a syllable or a note can have one too.
 _SAME_EDGE = 1.15  # Their cliffs must agree within this ratio, as those of one filter do.
-_ROUNDING = (
-    2.0**-30
-)  # One step of 16 bits, squared. A room's noise is stronger, and rounding with dither weaker.
-_CLIFF_TO_ROUNDING = (
-    0.05  # A quiet room may lie little above rounding, so a fall of 13 dB to that is a cliff.
-)
+# This is the square of one 16-bit step. A room's noise is stronger, and rounding with dither is weaker.
+_ROUNDING = 2.0**-30
+# A quiet room may lie little above rounding, so a fall of 13 dB to that is a cliff.
+_CLIFF_TO_ROUNDING = 0.05
 
 
 def advice(wf: Waveform) -> str:
@@ -86,7 +84,7 @@ class BandWatch:
             self.fault = None
         elif self.fault is None and np.max(self.edges) < _SAME_EDGE * np.min(self.edges):
             self.fault = (
-                f"the microphone hears {nothing_above(float(np.median(self.edges)), self.wf)}. A headset or a "
-                f"call's processing cuts the band; {advice(self.wf)}"
+                f"the microphone hears {nothing_above(float(np.median(self.edges)), self.wf)}. The usual cause "
+                f"is a headset or a call that cuts the band; {advice(self.wf)}"
             )
             notify(MISSING_BAND, f"{self.fault}.")

@@ -16,13 +16,11 @@ from .estimate import ChannelEstimate
 from .sources.direct_path import turned_to
 from .sources.preparation import clipped_share
 
-_FULL_SCALE = (
-    0.98  # A change of sample rate turns flat tops into ripples, so values beyond this count as equal.
-)
+# A change of sample rate turns flat tops into ripples, so values beyond this count as equal.
+_FULL_SCALE = 0.98
 _ROWS = 32  # The response is that of the latest so many symbols, which last about 2 s.
-_SMOOTHING = (
-    1 / 16
-)  # The response is a running median over this share of the band, which fills an echo's notches.
+# The response is a running median over this share of the band, which fills an echo's notches.
+_SMOOTHING = 1 / 16
 _CUT = 10 ** (-25 / 10)  # A frequency is missing if its power is this far below the response's peak.
 _FADED = 0.1  # It is also missing if it is this far below and lost in the noise.
 _OVER_NOISE = 2.0  # A running median of noise alone stays below so many times its mean.
