@@ -74,15 +74,16 @@ class _Stream(NamedTuple):
 class PortAudio:
     """Takes the place of ``sounddevice._lib``. ``air`` turns stereo output into stereo input.
 
-    Once ``streams`` have been started, it runs for ``seconds`` of sound and then calls ``at_end``.
+    Once ``streams`` have been started, it runs for ``seconds`` of sound, and then stalls.
 
     Attributes:
         opened: The numbers of the input and the output device.
+        finishes_at_start: Whether all the sound is delivered before starting a stream returns.
     """
 
-    def __init__(self, sounddevice, devices, air, seconds, streams=1, at_end=lambda: None):
+    def __init__(self, sounddevice, devices, air, seconds, streams=1):
         self.real, self.ffi, self.devices = sounddevice._lib, sounddevice._ffi, devices
-        self.air, self.seconds, self.expected, self.at_end = air, seconds, streams, at_end
+        self.air, self.seconds, self.expected, self.finishes_at_start = air, seconds, streams, False
         self.apis = list(dict.fromkeys(each.api for each in devices))
         self.opened, self.streams, self.started, self.kept = {}, {}, [], []
         self.stopping, self.clock = threading.Event(), threading.Thread(target=self._run, daemon=True)
@@ -178,6 +179,8 @@ class PortAudio:
         self.started.append(self.streams[handle])
         if len(self.started) == self.expected:
             self.clock.start()
+            if self.finishes_at_start:
+                self.clock.join()
         return 0
 
     def Pa_AbortStream(self, handle):
@@ -212,4 +215,3 @@ class PortAudio:
                 played.append(self._exchange(waiting[:frames]))
                 waiting = waiting[frames:]
             waiting = np.r_[waiting, self.air(np.concatenate(played))]
-        self.at_end()

@@ -2,13 +2,13 @@
 
     python tests/sound_server.py [ROOM.wav]      prints the settings for csc-im's commands, and runs until Ctrl-C
 
-The room has a wall at 1.2 m, and a chest at 0.7 m that moves ±4 mm, 20 times a minute.
+The sinks are stereo, and the room is that of laptop.py, with its wall and its breathing chest.
 """
 
 import contextlib
 import os
 import shutil
-import signal as signals
+import signal
 import subprocess
 import sys
 import tempfile
@@ -18,11 +18,10 @@ from pathlib import Path
 
 import numpy as np
 import rooms
-from scipy import signal
+from laptop import Laptop
 
-BLOCK, HISTORY = 2048, 512
-WALL, PER_MINUTE = 1.2, 20
-RAW = ["--raw", "--format=float32le", "--rate=48000", "--channels=1", "--latency-msec=100"]
+BLOCK, FRAME_BYTES = 2048, 8
+RAW = ["--raw", "--format=float32le", "--rate=48000", "--channels=2", "--latency-msec=100"]
 
 
 def is_installed():
@@ -34,21 +33,15 @@ class Room(threading.Thread):
 
     def __init__(self, response, source, sink):
         super().__init__(daemon=True)
-        self.response, self.source, self.sink, self.lose = rooms.with_direct_path(response), source, sink, 0
-        self.response[round(2 * WALL / rooms.SOUND_SPEED * rooms.RATE)] += 0.1
+        self.air, self.source, self.sink, self.lose = Laptop(response), source, sink, 0
 
     def run(self):
-        rng, done = np.random.default_rng(0), 0
-        before, ringing = np.zeros(HISTORY), np.zeros(len(self.response) - 1 + BLOCK)
         with contextlib.suppress(OSError, ValueError):
-            self.sink.write(bytes(4 * 4 * BLOCK))  # a reserve against late blocks
-            while len(block := np.frombuffer(self.source.read(4 * BLOCK), np.float32)) == BLOCK:
-                ringing = np.r_[ringing[BLOCK:], np.zeros(BLOCK)] + signal.oaconvolve(block, self.response)
-                recent, times = np.r_[before, block], (done + np.arange(-HISTORY, BLOCK)) / rooms.RATE
-                echo = rooms.reflected(recent, rooms.chest(times, per_minute=PER_MINUTE))[HISTORY:]
-                air = ringing[:BLOCK] + 10 ** (-30 / 20) * echo + 1e-3 * rng.normal(size=BLOCK)
-                before, done, lost, self.lose = recent[-HISTORY:], done + BLOCK, self.lose, 0
-                self.sink.write(air[lost:].astype(np.float32).tobytes())
+            self.sink.write(bytes(4 * FRAME_BYTES * BLOCK))  # a reserve against late blocks
+            while len(block := self.source.read(FRAME_BYTES * BLOCK)) == FRAME_BYTES * BLOCK:
+                heard = self.air(np.frombuffer(block, np.float32).reshape(BLOCK, 2))
+                lost, self.lose = self.lose, 0
+                self.sink.write(heard[lost:].tobytes())
                 self.sink.flush()
 
 
@@ -74,7 +67,7 @@ def running(response):
             return process
 
         sinks = (
-            f"module-null-sink sink_name={name} rate=48000 channels=1 norewinds=1"
+            f"module-null-sink sink_name={name} rate=48000 channels=2 norewinds=1"
             for name in ("speaker", "microphone")
         )
         modules = [*sinks, f"module-native-protocol-unix socket={socket} auth-anonymous=1"]
@@ -99,7 +92,7 @@ if __name__ == "__main__":
     for path in sys.argv[1:]:
         samples, rate = soundfile.read(path, always_2d=True)
         response = soxr.resample(samples[:, 0], rate, rooms.RATE)[: rooms.RATE]
-    signals.signal(signals.SIGTERM, signals.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with running(response) as (settings, _), contextlib.suppress(KeyboardInterrupt):
         print("export", *(f"{name}={value}" for name, value in settings.items()), flush=True)
-        signals.pause()
+        signal.pause()

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import types
 
+import laptop
 import numpy as np
 import pytest
 import rooms
@@ -67,10 +68,11 @@ def test_sonar_ranges_follows_breathing_and_carries_a_text_through_an_underrun(s
     sonar.terminate()
     assert sonar.wait(30) == 0
     assert last["interruptions"] > first["interruptions"]
-    assert min(abs(each["range_m"] - sound_server.WALL) for each in last["reflectors"]) < 0.01
+    assert min(abs(each["range_m"] - laptop.WALL) for each in last["reflectors"]) < 0.01
+    assert max(each["gain_db"] for each in last["reflectors"]) < -15  # The other loudspeaker would be -6 dB.
     for found in last, printed("displacement heard-sent.wav heard.wav"):
         assert found["distance_m"] == pytest.approx(0.7, abs=0.04)
-        assert found["cycles_per_minute"] == pytest.approx(sound_server.PER_MINUTE, abs=1)
+        assert found["cycles_per_minute"] == pytest.approx(laptop.PER_MINUTE, abs=1)
         assert found["amplitude_m"] == pytest.approx(4e-3, rel=0.25)
     assert "Hello" in listener.communicate(timeout=30)[0]
 
@@ -79,7 +81,7 @@ def test_sonar_ranges_follows_breathing_and_carries_a_text_through_an_underrun(s
 def test_a_silent_microphone_and_a_wrong_device_are_told(start):
     wait_for(start("rx --listen", PULSE_SOURCE="speaker.monitor"), "only silence. Unmute")
     wrong = start("sonar --device headset")
-    assert "a name from these: 0: default" in wrong.communicate(timeout=60)[1]
+    assert "Microphones\n   0: default, ALSA (the default)" in wrong.communicate(timeout=60)[1]
     assert wrong.returncode == 2
 
 
