@@ -22,7 +22,7 @@ from ..options.common import (
     command,
     option,
 )
-from ..options.radio import RadioOptions
+from ..options.radio import RadioOptions, RadioResponse
 from ..options.recordings import InputOptions, waveform_of
 from ..output.console import print_json, print_table, say
 from ..output.progress import Progress
@@ -50,10 +50,7 @@ def range_(
     ] = False,
     symbols: Annotated[int | None, option("Symbols to combine; all by default.", "N")] = None,
     estimator: Annotated[str, option("mf, lmmse or joint.", "NAME")] = "joint",
-    response: Annotated[
-        str | None,
-        option("The radio's: flat, which resolves close targets, or fitted (the default).", "flat|fitted"),
-    ] = None,
+    response: RadioResponse = None,
     plot: Plot = None,
     json: Json = False,
 ) -> None:

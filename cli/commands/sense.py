@@ -8,7 +8,7 @@ import csc_im
 from csc_im.support.overwriting import DETECTIONS
 
 from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option, refuse_unused
-from ..options.radio import RadioOptions
+from ..options.radio import RadioOptions, RadioResponse
 from ..options.recordings import InputOptions
 from ..options.sensing import BurstOptions, TrackOptions
 from ..options.sources import Inputs, ResponseOptions, SceneOptions, open_input
@@ -25,8 +25,9 @@ def sense(
     tracking: TrackOptions,
     radio: RadioOptions,
     scene: SceneOptions,
-    response: ResponseOptions,
+    measured: ResponseOptions,
     recordings: Inputs = None,
+    response: RadioResponse = None,
     out: Annotated[Path | None, option("Save the detections, or objects, to this CSV file.", "FILE")] = None,
     doubtful: Annotated[
         bool, option("List the peaks that are left out too, each with its reason.", None, "--doubtful")
@@ -45,6 +46,8 @@ def sense(
         refuse_unused(tracking, "detections without --track")
     if scene.scene and bursts.antenna_spacing:
         raise ValueError("--antenna-spacing does not apply to a scene, which has one antenna; leave it out")
+    if scene.scene and response:
+        raise ValueError("--response does not apply to a scene, which has no radio; leave it out")
     tracker = csc_im.Tracker(bistatic=True, **tracking.arguments()) if tracking.track else None
     live = None
     with Progress("Sensing", shown=not json) as progress, contextlib.ExitStack() as stack:
@@ -53,7 +56,9 @@ def sense(
             live = options["on_burst"] = LiveReport(progress, out, doubtful, json, tracker)
             stack.enter_context(stopped_by_termination())
             stack.callback(live.finish)
-        opened = open_input(paths, source, radio, wave, scene, response)
+        opened = open_input(paths, source, radio, wave, scene, measured)
+        if response:
+            options["radio_response" if opened.kind == "channel" else "response"] = response
         found = getattr(csc_im, f"sense_{opened.kind}")(*opened.inputs, **opened.options, **options)
     tracks = csc_im.track(found, **tracking.arguments(), unconfirmed=True) if tracking.track else None
     if out and not live:

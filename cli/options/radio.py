@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from csc_im import Recording
 
 _option = functools.partial(option, panel="Radio")
+RadioResponse = Annotated[
+    str | None,
+    _option(
+        "The radio's: flat, which shows close targets, or fitted, which allows for a filter.", "flat|fitted"
+    ),
+]
 
 
 @dataclass

@@ -20,7 +20,7 @@ from rich.table import Table
 from rich.text import Text
 
 from csc_im.support.notices import Refusal, Speller, in_python, spelt
-from csc_im.support.writing import remove_scratch
+from csc_im.support.writing import FULL, remove_scratch
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _IN_ASCII = {
@@ -95,7 +95,7 @@ class _Notices(logging.Handler):
 
 def _as_flag(flags: Collection[str], name: str, value: str | None) -> str:
     """An argument of the library as this command's flag, if it has one."""
-    stem = re.sub(r"^(the|an|a number of) |_(db|dbm|db_km|ppm)$", "", name)
+    stem = re.sub(r"^(the|an|a number of) |^radio_|_(db|dbm|db_km|ppm)$", "", name)
     flag = "--" + re.sub("[ _]", "-", stem)
     if flag not in flags:
         return in_python(name, value)
@@ -128,6 +128,8 @@ def guarded(flags: Collection[str]) -> Iterator[None]:
             raise _exit(
                 FAILED, f"{error.filename}: {error.strerror}; what was saved before is intact"
             ) from None
+        if error.errno in FULL:  # It is standard output that is full, which the caller tells of.
+            raise
         raise _exit(FAILED, str(error)) from None
     except MemoryError:
         raise _exit(FAILED, "out of memory; use fewer threads or a smaller waveform") from None

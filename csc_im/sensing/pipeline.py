@@ -167,6 +167,8 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
         positions=options.positions(antennas),
         row_seconds=together * to_fit * source.interval if together > 1 else 0.0,
         reference=source.reference,
+        is_flat=source.is_flat,
+        to_flatten=source.to_flatten,
     )
     cutting = Cutting(
         block=-(-options.window // options.overlap),

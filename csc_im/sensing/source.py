@@ -1,12 +1,33 @@
 """What every kind of input becomes: a stream of channel estimates, and what is known of them."""
 
 import contextlib
+import dataclasses
 import threading
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
+from ..support import checks
 from ..support.interrupts import first_interrupt_sets
+from ..support.notices import notify
 from .estimate import ChannelEstimate, Silence, without_silences
+
+RESPONSES = ("flat", "fitted")
+
+
+def is_flat(response: str | None, simulated: str | None, name: str = "response") -> bool:
+    """Whether the radio has no filter to speak of: as the argument ``name`` says, or else if there was no radio.
+
+    ``simulated`` is the name of the recording, if ``impair`` made it.
+    """
+    if response is not None:
+        return RESPONSES[checks.choice(name, response, RESPONSES)] == "flat"
+    if simulated:
+        notify(
+            "simulated",
+            f"{simulated} was simulated by csc-im, so `response=flat` is assumed. `response=fitted` treats it as a "
+            "radio's.",
+        )
+    return bool(simulated)
 
 
 @dataclass(frozen=True)
@@ -18,6 +39,9 @@ class Source:
         speed: The wave's, in m/s.
         bistatic: Whether delays are whole paths, and not there and back.
         reference: As in ``Setting``.
+        is_flat: Whether the radio's frequency response is known to be flat, or has been divided out.
+        simulated: The name of the recording, if ``impair`` made it and so it has passed no real filter.
+        to_flatten: The argument by which a user could say that the response is flat, as a notice names it.
         is_live: Whether it is a stream, which Ctrl-C ends with the result so far.
         is_sampled: Whether the caller chose the rows' times, unlike those of back-to-back symbols.
         threads: How many it keeps busy besides the one that reads it.
@@ -29,6 +53,9 @@ class Source:
     speed: float
     bistatic: bool
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
+    is_flat: bool = False
+    simulated: str | None = None
+    to_flatten: str = "`response=flat`"
     is_live: bool = False
     is_sampled: bool = False
     threads: int = 0
@@ -38,6 +65,13 @@ class Source:
     def reach(self) -> float:
         """The metres that a second of delay stands for."""
         return self.speed if self.bistatic else self.speed / 2
+
+    def with_response(self, response: str | None, name: str = "response") -> "Source":
+        """The source with what the caller's argument ``name`` says of the radio's frequency response."""
+        if response is None and self.is_flat:
+            return self
+        flat = is_flat(response, self.simulated, name)
+        return dataclasses.replace(self, is_flat=flat, to_flatten=f"`{name}=flat`")
 
     def first(self) -> ChannelEstimate:
         """Take the first of the estimates."""

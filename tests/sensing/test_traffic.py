@@ -126,13 +126,14 @@ def test_a_bistatic_array_in_files_of_its_own_is_calibrated_by_its_direct_path()
     assert (row["path_m"], row["rate_m_s"], row["angle_deg"]) == pytest.approx((120, 20, 25), abs=0.3)
 
 
-def test_who_wrote_a_recording_changes_no_detection_and_ranging_says_what_it_assumes():
+def test_who_wrote_a_recording_changes_no_detection_of_a_close_pair_and_what_is_assumed_is_told():
     targets = [csc_im.Target(100, 1), csc_im.Target(103, 0.7), csc_im.Target(200, 0.1)]
     tagged = csc_im.impair(SENT[:100_000], "echo", SDR, targets=targets, snr_db=20)
     assert (
         len({repr(csc_im.sense_recordings(SENT, each, SDR).detections) for each in (tagged, tagged.read())})
         == 1
     )
+    assert kinds(csc_im.sense_recordings(SENT, tagged, SDR)) == {"simulated"}
     pair, _, _ = csc_im.range_recordings(SENT, tagged, SDR)
     assert (pair.ranges, kinds(pair)) == (pytest.approx([100, 103, 200], abs=0.2), {"simulated"})
     assert csc_im.range_recordings(SENT, tagged.read(), SDR, response="flat")[0].ranges == pytest.approx(
@@ -167,3 +168,49 @@ def test_a_scene_without_a_direct_path_keeps_its_only_ray():
     assert "no_direct_path" in kinds(found)
     times, rates = np.array([(each.time, each.rate) for each in found.detections]).T
     assert rates == pytest.approx(-4.5 * 0.25 * 3e8 / 28e9 * np.cos(np.pi / 2 * times), abs=1e-3)
+
+
+def test_a_weak_neighbour_is_told_of_and_shown_once_the_response_is_known():
+    echo = back(60, 0.05, 3) + back(84, 0.004, 3)
+    masked = sensed(echo)
+    assert_at(masked, (60, 3))
+    notice = masked.notices[-1]
+    assert (notice.kind, notice.arguments) == (
+        "sidelobes",
+        {"response": "flat"},
+    )
+    assert "at 84." in notice.message
+    for known in {"response": "flat"}, {"calibration": noisy(SENT, -50)}:
+        assert_at(sensed(echo, **known), (60, 3), (84, 3))
+    assert_at(sensed(echo, calibration=noisy(SENT, -50), response="fitted"), (60, 3))
+    with pytest.raises(ValueError, match="flat"):
+        sensed(echo, response="level")
+
+
+def test_the_command_takes_a_flat_response_for_a_channel_response_too(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frequencies, times = 24e9 + 1e9 * np.arange(64) / 64, np.arange(16) * 1e-3
+    still = np.exp(-4j * np.pi * np.outer(frequencies, [1, 1.6]) / LIGHT) @ [1, 0.02]
+    noise = np.random.default_rng(0).normal(0, 0.01, (16, 64))
+    np.savez("h.npz", response=still + noise, frequencies=frequencies, times=times)
+    assert "--response flat" in " ".join(run("sense h.npz").stderr.split())
+    ranges = [row["range_m"] for row in printed("sense h.npz --response flat")]
+    assert ranges == pytest.approx([1, 1.6], abs=0.01)
+
+
+def test_no_pair_at_one_speed_leaves_a_ghost_or_vanishes_on_a_flat_response(rng):
+    """The pairs lie from a twentieth of a cell to three cells apart, and nothing stands still beside them."""
+    frequencies, times = 24e9 + 1e9 * np.arange(100) / 100, np.arange(-16, 16) * 1e-3
+    for _ in range(40):
+        cells, rate = np.exp(rng.uniform(-3, 1.1)), rng.uniform(-0.5, 0.5)
+        ranges = rng.uniform(0.2, 0.6) + np.array([0, cells * LIGHT / 2e9])
+        gains = [1, 10 ** rng.uniform(-1.5, 0) * np.exp(2j * np.pi * rng.random())]
+        paths = ranges + rate * (times - times.mean())[:, None, None]
+        response = np.exp(-4j * np.pi * frequencies[:, None] * paths / LIGHT) @ gains
+        response += rng.normal(0, 0.02, (*response.shape, 2)) @ [1, 1j]
+        found = csc_im.sense_channel(response, frequencies, times, radio_response="flat", false_alarm=1e-4)
+        places = [each.distance for each in found.detections]
+        if cells > 0.8:
+            assert places == pytest.approx(ranges, abs=0.01)
+        assert 1 <= len(places) <= 2
+        assert np.abs(np.subtract.outer(places, ranges)).min(1).max() < 0.06

@@ -45,6 +45,7 @@ class Setting:
         positions: The antennas', in wavelengths.
         row_seconds: The time over which rows are summed before they are searched, or 0.
         reference: What brings a burst to the time, phase and gain of its direct path, if the source needs that.
+        is_flat, to_flatten: As in ``Source``.
     """
 
     request: Request
@@ -53,6 +54,8 @@ class Setting:
     positions: np.ndarray
     row_seconds: float
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None
+    is_flat: bool
+    to_flatten: str
 
     def geometry(self, estimate: ChannelEstimate) -> Geometry:
         antennas = len(self.positions)
@@ -177,6 +180,13 @@ def _notices(
             "The leakage changes in gain or phase, and its sidebands are left out. If the radio does that, "
             "`zero=direct` takes it out; but a target that vibrates at the leakage's range looks the same.",
         )
+    if not setting.is_flat and (masked := left_out("sidelobe")):
+        places = listed([f"{each.distance:.4g} m" for each in masked])
+        yield Notice(
+            "sidelobes",
+            f"Peaks that a receiver's filter could have made of a stronger return are left out: at {places}. "
+            f"They may be targets, which {setting.to_flatten} would show.",
+        )
     if ridge := left_out("local_noise"):
         place = ridge[0].distance
         peaks, kept = (
@@ -213,7 +223,8 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     summed = presummed(fine, setting.row_seconds)
     estimate = setting.prepared(summed)
     geometry, time = setting.geometry(estimate), float(estimate.times.mean() - start)
-    search = Clean(geometry, estimate, setting.request, _unfolded(setting, geometry, estimate))
+    seeds = _unfolded(setting, geometry, estimate)
+    search = Clean(geometry, estimate, setting.request, seeds, setting.is_flat)
     found, reasons = _judged(setting, search, estimate, fine, summed.still)
     while np.sum(reasons == "") < (setting.request.targets or 0) and search.add_likeliest():
         found, reasons = _judged(setting, search, estimate, fine, summed.still)

@@ -15,6 +15,7 @@ _GUARD_CELLS, _TRAINING_CELLS = (
     20,
 )  # on each side of a peak: its main lobe, and enough for a loss of 2 dB
 _CELLS_TO_A_SAMPLE = {False: 1.0, True: 1.94}  # without and with Hann's taper, which correlates neighbours
+UNRESOLVED_CELLS = 0.5  # Two returns this close on every axis fit a flaw as readily as two targets.
 _MEDIAN_EFFICIENCY = (
     math.log(2) ** 2
 )  # the median of n exponential samples is as good as the mean of so many n
@@ -86,9 +87,17 @@ def local_noise(filtered: MatchedFilter, found: Map, cells: np.ndarray, floor: t
 
 
 def sidelobes(
-    filtered: MatchedFilter, places: np.ndarray, returns: np.ndarray, energies: np.ndarray
+    filtered: MatchedFilter,
+    places: np.ndarray,
+    returns: np.ndarray,
+    energies: np.ndarray,
+    is_exact: np.ndarray | bool = False,
 ) -> np.ndarray:
-    """The most energy that returns with these places and energies can leave at each place, at any angle."""
+    """The most energy that returns with these places and energies can leave at each place, at any angle.
+
+    ``is_exact`` marks the returns whose fit leaves nothing at other delays. Within their own range cell it still
+    leaves what the model of their motion lacks.
+    """
     apart = places[:, None] - returns
     cells = np.abs(wrapped(apart[..., DELAY])) / filtered.geometry.layout.cells[DELAY]
     mask = 10 ** (np.interp(cells, _MASK_CELLS, _MASK_DB) / 10)
@@ -96,4 +105,5 @@ def sidelobes(
         not filtered.tapered
     ):  # a filter is furthest off at the band's edges, which make the sinc's own sidelobes
         mask = np.maximum(mask, (2 / (math.pi * np.maximum(cells, 1))) ** 2)
+    mask = np.where(is_exact & (cells > UNRESOLVED_CELLS), 0.0, mask)
     return (mask * np.interp(np.abs(apart[..., SPEED]), *filtered.doppler_sidelobes)) @ energies

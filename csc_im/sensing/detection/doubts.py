@@ -14,6 +14,8 @@ from .uncertainty import Returns
 BLIND_CELLS = MAIN_LOBE_CELLS  # a mover this near the direct path biases the phase reference
 _STILL_CELLS = 0.1  # a return that moves less than this is what is left of the clutter
 _LEAKAGE_CELLS = 4.0  # from zero range, within which a steep filter's delay puts the transmitter's leakage
+# A lone slow mover seems to be a still return with a ripple, but one of at least 0.93 times that return's size.
+_DEEPEST_RIPPLE = 0.8
 _ALIAS_MARGIN = 4.0  # against noise. Presumming weakens whatever it folds into the limit by 17 dB or more
 # Of a mover's energy, more than the phase reference gives its harmonics, and its copies on other paths:
 _HARMONIC, _COPY = 10**-1.5, 10**-2.8
@@ -72,7 +74,12 @@ def is_flutter(geometry: Geometry, estimate: ChannelEstimate, found: Returns) ->
     line, mirror = np.abs(turns @ ripple), np.abs(turns.conj() @ ripple)
     still_gains = np.sqrt(power(still * taper @ ramps(wf, -found.places[:, DELAY]).T).mean(0)) / taper.sum()
     moves = np.abs(found.places[:, SPEED]) > layout.cells[SPEED] / 2
-    return moves & (mirror > line / 2) & (line * still_gains > np.abs(found.gains) / 2)
+    return (
+        moves
+        & (line < _DEEPEST_RIPPLE)
+        & (mirror > line / 2)
+        & (line * still_gains > np.abs(found.gains) / 2)
+    )
 
 
 def is_blind(geometry: Geometry, places: np.ndarray, reach: float = BLIND_CELLS) -> np.ndarray:

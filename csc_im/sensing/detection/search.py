@@ -22,7 +22,6 @@ from .maps import Fit, Map, MatchedFilter, Peaks
 _TAPERED_SHARE = 0.1  # of the false alarms. The untapered test sets the sensitivity, so it has the rest
 _GRID_LOSS = 0.6  # the least share of a peak's energy that a map's grid shows
 _TRUSTED_DEPTH = 10**-2.5  # of a map's highest peak: the keystone transform's own error is 15 dB lower
-_UNRESOLVED_CELLS = 0.5  # two returns this close on every axis fit a flaw as readily as two targets
 _SPLIT_CELLS = 0.15  # each way, from which the fit of a pair within one peak starts
 _ON_TRIAL = 4  # returns at one delay. More could fit a ridge of noise so well that they would pass
 _SPARE = 8  # returns beyond a given count, for those outside the limits
@@ -59,12 +58,19 @@ class Clean:
         robust: Their places by the tapered fit, or where they were first seen if that did not find them.
         efficient: Their untapered fit.
         rejected: The peaks that are left in the tapered map.
+        wide: The places at which a fit has drawn two returns too close to be told apart.
     """
 
     def __init__(
-        self, geometry: Geometry, estimate: ChannelEstimate, request: Request, seeds: np.ndarray
+        self,
+        geometry: Geometry,
+        estimate: ChannelEstimate,
+        request: Request,
+        seeds: np.ndarray,
+        is_flat: bool,
     ) -> None:
-        """``seeds`` are the places of returns that are known already."""
+        """``seeds`` are the places of returns that are known already, and ``is_flat`` is as in ``Source``."""
+        self.is_flat = is_flat
         self.geometry, self.request, limit = geometry, request, request.limit(geometry)
         speeds = speed_axis(geometry, scanned_velocity(geometry, limit))
         self.tapered = MatchedFilter(geometry, estimate, speeds, tapered=True)
@@ -75,7 +81,7 @@ class Clean:
         self.levels = {
             key: noise_level(geometry, limit, share * request.false_alarm) for key, share in shares.items()
         }
-        self.tried = seeds
+        self.tried, self.wide = seeds, seeds[:0]
         fit = self._clean(self.tapered.fit(seeds))
         self.robust, self.efficient = fit.places, self.plain.fit(fit.places)
         self._add_faint(fit)
@@ -100,23 +106,26 @@ class Clean:
         likeliest = left.peaks(0.0).places[:1]
         if not len(likeliest) or len(self.robust) >= self.most:
             return False
-        starts = [np.concatenate([self.efficient.places, likeliest])]
-        apart = self._cells_apart(likeliest, self.efficient.places)[0]
-        if (
-            apart.min(initial=np.inf) < MARGIN_CELLS
-        ):  # it may be what a close pair leaves, which lies further in
-            nearest, split = apart.argmin(), starts[0].copy()
-            towards = (
-                self._differences(likeliest, split[[nearest]])[0, 0]
-                * _SPLIT_CELLS
-                / max(apart.min(), _SPLIT_CELLS)
-            )
-            split[-1], split[nearest] = split[nearest] + towards, split[nearest] - towards
-            starts.append(split)
-        fits = map(self.plain.fit, starts)
-        self.efficient = max(fits, key=lambda fit: (fit.gains.conj() @ fit.overlaps @ fit.gains).real)
+        self.efficient = self._fit_split(self.efficient.places, likeliest)
         self.robust = self.efficient.places  # the taper cannot check a pair that only the count has split
         return True
+
+    def _fit_split(self, known: np.ndarray, new: np.ndarray) -> Fit:
+        """The untapered fit with some new peaks. One beside a known return may be what a close pair leaves, further in.
+
+        So the fit also starts from that return split in two, and the start that explains more is kept.
+        """
+        starts = [np.concatenate([known, new])]
+        split, apart = starts[0].copy(), self._cells_apart(new, known)
+        for index in np.flatnonzero(apart.min(1, initial=np.inf) < MARGIN_CELLS):
+            nearest = apart[index].argmin()
+            towards = self._differences(new[[index]], known[[nearest]])[0, 0]
+            towards *= _SPLIT_CELLS / max(apart[index, nearest], _SPLIT_CELLS)
+            split[len(known) + index], split[nearest] = known[nearest] + towards, known[nearest] - towards
+            starts[1:] = [split]
+        return max(
+            map(self.plain.fit, starts), key=lambda fit: (fit.gains.conj() @ fit.overlaps @ fit.gains).real
+        )
 
     def _look_at(self, fit: Fit) -> None:
         self.left = self.tapered.map(fit.residual)
@@ -155,11 +164,22 @@ class Clean:
             if not len(verdict.added):
                 return self._confirmed(fit) if has_trial else fit
             self.tried = np.concatenate([self.tried, verdict.added])
-            fit = self._fit_needed(np.concatenate([fit.places, verdict.added]))
+            if len(added := self._resolved(fit.places, verdict.added)):
+                fit = self._fit_needed(np.concatenate([fit.places, added]))
+
+    def _resolved(self, known: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The new peaks, without those that an unresolved pair leaves. Where there is a mask, it has hidden them."""
+        if not (self.is_flat and np.any(self._cells_apart(new, known) < MARGIN_CELLS)):
+            return new
+        places = self._fit_split(known, new).places
+        is_close = self._is_close(places)
+        self.wide = np.concatenate([self.wide, places[is_close]])
+        return new[~is_close[len(known) :]]
 
     def _add_faint(self, known: Fit) -> None:
         left = self.plain.map(self.efficient.residual)
         faint = self._judge(self.plain, left, cfar.noise_floor(self.plain, left.energy), known).added
+        faint = self._resolved(self.efficient.places, faint)
         if len(faint):
             self.robust = np.concatenate([self.robust, faint])
             self.efficient = self.plain.fit(np.concatenate([self.efficient.places, faint]))
@@ -173,12 +193,22 @@ class Clean:
                 return fit
             ridge = np.finfo(float).eps ** 0.75 * self.tapered.unit * np.eye(len(places))
             own = power(fit.gains) / np.linalg.inv(fit.overlaps + ridge).diagonal().real
-            is_close = (self._cells_apart(fit.places, fit.places) < _UNRESOLVED_CELLS).sum(1) > 1
+            is_close = self._is_close(fit.places)
+            self.wide = np.concatenate([self.wide, fit.places[is_close]])
             needless = is_close | (own < _GRID_LOSS * noise * self.levels[True])
             if not needless.any():
                 return fit
             weakest = np.flatnonzero(needless)[own[needless].argmin()]
             places = np.delete(np.where(is_close[:, None], places, fit.places), weakest, axis=0)
+
+    def _is_close(self, places: np.ndarray) -> np.ndarray:
+        """Which places are too near another to be told from it."""
+        return (self._cells_apart(places, places) < cfar.UNRESOLVED_CELLS).sum(1) > 1
+
+    def _is_exact(self, fit: Fit) -> np.ndarray:
+        """Which returns a point target fits exactly: on a flat response, those that are no unresolved pair."""
+        from_wide = self._cells_apart(fit.places, self.wide).min(1, initial=np.inf)
+        return self.is_flat & (from_wide > cfar.UNRESOLVED_CELLS)
 
     @staticmethod
     def _differences(places: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -218,8 +248,10 @@ class Clean:
         thresholds = noise.thresholds(levels)
         on_trial = may_try & self._on_trial(peaks, noise, known) & (peaks.energies < thresholds)
         thresholds[on_trial] = cfar.Noise(*floor).thresholds(levels[on_trial])
-        sidelobes = cfar.sidelobes(filtered, peaks.places, known.places, known.energies)
-        is_new = self._cells_apart(peaks.places, self.tried).min(1, initial=np.inf) > _UNRESOLVED_CELLS
+        sidelobes = cfar.sidelobes(
+            filtered, peaks.places, known.places, known.energies, self._is_exact(known)
+        )
+        is_new = self._cells_apart(peaks.places, self.tried).min(1, initial=np.inf) > cfar.UNRESOLVED_CELLS
         strongest = max(known.energies.max(initial=0), peaks.energies.max(initial=0))
         faintest = strongest * 10 ** (-self.request.dynamic_range_db / 10)
         added: list[int] = []

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from ...channels.impairing.impairments import IMPAIRED
 from ...channels.targets import MAX_TARGETS
 from ...iq.reading import Source, open_recording
 from ...iq.sound import is_sound
@@ -17,9 +16,10 @@ from ...radar.echoes import period_range
 from ...radar.estimation import search_options
 from ...radar.profiles import correlate
 from ...support import checks
-from ...support.notices import collecting, notify
+from ...support.notices import collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
+from ..source import is_flat
 from ..sources.echo import Echo
 from .notices import Reporter
 from .result import Ranging, gather_ranging
@@ -27,7 +27,6 @@ from .scenes import Request, SceneReader
 from .verdicts import targets_of
 
 _SOUND_ERROR = 0.01  # of the speed of sound, for air that may be 6 °C warmer or colder than 20 °C
-RESPONSES = ("flat", "fitted")
 
 
 def range_recordings(
@@ -108,27 +107,13 @@ def range_recordings(
             depth=10 ** (-checks.number("dynamic_range_db", dynamic_range_db, 0, 200) / 20),
             symbols=math.inf if symbols is None else checks.integer("symbols", symbols, 1, 2**53),
             delay=opened.delay,
-            flat=_is_flat(opened, response),
+            flat=is_flat(response, opened.simulated),
             metres=opened.speed * wf.duration / 2,
             speed_error=_SOUND_ERROR if wave_speed is None and is_sound(wf) else 0.0,
         )
         with watched(progress, opened.seconds):
             found, ranges, profile = _range(opened, request)
     return dataclasses.replace(found, notices=tuple(notices)), ranges, profile
-
-
-def _is_flat(echo: Echo, response: str | None) -> bool:
-    if response is not None:
-        return RESPONSES[checks.choice("response", response, RESPONSES)] == "flat"
-    (recording,) = echo.antennas
-    if recording._sigmf.get("global", {}).get("core:description") != IMPAIRED:
-        return False
-    notify(
-        "simulated",
-        f"{recording.name} was simulated by csc-im, so `response=flat` is assumed. `response=fitted` treats it as a "
-        "radio's.",
-    )
-    return True
 
 
 def _range(echo: Echo, request: Request) -> tuple[Ranging, np.ndarray, np.ndarray]:

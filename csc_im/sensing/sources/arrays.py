@@ -136,6 +136,7 @@ def sense_channel(
     bistatic: bool = False,
     wave_speed: float | None = None,
     phase_reference: float | None = None,
+    radio_response: str | None = None,
     window: int | None = None,
     overlap: int = 1,
     max_pause: float | None = None,
@@ -162,6 +163,8 @@ def sense_channel(
         wave_speed: In m/s; that of light by default.
         phase_reference: The distance of a still return, such as the direct path, whose phase is held steady. A
             response needs that if its transmitter and receiver share no oscillator. They must still share a clock.
+        radio_response: ``"flat"`` if the response holds no filter, because it was calibrated or traced. A weak target
+            beside a strong one at the same speed is then not taken for its sidelobe.
         window: The times, or symbols, in one burst. A longer one resolves slower targets, and finds weaker ones.
             Here it is all of them by default, up to 2²⁰ values of the response.
         overlap: How many bursts each symbol is in.
@@ -186,6 +189,7 @@ def sense_channel(
     """
     with collecting() as notices:
         source, seconds = array_source(response, frequencies, times, bistatic, wave_speed, phase_reference)
+        source = source.with_response(radio_response, "radio_response")
         if window is None:
             count = np.size(times)
             fitting = max(1, MOST_VALUES // (np.size(response) // count))

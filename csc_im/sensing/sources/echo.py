@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from ...channels.impairing.impairments import MAX_DELAY
+from ...channels.impairing.impairments import IMPAIRED, MAX_DELAY
 from ...iq.channels import Channels, open_channels
 from ...iq.reading import ARRAY_NAME, Source, open_recording
 from ...iq.recording import Recording, waveform_for
@@ -94,6 +94,14 @@ class Echo:
         expected = self.delay * wf.sample_rate + (radios[0].zero if radios else 0.0)
         alignment = align(wf, sent, first, expected=expected, most=most)
         return Aligned(alignment, antennas, radios, expected, tuned - self.tune)
+
+    @property
+    def simulated(self) -> str | None:
+        """The echo's name, if ``impair`` made it."""
+        recording = self.antennas[0]
+        return (
+            recording.name if recording._sigmf.get("global", {}).get("core:description") == IMPAIRED else None
+        )
 
     def _tell_of_oddities(self) -> None:
         sent, echo = self.sent.carrier, self.antennas[0].carrier

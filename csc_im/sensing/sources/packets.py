@@ -129,6 +129,7 @@ def sense_packets(
     calibration: Channels | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
+    response: str | None = None,
     window: int = 64,
     overlap: int = 1,
     max_pause: float | None = None,
@@ -154,6 +155,7 @@ def sense_packets(
             sensed as it comes, until it ends or Ctrl-C is pressed.
         calibration: Packets that the same antennas heard from broadside, or through a splitter. Their direct path
             gives the channels' phases and gains. It may be ``heard`` itself, if the sender is at broadside.
+        response: ``"flat"`` if neither radio has a filter to speak of.
 
     See ``sense_recordings`` and ``sense_channel`` for the other arguments.
 
@@ -169,4 +171,4 @@ def sense_packets(
     with collecting() as notices:
         source, seconds = packet_source(heard, wf, calibration, wave_speed, tune, threads)
         with watched(progress, seconds):
-            return run(source, options, notices)
+            return run(source.with_response(response), options, notices)

@@ -138,7 +138,9 @@ def _source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
     interval = wf.samples_per_symbol / wf.sample_rate
     if direct:
         return Source(phase_locked(estimates), interval, echo.speed, False, against_direct_path)
-    return Source(estimates, interval, echo.speed, False)
+    if aligned.radios:
+        return Source(estimates, interval, echo.speed, False, is_flat=True)
+    return Source(estimates, interval, echo.speed, False, simulated=echo.simulated)
 
 
 def echo_source(
@@ -181,6 +183,7 @@ def sense_recordings(
     zero: str | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
+    response: str | None = None,
     window: int = 64,
     overlap: int = 1,
     max_pause: float | None = None,
@@ -204,6 +207,9 @@ def sense_recordings(
     Args:
         echo: A recording whose channels are an array's antennas in order, or a list with a recording for each.
         calibration: It has the same channels, and for an array comes from broadside or through a splitter.
+        response: ``"flat"`` if the radio has no filter to speak of, so that a weak target beside a strong one at the
+            same speed is no sidelobe; or ``"fitted"`` to allow for a filter. It is flat by default after a
+            ``calibration`` and for an echo that ``impair`` made, unless distances count from the direct path.
 
     See ``sense_channel`` for ``window`` and the arguments after it.
 
@@ -230,4 +236,4 @@ def sense_recordings(
             progress,
         )
         with watched(progress, seconds):
-            return run(source, options, notices)
+            return run(source.with_response(response), options, notices)

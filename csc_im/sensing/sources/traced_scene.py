@@ -158,9 +158,9 @@ def scene_source(
     if air.longest > wf.cp_size / wf.sample_rate:
         notify("long_rays", "Some rays arrive after the prefix, so they are not searched; raise `cp_size`.")
     estimates = _symbols(air, starts - starts[0], checks.decibels("snr_db", snr_db), checks.seed_value(seed))
-    return Source(
-        estimates, float(np.median(np.diff(starts))), TRACER_SPEED, bistatic=True, is_sampled=True
-    ), float(np.ptp(starts))
+    usual = float(np.median(np.diff(starts)))
+    source = Source(estimates, usual, TRACER_SPEED, bistatic=True, is_flat=True, is_sampled=True)
+    return source, float(np.ptp(starts))
 
 
 def sense_scene(
