@@ -168,3 +168,13 @@ def test_long_symbols_are_found_at_the_weakest_level_that_can_be_decoded():
     wf = Waveform(shifts=6000, deviation=5400, fft_size=8192, cp_size=512, active=1)
     payload, samples = heard(wf, 1.3 / wf.duration, ebn0_db=4.5, size=8, packet_bytes=2)
     assert receive(samples, wf).payload == payload
+
+
+@pytest.mark.parametrize("chirp", ["linear", "flat"])
+def test_the_mean_of_a_short_packet_is_not_removed_as_an_offset(chirp):
+    """At this order of PSK, what that would take from one subcarrier turns a symbol."""
+    wf = preset("sdr", chirp=chirp, psk=1024)
+    for size in range(1, 60, 4):
+        payload, samples = sent(wf, size)
+        assert receive(samples, wf).payload == payload
+    assert receive(sent(SDR, 5)[1] + 1, SDR).notices[0].kind == "offset"

@@ -27,6 +27,7 @@ _BRIEF = 30.0  # times the level: noise passes this in one cell of 1e9
 _LASTING = 10.0  # the same for the mean of the block's frames
 _SKIRT = 2  # cells on each side that go with a removed one: the window's main lobe
 _DC_PIECES = 16
+_SWAYS_MEDIAN = 0.25  # A beacon that fills this share of a block's pieces can give the median its own mean.
 
 
 def blank_invalid(block: np.ndarray) -> tuple[np.ndarray, int]:
@@ -72,9 +73,10 @@ class Cleaner:
         self.rank = len(self.searched) - math.ceil(half_width * 2 * self.hop / wf.fft_size)
         own = np.sort(np.abs(wf.coefficients) ** 2)
         self.peakiness = max(1.0, own[-1] / own[-half_width] / 1.5)  # 1 for the linear chirp's ripple
-        # A beacon has a line at zero frequency. Twice its share of a block's power is not taken for an offset.
-        beacon_share = min(1.0, BEACON_SYMBOLS * wf.samples_per_symbol / self.block_size)
-        self.own_offset = 2 * beacon_share * abs(wf.coefficients[-wf.subcarriers[0]]) ** 2
+        self.beacon_samples = BEACON_SYMBOLS * wf.samples_per_symbol
+        self.beacon_line = (
+            abs(wf.coefficients[-wf.subcarriers[0]]) ** 2
+        )  # its share of power at zero frequency
         self.last_hop = np.zeros(self.hop, np.complex64)  # whose second frame is still to come
         self.owed: np.ndarray | complex = 0j  # what its first frame takes from it, if that was excised
         self.fresh = True
@@ -103,7 +105,7 @@ class Cleaner:
         block, frames = samples[self.hop :][:length], samples[self.hop :].reshape(len(loudness), -1)
         offset = _dc_offset(block)
         offset_energy = abs(complex(offset)) ** 2 * length
-        if offset_energy > self.own_offset * loudness.sum():
+        if offset_energy > self._own_offset(length) * loudness.sum():
             block -= offset
         else:
             offset_energy = 0.0
@@ -118,6 +120,14 @@ class Cleaner:
         self.calm = -math.inf if is_dirty or offset_energy else _LOUDER * loudness.max()
         cleaned = samples[: -self.hop]
         return Energies(float(np.vdot(cleaned, cleaned).real), offset_energy, excised)
+
+    def _own_offset(self, length: int) -> float:
+        """The share of a block's energy up to which its mean may be the signal's own: twice what a beacon gives.
+
+        The shorter the block, the more of it a beacon fills, and the less the means of its symbols cancel.
+        """
+        beacon_share = self.beacon_samples / max(length, 1)
+        return 2 * self.beacon_line * (1.0 if beacon_share > _SWAYS_MEDIAN else beacon_share)
 
     def _powers(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         spectra = fft.fft(frames * self.window, norm="forward", overwrite_x=True)
