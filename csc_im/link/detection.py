@@ -16,10 +16,13 @@ from ..support.notices import notify
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import MAX_LANE_DFT, sample_parts, samples_to_spectra, symbol_plan
+from .error_bounds import chirp_correlation
 
 DETECTORS = ("greedy", "correlation", "ml")  # in the order of the kernels' numbers
 _THREAD_SAMPLES = 1 << 18  # fewer are not worth a thread
 _FAR_WEAKER = 0.01  # in amplitude: more than any fade of a single symbol explains
+_ALIKE = 0.3  # In trials without noise, the list search began to miss where two chirps correlated this much.
+_CHECKED_RESPONSES = 16  # So many frames show how alike a channel makes the chirps, at no cost to speak of.
 
 
 def despreading_plan(wf: Waveform) -> Plan:
@@ -67,6 +70,25 @@ def _detect_long_symbols(wf: Waveform, rows: np.ndarray, responses: np.ndarray, 
     return bits
 
 
+def tell_of_alike_chirps(wf: Waveform, responses: np.ndarray | None = None) -> None:
+    """Give a notice if the chirps, as received through some responses (frames, M), can defeat the list search.
+
+    With many chirps a lower correlation does that, since the leaks of the L - 1 others add up.
+    """
+    if wf.active <= 2 or not wf.has_chirps:
+        return
+    gains = wf.coefficients if responses is None else responses[:_CHECKED_RESPONSES] * wf.coefficients
+    gains = np.atleast_2d(gains) / (np.abs(gains).max() or 1.0)
+    correlations = np.abs(chirp_correlation(wf, gains))
+    largest = correlations[:, wf.separation : wf.shifts // 2 + 1].max(1)
+    if np.any(largest > min(_ALIKE, 1 / (wf.active - 1)) * correlations[:, 0]):
+        notify(
+            "list_search",
+            "Chirps this alike can defeat ml's list search for L > 2, so it may err where true ML would not, even "
+            "without noise. More separation or a wider sweep avoids that.",
+        )
+
+
 def _check_level(wf: Waveform, samples: np.ndarray, response: np.ndarray) -> None:
     implied = np.abs(response * wf.coefficients).max() * math.sqrt(wf.shifts)
     if 0 < np.abs(samples).max() < _FAR_WEAKER * implied:
@@ -86,7 +108,7 @@ def demodulate(
             ``None`` is H_k = 1.
         detector: ``"greedy"``, the paper's low-complexity rule; ``"correlation"``, the exact maximiser of
             its constrained rule; or ``"ml"``, the nearest word that is sent, which is exact for L ≤ 2 and
-            a list search above.
+            a list search above. A notice says when the chirps are so alike that the search may miss.
 
     >>> from csc_im import modulate
     >>> wf, bits = Waveform(), np.arange(21) % 2
@@ -106,4 +128,5 @@ def demodulate(
         bits = _detect_long_symbols(wf, rows, responses, detector)
     if detector == "ml" and wf.active > 1 and len(rows):
         _check_level(wf, rows[0], responses[0])
+        tell_of_alike_chirps(wf, responses)
     return bits.reshape(*batch, wf.bits_per_symbol)

@@ -15,6 +15,7 @@ from ..support.notices import Refusal
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import samples_to_spectra
+from .detection import tell_of_alike_chirps
 
 MAX_SUMMED_BITS = 26  # each further bit doubles the sum's time
 _SUREST_PRIOR = 100.0  # stands for any larger one, infinity too
@@ -75,4 +76,6 @@ def bit_llrs(
                 "the samples or the response overflow; scale both down, and raise `snr_db` to match"
             )
         launch(kernel, len(outputs), codebook(wf), Soft(slope, outputs, leaks, priors[some], llrs[some]))
+    if len(rows):
+        tell_of_alike_chirps(wf, responses)
     return (llrs - priors).reshape(*batch, wf.bits_per_symbol)

@@ -15,6 +15,7 @@ from ..iq.recording import Recording
 from ..iq.writing import Output, Progress
 from ..kernels.runtime import batches
 from ..link.code import check_codable
+from ..link.detection import tell_of_alike_chirps
 from ..support import checks
 from ..support.notices import Refusal
 from ..support.writing import FilePath
@@ -134,6 +135,7 @@ def transmit(
     (20000000.0, (100,))
     """
     packets.check_waveform(wf)
+    tell_of_alike_chirps(wf)
     packet_bytes = checks.integer("packet_bytes", packet_bytes, 1, packets.MAX_PACKET_BYTES)
     gap = checks.integer("gap", gap, 0, 1 << 20)
     window = checked_window(window)

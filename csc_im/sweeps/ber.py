@@ -14,8 +14,8 @@ from ..kernels.link.sweep_frames import Outcomes, simulate_link
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import importance_setup, sample_level
-from ..link.detection import DETECTORS, despreading_plan
-from ..link.error_bounds import chirp_correlation, has_union_bound, union_bound
+from ..link.detection import DETECTORS, despreading_plan, tell_of_alike_chirps
+from ..link.error_bounds import has_union_bound, union_bound
 from ..link.simulation import simulated_link
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
@@ -28,7 +28,7 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..support import checks
-from ..support.notices import Refusal, notify
+from ..support.notices import Refusal
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, ebn0_over_snr_db, noise_variance, settings_of
@@ -36,7 +36,6 @@ from . import hardware_columns
 
 DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
 DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
-ALIKE = 0.3  # the correlation between two chirps from which ml's list search can miss
 
 
 @dataclass(frozen=True)
@@ -120,16 +119,6 @@ class LinkJob(Job):
         )
 
 
-def _warn_of_like_chirps(wf: Waveform) -> None:
-    legal_lags = slice(wf.separation, wf.shifts // 2 + 1)
-    if wf.active > 2 and np.abs(chirp_correlation(wf)[legal_lags]).max() > ALIKE:
-        notify(
-            "list_search",
-            "Chirps this alike can defeat ml's list search for L > 2, so its error rates may lie above "
-            "those of true ML. More separation or a wider sweep avoids that.",
-        )
-
-
 def _union_bounds(
     wf: Waveform, channel: Channel, hardware: Hardware, ebn0_db: list[float]
 ) -> list[float | None]:
@@ -169,8 +158,8 @@ def link_jobs(
     warn_of_delays(wf, channel)
     if sample_level.needs_samples(wf, channel, hardware):
         sample_level.link_setup(wf, channel, hardware)  # for its refusals and notices, before any work
-    if "ml" in detectors and wf.has_chirps:
-        _warn_of_like_chirps(wf)
+    if "ml" in detectors:
+        tell_of_alike_chirps(wf)
     bounds = _union_bounds(wf, channel, hardware, ebn0_db)
     fields = settings_of(wf)
     return [

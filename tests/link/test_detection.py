@@ -4,8 +4,21 @@ import reference
 from hypothesis import given, strategies as st
 from reference import normal, random_bits, small, small_waveforms
 
-from csc_im import Waveform, add_noise, demap_bits, demodulate, fade, map_bits, modulate
+from csc_im import (
+    Waveform,
+    add_noise,
+    bit_llrs,
+    demap_bits,
+    demodulate,
+    fade,
+    map_bits,
+    modulate,
+    preset,
+    sweep_ber,
+    transmit,
+)
 from csc_im.link.detection import detect_spectra
+from csc_im.support.notices import collecting
 
 DETECTORS = ["greedy", "correlation", "ml"]
 
@@ -180,3 +193,46 @@ def test_a_symbols_bits_do_not_depend_on_its_batch(rng, precision):
     for some in (slice(0, 1), slice(5, 22), slice(299, 300)):
         assert (demodulate(wf, samples[some], response[some]) == together[some]).all()
     assert (together == detect_spectra(wf, reference.to_spectra(wf, samples), response, "ml")).all()
+
+
+def told_of_the_list_search(function, *arguments, **options):
+    with collecting() as notices:
+        result = function(*arguments, **options)
+    return result, "list_search" in {notice.kind for notice in notices}
+
+
+def test_no_noiseless_word_is_wrong_without_a_notice(rng):
+    wrong = silent = 0
+    for trial in range(60):
+        shifts, active = int(rng.integers(24, 100)), int(rng.integers(3, 6))
+        wf = Waveform(
+            shifts=shifts,
+            deviation=shifts * rng.uniform(0.1, 0.95),
+            fft_size=128,
+            cp_size=0,
+            active=active,
+            psk=4,
+            separation=1,
+        )
+        echo = trial % 2 * 0.9 * np.exp(-2j * np.pi * wf.subcarriers * rng.uniform(0, 0.25))
+        bits = random_bits(rng, wf, 30)
+        spectra = np.fft.fft(modulate(wf, bits))
+        spectra[:, wf.subcarriers] *= 1 + echo
+        heard, is_told = told_of_the_list_search(demodulate, wf, np.fft.ifft(spectra), 1 + echo)
+        assert is_told or (heard == bits).all()
+        wrong, silent = wrong + (heard != bits).any(), silent + (not is_told)
+    assert min(wrong, silent) >= 5
+
+
+def test_every_user_of_the_list_search_tells_of_alike_chirps(tmp_path):
+    for wf, are_alike in (
+        (preset("sdr", active=3, deviation=20, separation=1), True),
+        (preset("sdr", active=2, deviation=20, separation=1), False),
+        (preset("sdr", active=3), False),
+    ):
+        samples = modulate(wf, np.zeros(wf.bits_per_symbol, int))
+        assert told_of_the_list_search(demodulate, wf, samples)[1] == are_alike
+        assert not told_of_the_list_search(demodulate, wf, samples, detector="greedy")[1]
+        assert told_of_the_list_search(bit_llrs, wf, samples, ebn0_db=5)[1] == are_alike
+        assert told_of_the_list_search(sweep_ber, wf, ebn0_db=5, frames=16)[1] == are_alike
+        assert told_of_the_list_search(transmit, wf, b"a", tmp_path / "sent")[1] == are_alike
