@@ -1,5 +1,6 @@
 """Radar targets, and scenes of them."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,8 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support import checks
+from ..support.notices import notify
 
 MAX_TARGETS = 32
+_PLACES = (
+    32  # So many places along each interval give the chance that two targets are close to a few percent.
+)
 Span = float | tuple[float, ...]  # one value, or the ends of an interval
 
 
@@ -95,6 +100,31 @@ def as_scene(scene: int | Target | Iterable[Target], moving: bool = False) -> tu
             "two targets have the same range and cannot be told apart; move one, or add their gains"
         )
     return tuple(sorted(targets, key=lambda target: (*target.ends[:, 0], target.gain, *target.ends.ravel())))
+
+
+def tell_of_unresolved(targets: tuple[Target, ...], cells: Iterable[float]) -> bool:
+    """Give a notice if two targets lie within one resolution cell in most trials, and return whether they do.
+
+    ``cells`` is the resolution in range, in velocity and in the sine of the angle.
+    """
+    sizes = np.array(cells)
+    places = [np.linspace(target.ends[0], target.ends[1], _PLACES) for target in targets]
+    for each in places:
+        each[:, 2] = np.sin(each[:, 2])
+    for first, second in itertools.combinations(places, 2):
+        share = np.mean(np.abs(first[:, None] - second) < sizes, axis=(0, 1)).prod()
+        if share > 1 / 2:
+            remedy = (
+                " The scenario is made for the paper's waveform; give targets of your own, further apart."
+            )
+            notify(
+                "unresolved",
+                f"Two targets lie within one resolution cell of {sizes[0]:.3g} m in "
+                f"{'every trial' if share == 1 else 'most trials'}, so only a very high SNR tells them apart."
+                + (remedy if targets in SCENARIOS.values() else ""),
+            )
+            return True
+    return False
 
 
 def scene_name(targets: tuple[Target, ...]) -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.targets import MAX_TARGETS, Target, scene_name
+from ..channels.targets import MAX_TARGETS, Target, scene_name, tell_of_unresolved
 from ..kernels.motion.bursts import AXES, DELAY, SINE, SPEED
 from ..kernels.motion.sweep_trials import Trials, simulate_bursts
 from ..kernels.runtime.launch import launch
@@ -173,6 +173,7 @@ def sweep_motion(
         geometry = even_burst(each, symbols, interval, antennas, beams, clutter=clutter)
         limit = Request(max_velocity=max_velocity).limit(geometry)
         present = usual_scene(geometry, limit) if given is None else checked_scene(geometry, given)
+        tell_of_unresolved(present, geometry.resolution[MEASURED])
         sought = int(_sought(present, clutter).sum())
         wanted = (sought or None) if targets == "known" else targets
         request = Request(wanted, false_alarm, min(max(MOST_COUNTED, 2 * sought), MAX_TARGETS), max_velocity)

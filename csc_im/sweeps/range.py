@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..channels.chain import chain_setup
 from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
-from ..channels.targets import Target, as_scene, scene_name
+from ..channels.targets import Target, as_scene, scene_name, tell_of_unresolved
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import Outcomes, Scene, simulate_trials
 from ..kernels.runtime.launch import launch
@@ -130,7 +130,8 @@ def range_jobs(
     check_ranges(wf, _ends(scene))
     if hardware != IDEAL:
         chain_setup(wf, hardware, monostatic=True)  # for its refusals and notices, before any work
-    if coherent and wf.carrier > NARROW_BAND * wf.bandwidth:
+    is_unresolved = tell_of_unresolved(scene, (wf.range_resolution, np.inf, np.inf))
+    if coherent and not is_unresolved and wf.carrier > NARROW_BAND * wf.bandwidth:
         notify(
             "narrow_band",
             f"The carrier is {wf.carrier / wf.bandwidth:.0f} times the bandwidth, so real gains reach their "

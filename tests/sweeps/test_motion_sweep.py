@@ -117,3 +117,10 @@ def test_a_still_target_is_written_as_it_was_and_motion_is_never_ignored():
         Target(0.5, angle=20)
     with pytest.raises(ValueError, match="shorter than a symbol"):
         csc_im.sweep_motion(WF, snr_db=0, interval=1e-9)
+
+
+@pytest.mark.parametrize(("velocity", "is_told"), [(1.01, True), (3, False)])
+def test_targets_at_one_range_get_a_notice_unless_their_speeds_part_them(caplog, velocity, is_told):
+    scene = [Target(0.3, velocity=1), Target(0.3, velocity=velocity)]
+    csc_im.sweep_motion(WF, scene=scene, snr_db=20, symbols=16, trials=2)
+    assert ("within one resolution cell" in caplog.text) == is_told

@@ -2,9 +2,19 @@ import numpy as np
 import pytest
 import reference
 
-from csc_im import Target, Waveform, estimate_range, map_bits, noise_variance, range_bound, sweep_range
+from csc_im import (
+    Target,
+    Waveform,
+    estimate_range,
+    map_bits,
+    noise_variance,
+    preset,
+    range_bound,
+    sweep_range,
+)
 from csc_im.channels.targets import SCENARIOS
 from csc_im.kernels.runtime import random
+from csc_im.support.notices import collecting
 from csc_im.sweeps.range import range_jobs
 from csc_im.sweeps.scoring import pair_up, paired
 
@@ -120,3 +130,19 @@ def test_matching_pairs_the_closest_first_and_each_estimate_once():
 def test_bad_scenes_are_refused(scene):
     with pytest.raises(ValueError, match=r"scen|target"):
         sweep_range(WF, snr_db=0, scene=scene())
+
+
+@pytest.mark.parametrize(
+    ("wf", "scene", "told"),
+    [
+        (preset("sdr"), 2, {"unresolved"}),
+        (preset("sdr"), [Target((20, 30)), Target((25, 35))], {"unresolved"}),
+        (preset("sdr"), [Target((20, 200)), Target((20, 200), 0.5)], {"narrow_band"}),
+        (WF, [Target(2), Target(2.01)], {"unresolved"}),
+        (WF, 2, set()),
+    ],
+)
+def test_targets_that_mostly_share_a_cell_get_a_notice_and_the_carrier_no_blame(wf, scene, told):
+    with collecting() as notices:
+        sweep_range(wf, scene=scene, snr_db=20, trials=2)
+    assert {notice.kind for notice in notices} == told
