@@ -42,6 +42,11 @@ JSON_COMMANDS = (
     "sense sent.sigmf-meta echo.sigmf-meta --window 16",
     "sense echo.sigmf-meta --window 16 --targets 1",
     "range sent.sigmf-meta echo.sigmf-meta --delay 1e-4 --symbols 4",
+    "sense sent.sigmf-meta echo.sigmf-meta --window 16 --track --confirm 1",
+    "sense sent.sigmf-meta echo.sigmf-meta --window 16 --doubtful",
+    "displacement sent.sigmf-meta echo.sigmf-meta --at 50 --step 2e-5",
+    "budget --preset sdr",
+    f"sweep ber {SMALL} --chirp ofdm --spread-to 8 --amplifier rapp:2 --ebn0 0 --frames 64",
 )
 
 

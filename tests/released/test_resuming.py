@@ -14,6 +14,7 @@ from csc_im import (
     Target,
     Waveform,
     load_results,
+    preset,
     sweep_ber,
     sweep_pmepr,
     sweep_range,
@@ -51,6 +52,22 @@ def test_resuming_gives_the_released_sums(tmp_path, sweep):
         for name, value in theirs.sums.items():
             # Counts are exact. Other sums carry the kernels' single-precision rounding.
             assert ours.sums[name] == (pytest.approx(value, rel=1e-3) if isinstance(value, float) else value)
+
+
+def test_the_full_rate_rivals_keep_their_counts():
+    run = {"errors": 0, "frames": 256, "ebn0_db": 4}
+    rivals = [
+        preset("sdr", chirp=name, shifts=m) for name in ("ofdm", "dft-s-ofdm", "ocdm") for m in (180, 181)
+    ]
+    late = Channel.from_taps([0, 3e-7, 2.5e-6], [0, -3, -9], name="late")
+    points = [
+        *sweep_ber(rivals, **run),
+        *sweep_ber(rivals, channel=late, amplifier="rapp:2", backoff_db=3, spread_to=17, **run),
+        *sweep_ber(rivals, channel="fading", spread_to=40, **run),
+        *sweep_ber(rivals[1::2], channel="fading", doppler=20e3, **run),
+    ]
+    for ours, theirs in zip(points, load_results(STORED / "results-3-rivals.csv"), strict=True):
+        assert (ours.settings, ours.sums) == (theirs.settings, theirs.sums)
 
 
 @pytest.mark.parametrize(
