@@ -50,7 +50,6 @@ class LoopFollower:
     Attributes:
         latency: The seconds by which the echo is behind, or ``None`` while it is not heard.
         losses: How often it has been lost, as after an underrun.
-        distortion: The power of an overdriven device's products over that of the signal, in the latest stretch.
     """
 
     def __init__(
@@ -68,7 +67,7 @@ class LoopFollower:
             read_spectra(wf, Recording("the sound", each), starts, early=self.early)[0]
             for each in (self.sent, cubed(self.sent))
         )
-        self.distortion = 0.0
+        self.distortions = deque([0.0], _SETTLING)
         self.lag: float | None = None  # of the strongest path, in samples
         self.share = self.direct = 0.0  # that path's of the energy; and the direct path's samples after it
         self.losses, self.is_held = 0, False
@@ -82,6 +81,11 @@ class LoopFollower:
     def clock_offset(self) -> float:
         """ε, by which the microphone's clock runs faster than the loudspeaker's."""
         return float(np.median(self.offsets))
+
+    @property
+    def distortion(self) -> float:
+        """The power of an overdriven device's products over the signal's. A median leaves out a glitch."""
+        return float(np.median(self.distortions))
 
     def repeats(self, estimate: ChannelEstimate) -> np.ndarray:
         """Which rows of the latest estimate continue the symbol before as one periodic signal, as a beacon's do."""
@@ -137,7 +141,7 @@ class LoopFollower:
         places = numbers * length + zero
         heard, whole = read_spectra(wf, Recording("the echo", samples), places - start, early=self.early)
         sent, sent_cubed = (each.take(numbers, axis=0, mode="wrap") for each in (self.spectra, self.cubed))
-        self.distortion = distortion(sent[whole], sent_cubed[whole], heard[whole])
+        self.distortions.append(distortion(sent[whole], sent_cubed[whole], heard[whole]))
         return ChannelEstimate.of_symbols(wf, sent, heard[None], places / wf.sample_rate)[whole & sent.any(1)]
 
     def _acquire(self, padded: np.ndarray, start: int) -> None:
