@@ -78,7 +78,7 @@ class Laptop:
         self.speakers, self.microphones = (
             _Filter(np.c_[list(each)]) for each in (self.speaker, self.microphone)
         )
-        self.clock = soxr.ResampleStream(1e6, 1e6 + self.ppm, 2, quality="VHQ")
+        self.clock = soxr.ResampleStream(1e6, 1e6 + self.ppm, 2, quality="VHQ") if self.ppm else None
 
     def _chest(self, played):
         recent = np.r_[self.before, played]
@@ -92,7 +92,7 @@ class Laptop:
         air = sum(way(played[:, [each]]) for each, way in enumerate(self.from_speakers))
         air = air + self._chest(played) + self.noise * self.rng.normal(size=played.shape)
         heard = self.microphones(air.astype(np.float32))
-        if self.ppm:
+        if self.clock:
             heard = self.clock.resample_chunk(heard)
         heard = np.clip(heard * self.gains, -1, 1)
         if self.bits:

@@ -61,10 +61,14 @@ def test_a_text_is_played_and_heard(start):
 def test_sonar_ranges_follows_breathing_and_carries_a_text_through_an_underrun(start, server):
     sonar = start("sonar --text Hello --json --out heard.wav")
     views = (json.loads(line) for line in sonar.stdout)
-    first = next(views)
+    first = next(views, None)
+    assert first, sonar.stderr.read()
     listener, server[1].lose = start("rx --listen"), 777
     settled = (each for each in views if each["time_s"] > first["time_s"] + 28)  # nine breaths
-    last = next(each for each in settled if each["cycles_per_minute"] or each["time_s"] > 90)
+    # A burst that is mostly a packet's beacon may list no reflector.
+    last = next(
+        each for each in settled if (each["cycles_per_minute"] and each["reflectors"]) or each["time_s"] > 90
+    )
     sonar.terminate()
     assert sonar.wait(30) == 0
     assert last["interruptions"] > first["interruptions"]
