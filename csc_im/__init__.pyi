@@ -43,6 +43,7 @@ from .radar.profiles import (
     autocorrelation as autocorrelation,
     range_profile as range_profile,
 )
+from .radar.sample_level import Echoes as Echoes
 from .sensing.detections import Detection as Detection
 from .sensing.displacement.measuring import displacement as displacement
 from .sensing.displacement.motion import Displacement as Displacement
@@ -62,6 +63,7 @@ from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
 from .sweeps.ber import sweep_ber as sweep_ber
 from .sweeps.motion import sweep_motion as sweep_motion
+from .sweeps.own import sweep as sweep
 from .sweeps.packets import sweep_packets as sweep_packets
 from .sweeps.pmepr import sweep_pmepr as sweep_pmepr
 from .sweeps.range import sweep_range as sweep_range
@@ -70,11 +72,17 @@ from .waveform.config import preset as preset, read_config as read_config
 from .waveform.counting import count_combinations as count_combinations, max_separation as max_separation
 from .waveform.envelope import pmepr_db as pmepr_db
 from .waveform.mapping import demap_bits as demap_bits, map_bits as map_bits
+from .waveform.modulation import Frames as Frames, Modulation as Modulation
 from .waveform.parameters import (
     SPEED_OF_LIGHT as SPEED_OF_LIGHT,
     Waveform as Waveform,
     noise_variance as noise_variance,
 )
-from .waveform.symbols import modulate as modulate
+from .waveform.symbols import (
+    chirp_spectra as chirp_spectra,
+    from_subcarriers as from_subcarriers,
+    modulate as modulate,
+    to_subcarriers as to_subcarriers,
+)
 
 __version__: str

@@ -34,6 +34,7 @@ CONTENTS = {
     "Simulate": [
         "command-line",
         "python",
+        "own-code",
         "ranging",
         "coding",
         "hardware",

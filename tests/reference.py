@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from paper_in_numpy import Scheme, binary
 from scipy import integrate, special
 
-from csc_im import Waveform
+from csc_im import Modulation, Waveform
 
 
 def small(shifts=16, **changes):
@@ -103,3 +103,17 @@ def agree(count, trials, other_count, other_trials):
     rate = (count + other_count) / (trials + other_trials)
     error = math.sqrt(rate * (1 - rate) * (1 / trials + 1 / other_trials))
     return abs(count / trials - other_count / other_trials) <= 4 * error
+
+
+class Bpsk(Modulation):
+    def __init__(self, size=1.0):
+        self.size = size
+
+    def bits_per_symbol(self, wf):
+        return wf.shifts
+
+    def spectra(self, wf, bits):
+        return self.size * (1 - 2 * bits) / wf.shifts**0.5
+
+    def detect(self, frames):
+        return (frames.received * frames.response.conj()).real < 0

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 from pathlib import Path
 
 import pytest
@@ -85,7 +86,10 @@ def test_no_modules_import_each_other():
     }
     needs = {}
     for module, path in modules.items():
-        names = set(imports(path.read_text("utf-8"), module.rpartition(".")[0]))
+        running = re.sub(
+            r"(?m)^if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text("utf-8")
+        )  # Annotations import nothing.
+        names = set(imports(running, module.rpartition(".")[0]))
         needs[module] = (names | {name.rpartition(".")[0] for name in names}) & set(modules)
     assert "csc_im.support.writing" in needs["csc_im.support.locks"]
     graphlib.TopologicalSorter(needs).prepare()  # which raises at a cycle

@@ -32,13 +32,14 @@ def info(wave: WaveformOptions, json: Json = False) -> None:
     if wf.chirp in ("linear", "sinusoidal"):
         chirp += f", D = {wf.deviation:g}"
     clear = f"{engineering(wf.clear_range, 'm')} without spikes around a target"
+    word = f"L = {wf.active} {'chirps' if wf.has_chirps else 'subcarriers'} with H = {wf.psk} phases"
     print_facts(
         {
             "Chirp": f"{chirp}, {engineering(wf.bandwidth, 'Hz')} wide",
             "Subcarriers": f"M = {wf.shifts}, {engineering(1 / wf.duration, 'Hz')} apart",
             "Symbol": f"N = {wf.fft_size} samples ({engineering(wf.duration, 's')}) after a prefix of {wf.cp_size}",
             "Radio": f"{engineering(wf.sample_rate, 'S/s', 6)} at {engineering(wf.carrier, 'Hz', 6)}",
-            "Word": f"L = {wf.active} {'chirps' if wf.has_chirps else 'subcarriers'} with H = {wf.psk} phases",
+            "Word": "its own" if isinstance(wf.chirp, csc_im.Modulation) else word,
             "Separation": f"S = {wf.separation} (S_max = {facts['max_separation']})",
             "Bits a symbol": f"{wf.bits_per_symbol} ({wf.index_bits} in the indices)",
             "Bit rate": f"{engineering(wf.bit_rate, 'bit/s')}, {wf.spectral_efficiency:.3g} bits a subcarrier",

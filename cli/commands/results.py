@@ -1,7 +1,7 @@
 """``csc-im plot`` and ``csc-im merge``, which work on saved results."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -22,16 +22,31 @@ def plot(
     results: Results,
     out: Annotated[
         Path | None,
-        option("The figure; the first file's name as .png by default.", "FILE", "--out", "--plot"),
+        option(
+            "The figure: .png, .svg, .pdf or .eps; the first file's name as .png by default.",
+            "FILE",
+            "--out",
+            "--plot",
+        ),
     ] = None,
     title: Annotated[str | None, option("In place of the shared settings.", "TEXT")] = None,
+    x: Annotated[str | None, option("Any setting or figure, such as active.", "NAME", "--x")] = None,
+    y: Annotated[
+        str | None, option("The same, such as bler or rmse_m, for one panel.", "NAME", "--y")
+    ] = None,
+    style: Annotated[
+        str | None, option("ieee: one panel, one column wide, in 8 pt type and black and white.", "NAME")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Redraw and overlay saved results. Seeds of the same point are pooled."""
-    points = csc_im.load_results(results)
+    from csc_im.montecarlo.points import pool_each_label
+    from csc_im.montecarlo.results_files import read_points
+
+    points = pool_each_label(read_points(results))
     out = out or results[0].with_suffix(".png")
     check_outputs(None, out)
-    csc_im.plot_results(points, out, title=title)
+    csc_im.plot_results(points, out, title=title, x=x, y=y, style=cast(Any, style))
     show(points, None, json)
     say(f"Drew {out}.")
 

@@ -62,11 +62,18 @@ def ber(
     ebn0: Annotated[str | None, option("Eb/N0 in dB (0:4:1 in AWGN, else 0:8:1).", "GRID")] = None,
     snr: Annotated[str | None, option("SNR in dB, in place of --ebn0.", "GRID")] = None,
     detector: Annotated[
-        str, option("greedy, correlation or ml. The full-rate rivals always have mmse.", "NAME")
+        str,
+        option(
+            "greedy, correlation, ml, or your function as FILE.py:NAME. For ml the full-rate rivals have mmse.",
+            "NAME",
+        ),
     ] = "ml",
     spread_to: Annotated[
         int | None, option("Spread ofdm, dft-s-ofdm and ocdm to this many bits a symbol.", "N")
     ] = None,
+    code: Annotated[
+        bool, option("Spread them by LTE's tail-biting code, to the chirps' bits by default.", None, "--code")
+    ] = False,
     method: Annotated[str, option("plain, or importance for very low rates.", "NAME")] = "plain",
     errors: Annotated[
         str | None,
@@ -89,9 +96,10 @@ def ber(
         ebn0_db=None if ebn0 is None else parsing.grid("--ebn0", ebn0, "dB"),
         snr_db=None if snr is None else parsing.grid("--snr", snr, "dB"),
         channel=multipath.read(),
-        detector=parsing.words(detector),
+        detector=parsing.words_or_code(detector),
         method=method,
-        spread_to=spread_to,
+        spread_to=wave.bits_of_chirps() if code and spread_to is None else spread_to,
+        code=code,
         **hardware.lists(),
         errors=None if errors is None else parsing.whole("--errors", errors),
         frames=parsing.whole("--frames", frames),
@@ -143,7 +151,9 @@ def range_(
         option("Your own target, repeated: 2.5, 2.5@-0.5 or 1.3:3.3@-0.5 (metres@gain).", "SPEC"),
     ] = None,
     snr: Annotated[str, option("SNR in dB.", "GRID")] = "-20:30:2",
-    estimator: Annotated[str, option("mf, lmmse or joint.", "NAME")] = "joint",
+    estimator: Annotated[
+        str, option("mf, lmmse, joint, or your function as FILE.py:NAME.", "NAME")
+    ] = "joint",
     trials: Annotated[str, option("Trials for each point.", "N")] = "2000",
     noncoherent: Annotated[
         bool, option("Gains of random phase; use the envelope alone.", None, "--noncoherent")
@@ -169,7 +179,7 @@ def range_(
         run,
         snr_db=parsing.grid("--snr", snr, "dB"),
         scene=[parsing.target(text) for text in target] if target else scenario,
-        estimator=parsing.words(estimator),
+        estimator=parsing.words_or_code(estimator),
         trials=parsing.whole("--trials", trials),
         coherent=not noncoherent,
         targets="known" if targets is None else parsing.target_count(targets),

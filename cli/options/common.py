@@ -41,7 +41,7 @@ def option(text: str, metavar: str | None = None, *names: str, panel: str | None
 _wave = functools.partial(option, panel="Waveform")
 _run = functools.partial(option, panel="Run")
 Json = Annotated[bool, option("Print only JSON on standard output.", None, "--json")]
-Plot = Annotated[Path | None, option("Draw a figure: .png, .svg or .pdf.", "FILE")]
+Plot = Annotated[Path | None, option("Draw a figure: .png, .svg, .pdf or .eps.", "FILE")]
 Scheduler = Annotated[str | None, _run("Run on the Dask scheduler at this address.", "ADDRESS")]
 Targets = Annotated[str, option("How many targets there are, or auto to count them.", "N|auto")]
 SoughtTargets = Annotated[
@@ -70,7 +70,8 @@ class WaveformOptions:
     chirp: Annotated[
         str | None,
         _wave(
-            "linear (default), sinusoidal, flat, a .npy file, or a rival: ofdm-im, ofdm, dft-s-ofdm or ocdm.",
+            "linear (default), sinusoidal, flat, a .npy file; a rival: ofdm-im, ofdm, dft-s-ofdm or ocdm; "
+            "or your Modulation, as FILE.py:NAME.",
             "SHAPE",
         ),
     ] = None
@@ -98,7 +99,10 @@ class WaveformOptions:
             else config.preset_arguments(self.preset or "paper")
         )
         readers: dict[str, Callable[[str], list[Any]]] = {
-            "chirp": lambda text: [config.chirp_argument(word) for word in parsing.words(text)],
+            "chirp": lambda text: [
+                config.chirp_argument(each) if isinstance(each, str) else each
+                for each in parsing.words_or_code(text)
+            ],
             "shifts": functools.partial(parsing.whole_grid, "--shifts"),
             "active": functools.partial(parsing.whole_grid, "--active"),
             "separation": parsing.separations,
@@ -128,6 +132,11 @@ class WaveformOptions:
     def one(self) -> "Waveform":
         return csc_im.Waveform(**self.arguments())
 
+    def bits_of_chirps(self) -> int:
+        """Those in a symbol of chirps with the first of these sizes, whatever ``chirp`` is."""
+        sizes: dict[str, Any] = {name: values[0] for name, values in self.lists().items() if name != "chirp"}
+        return csc_im.Waveform("flat", **sizes).bits_per_symbol
+
     def of_sound(self) -> "Waveform":
         """With the audio preset as the default."""
         return (self if self.preset or self.config else dataclasses.replace(self, preset="audio")).one()
@@ -142,7 +151,7 @@ class RunOptions:
         Path | None, _run("Save to this CSV file as it goes; the same command resumes.", "FILE")
     ] = None
     label: Annotated[str, _run("A name for these curves in files and plots.", "TEXT")] = ""
-    plot: Annotated[Path | None, _run("Draw the curves: .png, .svg or .pdf.", "FILE")] = None
+    plot: Annotated[Path | None, _run("Draw the curves: .png, .svg, .pdf or .eps.", "FILE")] = None
     json: Json = False
 
     @contextlib.contextmanager

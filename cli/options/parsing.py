@@ -1,7 +1,7 @@
 """Option values that are more than a number: grids, lists and targets."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import csc_im
 from csc_im.support.units import quantity
@@ -23,6 +23,13 @@ def whole(option: str, text: str | float) -> int:
 
 def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
+
+
+def words_or_code(text: str) -> list[Any]:
+    """The words of a comma list, with what each ``FILE.py:NAME`` names in its place."""
+    from csc_im.support.user_code import named_code
+
+    return [named_code(word) for word in words(text)]
 
 
 def _ends(option: str, text: str, unit: str | None) -> tuple[float, ...]:

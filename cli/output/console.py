@@ -122,6 +122,8 @@ def guarded(flags: Collection[str]) -> Iterator[None]:
     except Refusal as error:
         raise _exit(BAD_INPUT, spelt(error.text, speller)) from None
     except ValueError as error:
+        if trace := getattr(error, "trace", ""):  # It comes from the user's own code.
+            print(trace, end="", file=sys.stderr)
         raise _exit(BAD_INPUT, str(error)) from None
     except OSError as error:
         if error.filename:

@@ -10,18 +10,16 @@ from ..channels.chain import Setup, as_responses, chain_setup
 from ..channels.hardware.setup import IDEAL, Hardware
 from ..channels.multipath.channel import Channel, modes_at, subcarrier_modes, symbols_late
 from ..kernels.link.chain import Responses
-from ..kernels.link.chain_frames import Frames, simulate_chain
+from ..kernels.link.chain_frames import ChainFrames, simulate_chain
 from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.runtime import batches, random
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
-from ..waveform import full_rate
 from ..waveform.mapping import codebook
+from ..waveform.modulation import Frames
 from ..waveform.parameters import Waveform
+from ..waveform.symbols import bits_to_spectra
 from .detection import DETECTORS, despreading_plan
-from .equalisers import despread_errors, soft_bits
-
-_LEAST_PIECE = 1 << 13  # numbers that a frame counts for at most, so that a thread's piece fills the lanes
 
 
 def needs_samples(wf: Waveform, channel: Channel, hardware: Hardware) -> bool:
@@ -67,36 +65,42 @@ def _draws(
     )
 
 
-def full_rate_errors(
+def _interference(wf: Waveform, setup: Setup, known: Responses) -> float:
+    """The mean power on a subcarrier of the part of the channel that varies over the symbol."""
+    shapes, spreads, shift = setup.variation
+    if np.all(shapes == 1):
+        return 0.0
+    means = shapes.mean(1)
+    fixed = np.mean(np.abs(known.means[:, : wf.shifts]) ** 2, axis=0) * (1 - abs(shift @ means) ** 2)
+    fading = np.sum(np.abs(known.modes) ** 2, axis=1) * (1 - np.sum(np.abs(spreads * means) ** 2))
+    return max(0.0, float(np.mean((fixed + fading) * np.abs(setup.linear) ** 2)) / wf.shifts)
+
+
+def draw(
     wf: Waveform,
     channel: Channel,
     hardware: Hardware,
-    *,
-    bits: int,
     variance: float,
     key: np.ndarray,
     first: int,
     count: int,
-    threads: int | None,
-) -> np.ndarray:
-    """Each frame's errors, for a rival that spreads so many ``bits`` over its symbol."""
-    (setup, responses, known), name = _tables(wf, channel, hardware), str(wf.chirp)
-    errors, late = np.empty(count, np.int64), symbols_late(wf, channel)
-
-    def fill(some: slice) -> None:
-        start, size = first + some.start, some.stop - some.start
-        sent, choices, weights = _draws(wf, channel, hardware, key, start, size)
-        symbols = ChainSymbols(start, full_rate.spectra(name, sent, np.complex64), choices, weights)
-        launch(pass_spectra, size, setup.keyed(key), *setup.plans, responses, symbols, threads=1, grain=size)
-        noise = random.frame_normals(key, start, size, random.NOISE, wf.shifts)
-        steady, fading = weights[:, -1, :1], weights[:, -1, 1:]
-        response = known.means[choices, : wf.shifts] * steady + np.einsum("fm,km->fk", fading, known.modes)
-        received = symbols.spectra[:, 0] + math.sqrt(variance) * noise
-        soft = soft_bits(name, received, response * setup.linear.astype(np.complex64), variance)
-        errors[some] = despread_errors(soft, sent[:, late], bits)
-
-    batches.on_threads(fill, count, min(wf.shifts * (late + 1), _LEAST_PIECE), threads)
-    return errors
+) -> tuple[Frames, np.ndarray]:
+    """Some frames as arrays, and the bits (frames, p) that they carry."""
+    setup, responses, known = _tables(wf, channel, hardware)
+    sent, choices, weights = _draws(wf, channel, hardware, key, first, count)
+    symbols = ChainSymbols(first, bits_to_spectra(wf, sent, 1, np.complex64), choices, weights)
+    launch(pass_spectra, count, setup.keyed(key), *setup.plans, responses, symbols, threads=1, grain=count)
+    noise = random.frame_normals(key, first, count, random.NOISE, wf.shifts)
+    steady, fading = weights[:, -1, :1], weights[:, -1, 1:]
+    response = known.means[choices, : wf.shifts] * steady + fading @ known.modes.T
+    frames = Frames(
+        wf,
+        received=symbols.spectra[:, 0] + math.sqrt(variance) * noise,
+        response=response * setup.linear.astype(np.complex64),
+        variance=variance,
+        interference=_interference(wf, setup, known),
+    )
+    return frames, sent[:, symbols_late(wf, channel)]
 
 
 def bit_errors(
@@ -119,7 +123,7 @@ def bit_errors(
     for some in batches.slices(count, (len(setup.chain.shapes) + 1) * (modes + 1) + wf.bits_per_symbol):
         start, size = first + some.start, some.stop - some.start
         bits, choices, weights = _draws(wf, channel, hardware, key, start, size)
-        frames = Frames(
+        frames = ChainFrames(
             key=key,
             first_frame=start,
             variance=variance,

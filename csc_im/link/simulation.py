@@ -15,10 +15,10 @@ from .detection import DETECTORS
 
 @functools.lru_cache(maxsize=4)
 def _link_tables(
-    wf: Waveform, channel: Channel, biased_variance: float | None
+    wf: Waveform, channel: Channel, biased_variance: float | None, is_shaped: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Tilts]:
     """The means, modes and roots of a ``Link``, and its fade laws. A variance asks for importance sampling."""
-    means, modes = (part * wf.coefficients for part in subcarrier_modes(wf, channel))
+    means, modes = (part * (wf.coefficients if is_shaped else 1) for part in subcarrier_modes(wf, channel))
     if biased_variance is not None:
         modes = importance_setup.orthogonal_modes(modes)
     tilts = importance_setup.fade_tilts(means[0], modes, biased_variance)
@@ -33,6 +33,8 @@ def simulated_link(
     variance: float,
     detector: str = "ml",
     biased: bool = False,
+    is_shaped: bool = True,
 ) -> tuple[Link, Tilts]:
-    means, modes, roots, tilts = _link_tables(wf, channel, variance if biased else None)
+    """Its gains are H_k c_k if it ``is_shaped``, and else H_k."""
+    means, modes, roots, tilts = _link_tables(wf, channel, variance if biased else None, is_shaped)
     return Link(key, variance, DETECTORS.index(detector), biased, means, modes, roots), tilts

@@ -18,6 +18,10 @@ def rate(value: float | None, high: float | None) -> str:
     return f"<{high:.1e}" if value is None else f"{value:.2e}"
 
 
+def setting(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def margins(value: float | None, low: float, high: float) -> str:
     """An interval's ends, as shares of the value."""
     return f"{low / value - 1:+.0%} {high / value - 1:+.0%}" if value else "-"

@@ -1,6 +1,6 @@
 """A sweep's figure as plain data, which ``plots`` draws. In its texts, TeX stands between dollar signs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ class Line:
     Attributes:
         interval: Each point's lower and upper end. A point that has no value is drawn as its upper end.
         mark_every: Every so many points get a marker; with ``"last"``, only that one does.
+        figure: The points' attribute that ``y`` is, if it is one.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Line:
     y: np.ndarray
     interval: tuple[np.ndarray, np.ndarray] | None = None
     mark_every: int | Literal["last"] = 1
+    figure: str = ""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Panel:
         theory: Curves to compare with.
         theory_decades: How far they may lower the axis below the measured curves.
         limits: Vertical lines, as their names and places.
+        ticks: For the x and the y axis, the words that stand at 0, 1, 2 and so on; or none for numbers.
     """
 
     x_label: str
@@ -45,6 +48,7 @@ class Panel:
     theory: list[Line] = field(default_factory=list)
     theory_decades: int | None = None
     limits: list[tuple[str, float]] = field(default_factory=list)
+    ticks: tuple[Sequence[str], Sequence[str]] = ((), ())
 
 
 @dataclass(frozen=True)
@@ -70,16 +74,22 @@ def column(curve: Sequence[Any], name: str) -> np.ndarray:
 def estimates(curves: NamedCurves, x: str, y: str, low: str, high: str) -> list[Line]:
     """A line with intervals for each curve, from the figures of those names."""
     return [
-        Line(name, column(curve, x), column(curve, y), (column(curve, low), column(curve, high)))
+        Line(name, column(curve, x), column(curve, y), (column(curve, low), column(curve, high)), figure=y)
         for name, curve in curves.items()
     ]
 
 
 def theory(curves: NamedCurves, x: str, y: str, name: str) -> list[Line]:
     """Each distinct line that the curves have in their figure ``y``."""
+    return distinct_lines(
+        Line(name, column(curve, x), column(curve, y), figure=y) for curve in curves.values()
+    )
+
+
+def distinct_lines(lines: Iterable[Line]) -> list[Line]:
+    """Without those that are empty, or that would be drawn on top of an earlier one."""
     distinct: list[Line] = []
-    for curve in curves.values():
-        line = Line(name, column(curve, x), column(curve, y))
+    for line in lines:
         if np.isfinite(line.y).any() and not any(_coincide(line, other) for other in distinct):
             distinct.append(line)
     return distinct

@@ -5,6 +5,8 @@ added: a harmless one for the lower end, a worst one for the upper. For errors t
 is exactly Clopper and Pearson's interval. For bursts and weights it stays wide while the events are few.
 """
 
+import math
+
 from scipy import special
 
 TAIL = 0.025
@@ -40,3 +42,11 @@ def mean_interval(frames: int, total: float, squares: float, largest: float) -> 
         return float(special.gammaincinv(shape, probability)) * mean / shape
 
     return end(0.0, TAIL), end(largest, 1 - TAIL)
+
+
+def signed_interval(frames: int, total: float, squares: float) -> tuple[float, float]:
+    """Student's, for values of either sign. One frame says nothing of the spread, so its own size stands in."""
+    mean = total / frames
+    variance = max(squares - total * mean, 0.0) / (frames - 1) if frames > 1 else squares
+    half = float(special.stdtrit(max(frames - 1, 1), 1 - TAIL)) * math.sqrt(variance / frames)
+    return mean - half, mean + half

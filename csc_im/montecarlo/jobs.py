@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..waveform.parameters import Waveform
 from .kinds import Values
 from .points import Point, settings_hash
 
@@ -22,7 +21,6 @@ class Job(ABC):
     receiver: ClassVar[tuple[str, ...]] = ()  # settings that do not change the frames
     max_batch: ClassVar[int] = 1 << 18
 
-    wf: Waveform
     settings: Values
     seed: int
 

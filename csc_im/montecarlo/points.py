@@ -3,15 +3,25 @@
 import dataclasses
 import hashlib
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .. import __version__
 from ..support.notices import notify
-from .kinds import Values, kind_of
+from .kinds import Scalar, Values, kind_of
 
 Identity = tuple[str, tuple[int, ...]]  # the hash of the settings, and the seeds
+
+
+def _hashed_text(value: Any, column_type: object) -> str:
+    if column_type is not Scalar:
+        return f"{value + 0.0:.9g}" if column_type is float else str(value)
+    if isinstance(value, float):  # A file does not tell 2.0 from 2.
+        return str(int(value)) if value.is_integer() else f"{value:.9g}"
+    return repr(value)
 
 
 def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> str:
@@ -19,7 +29,7 @@ def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> 
     kind = kind_of(sweep)
     skipped = {*without, *(name for name, usual in kind.added.items() if settings.get(name, usual) == usual)}
     text = " ".join(
-        f"{name}={settings[name] + 0.0:.9g}" if column_type is float else f"{name}={settings[name]}"
+        f"{name}={_hashed_text(settings[name], column_type)}"
         for name, column_type in kind.settings.items()
         if name not in skipped
     )
@@ -37,6 +47,7 @@ class Point:
         seeds: The seeds whose frames it holds, more than one if results were pooled.
         seconds: Wall time, without compilation.
         stop: Why it ended, ``"errors"`` or ``"frames"``; empty while it is unfinished.
+        csc_im_version: That which made it; or several, with spaces between, if it was resumed or pooled.
     """
 
     sweep: str
@@ -46,6 +57,7 @@ class Point:
     seconds: float = 0.0
     stop: str = ""
     label: str = ""
+    csc_im_version: str = __version__
 
     @cached_property
     def _values(self) -> Values:
@@ -53,7 +65,12 @@ class Point:
         seed = self.seeds[0] if len(self.seeds) == 1 else list(self.seeds)
         head = {"sweep": self.sweep, "label": self.label, **self.settings, "seed": seed}
         figures = kind_of(self.sweep).report(known)
-        return head | self.sums | figures | {"seconds": self.seconds, "stop": self.stop}
+        return (
+            head
+            | self.sums
+            | figures
+            | {"seconds": self.seconds, "stop": self.stop, "csc_im_version": self.csc_im_version}
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """The settings, counts, rates and 95% intervals, as plain values."""
@@ -79,6 +96,10 @@ def identity(point: Point) -> Identity:
     return settings_hash(point.sweep, point.settings), point.seeds
 
 
+def joined_versions(*versions: str) -> str:
+    return " ".join(sorted({word for each in versions for word in each.split()}))
+
+
 def add_sums(first: Values, second: Values) -> Values:
     def add(name: str, a: Any, b: Any) -> Any:
         if isinstance(a, list):
@@ -96,6 +117,23 @@ def longest_runs(points: Iterable[Point]) -> list[Point]:
         if key not in runs or frames_of(point) > frames_of(runs[key]):
             runs[key] = point
     return list(runs.values())
+
+
+def rival_labels(points: Iterable[Point]) -> set[str]:
+    """The labels that are all that tells some point from another."""
+    labels: dict[Identity, set[str]] = {}
+    for point in points:
+        labels.setdefault(identity(point), set()).add(point.label)
+    return {label for each in labels.values() if len(each - {""}) > 1 for label in each - {""}}
+
+
+def pool_each_label(points: Sequence[Point]) -> list[Point]:
+    """As ``pool`` does, but points that differ only in their label are all kept."""
+    rivals = rival_labels(points)
+    groups: dict[str, list[Point]] = {}
+    for point in points:
+        groups.setdefault(point.label if point.label in rivals else "", []).append(point)
+    return [point for group in groups.values() for point in pool(group)]
 
 
 def pool(points: Iterable[Point]) -> list[Point]:
@@ -118,6 +156,7 @@ def pool(points: Iterable[Point]) -> list[Point]:
                 seeds=tuple(sorted(known.seeds + point.seeds)),
                 seconds=known.seconds + point.seconds,
                 label=known.label or point.label,
+                csc_im_version=joined_versions(known.csc_im_version, point.csc_im_version),
             )
     return list(pooled.values())
 
@@ -130,10 +169,25 @@ def only_sweep(points: Iterable[Point], rule: str) -> str:
     return sweeps[0]
 
 
+def by_label(points: list[Point], axis: str) -> list[list[Point]]:
+    """Points that share all their settings but the axis, as one curve, or as one for each label if places repeat."""
+    if len({point.settings.get(axis) for point in points}) == len(points):
+        return [points]
+    return [
+        [point for point in points if point.label == label]
+        for label in dict.fromkeys(p.label for p in points)
+    ]
+
+
 def curves(points: Sequence[Point]) -> list[list[Point]]:
     """Points of one sweep, grouped by all their settings but the axis, each group in order along it."""
     axis = kind_of(points[0].sweep).axis
     groups: dict[str, list[Point]] = {}
     for point in points:
         groups.setdefault(settings_hash(point.sweep, point.settings, [axis]), []).append(point)
-    return [sorted(group, key=lambda point: point.settings.get(axis, 0)) for group in groups.values()]
+
+    def place(point: Point) -> float:
+        value = point.settings.get(axis, 0)
+        return math.inf if isinstance(value, str) else value
+
+    return [sorted(curve, key=place) for group in groups.values() for curve in by_label(group, axis)]

@@ -15,16 +15,19 @@ from ..support.notices import notify
 from ..support.tables import Table, read_table
 from ..support.text import plain, simplify
 from ..support.writing import FilePath
-from .kinds import ColumnTypes, Name, Values, kind_of
+from .kinds import OWN, ColumnTypes, Name, Scalar, Values, kind_of
 from .points import Point
 from .row_checks import CHECK, check_of, verify
 
-FORMAT, VERSIONS = "csc-im-results", (1, 2, 3)
+FORMAT, VERSIONS = "csc-im-results", (1, 2, 3, 4)
 Extras = dict[str, str]  # a row's cells in columns that the user added
 
 _RUN: ColumnTypes = {"seed": int, "seconds": float, "stop": str, "label": Name}
 _IN_EVERY_FILE = {"format", "sweep", "check", *_RUN}
 _LARGEST_COUNT = 1e20  # above any seed or count
+_OWN_VERSION = 4  # of the format, which brought the user's own sweeps
+_UNNAMED_RELEASE = "0.1.0"  # Every csc-im that wrote rows without its version had this one.
+_TRUTHS = dict.fromkeys(["true", "wahr", "vrai"], True) | dict.fromkeys(["false", "falsch", "faux"], False)
 # Text that a spreadsheet or pandas would turn into a formula, number, date, truth value or blank.
 _NOT_TEXT = re.compile(
     r"[\W\d_].*|.*\s|n/?a|nan|null|none|inf(inity)?|true|false|wahr|falsch|vrai|faux"
@@ -43,13 +46,15 @@ def _cell(value: object, column_type: type | UnionType | None) -> str:
         return " ".join(f"{at}={count}" for at, count in enumerate(value) if count)
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    if column_type is Name and _NOT_TEXT.fullmatch(str(value)):
+    if column_type in (Name, Scalar) and isinstance(value, str) and _NOT_TEXT.fullmatch(str(value)):
         return f"'{value}"
     return "" if value is None else str(value)
 
 
 def _version(point: Point) -> int:
     """The first that can hold the point."""
+    if point.sweep.startswith(OWN):
+        return _OWN_VERSION
     kind = kind_of(point.sweep)
     used = (name for name, usual in kind.added.items() if point.settings.get(name, usual) != usual)
     return max(map(kind.version_of, used), default=1)
@@ -84,7 +89,17 @@ def to_bytes(rows: list[dict[str, str]], spellings: Spellings) -> bytes:
 
 
 def _value(table: Table, line: int, name: str, cell: str, column_type: type | UnionType) -> Any:
-    if column_type is Name:
+    if column_type is Scalar:
+        word = plain(cell).lower()
+        if word in _TRUTHS:
+            return _TRUTHS[word]
+        if word in ("inf", "-inf"):
+            return float(word)
+        if re.match(r"[-+.,\d]", word):
+            exact = Decimal(table.number_text(line, name, cell))
+            is_whole = exact == exact.to_integral() and abs(exact) < _LARGEST_COUNT
+            return int(exact) if is_whole else float(exact)
+    if column_type in (Name, Scalar):
         text = cell.strip(" \t")
         return cell.removeprefix("'") if text.startswith("'") else text
     if column_type is str:
@@ -112,6 +127,8 @@ def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bo
         return {name: _value(table, line, name, cells[simplify(name)], columns[name]) for name in columns}
 
     head = read({"format": str, "sweep": str, "check": str})
+    if head["sweep"].startswith(OWN):  # The user's names keep their case.
+        head["sweep"] = OWN + " ".join(cells["sweep"].split()[1:])
     with _at_line(table, line):
         if head["format"] not in [f"{FORMAT}-{version}" for version in VERSIONS]:
             raise ValueError(f"this csc-im cannot read results in the format {head['format']!r}; upgrade it")
@@ -119,7 +136,12 @@ def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bo
     run, columns = read(_RUN), {**kind.settings, **kind.notes}
     version = int(head["format"].rpartition("-")[2])
     implied = {name: usual for name, usual in kind.added.items() if kind.version_of(name) > version}
-    stored = implied | read({name: columns[name] for name in columns if name not in implied})
+    lacking = [name for name in kind.derived if not plain(cells.get(simplify(name), ""))]
+    stored = implied | read({name: columns[name] for name in columns if name not in [*implied, *lacking]})
+    stored |= {name: kind.derived[name](stored) for name in lacking}
+    run["csc_im_version"] = (
+        plain(cells.get(simplify("csc_im_version"), "")).removeprefix("'") or _UNNAMED_RELEASE
+    )
     settings = {name: stored[name] for name in columns}
     point = Point(head["sweep"], settings, read(kind.sums), (run.pop("seed"),), **run)
     with _at_line(table, line):

@@ -12,8 +12,9 @@ from ..support.code_pages import Spellings
 from ..support.locks import Taken, locked
 from ..support.notices import notify
 from ..support.overwriting import RESULTS
+from ..support.units import listed
 from ..support.writing import FilePath, check_writable, numbered_names, replacing
-from .points import Identity, Point, frames_of, identity, only_sweep, pool
+from .points import Identity, Point, frames_of, identity, only_sweep, pool, rival_labels
 from .results_csv import Extras, read_rows, to_bytes, to_row
 
 SAVE_SECONDS = 1.0
@@ -28,7 +29,7 @@ class ResultFile:
 
     def __init__(self, path: FilePath, sweep: str, spellings: Spellings | None = None) -> None:
         self.path, self.sweep, self.target = path, sweep, check_writable(path, RESULTS)
-        if self.target.suffix.lower() in (".png", ".pdf", ".svg", ".json", ".xlsx"):
+        if self.target.suffix.lower() in (".png", ".pdf", ".svg", ".eps", ".json", ".xlsx"):
             raise ValueError(f"results are written as CSV; give {path} the ending .csv")
         self.spare: Path | None = None
         self.points: dict[Identity, tuple[Point, Extras]] = {}
@@ -137,6 +138,21 @@ def _paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
+def read_points(paths: FilePath | Iterable[FilePath]) -> list[Point]:
+    """A point for each row, before any are pooled."""
+    return [point for path in _paths(paths) for point, _ in read_rows(path)]
+
+
+def _with_notice_of_labels(points: list[Point]) -> list[Point]:
+    if labels := rival_labels(points):
+        notify(
+            "same_run",
+            f"{listed([repr(label) for label in sorted(labels)])} have the same settings and seed. So they are one "
+            "run, and only its longest copy is kept.",
+        )
+    return points
+
+
 def load_results(paths: FilePath | Iterable[FilePath]) -> list[Point]:
     """The points in one or more results files. Different seeds of a point are pooled; no frame counts twice.
 
@@ -145,7 +161,7 @@ def load_results(paths: FilePath | Iterable[FilePath]) -> list[Point]:
     >>> [point.frames for point in csc_im.load_results("ber.csv")]
     [640]
     """
-    return pool(point for path in _paths(paths) for point, _ in read_rows(path))
+    return pool(_with_notice_of_labels(read_points(paths)))
 
 
 def merge_results(paths: FilePath | Iterable[FilePath], out: FilePath) -> list[Point]:
@@ -161,7 +177,7 @@ def merge_results(paths: FilePath | Iterable[FilePath], out: FilePath) -> list[P
     """
     spellings = Spellings()
     rows = [row for path in _paths(paths) for row in read_rows(path, spellings)]
-    sweep = only_sweep((point for point, _ in rows), "the files must hold")
+    sweep = only_sweep(_with_notice_of_labels([point for point, _ in rows]), "the files must hold")
     with ResultFile(out, sweep, spellings) as file:
         for point, extras in rows:
             file.include(point, extras)

@@ -12,14 +12,16 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from .. import __version__
 from ..support import checks
 from ..support.notices import notify
 from ..support.writing import FilePath
 from .cluster import DaskWorkers
 from .jobs import BLOCK, Columns, Job, reducer
 from .kinds import Values
-from .points import Point, frames_of
+from .points import Point, frames_of, joined_versions
 from .results_files import ResultFile
 from .workers import Batch, Executor, ExecutorWorkers, Workers
 
@@ -71,6 +73,7 @@ def _advance(job: Job, point: Point, limit: int, workers: Workers) -> Steps:
     pending: collections.deque[Batch] = collections.deque()
     if done < limit and share < 1:
         workers.warm_up(job)
+        point = dataclasses.replace(point, csc_im_version=joined_versions(point.csc_im_version, __version__))
     began = time.perf_counter() - point.seconds
     try:
         while done < limit and share < 1:
@@ -122,6 +125,7 @@ def run_jobs(
     with contextlib.ExitStack() as stack:
         file = None if out is None else stack.enter_context(ResultFile(out, jobs[0].sweep))
         workers = _hire(executor, threads)
+        stack.enter_context(threadpool_limits(1, "blas"))  # The frames have the threads.
         for number, job in enumerate(jobs):
             point = Point(job.sweep, job.settings, {}, (job.seed,), label=label)
             point = file.resume(point) if file else point

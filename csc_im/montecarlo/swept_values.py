@@ -1,12 +1,13 @@
 """The lists that a sweep runs over."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support import checks
+from ..support.user_code import UserCode
 from ..waveform.parameters import Waveform
 
 MAX_POINTS = 10_000
@@ -19,6 +20,21 @@ def one_or_more(name: str, value: Any, kind: type[Item]) -> list[Item]:
     if not values or not all(isinstance(each, kind) for each in values):
         raise ValueError(f"{name} must be a {kind.__name__} or a list of them, not {value!r}")
     return list(dict.fromkeys(values))
+
+
+def methods(name: str, value: Any, built_in: Sequence[str]) -> list[str | UserCode]:
+    """One or more of some built-in methods' names and the user's own functions, without repeats."""
+    found: dict[str, str | UserCode] = {}
+    for each in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
+        if isinstance(each, type) or not (callable(each) or isinstance(each, str)):
+            raise ValueError(f"{name} must be a name or a function, or a list of them, not {each!r:.60}")
+        if isinstance(each, str):
+            checks.choice(name, each, built_in)
+        method = each if isinstance(each, str) else UserCode(each)
+        found.setdefault(method if isinstance(method, str) else method.name, method)
+    if not found:
+        raise ValueError(f"{name} must be a name or a function, or a list of them, not {value!r}")
+    return list(found.values())
 
 
 def waveforms(value: Waveform | Iterable[Waveform]) -> list[Waveform]:

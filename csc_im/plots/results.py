@@ -1,18 +1,20 @@
 """Figures of sweeps, drawn from the charts that they declare."""
 
 import dataclasses
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..montecarlo.charts import Chart, Line, Panel, literal
-from ..montecarlo.kinds import kind_of
-from ..montecarlo.points import Point, only_sweep, pool
+from ..montecarlo.points import Point, only_sweep, pool_each_label
+from ..montecarlo.views import chart_of
+from ..support import checks
 from ..support.writing import FilePath
-from .style import GREY, THEORY, add_legend, curve_style, new_figure, save
+from . import journal
+from .style import GREY, ON_TOP, THEORY, add_legend, curve_style, legend_entries, new_figure, save
 
 _ARROWS: dict[str, Any] = {"marker": "$↧$", "markersize": 9, "linestyle": "none", "markeredgewidth": 0}
 _SHARE_LIMITS = (-0.03, 1.03)  # with room for markers at 0 and 1
@@ -30,7 +32,7 @@ def _draw_interval(axes: Axes, line: Line, low: np.ndarray, high: np.ndarray, co
     unseen = np.isnan(line.y) & (high > 0)
     if unseen.any():
         axes.plot(line.x[unseen], high[unseen], color=colour, **_ARROWS)
-        axes.plot([], [], color=GREY, label="none seen: 95% upper bound", **_ARROWS)
+        axes.plot([], [], color=GREY, zorder=ON_TOP, label="none seen: 95% upper bound", **_ARROWS)
 
 
 def _draw_line(axes: Axes, line: Line, style: dict[str, Any]) -> None:
@@ -56,17 +58,33 @@ def _draw_theory(axes: Axes, panel: Panel) -> None:
         axes.set_ylim(max(bottom / 10**panel.theory_decades, low), min(_HEADROOM * axes.dataLim.y1, high))
 
 
-def draw_panel(axes: Axes, panel: Panel) -> None:
+def _set_ticks(axes: Axes, panel: Panel) -> None:
+    """Words where an axis has them, and on the x axis whole numbers if it has only those."""
+    for axis, words in zip((axes.xaxis, axes.yaxis), panel.ticks, strict=True):
+        if words:
+            axis.set_ticks(range(len(words)), words)
+    if (
+        not panel.ticks[0]
+        and axes.get_xscale() == "linear"
+        and all(np.all(line.x % 1 == 0) for line in panel.lines)
+    ):
+        axes.locator_params(axis="x", integer=True)
+
+
+def draw_panel(axes: Axes, panel: Panel, styles: Callable[[int], dict[str, Any]] = curve_style) -> None:
+    """Curves that the axes already have keep their styles to themselves."""
+    taken = sum(line.get_zorder() != ON_TOP for line in axes.get_legend_handles_labels()[0])
     if panel.scale == "log":
         axes.set_yscale("log")
-    for number, line in enumerate(panel.lines):
+    for number, line in enumerate(panel.lines, taken):
         shown = dataclasses.replace(line, y=_positive(line.y)) if panel.scale == "log" else line
-        _draw_line(axes, shown, curve_style(number))
+        _draw_line(axes, shown, styles(number))
     _draw_theory(axes, panel)
     for name, place in panel.limits:
         axes.axvline(place, label=name, **THEORY)
     if panel.scale == "share":
         axes.set_ylim(_SHARE_LIMITS)
+    _set_ticks(axes, panel)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
 
 
@@ -79,20 +97,63 @@ def draw_chart(chart: Chart) -> Figure:
     return figure
 
 
+def _draw_column(chart: Chart) -> Figure:
+    figure, (axes,) = new_figure(height=journal.PANEL_HEIGHT)
+    figure.set_figwidth(journal.WIDTH)
+    draw_panel(axes, chart.panels[0], journal.black_style)
+    axes.set_title(journal.wrapped(chart.title))
+    journal.finish_axes(axes)
+    journal.add_fitting_legend(figure)
+    return figure
+
+
+def _draw_into(axes: Axes, chart: Chart, is_for_journal: bool) -> Figure:
+    draw_panel(axes, chart.panels[0], journal.black_style if is_for_journal else curve_style)
+    if chart.title:
+        axes.set_title(chart.title)
+    axes.legend(*legend_entries([axes]), fontsize=8, handlelength=3, framealpha=1)
+    if is_for_journal:
+        journal.finish_axes(axes)
+    return cast(Figure, axes.figure.figure)  # That is the whole figure, also of a subfigure.
+
+
 def plot_results(
-    points: Iterable[Point], path: FilePath | None = None, *, title: str | None = None
+    points: Iterable[Point],
+    path: FilePath | None = None,
+    *,
+    title: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | None = None,
+    style: Literal["ieee"] | None = None,
 ) -> Figure:
     """Draw the points of one kind of sweep, with 95% intervals and theory, and save to ``path`` if given.
 
-    Points of the same settings and different seeds are pooled. The path ends in .png, .svg or .pdf.
+    Points of the same settings and different seeds are pooled. The path ends in .png, .svg, .pdf or .eps.
+
+    Args:
+        x: Any setting or figure of the points, such as ``"active"``. By default it is the sweep's level, or a
+            setting with three or more values if that level has one.
+        y: The same, such as ``"bler"``, for a single panel.
+        ax: Matplotlib's axes to draw into, with the first panel if there is no ``y``.
+        style: ``"ieee"`` draws that one panel for a paper: one column wide, in 8 pt type, and in black and white.
+            With this or with ``ax``, there is a title only if one is given.
 
     >>> import csc_im
-    >>> figure = csc_im.plot_results(csc_im.sweep_ber(csc_im.Waveform(), ebn0_db=[0, 1, 2]), "ber.png")
+    >>> points = csc_im.sweep_ber(csc_im.Waveform(), ebn0_db=[0, 1, 2])
+    >>> figure = csc_im.plot_results(points, "bler.pdf", y="bler", style="ieee")
     """
     points = list(points) if isinstance(points, Iterable) else [points]
     if not all(isinstance(point, Point) for point in points):
         raise ValueError("points must come from a sweep or from load_results")
-    chart = kind_of(only_sweep(points, "a plot takes")).chart(pool(points))
-    if title is not None:
-        chart = dataclasses.replace(chart, title=literal(title))
-    return save(draw_chart(chart), path)
+    if style is not None:
+        checks.choice("style", style, ["ieee"])
+    if not isinstance(ax, Axes | None):
+        raise ValueError(f"ax must be one of Matplotlib's axes, not {ax!r:.60}")
+    only_sweep(points, "a plot takes")
+    chart = chart_of(pool_each_label(points), x, y)
+    if title is not None or style or ax:
+        chart = dataclasses.replace(chart, title=literal(title or ""))
+    if ax:
+        return save(_draw_into(ax, chart, bool(style)), path)
+    return save(_draw_column(chart) if style else draw_chart(chart), path)

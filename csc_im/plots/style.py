@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6
 GREY = "0.4"  # of legend entries that explain a mark
 _MARKERS = "os^DPX<>h"
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
-THEORY: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.1, "zorder": 3}
+ON_TOP = 3  # The lines of theory and of explanation have this drawing order, and come last in a legend.
+THEORY: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.1, "zorder": ON_TOP}
 DPI = 200
 # In inches:
 _LONE_WIDTH, _PANEL_WIDTH = 5.8, 4.4
@@ -54,20 +56,23 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = PANEL_HEIGHT) ->
     return figure, panels
 
 
+def legend_entries(panels: Iterable[Axes]) -> tuple[list[Any], list[str]]:
+    """The lines and their names, each name once, with theory and the explanations of marks last."""
+    entries: dict[str, Any] = {
+        name: line for axes in panels for line, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    names = sorted(entries, key=lambda name: entries[name].get_zorder() == ON_TOP)
+    return [entries[name] for name in names], names
+
+
 def add_legend(figure: Figure) -> None:
     """One legend under the panels, where it hides nothing. The figure grows to make room."""
-    entries: dict[str, Any] = {
-        name: line
-        for axes in figure.axes
-        for line, name in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
+    lines, names = legend_entries(figure.axes)
+    if names:
         width, height = figure.get_size_inches()
-        entry_width = _LEGEND_SAMPLE + _LEGEND_LETTER * max(map(len, entries))
-        columns = max(1, min(_LEGEND_COLUMNS, len(entries), int(width / entry_width)))
-        figure.set_size_inches(width, height + _LEGEND_ROW * math.ceil(len(entries) / columns))
-        names = sorted(entries, key=lambda name: entries[name].get_color() in (THEORY["color"], GREY))
-        lines = [entries[name] for name in names]
+        entry_width = _LEGEND_SAMPLE + _LEGEND_LETTER * max(map(len, names))
+        columns = max(1, min(_LEGEND_COLUMNS, len(names), int(width / entry_width)))
+        figure.set_size_inches(width, height + _LEGEND_ROW * math.ceil(len(names) / columns))
         figure.legend(
             lines,
             names,
@@ -85,7 +90,7 @@ def save(figure: Figure, path: FilePath | None) -> Figure:
         check_plot_path(path)
         # Matplotlib's PDF writer hides a failed write behind an error of its own, so it draws into memory.
         picture = io.BytesIO()
-        with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # publishers refuse Type 3 fonts
             figure.savefig(picture, format=suffix[1:], dpi=DPI)
         with replacing(path) as draft:
             draft.write_bytes(picture.getvalue())

@@ -1,15 +1,17 @@
-"""A range sweep's trials through the sample-level chain: for hardware, motion and OFDM.
+"""A range sweep's trials through the sample-level chain: for hardware, motion, the rivals, and the user's estimator.
 
-They draw what ``kernels.radar.sweep_trials`` draws, and end in the same estimator and bound.
+They draw what ``kernels.radar.sweep_trials`` draws, and end in the same bound.
 """
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..channels.chain import Setup, as_responses, chain_setup
-from ..channels.hardware.setup import Hardware
+from ..channels.hardware.setup import IDEAL, Hardware
 from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.radar.estimators import Search
@@ -17,12 +19,38 @@ from ..kernels.radar.sweep_trials import DRAWS, PHASE_DRAW, PLACE_DRAW, Outcomes
 from ..kernels.runtime import batches, random
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
+from ..support.user_code import UserCode, returned_real
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra
 from .echoes import delay_window, matched_sums, period_range
 from .estimation import estimate_from_sums
 
 _RUN = 64  # of bins. Products of two short ramps make a long one, with few exponentials.
+
+
+@dataclass(frozen=True)
+class Echoes:
+    """A batch of n trials of a radar, as an estimator gets them, on ``wf.subcarriers``.
+
+    b_k = w_k Σ α exp(-j2π(f_c + k/T) 2r/c) + η_k, summed over targets with gains α and ranges r.
+
+    Attributes:
+        received: b_k, of shape (n, symbols, M).
+        sent: w_k, of the same shape, with the amplifier's linear part.
+        variance: σ², that of the noise η_k.
+        targets: How many ranges to return. If it is ``None`` they are to be counted, and rows are padded with NaN.
+        coherent: Whether the gains are real.
+    """
+
+    wf: Waveform
+    received: np.ndarray
+    sent: np.ndarray
+    variance: float
+    targets: int | None
+    coherent: bool
+
+
+Estimator = Callable[[Echoes], ArrayLike]
 
 
 def _responses(wf: Waveform, setup: Setup, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -33,7 +61,7 @@ def _responses(wf: Waveform, setup: Setup, delays: np.ndarray, gains: np.ndarray
     starts = wf.carrier * wf.duration + spacing * (first + np.arange(0, bins, _RUN))
     coarse = gains[..., None] * np.exp(-2j * np.pi * (delays[..., None] * starts % 1))
     fine = np.exp(-2j * np.pi * delays[..., None] * spacing * np.arange(_RUN))
-    ascending = (coarse.swapaxes(1, 2) @ fine).reshape(len(delays), -1)[:, :bins].astype(np.complex64)
+    ascending = (coarse.swapaxes(1, 2) @ fine).reshape(len(delays), -1)[:, :bins]
     return np.fft.ifftshift(ascending, axes=1) if length else ascending
 
 
@@ -45,10 +73,15 @@ class Radar:
     hardware: Hardware
     search: Search
     scene: Scene
+    function: UserCode | None = None  # or else the search's own estimator
 
     @property
     def setup(self) -> Setup:
         return chain_setup(self.wf, self.hardware, monostatic=True)
+
+    @property
+    def symbols(self) -> int:
+        return self.search.observations // self.wf.shifts
 
     def _targets(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Delays in symbols, and gains."""
@@ -58,47 +91,76 @@ class Radar:
         delays = scene.nearest + draws[..., PLACE_DRAW] * (scene.farthest - scene.nearest)
         return delays, scene.gains * np.exp(2j * np.pi * turns)
 
-    def _symbol(self, responses: np.ndarray, first: int, count: int, number: int) -> list[np.ndarray]:
-        """The ``matched_sums`` of one of each trial's symbols. The radar knows its amplifier's linear part."""
-        wf, key, setup = self.wf, self.scene.key, self.setup
-        sent = bits_to_spectra(wf, random.frame_bits(key, first, count, number, wf.bits_per_symbol), 1)
-        from_middle = number - (self.search.observations // wf.shifts - 1) / 2
+    def _through_hardware(
+        self, sent: np.ndarray, responses: np.ndarray, first: int, number: int
+    ) -> np.ndarray:
+        wf, setup, count = self.wf, self.setup, len(sent)
+        from_middle = number - (self.symbols - 1) / 2
         turn = np.exp(
             2j * np.pi * self.hardware.doppler * from_middle * wf.samples_per_symbol / wf.sample_rate
         )
         weights = np.full((count, 1, 1), turn, np.complex64)
         symbols = ChainSymbols(first, sent[:, None].astype(np.complex64), np.arange(count), weights)
         tables = as_responses(responses, np.empty((0, responses.shape[1])))
-        launch(
-            pass_spectra,
-            count,
-            setup.keyed(key, number),
-            *setup.plans,
-            tables,
-            symbols,
-            threads=1,
-            grain=LANES,
-        )
+        chain = setup.keyed(self.scene.key, number)
+        launch(pass_spectra, count, chain, *setup.plans, tables, symbols, threads=1, grain=LANES)
+        return symbols.spectra[:, 0]
+
+    def _symbol(self, responses: np.ndarray, first: int, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """w_k and b_k (trials, 1, M) of one of each trial's symbols. The radar knows its amplifier's linear part."""
+        wf, key, count = self.wf, self.scene.key, len(responses)
+        sent = bits_to_spectra(wf, random.frame_bits(key, first, count, number, wf.bits_per_symbol), 1)
+        if wf.has_chirps and self.hardware == IDEAL:  # It is in double precision, as the kernel's is.
+            echo = sent * responses
+        else:
+            echo = self._through_hardware(sent, responses, first, number)
         noise = random.frame_normals(key, first, count, random.NOISE + random.STREAMS * number, wf.shifts)
-        received = symbols.spectra[:, 0] + math.sqrt(self.scene.variance) * noise.astype(complex)
-        return list(matched_sums((sent * setup.linear)[:, None], received[:, None]))
+        return (sent * self.setup.linear)[:, None], (
+            echo + math.sqrt(self.scene.variance) * noise.astype(complex)
+        )[:, None]
+
+    def _built_in(self, symbols: Iterator[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+        """The ranges, and Σ|w_k|² over the symbols."""
+        sums = list(matched_sums(*next(symbols)))
+        for symbol in symbols:
+            for total, part in zip(sums, matched_sums(*symbol), strict=True):
+                total += part
+        matched, weights, energy = sums
+        variance = self.scene.variance if self.scene.noise_known else math.nan
+        return estimate_from_sums(self.wf, self.search, matched, weights, energy, variance, threads=1)[
+            0
+        ], weights
+
+    def _own(
+        self, function: UserCode, symbols: Iterator[tuple[np.ndarray, np.ndarray]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same by the user's function, in order and padded with NaN."""
+        sent, received = (np.concatenate(each, axis=1) for each in zip(*symbols, strict=True))
+        weights, most = matched_sums(sent, received)[1], self.search.most
+        targets = None if self.search.false_alarm else most
+        given = function.call(
+            "", Echoes(self.wf, received, sent, self.scene.variance, targets, self.search.coherent)
+        )
+        ranges = np.sort(
+            returned_real(function.title, given, (len(sent), targets), "ranges", gaps=targets is None)
+        )
+        if np.isfinite(ranges[:, most:]).any():
+            raise ValueError(
+                f"{function.title} returned more than {most} ranges for one trial; keep the strongest"
+            )
+        return np.pad(ranges, ((0, 0), (0, most)), constant_values=np.nan)[:, :most], weights
 
     def _fill(self, outcomes: Outcomes, some: slice) -> None:
         wf, first, count = self.wf, outcomes.first_frame + some.start, some.stop - some.start
         delays, gains = self._targets(first, count)
         responses = _responses(wf, self.setup, delays, gains)
-        sums = self._symbol(responses, first, count, 0)
-        for number in range(1, self.search.observations // wf.shifts):
-            for total, part in zip(sums, self._symbol(responses, first, count, number), strict=True):
-                total += part
-        matched, weights, energy = sums
-        variance = self.scene.variance if self.scene.noise_known else math.nan
-        ranges, *_ = estimate_from_sums(wf, self.search, matched, weights, energy, variance, threads=1)
+        symbols = (self._symbol(responses, first, number) for number in range(self.symbols))
+        ranges, weights = self._own(self.function, symbols) if self.function else self._built_in(symbols)
         outcomes.truths[some], outcomes.found[some] = delays, ranges / period_range(wf)
         if delays.size:
             scenes = self.search.coherent, weights, delays, gains, outcomes.bounds[some]
             launch(bound_scenes, count, delay_window(wf), *scenes, threads=1, grain=count)
 
     def run(self, outcomes: Outcomes, threads: int | None) -> None:
-        width = max(self.wf.shifts, self.setup.stream_length // 2)
+        width = max(self.wf.shifts, self.setup.stream_length // 2) * (self.symbols if self.function else 1)
         batches.on_threads(lambda some: self._fill(outcomes, some), len(outcomes.found), width, threads)

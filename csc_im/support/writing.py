@@ -39,8 +39,8 @@ def check_writable(path: FilePath, kind: str | None = None) -> Path:
 
 
 def check_plot_path(path: FilePath) -> None:
-    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"a plot's name must end in .png, .svg or .pdf, unlike {path}")
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf", ".eps"):
+        raise ValueError(f"a plot's name must end in .png, .svg, .pdf or .eps, unlike {path}")
     check_writable(path)
 
 

@@ -1,7 +1,7 @@
 """The error-rate sweep."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -16,7 +16,10 @@ from ..kernels.runtime.launch import launch
 from ..link import importance_setup, sample_level
 from ..link.detection import DETECTORS, despreading_plan, tell_of_alike_chirps
 from ..link.error_bounds import has_union_bound, union_bound
+from ..link.frames import FrameSource
+from ..link.receivers import ALLOWS_FOR_DOPPLER, IGNORES_DOPPLER, ArrayReceiver, Detector, receiver_name
 from ..link.simulation import simulated_link
+from ..link.spreading import CONSTRAINT_LENGTH
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
 from ..montecarlo.charts import Chart, NamedCurves, Panel
@@ -28,24 +31,39 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..support import checks
-from ..support.notices import Refusal
+from ..support.notices import Refusal, notify
+from ..support.user_code import UserCode
 from ..support.writing import FilePath
 from ..waveform.mapping import codebook
-from ..waveform.parameters import Waveform, ebn0_over_snr_db, noise_variance, settings_of
+from ..waveform.parameters import (
+    Waveform,
+    chirp_title,
+    ebn0_over_snr_db,
+    modulation_of,
+    noise_variance,
+    settings_of,
+)
 from . import hardware_columns
 
 DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
+CODE = "tail-biting"
 DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
 
 
 @dataclass(frozen=True)
 class LinkJob(Job):
     sweep = "ber"
-    receiver = ("detector", *hardware_columns.COLUMNS)  # so that hardware is judged on the same frames
+    receiver = (
+        "detector",
+        "code",
+        *hardware_columns.COLUMNS,
+    )  # so that hardware is judged on the same frames
 
+    wf: Waveform
     channel: Channel
     errors: int
     hardware: Hardware
+    array_receiver: ArrayReceiver | None = None  # or else a kernel's detector
 
     @property
     def biased(self) -> bool:
@@ -62,19 +80,11 @@ class LinkJob(Job):
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         variance = noise_variance(self.wf, ebn0_db=self.settings["ebn0_db"])
         errors, weights = np.empty(count, np.int64), np.ones(count)
-        if not self.wf.has_indices:
-            bits = self.settings["bits_per_symbol"]
-            errors = sample_level.full_rate_errors(
-                self.wf,
-                self.channel,
-                self.hardware,
-                bits=bits,
-                variance=variance * self.wf.bits_per_symbol / bits,
-                key=self.key,
-                first=first,
-                count=count,
-                threads=threads,
-            )
+        if self.array_receiver:
+            if self.settings["spread_to"]:
+                variance = variance * self.wf.bits_per_symbol / self.settings["spread_to"]
+            source = FrameSource(self.wf, self.channel, self.hardware, variance, self.key)
+            errors = source.errors(self.array_receiver, first, count, threads)
         elif sample_level.needs_samples(self.wf, self.channel, self.hardware):
             errors = sample_level.bit_errors(
                 self.wf,
@@ -135,21 +145,34 @@ def _ebn0_over_snr_db(wf: Waveform, spread_to: int) -> float:
 def link_jobs(
     wf: Waveform,
     channel: Channel,
-    detectors: list[str],
+    detectors: Sequence[str | UserCode],
     method: str,
     ebn0_db: list[float],
     errors: int,
     seed: int,
     hardware: Hardware = IDEAL,
     spread_to: int = 0,
+    is_coded: bool = False,
 ) -> list[Job]:
-    if not wf.has_indices:
-        detectors = ["mmse"]
-    elif "mmse" in detectors:
-        raise ValueError(
-            "mmse is the receiver of ofdm, dft-s-ofdm and ocdm; give ml, which they then replace by it"
+    receivers: dict[str, ArrayReceiver | None] = {}
+    for detector in detectors:
+        name = receiver_name(wf, detector, hardware.doppler)
+        function = detector if isinstance(detector, UserCode) else None
+        receivers[name] = (
+            ArrayReceiver(name, function, spread_to, is_coded) if function or not wf.has_indices else None
         )
+        if spread_to and (function or not modulation_of(wf).is_soft):
+            notify(
+                "hard_bits",
+                f"{function.title if function else chirp_title(wf)} gives only hard decisions to combine, which "
+                "costs about 2 dB. A Modulation can give soft ones, as soft_bits.",
+            )
     if method == "importance":
+        if any(isinstance(detector, UserCode) for detector in detectors):
+            raise ValueError(
+                "importance sampling pushes the noise toward the built-in detectors' errors. It would seldom meet "
+                "those of another, whose rate would come out too low; use the plain method for your own function"
+            )
         if hardware != IDEAL or not wf.has_chirps:
             raise ValueError(
                 "importance sampling cannot handle hardware, Doppler or rivals such as ofdm-im; use the plain method"
@@ -164,19 +187,20 @@ def link_jobs(
     fields = settings_of(wf)
     return [
         LinkJob(
-            wf,
             fields
             | {"channel_id": channel.identity, "detector": detector, "method": method, "ebn0_db": level}
             | hardware.settings
-            | {"spread_to": spread_to}
+            | {"spread_to": spread_to, "code": CODE if is_coded else "none"}
             | {"snr_db": round(level - _ebn0_over_snr_db(wf, spread_to), 5) + 0.0, "channel": channel.name}
             | {"bits_per_symbol": spread_to or wf.bits_per_symbol, "union_bound": bound},
             seed,
+            wf,
             channel,
             errors,
             hardware,
+            receiver,
         )
-        for detector in detectors
+        for detector, receiver in receivers.items()
         for level, bound in zip(ebn0_db, bounds, strict=True)
     ]
 
@@ -187,13 +211,14 @@ def sweep_ber(
     ebn0_db: ArrayLike | None = None,
     snr_db: ArrayLike | None = None,
     channel: str | Channel = "awgn",
-    detector: str | Iterable[str] = "ml",
+    detector: str | Detector | Iterable[str | Detector] = "ml",
     method: str = "plain",
     amplifier: AmplifierLike = None,
     backoff_db: ArrayLike | None = None,
     phase_noise: PhaseNoiseLike = None,
     doppler: ArrayLike = 0.0,
     spread_to: int | None = None,
+    code: bool = False,
     errors: int | None = None,
     frames: int = 1_000_000,
     seed: int = 0,
@@ -208,6 +233,9 @@ def sweep_ber(
     Args:
         ebn0_db, snr_db: The levels. Give one of the two.
         channel: ``"awgn"``, ``"fading"`` or a ``Channel``, drawn anew for each frame and known to the receiver.
+        detector: ``"greedy"``, ``"correlation"`` or ``"ml"``; or your own function from ``Frames`` to bits (n, p).
+            All get the same frames. A full-rate rival or a ``Modulation`` puts its own receiver in the place of
+            those three. Under Doppler, ``"mmse"`` keeps a rival's equaliser from allowing for the interference.
         method: ``"plain"`` Monte Carlo, or ``"importance"`` sampling for rates that it cannot reach.
         amplifier: An ``Amplifier``, or what ``read_amplifier`` takes. Eb/N0 counts its output power.
         backoff_db: Its mean output power below saturation, 6 by default. Several give a curve each.
@@ -215,7 +243,9 @@ def sweep_ber(
         doppler: The largest Doppler shift in Hz. Several give a curve each. The receiver knows the channel's
             mean over the symbol, with the oscillators' common phase.
         spread_to: The full-rate rivals then carry only so many bits in a symbol, by repeating each under a
-            scrambling. They always have an MMSE receiver, whatever the ``detector``.
+            scrambling. So does a ``Modulation``.
+        code: They are spread by LTE's tail-biting convolutional code instead, which is decoded by maximum
+            likelihood. ``spread_to`` is then by default the bits of the first waveform that has indices.
         errors: A point ends at this many block errors, 200 by default. Under importance sampling they are
             effective errors, (Σw)²/Σw², 400 by default, which is ±10%. With 0 it runs exactly ``frames``.
         frames: A point ends after this many symbols at the latest.
@@ -232,26 +262,40 @@ def sweep_ber(
     """
     if (snr_db is None) == (ebn0_db is None):
         raise Refusal("give either `ebn0_db` or `snr_db`")
-    detectors = swept_values.one_or_more("detector", detector, str)
-    for name in detectors:
-        checks.choice("detector", name, [*DETECTORS, "mmse"] if name == "mmse" else DETECTORS)
+    detectors = swept_values.methods("detector", detector, [*DETECTORS, IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER])
     checks.choice("method", method, list(DEFAULT_ERRORS))
     errors = DEFAULT_ERRORS[method] if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
     frames = checks.count("frames", frames, 1, MAX_FRAMES)
     setups = hardware_columns.each_hardware(amplifier, backoff_db, phase_noise, doppler)
     seed, jobs = checks.seed_value(seed), []
     waveforms = swept_values.waveforms(wf)
-    if spread_to is not None and all(each.has_indices for each in waveforms):
-        raise Refusal("`spread_to` applies only to ofdm, dft-s-ofdm and ocdm")
+    if (code or spread_to is not None) and all(each.has_indices for each in waveforms):
+        raise Refusal(
+            f"`{'code' if code else 'spread_to'}` applies only to ofdm, dft-s-ofdm, ocdm and a Modulation"
+        )
+    if code and spread_to is None:
+        spread_to = next((each.bits_per_symbol for each in waveforms if each.has_indices), None)
+        if spread_to is None:
+            raise Refusal("`code` needs the bits in a symbol, such as the paper's `spread_to=21`")
+    fewest = CONSTRAINT_LENGTH if code else 1
     for each in waveforms:
         is_spread = spread_to is not None and not each.has_indices
-        bits = checks.integer("spread_to", spread_to, 1, each.bits_per_symbol) if is_spread else 0
+        bits = checks.integer("spread_to", spread_to, fewest, each.bits_per_symbol) if is_spread else 0
         if snr_db is not None:
             ebn0_db = np.add(swept_values.decibel_grid("snr_db", snr_db), _ebn0_over_snr_db(each, bits))
         grid = swept_values.decibel_grid("ebn0_db", np.asarray(ebn0_db))
         for hardware in setups:
             jobs += link_jobs(
-                each, as_channel(channel), detectors, method, grid, errors, seed, hardware, bits
+                each,
+                as_channel(channel),
+                detectors,
+                method,
+                grid,
+                errors,
+                seed,
+                hardware,
+                bits,
+                code and is_spread,
             )
     return run_jobs(jobs, frames, label=label, threads=threads, executor=executor, out=out, progress=progress)
 
@@ -312,13 +356,17 @@ def _spreading_words(settings: Values) -> str:
     return f"spread to {settings['spread_to']} bits" if settings["spread_to"] else "not spread"
 
 
+def _code_words(settings: Values) -> str:
+    return "no code" if settings["code"] == "none" else f"{settings['code']} code"
+
+
 KIND = Kind(
     settings=WAVEFORM
     | {"channel_id": str, "detector": str, "method": str, "ebn0_db": float}
     | hardware_columns.COLUMNS
-    | {"spread_to": int},
-    added=hardware_columns.ABSENT | {"spread_to": 0},
-    added_in={"spread_to": 3},
+    | {"spread_to": int, "code": str},
+    added=hardware_columns.ABSENT | {"spread_to": 0, "code": "none"},
+    added_in={"spread_to": 3, "code": 4},
     notes={"snr_db": float, "channel": Name, "bits_per_symbol": int, "union_bound": float | None},
     sums=dict.fromkeys(["frames", "bit_errors", "block_errors"], int)
     | dict.fromkeys(["bit_sum", "bit_squares", "block_sum", "block_squares", "max_weight"], float),
@@ -328,6 +376,16 @@ KIND = Kind(
     table=_table,
     chart=_chart,
     essentials=("chirp", "active", "separation", "channel_id", "detector"),
-    usual=lambda settings: {"method": "plain", "spread_to": 0, **hardware_columns.usual(settings)},
-    wording={"channel_id": channel_words, "spread_to": _spreading_words, **hardware_columns.WORDING},
+    usual=lambda settings: {
+        "method": "plain",
+        "spread_to": 0,
+        "code": "none",
+        **hardware_columns.usual(settings),
+    },
+    wording={
+        "channel_id": channel_words,
+        "spread_to": _spreading_words,
+        "code": _code_words,
+        **hardware_columns.WORDING,
+    },
 )

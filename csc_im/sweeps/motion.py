@@ -70,6 +70,7 @@ class MotionJob(Job):
     receiver = ("targets", "false_alarm", "max_velocity", "clutter")
     max_batch = 1 << 12
 
+    wf: Waveform
     targets: tuple[Target, ...]
     request: Request
 
@@ -192,7 +193,7 @@ def sweep_motion(
             "scene_targets": sought,
         }
         jobs += [
-            MotionJob(each, settings | {"snr_db": level}, checks.seed_value(seed), present, request)
+            MotionJob(settings | {"snr_db": level}, checks.seed_value(seed), each, present, request)
             for level in levels
         ]
     trials = checks.count("trials", trials, 1, MAX_FRAMES)
@@ -270,7 +271,7 @@ KIND = Kind(
         "max_velocity": 0.0,
         "targets": str(settings["scene_targets"]),
     },
-    followers=("false_alarm",),
+    followers={"targets": ["false_alarm"]},
     wording={
         "gains": "{gains} gains".format_map,
         "symbols": "{symbols} symbols".format_map,

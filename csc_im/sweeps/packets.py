@@ -46,6 +46,7 @@ class PacketJob(Job):
     sweep = "packets"
     max_batch = 1 << 14
 
+    wf: Waveform
     channel: Channel
     errors: int
 
@@ -138,7 +139,7 @@ def sweep_packets(
             size = checks.integer("packet_bytes", size, 1, frames.MAX_PACKET_BYTES)
             settings = _curve_settings(each, channel, size, coded)
             jobs += [
-                PacketJob(each, settings | {"ebn0_db": level}, seed, channel, errors) for level in levels
+                PacketJob(settings | {"ebn0_db": level}, seed, each, channel, errors) for level in levels
             ]
         warn_of_delays(each, channel)
     packets = checks.count("packets", packets, 1, MAX_PACKETS)

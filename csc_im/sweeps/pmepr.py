@@ -32,6 +32,8 @@ class PmeprJob(Job):
     receiver = ("oversampling",)
     max_batch = 1 << 12
 
+    wf: Waveform
+
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
         bits = frame_bits(self.key, first, count, 0, self.wf.bits_per_symbol)
         levels = 10 * np.log10(
@@ -69,7 +71,7 @@ def sweep_pmepr(
     """
     extra = {"oversampling": checks.integer("oversampling", oversampling, 1, MAX_OVERSAMPLING)}
     jobs = [
-        PmeprJob(each, settings_of(each) | extra, checks.seed_value(seed))
+        PmeprJob(settings_of(each) | extra, checks.seed_value(seed), each)
         for each in swept_values.waveforms(wf)
     ]
     frames = checks.count("frames", frames, 1, MAX_FRAMES)

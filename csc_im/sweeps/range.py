@@ -23,12 +23,15 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..radar.echoes import check_ranges, delay_window, period_range, scan_plan
-from ..radar.estimation import search_options
-from ..radar.sample_level import Radar
+from ..radar.estimation import ESTIMATORS, search_options
+from ..radar.sample_level import Estimator, Radar
 from ..support import checks
 from ..support.notices import notify
 from ..support.units import engineering
+from ..support.user_code import UserCode
 from ..support.writing import FilePath
+from ..waveform.counting import index_bits
+from ..waveform.full_rate import FULL_RATE
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance, settings_of
 from ..waveform.symbols import shaping_row
@@ -62,9 +65,11 @@ class RangeJob(Job):
     receiver = ("estimator", "targets", "false_alarm", "noise", "coarse_grid", *hardware_columns.COLUMNS)
     max_batch = 1 << 15
 
+    wf: Waveform
     targets: tuple[Target, ...]
     search: Search
     hardware: Hardware
+    function: UserCode | None = None  # or else the search's own estimator
 
     def ranges(
         self, first: int, count: int, threads: int | None
@@ -75,7 +80,7 @@ class RangeJob(Job):
         variance = noise_variance(self.wf, snr_db=self.settings["snr_db"])
         nearest, farthest = _ends(self.targets) / period
         gains = np.array([target.gain for target in self.targets], float)
-        is_plain = wf.has_chirps and self.hardware == IDEAL
+        is_plain = wf.has_chirps and self.hardware == IDEAL and not self.function
         shaping = shaping_row(wf) if is_plain else np.empty(0)
         scene = Scene(
             self.key, variance, self.settings["noise"] == "known", shaping, nearest, farthest, gains
@@ -88,7 +93,7 @@ class RangeJob(Job):
             arguments = codebook(wf), delay_window(wf), scan_plan(wf), self.search, scene, outcomes
             launch(simulate_trials, count, *arguments, threads=threads)
         else:
-            Radar(wf, self.hardware, self.search, scene).run(outcomes, threads)
+            Radar(wf, self.hardware, self.search, scene, self.function).run(outcomes, threads)
         return truths * period, bounds * variance * period**2, found * period
 
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
@@ -108,7 +113,7 @@ def range_jobs(
     levels: list[float],
     seed: int,
     *,
-    estimator: str,
+    estimator: str | UserCode,
     targets: int | None,
     coherent: bool = True,
     false_alarm: float = 0.01,
@@ -117,14 +122,15 @@ def range_jobs(
     coarse_grid: int | None = None,
     hardware: Hardware = IDEAL,
 ) -> list[RangeJob]:
+    function, name = (estimator, estimator.name) if isinstance(estimator, UserCode) else (None, estimator)
     search = search_options(
         wf,
         targets=targets,
-        estimator=estimator,
+        estimator="joint" if function else name,
         coherent=coherent,
         false_alarm=false_alarm,
         max_targets=max(MOST_COUNTED, min(2 * len(scene), 2 * MOST_COUNTED)),
-        coarse_grid=coarse_grid,
+        coarse_grid=None if function else coarse_grid,
         symbols=checks.integer("symbols", symbols, 1, MAX_SYMBOLS),
     )
     check_ranges(wf, _ends(scene))
@@ -141,15 +147,16 @@ def range_jobs(
         "scene": scene_name(scene),
         "gains": "real" if coherent else "complex",
         "symbols": int(symbols),
-        "estimator": estimator,
+        "estimator": name,
         "targets": "auto" if targets is None else str(targets),
         "false_alarm": search.false_alarm,
-        "noise": "known" if noise_known or estimator == "lmmse" else "estimated",
+        "noise": "known" if noise_known or function or name == "lmmse" else "estimated",
         "coarse_grid": search.coarse_points,
         **hardware.settings,
     }
+    notes = {"scene_targets": len(scene), "bits_per_symbol": wf.bits_per_symbol}
     return [
-        RangeJob(wf, settings | {"snr_db": level, "scene_targets": len(scene)}, seed, scene, search, hardware)
+        RangeJob(settings | {"snr_db": level} | notes, seed, wf, scene, search, hardware, function)
         for level in levels
     ]
 
@@ -159,7 +166,7 @@ def sweep_range(
     *,
     snr_db: ArrayLike,
     scene: int | Target | Iterable[Target] = 1,
-    estimator: str | Iterable[str] = "joint",
+    estimator: str | Estimator | Iterable[str | Estimator] = "joint",
     coherent: bool = True,
     targets: int | Literal["known"] | None = "known",
     false_alarm: float = 0.01,
@@ -186,6 +193,8 @@ def sweep_range(
 
     Args:
         scene: The paper's scenario 1 or 2, 0 for noise alone, or your own targets.
+        estimator: ``"mf"``, ``"lmmse"`` or ``"joint"``; or your own function from ``Echoes`` to ranges in metres,
+            (n, targets). All get the same echoes.
         coherent: ``False`` gives each target a random phase, and estimates from the envelope.
         targets: How many the estimator looks for. ``None`` has it count them.
         noise_known: Whether the estimator is told the noise level. ``lmmse`` always is.
@@ -202,17 +211,18 @@ def sweep_range(
     """
     present, levels = as_scene(scene), swept_values.decibel_grid("snr_db", snr_db)
     setups = hardware_columns.each_hardware(amplifier, backoff_db, phase_noise, doppler)
+    estimators = swept_values.methods("estimator", estimator, ESTIMATORS)
     jobs = [
         job
         for each in swept_values.waveforms(wf)
         for hardware in setups
-        for name in swept_values.one_or_more("estimator", estimator, str)
+        for method in estimators
         for job in range_jobs(
             each,
             present,
             levels,
             checks.seed_value(seed),
-            estimator=name,
+            estimator=method,
             targets=(len(present) or None) if targets == "known" else targets,
             coherent=coherent,
             false_alarm=false_alarm,
@@ -251,13 +261,20 @@ def _search_in_words(settings: Values) -> str:
     return f"{settings['coarse_grid']}-point grid" if settings["coarse_grid"] else "exact search"
 
 
+def _bits_per_symbol(settings: Values) -> int:
+    word = (settings[name] for name in ("shifts", "active", "separation"))
+    in_indices = 0 if settings["chirp"] in FULL_RATE else index_bits(*word)
+    return in_indices + settings["active"] * (settings["psk"].bit_length() - 1)
+
+
 KIND = Kind(
     settings=WAVEFORM
     | {"scene": str, "gains": str, "symbols": int, "estimator": str, "targets": str}
     | {"false_alarm": float, "noise": str, "coarse_grid": int, "snr_db": float}
     | hardware_columns.COLUMNS,
     added=hardware_columns.ABSENT,
-    notes={"scene_targets": int},
+    notes={"scene_targets": int, "bits_per_symbol": int},
+    derived={"bits_per_symbol": _bits_per_symbol},
     sums=COUNTS | dict.fromkeys(RANGE.sums, float),
     counted_by={"error_squares": "pairs"},
     report=lambda row: RANGE.report(row) | event_rates(row),
@@ -272,7 +289,7 @@ KIND = Kind(
         "targets": str(settings["scene_targets"]),
         **hardware_columns.usual(settings),
     },
-    followers=("noise", "false_alarm"),
+    followers={"estimator": ["noise"], "targets": ["false_alarm"]},
     wording={
         "gains": "{gains} gains".format_map,
         "noise": "{noise} noise".format_map,

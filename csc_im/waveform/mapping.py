@@ -10,7 +10,7 @@ from ..kernels.link import mapper
 from ..kernels.runtime.dft_plans import roots_of_unity
 from ..kernels.runtime.launch import launch
 from ..support import checks
-from .parameters import Waveform
+from .parameters import Waveform, chirp_title
 
 _GRAIN = 4096  # words; fewer are not worth a thread
 
@@ -43,7 +43,7 @@ def codebook(wf: Waveform) -> mapper.Codebook:
     """What the kernels need to know of a waveform's words."""
     if not wf.has_indices:
         raise ValueError(
-            f"{wf.chirp} has no indices, and is only a rival for sweeps and spectra; "
+            f"{chirp_title(wf)} has no indices, and is only a rival for sweeps and spectra; "
             "choose a chirp, or ofdm-im"
         )
     book = mapper.Codebook(

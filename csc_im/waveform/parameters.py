@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.notices import Refusal
-from . import chirps, counting, full_rate
+from . import chirps, counting
+from .full_rate import FULL_RATE
+from .modulation import Modulation, OwnModulation, TrustedModulation
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_FFT_SIZE = 1 << 20
 MAX_PSK = 1024
 MAX_TABLE = 1 << 21  # active · shifts, the size of the mapper's table
-RIVALS = ("ofdm-im", *full_rate.PHASES)  # which have rules of their own for w_k
+RIVALS = ("ofdm-im", *FULL_RATE)  # which have rules of their own for w_k
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Waveform:
     """An index-modulated chirp waveform: immutable, and checked when made.
 
@@ -30,7 +32,7 @@ class Waveform:
         chirp: ``"linear"``, ``"sinusoidal"`` or ``"flat"``. For your own chirp, a function from times
             u = t/T in [0, 1) to phases in radians, or the M coefficients c_k by ascending subcarrier.
             The rivals are ``"ofdm-im"``, and three that fill every subcarrier and set their own L, H and S:
-            ``"ofdm"``, ``"dft-s-ofdm"`` and ``"ocdm"``.
+            ``"ofdm"``, ``"dft-s-ofdm"`` and ``"ocdm"``. Any other waveform is a ``Modulation``.
         shifts: M, the number of circular shifts and of subcarriers.
         deviation: D, the chirp's sweep in subcarrier spacings. Only the linear and sinusoidal chirps use it.
         fft_size: N, the samples in a symbol without its prefix.
@@ -47,7 +49,7 @@ class Waveform:
     (21, 362, 7.27)
     """
 
-    chirp: str | tuple[complex, ...]
+    chirp: str | tuple[complex, ...] | Modulation
     shifts: int
     deviation: float
     fft_size: int
@@ -60,7 +62,7 @@ class Waveform:
 
     def __init__(
         self,
-        chirp: str | chirps.PhaseFunction | ArrayLike = "linear",
+        chirp: str | chirps.PhaseFunction | ArrayLike | Modulation = "linear",
         *,
         shifts: int = 1448,
         deviation: float = 1300,
@@ -72,9 +74,9 @@ class Waveform:
         psk: int = 2,
         separation: int | Literal["max"] = "max",
     ) -> None:
-        is_full = isinstance(chirp, str) and chirp in full_rate.PHASES
-        if is_full:
-            active, psk, separation = 1, full_rate.PHASES[str(chirp)], 1
+        rival = FULL_RATE.get(chirp) if isinstance(chirp, str) else None
+        if rival:
+            active, psk, separation = 1, rival.phases, 1
         vars(self).update(
             shifts=checks.integer("shifts", shifts, 1, counting.MAX_SHIFTS),
             deviation=checks.number("deviation", deviation, 1e-3, MAX_FFT_SIZE),
@@ -87,8 +89,10 @@ class Waveform:
         )
         self._check_sizes()
         vars(self).update(separation=self._resolve_separation(separation), chirp=self._resolve_chirp(chirp))
-        if is_full:
-            vars(self).update(active=self.shifts)
+        own = OwnModulation(chirp) if isinstance(chirp, Modulation) else None
+        vars(self).update(_modulation=rival or own, active=self.shifts if rival else self.active)
+        if own:
+            own.check_energy(self)
         if self.bits_per_symbol == 0:
             raise ValueError("this waveform has a single word and carries no bits; raise psk or shifts")
 
@@ -116,7 +120,11 @@ class Waveform:
             )
         return separation
 
-    def _resolve_chirp(self, chirp: Any) -> str | tuple[complex, ...]:
+    def _resolve_chirp(self, chirp: Any) -> str | tuple[complex, ...] | Modulation:
+        if isinstance(chirp, Modulation):
+            return chirp
+        if isinstance(chirp, type):
+            raise ValueError(f"chirp must be an instance, as in {chirp.__name__}(), and not the class")
         if isinstance(chirp, str):
             checks.choice("chirp, if not your own,", chirp, [*chirps.SHAPES, *RIVALS])
             if chirp not in ("flat", *RIVALS) and self.deviation >= self.shifts:
@@ -137,7 +145,35 @@ class Waveform:
         return f"Waveform({', '.join(f'{name}={value!r}' for name, value in settings_of(self).items())})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """The user's ``Modulation`` travels within ``_modulation``, which knows how to send its code."""
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"_modulation": self._modulation} | ({"chirp": None} if self._is_own else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        chirp = state["chirp"]
+        vars(self).update({"_modulation": FULL_RATE.get(chirp)} | state)
+        if chirp is None:
+            vars(self).update(chirp=state["_modulation"].code.target)
+
+    def __eq__(self, other: object) -> bool:
+        return self._key == other._key if isinstance(other, Waveform) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        """Its fields, with a ``Modulation`` by its name, so that one that is edited makes another waveform."""
+        chirp, *others = (getattr(self, field.name) for field in fields(self))
+        return (self._modulation.name if self._modulation else chirp, *others)
+
+    @property
+    def _modulation(self) -> TrustedModulation | None:
+        return vars(self)["_modulation"]
+
+    @property
+    def _is_own(self) -> bool:
+        return isinstance(self.chirp, Modulation)
 
     @cached_property
     def subcarriers(self) -> np.ndarray:
@@ -146,20 +182,20 @@ class Waveform:
 
     @property
     def has_chirps(self) -> bool:
-        """False for the rivals."""
-        return self.chirp not in RIVALS
+        """False for the rivals, and for a ``Modulation``."""
+        return self.has_indices and self.chirp != "ofdm-im"
 
     @property
     def has_indices(self) -> bool:
-        """False for the rivals that fill every subcarrier: ``ofdm``, ``dft-s-ofdm`` and ``ocdm``."""
-        return not (isinstance(self.chirp, str) and self.chirp in full_rate.PHASES)
+        """False for ``ofdm``, ``dft-s-ofdm``, ``ocdm`` and any ``Modulation``."""
+        return self._modulation is None
 
     @cached_property
     def coefficients(self) -> np.ndarray:
         """c_k, shape (M,), scaled so that Σ|c_k|² = 1. The rivals have none, so whatever needs them refuses."""
         if not self.has_chirps:
             raise ValueError(
-                f"this needs the paper's chirps, and {self.chirp} is a rival for the sweeps of errors, range "
+                f"this needs the paper's chirps, and {chirp_title(self)} is a rival for the sweeps of errors, range "
                 "and PMEPR, and for spectra. Choose a chirp, such as linear or flat"
             )
         if isinstance(self.chirp, str):
@@ -176,9 +212,11 @@ class Waveform:
             return 0
         return counting.index_bits(self.shifts, self.active, self.separation)
 
-    @property
+    @cached_property
     def bits_per_symbol(self) -> int:
-        """p = p1 + L log2 H."""
+        """p = p1 + L log2 H, or what a ``Modulation`` says."""
+        if self._modulation:
+            return self._modulation.bits_per_symbol(self)
         return self.index_bits + self.active * (self.psk.bit_length() - 1)
 
     @property
@@ -204,8 +242,10 @@ class Waveform:
     @property
     def bandwidth(self) -> float:
         """In Hz: the sweep D/T; M/T for ``flat`` and the rivals; the band with 99% of your own chirp's power."""
-        if isinstance(self.chirp, str):
-            return (self.shifts if self.chirp in ("flat", *RIVALS) else self.deviation) / self.duration
+        if not isinstance(self.chirp, tuple):
+            return (
+                self.deviation if self.has_chirps and self.chirp != "flat" else self.shifts
+            ) / self.duration
         low, high = np.searchsorted(np.cumsum(np.abs(self.coefficients) ** 2), [0.005, 0.995])
         return int(high - low + 1) / self.duration
 
@@ -241,9 +281,22 @@ def digest(*arrays: np.ndarray) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
+def modulation_of(wf: Waveform) -> TrustedModulation:
+    """The rule of a waveform that has no indices."""
+    assert wf._modulation is not None
+    return wf._modulation
+
+
+def chirp_title(wf: Waveform) -> str:
+    """What a message calls the waveform's kind."""
+    if isinstance(wf.chirp, tuple):
+        return "your chirp"
+    return wf.chirp if isinstance(wf.chirp, str) else type(wf.chirp).__name__
+
+
 def settings_of(wf: Waveform) -> dict[str, Any]:
-    """The waveform's fields as plain values. A user's own chirp goes by a hash of its coefficients."""
-    chirp = wf.chirp if isinstance(wf.chirp, str) else f"custom-{digest(wf.coefficients.round(8))}"
+    """The waveform's fields as plain values. A user's own chirp goes by a hash of its coefficients, or of its code."""
+    chirp = f"custom-{digest(wf.coefficients.round(8))}" if isinstance(wf.chirp, tuple) else wf._key[0]
     return {field.name: getattr(wf, field.name) for field in fields(wf)} | {"chirp": chirp}
 
 

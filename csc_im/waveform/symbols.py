@@ -1,5 +1,6 @@
 """Bits to symbols, and symbols between their subcarriers and their samples."""
 
+import dataclasses
 import functools
 import math
 from typing import Any
@@ -12,14 +13,14 @@ from ..kernels.link.modulator import RUN_BYTES, modulate_words
 from ..kernels.link.spectrum import spread_words
 from ..kernels.runtime import batches
 from ..kernels.runtime.dft import Plan
-from ..kernels.runtime.dft_plans import make_plan
+from ..kernels.runtime.dft_plans import make_plan, roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..kernels.runtime.rows import padded
 from ..support import checks
-from . import full_rate
 from .mapping import codebook, map_bits
-from .parameters import Waveform
+from .modulation import Modulation
+from .parameters import Waveform, modulation_of
 
 MAX_LANE_DFT = 1 << 15  # the largest N whose DFT the kernels do: they hold 16 symbols for each thread
 _GRAIN = 256  # symbols; fewer are not worth a thread
@@ -32,26 +33,65 @@ def shaping_row(wf: Waveform) -> np.ndarray:
     return row
 
 
-def _rival_spectra(wf: Waveform, bits: np.ndarray) -> np.ndarray:
-    """For ``ofdm-im``, w_k = s_l/√L on the L subcarriers at positions i_l."""
-    if not wf.has_indices:
-        return full_rate.spectra(str(wf.chirp), bits)
+def _ofdm_im_spectra(wf: Waveform, bits: np.ndarray) -> np.ndarray:
+    """w_k = s_l/√L on the L subcarriers at positions i_l."""
     indices, symbols = map_bits(wf, bits)
     spectra = np.zeros((*bits.shape[:-1], wf.shifts), complex)
     np.put_along_axis(spectra, indices, symbols / math.sqrt(wf.active), axis=-1)
     return spectra
 
 
-def bits_to_spectra(wf: Waveform, bits: np.ndarray, threads: int | None = None) -> np.ndarray:
-    """w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L. Checked bits (..., p) to (..., M)."""
-    if not wf.has_chirps:
-        return _rival_spectra(wf, bits)
+def bits_to_spectra(
+    wf: Waveform, bits: np.ndarray, threads: int | None = None, precision: type = complex
+) -> np.ndarray:
+    """w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L, or a rival's. Checked bits (..., p) to (..., M)."""
     rows = checks.as_rows(bits, bits.shape[:-1])
-    spectra = np.empty((len(rows), wf.shifts), complex)
-    launch(
-        spread_words, len(rows), codebook(wf), shaping_row(wf), rows, spectra, threads=threads, grain=_GRAIN
-    )
-    return spectra.reshape(*bits.shape[:-1], wf.shifts)
+    if not wf.has_indices:
+        spectra = modulation_of(wf).spectra(wf, rows, precision)
+    elif not wf.has_chirps:
+        spectra = _ofdm_im_spectra(wf, rows)
+    else:
+        spectra = np.empty((len(rows), wf.shifts), complex)
+        arguments = codebook(wf), shaping_row(wf), rows, spectra
+        launch(spread_words, len(rows), *arguments, threads=threads, grain=_GRAIN)
+    return np.ascontiguousarray(spectra, precision).reshape(*bits.shape[:-1], wf.shifts)
+
+
+def chirp_spectra(wf: Waveform, indices: ArrayLike, symbols: ArrayLike = 1.0) -> np.ndarray:
+    """The subcarriers w_k (..., M) of chirps with shifts ``indices`` (..., L) and complex ``symbols`` (..., L).
+
+    w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L. Any number of chirps and any shifts will do, also those that the mapper
+    never sends. If the waveform's ``chirp`` is a ``Modulation``, which has no c_k, they are the linear chirp's.
+
+    >>> import csc_im
+    >>> wf, bits = Waveform(), np.arange(21) % 2
+    >>> spectra = chirp_spectra(wf, *csc_im.map_bits(wf, bits))
+    >>> np.allclose(from_subcarriers(wf, spectra), modulate(wf, bits))
+    True
+    """
+    indices = np.atleast_1d(checks.numeric("indices", indices, real=True))
+    symbols = checks.numeric("symbols", symbols)
+    shape = checks.common_shape(indices=indices.shape, symbols=symbols.shape)
+    if not shape[-1]:
+        raise ValueError("indices must hold at least one chirp's shift")
+    shaped = _with_linear_chirp(wf) if isinstance(wf.chirp, Modulation) else wf
+    spectra = np.zeros((*shape[:-1], wf.shifts), complex)
+    indices, symbols = np.broadcast_arrays(indices, symbols)
+    for chirp in range(shape[-1]):
+        spectra += symbols[..., chirp, None] * _tones(wf, indices[..., chirp, None])
+    return spectra * (shaped.coefficients / math.sqrt(shape[-1]))
+
+
+@functools.lru_cache(maxsize=4)
+def _with_linear_chirp(wf: Waveform) -> Waveform:
+    return dataclasses.replace(wf, chirp="linear")
+
+
+def _tones(wf: Waveform, indices: np.ndarray) -> np.ndarray:
+    """exp(-j2πki/M), from a table if the shifts are whole."""
+    if indices.dtype.kind in "iu":
+        return roots_of_unity(wf.shifts)[-wf.subcarriers * indices.astype(np.int64) % wf.shifts]
+    return np.exp(-2j * np.pi * wf.subcarriers * indices / wf.shifts)
 
 
 def spectra_to_period(wf: Waveform, spectra: np.ndarray, points: int) -> np.ndarray:
@@ -73,6 +113,27 @@ def samples_to_spectra(wf: Waveform, samples: np.ndarray) -> np.ndarray:
     bins = fft.fft(samples[..., -wf.fft_size :], norm="forward")
     below = -wf.subcarriers[0]
     return np.concatenate([bins[..., wf.fft_size - below :], bins[..., : wf.shifts - below]], axis=-1)
+
+
+def to_subcarriers(wf: Waveform, samples: ArrayLike) -> np.ndarray:
+    """Samples (..., cp_size + fft_size) to their subcarriers b_k (..., M), in the order of ``wf.subcarriers``.
+
+    A symbol of mean power 1 has Σ_k |b_k|² = 1, and its noise the variance that ``noise_variance`` gives.
+
+    >>> to_subcarriers(Waveform(), np.ones((3, 2560))).shape
+    (3, 1448)
+    """
+    return samples_to_spectra(wf, checks.numeric("samples", samples, wf.samples_per_symbol))
+
+
+def from_subcarriers(wf: Waveform, spectra: ArrayLike) -> np.ndarray:
+    """Subcarriers (..., M) to samples (..., cp_size + fft_size), which ``to_subcarriers`` turns back.
+
+    >>> from_subcarriers(Waveform(), np.ones((3, 1448))).shape
+    (3, 2560)
+    """
+    spectra = checks.numeric("spectra", spectra, wf.shifts)
+    return spectra_to_samples(wf, spectra.astype(np.complex64 if spectra.dtype == np.complex64 else complex))
 
 
 @functools.lru_cache(maxsize=4)

@@ -194,7 +194,7 @@ def test_it_loads_after_a_spreadsheet_has_saved_it(out, caplog):
         ("frames", "1.2E+11", "frames lost digits"),
         ("seed", "1", "changed or rounded"),
         ("block_squares", "0", "rounded to zero"),
-        ("format", "csc-im-results-4", "upgrade"),
+        ("format", "csc-im-results-5", "upgrade"),
     ],
 )
 def test_what_was_lost_is_named(out, column, cell, message):

@@ -70,7 +70,7 @@ def test_counted_errors_get_clopper_and_pearsons_interval(count, trials):
 
 def test_the_pmepr_sweep_sums_up_its_symbols():
     (point,) = sweep_pmepr(Waveform(), frames=300)
-    levels = pmepr_db(Waveform(), frame_bits(PmeprJob(Waveform(), point.settings, 0).key, 0, 300, 0, 21))
+    levels = pmepr_db(Waveform(), frame_bits(PmeprJob(point.settings, 0, Waveform()).key, 0, 300, 0, 21))
     assert (point.max_pmepr_db, point.mean_pmepr_db) == pytest.approx((levels.max(), levels.mean()))
     assert point.histogram == np.bincount((levels // 0.05).astype(int)).tolist()
     assert point.median_pmepr_db == pytest.approx(np.median(levels), abs=0.05)

@@ -64,7 +64,7 @@ def test_the_full_rate_rivals_keep_their_counts():
         *sweep_ber(rivals, **run),
         *sweep_ber(rivals, channel=late, amplifier="rapp:2", backoff_db=3, spread_to=17, **run),
         *sweep_ber(rivals, channel="fading", spread_to=40, **run),
-        *sweep_ber(rivals[1::2], channel="fading", doppler=20e3, **run),
+        *sweep_ber(rivals[1::2], channel="fading", doppler=20e3, detector="mmse", **run),
     ]
     for ours, theirs in zip(points, load_results(STORED / "results-3-rivals.csv"), strict=True):
         assert (ours.settings, ours.sums) == (theirs.settings, theirs.sums)

@@ -23,7 +23,6 @@ from ..montecarlo.jobs import Job
 from ..montecarlo.kinds import Kind
 from ..montecarlo.runner import run_jobs
 from ..montecarlo.wording import named_curves
-from ..waveform.parameters import Waveform
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class DiceJob(Job):
 
 
 def sweep_dice(faces, throws, seed=0, out=None):
-    jobs = [DiceJob(Waveform(), {"colour": "red", "faces": each}, seed) for each in faces]
+    jobs = [DiceJob({"colour": "red", "faces": each}, seed) for each in faces]
     return run_jobs(jobs, throws, label="", threads=None, executor=None, out=out, progress=None)
 
 

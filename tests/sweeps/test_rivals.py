@@ -9,7 +9,8 @@ from scipy import special
 
 import csc_im
 from csc_im import Channel, Waveform, sweep_ber
-from csc_im.link.equalisers import soft_bits
+from csc_im.link import spreading
+from csc_im.waveform.full_rate import FULL_RATE
 from csc_im.waveform.symbols import bits_to_spectra
 
 RIVALS = "ofdm", "dft-s-ofdm", "ocdm"
@@ -56,15 +57,68 @@ def test_ocdm_is_the_inverse_discrete_fresnel_transform(rng, shifts):
     assert ratios == pytest.approx(np.ones(shifts))
 
 
-def test_the_widely_linear_equaliser_is_the_real_mmse_estimate(rng):
+@pytest.mark.parametrize("interference", [0, 0.03])
+def test_the_widely_linear_equaliser_is_the_real_mmse_estimate(rng, interference):
     wf, response = small("dft-s-ofdm", 12), rng.normal(size=(12, 2)) @ [1, 1j]
     base, flipped = (bits_to_spectra(wf, each) for each in (np.zeros(12, int), np.eye(12, dtype=int)))
-    matrix, received = ((base - flipped) / 2 * response).T, rng.normal(size=(12, 2)) @ [1, 1j]
+    columns, received = ((base - flipped) / 2).T, rng.normal(size=(12, 2)) @ [1, 1j]
+    deviations = np.sqrt((0.05 + interference * 12 * np.sum(np.abs(columns) ** 2, axis=1)) / 2)
+    matrix, whitened = columns * (response / deviations)[:, None], received / deviations
     real = np.r_[matrix.real, matrix.imag]
-    expected = np.linalg.solve(
-        real.T @ real + 0.05 / 2 * np.eye(12), real.T @ np.r_[received.real, received.imag]
+    expected = np.linalg.solve(real.T @ real + np.eye(12), real.T @ np.r_[whitened.real, whitened.imag])
+    soft = FULL_RATE["dft-s-ofdm"].soft_bits(csc_im.Frames(wf, received, response, 0.05, interference))
+    assert soft * 2 * 12**0.5 == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("chirp", RIVALS)
+def test_with_the_code_they_have_its_rate_on_a_plain_bpsk_channel(rng, chirp):
+    """The reference sends each of the 63 coded bits once, and the rivals two or four times."""
+    bits = rng.integers(2, size=(8000, 21))
+    soft = (1 - 2 * spreading.encode(bits)) * (2 * 10**0.1 / 3) ** 0.5 + rng.normal(size=(8000, 21, 3))
+    expected = (spreading.decode(soft) != bits).any(1).mean()
+    (point,) = sweep_ber(small(chirp, 126), ebn0_db=1, spread_to=21, code=True, errors=0, frames=8000)
+    assert point.bler == pytest.approx(expected, abs=4 * (2 * expected / 8000) ** 0.5)
+
+
+def test_the_code_takes_the_chirps_bits_and_its_stored_row_keeps_its_counts():
+    line = "sweep ber --preset sdr --chirp ofdm --code --ebn0 1 --errors 0 --frames 640"
+    (stored,) = csc_im.load_results(Path(__file__).parents[1] / "stored" / "results-4-ber.csv")
+    (point,) = printed(line)
+    assert (point["bits_per_symbol"], point["code"], point["bit_errors"]) == (
+        17,
+        stored.code,
+        stored.bit_errors,
     )
-    assert soft_bits("dft-s-ofdm", received, response, 0.05) * 2 * 12**0.5 == pytest.approx(expected)
+    chirps, rival = sweep_ber([small("linear"), small("ocdm")], code=True, ebn0_db=0, frames=64)
+    assert (chirps.code, rival.bits_per_symbol) == ("none", chirps.bits_per_symbol)
+    with pytest.raises(ValueError, match="spread_to=21"):
+        sweep_ber(small("ofdm"), code=True, ebn0_db=0)
+
+
+@pytest.mark.parametrize("channel", ["awgn", Channel.from_taps([0, 1e-9], [0, -3], [2, 0])])
+def test_the_interference_that_a_receiver_is_told_of_is_the_power_that_it_gets(channel):
+    wf, ratios = small("ofdm"), []
+
+    def measure(frames):
+        bits = FULL_RATE["ofdm"].detect(frames)
+        powers = np.abs(frames.received - frames.response * bits_to_spectra(wf, bits)) ** 2
+        ratios.append(np.repeat(powers[:, 16:-16].mean() / frames.interference, len(bits)))
+        return bits
+
+    sweep_ber(
+        wf, detector=measure, channel=channel, doppler=0.01 / wf.duration, ebn0_db=100, errors=0, frames=2000
+    )
+    assert np.concatenate(ratios).mean() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("chirp", ["ocdm", "dft-s-ofdm"])
+def test_under_doppler_the_rate_no_longer_rises_and_the_two_receivers_keep_their_own_rows(tmp_path, chirp):
+    run = {"channel": csc_im.read_channel("tdl-c", delay_spread=300e-9), "doppler": 39e3, "ebn0_db": [6, 30]}
+    wf, out = csc_im.preset("sdr", chirp=chirp), tmp_path / "out.csv"
+    sweep_ber(wf, detector=["mmse", "ml"], errors=0, frames=640, out=out, **run)
+    _, old_high, new_low, new_high = points = csc_im.load_results(out)
+    assert [point.detector for point in points] == ["mmse", "mmse", "mmse-ici", "mmse-ici"]
+    assert new_high.ber_high < min(new_low.ber_low, old_high.ber)
 
 
 def test_spreading_gives_diversity_in_multipath_also_beyond_the_prefix():

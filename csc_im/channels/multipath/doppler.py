@@ -33,8 +33,9 @@ def clarke_shifts(doppler: float, offset: float = 0.5) -> np.ndarray:
     return doppler * np.cos(np.pi * (np.arange(_ANGLES) + offset) / _ANGLES)
 
 
-def variation(wf: Waveform, doppler: float, fades: bool) -> Variation:
-    times = (np.arange(wf.fft_size) - (wf.fft_size - 1) / 2) / wf.sample_rate
+def variation(wf: Waveform, doppler: float, fades: bool, lead: int = 0) -> Variation:
+    """Over the DFT window, and ``lead`` samples before it."""
+    times = (np.arange(-lead, wf.fft_size) - (wf.fft_size - 1) / 2) / wf.sample_rate
     tone = np.exp(2j * np.pi * doppler * times)
     if not (fades and doppler):
         return Variation(tone[None], np.ones(1), np.ones(1))
@@ -42,6 +43,6 @@ def variation(wf: Waveform, doppler: float, fades: bool) -> Variation:
     _, sizes, shapes = np.linalg.svd(np.cos(angles) + np.sin(angles), full_matrices=False)
     spreads = sizes / np.linalg.norm(sizes)
     kept = spreads**2 > _NEGLIGIBLE
-    shapes = shapes[kept] * math.sqrt(wf.fft_size)
+    shapes = shapes[kept] * math.sqrt(len(times))
     shapes *= np.where(shapes[:, -1:] < 0, -1, 1)  # the same on every platform
-    return Variation(shapes, spreads[kept], shapes @ tone / wf.fft_size)
+    return Variation(shapes, spreads[kept], shapes @ tone / len(times))

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...support import checks
 from ...waveform.config import FIELDS
+from ...waveform.modulation import Modulation
 from ...waveform.parameters import Waveform
 
 EXTENSION: dict[str, Any] = {"name": "csc_im", "version": "1.0.0", "optional": True}
@@ -11,6 +12,8 @@ EXTENSION: dict[str, Any] = {"name": "csc_im", "version": "1.0.0", "optional": T
 
 def extension_fields(wf: Waveform, packet_samples: int | None) -> dict[str, Any]:
     arguments = {name: getattr(wf, name) for name in FIELDS}
+    if isinstance(wf.chirp, Modulation):
+        raise ValueError("a recording cannot name a Modulation as its waveform; choose a chirp")
     if not isinstance(wf.chirp, str):
         arguments["chirp"] = [[value.real, value.imag] for value in wf.chirp]
     fields: dict[str, Any] = {"core:extensions": [EXTENSION], "csc_im:waveform": arguments}

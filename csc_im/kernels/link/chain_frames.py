@@ -20,7 +20,7 @@ from .mapper import INDICES, PHASES, Codebook, demap_word, map_word, new_count, 
 from .ml import Workspace
 
 
-class Frames(NamedTuple):
+class ChainFrames(NamedTuple):
     """A batch of frames, and their receiver."""
 
     key: np.ndarray
@@ -51,7 +51,7 @@ class Space(NamedTuple):
 
 
 @step
-def _spread(book: Codebook, frames: Frames, space: Space) -> None:
+def _spread(book: Codebook, frames: ChainFrames, space: Space) -> None:
     """The words' w_k."""
     spectra, amplitude = space.rig.spectra, 1 / math.sqrt(book.active)
     for k in range(book.shifts):
@@ -73,7 +73,7 @@ def _spread(book: Codebook, frames: Frames, space: Space) -> None:
 
 
 @step
-def _match(frames: Frames, first_frame: int, rig: Rig, block: Block) -> None:
+def _match(frames: ChainFrames, first_frame: int, rig: Rig, block: Block) -> None:
     """Add the noise, and form conj(H_k c_k) b_k."""
     shifts, deviation = len(rig.spectra), math.sqrt(frames.variance)
     for start in range(0, shifts, SEGMENT):
@@ -107,7 +107,7 @@ def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: Block) 
 
 
 @step
-def _count_errors(book: Codebook, frames: Frames, first: int, stop: int, space: Space) -> None:
+def _count_errors(book: Codebook, frames: ChainFrames, first: int, stop: int, space: Space) -> None:
     block, word = space.block, space.words[0]
     for frame in range(first, stop):
         lane = frame - first
@@ -126,7 +126,7 @@ def _simulate_block(
     chain: Chain,
     responses: Responses,
     known: Responses,
-    frames: Frames,
+    frames: ChainFrames,
     first: int,
     stop: int,
     space: Space,
@@ -161,7 +161,7 @@ def _simulate_some(
     stream: Plan,
     responses: Responses,
     known: Responses,
-    frames: Frames,
+    frames: ChainFrames,
 ) -> None:
     space = Space(
         rig=new_rig(chain, fine, period, stream, responses),
@@ -194,7 +194,7 @@ def simulate_chain(
     stream: Plan,
     responses: Responses,
     known: Responses,
-    frames: Frames,
+    frames: ChainFrames,
 ) -> None:
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, plan, chain, fine, period, stream, responses, known, frames)

@@ -138,7 +138,7 @@ def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
 
 
 @inline
-def _add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> None:
+def add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> None:
     """Add a tone to one segment; the first replaces what it held.
 
     Within a segment the tone turns by a single-precision recurrence, as two chains whose latencies overlap.
@@ -161,7 +161,7 @@ def send(link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Se
     for start in range(0, shifts, SEGMENT):
         noise_across_frames(link.key, first_frame, start, sender.noise)
         for number in range(tones):
-            _add_tone(sender, number, spectra, start)
+            add_tone(sender, number, spectra, start)
         for k in range(start, min(start + SEGMENT, shifts)):
             if gains_ready:
                 gain = load(block.gains, k)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from .launch import thread_count
 
 _PIECE_NUMBERS = 1 << 21  # 32 MB of complex numbers, in some hundredths of a second
-_CACHED_NUMBERS = 1 << 17  # 2 MB: about a core's cache, and long beside Python's work for a piece
+CACHED_NUMBERS = 1 << 17  # 2 MB: about a core's cache, and long beside Python's work for a piece
 
 
 def slices(rows: int, row_size: int, numbers: int = _PIECE_NUMBERS) -> Iterator[slice]:
@@ -17,7 +17,7 @@ def slices(rows: int, row_size: int, numbers: int = _PIECE_NUMBERS) -> Iterator[
 
 def on_threads(work: Callable[[slice], None], rows: int, row_size: int, threads: int | None = None) -> None:
     """Share NumPy and FFT work among threads, in slices that fit a core's cache."""
-    pieces = list(slices(rows, row_size, _CACHED_NUMBERS))
+    pieces = list(slices(rows, row_size, CACHED_NUMBERS))
     threads = min(thread_count(threads), len(pieces))
     if threads > 1:
         with ThreadPoolExecutor(threads) as pool:

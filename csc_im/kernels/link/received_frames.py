@@ -1,0 +1,87 @@
+"""The link sweep's frames as plain arrays, for a detector that is not a kernel.
+
+They are those of ``sweep_frames``: the same draws, up to the matched filter, which is left out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..runtime.jit import allocating, cached, step
+from ..runtime.lanes import LANES, fma, load, store
+from ..runtime.memory import aligned
+from ..runtime.random import noise_across_frames
+from ..runtime.rows import SEGMENT, stacked_rows
+from ..runtime.tiles import load_tile, store_tile
+from .importance import Tilts
+from .mapper import Codebook
+from .sender import Link, Sender, add_tone, draw_frame, fill_gains, new_sender
+
+TILE = LANES // 2  # A transposed tile holds so many subcarriers of each frame.
+
+
+class Drawn(NamedTuple):
+    """The results. Their frames fill whole blocks of 16, and their subcarriers whole tiles."""
+
+    first_frame: int
+    bits: np.ndarray  # (frames, p)
+    received: np.ndarray  # (frames, subcarriers) b_k
+    responses: np.ndarray  # (frames, subcarriers) H_k
+
+
+class Scratch(NamedTuple):
+    responses: np.ndarray  # stacked H_k
+    segment: np.ndarray  # stacked, first the tones and then b_k
+    row_starts: np.ndarray  # (16,) where each of a tile's vectors begins
+
+
+@step
+def _draw_block(
+    link: Link, shaping: np.ndarray, tones: int, first: int, sender: Sender, scratch: Scratch, drawn: Drawn
+) -> None:
+    """b_k = H_k c_k Σ_l s_l exp(-j2πk i_l/M) / √L + η_k (equation 5), turned from lanes into rows."""
+    shifts, deviation, segment = len(shaping), math.sqrt(link.variance), scratch.segment
+    stride = 2 * drawn.received.shape[1]
+    for start in range(0, shifts, SEGMENT):
+        stop = min(start + SEGMENT, shifts)
+        noise_across_frames(link.key, drawn.first_frame + first, start, sender.noise)
+        for number in range(tones):
+            add_tone(sender, number, segment, 0)
+        for k in range(start, stop):
+            gain, noise = load(scratch.responses, k) * shaping[k], load(sender.noise, k - start) * deviation
+            store(segment, k - start, fma(gain, load(segment, k - start), noise))
+        for k in range(start, stop, TILE):
+            at = first * stride + 2 * k
+            store_tile(
+                drawn.received, at, stride, load_tile(segment, scratch.row_starts, 0, 2 * LANES * (k - start))
+            )
+            store_tile(
+                drawn.responses,
+                at,
+                stride,
+                load_tile(scratch.responses, scratch.row_starts, 0, 2 * LANES * k),
+            )
+
+
+@allocating
+def _draw(book: Codebook, link: Link, tilts: Tilts, shaping: np.ndarray, drawn: Drawn) -> None:
+    sender = new_sender(book, link)
+    scratch = Scratch(stacked_rows(book.shifts + TILE), stacked_rows(SEGMENT), aligned(LANES, np.int64))
+    for row in range(LANES):
+        scratch.row_starts[row] = LANES * row
+    for first in range(0, len(drawn.bits), LANES):
+        for lane in range(LANES):
+            draw_frame(book, link, tilts, drawn.first_frame + first + lane, lane, sender)
+            for at in range(drawn.bits.shape[1]):
+                drawn.bits[first + lane, at] = sender.bits[lane, at]
+        fill_gains(link, sender, scratch.responses)
+        _draw_block(link, shaping, book.active, first, sender, scratch, drawn)
+
+
+@cached
+@njit(nogil=True)
+def draw_frames(book: Codebook, link: Link, tilts: Tilts, shaping: np.ndarray, drawn: Drawn) -> None:
+    """Fill in ``drawn``. Here the link's means and modes are those of H_k alone, and ``shaping`` is c_k."""
+    _draw(book, link, tilts, shaping, drawn)

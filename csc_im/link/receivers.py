@@ -1,0 +1,63 @@
+"""Which receiver a link sweep runs, and how one that is no kernel is scored."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support.user_code import UserCode, returned_bits
+from ..waveform.full_rate import FullRate
+from ..waveform.modulation import Frames
+from ..waveform.parameters import Waveform, modulation_of
+from .spreading import spread_errors
+
+Detector = Callable[[Frames], ArrayLike]
+IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER = "mmse", "mmse-ici"  # The two equalisers of the rivals.
+
+
+def receiver_name(wf: Waveform, detector: str | UserCode, doppler: float) -> str:
+    """What results call the receiver. A ``Modulation`` puts its own in the place of the chirps' detectors."""
+    if isinstance(detector, UserCode):
+        return detector.name
+    if wf.has_indices:
+        if detector in (IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER):
+            raise ValueError(
+                f"{detector} is the receiver of ofdm, dft-s-ofdm and ocdm; give ml, which they then replace by it"
+            )
+        return detector
+    modulation = modulation_of(wf)
+    if doppler and detector != IGNORES_DOPPLER and isinstance(modulation, FullRate) and modulation.is_spread:
+        return ALLOWS_FOR_DOPPLER
+    return modulation.receiver
+
+
+@dataclass(frozen=True)
+class ArrayReceiver:
+    """The user's function, or else the modulation's own receiver.
+
+    Attributes:
+        spread_to: The bits of data in a symbol, or 0 if all its bits are data.
+    """
+
+    name: str
+    function: UserCode | None
+    spread_to: int
+    is_coded: bool
+
+    def __call__(self, frames: Frames, sent: np.ndarray) -> np.ndarray:
+        """Each frame's bit errors."""
+        if self.name == IGNORES_DOPPLER:
+            frames = dataclasses.replace(frames, interference=0.0)
+        if self.function:
+            bits = returned_bits(self.function.title, self.function.call("", frames), sent.shape)
+            if self.spread_to:
+                return spread_errors(1.0 - 2.0 * bits, sent, self.spread_to, self.is_coded)
+        elif self.spread_to:
+            return spread_errors(
+                modulation_of(frames.wf).soft_bits(frames), sent, self.spread_to, self.is_coded
+            )
+        else:
+            bits = modulation_of(frames.wf).detect(frames)
+        return np.count_nonzero(bits != sent, axis=1)

@@ -1,0 +1,174 @@
+"""A hash of what a user's function or object computes, by which results know it.
+
+It covers the bytecode that will run, and not the source file, which may have been edited since it was imported.
+So comments, docstrings and the file's place do not count. What the code refers to does: its defaults, the
+variables and functions around it, and an object's attributes. Installed libraries count only by their names.
+"""
+
+import contextlib
+import dataclasses
+import dis
+import functools
+import hashlib
+import itertools
+import pickle
+import sys
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(Ellipsis))
+_INSTALLED = {"site-packages", "dist-packages"}
+_ADDING = {"append", "extend", "add", "setdefault"}  # Code that calls these keeps a log or a cache there.
+_SPECIAL = {
+    "__init__",
+    "__post_init__",
+    "__call__",
+}  # The other special members of a class are mostly Python's own.
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    """Those of a function, and of the functions and comprehensions within it."""
+    for instruction in dis.get_instructions(code):
+        if isinstance(instruction.argval, types.CodeType):
+            yield from _instructions(instruction.argval)
+        else:
+            yield instruction
+
+
+def _package(value: Any) -> str:
+    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None)
+    return str(name).partition(".")[0]
+
+
+class Fingerprint:
+    """The hash of one function or object.
+
+    Attributes:
+        modules: The user's own modules that it draws on.
+    """
+
+    def __init__(self, root: Any) -> None:
+        self.home = _package(root)  # It is the user's own even if it is installed.
+        self.modules: set[types.ModuleType] = set()
+        self.seen: dict[int, tuple[int, Any]] = {}  # It holds each value, so that no other takes its address.
+        self.hash = hashlib.sha256()
+        self._add(root)
+
+    def _write(self, *words: object) -> None:
+        self.hash.update(repr(words).encode(errors="backslashreplace"))
+
+    def _is_own(self, value: Any) -> bool:
+        package = _package(value)
+        file = getattr(sys.modules.get(package), "__file__", None)
+        if package in ("csc_im", *sys.stdlib_module_names) and package != "__main__":
+            return False
+        if package != self.home and file and _INSTALLED & set(Path(file).parts):
+            return False
+        module = value if isinstance(value, types.ModuleType) else sys.modules.get(value.__module__)
+        if module and module.__name__ != "__main__":
+            self.modules.add(module)
+        return True
+
+    def _add(self, value: Any) -> None:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, _PLAIN):
+            self._write(value)
+        elif isinstance(value, tuple):
+            self._add_all("tuple", *value)
+        elif isinstance(value, set | frozenset):
+            self._add_all("set", *sorted(value, key=repr))
+        elif id(value) in self.seen:
+            self._write("again", self.seen[id(value)][0])
+        else:
+            self.seen[id(value)] = len(self.seen), value
+            self._add_object(value)
+
+    def _add_all(self, kind: str, *values: Any) -> None:
+        self._write(kind, len(values))
+        for value in values:
+            self._add(value)
+
+    def _add_object(self, value: Any) -> None:
+        if isinstance(value, np.ndarray):
+            self._add_all(
+                "array", value.dtype.str, value.shape, value.tolist() if value.dtype.hasobject else None
+            )
+            self.hash.update(b"" if value.dtype.hasobject else value.tobytes())
+        elif isinstance(value, list):
+            self._add_all("list", *value)
+        elif isinstance(value, Mapping):
+            self._add_all("mapping", *value.items())
+        elif isinstance(value, types.ModuleType):
+            self._write("module", value.__name__)
+        elif isinstance(value, functools.partial):
+            self._add_all("partial", value.func, value.args, value.keywords)
+        elif isinstance(value, types.MethodType):
+            self._add_all("method", value.__func__, value.__self__)
+        elif isinstance(value, property | functools.cached_property):
+            self._add(value.fget if isinstance(value, property) else value.func)
+        elif isinstance(value, types.FunctionType | type) and not self._is_own(value):
+            self._write(_package(value), value.__qualname__)
+        elif isinstance(value, types.FunctionType):
+            self._add_function(value)
+        elif isinstance(value, type):
+            members = [each for each in vars(value).items() if not _is_bookkeeping(each[0])]
+            self._add_all("class", *value.__bases__, *members)
+        elif callable(value) and hasattr(value, "__wrapped__"):
+            self._add(value.__wrapped__)  # It is a function behind a cache, or one that Numba compiles.
+        elif isinstance(value, staticmethod | classmethod):
+            self._add(value.__func__)
+        else:
+            self._add_instance(value)
+
+    def _add_function(self, function: types.FunctionType) -> None:
+        """Its code, and the variables that it reads but does not change."""
+        instructions = list(_instructions(function.__code__))
+        self._add_all("code", *((each.opname, each.argval) for each in instructions))
+        self._add_all("defaults", function.__defaults__, function.__kwdefaults__)
+        changed = {each.argval for each in instructions if each.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+        changed |= {
+            each.argval
+            for each, following in itertools.pairwise(instructions)
+            if isinstance(each.argval, str)
+            and following.opname in ("LOAD_METHOD", "LOAD_ATTR")
+            and following.argval in _ADDING
+        }
+        names = list(dict.fromkeys(each.argval for each in instructions if isinstance(each.argval, str)))
+        read = {each.argval for each in instructions if each.opname == "LOAD_GLOBAL"}
+        around = {
+            name: function.__globals__[name] for name in names if name in read & function.__globals__.keys()
+        }
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # The variable has no value yet.
+                around[name] = cell.cell_contents
+        for name, value in around.items():
+            if isinstance(value, types.ModuleType) and self._is_own(value):
+                self._add_all("members", *(vars(value)[each] for each in names if each in vars(value)))
+            elif name not in changed:
+                self._add(value)
+
+    def _add_instance(self, value: Any) -> None:
+        kind = type(value)
+        self._add(kind)
+        if self._is_own(kind):
+            names = [*getattr(value, "__dict__", ()), *getattr(kind, "__slots__", ())]
+            kept = [
+                name for name in names if not isinstance(getattr(kind, name, None), functools.cached_property)
+            ]
+            self._add_all("attributes", *((name, getattr(value, name, None)) for name in kept))
+        elif dataclasses.is_dataclass(value):
+            self._add_all("fields", *(getattr(value, field.name) for field in dataclasses.fields(value)))
+        else:
+            try:
+                self.hash.update(pickle.dumps(value, protocol=5))
+            except Exception:  # A lock or an open file holds nothing that a result depends on.
+                self._write("unknown")
+
+
+def _is_bookkeeping(name: str) -> bool:
+    return (name.startswith("__") and name not in _SPECIAL) or name == "_abc_impl"

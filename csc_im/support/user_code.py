@@ -1,0 +1,175 @@
+"""Running a user's own function or object: its name in results, its failures, and its way to other processes."""
+
+import contextlib
+import functools
+import pickle
+import re
+import sys
+import threading
+import traceback
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .fingerprints import Fingerprint
+from .notices import muted
+from .overwriting import note_input
+from .text import suggestion
+
+HASHED = re.compile(
+    r"(?!custom-)([a-z0-9_]+)-[0-9a-f]{8}"
+)  # A name of ``UserCode``, and its part without the hash.
+_IN_A_FILE = re.compile(r"(?P<path>.+\.py)(:(?P<name>\w*))?", re.IGNORECASE)
+_pickling = threading.Lock()
+
+
+class CodeFailure(ValueError):
+    """The user's code raised an exception, which is this one's cause. ``trace`` is its traceback as text."""
+
+    def __init__(self, message: str, trace: str = "") -> None:
+        super().__init__(message)
+        self.trace = trace
+
+
+@contextlib.contextmanager
+def _failing_as(title: str) -> Iterator[None]:
+    try:
+        yield
+    except CodeFailure:
+        raise
+    except Exception as error:
+        frames = error.__traceback__
+        while frames and frames.tb_frame.f_code.co_filename == __file__:
+            frames = frames.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames))
+        raise CodeFailure(f"{title} raised {type(error).__name__}: {error}", trace) from error
+
+
+def _title(target: Any) -> str:
+    while isinstance(target, functools.partial):
+        target = target.func
+    return str(getattr(target, "__name__", type(target).__name__)).strip("<>")
+
+
+class UserCode:
+    """A function, or an object with methods.
+
+    Attributes:
+        title: What the user calls it.
+        name: What results call it: that in small letters, with a hash of its code as it was when this was made.
+    """
+
+    def __init__(self, target: Any) -> None:
+        fingerprint = Fingerprint(target)
+        self.target, self.title, self._modules = target, _title(target), fingerprint.modules
+        word = re.sub("[^a-z0-9_]+", "_", self.title.lower()).strip("_")
+        self.name = f"{'own' if word in ('', 'custom') else word}-{fingerprint.hash.hexdigest()[:8]}"
+
+    def call(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
+        """Call one of its methods, or with "" itself. Notices are muted, since every batch would repeat them."""
+        with _failing_as(self.title_of(method)), muted():
+            return (getattr(self.target, method) if method else self.target)(*arguments, **keywords)
+
+    def title_of(self, method: str) -> str:
+        return f"{self.title}.{method}" if method else self.title
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The code itself travels, since a worker may lack the user's files, or have other versions of them."""
+        import cloudpickle
+
+        with _pickling, contextlib.ExitStack() as stack:
+            for module in self._modules:
+                if (
+                    module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+                    and module in sys.modules.values()
+                ):
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            try:
+                return vars(self) | {"target": cloudpickle.dumps(self.target), "_modules": set()}
+            except Exception as error:
+                raise ValueError(f"{self.title} cannot be sent to another process: {error}") from error
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, target=pickle.loads(state["target"]))
+
+
+def returned(
+    title: str, value: Any, shape: tuple[int | None, ...], what: str, gaps: bool = False
+) -> np.ndarray:
+    """What the user's code returned, as an array of finite numbers. ``None`` in the shape is any length.
+
+    ``what`` says what it should have been, and ``gaps`` allows NaN.
+    """
+    wanted = str(tuple("any" if size is None else size for size in shape)).replace("'", "")
+    try:
+        array = np.asarray(value)
+    except ValueError:  # Its rows differ in length.
+        array = np.array(None)
+    if array.dtype.kind not in "buifc":
+        raise ValueError(f"{title} must return {what} as an array of shape {wanted}, not {value!r:.60}")
+    if array.ndim != len(shape) or any(
+        size not in (None, got) for size, got in zip(shape, array.shape, strict=True)
+    ):
+        raise ValueError(f"{title} must return {what} of shape {wanted}, and returned shape {array.shape}")
+    if array.dtype.kind in "fc" and (np.isinf(array) if gaps else ~np.isfinite(array)).any():
+        raise ValueError(f"{title} returned {'infinity' if gaps else 'NaN or infinity'} among its {what}")
+    return array
+
+
+def returned_real(
+    title: str, value: Any, shape: tuple[int | None, ...], what: str, gaps: bool = False
+) -> np.ndarray:
+    array = returned(title, value, shape, what, gaps)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{title} returned complex numbers as its {what}, which must be real")
+    return array.astype(float)
+
+
+def returned_bits(title: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = returned(title, value, shape, "bits")
+    bits = array != 0
+    if array.dtype != bool and (wrong := array != bits).any():
+        raise ValueError(f"{title} returned {array[wrong][0]} among its bits, which must be 0 or 1")
+    return bits
+
+
+@functools.lru_cache(maxsize=8)
+def _run_file(path: Path, source: bytes) -> types.ModuleType:
+    """Run a file as a module, which may import its neighbours. Its name is not ``__main__``."""
+    module = types.ModuleType(f"own_{path.stem}")
+    module.__file__ = str(path)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    sys.modules[module.__name__] = module
+    with _failing_as(path.name):
+        exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+def named_code(text: str) -> Any:
+    """The function or object that ``FILE.py:NAME`` names, or an instance if that is a class; or else the text.
+
+    This runs the file, so it is only for a command's own arguments, and never for what a file says.
+    """
+    if not (found := _IN_A_FILE.fullmatch(text)):
+        return text
+    path, name = Path(found["path"]).expanduser(), found["name"]
+    if not name:
+        raise ValueError(f"name what to take from {path}, as in {path}:NAME")
+    note_input(path)
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    members = vars(_run_file(path.resolve(), source))
+    if name not in members:
+        own = [
+            each for each, value in members.items() if getattr(value, "__module__", "") == members["__name__"]
+        ]
+        raise ValueError(f"{path} has no {name}" + (f"; {suggestion(name, own)}" if own else ""))
+    with _failing_as(name):
+        return members[name]() if isinstance(members[name], type) else members[name]
