@@ -1,17 +1,18 @@
 import csv
+import dataclasses
 import json
 import math
 from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import biorthogonal_error_rate, small
+from reference import Bpsk, biorthogonal_error_rate, small
 from scipy import stats
 from typer.testing import CliRunner
 
 import csc_im
 from csc_im.paper import pages
-from csc_im.paper.comparison import conditions
+from csc_im.paper.comparison import conditions, signals, table
 from csc_im.paper.comparison.thresholds import LevelGrid, threshold
 from csc_im_cli.main import app
 
@@ -38,15 +39,16 @@ def test_a_cliff_is_placed_only_within_its_step():
     assert abs(found.level - 3.1) < 1.96 * found.error < 1
 
 
-def test_the_intervals_of_a_quick_comparison_cover(rng):
-    """The rate falls by e^1.1 for each decibel, about as in AWGN."""
+@pytest.mark.parametrize(("frames", "slope", "step"), [("frames", 1.1, 0.5), ("full_rate_frames", 0.23, 2)])
+def test_the_intervals_of_a_quick_comparison_cover(rng, frames, slope, step):
+    """The rate falls by e^slope for each decibel: about as in AWGN, and as without diversity in fading."""
     depth, missed = conditions.DEPTHS["quick"], 0
     for level in rng.uniform(2, 4, 400):
 
         def count(at, frames, level=level):
-            return rng.binomial(frames, min(1, 0.01 * math.exp(1.1 * (level - at)))), frames
+            return rng.binomial(frames, min(1, 0.01 * math.exp(slope * (level - at)))), frames
 
-        found = threshold(count, depth.frames, 0.01, LevelGrid(2, 0.5 * depth.stride, 20))
+        found = threshold(count, getattr(depth, frames), 0.01, LevelGrid(2, step * depth.stride, 40))
         missed += abs(found.level - level) > 1.96 * found.error
     assert missed == pytest.approx(20, abs=4 * math.sqrt(20))
 
@@ -67,6 +69,64 @@ def test_own_waveforms_join_the_others():
     assert (len(waveforms), own) == (12, "linear, L = 2, S = 3")
     waveforms, own = conditions.contenders(small(64, chirp=np.ones(64)))
     assert (len(waveforms), own) == (12, "your chirp, L = 2")
+    waveforms, own = conditions.contenders(small(64, chirp=Bpsk()))
+    assert (len(waveforms), own, waveforms["Bpsk"].bits_per_symbol) == (12, "linear, L = 2", 64)
+
+
+@pytest.mark.parametrize(
+    ("margin", "interval", "text"), [(0.2, 0.3, "tie: 0.2 ±0.3"), (-0.4, 0.3, "-0.4 ±0.3"), (0.0, 0.0, "0.0")]
+)
+def test_a_margin_inside_its_interval_is_a_tie(margin, interval, text):
+    row = {"coded_margin_db": margin, "coded_margin_interval_db": interval}
+    assert table.SECTIONS["Equal rate, coded"][0].text(row) == text
+
+
+def test_the_error_of_a_back_off_is_its_scatter_over_seeds():
+    wf, limiter = small(64), csc_im.read_amplifier("limiter")
+    fields = dict.fromkeys(field.name for field in dataclasses.fields(conditions.Conditions))
+    fields |= {
+        "adjacent_db": -24,
+        "window": 0.5,
+        "spacing": 64 / wf.duration,
+        "depth": conditions.DEPTHS["quick"],
+    }
+    curves = [
+        signals.regrowth(small(64, active=4), conditions.Conditions(**fields | {"seed": seed}), [limiter])[0]
+        for seed in range(30)
+    ]
+    scatter = np.std([each.backoff_for(-24) for each in curves], ddof=1)
+    # Thirty seeds know it to 13%. The estimate may err on the safe side, since the drive takes up some of it.
+    assert 0.6 * scatter < np.mean([each.error_db for each in curves]) < 2 * scatter
+
+
+@pytest.mark.slow
+def test_a_modulation_is_a_further_row_with_margins_on_every_amplifier(tmp_path, monkeypatch):
+    monkeypatch.setattr(conditions, "ACTIVE", ())
+    monkeypatch.setattr(pages, "save_all", lambda drawings, processes: None)
+    found = csc_im.compare(
+        tmp_path, small(64, chirp=Bpsk()), amplifier="limiter", adjacent_db=-20, depth="quick"
+    )
+    rows = {row["waveform"]: row for row in found}
+    own, mine, ofdm = rows["linear, L = 2"], rows["Bpsk"], rows["full OFDM"]
+    assert set(read(tmp_path / "comparison.csv")[0]) == set(read(STORED / "comparison-3.csv")[0])
+    assert mine["coded_margin_db"] == mine["limiter_coded_margin_db"] != mine["rapp_2_coded_margin_db"]
+    assert 1 < mine["coded_awgn_ebn0_db"] - ofdm["coded_awgn_ebn0_db"] < 3, "Hard decisions cost about 2 dB."
+    for key in "limiter", "rapp_2", "cmos_60ghz":
+        # An amplifier costs the link little beyond its back-off.
+        needs = (
+            own["awgn_ebn0_db"]
+            - ofdm["coded_awgn_ebn0_db"]
+            + own[f"{key}_backoff_db"]
+            - ofdm[f"{key}_backoff_db"]
+        )
+        assert ofdm[f"{key}_coded_margin_db"] == pytest.approx(
+            needs, abs=0.2 + 2 * ofdm["coded_margin_interval_db"]
+        )
+    drawn = {
+        (row["waveform"], row["adjacent_db"]): row["coded_margin_db"]
+        for row in read(tmp_path / "margins.csv")
+    }
+    assert float(drawn["Bpsk on limiter", "-20"]) == pytest.approx(mine["coded_margin_db"], abs=0.01)
 
 
 @pytest.mark.slow
@@ -103,7 +163,8 @@ def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     assert low < 0.01 < high
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all((tmp_path / link.partition('"')[0]).exists() for link in page.split('href="')[1:])
-    assert set(read(STORED / "comparison-1.csv")[0]) <= set(read(tmp_path / "comparison.csv")[0])
+    for version in 1, 2:
+        assert set(read(STORED / f"comparison-{version}.csv")[0]) <= set(read(tmp_path / "comparison.csv")[0])
     assert set(read(STORED / "curves-1.csv")[0]) <= set(read(tmp_path / "back-off.csv")[0])
 
     monkeypatch.setattr(pages, "save_figures", lambda figures, folder, threads: "")

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from ...channels.hardware.amplifiers import Amplifier
 from ...channels.hardware.phase_noise import PhaseNoise
 from ...channels.multipath.channel import Channel
-from ...waveform.parameters import Waveform
+from ...waveform.modulation import Modulation
+from ...waveform.parameters import Waveform, chirp_title
 
 ACTIVE = (1, 2, 4)
+# The amplifiers that are always set side by side, by the words that begin their keys.
+AMPLIFIERS = {"cmos_60ghz": "cmos-60ghz", "rapp_2": "rapp:2", "limiter": "limiter"}
 _FULL_RATE = {"ofdm": "full OFDM", "dft-s-ofdm": "DFT-s-OFDM", "ocdm": "OCDM"}
 _SWEEP_SHARE = 0.9  # of the subcarriers, for a waveform that has no sweep of its own; the paper's is 0.898
 
@@ -64,15 +67,21 @@ class Conditions:
 
 def _name(wf: Waveform) -> str:
     if not wf.has_indices:
-        return _FULL_RATE[str(wf.chirp)]
-    return f"{wf.chirp if isinstance(wf.chirp, str) else 'your chirp'}, L = {wf.active}"
+        return _FULL_RATE.get(chirp_title(wf), chirp_title(wf))
+    return f"{chirp_title(wf)}, L = {wf.active}"
 
 
 def contenders(wf: Waveform) -> tuple[dict[str, Waveform], str]:
-    """Waveforms of this one's sizes by name, those that fit; and the name of this one, which is among them."""
+    """Waveforms of this one's sizes by name, those that fit; and the name of this one, which is among them.
+
+    A ``Modulation`` is a further row, and the linear chirp of its sizes is then the one that the others are held to.
+    """
+    deviation = wf.deviation if wf.deviation < wf.shifts else _SWEEP_SHARE * wf.shifts
+    if isinstance(wf.chirp, Modulation):
+        others, own = contenders(dataclasses.replace(wf, chirp="linear", deviation=deviation))
+        return others | {f"your {_name(wf)}" if _name(wf) in others else _name(wf): wf}, own
     if not wf.has_indices:
         raise ValueError(f"{_name(wf)} is always compared; choose a waveform with indices as your own")
-    deviation = wf.deviation if wf.deviation < wf.shifts else _SWEEP_SHARE * wf.shifts
     kinds = [(chirp, active) for chirp in ("linear", "sinusoidal") for active in ACTIVE]
     found = {}
     for chirp, active in [

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...montecarlo.charts import Chart, Line, NamedCurves, Panel, column
+from ...montecarlo.charts import Chart, Line, NamedCurves, Panel, column, literal
 from ...montecarlo.points import Point, frames_of, longest_runs
 from ...plots.results import draw_chart, draw_panel
 from ...plots.style import COLOURS, THEORY, add_legend, new_figure
@@ -18,7 +18,9 @@ from .. import pages
 from ..bench import Results
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL
 from .conditions import Conditions
-from .measurements import STRONG_SNR_DB, Contender
+from .margins import against_the_limit
+from .measurements import STRONG_SNR_DB, Contender, Row, keyed
+from .signals import LIMITS_DB
 
 CURVES_FORMAT = "csc-im-curves-1"
 _DEPTH_DB = -75
@@ -121,11 +123,50 @@ def _of_signals(
     )
 
 
+def _margins(contenders: list[Contender], rows: list[Row], own: str, folder: Path) -> Figure:
+    """A panel for each amplifier, with the linear chirps and the rivals that have no indices."""
+    reference = next(each for each in contenders if each.name == own)
+    shown = [
+        (each, row)
+        for each, row in zip(contenders, rows, strict=True)
+        if each is not reference and (each.wf.chirp == "linear" or not each.wf.has_indices)
+    ]
+    figure, panels = new_figure(1, len(reference.amplifiers), height=3.2)
+    figure.set_figwidth(9)
+    saved: Curves = {}
+    for axes, (key, amplifier) in zip(panels, reference.amplifiers.items(), strict=True):
+        lines = []
+        for each, row in shown:
+            margins = against_the_limit(each, reference, key, row[keyed(key, "coded_margin_db")])
+            lines.append(Line(each.name, LIMITS_DB, margins, mark_every=5))
+            saved[f"{each.name} on {amplifier.name}"] = LIMITS_DB, margins
+        draw_panel(axes, Panel("Adjacent-channel limit (dBc)", "", lines))
+        axes.axhline(0, label=own, **THEORY)
+        axes.set_title(literal(amplifier.name), fontsize=10)
+    low, high = np.array([axes.get_ylim() for axes in panels]).T
+    for axes in panels:
+        axes.set_ylim(low.min(), high.max())
+    panels[0].set_ylabel("Coded margin at equal rate (dB)")
+    add_legend(figure)
+    _save_curves(saved, "adjacent_db", "coded_margin_db", folder / "margins.csv")
+    return figure
+
+
 def figures(
-    contenders: list[Contender], results: Results, conditions: Conditions, folder: Path
+    contenders: list[Contender],
+    rows: list[Row],
+    own: str,
+    results: Results,
+    conditions: Conditions,
+    folder: Path,
 ) -> Iterator[tuple[str, str, Figure]]:
     """Each figure's file name, caption and picture."""
     names, read_at = [each.name for each in contenders], "where the table reads it"
+    caption = (
+        "The margin at equal rate, with the code, against the adjacent-channel limit. It is the table's, moved by "
+        "what the back-offs change. A curve ends where a waveform cannot meet the limit."
+    )
+    yield "margins", caption, _margins(contenders, rows, own, folder)
     lines = [distribution(point.label, point) for point in results["pmepr"]]
     panel = Panel("PMEPR (dB)", "Share of symbols at or above", lines, "log")
     yield "pmepr", "The distribution of the PMEPR. Markers show the maxima.", draw_chart(Chart([panel]))
@@ -138,6 +179,8 @@ def figures(
         "error-rates-doppler": f"on the channel {conditions.channel.name}, with Doppler",
         "spread-awgn": f"in AWGN, of the full-rate rivals spread to {conditions.bits} bits a symbol",
         "spread-channel": f"of the same on the channel {conditions.channel.name}",
+        "coded-awgn": "in AWGN, of the same with the tail-biting code",
+        "coded-channel": f"with that code on the channel {conditions.channel.name}",
     }.items():
         if name in results:
             panel = rate_panel(_by_name(results[name], names, "ebn0_db"), "bler")

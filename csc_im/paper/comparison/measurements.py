@@ -4,26 +4,31 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...channels.hardware.amplifier_files import read_amplifier
+from ...channels.hardware.amplifiers import Amplifier
 from ...channels.multipath.channel import as_channel
 from ...channels.targets import Target
+from ...link.spreading import CONSTRAINT_LENGTH
 from ...sweeps.ber import sweep_ber
 from ...sweeps.pmepr import sweep_pmepr
 from ...sweeps.range import sweep_range
 from ...waveform.parameters import Waveform
 from ..bench import Bench
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL, Z
-from .conditions import Conditions
+from .conditions import AMPLIFIERS, Conditions
 from .signals import Regrowth, Sidelobes, regrowth, sidelobes
 from .thresholds import LevelGrid, Threshold, threshold
 
 Row = dict[str, Any]
 Levels = tuple[Threshold | None, Threshold | None, Threshold | None]
+MAIN = ""  # It stands for the user's amplifier among the keys of ``AMPLIFIERS``.
 STRONG_SNR_DB = 50  # high enough that distortion, and not noise, hides a weak target
 _AWGN, _FADING = LevelGrid(start=2, step=0.5, reach=20), LevelGrid(start=8, step=1, reach=40)
 _FULL_RATE_AWGN = LevelGrid(start=8, step=0.5, reach=24)
 _FULL_RATE_FADING = LevelGrid(start=16, step=2, reach=48)
 _ENERGY_THRESHOLD_DB = 13  # about the symbol's SNR, M · SNR, from which a peak stands clear of the noise
 _WEAK = LevelGrid(start=-44, step=1, reach=43, is_steep=True)  # gains in dB
+_FEWEST_SPREAD_FRAMES = 3200  # The verdict rests on these curves, and 32 errors place one to 0.3 dB.
 _MOST_LOSS_DB = 8  # to an impairment, beyond which an error floor is taken to have been met
 # Shares of the window:
 _LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
@@ -32,6 +37,11 @@ _LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
 def _columns(name: str, found: Threshold | None) -> Row:
     """A level, and half its 95% interval."""
     return {f"{name}_db": found and found.level, f"{name}_margin_db": found and Z * found.error}
+
+
+def keyed(amplifier: str, name: str) -> str:
+    """A column's name on one of the ``AMPLIFIERS``."""
+    return f"{amplifier}_{name}" if amplifier else name
 
 
 def _loss(worse: Threshold | None, better: Threshold | None) -> float | None:
@@ -46,22 +56,31 @@ class Contender:
     wf: Waveform
     bench: Bench
     conditions: Conditions
-    regrowth: Regrowth = field(init=False)
+    amplifiers: dict[str, Amplifier] = field(init=False)
+    regrowths: dict[str, Regrowth] = field(init=False)
     sidelobes: Sidelobes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.regrowth, self.sidelobes = (
-            regrowth(self.wf, self.conditions),
-            sidelobes(self.wf, self.conditions),
+        main, usual = (
+            self.conditions.amplifier,
+            {key: read_amplifier(name) for key, name in AMPLIFIERS.items()},
         )
+        self.amplifiers = {MAIN: main} | {key: each for key, each in usual.items() if each != main}
+        curves = regrowth(self.wf, self.conditions, self.amplifiers.values())
+        self.regrowths = dict(zip(self.amplifiers, curves, strict=True))
+        self.sidelobes = sidelobes(self.wf, self.conditions)
+
+    @property
+    def regrowth(self) -> Regrowth:
+        return self.regrowths[MAIN]
 
     @property
     def backoff_db(self) -> float | None:
-        return self.regrowth.backoff_for(self.conditions.adjacent_db)
+        return self.hardware()["backoff_db"]
 
-    @property
-    def hardware(self) -> Row:
-        return {"amplifier": self.conditions.amplifier, "backoff_db": self.backoff_db}
+    def hardware(self, key: str = MAIN) -> Row:
+        backoff = self.regrowths[key].backoff_for(self.conditions.adjacent_db)
+        return {"amplifier": self.amplifiers[key], "backoff_db": backoff}
 
     def _target(self, shares: tuple[float, float], gain: float = 1.0) -> Target:
         return Target(tuple(share * self.wf.max_range for share in shares), gain)
@@ -78,11 +97,13 @@ class Contender:
             grid = replace(grid, start=near.level, reach=_MOST_LOSS_DB)
         depth = self.conditions.depth
         frames = depth.frames if self.wf.has_indices else depth.full_rate_frames
+        if "spread_to" in arguments:
+            frames = max(frames, _FEWEST_SPREAD_FRAMES)
         return threshold(count, frames, BLER_LEVEL, replace(grid, step=grid.step * depth.stride), near)
 
     def _outliers(self, file: str, trials: int, snr_db: float, scene: list[Target]) -> tuple[int, int]:
         run = {"snr_db": snr_db, "scene": scene, "coherent": False, "trials": trials, "label": self.name}
-        (point,) = self.bench.sweep(file, sweep_range, self.wf, **run, **self.hardware)
+        (point,) = self.bench.sweep(file, sweep_range, self.wf, **run, **self.hardware())
         return point.outliers + point.misses, point.trials * len(scene)
 
     def _signal(self) -> Row:
@@ -97,57 +118,86 @@ class Contender:
             "backoff_db": self.backoff_db,
         }
 
-    def _on_channels(self, prefix: str, awgn_grid: LevelGrid, grid: LevelGrid, **options: Any) -> Levels:
-        """In AWGN, on the channel, and through the amplifier."""
-        channel = self.conditions.channel
-        awgn = self._ebn0(f"{prefix}-awgn", awgn_grid, **options)
-        fading = self._ebn0(
-            f"{prefix}-channel",
-            awgn_grid if channel == as_channel("awgn") else grid,
-            channel=channel,
-            **options,
-        )
-        if not awgn or self.backoff_db is None:
-            return awgn, fading, None
-        return awgn, fading, self._ebn0(f"{prefix}-amplifier", awgn_grid, awgn, **self.hardware, **options)
-
-    def _saturated_snr_db(self, amplified: Threshold | None, bits: int) -> float | None:
-        if amplified is None or self.backoff_db is None:
+    def _amplified(
+        self, file: str, grid: LevelGrid, ideal: Threshold | None, key: str = MAIN, **options: Any
+    ) -> Threshold | None:
+        """The Eb/N0 through an amplifier at its back-off, which lies near that of ideal hardware."""
+        hardware = self.hardware(key)
+        if ideal is None or hardware["backoff_db"] is None:
             return None
-        return amplified.level - 10 * math.log10(self.wf.shifts / bits) + self.backoff_db
+        return self._ebn0(f"{file}-{key}".strip("-").replace("_", "-"), grid, ideal, **hardware, **options)
 
-    def _link(self) -> Row:
+    def _saturated(self, amplified: Threshold | None, bits: int, key: str = MAIN) -> Threshold | None:
+        """The SNR that the amplifier's saturated power must have."""
+        if amplified is None:
+            return None
+        level = amplified.level - 10 * math.log10(self.wf.shifts / bits) + self.hardware(key)["backoff_db"]
+        return Threshold(level, math.hypot(amplified.error, self.regrowths[key].error_db))
+
+    def _link(
+        self, file: str, prefix: str, grids: tuple[LevelGrid, LevelGrid], **options: Any
+    ) -> tuple[Row, Levels]:
+        """The columns of one way to carry bits; and its Eb/N0 in AWGN, on the channel, and through the amplifier."""
+        channel, bits = self.conditions.channel, options.get("spread_to", self.wf.bits_per_symbol)
+        awgn = self._ebn0(f"{file}-awgn", grids[0], **options)
+        fading = self._ebn0(
+            f"{file}-channel", grids[channel != as_channel("awgn")], channel=channel, **options
+        )
+        amplified = {
+            key: self._amplified(f"{file}-amplifier", grids[0], awgn, key, **options)
+            for key in self.amplifiers
+        }
+        row = _columns(f"{prefix}awgn_ebn0", awgn) | _columns(f"{prefix}channel_ebn0", fading)
+        for key in (MAIN, *AMPLIFIERS):
+            measured = key if key in amplified else MAIN
+            row |= _columns(
+                keyed(key, f"{prefix}saturated_snr"), self._saturated(amplified[measured], bits, measured)
+            )
+        return row, (awgn, fading, amplified[MAIN])
+
+    def _faded(self, file: str, prefix: str, fading: Threshold | None, **options: Any) -> Row:
+        """The saturated SNR on the channel."""
+        found = self._amplified(
+            f"{file}-channel-amplifier", _FADING, fading, channel=self.conditions.channel, **options
+        )
+        bits = options.get("spread_to", self.wf.bits_per_symbol)
+        return _columns(f"{prefix}channel_saturated_snr", self._saturated(found, bits))
+
+    def _plain_link(self) -> Row:
         conditions = self.conditions
-        awgn_grid, grid = (_AWGN, _FADING) if self.wf.has_indices else (_FULL_RATE_AWGN, _FULL_RATE_FADING)
-        awgn, fading, amplified = self._on_channels("error-rates", awgn_grid, grid)
+        awgn_grid, grid = grids = (
+            (_AWGN, _FADING) if self.wf.has_indices else (_FULL_RATE_AWGN, _FULL_RATE_FADING)
+        )
+        row, (awgn, fading, amplified) = self._link("error-rates", "", grids)
         noisy = awgn and self._ebn0(
             "error-rates-phase-noise", awgn_grid, awgn, phase_noise=conditions.phase_noise
         )
         moving = fading and self._ebn0(
             "error-rates-doppler", grid, fading, channel=conditions.channel, doppler=conditions.doppler
         )
-        return {
-            **_columns("awgn_ebn0", awgn),
-            **_columns("channel_ebn0", fading),
+        return row | {
             **_columns("amplified_ebn0", amplified),
-            "saturated_snr_db": self._saturated_snr_db(amplified, self.wf.bits_per_symbol),
+            **self._faded("error-rates", "", None if self.has_room_for_code else fading),
             "phase_noise_loss_db": _loss(noisy, awgn),
             "doppler_loss_db": _loss(moving, fading),
         }
 
+    @property
+    def has_room_for_code(self) -> bool:
+        """Whether it is a rival whose symbol holds the user's bits at a code rate of a half or less."""
+        bits = self.conditions.bits
+        return not self.wf.has_indices and CONSTRAINT_LENGTH <= bits <= self.wf.bits_per_symbol / 2
+
     def _spread_link(self) -> Row:
-        """A full-rate rival at the user's bit rate and block length."""
-        bits, levels = min(self.conditions.bits, self.wf.bits_per_symbol), (None, None, None)
-        awgn, fading, amplified = (
-            levels
-            if self.wf.has_indices
-            else self._on_channels("spread", _FULL_RATE_AWGN, _FADING, spread_to=bits)
-        )
-        return {
-            **_columns("spread_awgn_ebn0", awgn),
-            **_columns("spread_channel_ebn0", fading),
-            "spread_saturated_snr_db": self._saturated_snr_db(amplified, bits),
-        }
+        """A full-rate rival at the user's bit rate and block length, by repetition and by the code."""
+        row: Row = {}
+        bits = self.conditions.bits
+        if not self.wf.has_indices and bits <= self.wf.bits_per_symbol:
+            row |= self._link("spread", "spread_", (_FULL_RATE_AWGN, _FADING), spread_to=bits)[0]
+        if self.has_room_for_code:
+            coded, (_, fading, _) = self._link("coded", "coded_", (_AWGN, _FADING), spread_to=bits, code=True)
+            row |= coded | self._faded("coded", "coded_", fading, spread_to=bits, code=True)
+        return row
 
     def _radar(self) -> Row:
         def lone(snr_db: float, trials: int) -> tuple[int, int]:
@@ -174,17 +224,9 @@ class Contender:
         }
 
     def row(self) -> Row:
-        return {"waveform": self.name} | self._signal() | self._link() | self._spread_link() | self._radar()
-
-
-def with_margins(rows: list[Row], own: str) -> list[Row]:
-    """Add how much more path loss each bears than the user's waveform, as it is and at that one's bit rate."""
-    reference = next(row for row in rows if row["waveform"] == own)
-    for row in rows:
-        row["link_margin_db"] = row["equal_rate_margin_db"] = None
-        if None not in (row["saturated_snr_db"], reference["saturated_snr_db"]):
-            margin = row["link_margin_db"] = reference["saturated_snr_db"] - row["saturated_snr_db"]
-            row["equal_rate_margin_db"] = margin + 10 * math.log10(row["bit_rate"] / reference["bit_rate"])
-        if None not in (row["spread_saturated_snr_db"], reference["saturated_snr_db"]):
-            row["equal_rate_margin_db"] = reference["saturated_snr_db"] - row["spread_saturated_snr_db"]
-    return rows
+        backoffs = {
+            keyed(key, "backoff_db"): self.hardware(key if key in self.amplifiers else MAIN)["backoff_db"]
+            for key in AMPLIFIERS
+        }
+        measured = self._signal() | backoffs | self._plain_link() | self._spread_link() | self._radar()
+        return {"waveform": self.name} | measured

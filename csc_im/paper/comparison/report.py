@@ -25,15 +25,17 @@ from .. import pages
 from ..bench import Bench
 from .conditions import DEPTHS, Conditions, contenders
 from .figures import figures
-from .measurements import Contender, Row, with_margins
+from .margins import with_margins
+from .measurements import Contender, Row
 from .table import SECTIONS, section
 
-FORMAT = "csc-im-comparison-2"
+FORMAT = "csc-im-comparison-3"
 _USUAL_DOPPLER = 0.1  # subcarrier spacings, from which a link begins to feel it
 _PAGE = """<p>csc-im {version} at {depth} depth with seed {seed}. {conditions}</p>
 <p>Margins are against {own}. ± is a 95% interval. A dash is a level that was not reached, or does not apply.
-No link has a code. Ranging is noncoherent, with the joint estimator, which knows the symbol but not the amplifier's
-distortion. It is a least-squares fit, so it loses no energy and cancels the data's sidelobes.</p>
+A margin within its interval is a tie. The amplifier cmos-60ghz has not been checked against its source.
+Ranging is noncoherent, with the joint estimator, which knows the symbol but not the amplifier's distortion.
+It is a least-squares fit, so it loses no energy and cancels the data's sidelobes.</p>
 {tables}
 <p><a href="comparison.csv">The table as CSV</a></p>
 <h2>Figures</h2>
@@ -86,6 +88,8 @@ def compare(
     Returns a row for each waveform. A second call on the same folder goes on from the first.
 
     Args:
+        wf: The waveform that the margins are against. If its ``chirp`` is a ``Modulation``, that is a further row,
+            and they are against the linear chirp of its sizes.
         backoff_db: At which the spectra are compared.
         adjacent_db: The adjacent-channel limit, which sets the back-off of each waveform's link and radar.
         doppler: In Hz; a tenth of the subcarrier spacing by default.
@@ -96,7 +100,8 @@ def compare(
     >>> import csc_im
     >>> rows = csc_im.compare("comparison", depth="quick")  # doctest: +SKIP
     """
-    wf = wf or Waveform()
+    waveforms, own = contenders(wf or Waveform())
+    wf = waveforms[own]
     checks.choice("depth", depth, list(DEPTHS))
     hardware = Hardware.checked(
         amplifier, backoff_db, doppler=_USUAL_DOPPLER / wf.duration if doppler is None else doppler
@@ -114,7 +119,6 @@ def compare(
         seed=checks.seed_value(seed),
         bits=wf.bits_per_symbol,
     )
-    waveforms, own = contenders(wf)
     check_radar(wf, coherent=False)
     varying = Hardware(phase_noise=conditions.phase_noise, doppler=conditions.doppler)
     chain_setup(wf, varying, symbols_late(wf, conditions.channel))  # for its refusals, before any work
@@ -134,7 +138,8 @@ def compare(
             f"At no back-off do these meet {conditions.adjacent_db:g} dBc: {'; '.join(unfit)}. Raise "
             "`adjacent_db`, or widen the window or the spacing.",
         )
-    pages.save_rows(with_margins(rows, own), FORMAT, folder / "comparison.csv")
+    rows = with_margins(rows, own)
+    pages.save_rows(rows, FORMAT, folder / "comparison.csv")
     page = _PAGE.format(
         version=__version__,
         depth=depth,
@@ -142,7 +147,9 @@ def compare(
         conditions=html.escape(_in_words(wf, conditions)),
         own=html.escape(own),
         tables="\n".join(_table(rows, name) for name in SECTIONS),
-        figures=pages.save_figures(figures(entered, bench.results, conditions, folder), folder, threads),
+        figures=pages.save_figures(
+            figures(entered, rows, own, bench.results, conditions, folder), folder, threads
+        ),
     )
     pages.save_page(folder, "Chirps and their rivals", page)
     return rows

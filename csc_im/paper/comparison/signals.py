@@ -1,10 +1,13 @@
 """What the signal alone shows: its spectrum against back-off, and its range sidelobes."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from ...channels.hardware.amplifiers import Amplifier
 from ...channels.hardware.backoff import try_back_off
 from ...modem.spectrum import Spectrum, random_stream, summarise
 from ...radar.profiles import correlate
@@ -14,6 +17,10 @@ from ...waveform.symbols import bits_to_spectra
 from .conditions import Conditions
 
 BACKOFFS_DB = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 13, 16, 20, 25, 30, 40)
+LIMITS_DB = np.arange(-45.0, -19.0)  # The adjacent-channel limits against which the margins are drawn.
+_ROUNDING_DB = 0.1 / math.sqrt(
+    12
+)  # A back-off is rounded up to a tenth of a decibel, with this standard error.
 FAR_CELLS = 10  # resolution cells, beyond which a sidelobe counts as far
 _DEEPEST_FADE = 0.01  # of the mean power; dividing by less would add much noise, and remove little
 _CLEARLY_DB = 0.5
@@ -23,6 +30,7 @@ class Regrowth(NamedTuple):
     backoffs_db: np.ndarray  # those that the waveform can reach
     adjacent_db: np.ndarray
     spectrum: Spectrum | None  # at the common back-off, if it can reach that
+    error_db: float = 0.0  # the standard error of the back-off that meets the limit
 
     def backoff_for(self, adjacent_db: float) -> float | None:
         """The back-off from which the adjacent-channel power stays under a level, to a tenth of a decibel."""
@@ -35,20 +43,45 @@ class Regrowth(NamedTuple):
         return math.ceil(10 * np.interp(adjacent_db, self.adjacent_db[around], self.backoffs_db[around])) / 10
 
 
-def regrowth(wf: Waveform, conditions: Conditions) -> Regrowth:
-    band, amplifier = wf.shifts / wf.duration, conditions.amplifier
+def _scatter_db(wf: Waveform, spectrum: np.ndarray, rate: float, conditions: Conditions) -> float:
+    """The standard error of a stream's adjacent-channel power, from how that varies between its symbols."""
+    offsets = np.abs(np.abs(fft.fftfreq(len(spectrum), 1 / rate)) - conditions.spacing)
+    leaked = np.abs(fft.ifft(spectrum * (offsets < wf.shifts / wf.duration / 2))) ** 2
+    symbols, length = conditions.depth.symbols, round(wf.samples_per_symbol * rate / wf.sample_rate)
+    each = leaked[: symbols * length].reshape(symbols, length).sum(1)
+    return 10 / math.log(10) * float(each.std(ddof=1) / each.mean()) / math.sqrt(symbols)
+
+
+def regrowth(wf: Waveform, conditions: Conditions, amplifiers: Iterable[Amplifier]) -> list[Regrowth]:
+    """On each amplifier. Any but the user's own is backed off only as far as some limit needs."""
+    band = wf.shifts / wf.duration
     reach = conditions.spacing + band / 2
     stream, rate = random_stream(wf, conditions.depth.symbols, conditions.window, conditions.seed, reach)
-    stream, spectra = stream.astype(np.complex64), {}
-    for backoff in sorted({*BACKOFFS_DB, conditions.backoff_db}):
-        if driven := try_back_off(amplifier, backoff, stream, rate, band):
-            if backoff == conditions.backoff_db:
+    stream = stream.astype(np.complex64)
+
+    def measure(amplifier: Amplifier) -> Regrowth:
+        is_main, spectra, last_above = amplifier is conditions.amplifier, {}, None
+        for backoff in sorted({*BACKOFFS_DB, *[conditions.backoff_db] * is_main}):
+            if not (driven := try_back_off(amplifier, backoff, stream, rate, band)):
+                continue
+            if is_main and backoff == conditions.backoff_db:
                 amplifier.check_use(driven.drive * np.abs(stream), band)
-            spectra[backoff] = summarise(
-                wf, np.abs(driven.spectra(stream, rate)) ** 2, rate, conditions.spacing
-            )
-    adjacent = np.array([each.adjacent_db for each in spectra.values()], float)
-    return Regrowth(np.array(list(spectra)), adjacent, spectra.get(conditions.backoff_db))
+            output = driven.spectra(stream, rate)
+            spectra[backoff] = summarise(wf, np.abs(output) ** 2, rate, conditions.spacing)
+            level = spectra[backoff].adjacent_db or 0.0
+            if level > conditions.adjacent_db:
+                last_above = len(spectra) - 1, output
+            if not is_main and level < min(conditions.adjacent_db, LIMITS_DB[0]):
+                break
+        backoffs = np.array(list(spectra))
+        adjacent, error = np.array([each.adjacent_db for each in spectra.values()], float), 0.0
+        if last_above and last_above[0] + 1 < len(backoffs):
+            at, output = last_above
+            slope = (adjacent[at] - adjacent[at + 1]) / (backoffs[at + 1] - backoffs[at])
+            error = math.hypot(_scatter_db(wf, output, rate, conditions) / slope, _ROUNDING_DB)
+        return Regrowth(backoffs, adjacent, spectra.get(conditions.backoff_db), error)
+
+    return [measure(amplifier) for amplifier in amplifiers]
 
 
 class Sidelobes(NamedTuple):

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from ...support.units import engineering
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL
-from .measurements import STRONG_SNR_DB, Row
+from .conditions import AMPLIFIERS
+from .measurements import STRONG_SNR_DB, Row, keyed
 from .signals import FAR_CELLS
 
 
@@ -15,14 +16,24 @@ class Column(NamedTuple):
     form: str = ".1f"
 
     def text(self, row: Row) -> str:
-        value, margin = row[self.key], row.get(self.key.removesuffix("_db") + "_margin_db")
+        """The value with half its 95% interval. A margin that lies inside its interval is called a tie."""
+        value, stem = row[self.key], self.key.removesuffix("_db")
+        interval = row.get(f"{stem}_interval_db")
+        margin = interval or row.get(f"{stem}_margin_db")
         if value is None:
             return "-"
         if isinstance(value, str):
             return value
         if self.key == "bit_rate":
             return engineering(value, "bit/s")
-        return format(value, f"z{self.form}") + ("" if margin is None else f" ±{margin:{self.form}}")
+        text = format(value, f"z{self.form}") + ("" if margin is None else f" ±{margin:{self.form}}")
+        return f"tie: {text}" if interval and abs(value) <= interval else text
+
+
+def _on_each_amplifier(name: str, meaning: str) -> list[Column]:
+    return [
+        Column(keyed(key, name), title, f"{meaning} on this amplifier.") for key, title in AMPLIFIERS.items()
+    ]
 
 
 SECTIONS = {
@@ -43,18 +54,37 @@ SECTIONS = {
         Column("amplified_ebn0_db", "amplified", "The same in AWGN, at the waveform's own back-off.", ".2f"),
         Column("link_margin_db", "margin", "The further path loss that it bears at equal saturated power."),
         Column("phase_noise_loss_db", "phase noise", "The Eb/N0 that this costs in AWGN.", ".2f"),
-        Column("doppler_loss_db", "Doppler", "The Eb/N0 that this costs on the multipath channel.", ".2f"),
+        Column(
+            "doppler_loss_db",
+            "Doppler",
+            "The Eb/N0 that this costs on the multipath channel, where the receiver knows only the mean channel of a "
+            "symbol. A dash is the error floor of such a receiver.",
+            ".2f",
+        ),
     ],
     "Equal rate": [
         Column(
             "equal_rate_margin_db",
             "margin",
-            "The link margin at your waveform's bit rate. The full-rate rivals are spread down to its bits in a "
+            "The link margin at your waveform's bit rate. The full-rate rivals repeat its bits over a "
             "symbol, and the others have their symbols stretched.",
         ),
         Column("spread_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs when it is so spread.", ".2f"),
         Column("spread_channel_ebn0_db", "channel", "The same on the multipath channel."),
     ],
+    "Equal rate, coded": [
+        Column(
+            "coded_margin_db",
+            "margin",
+            "The same, where the full-rate rivals have LTE's tail-biting convolutional code in place of repetition.",
+        ),
+        Column("coded_channel_margin_db", "on the channel", "That margin on the multipath channel."),
+        Column("coded_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs with the code.", ".2f"),
+        Column("coded_channel_ebn0_db", "channel", "The same on the multipath channel."),
+    ],
+    "Coded margin": _on_each_amplifier("coded_margin_db", "The margin at equal rate with the code, in AWGN,"),
+    "Uncoded margin": _on_each_amplifier("equal_rate_margin_db", "The margin at equal rate by repetition"),
+    "Back-off": _on_each_amplifier("backoff_db", "What meets the adjacent-channel limit"),
     "Radar": [
         Column(
             "filter", "filter", "For the sidelobes: matched, or for a rival reciprocal if that lowers them."

@@ -29,6 +29,16 @@ class LevelGrid:
     is_steep: bool = False  # so that a few frames tell on which side of the crossing a level is
 
 
+def _slope_doubt(*points: tuple[int, int]) -> float:
+    """The factor on a crossing's error, if the curve between two points is one standard error flatter than it seems.
+
+    The search stops where the counts happen to straddle the rate, which makes the curve seem too steep.
+    """
+    (events, chances), (other_events, other_chances) = ((max(each, 1), out_of) for each, out_of in points)
+    fall = abs(math.log(events / chances * other_chances / other_events))
+    return fall / max(fall - math.sqrt(1 / events + 1 / other_events), fall / 2) if fall else 1.0
+
+
 def _bracket(
     count: Count, frames: int, rate: float, grid: LevelGrid, start: float, step: float
 ) -> Threshold | None:
@@ -41,6 +51,7 @@ def _bracket(
             place, error = crossing(
                 levels, [seen[at][0] for at in levels], [seen[at][1] for at in levels], rate
             )
+            error *= _slope_doubt(seen[level], (events, chances))
             # A point without events says only which step holds the crossing.
             if not min(events, seen[level][0]):
                 if math.isnan(place):  # it has too few chances even to interpolate

@@ -1,0 +1,75 @@
+"""How much more path loss each waveform bears than the user's, at equal saturated power."""
+
+import math
+
+import numpy as np
+
+from .conditions import AMPLIFIERS
+from .measurements import MAIN, Contender, Row, keyed
+from .signals import LIMITS_DB
+
+# The columns that only a waveform with room for repetition, or for the code, has of its own.
+_SPREAD = ["awgn_ebn0", "channel_ebn0", "saturated_snr"]
+_CODED = [*_SPREAD, "channel_saturated_snr"]
+
+
+def _margin(name: str, row: Row, column: str, reference: Row, own_column: str, bonus_db: float = 0.0) -> Row:
+    """The difference of two saturated SNRs, with half its 95% interval."""
+    theirs, ours = row[f"{column}_db"], reference[f"{own_column}_db"]
+    if theirs is None or ours is None:
+        return {f"{name}_db": None, f"{name}_interval_db": None}
+    interval = (
+        0.0
+        if row is reference
+        else math.hypot(row[f"{column}_margin_db"], reference[f"{own_column}_margin_db"])
+    )
+    return {f"{name}_db": ours - theirs + bonus_db, f"{name}_interval_db": interval}
+
+
+def _at_equal_rate(name: str, row: Row, reference: Row, key: str, scheme: str, column: str) -> Row:
+    """By a scheme of spreading if the row has it. Otherwise its symbols are stretched, which adds energy."""
+    spread, plain = keyed(key, scheme + column), keyed(key, column)
+    if f"{spread}_db" in row:
+        return _margin(keyed(key, name), row, spread, reference, plain)
+    stretching_db = 10 * math.log10(row["bit_rate"] / reference["bit_rate"])
+    return _margin(keyed(key, name), row, plain, reference, plain, stretching_db)
+
+
+def with_margins(rows: list[Row], own: str) -> list[Row]:
+    """The rows with their margins, and each with the same keys."""
+    reference, finished = next(row for row in rows if row["waveform"] == own), []
+    absent = [f"spread_{name}" for name in _SPREAD] + [f"coded_{name}" for name in _CODED]
+    absent += [keyed(key, f"{scheme}_saturated_snr") for key in AMPLIFIERS for scheme in ("spread", "coded")]
+    for row in rows:
+        margins = _margin("link_margin", row, "saturated_snr", reference, "saturated_snr")
+        for key in (MAIN, *AMPLIFIERS):
+            margins |= _at_equal_rate("equal_rate_margin", row, reference, key, "spread_", "saturated_snr")
+            margins |= _at_equal_rate("coded_margin", row, reference, key, "coded_", "saturated_snr")
+        margins |= _at_equal_rate(
+            "coded_channel_margin", row, reference, MAIN, "coded_", "channel_saturated_snr"
+        )
+        blanks = {name + end: row.get(name + end) for name in absent for end in ("_db", "_margin_db")}
+        finished.append({name: value for name, value in row.items() if name not in blanks} | blanks | margins)
+    return finished
+
+
+def against_the_limit(
+    contender: Contender, reference: Contender, key: str, margin_db: float | None
+) -> np.ndarray:
+    """The margin at each of ``LIMITS_DB``: the measured one, moved by what the two back-offs change.
+
+    That leaves out how the amplifier's own loss changes, which is some tenths of a decibel at the laxest limits.
+    """
+
+    def further_backoff(each: Contender) -> np.ndarray:
+        curve = each.regrowths[key]
+        backoffs = np.array(
+            [curve.backoff_for(limit) for limit in (each.conditions.adjacent_db, *LIMITS_DB)], float
+        )
+        return backoffs[1:] - backoffs[0]
+
+    return (
+        (math.nan if margin_db is None else margin_db)
+        + further_backoff(reference)
+        - further_backoff(contender)
+    )
