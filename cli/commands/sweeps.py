@@ -1,5 +1,7 @@
 """``csc-im sweep``."""
 
+import contextlib
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -44,7 +46,10 @@ def _run(
     waveforms = wave.each()
     with run.arguments() as shared, LiveTable(run.json) as table:
         try:
-            points = sweep(waveforms, **arguments, **shared, progress=table)
+            with contextlib.redirect_stdout(
+                sys.stderr if run.json else sys.stdout
+            ):  # The user's code may print.
+                points = sweep(waveforms, **arguments, **shared, progress=table)
         except KeyboardInterrupt:
             if run.out and run.out.exists():
                 say(f"Progress is saved in {run.out}; the same command goes on from there.")

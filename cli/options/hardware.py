@@ -43,7 +43,10 @@ class HardwareOptions(AmplifierOptions):
     phase_noise: Annotated[
         str | None, _option("At each end: 60ghz, or a table of offsets and dBc/Hz.", "NAME|FILE")
     ] = None
-    doppler: Annotated[str | None, _option("The largest Doppler shift.", "HZ")] = None
+    doppler: Annotated[
+        str | None,
+        _option("The largest Doppler shift. A sweep's receiver knows only the mean channel.", "HZ"),
+    ] = None
 
     def lists(self) -> dict[str, Any]:
         moving = {} if self.doppler is None else {"doppler": parsing.grid("--doppler", self.doppler, "Hz")}

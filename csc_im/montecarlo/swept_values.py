@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.user_code import UserCode
-from ..waveform.parameters import Waveform
+from ..waveform.parameters import Waveform, as_it_stands
 
 MAX_POINTS = 10_000
 Item = TypeVar("Item")
@@ -38,7 +38,12 @@ def methods(name: str, value: Any, built_in: Sequence[str]) -> list[str | UserCo
 
 
 def waveforms(value: Waveform | Iterable[Waveform]) -> list[Waveform]:
-    return one_or_more("wf", value, Waveform)
+    current = [as_it_stands(each) for each in one_or_more("wf", value, Waveform)]
+    if len(set(current)) < len(current):
+        raise ValueError(
+            "two waveforms share one Modulation, which was changed between them; give each its own"
+        )
+    return current
 
 
 def decibel_grid(name: str, value: ArrayLike) -> list[float]:

@@ -30,6 +30,12 @@ def _spans(points: Iterable[Point], name: str) -> bool:
     return len({getattr(point, name) for point in points}) > 1
 
 
+def _follows(points: Sequence[Point], name: str, leader: str) -> bool:
+    """Whether a setting varies, but only with another."""
+    pairs = {(point.settings[leader], point.settings[name]) for point in points}
+    return _spans(points, name) and len(pairs) == len(dict(pairs))
+
+
 def _largest_separation(point: Point) -> int:
     return 1 if point.active == point.shifts else max_separation(point.shifts, point.active)
 
@@ -57,6 +63,8 @@ def _curves_along(points: Sequence[Point], along: str) -> list[tuple[Values, lis
     rows = [(point, point.settings) for point in points]
     if along in ("active", "shifts") and kind.settings.get("separation") is int:
         rows = [(point, point.settings | {"separation": gap}) for point, gap in _with_separations(points)]
+    if along == "chirp":  # A rival brings a word and a receiver of its own.
+        names = [name for name in names if not _follows(points, name, along)]
     groups: dict[tuple[object, ...], list[Point]] = {}
     for point, settings in rows:
         groups.setdefault(tuple(settings[name] for name in names), []).append(point)

@@ -19,7 +19,16 @@ _LABELS = {
     "shifts": "Subcarriers $M$", "separation": "Separation $S$", "psk": "Phases $H$", "deviation": "Sweep $D$",
     "backoff_db": "Back-off (dB)", "bits_per_symbol": "Bits a symbol",
 }  # fmt: skip
-_UNITS = {"_db": "dB", "_hz": "Hz", "_m_s": "m/s", "_m": "m", "_rad": "rad", "_deg": "°", "_s": "s"}
+_UNITS = {
+    "_bit_s": "bit/s",
+    "_db": "dB",
+    "_hz": "Hz",
+    "_m_s": "m/s",
+    "_m": "m",
+    "_rad": "rad",
+    "_deg": "°",
+    "_s": "s",
+}
 _ACRONYMS = {"SNR", "RMSE", "CRLB", "PMEPR", "BER", "BLER", "MSE", "FFT", "CP"}
 
 
@@ -86,9 +95,8 @@ def _differing(kind: Kind, settings: list[Values]) -> list[str]:
     return leading if distinct(leading) == distinct(names) else names
 
 
-def _telling(point: Point, groups: Sequence[tuple[Values, list[Point]]], differing: list[str]) -> list[str]:
+def _telling(chirp: object, groups: Sequence[tuple[Values, list[Point]]], differing: list[str]) -> list[str]:
     """For a rival or a ``Modulation``, the word and the receiver are named only if they tell its own curves apart."""
-    chirp = point.settings.get("chirp")
     if not (chirp in FULL_RATE or HASHED.fullmatch(str(chirp))):
         return differing
     alike = [shared for shared, _ in groups if shared.get("chirp") == chirp]
@@ -103,32 +111,34 @@ def name_groups(groups: Sequence[tuple[Values, list[Point]]]) -> tuple[NamedCurv
     """Curves by their legend entries, and a title; from each curve with the settings that its points share."""
     kind = kind_of(groups[0][1][0].sweep)
     differing = _differing(kind, [shared for shared, _ in groups])
-    settings = [curve[0].settings | shared for shared, curve in groups]
+    settings = [curve[0].settings | {"chirp": ""} | shared for shared, curve in groups]
     for name in kind.settings:
         for each, value in zip(settings, without_hashes([each[name] for each in settings]), strict=True):
             each[name] = value
     essentials = [name for name in kind.essentials if name in groups[0][0]]
     labels = [next((point.label for point in curve if point.label), "") for _, curve in groups]
     named: NamedCurves = {}
-    for each, (_, curve), label in zip(settings, groups, labels, strict=True):
-        name = describe(each, _telling(curve[0], groups, differing) or essentials[-1:], kind.wording)
+    for each, (shared, curve), label in zip(settings, groups, labels, strict=True):
+        name = describe(
+            each, _telling(shared.get("chirp"), groups, differing) or essentials[-1:], kind.wording
+        )
         if label:
             name = label if labels.count(label) == 1 else f"{label}: {name}"
         name = literal(name)
         named[f"{name} ({len(named) + 1})" if name in named else name] = curve
     first = settings[0]
-    shared = [
+    common = [
         name for name in essentials if name not in differing and len(str(first[name])) <= _LONGEST_IN_TITLE
     ]
     usual = kind.usual(first)
     if kind.axis in groups[0][0] and kind.axis not in differing:  # The curves run along another setting.
-        shared.append(kind.axis)
+        common.append(kind.axis)
     added = [
         name
         for name in kind.added
         if name in groups[0][0] and name not in differing and first[name] != usual.get(name)
     ]
-    lines = (describe(first, names, kind.wording) for names in (shared, added) if names)
+    lines = (describe(first, names, kind.wording) for names in (common, added) if names)
     return named, literal("\n".join(lines))
 
 

@@ -1,12 +1,14 @@
 """Figures of sweeps, drawn from the charts that they declare."""
 
 import dataclasses
+import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from ..montecarlo.charts import Chart, Line, Panel, literal
 from ..montecarlo.points import Point, only_sweep, pool_each_label
@@ -18,6 +20,7 @@ from .style import GREY, ON_TOP, THEORY, add_legend, curve_style, legend_entries
 
 _ARROWS: dict[str, Any] = {"marker": "$↧$", "markersize": 9, "linestyle": "none", "markeredgewidth": 0}
 _SHARE_LIMITS = (-0.03, 1.03)  # with room for markers at 0 and 1
+_LONGEST_INSIDE = 32  # A legend within the axes is wrapped at so many characters.
 _HEADROOM = 2.0  # above the highest value on a logarithmic axis
 
 
@@ -25,13 +28,19 @@ def _positive(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, np.nan)
 
 
-def _draw_interval(axes: Axes, line: Line, low: np.ndarray, high: np.ndarray, colour: str) -> None:
+def _draw_interval(axes: Axes, line: Line, low: np.ndarray, high: np.ndarray, style: dict[str, Any]) -> None:
     """Error bars. A point with no events is an arrow down from its upper bound."""
+    colour = style["color"]
     lengths = np.maximum([line.y - low, high - line.y], 0)
     axes.errorbar(line.x, line.y, lengths, fmt="none", ecolor=colour, elinewidth=0.7, capsize=1.5)
     unseen = np.isnan(line.y) & (high > 0)
     if unseen.any():
         axes.plot(line.x[unseen], high[unseen], color=colour, **_ARROWS)
+        if colour == "black":  # Only its marker can tell whose arrow it is.
+            above = offset_copy(
+                axes.transData, axes.figure.figure, y=_ARROWS["markersize"] * 0.7, units="points"
+            )
+            axes.plot(line.x[unseen], high[unseen], transform=above, **dict(style, linestyle="none"))
         axes.plot([], [], color=GREY, zorder=ON_TOP, label="none seen: 95% upper bound", **_ARROWS)
 
 
@@ -43,7 +52,7 @@ def _draw_line(axes: Axes, line: Line, style: dict[str, Any]) -> None:
     name = f" {line.name}" if line.name.startswith("_") else line.name  # which matplotlib would leave out
     axes.plot(line.x, line.y, label=name, **style)
     if line.interval is not None:
-        _draw_interval(axes, line, *line.interval, style["color"])
+        _draw_interval(axes, line, *line.interval, style)
 
 
 def _draw_theory(axes: Axes, panel: Panel) -> None:
@@ -111,7 +120,14 @@ def _draw_into(axes: Axes, chart: Chart, is_for_journal: bool) -> Figure:
     draw_panel(axes, chart.panels[0], journal.black_style if is_for_journal else curve_style)
     if chart.title:
         axes.set_title(chart.title)
-    axes.legend(*legend_entries([axes]), fontsize=8, handlelength=3, framealpha=1)
+    lines, names = legend_entries([axes])
+    axes.legend(
+        lines,
+        [textwrap.fill(name, _LONGEST_INSIDE) for name in names],
+        fontsize=8,
+        handlelength=3,
+        framealpha=1,
+    )
     if is_for_journal:
         journal.finish_axes(axes)
     return cast(Figure, axes.figure.figure)  # That is the whole figure, also of a subfigure.

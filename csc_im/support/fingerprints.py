@@ -2,7 +2,7 @@
 
 It covers the bytecode that will run, and not the source file, which may have been edited since it was imported.
 So comments, docstrings and the file's place do not count. What the code refers to does: its defaults, the
-variables and functions around it, and an object's attributes. Installed libraries count only by their names.
+variables, functions and modules around it, and an object's attributes. Installed libraries count only by their names.
 """
 
 import contextlib
@@ -10,6 +10,8 @@ import dataclasses
 import dis
 import functools
 import hashlib
+import importlib.util
+import io
 import itertools
 import pickle
 import sys
@@ -22,12 +24,7 @@ import numpy as np
 
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(Ellipsis))
 _INSTALLED = {"site-packages", "dist-packages"}
-_ADDING = {"append", "extend", "add", "setdefault"}  # Code that calls these keeps a log or a cache there.
-_SPECIAL = {
-    "__init__",
-    "__post_init__",
-    "__call__",
-}  # The other special members of a class are mostly Python's own.
+_ADDING = {"append", "extend", "add"}  # Code that calls these on a variable keeps a log there.
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
@@ -61,12 +58,14 @@ class Fingerprint:
     def _write(self, *words: object) -> None:
         self.hash.update(repr(words).encode(errors="backslashreplace"))
 
+    def _is_library(self, package: str, file: str | None) -> bool:
+        if package in ("csc_im", *sys.stdlib_module_names) and package != "__main__":
+            return True
+        return package != self.home and bool(file and _INSTALLED & set(Path(file).parts))
+
     def _is_own(self, value: Any) -> bool:
         package = _package(value)
-        file = getattr(sys.modules.get(package), "__file__", None)
-        if package in ("csc_im", *sys.stdlib_module_names) and package != "__main__":
-            return False
-        if package != self.home and file and _INSTALLED & set(Path(file).parts):
+        if self._is_library(package, getattr(sys.modules.get(package), "__file__", None)):
             return False
         module = value if isinstance(value, types.ModuleType) else sys.modules.get(value.__module__)
         if module and module.__name__ != "__main__":
@@ -104,7 +103,7 @@ class Fingerprint:
         elif isinstance(value, Mapping):
             self._add_all("mapping", *value.items())
         elif isinstance(value, types.ModuleType):
-            self._write("module", value.__name__)
+            self._add_all("module", *(_members(value) if self._is_own(value) else [value.__name__]))
         elif isinstance(value, functools.partial):
             self._add_all("partial", value.func, value.args, value.keywords)
         elif isinstance(value, types.MethodType):
@@ -116,8 +115,9 @@ class Fingerprint:
         elif isinstance(value, types.FunctionType):
             self._add_function(value)
         elif isinstance(value, type):
-            members = [each for each in vars(value).items() if not _is_bookkeeping(each[0])]
-            self._add_all("class", *value.__bases__, *members)
+            self._add_all("class", *value.__bases__, *_members(value))
+        elif isinstance(value, np.vectorize):
+            self._add(value.pyfunc)
         elif callable(value) and hasattr(value, "__wrapped__"):
             self._add(value.__wrapped__)  # It is a function behind a cache, or one that Numba compiles.
         elif isinstance(value, staticmethod | classmethod):
@@ -138,19 +138,33 @@ class Fingerprint:
             and following.opname in ("LOAD_METHOD", "LOAD_ATTR")
             and following.argval in _ADDING
         }
-        names = list(dict.fromkeys(each.argval for each in instructions if isinstance(each.argval, str)))
-        read = {each.argval for each in instructions if each.opname == "LOAD_GLOBAL"}
-        around = {
-            name: function.__globals__[name] for name in names if name in read & function.__globals__.keys()
-        }
+        read = [each.argval for each in instructions if each.opname == "LOAD_GLOBAL"]
+        around = {name: function.__globals__[name] for name in read if name in function.__globals__}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # The variable has no value yet.
                 around[name] = cell.cell_contents
-        for name, value in around.items():
-            if isinstance(value, types.ModuleType) and self._is_own(value):
-                self._add_all("members", *(vars(value)[each] for each in names if each in vars(value)))
-            elif name not in changed:
-                self._add(value)
+        self._add_all("variables", *(value for name, value in around.items() if name not in changed))
+        self._add_all(
+            "attributes",
+            *(
+                each
+                for each in vars(function).items()
+                if each[0] == "__wrapped__" or not each[0].startswith("_")
+            ),
+        )
+        for each in instructions:
+            if each.opname == "IMPORT_NAME":
+                self._add(self._own_module(each.argval, function))
+
+    def _own_module(self, name: str, function: types.FunctionType) -> types.ModuleType | None:
+        """The module that a function imports as it runs, if that is one of the user's."""
+        for full_name in (name, f"{function.__globals__.get('__package__')}.{name}".strip(".")):
+            with contextlib.suppress(Exception):  # The function's own import will tell of any fault.
+                package = full_name.partition(".")[0]
+                spec = importlib.util.find_spec(package)
+                if spec and not self._is_library(package, spec.origin):
+                    return importlib.import_module(full_name)
+        return None
 
     def _add_instance(self, value: Any) -> None:
         kind = type(value)
@@ -164,11 +178,30 @@ class Fingerprint:
         elif dataclasses.is_dataclass(value):
             self._add_all("fields", *(getattr(value, field.name) for field in dataclasses.fields(value)))
         else:
-            try:
-                self.hash.update(pickle.dumps(value, protocol=5))
-            except Exception:  # A lock or an open file holds nothing that a result depends on.
-                self._write("unknown")
+            self._add_pickle(value)
+
+    def _add_pickle(self, value: Any) -> None:
+        """A library's object by its pickle, and by any code of the user's that it holds."""
+        held: list[Any] = []
+        pickled = io.BytesIO()
+
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, part: Any) -> int | None:
+                if not isinstance(part, types.FunctionType | types.ModuleType | type):
+                    return None
+                held.append(part)
+                return len(held)
+
+        with contextlib.suppress(Exception):  # A lock or an open file holds nothing that a result depends on.
+            Pickler(pickled, protocol=5).dump(value)
+            self.hash.update(pickled.getvalue())
+        self._add_all("held", *held)
 
 
-def _is_bookkeeping(name: str) -> bool:
-    return (name.startswith("__") and name not in _SPECIAL) or name == "_abc_impl"
+def _members(value: Any) -> list[Any]:
+    """The names and members of a class or a module, without those that Python itself keeps there."""
+    return [
+        (name, member)
+        for name, member in vars(value).items()
+        if name != "_abc_impl" and (not name.startswith("__") or isinstance(member, types.FunctionType))
+    ]

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import pickle
 import re
 import sys
@@ -33,6 +34,10 @@ class CodeFailure(ValueError):
         super().__init__(message)
         self.trace = trace
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its cause may not reach another process, so the traceback goes along as a note."""
+        return CodeFailure, (str(self), self.trace), {"__notes__": [self.trace]}
+
 
 @contextlib.contextmanager
 def _failing_as(title: str) -> Iterator[None]:
@@ -40,7 +45,7 @@ def _failing_as(title: str) -> Iterator[None]:
         yield
     except CodeFailure:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = error.__traceback__
         while frames and frames.tb_frame.f_code.co_filename == __file__:
             frames = frames.tb_next
@@ -65,6 +70,7 @@ class UserCode:
     def __init__(self, target: Any) -> None:
         fingerprint = Fingerprint(target)
         self.target, self.title, self._modules = target, _title(target), fingerprint.modules
+        self._pickled = b""
         word = re.sub("[^a-z0-9_]+", "_", self.title.lower()).strip("_")
         self.name = f"{'own' if word in ('', 'custom') else word}-{fingerprint.hash.hexdigest()[:8]}"
 
@@ -76,25 +82,43 @@ class UserCode:
     def title_of(self, method: str) -> str:
         return f"{self.title}.{method}" if method else self.title
 
+    @functools.cached_property
+    def target(self) -> Any:
+        """In another process it is unpickled when it is first used, so that a failure is that of a batch."""
+        return pickle.loads(self._pickled)
+
     def __getstate__(self) -> dict[str, Any]:
         """The code itself travels, since a worker may lack the user's files, or have other versions of them."""
-        import cloudpickle
-
-        with _pickling, contextlib.ExitStack() as stack:
-            for module in self._modules:
-                if (
-                    module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-                    and module in sys.modules.values()
-                ):
-                    cloudpickle.register_pickle_by_value(module)
-                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        if not self._pickled:
             try:
-                return vars(self) | {"target": cloudpickle.dumps(self.target), "_modules": set()}
+                self._pickled = _by_value(self.target, self._modules)
             except Exception as error:
                 raise ValueError(f"{self.title} cannot be sent to another process: {error}") from error
+        return {"title": self.title, "name": self.name, "_pickled": self._pickled}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, target=pickle.loads(state["target"]))
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _by_value(target: Any, modules: set[types.ModuleType]) -> bytes:
+    """A pickle that holds whatever it needs of these modules, and not only their names."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            if isinstance(part, functools._lru_cache_wrapper) and sys.modules.get(part.__module__) in own:
+                return _cached, (part.__wrapped__, part.cache_parameters())
+            return super().reducer_override(part)
+
+    pickled, own = io.BytesIO(), {sys.modules["__main__"], *modules}
+    with _pickling, contextlib.ExitStack() as stack:
+        for module in (each for each in modules if each.__name__ in sys.modules):
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        Pickler(pickled).dump(target)
+    return pickled.getvalue()
 
 
 def returned(
@@ -145,7 +169,7 @@ def _run_file(path: Path, source: bytes) -> types.ModuleType:
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     sys.modules[module.__name__] = module
-    with _failing_as(path.name):
+    with _failing_as(path.name), contextlib.redirect_stdout(sys.stderr):  # Standard output may be JSON.
         exec(compile(source, path, "exec"), vars(module))
     return module
 
@@ -156,6 +180,8 @@ def named_code(text: str) -> Any:
     This runs the file, so it is only for a command's own arguments, and never for what a file says.
     """
     if not (found := _IN_A_FILE.fullmatch(text)):
+        if ":" in text and not text.lower().endswith(".npy"):
+            raise ValueError(f"name your own code as FILE.py:NAME, unlike {text}")
         return text
     path, name = Path(found["path"]).expanduser(), found["name"]
     if not name:

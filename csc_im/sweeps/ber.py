@@ -276,10 +276,14 @@ def sweep_ber(
     if code and spread_to is None:
         spread_to = next((each.bits_per_symbol for each in waveforms if each.has_indices), None)
         if spread_to is None:
-            raise Refusal("`code` needs the bits in a symbol, such as the paper's `spread_to=21`")
+            raise Refusal("`code` needs the chirps' bits in a symbol, such as the paper's `spread_to=21`")
     fewest = CONSTRAINT_LENGTH if code else 1
     for each in waveforms:
         is_spread = spread_to is not None and not each.has_indices
+        if code and is_spread and each.bits_per_symbol < (spread_to or 0):
+            raise Refusal(
+                f"`code` cannot put {spread_to} bits into {chirp_title(each)}, which holds {each.bits_per_symbol}"
+            )
         bits = checks.integer("spread_to", spread_to, fewest, each.bits_per_symbol) if is_spread else 0
         if snr_db is not None:
             ebn0_db = np.add(swept_values.decibel_grid("snr_db", snr_db), _ebn0_over_snr_db(each, bits))

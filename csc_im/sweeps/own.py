@@ -28,7 +28,7 @@ from ..montecarlo.views import panel_of
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..support import checks
-from ..support.notices import Refusal
+from ..support.notices import Refusal, notify
 from ..support.text import simplify, suggestion
 from ..support.user_code import UserCode, returned_real
 from ..support.writing import FilePath
@@ -36,6 +36,8 @@ from ..support.writing import FilePath
 Trial = Callable[..., Mapping[str, ArrayLike]]
 _NAME = re.compile(r"[^\W\d_]\w*")
 _TAKEN = ("format", "check", "function", "frames", "seed", "as_dict", *Point.__dataclass_fields__)
+_MOST_SHOWN = 8  # A longer list of numbers goes by its hash.
+_REPEATS = 4  # So many blocks with a rare event each are the same by chance less than once in a million.
 _CALLS_IN_A_PIECE = 4  # A thread takes so many calls at a time, since one may be too short to hand over.
 
 
@@ -51,6 +53,21 @@ def _run_block(trial: UserCode, key: np.ndarray, block: int, arguments: Values) 
         raise ValueError(f'{trial.title} must return a dict such as {{"bler": is_wrong}}, not {values!r:.60}')
     what = "{}, with one value for each frame,".format
     return {name: returned_real(trial.title, each, (BLOCK,), what(name)) for name, each in values.items()}
+
+
+def _tried(trial: UserCode, arguments: Values) -> Columns:
+    """A block that shows the figures' names. Gives a notice if further blocks only repeat it."""
+    first = _run_block(trial, np.zeros(1, int), 0, arguments)
+    others = (_run_block(trial, np.zeros(1, int), block, arguments) for block in range(1, _REPEATS))
+    if any(map(np.ptp, first.values())) and all(
+        np.array_equal(values, other.get(name, ())) for other in others for name, values in first.items()
+    ):
+        notify(
+            "same_frames",
+            f"{trial.title} gives the same values in every call, so its intervals are too narrow. Take all chance "
+            "from its rng, and pass that as any seed.",
+        )
+    return first
 
 
 @dataclass(frozen=True)
@@ -119,8 +136,11 @@ def _wrapped(name: str, value: Any) -> Any:
 def _setting(value: Any) -> Any:
     if not isinstance(value, UserCode):
         return value
-    is_short = value.target is None or isinstance(value.target, numbers.Number)
-    return str(value.target) if is_short else value.name
+    parts = value.target if isinstance(value.target, tuple | list) else [value.target]
+    is_plain = (
+        all(each is None or isinstance(each, numbers.Number) for each in parts) and len(parts) <= _MOST_SHOWN
+    )
+    return str(value.target) if is_plain else value.name
 
 
 def _unwrapped(arguments: Values) -> Values:
@@ -206,7 +226,7 @@ def sweep(
     frames, seed = checks.count("frames", frames, 1, MAX_FRAMES), checks.seed_value(seed)
     _check_names(grid, ())
     code, combinations = UserCode(trial), _combinations(grid)
-    found = _run_block(code, np.zeros(1, int), 0, _unwrapped(combinations[0]))  # It shows the figures' names.
+    found = _tried(code, _unwrapped(combinations[0]))
     _check_names(grid, found)
     figures = tuple(sorted(found))
     for name in until.keys() - found.keys():

@@ -38,7 +38,7 @@ def from_phase(phase: PhaseFunction, k: np.ndarray) -> np.ndarray:
     u = (np.arange(points) + 0.5) / points
     try:
         angles = checks.numeric("the phase function's result", phase(u), real=True)
-    except TypeError as error:
+    except (TypeError, AttributeError) as error:
         raise ValueError(
             f"the phase function must take an array, as NumPy's functions do: {error}"
         ) from error

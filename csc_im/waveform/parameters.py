@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.notices import Refusal
+from ..support.user_code import UserCode
 from . import chirps, counting
 from .full_rate import FULL_RATE
 from .modulation import Modulation, OwnModulation, TrustedModulation
@@ -285,6 +286,12 @@ def modulation_of(wf: Waveform) -> TrustedModulation:
     """The rule of a waveform that has no indices."""
     assert wf._modulation is not None
     return wf._modulation
+
+
+def as_it_stands(wf: Waveform) -> Waveform:
+    """The waveform, made anew if its ``Modulation`` has changed since, so that results give that its present name."""
+    is_stale = isinstance(wf.chirp, Modulation) and UserCode(wf.chirp).name != modulation_of(wf).name
+    return replace(wf) if is_stale else wf
 
 
 def chirp_title(wf: Waveform) -> str:

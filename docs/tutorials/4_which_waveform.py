@@ -23,43 +23,57 @@ waveforms = {
 # %% [markdown]
 # ## Back-off
 #
-# This is the least, in whole decibels, that gives an adjacent-channel leakage ratio (ACLR) of 30 dB.
+# This is the least, in half decibels, that gives an adjacent-channel leakage ratio (ACLR) of 30 dB. It depends much on
+# the amplifier, so we take three: a model of a 60 GHz CMOS amplifier, Rapp's smooth curve, and an ideal limiter.
 
 
 # %%
-def aclr_db(wf, backoff_db):
-    options = {"amplifier": "cmos-60ghz", "backoff_db": backoff_db, "window": 1 / 8, "symbols": 16}
-    return -csc_im.measure_spectrum(wf, **options).adjacent_db
+def backoff_db(wf, amplifier):
+    for level in np.arange(0.5, 20, 0.5):
+        options = {"amplifier": amplifier, "backoff_db": level, "window": 1 / 8, "symbols": 16}
+        if csc_im.measure_spectrum(wf, **options).adjacent_db <= -30:
+            return float(level)
 
 
-backoffs = {name: next(db for db in range(1, 20) if aclr_db(wf, db) >= 30) for name, wf in waveforms.items()}
-print(backoffs)
+backoffs = {
+    amplifier: {name: backoff_db(wf, amplifier) for name, wf in waveforms.items()}
+    for amplifier in ("cmos-60ghz", "rapp:2", "limiter")
+}
+for amplifier, levels in backoffs.items():
+    print(amplifier, levels)
 
 # %% [markdown]
-# One chirp has a nearly constant envelope. Two chirps have low *peaks*, but they cancel each other at times, and it
-# is the swing that distorts.
+# One chirp has a nearly constant envelope, and so has π/2-BPSK. Two chirps have low *peaks*, but they cancel each other
+# at times, and it is the swing that distorts.
 #
 # ## Energy for each bit
 #
-# Choosing among many nearly orthogonal chirps is a kind of code, so chirps need less energy than plain BPSK. To be
-# fair, DFT-s-OFDM is spread down to the same 21 bits in a symbol.
+# Choosing among many nearly orthogonal chirps is a kind of code. To be fair, DFT-s-OFDM carries the same 21 bits in a
+# symbol: once by plain repetition, and once with LTE's tail-biting convolutional code.
 
 # %%
-points = csc_im.sweep_ber(list(waveforms.values())[:2], ebn0_db=np.arange(0, 4.5, 0.5))
-points += csc_im.sweep_ber(waveforms["DFT-s-OFDM"], ebn0_db=np.arange(0, 9), spread_to=21, errors=100)
-csc_im.plot_results(points, "energy.png")
+one, two, rival = waveforms.values()
+points = []
+for label, wf, levels, options in (
+    ("one chirp", one, range(4), {}),
+    ("two chirps", two, range(4), {}),
+    ("DFT-s-OFDM, coded", rival, range(4), {"spread_to": 21, "code": True}),
+    ("DFT-s-OFDM, repeated", rival, range(9), {"spread_to": 21}),
+):
+    points += csc_im.sweep_ber(wf, ebn0_db=levels, label=label, **options)
+csc_im.plot_results(points, "energy.png", y="bler")
 
 # %% [markdown]
-# For 1% block errors, two chirps need 2.5 dB and DFT-s-OFDM 7.4 dB. That gain of 5 dB is less than the 8 dB of
-# back-off that two chirps give away. One chirp keeps both.
+# For 1% block errors, repetition needs 7.4 dB. But with the code DFT-s-OFDM needs 2.2 dB, beside 2.0 dB for one chirp
+# and 2.5 dB for two. So against a coded rival the back-off decides, and two chirps lose on every amplifier.
 #
 # ## In metres
 #
-# `budget` adds the antennas and the noise. Each waveform is at its own bit rate here.
+# `budget` adds the antennas and the noise. Each waveform is at its own bit rate here, and on Rapp's amplifier.
 
 # %%
 for name, wf in waveforms.items():
-    reach = csc_im.budget(wf, power_dbm=10, backoff_db=backoffs[name], tx_gain_db=5, rx_gain_db=5)
+    reach = csc_im.budget(wf, power_dbm=10, backoff_db=backoffs["rapp:2"][name], tx_gain_db=5, rx_gain_db=5)
     print(
         f"{name}: {wf.bit_rate / 1e6:.0f} Mbit/s over {reach.link_range:.0f} m; "
         f"a person at {reach.detection_range:.1f} m, limited by the {reach.limit}"
@@ -79,5 +93,6 @@ for name, wf in waveforms.items():
 csc_im.plot_ambiguity([waveforms["one chirp"], waveforms["DFT-s-OFDM"]], "ambiguity.png")
 
 # %% [markdown]
-# So choose one chirp for reach at a low bit rate, and DFT-s-OFDM for bit rate. `csc-im compare` measures eleven
-# waveforms in this way, also in fading: see [Chirps and their rivals](../comparison.md).
+# So choose one chirp for a radar that also carries a few bits, and coded DFT-s-OFDM for a link alone: it reaches about
+# as far, and can carry far more. `csc-im compare` measures eleven waveforms in this way, also in fading and as radars:
+# see [Chirps and their rivals](../comparison.md).

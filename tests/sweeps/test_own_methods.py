@@ -3,6 +3,8 @@
 import concurrent.futures
 import math
 import pickle
+import sys
+import traceback
 import tracemalloc
 from pathlib import Path
 
@@ -147,6 +149,18 @@ def test_a_modulation_of_the_wrong_energy_is_refused():
         preset("sdr", chirp=Bpsk)
 
 
+def test_a_modulation_that_changes_after_its_waveform_was_made_starts_new_rows(tmp_path):
+    modulation = Bpsk()
+    wf = preset("sdr", chirp=modulation)
+    (before,) = sweep_ber(wf, out=tmp_path / "out.csv", **RUN)
+    modulation.size = -1
+    (after,) = sweep_ber(wf, out=tmp_path / "out.csv", **RUN)
+    assert before.ber < 0.1 < 0.9 < after.ber
+    assert csc_im.load_results(tmp_path / "out.csv") == [before, after]
+    with pytest.raises(ValueError, match="give each its own"):
+        sweep_ber([wf, preset("sdr", chirp=modulation)], **RUN)
+
+
 def test_a_waveform_with_a_modulation_is_known_by_its_code_and_survives_pickling():
     wf = preset("sdr", chirp=Bpsk())
     assert (
@@ -166,6 +180,7 @@ def test_a_waveform_with_a_modulation_is_known_by_its_code_and_survives_pickling
         (lambda bits: bits - 1, "broken returned -1 among its bits"),
         (lambda bits: None, "broken must return bits as an array"),
         (lambda bits: 1 // 0, "broken raised ZeroDivisionError"),
+        (lambda bits: sys.exit(), "broken raised SystemExit"),
     ],
 )
 def test_a_failure_names_the_function_and_leaves_the_saved_counts_whole(tmp_path, result, message):
@@ -179,7 +194,9 @@ def test_a_failure_names_the_function_and_leaves_the_saved_counts_whole(tmp_path
 
     with pytest.raises(ValueError, match=message) as caught:
         sweep_ber(WF, detector=broken, out=tmp_path / "out.csv", threads=1, **RUN)
-    assert isinstance(caught.value.__cause__, ZeroDivisionError) == ("raised" in message)
+    assert ("in broken" in "".join(traceback.format_exception(pickle.loads(pickle.dumps(caught.value))))) == (
+        "raised" in message
+    )
     (saved,) = csc_im.load_results(tmp_path / "out.csv")
     assert saved.sums == sweep_ber(WF, **RUN | {"frames": saved.frames})[0].sums
     seen = -math.inf

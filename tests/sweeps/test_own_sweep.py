@@ -1,6 +1,9 @@
 """``csc_im.sweep``, and the hash by which results know the user's code."""
 
 import functools
+import importlib
+import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +28,7 @@ def test_means_and_intervals_are_those_of_the_values():
         return values[-1]
 
     (point,) = csc_im.sweep(recorded, frames=1000, threads=1)
-    hit, power, error = (np.concatenate([each[name] for each in values[2:]])[:1000] for name in values[0])
+    hit, power, error = (np.concatenate([each[name] for each in values[3:]])[:1000] for name in values[0])
     assert (point.hit, point.power, point.error) == pytest.approx((hit.mean(), power.mean(), error.mean()))
     assert (point.hit_low, point.hit_high) == pytest.approx(stats.binomtest(hit.sum(), 1000).proportion_ci())
     assert (point.error_low, point.error_high) == pytest.approx(
@@ -175,6 +178,54 @@ def name_of(source):
 )
 def test_an_edit_that_changes_the_result_changes_the_name(old, new):
     assert name_of(SOURCE.replace(old, new)) != name_of(SOURCE)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def function():\n    import helpers.inner\n    return helpers.inner.value()",
+        "def function():\n    from helpers.inner import value\n    return value()",
+        "import helpers.inner\ndef function(module=helpers):\n    return module.inner.value()",
+        "import numpy, helpers.inner\nfunction = lambda each=numpy.vectorize(helpers.inner.value): each()",
+        "import functools, helpers.inner\nfunction = functools.singledispatch(helpers.inner.value)",
+        "import types, helpers.inner\nfunction = lambda box=types.SimpleNamespace(f=helpers.inner.value): box.f()",
+        "from helpers.inner import Table\nfunction = lambda table=Table(): table[0]",
+        "from helpers.inner import value\nfunction = lambda: function.k\nfunction.k = value()",
+    ],
+)
+def test_an_edit_to_a_helper_changes_the_name_however_it_is_reached(tmp_path, monkeypatch, source):
+    names = []
+    for number, value in enumerate([1, 1, 2]):
+        folder = tmp_path / str(number) / "helpers"
+        folder.mkdir(parents=True)
+        (folder / "__init__.py").touch()
+        helper = (
+            f"def value():\n    return {value}\nclass Table:\n    def __getitem__(self, _): return {value}"
+        )
+        (folder / "inner.py").write_text(helper)
+        monkeypatch.syspath_prepend(folder.parent)
+        names.append(name_of(source))
+        del sys.modules["helpers"], sys.modules["helpers.inner"]
+    assert names[0] == names[1] != names[2]
+
+
+def test_a_helper_travels_whole_through_any_number_of_processes(tmp_path, monkeypatch):
+    (tmp_path / "cached.py").write_text(
+        "import functools\n@functools.cache\ndef value(n):\n    return n and 2 + value(n - 1)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    cached = importlib.import_module("cached")
+    passed_on = pickle.dumps(pickle.loads(pickle.dumps(UserCode(lambda: cached.value(3)))))
+    del sys.modules["cached"]
+    (tmp_path / "cached.py").unlink()
+    assert pickle.loads(passed_on).call("") == 6
+
+
+def test_a_trial_that_ignores_its_generator_gets_a_notice(caplog):
+    csc_im.sweep(trial, {"chance": 0.5}, frames=64)
+    assert not caplog.text
+    csc_im.sweep(lambda rng, frames: trial(np.random.default_rng(0), frames, chance=0.5), frames=64)
+    assert "the same values in every call" in caplog.text
 
 
 @pytest.mark.parametrize(

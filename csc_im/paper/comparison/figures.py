@@ -164,7 +164,7 @@ def figures(
     names, read_at = [each.name for each in contenders], "where the table reads it"
     caption = (
         "The margin at equal rate, with the code, against the adjacent-channel limit. It is the table's, moved by "
-        "what the back-offs change. A curve ends where a waveform cannot meet the limit."
+        "what the back-offs change. A curve ends 3 dB above the leakage of a waveform's symbol edges."
     )
     yield "margins", caption, _margins(contenders, rows, own, folder)
     lines = [distribution(point.label, point) for point in results["pmepr"]]

@@ -8,6 +8,8 @@ from .conditions import AMPLIFIERS
 from .measurements import MAIN, Contender, Row, keyed
 from .signals import LIMITS_DB
 
+# Nearer than this to the leakage of its symbols' edges, a waveform's back-off depends on the symbols that were drawn.
+_ABOVE_FLOOR_DB = 3.0
 # The columns that only a waveform with room for repetition, or for the code, has of its own.
 _SPREAD = ["awgn_ebn0", "channel_ebn0", "saturated_snr"]
 _CODED = [*_SPREAD, "channel_saturated_snr"]
@@ -66,7 +68,8 @@ def against_the_limit(
         backoffs = np.array(
             [curve.backoff_for(limit) for limit in (each.conditions.adjacent_db, *LIMITS_DB)], float
         )
-        return backoffs[1:] - backoffs[0]
+        is_clear = each.regrowth.adjacent_db.min(initial=0) + _ABOVE_FLOOR_DB <= LIMITS_DB
+        return np.where(is_clear, backoffs[1:] - backoffs[0], math.nan)
 
     return (
         (math.nan if margin_db is None else margin_db)

@@ -12,7 +12,7 @@ from ...link.spreading import CONSTRAINT_LENGTH
 from ...sweeps.ber import sweep_ber
 from ...sweeps.pmepr import sweep_pmepr
 from ...sweeps.range import sweep_range
-from ...waveform.parameters import Waveform
+from ...waveform.parameters import Waveform, settings_of
 from ..bench import Bench
 from ..gains import BLER_LEVEL, OUTLIER_LEVEL, Z
 from .conditions import AMPLIFIERS, Conditions
@@ -229,4 +229,4 @@ class Contender:
             for key in AMPLIFIERS
         }
         measured = self._signal() | backoffs | self._plain_link() | self._spread_link() | self._radar()
-        return {"waveform": self.name} | measured
+        return {"waveform": self.name} | measured | {"chirp": settings_of(self.wf)["chirp"]}
