@@ -40,7 +40,8 @@ def _draw_interval(axes: Axes, line: Line, low: np.ndarray, high: np.ndarray, st
             above = offset_copy(
                 axes.transData, axes.figure.figure, y=_ARROWS["markersize"] * 0.7, units="points"
             )
-            axes.plot(line.x[unseen], high[unseen], transform=above, **dict(style, linestyle="none"))
+            marks: dict[str, Any] = style | {"linestyle": "none", "transform": above}
+            axes.plot(line.x[unseen], high[unseen], **marks)
         axes.plot([], [], color=GREY, zorder=ON_TOP, label="none seen: 95% upper bound", **_ARROWS)
 
 
