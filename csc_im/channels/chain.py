@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.link.chain import Chain, Responses
+from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.runtime.dft import ROW, Plan
 from ..kernels.runtime.dft_plans import make_plan, next_smooth
 from ..kernels.runtime.rows import padded
@@ -99,7 +100,8 @@ def chain_setup(
     symbols, prefix, window, length = _stream_layout(wf, late, hardware.varies)
     if length > MAX_STREAM:
         raise Refusal(f"a frame would take {length} samples, more than {MAX_STREAM}; lower `fft_size`")
-    points = fine_points(wf) if hardware.amplifier else 1
+    points, phases = (fine_points(wf), OVERSAMPLING) if hardware.amplifier else (1, 1)
+    advances = np.exp(2j * np.pi * np.outer(np.arange(phases), wf.subcarriers) / points)
     curves, filters, linear, top = np.empty((0, 2)), np.empty((0, wf.shifts)), np.ones(wf.shifts), 1.0
     if hardware.amplifier:
         driven, peak = _driven(wf, hardware.amplifier, hardware.backoff_db)
@@ -107,12 +109,13 @@ def chain_setup(
         curves = driven.gains(np.arange(_CURVE_LEVELS + 2) * top / _CURVE_LEVELS)
         filters, linear = driven.responses(frequencies) / points, driven.linear_response(frequencies)
     noise, moving = hardware.phase_noise, variation(wf, hardware.doppler, fades)
-    plans = _whole_plan(points), _whole_plan(wf.fft_size), _whole_plan(length)
+    plans = _whole_plan(points // phases), _whole_plan(wf.fft_size), _whole_plan(length)
     chain = Chain(
         subcarriers=np.arange(wf.shifts),
         curves=np.ascontiguousarray(curves, np.complex64),
         levels_per_volt=_CURVE_LEVELS / top,
-        filters=np.ascontiguousarray(filters, np.complex64),
+        advances=advances.astype(np.complex64),
+        filters=np.ascontiguousarray(advances.conj()[:, None] * filters, np.complex64),
         symbols=symbols,
         prefix=prefix,
         window=window,
@@ -130,3 +133,24 @@ def as_responses(means: np.ndarray, modes: np.ndarray) -> Responses:
     table = np.zeros((len(means), padded(means.shape[1])), np.complex64)
     table[:, : means.shape[1]] = means
     return Responses(table, np.array(modes.T, np.complex64, order="C"))
+
+
+def pass_without_noise(
+    setup: Setup, chain: Chain, first: int, spectra: np.ndarray, responses: np.ndarray, gain: complex = 1
+) -> np.ndarray:
+    """b_k (frames, M) from w_k (frames, M). Each frame meets its own row of ``responses``, times the gain."""
+    count, tables = len(spectra), as_responses(responses, np.empty((0, responses.shape[1])))
+    received = np.empty(spectra.shape, np.complex64)
+    symbols = ChainSymbols(
+        first_frame=first,
+        spectra=spectra.astype(np.complex64).ravel(),
+        choices=np.arange(count),
+        weights=np.full((count, 1, 1), gain, np.complex64),
+        key=chain.phase_key,
+        deviation=0.0,
+        linear=np.empty(0, np.complex64),
+        received=received,
+        responses=received[:0],
+    )
+    pass_spectra(chain, *setup.plans, tables, tables, symbols)
+    return received

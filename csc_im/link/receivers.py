@@ -60,4 +60,6 @@ class ArrayReceiver:
             )
         else:
             bits = modulation_of(frames.wf).detect(frames)
-        return np.count_nonzero(bits != sent, axis=1)
+        return np.bitwise_count(np.packbits(bits.view(np.uint8) ^ sent, axis=1)).sum(
+            1
+        )  # It is the fastest count.

@@ -88,18 +88,20 @@ def draw(
     """Some frames as arrays, and the bits (frames, p) that they carry."""
     setup, responses, known = _tables(wf, channel, hardware)
     sent, choices, weights = _draws(wf, channel, hardware, key, first, count)
-    symbols = ChainSymbols(first, bits_to_spectra(wf, sent, 1, np.complex64), choices, weights)
-    launch(pass_spectra, count, setup.keyed(key), *setup.plans, responses, symbols, threads=1, grain=count)
-    noise = random.frame_normals(key, first, count, random.NOISE, wf.shifts)
-    steady, fading = weights[:, -1, :1], weights[:, -1, 1:]
-    response = known.means[choices, : wf.shifts] * steady + fading @ known.modes.T
-    frames = Frames(
-        wf,
-        received=symbols.spectra[:, 0] + math.sqrt(variance) * noise,
-        response=response * setup.linear.astype(np.complex64),
-        variance=variance,
-        interference=_interference(wf, setup, known),
+    received, response = np.empty((2, count, wf.shifts), np.complex64)
+    symbols = ChainSymbols(
+        first_frame=first,
+        spectra=bits_to_spectra(wf, sent, 1, np.complex64).ravel(),
+        choices=choices,
+        weights=weights,
+        key=key,
+        deviation=math.sqrt(variance),
+        linear=setup.linear.astype(np.complex64),
+        received=received,
+        responses=response,
     )
+    pass_spectra(setup.keyed(key), *setup.plans, responses, known, symbols)
+    frames = Frames(wf, received, response, variance, _interference(wf, setup, known))
     return frames, sent[:, symbols_late(wf, channel)]
 
 

@@ -10,14 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.chain import Setup, as_responses, chain_setup
+from ..channels.chain import Setup, chain_setup, pass_without_noise
 from ..channels.hardware.setup import IDEAL, Hardware
-from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.radar.estimators import Search
 from ..kernels.radar.sweep_trials import DRAWS, PHASE_DRAW, PLACE_DRAW, Outcomes, Scene
 from ..kernels.runtime import batches, random
-from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..support.user_code import UserCode, returned_real
 from ..waveform.parameters import Waveform
@@ -94,17 +92,12 @@ class Radar:
     def _through_hardware(
         self, sent: np.ndarray, responses: np.ndarray, first: int, number: int
     ) -> np.ndarray:
-        wf, setup, count = self.wf, self.setup, len(sent)
+        wf, setup = self.wf, self.setup
         from_middle = number - (self.symbols - 1) / 2
         turn = np.exp(
             2j * np.pi * self.hardware.doppler * from_middle * wf.samples_per_symbol / wf.sample_rate
         )
-        weights = np.full((count, 1, 1), turn, np.complex64)
-        symbols = ChainSymbols(first, sent[:, None].astype(np.complex64), np.arange(count), weights)
-        tables = as_responses(responses, np.empty((0, responses.shape[1])))
-        chain = setup.keyed(self.scene.key, number)
-        launch(pass_spectra, count, chain, *setup.plans, tables, symbols, threads=1, grain=LANES)
-        return symbols.spectra[:, 0]
+        return pass_without_noise(setup, setup.keyed(self.scene.key, number), first, sent, responses, turn)
 
     def _symbol(self, responses: np.ndarray, first: int, number: int) -> tuple[np.ndarray, np.ndarray]:
         """w_k and b_k (trials, 1, M) of one of each trial's symbols. The radar knows its amplifier's linear part."""

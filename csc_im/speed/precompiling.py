@@ -53,7 +53,7 @@ def _sweeps(wf: Waveform) -> None:
     sweep_ber(
         wf, ebn0_db=0, detector=lambda frames: np.zeros((len(frames.received), wf.bits_per_symbol)), frames=1
     )
-    sweep_ber([wf, Waveform("ofdm")], ebn0_db=0, code=True, frames=1)
+    sweep_ber([wf, Waveform("ocdm")], ebn0_db=0, code=True, frames=1)
     sweep_packets(wf, ebn0_db=0, packet_bytes=1, code=True, packets=1)
     for amplifier in (None, "limiter"):
         sweep_range(wf, snr_db=0, amplifier=amplifier, trials=1)

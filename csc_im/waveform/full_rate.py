@@ -3,28 +3,72 @@
 Each receiver has one MMSE tap on each subcarrier, which counts the interference that Doppler causes as noise.
 """
 
+import functools
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft
 
+from ..kernels.link.row_transforms import transform_rows
+from ..kernels.runtime.dft import Plan
+from ..kernels.runtime.dft_plans import make_plan
 from .modulation import Frames, TrustedModulation
 
 if TYPE_CHECKING:
     from .parameters import Waveform
 
 _QPSK = np.array([1, 1j, -1j, -1])  # by Gray label
+_LONGEST_IN_LANES = 1 << 15  # The kernel holds 16 rows at once, which would take too much memory beyond this.
 _SHAPING = 0.56  # the three taps (-0.28, 1, -0.28), which bring π/2-BPSK's peaks lowest
 
 
-def _qpsk(bits: np.ndarray, precision: type) -> np.ndarray:
-    return _QPSK.astype(precision)[2 * bits[..., ::2] + bits[..., 1::2]]
+def _qpsk(bits: np.ndarray, precision: type, size: float = 1.0) -> np.ndarray:
+    """Each two bits are read as one 16-bit number, whose high byte is the second."""
+    pairs = np.ascontiguousarray(bits, np.uint8).view("<u2")
+    table: np.ndarray = np.zeros(258, precision)
+    table[[0, 256, 1, 257]] = size * _QPSK
+    return table.take(pairs, mode="clip")
 
 
-def _qpsk_soft_bits(symbols: np.ndarray) -> np.ndarray:
-    """I + Q and I - Q of each symbol, in turn."""
-    return (symbols.conj() * (1 + 1j)).view(symbols.real.dtype)
+@functools.lru_cache(maxsize=4)
+def _plan(length: int, sign: int) -> Plan:
+    return make_plan(length, np.arange(length), sign * np.arange(length))
+
+
+def _dft(rows: np.ndarray, sign: int) -> np.ndarray:
+    """Σ_n x_n exp(sign · j2πkn/M) along the last axis, in place.
+
+    In single precision a kernel does it, since SciPy is slow on a length such as 1448 = 8 · 181.
+    """
+    length = rows.shape[-1]
+    if rows.dtype != np.complex64 or not 1 < length <= _LONGEST_IN_LANES:
+        return (
+            fft.fft(rows, overwrite_x=True) if sign < 0 else fft.ifft(rows, norm="forward", overwrite_x=True)
+        )
+    rows = np.ascontiguousarray(rows)
+    transform_rows(_plan(length, sign), rows.ravel(), rows.reshape(-1, length))
+    return rows
+
+
+def _qpsk_soft_bits(symbols: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
+    """I + Q and I - Q of each symbol in turn, after the matched filter of any gains."""
+    turned = symbols.conj()
+    if gains is not None:
+        turned *= gains
+    turned *= 1 + 1j
+    return turned.view(turned.real.dtype)
+
+
+def _quarter_turns(shifts: int) -> np.ndarray:
+    return np.where(np.arange(shifts) % 2, 1j, 1)
+
+
+def _equalised(matched: np.ndarray, powers: np.ndarray, variance: float) -> np.ndarray:
+    """The MMSE estimate of the symbols that were spread. It overwrites its arrays."""
+    powers += variance
+    matched *= np.divide(1 / powers.shape[-1], powers, out=powers)
+    return _dft(matched, 1)
 
 
 class FullRate(TrustedModulation):
@@ -78,11 +122,10 @@ class Ofdm(FullRate):
         return np.ones(len(k))
 
     def spectra(self, wf: "Waveform", bits: np.ndarray, precision: type = complex) -> np.ndarray:
-        return _qpsk(bits, precision) * self.shaping(wf, precision)
+        return _qpsk(bits, precision, wf.shifts**-0.5)
 
     def soft_bits(self, frames: Frames) -> np.ndarray:
-        gains = frames.response * self.shaping(frames.wf, frames.received.dtype.type)
-        return _qpsk_soft_bits(frames.received * gains.conj())
+        return _qpsk_soft_bits(frames.received, frames.response)
 
 
 class DftSpreadOfdm(FullRate):
@@ -100,14 +143,18 @@ class DftSpreadOfdm(FullRate):
         return 1 - _SHAPING * np.cos(2 * np.pi * (k + 0.5) / len(k))
 
     def spectra(self, wf: "Waveform", bits: np.ndarray, precision: type = complex) -> np.ndarray:
-        symbols = np.array([1, -1], precision)[bits] * np.resize([1, 1j], wf.shifts).astype(precision)
-        return fft.fft(symbols, norm="ortho", overwrite_x=True) * self.shaping(wf, precision)
+        symbols: np.ndarray = np.array([1, -1], precision).take(bits, mode="clip")
+        symbols *= _quarter_turns(wf.shifts).astype(precision)
+        symbols = _dft(symbols, -1)
+        symbols *= self.shaping(wf, precision) / wf.shifts**0.5
+        return symbols
 
     def soft_bits(self, frames: Frames) -> np.ndarray:
         (symbols, powers), shifts = self._matched(frames), frames.wf.shifts
-        powers = powers + powers[..., (shifts // 2 - np.arange(shifts)) % shifts]
-        symbols = fft.ifft(symbols * (1 / (powers + frames.variance)), overwrite_x=True)
-        return (symbols * np.resize([1, -1j], shifts).astype(symbols.dtype)).real
+        powers += np.roll(powers[..., ::-1], shifts // 2 + 1, axis=-1)  # That of subcarrier M/2 - k.
+        symbols = _equalised(symbols, powers, frames.variance)
+        symbols *= _quarter_turns(shifts).conj().astype(symbols.dtype)
+        return symbols.real
 
 
 class Ocdm(FullRate):
@@ -119,11 +166,10 @@ class Ocdm(FullRate):
         return np.exp(1j * np.pi * (k * (k - len(k) % 2) % (2 * len(k))) / len(k))
 
     def spectra(self, wf: "Waveform", bits: np.ndarray, precision: type = complex) -> np.ndarray:
-        return fft.fft(_qpsk(bits, precision), norm="ortho", overwrite_x=True) * self.shaping(wf, precision)
+        return _dft(_qpsk(bits, precision), -1) * (self.shaping(wf, precision) / wf.shifts**0.5)
 
     def soft_bits(self, frames: Frames) -> np.ndarray:
-        symbols, powers = self._matched(frames)
-        return _qpsk_soft_bits(fft.ifft(symbols * (1 / (powers + frames.variance)), overwrite_x=True))
+        return _qpsk_soft_bits(_equalised(*self._matched(frames), frames.variance))
 
 
 FULL_RATE: dict[str, FullRate] = {rival.name: rival for rival in (Ofdm(), DftSpreadOfdm(), Ocdm())}

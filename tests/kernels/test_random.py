@@ -8,28 +8,26 @@ from csc_im.kernels.runtime.random import (
     NOISE,
     frame_bits,
     frame_normals,
-    gaussian,
     noise_across_frames,
     read_key,
-    threefry,
+    to_normals,
 )
+from csc_im.kernels.runtime.threefry import threefry
 
 KEY = np.array([1, 2, 3, 4], np.uint32)
 
 
 @njit
 def encrypt(key, words):
-    for row, word in enumerate(
-        threefry(read_key(key), load(words[0], 0), load(words[1], 0), load(words[2], 0), load(words[3], 0))
-    ):
+    counter = load(words[0], 0) - 6, load(words[1], 0), load(words[2], 0), load(words[3], 0)
+    for row, word in enumerate(threefry(read_key(key), counter, 3, 4)[2]):
         store(words[row], 0, word)
 
 
 @njit
-def to_normals(high, low):
-    out = np.empty((2, len(high)), np.float32)
-    for at in range(0, len(high), 16):
-        store(out, at, gaussian(load(high, at), load(low, at)))
+def box_muller(high, low):
+    out = np.stack((high, low)).view(np.float32)
+    to_normals(out, len(high), 16)
     return out
 
 
@@ -64,7 +62,7 @@ def test_the_transform_equals_box_muller_in_double_precision(rng):
     expected = (
         radius * np.array([np.cos(angle), np.sin(angle)]) * (1 - 2.0 * np.array([low >> 8 & 1, low >> 9 & 1]))
     )
-    assert np.abs(to_normals(high, low) - expected).max() < 1e-5
+    assert np.abs(box_muller(high, low) - expected).max() < 1e-5
 
 
 @pytest.mark.parametrize("sigmas", [5, 6, 6.5, 7])
@@ -73,7 +71,7 @@ def test_the_tails_are_exact(rng, sigmas):
     words, count = int(2**32 * np.exp(-(sigmas**2) / 2)) + 1, 1 << 21
     high = rng.integers(words, size=count, dtype=np.uint32)
     low = rng.integers(2**32, size=count, dtype=np.uint32)
-    hits = np.sum(to_normals(high, low) * 2**0.5 > sigmas, 1)
+    hits = np.sum(box_muller(high, low) * 2**0.5 > sigmas, 1)
     assert hits / count * words / 2**32 == pytest.approx(
         [special.ndtr(-sigmas)] * 2, rel=4 / hits.min() ** 0.5
     )

@@ -11,11 +11,9 @@ from scipy import integrate, special
 
 import csc_im
 from csc_im import Channel, PhaseNoise, Target, load_results, read_amplifier, sweep_ber, sweep_range
-from csc_im.channels.chain import as_responses, chain_setup
+from csc_im.channels.chain import chain_setup, pass_without_noise
 from csc_im.channels.hardware.setup import Hardware
 from csc_im.channels.multipath.doppler import variation
-from csc_im.kernels.link.chain_spectra import ChainSymbols, pass_spectra
-from csc_im.kernels.runtime.launch import launch
 
 STORED = Path(__file__).parents[1] / "stored"
 WF = small(64)
@@ -30,15 +28,8 @@ def through_chain(wf, hardware, spectra, delay=0, monostatic=False):
     response = np.ones(wf.shifts)
     if setup.stream_length:
         response = np.exp(-2j * np.pi * np.fft.fftfreq(setup.stream_length) * delay)
-    count = len(spectra)
-    symbols = ChainSymbols(
-        0, spectra[:, None].astype(np.complex64), np.zeros(count, int), np.ones((count, 1, 1), np.complex64)
-    )
-    responses = as_responses(response[None], np.empty((0, len(response))))
-    launch(
-        pass_spectra, count, setup.keyed(np.ones(4, np.uint32)), *setup.plans, responses, symbols, grain=16
-    )
-    return symbols.spectra[:, 0]
+    responses = np.tile(response, (len(spectra), 1))
+    return pass_without_noise(setup, setup.keyed(np.ones(4, np.uint32)), 0, spectra, responses)
 
 
 def random_spectra(rng, wf, count):

@@ -15,11 +15,27 @@ import numpy as np
 
 from ..runtime.dft import Plan, scratch_rows, transform
 from ..runtime.jit import allocating, inline, optional, step
-from ..runtime.lanes import LANES, Vector, conj, fma, imag, join, load, power, real, repeat, sqrt, store
+from ..runtime.lanes import (
+    LANES,
+    Vector,
+    conj,
+    convert,
+    fma,
+    imag,
+    join,
+    load,
+    power,
+    real,
+    repeat,
+    sqrt,
+    store,
+    where,
+)
 from ..runtime.memory import aligned
 from ..runtime.random import noise_across_frames
 from ..runtime.rows import SEGMENT, first_subcarrier, put, stacked_rows
-from ..runtime.tiles import load_tile
+from ..runtime.tiles import load_neighbours, load_tile
+from .modes import add_modes
 
 _SQUARINGS = 6  # of exp(jθ/64), whose short series then serves up to some tens of radians
 _TILE = LANES // 2  # complex numbers of each lane in a tile
@@ -31,7 +47,8 @@ class Chain(NamedTuple):
     subcarriers: np.ndarray  # 0 to M - 1
     curves: np.ndarray  # (branches, levels) the amplifier's gains by amplitude; no branches for no amplifier
     levels_per_volt: float
-    filters: np.ndarray  # (branches, M) what follows each curve
+    advances: np.ndarray  # (phases, M) what moves a symbol on by 0, 1, … samples at the amplifier's rate
+    filters: np.ndarray  # (phases, branches, M) what follows each curve, and moves the symbol back
     symbols: int  # in the stream; 0 if nothing needs one, and each subcarrier is only multiplied
     prefix: int  # of each of them
     window: int  # the first sample that the receiver reads
@@ -52,17 +69,19 @@ class Responses(NamedTuple):
 class Rig(NamedTuple):
     """The chain's plans, and all that one thread works in. The arrays of lanes are stacked."""
 
-    fine: Plan  # a period at the amplifier's rate
+    fine: Plan  # one of the interleaved sets of a period at the amplifier's rate
     period: Plan
     stream: Plan
     spectra: np.ndarray  # w_k, and in the end b_k
+    amplified: np.ndarray
+    entries: np.ndarray  # This and the next are flat, and come from ``_measure_levels``.
+    shares: np.ndarray
     short: np.ndarray  # a period
     sent: np.ndarray  # the stream, and then its DFT
     spare: np.ndarray
     turns: np.ndarray  # the receiver's oscillator over the window
     weights: np.ndarray
     segment: np.ndarray
-    levels: np.ndarray
     starts: np.ndarray
 
 
@@ -73,13 +92,15 @@ def new_rig(chain: Chain, fine: Plan, period: Plan, stream: Plan, responses: Res
         period=period,
         stream=stream,
         spectra=stacked_rows(len(chain.subcarriers)),
+        amplified=stacked_rows(len(chain.subcarriers)),
+        entries=aligned(LANES * len(fine.sources), np.uint32),
+        shares=aligned(LANES * len(fine.sources), np.float32),
         short=stacked_rows(max(scratch_rows(fine), scratch_rows(period))),
         sent=stacked_rows(scratch_rows(stream)),
         spare=stacked_rows(max(scratch_rows(fine), scratch_rows(stream))),
         turns=stacked_rows(len(period.sources)),
         weights=stacked_rows(1 + responses.modes.shape[1]),
         segment=stacked_rows(SEGMENT),
-        levels=aligned(LANES, np.float32),
         starts=aligned(LANES, np.int64),
     )
 
@@ -99,49 +120,71 @@ def respond(
     responses: Responses, rig: Rig, source: np.ndarray, rows: np.ndarray, target: np.ndarray, to: np.ndarray
 ) -> None:
     """target[to[k]] = source[rows[k]] · H_k, for the responses that were chosen."""
-    steady = load(rig.weights, 0)
-    for first in range(0, len(to), _TILE):
-        tile = load_tile(responses.means, rig.starts, 0, 2 * first)
-        for n in range(min(_TILE, len(to) - first)):
-            k = np.uint64(first + n)
-            gain = join(tile[2 * n], tile[2 * n + 1]) * steady
-            for mode in range(responses.modes.shape[1]):
-                gain = fma(load(rig.weights, mode + 1), responses.modes[k, mode], gain)
-            store(target, to[k], load(source, rows[k]) * gain)
+    steady, gains = load(rig.weights, 0), rig.segment
+    for start in range(0, len(to), SEGMENT):
+        for first in range(0, SEGMENT, _TILE):
+            tile = load_tile(responses.means, rig.starts, 0, 2 * (start + first))
+            for n in range(_TILE):
+                store(gains, first + n, join(tile[2 * n], tile[2 * n + 1]) * steady)
+        stop = min(start + SEGMENT, len(to))
+        add_modes(responses.modes, rig.weights[1:], start, stop, gains, 0)
+        for k in range(start, stop):
+            store(target, to[np.uint64(k)], load(source, rows[np.uint64(k)]) * load(gains, k - start))
 
 
 @step
-def _to_period(plan: Plan, spectra: np.ndarray, period: np.ndarray) -> None:
+def _to_period(plan: Plan, spectra: np.ndarray, advance: np.ndarray, period: np.ndarray) -> None:
+    """The inverse DFT of the spectra, each subcarrier turned by its entry of ``advance``."""
     first = first_subcarrier(len(spectra))
     for k in range(len(spectra)):
-        store(period, plan.sources[first + k], load(spectra, k))
+        store(period, plan.sources[first + k], load(spectra, k) * advance[k])
     for unused in range(first + len(spectra), first + len(plan.sources)):
         store(period, plan.sources[unused], 0j)
     transform(plan, period)
 
 
+@step
+def _measure_levels(chain: Chain, rig: Rig) -> None:
+    """Each sample's amplitude as a place in the curves: the entry below it, and the share of the way to the next."""
+    plan, highest = rig.fine, np.float32(chain.curves.shape[1] - 2)
+    for n in range(len(plan.sources)):
+        level = sqrt(power(load(rig.short, plan.order[n]))) * chain.levels_per_volt
+        level = where(level < highest, level, highest)
+        below = convert(level, np.uint32)
+        store(rig.entries, LANES * n, below)
+        store(rig.shares, LANES * n, level - convert(below, np.float32))
+
+
+@step
+def _distort(curve: np.ndarray, rig: Rig) -> None:
+    """Multiply each sample by the curve's gain at its amplitude, and lay it out for the next transform."""
+    plan = rig.fine
+    for n in range(len(plan.sources)):
+        low, high = load_neighbours(curve, rig.entries, LANES * n)
+        gain = fma(high - low, load(rig.shares, LANES * n), low)
+        store(rig.spare, plan.sources[n], load(rig.short, plan.order[n]) * gain)
+
+
 @optional
 def _amplify(chain: Chain, rig: Rig) -> None:
-    """Replace the spectra by the part of the amplifier's output that lies on the subcarriers."""
-    plan, first = rig.fine, first_subcarrier(len(rig.spectra))
-    highest = np.float32(chain.curves.shape[1] - 2)
-    _to_period(plan, rig.spectra, rig.short)
-    for branch in range(len(chain.curves)):
-        curve = chain.curves[branch]
-        for n in range(len(plan.sources)):
-            sample = load(rig.short, plan.order[n])
-            store(rig.levels, 0, sqrt(power(sample)) * chain.levels_per_volt)
-            for lane in range(LANES):
-                level = min(rig.levels[lane], highest)
-                below = np.uint32(level)
-                low, high, share = curve[below], curve[below + np.uint32(1)], level - np.float32(below)
-                rig.segment[0, 0, lane] = low.real + share * (high.real - low.real)
-                rig.segment[0, 1, lane] = low.imag + share * (high.imag - low.imag)
-            store(rig.spare, plan.sources[n], sample * load(rig.segment, 0))
-        transform(plan, rig.spare)
-        for k in range(len(rig.spectra)):
-            part = load(rig.spare, plan.order[-(first + k)]) * chain.filters[branch, k]
-            store(rig.spectra, k, load(rig.spectra, k) + part if branch else part)
+    """Replace the spectra by the part of the amplifier's output that lies on the subcarriers.
+
+    The amplifier runs at several times the band's rate. Its samples go through in as many interleaved sets, each
+    with a short transform of its own, so that the work stays in the processor's cache.
+    """
+    plan, shifts, first = rig.fine, len(rig.spectra), first_subcarrier(len(rig.spectra))
+    for phase in range(len(chain.advances)):
+        _to_period(plan, rig.spectra, chain.advances[phase], rig.short)
+        _measure_levels(chain, rig)
+        for branch in range(len(chain.curves)):
+            _distort(chain.curves[branch], rig)
+            transform(plan, rig.spare)
+            filters = chain.filters[phase, branch]
+            for k in range(shifts):
+                part = load(rig.spare, plan.order[-(first + k)]) * filters[k]
+                store(rig.amplified, k, load(rig.amplified, k) + part if phase or branch else part)
+    for k in range(shifts):
+        store(rig.spectra, k, load(rig.amplified, k))
 
 
 @step
@@ -151,7 +194,7 @@ def send(chain: Chain, symbol: int, rig: Rig) -> None:
         _amplify(chain, rig)
     if chain.symbols:
         size, span = len(rig.period.sources), len(rig.stream.sources) // chain.symbols
-        _to_period(rig.period, rig.spectra, rig.short)
+        _to_period(rig.period, rig.spectra, chain.advances[0], rig.short)
         time = -chain.prefix % size
         for n in range(symbol * span, (symbol + 1) * span):
             store(rig.sent, rig.stream.sources[n], load(rig.short, rig.period.order[time]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import allocating, inline, optional, step
-from ..runtime.lanes import LANES, Vector, conj, convert, fma, load, repeat, store
+from ..runtime.lanes import LANES, conj, convert, fma, load, store
 from ..runtime.memory import aligned
 from ..runtime.random import (
     CHANNEL,
@@ -24,6 +24,7 @@ from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, put, stacke
 from .detector import Block
 from .importance import Tilts
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count, word_bits
+from .modes import add_modes
 
 SHIFT_TONES = 2  # that importance sampling adds to a frame's own
 MEAN_DRAW, LAW_DRAW, PART_DRAW = range(3)  # a frame's uniform draws, in the order of its stream
@@ -109,13 +110,6 @@ def draw_fade(link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -
         put(sender.fades, mode, lane, fade)
 
 
-@inline
-def _faded(link: Link, sender: Sender, k: int, mean: Vector) -> Vector:
-    for mode in range(len(sender.fades)):
-        mean = fma(load(sender.fades, mode), link.modes[np.uint64(k), mode], mean)
-    return mean
-
-
 @step
 def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -> None:
     """One frame's word and fade."""
@@ -133,8 +127,10 @@ def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
             mean = link.means[sender.means[lane]]
             for k in range(shifts):
                 put(gains, k, lane, mean[k])
-    for k in range(shifts):
-        store(gains, k, _faded(link, sender, k, load(gains, k) if choices > 1 else repeat(link.means[0, k])))
+    else:
+        for k in range(shifts):
+            store(gains, k, link.means[0, k])
+    add_modes(link.modes, sender.fades, 0, shifts, gains, 0)
 
 
 @inline
@@ -162,11 +158,12 @@ def send(link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Se
         noise_across_frames(link.key, first_frame, start, sender.noise)
         for number in range(tones):
             add_tone(sender, number, spectra, start)
-        for k in range(start, min(start + SEGMENT, shifts)):
-            if gains_ready:
-                gain = load(block.gains, k)
-            else:
-                gain = _faded(link, sender, k, repeat(link.means[0, np.uint64(k)]))
-                store(block.gains, k, gain)
+        stop = min(start + SEGMENT, shifts)
+        if not gains_ready:
+            for k in range(start, stop):
+                store(block.gains, k, link.means[0, np.uint64(k)])
+            add_modes(link.modes, sender.fades, start, stop, block.gains, start)
+        for k in range(start, stop):
+            gain = load(block.gains, k)
             noise = load(sender.noise, k - start) * deviation
             store(spectra, k, fma(gain, load(spectra, k), noise) * conj(gain))

@@ -27,7 +27,8 @@ from ..runtime.lanes import (
     total,
 )
 from ..runtime.memory import aligned
-from ..runtime.rows import planar_rows, ramp, stacked_rows, turn
+from ..runtime.parts import PARTS
+from ..runtime.rows import SEGMENT, planar_rows, ramp, stacked_rows, turn
 
 
 class Window(NamedTuple):
@@ -89,12 +90,13 @@ def scan(window: Window, row: np.ndarray, grid: Grid) -> float:
     for start in range(0, window.points, LANES):
         at, point = start % size, load(window.turns, start)
         square = point * point
-        odd = load(grid.branches[LANES - 1], at)
-        even = load(grid.branches[LANES - 2], at)
-        for branch in range(LANES - 4, -1, -2):  # two chains, to overlap their latencies
-            odd = fma(odd, square, load(grid.branches[branch + 1], at))
-            even = fma(even, square, load(grid.branches[branch], at))
-        store(grid.envelope, start, power(fma(odd, point, even)))
+        leap, branches = square * square, grid.branches
+        a, b = load(branches[LANES - 4], at), load(branches[LANES - 3], at)
+        c, d = load(branches[LANES - 2], at), load(branches[LANES - 1], at)
+        for first in range(LANES - 8, -1, -4):  # Four chains run side by side, since each waits for itself.
+            a, b = fma(a, leap, load(branches[first], at)), fma(b, leap, load(branches[first + 1], at))
+            c, d = fma(c, leap, load(branches[first + 2], at)), fma(d, leap, load(branches[first + 3], at))
+        store(grid.envelope, start, power(fma(fma(d, point, c), square, fma(b, point, a))))
     return norm
 
 
@@ -115,28 +117,32 @@ def filter_output(row: np.ndarray, first: int, delay: float) -> complex:
 
 @inline
 def _running_sums(row: np.ndarray, factor: complex, back: complex) -> tuple[Vector, Vector, Vector]:
-    """Σ t_m, Σ m t_m and Σ m (m - 1) t_m / 2, where t_m is the real part of the row's m-th lanes times a factor.
+    """Σ t_m, Σ m t_m and Σ m (m - 1) t_m / 2, where t_m is the row's m-th lanes times a factor.
 
-    ``factor`` is that of the last lanes, and ``back`` leads from each to the one before.
+    ``factor`` is that of the last lanes, and ``back`` leads from each to the one before. Two factors take turns,
+    since each waits for its own product.
     """
-    plain = once = twice = repeat(0.0)
-    for at in range(row.shape[1] - LANES, -1, -LANES):
-        plain, once, twice = plain + real(load(row, at) * factor), once + plain, twice + once
-        factor *= back
+    plain = once = twice = repeat(0j)
+    earlier, leap = factor * back, back * back
+    for at in range(row.shape[1] - LANES, 0, -SEGMENT):
+        plain, once, twice = plain + load(row, at) * factor, once + plain, twice + once
+        plain, once, twice = plain + load(row, at - LANES) * earlier, once + plain, twice + once
+        factor, earlier = factor * leap, earlier * leap
     return plain, once, twice
 
 
 @step
 def moments(row: np.ndarray, first: int, delay: float) -> tuple[complex, complex, complex]:
-    """Σ_k k^n row_k exp(j2πk · delay) for n = 0, 1, 2: z and, but for powers of j2π, its derivatives.
-
-    The real and the imaginary parts are summed in turn, since AVX2 has registers for the sums of only one.
-    """
+    """Σ_k k^n row_k exp(j2πk · delay) for n = 0, 1, 2: z and, but for powers of j2π, its derivatives."""
     turns, onward = ramp(first, delay)
     last = turn((row.shape[1] - LANES) * delay)
-    re, im = _running_sums(row, last, onward.conjugate()), _running_sums(row, -1j * last, onward.conjugate())
-    value, slope = join(re[0], im[0]), join(re[1], im[1]) * LANES
-    k, curve = lane_numbers(np.float64) + first, slope * LANES + join(re[2], im[2]) * (2 * LANES * LANES)
+    value, once, twice = _running_sums(row, last, onward.conjugate())
+    if PARTS > 1:  # AVX2 has registers for the sums of one part only, so each pass keeps just its real ones.
+        other = _running_sums(row, -1j * last, onward.conjugate())
+        value, once = join(real(value), real(other[0])), join(real(once), real(other[1]))
+        twice = join(real(twice), real(other[2]))
+    slope = once * LANES
+    k, curve = lane_numbers(np.float64) + first, slope * LANES + twice * (2 * LANES * LANES)
     once = value * k + slope
     return (
         complex_total(value * turns),

@@ -9,11 +9,11 @@ from ..runtime.jit import allocating, inline, optional, step
 from ..runtime.lanes import LANES, fma, load, real, store
 from ..runtime.memory import aligned
 from ..runtime.rows import padded, ramp, turn
-from .delay_scan import Grid, Window, filter_output
+from .delay_scan import Grid, Window, filter_output, scan
 from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, Echo
 from .false_alarms import noise_chance
 from .joint_fit import Targets, refine
-from .peak_search import clamp, find_peak, lobe_offset, real_part
+from .peak_search import clamp, find_peak, highest_possible, lobe_offset, real_part
 
 MF, LMMSE, JOINT = range(3)
 SPARE = 4  # targets that `joint` may add on trial, beyond those asked for
@@ -83,7 +83,10 @@ def _cancel_in_turn(
             for at in range(0, row.shape[1], LANES):
                 store(bench.filtered, at, load(row, at) * (floor / (real(load(echo.weights, at)) + floor)))
         searched = bench.filtered if search.estimator == LMMSE else row
-        delay, z = find_peak(window, searched, grid, search.coherent, search.coherent, search.coarse_points)
+        scale = scan(window, searched, grid)
+        delay, z = find_peak(
+            window, searched, grid, scale, search.coherent, search.coherent, search.coarse_points
+        )
         beta = z / weight
         if search.estimator == LMMSE:
             beta = filter_output(row, window.first, delay) / (weight + variance)
@@ -138,13 +141,22 @@ def _fit_envelopes(
         for i in range(count):
             _cancel(window, echo, row, targets.delays[i], targets.gains[i], bench.residual)
             row = bench.residual
-        delay, z = find_peak(window, row, grid, False, search.coherent, search.coarse_points)
-        peak = abs(z) ** 2 / weight
-        chance = noise_chance(
-            window, echo, peak, received - explained, search.observations - FREE_FIT * count, variance
-        )
         allowed = search.false_alarm if counting else _SURE if count >= search.most else np.inf
-        if not peak > _ROUNDING * received or chance > allowed:
+        scale, left, freedom = (
+            scan(window, row, grid),
+            received - explained,
+            search.observations - FREE_FIT * count,
+        )
+        # Noise has many peaks of like height to climb, which is spared if none of them could pass.
+        bound = highest_possible(window, grid, scale) ** 2 / weight
+        if bound < left and noise_chance(window, echo, bound, left, freedom, variance) > allowed:
+            break
+        delay, z = find_peak(window, row, grid, scale, False, search.coherent, search.coarse_points)
+        peak = abs(z) ** 2 / weight
+        if (
+            not peak > _ROUNDING * received
+            or noise_chance(window, echo, peak, left, freedom, variance) > allowed
+        ):
             break
         if count == search.most:
             kept = explained

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..runtime.jit import inline, optional, step
 from ..runtime.rows import first_above, strongest, turn
-from .delay_scan import Grid, Window, cell, filter_output, moments, scan
+from .delay_scan import Grid, Window, cell, filter_output, moments
 
 TAU = 2 * math.pi
 _MAX_CLIMB, _MAX_LOBE_CLIMB = 60, 20  # Newton steps; two or three are usual
@@ -141,23 +141,47 @@ def _coarse_best(
     return best_delay
 
 
+@inline
+def _scalloping_loss(window: Window) -> float:
+    """The least ratio of the grid's nearest sample to a peak of |z|."""
+    return math.cos(math.pi * window.shifts * cell(window) / 2)
+
+
+@step
+def highest_possible(window: Window, grid: Grid, scale: float) -> float:
+    """A bound on |z| within the window, after a ``scan`` that returned ``scale``."""
+    return (
+        scale
+        * math.sqrt(grid.envelope[strongest(grid.envelope, 0, window.points)])
+        / _scalloping_loss(window)
+    )
+
+
 @step
 def find_peak(
-    window: Window, row: np.ndarray, grid: Grid, on_carrier: bool, coherent: bool, coarse_points: int
+    window: Window,
+    row: np.ndarray,
+    grid: Grid,
+    scale: float,
+    on_carrier: bool,
+    coherent: bool,
+    coarse_points: int,
 ) -> tuple[float, complex]:
     """The delay in the window that maximises |Re(z · carrier)| if ``on_carrier``, else |z|; and z there.
+
+    It follows a ``scan`` of the row, which returned ``scale``.
 
     A peak stands at most a known factor above its nearest grid point, so climbing every grid maximum within
     that factor of the best finds the global one. With ``coarse_points`` the search is instead the paper's:
     it climbs only from the best of that many samples of the ``coherent`` or the envelope objective.
     """
-    scale, envelope = scan(window, row, grid), grid.envelope
+    envelope = grid.envelope
     top = strongest(envelope, 0, window.points)
     start = _vertex(window, envelope, top)
     if coarse_points:
         start = _coarse_best(window, row, envelope, scale, coherent, coarse_points)
     delay, z, best = _summit(window, row, start, on_carrier, -1.0)
-    sag = math.cos(math.pi * window.shifts * cell(window) / 2) / scale
+    sag = _scalloping_loss(window) / scale
     level = (best * sag) ** 2
     at = window.points if coarse_points else first_above(envelope, 0, window.points, level)
     while at < window.points:

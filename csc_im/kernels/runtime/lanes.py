@@ -96,6 +96,11 @@ def sqrt(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
+def nearest_whole(typing: Any, a: Any) -> Any:
+    return _emit(a, (a,), lambda builder, x: [call(builder, "rint", *x)])
+
+
+@intrinsic
 def absolute(typing: Any, a: Any) -> Any:
     return _emit(a, (a,), lambda builder, x: [call(builder, "fabs", *x)])
 
@@ -162,13 +167,17 @@ def lane_numbers(typing: Any, dtype: Any) -> Any:
 
 @intrinsic
 def convert(typing: Any, a: Any, dtype: Any) -> Any:
-    """The same values as ``float32`` or ``float64`` parts."""
+    """The same values with parts of another type. Real numbers become ``uint32`` only from 0 to 2³¹, rounded down."""
     part = dtype.dtype
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if part == a.part:
             return values[0]
         change = {types.uint32: builder.uitofp, types.float32: builder.fpext, types.float64: builder.fptrunc}
+        if part == types.uint8:
+            change[types.uint32] = builder.trunc
+        elif part == types.uint32:
+            change[types.float32] = builder.fptosi
         pieces = split(context, builder, values[0], a, a.part)
         return pack(builder, [change[a.part](x, context.get_value_type(Lanes(part))) for x in pieces])
 

@@ -1,7 +1,6 @@
 """Counter-based random numbers: each is a pure function of the key, the frame, a stream and a position.
 
-The generator is Threefry-4x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as
-easy as 1, 2, 3", 2011). It needs only additions, rotations and XORs, which every vector unit has.
+The generator is ``threefry``.
 """
 
 import math
@@ -28,11 +27,14 @@ from .lanes import (
     where,
 )
 from .memory import aligned
+from .parts import PARTS
 from .rows import SEGMENT, entry, padded
+from .threefry import threefry
 
 # The streams of one frame. Its symbol number n uses stream + STREAMS · n.
 BITS, NOISE, CHANNEL, CHOICES, STREAMS = range(5)
-_PARITY = 0x1BD11BDA  # Threefry's constant for the key's fifth word
+# So many counters go through the generator at once. AVX-512's registers hold four, and AVX2's only one.
+_CHAINS = 4 if PARTS == 1 else 1
 Key = tuple[Any, Any, Any, Any]
 Words = tuple[Vector, Vector, Vector, Vector]
 
@@ -41,42 +43,6 @@ Words = tuple[Vector, Vector, Vector, Vector]
 def read_key(key: np.ndarray) -> Key:
     """A key's four words, which a loop can then keep in registers."""
     return np.int64(key[0]), np.int64(key[1]), np.int64(key[2]), np.int64(key[3])
-
-
-@inline
-def _mix(a: Vector, b: Vector, bits: int) -> tuple[Vector, Vector]:
-    a = a + b
-    return a, ((b << bits) | (b >> (32 - bits))) ^ a
-
-
-@inline
-def _two_rounds(words: Words, bits: tuple[int, int, int, int]) -> Words:
-    a, b, c, d = words
-    a, b = _mix(a, b, bits[0])
-    c, d = _mix(c, d, bits[1])
-    a, d = _mix(a, d, bits[2])
-    c, b = _mix(c, b, bits[3])
-    return a, b, c, d
-
-
-@inline
-def _four_rounds(words: Words, bits: tuple[Any, Any], key: Key, count: int) -> Words:
-    """Not a loop: LLVM would leave that rolled, and rotate by variables, which is much slower than by constants."""
-    a, b, c, d = _two_rounds(_two_rounds(words, bits[0]), bits[1])
-    return a + key[0], b + key[1], c + key[2], d + (key[3] + count)
-
-
-@inline
-def threefry(key: Key, a: Vector, b: Vector, c: Vector, d: Vector) -> Words:
-    """Four random words for each lane's counter (a, b, c, d), under a key of four words."""
-    k0, k1, k2, k3 = key
-    k4 = _PARITY ^ k0 ^ k1 ^ k2 ^ k3
-    odd, even = ((10, 26, 11, 21), (13, 27, 23, 5)), ((6, 20, 17, 11), (25, 10, 18, 20))
-    words = _four_rounds((a + k0, b + k1, c + k2, d + k3), odd, (k1, k2, k3, k4), 1)
-    words = _four_rounds(words, even, (k2, k3, k4, k0), 2)
-    words = _four_rounds(words, odd, (k3, k4, k0, k1), 3)
-    words = _four_rounds(words, even, (k4, k0, k1, k2), 4)
-    return _four_rounds(words, odd, (k0, k1, k2, k3), 5)
 
 
 @inline
@@ -91,14 +57,15 @@ def _minus_log(u: Vector) -> Vector:
 
 
 @inline
-def gaussian(a: Vector, b: Vector) -> Vector:
-    """A complex normal variate of unit variance from two random words, by Box and Muller's method.
-
-    The radius takes 40 bits, so it reaches 7.5 standard deviations of either part. The angle takes 24:
-    22 for an offset x within 45° of the diagonal, and one for the sign of each part.
-    """
+def _radius_squared(a: Vector, b: Vector) -> Vector:
+    """It takes 40 bits, so the variate reaches 7.5 standard deviations of either part."""
     fraction = fma(convert(b & 0xFF, np.float32), 2.0**-40, 2.0**-41)
-    radius = sqrt(0.5 * _minus_log(fma(convert(a, np.float32), 2.0**-32, fraction)))
+    return 0.5 * _minus_log(fma(convert(a, np.float32), 2.0**-32, fraction))
+
+
+@inline
+def _on_circle(radius: Vector, b: Vector) -> Vector:
+    """The angle takes 24 bits: 22 for an offset x within 45° of the diagonal, and one for the sign of each part."""
     x = (convert(b >> 10, np.float32) - (2.0**21 - 0.5)) * (math.pi / 2**23)
     x2 = x * x
     sin = x * fma(fma(fma(fma(x2, 1 / 362880, -1 / 5040), x2, 1 / 120), x2, -1 / 6), x2, 1.0)
@@ -109,10 +76,10 @@ def gaussian(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def _along_frame(key: Key, frame: int, stream: int, position: int) -> Words:
-    """The words at 16 positions of one frame."""
+def _along_frame(frame: int, stream: int, position: int) -> Words:
+    """The counters of 16 positions of one frame."""
     low, high = repeat(np.uint32(frame)), repeat(np.uint32(frame >> 32))
-    return threefry(key, lane_numbers(np.uint32) + position, repeat(np.uint32(stream)), low, high)
+    return lane_numbers(np.uint32) + position, repeat(np.uint32(stream)), low, high
 
 
 @inline
@@ -124,11 +91,18 @@ def _park(words: Words, rows: np.ndarray, at: int, other: int) -> None:
 
 
 @inline
-def _to_normals(rows: np.ndarray, stop: int, stride: int) -> None:
-    """Turn parked words into variates. As a loop of its own this is short enough for its rounds to overlap."""
+def to_normals(rows: np.ndarray, stop: int, stride: int) -> None:
+    """Turn each two parked words into a complex normal variate of unit variance, by Box and Muller's method.
+
+    The radius and the angle have a loop each, since the rounds of a short loop overlap in the processor.
+    """
     for at in range(0, stop, stride):
         parked = load(rows, at)
-        store(rows, at, gaussian(reinterpret(real(parked), np.uint32), reinterpret(imag(parked), np.uint32)))
+        a, b = reinterpret(real(parked), np.uint32), reinterpret(imag(parked), np.uint32)
+        store(rows, at, join(_radius_squared(a, b), imag(parked)))
+    for at in range(0, stop, stride):
+        parked = load(rows, at)
+        store(rows, at, _on_circle(sqrt(real(parked)), reinterpret(imag(parked), np.uint32)))
 
 
 @step
@@ -139,22 +113,25 @@ def noise_across_frames(key: np.ndarray, first_frame: int, start: int, stacked: 
     high = where(low < first_frame, high + 1, high)
     words_of_key = read_key(key)
     stream = repeat(np.uint32(NOISE))
-    for at in range(0, LANES, 2):  # two at once, because each is one long chain
-        position = repeat(np.uint32(start // 2 + at))
-        first = threefry(words_of_key, position, stream, low, high)
-        second = threefry(words_of_key, position + 1, stream, low, high)
-        _park(first, stacked, at, at + LANES)
-        _park(second, stacked, at + 1, at + 1 + LANES)
-    _to_normals(stacked, SEGMENT, 1)
+    for at in range(0, LANES, _CHAINS):
+        blocks = threefry(words_of_key, (repeat(np.uint32(start // 2 + at)), stream, low, high), 1, _CHAINS)
+        for chain in range(_CHAINS):
+            _park(blocks[chain], stacked, at + chain, at + chain + LANES)
+    to_normals(stacked, SEGMENT, 1)
 
 
 @step
 def draw_normals(key: np.ndarray, frame: int, stream: int, row: np.ndarray) -> None:
     """Fill a padded planar row with complex normal variates of unit variance."""
-    words_of_key = read_key(key)
-    for at in range(0, row.shape[1], SEGMENT):
-        _park(_along_frame(words_of_key, frame, stream, at // 2), row, at, at + LANES)
-    _to_normals(row, row.shape[1], LANES)
+    words_of_key, run = read_key(key), _CHAINS * SEGMENT
+    whole = row.shape[1] // run * run
+    for at in range(0, whole, run):
+        blocks = threefry(words_of_key, _along_frame(frame, stream, at // 2), LANES, _CHAINS)
+        for chain in range(_CHAINS):
+            _park(blocks[chain], row, at + chain * SEGMENT, at + chain * SEGMENT + LANES)
+    for at in range(whole, row.shape[1], SEGMENT):
+        _park(threefry(words_of_key, _along_frame(frame, stream, at // 2), 0, 1)[0], row, at, at + LANES)
+    to_normals(row, row.shape[1], LANES)
 
 
 @step
@@ -162,7 +139,7 @@ def draw_words(key: np.ndarray, frame: int, stream: int, words: np.ndarray) -> N
     """Fill a padded row with random 32-bit words."""
     words_of_key = read_key(key)
     for at in range(0, len(words), SEGMENT):
-        a, b, _, _ = _along_frame(words_of_key, frame, stream, at // 2)
+        a, b, _, _ = threefry(words_of_key, _along_frame(frame, stream, at // 2), 0, 1)[0]
         store(words, at, a)
         store(words, at + LANES, b)
 
@@ -171,7 +148,10 @@ def draw_words(key: np.ndarray, frame: int, stream: int, words: np.ndarray) -> N
 def draw_bits(key: np.ndarray, frame: int, symbol: int, words: np.ndarray, bits: np.ndarray) -> None:
     """Fill ``bits`` with those of one symbol of a frame. ``words`` is scratch."""
     draw_words(key, frame, BITS + STREAMS * symbol, words)
-    for at in range(len(bits)):
+    whole, shifts = len(bits) // LANES * LANES, lane_numbers(np.uint32)
+    for at in range(0, whole, LANES):
+        store(bits, at, convert((repeat(words[at >> 5]) >> (shifts + (at & 31))) & 1, np.uint8))
+    for at in range(whole, len(bits)):
         bits[at] = (words[at >> 5] >> (at & 31)) & 1
 
 

@@ -6,10 +6,24 @@ from typing import Any
 import numpy as np
 
 from .jit import allocating, inline, step
-from .lanes import LANES, Vector, any_lane, lane_numbers, larger, largest, load, repeat, store, where
+from .lanes import (
+    LANES,
+    Vector,
+    any_lane,
+    join,
+    lane_numbers,
+    larger,
+    largest,
+    load,
+    nearest_whole,
+    store,
+    where,
+)
 from .memory import aligned
 
 SEGMENT = 2 * LANES
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 
 
 @inline
@@ -48,23 +62,43 @@ def clear(row: np.ndarray) -> None:
         store(row, at, 0j)
 
 
+@inline
+def _quarter_turn(rest: Any) -> tuple[Any, Any]:
+    """The cosine and sine of a quarter of 2π · rest, for |rest| ≤ 1/2, by Taylor's series to the last digit."""
+    x = rest * (math.pi / 2)
+    x2 = x * x
+    x4 = x2 * x2
+    c, s = _COSINE, _SINE
+    cos = (c[0] + x2 * c[1]) + x4 * (
+        (c[2] + x2 * c[3]) + x4 * ((c[4] + x2 * c[5]) + x4 * ((c[6] + x2 * c[7]) + x4 * c[8]))
+    )
+    sin = (s[0] + x2 * s[1]) + x4 * ((s[2] + x2 * s[3]) + x4 * ((s[4] + x2 * s[5]) + x4 * (s[6] + x2 * s[7])))
+    return cos, x * sin
+
+
 @step
 def turn(turns: float) -> complex:
-    """exp(j2π · turns), with the whole turns removed before they cost precision."""
-    angle = 2 * math.pi * (turns - np.rint(turns))
-    return complex(math.cos(angle), math.sin(angle))
+    """exp(j2π · turns), with the whole turns removed before they cost precision.
+
+    Its angle is known to be small, so it is faster than the C library's sine and cosine.
+    """
+    cos, sin = _quarter_turn(turns - np.rint(turns))
+    half = complex(cos * cos - sin * sin, 2 * cos * sin)
+    return half * half
+
+
+@inline
+def lane_turns(turns: Vector) -> Vector:
+    """The same for lanes in double precision."""
+    quarter = join(*_quarter_turn(turns - nearest_whole(turns)))
+    half = quarter * quarter
+    return half * half
 
 
 @inline
 def ramp(first: int, turns: float) -> tuple[Vector, complex]:
     """exp(j2πk · turns) for the 16 values of k from ``first``, and the factor that moves them on by 16."""
-    lanes = repeat(turn(first * turns))
-    factor = turn(turns)
-    numbers = lane_numbers(np.uint32)
-    for bit in (1, 2, 4, 8):
-        lanes = where((numbers & bit) > 0, lanes * factor, lanes)
-        factor *= factor
-    return lanes, turn(LANES * turns)
+    return lane_turns((lane_numbers(np.float64) + first) * turns), turn(LANES * turns)
 
 
 @step
@@ -72,9 +106,12 @@ def strongest(score: np.ndarray, start: int, stop: int) -> int:
     """The first position of the maximum of ``score[start:stop]``. Reads up to 15 entries past ``stop``."""
     last = start + (stop - start - 1) // LANES * LANES
     best = where(lane_numbers(np.float32) < stop - last, load(score, last), -np.inf)
-    for at in range(start, last, LANES):
-        best = larger(load(score, at), best)
-    top, at = largest(best), start
+    other, paired = best, start + (last - start) // SEGMENT * SEGMENT
+    for at in range(start, paired, SEGMENT):  # Two maxima run side by side, since each waits for itself.
+        best, other = larger(load(score, at), best), larger(load(score, at + LANES), other)
+    if paired < last:
+        best = larger(load(score, paired), best)
+    top, at = largest(larger(best, other)), start
     while at < last and not any_lane(load(score, at) >= top):
         at += LANES
     while at < stop - 1 and score[at] < top:

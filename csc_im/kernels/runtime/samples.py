@@ -1,10 +1,13 @@
-"""Sixteen symbols' samples on their way into lanes, for the N-point DFT."""
+"""Rows of sixteen symbols on their way into lanes, and out again."""
 
 import numpy as np
 
-from .jit import step
+from .dft import ROW
+from .jit import allocating, step
 from .lanes import LANES, absolute, convert, fma, join, larger, largest, load, repeat, store, total
-from .tiles import load_tile
+from .memory import aligned
+from .rows import put
+from .tiles import load_tile, store_tile
 
 PAIRS = LANES // 2  # the complex numbers in one row of a tile
 
@@ -43,3 +46,46 @@ def stack(
         for lane in range(LANES):
             for part in range(2):
                 stacked[rows[n], part, lane] = numbers[starts[lane] + 2 * n + part] * scales[lane]
+
+
+@step
+def take_rows(rows: np.ndarray, starts: np.ndarray, places: np.ndarray, stacked: np.ndarray) -> None:
+    """Give each lane the single-precision numbers from its entry of ``starts``, the n-th in row ``places[n]``.
+
+    ``rows`` is flat and complex, and ``starts`` counts its real and imaginary parts.
+    """
+    count = len(places)
+    if count < PAIRS:
+        for n in range(count):
+            for lane in range(LANES):
+                put(stacked, places[n], lane, rows[starts[lane] // 2 + n])
+        return
+    for start in range(0, count, PAIRS):
+        first = min(start, count - PAIRS)  # The last tile overlaps the one before.
+        tile = load_tile(rows, starts, 0, 2 * first)
+        for n in range(PAIRS):
+            store(stacked, places[np.uint64(first + n)], join(tile[2 * n], tile[2 * n + 1]))
+
+
+@allocating
+def part_places(rows: np.ndarray) -> np.ndarray:
+    """Where the real and the imaginary lanes of some stacked rows begin, in turn."""
+    places = aligned(2 * len(rows), np.int64)
+    for n in range(len(rows)):
+        places[2 * n], places[2 * n + 1] = ROW * rows[n], ROW * rows[n] + LANES
+    return places
+
+
+@step
+def give_rows(stacked: np.ndarray, places: np.ndarray, rows: np.ndarray) -> None:
+    """Fill up to 16 complex ``rows``, one from each lane. ``places`` is from ``part_places``."""
+    count = rows.shape[1]
+    if count < PAIRS or len(rows) < LANES:
+        for lane in range(len(rows)):
+            for n in range(count):
+                row = places[2 * n] // ROW
+                rows[lane, n] = complex(stacked[row, 0, lane], stacked[row, 1, lane])
+        return
+    for start in range(0, count, PAIRS):
+        at = 2 * min(start, count - PAIRS)
+        store_tile(rows, at, 2 * count, load_tile(stacked, places, at, 0))

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lane_type import LANES, Lanes, shuffle
+from .lane_type import LANES, Lanes, complex_of, pack, shuffle
 
 
 def _vector_at(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
@@ -63,3 +64,34 @@ def store_tile(typing: Any, array: Any, at: Any, stride: Any, tile: Any) -> Any:
             place = builder.add(place, gap)
 
     return types.none(array, types.intp, types.intp, tile), lower
+
+
+@intrinsic
+def load_neighbours(typing: Any, table: Any, places: Any, at: Any) -> Any:
+    """table[i] and table[i + 1] of single-precision complex numbers, for i = ``places[at + lane]`` in each lane.
+
+    Each lane's four real numbers come in one load, which is much faster than the processor's four gathers.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[0]).data
+        first = builder.gep(context.make_array(places)(context, builder, values[1]).data, [values[2]])
+        quad, runs = ir.VectorType(ir.FloatType(), 4).as_pointer(), []
+        for lane in range(LANES):
+            place = builder.load(cgutils.gep(builder, first, lane))
+            runs.append(
+                builder.load(
+                    builder.bitcast(builder.gep(data, [builder.zext(place, ir.IntType(64))]), quad), align=4
+                )
+            )
+        while len(runs) > 1:
+            runs = [
+                shuffle(builder, a, b, range(2 * a.type.count))
+                for a, b in zip(runs[::2], runs[1::2], strict=True)
+            ]
+        parts = [shuffle(builder, runs[0], runs[0], range(part, 4 * LANES, 4)) for part in range(4)]
+        return pack(builder, [pack(builder, parts[:2]), pack(builder, parts[2:])])
+
+    if table.dtype == types.complex64 and places.dtype == types.uint32 and table.layout == "C":
+        return types.UniTuple(complex_of(types.float32), 2)(table, places, types.intp), lower
+    return None
