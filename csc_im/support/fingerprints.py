@@ -5,6 +5,7 @@ So comments, docstrings and the file's place do not count. What the code refers 
 variables, functions and modules around it, and an object's attributes. Installed libraries count only by their names.
 """
 
+import collections
 import contextlib
 import dataclasses
 import dis
@@ -24,7 +25,7 @@ import numpy as np
 
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(Ellipsis))
 _INSTALLED = {"site-packages", "dist-packages"}
-_ADDING = {"append", "extend", "add"}  # Code that calls these on a variable keeps a log there.
+_ADDING = ("append", "extend", "add")  # Code that calls these on a variable keeps a log there.
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
@@ -118,7 +119,7 @@ class Fingerprint:
             self._add_all("class", *value.__bases__, *_members(value))
         elif isinstance(value, np.vectorize):
             self._add(value.pyfunc)
-        elif callable(value) and hasattr(value, "__wrapped__"):
+        elif callable(value) and hasattr(value, "__wrapped__") and not self._is_own(type(value)):
             self._add(value.__wrapped__)  # It is a function behind a cache, or one that Numba compiles.
         elif isinstance(value, staticmethod | classmethod):
             self._add(value.__func__)
@@ -130,28 +131,21 @@ class Fingerprint:
         instructions = list(_instructions(function.__code__))
         self._add_all("code", *((each.opname, each.argval) for each in instructions))
         self._add_all("defaults", function.__defaults__, function.__kwdefaults__)
-        changed = {each.argval for each in instructions if each.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-        changed |= {
-            each.argval
-            for each, following in itertools.pairwise(instructions)
-            if isinstance(each.argval, str)
-            and following.opname in ("LOAD_METHOD", "LOAD_ATTR")
-            and following.argval in _ADDING
-        }
+        assigned = {each.argval for each in instructions if each.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+        added_to = [
+            each.argval for each, after in itertools.pairwise(instructions) if after.argval in _ADDING
+        ]
         read = [each.argval for each in instructions if each.opname == "LOAD_GLOBAL"]
         around = {name: function.__globals__[name] for name in read if name in function.__globals__}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # The variable has no value yet.
                 around[name] = cell.cell_contents
-        self._add_all("variables", *(value for name, value in around.items() if name not in changed))
-        self._add_all(
-            "attributes",
-            *(
-                each
-                for each in vars(function).items()
-                if each[0] == "__wrapped__" or not each[0].startswith("_")
-            ),
-        )
+        for name, value in around.items():
+            is_log = name in added_to and isinstance(value, list | set | collections.deque)
+            self._add(None if is_log or name in assigned else value)
+        for name, value in vars(function).items():
+            if name == "__wrapped__" or not name.startswith("_"):
+                self._add((name, value))
         for each in instructions:
             if each.opname == "IMPORT_NAME":
                 self._add(self._own_module(each.argval, function))

@@ -53,11 +53,8 @@ DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval
 @dataclass(frozen=True)
 class LinkJob(Job):
     sweep = "ber"
-    receiver = (
-        "detector",
-        "code",
-        *hardware_columns.COLUMNS,
-    )  # so that hardware is judged on the same frames
+    # Hardware and the code count as part of the receiver, so that they are judged on the same frames.
+    receiver = ("detector", "code", *hardware_columns.COLUMNS)
 
     wf: Waveform
     channel: Channel

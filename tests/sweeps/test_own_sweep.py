@@ -186,6 +186,7 @@ def test_an_edit_that_changes_the_result_changes_the_name(old, new):
         "def function():\n    import helpers.inner\n    return helpers.inner.value()",
         "def function():\n    from helpers.inner import value\n    return value()",
         "import helpers.inner\ndef function(module=helpers):\n    return module.inner.value()",
+        "import helpers.inner as mine\nmine.add = mine.value\nfunction = lambda: mine.add()",
         "import numpy, helpers.inner\nfunction = lambda each=numpy.vectorize(helpers.inner.value): each()",
         "import functools, helpers.inner\nfunction = functools.singledispatch(helpers.inner.value)",
         "import types, helpers.inner\nfunction = lambda box=types.SimpleNamespace(f=helpers.inner.value): box.f()",

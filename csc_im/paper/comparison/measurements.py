@@ -61,10 +61,8 @@ class Contender:
     sidelobes: Sidelobes = field(init=False)
 
     def __post_init__(self) -> None:
-        main, usual = (
-            self.conditions.amplifier,
-            {key: read_amplifier(name) for key, name in AMPLIFIERS.items()},
-        )
+        main = self.conditions.amplifier
+        usual = {key: read_amplifier(name) for key, name in AMPLIFIERS.items()}
         self.amplifiers = {MAIN: main} | {key: each for key, each in usual.items() if each != main}
         curves = regrowth(self.wf, self.conditions, self.amplifiers.values())
         self.regrowths = dict(zip(self.amplifiers, curves, strict=True))
