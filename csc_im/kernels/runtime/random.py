@@ -53,7 +53,8 @@ def _minus_log(u: Vector) -> Vector:
     s = (1.0 - m) / (1.0 + m)
     s2 = s * s
     series = fma(fma(fma(fma(s2, 2 / 9, 2 / 7), s2, 2 / 5), s2, 2 / 3), s2, 2.0)
-    return fma(convert(127 - (bits >> 23), np.float32), math.log(2), s * series)
+    # The mask changes nothing, but tells LLVM that AVX2's quick signed conversion will do.
+    return fma(convert((127 - (bits >> 23)) & 0xFF, np.float32), math.log(2), s * series)
 
 
 @inline

@@ -16,6 +16,7 @@ from .lanes import (
     largest,
     load,
     nearest_whole,
+    repeat,
     store,
     where,
 )
@@ -105,18 +106,12 @@ def ramp(first: int, turns: float) -> tuple[Vector, complex]:
 def strongest(score: np.ndarray, start: int, stop: int) -> int:
     """The first position of the maximum of ``score[start:stop]``. Reads up to 15 entries past ``stop``."""
     last = start + (stop - start - 1) // LANES * LANES
-    best = where(lane_numbers(np.float32) < stop - last, load(score, last), -np.inf)
-    other, paired = best, start + (last - start) // SEGMENT * SEGMENT
-    for at in range(start, paired, SEGMENT):  # Two maxima run side by side, since each waits for itself.
-        best, other = larger(load(score, at), best), larger(load(score, at + LANES), other)
-    if paired < last:
-        best = larger(load(score, paired), best)
-    top, at = largest(larger(best, other)), start
-    while at < last and not any_lane(load(score, at) >= top):
-        at += LANES
-    while at < stop - 1 and score[at] < top:
-        at += 1
-    return at
+    best, places = repeat(np.float32(-np.inf)), repeat(np.float32(0))
+    for at in range(start, last + 1, LANES):
+        offsets = lane_numbers(np.float32) + (at - start)
+        values = load(score, at) if at < last else where(offsets < stop - start, load(score, at), -np.inf)
+        best, places = larger(values, best), where(values > best, offsets, places)
+    return start - np.int64(largest(where(best >= largest(best), 0.0 - places, -np.inf)))
 
 
 @step
