@@ -111,7 +111,7 @@ def strongest(score: np.ndarray, start: int, stop: int) -> int:
         offsets = lane_numbers(np.float32) + (at - start)
         values = load(score, at) if at < last else where(offsets < stop - start, load(score, at), -np.inf)
         best, places = larger(values, best), where(values > best, offsets, places)
-    return start - np.int64(largest(where(best >= largest(best), 0.0 - places, -np.inf)))
+    return start - int(largest(where(best >= largest(best), 0.0 - places, -np.inf)))
 
 
 @step
