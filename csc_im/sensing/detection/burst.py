@@ -24,6 +24,7 @@ from ..detections import Detection, Doubtful
 from ..estimate import ChannelEstimate, delay_limits
 from ..interference import without_interference
 from . import doubts
+from .antennas import working_antennas
 from .maps import packed
 from .search import Clean, within_limits
 from .uncertainty import Returns, assess
@@ -221,6 +222,10 @@ def _notices(
 def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     """The detections in one burst, with times counted from ``start``."""
     summed = presummed(fine, setting.row_seconds)
+    is_working = working_antennas(summed, setting.clutter)
+    if not is_working.all():
+        setting = dataclasses.replace(setting, positions=setting.positions[is_working])
+        fine, summed = (dataclasses.replace(each, matched=each.matched[is_working]) for each in (fine, summed))
     estimate = setting.prepared(summed)
     geometry, time = setting.geometry(estimate), float(estimate.times.mean() - start)
     seeds = _unfolded(setting, geometry, estimate)
@@ -244,4 +249,7 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
         [each for each in judged if each.reason],
     )
     notices = list(_notices(setting, geometry, detections, doubtful))
+    if dead := [str(number) for number in np.flatnonzero(~is_working)]:
+        which = f"Antennas {listed(dead)} hear" if dead[1:] else f"Antenna {dead[0]} hears"
+        notices.append(Notice("dead_antenna", f"{which} far less than the others, counting from 0. The angles come from the others alone."))
     return Outcome(time, detections, doubtful, notices, geometry, estimate, setting.request.limit(geometry))

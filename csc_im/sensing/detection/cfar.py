@@ -4,11 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ...kernels.motion.bursts import DELAY, SPEED
-from ...radar.sums import median, wrapped
-from .maps import Map, MatchedFilter
+from ...radar.sums import median, ratio, wrapped
+from ..estimate import MAIN_LOBE_CELLS
+from .maps import Fit, Map, MatchedFilter
 
 _GUARD_CELLS, _TRAINING_CELLS = (
     2.5,
@@ -27,6 +28,8 @@ _LEAST_NOISE = 1e-200  # so that a silent echo has an SNR
 # target has been fitted to it. Group delay widens the main lobe, and half a decibel of ripple echoes it further out.
 _MASK_CELLS, _MASK_DB = (1.8, 2.6, 7.0, 12.0, 24.0), (-14.0, -27.0, -27.0, -42.0, -55.0)
 NEAR_MISFIT = 10 ** (_MASK_DB[0] / 10)
+_WITNESSES = 4  # The strongest returns bound the radio's response; weaker ones would only show the noise.
+_WITNESS_MARGIN = 4.0  # This factor of energy allows for the map's grid, and for two echoes that partly cancel.
 
 
 class Noise(NamedTuple):
@@ -61,7 +64,13 @@ def _training_cells(found: Map, cells: np.ndarray, axis: int, per_cell: float) -
     return found.energy[*index]
 
 
-def local_noise(filtered: MatchedFilter, found: Map, cells: np.ndarray, floor: tuple[float, float]) -> Noise:
+def local_noise(
+    filtered: MatchedFilter,
+    found: Map,
+    cells: np.ndarray,
+    floor: tuple[float, float],
+    along_delay: bool = True,
+) -> Noise:
     """The noise at some cells of a map: the floor, unless their own delay or speed clearly has more.
 
     Phase noise and wind spread a strong return over all speeds, and distortion that repeats spreads it over all
@@ -73,7 +82,7 @@ def local_noise(filtered: MatchedFilter, found: Map, cells: np.ndarray, floor: t
         sizes[SPEED] / (found.speeds[1] - found.speeds[0]),
         sizes[DELAY] * found.energy.shape[2],
     )
-    for axis, per_cell in ((0, per_speed), (2, per_delay)):
+    for axis, per_cell in ((0, per_speed), (2, per_delay))[: 1 + along_delay]:
         training = _training_cells(found, cells, axis, per_cell)
         samples = training.shape[1] / per_cell / _CELLS_TO_A_SAMPLE[filtered.tapered]
         if samples * _MEDIAN_EFFICIENCY < 2 or not len(cells):
@@ -86,24 +95,43 @@ def local_noise(filtered: MatchedFilter, found: Map, cells: np.ndarray, floor: t
     return noise
 
 
+def witnessed(filtered: MatchedFilter, left: Map, places: np.ndarray, known: Fit, noise: float) -> np.ndarray:
+    """The largest share (places, returns) of each return that the radio's response can have put at each place.
+
+    The response is the same for every return. So each other return is a witness: what its fit has ``left`` at the
+    same offset in delay bounds the share. It cannot testify where a fitted return has taken up that echo.
+    """
+    sizes, points = filtered.geometry.layout.cells, left.energy.shape[2]
+    offsets = wrapped(places[:, None, DELAY] - known.places[:, DELAY])
+    shares = np.ones(offsets.shape)
+    for witness in np.argsort(-known.energies)[:_WITNESSES]:
+        (row, beam, _), own = left.nearest_cells(known.places[[witness]])[0], known.places[witness]
+        delays = own[DELAY] + offsets
+        highest = ndimage.maximum_filter1d(left.energy[row, beam], 3, mode="wrap")
+        seen = np.sqrt(highest[np.rint(delays * points).astype(int) % points]) + math.sqrt(noise)
+        alike = np.abs(known.places[:, SPEED] - own[SPEED]) < MAIN_LOBE_CELLS * sizes[SPEED]
+        gaps = np.abs(wrapped(delays[..., None] - known.places[alike, DELAY])).min(-1)
+        bound = ratio(_WITNESS_MARGIN * seen**2, known.energies[witness])
+        shares = np.where((gaps > _GUARD_CELLS * sizes[DELAY]) & (bound > 0), np.minimum(shares, bound), shares)
+    return shares
+
+
 def sidelobes(
     filtered: MatchedFilter,
     places: np.ndarray,
     returns: np.ndarray,
     energies: np.ndarray,
-    is_exact: np.ndarray | bool = False,
+    ceilings: np.ndarray | float = 1.0,
 ) -> np.ndarray:
     """The most energy that returns with these places and energies can leave at each place, at any angle.
 
-    ``is_exact`` marks the returns whose fit leaves nothing at other delays. Within their own range cell it still
-    leaves what the model of their motion lacks.
+    ``ceilings`` (places, returns) are the shares that the radio's response is known not to exceed. Within a return's
+    own range cell they do not count, since its fit also leaves what the model of its motion lacks.
     """
     apart = places[:, None] - returns
     cells = np.abs(wrapped(apart[..., DELAY])) / filtered.geometry.layout.cells[DELAY]
     mask = 10 ** (np.interp(cells, _MASK_CELLS, _MASK_DB) / 10)
-    if (
-        not filtered.tapered
-    ):  # a filter is furthest off at the band's edges, which make the sinc's own sidelobes
+    if not filtered.tapered:  # A filter is furthest off at the band's edges, which make the sinc's sidelobes.
         mask = np.maximum(mask, (2 / (math.pi * np.maximum(cells, 1))) ** 2)
-    mask = np.where(is_exact & (cells > UNRESOLVED_CELLS), 0.0, mask)
+    mask = np.where(cells > UNRESOLVED_CELLS, np.minimum(mask, ceilings), mask)
     return (mask * np.interp(np.abs(apart[..., SPEED]), *filtered.doppler_sidelobes)) @ energies

@@ -30,6 +30,9 @@ _BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter
 _MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
 _BODY_CELLS = 2, 6  # of delay and of speed: a main lobe, and about the widest sweep that a fit can follow
 _NEIGHBOURS = np.array([-np.eye(3), np.eye(3)], int)  # the steps to them along a map's axes
+# A parabola through this root of the energy finds a sinc's height from points half a cell apart to 0.5%. One through
+# the logarithm overshoots by up to 6% on each axis, which doubles the false alarms.
+_ROOT = 0.25
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 
@@ -77,14 +80,16 @@ class Map(NamedTuple):
         cells = np.stack([rows, self.energy[rows, :, columns].argmax(1), columns], 1)
         heights, sizes = best[rows, columns], np.array(self.energy.shape)
         beside = (cells[:, None] + _NEIGHBOURS[:, None]) % sizes  # (before and after, peaks, axes, indices)
-        before, after = np.log(np.maximum(self.energy[*np.moveaxis(beside, -1, 0)] / heights[:, None], 1e-3))
+        shares = self.energy[*np.moveaxis(beside, -1, 0)] / heights[:, None]
+        before, after = shares**_ROOT - 1
         offsets = np.clip(vertex_offset(before, np.zeros_like(before), after), -0.5, 0.5)
+        offsets *= shares.all(0)  # A bin that clutter removal has emptied says nothing of the peak's shape.
         offsets[:, :2] *= (cells[:, :2] > 0) & (cells[:, :2] < sizes[:2] - 1)  # only the delays go round
         between, places = cells + offsets, np.zeros((len(cells), AXES))
         for axis, values, at in ((SPEED, self.speeds, between[:, 0]), (SINE, self.sines, between[:, 1])):
             places[:, axis] = np.interp(at, np.arange(len(values)), values)
         places[:, DELAY] = between[:, 2] / sizes[2]
-        energies = heights * np.exp(np.sum(offsets * (after - before), axis=1) / 4)
+        energies = heights * np.prod(1 + offsets * (after - before) / 4, axis=1) ** (1 / _ROOT)
         order = np.argsort(-energies)
         return Peaks(cells[order], places[order], energies[order])
 

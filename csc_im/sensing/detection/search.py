@@ -132,14 +132,17 @@ class Clean:
         self.floor = cfar.noise_floor(self.tapered, self.left.energy)
 
     def _on_trial(self, peaks: Peaks, noise: cfar.Noise, known: Fit) -> np.ndarray:
-        """Which peaks may be the ridge that they stand on, as uneven times give a return high sidelobes at all speeds.
+        """Which peaks may themselves have raised their CFAR threshold.
 
-        Only fitting them can tell, after which ``_confirmed`` applies the CFAR to what is left.
+        Uneven times give a return high sidelobes at all speeds, and many returns at one speed fill the training
+        cells along delay. Only fitting them can tell, after which ``_confirmed`` applies the CFAR to what is left.
         """
+        at_its_delay = cfar.local_noise(self.tapered, self.left, peaks.cells, self.floor, along_delay=False)
+        is_crowded = peaks.energies > at_its_delay.thresholds(self.levels[True])
         is_own = _ON_TRIAL * peaks.energies * self.tapered.mean_sidelobe > noise.energies
         apart = np.abs(self._differences(peaks.places, known.places)[..., DELAY])
         has_room = (apart < self.geometry.layout.cells[DELAY]).sum(1) < _ON_TRIAL
-        return is_own & has_room & (noise.energies > self.floor[0])
+        return (is_crowded | (is_own & has_room)) & (noise.energies > self.floor[0])
 
     def _confirmed(self, fit: Fit) -> Fit:
         """Without the returns that do not stand clear of the local noise, now that their own sidelobes are gone."""
@@ -152,14 +155,13 @@ class Clean:
                 break
             fit = self.tapered.fit(fit.places[is_clear], enough=self.floor[0])
             self._look_at(fit)
-        self.rejected = self._judge(self.tapered, self.left, self.floor, fit).rejected
-        return fit
+        return self._clean(fit, may_try=False)
 
-    def _clean(self, fit: Fit) -> Fit:
+    def _clean(self, fit: Fit, may_try: bool = True) -> Fit:
         has_trial = False
         while True:
             self._look_at(fit)
-            verdict = self._judge(self.tapered, self.left, self.floor, fit, may_try=True)
+            verdict = self._judge(self.tapered, self.left, self.floor, fit, may_try)
             self.rejected, has_trial = verdict.rejected, has_trial or verdict.has_trial
             if not len(verdict.added):
                 return self._confirmed(fit) if has_trial else fit
@@ -246,11 +248,10 @@ class Clean:
         levels = np.where(is_wanted, level, self.sure_level)
         noise = cfar.local_noise(filtered, left, peaks.cells, floor)
         thresholds = noise.thresholds(levels)
-        on_trial = may_try & self._on_trial(peaks, noise, known) & (peaks.energies < thresholds)
+        on_trial = (peaks.energies < thresholds) & (may_try and self._on_trial(peaks, noise, known))
         thresholds[on_trial] = cfar.Noise(*floor).thresholds(levels[on_trial])
-        sidelobes = cfar.sidelobes(
-            filtered, peaks.places, known.places, known.energies, self._is_exact(known)
-        )
+        ceilings = cfar.witnessed(filtered, left, peaks.places, known, floor[0]) * ~self._is_exact(known)
+        sidelobes = cfar.sidelobes(filtered, peaks.places, known.places, known.energies, ceilings)
         is_new = self._cells_apart(peaks.places, self.tried).min(1, initial=np.inf) > cfar.UNRESOLVED_CELLS
         strongest = max(known.energies.max(initial=0), peaks.energies.max(initial=0))
         faintest = strongest * 10 ** (-self.request.dynamic_range_db / 10)
