@@ -17,8 +17,9 @@ import numpy as np
 from scipy import signal
 
 import csc_im
+from csc_im.sensing import self_calibration
 from csc_im.sensing.detection import burst, cfar, doubts, uncertainty
-from csc_im.sensing.sources import direct_path, far_returns, iq_imbalance
+from csc_im.sensing.sources import far_returns, iq_imbalance
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from radios import centre_delay, digital, noisy, packets, through
@@ -135,7 +136,7 @@ def never(geometry, *arguments):
     return np.zeros(len(arguments[-1].places), bool)
 
 
-def floor_alone(filtered, found, cells, floor):
+def floor_alone(filtered, found, cells, floor, along_delay=True):
     return cfar.Noise(np.full(len(cells), floor[0]), np.full(len(cells), floor[1]))
 
 
@@ -144,10 +145,10 @@ RULES = {
     "local_cfar": (cfar, "local_noise", floor_alone),
     "flutter": (doubts, "is_flutter", never),
     "images": (doubts, "is_image", never),
-    "alias_test": (doubts, "unaliased_speeds", lambda geometry, fine, seconds, places: places[:, 1]),
+    "alias_test": (doubts, "unaliased_speeds", lambda geometry, fine, still, seconds, places: places[:, 1]),
     "hausman": (uncertainty, "_DISAGREEMENT", np.inf),
     "widths": (uncertainty, "_WIDEST", 0.0),
-    "autofocus": (direct_path, "_MOST_PATHS", 1),
+    "autofocus": (self_calibration, "MOST_PATHS", 1),
     "far_returns": (far_returns.Paths, "outside", lambda *arguments: far_returns.NONE),
     "iq_image": (iq_imbalance, "_image", lambda wf, sent, heard: None),
     "interference": (burst, "without_interference", lambda estimate: estimate),

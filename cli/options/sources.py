@@ -32,7 +32,7 @@ class ResponseOptions:
         bool, _response("Its delays are whole paths, not there and back.", None, "--bistatic")
     ] = False
     phase_reference: Annotated[
-        float | None, _response("Hold the phase of the still return at this distance.", "METRES")
+        float | None, _response("Hold the return at this distance still.", "METRES")
     ] = None
 
 
@@ -69,10 +69,10 @@ def _scene_input(scene: SceneOptions, wave: WaveformOptions) -> Opened:
 def _response_input(
     path: Path, source: InputOptions, radio: RadioOptions, wave: WaveformOptions, own: ResponseOptions
 ) -> Opened:
-    for group, used in (source, "input_name"), (radio, "wave_speed"), (wave, "carrier"):
-        refuse_unused(group, "a channel response", but=(used,))
+    for group, used in (source, ("input_name",)), (radio, ("wave_speed", "zero")), (wave, ("carrier",)):
+        refuse_unused(group, "a channel response", but=used)
     response = csc_im.read_response(path, name=source.input_name, carrier=wave.carrier)
-    return Opened("channel", response, vars(own) | {"wave_speed": radio.wave_speed})
+    return Opened("channel", response, vars(own) | {"wave_speed": radio.wave_speed, "zero": radio.zero})
 
 
 def _packets_input(path: Path, source: InputOptions, radio: RadioOptions, wave: WaveformOptions) -> Opened:

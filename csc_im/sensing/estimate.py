@@ -123,7 +123,11 @@ class ChannelEstimate:
     def summed(self, seconds: float, start: float) -> Self:
         """With the rows summed that fall in the same so many seconds, counted from the start."""
         steps = (self.times - start) // seconds
-        slots = np.r_[0, np.cumsum(np.diff(steps) != 0)]
+        return self.in_slots(np.r_[0, np.cumsum(np.diff(steps) != 0)])
+
+    def in_slots(self, slots: np.ndarray) -> Self:
+        """With the rows summed that have the same slot. The slots rise from 0."""
+        start = self.times[0]
         symbols = np.bincount(slots, self.symbols).astype(int)
         times = start + np.bincount(slots, (self.times - start) * self.symbols) / symbols
         return type(self)(

@@ -30,6 +30,9 @@ from .estimate import ChannelEstimate
 from .pictures import RangeDopplerMap, map_of
 from .source import Source
 
+AUTO = "auto"
+WALKING = 1.0  # An automatic window resolves this velocity in m/s, which tells a walker from a wall.
+_TRAFFIC = 70.0  # It reaches this velocity in m/s, which no road traffic passes.
 MAX_WINDOW = 1 << 24  # symbols
 MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
 _ROW_TURNS = 1 / 8  # of the carrier within a presummed row, at the largest velocity
@@ -64,7 +67,7 @@ OnBurst = Callable[[Burst], None]
 class Options:
     """The options that all ``sense_*`` functions share. ``sense_channel`` explains them."""
 
-    window: int
+    window: int | str
     overlap: int
     max_pause: float | None
     max_velocity: float | None
@@ -83,14 +86,30 @@ class Options:
         return cls(**{each.name: arguments[each.name] for each in dataclasses.fields(cls)})
 
     def __post_init__(self) -> None:
-        if checks.integer("window", self.window, 1, MAX_WINDOW) < 3:
+        if isinstance(self.window, str):
+            checks.choice("window", self.window, (AUTO,))
+        elif checks.integer("window", self.window, 1, MAX_WINDOW) < 3:
             raise ValueError("a velocity needs several symbols; give a window of at least 3")
-        checks.integer("overlap", self.overlap, 1, min(self.window, 256))
+        checks.integer("overlap", self.overlap, 1, 256 if self.window == AUTO else min(int(self.window), 256))
         if self.max_pause is not None:
             checks.number("max_pause", self.max_pause, 0)
         if self.threads is not None:
             checks.integer("threads", self.threads, 1, 1 << 16)
         self.request()
+
+    def suited_to(self, source: Source, carrier: float) -> Self:
+        """With what an automatic window stands for, wherever no other option says otherwise."""
+        if self.window != AUTO:
+            return self
+        at_once = source.speed / 2 / (carrier * source.interval)  # This velocity turns the carrier once a symbol.
+        fastest = _TRAFFIC * (2 if source.bistatic else 1)
+        is_needed = self.max_velocity is None and at_once / 2 > _TRAFFIC
+        return dataclasses.replace(
+            self,
+            window=min(max(math.ceil(at_once / WALKING), _LEAST_ROWS, self.overlap), MAX_WINDOW),
+            max_velocity=fastest if is_needed else self.max_velocity,
+            clutter=self.clutter is not False,
+        )
 
     def request(self) -> Request:
         return Request(
@@ -151,15 +170,17 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
     """How to search a source that begins so, and how to cut it."""
     wf, antennas = first.wf, len(first.matched)
     check_carrier(wf)
+    options = options.suited_to(source, wf.carrier)
+    window = int(options.window)
     size = antennas * padded(wf.shifts)
     if size * FEWEST_ROWS > MOST_VALUES:
         raise ValueError(f"{antennas} antennas of {wf.shifts} subcarriers are too many; use fewer of either")
-    to_fit = math.ceil(options.window / (MOST_VALUES // size))
+    to_fit = math.ceil(window / (MOST_VALUES // size))
     together = 0
     if options.max_velocity:
         still_for = _ROW_TURNS * source.reach / (wf.carrier * options.max_velocity)
-        together = min(int(still_for / source.interval), options.window // _LEAST_ROWS) // to_fit
-    pause = options.window * source.interval if options.max_pause is None else options.max_pause
+        together = min(int(still_for / source.interval), window // _LEAST_ROWS) // to_fit
+    pause = window * source.interval if options.max_pause is None else options.max_pause
     setting = Setting(
         request=options.request(),
         reach=source.reach,
@@ -167,11 +188,12 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
         positions=options.positions(antennas),
         row_seconds=together * to_fit * source.interval if together > 1 else 0.0,
         reference=source.reference,
+        reference_delay=source.reference_delay,
         is_flat=source.is_flat,
         to_flatten=source.to_flatten,
     )
     cutting = Cutting(
-        block=-(-options.window // options.overlap),
+        block=-(-window // options.overlap),
         blocks=options.overlap,
         row_seconds=to_fit * source.interval if to_fit > 1 else 0.0,
         longest_pause=max(pause, 1.5 * source.interval),
@@ -253,7 +275,7 @@ def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool 
             report("sensing", outcome.estimate.times[-1])
     if found.shown is None:
         raise Refusal(
-            f"no stretch between pauses has the {min(FEWEST_ROWS, options.window)} symbols, or sums of symbols, "
+            f"no stretch between pauses has the {min(FEWEST_ROWS, cutting.block * cutting.blocks)} symbols, or sums of symbols, "
             "that a burst needs; record for longer, or give a smaller `window` or a larger `max_pause`"
         )
     _tell_of_grating_lobes(found.shown)

@@ -13,7 +13,7 @@ from ..support.notices import Notice, notify
 from ..support.units import engineering
 from ..waveform.parameters import Waveform
 from .estimate import ChannelEstimate
-from .sources.direct_path import turned_to
+from .self_calibration import turned_to
 from .sources.preparation import clipped_share
 
 # A change of sample rate turns flat tops into ripples, so values beyond this count as equal.

@@ -38,12 +38,14 @@ class Source:
         interval: The usual seconds from one row to the next.
         speed: The wave's, in m/s.
         bistatic: Whether delays are whole paths, and not there and back.
-        reference: As in ``Setting``.
+        reference: What takes the radio's own phase, delay and gain out of a burst, if the source needs that.
+        reference_delay: That of the return which it holds still, in symbols.
         is_flat: Whether the radio's frequency response is known to be flat, or has been divided out.
         simulated: The name of the recording, if ``impair`` made it and so it has passed no real filter.
         to_flatten: The argument by which a user could say that the response is flat, as a notice names it.
         is_live: Whether it is a stream, which Ctrl-C ends with the result so far.
         is_sampled: Whether the caller chose the rows' times, unlike those of back-to-back symbols.
+        frame: The seconds that a frame lasts, if the rows come in frames with pauses between; or else 0.
         threads: How many it keeps busy besides the one that reads it.
         stop: What ends a stream as if it had run out, so that the work under way is finished too.
     """
@@ -53,11 +55,13 @@ class Source:
     speed: float
     bistatic: bool
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
+    reference_delay: float = 0.0
     is_flat: bool = False
     simulated: str | None = None
     to_flatten: str = "`response=flat`"
     is_live: bool = False
     is_sampled: bool = False
+    frame: float = 0.0
     threads: int = 0
     stop: threading.Event | None = None
 

@@ -45,8 +45,7 @@ class Setting:
         reach: The metres that a second of delay stands for.
         positions: The antennas', in wavelengths.
         row_seconds: The time over which rows are summed before they are searched, or 0.
-        reference: What brings a burst to the time, phase and gain of its direct path, if the source needs that.
-        is_flat, to_flatten: As in ``Source``.
+        reference, reference_delay, is_flat, to_flatten: As in ``Source``.
     """
 
     request: Request
@@ -55,6 +54,7 @@ class Setting:
     positions: np.ndarray
     row_seconds: float
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None
+    reference_delay: float
     is_flat: bool
     to_flatten: str
 
@@ -101,7 +101,7 @@ def _judged(
     in_window, slow_enough = within_limits(geometry, request, places)
     never = np.zeros(len(places), bool)
     tests = {
-        "direct_path": doubts.is_image(geometry, found) if setting.reference else never,
+        "direct_path": doubts.is_image(geometry, setting.reference_delay, found) if setting.reference else never,
         "outside": ~in_window,
         "too_fast": ~slow_enough & (request.max_velocity is not None),
         "clutter": doubts.is_clutter(geometry, found),
@@ -136,7 +136,7 @@ def _detection(
     deviations[DELAY] = math.hypot(
         deviations[DELAY], shift * cells[DELAY]
     )  # a chirp's range–Doppler coupling
-    if setting.reference and doubts.is_blind(geometry, place[None])[0]:
+    if setting.reference and doubts.is_blind(geometry, place[None], setting.reference_delay)[0]:
         place[DELAY], deviations = max(place[DELAY], 0), np.maximum(deviations, _BLIND_ERRORS * cells)
     place, deviations = place * geometry.units, deviations * geometry.units
     angle = math.asin(place[SINE]) if geometry.antennas > 1 else math.nan
@@ -209,9 +209,9 @@ def _notices(
             f"A mover is more than {request.dynamic_range_db:g} dB below the strongest return, and is left out. "
             "`clutter=True` removes what stands still, and shows it.",
         )
-    metres = doubts.BLIND_CELLS * resolution[DELAY]
+    metres, held = doubts.BLIND_CELLS * resolution[DELAY], setting.reference_delay * geometry.units[DELAY]
     movers = [each for each in detections if geometry.clutter or abs(each.rate) > resolution[SPEED] / 2]
-    if setting.reference and any(each.distance < metres for each in movers):
+    if setting.reference and any(abs(each.distance - held) < metres for each in movers):
         yield Notice(
             "near_direct",
             f"A mover within {metres:.3g} m of the direct path biases the phase reference. Its rate holds, but its "

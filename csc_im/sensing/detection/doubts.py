@@ -82,20 +82,20 @@ def is_flutter(geometry: Geometry, estimate: ChannelEstimate, found: Returns) ->
     )
 
 
-def is_blind(geometry: Geometry, places: np.ndarray, reach: float = BLIND_CELLS) -> np.ndarray:
-    """Which places are those of movers within the direct path's main lobe."""
+def is_blind(geometry: Geometry, places: np.ndarray, delay: float, reach: float = BLIND_CELLS) -> np.ndarray:
+    """Which places are those of movers within the main lobe of the reference, which lies at this delay."""
     cells = geometry.layout.cells
     moves = geometry.clutter | (np.abs(places[:, SPEED]) > cells[SPEED] / 2)
-    return moves & (np.abs(wrapped(places[:, DELAY])) < reach * cells[DELAY])
+    return moves & (np.abs(wrapped(places[:, DELAY] - delay)) < reach * cells[DELAY])
 
 
-def is_image(geometry: Geometry, found: Returns) -> np.ndarray:
+def is_image(geometry: Geometry, delay: float, found: Returns) -> np.ndarray:
     """Which returns the phase reference has made out of a stronger mover.
 
     One beside the direct path is split in delay, mirrored in speed, and given harmonics. And a mover's sidelobe on a
     path that serves as the reference leaves a faint copy of it on the others.
     """
-    blind, speeds = is_blind(geometry, found.places, BLIND_CELLS + 1), np.abs(found.places[:, SPEED])
+    blind, speeds = is_blind(geometry, found.places, delay, BLIND_CELLS + 1), np.abs(found.places[:, SPEED])
     shares = found.energies[:, None] / np.maximum(found.energies, np.finfo(float).tiny)
     alike = np.abs(speeds - speeds[:, None]) < geometry.layout.cells[SPEED]
     beside = blind[:, None] & blind & (shares < np.where(alike, 1, _HARMONIC))

@@ -8,13 +8,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from .reflectors import Series
 
 _RING = 3.0  # the least radius, in rms distances from the circle. A circle through mere noise has 1.9
 _SURE, _USABLE = 0.12, 0.5  # standard deviations of the radius, over the radius
 _OFF_CENTRE = 9.2  # χ² with two degrees of freedom, which chance passes once in a hundred
+SPANS = 16  # A record is judged in so many spans, each of which holds about a breath of a usual minute.
+_AT_REST = 0.05  # A span with less than this share of the variance of a lively one draws no arc.
 _FAR = 1e6  # times the spread of the points: such a circle is a line
 
 
@@ -27,6 +29,7 @@ class Arc(NamedTuple):
     motion_snr: float  # the same for the part that changes
     roughness: float  # the rms distance from the circle that noise does not explain, over the radius
     is_scaled: bool  # whether the arc's own curvature gave its radius
+    is_absent: np.ndarray  # at which times the reflector has gone; its phase is held there
 
 
 def _off_circle(centre: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -74,12 +77,25 @@ def _centre(series: Series) -> tuple[complex, bool]:
     return mean - abs(mean) * normal * math.copysign(1, (mean * normal.conjugate()).real), False
 
 
+def _in_motion(values: np.ndarray) -> np.ndarray:
+    """Which values lie in spans that move, as their neighbours do; or all, if there are none.
+
+    At rest the reflector may have left, and then its cell's gain is the circle's centre.
+    """
+    spans = np.array_split(values, SPANS)
+    variances = np.array([each.var() for each in spans])
+    moves = ndimage.minimum_filter1d(variances >= _AT_REST * np.quantile(variances, 0.75), 3)
+    return np.repeat(moves | ~moves.any(), [len(each) for each in spans])
+
+
 def arc_of(series: Series) -> Arc:
-    centre, is_scaled = _centre(series)
+    used = _in_motion(series.smooth)
+    centre, is_scaled = _centre(series._replace(smooth=series.smooth[used], samples=series.samples * used.mean()))
     around = series.smooth - centre
-    radius, phases = max(float(np.abs(around).mean()), 1e-150), np.unwrap(np.angle(around))
-    noise = ((series.raw - series.smooth) * np.exp(-1j * phases)).imag / radius
-    roughness = math.sqrt(max(np.abs(around).var() - series.noise / 2, 0)) / radius
-    return Arc(
-        phases, phases + noise, radius**2 / series.noise, around.var() / series.noise, roughness, is_scaled
-    )
+    radius, angles = max(float(np.abs(around[used]).mean()), 1e-150), np.unwrap(np.angle(around))
+    is_absent = ~used & (np.abs(around) < radius / 2)
+    phases = angles - np.r_[0, np.cumsum(np.diff(angles) * (is_absent[1:] | is_absent[:-1]))]
+    noise = ((series.raw - series.smooth) * np.exp(-1j * angles)).imag / radius
+    roughness = math.sqrt(max(np.abs(around[used]).var() - series.noise / 2, 0)) / radius
+    snrs = radius**2 / series.noise, around.var() / series.noise
+    return Arc(phases, phases + noise, *snrs, roughness, is_scaled, is_absent)

@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ...radar.motion.geometry import check_carrier
 from ...support import checks
 from ...support.notices import Refusal, collecting, notify
@@ -18,10 +20,10 @@ from ..estimate import ChannelEstimate, without_silences
 from ..source import Source
 from ..sources.opening import open_source
 from .motion import FEWEST_TIMES, Displacement, measure
+from .reflectors import MOST_FILLING
+from .rhythm import ANY_RATE
 
-MOST_RECORD = (
-    1 << 24
-)  # times · antennas · subcarriers, which take about 100 bytes each while they are searched
+MOST_RECORD = 1 << 24  # Each time, antenna and subcarrier takes about 100 bytes while it is searched.
 _STEP = 5e-3  # seconds by default, which takes less than 2% off a vibration of 20 Hz
 _FEWEST_STEPS = 6  # in a cycle, below which summing takes more than 4% off its amplitude
 _FOLLOWED = 1.0  # m/s, which by default turns the phase by no more than a quarter in a step
@@ -49,12 +51,27 @@ def _within(
                 return
 
 
+def _in_hertz(rates: tuple[float, float]) -> tuple[float, float]:
+    limits = checks.numeric("rates", rates, real=True)
+    if limits.shape != (2,) or not 0 <= limits[0] < limits[1]:
+        raise Refusal("`rates` must be the lowest and the highest cycles a minute, from 0 up, such as 6 and 40")
+    return float(limits[0]) / 60, float(limits[1]) / 60
+
+
+def _by_frames(record: ChannelEstimate, frame: float) -> ChannelEstimate:
+    """With each frame of so many seconds summed, if there are enough of them and the pauses are too long to bridge."""
+    slots = np.r_[0, np.cumsum(np.diff(record.times) > frame)]
+    is_brief = (slots[-1] + 1) * frame * MOST_FILLING < np.ptp(record.times)
+    return record.in_slots(slots) if frame and is_brief and slots[-1] >= FEWEST_TIMES else record
+
+
 def displacement(
     *inputs: Any,
     at: float | None = None,
     start: float = 0.0,
     stop: float | None = None,
     step: float | None = None,
+    rates: tuple[float, float] | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Displacement:
@@ -71,7 +88,9 @@ def displacement(
         at: The reflector's distance in metres. By default it is the one that moves most.
         start, stop: The part of the input to use, in seconds from its first symbol.
         step: Symbols within so many seconds are summed to one value. In a recording it is 5 ms by default, or less
-            if 1 m/s needs it; give a tenth of a faster vibration's period. A response or a scene is not summed.
+            if 1 m/s needs it; give a tenth of a faster vibration's period. A response or a scene is not summed,
+            except that brief frames with long pauses between them give one value each.
+        rates: The lowest and highest cycles a minute to look for, such as ``(6, 40)`` for breathing. Any by default.
 
     >>> import numpy as np
     >>> frequencies, times = 60e9 + 20e6 * np.arange(64), 0.05 * np.arange(600)
@@ -82,12 +101,14 @@ def displacement(
     """
     span = checks.number("start", start, 0), math.inf if stop is None else checks.number("stop", stop, start)
     at = None if at is None else checks.number("at", at)
+    hertz = ANY_RATE if rates is None else _in_hertz(rates)
     with collecting() as notices:
         source, seconds = open_source(inputs, options)
         with watched(progress, seconds), source.reading():
             first = source.first()
             check_carrier(first.wf)
             usual = 0.0 if source.is_sampled else min(_STEP, source.reach / first.wf.carrier / 4 / _FOLLOWED)
+            is_framed = step is None
             together = math.floor(
                 (usual if step is None else checks.number("step", step, 0, 1e6)) / source.interval + 1e-6
             )
@@ -102,7 +123,8 @@ def displacement(
                 f"a trace needs at least {FEWEST_TIMES} values, {max(step, source.interval):.3g} s apart; record for "
                 "longer, or see `start`, `stop` and `step`"
             )
-        found = measure(source, record, first.times[0], at)
+        record = _by_frames(record, source.frame) if is_framed else record
+        found = measure(source, record, first.times[0], at, hertz)
         if (found.cycles_per_minute or 0) / 60 * step * _FEWEST_STEPS > 1:
             notify(
                 "coarse_step",

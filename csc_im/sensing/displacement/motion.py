@@ -11,17 +11,16 @@ from ...support.notices import Notice, Refusal, notify
 from ...support.units import engineering, listed
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, delay_limits
 from ..source import Source
-from .arcs import Arc, arc_of
+from .arcs import SPANS, Arc, arc_of
 from .reflectors import Reflectors
-from .rhythm import FEWEST_CYCLES, rhythm_of
+from .rhythm import ANY_RATE, FEWEST_CYCLES, Rhythm, rhythm_of
 
 FEWEST_TIMES = 32
 _LEAST_SNR = 8.0  # 9 dB, below which noise makes the phase slip
-_ECHO = (
-    0.4  # of the largest motion. An echo of a reflector moves up to twice as far as it does, but is weaker
-)
+_ECHO = 0.4  # An echo of a reflector moves up to twice as far as it does, so this share of that is as good.
 _FAST_STEP = 2 * math.pi / 3  # of the phase; a faster motion's steps pass through π as it speeds up
 _FAST_SHARE = 0.01  # of the steps; fewer are put down to a fade
+_BRISK = 0.9  # This quantile of a record's speeds is a rhythm's highest, and a fidget has over twice that.
 _ROUGH = 0.35  # of the radius. A measured chest strays from its circle by a quarter
 _GAP = 1.5  # usual steps
 _NEIGHBOURS = 9  # steps around a gap, whose speed may have gone on within it
@@ -75,7 +74,8 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
             "The reflector is too weak, or too fast, for its phase to be followed, so the trace may slip.",
         )
         return False
-    if np.mean((steps > _FAST_STEP)[~is_gap]) > _FAST_SHARE:
+    is_fast = (steps > _FAST_STEP) & ~is_gap
+    if is_fast.mean() > _FAST_SHARE and np.mean([each.any() for each in np.array_split(is_fast, SPANS)]) > 0.5:
         fastest, every = engineering(math.pi * radian / usual, "m/s"), engineering(usual, "s")
         notify(
             "too_fast",
@@ -83,7 +83,7 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
             f"at most {fastest}. Measure more often, with a smaller `step` or shorter symbols, or at a lower carrier.",
         )
         return False
-    if arc.roughness > _ROUGH or np.ptp(arc.phases) * radian > cell_length:
+    if arc.roughness > _ROUGH or arc.is_absent.any() or np.ptp(arc.phases) * radian > cell_length:
         notify(
             "leaves_cell",
             "The reflector fades, leaves its range cell, or shares it with another that moves, so the trace is "
@@ -94,7 +94,7 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
         moments, turn = listed([f"{each:.4g} s" for each in slips]), engineering(2 * math.pi * radian, "m")
         notify(
             "slip",
-            f"A gap or a fade may have cost the trace a step of {turn}, at {moments}.",
+            f"A gap, a fade or a jerk may have cost the trace a step of {turn}, at {moments}.",
         )
     if not arc.is_scaled:
         notify(
@@ -105,18 +105,32 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
     return True
 
 
+def _rhythm(arc: Arc, times: np.ndarray, radian: float, hertz: tuple[float, float]) -> Rhythm | None:
+    """That of the trace without its fidgets, which are runs of steps far faster than the rest."""
+    steps = np.diff(arc.phases)
+    speeds, is_lost = np.abs(steps) / np.diff(times), np.abs(steps) > _FAST_STEP
+    brisk = np.quantile(speeds[~(arc.is_absent[1:] & arc.is_absent[:-1])], _BRISK)
+    is_fidget = ndimage.binary_propagation(speeds > 2 * brisk, mask=speeds > brisk)
+    calm = arc.raw_phases - np.r_[0, np.cumsum(steps * is_fidget)]
+    rhythm = rhythm_of(times, calm * radian, hertz)
+    if rhythm or is_lost.any() or not is_fidget.any():
+        return rhythm
+    return rhythm_of(times, arc.raw_phases * radian, hertz)  # A brief vibration passes for fidgets.
+
+
 def _wanted_delay(at: float, metres: float, limits: tuple[float, float]) -> float:
     if not 0 <= at / metres <= limits[1]:
         raise Refusal(f"`at` must lie within the window, from 0 to {limits[1] * metres:.4g} m, not at {at:g}")
     return at / metres
 
 
-def measure(source: Source, estimate: ChannelEstimate, origin: float, at: float | None) -> Displacement:
-    """Times are counted from ``origin``."""
+def measure(source: Source, estimate: ChannelEstimate, origin: float, at: float | None, hertz: tuple[float, float] = ANY_RATE) -> Displacement:
+    """Times are counted from ``origin``, and a rate is sought between the frequencies ``hertz``."""
     wf, metres = estimate.wf, source.reach * estimate.wf.duration
     reflectors = Reflectors(source.reference(estimate) if source.reference else estimate)
     nearest, farthest = limits = delay_limits(wf)
-    moving = reflectors.moving(MAIN_LOBE_CELLS * cell(wf) if source.reference else nearest, farthest)
+    is_blind = source.reference and not source.is_sampled  # Wi-Fi's whole room lies beside its direct path.
+    moving = reflectors.moving(MAIN_LOBE_CELLS * cell(wf) if is_blind else nearest, farthest)
     arcs = {delay: arc_of(reflectors.series(delay)) for delay in moving}
     if at is None:
         delay = _moves_most(arcs) if arcs else reflectors.strongest_still(nearest, farthest)
@@ -133,12 +147,14 @@ def measure(source: Source, estimate: ChannelEstimate, origin: float, at: float 
         place = "" if at is None else f" at {at:g} m"
         notify("no_motion", f"No periodic motion: nothing{place} moves by more than the noise.")
     elif _is_followed(arc, times, radian, cell(wf) * metres) and not (
-        rhythm := rhythm_of(times, arc.raw_phases * radian)
+        rhythm := _rhythm(arc, times, radian, hertz)
     ):
+        within = "" if hertz == ANY_RATE else " within `rates`"
         slowest = 60 * FEWEST_CYCLES / np.ptp(times)
         notify(
             "not_periodic",
-            f"No periodic motion was found. This record can show {slowest:.2g} cycles a minute or more.",
+            f"No periodic motion was found{within}. This record can show {slowest:.2g} cycles a minute or more."
+            + " One that is faint beside the rest of the motion needs `rates`." * (not within),
         )
     return Displacement(
         distance=delay * metres,

@@ -26,7 +26,7 @@ _DEPTH = 1e-5  # of the strongest motion; what is weaker is put down to the hard
 _ROUNDING = 1e-6  # of the largest value, in single precision
 _OVER_SIDELOBES = 30.0  # times the taper's, since a motion and a loudspeaker's response both widen a peak
 _MOST_REFLECTORS = 6
-_MOST_FILLING = 4  # points of an even grid for each time that was measured
+MOST_FILLING = 4  # points of an even grid for each time that was measured
 _CUTOFF = 1.5  # times the band of the motion, so that the filter is flat within it
 _LEAST_BINS = 8  # of that band, since a record's ends spread even the slowest motion
 _ORDER = 4  # of that Butterworth filter
@@ -44,7 +44,7 @@ class Series(NamedTuple):
 def even_times(times: np.ndarray) -> np.ndarray:
     """A grid from the first to the last, at about their usual step."""
     count = round(np.ptp(times) / np.median(np.diff(times))) + 1
-    return np.linspace(times[0], times[-1], min(count, _MOST_FILLING * len(times)))
+    return np.linspace(times[0], times[-1], min(count, MOST_FILLING * len(times)))
 
 
 def _profiles(estimate: ChannelEstimate) -> np.ndarray:

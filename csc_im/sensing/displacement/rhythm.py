@@ -1,4 +1,4 @@
-"""Whether a trace is periodic: a peak of its periodogram against a power law through the bins around it.
+"""Whether a trace is periodic: a peak of its periodogram against a bending power law through the bins around it.
 
 Drift and random motion have most of their power at low frequencies, so a test against white noise would always
 find a rhythm there (Vaughan, 2005).
@@ -9,29 +9,28 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, ndimage, signal, special
 
 from ...radar.sums import vertex_offset
-from ..detection.cfar import Noise
 from .reflectors import even_times
 
 FEWEST_CYCLES = 3
-_FALSE_ALARM = 0.01  # the probability that a trace without a rhythm is given one
-_PEAKS = 8  # the highest, which are tested
-_PADDING = 8  # points of the periodogram in a bin
-_REACH, _LEAST_REACH = (
-    3,
-    16,
-)  # the background is taken out to this factor each way, and at least so many bins up
-_GUARD, _WANDER = (
-    2.5,
-    0.1,
-)  # it leaves out Hann's main lobe, in bins, and this share by which a rate may wander
-_MOST_BINS = 256  # of the background, evenly chosen
-_EFFICIENCY = 0.25  # independent samples that a bin is worth, after Hann's taper and a median
-_STEEPEST = -4.0  # the exponent of a random acceleration's spectrum
-_PARTS = 1, 2, 3  # a rhythm is sought in the whole, in its halves and in its thirds, overlapping by half
-_LASTING = 0.8  # of the largest amplitude in a part, which a longer span must keep to be preferred
+ANY_RATE = 0.0, math.inf
+_FALSE_ALARM = 0.01  # This is the probability that a trace without a rhythm is given one.
+_PEAKS = 8  # So many of the highest peaks are tested.
+_PADDING = 8  # The periodogram has so many points in a bin.
+_REACH = 6  # The background is taken out to this factor of frequency each way,
+_LEAST_REACH = 16  # and at least so many bins up.
+_GUARD = 1.5  # A line takes up so many bins each way,
+_WANDER = 0.15  # or this share of its frequency, by which breaths differ.
+_BETWEEN_BINS = 3  # By Rice's formula, noise has about so many times more high peaks between the bins than on them.
+_TAPER = "tukey", 0.25  # It keeps a line from leaking far, and leaves the bins all but independent.
+_SLOPES = np.linspace(-2, 2, 17)  # These are the exponents of a speed's spectrum, from random acceleration to noise.
+_KNEES = 2 ** np.linspace(-2, 2, 9)[:, None]  # Or it is flat up to so many times the peak's frequency, and then falls.
+_OTHER_LINE = 20.0  # Noise passes this many times its median once in a million bins.
+_PARTS = 1, 2, 3  # A rhythm is sought in the whole, in its halves and in its thirds, overlapping by half.
+_LASTING = 0.8  # A longer span is preferred if it keeps this share of the largest amplitude in a part.
+_FAIR_SHARE = 0.01  # A rhythm below this share of the rms motion in its span is as likely an artefact of the radio.
 
 
 class Rhythm(NamedTuple):
@@ -40,45 +39,55 @@ class Rhythm(NamedTuple):
     span: tuple[float, float]  # the seconds from and to which it was found
 
 
-def _excess(powers: np.ndarray, peak: int, chance: float) -> float:
-    """A peak over its threshold. ``powers`` has ``_PADDING`` points in a bin."""
+def _chance(powers: np.ndarray, peak: int) -> float:
+    """How likely the background is to give a peak so high, as a steady line or as one that wanders.
+
+    ``powers`` is the periodogram of the speed, with ``_PADDING`` points in a bin. The background is fitted by Whittle's
+    likelihood, and the peak is compared with it by an F test.
+    """
     cycles, last = peak / _PADDING, (len(powers) - 1) // _PADDING
     bins = np.arange(math.ceil(cycles / _REACH), min(last, int(max(_REACH * cycles, cycles + _LEAST_REACH))))
-    bins = bins[np.abs(bins - cycles) > max(_GUARD, _WANDER * cycles)]
-    bins = bins[:: 1 + len(bins) // _MOST_BINS]
-    if len(bins) < 4:
-        return 0.0
-    levels, places = np.log(powers[bins * _PADDING] + np.finfo(float).tiny), np.log(bins / cycles)
-    low, high = np.triu_indices(
-        len(bins), 1
-    )  # Theil and Sen's slope; SciPy's adds an interval, which is slow
-    slope = np.clip(np.median((levels[high] - levels[low]) / (places[high] - places[low])), _STEEPEST, 0)
-    samples = (
-        _EFFICIENCY * len(bins) / (1 + places.mean() ** 2 / places.var())
-    )  # fewer, if they lie to one side
-    background = Noise(math.exp(np.median(levels - slope * places)) / math.log(2), max(samples, 1.0))
-    share = 1 / (cycles * math.log(last))  # of the false alarms, so that each octave has as many
-    return float(powers[peak] / background.thresholds(-math.log(chance * share)))
+    width = max(_GUARD, _WANDER * cycles)
+    is_line = np.abs(bins - cycles) <= width
+    is_other = powers[bins * _PADDING] > _OTHER_LINE * ndimage.median_filter(powers[bins * _PADDING], _LEAST_REACH)
+    around = bins[~is_line & ~is_other & (np.abs(bins - 2 * cycles) > width)]  # A breath has a harmonic.
+    if len(around) < 4:
+        return 1.0
+    levels = powers[around * _PADDING] + np.finfo(float).tiny
+    places = np.log(np.sin(np.pi / 2 * around / last) / np.sin(np.pi / 2 * cycles / last))  # as a difference weights them
+    shapes = np.vstack([np.exp(np.outer(_SLOPES, places)), (1 + _KNEES**2) / (_KNEES**2 + np.exp(2 * places))])
+    heights = (levels / shapes).mean(1)
+    background = heights[np.argmin(np.log(heights) + np.log(shapes).mean(1))]
+    if len(below := levels[(places < 0) & (around >= cycles / 2)]):  # The edge of a smooth motion's band is no peak.
+        background = max(background, below.mean() / 2)
+    samples = len(around) / (1 + places.mean() ** 2 / places.var())  # They count less if they lie to one side.
+    line = powers[bins[is_line] * _PADDING]
+    steady = special.fdtrc(2, 2 * samples, powers[peak] / background) * _BETWEEN_BINS
+    wandering = special.fdtrc(2 * len(line), 2 * samples, line.mean() / background) if len(line) else 1
+    return float(2 * min(steady, wandering) * cycles * math.log(last))  # Each octave has as many false alarms.
 
 
-def _clear_peak(values: np.ndarray, chance: float) -> float | None:
-    """The highest peak that passes, in cycles a step."""
+def _clear_peak(values: np.ndarray, chance: float, limits: np.ndarray) -> float | None:
+    """The highest peak that passes between two limits, all in cycles a step."""
     points = _PADDING * len(values)
     powers = np.abs(fft.rfft(signal.detrend(values) * np.hanning(len(values)), points)) ** 2
+    speeds = signal.detrend(np.diff(values), type="constant") * signal.get_window(_TAPER, len(values) - 1)
+    of_speed = np.abs(fft.rfft(speeds, points)) ** 2
     peaks = signal.find_peaks(powers, distance=_GUARD * _PADDING)[0]
-    peaks = peaks[peaks >= (FEWEST_CYCLES - 0.25) * _PADDING]
+    peaks = peaks[(peaks >= max((FEWEST_CYCLES - 0.25) * _PADDING, limits[0] * points)) & (peaks <= limits[1] * points)]
     for peak in peaks[np.argsort(-powers[peaks])[:_PEAKS]]:
-        if _excess(powers, peak, chance) > 1:
+        if _chance(of_speed, peak) < chance:
             return float(peak + vertex_offset(*powers[peak - 1 : peak + 2])) / points
     return None
 
 
-def _amplitude(values: np.ndarray, frequency: float) -> float:
-    """Of the part between two thirds and three halves of the frequency, less the noise that the rest shows."""
-    frequencies, densities = signal.periodogram(values, window=("tukey", 0.25), detrend="linear")
+def _amplitudes(values: np.ndarray, frequency: float) -> tuple[float, float]:
+    """Of the part between two thirds and three halves of the frequency, less the noise; and of all the motion."""
+    frequencies, densities = signal.periodogram(values, window=_TAPER, detrend="linear")
     is_near = np.abs(np.log(np.maximum(frequencies, 1e-300) / frequency)) < math.log(1.5)
     floor = np.median(densities) / math.log(2)
-    return math.sqrt(2 * max(np.sum(densities[is_near] - floor), 0) / len(values))
+    near, whole = np.sum(densities[is_near] - floor) / len(values), values.var() - floor / 2
+    return math.sqrt(2 * max(near, 0)), math.sqrt(2 * max(whole, 0))
 
 
 def _spans(count: int, parts: int) -> Iterator[slice]:
@@ -87,14 +96,20 @@ def _spans(count: int, parts: int) -> Iterator[slice]:
     )
 
 
-def rhythm_of(times: np.ndarray, trace: np.ndarray) -> Rhythm | None:
-    """The largest rhythm, over the longest span that shows it well."""
+def rhythm_of(times: np.ndarray, trace: np.ndarray, hertz: tuple[float, float] = ANY_RATE) -> Rhythm | None:
+    """The largest rhythm between two frequencies, over the longest span that shows it well.
+
+    Each span is judged on its own. Unless the frequencies are limited, a rhythm must be a fair share of its motion.
+    """
     grid, found = even_times(times), []
     values, step = np.interp(grid, times, trace), float(grid[1] - grid[0])
     for parts in _PARTS:
+        chance = _FALSE_ALARM / 2**parts / (2 * parts - 1)
         for span in _spans(len(grid), parts):
-            if frequency := _clear_peak(values[span], _FALSE_ALARM / len(_PARTS) / (2 * parts - 1)):
+            if frequency := _clear_peak(values[span], chance, np.multiply(hertz, step)):
+                amplitude, motion = _amplitudes(values[span], frequency)
                 first, last = grid[span][[0, -1]].tolist()
-                found.append(Rhythm(frequency / step, _amplitude(values[span], frequency), (first, last)))
+                if amplitude >= _FAIR_SHARE * motion or hertz != ANY_RATE:
+                    found.append(Rhythm(frequency / step, amplitude, (first, last)))
     largest = max((each.amplitude for each in found), default=0)
     return next((each for each in found if each.amplitude >= _LASTING * largest), None)

@@ -1,6 +1,7 @@
 """Sensing on a channel response that was measured or traced elsewhere."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -12,16 +13,22 @@ from ...kernels.runtime.batches import slices
 from ...radar.motion.geometry import checked_times
 from ...radar.sums import ramps
 from ...support import checks
-from ...support.notices import Refusal, collecting
+from ...support.notices import Refusal, collecting, notify
 from ...support.progress import Progress, watched
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
-from ..estimate import ChannelEstimate, band_taper
-from ..pipeline import MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, run
+from ...support.units import engineering
+from ..bursts import FEWEST_ROWS
+from ..estimate import ChannelEstimate, without_silences
+from ..self_calibration import Correction, focused, return_at, steadying, turned_to
+from ..pipeline import AUTO, MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, run
 from ..source import Source
-from .direct_path import turned_to
+from .direct_path import against_direct_path, first_arrival
+from .echo import ZEROS
 from .response_checks import tell_of_mistakes
 
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
+MOST_ANTENNAS = 256  # The beams of a map take memory that grows with their square.
+_PAUSE = 8  # A gap of this many usual steps ends a frame; random times seldom leave one so long.
 _OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
 _AT_ONCE = MOST_VALUES // 4  # values in one estimate, which the checked times must fit in too
 _SAMPLED = 251  # times that are checked for mistakes; a prime, to keep out of step with a periodic motion
@@ -37,7 +44,7 @@ def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np
             "offsets, convert MHz or GHz, and for sound give `wave_speed`"
         )
     gaps = np.diff(ascending)
-    step = float(np.median(gaps))
+    step = float(np.median(gaps[gaps <= 1.5 * gaps.min()]))
     numbers = np.rint(gaps / step).astype(int) if step else np.zeros(1, int)
     step = float(np.ptp(ascending)) / max(numbers.sum(), 1)
     places = (frequencies - ascending[0]) / (step or 1)
@@ -53,32 +60,63 @@ def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np
         MOST_FREQUENCIES,
     )
     centre = float(ascending[0]) + (count - 1) // 2 * step
-    sizes = {"shifts": count, "fft_size": count + 1, "cp_size": count + 1}
-    return Waveform("flat", **sizes, sample_rate=(count + 1) * step, carrier=centre, active=1), np.rint(
-        places
-    ).astype(int)
+    usual = int(np.median(numbers))  # Delays that differ by a symbol over this are all but alike.
+    sizes = {"shifts": count, "fft_size": count + 1, "cp_size": (count + 1) // usual}
+    wf = Waveform("flat", **sizes, sample_rate=(count + 1) * step, carrier=centre, active=1)
+    return wf, np.rint(places).astype(int)
 
 
 def _estimates(
     wf: Waveform, response: np.ndarray, places: np.ndarray, times: np.ndarray
 ) -> Iterator[ChannelEstimate]:
-    """An entry that is NaN at any antenna was not measured."""
+    """An entry that is NaN at any antenna was not measured, and nor was a row of zeros among others.
+
+    An antenna that is NaN throughout is given zeros, so that it counts as dead.
+    """
+    is_absent = np.array([not np.isfinite(each).any() for each in response])
+    has_signal = bool(response.any())
     for rows in slices(len(times), len(response) * wf.shifts, _AT_ONCE):
-        measured = np.isfinite(response[:, rows]).all(0)
+        values = np.where(is_absent[:, None, None] & ~is_absent.all(), 0, response[:, rows])
+        measured = np.isfinite(values).all(0)
+        values = np.where(measured, values, 0)
+        measured[has_signal & ~values.any((0, 2))] = False
         matched = np.zeros((len(response), len(measured), wf.shifts), complex)
         weights = np.zeros(matched.shape[1:])
-        matched[..., places], weights[:, places] = np.where(measured, response[:, rows], 0), measured
-        if measured.any():
-            yield ChannelEstimate(wf, matched, weights, times[rows], np.ones(len(weights), int))[
-                measured.any(1)
-            ]
+        matched[..., places], weights[:, places] = values, measured
+        if (kept := measured.any(1)).any():
+            yield ChannelEstimate(wf, matched, weights, times[rows], np.ones(len(weights), int))[kept]
 
 
-def _against(estimate: ChannelEstimate, delay: float) -> ChannelEstimate:
-    """With each row turned so that the first antenna's return at this delay, in symbols, keeps its phase."""
-    response = np.zeros((len(estimate.matched), estimate.wf.shifts), complex)
-    response[0] = ramps(estimate.wf, delay) * band_taper(estimate.wf)
-    return turned_to(estimate, response)
+def _frame_seconds(times: np.ndarray, interval: float) -> float:
+    """How long a frame lasts if long pauses cut the times into stretches of one length, or else 0."""
+    firsts = np.r_[0, 1 + np.flatnonzero(np.diff(times) > _PAUSE * interval)]
+    counts = np.diff(firsts, append=len(times))
+    usual = np.quantile(counts, 0.5, method="higher")
+    alike = np.count_nonzero(np.abs(counts - usual) <= usual / _PAUSE)  # A frame may have lost a few times.
+    return float(usual * interval) if alike > max(1, len(counts) / 2) else 0.0
+
+
+def _steadied(source: Source, delay: float | None) -> tuple[Source, Correction]:
+    """The source with the return at a delay in symbols held still, or else its direct path; and its rows' correction."""
+    first = source.first()
+    if len(first) < 3:  # Too few rows have been read to tell what they need.
+        first = ChannelEstimate.joined([first, *itertools.islice(without_silences(source.estimates), 2)])
+    steady, is_timed = steadying(first[:_SAMPLED], delay)
+    zero = ramps(first.wf, 0.0 if delay is not None else -first_arrival(steady(first[:_SAMPLED])))
+
+    def corrected(estimate: ChannelEstimate) -> ChannelEstimate:
+        return steady(estimate).times_factor(zero)
+
+    def held(burst: ChannelEstimate) -> ChannelEstimate:
+        burst = focused(burst, delay or 0.0)
+        return turned_to(burst, return_at(burst, delay or 0.0))
+
+    return dataclasses.replace(
+        source,
+        estimates=map(corrected, itertools.chain([first], without_silences(source.estimates))),
+        reference=against_direct_path if delay is None else held if is_timed else None,
+        reference_delay=delay or 0.0,
+    ), corrected
 
 
 def array_source(
@@ -88,6 +126,7 @@ def array_source(
     bistatic: bool = False,
     wave_speed: float | None = None,
     phase_reference: float | None = None,
+    zero: str | None = None,
 ) -> tuple[Source, float]:
     """The source, and its length in seconds."""
     values = checks.numeric("response", response, finite=False)
@@ -102,10 +141,14 @@ def array_source(
             f"the response must have shape (times, frequencies) or (antennas, times, frequencies); but it has "
             f"{values.shape}, with times of shape {seconds.shape} and frequencies of shape {hertz.shape}"
         )
-    if values.dtype.kind != "c":
+    if values.dtype.kind != "c" or (not values.imag.any() and np.ptp(values.real) > 0):
         raise ValueError(
-            "the response must be complex, since motion shows in its phase; give I + jQ, not magnitudes"
+            "the response must be complex, since motion shows in its phase; give I + jQ, not magnitudes. For the real "
+            "samples of an FMCW radar without Q, give the conjugate of their analytic signal: "
+            "scipy.signal.hilbert(samples).conj()"
         )
+    if values.ndim == 3:
+        checks.integer("the number of antennas", len(values), 1, MOST_ANTENNAS)
     if len(seconds) < 3 or len(hertz) < FEWEST_FREQUENCIES:
         raise ValueError(
             f"a response needs at least 3 times and {FEWEST_FREQUENCIES} frequencies, not {values.shape[-2:]}"
@@ -114,17 +157,24 @@ def array_source(
     wf, places = _frequency_grid(hertz, speed)
     seconds, values = seconds - seconds[0], values.reshape(-1, *values.shape[-2:])
     interval = float(np.median(np.diff(seconds)))
-    estimates = _estimates(wf, values, places, seconds)
-    source = Source(estimates, interval, speed, bool(bistatic), is_sampled=True)
-    some = np.unique(np.linspace(0, len(seconds) - 1, min(_SAMPLED, _AT_ONCE // wf.shifts)).astype(int))
-    sample = _estimates(wf, values[:1, some], places, seconds[some])
-    if phase_reference is not None:
+    estimates, frame = _estimates(wf, values, places, seconds), _frame_seconds(seconds, interval)
+    source = Source(estimates, interval, speed, bool(bistatic), is_sampled=True, frame=frame)
+    is_direct = zero is not None and ZEROS[checks.choice("zero", zero, ZEROS)] == "direct"
+    if is_direct and phase_reference is not None:
+        raise Refusal("`zero=direct` takes the first return as the reference, so leave out `phase_reference`")
+    most = max(3, min(_SAMPLED, _AT_ONCE // wf.shifts // len(values)))
+    some = np.unique(np.linspace(0, len(seconds) - 1, most).astype(int))
+    sample = _estimates(wf, values[:, some], places, seconds[some])
+    if is_direct:
+        source, correction = _steadied(source, None)
+        sample = map(correction, sample)
+    elif phase_reference is not None:
         window = source.reach * wf.duration
         delay = checks.number("phase_reference", phase_reference, -window, window) / window
-        source = dataclasses.replace(source, estimates=(_against(each, delay) for each in estimates))
-        sample = (_against(each, delay) for each in sample)
-    for each in sample:
-        tell_of_mistakes(each, interval, source.reach)
+        source, correction = _steadied(source, delay)
+        sample = map(correction, sample)
+    for each in itertools.islice(sample, 1):
+        tell_of_mistakes(each, interval, source.reach, is_steadied=is_direct or phase_reference is not None)
     return source, float(seconds[-1])
 
 
@@ -136,8 +186,9 @@ def sense_channel(
     bistatic: bool = False,
     wave_speed: float | None = None,
     phase_reference: float | None = None,
+    zero: str | None = None,
     radio_response: str | None = None,
-    window: int | None = None,
+    window: int | str | None = None,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,
@@ -161,12 +212,16 @@ def sense_channel(
         times: In seconds. They must rise, evenly or not.
         bistatic: Give whole paths' lengths, c·τ, and not ranges, c·τ/2.
         wave_speed: In m/s; that of light by default.
-        phase_reference: The distance of a still return, such as the direct path, whose phase is held steady. A
-            response needs that if its transmitter and receiver share no oscillator. They must still share a clock.
+        phase_reference: The distance of a still return, whose phase is held steady. Where each time has a delay or a
+            gain of its own too, as Wi-Fi's packets do, those are taken out as well.
+        zero: ``"direct"`` does the same with the first return, and counts distances and gains from it. A response
+            needs one of the two if its transmitter and receiver share no oscillator.
         radio_response: ``"flat"`` if the response holds no filter, because it was calibrated or traced. A weak target
             beside a strong one at the same speed is then not taken for its sidelobe.
         window: The times, or symbols, in one burst. A longer one resolves slower targets, and finds weaker ones.
-            Here it is all of them by default, up to 2²⁰ values of the response.
+            Here it is all of them by default, up to 2²⁰ values of the response; or a frame, if they come in frames.
+            ``"auto"`` suits walkers and traffic: it resolves 1 m/s with at least 32 symbols, searches up to 70 m/s,
+            and removes what stands still, unless ``max_velocity`` or ``clutter`` says otherwise.
         overlap: How many bursts each symbol is in.
         max_pause: In seconds. After a longer pause a new burst begins. The default is a burst's own length.
         max_velocity: In m/s, or for a bistatic link the largest rate of a path. Symbols that are closer together
@@ -188,8 +243,15 @@ def sense_channel(
     (3.0, -1.2)
     """
     with collecting() as notices:
-        source, seconds = array_source(response, frequencies, times, bistatic, wave_speed, phase_reference)
+        source, seconds = array_source(response, frequencies, times, bistatic, wave_speed, phase_reference, zero)
         source = source.with_response(radio_response, "radio_response")
+        if window in (None, AUTO) and max_pause is None and source.frame >= FEWEST_ROWS * source.interval:
+            max_pause = _PAUSE * source.interval
+            notify(
+                "frames",
+                f"The times come in frames of {engineering(source.frame, 's')}, and no burst spans two of them. A longer "
+                "`max_pause` joins them.",
+            )
         if window is None:
             count = np.size(times)
             fitting = max(1, MOST_VALUES // (np.size(response) // count))

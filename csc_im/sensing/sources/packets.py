@@ -22,9 +22,10 @@ from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
 from ..estimate import ChannelEstimate, Silence, band_taper, without_silences
 from ..pipeline import OnBurst, Options, Sensing, run
+from ..self_calibration import phase_locked
 from ..source import Source
 from .decoded import Sent, packet_estimates, rebuilt
-from .direct_path import against_direct_path, phase_locked
+from .direct_path import against_direct_path
 from .echo import calibration_channels, tell_of_uncalibrated_array
 from .live import Recent, remembered
 from .preparation import prepared, report_clipping
@@ -130,7 +131,7 @@ def sense_packets(
     wave_speed: float | None = None,
     tune: float = 0.0,
     response: str | None = None,
-    window: int = 64,
+    window: int | str = 64,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,

@@ -21,8 +21,9 @@ from ..alignment.corrections import report_jumps
 from ..alignment.groups import LIVE
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
 from ..pipeline import OnBurst, Options, Sensing, run
+from ..self_calibration import phase_locked
 from ..source import Source
-from .direct_path import against_direct_path, first_arrival, phase_locked
+from .direct_path import against_direct_path, first_arrival
 from .echo import Aligned, Echo, tell_of_uncalibrated_array
 from .far_returns import Paths
 from .iq_imbalance import ImageCanceller
@@ -184,7 +185,7 @@ def sense_recordings(
     wave_speed: float | None = None,
     tune: float = 0.0,
     response: str | None = None,
-    window: int = 64,
+    window: int | str = 64,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,

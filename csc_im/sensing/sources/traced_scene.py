@@ -173,7 +173,7 @@ def sense_scene(
     link: str | None = None,
     ray_phase: str | None = None,
     seed: int = 0,
-    window: int = SCENE_WINDOW,
+    window: int | str = SCENE_WINDOW,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,
