@@ -4,6 +4,7 @@ from typing import Annotated
 
 import csc_im
 
+from ..options import parsing
 from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option
 from ..options.radio import RadioOptions
 from ..options.recordings import InputOptions
@@ -30,15 +31,27 @@ def displacement(
         float | None,
         option("Sum the symbols in this time to one value (a recording's: up to 5ms).", "SECONDS"),
     ] = None,
+    rates: Annotated[
+        str | None,
+        option("The cycles a minute to look for, such as 6:40 for breathing; any by default.", "LOW:HIGH"),
+    ] = None,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
     """Follow a reflector's small motions, such as breathing, and find their rate."""
     check_outputs(None, plot)
+    limits = None if rates is None else parsing.limits("--rates", rates)
     with Progress("Reading", shown=not json) as progress, stopped_by_termination():
         opened = open_input(recordings or [], source, radio, wave, scene, response)
         found = csc_im.displacement(
-            *opened.inputs, **opened.options, at=at, start=start, stop=stop, step=step, progress=progress
+            *opened.inputs,
+            **opened.options,
+            at=at,
+            start=start,
+            stop=stop,
+            step=step,
+            rates=limits,
+            progress=progress,
         )
     print_displacement(found, json)
     if plot:

@@ -65,7 +65,7 @@ def sense(
         csc_im.save_detections(found, out, tracks=tracks)
     if (json or not out or doubtful) and not live:
         print_detections(found, tracks, doubtful, json)
-    summarise(found, tracks, opened.kind in ("recordings", "packets"), live)
+    summarise(found, tracks, opened.kind, options.get("window") == "auto", live)
     if out:
         say(f"Wrote {out}.")
     if plot:

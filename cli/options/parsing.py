@@ -39,6 +39,13 @@ def _ends(option: str, text: str, unit: str | None) -> tuple[float, ...]:
     return tuple(quantity(option, part + common if part[-1:].isdigit() else part, unit) for part in parts)
 
 
+def limits(option: str, text: str) -> tuple[float, float]:
+    """The two numbers of low:high."""
+    if len(ends := _ends(option, text, None)) != 2:
+        raise ValueError(f"{option} takes low:high, not {text!r}")
+    return ends[0], ends[1]
+
+
 def _run_of_values(option: str, word: str, unit: str | None) -> list[float]:
     match _ends(option, word, unit):
         case [value]:

@@ -14,10 +14,10 @@ _track = functools.partial(option, panel="Tracks")
 @dataclass
 class BurstOptions:
     window: Annotated[
-        int | None,
+        str | None,
         _burst(
-            "Symbols in a burst, or coherent processing interval (64; 32 for a scene; all of a response).",
-            "K",
+            "Symbols in a burst (64; 32 for a scene; a response, or its frame); auto suits walkers and traffic.",
+            "K|auto",
         ),
     ] = None
     overlap: Annotated[int, _burst("How many bursts each symbol is in.", "N")] = 1
@@ -29,7 +29,11 @@ class BurstOptions:
     ] = None
     clutter: Annotated[
         bool | None,
-        _burst("Remove what stands still; the default if bistatic.", None, "--clutter/--no-clutter"),
+        _burst(
+            "Remove what stands still; the default if bistatic, or with --window auto.",
+            None,
+            "--clutter/--no-clutter",
+        ),
     ] = None
     targets: Targets = "auto"
     max_targets: Annotated[int, _burst("The most to count in a burst.", "N")] = 24
@@ -43,6 +47,9 @@ class BurstOptions:
     def arguments(self) -> dict[str, Any]:
         given = vars(self) | {"targets": parsing.target_count(self.targets)}
         given["dynamic_range_db"] = given.pop("dynamic_range")
+        if self.window is not None:
+            is_auto = self.window.strip().lower() == "auto"
+            given["window"] = "auto" if is_auto else parsing.whole("--window, if not auto,", self.window)
         if self.antenna_spacing is not None:
             given["antenna_spacing"] = parsing.grid("--antenna-spacing", self.antenna_spacing)
         return {name: value for name, value in given.items() if value is not None}

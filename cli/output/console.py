@@ -39,8 +39,13 @@ stdout = Console(highlight=False, markup=False)
 stderr = Console(stderr=True, highlight=False, markup=False)
 
 
+def _as_text(message: str) -> str:
+    """With control characters spelt out, since a name from a file could hold a code for the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], message)
+
+
 def say(message: str, prefix: str = "", style: str = "") -> None:
-    stderr.print(Text.assemble((prefix, style), message), soft_wrap=True)
+    stderr.print(Text.assemble((prefix, style), _as_text(message)), soft_wrap=True)
 
 
 def _end_at_once(number: int, frame: object) -> None:
@@ -176,7 +181,7 @@ def print_json(value: object) -> None:
 def print_facts(facts: dict[str, str]) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
-        stdout.print(Text.assemble((name.ljust(width + 2), "bold"), value), soft_wrap=True)
+        stdout.print(Text.assemble((name.ljust(width + 2), "bold"), _as_text(value)), soft_wrap=True)
 
 
 def print_table(headings: Iterable[str], rows: Iterable[Iterable[str]], left: int = 0) -> None:

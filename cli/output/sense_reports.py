@@ -10,6 +10,7 @@ from csc_im.support.units import engineering
 
 from .console import json_line, print_json, say
 from .progress import Progress
+from .sense_digest import digest
 
 if TYPE_CHECKING:
     from csc_im import Detection, Sensing, Track, Tracker
@@ -20,8 +21,8 @@ Row = tuple["Detection", str]  # and why it is left out, if it is
 # Of the columns, where the rows are not known beforehand:
 _LIVE_WIDTHS, _TRACK_WIDTHS, _DOUBT_WIDTH = (13, 19, 23, 0, 8, 6), (5, 7, 7), 13
 
-_WALKING = 1.0  # m/s, which a burst should resolve
-_FASTEST = 30.0  # m/s, which is advised as the limit
+_FEW_BURSTS = 3  # So many bursts are too few to make a track worth its while.
+_SCREEN = 24  # A longer table is summed up, unless --doubtful asks for every peak.
 
 
 def _with_margin(value: float, deviation: float, unit: str) -> str:
@@ -100,11 +101,17 @@ def print_detections(
     if as_json:
         print_json(_as_json(shown, found.bistatic, with_doubtful))
         return
-    rows = [_headings(found.bistatic), *([*_cells(each), why] for each, why in shown)]
+    if is_long := len(shown) > _SCREEN and not with_doubtful:
+        rows = digest(found, [each for each, _ in shown])
+    else:
+        rows = [_headings(found.bistatic), *([*_cells(each), why] for each, why in shown)]
     widths = [max(map(len, column)) if any(column[1:]) else 0 for column in zip(*rows, strict=True)]
     for row in rows if shown else ():
-        _print_row(row, widths)
-    _explain({why for _, why in shown})
+        _print_row([row[0].ljust(widths[0]), *row[1:]] if is_long else row, widths)
+    sys.stdout.flush()
+    _explain({row[-1] for row in rows[1:]})
+    if is_long:
+        say(f"That sums up {len(shown)} rows, which --json and --out give in full.")
 
 
 class LiveReport:
@@ -167,9 +174,15 @@ def _plural(count: int, noun: str) -> str:
 
 
 def summarise(
-    found: "Sensing", tracks: "list[Track] | None", is_recorded: bool, live: LiveReport | None
+    found: "Sensing", tracks: "list[Track] | None", kind: str, is_auto: bool, live: LiveReport | None
 ) -> None:
-    """What a burst can tell, and how to get more if that is too little to see a walker."""
+    """What a burst can tell, and what to try next. ``kind`` is that of the input."""
+    from csc_im.sensing.pipeline import WALKING
+
+    if kind == "packets":
+        say(
+            "One recording is taken for a bistatic link. For a radar's echo, give the file that was sent before it."
+        )
     rate = "rate" if found.bistatic else "velocity"
     detections, doubtful = (
         (live.detections, live.doubtful) if live else (len(found.detections), len(found.doubtful))
@@ -185,10 +198,16 @@ def summarise(
     if found.doubtful:
         say(f"Left out: {_plural(doubtful, 'doubtful peak')}, which --doubtful lists.")
     resolved = sum(abs(each.rate) > found.rate_resolution / 2 for each in found.detections)
-    if is_recorded and 2 * resolved < found.bursts and found.rate_resolution > 2 * _WALKING:
-        seconds, limit = found._shown.geometry.fold(_WALKING), min(_FASTEST, found.unambiguous_rate)
+    walking = WALKING * (2 if found.bistatic else 1)
+    if (
+        kind in ("recordings", "packets")
+        and not is_auto
+        and 2 * resolved < found.bursts
+        and found.rate_resolution > 2 * walking
+    ):
+        seconds = engineering(found._shown.geometry.fold(walking), "s", 2)
         say(
-            f"Slower targets need longer bursts: --window {math.ceil(seconds / found.interval)} --max-pause "
-            f"{seconds:.2g} --max-velocity {limit:.2g} resolves {_WALKING:g} m/s, given "
-            f"{engineering(seconds, 's', 2)} of signal."
+            f"Slower targets need longer bursts: --window auto resolves {walking:g} m/s, given {seconds} of signal."
         )
+    elif tracks is None and resolved >= found.bursts > _FEW_BURSTS:
+        say("To follow what moves from burst to burst, add --track.")

@@ -61,10 +61,13 @@ def median(values: np.ndarray) -> np.ndarray:
     return split[..., half] if values.shape[-1] % 2 else (split[..., :half].max(-1) + split[..., half]) / 2
 
 
-def profile_peaks(profile: np.ndarray) -> np.ndarray:
-    """The indices of a circular profile's local maxima, highest first. A flat one has a single peak."""
-    ring = np.concatenate([profile[-1:], profile, profile[:1]])
-    tops = np.flatnonzero((profile > ring[:-2]) & (profile >= ring[2:]))
+def profile_peaks(profile: np.ndarray, reach: int = 1) -> np.ndarray:
+    """The indices of a circular profile's maxima within so many points, highest first. A flat one has a single peak."""
+    ring = np.pad(profile, reach, "wrap")
+    tops = np.flatnonzero(
+        (profile > ring[reach - 1 : -reach - 1]) & (profile >= ring[reach + 1 :][: len(profile)])
+    )
+    tops = tops[profile[tops] >= ring[tops[:, None] + np.arange(2 * reach + 1)].max(1)]
     return tops[np.argsort(-profile[tops])] if len(tops) else np.zeros(1, int)
 
 

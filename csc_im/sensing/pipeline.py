@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from ..kernels.motion.bursts import DELAY, SPEED
 from ..kernels.runtime.launch import thread_count
 from ..kernels.runtime.rows import padded
-from ..radar.motion.geometry import check_carrier
+from ..radar.motion.geometry import MAX_ANTENNAS, check_carrier
 from ..radar.motion.searching import Request
 from ..support import checks
 from ..support.ahead import Ahead
@@ -101,7 +101,9 @@ class Options:
         """With what an automatic window stands for, wherever no other option says otherwise."""
         if self.window != AUTO:
             return self
-        at_once = source.speed / 2 / (carrier * source.interval)  # This velocity turns the carrier once a symbol.
+        at_once = (
+            source.speed / 2 / (carrier * source.interval)
+        )  # This velocity turns the carrier once a symbol.
         fastest = _TRAFFIC * (2 if source.bistatic else 1)
         is_needed = self.max_velocity is None and at_once / 2 > _TRAFFIC
         return dataclasses.replace(
@@ -172,6 +174,7 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
     check_carrier(wf)
     options = options.suited_to(source, wf.carrier)
     window = int(options.window)
+    checks.integer("the number of antennas", antennas, 1, MAX_ANTENNAS)
     size = antennas * padded(wf.shifts)
     if size * FEWEST_ROWS > MOST_VALUES:
         raise ValueError(f"{antennas} antennas of {wf.shifts} subcarriers are too many; use fewer of either")
@@ -189,6 +192,7 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
         row_seconds=together * to_fit * source.interval if together > 1 else 0.0,
         reference=source.reference,
         reference_delay=source.reference_delay,
+        true_delays=source.true_delays,
         is_flat=source.is_flat,
         to_flatten=source.to_flatten,
     )
@@ -274,8 +278,9 @@ def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool 
                 options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))
             report("sensing", outcome.estimate.times[-1])
     if found.shown is None:
+        fewest = min(FEWEST_ROWS, cutting.block * cutting.blocks)
         raise Refusal(
-            f"no stretch between pauses has the {min(FEWEST_ROWS, cutting.block * cutting.blocks)} symbols, or sums of symbols, "
+            f"no stretch between pauses has the {fewest} symbols, or sums of symbols, "
             "that a burst needs; record for longer, or give a smaller `window` or a larger `max_pause`"
         )
     _tell_of_grating_lobes(found.shown)

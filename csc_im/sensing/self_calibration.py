@@ -20,7 +20,9 @@ from .estimate import ChannelEstimate, Silence, across_band, band_taper, taper_s
 OVER_MEDIAN = 25.0  # Noise passes this many times the median of a profile once in 10^7 cells.
 MOST_PATHS = 8  # So many paths serve as references, or are fitted to place the direct path.
 _ROUNDS = 3  # The autofocus is linearised, so it is repeated.
-_DISTURBED = 4.0  # The highest of three bins of a periodogram of noise passes this many times its mean once in 20.
+_DISTURBED = (
+    4.0  # The highest of three bins of a periodogram of noise passes this many times its mean once in 20.
+)
 _WORTHWHILE = 2.0  # A fuller correction must divide the unrest by this, which fitting mere noise does not.
 
 Correction = Callable[[ChannelEstimate], ChannelEstimate]
@@ -62,7 +64,7 @@ def phase_locked(estimates: Iterable[ChannelEstimate | Silence]) -> Iterator[Cha
         yield estimate
 
 
-def _lags(estimate: ChannelEstimate, still: np.ndarray) -> np.ndarray:
+def lags_against(estimate: ChannelEstimate, still: np.ndarray) -> np.ndarray:
     """Each row's delay in symbols against a response (antennas, M), by the peak of their cross-correlation."""
     wf = estimate.wf
     points = fft.next_fast_len(OVERSAMPLING * wf.shifts)
@@ -77,7 +79,7 @@ def _lags(estimate: ChannelEstimate, still: np.ndarray) -> np.ndarray:
 
 def matched_to(estimate: ChannelEstimate, still: np.ndarray, by_antenna: bool) -> ChannelEstimate:
     """With each row moved, turned and scaled to match a response (antennas, M). The antennas share their delay."""
-    moved = estimate.times_factor(ramps(estimate.wf, -_lags(estimate, still)))
+    moved = estimate.times_factor(ramps(estimate.wf, -lags_against(estimate, still)))
     heard, expected = moved.matched @ still.conj()[..., None], moved.weights @ power(still)[..., None]
     return moved.times_factor(ratio(expected, heard) if by_antenna else ratio(expected.sum(0), heard.sum(0)))
 
@@ -104,7 +106,7 @@ def steadying(sample: ChannelEstimate, delay: float | None) -> tuple[Correction,
 
     def matching(by_antenna: bool) -> Correction:
         still = held(matched_to(sample, sample.matched[:, sample.energies.argmax()], by_antenna)).still
-        still = still * ramps(sample.wf, _lags(sample, still).mean())
+        still = still * ramps(sample.wf, lags_against(sample, still).mean())
         return lambda estimate: held(matched_to(estimate, still, by_antenna))
 
     choices = [held] * (delay is not None) + [matching(False)] + [matching(True)] * (len(sample.matched) > 1)

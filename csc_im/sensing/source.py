@@ -5,6 +5,9 @@ import dataclasses
 import threading
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from ..support import checks
 from ..support.interrupts import first_interrupt_sets
@@ -30,6 +33,17 @@ def is_flat(response: str | None, simulated: str | None, name: str = "response")
     return bool(simulated)
 
 
+class Suspects(NamedTuple):
+    """Returns that may be whole symbols later than they seem."""
+
+    delays: np.ndarray  # in symbols
+    sizes: np.ndarray
+    hertz: np.ndarray  # their Doppler shifts
+
+
+TrueDelays = Callable[[Suspects, float, float], np.ndarray]
+
+
 @dataclass(frozen=True)
 class Source:
     """Channel estimates, one row for each symbol or measurement, and what their source knows of them.
@@ -40,6 +54,8 @@ class Source:
         bistatic: Whether delays are whole paths, and not there and back.
         reference: What takes the radio's own phase, delay and gain out of a burst, if the source needs that.
         reference_delay: That of the return which it holds still, in symbols.
+        true_delays: What tells some returns' delays with their whole symbols, given their time and their least SNR in
+            one symbol; if the source can.
         is_flat: Whether the radio's frequency response is known to be flat, or has been divided out.
         simulated: The name of the recording, if ``impair`` made it and so it has passed no real filter.
         to_flatten: The argument by which a user could say that the response is flat, as a notice names it.
@@ -56,6 +72,7 @@ class Source:
     bistatic: bool
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None = None
     reference_delay: float = 0.0
+    true_delays: TrueDelays | None = None
     is_flat: bool = False
     simulated: str | None = None
     to_flatten: str = "`response=flat`"

@@ -115,7 +115,8 @@ def test_coded_and_repair_packets_are_rebuilt_too(tmp_path):
 def test_the_advice_for_a_short_burst_works(folder):
     pair = folder / "tx.sigmf-meta", folder / "echo.sigmf-meta", "--clutter", "--input-channel", 0
     advice = re.search(r"(--window .*) resolves 1 m/s", run("sense", *pair, "--window", 4).stderr)
-    assert re.search(r"and 9\d\d mm/s", run("sense", *pair, *advice[1].split()).stderr)
+    # The 32 symbols of the shortest automatic burst last 5.12 ms, and half a wavelength is 2.5 mm.
+    assert "and 488 mm/s" in run("sense", *pair, *advice[1].split()).stderr
 
 
 def write_scene(path, total_phases):

@@ -52,7 +52,8 @@ def checked_times(times: ArrayLike) -> np.ndarray:
         earlier, later = starts[tuple(burst)][symbol : symbol + 2]
         raise ValueError(
             f"times must rise, but symbol {symbol + 1} is at {later:.12g} s and the one before at "
-            f"{earlier:.12g} s; sort the symbols by time, and give each time once"
+            f"{earlier:.12g} s. If a counter has wrapped, undo that with numpy.unwrap(times, period=its range); "
+            "if not, sort the symbols by time, and give each time once"
         )
     return starts
 

@@ -23,6 +23,7 @@ from ..bursts import presummed
 from ..detections import Detection, Doubtful
 from ..estimate import ChannelEstimate, delay_limits
 from ..interference import without_interference
+from ..source import Suspects, TrueDelays
 from . import doubts
 from .antennas import working_antennas
 from .maps import packed
@@ -45,7 +46,7 @@ class Setting:
         reach: The metres that a second of delay stands for.
         positions: The antennas', in wavelengths.
         row_seconds: The time over which rows are summed before they are searched, or 0.
-        reference, reference_delay, is_flat, to_flatten: As in ``Source``.
+        reference, reference_delay, true_delays, is_flat, to_flatten: As in ``Source``.
     """
 
     request: Request
@@ -55,6 +56,7 @@ class Setting:
     row_seconds: float
     reference: Callable[[ChannelEstimate], ChannelEstimate] | None
     reference_delay: float
+    true_delays: TrueDelays | None
     is_flat: bool
     to_flatten: str
 
@@ -101,7 +103,9 @@ def _judged(
     in_window, slow_enough = within_limits(geometry, request, places)
     never = np.zeros(len(places), bool)
     tests = {
-        "direct_path": doubts.is_image(geometry, setting.reference_delay, found) if setting.reference else never,
+        "direct_path": doubts.is_image(geometry, request, setting.reference_delay, found)
+        if setting.reference
+        else never,
         "outside": ~in_window,
         "too_fast": ~slow_enough & (request.max_velocity is not None),
         "clutter": doubts.is_clutter(geometry, found),
@@ -152,6 +156,28 @@ def _detection(
         rate_uncertainty=float(deviations[SPEED]),
         angle_uncertainty=float(deviations[SINE] / slope),
     )
+
+
+def _without_aliases(
+    setting: Setting, geometry: Geometry, estimate: ChannelEstimate, judged: list[Doubtful]
+) -> list[Doubtful]:
+    """With the movers that are whole symbols further away than they seem put there, and so outside the window."""
+    slowest, metres = (not geometry.clutter) * geometry.resolution[SPEED] / 2, geometry.units[DELAY]
+    movers = [each for each, reason in judged if not reason and abs(each.rate) > slowest]
+    if not (setting.true_delays and movers):
+        return judged
+    distances, rates, gains_db, snrs_db = np.array(
+        [(each.distance, each.rate, each.gain_db, each.snr_db) for each in movers]
+    ).T
+    suspects = Suspects(distances / metres, 10 ** (gains_db / 20), -rates / geometry.fold(1.0))
+    snr = 10 ** (snrs_db.min() / 10) / estimate.symbols.sum() / geometry.antennas
+    delays = setting.true_delays(suspects, float(estimate.times[0]), snr)
+    far = {
+        id(each): Doubtful(dataclasses.replace(each, distance=float(delay * metres)), "outside")
+        for each, delay, seeming in zip(movers, delays, suspects.delays, strict=True)
+        if delay != seeming
+    }
+    return [far.get(id(each.detection), each) for each in judged]
 
 
 def _notices(
@@ -225,7 +251,9 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     is_working = working_antennas(summed, setting.clutter)
     if not is_working.all():
         setting = dataclasses.replace(setting, positions=setting.positions[is_working])
-        fine, summed = (dataclasses.replace(each, matched=each.matched[is_working]) for each in (fine, summed))
+        fine, summed = (
+            dataclasses.replace(each, matched=each.matched[is_working]) for each in (fine, summed)
+        )
     estimate = setting.prepared(summed)
     geometry, time = setting.geometry(estimate), float(estimate.times.mean() - start)
     seeds = _unfolded(setting, geometry, estimate)
@@ -243,7 +271,9 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
         judged.append(
             Doubtful(_detection(setting, geometry, time, place, unfitted, gain, energy / noise), reason)
         )
-    judged.sort(key=lambda each: each.detection.distance)
+    judged = sorted(
+        _without_aliases(setting, geometry, estimate, judged), key=lambda each: each.detection.distance
+    )
     detections, doubtful = (
         [each for each, reason in judged if not reason],
         [each for each in judged if each.reason],
@@ -251,5 +281,10 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     notices = list(_notices(setting, geometry, detections, doubtful))
     if dead := [str(number) for number in np.flatnonzero(~is_working)]:
         which = f"Antennas {listed(dead)} hear" if dead[1:] else f"Antenna {dead[0]} hears"
-        notices.append(Notice("dead_antenna", f"{which} far less than the others, counting from 0. The angles come from the others alone."))
+        notices.append(
+            Notice(
+                "dead_antenna",
+                f"{which} far less than the others, counting from 0. The angles come from the others alone.",
+            )
+        )
     return Outcome(time, detections, doubtful, notices, geometry, estimate, setting.request.limit(geometry))

@@ -29,7 +29,9 @@ _LEAST_NOISE = 1e-200  # so that a silent echo has an SNR
 _MASK_CELLS, _MASK_DB = (1.8, 2.6, 7.0, 12.0, 24.0), (-14.0, -27.0, -27.0, -42.0, -55.0)
 NEAR_MISFIT = 10 ** (_MASK_DB[0] / 10)
 _WITNESSES = 4  # The strongest returns bound the radio's response; weaker ones would only show the noise.
-_WITNESS_MARGIN = 4.0  # This factor of energy allows for the map's grid, and for two echoes that partly cancel.
+_WITNESS_MARGIN = (
+    4.0  # This factor of energy allows for the map's grid, and for two echoes that partly cancel.
+)
 
 
 class Noise(NamedTuple):
@@ -112,7 +114,9 @@ def witnessed(filtered: MatchedFilter, left: Map, places: np.ndarray, known: Fit
         alike = np.abs(known.places[:, SPEED] - own[SPEED]) < MAIN_LOBE_CELLS * sizes[SPEED]
         gaps = np.abs(wrapped(delays[..., None] - known.places[alike, DELAY])).min(-1)
         bound = ratio(_WITNESS_MARGIN * seen**2, known.energies[witness])
-        shares = np.where((gaps > _GUARD_CELLS * sizes[DELAY]) & (bound > 0), np.minimum(shares, bound), shares)
+        shares = np.where(
+            (gaps > _GUARD_CELLS * sizes[DELAY]) & (bound > 0), np.minimum(shares, bound), shares
+        )
     return shares
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...kernels.motion.bursts import CURVE, DELAY, SINE, SPEED
 from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
+from ...radar.motion.searching import Request, is_sure
 from ...radar.sums import ramps, wrapped
 from ...waveform.symbols import spectra_to_period
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper
@@ -89,14 +90,16 @@ def is_blind(geometry: Geometry, places: np.ndarray, delay: float, reach: float 
     return moves & (np.abs(wrapped(places[:, DELAY] - delay)) < reach * cells[DELAY])
 
 
-def is_image(geometry: Geometry, delay: float, found: Returns) -> np.ndarray:
+def is_image(geometry: Geometry, request: Request, delay: float, found: Returns) -> np.ndarray:
     """Which returns the phase reference has made out of a stronger mover.
 
     One beside the direct path is split in delay, mirrored in speed, and given harmonics. And a mover's sidelobe on a
-    path that serves as the reference leaves a faint copy of it on the others.
+    path that serves as the reference leaves a faint copy of it on the others. The reference's own error raises the
+    noise beside it, so a peak there must be beyond doubt.
     """
     blind, speeds = is_blind(geometry, found.places, delay, BLIND_CELLS + 1), np.abs(found.places[:, SPEED])
     shares = found.energies[:, None] / np.maximum(found.energies, np.finfo(float).tiny)
     alike = np.abs(speeds - speeds[:, None]) < geometry.layout.cells[SPEED]
     beside = blind[:, None] & blind & (shares < np.where(alike, 1, _HARMONIC))
-    return (beside | (alike & (blind[:, None] | blind) & (shares < _COPY))).any(1)
+    is_faint = blind & ~is_sure(geometry, request, found.energies / found.noises)
+    return is_faint | (beside | (alike & (blind[:, None] | blind) & (shares < _COPY))).any(1)

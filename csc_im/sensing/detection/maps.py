@@ -15,6 +15,7 @@ from ...kernels.motion.batches import doppler_spectra, fit_burst
 from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, TOTALS, Burst
 from ...kernels.motion.keystone import Axis
 from ...kernels.motion.maps import delay_energies, fill_burst, local_maxima
+from ...kernels.runtime.batches import slices
 from ...kernels.runtime.dft import Plan
 from ...kernels.runtime.dft_plans import make_plan, next_smooth
 from ...kernels.runtime.rows import padded
@@ -33,6 +34,9 @@ _NEIGHBOURS = np.array([-np.eye(3), np.eye(3)], int)  # the steps to them along 
 # A parabola through this root of the energy finds a sinc's height from points half a cell apart to 0.5%. One through
 # the logarithm overshoots by up to 6% on each axis, which doubles the false alarms.
 _ROOT = 0.25
+_MOST_BEAMS = (
+    1 << 21
+)  # So many steering weights are held at once, since they grow with the square of the antennas.
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 
@@ -154,9 +158,11 @@ class MatchedFilter:
         shifts = self.geometry.wf.shifts
         spectra = np.empty((*planar.shape[:2], shifts), np.complex64)
         spectra.real, spectra.imag = planar[..., 0, :shifts], planar[..., 1, :shifts]
-        spectra = np.matmul(self._beams, spectra.transpose(2, 1, 0)).transpose(2, 1, 0)
-        steered = np.zeros((*spectra.shape[:2], *planar.shape[2:]), np.float32)
-        steered[..., 0, :shifts], steered[..., 1, :shifts] = spectra.real, spectra.imag
+        steered = np.zeros((len(spectra), len(self.sines), *planar.shape[2:]), np.float32)
+        for part in slices(shifts, len(self.sines) * self.geometry.antennas, _MOST_BEAMS):
+            beams = self._all_beams if part == slice(0, shifts) else self._beams(part)
+            summed = np.matmul(beams, spectra[..., part].transpose(2, 1, 0)).transpose(2, 1, 0)
+            steered[..., 0, part], steered[..., 1, part] = summed.real, summed.imag
         return steered
 
     @functools.cached_property
@@ -165,14 +171,16 @@ class MatchedFilter:
         half = math.ceil(2 * self.oversampling * widest / self.geometry.layout.cells[SINE])
         return np.linspace(-widest, widest, 2 * half + 1)
 
-    @functools.cached_property
-    def _beams(self) -> np.ndarray:
-        """(M, sines, antennas)."""
+    def _beams(self, part: slice) -> np.ndarray:
+        """(subcarriers, sines, antennas) for a part of the band."""
         layout = self.geometry.layout
-        cycles = layout.window.carrier + self.geometry.wf.subcarriers
-        return np.exp(2j * np.pi * cycles[:, None, None] * np.outer(self.sines, layout.antennas)).astype(
-            np.complex64
-        )
+        cycles = layout.window.carrier + self.geometry.wf.subcarriers[part]
+        turns = cycles[:, None, None] * np.outer(self.sines, layout.antennas)
+        return np.exp(2j * np.pi * (turns % 1).astype(np.float32))
+
+    @functools.cached_property
+    def _all_beams(self) -> np.ndarray:
+        return self._beams(slice(None))
 
     def _window_spectrum(self, speeds: np.ndarray, exponent: int = 1) -> np.ndarray:
         layout = self.geometry.layout

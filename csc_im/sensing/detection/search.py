@@ -158,7 +158,7 @@ class Clean:
         return self._clean(fit, may_try=False)
 
     def _clean(self, fit: Fit, may_try: bool = True) -> Fit:
-        has_trial = False
+        has_trial = may_try and bool(len(fit.places))  # The seeds have passed no CFAR yet.
         while True:
             self._look_at(fit)
             verdict = self._judge(self.tapered, self.left, self.floor, fit, may_try)

@@ -90,7 +90,9 @@ def _in_motion(values: np.ndarray) -> np.ndarray:
 
 def arc_of(series: Series) -> Arc:
     used = _in_motion(series.smooth)
-    centre, is_scaled = _centre(series._replace(smooth=series.smooth[used], samples=series.samples * used.mean()))
+    centre, is_scaled = _centre(
+        series._replace(smooth=series.smooth[used], samples=series.samples * used.mean())
+    )
     around = series.smooth - centre
     radius, angles = max(float(np.abs(around[used]).mean()), 1e-150), np.unwrap(np.angle(around))
     is_absent = ~used & (np.abs(around) < radius / 2)

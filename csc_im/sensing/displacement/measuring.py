@@ -54,7 +54,9 @@ def _within(
 def _in_hertz(rates: tuple[float, float]) -> tuple[float, float]:
     limits = checks.numeric("rates", rates, real=True)
     if limits.shape != (2,) or not 0 <= limits[0] < limits[1]:
-        raise Refusal("`rates` must be the lowest and the highest cycles a minute, from 0 up, such as 6 and 40")
+        raise Refusal(
+            "`rates` must be the lowest and the highest cycles a minute, from 0 up, such as 6 and 40"
+        )
     return float(limits[0]) / 60, float(limits[1]) / 60
 
 

@@ -75,7 +75,10 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
         )
         return False
     is_fast = (steps > _FAST_STEP) & ~is_gap
-    if is_fast.mean() > _FAST_SHARE and np.mean([each.any() for each in np.array_split(is_fast, SPANS)]) > 0.5:
+    if (
+        is_fast.mean() > _FAST_SHARE
+        and np.mean([each.any() for each in np.array_split(is_fast, SPANS)]) > 0.5
+    ):
         fastest, every = engineering(math.pi * radian / usual, "m/s"), engineering(usual, "s")
         notify(
             "too_fast",
@@ -124,7 +127,13 @@ def _wanted_delay(at: float, metres: float, limits: tuple[float, float]) -> floa
     return at / metres
 
 
-def measure(source: Source, estimate: ChannelEstimate, origin: float, at: float | None, hertz: tuple[float, float] = ANY_RATE) -> Displacement:
+def measure(
+    source: Source,
+    estimate: ChannelEstimate,
+    origin: float,
+    at: float | None,
+    hertz: tuple[float, float] = ANY_RATE,
+) -> Displacement:
     """Times are counted from ``origin``, and a rate is sought between the frequencies ``hertz``."""
     wf, metres = estimate.wf, source.reach * estimate.wf.duration
     reflectors = Reflectors(source.reference(estimate) if source.reference else estimate)

@@ -23,14 +23,22 @@ _REACH = 6  # The background is taken out to this factor of frequency each way,
 _LEAST_REACH = 16  # and at least so many bins up.
 _GUARD = 1.5  # A line takes up so many bins each way,
 _WANDER = 0.15  # or this share of its frequency, by which breaths differ.
-_BETWEEN_BINS = 3  # By Rice's formula, noise has about so many times more high peaks between the bins than on them.
+_BETWEEN_BINS = (
+    3  # By Rice's formula, noise has about so many times more high peaks between the bins than on them.
+)
 _TAPER = "tukey", 0.25  # It keeps a line from leaking far, and leaves the bins all but independent.
-_SLOPES = np.linspace(-2, 2, 17)  # These are the exponents of a speed's spectrum, from random acceleration to noise.
-_KNEES = 2 ** np.linspace(-2, 2, 9)[:, None]  # Or it is flat up to so many times the peak's frequency, and then falls.
+_SLOPES = np.linspace(
+    -2, 2, 17
+)  # These are the exponents of a speed's spectrum, from random acceleration to noise.
+_KNEES = (
+    2 ** np.linspace(-2, 2, 9)[:, None]
+)  # Or it is flat up to so many times the peak's frequency, and then falls.
 _OTHER_LINE = 20.0  # Noise passes this many times its median once in a million bins.
 _PARTS = 1, 2, 3  # A rhythm is sought in the whole, in its halves and in its thirds, overlapping by half.
 _LASTING = 0.8  # A longer span is preferred if it keeps this share of the largest amplitude in a part.
-_FAIR_SHARE = 0.01  # A rhythm below this share of the rms motion in its span is as likely an artefact of the radio.
+_FAIR_SHARE = (
+    0.01  # A rhythm below this share of the rms motion in its span is as likely an artefact of the radio.
+)
 
 
 class Rhythm(NamedTuple):
@@ -49,22 +57,34 @@ def _chance(powers: np.ndarray, peak: int) -> float:
     bins = np.arange(math.ceil(cycles / _REACH), min(last, int(max(_REACH * cycles, cycles + _LEAST_REACH))))
     width = max(_GUARD, _WANDER * cycles)
     is_line = np.abs(bins - cycles) <= width
-    is_other = powers[bins * _PADDING] > _OTHER_LINE * ndimage.median_filter(powers[bins * _PADDING], _LEAST_REACH)
+    is_other = powers[bins * _PADDING] > _OTHER_LINE * ndimage.median_filter(
+        powers[bins * _PADDING], _LEAST_REACH
+    )
     around = bins[~is_line & ~is_other & (np.abs(bins - 2 * cycles) > width)]  # A breath has a harmonic.
     if len(around) < 4:
         return 1.0
     levels = powers[around * _PADDING] + np.finfo(float).tiny
-    places = np.log(np.sin(np.pi / 2 * around / last) / np.sin(np.pi / 2 * cycles / last))  # as a difference weights them
-    shapes = np.vstack([np.exp(np.outer(_SLOPES, places)), (1 + _KNEES**2) / (_KNEES**2 + np.exp(2 * places))])
+    places = np.log(
+        np.sin(np.pi / 2 * around / last) / np.sin(np.pi / 2 * cycles / last)
+    )  # as a difference weights them
+    shapes = np.vstack(
+        [np.exp(np.outer(_SLOPES, places)), (1 + _KNEES**2) / (_KNEES**2 + np.exp(2 * places))]
+    )
     heights = (levels / shapes).mean(1)
     background = heights[np.argmin(np.log(heights) + np.log(shapes).mean(1))]
-    if len(below := levels[(places < 0) & (around >= cycles / 2)]):  # The edge of a smooth motion's band is no peak.
+    if len(
+        below := levels[(places < 0) & (around >= cycles / 2)]
+    ):  # The edge of a smooth motion's band is no peak.
         background = max(background, below.mean() / 2)
-    samples = len(around) / (1 + places.mean() ** 2 / places.var())  # They count less if they lie to one side.
+    samples = len(around) / (
+        1 + places.mean() ** 2 / places.var()
+    )  # They count less if they lie to one side.
     line = powers[bins[is_line] * _PADDING]
     steady = special.fdtrc(2, 2 * samples, powers[peak] / background) * _BETWEEN_BINS
     wandering = special.fdtrc(2 * len(line), 2 * samples, line.mean() / background) if len(line) else 1
-    return float(2 * min(steady, wandering) * cycles * math.log(last))  # Each octave has as many false alarms.
+    return float(
+        2 * min(steady, wandering) * cycles * math.log(last)
+    )  # Each octave has as many false alarms.
 
 
 def _clear_peak(values: np.ndarray, chance: float, limits: np.ndarray) -> float | None:
@@ -74,7 +94,9 @@ def _clear_peak(values: np.ndarray, chance: float, limits: np.ndarray) -> float 
     speeds = signal.detrend(np.diff(values), type="constant") * signal.get_window(_TAPER, len(values) - 1)
     of_speed = np.abs(fft.rfft(speeds, points)) ** 2
     peaks = signal.find_peaks(powers, distance=_GUARD * _PADDING)[0]
-    peaks = peaks[(peaks >= max((FEWEST_CYCLES - 0.25) * _PADDING, limits[0] * points)) & (peaks <= limits[1] * points)]
+    peaks = peaks[
+        (peaks >= max((FEWEST_CYCLES - 0.25) * _PADDING, limits[0] * points)) & (peaks <= limits[1] * points)
+    ]
     for peak in peaks[np.argsort(-powers[peaks])[:_PEAKS]]:
         if _chance(of_speed, peak) < chance:
             return float(peak + vertex_offset(*powers[peak - 1 : peak + 2])) / points

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...radar.echoes import power
-from ...radar.sums import cell, ratio, vertex_offset, wrapped
+from ...radar.sums import cell, profile_peaks, ratio, vertex_offset, wrapped
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
 from ..summing import Segments
@@ -86,9 +86,9 @@ def _changes(
     sizes = np.sqrt(np.maximum(powers.max(0), steps * stepping))
     reach = 2 * math.ceil(_APART_CELLS * cell(wf) * points / 2) + 1
     least = np.maximum(_JITTER * ndimage.maximum_filter1d(steady, reach, mode="wrap"), depth * steady.max())
-    tops = sizes == ndimage.maximum_filter1d(sizes, reach, mode="wrap")
+    tops, is_clear = profile_peaks(sizes, reach // 2), stepping | (sizes**2 > _OVER_MEDIAN * noise)
     changes, seconds = [], len(left) * span
-    for place in np.flatnonzero(tops & (sizes > least) & (stepping | (sizes**2 > _OVER_MEDIAN * noise))):
+    for place in tops[((sizes > least) & is_clear)[tops]]:
         before, peak, after = sizes.take([place - 1, place, place + 1], mode="wrap")
         between = vertex_offset(before, peak, after)
         doppler = dopplers[powers[:, place].argmax()]

@@ -14,11 +14,12 @@ from ...support.progress import report
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols, Alignment
 from ..estimate import delay_limits
+from ..source import Suspects
+from ..sources import aliases
 from ..sources.calibration import Calibration
 from ..sources.direct_path import WEAKEST_DIRECT
 from ..sources.far_returns import GUARD_CELLS, FarReturns, Paths
 from ..summing import sum_symbols
-from . import aliases
 from .motion import Change, find_changes
 from .response.model_choice import Explanation, explain, inside
 
@@ -190,7 +191,9 @@ class SceneReader:
         if explanation.response is not None:
             radio = radio * explanation.response
         blocks = self.alignment.blocks(zero, most=min(self.request.symbols, aliases.SYMBOLS))
-        return aliases.true_delays(self.wf, far.removed(blocks), explanation.returns, response, radio)
+        delays, gains, _ = explanation.returns
+        returns = Suspects(delays, np.abs(gains), np.zeros(len(delays)))
+        return aliases.true_delays(self.wf, far.removed(blocks), returns, response, radio)
 
 
 def _level(sums: EchoSums) -> float:

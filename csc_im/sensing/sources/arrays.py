@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +16,18 @@ from ...radar.sums import ramps
 from ...support import checks
 from ...support.notices import Refusal, collecting, notify
 from ...support.progress import Progress, watched
-from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ...support.units import engineering
+from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..bursts import FEWEST_ROWS
 from ..estimate import ChannelEstimate, without_silences
-from ..self_calibration import Correction, focused, return_at, steadying, turned_to
 from ..pipeline import AUTO, MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, run
+from ..self_calibration import Correction, focused, return_at, steadying, turned_to
 from ..source import Source
 from .direct_path import against_direct_path, first_arrival
 from .echo import ZEROS
-from .response_checks import tell_of_mistakes
+from .response_checks import FOR_REAL_VALUES, tell_of_mistakes, tell_of_turns
 
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
-MOST_ANTENNAS = 256  # The beams of a map take memory that grows with their square.
 _PAUSE = 8  # A gap of this many usual steps ends a frame; random times seldom leave one so long.
 _OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
 _AT_ONCE = MOST_VALUES // 4  # values in one estimate, which the checked times must fit in too
@@ -77,7 +77,7 @@ def _estimates(
     has_signal = bool(response.any())
     for rows in slices(len(times), len(response) * wf.shifts, _AT_ONCE):
         values = np.where(is_absent[:, None, None] & ~is_absent.all(), 0, response[:, rows])
-        measured = np.isfinite(values).all(0)
+        measured: Any = np.isfinite(values).all(0)
         values = np.where(measured, values, 0)
         measured[has_signal & ~values.any((0, 2))] = False
         matched = np.zeros((len(response), len(measured), wf.shifts), complex)
@@ -97,7 +97,7 @@ def _frame_seconds(times: np.ndarray, interval: float) -> float:
 
 
 def _steadied(source: Source, delay: float | None) -> tuple[Source, Correction]:
-    """The source with the return at a delay in symbols held still, or else its direct path; and its rows' correction."""
+    """The source with the return at a delay in symbols, or else the first, held still; and how that is done."""
     first = source.first()
     if len(first) < 3:  # Too few rows have been read to tell what they need.
         first = ChannelEstimate.joined([first, *itertools.islice(without_silences(source.estimates), 2)])
@@ -142,13 +142,7 @@ def array_source(
             f"{values.shape}, with times of shape {seconds.shape} and frequencies of shape {hertz.shape}"
         )
     if values.dtype.kind != "c" or (not values.imag.any() and np.ptp(values.real) > 0):
-        raise ValueError(
-            "the response must be complex, since motion shows in its phase; give I + jQ, not magnitudes. For the real "
-            "samples of an FMCW radar without Q, give the conjugate of their analytic signal: "
-            "scipy.signal.hilbert(samples).conj()"
-        )
-    if values.ndim == 3:
-        checks.integer("the number of antennas", len(values), 1, MOST_ANTENNAS)
+        raise ValueError(f"the response must be complex, since motion shows in its phase; {FOR_REAL_VALUES}")
     if len(seconds) < 3 or len(hertz) < FEWEST_FREQUENCIES:
         raise ValueError(
             f"a response needs at least 3 times and {FEWEST_FREQUENCIES} frequencies, not {values.shape[-2:]}"
@@ -161,10 +155,12 @@ def array_source(
     source = Source(estimates, interval, speed, bool(bistatic), is_sampled=True, frame=frame)
     is_direct = zero is not None and ZEROS[checks.choice("zero", zero, ZEROS)] == "direct"
     if is_direct and phase_reference is not None:
-        raise Refusal("`zero=direct` takes the first return as the reference, so leave out `phase_reference`")
+        notify("unused", "The first return is held still, so `phase_reference` is not used.")
     most = max(3, min(_SAMPLED, _AT_ONCE // wf.shifts // len(values)))
     some = np.unique(np.linspace(0, len(seconds) - 1, most).astype(int))
     sample = _estimates(wf, values[:, some], places, seconds[some])
+    for each in itertools.islice(_estimates(wf, values[:, :most], places, seconds[:most]), 1):
+        tell_of_turns(each)
     if is_direct:
         source, correction = _steadied(source, None)
         sample = map(correction, sample)
@@ -243,14 +239,16 @@ def sense_channel(
     (3.0, -1.2)
     """
     with collecting() as notices:
-        source, seconds = array_source(response, frequencies, times, bistatic, wave_speed, phase_reference, zero)
+        source, seconds = array_source(
+            response, frequencies, times, bistatic, wave_speed, phase_reference, zero
+        )
         source = source.with_response(radio_response, "radio_response")
         if window in (None, AUTO) and max_pause is None and source.frame >= FEWEST_ROWS * source.interval:
             max_pause = _PAUSE * source.interval
             notify(
                 "frames",
-                f"The times come in frames of {engineering(source.frame, 's')}, and no burst spans two of them. A longer "
-                "`max_pause` joins them.",
+                f"The times come in frames of {engineering(source.frame, 's')}, and no burst spans two of them. "
+                "A longer `max_pause` joins them.",
             )
         if window is None:
             count = np.size(times)

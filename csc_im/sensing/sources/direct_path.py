@@ -4,11 +4,13 @@ import numpy as np
 
 from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
-from ...radar.sums import EchoSums, cell, median, ramps, vertex_offset, wrapped
+from ...radar.sums import EchoSums, cell, median, profile_peaks, ramps, vertex_offset, wrapped
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper
 from ..self_calibration import MOST_PATHS, OVER_MEDIAN, focused, self_locked, still_profile
 
-WEAKEST_DIRECT = 10 ** (-25 / 20)  # This share of the strongest path's amplitude is 6 dB over the taper's sidelobes.
+WEAKEST_DIRECT = 10 ** (
+    -25 / 20
+)  # This share of the strongest path's amplitude is 6 dB over the taper's sidelobes.
 _EARLY = 1 / 8  # By this share of its window a receiver's timing may put a response's first path before zero.
 
 
@@ -19,13 +21,13 @@ def first_arrival(estimate: ChannelEstimate) -> float:
     reach = points * wf.cp_size // wf.fft_size
     if reach >= points:  # The window is the whole circle of delays, so it needs a beginning.
         reach = (top + round(_EARLY * points)) % points
-    before = top - np.arange(reach + 1)
-    earlier, here, later = (profile.take(before + step, mode="wrap") for step in (-1, 0, 1))
-    clear = here > max(WEAKEST_DIRECT**2 * profile[top], OVER_MEDIAN * median(profile))
-    first = np.flatnonzero(clear & (here >= earlier) & (here >= later)).max(initial=0)
-    low, peak, high = np.sqrt([earlier[first], here[first], later[first]])
+    clear = profile_peaks(profile)
+    clear = clear[profile[clear] > max(WEAKEST_DIRECT**2 * profile[top], OVER_MEDIAN * median(profile))]
+    leads = (top - clear) % points
+    first = top - leads[leads <= reach].max(initial=0)
+    low, peak, high = np.sqrt(profile.take(first + np.arange(-1, 2), mode="wrap"))
     between = np.clip(vertex_offset(low, peak, high), -1, 1)
-    return float(wrapped((before[first] + between) / points))
+    return float(wrapped((first + between) / points))
 
 
 def direct_response(estimate: ChannelEstimate) -> np.ndarray:

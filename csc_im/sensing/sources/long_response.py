@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ...iq.recording import Recording, stretches
 from ...radar.echoes import power
-from ...radar.sums import cell, ratio, vertex_offset
+from ...radar.sums import cell, profile_peaks, ratio, vertex_offset
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import samples_to_spectra, spectra_to_period
 
@@ -27,6 +27,7 @@ _REPEATS = 0.7  # a symbol this like the samples before it is a beacon's, which 
 _AMBIGUOUS = 0.5  # what was sent cannot tell two delays apart if it is this alike at both
 _FEWEST_SYMBOLS = 24  # three or so for each symbol's worth of taps
 _OVER_MEDIAN = 5.0  # times the median, which noise passes once in 10^7 cells
+_COINCIDENCES = 4.0  # Hardly ever are more symbols than this alike at one lag by chance.
 _AROUND_CELLS = 32  # each way, for that median
 _PEAK_CELLS = 3  # each way, within which a peak is the highest
 _TAPER = 7.0  # Kaiser's β, for sidelobes 50 dB down
@@ -80,13 +81,26 @@ class LongResponse:
                 break
         return taps
 
+    def _left_by_motion(self, taps: np.ndarray) -> float:
+        """The size of the false peaks that a moving return leaves, since fixed taps cannot fit it.
+
+        Two symbols may be alike at some lag by chance, and each such pair adds its share of the misfit there.
+        """
+        unit = self._heard(self.delays == 0)
+        misfits = (self.echo - self._heard(taps)) * unit.conj() / power(unit).sum(1).mean()
+        profile = power(fft.ifft(misfits, 2 * self.wf.shifts, norm="forward")).mean(0)
+        return _COINCIDENCES * math.sqrt(profile.max() - np.median(profile)) / len(self.echo)
+
     def peaks(self, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The delays and the sizes of the returns that stand clear of what is around them."""
         sizes, per_cell = self._profile(taps), cell(self.wf) * self.wf.fft_size
         around = ndimage.median_filter(sizes[::_FINER], 2 * round(_AROUND_CELLS * per_cell) + 1)
-        floor = np.maximum(np.repeat(around, _FINER), np.median(sizes))
-        highest = ndimage.maximum_filter1d(sizes, 2 * round(_PEAK_CELLS * per_cell * _FINER) + 1)
-        tops = 1 + np.flatnonzero(((sizes == highest) & (sizes > _OVER_MEDIAN * floor))[1:-1])
+        floor = _OVER_MEDIAN * np.maximum(np.repeat(around, _FINER), np.median(sizes))
+        tops = np.sort(profile_peaks(sizes, round(_PEAK_CELLS * per_cell * _FINER)))
+        tops = tops[
+            (sizes[tops] > np.maximum(floor[tops], self._left_by_motion(taps)))
+            & (tops % (len(sizes) - 1) > 0)
+        ]
         before, peak, after = sizes[tops - 1], sizes[tops], sizes[tops + 1]
         places = tops + vertex_offset(before, peak, after)
         return self.delays[0] + places / (_FINER * self.wf.fft_size), peak

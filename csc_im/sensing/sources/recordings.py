@@ -22,7 +22,8 @@ from ..alignment.groups import LIVE
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
 from ..pipeline import OnBurst, Options, Sensing, run
 from ..self_calibration import phase_locked
-from ..source import Source
+from ..source import Source, Suspects, TrueDelays
+from . import aliases
 from .direct_path import against_direct_path, first_arrival
 from .echo import Aligned, Echo, tell_of_uncalibrated_array
 from .far_returns import Paths
@@ -88,6 +89,28 @@ def _direct_lag(alignment: Alignment) -> float:
     return alignment.lag + first_arrival(probe) * wf.fft_size
 
 
+def _lost_seconds(alignment: Alignment) -> np.ndarray:
+    """For each group, the time that the samples took which the echo has lost before it."""
+    steps = np.diff(alignment.groups["lag"], prepend=alignment.groups["lag"][0])
+    return np.cumsum(np.where(steps < -1, -steps, 0)) / alignment.pair.wf.sample_rate
+
+
+def _alias_check(echo: Aligned, zero: float) -> TrueDelays:
+    """What tells a mover from whole symbols later, by some of the first antenna's symbols from its time on."""
+    alignment, groups, wf = echo.alignment, echo.alignment.groups, echo.alignment.pair.wf
+    starts = (groups["start"] + groups["lag"] + zero) / wf.sample_rate + _lost_seconds(alignment)
+    radio = echo.radios[0].sums.response if echo.radios else np.ones(wf.shifts)
+
+    def true_delays(movers: Suspects, time: float, snr: float) -> np.ndarray:
+        symbols, first = aliases.symbols_needed(snr), max(int(np.searchsorted(starts, time)) - 1, 0)
+        there = dataclasses.replace(alignment, groups=groups[first : first + symbols])
+        blocks = list(there.blocks(zero, most=symbols))
+        parts = [ChannelEstimate.of_symbols(wf, each.sent, each.echo[None], each.times) for each in blocks]
+        return aliases.true_delays(wf, blocks, movers, ChannelEstimate.joined(parts).still[0], radio)
+
+    return true_delays
+
+
 def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Iterator[ChannelEstimate]:
     """Every antenna's symbols, without still returns from beyond the window, IQ images, or the radio's response."""
     alignment, radios, wf = echo.alignment, echo.radios, echo.alignment.pair.wf
@@ -101,11 +124,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
             places = listed([f"{delay * metres:.4g} m" for delay in far.delays[np.argsort(-far.sizes)]])
             notify("outside", f"Still returns outside the window are taken out: at {places}.")
         readers.append(far.removed(own.blocks(own_zero, symbols)))
-    groups = alignment.groups
-    steps = np.diff(groups["lag"], prepend=groups["lag"][0])
-    lost = (
-        np.cumsum(np.where(steps < -1, -steps, 0)) / wf.sample_rate
-    )  # samples that the echo lost took time too
+    groups, lost = alignment.groups, _lost_seconds(alignment)
     ends, done, latest = np.cumsum(groups["symbols"], dtype=np.int64), 0, -math.inf
     responses = np.array([radio.sums.response for radio in radios])[:, None] if radios else None
     cancellers = [ImageCanceller(wf) for _ in readers]
@@ -139,9 +158,10 @@ def _source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
     interval = wf.samples_per_symbol / wf.sample_rate
     if direct:
         return Source(phase_locked(estimates), interval, echo.speed, False, against_direct_path)
+    source = Source(estimates, interval, echo.speed, False, true_delays=_alias_check(aligned, lag))
     if aligned.radios:
-        return Source(estimates, interval, echo.speed, False, is_flat=True)
-    return Source(estimates, interval, echo.speed, False, simulated=echo.simulated)
+        return dataclasses.replace(source, is_flat=True)
+    return dataclasses.replace(source, simulated=echo.simulated)
 
 
 def echo_source(

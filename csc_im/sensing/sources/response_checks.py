@@ -1,15 +1,22 @@
 """Mistakes in someone's channel response that would give confident wrong answers, told from its delay profile."""
 
+import dataclasses
+
 import numpy as np
 from scipy import fft
 
 from ...radar.echoes import power
-from ...radar.sums import OVERSAMPLING, cell, profile_peaks, ramps, ratio, vertex_offset, wrapped
+from ...radar.sums import OVERSAMPLING, cell, profile_peaks, ramps, vertex_offset, wrapped
 from ...support.notices import notify
-from ...support.units import engineering
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, band_taper, delay_limits
+from ..self_calibration import lags_against
 
+FOR_REAL_VALUES = (
+    "give I + jQ, not magnitudes. For the real samples of an FMCW radar without Q, give the conjugate of their "
+    "analytic signal: scipy.signal.hilbert(samples).conj()"
+)
+_MOST_TURNS = 4  # Up to so many transmitters that take turns are told of.
 _OVER_NOISE = 10.0  # times the median of the mean profile, from which a peak of it is a return
 _DEPTH = 2e-3  # of the strongest peak: -27 dB, just over Hann's first sidelobe
 _APART = 3  # Returns this many cells apart do not share a main lobe.
@@ -18,17 +25,38 @@ _LEAST_CHANGE = 1e-8  # of a return's power, which is a phase of 0.1 mrad rms
 _SLOWEST = 1.0  # seconds between measurements, from which the times are likely in another unit
 
 
+def _best_antenna(sample: ChannelEstimate) -> ChannelEstimate:
+    """The one that hears most, scaled to values of at most 1."""
+    matched = sample.matched / (np.abs(sample.matched).max() or 1)
+    return dataclasses.replace(sample, matched=matched[[power(matched).sum((1, 2)).argmax()]])
+
+
+def _profile(sample: ChannelEstimate) -> np.ndarray:
+    """The first antenna's mean tapered power over a symbol's delays."""
+    points = fft.next_fast_len(OVERSAMPLING * sample.wf.shifts)
+    return power(spectra_to_period(sample.wf, sample.matched[0] * band_taper(sample.wf), points)).mean(0)
+
+
 def _returns(powers: np.ndarray) -> np.ndarray:
     """The columns of a profile's peaks, strongest first."""
     peaks = profile_peaks(powers)
     return peaks[powers[peaks] > max(_OVER_NOISE * np.median(powers), _DEPTH * powers.max())]
 
 
-def _change_as_one(response: np.ndarray, strongest: np.ndarray) -> bool:
-    """Whether the rest of a response (rows, M) changes as the gain of its strongest return does.
+def _change_as_one(sample: ChannelEstimate) -> bool:
+    """Whether the rest of one antenna's response changes as the gain of its strongest return does.
 
     The rest is regressed on that gain. What stands still gives a constant term, and the radio's own phase gives none.
+    The rows are first brought to one delay, or the walk of a lone target would pass for a rest.
     """
+    wf, measured = sample.wf, sample.weights.mean(0) > 0.5
+    sample = sample.times_factor(ramps(wf, -lags_against(sample, sample.matched[:, len(sample) // 2])))
+    sizes = np.sqrt(_profile(sample))
+    around = sizes.take(sizes.argmax() + np.arange(-1, 2), mode="wrap")
+    strongest = ramps(wf, (sizes.argmax() + vertex_offset(*around)) / len(sizes))[measured]
+    response = sample.matched[0][sample.weights[:, measured].all(1)][:, measured]
+    if len(response) < 3 or not measured.any():
+        return False
     gains = response @ strongest.conj() / len(strongest)
     rest, change, level = response - np.outer(gains, strongest), gains - gains.mean(), power(gains).mean()
     if gains.var() <= _LEAST_CHANGE * level:
@@ -41,22 +69,40 @@ def _change_as_one(response: np.ndarray, strongest: np.ndarray) -> bool:
     return bool(following > max(_DEPTH, noise) and still < _TOGETHER * following * level)
 
 
+def tell_of_turns(sample: ChannelEstimate) -> None:
+    """Tell if consecutive rows repeat a short cycle, and at the delays of what stands still, as no mover would."""
+    profiles = fft.ifft(_best_antenna(sample).matched[0] * band_taper(sample.wf))
+    still = power(profiles.mean(0))
+    for turns in range(2, min(_MOST_TURNS, len(sample) // _MOST_TURNS) + 1):
+        cycles = profiles[: len(sample) // turns * turns].reshape(-1, turns, sample.wf.shifts)
+        repeating = cycles.mean(0).var(0)
+        is_still = np.minimum(repeating, still / _TOGETHER).sum() > profiles.var(0).sum() / 2
+        if is_still and repeating.sum() > max(
+            _OVER_NOISE * len(still) * np.median(repeating), _DEPTH * still.sum()
+        ):
+            notify(
+                "taking_turns",
+                f"What stands still repeats every {turns} times, as if transmitters took turns, and that passes for "
+                f"fast motion. Give one transmitter's rows and times, such as [::{turns}].",
+            )
+            return
+
+
 def tell_of_mistakes(sample: ChannelEstimate, interval: float, reach: float, is_steadied: bool) -> None:
     """``sample`` has rows from all over the record, and ``reach`` is the metres in a second of delay."""
-    wf, points = sample.wf, fft.next_fast_len(OVERSAMPLING * sample.wf.shifts)
+    wf = sample.wf
     if interval >= _SLOWEST:
         notify(
             "time_unit",
             f"The times are taken as seconds, so the measurements are {interval:.3g} s apart. In a file, name "
             "them time_ms or time_us for another unit.",
         )
-    response = ratio(sample.matched[power(sample.matched).sum((1, 2)).argmax()], sample.weights)
-    response /= np.abs(response).max() or 1
-    powers = power(spectra_to_period(wf, response * band_taper(wf), points)).mean(0)
+    sample = _best_antenna(sample)
+    powers = _profile(sample)
     if not len(columns := _returns(powers)):
         return
     earliest = delay_limits(wf)[0]
-    delays = (columns / points - earliest) % 1 + earliest
+    delays = (columns / len(powers) - earliest) % 1 + earliest
     beyond_leakage = delays[np.abs(wrapped(delays)) >= _APART * cell(wf)]
     if np.ptp(delays) >= _APART * cell(wf) and len(beyond_leakage) > 1 and beyond_leakage.min() > 0.5:
         notify(
@@ -64,13 +110,10 @@ def tell_of_mistakes(sample: ChannelEstimate, interval: float, reach: float, is_
             "All returns but any leakage lie in the far half of the window. If a delay τ adds exp(+j2πfτ) to this "
             "response, as in an FMCW radar's beat signal, distances and velocities are mirrored: conjugate it.",
         )
-    between = vertex_offset(*np.sqrt(powers.take(columns[0] + np.arange(-1, 2), mode="wrap"))) / points
-    measured = sample.weights.all(0)
-    strongest = ramps(wf, delays[0] + between)[measured]
-    if not is_steadied and measured.any() and _change_as_one(response[:, measured], strongest):
+    if not is_steadied and _change_as_one(sample):
         notify(
             "common_phase",
-            f"The other returns change as one with the strongest, at {engineering(delays[0] * wf.duration * reach, 'm')}. "
-            "If they stand still, that is the radio's own clock or gain, which passes for motion. `zero=direct` takes "
-            "it out, and so does a still return's distance as `phase_reference`.",
+            "The returns change as one. If they stand still, that is the radio's own clock or gain, which passes for "
+            f"motion: give the distance of one as `phase_reference={delays[0] * wf.duration * reach:.3g}`, or count "
+            "from the first with `zero=direct`.",
         )

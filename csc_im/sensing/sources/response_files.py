@@ -16,12 +16,17 @@ from ...support import checks
 from ...support.notices import Refusal, notify
 from ...support.units import SECONDS, listed
 from ...support.writing import FilePath
+from .response_checks import FOR_REAL_VALUES
 
 MOST_RESPONSE = 1 << 28  # values, which take 4 GB
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _FREQUENCIES = ("f", "freq", "freqs", "frequency", "frequencies")
 _TIMES = ("t", "time", "times", "timestamps", "timestamp")
 _INTERVALS = ("dt", "interval", "pri")
+_FOR_RANGE_CELLS = (
+    ". For a pulse radar's n range cells, d metres apart, give their FFT along range, at the frequencies "
+    "carrier + numpy.fft.fftfreq(n, 2 * d / c); distances then count from the first cell"
+)
 _FILLERS = (
     "axis",
     "vec",
@@ -79,11 +84,16 @@ def holds_response(path: object) -> bool:
 
 
 def _vector(
-    path: Path, variables: Mapping[str, Array], found: dict[str, float], what: str, unit: str
+    path: Path,
+    variables: Mapping[str, Array],
+    found: dict[str, float],
+    what: str,
+    unit: str,
+    advice: str = "",
 ) -> np.ndarray:
     if len(found) != 1:
         held = listed(list(found or variables), most=8) if variables else "nothing"
-        raise ValueError(f"{path} holds {held}; it needs one vector named {what}, in {unit}")
+        raise ValueError(f"{path} holds {held}; it needs one vector named {what}, in {unit}{advice}")
     ((name, factor),) = found.items()
     if len(_long_sizes(variables[name])) > 1:
         raise ValueError(f"{name} in {path} has shape {variables[name].shape}; the {what} must be a vector")
@@ -93,12 +103,17 @@ def _vector(
 def _values(path: Path, variables: Mapping[str, Array], name: str | None) -> np.ndarray:
     candidates = [(name,)] if name in variables and name else _responses(variables)
     if len(candidates) != 1 or (name and name not in variables):
-        remedy = "choose the response with `the input name`" if candidates else "none is a complex matrix"
+        remedy = (
+            "choose the response with `the input name`"
+            if candidates
+            else f"none is a complex matrix, so {FOR_REAL_VALUES}"
+        )
         raise Refusal(f"{path} holds {listed(list(variables), most=8)}; {remedy}")
     if (size := math.prod(variables[candidates[0][0]].shape)) > MOST_RESPONSE:
         raise ValueError(f"{path} holds {size} values, and the limit is {MOST_RESPONSE}; split it in time")
     parts = [np.asarray(variables[each][()]) for each in candidates[0]]
-    parts = [parts[0][field] for field in parts[0].dtype.names or ()] or parts
+    fields = parts[0].dtype.names or ()
+    parts = [parts[0][field] for field in next(iter(pairs_among(fields)), fields)] or parts
     if len(parts) == 2 and parts[0].shape != parts[1].shape:
         raise ValueError(f"{' and '.join(candidates[0])} in {path} have different shapes")
     with path.open("rb") as file:
@@ -141,7 +156,7 @@ def read_response(path: FilePath, *, name: str | None = None, carrier: float | N
     Args:
         name: Which array is the response, if there are several.
         carrier: In Hz, to add to frequencies that are offsets. By default it is the file's ``fc`` or ``carrier``,
-            if the frequencies lie around 0.
+            if the frequencies lie around 0, or all below half of it.
 
     Returns:
         The response (times, frequencies) or (antennas, times, frequencies), and the two vectors in Hz and seconds.
@@ -156,7 +171,8 @@ def read_response(path: FilePath, *, name: str | None = None, carrier: float | N
     path = Path(path)
     if (variables := read_variables(path)) is None:
         raise ValueError(f"{path} is not a .npz, .mat or HDF5 file, which a response and its axes need")
-    frequencies = _vector(path, variables, _named(variables, _FREQUENCIES, _HERTZ), "frequencies", "hertz")
+    named = _named(variables, _FREQUENCIES, _HERTZ)
+    frequencies = _vector(path, variables, named, "frequencies", "hertz", "" if named else _FOR_RANGE_CELLS)
     stamps, steps = _named(variables, _TIMES, SECONDS), _named(variables, _INTERVALS, SECONDS, single=True)
     times = _vector(path, variables, stamps or steps, "times", "seconds")
     values = _in_order(path, _values(path, variables, name), len(times) if stamps else None, len(frequencies))
@@ -168,8 +184,8 @@ def read_response(path: FilePath, *, name: str | None = None, carrier: float | N
     centre = (
         rate_and_carrier(str(path), numbers)[1] if carrier is None else checks.number("carrier", carrier, 0)
     )
-    if centre and frequencies.min() <= 0 < centre - frequencies.max():
+    if centre and frequencies.max() < (centre if frequencies.min() <= 0 else centre / 2):
         frequencies = frequencies + centre
     elif carrier is not None:
-        raise Refusal(f"the frequencies in {path} are not offsets around 0, so `carrier` does not apply")
+        raise Refusal(f"the frequencies in {path} are not offsets, so `carrier` does not apply")
     return Response(values, frequencies, times if stamps else times * np.arange(values.shape[-2]))

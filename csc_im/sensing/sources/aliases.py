@@ -11,19 +11,20 @@ import numpy as np
 
 from ...modem.packets import BEACON_SYMBOLS
 from ...radar.echoes import power
-from ...radar.flat_fit import Returns
 from ...radar.sums import ramps, ratio
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols
+from ..source import Suspects
 
 SYMBOLS = 1024  # are enough, since a far return is several times as strong as its alias
+_FEWEST_SYMBOLS = 64  # Fewer might all be a beacon's, which fit any number of symbols late.
 _LATE = np.r_[-2, -1, 1:BEACON_SYMBOLS]  # in symbols; the beacon repeats itself for so long
 _STRONGER = 3.0  # than its alias, at the least
 _LEAST_SNR = 25.0  # times the noise
 
 
 def true_delays(
-    wf: Waveform, blocks: Iterable[AlignedSymbols], returns: Returns, response: np.ndarray, radio: np.ndarray
+    wf: Waveform, blocks: Iterable[AlignedSymbols], returns: Suspects, response: np.ndarray, radio: np.ndarray
 ) -> np.ndarray:
     """The returns' delays in symbols, with whole symbols added to those that are aliases.
 
@@ -31,25 +32,31 @@ def true_delays(
         response: The echo's mean H_k.
         radio: What a return of gain 1 and delay 0 adds to it.
     """
-    matched = np.zeros((len(_LATE), wf.shifts), complex)
+    prefixes = _LATE * wf.cp_size / wf.fft_size
+    filters = (radio.conj() * ramps(wf, prefixes))[..., None] * ramps(wf, -returns.delays).T
+    matched = np.zeros((len(_LATE), len(returns.delays)), complex)
     weights, left, symbols = np.zeros(wf.shifts), np.zeros(wf.shifts), 0
     for block in blocks:
         sent = block.sent * block.gains[:, None]
         rest, earlier = block.echo - sent * response.astype(np.complex64), sent.conj()
-        for row, late in zip(matched, _LATE, strict=True):
-            row += np.einsum("nk,nk->k", np.roll(earlier, late, axis=0), rest)
+        turns = np.exp(-2j * np.pi * np.outer(block.times, returns.hertz))
+        for row, late, own in zip(matched, _LATE, filters.astype(np.complex64), strict=True):
+            row += ((np.roll(earlier, late, axis=0) * rest) @ own * turns).sum(0)
         weights += power(sent).sum(0)
         left += power(rest).sum(0)
         symbols += len(sent)
     total = weights @ power(radio)
     noise = math.sqrt(ratio(_LEAST_SNR * (weights * left) @ power(radio), symbols * total**2))
-    prefixes = _LATE * wf.cp_size / wf.fft_size
-    seen = matched * radio.conj() * ramps(wf, prefixes)
-    sizes = ratio(np.abs(seen @ ramps(wf, -returns.delays).T), total)
+    sizes = ratio(np.abs(matched), total)
     best = sizes.argmax(0)
     needed = np.where(_LATE[best] == 1, _just_beyond(wf, returns.delays), _STRONGER)
-    far = sizes.max(0) > np.maximum(needed * np.abs(returns.gains), noise)
+    far = sizes.max(0) > np.maximum(needed * returns.sizes, noise)
     return returns.delays + far * np.rint((_LATE + prefixes)[best] - returns.delays)
+
+
+def symbols_needed(snr: float) -> int:
+    """So many symbols show the far return behind an alias with this SNR in one symbol, with a margin of 9."""
+    return int(np.clip(_LEAST_SNR / snr, _FEWEST_SYMBOLS, SYMBOLS))
 
 
 def _just_beyond(wf: Waveform, delays: np.ndarray) -> np.ndarray:
