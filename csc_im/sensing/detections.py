@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 REASONS = {
     "outside": "It lies beyond the window of ranges.",
+    "alias": "A stronger mover from a whole symbol further away seems to be at its range, and may have made it.",
     "too_fast": "It is faster than the limit of velocity.",
     "sidelobe": "A receiver's filter, or uneven motion, could have made it of a stronger return.",
     "local_noise": "It is below the CFAR threshold at its own range or velocity.",
     "dynamic_range": "It is too far below the strongest return.",
     "clutter": "It moves too little to be told from the clutter that was removed.",
     "flutter": "A ripple of the radio's gain or phase would make it of what stands still.",
-    "direct_path": "The phase reference may have made it of a mover beside the direct path.",
+    "direct_path": "The phase reference may have made it of a mover, or of noise, beside the direct path.",
     "max_targets": "The count had stopped.",
     "count": "The number of targets was given, and others are stronger.",
 }

@@ -64,7 +64,7 @@ def sum_symbols(wf: Waveform, blocks: Iterable[AlignedSymbols]) -> Summed:
         estimate, used, misfit = without_outliers(estimate)
         if not used.any():
             continue
-        if (fresh := ~_is_beacon(wf, sent)[used]).any():
+        if (fresh := ~is_beacon(wf, sent)[used]).any():
             segments.add(estimate[fresh])
         (part,), part_weights = estimate.totals
         energies += misfit + ratio(power(part), part_weights)
@@ -85,7 +85,7 @@ def sum_symbols(wf: Waveform, blocks: Iterable[AlignedSymbols]) -> Summed:
     return Summed(sums, symbols, segments)
 
 
-def _is_beacon(wf: Waveform, sent: np.ndarray) -> np.ndarray:
+def is_beacon(wf: Waveform, sent: np.ndarray) -> np.ndarray:
     """Which symbols repeat one chirp. Distortion repeats with them, like a return that comes and goes."""
     continued = ramps(wf, wf.cp_size / wf.fft_size).astype(np.complex64)
     repeats = (

@@ -135,6 +135,7 @@ def test_a_scene_without_a_direct_path():
         ({"stop": 1}, "at least 32 values"),
         ({"start": 99}, "past the end"),
         ({"start": 5, "stop": 2}, "stop must be"),
+        ({"rates": (40, 6)}, "lowest and the highest"),
         ({"tune": 3}, "does not apply"),
     ],
 )
@@ -149,3 +150,62 @@ def test_a_record_past_the_limit_is_refused_unless_it_is_summed(monkeypatch, rng
     with pytest.raises(ValueError, match="at most 25600 values"):
         displacement(echo, FREQUENCIES, TIMES)
     assert len(displacement(echo, FREQUENCIES, TIMES, step=0.08).times) == 375
+
+
+def breaths(rng, times, until):
+    """A chest that sways, and whose breaths differ in length by a tenth; and their rate a minute until a time."""
+    ends = np.r_[0, np.cumsum(rng.uniform(3, 5) * np.exp(0.1 * rng.normal(size=30)))]
+    turns = np.interp(times, ends, np.arange(31))
+    sway = np.cumsum(rng.normal(size=len(times)) * 4e-4 * np.sqrt(np.diff(times, prepend=0)))
+    return 2e-3 * np.sin(2 * np.pi * turns) + sway, 60 * np.interp(until, times, turns) / until
+
+
+@pytest.mark.parametrize("event", ["shifts", "leaves", "comes in frames", "is lost to zeros"])
+def test_breathing_keeps_its_rate_though_the_sitter_or_the_record(rng, event):
+    times = np.arange(0, rng.uniform(50, 60), 0.05)
+    if event == "comes in frames":
+        times = (times[:, None] + 2e-4 * np.arange(4)).ravel()
+    until = 35 if event in ("leaves", "is lost to zeros") else times[-1]
+    (chest, rate), is_late = breaths(rng, times, until), times[:, None] > until
+    chest += 0.03 * np.sin(np.pi / 2 * np.clip((times - 22) / 1.5, 0, 1)) ** 2 * (event == "shifts")
+    echo = response(rng, (1 - is_late * (event == "leaves"), 1 + chest), (0.5, 1.04), (10, 0.05), times=times)
+    if event == "comes in frames":
+        echo[::4] *= np.exp(0.01j)  # The first sweep of each is still settling.
+    found = displacement(echo * (1 - is_late * (event == "is lost to zeros")), FREQUENCIES, times)
+    assert found.cycles_per_minute == pytest.approx(rate, rel=0.07)
+    assert found.amplitude == pytest.approx(2e-3, rel=0.3)
+
+
+@pytest.mark.parametrize("reference", [{"phase_reference": 4.0}, {"zero": "direct"}])
+def test_breathing_by_a_wifi_card_that_reports_every_second_subcarrier(rng, reference):
+    times, offsets = np.arange(0, 50, 0.05), 312.5e3 * np.r_[-28:-1:2, -1, 1:28:2, 28]
+    chest, rate = breaths(rng, times, times[-1])
+    paths = (4, 1), (11, 0.4), (19, 0.3), (9 + 2 * chest, 0.15)
+    echo = sum(
+        gain
+        * np.exp(
+            2j * np.pi * (rng.random((3, 1, 1)) - np.outer(metres + 0 * times, 5.18e9 + offsets) / LIGHT)
+        )
+        for metres, gain in paths
+    )
+    echo += 0.02 * rng.normal(size=(*echo.shape, 2)) @ [1, 1j]
+    phases, delays, gains = rng.random((3, len(times), 1))
+    inputs = (
+        echo * (1 + gains / 3) * np.exp(2j * np.pi * (phases + 5e-8 * delays * offsets)),
+        5.18e9 + offsets,
+        times,
+    )
+    assert "common_phase" in kinds(displacement(*inputs, bistatic=True))
+    assert displacement(*inputs, bistatic=True, **reference).cycles_per_minute == pytest.approx(
+        rate, rel=0.07
+    )
+
+
+def test_rates_choose_a_rhythm_and_a_faint_one_needs_them(rng):
+    echo = response(rng, (1, 2 + sine(3e-3, 15) + sine(1e-4, 70)), noise=0.02)
+    np.savez("h.npz", response=echo, frequencies=FREQUENCIES, times=TIMES)
+    for option, rate in ("", 15), ("--rates 6:40", 15), ("--rates 50:150", 70):
+        assert printed(f"displacement h.npz {option}")["cycles_per_minute"] == pytest.approx(rate, abs=0.2)
+    inputs = response(rng, (1, 2 + 1e-3 * TIMES + sine(2e-5, 70)), noise=0.01), FREQUENCIES, TIMES
+    assert displacement(*inputs).notices[-1].arguments == {"rates": None}
+    assert displacement(*inputs, rates=(50, 150)).cycles_per_minute == pytest.approx(70, abs=0.2)

@@ -6,7 +6,7 @@ import pytest
 from commands import printed, run
 from scipy import io
 
-from csc_im import read_response
+from csc_im import displacement, read_response
 
 F, T = 77e9 + 20e6 * np.arange(48), 2e-4 * np.arange(32)
 H = np.exp(-4j * np.pi * np.outer(3 - 1.2 * (T - T.mean()), F) / 299792458)
@@ -65,3 +65,31 @@ def test_a_wrong_file_is_refused_with_its_cause(changes, message):
     np.savez("h.npz", **{key: each for key, each in (LAYOUTS["plain"] | changes).items() if each is not None})
     for command in "sense", "displacement":
         assert message in run(f"{command} h.npz", 2).stderr
+
+
+def test_range_cells_are_refused_and_the_advice_works():
+    times, ranges = np.arange(600) / 20, 0.5 + 0.02 * np.arange(50)
+    chest = 1 + 3e-3 * np.sin(2 * np.pi * times / 4)[:, None]
+    cells = np.exp(-(((ranges - chest) / 0.06) ** 2) - 4j * np.pi * 60.5e9 * chest / 299_792_458)
+    np.savez("cells.npz", iq=cells, ranges=ranges, times=times)
+    with pytest.raises(ValueError, match="FFT along range"):
+        read_response("cells.npz")
+    found = displacement(np.fft.fft(cells), 60.5e9 + np.fft.fftfreq(50, 0.04 / 299_792_458), times)
+    assert (found.distance, found.cycles_per_minute, found.amplitude) == pytest.approx(
+        (0.5, 15, 3e-3), rel=0.02
+    )
+
+
+def test_fields_go_by_their_names_and_positive_offsets_take_the_carrier():
+    stored = np.zeros((5, 8), [("imag", "f8"), ("real", "f8")])
+    stored["real"], stored["imag"] = 1, 2
+    with h5py.File("h.h5", "w") as file:
+        file["H"], file["f"], file["t"], file["fc"] = stored, 1e8 + 1e6 * np.arange(8), np.arange(5.0), 60e9
+    response, frequencies, _ = read_response("h.h5")
+    assert (response[0, 0], frequencies[0]) == (1 + 2j, 60.1e9)
+
+
+def test_a_name_from_a_file_reaches_the_terminal_as_text():
+    values = np.ones((5, 8), complex)
+    np.savez("h.npz", **{"H\x1b[2J": values, "G": values, "f": 6e10 + np.arange(8), "t": np.arange(5)})
+    assert r"H\x1b[2J" in run("sense h.npz", status=2).stderr

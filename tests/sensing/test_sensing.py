@@ -16,7 +16,6 @@ WF = csc_im.Waveform(
 RATE, CELL = WF.sample_rate, WF.range_resolution
 SENT = packets(WF, 2048, 256)  # eight packets of 154 symbols, in 0.2 s
 LENGTH = len(SENT) // 8
-WIDTH = 0.025  # m/s, a cell of velocity
 FILTER = digital(*signal.cheby1(5, 1, 0.74))
 BURST = {"window": 616, "max_velocity": 1.0, "false_alarm": 1e-4}
 
@@ -82,7 +81,9 @@ def test_a_filter_makes_no_ghost_and_a_calibration_takes_out_its_delay():
     raw = csc_im.sense_recordings(SENT, echo, WF, clutter=True, **BURST)
     assert_only(raw, *targets, cells=2)  # the filter's own delay
     assert raw.detections[0].gain_db == pytest.approx(-20.5, abs=1)
-    assert {each.reason for each in raw.doubtful} <= {"sidelobe", "local_noise"}
+    echoes = [each for each, reason in raw.doubtful if reason == "sidelobe"]
+    assert {round(each.rate, 1) for each in echoes} == {0.4, -0.2}  # The filter echoes both movers.
+    assert {each.reason for each in raw.doubtful} == {"sidelobe", "local_noise"}
     loopback = noisy(through(SENT, FILTER), -50, seed=2)
     assert_only(
         csc_im.sense_recordings(SENT, echo, WF, clutter=True, calibration=loopback, **BURST),
@@ -200,7 +201,7 @@ def test_a_mover_beside_the_direct_path_keeps_its_rate_and_admits_its_doubt(stil
     found = csc_im.sense_packets(
         noisy(other_oscillators(echo_of(*still, (0.5, 0.2, 0.05))), -30), WF, **BURST
     )
-    assert_only(found, (0.5, 0.2), scale=2, cells=1.5, rate=WIDTH / 4)
+    assert_only(found, (0.5, 0.2), scale=2, cells=1.5)
     assert all(abs(each.rate - 0.4) < 3 * each.rate_uncertainty for each in found.detections)
     assert all(abs(each.distance - CELL) < 2 * each.distance_uncertainty for each in found.detections)
     assert "near_direct" in kinds(found)

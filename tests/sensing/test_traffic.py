@@ -1,6 +1,7 @@
 """Ordinary scenes for the SDR preset, in which a rule against ghosts could delete or merge a real target."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -214,3 +215,40 @@ def test_no_pair_at_one_speed_leaves_a_ghost_or_vanishes_on_a_flat_response(rng)
             assert places == pytest.approx(ranges, abs=0.01)
         assert 1 <= len(places) <= 2
         assert np.abs(np.subtract.outer(places, ranges)).min(1).max() < 0.06
+
+
+def test_a_car_from_a_whole_symbol_later_is_not_put_at_a_near_range():
+    found = sensed(LEAKAGE + back(2060, 0.06, 12) + back(60, 0.02, -20))
+    assert_at(found, (60, -20))
+    (far,) = (each for each, why in found.doubtful if why == "outside" and each.distance > 1900)
+    assert (far.distance, far.rate) == (pytest.approx(2060, abs=3), pytest.approx(12, abs=0.2))
+
+
+def test_a_lone_mover_leaves_no_still_returns_beyond_the_window():
+    wf = csc_im.Waveform()
+    sent = csc_im.transmit(wf, np.random.default_rng(0).bytes(3600), "sent")
+    echo = csc_im.impair(sent, "echo", targets=[csc_im.Target(3, velocity=1.5)], snr_db=20)
+    found = csc_im.sense_recordings(sent, echo, false_alarm=1e-4)
+    assert [each.distance for each in found.detections] == pytest.approx([3] * found.bursts, abs=1e-3)
+    assert "outside" not in kinds(found)
+
+
+def test_many_bursts_are_summed_up_on_one_screen_and_the_advice_works():
+    for name, samples in (
+        ("sent", SENT),
+        ("echo", heard(LEAKAGE + back(60, 0.04, -4) + back(220, 0.02, 100))[0]),
+    ):
+        samples.astype(np.complex64).tofile(f"{name}.cf32")
+    line = "sense sent.cf32 echo.cf32 --preset sdr --false-alarm 1e-4"
+    result = run(line)
+    parts = re.findall(r"^(Still|Moving|In doubt) +(\S+) m +(\S+) m/s", result.stdout, re.M)
+    assert {title: (float(metres), float(rate)) for title, metres, rate in parts} == {
+        "Still": pytest.approx((0.3, 0), abs=1),
+        "Moving": pytest.approx((220, 100), abs=2),
+        "In doubt": pytest.approx((60, -4), abs=3),
+    }
+    assert len(result.output.splitlines()) < 24
+    assert len(printed(line)) == 2 * 64
+    rows = printed(f"{line} --window auto")
+    assert [row["velocity_m_s"] for row in rows] == pytest.approx([-4], abs=0.05)  # 100 m/s is no traffic.
+    assert "give the file that was sent" in run("sense echo.cf32 --preset sdr --window auto").stderr

@@ -161,7 +161,10 @@ def _detection(
 def _without_aliases(
     setting: Setting, geometry: Geometry, estimate: ChannelEstimate, judged: list[Doubtful]
 ) -> list[Doubtful]:
-    """With the movers that are whole symbols further away than they seem put there, and so outside the window."""
+    """With the movers that are whole symbols further away than they seem put there, and so outside the window.
+
+    Such a return also changes with the data that it mixes, which gives it sidebands in the range cell of its alias.
+    """
     slowest, metres = (not geometry.clutter) * geometry.resolution[SPEED] / 2, geometry.units[DELAY]
     movers = [each for each, reason in judged if not reason and abs(each.rate) > slowest]
     if not (setting.true_delays and movers):
@@ -171,13 +174,18 @@ def _without_aliases(
     ).T
     suspects = Suspects(distances / metres, 10 ** (gains_db / 20), -rates / geometry.fold(1.0))
     snr = 10 ** (snrs_db.min() / 10) / estimate.symbols.sum() / geometry.antennas
-    delays = setting.true_delays(suspects, float(estimate.times[0]), snr)
-    far = {
-        id(each): Doubtful(dataclasses.replace(each, distance=float(delay * metres)), "outside")
-        for each, delay, seeming in zip(movers, delays, suspects.delays, strict=True)
-        if delay != seeming
-    }
-    return [far.get(id(each.detection), each) for each in judged]
+    delays = setting.true_delays(suspects, float(estimate.times.mean()), snr)
+    for index in np.flatnonzero(delays != suspects.delays):
+        alias = movers[index]
+        for at, (each, reason) in enumerate(judged):
+            is_beside = abs(each.distance - alias.distance) < geometry.resolution[DELAY]
+            if each is alias:
+                judged[at] = Doubtful(
+                    dataclasses.replace(each, distance=float(delays[index] * metres)), "outside"
+                )
+            elif is_beside and not reason and each.snr_db < alias.snr_db and abs(each.rate) > slowest:
+                judged[at] = Doubtful(each, "alias")
+    return judged
 
 
 def _notices(

@@ -165,8 +165,13 @@ class Clean:
             self.rejected, has_trial = verdict.rejected, has_trial or verdict.has_trial
             if not len(verdict.added):
                 return self._confirmed(fit) if has_trial else fit
-            self.tried = np.concatenate([self.tried, verdict.added])
-            if len(added := self._resolved(fit.places, verdict.added)):
+            added = verdict.added
+            if self.is_flat and np.any(self._cells_apart(added[:1], fit.places) < MARGIN_CELLS):
+                added = added[
+                    :1
+                ]  # One return fitted to a pair leaves several peaks, but only one is missing.
+            self.tried = np.concatenate([self.tried, added])
+            if len(added := self._resolved(fit.places, added)):
                 fit = self._fit_needed(np.concatenate([fit.places, added]))
 
     def _resolved(self, known: np.ndarray, new: np.ndarray) -> np.ndarray:

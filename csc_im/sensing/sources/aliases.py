@@ -14,10 +14,13 @@ from ...radar.echoes import power
 from ...radar.sums import ramps, ratio
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols
+from ..estimate import ChannelEstimate
 from ..source import Suspects
+from ..summing import is_beacon
+from .long_response import COINCIDENCES
 
 SYMBOLS = 1024  # are enough, since a far return is several times as strong as its alias
-_FEWEST_SYMBOLS = 64  # Fewer might all be a beacon's, which fit any number of symbols late.
+_FEWEST_SYMBOLS = 64  # Fewer might all be a beacon's.
 _LATE = np.r_[-2, -1, 1:BEACON_SYMBOLS]  # in symbols; the beacon repeats itself for so long
 _STRONGER = 3.0  # than its alias, at the least
 _LEAST_SNR = 25.0  # times the noise
@@ -52,6 +55,26 @@ def true_delays(
     needed = np.where(_LATE[best] == 1, _just_beyond(wf, returns.delays), _STRONGER)
     far = sizes.max(0) > np.maximum(needed * returns.sizes, noise)
     return returns.delays + far * np.rint((_LATE + prefixes)[best] - returns.delays)
+
+
+def true_delays_of_movers(
+    wf: Waveform, blocks: Iterable[AlignedSymbols], movers: Suspects, radio: np.ndarray
+) -> np.ndarray:
+    """The same for returns that the mean response does not take out, so that they match alike symbols too.
+
+    A beacon's symbols are all alike, and are left out. A far return must stand over what chance makes of the others.
+    """
+    fresh = [each._replace(sent=each.sent * ~is_beacon(wf, each.sent)[:, None]) for each in blocks]
+    fresh = [each._replace(echo=each.echo * each.sent.any(1)[:, None]) for each in fresh]
+    parts = [ChannelEstimate.of_symbols(wf, each.sent, each.echo[None], each.times) for each in fresh]
+    estimate = ChannelEstimate.joined(parts)
+    if not (symbols := np.count_nonzero(estimate.energies)):
+        return movers.delays
+    by_chance = (
+        COINCIDENCES / symbols * math.sqrt(estimate.misfits().sum() / (estimate.totals[1] @ power(radio)))
+    )
+    movers = movers._replace(sizes=np.maximum(movers.sizes, by_chance / _STRONGER))
+    return true_delays(wf, fresh, movers, estimate.still[0], radio)
 
 
 def symbols_needed(snr: float) -> int:

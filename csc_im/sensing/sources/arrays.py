@@ -101,6 +101,8 @@ def _steadied(source: Source, delay: float | None) -> tuple[Source, Correction]:
     first = source.first()
     if len(first) < 3:  # Too few rows have been read to tell what they need.
         first = ChannelEstimate.joined([first, *itertools.islice(without_silences(source.estimates), 2)])
+    if delay is None and not first.matched.any():
+        raise Refusal("the response is all zeros, so it has no direct path to count from; leave out `zero`")
     steady, is_timed = steadying(first[:_SAMPLED], delay)
     zero = ramps(first.wf, 0.0 if delay is not None else -first_arrival(steady(first[:_SAMPLED])))
 

@@ -27,7 +27,7 @@ _REPEATS = 0.7  # a symbol this like the samples before it is a beacon's, which 
 _AMBIGUOUS = 0.5  # what was sent cannot tell two delays apart if it is this alike at both
 _FEWEST_SYMBOLS = 24  # three or so for each symbol's worth of taps
 _OVER_MEDIAN = 5.0  # times the median, which noise passes once in 10^7 cells
-_COINCIDENCES = 4.0  # Hardly ever are more symbols than this alike at one lag by chance.
+COINCIDENCES = 4.0  # Hardly ever are more symbols than this alike at one lag by chance.
 _AROUND_CELLS = 32  # each way, for that median
 _PEAK_CELLS = 3  # each way, within which a peak is the highest
 _TAPER = 7.0  # Kaiser's β, for sidelobes 50 dB down
@@ -89,7 +89,7 @@ class LongResponse:
         unit = self._heard(self.delays == 0)
         misfits = (self.echo - self._heard(taps)) * unit.conj() / power(unit).sum(1).mean()
         profile = power(fft.ifft(misfits, 2 * self.wf.shifts, norm="forward")).mean(0)
-        return _COINCIDENCES * math.sqrt(profile.max() - np.median(profile)) / len(self.echo)
+        return COINCIDENCES * math.sqrt(profile.max() - np.median(profile)) / len(self.echo)
 
     def peaks(self, taps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The delays and the sizes of the returns that stand clear of what is around them."""

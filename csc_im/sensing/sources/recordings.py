@@ -96,7 +96,7 @@ def _lost_seconds(alignment: Alignment) -> np.ndarray:
 
 
 def _alias_check(echo: Aligned, zero: float) -> TrueDelays:
-    """What tells a mover from whole symbols later, by some of the first antenna's symbols from its time on."""
+    """What tells a mover from whole symbols later, by some of the first antenna's symbols around its time."""
     alignment, groups, wf = echo.alignment, echo.alignment.groups, echo.alignment.pair.wf
     starts = (groups["start"] + groups["lag"] + zero) / wf.sample_rate + _lost_seconds(alignment)
     radio = echo.radios[0].sums.response if echo.radios else np.ones(wf.shifts)
@@ -104,9 +104,7 @@ def _alias_check(echo: Aligned, zero: float) -> TrueDelays:
     def true_delays(movers: Suspects, time: float, snr: float) -> np.ndarray:
         symbols, first = aliases.symbols_needed(snr), max(int(np.searchsorted(starts, time)) - 1, 0)
         there = dataclasses.replace(alignment, groups=groups[first : first + symbols])
-        blocks = list(there.blocks(zero, most=symbols))
-        parts = [ChannelEstimate.of_symbols(wf, each.sent, each.echo[None], each.times) for each in blocks]
-        return aliases.true_delays(wf, blocks, movers, ChannelEstimate.joined(parts).still[0], radio)
+        return aliases.true_delays_of_movers(wf, there.blocks(zero, most=symbols), movers, radio)
 
     return true_delays
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...radar.echoes import power
-from ...radar.sums import OVERSAMPLING, cell, profile_peaks, ramps, vertex_offset, wrapped
+from ...radar.sums import OVERSAMPLING, cell, profile_peaks, ramps, vertex_offset
 from ...support.notices import notify
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, band_taper, delay_limits
@@ -20,7 +20,7 @@ _MOST_TURNS = 4  # Up to so many transmitters that take turns are told of.
 _OVER_NOISE = 10.0  # times the median of the mean profile, from which a peak of it is a return
 _DEPTH = 2e-3  # of the strongest peak: -27 dB, just over Hann's first sidelobe
 _APART = 3  # Returns this many cells apart do not share a main lobe.
-_TOGETHER = 0.1  # If less than this share of the other returns stands still, they change with the strongest.
+_TOGETHER = 0.1  # Returns change together if less than this share of their amplitude stands still.
 _LEAST_CHANGE = 1e-8  # of a return's power, which is a phase of 0.1 mrad rms
 _SLOWEST = 1.0  # seconds between measurements, from which the times are likely in another unit
 
@@ -63,10 +63,11 @@ def _change_as_one(sample: ChannelEstimate) -> bool:
         return False
     slopes = change.conj() @ rest / power(change).sum()
     constants = rest.mean(0) - slopes * gains.mean()
-    noise = (rest - np.outer(gains, slopes)).var(0).mean() / power(change).sum()
-    following = power(slopes).mean() - noise
-    still = power(constants).mean() - noise * level
-    return bool(following > max(_DEPTH, noise) and still < _TOGETHER * following * level)
+    misfit = (rest - np.outer(gains, slopes)).var(0).mean()
+    noise = misfit / power(change).sum()
+    following, still = power(slopes).mean() - noise, power(constants).mean() - noise * level
+    is_clear = level * len(strongest) > _OVER_NOISE * misfit  # Or the rows' delays were fitted to noise.
+    return bool(is_clear and following > max(_DEPTH, noise) and still < _TOGETHER**2 * following * level)
 
 
 def tell_of_turns(sample: ChannelEstimate) -> None:
@@ -76,7 +77,7 @@ def tell_of_turns(sample: ChannelEstimate) -> None:
     for turns in range(2, min(_MOST_TURNS, len(sample) // _MOST_TURNS) + 1):
         cycles = profiles[: len(sample) // turns * turns].reshape(-1, turns, sample.wf.shifts)
         repeating = cycles.mean(0).var(0)
-        is_still = np.minimum(repeating, still / _TOGETHER).sum() > profiles.var(0).sum() / 2
+        is_still = np.minimum(repeating, still / _TOGETHER).sum() > (1 - _TOGETHER) * profiles.var(0).sum()
         if is_still and repeating.sum() > max(
             _OVER_NOISE * len(still) * np.median(repeating), _DEPTH * still.sum()
         ):
@@ -103,8 +104,8 @@ def tell_of_mistakes(sample: ChannelEstimate, interval: float, reach: float, is_
         return
     earliest = delay_limits(wf)[0]
     delays = (columns / len(powers) - earliest) % 1 + earliest
-    beyond_leakage = delays[np.abs(wrapped(delays)) >= _APART * cell(wf)]
-    if np.ptp(delays) >= _APART * cell(wf) and len(beyond_leakage) > 1 and beyond_leakage.min() > 0.5:
+    beyond_leakage = delays[delays >= 0]  # Mirrored leakage lies just before zero.
+    if np.ptp(delays) >= _APART * cell(wf) and beyond_leakage.min() > 0.5:
         notify(
             "mirrored",
             "All returns but any leakage lie in the far half of the window. If a delay τ adds exp(+j2πfτ) to this "
