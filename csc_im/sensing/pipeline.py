@@ -101,9 +101,8 @@ class Options:
         """With what an automatic window stands for, wherever no other option says otherwise."""
         if self.window != AUTO:
             return self
-        at_once = (
-            source.speed / 2 / (carrier * source.interval)
-        )  # This velocity turns the carrier once a symbol.
+        # This velocity turns the carrier once a symbol.
+        at_once = source.speed / 2 / (carrier * source.interval)
         fastest = _TRAFFIC * (2 if source.bistatic else 1)
         is_needed = self.max_velocity is None and at_once / 2 > _TRAFFIC
         return dataclasses.replace(

@@ -20,9 +20,8 @@ from .estimate import ChannelEstimate, Silence, across_band, band_taper, taper_s
 OVER_MEDIAN = 25.0  # Noise passes this many times the median of a profile once in 10^7 cells.
 MOST_PATHS = 8  # So many paths serve as references, or are fitted to place the direct path.
 _ROUNDS = 3  # The autofocus is linearised, so it is repeated.
-_DISTURBED = (
-    4.0  # The highest of three bins of a periodogram of noise passes this many times its mean once in 20.
-)
+# The highest of three bins of a periodogram of noise passes this many times its mean once in 20.
+_DISTURBED = 4.0
 _WORTHWHILE = 2.0  # A fuller correction must divide the unrest by this, which fitting mere noise does not.
 
 Correction = Callable[[ChannelEstimate], ChannelEstimate]

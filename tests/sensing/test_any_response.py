@@ -63,6 +63,15 @@ def test_noise_at_all_delays_and_one_speed_is_not_taken_for_a_crowd(rng):
     radar.assert_only(radar.sense(radar.noisy(ridge + radar.echo((20, 7, 30)))), (20, 7))
 
 
+def test_a_wall_in_reverberation_survives_the_trial_of_the_other_peaks(rng):
+    found = 0
+    for _ in range(6):
+        radar = Radar(rng, size=256, rows=16)
+        response = radar.noisy(8 * normal(rng, 256) / np.sqrt(2 * 16) + radar.echo((40, 0, 37)))
+        found += [round(each.distance / CELL) for each in radar.sense(response).detections] == [40]
+    assert found == 6
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("rows", "size", "clutter"), [(16, 128, True), (64, 30, True), (128, 16, False)])
 def test_false_alarms_are_as_rare_as_asked_at_any_shape(rng, rows, size, clutter):

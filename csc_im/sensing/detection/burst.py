@@ -101,11 +101,9 @@ def _judged(
     places = found.places.copy()
     places[:, SPEED] = doubts.unaliased_speeds(geometry, fine, still, setting.row_seconds, places)
     in_window, slow_enough = within_limits(geometry, request, places)
-    never = np.zeros(len(places), bool)
+    never, held = np.zeros(len(places), bool), setting.reference_delay
     tests = {
-        "direct_path": doubts.is_image(geometry, request, setting.reference_delay, found)
-        if setting.reference
-        else never,
+        "direct_path": doubts.is_image(geometry, request, held, found) if setting.reference else never,
         "outside": ~in_window,
         "too_fast": ~slow_enough & (request.max_velocity is not None),
         "clutter": doubts.is_clutter(geometry, found),
@@ -289,10 +287,6 @@ def detect(setting: Setting, fine: ChannelEstimate, start: float) -> Outcome:
     notices = list(_notices(setting, geometry, detections, doubtful))
     if dead := [str(number) for number in np.flatnonzero(~is_working)]:
         which = f"Antennas {listed(dead)} hear" if dead[1:] else f"Antenna {dead[0]} hears"
-        notices.append(
-            Notice(
-                "dead_antenna",
-                f"{which} far less than the others, counting from 0. The angles come from the others alone.",
-            )
-        )
+        text = f"{which} far less than the others, counting from 0. The angles come from the others alone."
+        notices.append(Notice("dead_antenna", text))
     return Outcome(time, detections, doubtful, notices, geometry, estimate, setting.request.limit(geometry))

@@ -29,9 +29,8 @@ _LEAST_NOISE = 1e-200  # so that a silent echo has an SNR
 _MASK_CELLS, _MASK_DB = (1.8, 2.6, 7.0, 12.0, 24.0), (-14.0, -27.0, -27.0, -42.0, -55.0)
 NEAR_MISFIT = 10 ** (_MASK_DB[0] / 10)
 _WITNESSES = 4  # The strongest returns bound the radio's response; weaker ones would only show the noise.
-_WITNESS_MARGIN = (
-    4.0  # This factor of energy allows for the map's grid, and for two echoes that partly cancel.
-)
+# This factor of energy allows for the map's grid, and for two echoes that partly cancel.
+_WITNESS_MARGIN = 4.0
 
 
 class Noise(NamedTuple):

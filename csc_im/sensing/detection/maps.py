@@ -34,9 +34,8 @@ _NEIGHBOURS = np.array([-np.eye(3), np.eye(3)], int)  # the steps to them along 
 # A parabola through this root of the energy finds a sinc's height from points half a cell apart to 0.5%. One through
 # the logarithm overshoots by up to 6% on each axis, which doubles the false alarms.
 _ROOT = 0.25
-_MOST_BEAMS = (
-    1 << 21
-)  # So many steering weights are held at once, since they grow with the square of the antennas.
+# So many steering weights are held at once, since they grow with the square of the antennas.
+_MOST_BEAMS = 1 << 21
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 

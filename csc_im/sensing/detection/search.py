@@ -155,6 +155,7 @@ class Clean:
                 break
             fit = self.tapered.fit(fit.places[is_clear], enough=self.floor[0])
             self._look_at(fit)
+        self.tried, self.wide = fit.places, self.wide[:0]  # A peak that failed here may yet pass untapered.
         return self._clean(fit, may_try=False)
 
     def _clean(self, fit: Fit, may_try: bool = True) -> Fit:
@@ -167,9 +168,8 @@ class Clean:
                 return self._confirmed(fit) if has_trial else fit
             added = verdict.added
             if self.is_flat and np.any(self._cells_apart(added[:1], fit.places) < MARGIN_CELLS):
-                added = added[
-                    :1
-                ]  # One return fitted to a pair leaves several peaks, but only one is missing.
+                # One return that is fitted to a pair leaves several peaks, but only one is missing.
+                added = added[:1]
             self.tried = np.concatenate([self.tried, added])
             if len(added := self._resolved(fit.places, added)):
                 fit = self._fit_needed(np.concatenate([fit.places, added]))

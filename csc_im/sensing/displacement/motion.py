@@ -75,10 +75,8 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
         )
         return False
     is_fast = (steps > _FAST_STEP) & ~is_gap
-    if (
-        is_fast.mean() > _FAST_SHARE
-        and np.mean([each.any() for each in np.array_split(is_fast, SPANS)]) > 0.5
-    ):
+    spoilt = sum(each.any() for each in np.array_split(is_fast, SPANS))
+    if is_fast.mean() > _FAST_SHARE and 2 * spoilt > SPANS:
         fastest, every = engineering(math.pi * radian / usual, "m/s"), engineering(usual, "s")
         notify(
             "too_fast",

@@ -16,29 +16,25 @@ from .reflectors import even_times
 
 FEWEST_CYCLES = 3
 ANY_RATE = 0.0, math.inf
-_FALSE_ALARM = 0.01  # This is the probability that a trace without a rhythm is given one.
+_FALSE_ALARM = 0.01  # The threshold aims to give a rhythm to this share of the traces without one.
 _PEAKS = 8  # So many of the highest peaks are tested.
 _PADDING = 8  # The periodogram has so many points in a bin.
-_REACH = 6  # The background is taken out to this factor of frequency each way,
-_LEAST_REACH = 16  # and at least so many bins up.
-_GUARD = 1.5  # A line takes up so many bins each way,
-_WANDER = 0.15  # or this share of its frequency, by which breaths differ.
-_BETWEEN_BINS = (
-    3  # By Rice's formula, noise has about so many times more high peaks between the bins than on them.
-)
+_REACH = 6  # The background is taken out to this factor of frequency each way.
+_LEAST_REACH = 16  # It reaches at least so many bins up.
+_GUARD = 1.5  # A steady line takes up so many bins each way.
+_WANDER = 0.15  # Breaths differ by this share of their length, which widens their line.
+# By Rice's formula, noise has about so many times more high peaks between the bins than on them.
+_BETWEEN_BINS = 3
 _TAPER = "tukey", 0.25  # It keeps a line from leaking far, and leaves the bins all but independent.
-_SLOPES = np.linspace(
-    -2, 2, 17
-)  # These are the exponents of a speed's spectrum, from random acceleration to noise.
-_KNEES = (
-    2 ** np.linspace(-2, 2, 9)[:, None]
-)  # Or it is flat up to so many times the peak's frequency, and then falls.
+# These are the exponents of a speed's spectrum, from random acceleration to noise.
+_SLOPES = np.linspace(-2, 2, 17)
+# The spectrum may also be flat up to so many times the peak's frequency, and then falls.
+_KNEES = 2 ** np.linspace(-2, 2, 9)[:, None]
 _OTHER_LINE = 20.0  # Noise passes this many times its median once in a million bins.
 _PARTS = 1, 2, 3  # A rhythm is sought in the whole, in its halves and in its thirds, overlapping by half.
 _LASTING = 0.8  # A longer span is preferred if it keeps this share of the largest amplitude in a part.
-_FAIR_SHARE = (
-    0.01  # A rhythm below this share of the rms motion in its span is as likely an artefact of the radio.
-)
+# A rhythm below this share of the rms motion in its span is as likely an artefact of the radio.
+_FAIR_SHARE = 0.01
 
 
 class Rhythm(NamedTuple):
@@ -64,27 +60,23 @@ def _chance(powers: np.ndarray, peak: int) -> float:
     if len(around) < 4:
         return 1.0
     levels = powers[around * _PADDING] + np.finfo(float).tiny
-    places = np.log(
-        np.sin(np.pi / 2 * around / last) / np.sin(np.pi / 2 * cycles / last)
-    )  # as a difference weights them
+    # Taking differences weights each frequency by this sine.
+    places = np.log(np.sin(np.pi / 2 * around / last) / np.sin(np.pi / 2 * cycles / last))
     shapes = np.vstack(
         [np.exp(np.outer(_SLOPES, places)), (1 + _KNEES**2) / (_KNEES**2 + np.exp(2 * places))]
     )
     heights = (levels / shapes).mean(1)
     background = heights[np.argmin(np.log(heights) + np.log(shapes).mean(1))]
-    if len(
-        below := levels[(places < 0) & (around >= cycles / 2)]
-    ):  # The edge of a smooth motion's band is no peak.
+    # The edge of a smooth motion's band is no peak.
+    if len(below := levels[(places < 0) & (around >= cycles / 2)]):
         background = max(background, below.mean() / 2)
-    samples = len(around) / (
-        1 + places.mean() ** 2 / places.var()
-    )  # They count less if they lie to one side.
+    # They count less if they lie to one side.
+    samples = len(around) / (1 + places.mean() ** 2 / places.var())
     line = powers[bins[is_line] * _PADDING]
     steady = special.fdtrc(2, 2 * samples, powers[peak] / background) * _BETWEEN_BINS
     wandering = special.fdtrc(2 * len(line), 2 * samples, line.mean() / background) if len(line) else 1
-    return float(
-        2 * min(steady, wandering) * cycles * math.log(last)
-    )  # Each octave has as many false alarms.
+    # Each octave has as many false alarms.
+    return float(2 * min(steady, wandering) * cycles * math.log(last))
 
 
 def _clear_peak(values: np.ndarray, chance: float, limits: np.ndarray) -> float | None:

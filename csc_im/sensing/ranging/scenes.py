@@ -17,7 +17,7 @@ from ..estimate import delay_limits
 from ..source import Suspects
 from ..sources import aliases
 from ..sources.calibration import Calibration
-from ..sources.direct_path import WEAKEST_DIRECT
+from ..sources.direct_path import WEAKEST_DIRECT, first_path
 from ..sources.far_returns import GUARD_CELLS, FarReturns, Paths
 from ..summing import sum_symbols
 from .motion import Change, find_changes
@@ -115,14 +115,18 @@ class SceneReader:
             ):
                 return None
         scene = self._read(zero, self.request.targets)
-        if strongest + self.paths.first(WEAKEST_DIRECT) < self.window[0] - GUARD_CELLS * cell(self.wf):
+        if strongest + first_path(self.paths.delays, self.paths.sizes) < self.window[0] - GUARD_CELLS * cell(
+            self.wf
+        ):
             return None
         return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
 
     def from_first_return(self, expected: float) -> Scene:
         """The scene with its first return at zero. Only that return's own error is shared by the others."""
         zero = expected if self.alignment.lag is None else self.alignment.lag
-        if (first := self.paths.first(WEAKEST_DIRECT)) < self.window[0] - GUARD_CELLS * cell(self.wf):
+        if (first := first_path(self.paths.delays, self.paths.sizes)) < self.window[0] - GUARD_CELLS * cell(
+            self.wf
+        ):
             zero += first * self.wf.fft_size
         scene = self._read(zero, self.request.targets)
         if not len(scene.explanation.returns.delays):
@@ -136,10 +140,12 @@ class SceneReader:
     def _first(self, scene: Scene) -> float:
         """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""
         delays, gains, _ = scene.explanation.returns
-        sizes, reach = np.abs(gains), self.window[1] if self.paths.response is None else math.inf
-        strong = (sizes >= WEAKEST_DIRECT * scene.strongest) & (scene.true_delays == delays)
-        strong &= delays >= delays[sizes.argmax()] - reach
-        return float(delays[strong].min(initial=delays[sizes.argmax()]))
+        is_true, reach = (
+            scene.true_delays == delays,
+            self.window[1] if self.paths.response is None else math.inf,
+        )
+        is_true[np.abs(gains).argmax()] = True
+        return first_path(delays[is_true], np.abs(gains[is_true]), reach, scene.strongest)
 
     def _blocks(self, zero: float) -> Iterator[AlignedSymbols]:
         for block in self.alignment.blocks(zero, most=self.request.symbols):

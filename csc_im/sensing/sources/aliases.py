@@ -65,7 +65,7 @@ def true_delays_of_movers(
     A beacon's symbols are all alike, and are left out. A far return must stand over what chance makes of the others.
     """
     fresh = [each._replace(sent=each.sent * ~is_beacon(wf, each.sent)[:, None]) for each in blocks]
-    fresh = [each._replace(echo=each.echo * each.sent.any(1)[:, None]) for each in fresh]
+    fresh = [each._replace(echo=each.echo * each.sent.any(1, keepdims=True)) for each in fresh]
     parts = [ChannelEstimate.of_symbols(wf, each.sent, each.echo[None], each.times) for each in fresh]
     estimate = ChannelEstimate.joined(parts)
     if not (symbols := np.count_nonzero(estimate.energies)):

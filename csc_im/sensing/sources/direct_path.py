@@ -1,5 +1,7 @@
 """The direct path, which is the first to arrive, as the reference for delay, phase and gain."""
 
+import math
+
 import numpy as np
 
 from ...radar.echoes import power
@@ -8,26 +10,36 @@ from ...radar.sums import EchoSums, cell, median, profile_peaks, ramps, vertex_o
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper
 from ..self_calibration import MOST_PATHS, OVER_MEDIAN, focused, self_locked, still_profile
 
-WEAKEST_DIRECT = 10 ** (
-    -25 / 20
-)  # This share of the strongest path's amplitude is 6 dB over the taper's sidelobes.
+# This share of the strongest path's amplitude is 6 dB over the taper's sidelobes.
+WEAKEST_DIRECT = 10 ** (-25 / 20)
 _EARLY = 1 / 8  # By this share of its window a receiver's timing may put a response's first path before zero.
+
+
+def first_path(
+    delays: np.ndarray, sizes: np.ndarray, reach: float = math.inf, strongest: float = 0.0
+) -> float:
+    """The delay of the earliest of some paths that could be the direct one, or 0 if there are none.
+
+    It lies within ``reach`` of the highest, and is not far weaker than that, or than a ``strongest`` one elsewhere.
+    """
+    if not len(delays):
+        return 0.0
+    highest = delays[sizes.argmax()]
+    is_direct = (sizes >= WEAKEST_DIRECT * max(strongest, sizes.max())) & (delays >= highest - reach)
+    return float(delays[is_direct].min(initial=highest))
 
 
 def first_arrival(estimate: ChannelEstimate) -> float:
     """The delay in symbols of the earliest clear path. The rows may have any phases."""
     wf, profile = estimate.wf, still_profile(self_locked(estimate))
-    top, points = int(profile.argmax()), len(profile)
-    reach = points * wf.cp_size // wf.fft_size
-    if reach >= points:  # The window is the whole circle of delays, so it needs a beginning.
-        reach = (top + round(_EARLY * points)) % points
-    clear = profile_peaks(profile)
-    clear = clear[profile[clear] > max(WEAKEST_DIRECT**2 * profile[top], OVER_MEDIAN * median(profile))]
-    leads = (top - clear) % points
-    first = top - leads[leads <= reach].max(initial=0)
-    low, peak, high = np.sqrt(profile.take(first + np.arange(-1, 2), mode="wrap"))
-    between = np.clip(vertex_offset(low, peak, high), -1, 1)
-    return float(wrapped((first + between) / points))
+    tops, sizes = profile_peaks(profile), np.sqrt(profile)
+    tops = tops[profile[tops] >= min(OVER_MEDIAN * median(profile), profile[tops[0]])]
+    between = np.clip(vertex_offset(*(sizes.take(tops + step, mode="wrap") for step in (-1, 0, 1))), -1, 1)
+    delays = (tops[0] - (tops[0] - tops) % len(profile) + between) / len(profile)
+    reach = wf.cp_size / wf.fft_size
+    if reach >= 1:  # The window is the whole circle of delays, so it needs a beginning.
+        reach = (delays[0] + _EARLY) % 1
+    return float(wrapped(np.array(first_path(delays, sizes[tops], reach))))
 
 
 def direct_response(estimate: ChannelEstimate) -> np.ndarray:

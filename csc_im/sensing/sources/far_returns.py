@@ -89,10 +89,6 @@ class Paths:
             real = ~np.any(alike & (sizes[:, None] < _MISFIT * sizes), axis=1)
             self.delays, self.sizes = delays[real], sizes[real]
 
-    def first(self, share: float) -> float:
-        """The delay of the earliest return that has this share of the strongest one's size."""
-        return float(self.delays[self.sizes >= share * self.sizes.max(initial=0)].min(initial=0))
-
     def outside(self, zero: float, window: tuple[float, float]) -> FarReturns:
         """Those well outside a window whose zero is ``zero`` samples into the echo."""
         response, wf, lag = self.response, self.wf, self.alignment.lag
