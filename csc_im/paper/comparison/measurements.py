@@ -141,8 +141,13 @@ class Contender:
         fading = self._ebn0(
             f"{file}-channel", grids[channel != as_channel("awgn")], channel=channel, **options
         )
+        has_no_margin = (
+            not prefix and self.has_room_for_code
+        )  # A rival at its full rate has none on the others.
         amplified = {
-            key: self._amplified(f"{file}-amplifier", grids[0], awgn, key, **options)
+            key: self._amplified(
+                f"{file}-amplifier", grids[0], None if key and has_no_margin else awgn, key, **options
+            )
             for key in self.amplifiers
         }
         row = _columns(f"{prefix}awgn_ebn0", awgn) | _columns(f"{prefix}channel_ebn0", fading)
