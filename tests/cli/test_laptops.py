@@ -56,9 +56,12 @@ def sees_only_the_wall(view):
 
 def listened(plug_in, monkeypatch, air, options="", devices=LINUX):
     """What ``rx --listen`` says within 3.5 s of sound, after which the device stops."""
-    monkeypatch.setattr(device, "_STALLED", 0.01)
     plug_in(devices, 3.5, air=air).finishes_at_start = True
-    return run(f"rx --listen {options}", 1).stderr
+    with (
+        monkeypatch.context() as patch
+    ):  # All the sound is there at the start, so nothing need be waited for.
+        patch.setattr(device, "_STALLED", 0.01)
+        return run(f"rx --listen {options}", 1).stderr
 
 
 @pytest.mark.parametrize(
