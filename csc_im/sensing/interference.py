@@ -29,12 +29,19 @@ def without_outliers(estimate: ChannelEstimate) -> tuple[ChannelEstimate, np.nda
     return estimate, kept, row_sums(misfits, np.zeros(len(estimate), int))[0]
 
 
+def tone_weights(levels: np.ndarray, samples: int = 1) -> np.ndarray:
+    """For each subcarrier's mean power over so many samples: 1, or less by as much as it passes what chance gives.
+
+    The power of a whole echo counts as one sample, since the ripple that its paths make does not average out.
+    """
+    usual = np.median(levels[levels > 0]) if levels.any() else 0.0
+    limit = usual * (1 + _CLEARLY_NOISIER / math.sqrt(samples))
+    return np.where(levels > limit, ratio(limit, levels), 1.0)
+
+
 def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
-    """From each subcarrier's misfit over so many rows: 1, or less by as much as it is clearly noisier than most."""
-    if rows < _FEWEST_ROWS or not misfit.any():
-        return np.ones(len(misfit))
-    usual = np.median(misfit[misfit > 0])
-    return np.where(misfit > usual * (1 + _CLEARLY_NOISIER / math.sqrt(rows)), ratio(usual, misfit), 1.0)
+    """The weights for each subcarrier's misfit over so many rows. Too few rows leave them all at 1."""
+    return tone_weights(misfit, rows) if rows >= _FEWEST_ROWS else np.ones(len(misfit))
 
 
 def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:

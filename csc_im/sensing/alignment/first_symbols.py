@@ -6,7 +6,7 @@ from scipy import fft
 from ...radar.echoes import power
 from ...radar.sums import ratio
 from ...waveform.symbols import spectra_to_period
-from .groups import tone_weights
+from ..interference import tone_weights
 from .symbols import Pair
 
 _LOOK_BACK = 16  # symbols before the first group that was kept

@@ -14,6 +14,7 @@ from ...radar.echoes import power
 from ...radar.sums import ratio, vertex_offset
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, row_sums
+from ..interference import tone_weights
 from .search import Anchor
 from .symbols import Pair, SymbolGrid, symbol_grid
 
@@ -31,7 +32,6 @@ _FEWEST_SYMBOLS = 4  # fewer leave the spikes of single symbols in the profile
 _MATCH = 0.3  # of the anchor's strength: half of a group's symbols, about
 _LEAST_STRENGTH = 18.0  # and at least this far above the noise
 _TEMPLATE_FLOOR = 0.05  # of the peak's power; weaker parts of the anchor's profile may be its noise
-_TONE = 4.0  # a subcarrier with this many times the usual power is weighted down
 LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
 _POINTS = 3  # of a profile, in a sample
 _ANCHOR_SAMPLES = 2  # how far from the anchor's lag its peak may lie
@@ -160,11 +160,6 @@ class GroupReader:
         turn = np.exp(2j * np.pi * fft.rfftfreq(self.points) * centre)
         spectrum = (fft.rfft(template / (profile[top] or 1)) * turn).conj().astype(np.complex64)
         return spectrum, float(profile[top] / max(1, live[best]))
-
-
-def tone_weights(levels: np.ndarray) -> np.ndarray:
-    """For each subcarrier 1, or less if its power shows a tone."""
-    return np.minimum(1, ratio(_TONE * np.median(levels), levels))
 
 
 def _vertex(rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
