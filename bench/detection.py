@@ -33,7 +33,7 @@ FASTEST = 30  # cells of velocity, each way
 BISTATIC = ("link", "weak_direct", "on_a_wall", "shadow", "near_direct")
 KINDS = (
     "plain", "pair", "accelerating", "steep_filter", "flutter", "phase_noise", "wind", "far_wall", "fast", "gaps",
-    "iq_image", "array", *BISTATIC,
+    "iq_image", "array", *BISTATIC, "tone",
 )  # fmt: skip
 
 
@@ -102,6 +102,8 @@ def scene(kind, rng):
         echo *= np.exp(3e-3j * wander(rng, len(sent), 20).real)
     if kind == "iq_image":
         echo += gain(-35, -25) * echo.conj()
+    if kind == "tone":
+        echo += gain(-10, 10) * np.exp(2j * np.pi * rng.uniform(-0.3, 0.3) * np.arange(len(sent)))
     if kind in BISTATIC:  # a carrier that is off and wanders, and a late start
         steps = rng.normal(size=len(sent)) * 3e-3 + rng.uniform(-3e-3, 3e-3)
         echo = np.pad(echo * np.exp(1j * np.cumsum(steps)), ((0, 0), (777, 2000)))
