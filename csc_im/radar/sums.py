@@ -76,6 +76,17 @@ def vertex_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np
     return ratio(before - after, 2 * (before - 2 * peak + after))
 
 
+def around(values: np.ndarray, points: np.ndarray | int) -> np.ndarray:
+    """The values before, at and after some points of a circular profile, or one point in each of several profiles."""
+    places = np.add.outer([-1, 0, 1], points) % values.shape[-1]
+    return values[places] if values.ndim == 1 else values[np.arange(len(values)), places]
+
+
+def vertices(values: np.ndarray, tops: np.ndarray | int) -> np.ndarray:
+    """Where the parabolas ``around`` such points have their tops, no further than one step from them."""
+    return tops + np.clip(vertex_offset(*around(values, tops).astype(float)), -1, 1)
+
+
 def ramps(wf: Waveform, delays: np.ndarray | float) -> np.ndarray:
     """exp(-j2πku) (..., M) for delays u (...) in symbols."""
     return np.exp(-2j * np.pi * np.multiply.outer(delays, wf.subcarriers))

@@ -15,6 +15,7 @@ from ..radar.echoes import power
 from ..radar.sums import cell, ratio
 from ..waveform.parameters import Waveform
 
+OVER_MEDIAN = 25.0  # Noise passes this many times its median power once in 10^7 cells.
 MAIN_LOBE_CELLS = 2  # of Hann's taper, each way
 MARGIN_CELLS = MAIN_LOBE_CELLS  # so that a target at either end of the window is inside it
 

@@ -13,11 +13,18 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..radar.echoes import power
-from ..radar.sums import OVERSAMPLING, cell, median, profile_peaks, ramps, ratio, vertex_offset, wrapped
+from ..radar.sums import OVERSAMPLING, cell, median, profile_peaks, ramps, ratio, vertices, wrapped
 from ..waveform.symbols import spectra_to_period
-from .estimate import ChannelEstimate, Silence, across_band, band_taper, taper_sidelobes, time_taper
+from .estimate import (
+    OVER_MEDIAN,
+    ChannelEstimate,
+    Silence,
+    across_band,
+    band_taper,
+    taper_sidelobes,
+    time_taper,
+)
 
-OVER_MEDIAN = 25.0  # Noise passes this many times the median of a profile once in 10^7 cells.
 MOST_PATHS = 8  # So many paths serve as references, or are fitted to place the direct path.
 _ROUNDS = 3  # The autofocus is linearised, so it is repeated.
 # The highest of three bins of a periodogram of noise passes this many times its mean once in 20.
@@ -71,9 +78,7 @@ def lags_against(estimate: ChannelEstimate, still: np.ndarray) -> np.ndarray:
         np.abs(spectra_to_period(wf, own * own_still.conj(), points))
         for own, own_still in zip(estimate.matched, still, strict=True)
     )
-    tops = np.argmax(sizes, axis=1)
-    around = np.take_along_axis(np.asarray(sizes), (tops[:, None] + np.arange(-1, 2)) % points, axis=1)
-    return wrapped((tops + vertex_offset(*around.T)) / points)
+    return wrapped(vertices(np.asarray(sizes), np.argmax(sizes, axis=1)) / points)
 
 
 def matched_to(estimate: ChannelEstimate, still: np.ndarray, by_antenna: bool) -> ChannelEstimate:

@@ -27,7 +27,7 @@ _BEYOND = 0.5  # resolution cells past a limit of velocity, from which a target 
 _WIDEST = 8  # times the unambiguous velocity, to which uneven times widen the scan
 SURE = 1e-9  # a false-alarm probability
 _SMEAR_MARGIN = 2.0  # cells around a smeared peak, which hold its main lobe
-_BLIND = 0.01  # of the energy that a target has at best; where it has less, none is sought
+BLIND = 0.01  # of the energy that a target has at best; where it has less, none is sought
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _shares(layout: Layout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray
         if layout.clutter:
             kept -= power(mean_tones(layout.times[symbols], carrier * speeds))
         shares += np.outer(kept, pattern) * len(symbols) / len(layout.times)
-    return np.where(shares > _BLIND * shares.max(), shares, np.inf)
+    return np.where(shares > BLIND * shares.max(), shares, np.inf)
 
 
 def _fastest_scanned(geometry: Geometry) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ...radar.echoes import power
-from ...radar.sums import ratio, vertex_offset
+from ...radar.sums import around, ratio, vertices
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, row_sums
 from ..interference import tone_weights
@@ -94,7 +94,7 @@ class GroupReader:
             return None
         gains, strengths, live = self._profiles(measured, lag)
         fits = fft.irfft(fft.rfft(strengths) * self.template, self.points)
-        places = _vertex(fits, fits.argmax(1))
+        places = vertices(fits, fits.argmax(1))
         shifts = ((places / self.points + 0.5) % 1 - 0.5) * self.wf.fft_size
         groups = np.zeros(len(places), GROUP)
         groups["start"] = starts[::size]
@@ -156,21 +156,15 @@ class GroupReader:
         template = np.maximum(
             profile - max(_TEMPLATE_FLOOR * profile[top], min(_NOISE_PEAKS, profile[top] / 2)), 0
         )
-        centre = _vertex(np.sqrt(profile)[None], np.array([top]))[0]
+        centre = vertices(np.sqrt(profile), top)
         turn = np.exp(2j * np.pi * fft.rfftfreq(self.points) * centre)
         spectrum = (fft.rfft(template / (profile[top] or 1)) * turn).conj().astype(np.complex64)
         return spectrum, float(profile[top] / max(1, live[best]))
 
 
-def _vertex(rows: np.ndarray, tops: np.ndarray) -> np.ndarray:
-    """The top of the parabola through each row's point ``tops`` and its neighbours."""
-    before, peak, after = np.take_along_axis(rows, (tops[:, None] + [-1, 0, 1]) % rows.shape[1], 1).T
-    return tops + np.clip(vertex_offset(before, peak, after), -1, 1)
-
-
 def _between(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Each row at a fractional place, by the parabola through the three nearest points."""
     tops = np.rint(places).astype(int)
-    before, peak, after = np.take_along_axis(rows, (tops[:, None] + [-1, 0, 1]) % rows.shape[1], 1).T
+    before, peak, after = around(rows, tops)
     step = places - tops
     return peak + step * (after - before) / 2 + step**2 * (before - 2 * peak + after) / 2

@@ -15,7 +15,7 @@ from scipy import fft
 
 from ...iq.recording import BLOCK, Recording, stretch
 from ...radar.echoes import power
-from ...radar.sums import vertex_offset
+from ...radar.sums import vertices, wrapped
 from ...waveform.parameters import Waveform
 from .correlation import Prepare, peaks, products, unit, without_tones
 from .symbols import Pair
@@ -118,11 +118,10 @@ class AnchorSearch:
         product = (echo.conj() if mirrored else echo) * sent.conj()
         lines = power(fft.fft(product, fft.next_fast_len(4 * count)))
         top = int(lines.argmax())
-        before, peak, after = lines.take([top - 1, top, top + 1], mode="wrap").astype(float)
+        peak = float(lines[top])
         if not peak > 0:
             return Anchor(start, count, lag, 0.0, mirrored, 0.0, False)
-        between = float(vertex_offset(before, peak, after))
-        turns = ((top + between) / len(lines) + 0.5) % 1 - 0.5
+        turns = float(wrapped(vertices(lines, top) / len(lines)))
         still = product * np.exp(-2j * np.pi * turns * np.arange(count))
         strength = peak / float(power(product).sum())
         if strength < _SURE or self._is_coincidence(still, power(sent), strength):

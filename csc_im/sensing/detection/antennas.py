@@ -5,9 +5,8 @@ from scipy import fft
 
 from ...radar.echoes import power
 from ...radar.sums import median
-from ..estimate import ChannelEstimate
+from ..estimate import OVER_MEDIAN, ChannelEstimate
 
-_OVER_MEDIAN = 30.0  # A cell of the periodogram with this many times its median holds a return.
 _WEAK = 0.25  # Below this share of the usual power, an antenna's ghosts pass the sidelobe mask.
 _DEAD = 0.01  # One of two antennas is kept down to this share, since without it there is no angle.
 
@@ -21,7 +20,7 @@ def working_antennas(estimate: ChannelEstimate, clutter: bool) -> np.ndarray:
         scale = np.abs(values.real).max() or 1.0  # This brings them into single precision's range.
         spectra = power(fft.fft2((values / scale).astype(np.complex64))).reshape(antennas, -1)
         total = spectra.sum(0)
-        if (is_return := total > _OVER_MEDIAN * median(total)).any():
+        if (is_return := total > OVER_MEDIAN * median(total)).any():
             levels = (spectra[:, is_return] / total[is_return]).mean(1)
     usual = np.sort(levels[levels > 0])[np.count_nonzero(levels) // 2] if levels.any() else 0.0
     return levels >= usual * (_WEAK if antennas > 2 else _DEAD)

@@ -21,13 +21,12 @@ from ...kernels.runtime.dft_plans import make_plan, next_smooth
 from ...kernels.runtime.rows import padded
 from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
-from ...radar.motion.searching import blank_findings, mean_tones
+from ...radar.motion.searching import BLIND, blank_findings, mean_tones
 from ...radar.sums import vertex_offset
 from ...waveform.parameters import Waveform
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper, for_kernels, time_taper
 
 _EMPTY = 1e-12  # of the mean weight: an entry with less holds only rounding
-_BLIND = 0.01  # of its noise is left in a Doppler bin that removing the clutter has all but emptied
 _MISFIT_CELLS = 1.5  # from a return, where the residual of a flaw in its model peaks
 _BODY_CELLS = 2, 6  # of delay and of speed: a main lobe, and about the widest sweep that a fit can follow
 _NEIGHBOURS = np.array([-np.eye(3), np.eye(3)], int)  # the steps to them along a map's axes
@@ -195,7 +194,7 @@ class MatchedFilter:
         once = self._window_spectrum(self.speeds.values)
         twice = self._window_spectrum(self.speeds.values, 2) if self.tapered else once
         shares = 1 - 2 * (twice * once.conj()).real + power(once)
-        return np.where(shares > _BLIND, shares, np.inf)
+        return np.where(shares > BLIND, shares, np.inf)
 
     @functools.cached_property
     def _doppler_response(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal, special
 
 from ...radar.echoes import power
-from ...radar.sums import cell, median, profile_peaks, ramps, ratio, vertex_offset, wrapped
+from ...radar.sums import cell, median, profile_peaks, ramps, ratio, vertices, wrapped
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, band_taper, delay_limits, taper_sidelobes
 from ..interference import OUTLIER, without_tones
@@ -99,8 +99,7 @@ class Reflectors:
         wf, (powers, _) = self.estimate.wf, self._motion(self.spectra)
         tops, earliest = profile_peaks(powers), delay_limits(wf)[0]
         tops = tops[powers[tops] > _DEPTH * powers.max()]
-        between = vertex_offset(*(powers.take(tops + step, mode="wrap") ** 0.5 for step in (-1, 0, 1)))
-        delays = ((tops + between) / len(powers) - earliest) % 1 + earliest
+        delays = (vertices(np.sqrt(np.maximum(powers, 0)), tops) / len(powers) - earliest) % 1 + earliest
         cells = np.abs(wrapped(delays[:, None] - delays)) / cell(wf)
         is_sidelobe = (powers[tops, None] < _OVER_SIDELOBES * powers[tops] * taper_sidelobes(cells)).any(1)
         return delays[~is_sidelobe & (delays >= nearest) & (delays <= farthest)][:_MOST_REFLECTORS].tolist()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, signal, special
 
-from ...radar.sums import vertex_offset
+from ...radar.sums import vertices
 from .reflectors import even_times
 
 FEWEST_CYCLES = 3
@@ -91,7 +91,7 @@ def _clear_peak(values: np.ndarray, chance: float, limits: np.ndarray) -> float 
     ]
     for peak in peaks[np.argsort(-powers[peaks])[:_PEAKS]]:
         if _chance(of_speed, peak) < chance:
-            return float(peak + vertex_offset(*powers[peak - 1 : peak + 2])) / points
+            return float(vertices(powers, peak)) / points
     return None
 
 

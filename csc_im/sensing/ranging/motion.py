@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...radar.echoes import power
-from ...radar.sums import cell, profile_peaks, ratio, vertex_offset, wrapped
+from ...radar.sums import cell, profile_peaks, ratio, vertices, wrapped
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
 from ..summing import Segments
@@ -89,12 +89,11 @@ def _changes(
     tops, is_clear = profile_peaks(sizes, reach // 2), stepping | (sizes**2 > _OVER_MEDIAN * noise)
     changes, seconds = [], len(left) * span
     for place in tops[((sizes > least) & is_clear)[tops]]:
-        before, peak, after = sizes.take([place - 1, place, place + 1], mode="wrap")
-        between = vertex_offset(before, peak, after)
+        peak = sizes[place]
         doppler = dopplers[powers[:, place].argmax()]
         changes.append(
             Change(
-                delay=float(wrapped((place + between) / points)),
+                delay=float(wrapped(vertices(sizes, place) / points)),
                 size=float(peak / steady.max()),
                 doppler=doppler if abs(doppler) * seconds > _FEWEST_TURNS else math.nan,
                 clear_after=seconds * _OVER_MEDIAN * float(noise[place] / peak**2),

@@ -96,6 +96,7 @@ class SceneReader:
         self.wf = alignment.pair.wf
         self.window = delay_limits(self.wf)
         self.paths = Paths(alignment, request.symbols, min(request.depth, WEAKEST_DIRECT))
+        self.first_path = first_path(self.paths.delays, self.paths.sizes)
 
     def from_start(self, zero: float) -> Scene | None:
         """The scene if the recordings began together, or None if the echo's delay shows that they did not.
@@ -115,19 +116,15 @@ class SceneReader:
             ):
                 return None
         scene = self._read(zero, self.request.targets)
-        if strongest + first_path(self.paths.delays, self.paths.sizes) < self.window[0] - GUARD_CELLS * cell(
-            self.wf
-        ):
+        if self._is_before_window(strongest + self.first_path):
             return None
         return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
 
     def from_first_return(self, expected: float) -> Scene:
         """The scene with its first return at zero. Only that return's own error is shared by the others."""
         zero = expected if self.alignment.lag is None else self.alignment.lag
-        if (first := first_path(self.paths.delays, self.paths.sizes)) < self.window[0] - GUARD_CELLS * cell(
-            self.wf
-        ):
-            zero += first * self.wf.fft_size
+        if self._is_before_window(self.first_path):
+            zero += self.first_path * self.wf.fft_size
         scene = self._read(zero, self.request.targets)
         if not len(scene.explanation.returns.delays):
             return dataclasses.replace(scene, relative=True)
@@ -136,6 +133,9 @@ class SceneReader:
             scene = self._read(scene.zero + first * self.wf.fft_size, self.request.targets)
             first = self._first(scene)
         return _counted_from(self.wf, scene, first)
+
+    def _is_before_window(self, delay: float) -> bool:
+        return delay < self.window[0] - GUARD_CELLS * cell(self.wf)
 
     def _first(self, scene: Scene) -> float:
         """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...radar.echoes import power
 from ...radar.flat_fit import fit_flat, joint_search
-from ...radar.sums import EchoSums, cell, median, profile_peaks, ramps, vertex_offset, wrapped
-from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper
-from ..self_calibration import MOST_PATHS, OVER_MEDIAN, focused, self_locked, still_profile
+from ...radar.sums import EchoSums, cell, median, profile_peaks, ramps, vertices, wrapped
+from ..estimate import MAIN_LOBE_CELLS, OVER_MEDIAN, ChannelEstimate, band_taper
+from ..self_calibration import MOST_PATHS, focused, self_locked, still_profile
 
 # This share of the strongest path's amplitude is 6 dB over the taper's sidelobes.
 WEAKEST_DIRECT = 10 ** (-25 / 20)
@@ -34,8 +34,7 @@ def first_arrival(estimate: ChannelEstimate) -> float:
     wf, profile = estimate.wf, still_profile(self_locked(estimate))
     tops, sizes = profile_peaks(profile), np.sqrt(profile)
     tops = tops[profile[tops] >= min(OVER_MEDIAN * median(profile), profile[tops[0]])]
-    between = np.clip(vertex_offset(*(sizes.take(tops + step, mode="wrap") for step in (-1, 0, 1))), -1, 1)
-    delays = (tops[0] - (tops[0] - tops) % len(profile) + between) / len(profile)
+    delays = (vertices(sizes, tops) - len(profile) * (tops > tops[0])) / len(profile)
     reach = wf.cp_size / wf.fft_size
     if reach >= 1:  # The window is the whole circle of delays, so it needs a beginning.
         reach = (delays[0] + _EARLY) % 1

@@ -15,9 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from ...iq.recording import Recording, stretches
 from ...radar.echoes import power
-from ...radar.sums import cell, profile_peaks, ratio, vertex_offset
+from ...radar.sums import cell, profile_peaks, ratio, vertices
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import samples_to_spectra, spectra_to_period
+from ..estimate import OVER_MEDIAN
 
 BEFORE, AFTER = 2, 5  # the taps' reach around the strongest return, in symbols without their prefix
 _STEPS = 24  # of conjugate gradients, at most
@@ -26,7 +27,6 @@ _WEAK = 0.03  # of the strongest frequency's power: weaker ones are fitted more 
 _REPEATS = 0.7  # a symbol this like the samples before it is a beacon's, which fits many delays
 _AMBIGUOUS = 0.5  # what was sent cannot tell two delays apart if it is this alike at both
 _FEWEST_SYMBOLS = 24  # three or so for each symbol's worth of taps
-_OVER_MEDIAN = 5.0  # times the median, which noise passes once in 10^7 cells
 COINCIDENCES = 4.0  # Hardly ever are more symbols than this alike at one lag by chance.
 _AROUND_CELLS = 32  # each way, for that median
 _PEAK_CELLS = 3  # each way, within which a peak is the highest
@@ -95,15 +95,13 @@ class LongResponse:
         """The delays and the sizes of the returns that stand clear of what is around them."""
         sizes, per_cell = self._profile(taps), cell(self.wf) * self.wf.fft_size
         around = ndimage.median_filter(sizes[::_FINER], 2 * round(_AROUND_CELLS * per_cell) + 1)
-        floor = _OVER_MEDIAN * np.maximum(np.repeat(around, _FINER), np.median(sizes))
+        floor = math.sqrt(OVER_MEDIAN) * np.maximum(np.repeat(around, _FINER), np.median(sizes))
         tops = np.sort(profile_peaks(sizes, round(_PEAK_CELLS * per_cell * _FINER)))
         tops = tops[
             (sizes[tops] > np.maximum(floor[tops], self._left_by_motion(taps)))
             & (tops % (len(sizes) - 1) > 0)
         ]
-        before, peak, after = sizes[tops - 1], sizes[tops], sizes[tops + 1]
-        places = tops + vertex_offset(before, peak, after)
-        return self.delays[0] + places / (_FINER * self.wf.fft_size), peak
+        return self.delays[0] + vertices(sizes, tops) / (_FINER * self.wf.fft_size), sizes[tops]
 
     def gathered(self, taps: np.ndarray) -> np.ndarray:
         """Taps that do the same within the band, but lie close around the returns, and so can be parted.

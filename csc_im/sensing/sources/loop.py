@@ -15,7 +15,7 @@ from scipy import fft
 from ...iq.recording import Recording
 from ...iq.resampling import Converter
 from ...radar.echoes import power
-from ...radar.sums import median, ramps, vertex_offset
+from ...radar.sums import median, ramps, vertices
 from ...support.notices import notify
 from ...waveform.parameters import Waveform
 from ..alignment.symbols import read_spectra
@@ -117,8 +117,7 @@ class LoopFollower:
         sizes = np.abs(sent.conj() @ samples)
         best = 1 + int(sizes[1:-1].argmax())
         energies = float(power(sent[best]).sum()) * float(power(samples).sum())
-        between = np.clip(vertex_offset(*sizes[best - 1 : best + 2]), -1, 1)
-        return float(lags[best] + between), float(sizes[best]) ** 2 / (energies or math.inf)
+        return float(lags[0] + vertices(sizes, best)), float(sizes[best]) ** 2 / (energies or math.inf)
 
     def _anywhere(self, samples: np.ndarray, start: int) -> float | None:
         """The lag of a clear match. Packets repeat within the loop, so the least of such lags is taken.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...radar.echoes import power
-from ...radar.sums import OVERSAMPLING, cell, profile_peaks, ramps, vertex_offset
+from ...radar.sums import OVERSAMPLING, cell, profile_peaks, ramps, vertices
 from ...support.notices import notify
 from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, band_taper, delay_limits
@@ -52,8 +52,7 @@ def _change_as_one(sample: ChannelEstimate) -> bool:
     wf, measured = sample.wf, sample.weights.mean(0) > 0.5
     sample = sample.times_factor(ramps(wf, -lags_against(sample, sample.matched[:, len(sample) // 2])))
     sizes = np.sqrt(_profile(sample))
-    around = sizes.take(sizes.argmax() + np.arange(-1, 2), mode="wrap")
-    strongest = ramps(wf, (sizes.argmax() + vertex_offset(*around)) / len(sizes))[measured]
+    strongest = ramps(wf, vertices(sizes, int(sizes.argmax())) / len(sizes))[measured]
     response = sample.matched[0][sample.weights[:, measured].all(1)][:, measured]
     if len(response) < 3 or not measured.any():
         return False
