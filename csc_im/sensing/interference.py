@@ -34,8 +34,9 @@ def tone_weights(levels: np.ndarray, samples: int = 1) -> np.ndarray:
 
     The power of a whole echo counts as one sample, since the ripple that its paths make does not average out.
     """
-    usual = np.median(levels[levels > 0]) if levels.any() else 0.0
-    limit = usual * (1 + _CLEARLY_NOISIER / math.sqrt(samples))
+    if not levels.any():
+        return np.ones(len(levels))
+    limit = np.median(levels[levels > 0]) * (1 + _CLEARLY_NOISIER / math.sqrt(samples))
     return np.where(levels > limit, ratio(limit, levels), 1.0)
 
 
