@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, linalg
 
 import csc_im
-from csc_im.kernels.link.parity import Code
+from csc_im.kernels.link.parity import TannerGraph
 
 LIST, CANDIDATES, ROUNDS = 768, 48, 20
 SETTLED = 0.02  # of the symbols; about as many are outside their lists
@@ -33,7 +33,7 @@ def word_lists(wf: csc_im.Waveform, received: np.ndarray, variance: float) -> tu
     return words % 2**wf.bits_per_symbol, weights.astype(np.float32)
 
 
-def hash_bytes(code: Code, words: np.ndarray) -> np.ndarray:
+def hash_bytes(code: TannerGraph, words: np.ndarray) -> np.ndarray:
     """(symbols, 4, list), from a table for each seven bits."""
     hashes, symbols = np.zeros(words.shape, np.uint32), np.arange(len(words))[:, None]
     columns = code.columns[:, ::-1].astype(np.uint32)
@@ -45,7 +45,7 @@ def hash_bytes(code: Code, words: np.ndarray) -> np.ndarray:
     return hashes.view(np.uint8).reshape(*words.shape, 4).transpose(0, 2, 1)
 
 
-def decode(wf: csc_im.Waveform, code: Code, received: np.ndarray, variance: float) -> np.ndarray:
+def decode(wf: csc_im.Waveform, code: TannerGraph, received: np.ndarray, variance: float) -> np.ndarray:
     """The decided words of one block, as integers."""
     words, weights = word_lists(wf, received, variance)
     hashes, symbols = hash_bytes(code, words), np.arange(len(words))

@@ -31,12 +31,12 @@ from .commands.sonar import sonar
 from .commands.spectrum import spectrum
 from .commands.tx import tx
 from .output.console import FAILED, prepare_process, say
-from .output.help import Command, Group
+from .output.help import Command, HelpGroup
 
 _YOUNG_OBJECTS = 100_000  # between collections; at Python's 700, importing Numba and SciPy sets off hundreds
 
 app = typer.Typer(
-    cls=Group,
+    cls=HelpGroup,
     help="Index-modulated circularly-shifted chirps: one waveform that carries bits and measures range.",
     no_args_is_help=True,
     add_completion=False,

@@ -19,9 +19,9 @@ from .modem.spectrum import Spectrum as Spectrum, measure_spectrum as measure_sp
 from .modem.transmitter import transmit as transmit
 from .montecarlo.points import Point as Point
 from .montecarlo.results_files import load_results as load_results, merge_results as merge_results
-from .paper.comparison.report import compare as compare
 from .paper.report import reproduce as reproduce
 from .planning.budget import Budget as Budget, budget as budget
+from .planning.comparison.report import compare as compare
 from .plots.displacement import plot_displacement as plot_displacement
 from .plots.results import plot_results as plot_results
 from .plots.sensing import plot_sensing as plot_sensing

@@ -11,7 +11,8 @@ from csc_im_cli.main import app
 AREAS = {
     "waveform": "Waveform", "link": "Link", "channels": "Channels and hardware", "radar": "Radar",
     "sweeps": "Sweeps", "montecarlo": "Results", "iq": "Recordings", "modem": "Packets", "sensing": "Sensing",
-    "planning": "Budgets", "paper": "Reports", "plots": "Figures", "speed": "Speed",
+    "planning": "Budgets and comparisons", "paper": "The paper",
+    "plots": "Figures", "speed": "Speed",
 }  # fmt: skip
 
 

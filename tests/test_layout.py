@@ -1,6 +1,7 @@
 """Imports point down the list of folders, and the runner knows no sweep."""
 
 import ast
+import collections
 import graphlib
 import importlib.util
 import re
@@ -13,7 +14,8 @@ import csc_im
 PACKAGE = Path(csc_im.__file__).parent
 # From the top. A folder may import those below it and those beside it.
 LAYERS = [
-    ["paper", "planning", "plots", "speed"],
+    ["planning"],
+    ["paper", "plots", "speed"],
     ["sweeps"],
     ["montecarlo"],
     ["sensing"],
@@ -93,3 +95,15 @@ def test_no_modules_import_each_other():
         needs[module] = (names | {name.rpartition(".")[0] for name in names}) & set(modules)
     assert "csc_im.support.writing" in needs["csc_im.support.locks"]
     graphlib.TopologicalSorter(needs).prepare()  # which raises at a cycle
+
+
+def test_no_two_classes_share_a_name():
+    command_line = Path(importlib.util.find_spec("csc_im_cli").origin).parent
+    names = collections.Counter(
+        node.name.lstrip("_")
+        for path in [*PACKAGE.rglob("*.py"), *command_line.rglob("*.py")]
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert names["Waveform"] == 1
+    assert [name for name, count in names.items() if count > 1] == []

@@ -47,7 +47,7 @@ def compare(
     json: Json = False,
 ) -> None:
     """Chirps beside OFDM, OFDM-IM, DFT-s-OFDM and OCDM, on a real amplifier: spectrum, link and radar."""
-    from csc_im.paper.comparison.table import SECTIONS, section
+    from csc_im.planning.comparison.table import SECTIONS, section
 
     with cluster(scheduler) as executor:
         rows = csc_im.compare(

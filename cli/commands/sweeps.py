@@ -26,7 +26,7 @@ from ..options.common import (
 from ..options.hardware import HardwareOptions
 from ..options.multipath import ChannelOptions
 from ..output.console import say
-from ..output.help import Command, Group
+from ..output.help import Command, HelpGroup
 from ..output.live import LiveTable
 from ..output.points import print_rows, show
 
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from csc_im import Point
 
 app = typer.Typer(
-    cls=Group,
+    cls=HelpGroup,
     help="Measure curves. A grid is start:stop:step or a comma list; a comma list of settings gives a curve each.",
     no_args_is_help=True,
 )

@@ -22,6 +22,6 @@ class Command(TyperCommand):
         return ["[OPTIONS]", *(str(each.metavar) for each in arguments)]
 
 
-class Group(TyperGroup):
+class HelpGroup(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types_on_switches(super().get_params(ctx))

@@ -29,7 +29,7 @@ _MOST_PHASE = 4.0  # radians rms within a stream, which the kernel's exp(jθ) ca
 _PHASE_KEY = np.array([0, 0, 0, 0x9E3779B9], np.uint32)  # sets the oscillators' key apart from the noise's
 
 
-class Setup(NamedTuple):
+class ChainSetup(NamedTuple):
     chain: Chain
     plans: tuple[Plan, Plan, Plan]
     variation: Variation
@@ -94,7 +94,7 @@ def _stream_layout(wf: Waveform, late: int, varies: bool) -> tuple[int, int, int
 @functools.lru_cache(maxsize=4)
 def chain_setup(
     wf: Waveform, hardware: Hardware, late: int = 0, fades: bool = False, monostatic: bool = False
-) -> Setup:
+) -> ChainSetup:
     """``late`` earlier symbols reach into the window, and ``fades`` says whether any path has a random part."""
     check_doppler(wf, hardware.doppler)
     symbols, prefix, window, length = _stream_layout(wf, late, hardware.varies)
@@ -125,7 +125,7 @@ def chain_setup(
         monostatic=monostatic,
         shapes=np.ascontiguousarray(moving.shapes, np.complex64),
     )
-    return Setup(chain, plans, moving, linear)
+    return ChainSetup(chain, plans, moving, linear)
 
 
 def as_responses(means: np.ndarray, modes: np.ndarray) -> Responses:
@@ -136,7 +136,7 @@ def as_responses(means: np.ndarray, modes: np.ndarray) -> Responses:
 
 
 def pass_without_noise(
-    setup: Setup, chain: Chain, first: int, spectra: np.ndarray, responses: np.ndarray, gain: complex = 1
+    setup: ChainSetup, chain: Chain, first: int, spectra: np.ndarray, responses: np.ndarray, gain: complex = 1
 ) -> np.ndarray:
     """b_k (frames, M) from w_k (frames, M). Each frame meets its own row of ``responses``, times the gain."""
     count, tables = len(spectra), as_responses(responses, np.empty((0, responses.shape[1])))

@@ -15,7 +15,7 @@ from .sample_types import SampleType
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """Where one channel's samples lie in a file, whose chunks may have headers between them."""
 
     path: Path
@@ -73,17 +73,17 @@ def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> 
 
 def one_chunk(
     path: Path, kind: SampleType, offset: int, size: int, channels: int = 1, channel: int = 0
-) -> Layout:
+) -> FileLayout:
     """The samples in ``size`` bytes from ``offset``."""
     starts = np.array([0, whole_samples(str(path), size, kind, channels)])
-    return Layout(path, kind, starts, np.array([offset]), channels, channel)
+    return FileLayout(path, kind, starts, np.array([offset]), channels, channel)
 
 
-def spooled(blocks: Iterable[np.ndarray], kind: SampleType) -> Layout:
+def spooled(blocks: Iterable[np.ndarray], kind: SampleType) -> FileLayout:
     """Samples that come in order, put in a temporary file so that they can be read anywhere in flat memory."""
     folder = tempfile.TemporaryDirectory(prefix="csc-im-")
     path = Path(folder.name) / "samples"
     with writing_temporary_files(), path.open("wb") as file:
         for block in blocks:
             file.write(kind.encode(block))
-    return Layout(path, kind, np.array([0, path.stat().st_size // kind.size]), np.array([0]), keep=folder)
+    return FileLayout(path, kind, np.array([0, path.stat().st_size // kind.size]), np.array([0]), keep=folder)

@@ -14,7 +14,7 @@ from ..support import checks
 from ..support.notices import Refusal, notify
 from ..waveform.config import preset_arguments
 from ..waveform.parameters import Waveform
-from .layout import Layout
+from .layout import FileLayout
 
 BLOCK = 1 << 18  # samples
 ABSURD = 1e14  # no radio's scale reaches this, and its square nearly fills single precision
@@ -121,7 +121,7 @@ def stretches(recording: Recording, spans: Sequence[range]) -> np.ndarray:
     pieces = []
     for is_inside, run in itertools.groupby(spans, lambda span: span.start >= 0 and span.stop <= length):
         together = list(run)
-        if is_inside and isinstance(stored, Layout) and is_sane(gathered := stored.gathered(together)):
+        if is_inside and isinstance(stored, FileLayout) and is_sane(gathered := stored.gathered(together)):
             pieces.append(gathered.astype(np.complex64, copy=False))
         else:
             pieces += [stretch(recording, span.start, len(span)) for span in together]

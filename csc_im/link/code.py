@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.link.parity import EDGES, Code, encode_block
+from ..kernels.link.parity import EDGES, TannerGraph, encode_block
 from ..waveform.parameters import Waveform
 
 PAYLOAD_PARITY, HEADER_PARITY = 4, 8  # bits of each symbol, but never more than half of them
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
         count = -(-self.symbols // _LONGEST_BLOCK)
         return [slice(n * self.symbols // count, (n + 1) * self.symbols // count) for n in range(count)]
 
-    def code(self, block: slice) -> Code:
+    def code(self, block: slice) -> TannerGraph:
         return _build(self.bits_per_symbol, self.parity_bits, block.stop - block.start)
 
 
@@ -106,14 +106,14 @@ def _are_dependent(columns: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _build(size: int, parity_bits: int, symbols: int) -> Code:
+def _build(size: int, parity_bits: int, symbols: int) -> TannerGraph:
     checks, label = _choose_checks(symbols, _owners(parity_bits)), f"csc-im hashes {symbols} {size}"
     columns = _hashes(label, size, parity_bits, checks)
     # The checks could not tell two words of such a symbol apart, and its erasure would often lose the block.
     for draw in range(1, _MOST_DRAWS if size <= EDGES * _CHECK_BITS else 0):
         if (again := _are_dependent(columns)).any():
             columns[again] = _hashes(f"{label} {draw}", size, parity_bits, checks)[again]
-    return Code(
+    return TannerGraph(
         parity_bits=parity_bits,
         checks=checks,
         columns=columns,

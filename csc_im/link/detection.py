@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.link.symbol_batches import Batch, detect_words
+from ..kernels.link.symbol_batches import SampleBatch, detect_words
 from ..kernels.runtime import batches
 from ..kernels.runtime.dft import Plan
 from ..kernels.runtime.dft_plans import dft_plan, no_transform
@@ -35,7 +35,7 @@ def _detect(
 ) -> np.ndarray:
     """Bits (frames, p) from rows that the plan turns into b_k, and from H_k (frames or 1, M)."""
     frames = len(rows)
-    batch = Batch(
+    batch = SampleBatch(
         *sample_parts(rows, (frames,)),
         responses=checks.as_rows(responses, responses.shape[:1], complex),
         coefficients=np.array(wf.coefficients, complex),

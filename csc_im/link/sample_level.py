@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..channels.chain import Setup, as_responses, chain_setup
+from ..channels.chain import ChainSetup, as_responses, chain_setup
 from ..channels.hardware.setup import IDEAL, Hardware
 from ..channels.multipath.channel import Channel, modes_at, subcarrier_modes, symbols_late
 from ..kernels.link.chain import Responses
@@ -26,12 +26,12 @@ def needs_samples(wf: Waveform, channel: Channel, hardware: Hardware) -> bool:
     return hardware != IDEAL or not wf.has_chirps or symbols_late(wf, channel) > 0
 
 
-def link_setup(wf: Waveform, channel: Channel, hardware: Hardware) -> Setup:
+def link_setup(wf: Waveform, channel: Channel, hardware: Hardware) -> ChainSetup:
     return chain_setup(wf, hardware, symbols_late(wf, channel), bool(channel.scatter.any()))
 
 
 @functools.lru_cache(maxsize=2)
-def _tables(wf: Waveform, channel: Channel, hardware: Hardware) -> tuple[Setup, Responses, Responses]:
+def _tables(wf: Waveform, channel: Channel, hardware: Hardware) -> tuple[ChainSetup, Responses, Responses]:
     """The chain, the channel as the chain applies it, and the channel as the receiver knows it."""
     setup = link_setup(wf, channel, hardware)
     known = as_responses(*subcarrier_modes(wf, channel))
@@ -41,7 +41,7 @@ def _tables(wf: Waveform, channel: Channel, hardware: Hardware) -> tuple[Setup, 
     return setup, as_responses(*modes_at(wf, channel, bins)), known
 
 
-def _weights(setup: Setup, modes: int, key: np.ndarray, first: int, count: int) -> np.ndarray:
+def _weights(setup: ChainSetup, modes: int, key: np.ndarray, first: int, count: int) -> np.ndarray:
     """Of the mean and the modes in each term. The last row, which the receiver knows, is their mean over time."""
     shapes, spreads, shift = setup.variation
     variates = random.frame_normals(key, first, count, random.CHANNEL, len(shapes) * modes)
@@ -65,7 +65,7 @@ def _draws(
     )
 
 
-def _interference(wf: Waveform, setup: Setup, known: Responses) -> float:
+def _interference(wf: Waveform, setup: ChainSetup, known: Responses) -> float:
     """The mean power on a subcarrier of the part of the channel that varies over the symbol."""
     shapes, spreads, shift = setup.variation
     if np.all(shapes == 1):

@@ -27,7 +27,7 @@ _CODED_FIELDS = struct.Struct(">BIIHI")  # version, sequence, size, packet_bytes
 HEADER_BYTES = _PLAIN_FIELDS.size + CRC_BYTES
 
 
-class Header(NamedTuple):
+class PacketHeader(NamedTuple):
     sequence: int  # from ``packets`` on, a coded packet is for repair
     packets: int
     length: int  # of this packet's payload, in bytes
@@ -52,10 +52,10 @@ def packet_count(size: int, packet_bytes: int) -> int:
     return max(1, -(-size // packet_bytes))
 
 
-def header_for(sequence: int, size: int, packet_bytes: int, payload_crc: int, coded: bool) -> Header:
+def header_for(sequence: int, size: int, packet_bytes: int, payload_crc: int, coded: bool) -> PacketHeader:
     packets = packet_count(size, packet_bytes)
     length = size - sequence * packet_bytes if sequence == packets - 1 else min(size, packet_bytes)
-    return Header(sequence, packets, length, packet_bytes, payload_crc, size if coded else None)
+    return PacketHeader(sequence, packets, length, packet_bytes, payload_crc, size if coded else None)
 
 
 def check_waveform(wf: Waveform) -> None:
@@ -119,7 +119,7 @@ def payload_symbols(wf: Waveform, length: int, coded: bool = False) -> int:
     return payload_shape(wf, length).symbols if coded else symbols_for(wf, length + CRC_BYTES)
 
 
-def packet_symbols(wf: Waveform, header: Header) -> int:
+def packet_symbols(wf: Waveform, header: PacketHeader) -> int:
     return (
         PREAMBLE_SYMBOLS + header_symbols(wf, header.coded) + payload_symbols(wf, header.length, header.coded)
     )
@@ -142,7 +142,7 @@ def _unsealed(bits: np.ndarray, size: int, context: bytes = b"") -> bytes | None
     return data[:size] if data == _sealed(data[:size], context) and len(data) == size + CRC_BYTES else None
 
 
-def packet_bits(wf: Waveform, header: Header, payload: bytes) -> np.ndarray:
+def packet_bits(wf: Waveform, header: PacketHeader, payload: bytes) -> np.ndarray:
     """The bits (symbols, p) that follow the preamble."""
     fields = header.fields()
     shapes = (header_shape(wf), payload_shape(wf, len(payload))) if header.coded else (None, None)
@@ -160,19 +160,19 @@ def _header_values(bits: np.ndarray, layout: struct.Struct, version: int) -> lis
     return values if found == version else None
 
 
-def parse_header(bits: np.ndarray) -> Header | None:
+def parse_header(bits: np.ndarray) -> PacketHeader | None:
     """The plain header in some symbols' bits, or None if it is damaged or makes no sense."""
     values = _header_values(bits, _PLAIN_FIELDS, PLAIN_VERSION)
     if values is None:
         return None
-    header = Header(*values)
+    header = PacketHeader(*values)
     size_fits = header.packet_bytes > 0 and (header.packets - 1) * header.packet_bytes <= MAX_PAYLOAD_BYTES
     is_last = header.sequence == header.packets - 1
     length_fits = header.length == header.packet_bytes or (is_last and header.length < header.packet_bytes)
     return header if header.sequence < header.packets and size_fits and length_fits else None
 
 
-def parse_coded_header(wf: Waveform, bits: np.ndarray) -> Header | None:
+def parse_coded_header(wf: Waveform, bits: np.ndarray) -> PacketHeader | None:
     """The same for a coded one, whose errors have been corrected."""
     values = _header_values(bits[:, header_shape(wf).parity_bits :], _CODED_FIELDS, CODED_VERSION)
     if values is None:
@@ -183,7 +183,7 @@ def parse_coded_header(wf: Waveform, bits: np.ndarray) -> Header | None:
     return header_for(sequence, size, packet_bytes, payload_crc, coded=True)
 
 
-def parse_payload(header: Header, bits: np.ndarray) -> bytes | None:
+def parse_payload(header: PacketHeader, bits: np.ndarray) -> bytes | None:
     """The payload in some symbols' bits, or None if it is damaged or belongs to another header."""
     parity_bits = code.parity_bits_for(bits.shape[1], code.PAYLOAD_PARITY) if header.coded else 0
     return _unsealed(bits[:, parity_bits:], header.length, header.fields())

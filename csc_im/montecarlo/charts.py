@@ -12,7 +12,7 @@ _SAME_THEORY = 0.03  # curves that agree within this share would be drawn on top
 
 
 @dataclass(frozen=True)
-class Line:
+class Curve:
     """One curve.
 
     Attributes:
@@ -43,9 +43,9 @@ class Panel:
 
     x_label: str
     y_label: str
-    lines: list[Line]
+    lines: list[Curve]
     scale: Literal["linear", "log", "share"] = "linear"
-    theory: list[Line] = field(default_factory=list)
+    theory: list[Curve] = field(default_factory=list)
     theory_decades: int | None = None
     limits: list[tuple[str, float]] = field(default_factory=list)
     ticks: tuple[Sequence[str], Sequence[str]] = ((), ())
@@ -71,29 +71,29 @@ def column(curve: Sequence[Any], name: str) -> np.ndarray:
     return np.array([getattr(point, name) for point in curve], float)
 
 
-def estimates(curves: NamedCurves, x: str, y: str, low: str, high: str) -> list[Line]:
+def estimates(curves: NamedCurves, x: str, y: str, low: str, high: str) -> list[Curve]:
     """A line with intervals for each curve, from the figures of those names."""
     return [
-        Line(name, column(curve, x), column(curve, y), (column(curve, low), column(curve, high)), figure=y)
+        Curve(name, column(curve, x), column(curve, y), (column(curve, low), column(curve, high)), figure=y)
         for name, curve in curves.items()
     ]
 
 
-def theory(curves: NamedCurves, x: str, y: str, name: str) -> list[Line]:
+def theory(curves: NamedCurves, x: str, y: str, name: str) -> list[Curve]:
     """Each distinct line that the curves have in their figure ``y``."""
     return distinct_lines(
-        Line(name, column(curve, x), column(curve, y), figure=y) for curve in curves.values()
+        Curve(name, column(curve, x), column(curve, y), figure=y) for curve in curves.values()
     )
 
 
-def distinct_lines(lines: Iterable[Line]) -> list[Line]:
+def distinct_lines(lines: Iterable[Curve]) -> list[Curve]:
     """Without those that are empty, or that would be drawn on top of an earlier one."""
-    distinct: list[Line] = []
+    distinct: list[Curve] = []
     for line in lines:
         if np.isfinite(line.y).any() and not any(_coincide(line, other) for other in distinct):
             distinct.append(line)
     return distinct
 
 
-def _coincide(line: Line, other: Line) -> bool:
+def _coincide(line: Curve, other: Curve) -> bool:
     return np.array_equal(line.x, other.x) and np.allclose(line.y, other.y, rtol=_SAME_THEORY, atol=0)

@@ -10,7 +10,7 @@ import numpy as np
 from ..support.notices import Refusal
 from ..support.text import suggestion
 from ..waveform.counting import max_separation
-from .charts import Chart, Line, NamedCurves, Panel, distinct_lines, literal
+from .charts import Chart, Curve, NamedCurves, Panel, distinct_lines, literal
 from .kinds import Values, kind_of
 from .points import Point, by_label
 from .wording import axis_label, name_groups, without_hashes
@@ -134,7 +134,7 @@ def panel_of(curves: NamedCurves, x: str, y: str, declared: Panel | None = None)
     lines = []
     for name, curve in ordered.items():
         interval = ends and (_Scale(curve, ends[0]).places(curve), _Scale(curve, ends[1]).places(curve))
-        lines.append(Line(name, across.places(curve), upward.places(curve), interval, figure=y))
+        lines.append(Curve(name, across.places(curve), upward.places(curve), interval, figure=y))
     values = np.concatenate([each for line in lines for each in (line.y, *(line.interval or ())[1:])])
     values = values[np.isfinite(values)]
     is_wide = len(values) and values.min() > 0 and values.max() > _LOG_SPAN * values.min()
@@ -148,7 +148,7 @@ def panel_of(curves: NamedCurves, x: str, y: str, declared: Panel | None = None)
     if declared is None:
         return panel
     theory = [
-        Line(name, across.places(curve), _Scale(curve, figure).places(curve))
+        Curve(name, across.places(curve), _Scale(curve, figure).places(curve))
         for figure, name in dict.fromkeys((line.figure, line.name) for line in declared.theory)
         for curve in ordered.values()
     ]

@@ -11,7 +11,9 @@ from ..montecarlo.intervals import TAIL
 from ..montecarlo.points import Point
 from ..waveform.parameters import Waveform
 
-BLER_LEVEL, OUTLIER_LEVEL = 0.01, 0.02  # the rates at which gains are read
+# Gains are read where a curve crosses these rates of block errors and of range outliers.
+BLER_LEVEL: float = 0.01
+OUTLIER_LEVEL: float = 0.02
 Z = float(special.ndtri(1 - TAIL))
 _NO_EVENTS = 0.5  # stands for a count of 0, which has no logarithm
 

@@ -10,7 +10,7 @@ from ..sweeps.pmepr import sweep_pmepr
 from ..sweeps.range import sweep_range
 from ..sweeps.separation import sweep_separation
 from ..waveform.parameters import Waveform
-from .bench import Bench, Results
+from .saved_sweeps import Results, SavedSweeps
 
 CHIRPS = ("linear", "sinusoidal")
 CHANNELS = ("awgn", "fading")
@@ -26,7 +26,7 @@ GAIN_LEVELS = {"awgn": (2.0, 2.5, 3.0), "fading": (3.0, 4.0, 5.0, 6.0)}  # Eb/N0
 
 
 @dataclass(frozen=True)
-class Depth:
+class ReportDepth:
     snr_step: float
     ebn0_step: float
     trials: int  # a point of an RMSE curve
@@ -39,15 +39,15 @@ class Depth:
 
 
 DEPTHS = {
-    "quick": Depth(
+    "quick": ReportDepth(
         snr_step=5, trials=300, threshold_trials=600, accuracy_trials=8000,
         ebn0_step=2, errors=100, frames=15_000, gain_errors=200, pmepr_frames=2000,
     ),
-    "normal": Depth(
+    "normal": ReportDepth(
         snr_step=2.5, trials=2000, threshold_trials=6000, accuracy_trials=40_000,
         ebn0_step=1, errors=200, frames=60_000, gain_errors=1500, pmepr_frames=10_000,
     ),
-    "publication": Depth(
+    "publication": ReportDepth(
         snr_step=1, trials=60_000, threshold_trials=160_000, accuracy_trials=1_000_000,
         ebn0_step=0.5, errors=4000, frames=2_000_000, gain_errors=40_000, pmepr_frames=200_000,
     ),
@@ -67,13 +67,13 @@ def _all_pairs() -> list[Waveform]:
     return [wf for chirp in CHIRPS for wf in pair(chirp)]
 
 
-def _measure_waveforms(bench: Bench, depth: Depth) -> None:
+def _measure_waveforms(bench: SavedSweeps, depth: ReportDepth) -> None:
     bench.sweep("max-separation", sweep_separation, Waveform(), shifts=range(4, 2101), active=[2, 3, 4])
     singles = [Waveform(chirp, active=active, separation=1) for chirp in CHIRPS for active in (1, 2, 4)]
     bench.sweep("pmepr", sweep_pmepr, singles, frames=depth.pmepr_frames)
 
 
-def _measure_accuracy(bench: Bench, depth: Depth) -> None:
+def _measure_accuracy(bench: SavedSweeps, depth: ReportDepth) -> None:
     curve = {
         "snr_db": _grid(-25, 45, depth.snr_step),
         "estimator": ["mf", "lmmse", "joint"],
@@ -85,7 +85,7 @@ def _measure_accuracy(bench: Bench, depth: Depth) -> None:
     bench.sweep("accuracy", sweep_range, _all_pairs(), scene=2, **level)
 
 
-def _measure_thresholds(bench: Bench, depth: Depth) -> None:
+def _measure_thresholds(bench: SavedSweeps, depth: ReportDepth) -> None:
     curve = {"snr_db": np.r_[_grid(-22, -15, 1), _grid(-14, -2, 2)], "trials": depth.threshold_trials}
     for points in COARSE_GRIDS:
         bench.sweep(
@@ -97,7 +97,7 @@ def _measure_thresholds(bench: Bench, depth: Depth) -> None:
     )
 
 
-def _measure_error_rates(bench: Bench, depth: Depth) -> None:
+def _measure_error_rates(bench: SavedSweeps, depth: ReportDepth) -> None:
     chirps = _all_pairs()
     for channel in CHANNELS:
         levels = _grid(-2, 4, depth.ebn0_step / 2) if channel == "awgn" else _grid(-2, 10, depth.ebn0_step)
@@ -110,9 +110,9 @@ def _measure_error_rates(bench: Bench, depth: Depth) -> None:
         bench.sweep("error-rate-gain", sweep_ber, chirps, channel=channel, detector=["greedy", "ml"], **gain)
 
 
-def measure(folder: Path, depth: Depth, **run: object) -> Results:
+def measure(folder: Path, depth: ReportDepth, **run: object) -> Results:
     """Run everything. ``run`` holds the arguments that all simulated sweeps share."""
-    bench = Bench(folder, run)
+    bench = SavedSweeps(folder, run)
     for part in (_measure_waveforms, _measure_accuracy, _measure_thresholds, _measure_error_rates):
         part(bench, depth)
     return bench.results

@@ -1,1 +1,1 @@
-"""From decibels to metres."""
+"""Choosing a waveform: ``compare`` ranks it against its rivals, and ``budget`` turns decibels into metres."""

@@ -13,7 +13,6 @@ from scipy import constants, special
 
 from ..channels.multipath.channel import Channel
 from ..iq.sound import is_sound
-from ..paper.comparison.thresholds import LevelGrid, threshold
 from ..radar.echoes import check_radar, power
 from ..radar.motion.searching import level_in_box
 from ..support import checks
@@ -23,6 +22,7 @@ from ..sweeps.ber import sweep_ber
 from ..waveform.example_bits import example_bits
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform, ebn0_over_snr_db
 from ..waveform.symbols import bits_to_spectra
+from .comparison.thresholds import LevelGrid, threshold
 from .targets import as_cross_section, needed_snr_db
 
 BLOCK_ERRORS = 0.01  # at which the link's range ends

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from ..montecarlo.charts import Chart, Line, Panel, literal
+from ..montecarlo.charts import Chart, Curve, Panel, literal
 from ..montecarlo.points import Point, only_sweep, pool_each_label
 from ..montecarlo.views import chart_of
 from ..support import checks
@@ -28,7 +28,7 @@ def _positive(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, np.nan)
 
 
-def _draw_interval(axes: Axes, line: Line, low: np.ndarray, high: np.ndarray, style: dict[str, Any]) -> None:
+def _draw_interval(axes: Axes, line: Curve, low: np.ndarray, high: np.ndarray, style: dict[str, Any]) -> None:
     """Error bars. A point with no events is an arrow down from its upper bound."""
     colour = style["color"]
     lengths = np.maximum([line.y - low, high - line.y], 0)
@@ -45,7 +45,7 @@ def _draw_interval(axes: Axes, line: Line, low: np.ndarray, high: np.ndarray, st
         axes.plot([], [], color=GREY, zorder=ON_TOP, label="none seen: 95% upper bound", **_ARROWS)
 
 
-def _draw_line(axes: Axes, line: Line, style: dict[str, Any]) -> None:
+def _draw_line(axes: Axes, line: Curve, style: dict[str, Any]) -> None:
     if line.mark_every == "last":
         style |= {"markevery": [-1], "markersize": 6}
     else:

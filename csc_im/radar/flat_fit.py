@@ -14,21 +14,21 @@ from .estimation import estimate_from_sums, search_options
 from .sums import EchoSums, ramps
 
 
-class Returns(NamedTuple):
+class FlatReturns(NamedTuple):
     """Delays u and their standard deviations in symbols, and gains β without the carrier's turn; (returns,)."""
 
     delays: np.ndarray
     gains: np.ndarray
     deviations: np.ndarray
 
-    def only(self, which: np.ndarray) -> "Returns":
-        return Returns(self.delays[which], self.gains[which], self.deviations[which])
+    def only(self, which: np.ndarray) -> "FlatReturns":
+        return FlatReturns(self.delays[which], self.gains[which], self.deviations[which])
 
     def response(self, wf: Waveform) -> np.ndarray:
         return self.gains @ ramps(wf, self.delays)
 
 
-NOTHING = Returns(np.zeros(0), np.zeros(0, complex), np.zeros(0))
+NOTHING = FlatReturns(np.zeros(0), np.zeros(0, complex), np.zeros(0))
 
 
 def joint_search(wf: Waveform, targets: int | None, false_alarm: float = 0.01) -> Search:
@@ -47,7 +47,7 @@ def joint_search(wf: Waveform, targets: int | None, false_alarm: float = 0.01) -
 
 def fit_flat(
     wf: Waveform, search: Search, sums: EchoSums, window: tuple[float, float], variance: float = math.nan
-) -> Returns:
+) -> FlatReturns:
     """The returns between two delays. An unknown noise ``variance`` is NaN."""
     low, high = window
     wide = dataclasses.replace(wf, cp_size=min(wf.fft_size, math.ceil((high - low) * wf.fft_size)))
@@ -58,5 +58,7 @@ def fit_flat(
     found = estimate_from_sums(wide, search, moved[None], sums.weights[None], energy, variance)
     ranges, gains, deviations = (part[0] for part in found[:3])
     delays = ranges / period_range(wf) + low
-    returns = Returns(delays, gains * np.exp(-2j * np.pi * cycles * delays), deviations / period_range(wf))
+    returns = FlatReturns(
+        delays, gains * np.exp(-2j * np.pi * cycles * delays), deviations / period_range(wf)
+    )
     return returns.only(np.isfinite(delays))

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..channels.chain import Setup, chain_setup, pass_without_noise
+from ..channels.chain import ChainSetup, chain_setup, pass_without_noise
 from ..channels.hardware.setup import IDEAL, Hardware
 from ..kernels.radar.echo_batches import bound_scenes
 from ..kernels.radar.estimators import Search
-from ..kernels.radar.sweep_trials import DRAWS, PHASE_DRAW, PLACE_DRAW, Outcomes, Scene
+from ..kernels.radar.sweep_trials import DRAWS, PHASE_DRAW, PLACE_DRAW, TrialOutcomes, TrialScene
 from ..kernels.runtime import batches, random
 from ..kernels.runtime.launch import launch
 from ..support.user_code import UserCode, returned_real
@@ -51,7 +51,7 @@ class Echoes:
 Estimator = Callable[[Echoes], ArrayLike]
 
 
-def _responses(wf: Waveform, setup: Setup, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def _responses(wf: Waveform, setup: ChainSetup, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """The scenes' responses on the bins that the chain multiplies: the stream's, or else the subcarriers."""
     bins, spacing, first = wf.shifts, 1.0, int(wf.subcarriers[0])
     if length := setup.stream_length:
@@ -70,11 +70,11 @@ class Radar:
     wf: Waveform
     hardware: Hardware
     search: Search
-    scene: Scene
+    scene: TrialScene
     function: UserCode | None = None  # or else the search's own estimator
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> ChainSetup:
         return chain_setup(self.wf, self.hardware, monostatic=True)
 
     @property
@@ -143,7 +143,7 @@ class Radar:
             )
         return np.pad(ranges, ((0, 0), (0, most)), constant_values=np.nan)[:, :most], weights
 
-    def _fill(self, outcomes: Outcomes, some: slice) -> None:
+    def _fill(self, outcomes: TrialOutcomes, some: slice) -> None:
         wf, first, count = self.wf, outcomes.first_frame + some.start, some.stop - some.start
         delays, gains = self._targets(first, count)
         responses = _responses(wf, self.setup, delays, gains)
@@ -154,6 +154,6 @@ class Radar:
             scenes = self.search.coherent, weights, delays, gains, outcomes.bounds[some]
             launch(bound_scenes, count, delay_window(wf), *scenes, threads=1, grain=count)
 
-    def run(self, outcomes: Outcomes, threads: int | None) -> None:
+    def run(self, outcomes: TrialOutcomes, threads: int | None) -> None:
         width = max(self.wf.shifts, self.setup.stream_length // 2) * (self.symbols if self.function else 1)
         batches.on_threads(lambda some: self._fill(outcomes, some), len(outcomes.found), width, threads)

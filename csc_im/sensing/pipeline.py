@@ -18,7 +18,7 @@ from ..kernels.motion.bursts import DELAY, SPEED
 from ..kernels.runtime.launch import thread_count
 from ..kernels.runtime.rows import padded
 from ..radar.motion.geometry import MAX_ANTENNAS, check_carrier
-from ..radar.motion.searching import Request
+from ..radar.motion.searching import SearchRequest
 from ..support import checks
 from ..support.ahead import Ahead
 from ..support.notices import Notice, Refusal, notify
@@ -112,8 +112,8 @@ class Options:
             clutter=self.clutter is not False,
         )
 
-    def request(self) -> Request:
-        return Request(
+    def request(self) -> SearchRequest:
+        return SearchRequest(
             self.targets, self.false_alarm, self.max_targets, self.max_velocity, self.dynamic_range_db
         )
 

@@ -18,7 +18,7 @@ _FIRST_SEGMENT = 4  # symbols
 _SEGMENT_NUMBERS = 1 << 19  # that the segments may hold
 
 
-class Segments:
+class SegmentSums:
     """Sums in equal spans of time. When they run out, neighbours merge, so that memory stays flat."""
 
     def __init__(self, wf: Waveform) -> None:
@@ -51,12 +51,12 @@ class Summed(NamedTuple):
 
     sums: EchoSums
     symbols: int
-    segments: Segments
+    segments: SegmentSums
 
 
 def sum_symbols(wf: Waveform, blocks: Iterable[AlignedSymbols]) -> Summed:
     """Sum conj(w_k) b_k and |w_k|², leaving out symbols that misfit and weighting down subcarriers under a tone."""
-    matched, segments, symbols = np.zeros(wf.shifts, complex), Segments(wf), 0
+    matched, segments, symbols = np.zeros(wf.shifts, complex), SegmentSums(wf), 0
     weights, false_weights, energies = np.zeros((3, wf.shifts))
     for block in blocks:
         sent = block.sent if (block.gains == 1).all() else block.sent * block.gains[:, None]

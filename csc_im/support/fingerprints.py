@@ -179,7 +179,7 @@ class Fingerprint:
         held: list[Any] = []
         pickled = io.BytesIO()
 
-        class Pickler(pickle.Pickler):
+        class HashingPickler(pickle.Pickler):
             def persistent_id(self, part: Any) -> int | None:
                 if not isinstance(part, types.FunctionType | types.ModuleType | type):
                     return None
@@ -187,7 +187,7 @@ class Fingerprint:
                 return len(held)
 
         with contextlib.suppress(Exception):  # A lock or an open file holds nothing that a result depends on.
-            Pickler(pickled, protocol=5).dump(value)
+            HashingPickler(pickled, protocol=5).dump(value)
             self.hash.update(pickled.getvalue())
         self._add_all("held", *held)
 

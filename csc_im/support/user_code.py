@@ -105,7 +105,7 @@ def _by_value(target: Any, modules: set[types.ModuleType]) -> bytes:
     """A pickle that holds whatever it needs of these modules, and not only their names."""
     import cloudpickle
 
-    class Pickler(cloudpickle.Pickler):
+    class ShippingPickler(cloudpickle.Pickler):
         def reducer_override(self, part: Any) -> Any:
             if isinstance(part, functools._lru_cache_wrapper) and sys.modules.get(part.__module__) in own:
                 return _cached, (part.__wrapped__, part.cache_parameters())
@@ -117,7 +117,7 @@ def _by_value(target: Any, modules: set[types.ModuleType]) -> bytes:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        Pickler(pickled).dump(target)
+        ShippingPickler(pickled).dump(target)
     return pickled.getvalue()
 
 

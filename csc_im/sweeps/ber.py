@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
 from ..channels.multipath.channel import Channel, as_channel, warn_of_delays
-from ..kernels.link.sweep_frames import Outcomes, simulate_link
+from ..kernels.link.sweep_frames import FrameOutcomes, simulate_link
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import importance_setup, sample_level
@@ -103,7 +103,7 @@ class LinkJob(Job):
                 despreading_plan(self.wf),
                 link,
                 tilts,
-                Outcomes(first, errors, weights),
+                FrameOutcomes(first, errors, weights),
             )
             launch(simulate_link, count, *arguments, threads=threads, grain=LANES)
         weights *= errors > 0

@@ -24,7 +24,7 @@ from ..montecarlo.workers import Executor
 from ..radar.motion.geometry import Geometry, even_burst
 from ..radar.motion.random_scenes import checked_scene, draw_scenes, usual_scene
 from ..radar.motion.scenes import MEASURED, deviations
-from ..radar.motion.searching import Request, is_unwanted, plan_search
+from ..radar.motion.searching import SearchRequest, is_unwanted, plan_search
 from ..support import checks
 from ..support.units import engineering
 from ..support.writing import FilePath
@@ -72,7 +72,7 @@ class MotionJob(Job):
 
     wf: Waveform
     targets: tuple[Target, ...]
-    request: Request
+    request: SearchRequest
 
     @property
     def geometry(self) -> Geometry:
@@ -172,12 +172,14 @@ def sweep_motion(
     given = list(scene) if isinstance(scene, Iterable) else scene
     for each in swept_values.waveforms(wf):
         geometry = even_burst(each, symbols, interval, antennas, beams, clutter=clutter)
-        limit = Request(max_velocity=max_velocity).limit(geometry)
+        limit = SearchRequest(max_velocity=max_velocity).limit(geometry)
         present = usual_scene(geometry, limit) if given is None else checked_scene(geometry, given)
         tell_of_unresolved(present, geometry.resolution[MEASURED])
         sought = int(_sought(present, clutter).sum())
         wanted = (sought or None) if targets == "known" else targets
-        request = Request(wanted, false_alarm, min(max(MOST_COUNTED, 2 * sought), MAX_TARGETS), max_velocity)
+        request = SearchRequest(
+            wanted, false_alarm, min(max(MOST_COUNTED, 2 * sought), MAX_TARGETS), max_velocity
+        )
         plan_search(geometry, request)  # which refuses a search that cannot be made
         settings = settings_of(each) | {
             "scene": scene_name(present),
@@ -239,7 +241,7 @@ def _within_a_cell(curves: charts.NamedCurves) -> Panel:
     """Where the number of targets is known, one counts as detected if its estimate is no outlier."""
     outliers = charts.estimates(curves, "snr_db", "outlier_rate", "outlier_low", "outlier_high")
     lines = [
-        charts.Line(
+        charts.Curve(
             line.name, line.x, 1 - np.nan_to_num(line.y), (1 - line.interval[1], 1 - line.interval[0])
         )
         for line in outliers

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..channels.multipath.channel import Channel, as_channel, symbols_late, warn_of_delays
-from ..kernels.link.sweep_frames import Outcomes, simulate_link
+from ..kernels.link.sweep_frames import FrameOutcomes, simulate_link
 from ..kernels.link.sweep_packets import Packets, simulate_blocks
 from ..kernels.runtime import batches
 from ..kernels.runtime.lanes import LANES
@@ -21,7 +21,7 @@ from ..link.simulation import simulated_link
 from ..modem import packets as frames
 from ..montecarlo import cells, charts, swept_values
 from ..montecarlo.cells import Cell
-from ..montecarlo.charts import Chart, Line, Panel
+from ..montecarlo.charts import Chart, Curve, Panel
 from ..montecarlo.intervals import share_interval
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.kinds import WAVEFORM, Kind, Name, Values
@@ -66,7 +66,7 @@ class PacketJob(Job):
         else:
             for some in batches.slices(count, symbols, _UNCODED_AT_ONCE):
                 errors = np.empty((some.stop - some.start, symbols), np.int64)
-                outcomes = Outcomes((first + some.start) * symbols, errors.ravel(), np.empty(0))
+                outcomes = FrameOutcomes((first + some.start) * symbols, errors.ravel(), np.empty(0))
                 launch(simulate_link, errors.size, *link, outcomes, threads=threads, grain=LANES)
                 lost[some] = errors.any(1)
         return {
@@ -189,7 +189,7 @@ def _chart(points: list[Point]) -> Chart:
     limits = charts.theory(curves, "ebn0_db", "limit", "limit of any code (normal approximation)")
     scale, prefix = prefix_for(max(point.peak_goodput_bit_s for point in points))
     goodputs = [
-        Line(name, charts.column(curve, "ebn0_db"), charts.column(curve, "goodput_bit_s") / scale)
+        Curve(name, charts.column(curve, "ebn0_db"), charts.column(curve, "goodput_bit_s") / scale)
         for name, curve in curves.items()
     ]
     axis = "$E_b/N_0$ (dB)"

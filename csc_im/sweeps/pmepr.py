@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.runtime.random import frame_bits
 from ..montecarlo import swept_values
 from ..montecarlo.cells import Cell
-from ..montecarlo.charts import Chart, Line, Panel
+from ..montecarlo.charts import Chart, Curve, Panel
 from ..montecarlo.jobs import Columns, Job
 from ..montecarlo.kinds import WAVEFORM, Kind, Values
 from ..montecarlo.points import Point
@@ -112,12 +112,12 @@ def _table(point: Point) -> list[Cell]:
     ]
 
 
-def distribution(name: str, point: Point) -> Line:
+def distribution(name: str, point: Point) -> Curve:
     """From all symbols down to the one with the largest PMEPR."""
     levels, counts = _exceeding(point.histogram)
     levels = np.r_[_CURVE_START_DB, levels, max(levels[-1], point.max_pmepr_db)]
     shares = np.r_[point.frames, counts, 1] / point.frames
-    return Line(f"{name} (max {point.max_pmepr_db:.2f} dB)", levels, shares, mark_every="last")
+    return Curve(f"{name} (max {point.max_pmepr_db:.2f} dB)", levels, shares, mark_every="last")
 
 
 def _chart(points: list[Point]) -> Chart:

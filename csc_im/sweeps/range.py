@@ -11,7 +11,7 @@ from ..channels.chain import chain_setup
 from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
 from ..channels.targets import Target, as_scene, scene_name, tell_of_unresolved
 from ..kernels.radar.estimators import Search
-from ..kernels.radar.sweep_trials import Outcomes, Scene, simulate_trials
+from ..kernels.radar.sweep_trials import TrialOutcomes, TrialScene, simulate_trials
 from ..kernels.runtime.launch import launch
 from ..montecarlo import cells, swept_values
 from ..montecarlo.cells import Cell
@@ -82,13 +82,13 @@ class RangeJob(Job):
         gains = np.array([target.gain for target in self.targets], float)
         is_plain = wf.has_chirps and self.hardware == IDEAL and not self.function
         shaping = shaping_row(wf) if is_plain else np.empty(0)
-        scene = Scene(
+        scene = TrialScene(
             self.key, variance, self.settings["noise"] == "known", shaping, nearest, farthest, gains
         )
         truths = np.empty((count, len(gains)))
         bounds = np.empty((count, len(gains)))
         found = np.full((count, self.search.most), np.nan)
-        outcomes = Outcomes(first, truths, bounds, found)
+        outcomes = TrialOutcomes(first, truths, bounds, found)
         if is_plain:
             arguments = codebook(wf), delay_window(wf), scan_plan(wf), self.search, scene, outcomes
             launch(simulate_trials, count, *arguments, threads=threads)

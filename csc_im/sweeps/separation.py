@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ..montecarlo import charts, swept_values
 from ..montecarlo.cells import Cell
-from ..montecarlo.charts import Chart, Line, NamedCurves, Panel
+from ..montecarlo.charts import Chart, Curve, NamedCurves, Panel
 from ..montecarlo.kinds import Kind, Values
 from ..montecarlo.points import Point, longest_runs
 from ..montecarlo.results_files import ResultFile
@@ -101,7 +101,7 @@ def _table(point: Point) -> list[Cell]:
 
 def panel(curves: NamedCurves, along: str, figure: str) -> Panel:
     lines = [
-        Line(
+        Curve(
             name,
             charts.column(curve, along),
             charts.column(curve, figure),

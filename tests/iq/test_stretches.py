@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from csc_im import open_recording
-from csc_im.iq.layout import Layout
+from csc_im.iq.layout import FileLayout
 from csc_im.iq.recording import Mended, Recording, stretches
 from csc_im.iq.sample_types import SampleType
 
@@ -22,7 +22,7 @@ def sliced(samples):
 def test_spans_cross_a_files_chunks_and_its_ends(rng):
     parts = rng.integers(256, size=(1000, 2, 2), dtype=np.uint8)  # samples, channels, I and Q
     Path("chunks").write_bytes(b"head" + parts[:300].tobytes() + b"between" + parts[300:].tobytes())
-    layout = Layout(
+    layout = FileLayout(
         Path("chunks"), SampleType.parse("cu8"), np.array([0, 300, 1000]), np.array([4, 1211]), 2, 1
     )
     samples = (parts[:, 1] / 128 - 1) @ [1, 1j]

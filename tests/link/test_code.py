@@ -199,6 +199,6 @@ def test_bad_input_is_refused(wf, arguments, message):
         (Waveform(psk=8), 1, 2, 38950.161),
     ],
 )
-def test_two_chirps_decode_as_in_5a9ae81_which_had_no_shortcut_for_them(wf, ebn0_db, lost, information):
+def test_two_chirps_keep_the_counts_of_the_general_decoder(wf, ebn0_db, lost, information):
     (point,) = sweep_packets(wf, ebn0_db=ebn0_db, packet_bytes=64, code=True, errors=0, packets=64, seed=5)
     assert (point.lost, point.information_sum) == (lost, pytest.approx(information, abs=0.01))

@@ -28,14 +28,14 @@ def split(wf, bits):
 
 @given(small_waveforms(), st.binary(max_size=50), st.integers(0, 2**32 - 1))
 def test_a_packet_survives_its_bits(wf, payload, checksum):
-    header = packets.Header(2, 3, len(payload), 50, checksum)
+    header = packets.PacketHeader(2, 3, len(payload), 50, checksum)
     head, rest = split(wf, packets.packet_bits(wf, header, payload))
     assert (packets.parse_header(head), packets.parse_payload(header, rest)) == (header, payload)
 
 
 @given(st.binary(min_size=1, max_size=50), st.data())
 def test_flipped_bits_and_foreign_headers_are_caught(payload, data):
-    header = packets.Header(0, 2, len(payload), len(payload), 7)
+    header = packets.PacketHeader(0, 2, len(payload), len(payload), 7)
     head, rest = split(WF, packets.packet_bits(WF, header, payload))
     assert packets.parse_payload(header._replace(sequence=1), rest) is None
     for bits, size in ((head, packets.HEADER_BYTES), (rest, len(payload) + 4)):
@@ -59,7 +59,7 @@ def test_a_header_with_a_right_crc_is_accepted_only_if_it_makes_sense(sequence, 
 
 def test_a_packet_has_the_documented_layout():
     fields = struct.pack(">BIIHHI", 1, 0, 1, 2, 9, 77)
-    head, rest = split(WF, packets.packet_bits(WF, packets.Header(0, 1, 2, 9, 77), b"hi"))
+    head, rest = split(WF, packets.packet_bits(WF, packets.PacketHeader(0, 1, 2, 9, 77), b"hi"))
     assert (len(fields), head.size) == (17, 168)
     assert (head.ravel() == scrambled(fields + struct.pack(">I", zlib.crc32(fields)))).all()
     assert (rest.ravel()[:48] == scrambled(b"hi" + struct.pack(">I", zlib.crc32(fields + b"hi")))).all()

@@ -42,7 +42,9 @@ def read_claims(path):
 
 @pytest.mark.slow
 def test_the_report_shows_every_figure_and_claim(tmp_path, monkeypatch):
-    monkeypatch.setitem(measurements.DEPTHS, "quick", measurements.Depth(65, 12, 20, 64, 64, 10, 64, 10, 64))
+    monkeypatch.setitem(
+        measurements.DEPTHS, "quick", measurements.ReportDepth(65, 12, 20, 64, 64, 10, 64, 10, 64)
+    )
     rows = csc_im.reproduce(tmp_path, depth="quick")
     page, figures = (tmp_path / "report.html").read_text("utf-8"), list(tmp_path.glob("*.png"))
     assert len(figures) == 14

@@ -74,6 +74,6 @@ def test_the_full_rate_rivals_keep_their_counts():
     ("wf", "errors"),
     [(Waveform(), [12527, 565]), (Waveform("sinusoidal"), [13407, 721]), (Waveform(psk=8), [14239, 839])],
 )
-def test_ml_counts_as_5a9ae81_did_with_a_leak_for_every_frame(wf, errors):
+def test_ml_keeps_the_counts_of_a_search_without_shortcuts(wf, errors):
     points = sweep_ber(wf, ebn0_db=[-1, 4], channel="fading", detector="ml", errors=0, frames=3000, seed=5)
     assert [point.bit_errors for point in points] == errors

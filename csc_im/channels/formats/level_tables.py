@@ -24,7 +24,7 @@ _SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace|end)\b", re.I)
 _AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
 
 
-class Column(NamedTuple):
+class LevelColumn(NamedTuple):
     """A column that a table must have, unless it is ``optional``."""
 
     name: str
@@ -61,7 +61,7 @@ def _holds_number(cell: str) -> bool:
     return bool(re.match(r"[\s'±(+-]*[.,]?\d", plain(cell)))
 
 
-def _with_headings(path: FilePath, text: str, columns: list[Column]) -> Table | None:
+def _with_headings(path: FilePath, text: str, columns: list[LevelColumn]) -> Table | None:
     """Headings with units come first, since a title's loose words may pass for bare ones."""
 
     def is_heading(cell: str) -> bool:
@@ -128,7 +128,7 @@ def _rising_order(table: Table, lines: list[int], firsts: np.ndarray) -> np.ndar
     return np.argsort(firsts)
 
 
-def _places(table: Table, columns: list[Column], example: str) -> list[int | None]:
+def _places(table: Table, columns: list[LevelColumn], example: str) -> list[int | None]:
     places: list[int | None] = []
     for column in columns:
         found = [at for at, heading in enumerate(table.headings) if column.is_heading(heading)]
@@ -144,7 +144,9 @@ def _places(table: Table, columns: list[Column], example: str) -> list[int | Non
     return places
 
 
-def read_levels(path: FilePath, columns: list[Column], example: str, needs_headings: bool = False) -> Levels:
+def read_levels(
+    path: FilePath, columns: list[LevelColumn], example: str, needs_headings: bool = False
+) -> Levels:
     text = read_text(path)
     if table := _with_headings(path, text, columns):
         places = _places(table, columns, example)

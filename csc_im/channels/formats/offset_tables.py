@@ -10,7 +10,7 @@ from ...support.notices import notify
 from ...support.text import simplify
 from ...support.units import engineering, quantity
 from ...support.writing import FilePath
-from .level_tables import Column, Levels, Values, read_levels
+from .level_tables import LevelColumn, Levels, Values, read_levels
 
 _HERTZ = re.compile(r"(?<![a-z])[kmg]?hz|[kmg]hz|hz", re.I)
 _PREFIXES = ("k", "K", "M", "G", "g")  # that stand for their multiple of hertz, as in 10k
@@ -54,9 +54,9 @@ def _scales(path: FilePath, offsets: Values) -> list[float | None]:
     return [1.0 if unit == offsets.heading else _hertz_in(unit) for unit in offsets.units]
 
 
-def _read(path: FilePath, levels: Column, example: str) -> tuple[np.ndarray, Values, Levels]:
+def _read(path: FilePath, levels: LevelColumn, example: str) -> tuple[np.ndarray, Values, Levels]:
     """Rising offsets in Hz, and the levels as they are written."""
-    table = read_levels(path, [Column("offset", _is_offset, scale=_hertz_in), levels], example)
+    table = read_levels(path, [LevelColumn("offset", _is_offset, scale=_hertz_in), levels], example)
     offsets, values = table.columns
     assert offsets
     assert values
@@ -81,7 +81,7 @@ def _bandwidth(unit: str, preamble: str) -> float | None:
 
 def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
     """Offsets in Hz, and levels in dBc/Hz."""
-    offsets, levels, table = _read(path, Column("level", _is_noise), _NOISE)
+    offsets, levels, table = _read(path, LevelColumn("level", _is_noise), _NOISE)
     corrections = {}
     for unit in set(levels.units):
         if unit and not _is_noise(unit):
@@ -103,7 +103,7 @@ def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
 
 def read_mask(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
     """Offsets in Hz on both sides, and levels in dBr. A table of one side holds for both."""
-    offsets, values, _ = _read(path, Column("level", _is_mask), _MASK)
+    offsets, values, _ = _read(path, LevelColumn("level", _is_mask), _MASK)
     levels = values.numbers
     for unit in {unit for unit in values.units if unit and not _is_mask(unit)}:
         raise ValueError(f"{path} has its levels in {unit}; a mask must be against the peak, in dBr")

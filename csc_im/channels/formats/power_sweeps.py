@@ -8,7 +8,7 @@ import numpy as np
 from ...support.notices import notify
 from ...support.text import plain, simplify
 from ...support.writing import FilePath
-from .level_tables import Column, Values, read_levels
+from .level_tables import LevelColumn, Values, read_levels
 
 EXAMPLE = "Pin (dBm),Pout (dBm),Phase (deg)"
 _ABSURD_DB = 200
@@ -67,10 +67,10 @@ def _radians(path: FilePath, phases: Values) -> np.ndarray:
 def read_power_sweep(path: FilePath) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rising input powers in dBm, the gains in dB, and the phases in radians."""
     columns = [
-        Column("input power", _heading(_IN)),
-        Column("output power", _heading(_OUT), optional=True),
-        Column("gain", _heading(_GAIN), optional=True),
-        Column("phase", _heading(_PHASE), optional=True, may_be_heading=_heading(_LIKE_PHASE)),
+        LevelColumn("input power", _heading(_IN)),
+        LevelColumn("output power", _heading(_OUT), optional=True),
+        LevelColumn("gain", _heading(_GAIN), optional=True),
+        LevelColumn("phase", _heading(_PHASE), optional=True, may_be_heading=_heading(_LIKE_PHASE)),
     ]
     inputs, outputs, gains, phases = read_levels(path, columns, EXAMPLE, needs_headings=True).columns
     assert inputs

@@ -31,7 +31,7 @@ class Rays(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Link:
+class TracedLink:
     """The rays between two antenna arrays.
 
     Attributes:
@@ -94,7 +94,7 @@ def _by_step(values: Any, of_target: bool) -> list[np.ndarray]:
     return [np.array(step, float).ravel() for step in (values if in_steps else [values])]
 
 
-def _json_link(record: Any) -> Link:
+def _json_link(record: Any) -> TracedLink:
     values = {simplify(key): value for key, value in record.items()} if isinstance(record, dict) else {}
     if not {"tx", "rx", *_ARRAYS} <= set(values):
         raise ValueError(
@@ -107,10 +107,10 @@ def _json_link(record: Any) -> Link:
     except (ValueError, TypeError, OverflowError):
         raise ValueError("Delay, Gain and Phase must be arrays of finite numbers, of one shape") from None
     ends = ":".join(str(values.get(key, 0)) for key in ("tx", "rx", "paatx", "paarx"))
-    return Link(ends, steps, targets, lower_case="phase" in record)
+    return TracedLink(ends, steps, targets, lower_case="phase" in record)
 
 
-def _with_target(link: Link, other: Link) -> Link:
+def _with_target(link: TracedLink, other: TracedLink) -> TracedLink:
     if not link.targets or not other.targets or other.targets[0] in link.targets:
         raise ValueError(f"link {link.name} is given twice; keep the output of each run in a file of its own")
     if len(link.steps) != len(other.steps):
@@ -118,11 +118,11 @@ def _with_target(link: Link, other: Link) -> Link:
             f"this target has {len(other.steps)} time steps, and the one before has {len(link.steps)}"
         )
     steps = [Rays(*np.hstack(both)) for both in zip(link.steps, other.steps, strict=True)]
-    return Link(link.ends, steps, link.targets + other.targets, link.lower_case)
+    return TracedLink(link.ends, steps, link.targets + other.targets, link.lower_case)
 
 
-def _json_links(path: FilePath, text: str) -> list[Link]:
-    links: dict[str, Link] = {}
+def _json_links(path: FilePath, text: str) -> list[TracedLink]:
+    links: dict[str, TracedLink] = {}
     for line, record in _json_objects(path, text):
         try:
             link = _json_link(record)
@@ -134,7 +134,7 @@ def _json_links(path: FilePath, text: str) -> list[Link]:
     return list(links.values())
 
 
-def _text_link(path: FilePath, text: str) -> Link:
+def _text_link(path: FilePath, text: str) -> TracedLink:
     lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
     steps = []
     for number, line in lines:
@@ -149,9 +149,9 @@ def _text_link(path: FilePath, text: str) -> Link:
             expected = f"a count of rays, then {_TEXT_ROWS} lines of that many numbers"
             raise ValueError(f"{path}, line {number}: a Q-D time step is {expected}") from None
     named = _TEXT_NAME.search(Path(path).name)
-    return Link(f"{named[1]}:{named[2]}:0:0" if named else "0:1:0:0", steps)
+    return TracedLink(f"{named[1]}:{named[2]}:0:0" if named else "0:1:0:0", steps)
 
 
-def read_links(path: FilePath, text: str) -> list[Link]:
+def read_links(path: FilePath, text: str) -> list[TracedLink]:
     """Every link of a file, in its order. A target file's link has the rays of all its targets."""
     return _json_links(path, text) if _is_json(path, text) else [_text_link(path, text)]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .qd_files import Link
+from .qd_files import TracedLink
 
 CONVENTIONS = REFLECTION, TOTAL, BASEBAND = "reflection", "total", "baseband"
 USUAL_CARRIER = 60e9  # the tracer's default
@@ -79,7 +79,7 @@ def _carrier_phases(delays: np.ndarray, phases: np.ndarray, least_rays: float) -
     return best
 
 
-def _strongest_rays(links: list[Link]) -> tuple[np.ndarray, np.ndarray]:
+def _strongest_rays(links: list[TracedLink]) -> tuple[np.ndarray, np.ndarray]:
     """Delays and phases, each delay once: a ray that stands still, or that comes back, is no new evidence."""
     delays, gains_db, phases = np.hstack([rays for link in links for rays in link.steps])
     by_gain = np.argsort(-gains_db, kind="stable")
@@ -88,7 +88,7 @@ def _strongest_rays(links: list[Link]) -> tuple[np.ndarray, np.ndarray]:
     return delays[chosen], phases[chosen]
 
 
-def tell_phases(links: list[Link]) -> Phases | None:
+def tell_phases(links: list[TracedLink]) -> Phases | None:
     """The convention of a file that has some ray, or None if its numbers do not show it."""
     if not any(rays.phases.any() for link in links for rays in link.steps):
         return Phases(REFLECTION, all_zero=True)

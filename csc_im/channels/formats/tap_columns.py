@@ -15,7 +15,7 @@ _NO_VALUE = ("", "-", "--", "n/a", "na")
 
 
 @dataclass(frozen=True)
-class Column:
+class TapColumn:
     table: Table
     heading: str
     meaning: Heading | None
@@ -42,7 +42,7 @@ class Column:
         return np.array(list(values.values()))
 
 
-def columns_of(table: Table) -> list[Column]:
+def columns_of(table: Table) -> list[TapColumn]:
     for line, row in table.rows:
         table.cells(line, row)  # which refuses a row that is too long
     columns = []
@@ -54,15 +54,15 @@ def columns_of(table: Table) -> list[Column]:
         if meaning is None and cells and all(map(tap_fading.law_of, cells.values())):
             meaning = Heading(FADING)
             table.tell_of_column(at, "read as how each tap fades")
-        columns.append(Column(table, heading, meaning, cells))
+        columns.append(TapColumn(table, heading, meaning, cells))
     return columns
 
 
-def having(quantity: str, columns: list[Column]) -> list[Column]:
+def having(quantity: str, columns: list[TapColumn]) -> list[TapColumn]:
     return [column for column in columns if column.meaning and column.meaning.quantity == quantity]
 
 
-def _shape(column: Column, quantity: str) -> np.ndarray:
+def _shape(column: TapColumn, quantity: str) -> np.ndarray:
     """A column's delays or powers, without their unit and origin."""
     values = column.values(quantity)
     if quantity == POWER:
@@ -70,13 +70,13 @@ def _shape(column: Column, quantity: str) -> np.ndarray:
     return (values - values.min()) / (np.ptp(values) or 1)
 
 
-def _restates(column: Column, other: Column, quantity: str) -> bool:
+def _restates(column: TapColumn, other: TapColumn, quantity: str) -> bool:
     if quantity == K_FACTOR:
         return False
     return np.abs(_shape(column, quantity) - _shape(other, quantity)).max() <= RESTATED_WITHIN
 
 
-def choose(quantity: str, columns: list[Column]) -> Column | None:
+def choose(quantity: str, columns: list[TapColumn]) -> TapColumn | None:
     """The column that gives a quantity. Any others must only restate it."""
     found = having(quantity, columns)
     readable = [column for column in found if tap_headings.is_readable(column.heading)]
@@ -95,7 +95,7 @@ def choose(quantity: str, columns: list[Column]) -> Column | None:
     return chosen
 
 
-def _parts_profiles(column: Column, delays: Column) -> bool:
+def _parts_profiles(column: TapColumn, delays: TapColumn) -> bool:
     """Whether a column sorts the rows into several groups of taps that each start at the same delay."""
     groups: dict[str, list[float]] = {}
     for line, cell in column.cells.items():
@@ -104,7 +104,7 @@ def _parts_profiles(column: Column, delays: Column) -> bool:
     return len(groups) > 1 and len(starts) == 1 and all(len(group) > 1 for group in groups.values())
 
 
-def _refuse_if_physical(column: Column) -> None:
+def _refuse_if_physical(column: TapColumn) -> None:
     heading = column.heading
     if tap_headings.changes_the_physics(heading):
         raise column.error(
@@ -117,7 +117,7 @@ def _refuse_if_physical(column: Column) -> None:
         raise column.error(f"unknown column {heading!r}; {advice}")
 
 
-def pass_over(column: Column, delays: Column, fading_is_given: bool) -> None:
+def pass_over(column: TapColumn, delays: TapColumn, fading_is_given: bool) -> None:
     """Leave out a column that csc-im does not read, unless it may bear on the channel."""
     harmless = tap_headings.is_beside_the_point(column.heading)
     if not column.cells or (

@@ -8,13 +8,13 @@ from ...support.text import lines_of, simplify
 from ...support.writing import FilePath
 from ..multipath.taps import Taps
 from . import tap_fading
-from .tap_columns import Column, choose, columns_of, having, pass_over
+from .tap_columns import TapColumn, choose, columns_of, having, pass_over
 from .tap_fading import Row
 from .tap_headings import DELAY, FADING, K_FACTOR, NAMES, POWER
 from .tap_layout import find_taps, missing_column
 
 
-def _read_laws(column: Column, rows: list[Row]) -> None:
+def _read_laws(column: TapColumn, rows: list[Row]) -> None:
     is_flag = simplify(column.heading).removeprefix("is") in ("los", "lineofsight")
     for row in rows:
         if (cell := column.cells.get(row.line)) is None:
@@ -52,7 +52,7 @@ def _warn_of_lost_sight(table: Table, rows: list[Row], text: str) -> None:
     )
 
 
-def _warn_of_zero_decibels(factors: Column) -> None:
+def _warn_of_zero_decibels(factors: TapColumn) -> None:
     if simplify(factors.heading).endswith("db") and 1 in map(factors.value, factors.cells):
         notify(
             "k_factor",
@@ -61,7 +61,7 @@ def _warn_of_zero_decibels(factors: Column) -> None:
         )
 
 
-def _rows(delays: Column, powers: Column, factors: Column | None) -> list[Row]:
+def _rows(delays: TapColumn, powers: TapColumn, factors: TapColumn | None) -> list[Row]:
     lines = [line for line, _ in delays.table.rows]
     rows = list(map(Row, lines, delays.values(DELAY).tolist(), powers.values(POWER).tolist()))
     if factors is not None:

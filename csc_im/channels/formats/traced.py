@@ -10,7 +10,7 @@ from ...support.notices import notify
 from ...support.units import engineering
 from ...support.writing import FilePath
 from ..multipath.channel import MAX_PATHS, Channel
-from .qd_files import Link
+from .qd_files import TracedLink
 from .ray_phases import BASEBAND, CONVENTIONS, REFLECTION, TOTAL, Phases, tell_phases
 
 _MOST_LISTED = 20
@@ -21,12 +21,12 @@ _TAKEN_AS = {
 }
 
 
-def _listed(links: list[Link]) -> str:
+def _listed(links: list[TracedLink]) -> str:
     names = ", ".join(link.name for link in links[:_MOST_LISTED])
     return names if len(links) <= _MOST_LISTED else f"{names} and {len(links) - _MOST_LISTED} more"
 
 
-def choose_link(path: FilePath, links: list[Link], wanted: str | None) -> Link:
+def choose_link(path: FilePath, links: list[TracedLink], wanted: str | None) -> TracedLink:
     """The link of that name, or the first. It has a ray at some time."""
     start = "" if wanted is None else re.sub(r"\s*(->|[-,:])\s*", ":", str(wanted).strip()) + ":"
     link = next((link for link in links if f"{link.ends}:".startswith(start)), None)
@@ -59,7 +59,7 @@ def _describe(phases: Phases, at_carrier: bool = False) -> str:
 
 
 def phase_convention(
-    path: FilePath, links: list[Link], link: Link, asked: str | None, at_carrier: bool = False
+    path: FilePath, links: list[TracedLink], link: TracedLink, asked: str | None, at_carrier: bool = False
 ) -> str:
     """The convention that was asked for, or else the one that the file's numbers show, with a notice.
 
@@ -91,7 +91,7 @@ def phase_convention(
     return told.convention
 
 
-def _warn_of_missing_rays(name: str, link: Link) -> None:
+def _warn_of_missing_rays(name: str, link: TracedLink) -> None:
     if link.targets:
         whose = "one target" if len(link.targets) == 1 else f"{len(link.targets)} targets"
         notify(
@@ -106,7 +106,9 @@ def _warn_of_missing_rays(name: str, link: Link) -> None:
         )
 
 
-def traced_channel(path: FilePath, links: list[Link], wanted: str | None, ray_phase: str | None) -> Channel:
+def traced_channel(
+    path: FilePath, links: list[TracedLink], wanted: str | None, ray_phase: str | None
+) -> Channel:
     name, link = Path(path).name, choose_link(path, links, wanted)
     if link.most_rays > MAX_PATHS:
         raise ValueError(f"{path}: link {link.name} has more than {MAX_PATHS} rays; trace fewer diffuse ones")

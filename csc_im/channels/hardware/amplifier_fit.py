@@ -18,7 +18,7 @@ from ...support import checks
 from ...support.notices import notify
 from ...support.units import engineering
 from .amplifiers import FittedAmplifier, chebyshev_gains
-from .captures import MIN_SAMPLES, Capture, aligned, without_drift
+from .captures import MIN_SAMPLES, AmplifierCapture, aligned, without_drift
 
 ORDERS = (1, 2, 3, 5, 7, 9)
 MEMORIES = ((0, 0), (1, 1), (2, 3), (3, 6), (4, 12), (8, 24))  # taps before lag 0, and after it
@@ -96,7 +96,7 @@ def _choose(products: np.ndarray) -> tuple[int, int, int, float, float]:
     return next((*model, error) for model, error in errors.items() if error <= good_enough)
 
 
-def _fitted(capture: Capture, sample_rate: float | None) -> FittedAmplifier:
+def _fitted(capture: AmplifierCapture, sample_rate: float | None) -> FittedAmplifier:
     x, largest = capture.sent, float(np.abs(capture.sent).max())
     branches = (x / largest * chebyshev_gains(np.abs(x) / largest, ORDERS[-1])).T
     # Branches of equal energy that are orthogonal, so that one ridge suits them all.

@@ -13,7 +13,7 @@ _RELATED = 0.5  # the least correlation of input and output; even a hard limiter
 _PADDING = 16  # of the DFT that finds the frequency offset, which then leaves a drift of 0.2 rad at most
 
 
-class Capture(NamedTuple):
+class AmplifierCapture(NamedTuple):
     """The stretch that both share, around the largest input."""
 
     sent: np.ndarray
@@ -35,7 +35,7 @@ def _best_lag(sent: np.ndarray, measured: np.ndarray) -> int:
     return int(np.abs(sums).argmax()) - len(sent) + 1
 
 
-def _at_delay(sent: np.ndarray, measured: np.ndarray, delay: int) -> Capture:
+def _at_delay(sent: np.ndarray, measured: np.ndarray, delay: int) -> AmplifierCapture:
     shortest = min(len(sent), len(measured))
     sent, measured = sent[max(-delay, 0) :], measured[max(delay, 0) :]
     shared = min(len(sent), len(measured))
@@ -45,17 +45,19 @@ def _at_delay(sent: np.ndarray, measured: np.ndarray, delay: int) -> Capture:
     sums = np.abs(fft.fft(y * x.conj(), _PADDING * len(x)))
     is_enough = shared >= min(MIN_SAMPLES, shortest // 2)
     likeness = sums.max() / (linalg.norm(x) * linalg.norm(y) or math.inf) * is_enough
-    return Capture(sent, measured, delay, float(fft.fftfreq(len(sums))[sums.argmax()]), float(likeness))
+    return AmplifierCapture(
+        sent, measured, delay, float(fft.fftfreq(len(sums))[sums.argmax()]), float(likeness)
+    )
 
 
-def _best_capture(sent: np.ndarray, measured: np.ndarray) -> Capture:
+def _best_capture(sent: np.ndarray, measured: np.ndarray) -> AmplifierCapture:
     """A large frequency offset spoils the samples' correlation, but not that of their products with the one before."""
     products = (each[1:] * each[:-1].conj() for each in (sent, measured))
     delays = dict.fromkeys([_best_lag(sent, measured), _best_lag(*products)])
     return max((_at_delay(sent, measured, each) for each in delays), key=lambda each: each.likeness)
 
 
-def aligned(sent: np.ndarray, measured: np.ndarray) -> Capture:
+def aligned(sent: np.ndarray, measured: np.ndarray) -> AmplifierCapture:
     """The two may be of any lengths, as when an analyser captures part of a generator's loop, or several rounds."""
     capture = _best_capture(sent, measured)
     if capture.likeness < _RELATED:
@@ -68,7 +70,7 @@ def aligned(sent: np.ndarray, measured: np.ndarray) -> Capture:
     return capture
 
 
-def without_drift(capture: Capture, expected: np.ndarray) -> Capture:
+def without_drift(capture: AmplifierCapture, expected: np.ndarray) -> AmplifierCapture:
     """With the offset that best turns the output onto what a model expects of it."""
     times = np.arange(len(expected)) - len(expected) / 2
     weights, errors = np.abs(expected) ** 2, (capture.steady * expected.conj()).imag

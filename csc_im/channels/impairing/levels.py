@@ -17,7 +17,7 @@ _WORTH_TELLING_DB = 1.0
 _CLIPPED_SHARE = 1e-4  # of the values, which costs far less than any noise worth adding
 
 
-class Meter:
+class PowerMeter:
     """The mean power of samples, leaving out silent stretches."""
 
     def __init__(self, blocks: Iterable[np.ndarray] = ()) -> None:
@@ -70,7 +70,7 @@ def opening_of(
 
 def watch_power(blocks: Iterable[np.ndarray], power: float, name: str) -> Iterator[np.ndarray]:
     """Pass a stream on, and say at its end if ``power`` was not its own."""
-    meter = Meter()
+    meter = PowerMeter()
     for block in blocks:
         meter.add(block)
         yield block

@@ -134,7 +134,7 @@ def _baseband(stream: Stream, wf: Waveform) -> Iterator[np.ndarray]:
 def from_file(recording: Recording, air: Air, strength: Strength) -> Iterator[np.ndarray]:
     deviation, gain = 0.0, strength.gain
     if strength.noise:
-        deviation = math.sqrt(strength.noise * levels.Meter(blocks(recording)).power(recording.name))
+        deviation = math.sqrt(strength.noise * levels.PowerMeter(blocks(recording)).power(recording.name))
     if strength.peak:
         gain = strength.filling(air.apply(blocks(recording), deviation, gain))
     yield from air.apply(blocks(recording), deviation, gain)
@@ -146,7 +146,7 @@ def from_pipe(stream: Stream, air: Air, strength: Strength) -> Iterator[np.ndarr
     if strength.noise or strength.peak:
         opening, samples = levels.opening_of(samples, air.wf)
     if strength.noise:
-        power = levels.Meter([opening]).power(stream.name)
+        power = levels.PowerMeter([opening]).power(stream.name)
         samples, deviation = (
             levels.watch_power(samples, power, stream.name),
             math.sqrt(strength.noise * power),

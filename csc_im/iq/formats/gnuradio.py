@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ...support.notices import Refusal, notify
-from ..layout import Layout
+from ..layout import FileLayout
 from ..recording import Capture, Recording
 from ..sample_types import SampleType
 
@@ -133,7 +133,7 @@ def open_gnuradio(path: Path, headers: Path, datatype: str | None) -> Recording:
         raise ValueError(f"{headers} has a GNU Radio header whose rx_time is damaged") from None
     return Recording(
         str(path),
-        Layout(path, kind, starts, np.array([segment.offset for segment in segments])),
+        FileLayout(path, kind, starts, np.array([segment.offset for segment in segments])),
         float(first["rx_rate"]),
         next((float(capture.frequency) for capture in captures if capture.frequency), None),
         _files=(path, headers),

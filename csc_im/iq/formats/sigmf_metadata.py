@@ -14,7 +14,7 @@ import numpy as np
 
 from ...support import checks
 from ...support.notices import Refusal, notify
-from ..layout import Layout, chosen_channel, whole_samples
+from ..layout import FileLayout, chosen_channel, whole_samples
 from ..recording import Capture, Recording
 from ..sample_types import SampleType
 from .extension import EXTENSION, declared_extensions, packet_samples_in, waveform_in
@@ -63,7 +63,7 @@ def _from_the_files_start(meta: Entry) -> Entry:
     }
 
 
-def _layout(name: str, meta: Entry, data: Dataset, channel: int | None) -> Layout:
+def _layout(name: str, meta: Entry, data: Dataset, channel: int | None) -> FileLayout:
     info = meta["global"]
     kind = SampleType.parse(info["core:datatype"])
     channels = checks.count("core:num_channels", info.get("core:num_channels", 1), 1, 4096)
@@ -85,7 +85,7 @@ def _layout(name: str, meta: Entry, data: Dataset, channel: int | None) -> Layou
             f"{name} is truncated: it has {length} samples, and its metadata speaks of {promised}.",
         )
     places = data.offset + np.array(offsets[:present])
-    return Layout(
+    return FileLayout(
         data.path, kind, np.array([*starts[:present], length]), places, channels, channel, data.keep
     )
 

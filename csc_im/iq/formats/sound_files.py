@@ -11,7 +11,7 @@ from ...support.notices import notify
 from ..layout import one_chunk, spooled
 from ..recording import BLOCK, Recording
 from ..sample_types import SampleType
-from .wav import SUBTYPES, Header, described, file_header, frame
+from .wav import SUBTYPES, WavHeader, described, file_header, frame
 
 # After its last sample, an MP3 file may have this many bytes: three of its longest frames, and an ID3v1 tag.
 _MOST_UNREAD = 3 * 1441 + 128
@@ -65,7 +65,7 @@ def _open_compressed(path: Path, channel: int | None, role: str | None, subtype:
                 raise ValueError(
                     f"{path} has {subtype} samples, which libsndfile misreads; convert it to WAV"
                 )
-            header = Header(file.samplerate, file.channels, file.subtype, file.comment)
+            header = WavHeader(file.samplerate, file.channels, file.subtype, file.comment)
             real, _, channel = frame(str(path), header, channel, role)
             samples = spooled(_decoded(file, real, channel), SampleType(real, "f", 32))
             if file.format in ("MP3", "OGG") and (unread := _unread_bytes(path)) > _MOST_UNREAD:

@@ -36,7 +36,7 @@ _AUXI_CARRIER = 32  # its place in the chunk, after two times
 _LEAST_NAMED_CARRIER = 500e3  # a smaller number in a name may be a tone's frequency, or a sample rate
 
 
-class Header(NamedTuple):
+class WavHeader(NamedTuple):
     """What comes before the samples."""
 
     rate: int
@@ -52,7 +52,7 @@ def is_wav(start: bytes) -> bool:
     return start[:4] in (b"RIFF", b"RF64") and start[8:12] == b"WAVE"
 
 
-def read_header(name: str, read: Callable[[int], bytes]) -> Header:
+def read_header(name: str, read: Callable[[int], bytes]) -> WavHeader:
     """Read a WAV file or pipe up to its first sample."""
     import soundfile
 
@@ -68,7 +68,7 @@ def read_header(name: str, read: Callable[[int], bytes]) -> Header:
         if b"ds64" in chunks:
             (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
         with soundfile.SoundFile(io.BytesIO(seen + bytes(1024))) as file:
-            described = Header(file.samplerate, file.channels, file.subtype, file.comment)
+            described = WavHeader(file.samplerate, file.channels, file.subtype, file.comment)
     except (struct.error, soundfile.LibsndfileError):
         raise ValueError(
             f"{name} is truncated before its first sample, or its WAV header is damaged"
@@ -76,7 +76,7 @@ def read_header(name: str, read: Callable[[int], bytes]) -> Header:
     return described._replace(auxi=chunks.get(b"auxi", b""), offset=len(seen), size=size)
 
 
-def _wave64_header(path: Path) -> Header:
+def _wave64_header(path: Path) -> WavHeader:
     """Wave64 has WAV's chunks, with longer marks and sizes, at multiples of 8 bytes."""
     as_wav, size = bytearray(b"RIFF\xff\xff\xff\x7fWAVE"), 0
     with path.open("rb") as file:
@@ -93,7 +93,7 @@ def _wave64_header(path: Path) -> Header:
         return read_header(str(path), io.BytesIO(as_wav).read)._replace(offset=file.tell(), size=size)
 
 
-def _carrier(name: str, header: Header) -> float | None:
+def _carrier(name: str, header: WavHeader) -> float | None:
     """From the ``auxi`` chunk of SDR#, SDRangel, HDSDR or SDR Console, or from a name such as SDR++ gives."""
     name, named = Path(name).name, 0.0
     if re.search(r"^audio_|_AF\b", name):  # what those programs demodulated
@@ -111,14 +111,14 @@ def _carrier(name: str, header: Header) -> float | None:
     return float(stored) if stored and not overflowed else named or None
 
 
-def frame(name: str, header: Header, channel: int | None, role: str | None) -> tuple[bool, int, int]:
+def frame(name: str, header: WavHeader, channel: int | None, role: str | None) -> tuple[bool, int, int]:
     """Whether to read real samples rather than pairs, and of how many such channels which one."""
     in_pairs = header.channels % 2 == 0 and (role == PAIRS or (header.channels == 2 and channel is None))
     channels = header.channels // 2 if in_pairs else header.channels
     return not in_pairs, channels, chosen_channel(name, channels, channel)
 
 
-def described(name: str, samples: Samples, header: Header, role: str | None, *files: Path) -> Recording:
+def described(name: str, samples: Samples, header: WavHeader, role: str | None, *files: Path) -> Recording:
     """``role`` is ``PAIRS`` or ``SOUND`` if the user said which."""
     info: dict[str, Any] = {}
     try:
@@ -140,7 +140,7 @@ def described(name: str, samples: Samples, header: Header, role: str | None, *fi
     )
 
 
-def _data_size(path: Path, header: Header, is_wave64: bool) -> int:
+def _data_size(path: Path, header: WavHeader, is_wave64: bool) -> int:
     """A recorder that is killed leaves a size too small, and one that passes 4 GB leaves its remainder."""
     present = path.stat().st_size - header.offset
     if header.size > present:
@@ -165,7 +165,7 @@ def _data_size(path: Path, header: Header, is_wave64: bool) -> int:
     return header.size if len(after) < 2 or is_chunk or after.startswith((b"ID3", b"TAG")) else present
 
 
-def file_header(path: Path, start: bytes) -> Header | None:
+def file_header(path: Path, start: bytes) -> WavHeader | None:
     """A WAV or Wave64 file's header, or None for another format. Plain samples get the size that they really have."""
     if is_wave64 := start.startswith(_WAVE64):
         header = _wave64_header(path)

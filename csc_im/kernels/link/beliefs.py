@@ -16,7 +16,7 @@ from ..runtime.memory import aligned
 from ..runtime.tiles import load_tile, store_tile
 from .erasures import Equations, new_equations, solve_erasures
 from .mapper import INDICES, LIMB_BITS, Codebook, new_count, rank_combination, rank_pair
-from .parity import EDGES, HASHES, Code, add_hashes, find_syndrome, hash_byte
+from .parity import EDGES, HASHES, TannerGraph, add_hashes, find_syndrome, hash_byte
 from .word_lists import LIST_LENGTH, Lists, listed_bits
 
 _MOST_ROUNDS = 40
@@ -51,7 +51,7 @@ class Beliefs(NamedTuple):
 
 
 @allocating
-def new_beliefs(book: Codebook, code: Code) -> Beliefs:
+def new_beliefs(book: Codebook, code: TannerGraph) -> Beliefs:
     count, rows = len(code.checks), aligned(LANES, np.int64)
     for row in range(LANES):
         rows[row] = row * LANES
@@ -95,7 +95,7 @@ def walsh_hadamard(values: np.ndarray, rows: np.ndarray) -> None:
 
 
 @step
-def _hear_checks(code: Code, symbol: int, beliefs: Beliefs) -> None:
+def _hear_checks(code: TannerGraph, symbol: int, beliefs: Beliefs) -> None:
     """What each of a symbol's checks makes of its other symbols."""
     for place in range(EDGES):
         check, message = code.checks[symbol, place], beliefs.incoming[place]
@@ -116,7 +116,7 @@ def _hear_checks(code: Code, symbol: int, beliefs: Beliefs) -> None:
 
 
 @step
-def _weigh_words(code: Code, lists: Lists, symbol: int, kept: float, beliefs: Beliefs) -> None:
+def _weigh_words(code: TannerGraph, lists: Lists, symbol: int, kept: float, beliefs: Beliefs) -> None:
     """Choose a symbol's word by the incoming messages, and tell each check what the other three imply."""
     incoming, outgoing, outside = beliefs.incoming, beliefs.outgoing, lists.outside[symbol]
     for place in range(EDGES):
@@ -197,7 +197,7 @@ def _hash_list(book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: 
 
 
 @step
-def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs) -> None:
+def _start(book: Codebook, code: TannerGraph, lists: Lists, beliefs: Beliefs) -> None:
     """Hash the listed words, and send the checks what the channel alone says."""
     for check in range(len(beliefs.syndrome)):
         beliefs.syndrome[check] = 0
@@ -216,7 +216,7 @@ def _start(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs) -> None:
 
 
 @inline
-def _is_settled(code: Code, symbol: int, beliefs: Beliefs) -> bool:
+def _is_settled(code: TannerGraph, symbol: int, beliefs: Beliefs) -> bool:
     """Whether another turn would tell a symbol and its checks nothing."""
     unmet = 0
     for place in range(EDGES):
@@ -233,7 +233,7 @@ def _unmet(beliefs: Beliefs) -> int:
 
 
 @step
-def _propagate(code: Code, lists: Lists, kept: float, patience: int, beliefs: Beliefs) -> None:
+def _propagate(code: TannerGraph, lists: Lists, kept: float, patience: int, beliefs: Beliefs) -> None:
     fewest, waited = _unmet(beliefs), 0
     for _ in range(_MOST_ROUNDS):
         if fewest == 0 or waited == patience:
@@ -247,7 +247,7 @@ def _propagate(code: Code, lists: Lists, kept: float, patience: int, beliefs: Be
 
 
 @step
-def decode(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> bool:
+def decode(book: Codebook, code: TannerGraph, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> bool:
     """Fill a block's ``bits`` (n, p) from its symbols' lists. Returns whether they meet every check."""
     _start(book, code, lists, beliefs)
     if len(bits) < _SHORT:
@@ -266,5 +266,5 @@ def decode(book: Codebook, code: Code, lists: Lists, beliefs: Beliefs, bits: np.
 
 @cached
 @njit(nogil=True)
-def decode_block(book: Codebook, code: Code, lists: Lists, bits: np.ndarray) -> bool:
+def decode_block(book: Codebook, code: TannerGraph, lists: Lists, bits: np.ndarray) -> bool:
     return decode(book, code, lists, new_beliefs(book, code), bits)

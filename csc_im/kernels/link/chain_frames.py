@@ -14,7 +14,7 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.random import noise_across_frames
 from ..runtime.rows import SEGMENT, first_subcarrier, put, stacked_rows, turn
 from .chain import Chain, Responses, Rig, choose, new_rig, receive, respond, send
-from .detector import ML, Block, despread, detect, fill_leaks, new_block, new_workspace
+from .detector import ML, DetectorSpace, despread, detect, fill_leaks, new_block, new_workspace
 from .greedy import nearest_phase
 from .mapper import INDICES, PHASES, Codebook, demap_word, map_word, new_count, word_bits
 from .ml import Workspace
@@ -37,11 +37,11 @@ class ChainFrames(NamedTuple):
     errors: np.ndarray  # the result
 
 
-class Space(NamedTuple):
+class ChainFrameSpace(NamedTuple):
     """All that one thread works in."""
 
     rig: Rig
-    block: Block
+    block: DetectorSpace
     work: Workspace
     tones: np.ndarray  # two stacked rows in double precision: a tone, and its factor to the next subcarrier
     expected: np.ndarray  # stacked
@@ -51,7 +51,7 @@ class Space(NamedTuple):
 
 
 @step
-def _spread(book: Codebook, frames: ChainFrames, space: Space) -> None:
+def _spread(book: Codebook, frames: ChainFrames, space: ChainFrameSpace) -> None:
     """The words' w_k."""
     spectra, amplitude = space.rig.spectra, 1 / math.sqrt(book.active)
     for k in range(book.shifts):
@@ -73,7 +73,7 @@ def _spread(book: Codebook, frames: ChainFrames, space: Space) -> None:
 
 
 @step
-def _match(frames: ChainFrames, first_frame: int, rig: Rig, block: Block) -> None:
+def _match(frames: ChainFrames, first_frame: int, rig: Rig, block: DetectorSpace) -> None:
     """Add the noise, and form conj(H_k c_k) b_k."""
     shifts, deviation = len(rig.spectra), math.sqrt(frames.variance)
     for start in range(0, shifts, SEGMENT):
@@ -84,7 +84,7 @@ def _match(frames: ChainFrames, first_frame: int, rig: Rig, block: Block) -> Non
 
 
 @optional
-def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: Block) -> None:
+def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: DetectorSpace) -> None:
     """Pose OFDM-IM to the detectors as orthogonal pulses of equal energy.
 
     A subcarrier's likelihood is Re(conj(s H_k) b_k) - |H_k|²/(2√L). For ``ml`` the second term is folded into
@@ -107,7 +107,7 @@ def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: Block) 
 
 
 @step
-def _count_errors(book: Codebook, frames: ChainFrames, first: int, stop: int, space: Space) -> None:
+def _count_errors(book: Codebook, frames: ChainFrames, first: int, stop: int, space: ChainFrameSpace) -> None:
     block, word = space.block, space.words[0]
     for frame in range(first, stop):
         lane = frame - first
@@ -129,7 +129,7 @@ def _simulate_block(
     frames: ChainFrames,
     first: int,
     stop: int,
-    space: Space,
+    space: ChainFrameSpace,
 ) -> None:
     rig, block, first_frame = space.rig, space.block, frames.first_frame + first
     for symbol in range(frames.bits.shape[1]):
@@ -163,7 +163,7 @@ def _simulate_some(
     known: Responses,
     frames: ChainFrames,
 ) -> None:
-    space = Space(
+    space = ChainFrameSpace(
         rig=new_rig(chain, fine, period, stream, responses),
         block=new_block(plan),
         work=new_workspace(book),

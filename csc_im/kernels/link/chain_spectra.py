@@ -29,7 +29,7 @@ class ChainSymbols(NamedTuple):
     responses: np.ndarray  # (frames, M) H_k as the receiver knows it; or no frames, if it is not wanted
 
 
-class Layout(NamedTuple):
+class ChainLayout(NamedTuple):
     starts: np.ndarray  # (16,) where each lane's symbol begins
     places: np.ndarray  # of the subcarriers' parts in the stacked rows
     linear: np.ndarray  # stacked
@@ -53,7 +53,7 @@ def _pass_block(
     first: int,
     stop: int,
     rig: Rig,
-    layout: Layout,
+    layout: ChainLayout,
 ) -> None:
     frames, shifts = symbols.received.shape
     each = len(symbols.spectra) // (frames * shifts)
@@ -84,7 +84,7 @@ def _pass_all(
     symbols: ChainSymbols,
 ) -> None:
     rig = new_rig(chain, fine, period, stream, responses)
-    layout = Layout(
+    layout = ChainLayout(
         aligned(LANES, np.int64), part_places(chain.subcarriers), stacked_rows(len(symbols.linear))
     )
     for k in range(len(symbols.linear)):

@@ -20,7 +20,7 @@ _ROUNDING = 1e-4  # of leak(0), which is well above what single precision adds t
 MAX_LISTED = 1 << 21  # (index, phase) pairs that `ml` can weigh in one frame
 
 
-class Block(NamedTuple):
+class DetectorSpace(NamedTuple):
     """Sixteen frames on their way through the receiver."""
 
     gains: np.ndarray  # stacked H_k c_k
@@ -31,9 +31,9 @@ class Block(NamedTuple):
 
 
 @allocating
-def new_block(plan: Plan) -> Block:
+def new_block(plan: Plan) -> DetectorSpace:
     width = len(plan.order)
-    return Block(
+    return DetectorSpace(
         gains=stacked_rows(width),
         spectra=stacked_rows(width),
         scratch=stacked_rows(scratch_rows(plan)),
@@ -65,7 +65,7 @@ def new_workspace(book: Codebook) -> Workspace:
 
 
 @step
-def fill_leaks(book: Codebook, plan: Plan, block: Block) -> None:
+def fill_leaks(book: Codebook, plan: Plan, block: DetectorSpace) -> None:
     scale = 1 / math.sqrt(book.active)
     for k in range(book.shifts):
         store(block.spectra, k, join(power(load(block.gains, k)) * scale, 0.0))
@@ -89,7 +89,7 @@ def bound_leaks(book: Codebook, gains: np.ndarray, slacks: np.ndarray) -> None:
 
 
 @step
-def despread(book: Codebook, plan: Plan, detector: int, new_gains: bool, block: Block) -> None:
+def despread(book: Codebook, plan: Plan, detector: int, new_gains: bool, block: DetectorSpace) -> None:
     """Turn conj(H_k c_k) b_k in ``block.spectra`` into each frame's outputs and, for ``ml``, its leaks.
 
     With real symbols only the real parts of both matter, so the plan may be a real one.

@@ -12,7 +12,7 @@ import numpy as np
 from ..runtime.jit import allocating, inline, step
 from ..runtime.memory import aligned
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count
-from .parity import EDGES, Code, hash_byte
+from .parity import EDGES, TannerGraph, hash_byte
 from .word_lists import Lists
 
 _MOST_UNKNOWN = 2048  # bits; the work grows with their cube
@@ -32,7 +32,7 @@ class Equations(NamedTuple):
 
 
 @allocating
-def new_equations(book: Codebook, code: Code) -> Equations:
+def new_equations(book: Codebook, code: TannerGraph) -> Equations:
     unknown = max(0, min(_MOST_UNKNOWN, len(code.checks) * code.parity_bits - _SPARE))
     width = (len(code.starts) - 1 + 7) // 8 + (unknown + 63) // 64
     return Equations(
@@ -63,7 +63,7 @@ def _first_bit(row: np.ndarray) -> int:
 
 
 @step
-def _add_unknown(code: Code, symbol: int, bit: int, count: int, equations: Equations) -> bool:
+def _add_unknown(code: TannerGraph, symbol: int, bit: int, count: int, equations: Equations) -> bool:
     """Make a bit the next unknown, unless the ``count`` before it can already do what it does."""
     rows, width = equations.rows, (len(code.starts) - 1 + 7) // 8
     row = rows[count]
@@ -83,7 +83,7 @@ def _add_unknown(code: Code, symbol: int, bit: int, count: int, equations: Equat
 
 
 @step
-def _eliminate(code: Code, syndrome: np.ndarray, equations: Equations) -> tuple[int, int]:
+def _eliminate(code: TannerGraph, syndrome: np.ndarray, equations: Equations) -> tuple[int, int]:
     """Erase symbols in order until they explain the syndrome. Returns how many, or 0, and their unknowns."""
     width, count = (len(syndrome) + 7) // 8, 0
     left = equations.rows[len(equations.pivots)]
@@ -148,7 +148,7 @@ def _total_evidence(
 
 @step
 def _choose_solution(
-    book: Codebook, code: Code, lists: Lists, erased: int, equations: Equations, bits: np.ndarray
+    book: Codebook, code: TannerGraph, lists: Lists, erased: int, equations: Equations, bits: np.ndarray
 ) -> None:
     """Try each change of the erased symbols that no check notices, and keep it if the evidence grows."""
     width, count = (len(code.starts) - 1 + 7) // 8, 0
@@ -167,7 +167,7 @@ def _choose_solution(
 @step
 def solve_erasures(
     book: Codebook,
-    code: Code,
+    code: TannerGraph,
     lists: Lists,
     doubts: np.ndarray,
     syndrome: np.ndarray,

@@ -18,7 +18,7 @@ from .spectrum import spread
 RUN_BYTES = 1 << 23  # of samples that a thread takes at once
 
 
-class Space(NamedTuple):
+class ModulatorSpace(NamedTuple):
     """All that one thread works in."""
 
     word: np.ndarray
@@ -29,7 +29,9 @@ class Space(NamedTuple):
 
 
 @step
-def _fill_bins(book: Codebook, shaping: np.ndarray, plan: Plan, bits: np.ndarray, space: Space) -> None:
+def _fill_bins(
+    book: Codebook, shaping: np.ndarray, plan: Plan, bits: np.ndarray, space: ModulatorSpace
+) -> None:
     indices, phases, width = space.word[INDICES], space.word[PHASES], shaping.shape[1]
     for lane in range(len(bits)):
         map_word(book, bits[lane], indices, phases, space.rank)
@@ -61,7 +63,7 @@ def _write_samples(plan: Plan, bins: np.ndarray, samples: np.ndarray) -> None:
 def _modulate_some(
     queue: np.ndarray, book: Codebook, shaping: np.ndarray, plan: Plan, bits: np.ndarray, samples: np.ndarray
 ) -> None:
-    space = Space(
+    space = ModulatorSpace(
         word=aligned((2, book.active), np.int64),
         rank=new_count(book),
         spectra=planar_rows(LANES, shaping.shape[1], np.float64),

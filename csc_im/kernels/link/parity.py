@@ -15,7 +15,7 @@ EDGES = 4  # checks of each symbol
 HASHES = 256  # values that one hash can take
 
 
-class Code(NamedTuple):
+class TannerGraph(NamedTuple):
     """An *edge* is symbol · 4 plus the place of a check among the symbol's own."""
 
     parity_bits: int  # the first of each symbol
@@ -39,13 +39,13 @@ def hash_bits(columns: np.ndarray, bits: np.ndarray) -> int:
 
 
 @inline
-def add_hashes(code: Code, symbol: int, hashes: int, syndrome: np.ndarray) -> None:
+def add_hashes(code: TannerGraph, symbol: int, hashes: int, syndrome: np.ndarray) -> None:
     for place in range(EDGES):
         syndrome[code.checks[symbol, place]] ^= hash_byte(hashes, place)
 
 
 @step
-def find_syndrome(code: Code, bits: np.ndarray, syndrome: np.ndarray) -> int:
+def find_syndrome(code: TannerGraph, bits: np.ndarray, syndrome: np.ndarray) -> int:
     """Each check's XOR for some symbols' bits (n, p). Returns how many are not zero."""
     for check in range(len(syndrome)):
         syndrome[check] = 0
@@ -58,7 +58,7 @@ def find_syndrome(code: Code, bits: np.ndarray, syndrome: np.ndarray) -> int:
 
 
 @step
-def set_parity(code: Code, bits: np.ndarray, syndrome: np.ndarray) -> None:
+def set_parity(code: TannerGraph, bits: np.ndarray, syndrome: np.ndarray) -> None:
     """Set the parity bits of a block (n, p). Each clears one bit of its own check, and touches only later ones."""
     find_syndrome(code, bits, syndrome)
     for check in range(len(syndrome)):
@@ -71,5 +71,5 @@ def set_parity(code: Code, bits: np.ndarray, syndrome: np.ndarray) -> None:
 
 @cached
 @njit(nogil=True)
-def encode_block(code: Code, bits: np.ndarray) -> None:
+def encode_block(code: TannerGraph, bits: np.ndarray) -> None:
     set_parity(code, bits, aligned(len(code.starts) - 1, np.uint8))

@@ -21,7 +21,7 @@ from ..runtime.random import (
     uniform,
 )
 from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, put, stacked_rows
-from .detector import Block
+from .detector import DetectorSpace
 from .importance import Tilts
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count, word_bits
 from .modes import add_modes
@@ -151,7 +151,9 @@ def add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> No
 
 
 @step
-def send(link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Sender, block: Block) -> None:
+def send(
+    link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Sender, block: DetectorSpace
+) -> None:
     """Fill in the block's gains, unless they are ready, and its conj(H_k c_k) b_k, a segment at a time."""
     spectra, shifts, deviation = block.spectra, len(link.roots), math.sqrt(link.variance)
     for start in range(0, shifts, SEGMENT):

@@ -19,7 +19,17 @@ from ..runtime.lanes import LANES, load, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import put
-from .detector import GREEDY, ML, Block, bound_leaks, despread, detect, fill_leaks, new_block, new_workspace
+from .detector import (
+    GREEDY,
+    ML,
+    DetectorSpace,
+    bound_leaks,
+    despread,
+    detect,
+    fill_leaks,
+    new_block,
+    new_workspace,
+)
 from .importance import Mixture, Tilts, build_mixture, choose_part, fade_weight, new_mixture, noise_weight
 from .mapper import INDICES, PHASES, Codebook, demap_word, word_bits
 from .ml import Workspace, is_beyond_doubt
@@ -29,7 +39,7 @@ _LEAST_SEPARATION = 0.125  # of M. With less, the bound on the leaks leaves most
 _MOST_SET_ASIDE = 8  # of one block; with more, its own DFT costs less than making their gains anew
 
 
-class Outcomes(NamedTuple):
+class FrameOutcomes(NamedTuple):
     """An entry for each frame."""
 
     first_frame: int
@@ -46,22 +56,22 @@ class Doubts(NamedTuple):
     frames: np.ndarray  # (16,) their places in the outcomes
 
 
-class Space(NamedTuple):
+class FrameSpace(NamedTuple):
     """All that one thread works in."""
 
     sender: Sender
     mixture: Mixture
-    block: Block
+    block: DetectorSpace
     work: Workspace
     word: np.ndarray  # as detected
     bits: np.ndarray
     doubts: Doubts
-    aside: Block  # their outputs
+    aside: DetectorSpace  # their outputs
     sent_aside: Sender  # their bits and fades
 
 
 @optional
-def _shift_noise(book: Codebook, link: Link, lane: int, space: Space) -> None:
+def _shift_noise(book: Codebook, link: Link, lane: int, space: FrameSpace) -> None:
     """Move a frame's noise toward a neighbouring word: add some of the new chirp, and take some of the old."""
     sender, mixture = space.sender, space.mixture
     word, leak = sender.words[lane], space.block.leaks[lane]
@@ -79,7 +89,7 @@ def _shift_noise(book: Codebook, link: Link, lane: int, space: Space) -> None:
 
 
 @optional
-def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: Space) -> float:
+def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: FrameSpace) -> float:
     """The true density of a frame's noise and fade over the one that they were drawn from."""
     word, leak, mixture = space.sender.words[lane], space.block.leaks[lane], space.mixture
     parts = build_mixture(book, leak, word, link.detector == ML, link.variance, mixture)
@@ -89,7 +99,7 @@ def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: Space) -
 
 @step
 def _detected_errors(
-    book: Codebook, detector: int, block: Block, sender: Sender, lane: int, space: Space
+    book: Codebook, detector: int, block: DetectorSpace, sender: Sender, lane: int, space: FrameSpace
 ) -> int:
     """Detect one lane's word, and count the bits in which it differs from what that lane sent."""
     detect(book, detector, block.outputs[lane], block.leaks[lane], space.work, space.word)
@@ -101,7 +111,9 @@ def _detected_errors(
 
 
 @step
-def _settle_doubts(book: Codebook, plan: Plan, link: Link, space: Space, outcomes: Outcomes) -> None:
+def _settle_doubts(
+    book: Codebook, plan: Plan, link: Link, space: FrameSpace, outcomes: FrameOutcomes
+) -> None:
     doubts, aside = space.doubts, space.aside
     fill_gains(link, space.sent_aside, aside.gains)
     fill_leaks(book, plan, aside)
@@ -113,7 +125,7 @@ def _settle_doubts(book: Codebook, plan: Plan, link: Link, space: Space, outcome
 
 
 @step
-def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
+def _set_aside(book: Codebook, lane: int, frame: int, space: FrameSpace) -> None:
     doubts, place = space.doubts, space.doubts.held[0]
     sender, kept = space.sender, space.sent_aside
     kept.means[place] = sender.means[lane]
@@ -128,7 +140,13 @@ def _set_aside(book: Codebook, lane: int, frame: int, space: Space) -> None:
 
 @optional
 def _receive_lazily(
-    book: Codebook, plan: Plan, link: Link, first: int, frames: int, space: Space, outcomes: Outcomes
+    book: Codebook,
+    plan: Plan,
+    link: Link,
+    first: int,
+    frames: int,
+    space: FrameSpace,
+    outcomes: FrameOutcomes,
 ) -> None:
     """As ``ml`` would, but with leaks only for the frames in doubt."""
     block, doubts, word, doubtful = space.block, space.doubts, space.word, 0
@@ -171,8 +189,8 @@ def _simulate_block(
     first: int,
     frames: int,
     new_gains: bool,
-    space: Space,
-    outcomes: Outcomes,
+    space: FrameSpace,
+    outcomes: FrameOutcomes,
 ) -> None:
     block, sender, first_frame = space.block, space.sender, outcomes.first_frame + first
     for lane in range(frames):
@@ -201,9 +219,9 @@ def _simulate_block(
 
 @allocating
 def _simulate_some(
-    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: Outcomes
+    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: FrameOutcomes
 ) -> None:
-    space = Space(
+    space = FrameSpace(
         sender=new_sender(book, link),
         mixture=new_mixture(book, link.biased),
         block=new_block(plan),
@@ -233,7 +251,7 @@ def _simulate_some(
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_link(
-    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: Outcomes
+    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: FrameOutcomes
 ) -> None:
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, plan, link, tilts, outcomes)

@@ -16,11 +16,11 @@ from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.random import draw_bits
 from .beliefs import decode, new_beliefs
-from .detector import ML, Block, despread, new_block, new_workspace
+from .detector import ML, DetectorSpace, despread, new_block, new_workspace
 from .importance import Tilts
 from .mapper import INDICES, PHASES, Codebook, word_bits
 from .ml import Workspace, word_merit
-from .parity import Code, set_parity
+from .parity import TannerGraph, set_parity
 from .sender import Link, Sender, draw_fade, fill_gains, new_sender, send, set_bits
 from .word_lists import Lister, Lists, list_words, new_lister, new_lists
 
@@ -35,11 +35,11 @@ class Packets(NamedTuple):
     squares: np.ndarray  # and that of their squares
 
 
-class Space(NamedTuple):
+class PacketSpace(NamedTuple):
     """All that one thread works in, but for the decoder's."""
 
     sender: Sender
-    block: Block
+    block: DetectorSpace
     work: Workspace
     lister: Lister
     lists: Lists
@@ -47,7 +47,7 @@ class Space(NamedTuple):
 
 
 @step
-def _information(book: Codebook, lane: int, symbol: int, space: Space) -> float:
+def _information(book: Codebook, lane: int, symbol: int, space: PacketSpace) -> float:
     """log2 of the sent word's likelihood over the mean of all words'."""
     lists, word = space.lists, space.sender.words[lane]
     mass = lists.outside[symbol]
@@ -60,7 +60,7 @@ def _information(book: Codebook, lane: int, symbol: int, space: Space) -> float:
 
 @step
 def _send_block(
-    book: Codebook, plan: Plan, link: Link, tilts: Tilts, packet: int, packets: Packets, space: Space
+    book: Codebook, plan: Plan, link: Link, tilts: Tilts, packet: int, packets: Packets, space: PacketSpace
 ) -> None:
     """List the words that each sent symbol may have been."""
     block, sender, first_frame = space.block, space.sender, packets.first_frame + packet * packets.stride
@@ -85,7 +85,7 @@ def _send_block(
 
 
 @step
-def _differ(code: Code, sent: np.ndarray, decoded: np.ndarray) -> bool:
+def _differ(code: TannerGraph, sent: np.ndarray, decoded: np.ndarray) -> bool:
     for symbol in range(len(sent)):
         for at in range(code.parity_bits, sent.shape[1]):
             if sent[symbol, at] != decoded[symbol, at]:
@@ -95,12 +95,18 @@ def _differ(code: Code, sent: np.ndarray, decoded: np.ndarray) -> bool:
 
 @allocating
 def _simulate_some(
-    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, code: Code, packets: Packets
+    queue: np.ndarray,
+    book: Codebook,
+    plan: Plan,
+    link: Link,
+    tilts: Tilts,
+    code: TannerGraph,
+    packets: Packets,
 ) -> None:
     count, beliefs = len(code.checks), new_beliefs(book, code)
     sent, decoded = aligned((count, word_bits(book)), np.uint8), aligned((count, word_bits(book)), np.uint8)
     sender, lists = new_sender(book, link), new_lists(book, count)
-    space = Space(sender, new_block(plan), new_workspace(book), new_lister(book), lists, sent)
+    space = PacketSpace(sender, new_block(plan), new_workspace(book), new_lister(book), lists, sent)
     while True:
         packet, claimed = claim(queue, 1)
         if not claimed:
@@ -117,7 +123,13 @@ def _simulate_some(
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_blocks(
-    queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, code: Code, packets: Packets
+    queue: np.ndarray,
+    book: Codebook,
+    plan: Plan,
+    link: Link,
+    tilts: Tilts,
+    code: TannerGraph,
+    packets: Packets,
 ) -> None:
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, plan, link, tilts, code, packets)

@@ -16,7 +16,7 @@ from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import stacked_rows
 from ..runtime.samples import peak, stack
-from .detector import Block, despread, detect, new_block, new_workspace
+from .detector import DetectorSpace, despread, detect, new_block, new_workspace
 from .mapper import INDICES, PHASES, Codebook, demap_word, new_count
 from .ml import Workspace
 
@@ -26,7 +26,7 @@ MAX_MISMATCH = 1e12
 _TINY = 1e-290  # a peak below this counts as none, so that its reciprocal is finite
 
 
-class Batch(NamedTuple):
+class SampleBatch(NamedTuple):
     single: np.ndarray  # the frames' samples in a row, real and imaginary parts in turn; or else empty, and
     double: np.ndarray  # the same in double precision
     responses: np.ndarray  # (frames or 1, M) H_k
@@ -35,7 +35,7 @@ class Batch(NamedTuple):
     finite: np.ndarray  # (frames,) whether the samples and the response were
 
 
-class Intake(NamedTuple):
+class FrameIntake(NamedTuple):
     """Working space for bringing 16 frames into lanes."""
 
     products: np.ndarray  # H_k c_k of up to 16 frames in a row, real and imaginary parts in turn
@@ -47,11 +47,11 @@ class Intake(NamedTuple):
 
 
 @allocating
-def _new_intake(shifts: int, responses: int, symbol_plan: Plan) -> Intake:
+def _new_intake(shifts: int, responses: int, symbol_plan: Plan) -> FrameIntake:
     subcarriers = aligned(shifts, np.int64)
     for k in range(shifts):
         subcarriers[k] = k
-    return Intake(
+    return FrameIntake(
         products=aligned(min(LANES, responses) * 2 * shifts, np.float64),
         subcarriers=subcarriers,
         starts=aligned(LANES, np.int64),
@@ -62,7 +62,9 @@ def _new_intake(shifts: int, responses: int, symbol_plan: Plan) -> Intake:
 
 
 @step
-def _take_gains(batch: Batch, first: int, frames: int, intake: Intake, block: Block) -> None:
+def _take_gains(
+    batch: SampleBatch, first: int, frames: int, intake: FrameIntake, block: DetectorSpace
+) -> None:
     """Stack H_k c_k. Lanes beyond the responses that there are repeat the last."""
     shifts = len(batch.coefficients)
     if len(batch.responses) == 1:
@@ -82,13 +84,13 @@ def _take_gains(batch: Batch, first: int, frames: int, intake: Intake, block: Bl
 
 @optional
 def _take_samples(
-    batch: Batch,
+    batch: SampleBatch,
     received: np.ndarray,
     symbol_plan: Plan,
     first: int,
     frames: int,
-    intake: Intake,
-    block: Block,
+    intake: FrameIntake,
+    block: DetectorSpace,
 ) -> None:
     """Stack conj(H_k c_k) b_k. A plan with no passes takes the samples to be b_k already."""
     size, width = len(symbol_plan.sources), len(received) // len(batch.bits)
@@ -111,10 +113,10 @@ def _take_samples(
 def _decide(
     book: Codebook,
     detector: int,
-    batch: Batch,
+    batch: SampleBatch,
     first: int,
     frames: int,
-    block: Block,
+    block: DetectorSpace,
     work: Workspace,
     word: np.ndarray,
     count: np.ndarray,
@@ -127,7 +129,7 @@ def _decide(
 
 @allocating
 def _detect_some(
-    queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: Batch
+    queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: SampleBatch
 ) -> None:
     block, work = new_block(plan), new_workspace(book)
     intake = _new_intake(book.shifts, len(batch.responses), symbol_plan)
@@ -151,7 +153,7 @@ def _detect_some(
 @cached
 @njit(parallel=True, nogil=True)
 def detect_words(
-    queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: Batch
+    queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: SampleBatch
 ) -> None:
     """Fill in the batch's bits. ``symbol_plan`` leads from samples to subcarriers, and ``plan`` on to shifts."""
     for _ in prange(queue[THREADS]):

@@ -33,7 +33,7 @@ class Soft(NamedTuple):
     llrs: np.ndarray  # (n, p) the result, with the priors in it
 
 
-class Field(NamedTuple):
+class BitField(NamedTuple):
     """Some neighbouring bits of a word, by their value."""
 
     priors: np.ndarray
@@ -43,19 +43,19 @@ class Field(NamedTuple):
 class Tables(NamedTuple):
     chirps: np.ndarray  # (H, M) by phase and index
     pairs: np.ndarray  # (H, M) by relative phase and distance
-    low: Field
-    high: Field
-    first: Field  # the lower chirp's label; a dummy for L = 1
-    second: Field
+    low: BitField
+    high: BitField
+    first: BitField  # the lower chirp's label; a dummy for L = 1
+    second: BitField
 
 
 @allocating
-def _new_field(bits: int) -> Field:
-    return Field(aligned((1 << bits) + LANES, np.float64), aligned((1 << bits) + LANES, np.float64))
+def _new_field(bits: int) -> BitField:
+    return BitField(aligned((1 << bits) + LANES, np.float64), aligned((1 << bits) + LANES, np.float64))
 
 
 @step
-def _start_field(field: Field, priors: np.ndarray, scale: float) -> None:
+def _start_field(field: BitField, priors: np.ndarray, scale: float) -> None:
     """Each value's prior weight, which is 1 for the likeliest."""
     field.priors[0] = 1.0
     for place in range(len(priors)):
@@ -69,7 +69,7 @@ def _start_field(field: Field, priors: np.ndarray, scale: float) -> None:
 
 
 @step
-def _finish_field(field: Field, scale: float, llrs: np.ndarray) -> None:
+def _finish_field(field: BitField, scale: float, llrs: np.ndarray) -> None:
     """The bits' ratios, most significant first. Each folds the masses to half their number."""
     for place in range(len(llrs)):
         half, zeros, ones = 1 << (len(llrs) - 1 - place), _LEAST_MASS, _LEAST_MASS

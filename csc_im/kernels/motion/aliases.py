@@ -13,9 +13,9 @@ from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import LANES, conj, fma, load, store
 from ..runtime.memory import aligned
 from ..runtime.rows import clear, padded
-from .bursts import AXES, DELAY, PLAIN, SPEED, Burst, Layout, output_count, trace
-from .fit import Fit, copy_place, refine
-from .scan import Field, Scanner, envelope_peak
+from .bursts import AXES, DELAY, PLAIN, SPEED, BurstArrays, BurstLayout, output_count, trace
+from .fit import FitSpace, copy_place, refine
+from .scan import ScanGrid, Scanner, envelope_peak
 
 SMEAR = 0.25  # of a peak's energy, which none of its sidelobes has
 _LOBE = 1.2  # cells, beyond which a sharp peak has only sidelobes
@@ -39,24 +39,26 @@ class Aliases(NamedTuple):
 
 
 @allocating
-def new_aliases(layout: Layout) -> Aliases:
+def new_aliases(layout: BurstLayout) -> Aliases:
     row = aligned((2, padded(layout.window.shifts)), np.float64)
     return Aliases(aligned(AXES, np.float64), aligned(AXES, np.float64), row)
 
 
 @inline
-def _half_walk(layout: Layout, fold: float) -> float:
+def _half_walk(layout: BurstLayout, fold: float) -> float:
     return fold * (layout.times[-1] - layout.times[0]) / 2
 
 
 @inline
-def would_smear(layout: Layout, fold: float) -> bool:
+def would_smear(layout: BurstLayout, fold: float) -> bool:
     """Whether the band is so wide that no alias can be a sharp peak."""
     return _half_walk(layout, fold) > 2 * _LOBE * layout.cells[DELAY]
 
 
 @step
-def is_smeared(layout: Layout, field: Field, scanner: Scanner, place: np.ndarray, level: float) -> bool:
+def is_smeared(
+    layout: BurstLayout, field: ScanGrid, scanner: Scanner, place: np.ndarray, level: float
+) -> bool:
     """Whether the scan is above the level just beyond a sharp peak at this place, or ends there."""
     if abs(place[SPEED]) > field.speeds.values[-1] - _LOBE * layout.cells[SPEED]:
         return True  # it may be a sidelobe of a peak outside
@@ -70,7 +72,13 @@ def is_smeared(layout: Layout, field: Field, scanner: Scanner, place: np.ndarray
 
 @step
 def _scan_at(
-    layout: Layout, burst: Burst, shapes: np.ndarray, grid: Grid, aliases: Aliases, speed: float, reach: float
+    layout: BurstLayout,
+    burst: BurstArrays,
+    shapes: np.ndarray,
+    grid: Grid,
+    aliases: Aliases,
+    speed: float,
+    reach: float,
 ) -> float:
     """Try this speed at the best place's angle, and at the highest peak within reach of its delay. Returns |z|²."""
     place, summed, window = aliases.tried, aliases.summed, layout.window
@@ -93,9 +101,9 @@ def _scan_at(
 
 @step
 def _best_near(
-    layout: Layout,
-    burst: Burst,
-    lone: Fit,
+    layout: BurstLayout,
+    burst: BurstArrays,
+    lone: FitSpace,
     grid: Grid,
     aliases: Aliases,
     shift: float,
@@ -115,9 +123,9 @@ def _best_near(
 
 @step
 def unfold(
-    layout: Layout,
-    burst: Burst,
-    lone: Fit,
+    layout: BurstLayout,
+    burst: BurstArrays,
+    lone: FitSpace,
     grid: Grid,
     aliases: Aliases,
     peak: Peak,

@@ -12,11 +12,11 @@ from ..runtime.jit import allocating, cached, step
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import stacked_rows
-from .bursts import PLAIN, SHAPES, Burst, Layout, add_targets, prepare
-from .fit import Fit, copy_place, linearise, new_fit, place_variances, refine
+from .bursts import PLAIN, SHAPES, BurstArrays, BurstLayout, add_targets, prepare
+from .fit import FitSpace, copy_place, linearise, new_fit, place_variances, refine
 from .keystone import Axis, keystone
 from .products import measure
-from .scan import Field
+from .scan import ScanGrid
 from .search import StopRule, add_fitted, find_targets, new_bench
 
 
@@ -31,7 +31,7 @@ class Findings(NamedTuple):
 
 
 @step
-def _report(fit: Fit, count: int, findings: Findings, item: int) -> None:
+def _report(fit: FitSpace, count: int, findings: Findings, item: int) -> None:
     place_variances(fit, count, findings.variances[item])
     for i in range(count):
         copy_place(fit.places[i], findings.places[item, i])
@@ -43,14 +43,19 @@ def _report(fit: Fit, count: int, findings: Findings, item: int) -> None:
 
 @allocating
 def _sense_some(
-    queue: np.ndarray, layout: Layout, field: Field, search: StopRule, bursts: Burst, findings: Findings
+    queue: np.ndarray,
+    layout: BurstLayout,
+    field: ScanGrid,
+    search: StopRule,
+    bursts: BurstArrays,
+    findings: Findings,
 ) -> None:
     bench = new_bench(layout, field, search.most)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
             return
-        burst = Burst(bursts.matched[item], bursts.weights[item], bursts.totals[item])
+        burst = BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
         count, findings.noise[item] = find_targets(layout, field, search, burst, bench)
         _report(bench.fit, count, findings, item)
 
@@ -58,7 +63,12 @@ def _sense_some(
 @cached
 @njit(parallel=True, nogil=True)
 def sense_bursts(
-    queue: np.ndarray, layout: Layout, field: Field, search: StopRule, bursts: Burst, findings: Findings
+    queue: np.ndarray,
+    layout: BurstLayout,
+    field: ScanGrid,
+    search: StopRule,
+    bursts: BurstArrays,
+    findings: Findings,
 ) -> None:
     """Find each burst's targets. Its arrays, which have an axis of bursts first, are overwritten."""
     layouts, fields = [layout], [field]
@@ -68,7 +78,12 @@ def sense_bursts(
 
 @step
 def bound(
-    layout: Layout, burst: Burst, places: np.ndarray, gains: np.ndarray, fit: Fit, variances: np.ndarray
+    layout: BurstLayout,
+    burst: BurstArrays,
+    places: np.ndarray,
+    gains: np.ndarray,
+    fit: FitSpace,
+    variances: np.ndarray,
 ) -> None:
     """The Cramér–Rao bound on the places' variances, for σ² = 1. Only the burst's weights are read."""
     for i in range(len(gains)):
@@ -81,8 +96,8 @@ def bound(
 @allocating
 def _bound_some(
     queue: np.ndarray,
-    layout: Layout,
-    bursts: Burst,
+    layout: BurstLayout,
+    bursts: BurstArrays,
     places: np.ndarray,
     gains: np.ndarray,
     variances: np.ndarray,
@@ -92,7 +107,7 @@ def _bound_some(
         item, claimed = claim(queue, 1)
         if not claimed:
             return
-        burst = Burst(bursts.matched[item], bursts.weights[item], bursts.totals[item])
+        burst = BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
         bound(layout, burst, places[item], gains[item], fit, variances[item])
 
 
@@ -100,8 +115,8 @@ def _bound_some(
 @njit(parallel=True, nogil=True)
 def bound_bursts(
     queue: np.ndarray,
-    layout: Layout,
-    bursts: Burst,
+    layout: BurstLayout,
+    bursts: BurstArrays,
     places: np.ndarray,
     gains: np.ndarray,
     variances: np.ndarray,
@@ -113,21 +128,21 @@ def bound_bursts(
 
 @allocating
 def _echo_some(
-    queue: np.ndarray, layout: Layout, bursts: Burst, places: np.ndarray, gains: np.ndarray
+    queue: np.ndarray, layout: BurstLayout, bursts: BurstArrays, places: np.ndarray, gains: np.ndarray
 ) -> None:
     shapes = aligned((SHAPES, 2, bursts.weights.shape[2]), np.float64)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
             return
-        burst = Burst(bursts.matched[item], bursts.weights[item], bursts.totals[item])
+        burst = BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
         add_targets(layout, burst, places[item], gains[item], 1.0, shapes)
 
 
 @cached
 @njit(parallel=True, nogil=True)
 def echo_bursts(
-    queue: np.ndarray, layout: Layout, bursts: Burst, places: np.ndarray, gains: np.ndarray
+    queue: np.ndarray, layout: BurstLayout, bursts: BurstArrays, places: np.ndarray, gains: np.ndarray
 ) -> None:
     """Add each scene's response, times the weights, to its burst's matched rows."""
     layouts = [layout]
@@ -137,7 +152,12 @@ def echo_bursts(
 
 @allocating
 def _fit_burst(
-    layout: Layout, burst: Burst, places: np.ndarray, bends: np.ndarray, enough: float, findings: Findings
+    layout: BurstLayout,
+    burst: BurstArrays,
+    places: np.ndarray,
+    bends: np.ndarray,
+    enough: float,
+    findings: Findings,
 ) -> None:
     prepare(layout, burst)
     count = len(places)
@@ -155,7 +175,12 @@ def _fit_burst(
 @cached
 @njit(nogil=True)
 def fit_burst(
-    layout: Layout, burst: Burst, places: np.ndarray, bends: np.ndarray, enough: float, findings: Findings
+    layout: BurstLayout,
+    burst: BurstArrays,
+    places: np.ndarray,
+    bends: np.ndarray,
+    enough: float,
+    findings: Findings,
 ) -> None:
     """``refine`` targets from these places, and leave in the burst what they and any clutter do not explain."""
     _fit_burst(layout, burst, places, bends, enough, findings)

@@ -27,7 +27,7 @@ RECEIVED, FREEDOM, WEIGHT, LEAST, TOTALS = range(5)
 _LEAST_SHARE = 1e-12  # of the energy received: less than this is rounding
 
 
-class Layout(NamedTuple):
+class BurstLayout(NamedTuple):
     """When the symbols are sent, and how the antennas hear them.
 
     What stands still looks the same to all symbols of a *group*: those with one beam, or else all.
@@ -44,19 +44,19 @@ class Layout(NamedTuple):
     cells: np.ndarray  # the resolution along each axis of a place
 
 
-class Burst(NamedTuple):
+class BurstArrays(NamedTuple):
     matched: np.ndarray  # (outputs, symbols, 2, width), planar conj(w_k) b_k
     weights: np.ndarray  # (symbols, width), |w_k|²
     totals: np.ndarray
 
 
 @inline
-def has_beams(layout: Layout) -> bool:
+def has_beams(layout: BurstLayout) -> bool:
     return len(layout.steering) > 0
 
 
 @inline
-def output_count(layout: Layout) -> int:
+def output_count(layout: BurstLayout) -> int:
     return 1 if has_beams(layout) else len(layout.antennas)
 
 
@@ -66,7 +66,7 @@ def _travel(place: np.ndarray, time: float) -> float:
 
 
 @optional
-def _trace_beam(layout: Layout, place: np.ndarray, symbol: int, shapes: np.ndarray) -> None:
+def _trace_beam(layout: BurstLayout, place: np.ndarray, symbol: int, shapes: np.ndarray) -> None:
     plain, spread, window = shapes[PLAIN], shapes[SPREAD], layout.window
     clear(plain)
     clear(spread)
@@ -82,7 +82,7 @@ def _trace_beam(layout: Layout, place: np.ndarray, symbol: int, shapes: np.ndarr
 
 
 @step
-def trace(layout: Layout, place: np.ndarray, output: int, symbol: int, shapes: np.ndarray) -> None:
+def trace(layout: BurstLayout, place: np.ndarray, output: int, symbol: int, shapes: np.ndarray) -> None:
     """Write a target's response for β = 1 to the planar row ``shapes[PLAIN]``, and under a beam ``SPREAD`` too."""
     if has_beams(layout):
         _trace_beam(layout, place, symbol, shapes)
@@ -100,7 +100,12 @@ def trace(layout: Layout, place: np.ndarray, output: int, symbol: int, shapes: n
 
 @step
 def add_targets(
-    layout: Layout, burst: Burst, places: np.ndarray, gains: np.ndarray, sign: float, shapes: np.ndarray
+    layout: BurstLayout,
+    burst: BurstArrays,
+    places: np.ndarray,
+    gains: np.ndarray,
+    sign: float,
+    shapes: np.ndarray,
 ) -> None:
     """Add these targets' echoes to the matched rows, or with a ``sign`` of -1 take them out."""
     for output in range(output_count(layout)):
@@ -114,7 +119,7 @@ def add_targets(
 
 
 @optional
-def remove_still(layout: Layout, burst: Burst) -> tuple[float, float]:
+def remove_still(layout: BurstLayout, burst: BurstArrays) -> tuple[float, float]:
     """Take out of each subcarrier the least-squares response Σ conj(w) b / Σ|w|² of each group of symbols.
 
     Returns the energy that went with it, and the dimensions.
@@ -138,7 +143,7 @@ def remove_still(layout: Layout, burst: Burst) -> tuple[float, float]:
 
 
 @step
-def prepare(layout: Layout, burst: Burst) -> None:
+def prepare(layout: BurstLayout, burst: BurstArrays) -> None:
     """Complete the totals, and remove the clutter if that is asked for."""
     burst.totals[LEAST] = _LEAST_SHARE * burst.totals[RECEIVED]
     if layout.clutter:

@@ -12,7 +12,7 @@ from ..radar.cholesky import ROUNDING, factorise, solve_lower, solve_upper
 from ..radar.peak_search import TAU, clamp
 from ..runtime.jit import allocating, inline, step
 from ..runtime.memory import aligned
-from .bursts import AXES, CURVE, DELAY, FREEDOM, LEAST, PLAIN, RECEIVED, SINE, SPEED, Burst, Layout
+from .bursts import AXES, CURVE, DELAY, FREEDOM, LEAST, PLAIN, RECEIVED, SINE, SPEED, BurstArrays, BurstLayout
 from .products import Products, measure, new_products
 
 PARTS = 2  # of a gain
@@ -27,7 +27,7 @@ _FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-3, 8.0, 1e3
 _MOST_STEPS, _ROUGH_STEPS = 40, 12  # which only a fit to noise or to a flaw reaches
 
 
-class Fit(NamedTuple):
+class FitSpace(NamedTuple):
     places: np.ndarray  # (targets, AXES)
     gains: np.ndarray  # β
     bends: np.ndarray  # whether each target's curve is free
@@ -40,11 +40,11 @@ class Fit(NamedTuple):
 
 
 @allocating
-def new_fit(layout: Layout, most: int, bends: bool) -> Fit:
+def new_fit(layout: BurstLayout, most: int, bends: bool) -> FitSpace:
     size, free = UNKNOWNS * most, aligned(most, np.uint8)
     for i in range(most):
         free[i] = bends
-    return Fit(
+    return FitSpace(
         places=aligned((most, AXES), np.float64),
         gains=aligned(most, np.complex128),
         bends=free,
@@ -65,7 +65,7 @@ def copy_place(source: np.ndarray, target: np.ndarray) -> None:
 
 @inline
 def _derivative(
-    layout: Layout, fit: Fit, count: int, target: int, unknown: int
+    layout: BurstLayout, fit: FitSpace, count: int, target: int, unknown: int
 ) -> tuple[int, int, complex, complex]:
     """An unknown's position; and the shape, offset and slope of its derivative, (offset + slope · k) · shape."""
     if unknown < PARTS:
@@ -77,7 +77,7 @@ def _derivative(
 
 @step
 def _fill(
-    layout: Layout, fit: Fit, count: int, unknowns: int, matrix: np.ndarray, vector: np.ndarray
+    layout: BurstLayout, fit: FitSpace, count: int, unknowns: int, matrix: np.ndarray, vector: np.ndarray
 ) -> None:
     """Each target's first so many derivatives: their products with one another, and with the data."""
     for i in range(count):
@@ -94,7 +94,7 @@ def _fill(
 
 
 @step
-def fit_gains(layout: Layout, burst: Burst, fit: Fit, count: int) -> float:
+def fit_gains(layout: BurstLayout, burst: BurstArrays, fit: FitSpace, count: int) -> float:
     """Solve for the gains at the present places, and return the energy that they explain."""
     measure(layout, burst, fit.places[:count], True, fit.products)
     _fill(layout, fit, count, PARTS, fit.factor, fit.change)
@@ -107,7 +107,7 @@ def fit_gains(layout: Layout, burst: Burst, fit: Fit, count: int) -> float:
 
 
 @step
-def linearise(layout: Layout, fit: Fit, count: int) -> None:
+def linearise(layout: BurstLayout, fit: FitSpace, count: int) -> None:
     """Fill the normal equations from the products and the gains."""
     _fill(layout, fit, count, UNKNOWNS, fit.normal, fit.gradient)
     for a in range(UNKNOWNS * count):
@@ -117,7 +117,7 @@ def linearise(layout: Layout, fit: Fit, count: int) -> None:
 
 
 @step
-def _factorise_damped(fit: Fit, count: int, damping: float) -> None:
+def _factorise_damped(fit: FitSpace, count: int, damping: float) -> None:
     for a in range(UNKNOWNS * count):
         for b in range(a + 1):
             fit.factor[a, b] = fit.normal[a, b]
@@ -129,14 +129,14 @@ def _factorise_damped(fit: Fit, count: int, damping: float) -> None:
 
 
 @step
-def _inverse_diagonal(fit: Fit, size: int, unknown: int) -> float:
+def _inverse_diagonal(fit: FitSpace, size: int, unknown: int) -> float:
     for a in range(size):
         fit.change[a] = a == unknown
     return solve_lower(fit.factor, size, fit.change) if fit.factor[unknown, unknown] < np.inf else np.inf
 
 
 @step
-def place_variances(fit: Fit, count: int, variances: np.ndarray) -> None:
+def place_variances(fit: FitSpace, count: int, variances: np.ndarray) -> None:
     """The Cramér–Rao bound (targets, AXES) for σ² = 1, after ``linearise``."""
     _factorise_damped(fit, count, 0.0)
     for i in range(count):
@@ -145,7 +145,7 @@ def place_variances(fit: Fit, count: int, variances: np.ndarray) -> None:
 
 
 @step
-def weakest(fit: Fit, count: int) -> tuple[int, float]:
+def weakest(fit: FitSpace, count: int) -> tuple[int, float]:
     """The target that the others could best stand in for, and the energy that only it explains."""
     _factorise_damped(fit, count, 0.0)
     found, least = 0, np.inf
@@ -157,7 +157,7 @@ def weakest(fit: Fit, count: int) -> tuple[int, float]:
 
 
 @step
-def cells_apart(layout: Layout, first: np.ndarray, second: np.ndarray) -> float:
+def cells_apart(layout: BurstLayout, first: np.ndarray, second: np.ndarray) -> float:
     """How far apart two places are along the axis that best tells them apart."""
     apart = 0.0
     for axis in range(AXES):
@@ -166,7 +166,7 @@ def cells_apart(layout: Layout, first: np.ndarray, second: np.ndarray) -> float:
 
 
 @step
-def _take_step(layout: Layout, fit: Fit, count: int) -> bool:
+def _take_step(layout: BurstLayout, fit: FitSpace, count: int) -> bool:
     """Move from the old places by ``change``. False if that goes too far, or all but merges two targets."""
     places, old = fit.places, fit.old_places
     slowest = _SLOWEST * layout.cells[SPEED] if layout.clutter else 0.0
@@ -185,14 +185,14 @@ def _take_step(layout: Layout, fit: Fit, count: int) -> bool:
 
 
 @inline
-def noise_left(burst: Burst, explained: float, count: int) -> float:
+def noise_left(burst: BurstArrays, explained: float, count: int) -> float:
     """σ², by what a fit leaves."""
     left = max(burst.totals[RECEIVED] - explained, burst.totals[LEAST])
     return left / max(burst.totals[FREEDOM] - UNKNOWNS / 2 * count, 1.0)
 
 
 @step
-def refine(layout: Layout, burst: Burst, fit: Fit, count: int, enough: float) -> float:
+def refine(layout: BurstLayout, burst: BurstArrays, fit: FitSpace, count: int, enough: float) -> float:
     """Step until the next step is far below the noise, or one gains under ``enough``. Returns the energy explained."""
     size, damping = UNKNOWNS * count, 0.0
     explained = fit_gains(layout, burst, fit, count)

@@ -9,7 +9,7 @@ from ..runtime.lanes import LANES, join, load, power, store
 from ..runtime.memory import aligned
 from ..runtime.rows import ramp, stacked_rows, turn
 from ..runtime.tiles import load_tile, store_tile
-from .bursts import FREEDOM, RECEIVED, WEIGHT, Burst
+from .bursts import FREEDOM, RECEIVED, WEIGHT, BurstArrays
 
 
 @cached
@@ -19,7 +19,7 @@ def fill_burst(
     weights: np.ndarray,
     over_time: np.ndarray,
     over_band: np.ndarray,
-    burst: Burst,
+    burst: BurstArrays,
 ) -> None:
     """A blank burst from conj(w_k) b_k (antennas, rows, M) and |w_k|² (rows, M), under two tapers."""
     received = summed = freedom = 0.0

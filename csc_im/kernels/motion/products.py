@@ -14,7 +14,18 @@ from ..runtime.jit import allocating, inline, optional, step
 from ..runtime.lanes import LANES, conj, fma, lane_numbers, load, repeat, store, total, where
 from ..runtime.memory import aligned
 from ..runtime.rows import clear, padded
-from .bursts import CURVED, PLAIN, SHAPES, SPREAD, TIMED, Burst, Layout, has_beams, output_count, trace
+from .bursts import (
+    CURVED,
+    PLAIN,
+    SHAPES,
+    SPREAD,
+    TIMED,
+    BurstArrays,
+    BurstLayout,
+    has_beams,
+    output_count,
+    trace,
+)
 
 POWERS = 3  # of k
 
@@ -30,7 +41,7 @@ class Products(NamedTuple):
 
 
 @allocating
-def new_products(layout: Layout, most: int) -> Products:
+def new_products(layout: BurstLayout, most: int) -> Products:
     width = padded(layout.window.shifts)
     return Products(
         mutual=aligned((most, most, SHAPES, SHAPES, POWERS), np.complex128),
@@ -143,7 +154,7 @@ def _close_group(first: int, count: int, products: Products) -> None:
 
 
 @inline
-def _relate_shapes(layout: Layout, output: int, symbol: int, products: Products) -> None:
+def _relate_shapes(layout: BurstLayout, output: int, symbol: int, products: Products) -> None:
     sources, factors = products.sources, products.factors
     sources[PLAIN], factors[PLAIN] = PLAIN, 1.0
     sources[TIMED], factors[TIMED] = PLAIN, layout.times[symbol]
@@ -166,7 +177,9 @@ def _start_afresh(count: int, products: Products) -> None:
 
 
 @step
-def measure(layout: Layout, burst: Burst, places: np.ndarray, heard: bool, products: Products) -> None:
+def measure(
+    layout: BurstLayout, burst: BurstArrays, places: np.ndarray, heard: bool, products: Products
+) -> None:
     """Fill in the products of targets at these places. A bound needs none with what was ``heard``."""
     count, first = len(places), layout.window.first
     needs_shapes = heard or count > 1 or layout.clutter or has_beams(layout)

@@ -17,14 +17,14 @@ from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import LANES, load, store
 from ..runtime.memory import aligned
 from ..runtime.rows import padded, stacked_rows, strongest
-from .bursts import CURVE, DELAY, LEAST, RECEIVED, SINE, SPEED, WEIGHT, Burst, Layout, has_beams
+from .bursts import CURVE, DELAY, LEAST, RECEIVED, SINE, SPEED, WEIGHT, BurstArrays, BurstLayout, has_beams
 from .keystone import Axis, keystone
 
 _SAME_PEAK = 3.0  # grid points of delay, within which the peaks of neighbouring rows are one
 _TELLING = 0.2  # of the peak sought: a row with less is not its neighbour, which has 0.4 of it but for noise
 
 
-class Field(NamedTuple):
+class ScanGrid(NamedTuple):
     """The places to scan."""
 
     speeds: Axis
@@ -46,7 +46,7 @@ class Scanner(NamedTuple):
 
 
 @allocating
-def new_scanner(layout: Layout, field: Field) -> Scanner:
+def new_scanner(layout: BurstLayout, field: ScanGrid) -> Scanner:
     speeds, sines = field.shares.shape
     width, antennas = padded(layout.window.shifts), len(layout.antennas)
     ones = aligned(antennas, np.complex128)
@@ -88,7 +88,7 @@ def envelope_peak(envelope: np.ndarray, start: int, stop: int) -> tuple[float, f
 
 
 @step
-def gather_speeds(layout: Layout, field: Field, burst: Burst, scanner: Scanner) -> float:
+def gather_speeds(layout: BurstLayout, field: ScanGrid, burst: BurstArrays, scanner: Scanner) -> float:
     """Fill ``by_speed``, scaled to suit single precision. Returns the energy that a square of 1 stands for."""
     unit = max(burst.totals[RECEIVED], burst.totals[LEAST], 1e-300)
     scale = 1 / math.sqrt(unit) / math.sqrt(burst.totals[WEIGHT])
@@ -104,7 +104,7 @@ def gather_speeds(layout: Layout, field: Field, burst: Burst, scanner: Scanner) 
 
 
 @step
-def gather_sines(layout: Layout, field: Field, scanner: Scanner, speed: int) -> None:
+def gather_sines(layout: BurstLayout, field: ScanGrid, scanner: Scanner, speed: int) -> None:
     """Fill ``by_sine`` at one speed."""
     rows, lowest = scanner.by_speed[speed], layout.window.carrier + layout.window.first
     if len(rows) > 1:
@@ -115,7 +115,7 @@ def gather_sines(layout: Layout, field: Field, scanner: Scanner, speed: int) -> 
 
 
 @step
-def _scan_speed(layout: Layout, field: Field, scanner: Scanner, speed: int, unit: float) -> float:
+def _scan_speed(layout: BurstLayout, field: ScanGrid, scanner: Scanner, speed: int, unit: float) -> float:
     """Fill in the peaks at one speed, and return the highest."""
     gather_sines(layout, field, scanner, speed)
     envelope, highest = scanner.grid.envelope, 0.0
@@ -128,7 +128,7 @@ def _scan_speed(layout: Layout, field: Field, scanner: Scanner, speed: int, unit
 
 
 @step
-def _bound_peaks(layout: Layout, field: Field, scanner: Scanner, unit: float) -> int:
+def _bound_peaks(layout: BurstLayout, field: ScanGrid, scanner: Scanner, unit: float) -> int:
     """Bound each speed's peaks by Cauchy and Schwarz, and set them to 0. Returns the speed with most room."""
     likeliest, terms = 0, layout.window.shifts * len(layout.antennas)
     for speed in range(len(scanner.bounds)):
@@ -153,7 +153,9 @@ def _is_beside_a_peak(scanner: Scanner, speed: int, level: float) -> bool:
 
 
 @step
-def scan_burst(layout: Layout, field: Field, burst: Burst, scanner: Scanner, needed: float) -> None:
+def scan_burst(
+    layout: BurstLayout, field: ScanGrid, burst: BurstArrays, scanner: Scanner, needed: float
+) -> None:
     """Fill in the peak of each row that matters to the highest, if that has the energy ``needed``."""
     unit = gather_speeds(layout, field, burst, scanner)
     likeliest = _bound_peaks(layout, field, scanner, unit)
@@ -191,7 +193,9 @@ def _between(values: np.ndarray, at: int, before: float, peak: float, after: flo
 
 
 @step
-def next_summit(layout: Layout, field: Field, scanner: Scanner, below: float, place: np.ndarray) -> float:
+def next_summit(
+    layout: BurstLayout, field: ScanGrid, scanner: Scanner, below: float, place: np.ndarray
+) -> float:
     """Write the place of the highest peak that is under ``below``, and return its energy; or else 0."""
     speed, sine, best = 0, 0, 0.0
     for i in range(scanner.peaks.shape[0]):

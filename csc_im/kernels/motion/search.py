@@ -13,14 +13,14 @@ from .bursts import (
     FREEDOM,
     LEAST,
     RECEIVED,
-    Burst,
-    Layout,
+    BurstArrays,
+    BurstLayout,
     add_targets,
     prepare,
     remove_still,
 )
-from .fit import UNKNOWNS, Fit, copy_place, linearise, new_fit, noise_left, refine, weakest
-from .scan import Field, Scanner, new_scanner, next_summit, scan_burst
+from .fit import UNKNOWNS, FitSpace, copy_place, linearise, new_fit, noise_left, refine, weakest
+from .scan import ScanGrid, Scanner, new_scanner, next_summit, scan_burst
 
 SPARE = 2  # targets beyond a known number, in case an early one was the sum of others' sidelobes
 _GRID_LOSS = 0.78  # the least share of a peak's energy that the grid shows, for each of speed and angle
@@ -36,19 +36,19 @@ class StopRule(NamedTuple):
     fold: float  # the speed that turns the carrier once between symbols, or 0 to try no aliases
 
 
-class Bench(NamedTuple):
+class SearchSpace(NamedTuple):
     """Working space for one burst."""
 
-    fit: Fit
-    lone: Fit  # of one peak, to what the others leave
+    fit: FitSpace
+    lone: FitSpace  # of one peak, to what the others leave
     scanner: Scanner
     best: np.ndarray  # a place
     aliases: Aliases
 
 
 @allocating
-def new_bench(layout: Layout, field: Field, most: int) -> Bench:
-    return Bench(
+def new_bench(layout: BurstLayout, field: ScanGrid, most: int) -> SearchSpace:
+    return SearchSpace(
         fit=new_fit(layout, most + SPARE, layout.accelerating),
         lone=new_fit(layout, 1, False),
         scanner=new_scanner(layout, field),
@@ -58,7 +58,9 @@ def new_bench(layout: Layout, field: Field, most: int) -> Bench:
 
 
 @step
-def _polish_summits(layout: Layout, field: Field, burst: Burst, bench: Bench, needed: float) -> float:
+def _polish_summits(
+    layout: BurstLayout, field: ScanGrid, burst: BurstArrays, bench: SearchSpace, needed: float
+) -> float:
     """Polish each peak of the scan that might be the highest and above ``needed``. Returns the best's energy."""
     loss = _GRID_LOSS if len(layout.antennas) == 1 else _GRID_LOSS**2
     best, height = 0.0, np.inf
@@ -75,11 +77,11 @@ def _polish_summits(layout: Layout, field: Field, burst: Burst, bench: Bench, ne
 
 @step
 def _unfolded(
-    layout: Layout,
-    field: Field,
+    layout: BurstLayout,
+    field: ScanGrid,
     search: StopRule,
-    burst: Burst,
-    bench: Bench,
+    burst: BurstArrays,
+    bench: SearchSpace,
     energy: float,
     threshold: float,
 ) -> float:
@@ -92,7 +94,7 @@ def _unfolded(
 
 
 @inline
-def add_fitted(layout: Layout, burst: Burst, fit: Fit, count: int, sign: float) -> None:
+def add_fitted(layout: BurstLayout, burst: BurstArrays, fit: FitSpace, count: int, sign: float) -> None:
     if count:
         add_targets(layout, burst, fit.places, fit.gains[:count], sign, fit.products.shapes[0])
         if layout.clutter:
@@ -100,7 +102,7 @@ def add_fitted(layout: Layout, burst: Burst, fit: Fit, count: int, sign: float) 
 
 
 @step
-def _threshold(search: StopRule, burst: Burst, explained: float, count: int) -> float:
+def _threshold(search: StopRule, burst: BurstArrays, explained: float, count: int) -> float:
     """The energy that a peak must have. The noise is judged by what is left without it."""
     freedom = max(burst.totals[FREEDOM] - UNKNOWNS / 2 * count - 1, 1.0)
     share = -math.expm1(-search.level / freedom)
@@ -109,7 +111,7 @@ def _threshold(search: StopRule, burst: Burst, explained: float, count: int) -> 
 
 @step
 def _add_in_turn(
-    layout: Layout, field: Field, search: StopRule, burst: Burst, bench: Bench
+    layout: BurstLayout, field: ScanGrid, search: StopRule, burst: BurstArrays, bench: SearchSpace
 ) -> tuple[int, float]:
     """Add targets while they are wanted or stand clear of the noise. Returns their number and energy."""
     fit, count, explained, faintest = bench.fit, 0, 0.0, 0.0
@@ -136,7 +138,7 @@ def _add_in_turn(
 
 @step
 def find_targets(
-    layout: Layout, field: Field, search: StopRule, burst: Burst, bench: Bench
+    layout: BurstLayout, field: ScanGrid, search: StopRule, burst: BurstArrays, bench: SearchSpace
 ) -> tuple[int, float]:
     """Leave the targets in ``bench.fit``, and return their number and σ².
 

@@ -19,9 +19,20 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.random import NOISE, STREAMS, draw_bits, draw_normals
 from ..runtime.rows import padded
 from .batches import bound
-from .bursts import FREEDOM, PLAIN, RECEIVED, SHAPES, TOTALS, WEIGHT, Burst, Layout, output_count, trace
+from .bursts import (
+    FREEDOM,
+    PLAIN,
+    RECEIVED,
+    SHAPES,
+    TOTALS,
+    WEIGHT,
+    BurstArrays,
+    BurstLayout,
+    output_count,
+    trace,
+)
 from .fit import copy_place, new_fit
-from .scan import Field
+from .scan import ScanGrid
 from .search import StopRule, find_targets, new_bench
 
 
@@ -38,7 +49,7 @@ class Trials(NamedTuple):
     found: np.ndarray  # (trials, most, AXES)
 
 
-class Sender(NamedTuple):
+class SymbolSpace(NamedTuple):
     """Working space for one symbol."""
 
     sent: np.ndarray  # planar w_k
@@ -52,9 +63,9 @@ class Sender(NamedTuple):
 
 
 @allocating
-def _new_sender(book: Codebook) -> Sender:
+def _new_sender(book: Codebook) -> SymbolSpace:
     width = padded(book.shifts)
-    return Sender(
+    return SymbolSpace(
         sent=aligned((2, width), np.float64),
         response=aligned((2, width), np.float64),
         noise=aligned((2, width), np.float32),
@@ -68,7 +79,7 @@ def _new_sender(book: Codebook) -> Sender:
 
 @step
 def _send(
-    book: Codebook, trials: Trials, item: int, symbol: int, sender: Sender, weights: np.ndarray
+    book: Codebook, trials: Trials, item: int, symbol: int, sender: SymbolSpace, weights: np.ndarray
 ) -> float:
     """Draw a symbol, write its |w_k|², and return their sum."""
     indices, phases = sender.word[INDICES], sender.word[PHASES]
@@ -85,7 +96,13 @@ def _send(
 
 @step
 def _hear(
-    layout: Layout, trials: Trials, item: int, output: int, symbol: int, sender: Sender, matched: np.ndarray
+    layout: BurstLayout,
+    trials: Trials,
+    item: int,
+    output: int,
+    symbol: int,
+    sender: SymbolSpace,
+    matched: np.ndarray,
 ) -> float:
     """Write conj(w_k) b_k for b_k = H_k w_k + η_k, and return the energy of b."""
     stream = NOISE + STREAMS * (output * len(layout.times) + symbol)
@@ -109,7 +126,7 @@ def _hear(
 
 @step
 def _make_burst(
-    book: Codebook, layout: Layout, trials: Trials, item: int, sender: Sender, burst: Burst
+    book: Codebook, layout: BurstLayout, trials: Trials, item: int, sender: SymbolSpace, burst: BurstArrays
 ) -> None:
     totals = burst.totals
     totals[RECEIVED] = totals[WEIGHT] = 0.0
@@ -124,10 +141,10 @@ def _make_burst(
 
 @allocating
 def _simulate_some(
-    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: StopRule, trials: Trials
+    queue: np.ndarray, book: Codebook, layout: BurstLayout, field: ScanGrid, search: StopRule, trials: Trials
 ) -> None:
     symbols, width = len(layout.times), padded(book.shifts)
-    burst = Burst(
+    burst = BurstArrays(
         aligned((output_count(layout), symbols, 2, width), np.float64),
         aligned((symbols, width), np.float64),
         aligned(TOTALS, np.float64),
@@ -156,7 +173,7 @@ def _simulate_some(
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_bursts(
-    queue: np.ndarray, book: Codebook, layout: Layout, field: Field, search: StopRule, trials: Trials
+    queue: np.ndarray, book: Codebook, layout: BurstLayout, field: ScanGrid, search: StopRule, trials: Trials
 ) -> None:
     layouts, fields = [layout], [field]
     for _ in prange(queue[THREADS]):

@@ -11,8 +11,8 @@ from ..runtime.jit import allocating, cached, step
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import turn
 from .delay_scan import Grid, Window, new_grid
-from .echo_sums import RECEIVED, Echo, new_echo, sum_weights
-from .estimators import FREE_FIT, LOCKED_FIT, SPARE, Bench, Search, estimate, new_bench
+from .echo_sums import RECEIVED, SummedEcho, new_echo, sum_weights
+from .estimators import FREE_FIT, LOCKED_FIT, SPARE, EstimatorSpace, Search, estimate, new_bench
 from .joint_fit import Targets, delay_variances, evaluate, new_targets, place_targets
 
 _LEAST_NOISE = 1e-16  # of the energy received: what rounding leaves of a noiseless echo
@@ -32,10 +32,10 @@ class Results(NamedTuple):
 def report(
     window: Window,
     search: Search,
-    echo: Echo,
+    echo: SummedEcho,
     grid: Grid,
     targets: Targets,
-    bench: Bench,
+    bench: EstimatorSpace,
     results: Results,
     item: int,
 ) -> None:

@@ -11,7 +11,7 @@ from ..runtime.rows import padded
 from .delay_scan import Window
 
 
-class Echo(NamedTuple):
+class SummedEcho(NamedTuple):
     """All that an echo says about its targets, summed over its symbols."""
 
     matched: np.ndarray  # planar conj(w_k) b_k
@@ -23,13 +23,13 @@ RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2 = range(4)  # Σ|b_k|², and Σ k^n |w_k|�
 
 
 @allocating
-def new_echo(window: Window) -> Echo:
+def new_echo(window: Window) -> SummedEcho:
     shape = 2, padded(window.shifts)
-    return Echo(aligned(shape, np.float64), aligned(shape, np.float64), aligned(4, np.float64))
+    return SummedEcho(aligned(shape, np.float64), aligned(shape, np.float64), aligned(4, np.float64))
 
 
 @step
-def sum_weights(window: Window, echo: Echo) -> None:
+def sum_weights(window: Window, echo: SummedEcho) -> None:
     weights, k = echo.weights[0], lane_numbers(np.float64) + window.first
     plain = once = twice = repeat(0.0)
     for at in range(0, len(weights), LANES):
@@ -44,7 +44,7 @@ def sum_weights(window: Window, echo: Echo) -> None:
 
 
 @inline
-def add_to_sums(echo: Echo, at: int, sent: Vector, received: Vector, fresh: bool) -> None:
+def add_to_sums(echo: SummedEcho, at: int, sent: Vector, received: Vector, fresh: bool) -> None:
     """Add 16 subcarriers of a symbol to the echo. A ``fresh`` one replaces what it held."""
     matched, weights = conj(sent) * received, power(sent)
     if not fresh:

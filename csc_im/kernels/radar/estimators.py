@@ -10,7 +10,7 @@ from ..runtime.lanes import LANES, fma, load, real, store
 from ..runtime.memory import aligned
 from ..runtime.rows import padded, ramp, turn
 from .delay_scan import Grid, Window, filter_output, scan
-from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, Echo
+from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, SummedEcho
 from .false_alarms import noise_chance
 from .joint_fit import Targets, refine
 from .peak_search import clamp, find_peak, highest_possible, lobe_offset, real_part
@@ -33,7 +33,7 @@ class Search(NamedTuple):
     observations: int = 0  # M times the number of symbols combined
 
 
-class Bench(NamedTuple):
+class EstimatorSpace(NamedTuple):
     """Working space for one echo."""
 
     residual: np.ndarray  # the matched filter's input, less the targets found so far
@@ -43,9 +43,9 @@ class Bench(NamedTuple):
 
 
 @allocating
-def new_bench(window: Window, most: int) -> Bench:
+def new_bench(window: Window, most: int) -> EstimatorSpace:
     shape = 2, padded(window.shifts)
-    return Bench(
+    return EstimatorSpace(
         residual=aligned(shape, np.float64),
         filtered=aligned(shape, np.float64),
         kept_delays=aligned(most, np.float64),
@@ -55,7 +55,7 @@ def new_bench(window: Window, most: int) -> Bench:
 
 @step
 def _cancel(
-    window: Window, echo: Echo, source: np.ndarray, delay: float, beta: complex, out: np.ndarray
+    window: Window, echo: SummedEcho, source: np.ndarray, delay: float, beta: complex, out: np.ndarray
 ) -> None:
     """The paper's ``eq:iterations``, after the matched filter: out = source - β |w_k|² exp(-j2πku)."""
     lanes, advance = ramp(window.first, -delay)
@@ -69,12 +69,12 @@ def _cancel(
 def _cancel_in_turn(
     window: Window,
     search: Search,
-    echo: Echo,
+    echo: SummedEcho,
     variance: float,
     count: int,
     grid: Grid,
     targets: Targets,
-    bench: Bench,
+    bench: EstimatorSpace,
 ) -> None:
     weight, row = echo.totals[WEIGHT], echo.matched
     for i in range(count):
@@ -106,13 +106,13 @@ def _swap(targets: Targets, i: int, j: int) -> None:
 
 
 @inline
-def _keep(targets: Targets, bench: Bench, count: int) -> None:
+def _keep(targets: Targets, bench: EstimatorSpace, count: int) -> None:
     for i in range(count):
         bench.kept_delays[i], bench.kept_gains[i] = targets.delays[i], targets.gains[i]
 
 
 @inline
-def _restore(targets: Targets, bench: Bench, count: int) -> None:
+def _restore(targets: Targets, bench: EstimatorSpace, count: int) -> None:
     for i in range(count):
         targets.delays[i], targets.gains[i] = bench.kept_delays[i], bench.kept_gains[i]
 
@@ -127,7 +127,13 @@ def _strongest_first(targets: Targets, count: int) -> None:
 
 @optional
 def _fit_envelopes(
-    window: Window, search: Search, echo: Echo, variance: float, grid: Grid, targets: Targets, bench: Bench
+    window: Window,
+    search: Search,
+    echo: SummedEcho,
+    variance: float,
+    grid: Grid,
+    targets: Targets,
+    bench: EstimatorSpace,
 ) -> int:
     """Add free targets one by one, refitting all after each, and return their number.
 
@@ -183,7 +189,7 @@ def _fit_envelopes(
 
 @optional
 def _settle_lobes(
-    window: Window, search: Search, echo: Echo, targets: Targets, bench: Bench, count: int
+    window: Window, search: Search, echo: SummedEcho, targets: Targets, bench: EstimatorSpace, count: int
 ) -> None:
     """Lock the targets to the carrier, strongest first. Each refit sharpens the next one's choice of lobe.
 
@@ -225,7 +231,13 @@ def _settle_lobes(
 
 @step
 def estimate(
-    window: Window, search: Search, echo: Echo, variance: float, grid: Grid, targets: Targets, bench: Bench
+    window: Window,
+    search: Search,
+    echo: SummedEcho,
+    variance: float,
+    grid: Grid,
+    targets: Targets,
+    bench: EstimatorSpace,
 ) -> int:
     """Estimate one echo's targets, nearest first, and return their number. An unknown σ² is NaN."""
     count, counting = search.most, search.false_alarm > 0

@@ -4,7 +4,7 @@ import math
 
 from ..runtime.jit import step
 from .delay_scan import Window
-from .echo_sums import WEIGHT, WEIGHT_K, WEIGHT_K2, Echo
+from .echo_sums import WEIGHT, WEIGHT_K, WEIGHT_K2, SummedEcho
 from .peak_search import TAU
 
 _LEAST_NOISE = 1e-6  # of a peak's energy; its chance is nil by then, and σ² = 0 must not divide
@@ -12,7 +12,7 @@ _LEAST_NOISE = 1e-6  # of a peak's energy; its chance is nil by then, and σ² =
 
 @step
 def noise_chance(
-    window: Window, echo: Echo, peak: float, left: float, freedom: float, variance: float
+    window: Window, echo: SummedEcho, peak: float, left: float, freedom: float, variance: float
 ) -> float:
     """The probability that noise alone puts a peak of this energy somewhere in the window.
 

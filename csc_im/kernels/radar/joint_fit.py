@@ -14,7 +14,7 @@ from ..runtime.memory import aligned
 from ..runtime.rows import turn
 from .cholesky import ROUNDING, factorise, solve_lower, solve_upper
 from .delay_scan import Window, cell, moments
-from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2, Echo
+from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2, SummedEcho
 from .peak_search import TAU, clamp, lobe_reach
 
 CLOSEST = 0.05  # in units of T/M. Nearer than this, two targets would fit noise with huge opposite gains.
@@ -77,7 +77,7 @@ def place_targets(
 
 
 @step
-def evaluate(window: Window, echo: Echo, targets: Targets, count: int, measured: bool = True) -> float:
+def evaluate(window: Window, echo: SummedEcho, targets: Targets, count: int, measured: bool = True) -> float:
     """Fill the normal equations, and return by how much the targets lower the residual energy.
 
     Their matrix does not depend on the data. If that alone is wanted, the echo need not be ``measured``.
@@ -155,7 +155,7 @@ def _hold_at_edges(window: Window, targets: Targets, count: int) -> None:
 
 
 @step
-def refine(window: Window, echo: Echo, targets: Targets, count: int, observations: int) -> float:
+def refine(window: Window, echo: SummedEcho, targets: Targets, count: int, observations: int) -> float:
     """Gauss–Newton steps with backtracking, until the next is far below the noise. Returns the energy explained."""
     size, change, received = UNKNOWNS * count, targets.change, echo.totals[RECEIVED]
     explained = evaluate(window, echo, targets, count)

@@ -20,7 +20,7 @@ from ..runtime.rows import planar_rows
 from ..runtime.samples import peak, stack
 from .delay_scan import Window, new_grid
 from .echo_batches import Results, report
-from .echo_sums import Echo, add_to_sums, new_echo
+from .echo_sums import SummedEcho, add_to_sums, new_echo
 from .estimators import SPARE, Search, new_bench
 from .joint_fit import new_targets
 
@@ -34,7 +34,7 @@ class Symbols(NamedTuple):
     shaping: np.ndarray  # planar c_k
 
 
-class Intake(NamedTuple):
+class EchoIntake(NamedTuple):
     """Working space for 16 symbols' DFTs."""
 
     starts: np.ndarray  # (16,) where each lane's numbers begin
@@ -44,8 +44,8 @@ class Intake(NamedTuple):
 
 
 @allocating
-def _new_intake(symbol_plan: Plan) -> Intake:
-    return Intake(
+def _new_intake(symbol_plan: Plan) -> EchoIntake:
+    return EchoIntake(
         starts=aligned(LANES, np.int64),
         scales=aligned(LANES, np.float64),
         bins=aligned((scratch_rows(symbol_plan), 2, LANES), np.float64),
@@ -55,7 +55,7 @@ def _new_intake(symbol_plan: Plan) -> Intake:
 
 @optional
 def _take_spectra(
-    samples: np.ndarray, width: int, first: int, count: int, symbol_plan: Plan, intake: Intake
+    samples: np.ndarray, width: int, first: int, count: int, symbol_plan: Plan, intake: EchoIntake
 ) -> None:
     """Find b_k of ``count`` symbols. It is NaN for a symbol that is not finite, be that only in its prefix."""
     size = len(symbol_plan.sources)
@@ -70,7 +70,7 @@ def _take_spectra(
 
 
 @step
-def _add_symbol(shifts: int, sent: np.ndarray, received: np.ndarray, echo: Echo, fresh: bool) -> float:
+def _add_symbol(shifts: int, sent: np.ndarray, received: np.ndarray, echo: SummedEcho, fresh: bool) -> float:
     """Add a symbol to the echo's sums, and return its energy."""
     energy = repeat(0.0)
     for at in range(0, sent.shape[1], LANES):

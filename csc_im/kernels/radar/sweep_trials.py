@@ -16,14 +16,14 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.random import CHOICES, NOISE, STREAMS, draw_bits, draw_normals, draw_words, uniform
 from ..runtime.rows import padded, ramp, turn
 from .delay_scan import Grid, Window, new_grid
-from .echo_sums import RECEIVED, Echo, add_to_sums, new_echo, sum_weights
-from .estimators import SPARE, Bench, Search, estimate, new_bench
+from .echo_sums import RECEIVED, SummedEcho, add_to_sums, new_echo, sum_weights
+from .estimators import SPARE, EstimatorSpace, Search, estimate, new_bench
 from .joint_fit import Targets, delay_variances, evaluate, new_targets, place_targets
 
 PLACE_DRAW, PHASE_DRAW, DRAWS = range(3)  # a target's uniform draws, and their number
 
 
-class Scene(NamedTuple):
+class TrialScene(NamedTuple):
     key: np.ndarray
     variance: float
     noise_known: bool
@@ -33,7 +33,7 @@ class Scene(NamedTuple):
     gains: np.ndarray
 
 
-class Outcomes(NamedTuple):
+class TrialOutcomes(NamedTuple):
     """A row for each trial, in symbols of delay."""
 
     first_frame: int
@@ -45,10 +45,10 @@ class Outcomes(NamedTuple):
 class Trial(NamedTuple):
     """Working space for one trial."""
 
-    echo: Echo
+    echo: SummedEcho
     grid: Grid
     targets: Targets
-    bench: Bench
+    bench: EstimatorSpace
     gains: np.ndarray
     response: np.ndarray  # planar H_k
     sent: np.ndarray  # planar w_k
@@ -60,7 +60,7 @@ class Trial(NamedTuple):
 
 
 @allocating
-def _new_trial(book: Codebook, window: Window, plan: Plan, search: Search, scene: Scene) -> Trial:
+def _new_trial(book: Codebook, window: Window, plan: Plan, search: Search, scene: TrialScene) -> Trial:
     present = len(scene.gains)
     return Trial(
         echo=new_echo(window),
@@ -80,7 +80,7 @@ def _new_trial(book: Codebook, window: Window, plan: Plan, search: Search, scene
 
 @step
 def _draw_targets(
-    window: Window, scene: Scene, coherent: bool, frame: int, delays: np.ndarray, trial: Trial
+    window: Window, scene: TrialScene, coherent: bool, frame: int, delays: np.ndarray, trial: Trial
 ) -> None:
     """The targets' delays and gains, and the response that they make."""
     draw_words(scene.key, frame, CHOICES, trial.random_words)
@@ -97,7 +97,7 @@ def _draw_targets(
 
 
 @step
-def _add_symbol(book: Codebook, scene: Scene, frame: int, symbol: int, trial: Trial) -> float:
+def _add_symbol(book: Codebook, scene: TrialScene, frame: int, symbol: int, trial: Trial) -> float:
     """Send a random symbol, add b_k = H_k w_k + η_k to the echo's sums, and return its energy."""
     indices, phases = trial.word[INDICES], trial.word[PHASES]
     draw_bits(scene.key, frame, symbol, trial.random_words, trial.bits)
@@ -115,7 +115,13 @@ def _add_symbol(book: Codebook, scene: Scene, frame: int, symbol: int, trial: Tr
 
 @step
 def _run_trial(
-    book: Codebook, window: Window, search: Search, scene: Scene, frame: int, trial: Trial, outcomes: Outcomes
+    book: Codebook,
+    window: Window,
+    search: Search,
+    scene: TrialScene,
+    frame: int,
+    trial: Trial,
+    outcomes: TrialOutcomes,
 ) -> None:
     item, present = frame - outcomes.first_frame, len(scene.gains)
     echo, targets, truths = trial.echo, trial.targets, outcomes.truths[item]
@@ -139,8 +145,8 @@ def _simulate_some(
     window: Window,
     plan: Plan,
     search: Search,
-    scene: Scene,
-    outcomes: Outcomes,
+    scene: TrialScene,
+    outcomes: TrialOutcomes,
 ) -> None:
     trial = _new_trial(book, window, plan, search, scene)
     while True:
@@ -158,8 +164,8 @@ def simulate_trials(
     window: Window,
     plan: Plan,
     search: Search,
-    scene: Scene,
-    outcomes: Outcomes,
+    scene: TrialScene,
+    outcomes: TrialOutcomes,
 ) -> None:
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, window, plan, search, scene, outcomes)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..link.correlation import positions_above
-from ..link.detector import GREEDY, ML, Block, despread, detect, new_block, new_workspace
+from ..link.detector import GREEDY, ML, DetectorSpace, despread, detect, new_block, new_workspace
 from ..link.greedy import fill_scores, nearest_phase
 from ..link.mapper import INDICES, PHASES, Codebook, demap_word, far_enough, is_sent, new_count
 from ..link.ml import Workspace, nearest_word, pair_value, peak_and_mean_power
@@ -16,17 +16,17 @@ from ..runtime.lanes import load, store
 from ..runtime.memory import aligned
 from ..runtime.rows import entry
 from .steering import set_word
-from .track import Group, PacketState, Setup
+from .track import GroupSpace, PacketState, TrackerSetup
 
 # Shares of the output that a chirp is expected to have.
 _PLAIN = 0.55  # midway between noise and a chirp, whose noise is in one direction where noise's is in any
 _FADED = 0.3  # below it the channel's estimate is wrong, and `ml` would try every word
 
 
-class Detection(NamedTuple):
+class DecisionSpace(NamedTuple):
     """The detector's working space."""
 
-    block: Block
+    block: DetectorSpace
     work: Workspace
     word: np.ndarray
     rank: np.ndarray
@@ -34,10 +34,10 @@ class Detection(NamedTuple):
 
 
 @allocating
-def new_detection(setup: Setup) -> Detection:
+def new_detection(setup: TrackerSetup) -> DecisionSpace:
     book = setup.book
     word = aligned((2, book.active), np.int64)
-    return Detection(
+    return DecisionSpace(
         new_block(setup.shift_plan), new_workspace(book), word, new_count(book), new_lister(book)
     )
 
@@ -69,7 +69,12 @@ def is_plain(
 
 @step
 def decide(
-    setup: Setup, track: PacketState, new_gains: bool, group: Group, detection: Detection, bits: np.ndarray
+    setup: TrackerSetup,
+    track: PacketState,
+    new_gains: bool,
+    group: GroupSpace,
+    detection: DecisionSpace,
+    bits: np.ndarray,
 ) -> None:
     """Detect one symbol for each row of ``bits``, and give its lane the tones that it must have had."""
     book, block, work, word = setup.book, detection.block, detection.work, detection.word
@@ -97,7 +102,13 @@ def decide(
 
 @step
 def list_group(
-    setup: Setup, track: PacketState, count: int, group: Group, detection: Detection, lists: Lists, first: int
+    setup: TrackerSetup,
+    track: PacketState,
+    count: int,
+    group: GroupSpace,
+    detection: DecisionSpace,
+    lists: Lists,
+    first: int,
 ) -> None:
     """List the likeliest words of the symbols just decided. One that a burst has hit gets that burst's noise."""
     state, block, book = track.state[0], detection.block, setup.book

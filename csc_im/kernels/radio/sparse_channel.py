@@ -13,7 +13,7 @@ from ..runtime.jit import allocating, inline, step
 from ..runtime.lanes import store
 from ..runtime.memory import aligned
 from ..runtime.rows import first_subcarrier, put
-from .track import PacketState, Setup
+from .track import PacketState, TrackerSetup
 
 _MATCHED, _WEIGHTS = range(2)  # the lanes in which the two sums are taken to delays
 MOST_TAPS = 64  # the solution costs their cube
@@ -22,7 +22,7 @@ _FAINTEST = 1e-3  # of the strongest delay's power; fainter ones do not change a
 _RIDGE = 1e-3  # the delays are closer than the band resolves, so their equations need it
 
 
-class Taps(NamedTuple):
+class TapSpace(NamedTuple):
     """Working space."""
 
     lags: np.ndarray  # strongest first
@@ -32,8 +32,8 @@ class Taps(NamedTuple):
 
 
 @allocating
-def new_taps() -> Taps:
-    return Taps(
+def new_taps() -> TapSpace:
+    return TapSpace(
         aligned(MOST_TAPS + 1, np.int64),
         aligned(MOST_TAPS + 1, np.float64),
         aligned(MOST_TAPS, np.complex128),
@@ -48,12 +48,12 @@ def _output(plan: Plan, bins: np.ndarray, number: int, lane: int) -> complex:
 
 
 @step
-def _at_lag(setup: Setup, bins: np.ndarray, lag: int, lane: int) -> complex:
+def _at_lag(setup: TrackerSetup, bins: np.ndarray, lag: int, lane: int) -> complex:
     return _output(setup.delay_plan, bins, lag + len(setup.window_plan.sources) if lag < 0 else lag, lane)
 
 
 @step
-def _choose_taps(setup: Setup, bins: np.ndarray, variance: float, taps: Taps) -> int:
+def _choose_taps(setup: TrackerSetup, bins: np.ndarray, variance: float, taps: TapSpace) -> int:
     """List the strongest delays that noise would seldom reach, and at least one."""
     stop, top = min(setup.prefix + _SKIRT + 1, len(setup.window_plan.sources) - _SKIRT), 0.0
     for lag in range(-_SKIRT, stop):
@@ -74,7 +74,7 @@ def _choose_taps(setup: Setup, bins: np.ndarray, variance: float, taps: Taps) ->
 
 
 @step
-def _solve(setup: Setup, bins: np.ndarray, count: int, taps: Taps) -> None:
+def _solve(setup: TrackerSetup, bins: np.ndarray, count: int, taps: TapSpace) -> None:
     """The taps' gains, by Cholesky's method. Two taps overlap by the transform of the weights at their distance."""
     lags, gains, factor = taps.lags, taps.gains, taps.factor
     for a in range(count):
@@ -94,7 +94,7 @@ def _solve(setup: Setup, bins: np.ndarray, count: int, taps: Taps) -> None:
 
 
 @step
-def _describe(setup: Setup, track: PacketState) -> None:
+def _describe(setup: TrackerSetup, track: PacketState) -> None:
     """The energy of the gains, and where it lies in the band."""
     state, lowest = track.state[0], first_subcarrier(setup.book.shifts)
     energy = moment = square = 0.0
@@ -116,7 +116,7 @@ def _clear(bins: np.ndarray) -> None:
 
 
 @step
-def estimate_channel(setup: Setup, track: PacketState, bins: np.ndarray, taps: Taps) -> None:
+def estimate_channel(setup: TrackerSetup, track: PacketState, bins: np.ndarray, taps: TapSpace) -> None:
     """Renew the track's gains from its sums. ``bins`` is scratch for an N-point transform."""
     state, size = track.state[0], len(setup.window_plan.sources)
     _clear(bins)

@@ -9,20 +9,20 @@ from ..runtime.jit import step
 from ..runtime.lanes import conj, convert, fma, imag, load, power, real, repeat, store, total
 from ..runtime.rows import first_subcarrier, put, turn
 from .lines import correct
-from .track import MARKER, Group, PacketState, Setup
+from .track import MARKER, GroupSpace, PacketState, TrackerSetup
 
 _WIDEST_SLIP = 2.0  # samples; a larger measured delay is no longer in proportion to the true one
 _LEAST_PHASE_VARIANCE = 1e-6  # keeps the filters adapting on a recording without noise
 
 
 @step
-def silence_tones(group: Group) -> None:
+def silence_tones(group: GroupSpace) -> None:
     for chirp in range(len(group.tones)):
         store(group.tones, chirp, 0j)
 
 
 @step
-def set_known(setup: Setup, symbol: int, lane: int, group: Group) -> None:
+def set_known(setup: TrackerSetup, symbol: int, lane: int, group: GroupSpace) -> None:
     """Give a lane the one tone of a symbol of the preamble."""
     delay, sign = setup.known_delays[MARKER + symbol], setup.known_signs[MARKER + symbol]
     put(group.tones, 0, lane, sign * turn(-first_subcarrier(setup.book.shifts) * delay))
@@ -30,7 +30,7 @@ def set_known(setup: Setup, symbol: int, lane: int, group: Group) -> None:
 
 
 @step
-def set_word(setup: Setup, word: np.ndarray, lane: int, group: Group) -> None:
+def set_word(setup: TrackerSetup, word: np.ndarray, lane: int, group: GroupSpace) -> None:
     book = setup.book
     for chirp in range(book.active):
         index, point = word[INDICES, chirp], book.points[word[PHASES, chirp]]
@@ -40,7 +40,7 @@ def set_word(setup: Setup, word: np.ndarray, lane: int, group: Group) -> None:
 
 
 @step
-def match(group: Group) -> None:
+def match(group: GroupSpace) -> None:
     """Fill ``group.products`` and ``group.powers`` from the lanes' tones."""
     for chirp in range(len(group.tones)):
         tones, steps = load(group.tones, chirp), load(group.steps, chirp)
@@ -55,7 +55,9 @@ def match(group: Group) -> None:
 
 
 @step
-def steer(setup: Setup, track: PacketState, first: int, count: int, final: bool, group: Group) -> None:
+def steer(
+    setup: TrackerSetup, track: PacketState, first: int, count: int, final: bool, group: GroupSpace
+) -> None:
     """Measure each matched symbol's phase and delay against the channel, and correct both lines.
 
     A symbol counts for less if more is left of it than noise explains, as when a burst has hit it.
@@ -88,7 +90,7 @@ def steer(setup: Setup, track: PacketState, first: int, count: int, final: bool,
 
 
 @step
-def add_to_sums(setup: Setup, track: PacketState, count: int, phase: float, group: Group) -> None:
+def add_to_sums(setup: TrackerSetup, track: PacketState, count: int, phase: float, group: GroupSpace) -> None:
     """Add the matched symbols, turned back by ``phase``, to the channel's sums, which forget older ones."""
     state, factor = track.state[0], turn(-phase / (2 * math.pi))
     kept = min(1.0, (state.memory - count) / state.held) if state.held else 0.0

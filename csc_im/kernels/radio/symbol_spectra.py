@@ -26,7 +26,7 @@ class Windows(NamedTuple):
     delays: np.ndarray  # (symbols,) in symbols
 
 
-class Space(NamedTuple):
+class SpectraSpace(NamedTuple):
     starts: np.ndarray  # (16,) where each lane's numbers begin
     tones: (
         np.ndarray
@@ -38,11 +38,11 @@ class Space(NamedTuple):
 
 
 @allocating
-def _new_space(plan: Plan) -> Space:
+def _new_space(plan: Plan) -> SpectraSpace:
     order = aligned(2 * len(plan.order), np.int64)
     for part in range(len(order)):
         order[part] = part * LANES
-    return Space(
+    return SpectraSpace(
         starts=aligned(LANES, np.int64),
         tones=aligned((2, 2, LANES), np.float64),
         zeros=aligned(LANES, np.float32),
@@ -53,7 +53,7 @@ def _new_space(plan: Plan) -> Space:
 
 
 @step
-def _fill_bins(plan: Plan, windows: Windows, space: Space) -> None:
+def _fill_bins(plan: Plan, windows: Windows, space: SpectraSpace) -> None:
     size = len(plan.sources)
     factor, onward = complex(1 / size), turn(-windows.turns)
     run = longest = repeat(np.float32(0))
@@ -72,7 +72,7 @@ def _fill_bins(plan: Plan, windows: Windows, space: Space) -> None:
 
 
 @step
-def _write_spectra(plan: Plan, space: Space, spectra: np.ndarray) -> None:
+def _write_spectra(plan: Plan, space: SpectraSpace, spectra: np.ndarray) -> None:
     width = spectra.shape[1]
     factors, steps = load(space.tones, 0), load(space.tones, 1)
     for k in range(width // 2):
@@ -91,7 +91,7 @@ def _write_spectra(plan: Plan, space: Space, spectra: np.ndarray) -> None:
 
 @step
 def _transform_all(
-    plan: Plan, windows: Windows, space: Space, spectra: np.ndarray, zeros: np.ndarray
+    plan: Plan, windows: Windows, space: SpectraSpace, spectra: np.ndarray, zeros: np.ndarray
 ) -> None:
     lowest = first_subcarrier(spectra.shape[1] // 2)
     for first in range(0, len(spectra), LANES):

@@ -43,7 +43,7 @@ STATE = np.dtype(
 )
 
 
-class Setup(NamedTuple):
+class TrackerSetup(NamedTuple):
     """What is the same for every packet of a waveform."""
 
     book: Codebook
@@ -68,7 +68,7 @@ class PacketState(NamedTuple):
     gains: np.ndarray  # H_k c_k
 
 
-class Group(NamedTuple):
+class GroupSpace(NamedTuple):
     """Working space for up to 16 symbols, one in each lane.
 
     On the subcarriers a chirp is c_k times a *tone*: a value on the lowest, and a factor from one to the next.
@@ -89,9 +89,9 @@ class Group(NamedTuple):
 
 
 @allocating
-def new_group(setup: Setup) -> Group:
+def new_group(setup: TrackerSetup) -> GroupSpace:
     shifts, active = setup.book.shifts, setup.book.active
-    return Group(
+    return GroupSpace(
         bins=stacked_rows(scratch_rows(setup.window_plan)),
         starts=aligned(LANES, np.int64),
         received=stacked_rows(shifts),

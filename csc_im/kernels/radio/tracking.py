@@ -13,16 +13,16 @@ from ..runtime.lanes import load, total
 from ..runtime.samples import PAIRS
 from .decisions import decide, list_group, new_detection
 from .lines import advance, value_at
-from .sparse_channel import Taps, estimate_channel, new_taps
+from .sparse_channel import TapSpace, estimate_channel, new_taps
 from .steering import add_to_sums, match, set_known, silence_tones, steer
-from .track import MARKER, Group, PacketState, Setup, new_group
+from .track import MARKER, GroupSpace, PacketState, TrackerSetup, new_group
 from .windows import receive
 
 _TRAINING_ROUNDS = 3
 
 
 @step
-def _noise_variance(setup: Setup, track: PacketState, count: int, group: Group) -> float:
+def _noise_variance(setup: TrackerSetup, track: PacketState, count: int, group: GroupSpace) -> float:
     """σ² from what no steady channel explains of the group's symbols, which alone are in the sums."""
     energy, steady = np.float64(total(load(group.energies, 0))), 0.0
     for k in range(setup.book.shifts):
@@ -33,7 +33,12 @@ def _noise_variance(setup: Setup, track: PacketState, count: int, group: Group) 
 
 @step
 def _train(
-    setup: Setup, track: PacketState, samples: np.ndarray, origin: int, group: Group, taps: Taps
+    setup: TrackerSetup,
+    track: PacketState,
+    samples: np.ndarray,
+    origin: int,
+    group: GroupSpace,
+    taps: TapSpace,
 ) -> None:
     """Estimate everything from the preamble: first from the marker alone, over which the phase cannot wrap."""
     state = track.state[0]
@@ -57,7 +62,7 @@ def _train(
 
 @allocating
 def _follow(
-    setup: Setup, track: PacketState, samples: np.ndarray, origin: int, bits: np.ndarray, lists: Lists
+    setup: TrackerSetup, track: PacketState, samples: np.ndarray, origin: int, bits: np.ndarray, lists: Lists
 ) -> int:
     state, timing = track.state[0], track.timing[0]
     group, taps, detection = new_group(setup), new_taps(), new_detection(setup)
@@ -99,7 +104,7 @@ def _follow(
 @cached
 @njit(nogil=True)
 def follow_packet(
-    setup: Setup, track: PacketState, samples: np.ndarray, origin: int, bits: np.ndarray, lists: Lists
+    setup: TrackerSetup, track: PacketState, samples: np.ndarray, origin: int, bits: np.ndarray, lists: Lists
 ) -> int:
     """Decode the next symbols, one for each row of ``bits``, as far as ``samples`` reach. Returns how many.
 

@@ -11,11 +11,13 @@ from ..runtime.rows import first_subcarrier, put, turn
 from ..runtime.samples import PAIRS
 from ..runtime.tiles import load_tile
 from .lines import value_at
-from .track import Group, PacketState, Setup
+from .track import GroupSpace, PacketState, TrackerSetup
 
 
 @step
-def _transform_windows(setup: Setup, track: PacketState, samples: np.ndarray, group: Group) -> None:
+def _transform_windows(
+    setup: TrackerSetup, track: PacketState, samples: np.ndarray, group: GroupSpace
+) -> None:
     """The DFT of each lane's window, turned back about its middle by the frequency offset."""
     state, plan = track.state[0], setup.window_plan
     turns = -state.spin - track.phase[0].rate / (2 * math.pi * track.timing[0].rate)
@@ -35,7 +37,13 @@ def _transform_windows(setup: Setup, track: PacketState, samples: np.ndarray, gr
 
 @step
 def receive(
-    setup: Setup, track: PacketState, samples: np.ndarray, origin: int, first: int, count: int, group: Group
+    setup: TrackerSetup,
+    track: PacketState,
+    samples: np.ndarray,
+    origin: int,
+    first: int,
+    count: int,
+    group: GroupSpace,
 ) -> None:
     """Fill ``group.received`` and ``group.energies`` for some symbols. Spare lanes get zeros.
 

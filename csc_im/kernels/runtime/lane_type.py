@@ -21,7 +21,7 @@ class Lanes(types.Type):
 
 
 @register_model(Lanes)
-class _Model(models.PrimitiveModel):
+class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         vector = ir.VectorType(manager.lookup(lanes.part).get_value_type(), LANES)
         super().__init__(manager, lanes, ir.ArrayType(vector, 2) if is_complex(lanes) else vector)

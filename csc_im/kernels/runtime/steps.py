@@ -48,14 +48,14 @@ class Step:
         return Step, (self.function, self.arguments, self.result, self.allocates, self.optional)
 
 
-class Code(NamedTuple):
+class ObjectCode(NamedTuple):
     object_file: bytes
     callees: list[Step]
 
 
 _slots: dict[Step, ctypes.c_void_p] = {}
 _by_slot_name: dict[str, Step] = {}
-_codes: dict[Step, Code] = {}
+_codes: dict[Step, ObjectCode] = {}
 _failures: list[tuple[float, BaseException]] = []  # when and why a running kernel's request for a step failed
 
 
@@ -78,18 +78,18 @@ def compile_remaining() -> None:
         build(list(_slots), optional=True)
 
 
-def _compile(step: Step) -> Code:
+def _compile(step: Step) -> ObjectCode:
     with compiling():
         translated = compiler.translate(
             step.function, step.arguments, step.result, allocates=step.allocates, inlined=False
         )
         object_file, variables = compiler.machine_code(translated, step.entry)
-    code = Code(object_file, steps_behind(variables))
+    code = ObjectCode(object_file, steps_behind(variables))
     cache.write(step.entry, code, compiler.dumps)
     return code
 
 
-def _compile_unless_taken(step: Step) -> Code | None:
+def _compile_unless_taken(step: Step) -> ObjectCode | None:
     with contextlib.ExitStack() as held:
         try:
             held.enter_context(locked(cache.writable_path(f"{step.entry}.lock")))

@@ -11,7 +11,7 @@ from ...link.code import Shape, is_codable
 from ...waveform.mapping import codebook
 from ...waveform.parameters import Waveform
 from .. import packets
-from ..packets import Header
+from ..packets import PacketHeader
 from .history import History
 from .markers import Arrival, Tuning
 from .slips import expect_slips
@@ -25,7 +25,7 @@ _SHAKY = 0.15  # jitter, as a share of the angle between a PSK point and its bou
 class Decoded(NamedTuple):
     """One packet, as far as it has been read. Its header is None if unreadable, and its payload if damaged."""
 
-    header: Header | None
+    header: PacketHeader | None
     payload: bytes | None
     tracker: SymbolTracker
 
@@ -108,7 +108,7 @@ class Payload:
     SNR seldom needs, and then with quicker trackers. Coded sound is lastly searched for a slip.
     """
 
-    def __init__(self, wf: Waveform, header: Header, tracker: SymbolTracker) -> None:
+    def __init__(self, wf: Waveform, header: PacketHeader, tracker: SymbolTracker) -> None:
         self.wf, self.header, self.first_tracker = wf, header, tracker
         self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol

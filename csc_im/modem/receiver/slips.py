@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ...kernels.link.parity import EDGES, Code
+from ...kernels.link.parity import EDGES, TannerGraph
 from ...link.code import Shape
 from ...waveform.mapping import demap_bits, map_bits
 from ...waveform.parameters import Waveform
@@ -69,14 +69,14 @@ def _in_step(
     return jumps, indices + retimed, points
 
 
-def _hashes(code: Code, bits: np.ndarray) -> np.ndarray:
+def _hashes(code: TannerGraph, bits: np.ndarray) -> np.ndarray:
     """(symbols, 4, ...): what bits (..., symbols, p) put into each of their checks."""
     words = np.bitwise_xor.reduce(code.columns * bits, axis=-1).astype("<u4")
     return np.moveaxis(words[..., None].view(np.uint8), (-2, -1), (0, 1))
 
 
 def _whole_steps(
-    wf: Waveform, code: Code, indices: np.ndarray, points: np.ndarray
+    wf: Waveform, code: TannerGraph, indices: np.ndarray, points: np.ndarray
 ) -> tuple[int, int, int] | None:
     """From which symbol on, and by how many indices and PSK steps, the decisions are off; if they clearly are."""
     shifted = (indices - np.arange(wf.shifts)[:, None, None]) % wf.shifts
@@ -96,7 +96,7 @@ def _whole_steps(
     return found
 
 
-def _jumps_in_block(tracker: SymbolTracker, history: History, code: Code) -> dict[int, Jump]:
+def _jumps_in_block(tracker: SymbolTracker, history: History, code: TannerGraph) -> dict[int, Jump]:
     wf, first = tracker.wf, tracker.symbols
     jumps, decided, points = _in_step(tracker, history, len(code.checks))
     if found := _whole_steps(wf, code, decided, points):

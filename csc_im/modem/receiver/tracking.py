@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.link.word_lists import Lists, empty_lists
 from ...kernels.radio.lines import LINE
-from ...kernels.radio.track import MARKER, STATE, PacketState, Setup
+from ...kernels.radio.track import MARKER, STATE, PacketState, TrackerSetup
 from ...kernels.radio.tracking import follow_packet
 from ...kernels.runtime.dft_plans import make_plan, roots_of_unity
 from ...kernels.runtime.rows import first_subcarrier
@@ -76,10 +76,10 @@ def quicker_settings(wf: Waveform) -> list[TrackerSettings]:
 
 
 @functools.lru_cache(maxsize=4)
-def _setup(wf: Waveform) -> Setup:
+def _setup(wf: Waveform) -> TrackerSetup:
     size, lowest = wf.fft_size, first_subcarrier(wf.fft_size)
     delays, signs = preamble_chirps(wf)
-    return Setup(
+    return TrackerSetup(
         book=codebook(wf),
         prefix=wf.cp_size,
         window_plan=make_plan(size, lowest + np.arange(size), -wf.subcarriers),

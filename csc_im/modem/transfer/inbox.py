@@ -5,7 +5,7 @@ import math
 
 from ...support.notices import notify
 from ..receiver.receiver import Packet
-from .reassembly import RECENT, Key, Meter, Transfer
+from .reassembly import RECENT, Key, QualityMeter, Transfer
 
 _MOST_FILES = 16  # unfinished ones; the one with the fewest packets makes room
 
@@ -15,7 +15,7 @@ class Inbox:
 
     def __init__(self) -> None:
         self.transfers: dict[Key, Transfer] = {}
-        self.unreadable = Meter()  # the packets without a header
+        self.unreadable = QualityMeter()  # the packets without a header
         self.files_seen = 0
         self.taken: collections.deque[Key] = collections.deque(maxlen=RECENT)
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...support.notices import notify
 from ...support.writing import Spool
 from ..receiver.receiver import Packet
-from .repair import NoLibrary, Segments, recover
+from .repair import NoLibrary, RepairSegments, recover
 
 _IN_MEMORY = 1 << 20  # bytes of a file
 CHUNK = 1 << 20  # bytes that are read at a time
@@ -28,7 +28,7 @@ class Quality(NamedTuple):
     clock_offset_ppm: float
 
 
-class Meter:
+class QualityMeter:
     """The link's quality over some packets."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Meter:
 class _Repairs:
     """The repair packets of one file that have arrived."""
 
-    def __init__(self, segments: Segments) -> None:
+    def __init__(self, segments: RepairSegments) -> None:
         self.segments = segments
         self.length = min(segments.size, segments.packet_bytes)
         self.spool = Spool(_IN_MEMORY)
@@ -90,7 +90,7 @@ class Transfer:
         self.repairs: _Repairs | None = None
         self.repaired = 0  # packets
         self.can_repair = True  # until the library turns out to be missing
-        self.meter = Meter()
+        self.meter = QualityMeter()
         self.spool = Spool()
         if self.packets * self.packet_bytes > _IN_MEMORY:
             self.spool.rollover()
@@ -102,7 +102,7 @@ class Transfer:
         if packet.sequence < self.packets:
             self._store(packet.sequence, packet.payload)
         elif packet.file_bytes is not None:
-            self.repairs = self.repairs or _Repairs(Segments(packet.file_bytes, self.packet_bytes))
+            self.repairs = self.repairs or _Repairs(RepairSegments(packet.file_bytes, self.packet_bytes))
             segments = self.repairs.segments
             if not self.arrived[segments.place(packet.sequence)[0] :: segments.total].all():
                 self.repairs.keep(packet.sequence, packet.payload)

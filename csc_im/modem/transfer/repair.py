@@ -38,7 +38,7 @@ def library() -> ModuleType:
     return raptorq
 
 
-class Segments(NamedTuple):
+class RepairSegments(NamedTuple):
     """Packet s of a file is in segment s modulo their count, and so is the repair packet s after its last."""
 
     size: int  # of the file
@@ -71,7 +71,7 @@ class Segments(NamedTuple):
         return self.packet_bytes <= MAX_REPAIRED_BYTES and self.place(sequence)[1] < _MOST_SYMBOLS
 
 
-def repair_symbols(segments: Segments, pieces: Iterable[bytes], count: int) -> Iterator[bytes]:
+def repair_symbols(segments: RepairSegments, pieces: Iterable[bytes], count: int) -> Iterator[bytes]:
     """The first ``count`` repair symbols of the segment that has these pieces."""
     data = b"".join(piece.ljust(segments.symbol_bytes, b"\0") for piece in pieces)
     encoded = library().Encoder.with_defaults(data, segments.symbol_bytes).get_encoded_packets(count)
@@ -79,7 +79,7 @@ def repair_symbols(segments: Segments, pieces: Iterable[bytes], count: int) -> I
     return (symbol[_ID_BYTES : _ID_BYTES + length] for symbol in encoded[len(encoded) - count :])
 
 
-def recover(segments: Segments, segment: int, heard: Iterable[tuple[int, bytes]]) -> list[bytes] | None:
+def recover(segments: RepairSegments, segment: int, heard: Iterable[tuple[int, bytes]]) -> list[bytes] | None:
     """All of a segment's pieces, padded, from some packets' sequence numbers and payloads; None if more are needed."""
     size = segments.symbol_bytes
     decoder = library().Decoder.with_defaults(len(segments.members(segment)) * size, size)

@@ -12,7 +12,7 @@ from ...iq import pipes
 from ...support.notices import Refusal
 from ...support.writing import FilePath, Spool
 from .. import packets
-from ..packets import Header
+from ..packets import PacketHeader
 from . import repair
 
 _CHUNK = 1 << 20  # bytes, and the most that a temporary file keeps in memory
@@ -51,7 +51,7 @@ class CutFile:
         file.seek(0)
         while chunk := file.read(_CHUNK):
             self.crc = zlib.crc32(chunk, self.crc)
-        self.segments = repair.Segments(self.size, packet_bytes)
+        self.segments = repair.RepairSegments(self.size, packet_bytes)
         self.repairs = math.ceil(round(repair_share * self.segments.packets, 6))
         self.count = self.segments.packets + self.repairs
         if self.count > packets.MAX_PACKETS:
@@ -71,7 +71,7 @@ class CutFile:
             self.spool.seek(number * len(symbol))
             self.spool.write(symbol)
 
-    def header(self, sequence: int) -> Header:
+    def header(self, sequence: int) -> PacketHeader:
         return packets.header_for(sequence, self.size, self.packet_bytes, self.crc, self.coded)
 
     def piece(self, sequence: int) -> bytes:

@@ -11,7 +11,7 @@ from ...kernels.motion.bursts import DELAY, SPEED
 from ...support.notices import Notice
 from .geometry import Geometry
 from .scenes import MEASURED
-from .searching import Request, energies, is_sure, match_despite_walk, mean_tones
+from .searching import SearchRequest, energies, is_sure, match_despite_walk, mean_tones
 
 MOST_SHIFT = 0.1  # of a subcarrier spacing: a larger Doppler shift blurs a symbol
 _UNRESOLVED = 1.0  # resolution cells
@@ -32,13 +32,13 @@ def _high_lobes(geometry: Geometry, limit: float) -> tuple[np.ndarray, np.ndarra
     return speeds[tops], heights[tops]
 
 
-def ambiguous_speed(geometry: Geometry, request: Request, snr: float) -> float:
+def ambiguous_speed(geometry: Geometry, request: SearchRequest, snr: float) -> float:
     """How far off in speed a target of this energy over σ² may be, for noise's choice among lobes; or else 0."""
     speeds, heights = _high_lobes(geometry, request.limit(geometry))
     return float(speeds[snr * (1 - heights) < _MARGIN].max(initial=0))
 
 
-def _of_fastest(geometry: Geometry, request: Request, fastest: float) -> Iterator[Notice]:
+def _of_fastest(geometry: Geometry, request: SearchRequest, fastest: float) -> Iterator[Notice]:
     limit, blurring = request.limit(geometry), MOST_SHIFT * geometry.fold(geometry.wf.duration)
     if fastest > blurring:
         yield Notice(
@@ -59,7 +59,7 @@ def _of_fastest(geometry: Geometry, request: Request, fastest: float) -> Iterato
 
 
 def of_velocities(
-    geometry: Geometry, request: Request, speeds: np.ndarray, snr: np.ndarray
+    geometry: Geometry, request: SearchRequest, speeds: np.ndarray, snr: np.ndarray
 ) -> Iterator[Notice]:
     """For targets with these speeds, in the kernels' units, and energies over σ². NaN is padding."""
     fastest = np.abs(speeds[is_sure(geometry, request, snr)]).max(initial=0)
@@ -73,7 +73,7 @@ def of_velocities(
         )
 
 
-def of_count(geometry: Geometry, request: Request, found: Findings) -> Iterator[Notice]:
+def of_count(geometry: Geometry, request: SearchRequest, found: Findings) -> Iterator[Notice]:
     if request.targets is None and (np.isfinite(found.gains).sum(1) == request.max_targets).any():
         remedy = "Raise it" if geometry.clutter else "Raise it, or remove the clutter"
         yield Notice(
@@ -82,7 +82,7 @@ def of_count(geometry: Geometry, request: Request, found: Findings) -> Iterator[
         )
 
 
-def caveats(geometry: Geometry, request: Request, found: Findings) -> Iterator[Notice]:
+def caveats(geometry: Geometry, request: SearchRequest, found: Findings) -> Iterator[Notice]:
     with np.errstate(all="ignore"):  # an echo may have no noise
         snr = energies(found) / found.noise[:, None]
     yield from of_velocities(geometry, request, found.places[..., SPEED], snr)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.motion.batches import Findings
-from ...kernels.motion.bursts import AXES, CURVE, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, Burst
+from ...kernels.motion.bursts import AXES, CURVE, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, BurstArrays
 from ...kernels.radar.sample_batches import MAX_ENERGY
 from ...kernels.runtime import batches
 from ...support import checks
@@ -16,8 +16,15 @@ from ...waveform.symbols import samples_to_spectra
 from ..echoes import power
 from .caveats import caveats
 from .geometry import Geometry
-from .scenes import MEASURED, Sent, Uncertainties, blank_bursts, carrier_phases, deviations
-from .searching import Request, blank_findings, energies, is_unwanted, search_bursts, unproven_unfoldings
+from .scenes import MEASURED, SentBurst, Uncertainties, blank_bursts, carrier_phases, deviations
+from .searching import (
+    SearchRequest,
+    blank_findings,
+    energies,
+    is_unwanted,
+    search_bursts,
+    unproven_unfoldings,
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class MotionEstimate:
     notices: tuple[Notice, ...] = ()
 
 
-def _checked_echo(sent: Sent, echo: ArrayLike) -> np.ndarray:
+def _checked_echo(sent: SentBurst, echo: ArrayLike) -> np.ndarray:
     """The samples as (..., outputs, K, samples)."""
     samples, symbols = checks.numeric("echo", echo, sent.wf.samples_per_symbol), sent.times.shape[-1]
     tail = (sent.antennas, symbols) if sent.is_array else (symbols,)
@@ -63,7 +70,7 @@ def _checked_echo(sent: Sent, echo: ArrayLike) -> np.ndarray:
     return samples if sent.is_array else samples[..., None, :, :]
 
 
-def _matched(wf: Waveform, samples: np.ndarray, spectra: np.ndarray) -> Burst:
+def _matched(wf: Waveform, samples: np.ndarray, spectra: np.ndarray) -> BurstArrays:
     """The kernels' arrays from samples (bursts, outputs, K, samples) and w_k (bursts, K, M)."""
     count, outputs, symbols, length = samples.shape
     bursts, energies = blank_bursts(power(spectra), outputs), np.empty((count, outputs))
@@ -86,7 +93,9 @@ def _matched(wf: Waveform, samples: np.ndarray, spectra: np.ndarray) -> Burst:
     return bursts
 
 
-def _searched(geometry: Geometry, request: Request, samples: np.ndarray, spectra: np.ndarray) -> Findings:
+def _searched(
+    geometry: Geometry, request: SearchRequest, samples: np.ndarray, spectra: np.ndarray
+) -> Findings:
     """A burst in which an extended body may have passed for a fast target is searched again, without aliases."""
     found = search_bursts(geometry, request, _matched(geometry.wf, samples, spectra))
     again = unproven_unfoldings(geometry, request, found).any(1)
@@ -97,7 +106,7 @@ def _searched(geometry: Geometry, request: Request, samples: np.ndarray, spectra
     return found
 
 
-def _in_units(geometry: Geometry, request: Request, found: Findings) -> Findings:
+def _in_units(geometry: Geometry, request: SearchRequest, found: Findings) -> Findings:
     """With places and variances in metres and seconds, and α for β. What the burst lets one doubt is logged."""
     places = found.places * geometry.units
     noise = np.maximum(found.noise, np.finfo(float).tiny)  # an infinite bound stays so without noise
@@ -111,7 +120,7 @@ def _in_units(geometry: Geometry, request: Request, found: Findings) -> Findings
     return Findings(places, gains, variances, found.overlaps, found.noise)
 
 
-def _gather(sent: Sent, request: Request, found: Findings, limits: np.ndarray) -> MotionEstimate:
+def _gather(sent: SentBurst, request: SearchRequest, found: Findings, limits: np.ndarray) -> MotionEstimate:
     batch, count = limits.shape, np.isfinite(found.places[..., DELAY]).sum(-1)
     width = request.targets or int(count.max(initial=0))
     order = np.argsort(found.places[..., DELAY], axis=1)[:, :width]
@@ -176,8 +185,11 @@ def sense(
     >>> found.ranges.round(6), found.velocities.round(6), found.angles.round(6)
     (array([2. , 4.5]), array([ 1.5, -3. ]), array([ 0.3, -0.1]))
     """
-    sent = Sent.checked(wf, bits, times, antennas, beams, clutter=clutter, accelerating=accelerating)
-    request, samples = Request(targets, false_alarm, max_targets, max_velocity), _checked_echo(sent, echo)
+    sent = SentBurst.checked(wf, bits, times, antennas, beams, clutter=clutter, accelerating=accelerating)
+    request, samples = (
+        SearchRequest(targets, false_alarm, max_targets, max_velocity),
+        _checked_echo(sent, echo),
+    )
     batch = sent.batch(echo=samples.shape[:-3])
     rows = np.broadcast_to(samples, batch + samples.shape[-3:]).reshape(-1, *samples.shape[-3:])
     found, limits = blank_findings(len(rows), targets or max_targets), np.empty(len(rows))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, Layout
+from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, BurstLayout
 from ...kernels.runtime.rows import padded
 from ...support import checks
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
@@ -152,7 +152,7 @@ class Geometry:
         return min(1.0, 0.5 / gaps.min()) if np.allclose(multiples, np.rint(multiples), atol=0.05) else 1.0
 
     @functools.cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> BurstLayout:
         window, elapsed = delay_window(self.wf), self.times - self.times[0]
         offsets = 2 * self.offsets  # in half wavelengths
         steering, groups = np.zeros((0, self.antennas), complex), np.zeros(len(self.times), int)
@@ -163,7 +163,7 @@ class Geometry:
         aperture = np.ptp(offsets) * self.antennas / (self.antennas - 1) if self.antennas > 1 else 1.0
         cells[DELAY], cells[SINE] = cell(self.wf), 2 / aperture
         cells[SPEED], cells[CURVE] = 1 / window.carrier, 2 / window.carrier  # half a turn at the burst's ends
-        return Layout(
+        return BurstLayout(
             window=window,
             times=(elapsed - elapsed.mean()) / self.span,
             antennas=-offsets / (2 * window.carrier),

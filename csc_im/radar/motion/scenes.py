@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import bound_bursts, echo_bursts
-from ...kernels.motion.bursts import DELAY, SINE, SPEED, TOTALS, Burst
+from ...kernels.motion.bursts import DELAY, SINE, SPEED, TOTALS, BurstArrays
 from ...kernels.runtime import batches
 from ...kernels.runtime.launch import launch, thread_count
 from ...kernels.runtime.rows import padded
@@ -32,7 +32,7 @@ class Uncertainties(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sent:
+class SentBurst:
     """Checked bits (..., K, p) and times (..., K), and how they are heard."""
 
     wf: Waveform
@@ -52,7 +52,7 @@ class Sent:
         antennas: int,
         beams: ArrayLike | None,
         **fit: bool,
-    ) -> "Sent":
+    ) -> "SentBurst":
         bits, starts = checks.bit_array(bits, wf.bits_per_symbol), checked_times(times)
         symbols, antennas = starts.shape[-1], checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
         if bits.shape[-2:-1] != (symbols,) and (symbols > 1 or bits.ndim > 1):
@@ -87,12 +87,14 @@ class Sent:
             yield some, geometry, bits_to_spectra(self.wf, words[some])
 
 
-def blank_bursts(weights: np.ndarray, outputs: int) -> Burst:
+def blank_bursts(weights: np.ndarray, outputs: int) -> BurstArrays:
     """The kernels' arrays for bursts with these |w|² (bursts, K, M), and nothing heard."""
     count, symbols, shifts = weights.shape
     rows = np.zeros((count, symbols, padded(shifts)))
     rows[..., :shifts] = weights
-    return Burst(np.zeros((count, outputs, symbols, 2, padded(shifts))), rows, np.zeros((count, TOTALS)))
+    return BurstArrays(
+        np.zeros((count, outputs, symbols, 2, padded(shifts))), rows, np.zeros((count, TOTALS))
+    )
 
 
 def responses(
@@ -119,7 +121,7 @@ def deviations(places: np.ndarray, variances: np.ndarray) -> np.ndarray:
 
 
 def _checked_scene(
-    sent: Sent, ranges: ArrayLike, velocities: ArrayLike, angles: ArrayLike, gains: ArrayLike
+    sent: SentBurst, ranges: ArrayLike, velocities: ArrayLike, angles: ArrayLike, gains: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
     """Ranges, velocities and sines (bursts, targets, AXES), gains (bursts, targets), and the batch shape."""
     ranges = np.atleast_1d(checks.numeric("ranges", ranges, real=True))
@@ -168,7 +170,7 @@ def motion_echo(
     >>> csc_im.motion_echo(wf, np.zeros((16, 21)), times, ranges=3.0, velocities=-1.5, antennas=4).shape
     (4, 16, 2560)
     """
-    sent = Sent.checked(wf, bits, times, antennas, beams)
+    sent = SentBurst.checked(wf, bits, times, antennas, beams)
     scene, alphas, batch = _checked_scene(sent, ranges, velocities, angles, gains)
     shape = (*([sent.antennas] if sent.is_array else []), sent.times.shape[-1], wf.samples_per_symbol)
     echo = np.empty((len(scene), *shape), complex)
@@ -205,7 +207,7 @@ def motion_bound(
     2.9e-06 m, 2.3e-05 m/s
     """
     sent, variance = (
-        Sent.checked(wf, bits, times, antennas, beams, clutter=clutter),
+        SentBurst.checked(wf, bits, times, antennas, beams, clutter=clutter),
         noise_variance(wf, snr_db=snr_db),
     )
     scene, alphas, batch = _checked_scene(sent, ranges, velocities, angles, gains)

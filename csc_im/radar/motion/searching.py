@@ -7,10 +7,10 @@ import numpy as np
 
 from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import Findings, sense_bursts
-from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst, Layout
+from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, BurstArrays, BurstLayout
 from ...kernels.motion.keystone import Axis, make_axis
 from ...kernels.motion.maps import sum_tones
-from ...kernels.motion.scan import Field
+from ...kernels.motion.scan import ScanGrid
 from ...kernels.motion.search import StopRule
 from ...kernels.runtime.launch import launch
 from ...kernels.runtime.rows import padded
@@ -31,7 +31,7 @@ BLIND = 0.01  # of the energy that a target has at best; where it has less, none
 
 
 @dataclass(frozen=True)
-class Request:
+class SearchRequest:
     """What is asked of a search. See ``sense``."""
 
     targets: int | None = None
@@ -62,7 +62,7 @@ def mean_tones(times: np.ndarray, frequencies: np.ndarray, weights: np.ndarray |
     return (sums[0] + 1j * sums[1])[: len(frequencies)]
 
 
-def _shares(layout: Layout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray:
+def _shares(layout: BurstLayout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray:
     """A unit target's energy over Σ|w|², with the beams' patterns and without what the clutter takes of it."""
     carrier, shares = layout.window.carrier, np.zeros((len(speeds), len(sines)))
     arrivals = np.exp(-2j * np.pi * carrier * np.outer(layout.antennas, sines))
@@ -104,10 +104,10 @@ def speed_axis(geometry: Geometry, limit: float, cells: float = _STEP) -> Axis:
     return make_axis(layout.times, max(limit, step) / geometry.units[SPEED], cells * layout.cells[SPEED])
 
 
-def _make_field(geometry: Geometry, limit: float) -> Field:
+def _make_field(geometry: Geometry, limit: float) -> ScanGrid:
     layout, speeds = geometry.layout, speed_axis(geometry, limit)
     sines = make_axis(layout.antennas, geometry.unambiguous_sine, _STEP * layout.cells[SINE])
-    return Field(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
+    return ScanGrid(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
 
 
 def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
@@ -142,7 +142,7 @@ def level_in_box(delay: float, speed: float, sine: float, false_alarm: float) ->
     return level
 
 
-def plan_search(geometry: Geometry, request: Request) -> tuple[Field, StopRule]:
+def plan_search(geometry: Geometry, request: SearchRequest) -> tuple[ScanGrid, StopRule]:
     """Only a limit on a known number of targets narrows the scan, and keeps it from trying aliases."""
     if geometry.beams is not None and len(geometry.layout.edges) < 3:
         raise ValueError("one beam cannot tell an angle; sweep at least two, or leave out antennas and beams")
@@ -158,13 +158,13 @@ def plan_search(geometry: Geometry, request: Request) -> tuple[Field, StopRule]:
     return _make_field(geometry, scanned_velocity(geometry, limit) if is_open else limit), search
 
 
-def is_sure(geometry: Geometry, request: Request, snr: np.ndarray | float) -> np.ndarray:
+def is_sure(geometry: Geometry, request: SearchRequest, snr: np.ndarray | float) -> np.ndarray:
     """Whether energies over σ² are beyond all doubt of being noise."""
     return np.greater(snr, noise_level(geometry, request.limit(geometry), SURE))
 
 
 def is_unwanted(
-    geometry: Geometry, request: Request, speeds: np.ndarray, snr: np.ndarray | float
+    geometry: Geometry, request: SearchRequest, speeds: np.ndarray, snr: np.ndarray | float
 ) -> np.ndarray:
     """Which counted targets are faster than the user's limit, or than the default one without being sure."""
     beyond = (
@@ -191,7 +191,7 @@ def energies(found: Findings) -> np.ndarray:
     return power(found.gains) * np.einsum("...ii->...i", found.overlaps).real
 
 
-def unproven_unfoldings(geometry: Geometry, request: Request, found: Findings) -> np.ndarray:
+def unproven_unfoldings(geometry: Geometry, request: SearchRequest, found: Findings) -> np.ndarray:
     """Which targets (bursts, most) lie beyond the scan on evidence that an extended body could have given.
 
     An alias differs from the true velocity only in its range walk. The parts of a slow body lie at several ranges
@@ -216,7 +216,11 @@ def match_despite_walk(cells: np.ndarray) -> np.ndarray:
 
 
 def search_bursts(
-    geometry: Geometry, request: Request, bursts: Burst, threads: int | None = None, unfolding: bool = True
+    geometry: Geometry,
+    request: SearchRequest,
+    bursts: BurstArrays,
+    threads: int | None = None,
+    unfolding: bool = True,
 ) -> Findings:
     """The targets of some bursts, whose arrays are overwritten, in the kernels' units."""
     field, search = plan_search(geometry, request)

@@ -23,7 +23,7 @@ from .first_symbols import early_jump
 from .following import Followed, follow
 from .groups import GROUP
 from .search import PROBE_SYMBOLS, AnchorSearch
-from .symbols import Pair, onset, symbol_grid
+from .symbols import SymbolPair, onset, symbol_grid
 
 _ONE_SYMBOL_ERROR = 0.1  # in samples, of a lag that a single symbol gives
 
@@ -51,7 +51,7 @@ class Alignment:
         jumps: How often the lag jumps, other than where a loop comes round.
     """
 
-    pair: Pair
+    pair: SymbolPair
     groups: np.ndarray
     lag: float | None
     lag_error: float = 0.0
@@ -132,17 +132,17 @@ def align(
     first = onset(wf, sent)
     anchor = AnchorSearch(wf, sent, echo, first, round(expected)).find()
     if anchor is None:
-        return _as_expected(Pair(wf, sent, echo), first, expected)
-    pair = Pair(wf, sent, echo, anchor.turns, anchor.mirrored)
+        return _as_expected(SymbolPair(wf, sent, echo), first, expected)
+    pair = SymbolPair(wf, sent, echo, anchor.turns, anchor.mirrored)
     track = follow(pair, anchor, most)
     if not len(track.groups):
-        return _as_expected(Pair(wf, sent, echo), first, expected)
+        return _as_expected(SymbolPair(wf, sent, echo), first, expected)
     alignment = _from_first_symbol(_from_track(pair, track, expected))
     corrections.report_match(pair, track.groups, track.share)
     return alignment
 
 
-def _as_expected(pair: Pair, start: int, expected: float) -> Alignment:
+def _as_expected(pair: SymbolPair, start: int, expected: float) -> Alignment:
     """Every symbol that the recordings share if the echo's delay is the expected one."""
     wf, length = pair.wf, pair.wf.samples_per_symbol
     grid = symbol_grid(wf, pair.sent, start)
@@ -175,7 +175,7 @@ def _from_first_symbol(alignment: Alignment) -> Alignment:
     )
 
 
-def _from_track(pair: Pair, track: Followed, expected: float) -> Alignment:
+def _from_track(pair: SymbolPair, track: Followed, expected: float) -> Alignment:
     length, loop = pair.wf.samples_per_symbol, len(pair.sent)
     times = track.groups["start"] + track.groups["lag"] + track.groups["symbols"] * (length / 2)
     timing = clocks.fit_timing(times, track.groups["lag"], track.groups["symbols"], length, loop, expected)

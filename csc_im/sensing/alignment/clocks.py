@@ -33,23 +33,23 @@ class Timing(NamedTuple):
     error: float  # of ``lag`` against the mean of the groups
 
 
-class Line(NamedTuple):
+class FittedLine(NamedTuple):
     slope: float
     error: float  # of the slope
     scatter: float  # of the values about the line
 
 
-def _parallel_lines(times: np.ndarray, values: np.ndarray, stretches: np.ndarray) -> Line:
+def _parallel_lines(times: np.ndarray, values: np.ndarray, stretches: np.ndarray) -> FittedLine:
     """The least-squares slope that all stretches share."""
     counts = np.bincount(stretches)
     times, values = (each - _means(each, stretches)[stretches] for each in (times, values))
     spare = len(times) - np.count_nonzero(counts) - 1
     if spare < 2:
-        return Line(0.0, math.inf, 0.0)
+        return FittedLine(0.0, math.inf, 0.0)
     slope = times @ values / (times @ times)
     scatter = math.sqrt(np.sum((values - slope * times) ** 2) / spare)
     doubt = 1 + (_SURE / spare) ** 2  # a few values can lie on a line by chance
-    return Line(slope, doubt * scatter / math.sqrt(times @ times), scatter)
+    return FittedLine(slope, doubt * scatter / math.sqrt(times @ times), scatter)
 
 
 def _means(values: np.ndarray, stretches: np.ndarray) -> np.ndarray:

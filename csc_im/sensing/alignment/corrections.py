@@ -10,7 +10,7 @@ from ...radar.echoes import power
 from ...support.notices import notify
 from ...support.units import engineering
 from .clocks import gain_noise
-from .symbols import Pair, symbol_grid
+from .symbols import SymbolPair, symbol_grid
 
 _MOSTLY = 0.5  # of the symbols match, unless something is wrong
 _NEVER_SENT = 1e-6  # of its power: the noise that rounding and resampling leave in a sound file is less
@@ -25,7 +25,7 @@ def signed(value: float, unit: str) -> str:
     return f"{'-' if value < 0 else '+'}{engineering(abs(value), unit, 5)}"
 
 
-def report_offsets(pair: Pair, slope: float) -> None:
+def report_offsets(pair: SymbolPair, slope: float) -> None:
     echo = pair.echo.name
     offsets = []
     if pair.turns:
@@ -40,7 +40,7 @@ def report_offsets(pair: Pair, slope: float) -> None:
         )
 
 
-def report_match(pair: Pair, groups: np.ndarray, share: float) -> None:
+def report_match(pair: SymbolPair, groups: np.ndarray, share: float) -> None:
     """From the groups that match, and the share of the symbols that they hold."""
     sent, echo = pair.sent.name, pair.echo.name
     _report_order(pair, groups)
@@ -54,7 +54,7 @@ def report_match(pair: Pair, groups: np.ndarray, share: float) -> None:
         )
 
 
-def report_jumps(pair: Pair, jumps: int) -> None:
+def report_jumps(pair: SymbolPair, jumps: int) -> None:
     sent, echo = pair.sent.name, pair.echo.name
     if jumps:
         often = "once" if jumps == 1 else f"{jumps} times"
@@ -65,7 +65,7 @@ def report_jumps(pair: Pair, jumps: int) -> None:
         )
 
 
-def report_level(pair: Pair, gains: np.ndarray) -> None:
+def report_level(pair: SymbolPair, gains: np.ndarray) -> None:
     levels = ndimage.median_filter(np.abs(gains), _LEVEL_GROUPS, mode="mirror")
     if levels.max() > levels.min() * _LEVEL_STEP + 3 * gain_noise(gains):
         notify(
@@ -75,7 +75,7 @@ def report_level(pair: Pair, gains: np.ndarray) -> None:
         )
 
 
-def _report_order(pair: Pair, groups: np.ndarray) -> None:
+def _report_order(pair: SymbolPair, groups: np.ndarray) -> None:
     """Say so if what was sent has been on the air, and its echo has not."""
     start = max(0, round(groups["start"][0] + groups["lag"][0]))
     sent_noise, echo_noise = (

@@ -7,7 +7,7 @@ from ...radar.echoes import power
 from ...radar.sums import ratio
 from ...waveform.symbols import spectra_to_period
 from ..interference import tone_weights
-from .symbols import Pair
+from .symbols import SymbolPair
 
 _LOOK_BACK = 16  # symbols before the first group that was kept
 _LEARN = 32  # symbols from there on, which give the echo's usual response
@@ -18,7 +18,7 @@ _MOVED = 0.6  # of its best fit is more than a symbol keeps a sample away from i
 _WHOLE = 0.2  # a jump this near a whole number of samples is one
 
 
-def early_jump(pair: Pair, start: int, lag: float, slope: float) -> float:
+def early_jump(pair: SymbolPair, start: int, lag: float, slope: float) -> float:
     """How many samples later the first clear symbol comes than those from ``start`` on, whose delay is ``lag``."""
     wf, length = pair.wf, pair.wf.samples_per_symbol
     steps = np.arange(-_LOOK_BACK, _LEARN)

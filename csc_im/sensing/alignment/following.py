@@ -12,9 +12,9 @@ from ...iq.recording import BLOCK
 from ...support.progress import report
 from .clocks import is_continued, is_steady
 from .correlation import peaks, without_tones
-from .groups import GROUP, Batch, GroupReader
+from .groups import GROUP, GroupBatch, GroupReader
 from .search import Anchor
-from .symbols import Pair
+from .symbols import SymbolPair
 
 _FIRST_BATCH = 8  # groups; batches then double while the lag holds
 _PROBE_SYMBOLS = 16  # at the least: more than the beacon, which fits every fft_size samples
@@ -32,7 +32,7 @@ class Followed(NamedTuple):
     share: float
 
 
-def follow(pair: Pair, anchor: Anchor, most: float) -> Followed:
+def follow(pair: SymbolPair, anchor: Anchor, most: float) -> Followed:
     """The echo from its start, until ``most`` symbols have matched.
 
     An anchor in an unsteady echo may lie on another packet's preamble. A short walk first puts that right.
@@ -86,13 +86,13 @@ class _Walk:
         compared = np.abs(tally[hits[0] : hits[-1] + 1]).sum() if len(hits) else 1
         return Followed(np.concatenate(found), matched_symbols / compared)
 
-    def _is_steady(self, batch: Batch) -> bool:
+    def _is_steady(self, batch: GroupBatch) -> bool:
         groups = batch.groups
         if len(groups) < _FEWEST_STEADY or not batch.matches.all():
             return False
         return is_steady(batch.ends.astype(float), groups["lag"], groups["gain"])
 
-    def _read_thinned(self, position: int, count: int) -> Batch | None:
+    def _read_thinned(self, position: int, count: int) -> GroupBatch | None:
         """Long groups, if they go on as the echo did. The last is left, since a change in its end would not show."""
         thinning = min(_THINNING, BLOCK // 2 // (self.reader.size * self.length)) | 1
         batch = self.reader.read(position, round(self.lag), count, thinning)
@@ -101,12 +101,12 @@ class _Walk:
         lags = batch.groups["lag"]
         if not is_continued(self.lag, lags):
             return None
-        return Batch(*(each[:-1] for each in batch))
+        return GroupBatch(*(each[:-1] for each in batch))
 
     def _lock(self, lag: float) -> None:
         self.lag, self.next_search, self.patience = float(lag), 0, self.reader.size * self.length
 
-    def _take(self, batch: Batch) -> int:
+    def _take(self, batch: GroupBatch) -> int:
         """How many of a batch's groups to keep, which is up to a change of lag. ``lag`` is brought up to date.
 
         The group that showed the change was read at the wrong lag, so it is read again, once.

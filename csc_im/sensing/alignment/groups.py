@@ -16,7 +16,7 @@ from ...waveform.symbols import spectra_to_period
 from ..estimate import ChannelEstimate, row_sums
 from ..interference import tone_weights
 from .search import Anchor
-from .symbols import Pair, SymbolGrid, symbol_grid
+from .symbols import SymbolGrid, SymbolPair, symbol_grid
 
 GROUP = np.dtype(
     [
@@ -38,7 +38,7 @@ _ANCHOR_SAMPLES = 2  # how far from the anchor's lag its peak may lie
 _NOISE_PEAKS = 8.0  # times the noise is taken off the template, which leaves none of it
 
 
-class Batch(NamedTuple):
+class GroupBatch(NamedTuple):
     """Consecutive groups, read at one lag."""
 
     groups: np.ndarray  # of type ``GROUP``
@@ -56,7 +56,7 @@ class _Profiles(NamedTuple):
 class GroupReader:
     """Reads groups of ``size`` symbols, which is as few as the echo's strength allows."""
 
-    def __init__(self, pair: Pair, anchor: Anchor) -> None:
+    def __init__(self, pair: SymbolPair, anchor: Anchor) -> None:
         self.pair, self.wf = pair, pair.wf
         self.length = self.wf.samples_per_symbol
         self.points = fft.next_fast_len(_POINTS * self.wf.fft_size)
@@ -79,7 +79,7 @@ class GroupReader:
         """What so many symbols must reach to count as a match."""
         return np.maximum(_LEAST_STRENGTH, _MATCH * self.strength * symbols)
 
-    def read(self, position: int, lag: int, count: int, thinning: int = 1) -> Batch | None:
+    def read(self, position: int, lag: int, count: int, thinning: int = 1) -> GroupBatch | None:
         """Up to ``count`` groups from ``position`` in the echo, or None if nothing was sent for it at this lag.
 
         With an odd ``thinning``, each is so many times as long, and only its middle is measured.
@@ -107,7 +107,7 @@ class GroupReader:
         matches = (_between(strengths, places) > self.least_strength(live)) & (
             np.abs(shifts) < self.wf.fft_size / 4
         )
-        return Batch(
+        return GroupBatch(
             groups,
             matches,
             live * thinning,

@@ -18,7 +18,7 @@ from ...radar.echoes import power
 from ...radar.sums import vertices, wrapped
 from ...waveform.parameters import Waveform
 from .correlation import Prepare, peaks, products, unit, without_tones
-from .symbols import Pair
+from .symbols import SymbolPair
 
 PROBE_SYMBOLS = 64
 _SURE = 32.0  # a peak this far above the noise comes by chance once in 10^14 tries
@@ -62,7 +62,7 @@ class AnchorSearch:
 
     def _sharpened(self, anchor: Anchor) -> Anchor:
         """The strongest return near an anchor. One found with the frequency still unknown may be any of them."""
-        pair = Pair(self.wf, self.sent, self.echo, anchor.turns, anchor.mirrored)
+        pair = SymbolPair(self.wf, self.sent, self.echo, anchor.turns, anchor.mirrored)
         probe = without_tones(pair.echo_samples(anchor.start, anchor.length))
         near, reach = anchor.start - anchor.lag, self.wf.fft_size // 2
         ((place, _),) = peaks([probe], self.sent, (near - reach, near + reach))

@@ -76,7 +76,7 @@ def _noise(differences: np.ndarray) -> float:
 
 
 @dataclass(frozen=True)
-class Pair:
+class SymbolPair:
     """What was sent and its echo, which turns by ``turns`` a sample once it is conjugated if ``mirrored``."""
 
     wf: Waveform

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, Burst
+from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, BurstArrays
 from ...radar.motion.caveats import ambiguous_speed, of_velocities
 from ...radar.motion.geometry import Geometry
 from ...radar.motion.searching import (
-    Request,
+    SearchRequest,
     scanned_velocity,
     search_bursts,
     unproven_unfoldings,
@@ -49,7 +49,7 @@ class Setting:
         reference, reference_delay, true_delays, is_flat, to_flatten: As in ``Source``.
     """
 
-    request: Request
+    request: SearchRequest
     reach: float
     clutter: bool
     positions: np.ndarray
@@ -86,7 +86,7 @@ def _unfolded(setting: Setting, geometry: Geometry, estimate: ChannelEstimate) -
     if setting.row_seconds or np.median(np.diff(estimate.times)) < _SPARSE * estimate.wf.duration:
         return np.zeros((0, AXES))
     request = dataclasses.replace(setting.request, targets=None, max_targets=_PROPOSED)
-    burst = Burst(*(each[None] for each in packed(estimate.matched, estimate.weights)))
+    burst = BurstArrays(*(each[None] for each in packed(estimate.matched, estimate.weights)))
     found = search_bursts(geometry, request, burst, threads=1)
     beyond = scanned_velocity(geometry, request.limit(geometry)) + geometry.resolution[SPEED]
     is_fast = np.abs(found.places[..., SPEED]) * geometry.units[SPEED] > beyond

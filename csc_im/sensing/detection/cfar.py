@@ -9,7 +9,7 @@ from scipy import ndimage, special
 from ...kernels.motion.bursts import DELAY, SPEED
 from ...radar.sums import median, ratio, wrapped
 from ..estimate import MAIN_LOBE_CELLS
-from .maps import Fit, Map, MatchedFilter
+from .maps import JointFit, Map, MatchedFilter
 
 _GUARD_CELLS, _TRAINING_CELLS = (
     2.5,
@@ -96,7 +96,9 @@ def local_noise(
     return noise
 
 
-def witnessed(filtered: MatchedFilter, left: Map, places: np.ndarray, known: Fit, noise: float) -> np.ndarray:
+def witnessed(
+    filtered: MatchedFilter, left: Map, places: np.ndarray, known: JointFit, noise: float
+) -> np.ndarray:
     """The largest share (places, returns) of each return that the radio's response can have put at each place.
 
     The response is the same for every return. So each other return is a witness: what its fit has ``left`` at the

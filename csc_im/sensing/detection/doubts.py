@@ -5,7 +5,7 @@ import numpy as np
 from ...kernels.motion.bursts import CURVE, DELAY, SINE, SPEED
 from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
-from ...radar.motion.searching import Request, is_sure
+from ...radar.motion.searching import SearchRequest, is_sure
 from ...radar.sums import ramps, wrapped
 from ...waveform.symbols import spectra_to_period
 from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate, band_taper
@@ -90,7 +90,7 @@ def is_blind(geometry: Geometry, places: np.ndarray, delay: float, reach: float 
     return moves & (np.abs(wrapped(places[:, DELAY] - delay)) < reach * cells[DELAY])
 
 
-def is_image(geometry: Geometry, request: Request, delay: float, found: Returns) -> np.ndarray:
+def is_image(geometry: Geometry, request: SearchRequest, delay: float, found: Returns) -> np.ndarray:
     """Which returns the phase reference has made out of a stronger mover.
 
     One beside the direct path is split in delay, mirrored in speed, and given harmonics. And a mover's sidelobe on a

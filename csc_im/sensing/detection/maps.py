@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...kernels.motion.batches import doppler_spectra, fit_burst
-from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, TOTALS, Burst
+from ...kernels.motion.bursts import AXES, CURVE, DELAY, SINE, SPEED, TOTALS, BurstArrays
 from ...kernels.motion.keystone import Axis
 from ...kernels.motion.maps import delay_energies, fill_burst, local_maxima
 from ...kernels.runtime.batches import slices
@@ -38,14 +38,14 @@ _MOST_BEAMS = 1 << 21
 _MOST_PEAKS = 128  # of one map; weaker ones come up once stronger ones have been taken out
 
 
-class Fit(NamedTuple):
+class JointFit(NamedTuple):
     """Returns that were fitted together, and what they leave."""
 
     places: np.ndarray  # (returns, AXES)
     gains: np.ndarray
     variances: np.ndarray  # of the places, for σ² = 1
     overlaps: np.ndarray  # the products of the returns' responses, for gains of 1
-    residual: np.ndarray  # planar, as a ``Burst`` has it
+    residual: np.ndarray  # planar, as a ``BurstArrays`` has it
 
     @property
     def energies(self) -> np.ndarray:
@@ -121,13 +121,13 @@ class MatchedFilter:
         self.burst = packed(estimate.matched, weights, self.over_time, over_band)
         self.unit = geometry.antennas * total  # the energy of a return of gain 1
 
-    def fit(self, places: np.ndarray, enough: float = 0.0) -> Fit:
+    def fit(self, places: np.ndarray, enough: float = 0.0) -> JointFit:
         """The least-squares fit from these places. A step that gains less energy than ``enough`` is the last."""
-        burst = Burst(self.burst.matched.copy(), self.burst.weights, self.burst.totals.copy())
+        burst = BurstArrays(self.burst.matched.copy(), self.burst.weights, self.burst.totals.copy())
         found, places, alone = blank_findings(1, len(places)), places.copy(), self._accelerating(places)
         places[~alone, CURVE] = 0
         fit_burst(self.geometry.layout, burst, places, alone, enough, found)
-        return Fit(found.places[0], found.gains[0], found.variances[0], found.overlaps[0], burst.matched)
+        return JointFit(found.places[0], found.gains[0], found.variances[0], found.overlaps[0], burst.matched)
 
     def _accelerating(self, places: np.ndarray) -> np.ndarray:
         """Only a return that lies alone may accelerate, since a sweep would string together parts of a body."""
@@ -230,10 +230,10 @@ def packed(
     weights: np.ndarray,
     over_time: np.ndarray | None = None,
     over_band: np.ndarray | None = None,
-) -> Burst:
+) -> BurstArrays:
     """The kernels' arrays, under any tapers."""
     antennas, rows, shifts = matched.shape
-    burst = Burst(
+    burst = BurstArrays(
         np.zeros((antennas, rows, 2, padded(shifts))), np.zeros((rows, padded(shifts))), np.zeros(TOTALS)
     )
     over_time = np.ones(rows) if over_time is None else over_time

@@ -13,11 +13,11 @@ from ...kernels.motion.bursts import AXES, DELAY, SPEED
 from ...radar.echoes import power
 from ...radar.motion.geometry import Geometry
 from ...radar.motion.scenes import MEASURED
-from ...radar.motion.searching import SURE, Request, noise_level, scanned_velocity, speed_axis
+from ...radar.motion.searching import SURE, SearchRequest, noise_level, scanned_velocity, speed_axis
 from ...radar.sums import wrapped
 from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
 from . import cfar
-from .maps import Fit, Map, MatchedFilter, Peaks
+from .maps import JointFit, Map, MatchedFilter, Peaks
 
 _TAPERED_SHARE = 0.1  # of the false alarms. The untapered test sets the sensitivity, so it has the rest
 _GRID_LOSS = 0.6  # the least share of a peak's energy that a map's grid shows
@@ -44,7 +44,9 @@ class Verdict(NamedTuple):
     has_trial: bool = False  # whether some passed only on trial
 
 
-def within_limits(geometry: Geometry, request: Request, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def within_limits(
+    geometry: Geometry, request: SearchRequest, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Whether each place's delay is in the window, and whether its speed is within the limit."""
     low, high = delay_limits(geometry.wf)
     fastest = request.limit(geometry) / geometry.units[SPEED] + geometry.layout.cells[SPEED] / 2
@@ -65,7 +67,7 @@ class Clean:
         self,
         geometry: Geometry,
         estimate: ChannelEstimate,
-        request: Request,
+        request: SearchRequest,
         seeds: np.ndarray,
         is_flat: bool,
     ) -> None:
@@ -110,7 +112,7 @@ class Clean:
         self.robust = self.efficient.places  # the taper cannot check a pair that only the count has split
         return True
 
-    def _fit_split(self, known: np.ndarray, new: np.ndarray) -> Fit:
+    def _fit_split(self, known: np.ndarray, new: np.ndarray) -> JointFit:
         """The untapered fit with some new peaks. One beside a known return may be what a close pair leaves, further in.
 
         So the fit also starts from that return split in two, and the start that explains more is kept.
@@ -127,11 +129,11 @@ class Clean:
             map(self.plain.fit, starts), key=lambda fit: (fit.gains.conj() @ fit.overlaps @ fit.gains).real
         )
 
-    def _look_at(self, fit: Fit) -> None:
+    def _look_at(self, fit: JointFit) -> None:
         self.left = self.tapered.map(fit.residual)
         self.floor = cfar.noise_floor(self.tapered, self.left.energy)
 
-    def _on_trial(self, peaks: Peaks, noise: cfar.Noise, known: Fit) -> np.ndarray:
+    def _on_trial(self, peaks: Peaks, noise: cfar.Noise, known: JointFit) -> np.ndarray:
         """Which peaks may themselves have raised their CFAR threshold.
 
         Uneven times give a return high sidelobes at all speeds, and many returns at one speed fill the training
@@ -144,7 +146,7 @@ class Clean:
         has_room = (apart < self.geometry.layout.cells[DELAY]).sum(1) < _ON_TRIAL
         return (is_crowded | (is_own & has_room)) & (noise.energies > self.floor[0])
 
-    def _confirmed(self, fit: Fit) -> Fit:
+    def _confirmed(self, fit: JointFit) -> JointFit:
         """Without the returns that do not stand clear of the local noise, now that their own sidelobes are gone."""
         while len(fit.places):
             noise = cfar.local_noise(self.tapered, self.left, self.left.nearest_cells(fit.places), self.floor)
@@ -158,7 +160,7 @@ class Clean:
         self.tried, self.wide = fit.places, self.wide[:0]  # A peak that failed here may yet pass untapered.
         return self._clean(fit, may_try=False)
 
-    def _clean(self, fit: Fit, may_try: bool = True) -> Fit:
+    def _clean(self, fit: JointFit, may_try: bool = True) -> JointFit:
         has_trial = may_try and bool(len(fit.places))  # The seeds have passed no CFAR yet.
         while True:
             self._look_at(fit)
@@ -183,7 +185,7 @@ class Clean:
         self.wide = np.concatenate([self.wide, places[is_close]])
         return new[~is_close[len(known) :]]
 
-    def _add_faint(self, known: Fit) -> None:
+    def _add_faint(self, known: JointFit) -> None:
         left = self.plain.map(self.efficient.residual)
         faint = self._judge(self.plain, left, cfar.noise_floor(self.plain, left.energy), known).added
         faint = self._resolved(self.efficient.places, faint)
@@ -191,7 +193,7 @@ class Clean:
             self.robust = np.concatenate([self.robust, faint])
             self.efficient = self.plain.fit(np.concatenate([self.efficient.places, faint]))
 
-    def _fit_needed(self, places: np.ndarray) -> Fit:
+    def _fit_needed(self, places: np.ndarray) -> JointFit:
         """The tapered fit, without returns that the others can stand in for."""
         noise = self.floor[0]
         while True:
@@ -212,7 +214,7 @@ class Clean:
         """Which places are too near another to be told from it."""
         return (self._cells_apart(places, places) < cfar.UNRESOLVED_CELLS).sum(1) > 1
 
-    def _is_exact(self, fit: Fit) -> np.ndarray:
+    def _is_exact(self, fit: JointFit) -> np.ndarray:
         """Which returns a point target fits exactly: on a flat response, those that are no unresolved pair."""
         from_wide = self._cells_apart(fit.places, self.wide).min(1, initial=np.inf)
         return self.is_flat & (from_wide > cfar.UNRESOLVED_CELLS)
@@ -241,7 +243,7 @@ class Clean:
         filtered: MatchedFilter,
         left: Map,
         floor: tuple[float, float],
-        known: Fit,
+        known: JointFit,
         may_try: bool = False,
     ) -> Verdict:
         """Which peaks of a map to add to the ``known`` returns, and why the others are not."""

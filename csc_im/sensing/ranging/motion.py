@@ -10,7 +10,7 @@ from ...radar.echoes import power
 from ...radar.sums import cell, profile_peaks, ratio, vertices, wrapped
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period
-from ..summing import Segments
+from ..summing import SegmentSums
 
 _OVER_MEDIAN = 40.0  # times the map's median, which noise passes once in 10^12 cells
 _CLEAR_STEP = (
@@ -35,7 +35,7 @@ class Change(NamedTuple):
     clear_after: float  # the seconds of echo in which it stands clear of the noise
 
 
-def find_changes(wf: Waveform, segments: Segments, depth: float) -> list[Change]:
+def find_changes(wf: Waveform, segments: SegmentSums, depth: float) -> list[Change]:
     """The changes no weaker than ``depth`` times the strongest return, strongest first.
 
     Merged segments are too long for fast targets, so the first ones, which are short, are looked at too.

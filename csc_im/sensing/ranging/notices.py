@@ -7,7 +7,7 @@ import numpy as np
 
 from ...channels.targets import MAX_TARGETS
 from ...radar.echoes import power
-from ...radar.flat_fit import Returns
+from ...radar.flat_fit import FlatReturns
 from ...radar.sums import cell
 from ...support.notices import notify
 from ...support.units import engineering, listed
@@ -16,7 +16,7 @@ from ..estimate import delay_limits
 from ..sources.calibration import Calibration
 from .motion import Change
 from .response.model_choice import explain, inside
-from .scenes import Request, Scene
+from .scenes import ExplainedEcho, RangingRequest
 
 _WIDE = (
     0.005  # of a return's energy outside one target's peak; two equal ones half a cell apart have twice that
@@ -42,7 +42,7 @@ def _plain(value: float, step: float) -> str:
 class Reporter:
     """Words the notices, each only if it applies."""
 
-    def __init__(self, wf: Waveform, request: Request) -> None:
+    def __init__(self, wf: Waveform, request: RangingRequest) -> None:
         self.wf, self.request = wf, request
         self.window = delay_limits(wf)
 
@@ -59,7 +59,7 @@ class Reporter:
                 "with it gives every target a ghost that far away.",
             )
 
-    def reference(self, name: str, found: Returns, pairs: list[tuple[int, int]]) -> None:
+    def reference(self, name: str, found: FlatReturns, pairs: list[tuple[int, int]]) -> None:
         """From pairs of a target and its ghost."""
         if pairs:
             target, ghost = max(pairs, key=lambda pair: abs(found.gains[pair[1]]))
@@ -71,7 +71,7 @@ class Reporter:
                 f"a ghost of every target, here at {self._listed(ghosts)}. A reference with one path has none.",
             )
 
-    def unknown_zero(self, scene: Scene, radio: Calibration | None) -> None:
+    def unknown_zero(self, scene: ExplainedEcho, radio: Calibration | None) -> None:
         late = round(scene.zero - (radio.zero if radio else 0), 1) / self.wf.sample_rate
         if radio:
             cause = "against the calibration's, outside the window: the two did not start alike"
@@ -84,7 +84,7 @@ class Reporter:
             f"`zero=direct` or `delay={_plain(late, 0.01 / self.wf.sample_rate)}`.",
         )
 
-    def early(self, found: Returns) -> None:
+    def early(self, found: FlatReturns) -> None:
         """No target is at a negative range, so one there shows that zero is wrong."""
         if len(found.delays) and found.delays[0] < -max(
             _EARLY_CELLS * cell(self.wf), 4 * found.deviations[0]
@@ -137,7 +137,7 @@ class Reporter:
             f"The return at {self._metres(delay)} is wider than one target should be; it may be several.",
         )
 
-    def mixing(self, found: Returns) -> None:
+    def mixing(self, found: FlatReturns) -> None:
         """An overdriven receiver mixes returns a and b into one at 2a - b, whose gain goes as -a² b*."""
         for a, b in itertools.permutations(range(len(found.delays)), 2):
             product = -(found.gains[a] ** 2) * found.gains[b].conjugate()
@@ -158,7 +158,7 @@ class Reporter:
             "envelope is used.",
         )
 
-    def clutter(self, scene: Scene) -> None:
+    def clutter(self, scene: ExplainedEcho) -> None:
         if len(scene.explanation.returns.delays) >= MAX_TARGETS:
             notify("crowded", f"The count stopped at {MAX_TARGETS} returns; there may be more.")
         if scene.clutter > self.request.depth:
@@ -168,7 +168,7 @@ class Reporter:
                 f"than about {-_decibels(scene.clutter):.0f} dB below the echo are lost in them.",
             )
 
-    def doubts(self, scene: Scene, shown: Returns) -> None:
+    def doubts(self, scene: ExplainedEcho, shown: FlatReturns) -> None:
         """Say where a close pair and a filter could stand for each other."""
         explanation = scene.explanation
         rival = explanation.rival and explanation.rival.only(inside(explanation.rival, self.window))
@@ -194,7 +194,7 @@ class Reporter:
         if explanation.response is not None:
             self._width(scene, explanation.response)
 
-    def _width(self, scene: Scene, response: np.ndarray) -> None:
+    def _width(self, scene: ExplainedEcho, response: np.ndarray) -> None:
         weights = scene.sums.weights * (response != 0)
         spilt = 1 - abs(weights @ response) ** 2 / (weights.sum() * (weights @ power(response)))
         if scene.calibrated:

@@ -20,10 +20,10 @@ from ...support.notices import collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
 from ..source import is_flat
-from ..sources.echo import Echo
+from ..sources.echo import RecordedEcho
 from .notices import Reporter
 from .result import Ranging, gather_ranging
-from .scenes import Request, SceneReader
+from .scenes import RangingRequest, SceneReader
 from .verdicts import targets_of
 
 _SOUND_ERROR = 0.01  # of the speed of sound, for air that may be 6 °C warmer or colder than 20 °C
@@ -80,7 +80,7 @@ def range_recordings(
     array([90.])
     """
     with collecting() as notices:
-        opened = Echo(
+        opened = RecordedEcho(
             sent,
             open_recording(echo),
             wf,
@@ -92,7 +92,7 @@ def range_recordings(
             tune=tune,
         )
         wf = opened.wf
-        request = Request(
+        request = RangingRequest(
             search=search_options(
                 wf,
                 targets=targets,
@@ -116,7 +116,7 @@ def range_recordings(
     return dataclasses.replace(found, notices=tuple(notices)), ranges, profile
 
 
-def _range(echo: Echo, request: Request) -> tuple[Ranging, np.ndarray, np.ndarray]:
+def _range(echo: RecordedEcho, request: RangingRequest) -> tuple[Ranging, np.ndarray, np.ndarray]:
     wf, aligned = echo.wf, echo.aligned(request.symbols)
     aligned.alignment.report_corrections()
     radio, reporter = next(iter(aligned.radios), None), Reporter(wf, request)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...radar.echoes import power
-from ...radar.flat_fit import Returns
+from ...radar.flat_fit import FlatReturns
 from ...radar.sums import cell, ramps
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols
@@ -21,7 +21,9 @@ _ALIKE = 0.5  # of the weaker return's gain may be left when the ghost is taken 
 _DROOP_DEGREE = 2  # of the polynomial that is a filter's, and no ripple
 
 
-def reference_ghosts(wf: Waveform, blocks: Iterable[AlignedSymbols], found: Returns) -> list[tuple[int, int]]:
+def reference_ghosts(
+    wf: Waveform, blocks: Iterable[AlignedSymbols], found: FlatReturns
+) -> list[tuple[int, int]]:
     """The pairs (target, ghost) among the returns that a ripple in the reference's spectrum accounts for."""
     if len(found.delays) < 2:
         return []

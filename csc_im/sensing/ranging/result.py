@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...radar.estimation import RangeEstimate
-from ...radar.flat_fit import NOTHING, Returns
+from ...radar.flat_fit import NOTHING, FlatReturns
 from ...support.notices import Notice
 from ...waveform.parameters import Waveform
-from .scenes import Request, Scene
+from .scenes import ExplainedEcho, RangingRequest
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,12 @@ class Ranging(RangeEstimate):
     notices: tuple[Notice, ...]
 
 
-def gather_ranging(wf: Waveform, scene: Scene, returns: Returns, origin: str, request: Request) -> Ranging:
+def gather_ranging(
+    wf: Waveform, scene: ExplainedEcho, returns: FlatReturns, origin: str, request: RangingRequest
+) -> Ranging:
     """The result for these returns, whose delays count from ``origin``."""
 
-    def estimate(returns: Returns) -> RangeEstimate:
+    def estimate(returns: FlatReturns) -> RangeEstimate:
         gains = returns.gains * np.exp(2j * np.pi * wf.carrier * wf.duration * returns.delays)
         with np.errstate(divide="ignore"):
             snr_db = np.array(-10 * np.log10(scene.explanation.thermal * wf.shifts))

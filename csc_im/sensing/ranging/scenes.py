@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.radar.estimators import Search
-from ...radar.flat_fit import Returns
+from ...radar.flat_fit import FlatReturns
 from ...radar.sums import EchoSums, cell, ramps
 from ...support.progress import report
 from ...waveform.parameters import Waveform
@@ -31,7 +31,7 @@ _NO_RINGING = 0.03  # of a strongest return beyond the window: one in the window
 
 
 @dataclass(frozen=True)
-class Request:
+class RangingRequest:
     """What the user asked for, checked."""
 
     search: Search
@@ -53,7 +53,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Scene:
+class ExplainedEcho:
     """An echo explained, with delays counted from ``zero`` samples into it."""
 
     alignment: Alignment
@@ -91,14 +91,14 @@ class Scene:
 class SceneReader:
     """Reads an aligned echo from one zero or another."""
 
-    def __init__(self, alignment: Alignment, radio: Calibration | None, request: Request) -> None:
+    def __init__(self, alignment: Alignment, radio: Calibration | None, request: RangingRequest) -> None:
         self.alignment, self.radio, self.request = alignment, radio, request
         self.wf = alignment.pair.wf
         self.window = delay_limits(self.wf)
         self.paths = Paths(alignment, request.symbols, min(request.depth, WEAKEST_DIRECT))
         self.first_path = first_path(self.paths.delays, self.paths.sizes)
 
-    def from_start(self, zero: float) -> Scene | None:
+    def from_start(self, zero: float) -> ExplainedEcho | None:
         """The scene if the recordings began together, or None if the echo's delay shows that they did not.
 
         The strongest return may be clutter somewhat beyond the window, so long as there are others within it.
@@ -120,7 +120,7 @@ class SceneReader:
             return None
         return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
 
-    def from_first_return(self, expected: float) -> Scene:
+    def from_first_return(self, expected: float) -> ExplainedEcho:
         """The scene with its first return at zero. Only that return's own error is shared by the others."""
         zero = expected if self.alignment.lag is None else self.alignment.lag
         if self._is_before_window(self.first_path):
@@ -137,7 +137,7 @@ class SceneReader:
     def _is_before_window(self, delay: float) -> bool:
         return delay < self.window[0] - GUARD_CELLS * cell(self.wf)
 
-    def _first(self, scene: Scene) -> float:
+    def _first(self, scene: ExplainedEcho) -> float:
         """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""
         delays, gains, _ = scene.explanation.returns
         is_true, reach = (
@@ -152,7 +152,7 @@ class SceneReader:
             yield block
             report("summing", block.times[-1])
 
-    def _read(self, zero: float, wanted: int | None) -> Scene:
+    def _read(self, zero: float, wanted: int | None) -> ExplainedEcho:
         wf, request = self.wf, self.request
         far = self.paths.outside(zero, self.window)
         sums, symbols, segments = sum_symbols(wf, far.removed(self._blocks(zero)))
@@ -177,7 +177,7 @@ class SceneReader:
             known_flat=request.flat or self.radio is not None,
             dc=-self.alignment.pair.turns * wf.fft_size,
         )
-        return Scene(
+        return ExplainedEcho(
             self.alignment,
             zero,
             sums,
@@ -207,10 +207,10 @@ def _level(sums: EchoSums) -> float:
     return math.sqrt(sums.explained / sums.weights.sum())
 
 
-def _counted_from(wf: Waveform, scene: Scene, first: float) -> Scene:
+def _counted_from(wf: Waveform, scene: ExplainedEcho, first: float) -> ExplainedEcho:
     """The same scene with the return at delay ``first`` as its zero."""
 
-    def moved(returns: Returns) -> Returns:
+    def moved(returns: FlatReturns) -> FlatReturns:
         return returns._replace(delays=returns.delays - first)
 
     explanation = scene.explanation

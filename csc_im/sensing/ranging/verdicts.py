@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...kernels.radar.estimators import JOINT
-from ...radar.flat_fit import Returns, fit_flat
+from ...radar.flat_fit import FlatReturns, fit_flat
 from ...radar.sums import cell, wrapped
 from ...waveform.parameters import Waveform
 from ..estimate import delay_limits
@@ -12,7 +12,7 @@ from . import reference
 from .motion import Change
 from .notices import Reporter
 from .response.model_choice import inside
-from .scenes import Request, Scene
+from .scenes import ExplainedEcho, RangingRequest
 
 _SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
 _LARGE_CHANGE = 0.3  # of the strongest return
@@ -22,7 +22,9 @@ _FAINT_REMNANT = 0.005  # and than one that holds still leaves
 _CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
 
 
-def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter) -> Returns:
+def targets_of(
+    wf: Waveform, scene: ExplainedEcho, request: RangingRequest, reporter: Reporter
+) -> FlatReturns:
     """The targets in the window. Whatever is left out, or is in doubt, goes to the ``reporter``."""
     returns, counting = scene.explanation.returns, request.targets is None
     sizes = np.abs(returns.gains) / scene.strongest
@@ -69,7 +71,7 @@ def targets_of(wf: Waveform, scene: Scene, request: Request, reporter: Reporter)
     return found
 
 
-def _remnants(wf: Waveform, scene: Scene, within: np.ndarray) -> np.ndarray:
+def _remnants(wf: Waveform, scene: ExplainedEcho, within: np.ndarray) -> np.ndarray:
     """Which returns are what is left of a far one, at its delay modulo a symbol.
 
     In the window a real target may lie there. But a remnant is faint, or is weak and changes.
@@ -96,7 +98,7 @@ def _matters(wf: Waveform, change: Change, aliases: np.ndarray, clutter: float) 
     )
 
 
-def _placed(wf: Waveform, scene: Scene, request: Request, shown: np.ndarray) -> Returns:
+def _placed(wf: Waveform, scene: ExplainedEcho, request: RangingRequest, shown: np.ndarray) -> FlatReturns:
     """The returns that are shown, placed by the estimator that was asked for."""
     explanation = scene.explanation
     returns, response = explanation.returns.only(shown), explanation.response
@@ -113,7 +115,7 @@ def _placed(wf: Waveform, scene: Scene, request: Request, shown: np.ndarray) -> 
     return found._replace(deviations=np.maximum(found.deviations, returns.deviations))
 
 
-def _joined(wf: Waveform, found: Returns, reporter: Reporter) -> Returns:
+def _joined(wf: Waveform, found: FlatReturns, reporter: Reporter) -> FlatReturns:
     """With one target for each pair that only imitates a reflection whose gain changes across the band."""
     delays, gains, deviations = (each.copy() for each in found)
     kept = np.ones(len(delays), bool)
@@ -123,10 +125,10 @@ def _joined(wf: Waveform, found: Returns, reporter: Reporter) -> Returns:
             delays[second], gains[second] = delays[pair].mean(), gains[pair].sum()
             deviations[second], kept[second - 1] = _SPLIT_CELLS * cell(wf), False
             reporter.not_a_point(delays[second])
-    return Returns(delays, gains, deviations).only(kept)
+    return FlatReturns(delays, gains, deviations).only(kept)
 
 
-def _with_all_errors(scene: Scene, found: Returns) -> Returns:
+def _with_all_errors(scene: ExplainedEcho, found: FlatReturns) -> FlatReturns:
     """With the error of zero added, and the distance to where a rival explanation splits a target."""
     deviations, rival = found.deviations, scene.explanation.rival
     if rival and len(rival.delays) > len(scene.explanation.returns.delays):
@@ -136,4 +138,4 @@ def _with_all_errors(scene: Scene, found: Returns) -> Returns:
         return found._replace(deviations=deviations)
     first = np.abs(found.delays).argmin()
     deviations[first] = 0
-    return Returns(found.delays - found.delays[first], found.gains, deviations)
+    return FlatReturns(found.delays - found.delays[first], found.gains, deviations)

@@ -25,11 +25,11 @@ def _sent_bits(wf: Waveform, packet: Packet) -> np.ndarray:
     fields = packet.sequence, packet.packets, packet.packet_bytes, packet.file_crc
     sequence, count, packet_bytes, file_crc = (int(each or 0) for each in fields)
     payload = packet.payload or b""
-    header = packets.Header(sequence, count, len(payload), packet_bytes, file_crc, packet.file_bytes)
+    header = packets.PacketHeader(sequence, count, len(payload), packet_bytes, file_crc, packet.file_bytes)
     return packets.packet_bits(wf, header, payload)
 
 
-class Sent:
+class SentPacket:
     """What a packet that arrived whole must have been, in blocks of ``size`` symbols."""
 
     def __init__(self, wf: Waveform, packet: Packet) -> None:
@@ -51,7 +51,7 @@ class Sent:
 class _PacketReader:
     """Reads a packet's symbols at every antenna, without its offsets of frequency and clock."""
 
-    def __init__(self, channels: Sequence[Recording], sent: Sent, last_end: float) -> None:
+    def __init__(self, channels: Sequence[Recording], sent: SentPacket, last_end: float) -> None:
         """A packet's time is known only to a prefix. If that allows, it is taken to begin at ``last_end``."""
         self.channels, self.sent, self.wf, self.packet = channels, sent, sent.wf, sent.packet
         self.start = self.packet.time * self.wf.sample_rate
@@ -84,12 +84,12 @@ class _PacketReader:
         return filter(len, itertools.chain([head.times_factor(ramps(wf, -late))], rest))
 
 
-def rebuilt(wf: Waveform, packet: Packet) -> Sent | None:
-    return None if packet.payload is None else Sent(wf, packet)
+def rebuilt(wf: Waveform, packet: Packet) -> SentPacket | None:
+    return None if packet.payload is None else SentPacket(wf, packet)
 
 
 def packet_estimates(
-    wf: Waveform, channels: Sequence[Recording], heard: Iterator[Sent | Silence | None]
+    wf: Waveform, channels: Sequence[Recording], heard: Iterator[SentPacket | Silence | None]
 ) -> Iterator[ChannelEstimate | Silence]:
     """None stands for a damaged packet."""
     whole = damaged = 0

@@ -45,7 +45,7 @@ class Aligned:
     retuned: float
 
 
-class Echo:
+class RecordedEcho:
     """What was sent and what came back, opened and checked. The arguments are those of ``range_recordings``.
 
     Attributes:

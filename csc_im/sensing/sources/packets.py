@@ -24,7 +24,7 @@ from ..estimate import ChannelEstimate, Silence, band_taper, without_silences
 from ..pipeline import OnBurst, Options, Sensing, run
 from ..self_calibration import phase_locked
 from ..source import Source
-from .decoded import Sent, packet_estimates, rebuilt
+from .decoded import SentPacket, packet_estimates, rebuilt
 from .direct_path import against_direct_path
 from .echo import calibration_channels, tell_of_uncalibrated_array
 from .live import Recent, remembered
@@ -36,7 +36,7 @@ _CALIBRATING = 16  # blocks of symbols that give the channels' gains
 
 
 def _estimates(
-    wf: Waveform, channels: Sequence[Recording], heard: Generator[Sent | Silence | None, None, None]
+    wf: Waveform, channels: Sequence[Recording], heard: Generator[SentPacket | Silence | None, None, None]
 ) -> Iterator[ChannelEstimate | Silence]:
     with contextlib.closing(heard):  # or an error's traceback would keep the receiver's thread
         yield from phase_locked(packet_estimates(wf, channels, heard))
@@ -67,7 +67,7 @@ def _of_pipe(
         for packet in listener.packets_and_pauses()
     )
 
-    def heard() -> Generator[Sent | Silence | None, None, None]:
+    def heard() -> Generator[SentPacket | Silence | None, None, None]:
         for event in ahead(events, _PACKETS_AHEAD) if in_parallel else events:
             if isinstance(event, Silence):
                 recent.forget_before(event.until * wf.sample_rate)

@@ -25,7 +25,7 @@ from ..self_calibration import phase_locked
 from ..source import Source, Suspects, TrueDelays
 from . import aliases
 from .direct_path import against_direct_path, first_arrival
-from .echo import Aligned, Echo, tell_of_uncalibrated_array
+from .echo import Aligned, RecordedEcho, tell_of_uncalibrated_array
 from .far_returns import Paths
 from .iq_imbalance import ImageCanceller
 
@@ -143,7 +143,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
         yield estimate if responses is None else estimate.divided(responses)
 
 
-def _source(echo: Echo, zero: str | None, dynamic_range_db: float) -> Source:
+def _source(echo: RecordedEcho, zero: str | None, dynamic_range_db: float) -> Source:
     aligned, wf = echo.aligned(), echo.wf
     direct = echo.from_direct or (zero is None and _counts_from_direct(aligned.alignment, aligned.expected))
     if not direct:
@@ -176,7 +176,7 @@ def echo_source(
     progress: Progress | None = None,
 ) -> tuple[Source, float]:
     """The source, and its length in seconds. ``progress`` is told of the alignment."""
-    opened = Echo(
+    opened = RecordedEcho(
         sent,
         echo,
         wf,

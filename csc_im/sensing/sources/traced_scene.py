@@ -43,7 +43,7 @@ def _has_direct_path(wf: Waveform, steps: list[Rays]) -> bool:
     return not np.ptp(firsts, axis=0).any() or bool(spread > BLIND_CELLS / wf.bandwidth)
 
 
-class _Air:
+class _TracedAir:
     """One link's response at each step, against its direct path if it has one, at the waveform's carrier."""
 
     def __init__(self, wf: Waveform, path: FilePath, wanted: str | None, ray_phase: str | None) -> None:
@@ -78,7 +78,7 @@ class _Air:
         return (10 ** (gains_db / 20) * np.exp(1j * turned)) @ ramps(self.wf, delays / self.wf.duration)
 
 
-def _symbols(air: _Air, times: np.ndarray, snr_db: float, seed: int) -> Iterator[ChannelEstimate]:
+def _symbols(air: _TracedAir, times: np.ndarray, snr_db: float, seed: int) -> Iterator[ChannelEstimate]:
     """A preamble at the first step starts the estimate of the channel, and decisions keep it up.
 
     Without a direct path nothing lasts from one step to the next, so each step has a preamble of its own.
@@ -144,7 +144,7 @@ def scene_source(
     wf = wf or Waveform()
     if ray_phase is not None:
         checks.choice("ray_phase", ray_phase, CONVENTIONS)
-    air = _Air(wf, path, link, ray_phase)
+    air = _TracedAir(wf, path, link, ray_phase)
     if len(air.steps) < 3:
         raise ValueError(
             f"{path} has too few time steps to show motion; trace a scene that moves, for many steps"

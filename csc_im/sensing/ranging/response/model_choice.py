@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ....radar.echoes import power
-from ....radar.flat_fit import NOTHING, Returns, fit_flat, joint_search
+from ....radar.flat_fit import NOTHING, FlatReturns, fit_flat, joint_search
 from ....radar.sums import EchoSums, cell, wrapped
 from ....waveform.parameters import Waveform
 from .model import Model, Problem
@@ -35,11 +35,11 @@ class Explanation:
         uneven: The rms spread of G's group delay, in symbols. Any delay within it could be called the radio's.
     """
 
-    returns: Returns
+    returns: FlatReturns
     response: np.ndarray | None
     noise: float
     thermal: float
-    rival: Returns | None = None
+    rival: FlatReturns | None = None
     uneven: float = 0.0
 
 
@@ -93,7 +93,7 @@ def _left_by_filter(wf: Waveform, sums: EchoSums, found: Explanation) -> float:
     return float(np.mean((left.weights * power(left.response))[found.response != 0]))
 
 
-def _weigh(search: ModelSearch, starts: list[Returns], flat: Explanation) -> Explanation:
+def _weigh(search: ModelSearch, starts: list[FlatReturns], flat: Explanation) -> Explanation:
     """The flat explanation or the best through a filter, with the other as its rival if that is nearly as good."""
     problem, window = search.problem, search.window
     unfiltered = problem.flat(flat.returns.delays, flat.returns.gains)
@@ -112,11 +112,11 @@ def _weigh(search: ModelSearch, starts: list[Returns], flat: Explanation) -> Exp
     return Explanation(returns, response, flat.noise, flat.thermal, rival, _uneven(problem, filtered))
 
 
-def inside(returns: Returns, window: tuple[float, float]) -> np.ndarray:
+def inside(returns: FlatReturns, window: tuple[float, float]) -> np.ndarray:
     return (returns.delays >= window[0]) & (returns.delays <= window[1])
 
 
-def _count(returns: Returns, window: tuple[float, float]) -> int:
+def _count(returns: FlatReturns, window: tuple[float, float]) -> int:
     return int(inside(returns, window).sum())
 
 
@@ -127,7 +127,7 @@ def _whole_symbol(window: tuple[float, float]) -> tuple[float, float]:
 
 def _survey(
     wf: Waveform, sums: EchoSums, window: tuple[float, float], false_alarm: float, depth: float
-) -> tuple[Returns, float, float]:
+) -> tuple[FlatReturns, float, float]:
     """The returns at all delays through a flat radio, the noise with all clutter, and the thermal noise.
 
     Distortion and dense clutter repeat with the symbols, so they do not show in the scatter between them. They
@@ -151,17 +151,17 @@ def _survey(
 
 
 def _with_count(
-    wf: Waveform, sums: EchoSums, survey: Returns, window: tuple[float, float], count: int, noise: float
-) -> Returns:
+    wf: Waveform, sums: EchoSums, survey: FlatReturns, window: tuple[float, float], count: int, noise: float
+) -> FlatReturns:
     """So many returns in the window, and the survey's outside it."""
     outside = survey.only(~inside(survey, window))
     found = fit_flat(wf, joint_search(wf, count), sums.without(outside.response(wf)), window, noise)
-    return Returns(*map(np.concatenate, zip(found, outside, strict=True)))
+    return FlatReturns(*map(np.concatenate, zip(found, outside, strict=True)))
 
 
 def _first_guesses(
-    wf: Waveform, sums: EchoSums, survey: Returns, window: tuple[float, float], noise: float
-) -> list[Returns]:
+    wf: Waveform, sums: EchoSums, survey: FlatReturns, window: tuple[float, float], noise: float
+) -> list[FlatReturns]:
     """The returns too strong to be a filter's; and the same with one more, in case one of them is a close pair."""
     left, peaks = sums, [fit_flat(wf, joint_search(wf, 1), sums, _whole_symbol(window), noise)]
     for _ in survey.delays[1:]:
@@ -170,7 +170,7 @@ def _first_guesses(
         if abs(peak.gains[0]) < _STRONG * abs(peaks[0].gains[0]):
             break
         peaks.append(peak)
-    strong = Returns(*map(np.concatenate, zip(*peaks, strict=True)))
+    strong = FlatReturns(*map(np.concatenate, zip(*peaks, strict=True)))
     gaps = np.abs(wrapped(strong.delays[:, None] - strong.delays))
     distinct = strong.only(~np.tril(gaps < CLOSE_CELLS * cell(wf), -1).any(1))
     if len(distinct.delays) >= len(survey.delays):
@@ -190,9 +190,9 @@ def _uneven(problem: Problem, model: Model) -> float:
     return math.sqrt(np.average(group_delays**2, weights=shares) + of_notch**2)
 
 
-def _returns(problem: Problem, model: Model, window: tuple[float, float]) -> Returns:
+def _returns(problem: Problem, model: Model, window: tuple[float, float]) -> FlatReturns:
     """The model's targets in order."""
     middle = sum(window) / 2
     delays = middle + wrapped(model.delays - middle)
-    returns = Returns(delays, model.gains, problem.delay_deviations(model))
+    returns = FlatReturns(delays, model.gains, problem.delay_deviations(model))
     return returns.only(np.argsort(delays))

@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
+from ...paper.gains import BLER_LEVEL, OUTLIER_LEVEL
 from ...support.units import engineering
-from ..gains import BLER_LEVEL, OUTLIER_LEVEL
 from .conditions import AMPLIFIERS
 from .measurements import STRONG_SNR_DB, Row, keyed
 from .signals import FAR_CELLS
 
 
-class Column(NamedTuple):
+class ComparisonColumn(NamedTuple):
     key: str
     heading: str
     meaning: str
@@ -30,31 +30,38 @@ class Column(NamedTuple):
         return f"tie: {text}" if interval and abs(value) <= interval else text
 
 
-def _on_each_amplifier(name: str, meaning: str) -> list[Column]:
+def _on_each_amplifier(name: str, meaning: str) -> list[ComparisonColumn]:
     return [
-        Column(keyed(key, name), title, f"{meaning} on this amplifier.") for key, title in AMPLIFIERS.items()
+        ComparisonColumn(keyed(key, name), title, f"{meaning} on this amplifier.")
+        for key, title in AMPLIFIERS.items()
     ]
 
 
 SECTIONS = {
     "Signal": [
-        Column("bits_per_symbol", "bits", "In a symbol.", ".0f"),
-        Column("bit_rate", "bit rate", "With the prefix."),
-        Column("max_pmepr_db", "PMEPR", "The largest seen."),
-        Column(
+        ComparisonColumn("bits_per_symbol", "bits", "In a symbol.", ".0f"),
+        ComparisonColumn("bit_rate", "bit rate", "With the prefix."),
+        ComparisonColumn("max_pmepr_db", "PMEPR", "The largest seen."),
+        ComparisonColumn(
             "adjacent_db", "ACP", "The adjacent-channel power at the common back-off, in dBc: minus the ACLR."
         ),
-        Column("backoff_db", "back-off", "What the waveform needs to meet the adjacent-channel limit."),
+        ComparisonColumn(
+            "backoff_db", "back-off", "What the waveform needs to meet the adjacent-channel limit."
+        ),
     ],
     "Link": [
-        Column(
+        ComparisonColumn(
             "awgn_ebn0_db", "AWGN", f"Eb/N0 for {BLER_LEVEL:.0%} block errors, with ideal hardware.", ".2f"
         ),
-        Column("channel_ebn0_db", "channel", "The same on the multipath channel."),
-        Column("amplified_ebn0_db", "amplified", "The same in AWGN, at the waveform's own back-off.", ".2f"),
-        Column("link_margin_db", "margin", "The further path loss that it bears at equal saturated power."),
-        Column("phase_noise_loss_db", "phase noise", "The Eb/N0 that this costs in AWGN.", ".2f"),
-        Column(
+        ComparisonColumn("channel_ebn0_db", "channel", "The same on the multipath channel."),
+        ComparisonColumn(
+            "amplified_ebn0_db", "amplified", "The same in AWGN, at the waveform's own back-off.", ".2f"
+        ),
+        ComparisonColumn(
+            "link_margin_db", "margin", "The further path loss that it bears at equal saturated power."
+        ),
+        ComparisonColumn("phase_noise_loss_db", "phase noise", "The Eb/N0 that this costs in AWGN.", ".2f"),
+        ComparisonColumn(
             "doppler_loss_db",
             "Doppler",
             "The Eb/N0 that this costs on the multipath channel, where the receiver knows only the mean channel of a "
@@ -63,43 +70,49 @@ SECTIONS = {
         ),
     ],
     "Equal rate": [
-        Column(
+        ComparisonColumn(
             "equal_rate_margin_db",
             "margin",
             "The link margin at your waveform's bit rate. The full-rate rivals repeat its bits over a "
             "symbol, and the others have their symbols stretched.",
         ),
-        Column("spread_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs when it is so spread.", ".2f"),
-        Column("spread_channel_ebn0_db", "channel", "The same on the multipath channel."),
+        ComparisonColumn(
+            "spread_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs when it is so spread.", ".2f"
+        ),
+        ComparisonColumn("spread_channel_ebn0_db", "channel", "The same on the multipath channel."),
     ],
     "Equal rate, coded": [
-        Column(
+        ComparisonColumn(
             "coded_margin_db",
             "margin",
             "The same, where the full-rate rivals have LTE's tail-biting convolutional code in place of repetition.",
         ),
-        Column("coded_channel_margin_db", "on the channel", "That margin on the multipath channel."),
-        Column("coded_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs with the code.", ".2f"),
-        Column("coded_channel_ebn0_db", "channel", "The same on the multipath channel."),
+        ComparisonColumn(
+            "coded_channel_margin_db", "on the channel", "That margin on the multipath channel."
+        ),
+        ComparisonColumn("coded_awgn_ebn0_db", "AWGN", "The Eb/N0 that a rival needs with the code.", ".2f"),
+        ComparisonColumn("coded_channel_ebn0_db", "channel", "The same on the multipath channel."),
     ],
     "Coded margin": _on_each_amplifier("coded_margin_db", "The margin at equal rate with the code, in AWGN,"),
     "Uncoded margin": _on_each_amplifier("equal_rate_margin_db", "The margin at equal rate by repetition"),
     "Back-off": _on_each_amplifier("backoff_db", "What meets the adjacent-channel limit"),
     "Radar": [
-        Column(
+        ComparisonColumn(
             "filter", "filter", "For the sidelobes: matched, or for a rival reciprocal if that lowers them."
         ),
-        Column("filter_loss_db", "loss", "The SNR that this filter costs."),
-        Column(
+        ComparisonColumn("filter_loss_db", "loss", "The SNR that this filter costs."),
+        ComparisonColumn(
             "peak_sidelobe_db",
             "sidelobe",
             f"The highest within the prefix's window, short of its last {FAR_CELLS} cells.",
         ),
-        Column("far_sidelobe_db", "far sidelobe", f"The same from {FAR_CELLS} resolution cells on."),
-        Column(
+        ComparisonColumn(
+            "far_sidelobe_db", "far sidelobe", f"The same from {FAR_CELLS} resolution cells on."
+        ),
+        ComparisonColumn(
             "ranging_snr_db", "threshold", f"The SNR for {OUTLIER_LEVEL:.0%} outliers, at its own back-off."
         ),
-        Column(
+        ComparisonColumn(
             "weakest_target_db",
             "weakest target",
             f"The same for a second target, against a first at an SNR of {STRONG_SNR_DB} dB.",

@@ -9,12 +9,12 @@ from ...channels.hardware.amplifiers import Amplifier
 from ...channels.multipath.channel import as_channel
 from ...channels.targets import Target
 from ...link.spreading import CONSTRAINT_LENGTH
+from ...paper.gains import BLER_LEVEL, OUTLIER_LEVEL, Z
+from ...paper.saved_sweeps import SavedSweeps
 from ...sweeps.ber import sweep_ber
 from ...sweeps.pmepr import sweep_pmepr
 from ...sweeps.range import sweep_range
 from ...waveform.parameters import Waveform, settings_of
-from ..bench import Bench
-from ..gains import BLER_LEVEL, OUTLIER_LEVEL, Z
 from .conditions import AMPLIFIERS, Conditions
 from .signals import Regrowth, Sidelobes, regrowth, sidelobes
 from .thresholds import LevelGrid, Threshold, threshold
@@ -54,7 +54,7 @@ class Contender:
 
     name: str
     wf: Waveform
-    bench: Bench
+    bench: SavedSweeps
     conditions: Conditions
     amplifiers: dict[str, Amplifier] = field(init=False)
     regrowths: dict[str, Regrowth] = field(init=False)

@@ -15,14 +15,14 @@ from ...kernels.runtime.launch import thread_count
 from ...modem.spectrum import checked_spacing
 from ...modem.windowing import USUAL_WINDOW, checked_window
 from ...montecarlo.workers import Executor
+from ...paper import pages
+from ...paper.saved_sweeps import SavedSweeps
 from ...radar.echoes import check_radar
 from ...support import checks
 from ...support.notices import notify
 from ...support.units import engineering
 from ...support.writing import FilePath
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
-from .. import pages
-from ..bench import Bench
 from .conditions import DEPTHS, Conditions, contenders
 from .figures import figures
 from .margins import with_margins
@@ -123,7 +123,7 @@ def compare(
     varying = Hardware(phase_noise=conditions.phase_noise, doppler=conditions.doppler)
     chain_setup(wf, varying, symbols_late(wf, conditions.channel))  # for its refusals, before any work
     folder = pages.open_folder(out)
-    bench = Bench(
+    bench = SavedSweeps(
         folder, {"seed": conditions.seed, "threads": threads, "executor": executor}, announces=False
     )
     with ThreadPoolExecutor(thread_count(threads)) as pool:  # spectra are long NumPy calls

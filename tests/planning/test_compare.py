@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import csc_im
 from csc_im.paper import pages
-from csc_im.paper.comparison import conditions, signals, table
-from csc_im.paper.comparison.thresholds import LevelGrid, threshold
+from csc_im.planning.comparison import conditions, signals, table
+from csc_im.planning.comparison.thresholds import LevelGrid, threshold
 from csc_im_cli.main import app
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -132,7 +132,9 @@ def test_a_modulation_is_a_further_row_with_margins_on_every_amplifier(tmp_path,
 @pytest.mark.slow
 def test_a_comparison_agrees_with_its_parts_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(conditions, "ACTIVE", (2,))
-    monkeypatch.setitem(conditions.DEPTHS, "quick", conditions.Depth(6400, 1600, 128, 64, 64, 24, stride=2))
+    monkeypatch.setitem(
+        conditions.DEPTHS, "quick", conditions.ComparisonDepth(6400, 1600, 128, 64, 64, 24, stride=2)
+    )
     monkeypatch.setattr(  # drawing takes longer than all else
         pages,
         "save_all",

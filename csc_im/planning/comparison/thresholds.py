@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..gains import crossing
+from ...paper.gains import crossing
 
 _LEAP = 4  # steps of the grid, in the first, rough search
 _ROUGH_SHARE = 8  # which takes this many times fewer frames

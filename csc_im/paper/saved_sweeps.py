@@ -13,7 +13,7 @@ log = logging.getLogger("csc_im")
 
 
 @dataclass
-class Bench:
+class SavedSweeps:
     """Runs sweeps, keeping each figure's points in a results file of its name, which a second run resumes."""
 
     folder: Path

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...montecarlo.charts import Chart, Line, NamedCurves, Panel, column, literal
+from ...montecarlo.charts import Chart, Curve, NamedCurves, Panel, column, literal
 from ...montecarlo.points import Point, frames_of, longest_runs
+from ...paper import pages
+from ...paper.gains import BLER_LEVEL, OUTLIER_LEVEL
+from ...paper.saved_sweeps import Results
 from ...plots.results import draw_chart, draw_panel
 from ...plots.style import COLOURS, THEORY, add_legend, new_figure
 from ...sweeps.ber import rate_panel
 from ...sweeps.pmepr import distribution
 from ...sweeps.scoring import event_panel
-from .. import pages
-from ..bench import Results
-from ..gains import BLER_LEVEL, OUTLIER_LEVEL
 from .conditions import Conditions
 from .margins import against_the_limit
 from .measurements import STRONG_SNR_DB, Contender, Row, keyed
@@ -82,7 +82,9 @@ def _weak_targets(points: list[Point], names: list[str]) -> Panel:
     for name, unordered in _by_name(points, names, "snr_db").items():
         curve = sorted(unordered, key=gain_db)
         interval = column(curve, "outlier_low"), column(curve, "outlier_high")
-        lines.append(Line(name, np.array(list(map(gain_db, curve))), column(curve, "outlier_rate"), interval))
+        lines.append(
+            Curve(name, np.array(list(map(gain_db, curve))), column(curve, "outlier_rate"), interval)
+        )
     return Panel("The weak target against the strong one (dB)", "Outlier rate", lines, "log")
 
 
@@ -108,7 +110,7 @@ def _of_signals(
     curves = {each.name: (each.regrowth.backoffs_db, each.regrowth.adjacent_db) for each in contenders}
     _save_curves(curves, "backoff_db", "adjacent_db", folder / "back-off.csv")
     panel = Panel(
-        "Back-off (dB)", "Adjacent-channel power (dBc)", [Line(name, *xy) for name, xy in curves.items()]
+        "Back-off (dB)", "Adjacent-channel power (dBc)", [Curve(name, *xy) for name, xy in curves.items()]
     )
     caption = "Adjacent-channel power against back-off. The floor is that of the symbols' edges."
     yield "back-off", caption, _with_level(panel, conditions.adjacent_db, "the limit")
@@ -138,7 +140,7 @@ def _margins(contenders: list[Contender], rows: list[Row], own: str, folder: Pat
         lines = []
         for each, row in shown:
             margins = against_the_limit(each, reference, key, row[keyed(key, "coded_margin_db")])
-            lines.append(Line(each.name, LIMITS_DB, margins, mark_every=5))
+            lines.append(Curve(each.name, LIMITS_DB, margins, mark_every=5))
             saved[f"{each.name} on {amplifier.name}"] = LIMITS_DB, margins
         draw_panel(axes, Panel("Adjacent-channel limit (dBc)", "", lines))
         axes.axhline(0, label=own, **THEORY)

@@ -18,7 +18,7 @@ _SWEEP_SHARE = 0.9  # of the subcarriers, for a waveform that has no sweep of it
 
 
 @dataclass(frozen=True)
-class Depth:
+class ComparisonDepth:
     frames: int  # a point of an error-rate curve
     full_rate_frames: int  # the same for the full-rate rivals, whose frames are slower
     trials: int  # a point of a ranging curve
@@ -29,7 +29,7 @@ class Depth:
 
 
 DEPTHS = {
-    "quick": Depth(
+    "quick": ComparisonDepth(
         frames=3200,
         full_rate_frames=1024,
         trials=384,
@@ -38,7 +38,7 @@ DEPTHS = {
         symbols=24,
         stride=2,
     ),
-    "normal": Depth(
+    "normal": ComparisonDepth(
         frames=48_000,
         full_rate_frames=16_000,
         trials=4000,
@@ -60,7 +60,7 @@ class Conditions:
     channel: Channel
     phase_noise: PhaseNoise
     doppler: float
-    depth: Depth
+    depth: ComparisonDepth
     seed: int
     bits: int  # in a symbol of the user's waveform, to which the full-rate rivals are spread
 
