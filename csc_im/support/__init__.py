@@ -1,1 +1,1 @@
-"""Argument checks, text as people save it, and safe writing."""
+"""Helpers that know nothing of the waveform: argument checks, units, notices, text files and safe writing."""

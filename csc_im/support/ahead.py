@@ -1,4 +1,4 @@
-"""Running an iterator on a thread of its own, a few items ahead of whoever uses them."""
+"""Prefetching: a background thread runs an iterator a few items ahead of its consumer."""
 
 import contextlib
 import contextvars
@@ -8,23 +8,29 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Generic, Self, TypeVar
 
 Item = TypeVar("Item")
-_PATIENCE = 0.25  # seconds; a thread that is still computing when Python exits can abort the process
+# The consumer waits this many seconds for the thread to end, because a thread that still computes when Python exits
+# can abort the process. The wait is short, because the thread may be blocked on a pipe.
+_JOIN_SECONDS = 0.25
 
 
 class _End:
+    """The last entry of the queue, which carries the iterator's exception if it raised one."""
+
     def __init__(self, error: BaseException | None = None) -> None:
         self.error = error
 
 
 class Ahead(Generic[Item]):
-    """A context in which ``items`` are fetched, up to ``depth`` ahead. Their error is raised in its turn.
+    """A context manager whose thread fetches ``items`` up to ``depth`` ahead of the consumer.
 
-    On leaving, the thread ends with its current item. It may be blocked on a pipe, so the wait for that is short.
+    An exception of the iterator reaches the consumer after the items that came before it. When the context is left,
+    the thread finishes its current item and ends.
     """
 
     def __init__(self, items: Iterable[Item], depth: int) -> None:
         self.queue: queue.Queue[Any] = queue.Queue(depth)
-        context = contextvars.copy_context()  # so that its notices reach the same result
+        # The thread runs in a copy of the caller's context, so that its notices reach the caller's result.
+        context = contextvars.copy_context()
         self.thread = threading.Thread(target=context.run, args=(self._fetch, items), daemon=True)
         self.abandoned = False
         self.end: _End | None = None
@@ -36,15 +42,18 @@ class Ahead(Generic[Item]):
     def __exit__(self, *failure: object) -> None:
         self.abandoned = True
         with contextlib.suppress(queue.Empty):
-            self.queue.get_nowait()  # wakes the thread if it waits for room
-        self.thread.join(_PATIENCE)
+            self.queue.get_nowait()  # This wakes the thread if it is waiting for room in the queue.
+        self.thread.join(_JOIN_SECONDS)
 
     def __iter__(self) -> Iterator[Item]:
         while (items := self.take(1)) is not None:
             yield from items
 
     def take(self, most: int, timeout: float | None = None) -> list[Item] | None:
-        """Those that are ready, after waiting for one: none if the wait ran out, and None after the last."""
+        """Wait for one item, and return up to ``most`` of those that are ready.
+
+        The list is empty if the timeout passed first. After the last item, the result is None.
+        """
         items: list[Item] = []
         with contextlib.suppress(queue.Empty):
             while len(items) < most and not self.end:
@@ -72,6 +81,6 @@ class Ahead(Generic[Item]):
 
 
 def ahead(items: Iterable[Item], depth: int) -> Generator[Item, None, None]:
-    """The items, from a thread that lasts as long as this iterator."""
+    """Yield the items from a prefetching thread, which ends when this generator is closed."""
     with Ahead(items, depth) as fetched:
         yield from fetched

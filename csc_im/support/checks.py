@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from .notices import Refusal
 
+# No physical ratio comes near this many decibels, and 10²⁰ still fits in single precision.
 MAX_DECIBELS = 200
 
 
 def _marked(name: str) -> str:
-    """With the argument that a name is, or begins with, marked as a ``Refusal`` has it."""
+    """Put backticks around the argument that ``name`` begins with, so that the command line can spell it as a flag."""
     return re.sub(r"^(the input \w+|[a-z0-9_]+(?=,|$))", r"`\1`", name)
 
 
@@ -26,7 +27,7 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:
-    """A whole number, which may be written as 1e6."""
+    """Return a whole number from ``low`` to ``high``. Unlike ``integer``, this accepts a float such as 1e6."""
     whole = isinstance(value, float) and value.is_integer()
     return integer(name, int(value) if whole else value, low, high)
 
@@ -48,7 +49,7 @@ def decibels(name: str, value: Any) -> float:
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> int:
-    """The position of ``value`` among the options."""
+    """Return the index of ``value`` in ``options``, or refuse it."""
     if not isinstance(value, str) or value not in options:
         raise Refusal(f"{_marked(name)} must be one of {', '.join(options)}, not {value!r}")
     return options.index(value)
@@ -57,7 +58,10 @@ def choice(name: str, value: Any, options: Sequence[str]) -> int:
 def numeric(
     name: str, value: ArrayLike, length: int | None = None, *, real: bool = False, finite: bool = True
 ) -> np.ndarray:
-    """An array, ``finite`` unless a kernel checks that, whose last axis has ``length`` entries if that is given."""
+    """Return ``value`` as an array of numbers, whose last axis must have ``length`` entries if that is given.
+
+    Pass ``finite=False`` to skip the search for NaN and infinity, for example where a kernel does it.
+    """
     array = np.asarray(value)
     if array.dtype.kind not in ("biuf" if real else "biufc"):
         held = "text" if array.dtype.kind in "US" else array.dtype.name
@@ -78,7 +82,7 @@ def bit_array(bits: ArrayLike, length: int) -> np.ndarray:
 
 
 def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
-    """The batch shape that several arguments broadcast to."""
+    """Return the batch shape to which the leading axes of several named arguments broadcast."""
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -87,7 +91,10 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def as_rows(array: np.ndarray, batch: tuple[int, ...], dtype: Any = None, axes: int = 1) -> np.ndarray:
-    """Broadcast to ``batch`` and flatten that to one axis, as a contiguous writable array for a kernel."""
+    """Broadcast all but the last ``axes`` axes to ``batch``, and flatten them into one.
+
+    The result is contiguous, aligned and writable, as a kernel needs it.
+    """
     tail = array.shape[array.ndim - axes :]
     spread = array if array.shape == batch + tail else np.broadcast_to(array, batch + tail)
     return np.require(spread.reshape(math.prod(batch), *tail), dtype, ["C", "A", "W"])

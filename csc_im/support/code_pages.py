@@ -1,17 +1,19 @@
-"""Text that a spreadsheet saved in its system's code page, which the file does not name.
+"""Text that a spreadsheet saved in a legacy code page.
 
-It is shown as Windows-1252, which may garble it, and written back as the bytes that it came from.
+Such a file does not name its code page. Its text is decoded as Windows-1252, which may garble it, but is written back
+as the original bytes, so the spreadsheet still shows it correctly.
 """
 
 import codecs
 import contextlib
 from dataclasses import dataclass, field
 
-# As Windows reads it: the five bytes without a letter stand for control characters, so that none is lost.
+# This is the decoding table of Windows-1252. As on Windows, its five undefined bytes map to control characters, so
+# every byte survives a round trip.
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _WESTERN_BYTES = {ord(letter): byte for byte, letter in enumerate(_WESTERN)}
 _OTHER_PAGES = (
-    *(f"cp{number}" for number in (874, 932, 936, 949, 950, 1250, 1251, *range(1253, 1259))),  # Windows
+    *(f"cp{number}" for number in (874, 932, 936, 949, 950, 1250, 1251, *range(1253, 1259))),
     *("cp437", "cp850", "cp852", "cp866", "koi8_r", "euc_jp", "mac_roman", "mac_cyrillic", "iso8859_2"),
 )
 
@@ -29,12 +31,15 @@ def _encode_western(text: str) -> bytes | None:
 
 @dataclass
 class Spellings:
-    """The cells beyond ASCII that were read from files in a code page, as their bytes."""
+    """A record of the original bytes of each non-ASCII cell that was read from a file in a code page."""
 
     saved: set[bytes] = field(default_factory=set)
 
     def read(self, cell: str) -> str:
-        """Remember a cell that was decoded as Windows-1252. One that ``encode`` left in UTF-8 is restored."""
+        """Record a cell that was decoded as Windows-1252, and return its text.
+
+        A cell that ``encode`` had to write in UTF-8 is decoded as UTF-8 again.
+        """
         data = _encode_western(cell)
         if data is None or data.isascii():
             return cell
@@ -45,7 +50,7 @@ class Spellings:
         return cell
 
     def find(self, text: str) -> bytes | None:
-        """The saved bytes that are this text, either as it was shown or in its true code page."""
+        """Return the recorded bytes that spell this text in Windows-1252 or in another code page, if any do."""
         if text.isascii():
             return None
         if (shown := _encode_western(text)) in self.saved:
@@ -57,5 +62,5 @@ class Spellings:
         return None
 
     def encode(self, text: str) -> bytes:
-        """As it was saved. New text goes in Windows-1252 if that has its letters, and otherwise in UTF-8."""
+        """Return the text's original bytes. New text is encoded in Windows-1252 if possible, and otherwise in UTF-8."""
         return self.find(text) or _encode_western(text) or text.encode()

@@ -1,8 +1,9 @@
-"""A hash of what a user's function or object computes, by which results know it.
+"""A hash that identifies a user's function or object in results files.
 
-It covers the bytecode that will run, and not the source file, which may have been edited since it was imported.
-So comments, docstrings and the file's place do not count. What the code refers to does: its defaults, the
-variables, functions and modules around it, and an object's attributes. Installed libraries count only by their names.
+The hash covers the bytecode that will run, and not the source file, which may have been edited since it was imported.
+So comments, docstrings and the file's location do not change it. It also covers what the code refers to: default
+arguments, global and closure variables, other functions and modules, and an object's attributes. Installed libraries
+enter only by their names.
 """
 
 import collections
@@ -25,11 +26,12 @@ import numpy as np
 
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(Ellipsis))
 _INSTALLED = {"site-packages", "dist-packages"}
-_ADDING = ("append", "extend", "add")  # Code that calls these on a variable keeps a log there.
+# A list, set or deque on which the code calls one of these methods is taken for a log, and is not hashed.
+_ADDING = ("append", "extend", "add")
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    """Those of a function, and of the functions and comprehensions within it."""
+    """Yield the bytecode instructions of a function, including those of its nested functions and comprehensions."""
     for instruction in dis.get_instructions(code):
         if isinstance(instruction.argval, types.CodeType):
             yield from _instructions(instruction.argval)
@@ -46,13 +48,16 @@ class Fingerprint:
     """The hash of one function or object.
 
     Attributes:
-        modules: The user's own modules that it draws on.
+        modules: The user's own modules that the function or object depends on.
     """
 
     def __init__(self, root: Any) -> None:
-        self.home = _package(root)  # It is the user's own even if it is installed.
+        # The root's package counts as the user's own code, even if it is installed.
+        self.home = _package(root)
         self.modules: set[types.ModuleType] = set()
-        self.seen: dict[int, tuple[int, Any]] = {}  # It holds each value, so that no other takes its address.
+        # This maps each visited object's id to its visiting order, which ends cycles. It also keeps the object alive,
+        # so that no other object can reuse the id.
+        self.seen: dict[int, tuple[int, Any]] = {}
         self.hash = hashlib.sha256()
         self._add(root)
 
@@ -120,14 +125,15 @@ class Fingerprint:
         elif isinstance(value, np.vectorize):
             self._add(value.pyfunc)
         elif callable(value) and hasattr(value, "__wrapped__") and not self._is_own(type(value)):
-            self._add(value.__wrapped__)  # It is a function behind a cache, or one that Numba compiles.
+            # This is a function that a library has wrapped, as functools.cache and Numba's njit do.
+            self._add(value.__wrapped__)
         elif isinstance(value, staticmethod | classmethod):
             self._add(value.__func__)
         else:
             self._add_instance(value)
 
     def _add_function(self, function: types.FunctionType) -> None:
-        """Its code, and the variables that it reads but does not change."""
+        """Hash a function's bytecode, its defaults, and the outer variables that it reads but does not change."""
         instructions = list(_instructions(function.__code__))
         self._add_all("code", *((each.opname, each.argval) for each in instructions))
         self._add_all("defaults", function.__defaults__, function.__kwdefaults__)
@@ -138,7 +144,8 @@ class Fingerprint:
         read = [each.argval for each in instructions if each.opname == "LOAD_GLOBAL"]
         around = {name: function.__globals__[name] for name in read if name in function.__globals__}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-            with contextlib.suppress(ValueError):  # The variable has no value yet.
+            # A closure variable that has no value yet raises ValueError.
+            with contextlib.suppress(ValueError):
                 around[name] = cell.cell_contents
         for name, value in around.items():
             is_log = name in added_to and isinstance(value, list | set | collections.deque)
@@ -151,9 +158,10 @@ class Fingerprint:
                 self._add(self._own_module(each.argval, function))
 
     def _own_module(self, name: str, function: types.FunctionType) -> types.ModuleType | None:
-        """The module that a function imports as it runs, if that is one of the user's."""
+        """Return the module of an import statement inside a function, if that module is the user's own."""
         for full_name in (name, f"{function.__globals__.get('__package__')}.{name}".strip(".")):
-            with contextlib.suppress(Exception):  # The function's own import will tell of any fault.
+            # A failed import is ignored here, because the function will report it when it runs.
+            with contextlib.suppress(Exception):
                 package = full_name.partition(".")[0]
                 spec = importlib.util.find_spec(package)
                 if spec and not self._is_library(package, spec.origin):
@@ -175,7 +183,7 @@ class Fingerprint:
             self._add_pickle(value)
 
     def _add_pickle(self, value: Any) -> None:
-        """A library's object by its pickle, and by any code of the user's that it holds."""
+        """Hash a library's object by its pickle, and then hash the functions, classes and modules that it holds."""
         held: list[Any] = []
         pickled = io.BytesIO()
 
@@ -186,14 +194,15 @@ class Fingerprint:
                 held.append(part)
                 return len(held)
 
-        with contextlib.suppress(Exception):  # A lock or an open file holds nothing that a result depends on.
+        # An object that cannot be pickled, such as a lock or an open file, is assumed not to affect the result.
+        with contextlib.suppress(Exception):
             HashingPickler(pickled, protocol=5).dump(value)
             self.hash.update(pickled.getvalue())
         self._add_all("held", *held)
 
 
 def _members(value: Any) -> list[Any]:
-    """The names and members of a class or a module, without those that Python itself keeps there."""
+    """Return the (name, member) pairs of a class or module, without Python's own bookkeeping attributes."""
     return [
         (name, member)
         for name, member in vars(value).items()

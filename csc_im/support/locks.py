@@ -1,4 +1,4 @@
-"""Locks between processes. They are the operating system's, so they end with the process that holds them."""
+"""File locks between processes. The operating system releases them when their process ends."""
 
 import contextlib
 import errno
@@ -15,7 +15,7 @@ class Taken(Exception):
 
 
 def _lock(descriptor: int) -> bool:
-    """False on a file system without locks, as many clusters have."""
+    """Lock an open file without waiting. Return False if the file system has no locks, as on many clusters."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -34,7 +34,10 @@ def _lock(descriptor: int) -> bool:
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[bool]:
-    """Hold a lock on a file that exists only meanwhile, or raise ``Taken``. Gives whether the disk has locks."""
+    """Create and lock a file for the duration of the block, or raise ``Taken`` if it is locked already.
+
+    The context's value is False if the file system has no locks, in which case nothing is excluded.
+    """
 
     def remove() -> None:
         SCRATCH.discard(path)
@@ -45,9 +48,9 @@ def locked(path: Path) -> Iterator[bool]:
         file = stack.enter_context(path.open("ab"))
         has_locks = _lock(file.fileno())
         if has_locks and not (path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())):
-            raise Taken  # its last holder removed the file after it was opened here
+            raise Taken  # The previous holder removed the file after this process had opened it.
         SCRATCH.add(path)
         stack.callback(remove)
-        if sys.platform == "win32":  # which removes no open file
+        if sys.platform == "win32":  # Windows cannot remove a file while it is open.
             stack.callback(file.close)
         yield has_locks

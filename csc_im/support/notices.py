@@ -1,7 +1,7 @@
-"""Notices and refusals: what the library tells its user.
+"""Notices and refusals, which are the library's messages to its user.
 
-Their text marks each argument that it names with backticks, as in "give `max_velocity`" or "try `zero=direct`".
-Python's users read those as arguments. The command line spells them as flags, and touches nothing else.
+A message marks each argument that it names with backticks, as in "give `max_velocity`" or "try `zero=direct`". In
+Python these are shown as keyword arguments. The command line shows them as flags, and changes nothing else.
 """
 
 import contextlib
@@ -11,7 +11,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
-Speller = Callable[[str, str | None], str]  # from an argument's name, and any value, to its spelling
+# A speller turns an argument's name, and its value if it has one, into the text that the user would type.
+Speller = Callable[[str, str | None], str]
 _ARGUMENT = re.compile(r"`([a-z][a-z0-9_ ]*)(?:=([^`]*))?`")
 _collections: contextvars.ContextVar[tuple[list["Notice"], ...]] = contextvars.ContextVar(
     "notices", default=()
@@ -27,11 +28,12 @@ def in_python(name: str, value: str | None) -> str:
 
 
 def spelt(text: str, speller: Speller = in_python) -> str:
+    """Return the text with each marked argument written as ``speller`` writes it."""
     return _ARGUMENT.sub(lambda found: speller(found[1], found[2]), text)
 
 
 class Refusal(ValueError):
-    """Bad input, where the message names arguments."""
+    """A ``ValueError`` for bad input. Its ``text`` keeps the marks around the arguments that it names."""
 
     def __init__(self, text: str) -> None:
         super().__init__(spelt(text))
@@ -44,17 +46,28 @@ class _KindAndMessage(NamedTuple):
 
 
 class Notice(_KindAndMessage):
-    """A caveat on a result: a ``kind`` that programs can test for, and a ``message`` for people.
+    """A caveat on a result, such as a clipped recording or a table's column that was not read.
+
+    A notice does not stop the work. It is logged as a warning by the ``csc_im`` logger, and results that have a
+    ``notices`` attribute also keep it there. It is a named tuple, so ``kind, message = notice`` unpacks it.
+
+    Attributes:
+        kind: A short name for programs to test, such as ``"clipped"`` or ``"truncated"``.
+        message: What happened and what to do about it, in sentences for people. Its wording may change.
+        arguments: The arguments that the message names as a remedy, each with its advised value or None.
 
     >>> notice = Notice("hidden", "A peak is hidden. `dynamic_range_db=60` counts it.")
     >>> notice.message, notice.arguments
     ('A peak is hidden. dynamic_range_db=60 counts it.', {'dynamic_range_db': '60'})
     """
 
-    text: str  # with its arguments marked
+    # This is the message before it is spelt, with backticks around the arguments that it names.
+    text: str
 
     def __new__(cls, kind: str, text: str) -> Self:
-        if text.startswith("the "):  # as an array is called; a file's name keeps its case
+        # A message about "the array" gets a capital letter. One that starts with a file's name keeps that name's
+        # case.
+        if text.startswith("the "):
             text = f"T{text[1:]}"
         notice = super().__new__(cls, kind, spelt(text))
         notice.text = text
@@ -62,13 +75,13 @@ class Notice(_KindAndMessage):
 
     @property
     def arguments(self) -> dict[str, str | None]:
-        """The arguments that would mend it, each with the value that is advised, if one is."""
+        """The arguments that the message names as a remedy, each with its advised value as text, or None."""
         return {found[1]: found[2] for found in _ARGUMENT.finditer(self.text)}
 
 
 @contextlib.contextmanager
 def collecting() -> Iterator[list[Notice]]:
-    """The notices that are given within the block, for its result to carry. Each is given once."""
+    """Collect the notices that are given within the block in a list, without duplicates, for a result to carry."""
     notices: list[Notice] = []
     token = _collections.set((*_collections.get(), notices))
     try:
@@ -79,7 +92,7 @@ def collecting() -> Iterator[list[Notice]]:
 
 @contextlib.contextmanager
 def muted() -> Iterator[list[Notice]]:
-    """The notices that are given within the block, which nobody else is told of."""
+    """Collect the notices that are given within the block, and keep them from the log and from outer collections."""
     notices: list[Notice] = []
     collection, muting = _collections.set((notices,)), _is_muted.set(True)
     try:
@@ -90,7 +103,7 @@ def muted() -> Iterator[list[Notice]]:
 
 
 def notify(kind: str, text: str) -> None:
-    """Give a notice: to the ``csc_im`` logger, and to whatever is ``collecting``."""
+    """Log a notice, unless a collection holds it already, and add it to every enclosing ``collecting`` block."""
     notice, collections = Notice(kind, text), _collections.get()
     if not _is_muted.get() and not any(notice in notices for notices in collections):
         log.warning("%s", notice.message, extra={"notice": notice})

@@ -1,4 +1,4 @@
-"""What an output must not replace: an input of the same command, or a csc-im file of another kind."""
+"""Checks that an output replaces neither an input of the same command nor a csc-im file of another kind."""
 
 import contextlib
 import os
@@ -10,8 +10,9 @@ from pathlib import Path
 FilePath = str | os.PathLike[str]
 RECORDING, RESULTS, DETECTIONS, AMPLIFIER = "a recording", "results", "detections", "an amplifier's model"
 REPORT_TABLE, CONFIGURATION = "a report's table", "a configuration"
-_MARK_WITHIN = 1 << 13  # bytes, which hold any table's headings and its first row
-# The endings of each kind of file, and the mark that is in its first lines.
+# A file's kind is judged from this many bytes, which are enough for a table's headings and its first row.
+_MARK_WITHIN = 1 << 13
+# Each entry has a kind of file, a pattern for its name's ending, and a pattern that its first bytes contain.
 _KINDS = (
     (RESULTS, r"", r"(?m)(^|[,;\t])\W?csc-im-results-\d"),
     (DETECTIONS, r"", r"[,;\t]\W?detections_version\W?[\r\n]"),
@@ -30,11 +31,12 @@ def same_file(first: FilePath, second: FilePath) -> bool:
 
 
 def kind_of_file(path: Path) -> str | None:
-    """Which of csc-im's kinds of file this is, if any."""
+    """Return which of csc-im's kinds of file this is, or None if it is none of them."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
-        start = file.read(_MARK_WITHIN).replace(b"\0", b"").decode("latin-1")  # without UTF-16's zeros
+        # Removing the zero bytes lets the same patterns match text in UTF-16.
+        start = file.read(_MARK_WITHIN).replace(b"\0", b"").decode("latin-1")
     for kind, ending, mark in _KINDS:
         if re.match(ending, path.suffix.lower()) and re.search(mark, start):
             return kind
@@ -43,6 +45,8 @@ def kind_of_file(path: Path) -> str | None:
 
 @dataclass
 class _Files:
+    """The files that one command has read, and those that it is going to write."""
+
     inputs: list[os.stat_result] = field(default_factory=list)
     outputs: list[FilePath] = field(default_factory=list)
 
@@ -57,7 +61,7 @@ _commands: list[_Files] = []
 
 @contextlib.contextmanager
 def protecting_inputs() -> Iterator[None]:
-    """Within this, a file that is both read and to be written is refused, whichever comes first."""
+    """Within the block, refuse any file that is both an input and an output, in whichever order they are noted."""
     _commands.append(_Files())
     try:
         yield
@@ -66,7 +70,7 @@ def protecting_inputs() -> Iterator[None]:
 
 
 def note_input(file: FilePath | int) -> None:
-    """Every reader calls this, with a file's name or descriptor."""
+    """Record a file, by its name or descriptor, as an input of the running command. Every reader calls this."""
     for files in _commands:
         with contextlib.suppress(OSError):
             files.inputs.append(os.stat(file))
@@ -74,7 +78,7 @@ def note_input(file: FilePath | int) -> None:
 
 
 def note_output(path: FilePath, kind: str | None) -> None:
-    """Refuse an output that would replace a file of another of csc-im's kinds, or an input."""
+    """Record an output, and refuse it if it would replace an input or a csc-im file of another kind."""
     for files in _commands:
         files.outputs.append(path)
         files.check()
@@ -83,6 +87,6 @@ def note_output(path: FilePath, kind: str | None) -> None:
 
 
 def note_written(path: FilePath) -> None:
-    """A finished output may be read back."""
+    """Record that an output is finished, after which the same command may read it back."""
     for files in _commands:
         files.outputs = [each for each in files.outputs if not same_file(each, path)]

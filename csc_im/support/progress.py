@@ -1,12 +1,11 @@
-"""How far a job on samples has come. Its steps report here, and need not be handed a callback."""
+"""Progress reports from jobs on samples. They pass through a context variable, so no step needs a callback."""
 
 import contextlib
 import contextvars
 from collections.abc import Callable, Iterator
 
-Progress = Callable[
-    [float, float | None, str], None
-]  # seconds done, seconds in all if known, the step's name
+# A user's callback receives the seconds of signal that are done, the total if it is known, and the step's name.
+Progress = Callable[[float, float | None, str], None]
 _watcher: contextvars.ContextVar[Callable[[str, float], None] | None] = contextvars.ContextVar(
     "progress", default=None
 )
@@ -14,7 +13,7 @@ _watcher: contextvars.ContextVar[Callable[[str, float], None] | None] = contextv
 
 @contextlib.contextmanager
 def watched(progress: Progress | None, total_seconds: float | None) -> Iterator[None]:
-    """Within the block, ``report`` goes to a user's callback."""
+    """Pass every ``report`` that is made within the block to the user's callback."""
 
     def watcher(step: str, seconds: float) -> None:
         if progress:
@@ -28,6 +27,6 @@ def watched(progress: Progress | None, total_seconds: float | None) -> Iterator[
 
 
 def report(step: str, seconds: float) -> None:
-    """Say that a step has come so far through the signal."""
+    """Report that the named step has processed this many seconds of the signal."""
     if watcher := _watcher.get():
         watcher(step, seconds)

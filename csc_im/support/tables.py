@@ -1,4 +1,4 @@
-"""Tables as spreadsheets save them: any delimiter and decimal mark, under a title, among comments."""
+"""Reading tables as spreadsheets save them, with any delimiter and decimal mark, a title, and comments."""
 
 import csv
 import functools
@@ -12,13 +12,18 @@ from .notices import notify
 from .text import decode_file, lines_of, plain, simplify
 from .writing import FilePath
 
-Header = tuple[str, list[str]]  # a delimiter, and the headings
-HEADER_WITHIN = 200  # lines
+Header = tuple[str, list[str]]  # A header is a delimiter and the headings.
+# The headings must stand within this many lines, which leaves room for an instrument's list of settings.
+HEADER_WITHIN = 200
 _DELIMITERS = ",;\t| "
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
-_COMMENT = re.compile(r"\s*#(?!([¡¿]?[A-Z][A-Z0-9/.]*[!?]?|#+)\s*$)")  # but not a spreadsheet's #N/A or ####
+# A comment starts with #, but a spreadsheet's error values, such as #N/A and ####, are not comments.
+_COMMENT = re.compile(r"\s*#(?!([¡¿]?[A-Z][A-Z0-9/.]*[!?]?|#+)\s*$)")
+# This matches an empty cell, a cell of a Markdown table's rule, and a Markdown code fence.
 _RULE = re.compile(r"(:?-{3,}:?|```\w*)?")
+# These match a number whose thousands may be separated by the given mark, such as 1,250.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d*)?") for mark in ",. "}
+# This matches the simplified heading of a column that may only number the rows.
 _COUNTER = re.compile(r"(row|point|step|sample)?(n|no|nr|num|number|i|idx|index|id)?|unnamed\d*")
 # SCPI has instruments send 9.91e37 for NaN and ±9.9e37 for infinity. The margins allow for 32-bit floats.
 _NO_READING = 9.899e37, 9.911e37
@@ -26,7 +31,7 @@ _NO_READING = 9.899e37, 9.911e37
 
 @dataclass
 class Table:
-    """A delimited file's rows, each with its line number, and its cells by heading."""
+    """The headings and rows of a delimited file. Each row is stored with its line number, for error messages."""
 
     path: FilePath
     delimiter: str
@@ -44,7 +49,7 @@ class Table:
         )
 
     def cells(self, line: int, row: list[str]) -> dict[str, str]:
-        """A row's cells by simplified heading. Missing ones are empty."""
+        """Return a row's cells by simplified heading. Missing cells are empty, and a row with too many is refused."""
         if any(cell.strip() for cell in row[len(self.headings) :]):
             hint = "; with decimal commas, separate the cells by semicolons" if self.delimiter == "," else ""
             raise self.error(line, f"{len(row)} cells stand under {len(self.headings)} headings{hint}")
@@ -56,7 +61,7 @@ class Table:
 
     @functools.cached_property
     def _decimal_marks(self) -> set[str]:
-        """The marks that some cell uses in a way that cannot be a thousands separator."""
+        """The marks (point or comma) that some cell uses in a way that cannot be a thousands separator."""
         cells = {plain(cell) for _, row in self.rows for cell in row}
         numbers = [cell for cell in cells if _PLAIN.fullmatch(cell.replace(",", "."))]
         return {
@@ -64,7 +69,7 @@ class Table:
         }
 
     def number_text(self, line: int, name: str, cell: str) -> str:
-        """A cell's number as Python writes it."""
+        """Return a cell's number in Python's notation. A number that could be read in two ways is refused."""
         text, marks = plain(cell).removeprefix("'"), self._decimal_marks
         if _GROUPED[" "].fullmatch(text):
             text = text.replace(" ", "")
@@ -84,7 +89,7 @@ class Table:
         return text
 
     def reading(self, line: int, name: str, cell: str) -> float:
-        """A cell's number, which an instrument may have written."""
+        """Return a cell's number, and refuse the values that instruments send for a missing reading."""
         value = float(self.number_text(line, name, cell))
         if is_no_reading(value):
             raise self.error(
@@ -97,7 +102,7 @@ class Table:
         notify("column", f"{self.path}: the column {name} is {fate}.")
 
     def tell_of_unread(self, read: Collection[int | None], holds_number: Callable[[str], bool]) -> None:
-        """Name each column of numbers whose place is not in ``read``, unless it only counts the rows."""
+        """Give a notice for each column of numbers whose index is not in ``read``, unless it only counts the rows."""
         for at, key in enumerate(self.keys):
             cells = [] if at in read else [row[at] for _, row in self.rows if at < len(row)]
             if any(map(holds_number, cells)) and not (_COUNTER.fullmatch(key) and counts_rows(cells)):
@@ -105,12 +110,12 @@ class Table:
 
 
 def is_no_reading(values: Any) -> Any:
-    """Which of some numbers are an instrument's marks for NaN or infinity."""
+    """Return, for each value, whether it is an instrument's mark for NaN or infinity."""
     return (_NO_READING[0] < abs(values)) & (abs(values) < _NO_READING[1])
 
 
 def counts_rows(cells: Iterable[str]) -> bool:
-    """From 0 or 1; or from 2, where a first row of merged cells has lost its number."""
+    """Return whether the cells count up from 0 or 1, or from 2 where a merged first row has lost its number."""
     numbers = [plain(cell) for cell in cells]
     return any(numbers == [str(start + n) for n in range(len(numbers))] for start in (0, 1, 2))
 
@@ -120,12 +125,12 @@ def is_number(cell: str) -> bool:
 
 
 def holds_data(row: list[str]) -> bool:
-    """Whether a row is neither empty, nor a rule or a fence of Markdown's, nor a comment."""
+    """Return False for an empty row, a comment, and a Markdown rule or code fence."""
     return not all(_RULE.fullmatch(plain(cell)) for cell in row) and not _COMMENT.match(row[0])
 
 
 def read_table(path: FilePath, expected: Sequence[str]) -> Table | None:
-    """The table under the first line that has two of the expected headings, or None if no line has."""
+    """Read the table under the first line that has two of the expected headings. Return None if no line has."""
     wanted = {simplify(name) for name in expected}
     text, is_unicode = decode_file(path)
     table = find_table(path, text, lambda heading: simplify(heading) in wanted)
@@ -137,9 +142,9 @@ def read_table(path: FilePath, expected: Sequence[str]) -> Table | None:
 def find_table(
     path: FilePath, text: str, is_heading: Callable[[str], bool], max_rows: int | None = None, least: int = 2
 ) -> Table | None:
-    """Like ``read_table``, for any test of a heading and ``least`` of them.
+    """Return the table under the first line in which at least ``least`` cells pass ``is_heading``, or None.
 
-    What follows ``max_rows`` rows is not looked at.
+    The delimiter is the one that gives the most such cells. Nothing after ``max_rows`` rows is read.
     """
 
     def delimited(line: str) -> Header | None:
@@ -160,9 +165,9 @@ def find_table(
 
 
 def headers(path: FilePath, lines: Iterator[str], read: Callable[[str], Header | None]) -> Iterator[Table]:
-    """A table, still without rows, for each of the first lines that ``read`` takes for a header.
+    """Yield a table without rows for each of the first lines that ``read`` accepts as a header.
 
-    When one is given, ``lines`` stands just below it.
+    While a table is being yielded, the next line of ``lines`` is the one below its header.
     """
     for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN), 1):
         if header := read(line):

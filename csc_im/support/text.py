@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it: any encoding, line end and minus sign."""
+"""Reading text as editors and spreadsheets save it, in any encoding and with any line ends and minus signs."""
 
 import codecs
 import difflib
@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from . import code_pages
 from .overwriting import FilePath, note_input
 
+# A text file is loaded whole, so its size is limited to 256 MB.
 MAX_BYTES = 1 << 28
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# This table turns dashes into the ASCII minus sign, and deletes invisible characters.
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("−‒–—‐‑", "-") | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -34,7 +36,7 @@ def _read_bytes(path: FilePath) -> bytes:
 
 
 def _unicode_encoding(data: bytes) -> str:
-    """By the byte-order mark, or else by the zero bytes that UTF-16 puts beside ASCII."""
+    """Detect the encoding from the byte-order mark, or else from the zero bytes that UTF-16 adds to ASCII."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -46,9 +48,10 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def decode_file(path: FilePath) -> tuple[str, bool]:
-    """A file's text, with plain line ends, and whether it was Unicode. If not, it is read as Windows-1252."""
+    """Return a file's text with Unix line ends, and whether it was Unicode. Other text is read as Windows-1252."""
     data = _read_bytes(path)
-    decoder = codecs.getincrementaldecoder(_unicode_encoding(data))()  # which drops a character cut in two
+    # An incremental decoder tolerates a file that ends in the middle of a character.
+    decoder = codecs.getincrementaldecoder(_unicode_encoding(data))()
     try:
         text, is_unicode = decoder.decode(data), True
     except UnicodeDecodeError:
@@ -67,23 +70,23 @@ def read_text(path: FilePath) -> str:
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """Each line with its end, one at a time, so that a reader can stop early in a huge file."""
+    """Yield the lines with their line ends, one at a time, so that a reader can stop early in a huge file."""
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
 def plain(text: str) -> str:
-    """Without typographic minus signs, invisible characters, odd spaces, or padding."""
+    """Return the text without typographic minus signs, invisible characters, unusual spaces or padding."""
     return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
 
 
 @functools.lru_cache(maxsize=1024)
 def simplify(name: str) -> str:
-    """A key or heading without its case, spacing or punctuation, so that ``Delay (ns)`` is ``delay_ns``."""
+    """Remove case, spacing and punctuation from a key or heading, so that ``Delay (ns)`` matches ``delay_ns``."""
     return re.sub(r"[\W_]", "", plain(name).casefold())
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The remedy for an unknown name."""
+    """Return advice for an unknown name: the closest known name, or else the list of all of them."""
     names = {simplify(option): option for option in known}
     close = difflib.get_close_matches(simplify(name), names, 1)
     return f"did you mean {names[close[0]]}?" if close else f"use {', '.join(names.values())}"

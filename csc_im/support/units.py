@@ -1,4 +1,4 @@
-"""Numbers with SI prefixes and units, as people write and read them."""
+"""Parsing and formatting of numbers with SI prefixes and units."""
 
 import math
 import re
@@ -6,10 +6,11 @@ import unicodedata
 from decimal import Decimal
 
 SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}  # by power of 1000
+# Each SI prefix is listed under its power of 1000.
+_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 _FACTORS = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "g": 1e9, "t": 1e12}
 _HERTZ = {"": 1.0, "m": 1e6} | {prefix: _FACTORS[prefix] for prefix in "kgt"}
-# For each unit, its spellings and those of its multiples, in lower case.
+# For each unit, this gives the factor of every spelling that it accepts, in lower case.
 _SPELLINGS = {
     "s": SECONDS | {"ps": 1e-12, "min": 60.0},
     "Hz": {prefix + name: factor for prefix, factor in _HERTZ.items() for name in ("hz", "sps", "s/s", "")},
@@ -27,7 +28,7 @@ _QUANTITY = re.compile(r"([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*
 
 
 def quantity(name: str, text: str, unit: str | None = None) -> float:
-    """A finite number in ``unit``, from text that may end in that unit or in a multiple of it.
+    """Parse a finite number, which may end in ``unit`` or in a like unit, and return its value in ``unit``.
 
     >>> quantity("delay", "30ns", "s"), quantity("carrier", "433.92M", "Hz"), quantity("speed", "36 km/h", "m/s")
     (3e-08, 433920000.0, 10.0)
@@ -41,7 +42,8 @@ def quantity(name: str, text: str, unit: str | None = None) -> float:
     if found and found[2].lower() in factors:
         # Only case tells millihertz from megahertz, and the lower-case "mhz" is always the latter.
         factor = 1e-3 if found[2] == "mHz" else factors[found[2].lower()]
-        value = float(Decimal(found[1]) * Decimal(repr(factor)))  # so that 30ns is exactly 30e-9
+        # Decimal arithmetic makes 30ns exactly the float 30e-9.
+        value = float(Decimal(found[1]) * Decimal(repr(factor)))
         if math.isfinite(value):
             return value
     wanted = f"a finite number, in {unit} unless it names a like unit" if unit else "a finite number"
@@ -49,27 +51,27 @@ def quantity(name: str, text: str, unit: str | None = None) -> float:
 
 
 def prefix_for(value: float) -> tuple[float, str]:
-    """The power of 1000 that suits a number, and its prefix."""
+    """Return the power of 1000 in which a number is best shown, and the SI prefix of that power."""
     power = math.floor(math.log10(abs(value)) / 3) if value else 0
     power = max(min(_PREFIXES), min(max(_PREFIXES), power))
     return 1000.0**power, _PREFIXES[power]
 
 
 def engineering(value: float | None, unit: str = "", digits: int = 3) -> str:
-    """A number with an SI prefix, or a dash if there is none.
+    """Format a number with an SI prefix. A missing or non-finite value is shown as a dash.
 
     >>> engineering(2.164e-6, "m")
     '2.16 µm'
     """
     if value is None or not math.isfinite(value):
         return "-"
-    value = float(f"{value:.{digits}g}") + 0.0  # which is never -0
+    value = float(f"{value:.{digits}g}") + 0.0  # Adding 0.0 turns -0.0 into 0.0.
     scale, prefix = prefix_for(value)
     return f"{value / scale:.{max(digits, 3)}g} {prefix}{unit}".rstrip()
 
 
 def listed(words: list[str], most: int = 3) -> str:
-    """The first few of some words, as a sentence lists them.
+    """Join up to ``most`` words as a sentence lists them, and count the rest.
 
     >>> listed(["1 m", "2 m"]), listed(list("abcde"))
     ('1 m and 2 m', 'a, b, c and 2 more')

@@ -1,4 +1,4 @@
-"""Running a user's own function or object: its name in results, its failures, and its way to other processes."""
+"""Running a user's own function or object: naming it in results, reporting its failures, and sending it to workers."""
 
 import contextlib
 import functools
@@ -20,27 +20,27 @@ from .notices import muted
 from .overwriting import note_input
 from .text import suggestion
 
-HASHED = re.compile(
-    r"(?!custom-)([a-z0-9_]+)-[0-9a-f]{8}"
-)  # A name of ``UserCode``, and its part without the hash.
+# This matches the ``name`` of a ``UserCode``, and captures the part before the hash.
+HASHED = re.compile(r"(?!custom-)([a-z0-9_]+)-[0-9a-f]{8}")
 _IN_A_FILE = re.compile(r"(?P<path>.+\.py)(:(?P<name>\w*))?", re.IGNORECASE)
 _pickling = threading.Lock()
 
 
 class CodeFailure(ValueError):
-    """The user's code raised an exception, which is this one's cause. ``trace`` is its traceback as text."""
+    """The user's code raised an exception. That is this error's ``__cause__``, and ``trace`` is its traceback."""
 
     def __init__(self, message: str, trace: str = "") -> None:
         super().__init__(message)
         self.trace = trace
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Its cause may not reach another process, so the traceback goes along as a note."""
+        """Pickling drops the cause, so the traceback goes to another process as a note."""
         return CodeFailure, (str(self), self.trace), {"__notes__": [self.trace]}
 
 
 @contextlib.contextmanager
 def _failing_as(title: str) -> Iterator[None]:
+    """Turn any exception within the block into a ``CodeFailure`` that names the user's code by ``title``."""
     try:
         yield
     except CodeFailure:
@@ -60,11 +60,11 @@ def _title(target: Any) -> str:
 
 
 class UserCode:
-    """A function, or an object with methods.
+    """A user's function, or a user's object with methods.
 
     Attributes:
-        title: What the user calls it.
-        name: What results call it: that in small letters, with a hash of its code as it was when this was made.
+        title: The name of the function or of the object's class, which messages use.
+        name: Its name in results, which is the title in lower case and a hash of the code at construction.
     """
 
     def __init__(self, target: Any) -> None:
@@ -75,7 +75,10 @@ class UserCode:
         self.name = f"{'own' if word in ('', 'custom') else word}-{fingerprint.hash.hexdigest()[:8]}"
 
     def call(self, method: str, /, *arguments: Any, **keywords: Any) -> Any:
-        """Call one of its methods, or with "" itself. Notices are muted, since every batch would repeat them."""
+        """Call the named method, or the target itself if ``method`` is empty.
+
+        Notices are muted, because every batch would repeat them.
+        """
         with _failing_as(self.title_of(method)), muted():
             return (getattr(self.target, method) if method else self.target)(*arguments, **keywords)
 
@@ -84,11 +87,11 @@ class UserCode:
 
     @functools.cached_property
     def target(self) -> Any:
-        """In another process it is unpickled when it is first used, so that a failure is that of a batch."""
+        """A worker unpickles the code at its first use, so that a failure to load it is reported by a batch."""
         return pickle.loads(self._pickled)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The code itself travels, since a worker may lack the user's files, or have other versions of them."""
+        """Pickle the code by value, because a worker may lack the user's files or have other versions of them."""
         if not self._pickled:
             try:
                 self._pickled = _by_value(self.target, self._modules)
@@ -102,7 +105,7 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
 
 
 def _by_value(target: Any, modules: set[types.ModuleType]) -> bytes:
-    """A pickle that holds whatever it needs of these modules, and not only their names."""
+    """Pickle the target with the definitions that it needs from these modules, and not only their names."""
     import cloudpickle
 
     class ShippingPickler(cloudpickle.Pickler):
@@ -124,14 +127,14 @@ def _by_value(target: Any, modules: set[types.ModuleType]) -> bytes:
 def returned(
     title: str, value: Any, shape: tuple[int | None, ...], what: str, gaps: bool = False
 ) -> np.ndarray:
-    """What the user's code returned, as an array of finite numbers. ``None`` in the shape is any length.
+    """Check that the user's code returned an array of finite numbers of this shape, and return that array.
 
-    ``what`` says what it should have been, and ``gaps`` allows NaN.
+    ``None`` in the shape allows any length, and ``gaps`` allows NaN. Messages call the expected values ``what``.
     """
     wanted = str(tuple("any" if size is None else size for size in shape)).replace("'", "")
     try:
         array = np.asarray(value)
-    except ValueError:  # Its rows differ in length.
+    except ValueError:  # NumPy refuses rows of different lengths.
         array = np.array(None)
     if array.dtype.kind not in "buifc":
         raise ValueError(f"{title} must return {what} as an array of shape {wanted}, not {value!r:.60}")
@@ -169,15 +172,17 @@ def _run_file(path: Path, source: bytes) -> types.ModuleType:
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     sys.modules[module.__name__] = module
-    with _failing_as(path.name), contextlib.redirect_stdout(sys.stderr):  # Standard output may be JSON.
+    # Whatever the file prints goes to standard error, because standard output may carry JSON.
+    with _failing_as(path.name), contextlib.redirect_stdout(sys.stderr):
         exec(compile(source, path, "exec"), vars(module))
     return module
 
 
 def named_code(text: str) -> Any:
-    """The function or object that ``FILE.py:NAME`` names, or an instance if that is a class; or else the text.
+    """Load the function or object that ``FILE.py:NAME`` names, and return any other text unchanged.
 
-    This runs the file, so it is only for a command's own arguments, and never for what a file says.
+    A class is instantiated. This runs the file, so call it only on a command's own arguments, and never on text
+    that was read from a file.
     """
     if not (found := _IN_A_FILE.fullmatch(text)):
         if ":" in text and not text.lower().endswith(".npy"):

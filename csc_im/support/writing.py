@@ -14,13 +14,16 @@ from typing import Any
 
 from .overwriting import FilePath as FilePath, note_output, note_written
 
-FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, and a limit on a file's size
-SCRATCH: set[Path] = set()  # the drafts and locks that exist, for a process that must end at once
-_RETRY_SECONDS = (0.05, 0.25)  # a virus scanner or an indexer holds a new file about this long
+# These errors mean a full disk, an exceeded quota, and an exceeded limit on a file's size.
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# These are the temporary files and lock files that exist now. A process that must exit at once removes them.
+SCRATCH: set[Path] = set()
+# A refused replacement is tried again after these pauses, since a virus scanner may briefly hold a new file.
+_RETRY_SECONDS = (0.05, 0.25)
 
 
 def check_writable(path: FilePath, kind: str | None = None) -> Path:
-    """Refuse, before any work is done, a path that could not or must not be written with a file of that kind."""
+    """Refuse, before any work is done, a path that cannot be written or that holds another ``kind`` of file."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"an output must be a file's name, not {path!r}")
     target = Path(os.path.realpath(path))
@@ -45,7 +48,7 @@ def check_plot_path(path: FilePath) -> None:
 
 
 def numbered_names(path: Path) -> Iterator[Path]:
-    """``note.txt``, ``note-2.txt``, ``note-3.txt`` and so on."""
+    """Yield the path and then its numbered variants: ``note.txt``, ``note-2.txt``, ``note-3.txt`` and so on."""
     yield path
     for number in itertools.count(2):
         yield path.with_stem(f"{path.stem}-{number}")
@@ -58,7 +61,7 @@ def remove_scratch() -> None:
 
 
 def _replace(draft: Path, target: Path) -> None:
-    """Windows replaces no file that a program has open."""
+    """Rename the draft to the target, with retries, because Windows cannot replace a file that is open."""
     for pause in _RETRY_SECONDS:
         with contextlib.suppress(PermissionError):
             return os.replace(draft, target)
@@ -72,7 +75,7 @@ def _replace(draft: Path, target: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
-    """A temporary path that takes the place of ``path``, in one step, if the block ends well."""
+    """Yield a temporary path to write to, which atomically replaces ``path`` if the block raises no exception."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     SCRATCH.add(draft)
@@ -94,7 +97,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
 
 
 def append(path: FilePath, data: bytes) -> None:
-    """Add all of ``data`` to a file's end, or none of it."""
+    """Append all of ``data`` to a file. If that fails, cut the file back to its earlier length."""
     size = os.path.getsize(path)
     try:
         with open(path, "ab") as file:
@@ -108,7 +111,7 @@ def append(path: FilePath, data: bytes) -> None:
 
 @contextlib.contextmanager
 def writing_temporary_files() -> Iterator[None]:
-    """Name the temporary folder when it is full, since it is seldom on the output's disk."""
+    """Make a full-disk error name the temporary folder, which is seldom on the output's disk."""
     try:
         yield
     except OSError as error:
@@ -119,9 +122,9 @@ def writing_temporary_files() -> Iterator[None]:
 
 
 class Spool(tempfile.SpooledTemporaryFile):
-    """Bytes in memory, or in a temporary file once there are more than ``max_size``.
+    """A buffer of bytes that moves from memory to a temporary file when it exceeds ``max_size``.
 
-    Each write is flushed, so that a full disk is found there and not by a later read.
+    Each write is flushed, so that a full disk raises its error there and not in a later read.
     """
 
     def __init__(self, max_size: int = 0) -> None:
@@ -134,5 +137,6 @@ class Spool(tempfile.SpooledTemporaryFile):
         return count
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):  # of bytes that a full disk refused, and that nobody will read
+        # Closing tries again to flush the bytes that a full disk refused, which nobody will read.
+        with contextlib.suppress(OSError):
             super().close()
