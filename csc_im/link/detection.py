@@ -1,6 +1,7 @@
 """Samples back to bits."""
 
 import math
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,9 @@ from ..waveform.parameters import Waveform
 from ..waveform.symbols import MAX_LANE_DFT, sample_parts, samples_to_spectra, symbol_plan
 from .error_bounds import chirp_correlation
 
-DETECTORS = ("greedy", "correlation", "ml")  # in the order of the kernels' numbers
+# The paper's "ML detector", equation (14), is ``correlation``. The kernels know a detector by its position here.
+DetectorName = Literal["greedy", "correlation", "ml"]
+DETECTORS: tuple[DetectorName, ...] = get_args(DetectorName)
 _THREAD_SAMPLES = 1 << 18  # fewer are not worth a thread
 _FAR_WEAKER = 0.01  # in amplitude: more than any fade of a single symbol explains
 _ALIKE = 0.3  # In trials without noise, the list search began to miss where two chirps correlated this much.
@@ -99,7 +102,7 @@ def _check_level(wf: Waveform, samples: np.ndarray, response: np.ndarray) -> Non
 
 
 def demodulate(
-    wf: Waveform, samples: ArrayLike, response: ArrayLike | None = None, detector: str = "ml"
+    wf: Waveform, samples: ArrayLike, response: ArrayLike | None = None, detector: DetectorName = "ml"
 ) -> np.ndarray:
     """Samples (..., cp_size + fft_size) to bits (..., p).
 

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,9 @@ from ..waveform.parameters import Waveform, modulation_of
 from .spreading import spread_errors
 
 Detector = Callable[[Frames], ArrayLike]
-IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER = "mmse", "mmse-ici"  # The two equalisers of the rivals.
+# The full-rate rivals have two one-tap equalisers. The second counts inter-carrier interference (ICI) as noise.
+EqualiserName = Literal["mmse", "mmse-ici"]
+IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER = get_args(EqualiserName)
 
 
 def receiver_name(wf: Waveform, detector: str | UserCode, doppler: float) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..montecarlo.points import Point
+from ..waveform.chirps import ChirpShape
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period
 from .gains import Estimate, exactly, rmse_ratio, select, separation_gain, threshold_gain
@@ -71,7 +72,7 @@ def _count(name: str, counted: int, *, paper: int) -> Claim:
     return _about(name, exactly(counted), paper=paper, within=0, unit="", digits=0)
 
 
-def golay_sidelobe_db(chirp: str, seed: int, symbols: int = 500) -> float:
+def golay_sidelobe_db(chirp: ChirpShape, seed: int, symbols: int = 500) -> float:
     """The worst sidelobe of the summed aperiodic autocorrelations of two-chirp spectra and their mates.
 
     A symbol's mate has the sign of its second chirp flipped. A Golay pair's sum is zero at every lag but 0.
@@ -107,7 +108,7 @@ def _counting_claims() -> Iterator[Claim]:
 
 
 def _pmepr_claims(points: list[Point], seed: int) -> Iterator[Claim]:
-    published_db: dict[str, dict[int, float]] = {
+    published_db: dict[ChirpShape, dict[int, float]] = {
         "linear": {1: 2.7, 2: 4.6, 4: 6.6},
         "sinusoidal": {1: 0, 2: 3, 4: 6},
     }  # by L

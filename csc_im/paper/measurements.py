@@ -9,14 +9,15 @@ from ..sweeps.ber import sweep_ber
 from ..sweeps.pmepr import sweep_pmepr
 from ..sweeps.range import sweep_range
 from ..sweeps.separation import sweep_separation
+from ..waveform.chirps import ChirpShape
 from ..waveform.parameters import Waveform
 from .saved_sweeps import Results, SavedSweeps
 
-CHIRPS = ("linear", "sinusoidal")
+CHIRPS: tuple[ChirpShape, ...] = ("linear", "sinusoidal")
 CHANNELS = ("awgn", "fading")
 COARSE_GRIDS = (None, 4096, 8192, 12288, 16384, 32768)
 # name: chirp, L, scenario
-RMSE_PANELS = {
+RMSE_PANELS: dict[str, tuple[ChirpShape, int, int]] = {
     "rmse-linear-scenario-1": ("linear", 2, 1),
     "rmse-linear-scenario-2": ("linear", 2, 2),
     "rmse-sinusoidal-scenario-2": ("sinusoidal", 2, 2),
@@ -54,7 +55,7 @@ DEPTHS = {
 }  # fmt: skip
 
 
-def pair(chirp: str, active: int = 2) -> list[Waveform]:
+def pair(chirp: ChirpShape, active: int = 2) -> list[Waveform]:
     """Without separation and with it."""
     return [Waveform(chirp, active=active, separation=1), Waveform(chirp, active=active)]
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,9 @@ from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import MAX_LANE_DFT, sample_parts, shaping_row, symbol_plan
 from .echoes import check_radar, delay_window, echo_rows, echo_sums, period_range, scan_plan
 
-ESTIMATORS = ("mf", "lmmse", "joint")  # in the order of the kernels' numbers
+# The kernels know an estimator by its position here.
+EstimatorName = Literal["mf", "lmmse", "joint"]
+ESTIMATORS: tuple[EstimatorName, ...] = get_args(EstimatorName)
 MAX_COARSE_GRID = 1 << 24
 _GRAIN = 4  # echoes; fewer are not worth a thread
 
@@ -169,7 +172,7 @@ def estimate_range(
     echo: ArrayLike,
     bits: ArrayLike,
     targets: int | None = 1,
-    estimator: str = "joint",
+    estimator: EstimatorName = "joint",
     coherent: bool = True,
     snr_db: float | None = None,
     *,

@@ -1,6 +1,10 @@
-"""The Fourier coefficients c_k of each chirp shape. To add a shape, add its function to ``SHAPES``."""
+"""The Fourier coefficients c_k of each chirp shape, as in equation (3).
+
+To add a shape, put its name in ``ChirpShape`` and its function in ``SHAPES``.
+"""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +12,7 @@ from scipy import special
 
 from ..support import checks
 
+ChirpShape = Literal["linear", "sinusoidal", "flat"]
 PhaseFunction = Callable[[np.ndarray], ArrayLike]
 
 
@@ -29,7 +34,11 @@ def flat(k: np.ndarray, deviation: float) -> np.ndarray:
     return np.ones(len(k))
 
 
-SHAPES = {"linear": linear, "sinusoidal": sinusoidal, "flat": flat}
+SHAPES: dict[ChirpShape, Callable[[np.ndarray, float], np.ndarray]] = {
+    "linear": linear,
+    "sinusoidal": sinusoidal,
+    "flat": flat,
+}
 
 
 def from_phase(phase: PhaseFunction, k: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from ..support import checks
 from ..support.overwriting import FilePath, note_input
 from ..support.text import plain, read_text, simplify, suggestion
 from ..support.units import quantity
-from .chirps import SHAPES
-from .parameters import RIVALS, Waveform
+from .parameters import CHIRPS, Waveform
+
+PresetName = Literal["paper", "sdr", "audio", "voice", "ultrasound"]
 
 VERSION = 1
 FIELDS = tuple(field.name for field in dataclasses.fields(Waveform))
 _NARROW_SOUND = {"shifts": 181, "deviation": 162, "fft_size": 256, "cp_size": 64, "psk": 4}
-PRESETS: dict[str, dict[str, Any]] = {
+PRESETS: dict[PresetName, dict[str, Any]] = {
     "paper": {},
     "sdr": {
         "shifts": 181,
@@ -47,7 +48,7 @@ _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 _ASSIGNMENT = re.compile(r"""["']?(?P<key>[^=#"']+?)["']?\s*=\s*(?P<value>.*)""")
 
 
-def preset(name: str, **changes: Any) -> Waveform:
+def preset(name: PresetName, **changes: Any) -> Waveform:
     """A named waveform, with any ``Waveform`` arguments changed.
 
     ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second. ``"audio"``
@@ -106,7 +107,7 @@ def _word(key: str, value: object) -> str:
     if key == "chirp" and word.endswith(".npy"):
         return value
     if key == "chirp":
-        checks.choice(key, word, [*SHAPES, *RIVALS])
+        checks.choice(key, word, CHIRPS)
     elif key == "preset":
         checks.choice(key, word, list(PRESETS))
     elif key == "separation":

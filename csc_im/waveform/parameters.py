@@ -2,12 +2,12 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..support import checks
 from ..support.notices import Refusal
@@ -20,7 +20,12 @@ SPEED_OF_LIGHT = 299_792_458.0
 MAX_FFT_SIZE = 1 << 20
 MAX_PSK = 1024
 MAX_TABLE = 1 << 21  # active · shifts, the size of the mapper's table
-RIVALS = ("ofdm-im", *FULL_RATE)  # which have rules of their own for w_k
+
+# The rivals are the other waveforms that chirps are compared with. Each has its own rule for w_k.
+RivalName = Literal["ofdm-im", "ofdm", "dft-s-ofdm", "ocdm"]
+ChirpName = Literal[chirps.ChirpShape, RivalName]
+RIVALS: tuple[RivalName, ...] = get_args(RivalName)
+CHIRPS: tuple[ChirpName, ...] = get_args(ChirpName)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -50,7 +55,7 @@ class Waveform:
     (21, 362, 7.27)
     """
 
-    chirp: str | tuple[complex, ...] | Modulation
+    chirp: ChirpName | tuple[complex, ...] | Modulation
     shifts: int
     deviation: float
     fft_size: int
@@ -63,7 +68,7 @@ class Waveform:
 
     def __init__(
         self,
-        chirp: str | chirps.PhaseFunction | ArrayLike | Modulation = "linear",
+        chirp: ChirpName | chirps.PhaseFunction | Sequence[complex] | np.ndarray | Modulation = "linear",
         *,
         shifts: int = 1448,
         deviation: float = 1300,
@@ -127,7 +132,7 @@ class Waveform:
         if isinstance(chirp, type):
             raise ValueError(f"chirp must be an instance, as in {chirp.__name__}(), and not the class")
         if isinstance(chirp, str):
-            checks.choice("chirp, if not your own,", chirp, [*chirps.SHAPES, *RIVALS])
+            checks.choice("chirp, if not your own,", chirp, CHIRPS)
             if chirp not in ("flat", *RIVALS) and self.deviation >= self.shifts:
                 raise ValueError(
                     f"deviation ({self.deviation:g}) must be below shifts ({self.shifts}); set both"
@@ -200,7 +205,8 @@ class Waveform:
                 "and PMEPR, and for spectra. Choose a chirp, such as linear or flat"
             )
         if isinstance(self.chirp, str):
-            values = chirps.SHAPES[self.chirp](self.subcarriers, self.deviation).astype(complex)
+            shape = chirps.SHAPES[cast(chirps.ChirpShape, self.chirp)]
+            values = shape(self.subcarriers, self.deviation).astype(complex)
         else:
             values = np.array(self.chirp)
         values /= np.abs(values).max()
