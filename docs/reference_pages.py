@@ -56,6 +56,7 @@ def _command(name, command):
         yield from _command(f"{name} {word}", child)
     if not hasattr(command, "commands"):
         yield f"\n## {name.removeprefix('csc-im ')}\n\n{command.help}\n"
+        yield "\n".join(["```sh", *command.example, "```\n"])
         yield f"| `{name}` | Meaning | Default |\n|---|---|---|"
         yield from map(_row, command.params)
 

@@ -98,3 +98,7 @@ class Laptop:
         if self.bits:
             heard = np.round(heard * 2 ** (self.bits - 1)) / 2 ** (self.bits - 1)
         return heard.astype(np.float32)
+
+
+def in_room(seed=0, decay=0.3, **faults):
+    return Laptop(rooms.made_up_room(np.random.default_rng(seed), decay), seed=seed, **faults)

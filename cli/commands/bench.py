@@ -15,7 +15,11 @@ def bench(
     seconds: Annotated[float, option("Time for each figure.", "SECONDS")] = 0.5,
     json: Json = False,
 ) -> None:
-    """Throughput by stage and end to end, beside NumPy."""
+    """Measure the speed of each stage and of the whole chain, beside plain NumPy.
+
+    Example:
+        csc-im bench --seconds 0.1
+    """
     report = csc_im.benchmark(wave.one(), seconds=seconds)
     if json:
         print_json(report)

@@ -61,7 +61,11 @@ def budget(
     false_alarm: Annotated[float, _radar("The probability that its noise adds one.", "P")] = 0.01,
     json: Json = False,
 ) -> None:
-    """Turn decibels into metres: the link's range, the radar's, and its accuracy there."""
+    """Turn decibels into metres: the link's range, the radar's, and its accuracy there.
+
+    Example:
+        csc-im budget --preset sdr --power 100mW --rcs human
+    """
     found = csc_im.budget(
         wave.one(),
         power_dbm=power,

@@ -49,7 +49,12 @@ def channel(
     level: Level = None,
     json: Json = False,
 ) -> None:
-    """Add noise, multipath, hardware, offsets or radar targets to a recording or a pipe."""
+    """Add noise, multipath, hardware, offsets or radar targets to a recording or a pipe.
+
+    Example:
+        csc-im tx --text Hello --preset sdr --out sent.sigmf-meta
+        csc-im channel sent.sigmf-meta --channel fading --ebn0 20 --out heard.sigmf-meta
+    """
     if snr is not None and ebn0 is not None:
         raise ValueError("give --snr or --ebn0, not both")
     opened = source.stream(recording)

@@ -46,7 +46,13 @@ def compare(
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Chirps beside OFDM, OFDM-IM, DFT-s-OFDM and OCDM, on a real amplifier: spectrum, link and radar."""
+    """Compare chirps with OFDM and three of its variants, through a real amplifier: spectrum, link and radar.
+
+    The variants are OFDM with index modulation, DFT-spread OFDM, and orthogonal chirp-division multiplexing (OCDM).
+
+    Example:
+        csc-im compare --quick --out comparison
+    """
     from csc_im.planning.comparison.table import SECTIONS, section
 
     with cluster(scheduler) as executor:

@@ -10,9 +10,12 @@ from ..output.console import print_facts, print_json
 
 @command
 def compile_(json: Json = False) -> None:
-    """Compile every kernel now, for an image or a cluster.
+    """Compile all the numerical code now, so that no later command waits for it.
 
-    The code goes to NUMBA_CACHE_DIR, or else to the user's cache folder.
+    That suits a container image or a cluster. The code goes to NUMBA_CACHE_DIR, or else to the user's cache folder.
+
+    Example:
+        csc-im compile
     """
     began = time.perf_counter()
     folder = csc_im.compile_kernels()

@@ -38,7 +38,12 @@ def displacement(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Follow a reflector's small motions, such as breathing, and find their rate."""
+    """Follow a reflector's small motions, such as breathing, and find their rate.
+
+    Example:
+        csc-im sonar --seconds 20 --out chest.wav
+        csc-im displacement chest-sent.wav chest.wav --rates 6:40 --plot breathing.png
+    """
     check_outputs(None, plot)
     limits = None if rates is None else parsing.limits("--rates", rates)
     with Progress("Reading", shown=not json) as progress, stopped_by_termination():

@@ -54,7 +54,13 @@ def fit_amplifier(
     output_channel: Annotated[int | None, option("The same for its channel.", "N", panel="Input")] = None,
     json: Json = False,
 ) -> None:
-    """Fit a model with memory to an amplifier's measured input and output."""
+    """Fit a model with memory to an amplifier's measured input and output.
+
+    Example:
+        csc-im tx --text Hello --preset sdr --out sent.sigmf-meta
+        csc-im channel sent.sigmf-meta --amplifier rapp:2 --out amplified.sigmf-meta
+        csc-im fit-amplifier sent.sigmf-meta amplified.sigmf-meta --out amplifier.json
+    """
     from csc_im.channels.hardware.amplifiers import check_model_path
 
     check_model_path(out)

@@ -15,7 +15,11 @@ _DERIVED = {
 
 @command
 def info(wave: WaveformOptions, json: Json = False) -> None:
-    """What a waveform carries and how far it sees."""
+    """Print how many bits a waveform carries, and how far it sees.
+
+    Example:
+        csc-im info --preset sdr --active 4
+    """
     from csc_im.waveform.parameters import settings_of
 
     wf = wave.one()

@@ -68,7 +68,11 @@ def profile(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """The waveform's autocorrelation or ambiguity function; or, with --target, an echo's range profile."""
+    """The waveform's autocorrelation or ambiguity function; or, with --target, an echo's range profile.
+
+    Example:
+        csc-im profile --separation 1,max --plot spikes.png
+    """
     check_outputs(None, plot)
     if not plot and not json:
         raise ValueError("give --plot FILE for a figure, or --json for the numbers")

@@ -54,7 +54,13 @@ def range_(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Find the targets in an echo."""
+    """Find the ranges of the targets in a recorded echo.
+
+    Example:
+        csc-im tx --text Hello --preset sdr --out sent.sigmf-meta
+        csc-im channel sent.sigmf-meta --target 40 --target 150@0.1 --snr 10 --out echo.sigmf-meta
+        csc-im range sent.sigmf-meta echo.sigmf-meta
+    """
     from csc_im.iq.recording import looks_like
 
     check_outputs(None, plot)

@@ -22,7 +22,11 @@ def reproduce(
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Every figure and claim of the paper, with theory beside it."""
+    """Reproduce every figure of the paper and check its claims, with theory beside them.
+
+    Example:
+        csc-im reproduce --quick --out paper
+    """
     if quick and publication:
         raise ValueError("give --quick or --publication, not both")
     if wave.one() != csc_im.Waveform():

@@ -39,7 +39,12 @@ def plot(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Redraw and overlay saved results. Seeds of the same point are pooled."""
+    """Redraw and overlay saved results. Runs that differ only in their seed are pooled.
+
+    Example:
+        csc-im sweep ber --active 1,2 --ebn0 0:3:1 --out ber.csv
+        csc-im plot ber.csv --y bler --style ieee --out figure.pdf
+    """
     from csc_im.montecarlo.points import pool_each_label
     from csc_im.montecarlo.results_files import read_points
 
@@ -57,7 +62,13 @@ def merge(
     out: Annotated[Path, option("The merged file; rows it has are kept.", "FILE")],
     json: Json = False,
 ) -> None:
-    """Merge saved results, counting no frame twice."""
+    """Merge saved results into one file, counting no simulated symbol twice.
+
+    Example:
+        csc-im sweep ber --ebn0 2 --seed 1 --out a.csv
+        csc-im sweep ber --ebn0 2 --seed 2 --out b.csv
+        csc-im merge a.csv b.csv --out both.csv
+    """
     points = csc_im.merge_results(results, out)
     simulated = [point for point in points if point.sums]
     with LiveTable(json) as table:

@@ -35,7 +35,15 @@ def sense(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Find the range, velocity and angle of moving targets, burst by burst, and track them."""
+    """Find the range, velocity and angle of moving targets, and track them.
+
+    The input is cut into bursts: runs of symbols that each make one range–Doppler map. A return is one peak of a map.
+
+    Example:
+        csc-im tx --text Hello --preset sdr --copies 150 --out sent.sigmf-meta
+        csc-im channel sent.sigmf-meta --target 60@0.05,v=-9 --snr 15 --out echo.sigmf-meta
+        csc-im sense sent.sigmf-meta echo.sigmf-meta --window auto
+    """
     from csc_im.iq.pipes import is_pipe
 
     paths = recordings or []

@@ -49,7 +49,11 @@ def spectrum(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Spectral density, occupied bandwidth, adjacent-channel leakage (ACLR) and the margin to a mask."""
+    """Measure the spectral density, occupied bandwidth, adjacent-channel leakage and margin to a mask.
+
+    Example:
+        csc-im spectrum --amplifier cmos-60ghz --backoff 8 --window 0.125 --plot spectrum.png
+    """
     check_outputs(None, plot)
     opened = None if recording is None else source.open(recording)
     wf = wave.one() if opened is None else waveform_of(opened, wave)

@@ -1,4 +1,8 @@
-"""Commands whose help shows switches and arguments as they are typed, where typer adds ``<bool>`` or brackets."""
+"""The help screens. Switches and arguments appear as they are typed, and a command's screen ends with an example.
+
+The example is the indented block under ``Example:`` at the end of the command's docstring. It must work in an empty
+folder, so its first lines make any files that it needs. tests/cli/test_help.py runs it.
+"""
 
 from typing import Any
 
@@ -12,8 +16,20 @@ def _without_types_on_switches(parameters: list[Any]) -> list[Any]:
     return parameters
 
 
-# Contexts and parameters are click's in older releases of typer, and typer's private ones in newer.
+# Contexts and parameters are annotated as Any, since they are click's classes in older releases of typer, and typer's
+# private ones in newer releases.
 class Command(TyperCommand):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        description, _, example = (self.help or "").partition("\n\nExample:\n")
+        self.help: str | None = description
+        self.example = [line.strip() for line in example.splitlines()]
+
+    def get_help(self, ctx: Any) -> str:
+        """Add the example as plain text. Typer's epilog would fold its lines, which then could not be pasted."""
+        example = "\n   ".join(["\n Example:", *self.example]) + "\n" if self.example else ""
+        return super().get_help(ctx) + example
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types_on_switches(super().get_params(ctx))
 

@@ -7,38 +7,14 @@ import laptop
 import numpy as np
 import portaudio
 import pytest
-import rooms
 import soundfile
 from commands import printed, run
+from laptop import in_room
 from portaudio import LINUX, WASAPI, WDM_KS, WINDOWS
 from scipy import signal
 
 from csc_im.iq import device
 from csc_im.iq.device_choice import INPUT, OUTPUT
-
-
-@pytest.fixture
-def plug_in(monkeypatch):
-    """Installs a list of devices in front of a ``Laptop``, or of any other ``air``."""
-    try:
-        import sounddevice
-    except (ImportError, OSError):
-        pytest.skip("the stand-in runs under sounddevice, which needs PortAudio")
-    monkeypatch.setattr(
-        device, "_MOST_WAITING", 0
-    )  # The stand-in outruns its reader, so the queue has no limit.
-
-    def plug_in(devices, seconds=4, *, air=None, streams=1, **faults):
-        air = air or in_room(**faults)
-        library = portaudio.PortAudio(sounddevice, devices, air, seconds, streams)
-        monkeypatch.setattr(sounddevice, "_lib", library)
-        return library
-
-    return plug_in
-
-
-def in_room(seed=0, decay=0.3, **faults):
-    return laptop.Laptop(rooms.made_up_room(np.random.default_rng(seed), decay), seed=seed, **faults)
 
 
 def sonar(options="", seconds=4):

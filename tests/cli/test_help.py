@@ -1,0 +1,44 @@
+"""The example at the end of each command's help really runs, in an empty folder."""
+
+import shlex
+
+import interface
+import pytest
+from commands import run
+from portaudio import LINUX
+from typer.testing import CliRunner
+
+from csc_im_cli.main import app
+
+PATHS = [path.removeprefix("csc-im").strip() for path in interface.commands()]
+COMMANDS = [path for path in PATHS if path not in ("", "sweep")]
+SLOW = {"bench", "compare", "compile", "displacement", "reproduce"}
+
+
+def with_sound_card(request, words):
+    seconds = float(words[words.index("--seconds") + 1]) if "--seconds" in words else 4
+    request.getfixturevalue("plug_in")(LINUX, seconds)
+
+
+# A line of an example that holds one of these words needs hardware. The function puts a stand-in in its place.
+STAND_INS = {"sonar": with_sound_card, "--play": with_sound_card, "--listen": with_sound_card}
+
+
+def example_of(command):
+    lines = run(f"{command} --help").stdout.partition("Example:")[2].splitlines()
+    return [shlex.split(line, comments=True) for line in lines if line.strip()]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [pytest.param(each, marks=[pytest.mark.slow] * (each in SLOW)) for each in COMMANDS if example_of(each)],
+)
+def test_the_example_runs(command, request):
+    example = example_of(command)
+    assert any(" ".join(words[1:]).startswith(command) for words in example)
+    for program, *words in example:
+        assert program == "csc-im"
+        for word in STAND_INS.keys() & words:
+            STAND_INS[word](request, words)
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
