@@ -3,13 +3,14 @@
 from typing import Annotated
 
 import csc_im
+from csc_im.support.interrupts import stopped_by_termination
 
 from ..options import parsing
 from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option
 from ..options.radio import RadioOptions
 from ..options.recordings import InputOptions
 from ..options.sources import Inputs, ResponseOptions, SceneOptions, open_input
-from ..output.console import say, stopped_by_termination
+from ..output.console import say
 from ..output.displacement_reports import print_displacement
 from ..output.progress import Progress
 

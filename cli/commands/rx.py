@@ -6,9 +6,11 @@ from typing import Annotated
 
 import typer
 
+from csc_im.support.interrupts import stopped_by_termination
+
 from ..options.common import Json, WaveformOptions, command, option, refuse_unused
 from ..options.recordings import Device, InputOptions, waveform_of
-from ..output.console import FAILED, say, stopped_by_termination
+from ..output.console import FAILED, say
 from ..output.rx_reports import Status, report
 
 
@@ -66,7 +68,7 @@ def rx(
                 status.clear()
                 report(delivery, listener, as_json=json, one_line=follow, beside_data=str(out) == "-")
                 all_whole = all_whole and delivery.whole
-    if listener.interrupted:
+    if listener.stop.is_set():
         raise KeyboardInterrupt
     if not all_whole:
         raise typer.Exit(FAILED)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import csc_im
+from csc_im.support.interrupts import stopped_by_termination
 from csc_im.support.overwriting import DETECTIONS
 
 from ..options.common import Json, Plot, WaveformOptions, check_outputs, command, option, refuse_unused
@@ -12,7 +13,7 @@ from ..options.radio import RadioOptions, RadioResponse
 from ..options.recordings import InputOptions
 from ..options.sensing import BurstOptions, TrackOptions
 from ..options.sources import Inputs, ResponseOptions, SceneOptions, open_input
-from ..output.console import say, stopped_by_termination
+from ..output.console import say
 from ..output.progress import Progress
 from ..output.sense_reports import LiveReport, print_detections, summarise
 

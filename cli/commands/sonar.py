@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Annotated
 
 import csc_im
+from csc_im.support.interrupts import stopped_by_termination
 
 from ..options.common import WaveformOptions, command, option
 from ..options.recordings import Device, Text
-from ..output.console import say, stopped_by_termination
+from ..output.console import say
 from ..output.sonar_screen import SonarScreen
 
 

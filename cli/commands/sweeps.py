@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import csc_im
+from csc_im.support.interrupts import until_interrupted
 from csc_im.support.units import quantity
 
 from ..options import parsing
@@ -45,15 +46,13 @@ def _run(
 ) -> None:
     waveforms = wave.each()
     with run.arguments() as shared, LiveTable(run.json) as table:
-        try:
-            with contextlib.redirect_stdout(
-                sys.stderr if run.json else sys.stdout
-            ):  # The user's code may print.
-                points = sweep(waveforms, **arguments, **shared, progress=table)
-        except KeyboardInterrupt:
+        printed_to = sys.stderr if run.json else sys.stdout  # The user's code may print.
+        with until_interrupted() as interrupted, contextlib.redirect_stdout(printed_to):
+            points = sweep(waveforms, **arguments, **shared, progress=table)
+        if interrupted.is_set():
             if run.out and run.out.exists():
                 say(f"Progress is saved in {run.out}; the same command goes on from there.")
-            raise
+            raise KeyboardInterrupt
     show(points, run.plot, run.json)
 
 

@@ -9,9 +9,7 @@ import logging
 import math
 import os
 import re
-import signal
 import sys
-import threading
 from collections.abc import Collection, Iterable, Iterator
 
 import typer
@@ -19,6 +17,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from csc_im.support.interrupts import own_process
 from csc_im.support.notices import Refusal, Speller, in_python, spelt
 from csc_im.support.writing import FULL, remove_scratch
 
@@ -48,13 +47,6 @@ def say(message: str, prefix: str = "", style: str = "") -> None:
     stderr.print(Text.assemble((prefix, style), _as_text(message)), soft_wrap=True)
 
 
-def _end_at_once(number: int, frame: object) -> None:
-    """End as the signal would, but leave no draft. Files are only ever replaced whole, which makes that safe."""
-    remove_scratch()
-    signal.signal(number, signal.SIG_DFL)
-    signal.raise_signal(number)
-
-
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     text = error.object[error.start : error.end]
@@ -67,30 +59,19 @@ def prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="csc-im")
-    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
-        if signal.getsignal(number) == signal.SIG_DFL:  # and not ignored, as under nohup
-            signal.signal(number, _end_at_once)
+    own_process(remove_scratch)
 
 
 class _Notices(logging.Handler):
-    """Shows each of the library's messages once.
-
-    A ``KeyboardInterrupt`` inside the compiler is often swallowed, so while that is busy Ctrl-C ends the process.
-    """
+    """Shows each of the library's messages once."""
 
     def __init__(self, speller: Speller) -> None:
         super().__init__()
         self.speller = speller
         self.shown: set[str] = set()
-        self.on_interrupt = signal.getsignal(signal.SIGINT)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if hasattr(record, "busy") and threading.current_thread() is threading.main_thread():
-            if (handler := signal.getsignal(signal.SIGINT)) is not _end_at_once:
-                self.on_interrupt = handler
-            if callable(self.on_interrupt):
-                signal.signal(signal.SIGINT, _end_at_once if record.busy else self.on_interrupt)
-        if record.levelno >= logging.INFO and (message := record.getMessage()) not in self.shown:
+        if (message := record.getMessage()) not in self.shown:
             self.shown.add(message)
             if notice := getattr(record, "notice", None):
                 say(spelt(notice.text, self.speller), "Note: ", "yellow")
@@ -118,7 +99,7 @@ def guarded(flags: Collection[str]) -> Iterator[None]:
     speller = functools.partial(_as_flag, flags)
     log, notices = logging.getLogger("csc_im"), _Notices(speller)
     log.addHandler(notices)
-    log.setLevel(logging.DEBUG)
+    log.setLevel(logging.INFO)
     try:
         yield
     except BrokenPipeError:
@@ -146,19 +127,6 @@ def guarded(flags: Collection[str]) -> Iterator[None]:
     finally:
         log.removeHandler(notices)
         log.setLevel(logging.NOTSET)
-
-
-@contextlib.contextmanager
-def stopped_by_termination() -> Iterator[None]:
-    """Take SIGTERM, as ``timeout`` and service managers send it, for Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def json_line(value: object) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..support import checks
+from ..support.interrupts import until_interrupted
 from ..support.notices import notify
 from ..support.overwriting import RECORDING, same_file
 from ..support.writing import FilePath, check_writable
@@ -148,19 +149,17 @@ class Output:
             length = round(length * self.rate / self.wf.sample_rate)
             if not self.is_pipe:
                 self._check_room(length)
-        count, interrupted = 0, False
+        count = 0
         with self._opened(notes, length) as append:
-            try:
+            with until_interrupted() as interrupted:
                 for block in to_sound(self.wf, samples) if self.is_sound else samples:
                     append(block)
                     count += len(block)
                     if progress:
                         progress(count / self.rate, length and length / self.rate)
-            except KeyboardInterrupt:
-                if length is not None or not count:
-                    raise
-                interrupted = True
-        if interrupted:
+            if interrupted.is_set() and (length is not None or not count):
+                raise KeyboardInterrupt  # Raised while the file is open, it discards the draft.
+        if interrupted.is_set():
             raise KeyboardInterrupt
         if self.is_pipe:
             return Recording(

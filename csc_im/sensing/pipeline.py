@@ -264,18 +264,17 @@ def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool 
     """``notices`` is the caller's collection, which the result carries. ``is_quiet`` leaves out the bursts' own."""
     found = _Gathered(LATEST if options.on_burst else None)
     threads = thread_count(options.threads) - source.threads
-    with source.reading(), contextlib.ExitStack() as stack:
+    with source.reading():
         first = source.first()
         setting, cutting = plan(source, options, first)
         stream = bursts(itertools.chain([first], source.estimates), cutting)
-        if source.is_live:
-            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
-        stack.enter_context(threadpool_limits(1, "blas"))  # the bursts have the threads
-        for outcome in _outcomes(setting, stream, first.times[0], threads):
-            found.add(outcome._replace(notices=[]) if is_quiet else outcome)
-            if options.on_burst:
-                options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))
-            report("sensing", outcome.estimate.times[-1])
+        # BLAS gets one thread, because the bursts use the others.
+        with source.until_interrupted(), threadpool_limits(1, "blas"):
+            for outcome in _outcomes(setting, stream, first.times[0], threads):
+                found.add(outcome._replace(notices=[]) if is_quiet else outcome)
+                if options.on_burst:
+                    options.on_burst(Burst(outcome.time, outcome.detections, outcome.doubtful, outcome))
+                report("sensing", outcome.estimate.times[-1])
     if found.shown is None:
         fewest = min(FEWEST_ROWS, cutting.block * cutting.blocks)
         raise Refusal(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support import checks
-from ..support.interrupts import first_interrupt_sets
+from ..support.interrupts import until_interrupted
 from ..support.notices import notify
 from .estimate import ChannelEstimate, Silence, without_silences
 
@@ -96,17 +96,22 @@ class Source:
 
     def first(self) -> ChannelEstimate:
         """Take the first of the estimates."""
-        first = next(without_silences(self.estimates), None)
+        first = None
+        with self.until_interrupted():
+            first = next(without_silences(self.estimates), None)
         if first is None:
             raise ValueError("no whole symbol was heard; check the recording and its waveform")
         return first
 
+    def until_interrupted(self) -> contextlib.AbstractContextManager[object]:
+        """Return a context in which Ctrl-C ends a live source. For any other source, Ctrl-C raises as usual."""
+        return until_interrupted(self.stop) if self.is_live else contextlib.nullcontext()
+
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
-        """A context in which Ctrl-C sets ``stop``. However it is left, the source's threads end."""
+        """End the source's threads, however this context is left."""
         try:
-            with first_interrupt_sets(self.stop) if self.stop else contextlib.nullcontext():
-                yield
+            yield
         finally:
             if isinstance(self.estimates, Generator):
                 with contextlib.suppress(ValueError):  # another thread is still waiting in it for a pipe

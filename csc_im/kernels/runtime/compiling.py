@@ -6,10 +6,10 @@ import gc
 import logging
 from collections.abc import Iterator
 
+from ...support.interrupts import ending_process_on_interrupt
 from . import cache
 
 log = logging.getLogger("csc_im.compile")
-_under_way: list[bool] = []  # for each nested compilation, whether the garbage collector ran before it
 
 
 @functools.cache
@@ -25,12 +25,11 @@ def _on_first_compilation() -> None:
 def compiling() -> Iterator[None]:
     """The garbage collector would slow a compilation, and find little."""
     _on_first_compilation()
-    log.debug("Compiling.", extra={"busy": True})
-    _under_way.append(gc.isenabled())
+    was_collecting = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with ending_process_on_interrupt():  # The compiler often swallows a KeyboardInterrupt.
+            yield
     finally:
-        if _under_way.pop():
+        if was_collecting:
             gc.enable()
-        log.debug("Compiled.", extra={"busy": bool(_under_way)})

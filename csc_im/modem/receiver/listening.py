@@ -32,8 +32,7 @@ class Listener:
     Attributes:
         seconds: Of signal that have been read.
         total_seconds: Of a file; ``None`` for a pipe.
-        interrupted: Whether Ctrl-C ended the stream.
-        stop: Setting it ends a pipe as if it had run out.
+        stop: Setting this event ends the stream as if it had run out.
     """
 
     def __init__(
@@ -51,8 +50,8 @@ class Listener:
         self.receiver = Receiver(wf, sample_rate=self.rate, sound=self.sound, tune=tune, threads=threads)
         self.seconds = 0.0
         self.total_seconds = None if stream.length is None else stream.length / self.rate
-        self.interrupted, self.stop = False, threading.Event()
-        self.has_signal = self.has_quadrature = False
+        self.stop = threading.Event()
+        self.has_signal = self.has_quadrature = self.has_packet = False
         self.has_header, self.unreadable = False, 0
         self.spectrum = SoundSpectrum(self.rate)
         self.lag, self.told_of_lag = 0.0, False
@@ -68,25 +67,29 @@ class Listener:
         return self.receiver._decoder.earliest
 
     def packets(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet]:
-        """All the packets. A pipe's may come twice. Finding none is a ``ValueError``."""
-        for packet in self.packets_and_pauses(progress):
-            if packet:
-                yield packet
+        """Yield every packet; a pipe's may come twice. Finding none is a ``Refusal``, unless ``stop`` was set."""
+        yield from filter(None, self._decoded(progress))
+        if not self.stop.is_set():
+            self._require_a_packet()
 
-    def packets_and_pauses(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet | None]:
-        """The same, and None whenever a pipe's latest few blocks are done."""
-        found = is_any_whole = False
+    def packets_and_pauses(self) -> Iterator[Packet | None]:
+        """Yield every packet, and ``None`` after each few blocks of a pipe. Finding no packet is a ``Refusal``."""
+        yield from self._decoded(lambda: None)
+        self._require_a_packet()
+
+    def _decoded(self, progress: Callable[[], None]) -> Iterator[Packet | None]:
+        is_any_whole = False
         for packet in self._from_pipe(progress) if self.is_live else self._from_file(progress):
-            if packet is None:
-                yield None
-                continue
-            found, is_any_whole = True, is_any_whole or packet.payload is not None
-            self.has_header = self.has_header or packet.sequence is not None
-            self.unreadable += packet.sequence is None
+            if packet:
+                self.has_packet, is_any_whole = True, is_any_whole or packet.payload is not None
+                self.has_header = self.has_header or packet.sequence is not None
+                self.unreadable += packet.sequence is None
             yield packet
-        if found and not is_any_whole and (missing := self.spectrum.missing_band(self.wf)):
+        if self.has_packet and not is_any_whole and (missing := self.spectrum.missing_band(self.wf)):
             notify("missing_band", f"No packet of {self.stream.name} is whole: {missing}.")
-        if not found and not self.interrupted:
+
+    def _require_a_packet(self) -> None:
+        if not self.has_packet:
             raise Refusal(f"no packet found in {self.stream.name}: {self._why_nothing()}")
 
     def _counted(self, block: np.ndarray) -> np.ndarray:
@@ -100,6 +103,8 @@ class Listener:
     def _from_file(self, progress: Callable[[], None]) -> Iterator[Packet]:
         def blocks() -> Iterator[np.ndarray]:
             for block in self.stream.blocks:
+                if self.stop.is_set():
+                    return
                 progress()
                 yield self._counted(block)
 
@@ -115,7 +120,9 @@ class Listener:
         stalled = False
         warm_up(self.wf)
         with Ahead(short, self.blocks_ahead) as reader:
-            while (blocks := self._wait(reader)) is not None:
+            while not self.stop.is_set():
+                if (blocks := reader.take(self.blocks_ahead // 2, _STALLED)) is None:
+                    break
                 if blocks:
                     yield from self._keep_pace(blocks)
                 elif not stalled:  # see what would come of the samples so far, if they were the last
@@ -126,13 +133,6 @@ class Listener:
                 progress()
                 yield None
         yield from self.receiver.finish()
-
-    def _wait(self, reader: Ahead[np.ndarray]) -> list[np.ndarray] | None:
-        try:
-            return None if self.stop.is_set() else reader.take(self.blocks_ahead // 2, _STALLED)
-        except KeyboardInterrupt:
-            self.interrupted = True
-            return None
 
     def _keep_pace(self, blocks: list[np.ndarray]) -> Iterator[Packet]:
         """Decode some blocks, and say if that has left the stream's own pace far behind."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from ...iq.reading import Source
 from ...iq.recording import waveform_for
 from ...iq.streams import open_stream
+from ...support.interrupts import until_interrupted
 from ...support.notices import Notice, collecting
 from ...waveform.parameters import Waveform
 from ..transfer.inbox import Inbox
@@ -84,7 +85,8 @@ def receive(recording: Source, wf: Waveform | None = None, *, tune: float = 0.0)
     with collecting() as notices, contextlib.closing(Inbox()) as inbox:
         stream = open_stream(recording)
         listener = Listener(stream, waveform_for(stream.recording, wf), tune)
-        for packet in listener.packets():
-            if (transfer := inbox.add(packet)) and transfer.whole and listener.is_live:
-                break
+        with until_interrupted(listener.stop) if listener.is_live else contextlib.nullcontext():
+            for packet in listener.packets():
+                if (transfer := inbox.add(packet)) and transfer.whole and listener.is_live:
+                    break
         return replace(_reception(inbox), notices=tuple(notices))

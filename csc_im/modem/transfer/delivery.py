@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ...iq import pipes
+from ...support.interrupts import until_interrupted
 from ...support.notices import notify
 from ...support.writing import check_writable, numbered_names, replacing
 from ..receiver.listening import Listener
@@ -104,10 +105,8 @@ class Courier:
             inbox = stack.enter_context(contextlib.closing(Inbox()))
             if pipes.is_pipe(self.out):
                 self.pipe = stack.enter_context(pipes.opened(self.out, writing=True))
-            try:
+            with until_interrupted(self.listener.stop):
                 yield from self._listen(inbox, progress)
-            except KeyboardInterrupt:
-                self.listener.interrupted = True
             if self.follow:
                 yield from map(self._write, inbox.transfers.values())
             elif best := inbox.choose():

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -31,10 +31,10 @@ _FOLLOWED = 1.0  # m/s, which by default turns the phase by no more than a quart
 
 def _within(
     source: Source, first: ChannelEstimate, span: tuple[float, float], step: float
-) -> Iterator[ChannelEstimate]:
+) -> Generator[ChannelEstimate, None, None]:
     """The rows in a span of seconds from the first. Ctrl-C ends a stream."""
     most, symbols = MOST_RECORD // (len(first.matched) * first.wf.shifts), 0
-    with contextlib.suppress(*[KeyboardInterrupt] * source.is_live):
+    with source.until_interrupted():
         for estimate in itertools.chain([first], without_silences(source.estimates)):
             elapsed = estimate.times - first.times[0]
             report("reading", elapsed[-1])
@@ -115,9 +115,8 @@ def displacement(
                 (usual if step is None else checks.number("step", step, 0, 1e6)) / source.interval + 1e-6
             )
             step = together * source.interval if together > 1 else 0.0
-            record = next(
-                bursts(_within(source, first, span, step), Cutting(sys.maxsize, 1, step, math.inf)), None
-            )
+            with contextlib.closing(_within(source, first, span, step)) as rows:
+                record = next(bursts(rows, Cutting(sys.maxsize, 1, step, math.inf)), None)
         if seconds is not None and span[0] > seconds:
             raise Refusal(f"`start` is past the end of the input, which lasts {seconds:.4g} s")
         if record is None or len(record) < FEWEST_TIMES:
