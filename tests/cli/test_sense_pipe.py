@@ -128,7 +128,7 @@ def test_samples_are_forgotten_with_packets_or_without(monkeypatch):
 
     def counting(recent, block):
         append(recent, block)
-        held.append(recent.stop - recent.blocks[0][0])
+        held.append(recent.stop - recent.start)
 
     monkeypatch.setattr(live.Recent, "append", counting)
     blocks = np.array_split(np.r_[HEARD, HEARD, noisy(np.zeros(2 * len(HEARD)), -20)], 1000)

@@ -7,7 +7,6 @@ was cut.
 
 import functools
 import math
-from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
+from ...iq.sample_buffer import SampleBuffer
 from ...kernels.radio.resample import RUN, resample
 from ...waveform.parameters import Waveform
 
@@ -32,31 +32,28 @@ class Mover(NamedTuple):
 
 
 class Tape:
-    """Blocks of samples as a ``Signal``, with silence around them.
+    """A ``Signal`` that reads blocks of samples as they are needed, and is silent before and after them.
 
-    What lies more than ``memory`` samples before the last start is forgotten.
+    It forgets the samples that lie more than ``memory`` before the latest start.
     """
 
     def __init__(self, blocks: Iterable[np.ndarray], dtype: type, memory: int = 0) -> None:
-        self.blocks, self.dtype, self.memory = iter(blocks), dtype, memory
-        self.held: deque[tuple[int, np.ndarray]] = deque()  # each block with its first sample
-        self.end = 0  # of what has been read
+        self.blocks, self.buffer, self.memory = iter(blocks), SampleBuffer(dtype=dtype), memory
         self.ended = False
 
+    @property
+    def end(self) -> int:
+        """Return how many samples have been read."""
+        return self.buffer.stop
+
     def __call__(self, start: int, count: int) -> np.ndarray:
+        self.buffer.forget_before(start - self.memory)
         while not self.ended and self.end < start + count:
-            block = next(self.blocks, None)
-            self.ended = block is None
-            if block is not None:
-                self.held.append((self.end, block))
-                self.end += len(block)
-        while self.held and self.held[0][0] + len(self.held[0][1]) <= start - self.memory:
-            self.held.popleft()
-        out: np.ndarray = np.zeros(count, self.dtype)
-        for first, block in self.held:
-            inside = block[max(start - first, 0) : max(start + count - first, 0)]
-            out[max(first - start, 0) :][: len(inside)] = inside
-        return out
+            if (block := next(self.blocks, None)) is None:
+                self.ended = True
+            else:
+                self.buffer.append(block)
+        return self.buffer[start : start + count]
 
 
 def _reach(wf: Waveform) -> int:

@@ -9,11 +9,11 @@ from typing import Self
 
 import numpy as np
 
+from ...iq.sample_buffer import SampleBuffer
 from ...link.code import is_codable
 from ...waveform.parameters import Waveform
 from .. import packets
 from .beacons import THRESHOLD, Candidate
-from .history import History
 from .markers import MarkerSearch, Tuning, nearest_tuning, widest_offset
 from .packet_reading import Decoded, longest_header, read_header, read_slipped_header
 from .tracking import may_sway
@@ -70,7 +70,7 @@ class Acquirer:
         twin.thresholds = copy.deepcopy(self.thresholds)
         return twin
 
-    def open(self, history: History, candidate: Candidate) -> Decoded | None:
+    def open(self, history: SampleBuffer, candidate: Candidate) -> Decoded | None:
         """The packet at a candidate, if there is a new one. The history must reach ``after`` samples past it."""
         if candidate.is_marker_only:
             return self._open_at_marker(history, candidate)
@@ -87,7 +87,7 @@ class Acquirer:
             self.tuning, self.tuned, self.last_header = opening.tracker.arrival.tuning, True, self.last_window
         return opening
 
-    def _open_at_marker(self, history: History, candidate: Candidate) -> Decoded | None:
+    def _open_at_marker(self, history: SampleBuffer, candidate: Candidate) -> Decoded | None:
         if abs(candidate.end - self.last_header) < packets.BEACON_SYMBOLS * self.wf.samples_per_symbol:
             return None
         arrival = self.markers.find(history, candidate, nearest_tuning(candidate, self.tuning))
@@ -97,7 +97,7 @@ class Acquirer:
         self.last_window = self.last_header = opening.tracker.arrival.window
         return opening
 
-    def _search(self, history: History, candidate: Candidate) -> Decoded | None:
+    def _search(self, history: SampleBuffer, candidate: Candidate) -> Decoded | None:
         """The first opening with a header, or else the one with the strongest marker."""
         expected = nearest_tuning(candidate, self.tuning)
         near = [Tuning(expected.offset + whole, expected.swapped) for whole in _NEIGHBOURS]
@@ -122,7 +122,7 @@ class Acquirer:
             return slipped if slipped.header else best
         return best
 
-    def _possible(self, history: History, candidate: Candidate, ranks: slice) -> list[Tuning]:
+    def _possible(self, history: SampleBuffer, candidate: Candidate, ranks: slice) -> list[Tuning]:
         if self.spent_until > candidate.end:
             return []
         tunings = self.markers.possible_tunings(history, candidate, ranks)
@@ -132,7 +132,7 @@ class Acquirer:
         return tunings
 
     def _try(
-        self, history: History, candidate: Candidate, tunings: list[Tuning], best: Decoded | None
+        self, history: SampleBuffer, candidate: Candidate, tunings: list[Tuning], best: Decoded | None
     ) -> Decoded | None:
         """The best opening so far, once these tunings have been tried too."""
         if best and best.header:

@@ -15,13 +15,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from ...iq.sample_buffer import SampleBuffer
 from ...iq.sound import is_sound
 from ...kernels.radio.repetition import TALLY, Watch, watch_periods
 from ...kernels.runtime.rows import padded
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period, spectra_to_samples
 from ..packets import BEACON_SYMBOLS, preamble_spectra
-from .history import History
 
 THRESHOLD = 4.2  # standard deviations; noise scores this about once in 3000 periods
 _SCORED_OFFSETS = 64  # five to a beacon's main lobe
@@ -52,7 +52,7 @@ class Watcher(ABC):
         return copy.copy(self)
 
     @abstractmethod
-    def look(self, history: History) -> None:
+    def look(self, history: SampleBuffer) -> None:
         """Go on until there is a candidate, or the history ends."""
 
     def pass_over(self, end: int) -> None:
@@ -90,7 +90,7 @@ class BeaconWatch(Watcher):
     def _forget_best(self) -> None:
         self.watch.tally["best"], self.watch.tally["age"] = THRESHOLD, -1
 
-    def look(self, history: History) -> None:
+    def look(self, history: SampleBuffer) -> None:
         if self.candidate:
             return
         count = max(0, history.stop - self.position) // self.size
@@ -138,7 +138,7 @@ class ChirpProbe(Watcher):
             not in_band or wf.bits_per_symbol * (beacon_periods(wf) - 1.5) / math.sqrt(wf.fft_size) < _TRUSTED
         )
 
-    def look(self, history: History) -> None:
+    def look(self, history: SampleBuffer) -> None:
         around = self.periods * self.size
         while not self.candidate and self.position + self.size + around <= history.stop:
             rows = history.between(self.position - around, self.position + self.size + around)
@@ -180,7 +180,7 @@ class MarkerWatch(Watcher):
         shifted = marker * np.exp(2j * np.pi * np.outer(self._OFFSETS, np.arange(len(marker)) / self.size))
         self.filters = fft.fft(shifted, self.length).conj().astype(np.complex64)
 
-    def look(self, history: History) -> None:
+    def look(self, history: SampleBuffer) -> None:
         while not self.candidate and self.position + self.length <= history.stop:
             spectrum = fft.fft(history.between(self.position, self.position + self.length))
             powers = np.abs(fft.ifft(self.filters * spectrum)[:, : self._LOOK * self.size]).astype(float) ** 2

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from ...iq.sample_buffer import SampleBuffer
 from ...waveform.parameters import Waveform
 from .. import packets
 from .acquisition import Acquirer
 from .beacons import Candidate, Watcher, watchers_for
-from .history import History
 from .packet_reading import LONGEST_WAIT, Decoded, Payload
 
 _MOST_UNDER_WAY = 4  # packets too long to wait for, which may have been cut short
@@ -29,7 +29,7 @@ class Decoder:
         beacon = packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.lookback = self.acquirer.markers.before + beacon  # samples needed before a watcher's position
         self.lag = 2 * beacon + self.acquirer.after  # samples after a beacon by which its header is read
-        self.history = History(silence=self.lookback)
+        self.history = SampleBuffer(silence=self.lookback)
         self.under_way: list[Payload] = []
         self.busy_until = 0  # the end of the latest packet, by its header
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ...iq.sample_buffer import SampleBuffer
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period, spectra_to_samples
 from ..packets import BEACON_SYMBOLS, preamble_spectra
 from .beacons import Candidate, beacon_periods
-from .history import History
 
 _SLACK = 4  # periods by which a candidate may be early or late
 _SURE = 25.0  # times the noise's mean power; noise passes it in one search of ten million
@@ -56,7 +56,7 @@ class MarkerSearch:
         self.before = (beacon_periods(wf) + 2 * _SLACK) * size  # samples needed before a candidate's end
         self.after = (self.periods - _SLACK) * size  # and after it
 
-    def _turned_back(self, history: History, first: int, periods: int, tuning: Tuning) -> np.ndarray:
+    def _turned_back(self, history: SampleBuffer, first: int, periods: int, tuning: Tuning) -> np.ndarray:
         """Some periods (periods, N) of samples at the tuning's frequency."""
         size, offset = self.wf.fft_size, tuning.offset
         rows = history.between(first, first + periods * size).reshape(periods, size)
@@ -64,7 +64,7 @@ class MarkerSearch:
         between = np.exp(-2j * np.pi * offset * np.arange(periods)).astype(np.complex64)
         return (rows.conj() if tuning.swapped else rows) * within * between[:, None]
 
-    def find(self, history: History, candidate: Candidate, tuning: Tuning) -> Arrival | None:
+    def find(self, history: SampleBuffer, candidate: Candidate, tuning: Tuning) -> Arrival | None:
         """The marker near a candidate at one tuning, if it stands clear of the noise."""
         size, first = self.wf.fft_size, candidate.end - _SLACK * self.wf.fft_size
         samples = self._turned_back(history, first, self.periods, tuning).ravel()
@@ -89,13 +89,13 @@ class MarkerSearch:
         good = np.flatnonzero(held >= (1 - _FAINTEST_PATH) * held.max())
         return peak + int(good[len(good) // 2])
 
-    def rank(self, history: History, candidate: Candidate, tunings: list[Tuning]) -> list[Arrival]:
+    def rank(self, history: SampleBuffer, candidate: Candidate, tunings: list[Tuning]) -> list[Arrival]:
         """The tunings at which the marker is nearly strongest, best first."""
         found = [arrival for tuning in tunings if (arrival := self.find(history, candidate, tuning))]
         found.sort(key=lambda arrival: -arrival.strength)
         return [arrival for arrival in found if arrival.strength > _RIVAL * found[0].strength]
 
-    def possible_tunings(self, history: History, candidate: Candidate, ranks: slice) -> list[Tuning]:
+    def possible_tunings(self, history: SampleBuffer, candidate: Candidate, ranks: slice) -> list[Tuning]:
         """The tunings at which the beacon's periods, added up, look like the chirp.
 
         The whole offsets are ranked by the power in their band, and only those of the given ``ranks`` are tried.

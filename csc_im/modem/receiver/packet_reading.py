@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...iq.sample_buffer import SampleBuffer
 from ...kernels.link.beliefs import decode_block
 from ...kernels.link.word_lists import Lists, empty_lists
 from ...link.code import Shape, is_codable
@@ -12,7 +13,6 @@ from ...waveform.mapping import codebook
 from ...waveform.parameters import Waveform
 from .. import packets
 from ..packets import PacketHeader
-from .history import History
 from .markers import Arrival, Tuning
 from .slips import expect_slips
 from .tracking import STEADY, WATCHFUL, SymbolTracker, TrackerSettings, may_sway, quicker_settings
@@ -39,7 +39,7 @@ class _BitReader:
         self.blocks = shape.blocks if shape else [slice(0, count)]
         self.lists: Lists | None = None
 
-    def read(self, tracker: SymbolTracker, history: History) -> bool:
+    def read(self, tracker: SymbolTracker, history: SampleBuffer) -> bool:
         """Go as far as the history reaches. Returns whether that was to the end."""
         while self.blocks:
             block = self.blocks[0]
@@ -54,7 +54,9 @@ class _BitReader:
         return True
 
 
-def _read_now(tracker: SymbolTracker, history: History, count: int, shape: Shape | None = None) -> np.ndarray:
+def _read_now(
+    tracker: SymbolTracker, history: SampleBuffer, count: int, shape: Shape | None = None
+) -> np.ndarray:
     symbols = _BitReader(tracker.wf, count, shape)
     symbols.read(tracker, history)
     return symbols.bits
@@ -64,7 +66,7 @@ def longest_header(wf: Waveform) -> int:
     return packets.header_symbols(wf, coded=is_codable(wf))
 
 
-def _try_header(wf: Waveform, history: History, arrival: Arrival, settings: TrackerSettings) -> Decoded:
+def _try_header(wf: Waveform, history: SampleBuffer, arrival: Arrival, settings: TrackerSettings) -> Decoded:
     """As a plain header; as a coded one without errors; and as one that needs correcting."""
     tracker = SymbolTracker(wf, arrival, settings)
     bits = _read_now(tracker, history, packets.header_symbols(wf, coded=False))
@@ -79,7 +81,7 @@ def _try_header(wf: Waveform, history: History, arrival: Arrival, settings: Trac
     return Decoded(header, None, tracker)
 
 
-def read_slipped_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
+def read_slipped_header(wf: Waveform, history: SampleBuffer, arrival: Arrival) -> Decoded:
     """A coded header in which samples were dropped or inserted."""
     tracker, shape = SymbolTracker(wf, arrival, WATCHFUL), packets.header_shape(wf)
     tracker.train(history)
@@ -90,7 +92,7 @@ def read_slipped_header(wf: Waveform, history: History, arrival: Arrival) -> Dec
     )
 
 
-def read_header(wf: Waveform, history: History, arrival: Arrival) -> Decoded:
+def read_header(wf: Waveform, history: SampleBuffer, arrival: Arrival) -> Decoded:
     """The history must hold the longest header. The tracker is left at the end of this one."""
     steady = _try_header(wf, history, arrival, STEADY)
     if steady.header is None and arrival.has_beacon and steady.tracker.has_high_snr:
@@ -132,11 +134,11 @@ class Payload:
     def oldest_needed(self) -> int:
         return self.start if self.retries else self.tracker.position - self.wf.samples_per_symbol
 
-    def demodulate(self, history: History) -> bool:
+    def demodulate(self, history: SampleBuffer) -> bool:
         """Read its symbols as far as the history reaches. Returns whether that was to the end."""
         return self.symbols.read(self.tracker, history)
 
-    def advance(self, history: History) -> Decoded | None:
+    def advance(self, history: SampleBuffer) -> Decoded | None:
         """Go as far as the history reaches, and return the packet if that decides it."""
         if history.stop < min(self.end - self.wf.samples_per_symbol, self.start + LONGEST_WAIT):
             return None  # one call for the whole packet costs least
@@ -161,7 +163,7 @@ class Payload:
     def give_up(self) -> Decoded:
         return Decoded(self.header, None, self.first_tracker)
 
-    def _retry(self, history: History) -> Decoded | None:
+    def _retry(self, history: SampleBuffer) -> Decoded | None:
         if self.retries[0] is WATCHFUL and history.stop < self.end + self.wf.samples_per_symbol:
             return None  # samples that were inserted have put off its end
         tracker = SymbolTracker(self.wf, self.tracker.arrival, self.retries.pop(0))
@@ -175,6 +177,8 @@ class Payload:
 
 def warm_up(wf: Waveform) -> None:
     """Compile or load the kernels on some silence, so that a live stream need not wait at its first packet."""
-    history = History(silence=(packets.PREAMBLE_SYMBOLS + longest_header(wf) + 2) * wf.samples_per_symbol)
+    history = SampleBuffer(
+        silence=(packets.PREAMBLE_SYMBOLS + longest_header(wf) + 2) * wf.samples_per_symbol
+    )
     window = history.start + packets.BEACON_SYMBOLS * wf.samples_per_symbol
     read_header(wf, history, Arrival(window, Tuning(0.0), level=1.0, strength=0.0))

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
+from ...iq.sample_buffer import SampleBuffer
 from ...kernels.link.parity import EDGES, TannerGraph
 from ...link.code import Shape
 from ...waveform.mapping import demap_bits, map_bits
 from ...waveform.parameters import Waveform
-from .history import History
 from .tracking import Jump, SymbolTracker
 
 _IN_STEP = 0.85  # the least mean lock; a phase that is 32° off has this much
@@ -26,14 +26,14 @@ _NEAR = 6  # symbols, to within which the code's checks place a slip
 _CHANCE_CHECKS = 2  # that a wrong guess may satisfy, among the many that are tried
 
 
-def _lock(tracker: SymbolTracker, history: History, jump: Jump, symbols: int) -> float:
+def _lock(tracker: SymbolTracker, history: SampleBuffer, jump: Jump, symbols: int) -> float:
     trial = tracker.fork()
     trial.jump(jump)
     trial.demodulate(history, np.zeros((symbols, tracker.wf.bits_per_symbol), np.uint8))
     return (trial.lock - tracker.lock) / symbols
 
 
-def _best_jump(tracker: SymbolTracker, history: History, symbols: int) -> tuple[Jump, int] | None:
+def _best_jump(tracker: SymbolTracker, history: SampleBuffer, symbols: int) -> tuple[Jump, int] | None:
     """A jump within one index and one PSK step; and the whole indices that bring the window onto the symbols."""
     wf, step = tracker.wf, tracker.wf.fft_size / tracker.wf.shifts
 
@@ -49,7 +49,7 @@ def _best_jump(tracker: SymbolTracker, history: History, symbols: int) -> tuple[
 
 
 def _in_step(
-    tracker: SymbolTracker, history: History, count: int
+    tracker: SymbolTracker, history: SampleBuffer, count: int
 ) -> tuple[dict[int, Jump], np.ndarray, np.ndarray]:
     """The fractional jumps that keep a tracker in step, and the indices and PSK points that it then decides on."""
     wf, jumps, searches = tracker.wf, {}, 0
@@ -96,7 +96,7 @@ def _whole_steps(
     return found
 
 
-def _jumps_in_block(tracker: SymbolTracker, history: History, code: TannerGraph) -> dict[int, Jump]:
+def _jumps_in_block(tracker: SymbolTracker, history: SampleBuffer, code: TannerGraph) -> dict[int, Jump]:
     wf, first = tracker.wf, tracker.symbols
     jumps, decided, points = _in_step(tracker, history, len(code.checks))
     if found := _whole_steps(wf, code, decided, points):
@@ -109,7 +109,7 @@ def _jumps_in_block(tracker: SymbolTracker, history: History, code: TannerGraph)
     return jumps
 
 
-def expect_slips(tracker: SymbolTracker, history: History, shape: Shape) -> bool:
+def expect_slips(tracker: SymbolTracker, history: SampleBuffer, shape: Shape) -> bool:
     """Give a watchful tracker the jumps in the coded symbols that come next. False if there are none."""
     scout, jumps = tracker.fork(), dict[int, Jump]()
     for block in shape.blocks:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...iq.sample_buffer import SampleBuffer
 from ...kernels.link.word_lists import Lists, empty_lists
 from ...kernels.radio.lines import LINE
 from ...kernels.radio.track import MARKER, STATE, PacketState, TrackerSetup
@@ -17,7 +18,6 @@ from ...link.detection import despreading_plan
 from ...waveform.mapping import codebook
 from ...waveform.parameters import Waveform
 from ..packets import preamble_chirps
-from .history import History
 from .markers import Arrival
 
 
@@ -148,13 +148,13 @@ class SymbolTracker:
             line["value"] += step
             line["value_variance"] += doubt**2
 
-    def train(self, history: History) -> None:
+    def train(self, history: SampleBuffer) -> None:
         """Go through the preamble, and no further."""
         samples, origin = history.samples.view(np.float32), self.arrival.window - history.start
         self.track.state["pause_at"], bits = MARKER, np.zeros((1, self.wf.bits_per_symbol), np.uint8)
         follow_packet(_setup(self.wf), self.track, samples, origin, bits, _no_lists(self.wf))
 
-    def demodulate(self, history: History, bits: np.ndarray, lists: Lists | None = None) -> int:
+    def demodulate(self, history: SampleBuffer, bits: np.ndarray, lists: Lists | None = None) -> int:
         """Fill rows of ``bits`` with the next symbols, as far as the history reaches, and return how many.
 
         The last entries of ``lists`` get their likeliest words.

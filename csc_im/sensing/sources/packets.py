@@ -70,7 +70,7 @@ def _of_pipe(
     def heard() -> Generator[SentPacket | Silence | None, None, None]:
         for event in ahead(events, _PACKETS_AHEAD) if in_parallel else events:
             if isinstance(event, Silence):
-                recent.forget_before(event.until * wf.sample_rate)
+                recent.forget_before(int(event.until * wf.sample_rate))
             yield event
 
     return _estimates(wf, [stream.recording], heard()), listener.stop
