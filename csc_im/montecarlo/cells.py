@@ -1,4 +1,4 @@
-"""A point as a row of a printed table."""
+"""Format the cells of the table in which a sweep prints one row for each point."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,12 @@ from ..support.units import engineering
 
 class Cell(NamedTuple):
     heading: str
-    width: int  # rows are printed as they come, so it is fixed beforehand
+    width: int  # The width is fixed in advance, because rows are printed as they finish.
     text: str
 
 
 def rate(value: float | None, high: float | None) -> str:
-    """A rate or, if no event was seen, its bound."""
+    """Format a rate, or its upper confidence bound if no event was seen."""
     if high is None:
         return "-"
     return f"<{high:.1e}" if value is None else f"{value:.2e}"
@@ -23,7 +23,7 @@ def setting(value: object) -> str:
 
 
 def margins(value: float | None, low: float, high: float) -> str:
-    """An interval's ends, as shares of the value."""
+    """Format the ends of a confidence interval as percentages below and above the value."""
     return f"{low / value - 1:+.0%} {high / value - 1:+.0%}" if value else "-"
 
 

@@ -1,4 +1,4 @@
-"""A sweep's figure as plain data, which ``plots`` draws. In its texts, TeX stands between dollar signs."""
+"""Describe a sweep's figure as plain data, which ``plots`` draws. Text between dollar signs is TeX."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -6,19 +6,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-NamedCurves = dict[str, list[Any]]  # of points, or of anything that has its figures as attributes
-PANEL_HEIGHT = 3.7  # inches
-_SAME_THEORY = 0.03  # curves that agree within this share would be drawn on top of each other
+# This maps each legend entry to its points, or to any objects that have the plotted values as attributes.
+NamedCurves = dict[str, list[Any]]
+# This is the default height of a panel, in inches.
+PANEL_HEIGHT = 3.7
+# Theoretical curves that agree within this relative tolerance would overlap in print, so only one is drawn.
+_SAME_THEORY = 0.03
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One curve.
+    """A curve is one line of a panel, with its name in the legend.
 
     Attributes:
-        interval: Each point's lower and upper end. A point that has no value is drawn as its upper end.
-        mark_every: Every so many points get a marker; with ``"last"``, only that one does.
-        figure: The points' attribute that ``y`` is, if it is one.
+        interval: These are the points' lower and upper confidence limits. A point without a value is drawn at
+            its upper limit.
+        mark_every: Every n-th point gets a marker. With ``"last"``, only the last point does.
+        figure: This names the points' attribute that ``y`` holds, or is empty if ``y`` is computed from several.
     """
 
     name: str
@@ -31,14 +35,14 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes.
+    """A panel is one pair of axes with its curves.
 
     Attributes:
-        scale: Of the y axis. A ``"share"`` is linear from 0 to 1.
-        theory: Curves to compare with.
-        theory_decades: How far they may lower the axis below the measured curves.
-        limits: Vertical lines, as their names and places.
-        ticks: For the x and the y axis, the words that stand at 0, 1, 2 and so on; or none for numbers.
+        scale: This is the scale of the y axis. A ``"share"`` is linear from 0 to 1.
+        theory: These bounds and other theoretical curves are drawn beside the measured ones.
+        theory_decades: The theoretical curves may extend the y axis by this many decades below the measured ones.
+        limits: Each of these pairs of a name and an x value is drawn as a vertical line.
+        ticks: These words label the positions 0, 1, 2, … of the x and the y axis. A numeric axis has none.
     """
 
     x_label: str
@@ -53,7 +57,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """Panels that fill some rows, from left to right, above one legend."""
+    """A chart is a grid of panels, which fill its rows from left to right above one legend."""
 
     panels: list[Panel]
     title: str = ""
@@ -62,17 +66,17 @@ class Chart:
 
 
 def literal(text: str) -> str:
-    """Users' text, safe from being read as TeX."""
+    """Escape the dollar signs in a user's text, so that it is not read as TeX."""
     return text.replace("$", r"\$")
 
 
 def column(curve: Sequence[Any], name: str) -> np.ndarray:
-    """One figure of each point, with NaN for None."""
+    """Return one attribute of every point as an array, with NaN in place of None."""
     return np.array([getattr(point, name) for point in curve], float)
 
 
 def estimates(curves: NamedCurves, x: str, y: str, low: str, high: str) -> list[Curve]:
-    """A line with intervals for each curve, from the figures of those names."""
+    """Return a line with confidence intervals for each curve, from the points' attributes of the given names."""
     return [
         Curve(name, column(curve, x), column(curve, y), (column(curve, low), column(curve, high)), figure=y)
         for name, curve in curves.items()
@@ -80,14 +84,14 @@ def estimates(curves: NamedCurves, x: str, y: str, low: str, high: str) -> list[
 
 
 def theory(curves: NamedCurves, x: str, y: str, name: str) -> list[Curve]:
-    """Each distinct line that the curves have in their figure ``y``."""
+    """Return the distinct theoretical lines that the curves hold in their attribute ``y``."""
     return distinct_lines(
         Curve(name, column(curve, x), column(curve, y), figure=y) for curve in curves.values()
     )
 
 
 def distinct_lines(lines: Iterable[Curve]) -> list[Curve]:
-    """Without those that are empty, or that would be drawn on top of an earlier one."""
+    """Return the lines without those that are empty, or that would be drawn on top of an earlier one."""
     distinct: list[Curve] = []
     for line in lines:
         if np.isfinite(line.y).any() and not any(_coincide(line, other) for other in distinct):

@@ -1,4 +1,4 @@
-"""Batches on a Dask cluster, and connecting to one."""
+"""Connect to a Dask cluster, and run batches on it."""
 
 import asyncio
 import concurrent.futures
@@ -17,21 +17,25 @@ from .workers import Batch, ExecutorWorkers, run_batch
 if TYPE_CHECKING:
     from distributed import Client
 
+# A scheduler has this many seconds to answer, and then its first worker has this many to join.
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 30
-_RECOUNT_SECONDS = 2  # between asking the scheduler for its workers
-_PATIENCE_SECONDS = 5  # with a batch, before looking whether any worker is left
+# The scheduler is asked for its number of worker threads at most once in this many seconds.
+_RECOUNT_SECONDS = 2
+# After waiting this many seconds for a batch, the driver checks whether any worker is left.
+_PATIENCE_SECONDS = 5
 
 
 class DaskWorkers(ExecutorWorkers):
-    """A Dask client. Its scheduler runs a lost worker's tasks again, and workers may come and go."""
+    """These workers belong to a Dask client. They may come and go, since the scheduler reruns a lost worker's tasks."""
 
     def __init__(self, client: "Client", threads: int | None) -> None:
         super().__init__(client, threads)
         self.client = client
         self.counted_at, self.counted = -float("inf"), 0
 
-        def their_release() -> str:  # local, so that it travels by value to workers that lack csc-im
+        # This function is local, so that it is pickled by value and also runs on workers that lack csc-im.
+        def their_release() -> str:
             try:
                 from csc_im.montecarlo.workers import release
             except ImportError:
@@ -72,6 +76,7 @@ class DaskWorkers(ExecutorWorkers):
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
+        """Turn Dask's errors for a lost scheduler or for killed workers into a ``ConnectionError`` with advice."""
         from distributed import KilledWorker
 
         try:
@@ -87,22 +92,22 @@ class DaskWorkers(ExecutorWorkers):
 
 @contextlib.contextmanager
 def _without_connection_tracebacks() -> Iterator[None]:
-    """Dask logs a traceback as it gives up on a lost scheduler, which ``DaskWorkers`` reports in a sentence."""
+    """Hide the traceback that Dask logs for a lost scheduler, which ``DaskWorkers`` reports in one sentence."""
 
-    def is_news(record: logging.LogRecord) -> bool:
+    def is_kept(record: logging.LogRecord) -> bool:
         return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
 
     dask_log = logging.getLogger("distributed.client")
-    dask_log.addFilter(is_news)
+    dask_log.addFilter(is_kept)
     try:
         yield
     finally:
-        dask_log.removeFilter(is_news)
+        dask_log.removeFilter(is_kept)
 
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator["Client"]:
-    """A client of the Dask scheduler at ``address``, once it has a worker."""
+    """Yield a client of the Dask scheduler at ``address``, as soon as that has a worker."""
     try:
         from distributed import Client
     except ImportError:

@@ -1,19 +1,21 @@
-"""95% intervals for a mean over frames, from its sums.
+"""Compute 95% confidence intervals for a mean over frames, from the sum of the values and of their squares.
 
-Each end is a quantile of the beta or gamma law that has the mean and variance of the sample with one frame
-added: a harmless one for the lower end, a worst one for the upper. For errors that are simply counted this
-is exactly Clopper and Pearson's interval. For bursts and weights it stays wide while the events are few.
+Each limit is a quantile of the beta or gamma distribution that has the mean and variance of the sample after one
+frame is added: a frame of value 0 for the lower limit, and one of the worst value for the upper limit. For values
+of 0 or 1 this is exactly the Clopper–Pearson interval. For bursts of bit errors and for importance weights, the
+interval stays wide while the events are few.
 """
 
 import math
 
 from scipy import special
 
+# Each side of a two-sided 95% interval leaves out this probability.
 TAIL = 0.025
 
 
 def share_interval(frames: int, total: float, squares: float) -> tuple[float, float]:
-    """For values in [0, 1], such as the share of a frame's bits that are wrong.
+    """Return the interval for the mean of values in [0, 1], such as the fraction of a frame's bits that are wrong.
 
     >>> [round(end, 4) for end in share_interval(100, 5, 5)]
     [0.0164, 0.1128]
@@ -31,7 +33,10 @@ def share_interval(frames: int, total: float, squares: float) -> tuple[float, fl
 
 
 def mean_interval(frames: int, total: float, squares: float, largest: float) -> tuple[float, float]:
-    """For values with no known upper limit, where the largest seen stands in for the worst."""
+    """Return the interval for the mean of unbounded values that are not negative.
+
+    The largest value that was seen stands in for the worst possible one.
+    """
 
     def end(extra: float, probability: float) -> float:
         mean = (total + extra) / (frames + 1)
@@ -45,7 +50,10 @@ def mean_interval(frames: int, total: float, squares: float, largest: float) -> 
 
 
 def signed_interval(frames: int, total: float, squares: float) -> tuple[float, float]:
-    """Student's, for values of either sign. One frame says nothing of the spread, so its own size stands in."""
+    """Return Student's t interval for the mean of values of either sign.
+
+    A single frame gives no estimate of the variance, so its own square is used instead.
+    """
     mean = total / frames
     variance = max(squares - total * mean, 0.0) / (frames - 1) if frames > 1 else squares
     half = float(special.stdtrit(max(frames - 1, 1), 1 - TAIL)) * math.sqrt(variance / frames)

@@ -1,4 +1,4 @@
-"""What the runner needs of a sweep: a job that simulates any stretch of one point's frames."""
+"""Define the job, which is all that the runner needs of a sweep: it simulates any range of one point's frames."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,45 +9,48 @@ import numpy as np
 from .kinds import Values
 from .points import Point, settings_hash
 
-BLOCK = 64  # frames. Sums are formed, and a point can end, only at multiples of this, however it is batched.
+# Sums are formed over blocks of this many frames, and a point can stop early only at the end of a block. Results
+# therefore do not depend on the sizes of the batches.
+BLOCK = 64
 Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Job(ABC):
-    """One point to simulate. It is small and can be pickled, so that it can go to a worker."""
+    """A job is one point to simulate. It is small and can be pickled, so that it can be sent to a worker."""
 
-    sweep: ClassVar[str]  # the name of its file in csc_im/sweeps
-    receiver: ClassVar[tuple[str, ...]] = ()  # settings that do not change the frames
-    max_batch: ClassVar[int] = 1 << 18
+    sweep: ClassVar[str]  # This is the name of the sweep's file in csc_im/sweeps.
+    receiver: ClassVar[tuple[str, ...]] = ()  # These settings do not change the random frames.
+    max_batch: ClassVar[int] = 1 << 18  # A batch has at most this many frames, which bounds its memory.
 
     settings: Values
     seed: int
 
     @property
     def key(self) -> np.ndarray:
-        """The generator's key. Curves that differ only in their receiver see the same frames."""
+        """Return the random generator's key. Curves that differ only in their receiver get the same frames."""
         point = int(settings_hash(self.sweep, self.settings, self.receiver)[:16], 16)
         return np.array([self.seed % 2**32, self.seed >> 32, point % 2**32, point >> 32], np.uint32)
 
     @abstractmethod
     def simulate(self, first: int, count: int, threads: int | None) -> Columns:
-        """Each frame's term of each sum, for ``count`` frames from number ``first``."""
+        """Simulate ``count`` frames from frame number ``first``, and return each frame's term of each sum."""
 
     def completion(self, running: Columns) -> np.ndarray:
-        """How near each of some running sums is to ending the point before its last frame. At 1 it ends."""
+        """Return the progress toward the stopping rule for each row of running sums. The point stops at 1."""
         return np.zeros(len(next(iter(running.values()))))
 
     def warning(self, point: Point) -> str:
-        """What to tell the user of the finished point, if anything."""
+        """Return a warning about the finished point, or an empty string."""
         return ""
 
     def run(self, first: int, count: int, threads: int | None) -> Columns:
-        """The sums of each block of frames."""
+        """Simulate the frames, and return the sums of each block of them."""
         starts = np.maximum(np.arange(-(first % BLOCK), count, BLOCK), 0)
         terms = self.simulate(first, count, threads)
         return {name: reducer(name).reduceat(values, starts) for name, values in terms.items()}
 
 
 def reducer(name: str) -> np.ufunc:
+    """Return the operation that combines the terms of a sum: the maximum for ``max_…``, and otherwise addition."""
     return np.maximum if name.startswith("max_") else np.add

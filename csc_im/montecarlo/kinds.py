@@ -1,10 +1,11 @@
-"""What a sweep declares of itself, so that its points can be run, saved, merged, printed and drawn.
+"""Define what a sweep declares about itself, so that its points can be run, saved, merged, printed and drawn.
 
-A point is its *settings* and its *sums*. Sums of separate frames add, or take the larger where the name starts
-with ``max_``, so that resuming and merging need nothing else.
+A point consists of its *settings* and its *sums*, which are its sufficient statistics. The sums of separate frames
+are added, or their maximum is taken if the name starts with ``max_``, so resuming and merging need nothing else.
+A *figure* is a value that is computed from them, such as a rate.
 
-The sweep of a name is the ``KIND`` in the file of that name in ``csc_im/sweeps``. It is looked up when it is
-first needed, so there is no list of sweeps. A name of several words lists the columns of the user's own sweep.
+Each file in ``csc_im/sweeps`` declares its sweep as ``KIND``. The file is imported by the sweep's name when it is
+first needed, so there is no list of sweeps. A name that starts with ``own`` lists the columns of a user's sweep.
 """
 
 import functools
@@ -28,38 +29,38 @@ WAVEFORM: dict[str, type] = {
 
 
 class Name(str):
-    """The type of a column of users' text, whose case and spacing are kept."""
+    """This type marks a column of users' text, whose case and spacing are kept."""
 
 
 class Scalar:
-    """The type of a column of users' values, each of which is a number, a truth value or text."""
+    """This type marks a column of users' values, each of which is a number, a truth value or text."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    """One kind of sweep.
+    """A kind describes one sweep: its columns, its figures, and how its points are printed and drawn.
 
     Its settings, notes and sums are the columns of its results files, each with its type: ``int``, ``float``,
     ``float | None``, ``str``, ``Name``, ``Scalar``, or ``list`` for a histogram. Stored rows are known by a hash of the
     settings in their order, so a change to them must leave the hashes of old rows as they are.
 
     Attributes:
-        settings: They define a point.
-        added: Settings that version 1 lacks, each with the value that its rows stand for. That value is left out
-            of the hash, and a row with another is of a later version, which older releases refuse rather than misread.
-        added_in: The version that brought any of those, if not 2.
-        notes: They follow from the settings, or only name them.
-        derived: For a note that older files lack, how it follows from the settings.
-        sums: The first counts the frames. A sweep that simulates nothing has none.
-        counted_by: For a sum that a spreadsheet may round to zero, the count that shows that it was not zero.
-        report: Rates, intervals and other figures, from all the above.
-        axis: The setting that varies along a curve.
-        table: A point's printed row.
-        chart: The figure of some points.
-        essentials: The settings that every heading names. The last names a lone curve.
-        usual: From a point's settings, the values of others that go without saying.
-        followers: For a setting, those that mostly change with it, and are then left out of legends.
-        wording: How to say a setting, where "name = value" or the bare word will not do.
+        settings: These columns define a point.
+        added: This maps each setting that version 1 of the format lacks to the value that old rows imply. That value
+            is left out of the hash. A row with another value gets a later version, which older releases refuse.
+        added_in: This maps an added setting to the version of the format that introduced it, unless that is 2.
+        notes: These columns follow from the settings or only name them, so they are not hashed.
+        derived: This maps a note that older files lack to a function that computes it from the settings.
+        sums: These columns accumulate over frames, and the first counts them. A sweep that simulates nothing has none.
+        counted_by: This maps a sum that a spreadsheet may round to zero to a count that shows that it was not zero.
+        report: This function computes the rates, intervals and other figures from the settings, notes and sums.
+        axis: This setting varies along a curve.
+        table: This function returns a point's printed row.
+        chart: This function returns the default chart of some points.
+        essentials: Every heading names these settings. The last one is the legend entry of a single curve.
+        usual: Given a point's settings, this function returns the default values that a heading need not mention.
+        followers: This maps a setting to others that usually change with it, and that legends then leave out.
+        wording: This maps a setting to a function that puts it in words, if "name = value" or the value will not do.
     """
 
     settings: ColumnTypes

@@ -1,4 +1,4 @@
-"""One point of a sweep, and how points combine."""
+"""Define one point of a sweep, and how points are identified, pooled and grouped into curves."""
 
 import dataclasses
 import hashlib
@@ -13,7 +13,7 @@ from .. import __version__
 from ..support.notices import notify
 from .kinds import Scalar, Values, kind_of
 
-Identity = tuple[str, tuple[int, ...]]  # the hash of the settings, and the seeds
+Identity = tuple[str, tuple[int, ...]]  # A run is identified by the hash of its settings and by its seeds.
 
 
 def _hashed_text(value: Any, column_type: object) -> str:
@@ -25,7 +25,7 @@ def _hashed_text(value: Any, column_type: object) -> str:
 
 
 def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> str:
-    """A hash of what defines a point. Nine digits of each number count, which a spreadsheet keeps."""
+    """Return a hash of the settings that define a point. Numbers count to nine digits, which spreadsheets keep."""
     kind = kind_of(sweep)
     skipped = {*without, *(name for name, usual in kind.added.items() if settings.get(name, usual) == usual)}
     text = " ".join(
@@ -38,16 +38,16 @@ def settings_hash(sweep: str, settings: Values, without: Iterable[str] = ()) -> 
 
 @dataclass(frozen=True, repr=False)
 class Point:
-    """One point of a sweep. Every entry of ``as_dict()`` is also an attribute, as in ``point.bler``.
+    """A point is one result of a sweep. Every entry of ``as_dict()`` is also an attribute, as in ``point.bler``.
 
     A rate for which no event was seen is ``None``, and the upper end of its interval is the bound.
 
     Attributes:
-        sweep: The kind of sweep, as ``csc-im sweep`` names it.
-        seeds: The seeds whose frames it holds, more than one if results were pooled.
-        seconds: Wall time, without compilation.
-        stop: Why it ended, ``"errors"`` or ``"frames"``; empty while it is unfinished.
-        csc_im_version: That which made it; or several, with spaces between, if it was resumed or pooled.
+        sweep: This is the kind of sweep, as ``csc-im sweep`` names it.
+        seeds: The point holds the frames of these seeds. There are several if results were pooled.
+        seconds: This is the wall time of the simulation, without compilation.
+        stop: The point ended on reaching its ``"errors"`` or its ``"frames"``. This is empty while it is unfinished.
+        csc_im_version: This version made the point. If several resumed or pooled it, spaces separate them.
     """
 
     sweep: str
@@ -73,7 +73,7 @@ class Point:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        """The settings, counts, rates and 95% intervals, as plain values."""
+        """Return the settings, counts, rates and 95% intervals as plain values."""
         return dict(self._values)
 
     def __getattr__(self, name: str) -> Any:
@@ -92,7 +92,7 @@ def frames_of(point: Point) -> int:
 
 
 def identity(point: Point) -> Identity:
-    """Points of one identity are the same run, which one of them may have taken further."""
+    """Return what identifies a point's run. Points with one identity differ only in how many frames they have."""
     return settings_hash(point.sweep, point.settings), point.seeds
 
 
@@ -110,7 +110,7 @@ def add_sums(first: Values, second: Values) -> Values:
 
 
 def longest_runs(points: Iterable[Point]) -> list[Point]:
-    """One point for each identity. Every run starts at frame 0, so the longest contains the others."""
+    """Keep the longest run of each identity. Every run starts at frame 0, so the longest contains the others."""
     runs: dict[Identity, Point] = {}
     for point in points:
         key = identity(point)
@@ -119,8 +119,8 @@ def longest_runs(points: Iterable[Point]) -> list[Point]:
     return list(runs.values())
 
 
-def rival_labels(points: Iterable[Point]) -> set[str]:
-    """The labels that are all that tells some point from another."""
+def conflicting_labels(points: Iterable[Point]) -> set[str]:
+    """Return the labels of points that differ from another point in nothing but their label."""
     labels: dict[Identity, set[str]] = {}
     for point in points:
         labels.setdefault(identity(point), set()).add(point.label)
@@ -128,16 +128,16 @@ def rival_labels(points: Iterable[Point]) -> set[str]:
 
 
 def pool_each_label(points: Sequence[Point]) -> list[Point]:
-    """As ``pool`` does, but points that differ only in their label are all kept."""
-    rivals = rival_labels(points)
+    """Pool the points as ``pool`` does, but keep all those that differ only in their label."""
+    conflicts = conflicting_labels(points)
     groups: dict[str, list[Point]] = {}
     for point in points:
-        groups.setdefault(point.label if point.label in rivals else "", []).append(point)
+        groups.setdefault(point.label if point.label in conflicts else "", []).append(point)
     return [point for group in groups.values() for point in pool(group)]
 
 
 def pool(points: Iterable[Point]) -> list[Point]:
-    """One point for each setting, with the frames of all its seeds, each counted once."""
+    """Return one point for each combination of settings, with the frames of all its seeds, each counted once."""
     pooled: dict[str, Point] = {}
     for point in sorted(longest_runs(points), key=lambda point: -len(point.seeds)):
         key = settings_hash(point.sweep, point.settings)
@@ -162,7 +162,7 @@ def pool(points: Iterable[Point]) -> list[Point]:
 
 
 def only_sweep(points: Iterable[Point], rule: str) -> str:
-    """The kind of sweep that some points share. ``rule`` starts the refusal if there is none."""
+    """Return the kind of sweep that all the points share, or raise an error whose message starts with ``rule``."""
     sweeps = sorted({point.sweep for point in points})
     if len(sweeps) != 1:
         raise ValueError(f"{rule} results of one kind of sweep, not {' and '.join(sweeps) or 'none'}")
@@ -170,7 +170,7 @@ def only_sweep(points: Iterable[Point], rule: str) -> str:
 
 
 def by_label(points: list[Point], axis: str) -> list[list[Point]]:
-    """Points that share all their settings but the axis, as one curve, or as one for each label if places repeat."""
+    """Return points that differ only along ``axis`` as one curve, or as one for each label if a value repeats."""
     if len({point.settings.get(axis) for point in points}) == len(points):
         return [points]
     return [
@@ -180,7 +180,7 @@ def by_label(points: list[Point], axis: str) -> list[list[Point]]:
 
 
 def curves(points: Sequence[Point]) -> list[list[Point]]:
-    """Points of one sweep, grouped by all their settings but the axis, each group in order along it."""
+    """Group the points of one sweep by all their settings but the axis, and sort each group along the axis."""
     axis = kind_of(points[0].sweep).axis
     groups: dict[str, list[Point]] = {}
     for point in points:

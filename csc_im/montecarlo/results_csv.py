@@ -1,4 +1,4 @@
-"""The results format: a CSV file with one row for each point and seed."""
+"""Read and write the results format, which is a CSV file with one row for each point and seed."""
 
 import contextlib
 import csv
@@ -20,15 +20,20 @@ from .points import Point
 from .row_checks import CHECK, check_of, verify
 
 FORMAT, VERSIONS = "csc-im-results", (1, 2, 3, 4)
-Extras = dict[str, str]  # a row's cells in columns that the user added
+Extras = dict[str, str]  # These are a row's cells in the columns that the user added.
 
 _RUN: ColumnTypes = {"seed": int, "seconds": float, "stop": str, "label": Name}
 _IN_EVERY_FILE = {"format", "sweep", "check", *_RUN}
-_LARGEST_COUNT = 1e20  # above any seed or count
-_OWN_VERSION = 4  # of the format, which brought the user's own sweeps
-_UNNAMED_RELEASE = "0.1.0"  # Every csc-im that wrote rows without its version had this one.
+# This limit on whole numbers lies above any seed, which is less than 2⁶⁴, and above any count.
+_LARGEST_COUNT = 1e20
+# This version of the format introduced the user's own sweeps.
+_OWN_VERSION = 4
+# A row that names no version of csc-im was written by this release.
+_UNNAMED_RELEASE = "0.1.0"
+# Spreadsheets save truth values in their own language. These are the English, German and French words.
 _TRUTHS = dict.fromkeys(["true", "wahr", "vrai"], True) | dict.fromkeys(["false", "falsch", "faux"], False)
-# Text that a spreadsheet or pandas would turn into a formula, number, date, truth value or blank.
+# This matches text that a spreadsheet or pandas would turn into a formula, number, date, truth value or blank. Such
+# text is written with a leading apostrophe.
 _NOT_TEXT = re.compile(
     r"[\W\d_].*|.*\s|n/?a|nan|null|none|inf(inity)?|true|false|wahr|falsch|vrai|faux"
     r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\W\d]+",
@@ -42,7 +47,7 @@ def _columns(sweep: str) -> ColumnTypes:
 
 
 def _cell(value: object, column_type: type | UnionType | None) -> str:
-    if isinstance(value, list):  # a histogram, as bin=count for each bin that is not empty
+    if isinstance(value, list):  # A histogram is written as bin=count for each bin that is not empty.
         return " ".join(f"{at}={count}" for at, count in enumerate(value) if count)
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
@@ -52,7 +57,7 @@ def _cell(value: object, column_type: type | UnionType | None) -> str:
 
 
 def _version(point: Point) -> int:
-    """The first that can hold the point."""
+    """Return the earliest version of the format that can hold the point."""
     if point.sweep.startswith(OWN):
         return _OWN_VERSION
     kind = kind_of(point.sweep)
@@ -73,12 +78,13 @@ def _csv_text(rows: list[list[str]]) -> str:
 
 
 def to_bytes(rows: list[dict[str, str]], spellings: Spellings) -> bytes:
-    """The file: in UTF-8, unless some of its text came in a code page, whose bytes are then kept."""
+    """Encode the file in UTF-8, unless some of its text was read in a code page, whose bytes are then kept."""
     names = [*{name: None for row in rows for name in row if name != "check"}, "check"]
     table = [names, *([row.get(name, "") for name in names] for row in rows)]
     if not spellings.saved:
         text = _csv_text(table)
-        return text.encode("ascii" if text.isascii() else "utf-8-sig")  # spreadsheets need the mark
+        # Spreadsheets recognise UTF-8 only by its byte order mark.
+        return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
     def as_saved(cell: str) -> str:
         # A garbled first letter may look like a sign, and so have been given an apostrophe that it lacked.
@@ -118,7 +124,7 @@ def _value(table: Table, line: int, name: str, cell: str, column_type: type | Un
 
 
 def _from_row(table: Table, line: int, cells: dict[str, str]) -> tuple[Point, bool]:
-    """A row's point, and whether its inexact sums still have all their digits."""
+    """Return a row's point, and whether its floating-point sums still have all their digits."""
 
     def read(columns: ColumnTypes) -> Values:
         for name in columns:
@@ -157,7 +163,7 @@ def _at_line(table: Table, line: int) -> Iterator[None]:
 
 
 def _is_whole(table: Table, line: int, cells: dict[str, str]) -> bool:
-    """False for a last row that was cut short as it was written. Any other broken row is refused."""
+    """Return whether a row is complete. Only the last may have been cut short, and any other broken row is refused."""
     if "check" not in cells or CHECK.fullmatch(plain(cells["check"]).lower()):
         return True
     starts_like_a_row = FORMAT.startswith(plain(cells.get("format", "?"))[: len(FORMAT)])
@@ -182,7 +188,7 @@ def _read_code_page(table: Table, spellings: Spellings) -> None:
 
 
 def read_rows(path: FilePath, spellings: Spellings | None = None) -> list[tuple[Point, Extras]]:
-    """Every whole row of a results file. Text that is in a code page is noted in ``spellings``."""
+    """Return every complete row of a results file. Text that is in a code page is recorded in ``spellings``."""
     table = read_table(path, ["format", "sweep", "seed", "check"])
     if table is None or len(_IN_EVERY_FILE - set(table.keys)) > len(_IN_EVERY_FILE) / 2:
         raise ValueError(f"{path} is not a csc-im results file")

@@ -1,4 +1,4 @@
-"""Results files: saved as a run goes, resumed, loaded and merged."""
+"""Save results files while a sweep runs, and resume, load and merge them."""
 
 import contextlib
 import dataclasses
@@ -14,14 +14,15 @@ from ..support.notices import notify
 from ..support.overwriting import RESULTS
 from ..support.units import listed
 from ..support.writing import FilePath, check_writable, numbered_names, replacing
-from .points import Identity, Point, frames_of, identity, only_sweep, pool, rival_labels
+from .points import Identity, Point, conflicting_labels, frames_of, identity, only_sweep, pool
 from .results_csv import Extras, read_rows, to_bytes, to_row
 
+# A running sweep saves at most once in this many seconds, because each save rewrites the whole file.
 SAVE_SECONDS = 1.0
 
 
 class ResultFile:
-    """A results file held by one run.
+    """This context manager holds a results file, and its lock, for one run.
 
     Each save replaces the whole file in one step, so a kill or a full disk leaves the previous save. While
     another program keeps the file from being replaced, as on Windows, saves go to a spare file beside it.
@@ -86,7 +87,7 @@ class ResultFile:
         self.points[key], self.rows[key] = entry, to_row(*entry)
 
     def resume(self, fresh: Point) -> Point:
-        """What the file has of a point."""
+        """Return the stored run of a new point, so that it can be continued, or the point itself if there is none."""
         known, _ = self.points.get(identity(fresh), (fresh, {}))
         if len({self.spellings.encode(label) for label in (known.label, fresh.label) if label}) > 1:
             notify(
@@ -109,7 +110,7 @@ class ResultFile:
                 self._write(place)
                 break
             except PermissionError:
-                if not place.exists():  # so it is not that a program has it open
+                if not place.exists():  # The cause is then not that another program has the file open.
                     raise
         self.spare = None if place == Path(self.path) else place
         if self.spare and self.spare != earlier_spare:
@@ -123,7 +124,7 @@ class ResultFile:
         self.saved_at, self.unsaved = time.monotonic(), False
 
     def _places(self) -> Iterator[Path]:
-        """The file itself, the spare that is in use, and then names that are free."""
+        """Yield the paths to try in turn: the file itself, the spare file that is in use, and then unused names."""
         yield Path(self.path)
         if self.spare:
             yield self.spare
@@ -139,12 +140,12 @@ def _paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
 
 
 def read_points(paths: FilePath | Iterable[FilePath]) -> list[Point]:
-    """A point for each row, before any are pooled."""
+    """Return one point for each row of the files, without pooling any."""
     return [point for path in _paths(paths) for point, _ in read_rows(path)]
 
 
 def _with_notice_of_labels(points: list[Point]) -> list[Point]:
-    if labels := rival_labels(points):
+    if labels := conflicting_labels(points):
         notify(
             "same_run",
             f"{listed([repr(label) for label in sorted(labels)])} have the same settings and seed. So they are one "
@@ -154,7 +155,7 @@ def _with_notice_of_labels(points: list[Point]) -> list[Point]:
 
 
 def load_results(paths: FilePath | Iterable[FilePath]) -> list[Point]:
-    """The points in one or more results files. Different seeds of a point are pooled; no frame counts twice.
+    """Load the points of one or more results files. A point's seeds are pooled, and no frame counts twice.
 
     >>> import csc_im
     >>> points = csc_im.sweep_ber(csc_im.Waveform(), ebn0_db=0, errors=0, frames=640, out="ber.csv")

@@ -1,6 +1,7 @@
-"""The last column of a results file, which hashes a row's settings, its counts and its other sums, separately.
+"""Compute and verify the checksum in the last column of a results file.
 
-It shows that a row was written to its end, and tells which part a spreadsheet has changed.
+It hashes a row's settings, its integer counts and its floating-point sums separately. So it shows that the row was
+written to its end, and which part a spreadsheet has changed.
 """
 
 import hashlib
@@ -39,7 +40,7 @@ def _changed(names: list[str], cells: dict[str, str]) -> ValueError:
 
 
 def verify(point: Point, check: str, cells: dict[str, str]) -> bool:
-    """Refuse a row that cannot be trusted. Returns whether its inexact sums still have all their digits."""
+    """Refuse a row that cannot be trusted, and return whether its floating-point sums still have all their digits."""
     kind = kind_of(point.sweep)
     settings_intact, counts_intact, others_intact = (
         ours == theirs for ours, theirs in zip(check_of(point).split("-"), check.split("-"), strict=True)

@@ -1,4 +1,4 @@
-"""The lists that a sweep runs over."""
+"""Check and normalise the lists of values that a sweep runs over."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 
 
 def one_or_more(name: str, value: Any, kind: type[Item]) -> list[Item]:
-    """A single value or a list of them, as a list without repeats."""
+    """Return a single value, or several, as a list without repeats."""
     values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not values or not all(isinstance(each, kind) for each in values):
         raise ValueError(f"{name} must be a {kind.__name__} or a list of them, not {value!r}")
@@ -23,7 +23,7 @@ def one_or_more(name: str, value: Any, kind: type[Item]) -> list[Item]:
 
 
 def methods(name: str, value: Any, built_in: Sequence[str]) -> list[str | UserCode]:
-    """One or more of some built-in methods' names and the user's own functions, without repeats."""
+    """Return one or more names of built-in methods and functions of the user's, as a list without repeats."""
     found: dict[str, str | UserCode] = {}
     for each in value if isinstance(value, Iterable) and not isinstance(value, str) else [value]:
         if isinstance(each, type) or not (callable(each) or isinstance(each, str)):
@@ -47,7 +47,7 @@ def waveforms(value: Waveform | Iterable[Waveform]) -> list[Waveform]:
 
 
 def decibel_grid(name: str, value: ArrayLike) -> list[float]:
-    """Levels to a millionth of a decibel, without repeats."""
+    """Return the levels, rounded to a millionth of a decibel, without repeats."""
     levels = np.ravel(checks.numeric(name, value, real=True)).tolist()
     if not 0 < len(levels) <= MAX_POINTS:
         raise ValueError(f"{name} must have from 1 to {MAX_POINTS} values, not {len(levels)}")

@@ -1,4 +1,4 @@
-"""Charts of any setting or figure against any other, in place of the one that a sweep declares."""
+"""Build charts of any setting or figure against any other, in place of the chart that a sweep declares."""
 
 import dataclasses
 import numbers
@@ -15,8 +15,10 @@ from .kinds import Values, kind_of
 from .points import Point, by_label
 from .wording import axis_label, name_groups, without_hashes
 
-_FEWEST_ALONG = 3  # Two values of a setting are told apart better by a legend than by an axis.
-_LOG_SPAN = 30  # Positive values whose largest is so many times their least get a logarithmic axis.
+# A setting becomes the default x axis only with this many values, since a legend shows two values better.
+_FEWEST_ALONG = 3
+# Positive values get a logarithmic axis if the largest is more than this many times the smallest.
+_LOG_SPAN = 30
 
 
 def _is_numeric(points: Iterable[Point], name: str) -> bool:
@@ -26,14 +28,14 @@ def _is_numeric(points: Iterable[Point], name: str) -> bool:
     )
 
 
-def _spans(points: Iterable[Point], name: str) -> bool:
+def _varies(points: Iterable[Point], name: str) -> bool:
     return len({getattr(point, name) for point in points}) > 1
 
 
 def _follows(points: Sequence[Point], name: str, leader: str) -> bool:
-    """Whether a setting varies, but only with another."""
+    """Return whether a setting varies, but only as a function of the setting ``leader``."""
     pairs = {(point.settings[leader], point.settings[name]) for point in points}
-    return _spans(points, name) and len(pairs) == len(dict(pairs))
+    return _varies(points, name) and len(pairs) == len(dict(pairs))
 
 
 def _largest_separation(point: Point) -> int:
@@ -41,7 +43,7 @@ def _largest_separation(point: Point) -> int:
 
 
 def _with_separations(points: Sequence[Point]) -> list[tuple[Point, object]]:
-    """Each point with its separation as a curve across L or M has it: a number, or "max" for the largest.
+    """Pair each point with the separation of its curve along L or M: a number, or "max" for S_max.
 
     A point whose largest separation is also the number of another curve lies on both.
     """
@@ -57,13 +59,13 @@ def _with_separations(points: Sequence[Point]) -> list[tuple[Point, object]]:
 
 
 def _curves_along(points: Sequence[Point], along: str) -> list[tuple[Values, list[Point]]]:
-    """The curves along a setting, each with the settings that its points share."""
+    """Return the curves along a setting, each with the settings that its points share."""
     kind = kind_of(points[0].sweep)
     names = [name for name in kind.settings if name not in (along, *kind.followers.get(along, ()))]
     rows = [(point, point.settings) for point in points]
     if along in ("active", "shifts") and kind.settings.get("separation") is int:
         rows = [(point, point.settings | {"separation": gap}) for point, gap in _with_separations(points)]
-    if along == "chirp":  # A rival brings a word and a receiver of its own.
+    if along == "chirp":  # A rival waveform sets its own L, H, S and receiver.
         names = [name for name in names if not _follows(points, name, along)]
     groups: dict[tuple[object, ...], list[Point]] = {}
     for point, settings in rows:
@@ -76,20 +78,20 @@ def _curves_along(points: Sequence[Point], along: str) -> list[tuple[Values, lis
 
 
 def _along(points: Sequence[Point], x: str) -> str:
-    """The setting that changes along a curve: ``x`` itself, or else the first that changes ``x``."""
+    """Return the setting that changes along a curve: ``x`` itself, or else the first setting that changes ``x``."""
     kind = kind_of(points[0].sweep)
     if x in kind.settings:
         return x
     for name in dict.fromkeys(filter(None, [kind.axis, *kind.settings])):
-        if _is_numeric(points, name) and any(_spans(curve, x) for _, curve in _curves_along(points, name)):
+        if _is_numeric(points, name) and any(_varies(curve, x) for _, curve in _curves_along(points, name)):
             return name
     return kind.axis
 
 
 def _usual_x(points: Sequence[Point]) -> str:
-    """The sweep's axis, unless that has a single value and another numeric setting has enough for a curve."""
+    """Return the sweep's axis, unless that has one value and another numeric setting has enough for a curve."""
     kind = kind_of(points[0].sweep)
-    if not kind.axis or _spans(points, kind.axis):
+    if not kind.axis or _varies(points, kind.axis):
         return kind.axis
     for name in kind.settings:
         if _is_numeric(points, name) and any(
@@ -100,7 +102,11 @@ def _usual_x(points: Sequence[Point]) -> str:
 
 
 def _interval_names(point: Point, figure: str) -> tuple[str, str] | None:
-    """Those of ``bler``, ``rmse_m`` and ``outlier_rate`` begin ``bler_low``, ``rmse_low_m`` and ``outlier_low``."""
+    """Return the names of a figure's confidence limits, or None if it has none.
+
+    The lower limits of ``bler``, ``rmse_m`` and ``outlier_rate`` are ``bler_low``, ``rmse_low_m`` and
+    ``outlier_low``.
+    """
     known = point.as_dict()
     for pattern in (f"{figure}_{{}}", figure.replace("rmse", "rmse_{}"), re.sub("_rate$", "_{}", figure)):
         if "{}" in pattern and pattern.format("low") in known and pattern.format("high") in known:
@@ -109,7 +115,7 @@ def _interval_names(point: Point, figure: str) -> tuple[str, str] | None:
 
 
 class _Scale:
-    """Places on one axis: numbers as they are, and anything else in the order in which it first comes."""
+    """A scale places values on one axis. Numbers stand for themselves, and other values count up as they appear."""
 
     def __init__(self, points: Sequence[Point], name: str) -> None:
         self.name = name
@@ -127,7 +133,10 @@ class _Scale:
 
 
 def panel_of(curves: NamedCurves, x: str, y: str, declared: Panel | None = None) -> Panel:
-    """``y`` against ``x``, with its intervals. A panel that the sweep declares for ``y`` lends its label and theory."""
+    """Return a panel of ``y`` against ``x``, with confidence intervals.
+
+    If the sweep has ``declared`` a panel for ``y``, its label, scale and theoretical curves are kept.
+    """
     points = [point for curve in curves.values() for point in curve]
     across, upward, ends = _Scale(points, x), _Scale(points, y), _interval_names(points[0], y)
     ordered = {name: [curve[at] for at in np.argsort(across.places(curve))] for name, curve in curves.items()}
@@ -167,7 +176,7 @@ def _checked_name(point: Point, argument: str, name: str) -> str:
 
 
 def chart_of(points: list[Point], x: str | None, y: str | None) -> Chart:
-    """The sweep's own chart, or what it becomes with another ``x``, or with the one panel of ``y``."""
+    """Return the sweep's own chart, redrawn along ``x`` and reduced to one panel of ``y`` if those are given."""
     kind = kind_of(points[0].sweep)
     chart = kind.chart(points)
     declared = {

@@ -1,4 +1,4 @@
-"""Settings in a few words, for headings, titles and legends."""
+"""Describe settings in a few words, for headings, titles and legends."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -12,8 +12,9 @@ from .points import Point, curves
 
 _USUAL_WAVEFORM = {"shifts": 1448, "psk": 2}
 _SYMBOLS = {"shifts": "M", "deviation": "D", "fft_size": "N", "active": "L", "psk": "H", "separation": "S"}
-_WORD = ("active", "psk", "separation")
-_LONGEST_IN_TITLE = 39  # characters of one setting
+_MAPPER_SETTINGS = ("active", "psk", "separation")
+# A setting whose value has more characters than this, such as a long scene, is left out of a title.
+_LONGEST_IN_TITLE = 39
 _LABELS = {
     "ebn0_db": "$E_b/N_0$ (dB)", "active": "Active chirps $L$",
     "shifts": "Subcarriers $M$", "separation": "Separation $S$", "psk": "Phases $H$", "deviation": "Sweep $D$",
@@ -41,7 +42,7 @@ def _phrase(name: str, value: object) -> str:
 
 
 def axis_label(name: str) -> str:
-    """A setting or a figure in words, with the unit that ends its name.
+    """Return a setting or a figure in words, with the unit that ends its name.
 
     >>> axis_label("velocity_rmse_m_s"), axis_label("pilots")
     ('Velocity RMSE (m/s)', 'Pilots')
@@ -56,7 +57,7 @@ def axis_label(name: str) -> str:
 
 
 def without_hashes(names: Sequence[Any]) -> list[Any]:
-    """The names of the user's code without their hashes, unless that would make two of them the same."""
+    """Return the names of the user's code without their hashes, unless that would make two of them the same."""
     short = {name: found[1] for name in names if isinstance(name, str) and (found := HASHED.fullmatch(name))}
     taken = [short.get(name, name) for name in set(names)]
     return [short[name] if name in short and taken.count(short[name]) == 1 else name for name in names]
@@ -65,18 +66,19 @@ def without_hashes(names: Sequence[Any]) -> list[Any]:
 def describe(
     settings: Values, names: Iterable[str], wording: Mapping[str, Callable[[Values], str]] | None = None
 ) -> str:
-    """
+    """Return the named settings in words, separated by commas.
+
     >>> describe({"chirp": "linear", "active": 2}, ["chirp", "active"])
     'linear, L = 2'
     """
     own = wording or {}
     if settings.get("chirp") in FULL_RATE:  # These set their own L, H and S.
-        names = [name for name in names if name not in _WORD]
+        names = [name for name in names if name not in _MAPPER_SETTINGS]
     return ", ".join(own[name](settings) if name in own else _phrase(name, settings[name]) for name in names)
 
 
 def headline(point: Point) -> str:
-    """A point's label, the main settings of its curve, and the others where they are not the usual ones."""
+    """Return a heading with a point's label, the main settings of its curve, and any others that are unusual."""
     kind, settings = kind_of(point.sweep), point.settings
     usual = _USUAL_WAVEFORM | kind.usual(settings)
     unusual = [name for name, value in usual.items() if settings.get(name, value) != value]
@@ -85,7 +87,7 @@ def headline(point: Point) -> str:
 
 
 def _differing(kind: Kind, settings: list[Values]) -> list[str]:
-    """The settings that tell some curves apart, less those that only follow another."""
+    """Return the settings that tell the curves apart, without those that only change with another."""
 
     def distinct(names: list[str]) -> int:
         return len({tuple(each[name] for name in names) for each in settings})
@@ -95,20 +97,25 @@ def _differing(kind: Kind, settings: list[Values]) -> list[str]:
     return leading if distinct(leading) == distinct(names) else names
 
 
-def _telling(chirp: object, groups: Sequence[tuple[Values, list[Point]]], differing: list[str]) -> list[str]:
-    """For a rival or a ``Modulation``, the word and the receiver are named only if they tell its own curves apart."""
+def _legend_settings(
+    chirp: object, groups: Sequence[tuple[Values, list[Point]]], differing: list[str]
+) -> list[str]:
+    """Return the settings that a curve's legend entry names.
+
+    A rival or a ``Modulation`` names its L, H, S and detector only if they tell its own curves apart.
+    """
     if not (chirp in FULL_RATE or HASHED.fullmatch(str(chirp))):
         return differing
     alike = [shared for shared, _ in groups if shared.get("chirp") == chirp]
     return [
         name
         for name in differing
-        if name not in (*_WORD, "detector") or len({each[name] for each in alike}) > 1
+        if name not in (*_MAPPER_SETTINGS, "detector") or len({each[name] for each in alike}) > 1
     ]
 
 
 def name_groups(groups: Sequence[tuple[Values, list[Point]]]) -> tuple[NamedCurves, str]:
-    """Curves by their legend entries, and a title; from each curve with the settings that its points share."""
+    """Return the curves by their legend entries, and a title. A group is a curve's shared settings and its points."""
     kind = kind_of(groups[0][1][0].sweep)
     differing = _differing(kind, [shared for shared, _ in groups])
     settings = [curve[0].settings | {"chirp": ""} | shared for shared, curve in groups]
@@ -120,7 +127,7 @@ def name_groups(groups: Sequence[tuple[Values, list[Point]]]) -> tuple[NamedCurv
     named: NamedCurves = {}
     for each, (shared, curve), label in zip(settings, groups, labels, strict=True):
         name = describe(
-            each, _telling(shared.get("chirp"), groups, differing) or essentials[-1:], kind.wording
+            each, _legend_settings(shared.get("chirp"), groups, differing) or essentials[-1:], kind.wording
         )
         if label:
             name = label if labels.count(label) == 1 else f"{label}: {name}"
@@ -143,7 +150,7 @@ def name_groups(groups: Sequence[tuple[Values, list[Point]]]) -> tuple[NamedCurv
 
 
 def named_curves(points: Sequence[Point]) -> tuple[NamedCurves, str]:
-    """The curves along the sweep's axis by their legend entries, and a title with the main settings that they share."""
+    """Return the curves along the sweep's axis by their legend entries, and a title with their main common settings."""
     kind = kind_of(points[0].sweep)
     names = [name for name in kind.settings if name != kind.axis]
     return name_groups(

@@ -1,4 +1,4 @@
-"""Where batches run: on this process's threads, or on an executor."""
+"""Run batches of frames, either on this process's threads or on an executor."""
 
 import concurrent.futures
 import functools
@@ -12,19 +12,20 @@ from typing import Any, Protocol
 from .. import __version__
 from .jobs import Columns, Job
 
-Batch = concurrent.futures.Future[tuple[Columns, float]]  # or Dask's like future
-_BATCHES_PER_SLOT = 3  # under way at once, so that no worker waits for the driver
+Batch = concurrent.futures.Future[tuple[Columns, float]]  # Dask's futures have the same methods.
+# This many batches are queued for each worker thread, so that no worker waits for the driver.
+_BATCHES_PER_SLOT = 3
 
 
 class Executor(Protocol):
-    """A ``concurrent.futures.Executor`` or a ``dask.distributed.Client``."""
+    """An executor is a ``concurrent.futures.Executor`` or a ``dask.distributed.Client``."""
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
 
 
 @functools.cache
 def release() -> str:
-    """The version with a hash of the source, since only equal code is sure to give equal counts."""
+    """Return the version with a hash of the source, since only equal code is sure to give equal counts."""
     files = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
     source = b"".join(file.read_bytes().replace(b"\r", b"") for file in files)
     return f"{__version__}+{hashlib.sha256(source).hexdigest()[:8]}"
@@ -47,15 +48,16 @@ def run_batch(
 
 
 class Workers:
-    """This process: one batch at a time, spread over its threads by the kernel."""
+    """These workers run one batch at a time in this process, where the kernel spreads it over the threads."""
 
+    # A batch should take about this many seconds, so that progress and saves stay prompt.
     batch_seconds = 0.25
 
     def __init__(self, threads: int | None) -> None:
         self.threads = threads
 
     def depth(self) -> int:
-        """How many batches to keep under way."""
+        """Return how many batches to keep queued at once."""
         return 1
 
     def warm_up(self, job: Job) -> None:
@@ -68,13 +70,14 @@ class Workers:
         return future
 
     def collect(self, future: Batch) -> tuple[Columns, float]:
-        """A batch's sums, and the seconds that it took."""
+        """Wait for a batch, and return its sums and the seconds that it took."""
         return future.result()
 
 
 class ExecutorWorkers(Workers):
-    """An executor, whose tasks take one thread each."""
+    """These workers run batches as the tasks of an executor, on one thread each."""
 
+    # Batches are longer here, so that sending one to a worker costs little beside its work.
     batch_seconds = 0.5
 
     def __init__(self, executor: Executor, threads: int | None) -> None:

@@ -1,1 +1,1 @@
-"""The paper's figures and claims, measured."""
+"""This package measures the paper's figures and claims."""

@@ -1,4 +1,4 @@
-"""Each claim of the paper beside its measured value, with a verdict computed from the two."""
+"""Set each claim of the paper beside its measured value, with a verdict that is computed from the two."""
 
 import itertools
 import math
@@ -15,13 +15,16 @@ from .gains import Estimate, exactly, rmse_ratio, select, separation_gain, thres
 from .measurements import CHANNELS, CHIRPS, COARSE_GRIDS, Results
 
 Claim = dict[str, Any]
-GOLAY_DB = -60  # sidelobes below this count as none
-_GOLAY_DFT = 4096  # points; over twice the spectrum's length, so that the autocorrelation is aperiodic
+# Sidelobes below this level count as none. The paper gives no level, so this is csc-im's reading of it.
+GOLAY_DB = -60
+# This DFT is more than twice as long as the paper's M = 1448, so that the autocorrelation is aperiodic.
+_GOLAY_DFT = 4096
+# The envelope is sampled this many times for each shift, so that its peaks do not fall between the samples.
 _PEAK_OVERSAMPLING = 32
 
 
 def verdict(estimate: Estimate, low: float, high: float) -> str:
-    """Whether a measured interval lies inside the range that the paper's wording allows, outside it, or across."""
+    """Return whether a measured interval lies inside the accepted range, outside it, or across one of its ends."""
     if low <= estimate.low and estimate.high <= high:
         return "agrees"
     return "disagrees" if estimate.high < low or estimate.low > high else "inconclusive"
@@ -73,7 +76,7 @@ def _count(name: str, counted: int, *, paper: int) -> Claim:
 
 
 def golay_sidelobe_db(chirp: ChirpShape, seed: int, symbols: int = 500) -> float:
-    """The worst sidelobe of the summed aperiodic autocorrelations of two-chirp spectra and their mates.
+    """Return the highest sidelobe of the summed aperiodic autocorrelations of two-chirp spectra and their mates.
 
     A symbol's mate has the sign of its second chirp flipped. A Golay pair's sum is zero at every lag but 0.
     """
@@ -87,9 +90,9 @@ def golay_sidelobe_db(chirp: ChirpShape, seed: int, symbols: int = 500) -> float
 
 
 def pmepr_limit_db(wf: Waveform) -> float:
-    """What no symbol's PMEPR exceeds, for real symbols; the largest in a sample can only approach it.
+    """Return a PMEPR that no symbol with BPSK phases exceeds, and which the largest in a sample can only approach.
 
-    Two chirps are tried at every distance. More cannot beat their L largest magnitudes added in phase.
+    Two chirps are tried at every distance. For any other L, the bound adds a chirp's L largest magnitudes in phase.
     """
     chirp = spectra_to_period(wf, wf.coefficients, _PEAK_OVERSAMPLING * wf.shifts).reshape(wf.shifts, -1)
     if wf.active == 2:
@@ -108,10 +111,11 @@ def _counting_claims() -> Iterator[Claim]:
 
 
 def _pmepr_claims(points: list[Point], seed: int) -> Iterator[Claim]:
+    # The paper gives these largest PMEPRs, by chirp and by L.
     published_db: dict[ChirpShape, dict[int, float]] = {
         "linear": {1: 2.7, 2: 4.6, 4: 6.6},
         "sinusoidal": {1: 0, 2: 3, 4: 6},
-    }  # by L
+    }
     for chirp, levels in published_db.items():
         for active, level in levels.items():
             (point,) = select(points, chirp=chirp, active=active)

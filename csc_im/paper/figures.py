@@ -1,4 +1,4 @@
-"""The paper's figures, each with a caption."""
+"""Draw the paper's figures, each with a caption."""
 
 import itertools
 from collections.abc import Iterator
@@ -50,7 +50,7 @@ def _rmse(points: list[Point]) -> Figure:
     curves, title = named_curves(points)
     figure = draw_chart(Chart([RANGE.panel(curves), event_panel(curves, "outlier")], title))
     for axes in figure.axes:
-        axes.minorticks_off()  # over so many decades they are clutter, and most of the drawing time
+        axes.minorticks_off()  # Over so many decades, minor ticks are clutter and take most of the drawing time.
     return figure
 
 
@@ -78,7 +78,7 @@ def _gains(points: list[Point]) -> Figure:
 
 
 def figures(results: Results, folder: Path, seed: int) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure's file name, caption and picture."""
+    """Yield each figure's file name, caption and picture."""
     yield "symbol", "One symbol of four linear chirps in time and frequency.", _symbol(folder, seed)
     yield (
         "max-separation",

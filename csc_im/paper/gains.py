@@ -1,4 +1,4 @@
-"""Gains read off measured curves, with their 95% intervals."""
+"""Read gains off measured curves, with their 95% confidence intervals."""
 
 import math
 from collections.abc import Sequence
@@ -14,8 +14,10 @@ from ..waveform.parameters import Waveform
 # Gains are read where a curve crosses these rates of block errors and of range outliers.
 BLER_LEVEL: float = 0.01
 OUTLIER_LEVEL: float = 0.02
+# A 95% interval reaches this many standard errors to either side, about 1.96.
 Z = float(special.ndtri(1 - TAIL))
-_NO_EVENTS = 0.5  # stands for a count of 0, which has no logarithm
+# A count of 0 has no logarithm, so it is replaced by this continuity correction.
+_NO_EVENTS = 0.5
 
 
 class Estimate(NamedTuple):
@@ -37,7 +39,10 @@ def select(points: Sequence[Point], **settings: object) -> list[Point]:
 def crossing(
     levels: Sequence[float], events: Sequence[int], trials: Sequence[int], rate: float
 ) -> tuple[float, float]:
-    """Where a falling rate last passes ``rate``, and the standard error of that, by interpolating its logarithm."""
+    """Return the level at which a falling rate last passes ``rate``, and the standard error of that level.
+
+    The logarithm of the rate is interpolated linearly. Both results are NaN if the curve does not cross.
+    """
     logs = np.log(np.maximum(events, _NO_EVENTS) / np.array(trials) / rate)
     above = np.flatnonzero(logs >= 0)
     if not len(above) or above[-1] == len(logs) - 1:
@@ -58,7 +63,7 @@ def _threshold(curve: list[Point]) -> tuple[float, float]:
 
 
 def threshold_gain(worse: list[Point], better: list[Point]) -> Estimate:
-    """How many decibels sooner the second curve reaches its level."""
+    """Return by how many decibels less the ``better`` curve reaches the rate at which gains are read."""
     (late, late_error), (early, early_error) = _threshold(worse), _threshold(better)
     margin = Z * math.hypot(late_error, early_error)
     return Estimate(late - early, late - early - margin, late - early + margin)

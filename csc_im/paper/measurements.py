@@ -1,7 +1,8 @@
-"""The runs behind the paper's figures and claims."""
+"""Run the sweeps behind the paper's figures and claims."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -13,33 +14,40 @@ from ..waveform.chirps import ChirpShape
 from ..waveform.parameters import Waveform
 from .saved_sweeps import Results, SavedSweeps
 
+ReportDepthName = Literal["quick", "normal", "publication"]
 CHIRPS: tuple[ChirpShape, ...] = ("linear", "sinusoidal")
 CHANNELS = ("awgn", "fading")
 COARSE_GRIDS = (None, 4096, 8192, 12288, 16384, 32768)
-# name: chirp, L, scenario
+# This maps the name of each RMSE figure to its chirp, its L and its scenario.
 RMSE_PANELS: dict[str, tuple[ChirpShape, int, int]] = {
     "rmse-linear-scenario-1": ("linear", 2, 1),
     "rmse-linear-scenario-2": ("linear", 2, 2),
     "rmse-sinusoidal-scenario-2": ("sinusoidal", 2, 2),
     "rmse-linear-four-chirps": ("linear", 4, 2),
 }
-GAIN_LEVELS = {"awgn": (2.0, 2.5, 3.0), "fading": (3.0, 4.0, 5.0, 6.0)}  # Eb/N0 around a BLER of 1e-2
+# These values of Eb/N0, in dB, lie around a block error rate of 1%.
+GAIN_LEVELS = {"awgn": (2.0, 2.5, 3.0), "fading": (3.0, 4.0, 5.0, 6.0)}
 
 
 @dataclass(frozen=True)
 class ReportDepth:
+    """A depth sets the steps of the grids in dB, and how long each point runs.
+
+    The values in ``DEPTHS`` trade the width of the intervals against the running times that docs/paper.md gives.
+    """
+
     snr_step: float
     ebn0_step: float
-    trials: int  # a point of an RMSE curve
+    trials: int  # Each point of an RMSE curve has this many trials.
     threshold_trials: int
-    accuracy_trials: int  # at 40 dB, where rare slips of a carrier lobe set the RMSE
-    errors: int  # a point of an error-rate curve
+    accuracy_trials: int  # Many are needed at 40 dB, where rare jumps to another carrier lobe set the RMSE.
+    errors: int  # A point of an error-rate curve ends at this many errors, or else at ``frames``.
     frames: int
     gain_errors: int
     pmepr_frames: int
 
 
-DEPTHS = {
+DEPTHS: dict[ReportDepthName, ReportDepth] = {
     "quick": ReportDepth(
         snr_step=5, trials=300, threshold_trials=600, accuracy_trials=8000,
         ebn0_step=2, errors=100, frames=15_000, gain_errors=200, pmepr_frames=2000,
@@ -56,7 +64,7 @@ DEPTHS = {
 
 
 def pair(chirp: ChirpShape, active: int = 2) -> list[Waveform]:
-    """Without separation and with it."""
+    """Return a waveform without separation, and the same with the largest separation."""
     return [Waveform(chirp, active=active, separation=1), Waveform(chirp, active=active)]
 
 
@@ -112,7 +120,7 @@ def _measure_error_rates(bench: SavedSweeps, depth: ReportDepth) -> None:
 
 
 def measure(folder: Path, depth: ReportDepth, **run: object) -> Results:
-    """Run everything. ``run`` holds the arguments that all simulated sweeps share."""
+    """Run all the sweeps. ``run`` holds the arguments that the simulated ones share."""
     bench = SavedSweeps(folder, run)
     for part in (_measure_waveforms, _measure_accuracy, _measure_thresholds, _measure_error_rates):
         part(bench, depth)

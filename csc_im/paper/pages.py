@@ -1,4 +1,4 @@
-"""A report's folder: its figures, its table and its page."""
+"""Write a report's folder, which holds its figures, its table and its HTML page."""
 
 import csv
 import html
@@ -41,7 +41,7 @@ def open_folder(out: FilePath) -> Path:
 
 
 def save_figures(figures: Iterable[tuple[str, str, Figure]], folder: Path, threads: int | None) -> str:
-    """From each one's file name, caption and picture. Returns the HTML that shows them."""
+    """Save figures that are given as file name, caption and picture, and return the HTML that shows them."""
     log.info("Drawing the figures.")
     pictures, drawings = [], []
     for name, caption, figure in figures:
@@ -56,7 +56,7 @@ def save_figures(figures: Iterable[tuple[str, str, Figure]], folder: Path, threa
 
 
 def save_rows(rows: Sequence[dict[str, Any]], mark: str, path: Path) -> None:
-    """As CSV, with the format's mark in the last column."""
+    """Save rows as CSV, with the name of their format in the last column."""
     check_writable(path, REPORT_TABLE)
     with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.DictWriter(file, [*rows[0], "format"])

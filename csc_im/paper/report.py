@@ -1,4 +1,4 @@
-"""``reproduce``: measure, draw, and write the report."""
+"""Implement ``reproduce``, which measures the paper's figures and claims and writes a report."""
 
 import html
 
@@ -10,7 +10,7 @@ from . import pages
 from .claims import Claim, claims
 from .figures import figures
 from .gains import BLER_LEVEL, OUTLIER_LEVEL
-from .measurements import DEPTHS, measure
+from .measurements import DEPTHS, ReportDepthName, measure
 
 CLAIMS_FORMAT = "csc-im-claims-1"
 _PAGE = """<p>Hoque and Şahin, “Index-Modulated Circularly-Shifted Chirps for Dual-Function Radar &amp; Communication
@@ -43,18 +43,18 @@ def _row(claim: Claim) -> str:
 def reproduce(
     out: FilePath,
     *,
-    depth: str = "normal",
+    depth: ReportDepthName = "normal",
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> list[Claim]:
     """Write every figure of the paper to a folder as PNG, PDF and CSV, with ``report.html`` to show them.
 
-    Returns a row for each claim: the paper's value, the measured one with its interval, and a verdict. A second
+    It returns a row for each claim: the paper's value, the measured one with its interval, and a verdict. A second
     call on the same folder goes on from the first.
 
     Args:
-        depth: ``"quick"``, ``"normal"`` or ``"publication"``.
+        depth: Choose ``"quick"``, ``"normal"`` or ``"publication"``. A deeper run has finer grids and more frames.
 
     See ``sweep_ber`` for the other arguments.
 

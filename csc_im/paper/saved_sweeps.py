@@ -1,4 +1,4 @@
-"""Sweeps that keep their points in a report's folder."""
+"""Run sweeps that keep their points in a report's folder."""
 
 import logging
 from collections.abc import Callable
@@ -14,11 +14,11 @@ log = logging.getLogger("csc_im")
 
 @dataclass
 class SavedSweeps:
-    """Runs sweeps, keeping each figure's points in a results file of its name, which a second run resumes."""
+    """This runs sweeps, and keeps each figure's points in a results file of its name, which a second run resumes."""
 
     folder: Path
     run: dict[str, object]
-    announces: bool = True  # each file, as it begins
+    announces: bool = True  # If this is true, each file is logged as its first sweep begins.
     results: Results = field(default_factory=dict)
 
     def sweep(

@@ -1,1 +1,1 @@
-"""Choosing a waveform: ``compare`` ranks it against its rivals, and ``budget`` turns decibels into metres."""
+"""This package helps to choose a waveform: ``compare`` ranks it among its rivals, and ``budget`` gives its reach."""

@@ -1,4 +1,4 @@
-"""The link budget and the radar equation.
+"""Evaluate the link budget and the radar equation.
 
     link:  SNR = P G_t G_r (λ/4πr)² / (L k T₀ F B)        radar:  SNR = P G_t G_r λ² σ / ((4π)³ r⁴ L k T₀ F B)
 
@@ -7,6 +7,7 @@ P is the saturated power less the back-off, and B = M/T. The prefix's energy is 
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import constants, special
@@ -25,32 +26,42 @@ from ..waveform.symbols import bits_to_spectra
 from .comparison.thresholds import LevelGrid, threshold
 from .targets import as_cross_section, needed_snr_db
 
-BLOCK_ERRORS = 0.01  # at which the link's range ends
+# The link's range ends where this fraction of its blocks is in error.
+BLOCK_ERRORS = 0.01
+# This is the thermal noise density kT₀ at the reference temperature of 290 K, which is -174 dBm/Hz.
 _NOISE_DBM_HZ = 10 * math.log10(constants.k * 290 / 1e-3)
-_FRAMES, _GRID = 20_000, LevelGrid(start=6, step=0.5, reach=60)  # which find the link's Eb/N0 to about 0.1 dB
+# This many frames at each level of this grid find the Eb/N0 that the link needs to about 0.1 dB.
+_FRAMES, _GRID = 20_000, LevelGrid(start=6, step=0.5, reach=60)
+# The mean spectrum is taken over this many random symbols, and a burst of OFDM-IM needs as many to resemble it.
 _TYPICAL_SYMBOLS = 64
-_OXYGEN = 54e9, 66e9  # Hz, where the air absorbs several decibels a kilometre, and up to 15
+# Between these frequencies in Hz, oxygen absorbs several decibels a kilometre, and up to 15.
+_OXYGEN = 54e9, 66e9
+# Within this many metres that is at most 1.5 dB, which needs no notice.
+_SHORT_LINK = 100
 
 
 @dataclass(frozen=True)
 class Budget:
-    """How far a waveform reaches. Lengths are in metres, and an SNR is that on each subcarrier of one symbol.
+    """A budget says how far a waveform reaches. Lengths are in metres, and an SNR is per subcarrier of one symbol.
 
     Attributes:
-        link_range: At which the SNR falls to ``link_snr_db``, or Eb/N0 to ``ebn0_db``, in free space.
-        detection_range: The smaller of ``noise_range`` and the prefix's range.
-        limit: ``"noise"`` or ``"prefix"``: which of them that is.
-        noise_range: At which the echo's mean SNR falls to ``needed_snr_db``, and is detected just as often as asked.
-        echo_snr_db, echo_gain_db: The mean SNR at the detection range; and the echo's power there, over what is sent.
-        range_accuracy, velocity_accuracy: The Cramér–Rao bounds there, in m and m/s. One symbol tells no velocity.
-        notices: The caveats that were logged.
+        link_range: At this range in free space, the SNR falls to ``link_snr_db``, and Eb/N0 to ``ebn0_db``.
+        detection_range: This is the smaller of ``noise_range`` and the range that the cyclic prefix covers.
+        limit: This says whether the ``"noise"`` or the ``"prefix"`` sets the detection range.
+        noise_range: At this range the echo's mean SNR falls to ``needed_snr_db``, which gives the probability of
+            detection that was asked for.
+        echo_snr_db, echo_gain_db: These are the echo's mean SNR at the detection range, and its power there relative
+            to the power sent.
+        range_accuracy, velocity_accuracy: These are the Cramér–Rao bounds at the detection range, in m and m/s. The
+            second is ``None`` for a single symbol, which measures no velocity.
+        notices: These caveats were logged.
     """
 
     link_range: float
     link_snr_db: float
     ebn0_db: float
     detection_range: float
-    limit: str
+    limit: Literal["noise", "prefix"]
     noise_range: float
     needed_snr_db: float
     echo_snr_db: float
@@ -61,7 +72,7 @@ class Budget:
 
 
 def _reach(margin_db: float, absorption_db_km: float) -> float:
-    """The r at which 20 log10 r, and the absorption over r, use up a margin."""
+    """Return the range r at which 20 log10 r and the absorption over r add up to a margin, by Lambert's W function."""
     in_vacuum, nepers = 10 ** (margin_db / 20), absorption_db_km * math.log(10) / 20e3
     return float(special.lambertw(nepers * in_vacuum).real / nepers) if nepers else in_vacuum
 
@@ -79,7 +90,7 @@ def _needed_ebn0_db(wf: Waveform, channel: str | Channel) -> float:
 
 
 def _rms_bandwidth(wf: Waveform) -> float:
-    """In Hz, about the middle of the band."""
+    """Return the RMS bandwidth in Hz, about the centroid of the mean spectrum."""
     spectrum = power(bits_to_spectra(wf, example_bits(wf, _TYPICAL_SYMBOLS, 0))).mean(0)
     return math.sqrt(np.cov(wf.subcarriers, aweights=spectrum, bias=True)) / wf.duration
 
@@ -114,18 +125,18 @@ def budget(
     channel: str | Channel = "awgn",
     ebn0_db: float | None = None,
 ) -> Budget:
-    """The range of the link, the range at which a burst detects a target, and the accuracy there.
+    """Compute the range of the link, the range at which a burst detects a target, and the accuracy there.
 
     Args:
-        power_dbm, backoff_db: The amplifier's saturated output, and how far below it the mean power is.
-        tx_gain_db, rx_gain_db: The antennas', in dBi.
-        losses_db: All others, once.
-        absorption_db_km: The air's.
-        rcs: The radar cross-section in m²; or ``"human"``, ``"drone"`` or ``"vehicle"``, which fluctuate as in
-            3GPP TR 38.901; or text such as ``"-10 dBsm"``.
-        symbols, interval: In a burst, and the seconds from one to the next. By default they are back to back.
-        detection, false_alarm: The probabilities that a burst finds the target, and that its noise adds one.
-        channel, ebn0_db: The Eb/N0 that the link needs. By default a short sweep on the channel finds that of 1%
+        power_dbm, backoff_db: The amplifier saturates at this power, and its mean output lies this far below that.
+        tx_gain_db, rx_gain_db: These are the antennas' gains in dBi.
+        losses_db: This is the sum of all other losses. It counts once, for the link and for the radar alike.
+        absorption_db_km: The air absorbs this many decibels a kilometre.
+        rcs: Give the radar cross-section in m², as text such as ``"-10 dBsm"``, or as ``"human"``, ``"drone"`` or
+            ``"vehicle"``, which fluctuate as in 3GPP TR 38.901.
+        symbols, interval: A burst has this many symbols, this many seconds apart. By default they are back to back.
+        detection, false_alarm: These are the probabilities that a burst finds the target, and that noise adds one.
+        channel, ebn0_db: The link needs this Eb/N0. By default a short sweep on the channel finds the Eb/N0 for 1%
             block errors, without a code.
 
     >>> found = budget(Waveform(carrier=28e9), tx_gain_db=15, rx_gain_db=15, ebn0_db=3)
@@ -164,9 +175,8 @@ def budget(
         echo_gain_db = echo_at_1m_db - 40 * math.log10(reach) - 2e-3 * absorption * reach
         _tell_of_limits(wf, noise_range, link_range, absorption)
 
-    radians = 1 / math.sqrt(
-        2 * 10 ** ((sent_snr_db + echo_gain_db + integration_db) / 10)
-    )  # of the echo's phase
+    # The Cramér–Rao bound on the echo's phase is 1/√(2 SNR), with the SNR of the whole burst.
+    phase_error = 1 / math.sqrt(2 * 10 ** ((sent_snr_db + echo_gain_db + integration_db) / 10))
     return Budget(
         link_range=link_range,
         link_snr_db=link_snr_db,
@@ -177,8 +187,8 @@ def budget(
         needed_snr_db=needed_db,
         echo_snr_db=sent_snr_db + echo_gain_db,
         echo_gain_db=echo_gain_db,
-        range_accuracy=radians * SPEED_OF_LIGHT / (4 * math.pi * bandwidth),
-        velocity_accuracy=radians * wavelength / (4 * math.pi * rms_symbols * interval)
+        range_accuracy=phase_error * SPEED_OF_LIGHT / (4 * math.pi * bandwidth),
+        velocity_accuracy=phase_error * wavelength / (4 * math.pi * rms_symbols * interval)
         if symbols > 1
         else None,
         notices=tuple(notices),
@@ -192,7 +202,7 @@ def _tell_of_limits(wf: Waveform, noise_range: float, link_range: float, absorpt
             f"The prefix, not the noise, ends the radar's range at {engineering(wf.max_range, 'm')}. The noise would "
             f"allow {engineering(noise_range, 'm')}, with a longer prefix: see `cp_size` and `sample_rate`.",
         )
-    if not absorption and _OXYGEN[0] < wf.carrier < _OXYGEN[1] and link_range > 100:
+    if not absorption and _OXYGEN[0] < wf.carrier < _OXYGEN[1] and link_range > _SHORT_LINK:
         notify(
             "oxygen",
             "Oxygen absorbs up to 15 dB/km in this band, which is left out; give `absorption_db_km`.",

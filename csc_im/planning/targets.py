@@ -1,4 +1,4 @@
-"""Radar cross-sections, and the SNR at which a target of one is detected."""
+"""Define radar cross-sections, and find the SNR at which a fluctuating target is detected."""
 
 import math
 from typing import NamedTuple
@@ -11,15 +11,16 @@ from ..support.notices import Refusal
 from ..support.text import plain
 from ..support.units import quantity
 
-_NODES = 201  # of the average over a log-normal spread, out to five standard deviations
+# The average over a log-normal cross-section has this many nodes, which reach five standard deviations each way.
+_NODES = 201
 
 
 class CrossSection(NamedTuple):
     mean_dbsm: float
-    spread_db: float = 0.0  # log-normal, from burst to burst
+    spread_db: float = 0.0  # This is the standard deviation of the log-normal fluctuation between bursts.
 
 
-# 3GPP TR 38.901, 7.9.2
+# These targets are those of 3GPP TR 38.901, section 7.9.2.
 TARGETS = {
     "human": CrossSection(-1.37, 3.94),
     "drone": CrossSection(-12.81, 3.74),
@@ -28,7 +29,7 @@ TARGETS = {
 
 
 def as_cross_section(rcs: float | str) -> CrossSection:
-    """From a name, square metres, or text such as ``-10 dBsm``."""
+    """Return the cross-section for a target's name, a number of square metres, or text such as ``-10 dBsm``."""
     if isinstance(rcs, str):
         text = plain(rcs).lower()
         if text in TARGETS:
@@ -46,10 +47,14 @@ def as_cross_section(rcs: float | str) -> CrossSection:
 
 
 def needed_snr_db(level: float, spread_db: float, probability: float) -> float:
-    """The mean SNR of a burst at which its peak passes ``level`` times the noise so often: Marcum's Q, averaged."""
+    """Return the mean SNR of a burst at which its peak exceeds ``level`` times the noise with this probability.
+
+    The probability of detection is Marcum's Q function, averaged over the target's log-normal fluctuation.
+    """
     deviations = np.linspace(-5, 5, _NODES)
     weights = stats.norm.pdf(deviations)
-    gains_db = spread_db * deviations - math.log(10) / 20 * spread_db**2  # whose mean power is 1
+    # The second term makes the mean power of the gains 1.
+    gains_db = spread_db * deviations - math.log(10) / 20 * spread_db**2
 
     def excess(snr_db: float) -> float:
         detected = stats.ncx2.sf(2 * level, 2, 2 * 10 ** ((snr_db + gains_db) / 10))

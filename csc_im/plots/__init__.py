@@ -1,1 +1,1 @@
-"""Figures of results and signals. They do not use pyplot, so they need no screen and keep no state."""
+"""This package draws results and signals. It does not use pyplot, so it needs no screen and keeps no state."""

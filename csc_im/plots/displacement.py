@@ -1,4 +1,4 @@
-"""A reflector's displacement against time, and its spectrogram."""
+"""Draw a reflector's displacement against time, and its spectrogram."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,21 +11,33 @@ from ..support.units import engineering, prefix_for
 from ..support.writing import FilePath
 from .style import COLOURS, add_legend, new_figure, save
 
-_WINDOW_CYCLES = 4  # in each spectrum, if the motion is periodic
-_WINDOWS = 4  # that fit in the record, at the least, unless the above needs longer ones
+# If the motion is periodic, each window of the spectrogram spans this many cycles, but at most half the record.
+_WINDOW_CYCLES = 4
+# If the motion is not periodic, the record is this many windows long.
+_WINDOWS_IN_RECORD = 4
+# The spectrogram of a periodic motion reaches up to this multiple of its rate.
 _SHOWN_HARMONICS = 5
-_SHOWN_POWER = 0.99  # of the trace's, if it is not periodic
-_DEPTH_DB = 30.0
-_COLUMNS = 400  # at most
-_WIDTH, _HEIGHT = 8.0, 2.6  # inches, of each panel
+# Otherwise it reaches up to twice the rate below which this fraction of the power lies.
+_SHOWN_POWER = 0.99
+# The colour scale reaches this far below the spectrogram's peak.
+_DYNAMIC_RANGE_DB = 30.0
+# The hop between windows is long enough to keep the spectrogram to about this many columns.
+_COLUMNS = 400
+# Each panel has this width and height, in inches.
+_WIDTH, _HEIGHT = 8.0, 2.6
 
 
 def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit: str) -> None:
     grid, rate = even_times(found.times), found.cycles_per_minute
     per_minute, even = 60 / (grid[1] - grid[0]), np.interp(grid, found.times, values)
-    length = min(round(_WINDOW_CYCLES * per_minute / rate), len(grid) // 2) if rate else len(grid) // _WINDOWS
+    length = (
+        min(round(_WINDOW_CYCLES * per_minute / rate), len(grid) // 2)
+        if rate
+        else len(grid) // _WINDOWS_IN_RECORD
+    )
     hop = max(1, length // 16, len(grid) // _COLUMNS)
-    padded = np.pad(even, length // 2, "edge")  # so that the windows' centres reach both ends
+    # The padding lets the centres of the windows reach both ends of the record.
+    padded = np.pad(even, length // 2, "edge")
     rates, centres, powers = signal.spectrogram(
         padded,
         per_minute,
@@ -41,7 +53,7 @@ def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit:
         _SHOWN_HARMONICS * rate if rate else 2 * rates[np.searchsorted(totals, _SHOWN_POWER * totals[-1])]
     )
     shown, levels = rates <= max(fastest, rates[8]), 10 * np.log10(np.maximum(2 * powers, 1e-30))
-    limits = {"vmin": levels.max() - _DEPTH_DB, "vmax": levels.max()}
+    limits = {"vmin": levels.max() - _DYNAMIC_RANGE_DB, "vmax": levels.max()}
     picture = axes.pcolormesh(
         grid[0] + 60 * (centres - centres[0]),
         rates[shown],
@@ -65,7 +77,7 @@ def _draw_spectrogram(axes: Axes, found: Displacement, values: np.ndarray, unit:
 
 
 def plot_displacement(found: Displacement, path: FilePath | None = None) -> Figure:
-    """The trace over its spectrogram, saved to a ``.png``, ``.svg`` or ``.pdf`` file if one is named.
+    """Draw the displacement above its spectrogram, and save the figure to ``path`` if that is given.
 
     >>> import csc_im
     >>> frequencies, times = 60e9 + 20e6 * np.arange(64), 0.05 * np.arange(600)

@@ -1,4 +1,4 @@
-"""The style of an IEEE paper: one column wide, in 8 pt Times, and in black and white."""
+"""Style a figure for an IEEE paper: one column wide, in 8 pt Times, and in black and white."""
 
 import textwrap
 from typing import Any
@@ -9,14 +9,18 @@ from matplotlib.text import Text
 
 from .style import curve_style, legend_entries
 
-WIDTH, PANEL_HEIGHT = 3.5, 2.4  # inches
-_TYPE: dict[str, Any] = {"fontsize": 8, "fontfamily": "STIXGeneral"}  # Matplotlib brings this Times with it.
-_LONGEST_LINE = 56  # So many characters of that type fit into the column beside a legend's sample.
+# A column of an IEEE paper is 3.5 inches wide. The panel's height is also in inches.
+WIDTH, PANEL_HEIGHT = 3.5, 2.4
+# :x
+# STIX is a font in the style of Times that comes with Matplotlib.
+_TYPE: dict[str, Any] = {"fontsize": 8, "fontfamily": "STIXGeneral"}
+# This many characters of that font fit into the column beside a legend's line sample.
+_LONGEST_LINE = 56
 _MOST_COLUMNS = 3
 
 
 def black_style(number: int) -> dict[str, Any]:
-    """White markers lie over the error bars, so that a short bar does not blacken one."""
+    """Return a curve's style in black. White markers cover the error bars, so that a short bar does not fill one."""
     markers = {"markersize": 4, "markeredgewidth": 0.7, "markerfacecolor": "white", "zorder": 2.5}
     return curve_style(number) | markers | {"color": "black", "linewidth": 0.8}
 
@@ -47,7 +51,7 @@ def finish_axes(axes: Axes) -> None:
 
 
 def add_fitting_legend(figure: Figure) -> None:
-    """A legend under the panels, in as many columns as fit. The figure grows to make room."""
+    """Add a legend under the panels, in as many columns as fit. The figure grows to make room."""
     lines, names = legend_entries(figure.axes)
     if not lines:
         return

@@ -1,4 +1,4 @@
-"""Figures of sweeps, drawn from the charts that they declare."""
+"""Draw the results of sweeps, from the charts that they declare."""
 
 import dataclasses
 import textwrap
@@ -19,9 +19,12 @@ from . import journal
 from .style import GREY, ON_TOP, THEORY, add_legend, curve_style, legend_entries, new_figure, save
 
 _ARROWS: dict[str, Any] = {"marker": "$↧$", "markersize": 9, "linestyle": "none", "markeredgewidth": 0}
-_SHARE_LIMITS = (-0.03, 1.03)  # with room for markers at 0 and 1
-_LONGEST_INSIDE = 32  # A legend within the axes is wrapped at so many characters.
-_HEADROOM = 2.0  # above the highest value on a logarithmic axis
+# An axis for fractions leaves room for the markers at 0 and at 1.
+_SHARE_LIMITS = (-0.03, 1.03)
+# The entries of a legend inside the axes are wrapped at this many characters.
+_LONGEST_INSIDE = 32
+# A logarithmic axis ends at most this factor above the highest value.
+_HEADROOM = 2.0
 
 
 def _positive(values: np.ndarray) -> np.ndarray:
@@ -29,14 +32,14 @@ def _positive(values: np.ndarray) -> np.ndarray:
 
 
 def _draw_interval(axes: Axes, line: Curve, low: np.ndarray, high: np.ndarray, style: dict[str, Any]) -> None:
-    """Error bars. A point with no events is an arrow down from its upper bound."""
+    """Draw error bars. A point without events is drawn as an arrow that points down from its upper bound."""
     colour = style["color"]
     lengths = np.maximum([line.y - low, high - line.y], 0)
     axes.errorbar(line.x, line.y, lengths, fmt="none", ecolor=colour, elinewidth=0.7, capsize=1.5)
     unseen = np.isnan(line.y) & (high > 0)
     if unseen.any():
         axes.plot(line.x[unseen], high[unseen], color=colour, **_ARROWS)
-        if colour == "black":  # Only its marker can tell whose arrow it is.
+        if colour == "black":  # Without colour, only the curve's marker can tell whose arrow it is.
             above = offset_copy(
                 axes.transData, axes.figure.figure, y=_ARROWS["markersize"] * 0.7, units="points"
             )
@@ -50,7 +53,8 @@ def _draw_line(axes: Axes, line: Curve, style: dict[str, Any]) -> None:
         style |= {"markevery": [-1], "markersize": 6}
     else:
         style |= {"markevery": line.mark_every}
-    name = f" {line.name}" if line.name.startswith("_") else line.name  # which matplotlib would leave out
+    # Matplotlib leaves a name that starts with an underscore out of the legend.
+    name = f" {line.name}" if line.name.startswith("_") else line.name
     axes.plot(line.x, line.y, label=name, **style)
     if line.interval is not None:
         _draw_interval(axes, line, *line.interval, style)
@@ -63,13 +67,13 @@ def _draw_theory(axes: Axes, panel: Panel) -> None:
         values = _positive(line.y) if panel.scale == "log" else line.y
         axes.plot(line.x, values, label=line.name, marker=marker, markersize=14, **THEORY)
     if panel.theory_decades is not None:
-        # The top too, since Matplotlib's margin grows with the decades that are cut off.
+        # The top is limited too, because Matplotlib's margin grows with the decades that are cut off.
         low, high = axes.get_ylim()
         axes.set_ylim(max(bottom / 10**panel.theory_decades, low), min(_HEADROOM * axes.dataLim.y1, high))
 
 
 def _set_ticks(axes: Axes, panel: Panel) -> None:
-    """Words where an axis has them, and on the x axis whole numbers if it has only those."""
+    """Label an axis with words if it has them, and keep the x ticks whole if all the x values are whole."""
     for axis, words in zip((axes.xaxis, axes.yaxis), panel.ticks, strict=True):
         if words:
             axis.set_ticks(range(len(words)), words)
@@ -82,7 +86,7 @@ def _set_ticks(axes: Axes, panel: Panel) -> None:
 
 
 def draw_panel(axes: Axes, panel: Panel, styles: Callable[[int], dict[str, Any]] = curve_style) -> None:
-    """Curves that the axes already have keep their styles to themselves."""
+    """Draw a panel into axes. Its curves take the styles that follow those of any curves already there."""
     taken = sum(line.get_zorder() != ON_TOP for line in axes.get_legend_handles_labels()[0])
     if panel.scale == "log":
         axes.set_yscale("log")
@@ -131,7 +135,7 @@ def _draw_into(axes: Axes, chart: Chart, is_for_journal: bool) -> Figure:
     )
     if is_for_journal:
         journal.finish_axes(axes)
-    return cast(Figure, axes.figure.figure)  # That is the whole figure, also of a subfigure.
+    return cast(Figure, axes.figure.figure)  # This is the whole figure, even for axes in a subfigure.
 
 
 def plot_results(
@@ -149,10 +153,10 @@ def plot_results(
     Points of the same settings and different seeds are pooled. The path ends in .png, .svg, .pdf or .eps.
 
     Args:
-        x: Any setting or figure of the points, such as ``"active"``. By default it is the sweep's level, or a
-            setting with three or more values if that level has one.
-        y: The same, such as ``"bler"``, for a single panel.
-        ax: Matplotlib's axes to draw into, with the first panel if there is no ``y``.
+        x: This names any setting or figure of the points, such as ``"active"``. By default it is the sweep's SNR or
+            Eb/N0. If that has only one value, it is a setting with three or more.
+        y: This names any setting or figure, such as ``"bler"``, to draw as a single panel.
+        ax: One panel is drawn into these Matplotlib axes. It is the sweep's first panel, unless ``y`` is given.
         style: ``"ieee"`` draws that one panel for a paper: one column wide, in 8 pt type, and in black and white.
             With this or with ``ax``, there is a title only if one is given.
 

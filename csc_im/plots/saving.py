@@ -1,4 +1,4 @@
-"""Saving many figures on all cores. Matplotlib draws under Python's lock, so that takes processes.
+"""Save many figures on all cores. Matplotlib holds the GIL while it draws, so this needs processes.
 
 They are started as programs of their own, since ``multiprocessing`` would run the user's script again in each.
 """
@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 from ..support.writing import check_plot_path
 from .style import DPI, save
 
-Drawing = tuple[Figure, list[Path]]  # and the files that it goes to
-_FEWEST_EACH = 2  # figures, which take as long as a process takes to start
+Drawing = tuple[Figure, list[Path]]  # This is a figure, with the files that it is saved to.
+# Each process gets at least this many figures, because they take about as long as starting it does.
+_FEWEST_EACH = 2
 # Collecting garbage less often, as the command line does, saves a tenth of the time.
 _PROGRAM = (
     "import gc, pickle, sys; gc.set_threshold(100_000); sys.path[:] = pickle.load(sys.stdin.buffer); "
@@ -28,7 +29,8 @@ _PROGRAM = (
 def save_in_turn(drawings: Sequence[Drawing]) -> None:
     for figure, paths in drawings:
         figure.set_dpi(DPI)
-        if engine := figure.get_layout_engine():  # with which each save would begin by a draft of its own
+        # The layout is computed once and then frozen, or every save would draw the figure twice.
+        if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)
         for path in paths:
@@ -43,7 +45,7 @@ def _saved_elsewhere(pickled: bytes) -> bool:
 
 
 def save_all(drawings: Sequence[Drawing], processes: int) -> None:
-    """This process takes a share, and any that another fails on, so that an error is raised here."""
+    """Share the figures among processes. This one redoes any share that fails, so that the error is raised here."""
     for _, paths in drawings:
         for path in paths:
             check_plot_path(path)

@@ -1,4 +1,4 @@
-"""The picture of what ``sense`` found in a recording or a scene."""
+"""Draw what ``sense`` found in a recording or a scene."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,13 +18,16 @@ from ..support.units import engineering
 from ..support.writing import FilePath
 from .style import COLOURS, GREY, add_legend, new_figure, save
 
-_DEPTH_DB = (
-    35.0  # of a map below its peak, unless a detection is weaker: about where the taper's sidelobes lie
-)
-_AROUND = 6.0  # resolution cells that are shown around the detections
-_SHOWN_CELLS = 12  # of rate, each way, at the least
-_BEYOND = 1.6  # times the fastest detection's rate is shown
-_STROKE = 0.8  # of the time between bursts
+# A map's colours reach this far below its peak, to about the taper's sidelobes, unless a detection is weaker.
+_DYNAMIC_RANGE_DB = 35.0
+# A map shows this many resolution cells of range on each side of the detections.
+_MARGIN_CELLS = 6.0
+# The velocity axis shows at least this many resolution cells in each direction.
+_FEWEST_RATE_CELLS = 12
+# The velocity axis reaches to this multiple of the fastest detection's rate.
+_RATE_HEADROOM = 1.6
+# The stroke that shows a detection's rate lasts this fraction of the time between bursts.
+_STROKE = 0.8
 _LABELS = {
     False: ("Range (m)", "Velocity (m/s)"),
     True: ("Path beyond the direct one (m)", "Rate of the path (m/s)"),
@@ -53,7 +56,7 @@ def _draw_map(
     axes: Axes, distances: np.ndarray, others: np.ndarray, levels: np.ndarray, weakest: float
 ) -> None:
     top = levels.max()
-    bottom = min(max(min(top - _DEPTH_DB, weakest - 10), np.median(levels)), top - 10)
+    bottom = min(max(min(top - _DYNAMIC_RANGE_DB, weakest - 10), np.median(levels)), top - 10)
     picture = axes.pcolormesh(
         distances, others, levels, vmin=bottom, vmax=top, cmap="Blues", shading="gouraud", rasterized=True
     )
@@ -65,7 +68,7 @@ def _fastest_shown(found: Sensing) -> float:
     if not found.detections:
         return found._shown.fastest
     fastest = max(abs(each.rate) for each in found.detections)
-    wanted = max(_BEYOND * fastest, _SHOWN_CELLS * found.rate_resolution)
+    wanted = max(_RATE_HEADROOM * fastest, _FEWEST_RATE_CELLS * found.rate_resolution)
     return min(wanted, max(found._shown.fastest, fastest))
 
 
@@ -85,7 +88,10 @@ def _draw_burst(found: Sensing, panels: list[Axes]) -> None:
             f"The burst at {engineering(shown[0].time, 's')}" if shown else "The first burst", fontsize=10
         )
         if found.detections:
-            distances, around = _column(found.detections, "distance"), _AROUND * found.distance_resolution
+            distances, around = (
+                _column(found.detections, "distance"),
+                _MARGIN_CELLS * found.distance_resolution,
+            )
             axes.set_xlim(
                 max(distances.min() - around, maps.distances[0]),
                 min(distances.max() + around, maps.distances[-1]),
@@ -93,16 +99,15 @@ def _draw_burst(found: Sensing, panels: list[Axes]) -> None:
 
 
 def _draw_detections(found: Sensing, of_distance: Axes, of_rate: Axes) -> None:
-    """Each distance is a stroke whose slope is its rate, so that a target's strokes join up into its track."""
+    """Draw each distance as a stroke whose slope is its rate, so that a target's strokes join up into its track."""
     times, distances, rates = (_column(found.detections, name) for name in ("time", "distance", "rate"))
     distance_label, rate_label = _LABELS[found.bistatic]
     spacing = np.median(np.diff(np.unique(times))) if np.ptp(times) else 0.0
     ends = np.array([-1, 1]) * _STROKE * spacing / 2
     strokes = np.stack([times[:, None] + ends, distances[:, None] + rates[:, None] * ends], axis=-1)
     cell = found.distance_resolution
-    shades = Normalize(
-        distances.min() - cell, distances.max() + _AROUND * cell
-    )  # short of viridis's pale end
+    # The scale reaches beyond the farthest detection, so that none gets the pale end of the colour map.
+    shades = Normalize(distances.min() - cell, distances.max() + _MARGIN_CELLS * cell)
     colours = ScalarMappable(shades, "viridis").to_rgba(distances)
     of_distance.add_collection(LineCollection(list(strokes), colors=colours, linewidths=1.2, rasterized=True))
     panels = (
@@ -112,14 +117,14 @@ def _draw_detections(found: Sensing, of_distance: Axes, of_rate: Axes) -> None:
     for axes, values, label, least in panels:
         axes.scatter(times, values, 14, colours, linewidths=0, rasterized=True)
         axes.set(xlabel="Time (s)", ylabel=label)
-        if np.ptp(values) < least:  # or the noise of a steady value would look like motion
+        if np.ptp(values) < least:  # On a narrower axis, the noise of a steady value would look like motion.
             axes.set_ylim(values.mean() - least, values.mean() + least)
     of_distance.set_title("All bursts; a stroke's slope is the rate measured", fontsize=10)
     of_rate.set_title("The same detections, in the same colours", fontsize=10)
 
 
 def _draw_track(axes: Axes, track: Track, across: np.ndarray, up: np.ndarray) -> None:
-    """With its number at its end."""
+    """Draw one track, with its number at its end."""
     colour = COLOURS[((track.number or 0) - 1) % len(COLOURS)]
     axes.plot(across, up, color=colour, linewidth=1.5, marker="o", markersize=4, markevery=[-1])
     axes.annotate(
@@ -170,14 +175,14 @@ def _draw_plane(found: Sensing, tracks: Sequence[Track], axes: Axes) -> None:
 def plot_sensing(
     found: Sensing, path: FilePath | None = None, *, tracks: Sequence[Track] | None = None
 ) -> Figure:
-    """One burst's range–Doppler map with its detections, its range–angle map, and all detections over time.
+    """Draw one burst's range–Doppler and range–angle maps with its detections, and all detections over time.
 
-    The burst is the one with most movers. Angles need an array, and the panels over time need several bursts.
+    The burst shown has the most moving targets. Angles need an array, and the panels over time need several bursts.
 
     Args:
-        path: A ``.png``, ``.svg`` or ``.pdf`` file to save it to.
-        tracks: What ``track`` made of ``found``, to draw over the detections. Those in the plane take the place of
-            the range–angle map.
+        path: The figure is saved to this ``.png``, ``.svg``, ``.pdf`` or ``.eps`` file.
+        tracks: These results of ``track`` are drawn over the detections. Tracks that have positions in the plane
+            take the place of the range–angle map.
 
     >>> import csc_im
     >>> frequencies, times = 77e9 + 20e6 * np.arange(64), 2e-4 * np.arange(32)

@@ -1,4 +1,4 @@
-"""Figures of a symbol and of an echo."""
+"""Draw a symbol's spectrogram, autocorrelation and ambiguity function, and an echo's range profile."""
 
 from collections.abc import Iterable
 
@@ -20,7 +20,10 @@ from ..waveform.parameters import Waveform, settings_of
 from ..waveform.symbols import modulate
 from .style import COLOURS, THEORY, add_legend, new_figure, save
 
+# An autocorrelation or a range profile is drawn down to this level below its peak.
 _FLOOR_DB = -50
+# A spectrogram's window is this many times √N samples long, which blurs a full sweep equally in time and frequency.
+_WINDOW_FACTOR = 2.2
 _FROM_ZERO = {"direct": "Range beyond the direct path (m)", "unknown": "Range beyond the first return (m)"}
 
 
@@ -33,11 +36,11 @@ def _name(wf: Waveform) -> str:
 
 
 def spectrogram(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Times in seconds, frequencies in Hz, and one symbol's power in dB below its peak (frequencies, times)."""
+    """Return times in seconds, frequencies in Hz, and a symbol's power (frequencies, times) in dB below its peak."""
     period = modulate(wf, bits)[..., wf.cp_size :]
     if period.ndim != 1:
         raise ValueError(f"the picture is of one symbol, so bits must have shape ({wf.bits_per_symbol},)")
-    width = max(4, round(2.2 * wf.fft_size**0.5))  # which blurs a full sweep equally in time and in frequency
+    width = max(4, round(_WINDOW_FACTOR * wf.fft_size**0.5))
     centres = np.arange(0, wf.fft_size, max(1, wf.fft_size // 256))
     pieces = period[(centres[:, None] + np.arange(width) - width // 2) % wf.fft_size] * np.hanning(width)
     points = max(256, width)
@@ -47,7 +50,7 @@ def spectrogram(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray, 
 
 
 def plot_symbol(wf: Waveform, bits: ArrayLike, path: FilePath | None = None) -> Figure:
-    """The time-frequency picture of the symbol that carries ``bits`` (p,), without its prefix.
+    """Draw the spectrogram of the symbol that carries ``bits`` (p,), without its prefix.
 
     >>> import csc_im
     >>> figure = csc_im.plot_symbol(csc_im.Waveform(), [1, 0, 1] * 7, "symbol.png")
@@ -68,7 +71,7 @@ def plot_symbol(wf: Waveform, bits: ArrayLike, path: FilePath | None = None) -> 
 def plot_autocorrelation(
     wf: Waveform | Iterable[Waveform], path: FilePath | None = None, *, symbols: int = 20, seed: int = 0
 ) -> Figure:
-    """The autocorrelations of some random symbols, with the spike-free zone, in one panel for each waveform.
+    """Draw the autocorrelations of some random symbols, with the spike-free zone, in one panel for each waveform.
 
     >>> import csc_im
     >>> figure = csc_im.plot_autocorrelation([csc_im.Waveform(separation=1), csc_im.Waveform()])
@@ -108,7 +111,7 @@ def plot_ambiguity(
     max_doppler: float | None = None,
     seed: int = 0,
 ) -> Figure:
-    """A random symbol's ``ambiguity`` function, in one panel for each waveform.
+    """Draw a random symbol's ``ambiguity`` function, in one panel for each waveform.
 
     >>> figure = plot_ambiguity([Waveform(), Waveform("ofdm")])
     """
@@ -140,7 +143,7 @@ def plot_ambiguity(
 def plot_range_profile(
     ranges: ArrayLike, profile: ArrayLike, path: FilePath | None = None, *, found: RangeEstimate | None = None
 ) -> Figure:
-    """One echo's ``range_profile``, with the targets that were ``found`` in it.
+    """Draw one echo's ``range_profile``, with the targets that were ``found`` in it.
 
     >>> import csc_im
     >>> wf, bits = csc_im.Waveform(), np.zeros(21)

@@ -1,4 +1,4 @@
-"""A power spectral density, and its mask."""
+"""Draw a power spectral density, and its spectral mask."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,7 +7,8 @@ from ..modem.spectrum import Spectrum
 from ..support.writing import FilePath
 from .style import COLOURS, THEORY, add_legend, new_figure, save
 
-_DEPTH_DB = 90  # shown at most, unless the mask goes deeper
+# The axis reaches at most this far below the peak, unless the mask goes lower.
+_DYNAMIC_RANGE_DB = 90
 _UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
 
 
@@ -21,7 +22,7 @@ def plot_spectrum(spectrum: Spectrum, path: FilePath | None = None) -> Figure:
         raise ValueError("the spectrum must come from measure_spectrum")
     figure, (axes,) = new_figure()
     size, unit = next((each for each in _UNITS if spectrum.frequencies[-1] >= each[0]), (1, "Hz"))
-    offsets, bottom = spectrum.frequencies / size, max(-_DEPTH_DB, spectrum.density_db.min())
+    offsets, bottom = spectrum.frequencies / size, max(-_DYNAMIC_RANGE_DB, spectrum.density_db.min())
     axes.plot(offsets, spectrum.density_db, color=COLOURS[0], linewidth=1)
     if spectrum.mask_db is not None and spectrum.mask_frequency is not None:
         axes.plot(offsets, spectrum.mask_db, label="mask", **THEORY)

@@ -1,1 +1,1 @@
-"""The benchmark, the NumPy chain that it is measured against, and compiling ahead of time."""
+"""This package holds the benchmark, the NumPy code that it compares with, and compilation ahead of time."""

@@ -1,4 +1,4 @@
-"""The batch functions and the sweeps' two main jobs in batched NumPy, on one thread, for ``benchmark`` to compare with.
+"""Implement the batch functions and two sweeps in NumPy on one thread, as the baseline for ``benchmark``.
 
 They are written for speed, with single precision, tables and no Python loop over frames. They skip the bit
 mapper and the checks, draw evenly spaced words, and detect greedily, so they do a little less than the kernels.
@@ -13,8 +13,10 @@ from ..channels.multipath.channel import CHANNELS, subcarrier_modes
 from ..radar.echoes import SCAN_OVERSAMPLING, period_range
 from ..waveform.parameters import Waveform, noise_variance
 
-_BATCH_NUMBERS = 100_000  # subcarriers in a batch, at which NumPy's arrays still stay in the cache
-_NEWTON_STEPS = 3  # from the scan's grid, these reach the bound
+# A batch has about this many subcarriers in all, so that NumPy's arrays stay in the processor's cache.
+_BATCH_NUMBERS = 100_000
+# Starting from the scan's grid, this many Newton steps are enough to reach the Cramér–Rao bound.
+_NEWTON_STEPS = 3
 
 
 class PlainChain:
@@ -22,10 +24,11 @@ class PlainChain:
         self.wf = wf
         self.rng = np.random.default_rng(0)
         self.batch = max(1, _BATCH_NUMBERS // wf.shifts)
-        self.k = np.roll(wf.subcarriers, wf.subcarriers[0])  # in DFT order
+        self.k = np.roll(wf.subcarriers, wf.subcarriers[0])  # The subcarriers are kept in DFT order.
         self.shaping = self._in_dft_order(wf.coefficients)
         self.mean, self.modes = map(self._in_dft_order, subcarrier_modes(wf, CHANNELS["fading"]))
-        side = math.isqrt(wf.shifts) + 1  # a chirp's tone is a product of two rows of these
+        # The tone of shift i = side · a + b is the product of row a of ``coarse`` and row b of ``fine``.
+        side = math.isqrt(wf.shifts) + 1
         self.side, steps = side, np.arange(side)[:, None] * self.k
         self.coarse = (self.shaping * np.exp(-2j * np.pi * steps * side / wf.shifts) / wf.active**0.5).astype(
             np.complex64
@@ -44,7 +47,7 @@ class PlainChain:
         return parts.view(np.complex64)
 
     def random_words(self) -> tuple[np.ndarray, np.ndarray]:
-        """One batch's indices and PSK symbols."""
+        """Return one batch of random indices and PSK symbols."""
         wf = self.wf
         start = self.rng.integers(wf.shifts, size=(self.batch, 1))
         indices = np.sort((start + np.arange(wf.active) * (wf.shifts // wf.active)) % wf.shifts)
@@ -64,7 +67,7 @@ class PlainChain:
         return fft.fft(samples[:, self.wf.cp_size :], norm="forward")[:, self.k]
 
     def _detect(self, filtered: np.ndarray) -> np.ndarray:
-        """The greedy detector's indices, from conj(H_k c_k) b_k."""
+        """Return the greedy detector's indices, from the matched-filtered subcarriers conj(H_k c_k) b_k."""
         outputs = fft.ifft(filtered, overwrite_x=True)
         score, found = np.abs(outputs.real if self.wf.psk <= 2 else outputs), []
         for _ in range(self.wf.active):
@@ -86,7 +89,7 @@ class PlainChain:
         return self._delays(matched) * period_range(self.wf)
 
     def index_errors(self, ebn0_db: float) -> int:
-        """One batch over the fading channel, with the greedy detector."""
+        """Simulate one batch in fading with the greedy detector, and count the frames with a wrong index."""
         wf, (indices, symbols) = self.wf, self.random_words()
         spectra = self._spread(indices, symbols)
         response = self.mean + np.einsum(
@@ -98,7 +101,7 @@ class PlainChain:
         return int((self._detect(spectra) != indices).any(1).sum())
 
     def _tones(self, delays: np.ndarray) -> np.ndarray:
-        """exp(j2πk · delay) in DFT order, from two short tables."""
+        """Return exp(j2πk · delay) in DFT order, as the product of two short tables."""
         steps = 2j * np.pi * delays[:, None] * np.arange(self.side)
         first = self.wf.subcarriers[0]
         starts = np.exp(steps * self.side + 2j * np.pi * first * delays[:, None])
@@ -106,7 +109,7 @@ class PlainChain:
         return np.concatenate([tones[:, -first : self.wf.shifts], tones[:, :-first]], axis=1)
 
     def _delays(self, matched: np.ndarray) -> np.ndarray:
-        """One target's delay in symbols: a scan, Newton's method on the envelope, and the nearest lobe."""
+        """Estimate one target's delay in symbols, by a scan, Newton's method on the envelope, and the nearest lobe."""
         wf, carrier = self.wf, self.wf.carrier * self.wf.duration
         points = fft.next_fast_len(math.ceil(SCAN_OVERSAMPLING * wf.shifts), real=True)
         grid = np.zeros((self.batch, points), np.complex64)
@@ -122,7 +125,7 @@ class PlainChain:
         return delays - phases / (4 * np.pi * carrier)
 
     def range_errors(self, snr_db: float) -> np.ndarray:
-        """One batch with one target and the matched filter. Returns the errors in metres."""
+        """Simulate one batch with one target and the matched filter, and return the errors in metres."""
         wf, spectra = self.wf, self._spread(*self.random_words())
         truths = wf.cp_size / wf.fft_size * self.rng.uniform(0.1, 0.9, self.batch)
         echo = (

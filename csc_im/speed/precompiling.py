@@ -1,4 +1,4 @@
-"""Filling the kernels' cache ahead of time, by running a small job down every path that has a kernel."""
+"""Fill the kernels' cache ahead of time, by running a small job down every path that has a kernel."""
 
 import logging
 import tempfile
@@ -40,7 +40,10 @@ def _batch_functions(wf: Waveform) -> None:
     bits = np.zeros(wf.bits_per_symbol)
     demap_bits(wf, *map_bits(wf, bits))
     demodulate(wf, modulate(wf, bits))
-    for each in (wf, Waveform(active=3)):  # whose ratios come from a list
+    for each in (
+        wf,
+        Waveform(active=3),
+    ):  # With three chirps, the LLRs come from the list detector's kernels.
         bit_llrs(each, np.zeros(each.samples_per_symbol), snr_db=0)
     estimate_range(wf, radar_echo(wf, bits, wf.max_range / 2), bits)
     range_bound(wf, bits, wf.max_range / 2, snr_db=0)
@@ -78,7 +81,8 @@ def _recordings(wf: Waveform) -> None:
         found = sense_recordings(sent, echo, window=16, targets=1)
     found.range_doppler_map()
     track(found)
-    doubles = np.ones((1, wf.shifts), complex)  # as traced scenes and ``sense_channel`` have them
+    # Ray-traced scenes and ``sense_channel`` have double precision, which needs its own compiled form.
+    doubles = np.ones((1, wf.shifts), complex)
     without_outliers(ChannelEstimate.of_symbols(wf, doubles, [doubles], np.zeros(1)))
 
 
@@ -87,7 +91,7 @@ def _not_a_notice(record: logging.LogRecord) -> bool:
 
 
 def compile_kernels() -> Path:
-    """Compile every kernel for this processor, so that no later job has to. Returns the cache's folder.
+    """Compile every kernel for this processor, so that no later job has to, and return the cache's folder.
 
     That is ``csc-im`` in ``NUMBA_CACHE_DIR``, or else in the user's cache folder. It may be read-only later.
 
@@ -97,7 +101,7 @@ def compile_kernels() -> Path:
     root = cache.cache_root()
     if root is None:
         raise ValueError("no folder for the kernels can be written to; set NUMBA_CACHE_DIR to one that can")
-    log.addFilter(_not_a_notice)  # these jobs are not the user's
+    log.addFilter(_not_a_notice)  # The notices of these jobs would mean nothing to the user.
     try:
         for jobs in (_batch_functions, _sweeps, _motion, _recordings):
             jobs(Waveform())

@@ -1,4 +1,4 @@
-"""Throughput by stage and end to end, beside NumPy."""
+"""Measure the throughput of each stage and of whole sweeps, beside that of NumPy."""
 
 import contextlib
 import functools
@@ -33,16 +33,18 @@ from ..waveform.symbols import modulate
 from .numpy_chain import PlainChain
 from .real_time import real_time_factors
 
-EBN0_DB, SNR_DB = 4.0, 10.0  # of the link and of the radar
-_SAMPLES, _WORDS = 1 << 22, 1 << 16  # in one call: enough to keep every thread busy
+# The link is timed at this Eb/N0, and the radar at this SNR.
+EBN0_DB, SNR_DB = 4.0, 10.0
+# One call processes this many samples, or maps this many words, which is enough to keep every thread busy.
+_SAMPLES, _WORDS = 1 << 22, 1 << 16
 Call = Callable[[], object]
 
 
 class Comparison(NamedTuple):
     name: str
-    frames: int  # that the call does
+    frames: int  # One call processes this many frames.
     call: Call
-    plain: Call | None = None  # one batch of the same in NumPy
+    plain: Call | None = None  # This runs one batch of the same work in NumPy.
 
 
 def machine() -> dict[str, Any]:
@@ -102,21 +104,21 @@ def _radar_stages(wf: Waveform, count: int, chain: PlainChain) -> Iterator[Compa
 
 
 def _sweep_stage(name: str, job: Job, count: int, plain: Call | None) -> Comparison:
-    frames = 4 * count  # a sweep keeps no samples, so its batches can be larger
+    frames = 4 * count  # A sweep keeps no samples, so its batches can be larger.
     return Comparison(name, frames, functools.partial(job.run, 0, frames, None), plain)
 
 
 def _comparisons(wf: Waveform, chain: PlainChain) -> list[Comparison]:
     count = max(LANES, _SAMPLES // wf.samples_per_symbol)
     comparisons = list(_link_stages(wf, count, chain))
-    with contextlib.suppress(ValueError):  # a waveform that cannot range
+    with contextlib.suppress(ValueError):  # A waveform that cannot measure range has no radar stages.
         check_radar(wf, coherent=True)
         comparisons += _radar_stages(wf, count, chain)
     return comparisons
 
 
 def benchmark(wf: Waveform | None = None, *, seconds: float = 0.5) -> dict[str, Any]:
-    """Frames a second for each stage, on one thread and on all, with NumPy's beside most of them.
+    """Measure the frames a second of each stage, on one thread and on all, with NumPy's beside most of them.
 
     Each figure takes about ``seconds``. The link runs over the fading channel at Eb/N0 = 4 dB, and the radar
     at 10 dB SNR. ``compile_seconds`` is the time to compile the kernels, or to load them once they are cached.

@@ -1,1 +1,1 @@
-"""The sweeps, one in each file of its name: its job, its public function, and as ``KIND`` all that it declares."""
+"""Each sweep has a file of its name here, with its job, its public function, and its declaration ``KIND``."""

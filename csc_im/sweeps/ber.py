@@ -1,4 +1,4 @@
-"""The error-rate sweep."""
+"""Sweep the bit and block error rates against Eb/N0."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -45,22 +45,24 @@ from ..waveform.parameters import (
 )
 from . import hardware_columns
 
-DEFAULT_ERRORS = {"plain": 200, "importance": 400}  # by method; ±14% and ±10%
+# By default a point ends at this many errors. Its 95% interval, ±1.96/√n, is then ±14% or ±10% of the rate.
+DEFAULT_ERRORS = {"plain": 200, "importance": 400}
 CODE = "tail-biting"
-DOMINANT_SHARE = 0.1  # of an estimate, from which one weight makes its interval doubtful
+# An importance-sampling estimate gets a warning if one frame's weight makes up this fraction of it or more.
+DOMINANT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class LinkJob(Job):
     sweep = "ber"
-    # Hardware and the code count as part of the receiver, so that they are judged on the same frames.
+    # Hardware and the code count as part of the receiver, so that they are compared on the same frames.
     receiver = ("detector", "code", *hardware_columns.COLUMNS)
 
     wf: Waveform
     channel: Channel
     errors: int
     hardware: Hardware
-    array_receiver: ArrayReceiver | None = None  # or else a kernel's detector
+    array_receiver: ArrayReceiver | None = None  # If this is None, a compiled detector runs.
 
     @property
     def biased(self) -> bool:
@@ -129,7 +131,7 @@ class LinkJob(Job):
 def _union_bounds(
     wf: Waveform, channel: Channel, hardware: Hardware, ebn0_db: list[float]
 ) -> list[float | None]:
-    """Where there are any. In AWGN, OFDM-IM has the distances of ``flat``."""
+    """Return the union bound at each level, or None where none applies. In AWGN, OFDM-IM has that of ``flat``."""
     if channel != as_channel("awgn") or hardware != IDEAL or not (wf.has_indices and has_union_bound(wf)):
         return [None] * len(ebn0_db)
     return union_bound(wf if wf.has_chirps else replace(wf, chirp="flat"), ebn0_db).tolist()
@@ -151,6 +153,7 @@ def link_jobs(
     spread_to: int = 0,
     is_coded: bool = False,
 ) -> list[Job]:
+    """Return a job for each detector and Eb/N0, after checking that the method can simulate the link."""
     receivers: dict[str, ArrayReceiver | None] = {}
     for detector in detectors:
         name = receiver_name(wf, detector, hardware.doppler)
@@ -177,7 +180,8 @@ def link_jobs(
         importance_setup.check_importance(wf, channel, noise_variance(wf, ebn0_db=max(ebn0_db)))
     warn_of_delays(wf, channel)
     if sample_level.needs_samples(wf, channel, hardware):
-        sample_level.link_setup(wf, channel, hardware)  # for its refusals and notices, before any work
+        # This call raises any errors and gives any notices before the simulation starts.
+        sample_level.link_setup(wf, channel, hardware)
     if "ml" in detectors:
         tell_of_alike_chirps(wf)
     bounds = _union_bounds(wf, channel, hardware, ebn0_db)
@@ -225,33 +229,35 @@ def sweep_ber(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:
-    """Bit and block error rates: one curve for each waveform and detector, one point for each level.
+    """Simulate bit and block error rates, with a curve for each waveform and detector and a point for each level.
 
     Args:
-        ebn0_db, snr_db: The levels. Give one of the two.
-        channel: ``"awgn"``, ``"fading"`` or a ``Channel``, drawn anew for each frame and known to the receiver.
-        detector: ``"greedy"``, ``"correlation"`` or ``"ml"``; or your own function from ``Frames`` to bits (n, p).
-            All get the same frames. A full-rate rival or a ``Modulation`` puts its own receiver in the place of
-            those three. Under Doppler, ``"mmse"`` keeps a rival's equaliser from allowing for the interference.
-        method: ``"plain"`` Monte Carlo, or ``"importance"`` sampling for rates that it cannot reach.
-        amplifier: An ``Amplifier``, or what ``read_amplifier`` takes. Eb/N0 counts its output power.
-        backoff_db: Its mean output power below saturation, 6 by default. Several give a curve each.
-        phase_noise: At each end of the link: ``"60ghz"``, a ``PhaseNoise`` or a table's file.
-        doppler: The largest Doppler shift in Hz. Several give a curve each. The receiver knows the channel's
-            mean over the symbol, with the oscillators' common phase.
-        spread_to: The full-rate rivals then carry only so many bits in a symbol, by repeating each under a
-            scrambling. So does a ``Modulation``.
-        code: They are spread by LTE's tail-biting convolutional code instead, which is decoded by maximum
-            likelihood. ``spread_to`` is then by default the bits of the first waveform that has indices.
+        ebn0_db, snr_db: Give the levels as one of these two.
+        channel: This is ``"awgn"``, ``"fading"`` or a ``Channel``. It is drawn anew for each frame, and the receiver
+            knows it.
+        detector: This is ``"greedy"``, ``"correlation"``, ``"ml"``, or your own function from ``Frames`` to bits
+            (n, p). All get the same frames. A full-rate rival or a ``Modulation`` uses its own receiver in place of
+            the first three. Under Doppler, ``"mmse"`` makes a rival's equaliser ignore the inter-carrier interference.
+        method: Choose ``"plain"`` Monte Carlo, or ``"importance"`` sampling for rates that are too low for that.
+        amplifier: This is an ``Amplifier``, or anything that ``read_amplifier`` takes. Eb/N0 counts its output power.
+        backoff_db: The amplifier's mean output power lies this far below saturation, 6 dB by default. Several values
+            give a curve each.
+        phase_noise: Each end of the link has this phase noise: ``"60ghz"``, a ``PhaseNoise`` or a table's file.
+        doppler: This is the largest Doppler shift in Hz. Several values give a curve each. The receiver knows the
+            channel's mean over the symbol, with the oscillators' common phase.
+        spread_to: A full-rate rival or a ``Modulation`` then carries only this many bits in a symbol, each of which is
+            repeated and scrambled.
+        code: Those bits go through LTE's tail-biting convolutional code before they are repeated, and are decoded by
+            maximum likelihood. ``spread_to`` then defaults to the bits of the first index-modulated waveform.
         errors: A point ends at this many block errors, 200 by default. Under importance sampling they are
             effective errors, (Σw)²/Σw², 400 by default, which is ±10%. With 0 it runs exactly ``frames``.
         frames: A point ends after this many symbols at the latest.
         seed: With the point's settings it fixes the counts, however the work is shared out.
-        label: Names the curves in files and plots.
-        threads: How many to use; all by default. With an executor, how many of its workers to keep busy.
-        executor: A ``concurrent.futures.Executor`` or a ``dask.distributed.Client`` to run the batches.
-        out: A CSV file that is saved as the run goes, and that the same call resumes or extends.
-        progress: Called after each batch with the point so far, its number, and the share of it that is done.
+        label: This text names the curves in files and plots.
+        threads: This many threads are used, all by default. With an executor, this many of its workers are kept busy.
+        executor: This ``concurrent.futures.Executor`` or ``dask.distributed.Client`` runs the batches.
+        out: This CSV file is saved as the run goes, and the same call resumes or extends it.
+        progress: This is called after each batch with the point so far, its number, and the fraction that is done.
 
     >>> (point,) = sweep_ber(Waveform(), ebn0_db=2, errors=1000)
     >>> round(point.bler, 2), point.stop
@@ -302,7 +308,7 @@ def sweep_ber(
 
 
 def _rate(row: Values, name: str, total: float, squares: float) -> Values:
-    """A rate and its interval, from the sum of the frames' terms and of their squares."""
+    """Return a rate and its confidence interval, from the sum of the frames' terms and of their squares."""
     frames = row["frames"]
     if row["method"] == "plain":
         low, high = share_interval(frames, total, squares)

@@ -1,4 +1,4 @@
-"""How the sweeps take hardware, store it and name it."""
+"""Define how the sweeps take hardware as arguments, store it in columns, and put it in words."""
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +13,7 @@ COLUMNS = {name: type(value) for name, value in ABSENT.items()}
 
 
 def usual(settings: Values) -> Values:
-    """What goes without saying. An amplifier's back-off never does, even at 0 dB."""
+    """Return the values that a heading need not mention. An amplifier's back-off is always mentioned, even at 0 dB."""
     return ABSENT if settings["amplifier"] == "none" else ABSENT | {"backoff_db": None}
 
 
@@ -44,7 +44,7 @@ WORDING = {
 def each_hardware(
     amplifier: AmplifierLike, backoff_db: ArrayLike | None, phase_noise: PhaseNoiseLike, doppler: ArrayLike
 ) -> list[Hardware]:
-    """One for each back-off and Doppler shift."""
+    """Return the hardware for each combination of a back-off and a Doppler shift."""
     backoffs = [None] if backoff_db is None else swept_values.decibel_grid("backoff_db", backoff_db)
     shifts = checks.numeric("doppler", doppler, real=True).astype(float).ravel().tolist()
     if not shifts:

@@ -1,4 +1,4 @@
-"""The motion sweep: range, velocity and angle from bursts of symbols."""
+"""Sweep the errors in range, velocity and angle that are estimated from bursts of symbols."""
 
 import math
 from collections.abc import Iterable
@@ -52,6 +52,7 @@ QUANTITIES = (
 
 
 def _with_angles(places: np.ndarray) -> np.ndarray:
+    """Convert the last coordinate of (range, velocity, sine of the angle) to the angle itself."""
     return np.stack([places[..., DELAY], places[..., SPEED], np.arcsin(places[..., SINE])], -1)
 
 
@@ -60,7 +61,7 @@ def _measured(antennas: int) -> tuple[Quantity, ...]:
 
 
 def _sought(targets: tuple[Target, ...], clutter: bool) -> np.ndarray:
-    """Which targets are to be found. With the clutter removed, those that stand still are not."""
+    """Return which targets should be found. If clutter is removed, stationary targets are not among them."""
     return np.array([bool(target.velocity) or not clutter for target in targets], bool)
 
 
@@ -82,7 +83,7 @@ class MotionJob(Job):
     def places(
         self, geometry: Geometry, first: int, count: int, threads: int | None
     ) -> tuple[np.ndarray, ...]:
-        """The true places of the targets that are sought, the bounds on their variances, and the estimates."""
+        """Return the true coordinates of the targets to be found, the bounds on their variances, and the estimates."""
         variance, sought = (
             noise_variance(self.wf, snr_db=self.settings["snr_db"]),
             _sought(self.targets, geometry.clutter),
@@ -145,22 +146,22 @@ def sweep_motion(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:
-    """The RMSE of ``sense`` in range, velocity and angle, and the bounds: a curve for each waveform.
+    """Simulate the RMSE of ``sense`` in range, velocity and angle, beside its bounds, with a curve for each waveform.
 
     Estimates and truths are paired, closest first. With the number of targets known all are paired, and the RMSE
     includes outliers. Otherwise an estimate within a resolution cell of a target on every axis detects it, any
     other is a false alarm, and the RMSE covers the detections alone. Every gain has a random phase.
 
     Args:
-        snr_db: Of one symbol at one antenna, for a gain of 1.
-        scene: Your own targets, or 0 for noise alone. The default is one target, anywhere up to 85% of the
+        snr_db: This is the SNR of one symbol at one antenna, for a target of gain 1.
+        scene: Give your own targets, or 0 for noise alone. The default is one target, anywhere up to 85% of the
             largest velocity and, with an array, to ±50°.
-        symbols, interval: The symbols of a burst, and the seconds from one's start to the next's.
-        beams: How many beams the antennas sweep in turn, evenly spaced in the sine of the angle. With 0, each
-            antenna is heard by itself.
+        symbols, interval: A burst has this many symbols, which start this many seconds apart.
+        beams: The antennas form this many beams in turn, evenly spaced in the sine of the angle. With 0, each
+            antenna has a receiver of its own.
         clutter: Remove what stands still. Targets without a velocity are then clutter, and are not scored.
-        fluctuating: Draw each gain's size anew for every burst, by Rayleigh's law.
-        targets: How many the estimator looks for. ``None`` has it count them.
+        fluctuating: Draw each gain's magnitude anew for every burst, from a Rayleigh distribution.
+        targets: The estimator looks for this many targets. With ``None`` it estimates their number.
 
     See ``sense`` and ``sweep_ber`` for the other arguments.
 
@@ -180,7 +181,7 @@ def sweep_motion(
         request = SearchRequest(
             wanted, false_alarm, min(max(MOST_COUNTED, 2 * sought), MAX_TARGETS), max_velocity
         )
-        plan_search(geometry, request)  # which refuses a search that cannot be made
+        plan_search(geometry, request)  # This call refuses an impossible search before the simulation starts.
         settings = settings_of(each) | {
             "scene": scene_name(present),
             "gains": "fluctuating" if fluctuating else "steady",
@@ -209,7 +210,7 @@ def _report(row: Values) -> Values:
     return report | event_rates(row)
 
 
-def _times_over(rmse: float | None, bound: float | None) -> str:
+def _ratio_to_bound(rmse: float | None, bound: float | None) -> str:
     if not (rmse and bound):
         return "-"
     return f"{rmse / bound:.2f}" if rmse < 100 * bound else engineering(rmse / bound).replace(" ", "")
@@ -220,7 +221,7 @@ def _table(point: Point) -> list[Cell]:
     for quantity in _measured(point.antennas) if point.scene_targets else ():
         rmse, _, _, bound = (getattr(point, figure) for figure in quantity.figures)
         row.append(Cell(quantity.name, 7 + len(quantity.unit), engineering(rmse, quantity.unit)))
-        row.append(Cell("/bound", 6, _times_over(rmse, bound)))
+        row.append(Cell("/bound", 6, _ratio_to_bound(rmse, bound)))
     return [*row, *event_cells(point), Cell("trials/s", 8, cells.speed(point.trials, point.seconds))]
 
 
@@ -238,7 +239,7 @@ def _chart(points: list[Point]) -> Chart:
 
 
 def _within_a_cell(curves: charts.NamedCurves) -> Panel:
-    """Where the number of targets is known, one counts as detected if its estimate is no outlier."""
+    """Return the panel of detection rates for a known number of targets, where any estimate but an outlier counts."""
     outliers = charts.estimates(curves, "snr_db", "outlier_rate", "outlier_low", "outlier_high")
     lines = [
         charts.Curve(

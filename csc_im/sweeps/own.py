@@ -1,4 +1,4 @@
-"""The sweep of the user's own experiment.
+"""Sweep the user's own Monte Carlo experiment.
 
 Its columns are the user's names. A point's ``sweep`` lists them, as in ``own ebn0_db pilots > bler``, so that a
 results file says how to read it without the code that made it.
@@ -36,18 +36,22 @@ from ..support.writing import FilePath
 Trial = Callable[..., Mapping[str, ArrayLike]]
 _NAME = re.compile(r"[^\W\d_]\w*")
 _TAKEN = ("format", "check", "function", "frames", "seed", "as_dict", *Point.__dataclass_fields__)
-_MOST_SHOWN = 8  # A longer list of numbers goes by its hash.
-_REPEATS = 4  # So many blocks with a rare event each are the same by chance less than once in a million.
-_CALLS_IN_A_PIECE = 4  # A thread takes so many calls at a time, since one may be too short to hand over.
+# A parameter's value that is a longer list of numbers than this is named by its hash in the results.
+_MOST_SHOWN = 8
+# A function is taken to ignore its generator if this many blocks are identical. Even for a rare event, blocks that
+# contain one agree by chance less than once in a million tries.
+_REPEATS = 4
+# A thread takes this many calls at a time, because a single call may be too short to be worth handing over.
+_CALLS_IN_A_PIECE = 4
 
 
 def _sum_names(figure: str) -> tuple[str, str, str, str]:
-    """Of Σx, Σx², the largest x and the largest -x."""
+    """Return the names of the columns that hold Σx, Σx², the largest x and the largest -x for a figure x."""
     return f"{figure}_sum", f"{figure}_squares", f"max_{figure}", f"max_minus_{figure}"
 
 
 def _run_block(trial: UserCode, key: np.ndarray, block: int, arguments: Values) -> Columns:
-    """The values of one block of frames. Each block has a generator of its own, so batches do not matter."""
+    """Return the values of one block of frames. Each block has its own generator, so batching changes nothing."""
     values = trial.call("", np.random.default_rng([*key.tolist(), block]), BLOCK, **arguments)
     if not (isinstance(values, Mapping) and values):
         raise ValueError(f'{trial.title} must return a dict such as {{"bler": is_wrong}}, not {values!r:.60}')
@@ -55,8 +59,8 @@ def _run_block(trial: UserCode, key: np.ndarray, block: int, arguments: Values) 
     return {name: returned_real(trial.title, each, (BLOCK,), what(name)) for name, each in values.items()}
 
 
-def _tried(trial: UserCode, arguments: Values) -> Columns:
-    """A block that shows the figures' names. Gives a notice if further blocks only repeat it."""
+def _first_block(trial: UserCode, arguments: Values) -> Columns:
+    """Run one block to learn the figures' names, and give a notice if further blocks only repeat it."""
     first = _run_block(trial, np.zeros(1, int), 0, arguments)
     others = (_run_block(trial, np.zeros(1, int), block, arguments) for block in range(1, _REPEATS))
     if any(map(np.ptp, first.values())) and all(
@@ -72,10 +76,10 @@ def _tried(trial: UserCode, arguments: Values) -> Columns:
 
 @dataclass(frozen=True)
 class OwnJob(Job):
-    receiver = ("function",)  # So two functions are judged on the same random numbers.
+    receiver = ("function",)  # Two functions are thus compared on the same random numbers.
 
     trial: UserCode
-    arguments: dict[str, Any]  # The objects among them are ``UserCode``, so that they reach workers whole.
+    arguments: dict[str, Any]  # Objects are wrapped as ``UserCode``, so that their code reaches the workers.
     figures: tuple[str, ...]
     until: dict[str, int]
 
@@ -118,13 +122,13 @@ class OwnJob(Job):
 
 
 def _sweep_name(parameters: Iterable[str], figures: Iterable[str]) -> str:
-    """The first parameter stays first, as the curves' axis. The order of the others must not matter."""
+    """Return the name that lists the columns. The axis stays first, and the other parameters are sorted."""
     names = list(parameters)
     return " ".join(["own", *names[:1], *sorted(names[1:]), ">", *figures])
 
 
 def _wrapped(name: str, value: Any) -> Any:
-    """A plain value that a results file can hold, or else ``UserCode``, which has a name that it can."""
+    """Return a value that a results file can hold as it is, and wrap any other as ``UserCode``, which has a name."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str) and not value.isprintable():
         raise ValueError(f"the values of {name} must be single lines of text, unlike {value!r:.60}")
@@ -148,7 +152,7 @@ def _unwrapped(arguments: Values) -> Values:
 
 
 def _combinations(grid: Mapping[str, Any]) -> list[Values]:
-    """Each point's arguments. The first parameter changes fastest, so that one curve is finished after another."""
+    """Return each point's arguments. The first parameter changes fastest, so the curves are finished one by one."""
     lists = {}
     for name, given in grid.items():
         is_list = (
@@ -168,7 +172,7 @@ def _combinations(grid: Mapping[str, Any]) -> list[Values]:
 
 
 def _check_names(parameters: Iterable[Any], figures: Iterable[Any]) -> None:
-    """Each becomes a column, and headings are read whatever their case and underscores."""
+    """Refuse names that cannot become distinct columns, given that headings are read regardless of case and ``_``."""
     taken = {simplify(name): name for name in _TAKEN}
     columns = [(name, [name]) for name in parameters]
     columns += [(name, [name, f"{name}_low", f"{name}_high", *_sum_names(name)]) for name in figures]
@@ -198,17 +202,17 @@ def sweep(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:
-    """Any Monte Carlo experiment: the means of what a function measures, at each point of a grid.
+    """Run any Monte Carlo experiment, and return the means of what it measures at each point of a grid.
 
     For a figure ``bler``, a point has the mean ``bler`` and its 95% interval, ``bler_low`` and ``bler_high``. The
     mean is ``None`` if every value was zero.
 
     Args:
-        trial: ``trial(rng, frames, **parameters)`` simulates so many frames, with the NumPy generator ``rng`` as its
-            only source of chance. It returns a dict that has for each figure one real value for each frame. It is
+        trial: ``trial(rng, frames, **parameters)`` simulates this many frames, with the NumPy generator ``rng`` as its
+            only source of randomness. It returns a dict that has for each figure one real value for each frame. It is
             given 64 frames at a time, and may be called from several threads at once.
-        grid: The values of each parameter. The first is the curves' axis.
-        frames: A point ends after this many at the latest.
+        grid: This maps each parameter to its values. The first parameter is the curves' axis.
+        frames: A point ends after this many frames at the latest.
         until: A point ends once each of these figures has summed to its count, as ``{"bler": 200}`` asks.
 
     See ``sweep_ber`` for the other arguments.
@@ -226,7 +230,7 @@ def sweep(
     frames, seed = checks.count("frames", frames, 1, MAX_FRAMES), checks.seed_value(seed)
     _check_names(grid, ())
     code, combinations = UserCode(trial), _combinations(grid)
-    found = _tried(code, _unwrapped(combinations[0]))
+    found = _first_block(code, _unwrapped(combinations[0]))
     _check_names(grid, found)
     figures = tuple(sorted(found))
     for name in until.keys() - found.keys():
@@ -247,8 +251,11 @@ def sweep(
 
 
 def _mean(row: Values, figure: str) -> Values:
-    """The interval is Clopper and Pearson's for counted events, a gamma law's for other values that are not
-    negative, and Student's for the rest."""
+    """Return a figure's mean and its confidence interval.
+
+    The interval is Clopper and Pearson's for values of 0 or 1, a gamma distribution's for other values that are not
+    negative, and Student's for the rest.
+    """
     frames, (total, squares, largest, most_negative) = (
         row["frames"],
         (row[name] for name in _sum_names(figure)),
@@ -268,7 +275,7 @@ def _mean(row: Values, figure: str) -> Values:
 
 
 def kind_with(columns: str) -> Kind:
-    """The kind of sweep whose parameters and figures are listed, as in ``ebn0_db pilots > bler``."""
+    """Return the kind of sweep that has the listed parameters and figures, as in ``ebn0_db pilots > bler``."""
     before, _, after = columns.partition(">")
     parameters, figures = before.split(), after.split()
     if not figures:

@@ -1,4 +1,4 @@
-"""The packet sweep: loss and goodput, with and without the code."""
+"""Sweep packet loss and goodput against Eb/N0, with and without the LDPC code."""
 
 import itertools
 import math
@@ -37,8 +37,10 @@ from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, settings_of
 from .ber import channel_words
 
-MAX_PACKETS = 10**12  # so that every symbol has a frame number
-_UNCODED_AT_ONCE = 1 << 20  # symbols
+# This limit is chosen so that every symbol of every packet has a frame number of its own.
+MAX_PACKETS = 10**12
+# Uncoded packets are simulated in groups of about this many symbols, which bounds the memory.
+_UNCODED_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -113,14 +115,14 @@ def sweep_packets(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:
-    """Packet loss and goodput for a receiver that knows the channel, which is drawn anew for each symbol.
+    """Simulate packet loss and goodput for a receiver that knows the channel, which is drawn anew for each symbol.
 
     A coded point's ``limit`` is the least loss of any code of its length on the waveform's words, by the normal
     approximation. Goodput counts the time of the preamble and the header, which are taken to arrive.
 
     Args:
-        ebn0_db: The energy of the payload's symbols for each of its bits, so the CRC and the code are paid for.
-        code: With or without the code, or ``[False, True]`` for a curve each.
+        ebn0_db: Eb is the energy of the payload's symbols per bit of data, so it includes the CRC and the code.
+        code: This turns the code on. ``[False, True]`` gives a curve without it and one with it.
         errors: A point ends at this many lost packets. With 0 it runs exactly ``packets``.
 
     See ``sweep_ber`` for the other arguments.
@@ -148,8 +150,11 @@ def sweep_packets(
     )
 
 
-def _limit(row: Values) -> Values:
-    """Q((nI - k + ½ log2 n) / √(nV)), with the mean I and variance V of the information density."""
+def _normal_approximation(row: Values) -> Values:
+    """Return the least block error rate of a code with k bits in n symbols, by the normal approximation.
+
+    That is Q((nI - k + ½ log2 n) / √(nV)), where I and V are the mean and variance of the information density.
+    """
     if row["code"] != "coded":
         return {"information_bits": None, "limit": None}
     length, symbols = row["payload_symbols"], row["packets"] * row["payload_symbols"]
@@ -163,7 +168,7 @@ def _report(row: Values) -> Values:
     share, peak = row["lost"] / row["packets"], row["peak_goodput_bit_s"]
     low, high = share_interval(row["packets"], row["lost"], row["lost"])
     figures = {"loss": share or None, "loss_low": low, "loss_high": high}
-    return figures | {"goodput_bit_s": (1 - share) * peak} | _limit(row)
+    return figures | {"goodput_bit_s": (1 - share) * peak} | _normal_approximation(row)
 
 
 def _table(point: Point) -> list[Cell]:

@@ -1,4 +1,4 @@
-"""The PMEPR sweep."""
+"""Measure the distribution of the peak-to-mean envelope power ratio (PMEPR) over random symbols."""
 
 import math
 from collections.abc import Iterable
@@ -21,9 +21,11 @@ from ..support.writing import FilePath
 from ..waveform.envelope import OVERSAMPLING, peak_powers
 from ..waveform.parameters import Waveform, settings_of
 
+# The histogram has bins of this width from 0 dB, and this many of them that it reaches 75 dB.
 HISTOGRAM_STEP_DB, HISTOGRAM_BINS = 0.05, 1500
 MAX_OVERSAMPLING = 64
-_CURVE_START_DB = -0.25  # left of any PMEPR, so that a curve at 0 dB shows its drop
+# A drawn curve starts at this level, to the left of any PMEPR, so that a drop at 0 dB is visible.
+_CURVE_START_DB = -0.25
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def sweep_pmepr(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:
-    """The largest PMEPR of random symbols and its distribution, one point for each waveform.
+    """Measure the largest PMEPR of random symbols and its distribution, with one point for each waveform.
 
     A point's ``histogram`` counts the symbols in bins of 0.05 dB from 0 dB. See ``pmepr_db`` and ``sweep_ber``
     for the arguments.
@@ -79,7 +81,7 @@ def sweep_pmepr(
 
 
 def _exceeding(histogram: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The PMEPR levels in dB at the bins' lower edges, and how many symbols reach each."""
+    """Return the PMEPR levels in dB at the bins' lower edges, and how many symbols reach each."""
     return HISTOGRAM_STEP_DB * np.arange(len(histogram)), np.cumsum(histogram[::-1])[::-1]
 
 
@@ -113,7 +115,7 @@ def _table(point: Point) -> list[Cell]:
 
 
 def distribution(name: str, point: Point) -> Curve:
-    """From all symbols down to the one with the largest PMEPR."""
+    """Return the complementary cumulative distribution of the PMEPR, down to the symbol with the largest."""
     levels, counts = _exceeding(point.histogram)
     levels = np.r_[_CURVE_START_DB, levels, max(levels[-1], point.max_pmepr_db)]
     shares = np.r_[point.frames, counts, 1] / point.frames

@@ -1,4 +1,4 @@
-"""The range sweep."""
+"""Sweep the error of range estimates against SNR."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -51,11 +51,13 @@ from .scoring import (
 
 MAX_SYMBOLS = 4096
 RANGE = Quantity("range", "m", "m", "")
-NARROW_BAND = 50  # carrier over bandwidth, from which neighbouring carrier lobes are nearly as high
+# If the carrier is more than this many times the bandwidth, the matched filter's neighbouring carrier lobes are nearly
+# as high as the true one, and coherent ranging gets a notice.
+NARROW_BAND = 50
 
 
-def _ends(targets: tuple[Target, ...]) -> np.ndarray:
-    """(2, targets): each one's nearest and farthest range."""
+def _range_limits(targets: tuple[Target, ...]) -> np.ndarray:
+    """Return each target's nearest and farthest range, with shape (2, targets)."""
     return np.array([np.resize(target.range, 2) for target in targets]).reshape(-1, 2).T.copy()
 
 
@@ -69,16 +71,16 @@ class RangeJob(Job):
     targets: tuple[Target, ...]
     search: Search
     hardware: Hardware
-    function: UserCode | None = None  # or else the search's own estimator
+    function: UserCode | None = None  # If this is None, the built-in estimator that ``search`` names runs.
 
     def ranges(
         self, first: int, count: int, threads: int | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each trial's true ranges, the bounds on their variances, and the estimates."""
+        """Return each trial's true ranges, the bounds on their variances, and the estimates."""
         wf = self.wf
         period = period_range(self.wf)
         variance = noise_variance(self.wf, snr_db=self.settings["snr_db"])
-        nearest, farthest = _ends(self.targets) / period
+        nearest, farthest = _range_limits(self.targets) / period
         gains = np.array([target.gain for target in self.targets], float)
         is_plain = wf.has_chirps and self.hardware == IDEAL and not self.function
         shaping = shaping_row(wf) if is_plain else np.empty(0)
@@ -122,6 +124,7 @@ def range_jobs(
     coarse_grid: int | None = None,
     hardware: Hardware = IDEAL,
 ) -> list[RangeJob]:
+    """Return a job for each SNR, after checking the scene and the search."""
     function, name = (estimator, estimator.name) if isinstance(estimator, UserCode) else (None, estimator)
     search = search_options(
         wf,
@@ -133,9 +136,10 @@ def range_jobs(
         coarse_grid=None if function else coarse_grid,
         symbols=checks.integer("symbols", symbols, 1, MAX_SYMBOLS),
     )
-    check_ranges(wf, _ends(scene))
+    check_ranges(wf, _range_limits(scene))
     if hardware != IDEAL:
-        chain_setup(wf, hardware, monostatic=True)  # for its refusals and notices, before any work
+        # This call raises any errors and gives any notices before the simulation starts.
+        chain_setup(wf, hardware, monostatic=True)
     is_unresolved = tell_of_unresolved(scene, (wf.range_resolution, np.inf, np.inf))
     if coherent and not is_unresolved and wf.carrier > NARROW_BAND * wf.bandwidth:
         notify(
@@ -185,23 +189,23 @@ def sweep_range(
     out: FilePath | None = None,
     progress: Progress | None = None,
 ) -> list[Point]:
-    """Range RMSE and its bound: one curve for each waveform and estimator, one point for each SNR.
+    """Simulate the range RMSE and its bound, with a curve for each waveform and estimator and a point for each SNR.
 
     With the number of targets known, estimates and truths are paired in order of range, and the RMSE includes
     outliers. Otherwise an estimate within a resolution cell of a target detects it, any other is a false
     alarm, and the RMSE covers the detections alone.
 
     Args:
-        scene: The paper's scenario 1 or 2, 0 for noise alone, or your own targets.
-        estimator: ``"mf"``, ``"lmmse"`` or ``"joint"``; or your own function from ``Echoes`` to ranges in metres,
-            (n, targets). All get the same echoes.
+        scene: Give the paper's scenario 1 or 2, 0 for noise alone, or your own targets.
+        estimator: This is ``"mf"``, ``"lmmse"``, ``"joint"``, or your own function from ``Echoes`` to ranges in
+            metres, of shape (n, targets). All get the same echoes.
         coherent: ``False`` gives each target a random phase, and estimates from the envelope.
-        targets: How many the estimator looks for. ``None`` has it count them.
-        noise_known: Whether the estimator is told the noise level. ``lmmse`` always is.
-        symbols: How many symbols, each with its own bits and noise, make one estimate.
-        phase_noise: Of the one oscillator that sends and receives, so that it partly cancels.
-        doppler: The shift of every echo in Hz, which the estimator is not told.
-        trials: For each point.
+        targets: The estimator looks for this many targets. With ``None`` it estimates their number.
+        noise_known: Tell the estimator the noise level. ``lmmse`` and your own function are always told.
+        symbols: This many symbols, each with its own bits and noise, make one estimate.
+        phase_noise: One oscillator with this phase noise both sends and receives, so the noise partly cancels.
+        doppler: Every echo is shifted by this many Hz, which the estimator is not told.
+        trials: Each point has this many trials.
 
     See ``estimate_range`` and ``sweep_ber`` for the other arguments.
 

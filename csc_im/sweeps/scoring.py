@@ -1,4 +1,4 @@
-"""What the range and motion sweeps share: estimates paired with truths, and the counts, figures and panels of that."""
+"""Score estimates for the range and motion sweeps: pair them with the true targets, and count and draw the errors."""
 
 import math
 from typing import NamedTuple
@@ -13,12 +13,13 @@ from ..montecarlo.jobs import Columns
 from ..montecarlo.kinds import Values
 from ..montecarlo.points import Point
 
+# An estimator that counts the targets in a sweep may report at least this many, so that false alarms can show.
 MOST_COUNTED = 16
 COUNTS = dict.fromkeys(["trials", "pairs", "outliers", "false_targets", "false_trials"], int)
 
 
 class Quantity(NamedTuple):
-    """One that is estimated. Its columns begin with ``prefix``, and those of its figures end in ``suffix``."""
+    """A quantity is range, velocity or angle. Its columns begin with ``prefix``, and its figures end in ``suffix``."""
 
     name: str
     unit: str
@@ -37,7 +38,10 @@ class Quantity(NamedTuple):
         return [f"{self.prefix}{each}_{self.suffix}" for each in ("rmse", "rmse_low", "rmse_high", "crlb")]
 
     def columns(self, errors: np.ndarray, variances: np.ndarray) -> Columns:
-        """From the errors, NaN for a miss, and the bounds on their variances; both (trials, targets)."""
+        """Return each trial's terms of the sums, from its errors and the bounds on their variances.
+
+        Both arrays have shape (trials, targets), and the error of a missed target is NaN.
+        """
         squared = np.nansum(errors**2, 1)
         return dict(zip(self.sums, (squared, squared**2, squared, variances.sum(1)), strict=True))
 
@@ -61,14 +65,14 @@ class Quantity(NamedTuple):
 
 
 def number_is_known(settings: Values) -> bool:
-    """Then every truth has an estimate. Otherwise only those within a cell are paired, and some may be false."""
+    """Return whether the estimator is told the number of targets, so that every target has an estimate."""
     return settings["targets"] == str(settings["scene_targets"])
 
 
 def pair_up(gaps: np.ndarray, limit: float) -> np.ndarray:
-    """Pair truths with estimates by their gaps (trials, targets, estimates), closest first and up to a limit.
+    """Pair true targets with estimates by their distances (trials, targets, estimates), closest first, up to a limit.
 
-    Returns each truth's estimate, or -1 for a miss. NaN among the gaps is padding.
+    The result is the index of each target's estimate, or -1 for a miss. NaN among the distances is padding.
     """
     gaps = np.where(gaps <= limit, gaps, np.inf)
     partners, trials = np.full(gaps.shape[:2], -1), np.arange(len(gaps))
@@ -81,7 +85,11 @@ def pair_up(gaps: np.ndarray, limit: float) -> np.ndarray:
 
 
 def counts(gaps: np.ndarray, estimates: np.ndarray) -> Columns:
-    """From each truth's gap to its estimate in cells, NaN for a miss (trials, targets); and each trial's estimates."""
+    """Return each trial's counts of pairs, outliers and false targets.
+
+    ``gaps`` (trials, targets) holds each target's distance to its estimate in resolution cells, or NaN for a miss.
+    ``estimates`` holds the number of estimates in each trial.
+    """
     pairs = np.isfinite(gaps).sum(1)
     values = (
         np.ones(len(gaps), np.int64),
@@ -94,14 +102,14 @@ def counts(gaps: np.ndarray, estimates: np.ndarray) -> Columns:
 
 
 def paired(values: np.ndarray, partners: np.ndarray) -> np.ndarray:
-    """Of some values (trials, targets, estimates, ...), those of each truth and its partner; NaN for a miss."""
+    """Select from values (trials, targets, estimates, ...) that of each target's own estimate, or NaN for a miss."""
     chosen = values[np.arange(len(values))[:, None], np.arange(values.shape[1]), partners]
     chosen[partners < 0] = np.nan
     return chosen
 
 
 def _event_rate(event: str, count: int, out_of: int) -> Values:
-    """A rate and its interval, or None for each where it does not apply."""
+    """Return a rate and its confidence interval, or None for all three if the event had no chance to occur."""
     if not out_of:
         return dict.fromkeys([f"{event}_rate", f"{event}_low", f"{event}_high"])
     low, high = share_interval(out_of, count, count)
@@ -109,7 +117,7 @@ def _event_rate(event: str, count: int, out_of: int) -> Values:
 
 
 def event_rates(row: Values) -> Values:
-    """Those of outliers where the number of targets is known, and else of detections and false alarms."""
+    """Return the outlier rate if the number of targets is known, and otherwise the detection and false-alarm rates."""
     known, present = number_is_known(row), row["trials"] * row["scene_targets"]
     return {
         **_event_rate("outlier", row["outliers"], present if known else 0),
@@ -129,7 +137,7 @@ def event_cells(point: Point) -> list[Cell]:
 
 
 def event_panel(curves: NamedCurves, event: str) -> Panel:
-    """The rate of an ``outlier``, a ``detection`` or a ``false_alarm``."""
+    """Return the panel for the rate of an ``outlier``, a ``detection`` or a ``false_alarm``."""
     lines = charts.estimates(curves, "snr_db", f"{event}_rate", f"{event}_low", f"{event}_high")
     label = f"{event.replace('_', '-').capitalize()} rate"
     return Panel("SNR (dB)", label, lines, "share" if event == "detection" else "log")

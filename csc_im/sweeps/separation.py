@@ -1,4 +1,4 @@
-"""What separation costs in bits and buys in clear range. These are exact, so nothing is simulated."""
+"""Tabulate what separation costs in bits and gains in clear range. These are exact, so nothing is simulated."""
 
 import itertools
 from collections.abc import Iterable
@@ -16,7 +16,8 @@ from ..waveform.counting import MAX_ACTIVE, MAX_SHIFTS, count_combinations, inde
 from ..waveform.parameters import Waveform, clear_range
 
 MAX_ROWS = 100_000
-_MARKERS = 12  # about so many on a curve
+# A curve has about this many markers, however many points it has.
+_MARKERS = 12
 _LABELS = {
     "shifts": "Shifts M",
     "separation": "Separation S",
@@ -24,7 +25,8 @@ _LABELS = {
     "spectral_efficiency": "Bits a subcarrier",
     "clear_range_m": "Clear range (m)",
 }
-_ROW_HEIGHT = 3.2  # inches
+# Each row of panels is this many inches high.
+_ROW_HEIGHT = 3.2
 
 
 def _whole_numbers(name: str, values: int | Iterable[int], high: int) -> list[int]:
@@ -39,7 +41,7 @@ def sweep_separation(
     separation: int | str | Iterable[int | str] = "max",
     out: FilePath | None = None,
 ) -> list[Point]:
-    """Bits, spectral efficiency and clear range for each M, L and S that fit together.
+    """Compute the bits, spectral efficiency and clear range for each M, L and S that fit together.
 
     The waveform gives the PSK size, the symbol's duration, and M and L where they are left out.
 
@@ -121,7 +123,11 @@ def _curves_along_separation(points: list[Point]) -> NamedCurves:
 
 
 def _curves_along_shifts(points: list[Point]) -> NamedCurves:
-    """A point can lie both on a curve of fixed S and on that of S_max. Curves that arise only so are short."""
+    """Group the points into curves along M, for each fixed S and for S_max.
+
+    A point can lie on both kinds of curve. That makes short curves that nobody asked for, so any curve with less than
+    half the points of the longest is dropped.
+    """
     curves: NamedCurves = {}
     all_max = all(point.separation == point.max_separation for point in points)
     for point in points:

@@ -1,1 +1,1 @@
-"""``compare``: chirps beside their rivals, on real hardware."""
+"""This package implements ``compare``, which measures chirps beside their rivals on realistic hardware."""

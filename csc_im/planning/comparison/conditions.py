@@ -1,8 +1,9 @@
-"""Who is compared, and under what conditions."""
+"""Define which waveforms are compared, and under what conditions."""
 
 import contextlib
 import dataclasses
 from dataclasses import dataclass
+from typing import Literal
 
 from ...channels.hardware.amplifiers import Amplifier
 from ...channels.hardware.phase_noise import PhaseNoise
@@ -10,25 +11,38 @@ from ...channels.multipath.channel import Channel
 from ...waveform.modulation import Modulation
 from ...waveform.parameters import Waveform, chirp_title
 
+ComparisonDepthName = Literal["quick", "normal"]
 ACTIVE = (1, 2, 4)
-# The amplifiers that are always set side by side, by the words that begin their keys.
+# These amplifiers are always shown side by side. Each key is the prefix of that amplifier's columns.
 AMPLIFIERS = {"cmos_60ghz": "cmos-60ghz", "rapp_2": "rapp:2", "limiter": "limiter"}
 _FULL_RATE = {"ofdm": "full OFDM", "dft-s-ofdm": "DFT-s-OFDM", "ocdm": "OCDM"}
-_SWEEP_SHARE = 0.9  # of the subcarriers, for a waveform that has no sweep of its own; the paper's is 0.898
+# If the user's waveform has no sweep, the chirps sweep this fraction of the subcarriers. The paper's is 0.898.
+_SWEEP_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class ComparisonDepth:
-    frames: int  # a point of an error-rate curve
-    full_rate_frames: int  # the same for the full-rate rivals, whose frames are slower
-    trials: int  # a point of a ranging curve
-    weak_trials: int  # fewer, since distortion slows the joint estimator, and the curves are steep
+    """A depth sets how long each point runs. The quick one is chosen to take under a minute on two cores.
+
+    Attributes:
+        frames: Each point of an error-rate curve has this many frames.
+        full_rate_frames: The full-rate rivals get only this many, because their frames take longer.
+        trials: Each point of the ranging curve for one target has this many trials.
+        weak_trials: The curve for a weak target gets fewer, because it is steep and its trials are slow.
+        symbols: Spectra and sidelobes are measured on this many symbols.
+        stride: Points lie this many grid steps apart. With few errors, close points would give too noisy a slope.
+    """
+
+    frames: int
+    full_rate_frames: int
+    trials: int
+    weak_trials: int
     pmepr_frames: int
-    symbols: int  # for spectra and sidelobes
-    stride: int  # steps between points; with few errors, close points would give too noisy a slope for an interval
+    symbols: int
+    stride: int
 
 
-DEPTHS = {
+DEPTHS: dict[ComparisonDepthName, ComparisonDepth] = {
     "quick": ComparisonDepth(
         frames=3200,
         full_rate_frames=1024,
@@ -53,8 +67,8 @@ DEPTHS = {
 @dataclass(frozen=True)
 class Conditions:
     amplifier: Amplifier
-    backoff_db: float  # at which the spectra are compared
-    adjacent_db: float  # which sets each waveform's own back-off
+    backoff_db: float  # The spectra are compared at this common back-off.
+    adjacent_db: float  # This limit on the adjacent-channel power sets each waveform's own back-off.
     window: float
     spacing: float
     channel: Channel
@@ -62,7 +76,7 @@ class Conditions:
     doppler: float
     depth: ComparisonDepth
     seed: int
-    bits: int  # in a symbol of the user's waveform, to which the full-rate rivals are spread
+    bits: int  # The full-rate rivals are spread to this many bits a symbol, which are those of the user's waveform.
 
 
 def _name(wf: Waveform) -> str:
@@ -72,9 +86,9 @@ def _name(wf: Waveform) -> str:
 
 
 def contenders(wf: Waveform) -> tuple[dict[str, Waveform], str]:
-    """Waveforms of this one's sizes by name, those that fit; and the name of this one, which is among them.
+    """Return the waveforms to compare by name, all with the sizes of ``wf``, and the name of the reference among them.
 
-    A ``Modulation`` is a further row, and the linear chirp of its sizes is then the one that the others are held to.
+    The reference is ``wf`` itself. But a ``Modulation`` is a further row, and the linear chirp is then the reference.
     """
     deviation = wf.deviation if wf.deviation < wf.shifts else _SWEEP_SHARE * wf.shifts
     if isinstance(wf.chirp, Modulation):
@@ -91,7 +105,8 @@ def contenders(wf: Waveform) -> tuple[dict[str, Waveform], str]:
         *((name, 1) for name in _FULL_RATE),
     ]:
         changes = {"chirp": chirp, "active": active, "deviation": deviation, "separation": "max"}
-        with contextlib.suppress(ValueError):  # more chirps than so few shifts hold
+        # A waveform is left out if it has more chirps than so few shifts can hold.
+        with contextlib.suppress(ValueError):
             each = dataclasses.replace(wf, **changes)  # type: ignore[arg-type]
             found[_name(each)] = each
     own = _name(wf)

@@ -1,4 +1,4 @@
-"""The comparison's figures, each with a caption and a file of its numbers."""
+"""Draw the comparison's figures, each with a caption and a file of its numbers."""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +23,8 @@ from .measurements import STRONG_SNR_DB, Contender, Row, keyed
 from .signals import LIMITS_DB
 
 CURVES_FORMAT = "csc-im-curves-1"
-_DEPTH_DB = -75
+# The panels of spectra and sidelobes reach down to this level.
+_FLOOR_DB = -75
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
@@ -37,7 +38,10 @@ def _save_curves(curves: Curves, x: str, y: str, path: Path) -> None:
 
 
 def _by_name(points: list[Point], names: list[str], axis: str) -> NamedCurves:
-    """The longest points of each, without the rough search's. One that has none keeps its place, and its colour."""
+    """Return each waveform's curve, without the short points of the coarse search.
+
+    A waveform that has no points gets an empty curve, so that the others keep their colours.
+    """
     ordered = sorted(longest_runs(points), key=lambda point: point.settings[axis])
     curves = {}
     for name in names:
@@ -59,14 +63,14 @@ def _with_level(panel: Panel, level: float, words: str) -> Figure:
 
 
 def _side_by_side(curves: Curves, x_label: str, y_label: str, x_scale: str = "linear") -> Figure:
-    """A panel for each, where so many would hide each other in one."""
+    """Draw each curve in a panel of its own, because so many would hide each other in one."""
     figure, panels = new_figure(math.ceil(len(curves) / 3), 3, height=2.2)
     figure.set_figwidth(9)
     for axes in panels[len(curves) :]:
         axes.remove()
     for axes, (name, (x, y)) in zip(panels, curves.items(), strict=False):
         axes.plot(x, y, color=COLOURS[0], linewidth=0.8)
-        axes.set(xscale=x_scale, ylim=(_DEPTH_DB, 3))
+        axes.set(xscale=x_scale, ylim=(_FLOOR_DB, 3))
         axes.set_title(name, fontsize=10)
         axes.minorticks_off()
     figure.supxlabel(x_label, fontsize=10)
@@ -126,7 +130,7 @@ def _of_signals(
 
 
 def _margins(contenders: list[Contender], rows: list[Row], own: str, folder: Path) -> Figure:
-    """A panel for each amplifier, with the linear chirps and the rivals that have no indices."""
+    """Draw the coded margins of the linear chirps and the full-rate rivals, with a panel for each amplifier."""
     reference = next(each for each in contenders if each.name == own)
     shown = [
         (each, row)
@@ -162,7 +166,7 @@ def figures(
     conditions: Conditions,
     folder: Path,
 ) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure's file name, caption and picture."""
+    """Yield each figure's file name, caption and picture."""
     names, read_at = [each.name for each in contenders], "where the table reads it"
     caption = (
         "The margin at equal rate, with the code, against the adjacent-channel limit. It is the table's, moved by "

@@ -1,4 +1,4 @@
-"""How much more path loss each waveform bears than the user's, at equal saturated power."""
+"""Compute the link margins: how much more path loss each waveform bears than the user's, at equal saturated power."""
 
 import math
 
@@ -8,15 +8,16 @@ from .conditions import AMPLIFIERS
 from .measurements import MAIN, Contender, Row, keyed
 from .signals import LIMITS_DB
 
-# Nearer than this to the leakage of its symbols' edges, a waveform's back-off depends on the symbols that were drawn.
+# A margin is drawn only for limits this many decibels or more above the leakage from a waveform's symbol edges. Closer
+# to that floor, its back-off depends on which symbols were drawn.
 _ABOVE_FLOOR_DB = 3.0
-# The columns that only a waveform with room for repetition, or for the code, has of its own.
+# Only a waveform with room for repetition, or for the code, has these columns.
 _SPREAD = ["awgn_ebn0", "channel_ebn0", "saturated_snr"]
 _CODED = [*_SPREAD, "channel_saturated_snr"]
 
 
 def _margin(name: str, row: Row, column: str, reference: Row, own_column: str, bonus_db: float = 0.0) -> Row:
-    """The difference of two saturated SNRs, with half its 95% interval."""
+    """Return the difference of two saturated SNRs, with the half-width of its 95% interval."""
     theirs, ours = row[f"{column}_db"], reference[f"{own_column}_db"]
     if theirs is None or ours is None:
         return {f"{name}_db": None, f"{name}_interval_db": None}
@@ -29,7 +30,11 @@ def _margin(name: str, row: Row, column: str, reference: Row, own_column: str, b
 
 
 def _at_equal_rate(name: str, row: Row, reference: Row, key: str, scheme: str, column: str) -> Row:
-    """By a scheme of spreading if the row has it. Otherwise its symbols are stretched, which adds energy."""
+    """Return the margin at the reference's bit rate.
+
+    It is that of the spreading ``scheme`` if the row has one. Otherwise the symbols are stretched or shortened to
+    that rate, which changes their energy in proportion.
+    """
     spread, plain = keyed(key, scheme + column), keyed(key, column)
     if f"{spread}_db" in row:
         return _margin(keyed(key, name), row, spread, reference, plain)
@@ -38,7 +43,7 @@ def _at_equal_rate(name: str, row: Row, reference: Row, key: str, scheme: str, c
 
 
 def with_margins(rows: list[Row], own: str) -> list[Row]:
-    """The rows with their margins, and each with the same keys."""
+    """Return the rows with their margins added, and with None for any key that a row lacks."""
     reference, finished = next(row for row in rows if row["waveform"] == own), []
     absent = [f"spread_{name}" for name in _SPREAD] + [f"coded_{name}" for name in _CODED]
     absent += [keyed(key, f"{scheme}_saturated_snr") for key in AMPLIFIERS for scheme in ("spread", "coded")]
@@ -58,7 +63,7 @@ def with_margins(rows: list[Row], own: str) -> list[Row]:
 def against_the_limit(
     contender: Contender, reference: Contender, key: str, margin_db: float | None
 ) -> np.ndarray:
-    """The margin at each of ``LIMITS_DB``: the measured one, moved by what the two back-offs change.
+    """Return the margin at each of ``LIMITS_DB``: the measured one, corrected for the change in both back-offs.
 
     That leaves out how the amplifier's own loss changes, which is some tenths of a decibel at the laxest limits.
     """

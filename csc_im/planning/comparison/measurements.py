@@ -1,4 +1,4 @@
-"""Each waveform's row of the comparison."""
+"""Measure each waveform's row of the comparison."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -21,26 +21,35 @@ from .thresholds import LevelGrid, Threshold, threshold
 
 Row = dict[str, Any]
 Levels = tuple[Threshold | None, Threshold | None, Threshold | None]
-MAIN = ""  # It stands for the user's amplifier among the keys of ``AMPLIFIERS``.
-STRONG_SNR_DB = 50  # high enough that distortion, and not noise, hides a weak target
+# This key stands for the user's amplifier, beside the keys of ``AMPLIFIERS``.
+MAIN = ""
+# The strong target's SNR is so high that distortion, and not noise, hides the weak one.
+STRONG_SNR_DB = 50
+# These grids of Eb/N0 in dB start near where each kind of link has 1% block errors, so the search is short.
 _AWGN, _FADING = LevelGrid(start=2, step=0.5, reach=20), LevelGrid(start=8, step=1, reach=40)
 _FULL_RATE_AWGN = LevelGrid(start=8, step=0.5, reach=24)
 _FULL_RATE_FADING = LevelGrid(start=16, step=2, reach=48)
-_ENERGY_THRESHOLD_DB = 13  # about the symbol's SNR, M · SNR, from which a peak stands clear of the noise
-_WEAK = LevelGrid(start=-44, step=1, reach=43, is_steep=True)  # gains in dB
-_FEWEST_SPREAD_FRAMES = 3200  # The verdict rests on these curves, and 32 errors place one to 0.3 dB.
-_MOST_LOSS_DB = 8  # to an impairment, beyond which an error floor is taken to have been met
-# Shares of the window:
-_LONE, _STRONG, _BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
+# A target's peak stands clear of the noise from about this SNR of the whole symbol, which is M · SNR.
+_ENERGY_THRESHOLD_DB = 13
+# This grid holds the weak target's gain in dB, relative to the strong one.
+_WEAK = LevelGrid(start=-44, step=1, reach=43, is_steep=True)
+# The verdict rests on the spread curves, so their points have at least this many frames. At 1% that gives 32 errors,
+# which place a curve to 0.3 dB.
+_FEWEST_SPREAD_FRAMES = 3200
+# An impairment that costs more than this many decibels is taken to have caused an error floor.
+_MOST_LOSS_DB = 8
+# These are the intervals in which a lone target, the strong one and the weak one lie, as fractions of the range that
+# the cyclic prefix covers.
+_LONE, _STRONG, _WEAK_BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
 
 
 def _columns(name: str, found: Threshold | None) -> Row:
-    """A level, and half its 95% interval."""
+    """Return the columns for a level and for the half-width of its 95% interval."""
     return {f"{name}_db": found and found.level, f"{name}_margin_db": found and Z * found.error}
 
 
 def keyed(amplifier: str, name: str) -> str:
-    """A column's name on one of the ``AMPLIFIERS``."""
+    """Return the name that a column has on one of the ``AMPLIFIERS``."""
     return f"{amplifier}_{name}" if amplifier else name
 
 
@@ -50,7 +59,7 @@ def _loss(worse: Threshold | None, better: Threshold | None) -> float | None:
 
 @dataclass
 class Contender:
-    """One waveform under test. Its hardware is the amplifier at the back-off that it needs."""
+    """A contender is one waveform under test. Each amplifier is backed off as far as this waveform needs."""
 
     name: str
     wf: Waveform
@@ -86,6 +95,8 @@ class Contender:
     def _ebn0(
         self, file: str, grid: LevelGrid, near: Threshold | None = None, **arguments: object
     ) -> Threshold | None:
+        """Return the Eb/N0 for 1% block errors with these arguments of ``sweep_ber``, or None if it is out of reach."""
+
         def count(level: float, frames: int) -> tuple[int, int]:
             run = {"ebn0_db": level, "errors": 0, "frames": frames, "label": self.name}
             (point,) = self.bench.sweep(file, sweep_ber, self.wf, **run, **arguments)
@@ -119,14 +130,14 @@ class Contender:
     def _amplified(
         self, file: str, grid: LevelGrid, ideal: Threshold | None, key: str = MAIN, **options: Any
     ) -> Threshold | None:
-        """The Eb/N0 through an amplifier at its back-off, which lies near that of ideal hardware."""
+        """Return the Eb/N0 that is needed through an amplifier. The search starts at ``ideal``, that without it."""
         hardware = self.hardware(key)
         if ideal is None or hardware["backoff_db"] is None:
             return None
         return self._ebn0(f"{file}-{key}".strip("-").replace("_", "-"), grid, ideal, **hardware, **options)
 
     def _saturated(self, amplified: Threshold | None, bits: int, key: str = MAIN) -> Threshold | None:
-        """The SNR that the amplifier's saturated power must have."""
+        """Return the SNR per subcarrier that the amplifier's saturated power must have, from the Eb/N0 through it."""
         if amplified is None:
             return None
         level = amplified.level - 10 * math.log10(self.wf.shifts / bits) + self.hardware(key)["backoff_db"]
@@ -135,18 +146,17 @@ class Contender:
     def _link(
         self, file: str, prefix: str, grids: tuple[LevelGrid, LevelGrid], **options: Any
     ) -> tuple[Row, Levels]:
-        """The columns of one way to carry bits; and its Eb/N0 in AWGN, on the channel, and through the amplifier."""
+        """Return the columns of a plain, spread or coded link, and its Eb/N0 in AWGN, on the channel and amplified."""
         channel, bits = self.conditions.channel, options.get("spread_to", self.wf.bits_per_symbol)
         awgn = self._ebn0(f"{file}-awgn", grids[0], **options)
         fading = self._ebn0(
             f"{file}-channel", grids[channel != as_channel("awgn")], channel=channel, **options
         )
-        has_no_margin = (
-            not prefix and self.has_room_for_code
-        )  # A rival at its full rate has none on the others.
+        # No margin on the other amplifiers uses a rival's full rate, so that is measured only on the user's.
+        is_main_only = not prefix and self.has_room_for_code
         amplified = {
             key: self._amplified(
-                f"{file}-amplifier", grids[0], None if key and has_no_margin else awgn, key, **options
+                f"{file}-amplifier", grids[0], None if key and is_main_only else awgn, key, **options
             )
             for key in self.amplifiers
         }
@@ -159,7 +169,7 @@ class Contender:
         return row, (awgn, fading, amplified[MAIN])
 
     def _faded(self, file: str, prefix: str, fading: Threshold | None, **options: Any) -> Row:
-        """The saturated SNR on the channel."""
+        """Return the columns for the saturated SNR on the multipath channel."""
         found = self._amplified(
             f"{file}-channel-amplifier", _FADING, fading, channel=self.conditions.channel, **options
         )
@@ -187,12 +197,12 @@ class Contender:
 
     @property
     def has_room_for_code(self) -> bool:
-        """Whether it is a rival whose symbol holds the user's bits at a code rate of a half or less."""
+        """Return whether this is a rival whose symbol holds the user's bits at a code rate of a half or less."""
         bits = self.conditions.bits
         return not self.wf.has_indices and CONSTRAINT_LENGTH <= bits <= self.wf.bits_per_symbol / 2
 
     def _spread_link(self) -> Row:
-        """A full-rate rival at the user's bit rate and block length, by repetition and by the code."""
+        """Return a full-rate rival's columns at the user's bit rate and block length, with repetition and coded."""
         row: Row = {}
         bits = self.conditions.bits
         if not self.wf.has_indices and bits <= self.wf.bits_per_symbol:
@@ -207,7 +217,7 @@ class Contender:
             return self._outliers("ranging-threshold", trials, snr_db, [self._target(_LONE)])
 
         def beside(gain_db: float, trials: int) -> tuple[int, int]:
-            scene = [self._target(_STRONG), self._target(_BESIDE, 10 ** (gain_db / 20))]
+            scene = [self._target(_STRONG), self._target(_WEAK_BESIDE, 10 ** (gain_db / 20))]
             return self._outliers("weak-target", trials, STRONG_SNR_DB, scene)
 
         found = weakest = None

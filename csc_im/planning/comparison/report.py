@@ -1,4 +1,4 @@
-"""``compare``: measure, draw, and write the report."""
+"""Implement ``compare``, which measures the waveforms and writes a report."""
 
 import html
 import logging
@@ -23,14 +23,15 @@ from ...support.notices import notify
 from ...support.units import engineering
 from ...support.writing import FilePath
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform
-from .conditions import DEPTHS, Conditions, contenders
+from .conditions import DEPTHS, ComparisonDepthName, Conditions, contenders
 from .figures import figures
 from .margins import with_margins
 from .measurements import Contender, Row
 from .table import SECTIONS, section
 
 FORMAT = "csc-im-comparison-3"
-_USUAL_DOPPLER = 0.1  # subcarrier spacings, from which a link begins to feel it
+# The default Doppler shift is this fraction of the subcarrier spacing, at which a link begins to suffer.
+_USUAL_DOPPLER = 0.1
 _PAGE = """<p>csc-im {version} at {depth} depth with seed {seed}. {conditions}</p>
 <p>Margins are against {own}. ± is a 95% interval. A dash is a level that was not reached, or does not apply.
 A margin within its interval is a tie. The amplifier cmos-60ghz has not been checked against its source.
@@ -78,22 +79,22 @@ def compare(
     channel: str | Channel = "fading",
     phase_noise: FilePath | PhaseNoise = "60ghz",
     doppler: float | None = None,
-    depth: str = "normal",
+    depth: ComparisonDepthName = "normal",
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> list[Row]:
-    """Set a waveform beside other chirps and its rivals, all of its sizes, in a folder with ``report.html``.
+    """Compare a waveform with other chirps and with its rivals, and write the results to a folder with ``report.html``.
 
-    Returns a row for each waveform. A second call on the same folder goes on from the first.
+    All have the same sizes. It returns a row for each waveform. A second call on the same folder resumes the first.
 
     Args:
-        wf: The waveform that the margins are against. If its ``chirp`` is a ``Modulation``, that is a further row,
-            and they are against the linear chirp of its sizes.
-        backoff_db: At which the spectra are compared.
-        adjacent_db: The adjacent-channel limit, which sets the back-off of each waveform's link and radar.
-        doppler: In Hz; a tenth of the subcarrier spacing by default.
-        depth: ``"quick"`` or ``"normal"``.
+        wf: The margins are relative to this waveform. If its ``chirp`` is a ``Modulation``, that is a further row,
+            and they are relative to the linear chirp of its sizes.
+        backoff_db: The spectra are compared at this common back-off.
+        adjacent_db: This limit on the adjacent-channel power sets the back-off of each waveform's link and radar.
+        doppler: This is the Doppler shift in Hz. It is a tenth of the subcarrier spacing by default.
+        depth: Choose ``"quick"``, or ``"normal"``, which takes about ten times as long.
 
     See ``sweep_ber`` and ``measure_spectrum`` for the other arguments.
 
@@ -121,12 +122,14 @@ def compare(
     )
     check_radar(wf, coherent=False)
     varying = Hardware(phase_noise=conditions.phase_noise, doppler=conditions.doppler)
-    chain_setup(wf, varying, symbols_late(wf, conditions.channel))  # for its refusals, before any work
+    # This call raises any errors before the simulation starts.
+    chain_setup(wf, varying, symbols_late(wf, conditions.channel))
     folder = pages.open_folder(out)
     bench = SavedSweeps(
         folder, {"seed": conditions.seed, "threads": threads, "executor": executor}, announces=False
     )
-    with ThreadPoolExecutor(thread_count(threads)) as pool:  # spectra are long NumPy calls
+    # The spectra are long NumPy calls that release the GIL, so threads speed them up.
+    with ThreadPoolExecutor(thread_count(threads)) as pool:
         entered = list(pool.map(lambda name: Contender(name, waveforms[name], bench, conditions), waveforms))
     rows = []
     for each in entered:

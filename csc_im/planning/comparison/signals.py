@@ -1,4 +1,4 @@
-"""What the signal alone shows: its spectrum against back-off, and its range sidelobes."""
+"""Measure what needs no receiver: a waveform's spectral regrowth against back-off, and its range sidelobes."""
 
 import math
 from collections.abc import Iterable
@@ -16,24 +16,30 @@ from ...waveform.parameters import Waveform
 from ...waveform.symbols import bits_to_spectra
 from .conditions import Conditions
 
+# The adjacent-channel power is measured at these back-offs, and is interpolated between them.
 BACKOFFS_DB = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 13, 16, 20, 25, 30, 40)
-LIMITS_DB = np.arange(-45.0, -19.0)  # The adjacent-channel limits against which the margins are drawn.
-_ROUNDING_DB = 0.1 / math.sqrt(
-    12
-)  # A back-off is rounded up to a tenth of a decibel, with this standard error.
-FAR_CELLS = 10  # resolution cells, beyond which a sidelobe counts as far
-_DEEPEST_FADE = 0.01  # of the mean power; dividing by less would add much noise, and remove little
-_CLEARLY_DB = 0.5
+# The margins are drawn against these limits on the adjacent-channel power, in dBc.
+LIMITS_DB = np.arange(-45.0, -19.0)
+# A back-off is rounded up to a tenth of a decibel, which adds a uniform error of this standard deviation.
+_ROUNDING_DB = 0.1 / math.sqrt(12)
+# A sidelobe counts as far if it lies at least this many resolution cells from the target.
+FAR_CELLS = 10
+# The reciprocal filter divides by no less than this fraction of the mean power, which limits its noise gain.
+_DEEPEST_FADE = 0.01
+# The reciprocal filter is chosen only if it lowers the far sidelobes by more than this.
+_LEAST_IMPROVEMENT_DB = 0.5
 
 
 class Regrowth(NamedTuple):
-    backoffs_db: np.ndarray  # those that the waveform can reach
+    """Spectral regrowth is the adjacent-channel power of a waveform against an amplifier's back-off."""
+
+    backoffs_db: np.ndarray  # Only the back-offs that the waveform can reach are listed.
     adjacent_db: np.ndarray
-    spectrum: Spectrum | None  # at the common back-off, if it can reach that
-    error_db: float = 0.0  # the standard error of the back-off that meets the limit
+    spectrum: Spectrum | None  # This is taken at the common back-off, if the waveform can reach that.
+    error_db: float = 0.0  # This is the standard error of the back-off that meets the limit.
 
     def backoff_for(self, adjacent_db: float) -> float | None:
-        """The back-off from which the adjacent-channel power stays under a level, to a tenth of a decibel."""
+        """Return the back-off beyond which the adjacent-channel power stays under a limit, rounded up to 0.1 dB."""
         above = np.flatnonzero(self.adjacent_db > adjacent_db)
         if not len(self.adjacent_db) or self.adjacent_db[-1] > adjacent_db:
             return None
@@ -44,7 +50,7 @@ class Regrowth(NamedTuple):
 
 
 def _scatter_db(wf: Waveform, spectrum: np.ndarray, rate: float, conditions: Conditions) -> float:
-    """The standard error of a stream's adjacent-channel power, from how that varies between its symbols."""
+    """Return the standard error of a stream's adjacent-channel power, from its variation between symbols."""
     offsets = np.abs(np.abs(fft.fftfreq(len(spectrum), 1 / rate)) - conditions.spacing)
     leaked = np.abs(fft.ifft(spectrum * (offsets < wf.shifts / wf.duration / 2))) ** 2
     symbols, length = conditions.depth.symbols, round(wf.samples_per_symbol * rate / wf.sample_rate)
@@ -53,7 +59,7 @@ def _scatter_db(wf: Waveform, spectrum: np.ndarray, rate: float, conditions: Con
 
 
 def regrowth(wf: Waveform, conditions: Conditions, amplifiers: Iterable[Amplifier]) -> list[Regrowth]:
-    """On each amplifier. Any but the user's own is backed off only as far as some limit needs."""
+    """Measure the regrowth on each amplifier. All but the user's are backed off only until every limit is met."""
     band = wf.shifts / wf.duration
     reach = conditions.spacing + band / 2
     stream, rate = random_stream(wf, conditions.depth.symbols, conditions.window, conditions.seed, reach)
@@ -85,13 +91,13 @@ def regrowth(wf: Waveform, conditions: Conditions, amplifiers: Iterable[Amplifie
 
 
 class Sidelobes(NamedTuple):
-    cells: np.ndarray  # lags within the prefix, in resolution cells
-    envelope_db: np.ndarray  # the highest of some random symbols' autocorrelations at each
-    loss_db: float = 0.0  # of SNR, by a filter that is not matched
+    cells: np.ndarray  # These are the lags within the prefix, in resolution cells.
+    envelope_db: np.ndarray  # This is the filter's highest output at each lag, over some random symbols.
+    loss_db: float = 0.0  # A mismatched filter loses this much SNR.
 
     @property
     def peak_db(self) -> float | None:
-        """Beyond the main lobe, which ends where the envelope first rises."""
+        """Return the highest sidelobe. The main lobe ends where the envelope first rises."""
         rising = np.flatnonzero(np.diff(self.envelope_db) > 0)
         return float(self.envelope_db[rising[0] + 1 :].max()) if len(rising) else None
 
@@ -102,7 +108,10 @@ class Sidelobes(NamedTuple):
 
 
 def _filtered(wf: Waveform, outputs: np.ndarray, loss_db: float = 0.0) -> Sidelobes:
-    """Within the prefix's window, less its last cells, on whose edge the largest separation puts its spike."""
+    """Return the sidelobes of a filter whose output spectra are given, within the range of the cyclic prefix.
+
+    The last cells of that range are left out, because the largest separation puts its spike at their end.
+    """
     lags, magnitudes = correlate(wf, outputs.astype(complex), outputs, 0.5)
     inside = lags <= max(wf.max_range - FAR_CELLS * wf.range_resolution, wf.max_range / 2)
     envelope = np.maximum(magnitudes.max(0)[inside], np.finfo(float).eps)
@@ -110,7 +119,7 @@ def _filtered(wf: Waveform, outputs: np.ndarray, loss_db: float = 0.0) -> Sidelo
 
 
 def sidelobes(wf: Waveform, conditions: Conditions) -> Sidelobes:
-    """A rival has the reciprocal filter, which divides by what was sent, if that clearly lowers its far sidelobes."""
+    """Return the sidelobes of the matched filter or, if that clearly lowers a rival's, of the reciprocal filter."""
     powers = np.abs(bits_to_spectra(wf, example_bits(wf, conditions.depth.symbols, conditions.seed))) ** 2
     matched = _filtered(wf, powers)
     if wf.has_chirps:
@@ -118,4 +127,4 @@ def sidelobes(wf: Waveform, conditions: Conditions) -> Sidelobes:
     inverse = 1 / np.maximum(powers, _DEEPEST_FADE * powers.mean())
     loss = np.mean((powers * inverse**2).sum(1) * powers.sum(1) / (powers * inverse).sum(1) ** 2)
     reciprocal = _filtered(wf, powers * inverse, 10 * math.log10(loss))
-    return reciprocal if (reciprocal.far_db or 0) < (matched.far_db or 0) - _CLEARLY_DB else matched
+    return reciprocal if (reciprocal.far_db or 0) < (matched.far_db or 0) - _LEAST_IMPROVEMENT_DB else matched

@@ -1,4 +1,4 @@
-"""The comparison's table in words, for the terminal and the report."""
+"""Format the comparison's tables, for the terminal and for the report."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ class ComparisonColumn(NamedTuple):
     form: str = ".1f"
 
     def text(self, row: Row) -> str:
-        """The value with half its 95% interval. A margin that lies inside its interval is called a tie."""
+        """Format the value with the half-width of its 95% interval. A margin inside its interval is called a tie."""
         value, stem = row[self.key], self.key.removesuffix("_db")
         interval = row.get(f"{stem}_interval_db")
         margin = interval or row.get(f"{stem}_margin_db")
@@ -122,7 +122,7 @@ SECTIONS = {
 
 
 def section(rows: list[Row], name: str) -> list[list[str]]:
-    """The headings, and then each waveform's cells."""
+    """Return the headings of one table, and then each waveform's cells."""
     columns = SECTIONS[name]
     cells = [[row["waveform"], *(column.text(row) for column in columns)] for row in rows]
     return [[f"{name} (dB)", *(column.heading for column in columns)], *cells]

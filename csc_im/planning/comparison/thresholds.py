@@ -1,4 +1,7 @@
-"""The level at which a rate falls to a given value, found by walking a fixed grid, so that a second run resumes."""
+"""Find the level at which an error rate falls to a given value.
+
+The search walks a fixed grid, first coarsely and then finely, so that a second run finds its points stored.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,30 +10,31 @@ from typing import NamedTuple
 
 from ...paper.gains import crossing
 
-_LEAP = 4  # steps of the grid, in the first, rough search
-_ROUGH_SHARE = 8  # which takes this many times fewer frames
-Count = Callable[
-    [float, int], tuple[int, int]
-]  # from a level and a number of frames, the events and their chances
+# The coarse search moves by this many steps of the grid at a time.
+_COARSE_STEPS = 4
+# The coarse search runs this many times fewer frames at each level than the fine one.
+_COARSE_SAVING = 8
+# Given a level and a number of frames, such a function returns the number of errors and of opportunities for one.
+Count = Callable[[float, int], tuple[int, int]]
 
 
 class Threshold(NamedTuple):
     level: float
-    error: float  # its standard error
+    error: float  # This is the standard error of the level.
 
 
 @dataclass(frozen=True)
 class LevelGrid:
-    """Levels at whole steps from 0, which start at ``start`` and stay within ``reach`` of it."""
+    """A grid's levels are multiples of ``step``. A search begins at ``start``, and stays within ``reach`` of it."""
 
     start: float
     step: float
     reach: float
-    is_steep: bool = False  # so that a few frames tell on which side of the crossing a level is
+    is_steep: bool = False  # On a steep curve, a few frames tell on which side of the crossing a level lies.
 
 
-def _slope_doubt(*points: tuple[int, int]) -> float:
-    """The factor on a crossing's error, if the curve between two points is one standard error flatter than it seems.
+def _error_inflation(*points: tuple[int, int]) -> float:
+    """Return the factor by which a crossing's error grows if the curve is one standard error flatter than it seems.
 
     The search stops where the counts happen to straddle the rate, which makes the curve seem too steep.
     """
@@ -42,6 +46,7 @@ def _slope_doubt(*points: tuple[int, int]) -> float:
 def _bracket(
     count: Count, frames: int, rate: float, grid: LevelGrid, start: float, step: float
 ) -> Threshold | None:
+    """Step from ``start`` until two neighbouring levels straddle the rate, and interpolate the crossing."""
     level, seen = round(start / step) * step, {}
     while abs(level - grid.start) <= grid.reach:
         events, chances = seen[level] = count(level, frames)
@@ -51,10 +56,10 @@ def _bracket(
             place, error = crossing(
                 levels, [seen[at][0] for at in levels], [seen[at][1] for at in levels], rate
             )
-            error *= _slope_doubt(seen[level], (events, chances))
+            error *= _error_inflation(seen[level], (events, chances))
             # A point without events says only which step holds the crossing.
             if not min(events, seen[level][0]):
-                if math.isnan(place):  # it has too few chances even to interpolate
+                if math.isnan(place):  # :The points have too few trials even to interpolate.
                     place = level + (-step if events >= rate * chances else step) / 2
                     error = 0.0
                 error = max(error, step / math.sqrt(12))
@@ -65,12 +70,21 @@ def _bracket(
 def threshold(
     count: Count, frames: int, rate: float, grid: LevelGrid, near: Threshold | None = None
 ) -> Threshold | None:
-    """None if the rate does not cross within the grid's reach. A threshold that is ``near`` spares the rough search."""
+    """Return the level at which the rate is crossed, or None if that is beyond the grid's reach.
+
+    If a threshold is known to be ``near``, the search starts there and skips its coarse stage.
+    """
     if near is None:
-        rough = max(frames // _ROUGH_SHARE, 1 if grid.is_steep else math.ceil(2 / rate))
-        # A steep curve's few rough frames lie between the steps, where a second run finds no more of them stored.
+        coarse_frames = max(frames // _COARSE_SAVING, 1 if grid.is_steep else math.ceil(2 / rate))
+        # On a steep curve, the short coarse points lie halfway between the grid's levels. The fine search then never
+        # extends them, so a second run reads the same counts and takes the same path.
         aside = grid.step / 2 * grid.is_steep
         near = _bracket(
-            lambda level, some: count(level + aside, some), rough, rate, grid, grid.start, _LEAP * grid.step
+            lambda level, some: count(level + aside, some),
+            coarse_frames,
+            rate,
+            grid,
+            grid.start,
+            _COARSE_STEPS * grid.step,
         )
     return near and _bracket(count, frames, rate, grid, near.level, grid.step)
