@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .kinds import Values
+from .kinds import Values, kind_of
 from .points import Point, settings_hash
 
 # Sums are formed over blocks of this many frames, and a point can stop early only at the end of a block. Results
@@ -48,9 +48,8 @@ class Job(ABC):
         """Simulate the frames, and return the sums of each block of them."""
         starts = np.maximum(np.arange(-(first % BLOCK), count, BLOCK), 0)
         terms = self.simulate(first, count, threads)
-        return {name: reducer(name).reduceat(values, starts) for name, values in terms.items()}
+        return {name: self.reducer(name).reduceat(values, starts) for name, values in terms.items()}
 
-
-def reducer(name: str) -> np.ufunc:
-    """Return the operation that combines the terms of a sum: the maximum for ``max_…``, and otherwise addition."""
-    return np.maximum if name.startswith("max_") else np.add
+    def reducer(self, name: str) -> np.ufunc:
+        """Return the operation that combines the terms of one of the sums."""
+        return np.maximum if name in kind_of(self.sweep).maxima else np.add

@@ -1,7 +1,7 @@
 """Define what a sweep declares about itself, so that its points can be run, saved, merged, printed and drawn.
 
 A point consists of its *settings* and its *sums*, which are its sufficient statistics. The sums of separate frames
-are added, or their maximum is taken if the name starts with ``max_``, so resuming and merging need nothing else.
+are added, except for those that the sweep declares to be maxima, so resuming and merging need nothing else.
 A *figure* is a value that is computed from them, such as a rate.
 
 Each file in ``csc_im/sweeps`` declares its sweep as ``KIND``. The file is imported by the sweep's name when it is
@@ -52,6 +52,7 @@ class Kind:
         notes: These columns follow from the settings or only name them, so they are not hashed.
         derived: This maps a note that older files lack to a function that computes it from the settings.
         sums: These columns accumulate over frames, and the first counts them. A sweep that simulates nothing has none.
+        maxima: These sums hold the largest of their terms instead of the total.
         counted_by: This maps a sum that a spreadsheet may round to zero to a count that shows that it was not zero.
         report: This function computes the rates, intervals and other figures from the settings, notes and sums.
         axis: This setting varies along a curve.
@@ -69,6 +70,7 @@ class Kind:
     notes: ColumnTypes = field(default_factory=dict)
     derived: Mapping[str, Callable[[Values], Any]] = field(default_factory=dict)
     sums: ColumnTypes = field(default_factory=dict)
+    maxima: Sequence[str] = ()
     counted_by: Mapping[str, str] = field(default_factory=dict)
     report: Callable[[Values], Values]
     axis: str = ""

@@ -100,13 +100,13 @@ def joined_versions(*versions: str) -> str:
     return " ".join(sorted({word for each in versions for word in each.split()}))
 
 
-def add_sums(first: Values, second: Values) -> Values:
+def _pooled_sums(first: Point, second: Point) -> Values:
     def add(name: str, a: Any, b: Any) -> Any:
         if isinstance(a, list):
             return [x + y for x, y in itertools.zip_longest(a, b, fillvalue=0)]
-        return max(a, b) if name.startswith("max_") else a + b
+        return max(a, b) if name in kind_of(first.sweep).maxima else a + b
 
-    return {name: add(name, value, second[name]) for name, value in first.items()}
+    return {name: add(name, value, second.sums[name]) for name, value in first.sums.items()}
 
 
 def longest_runs(points: Iterable[Point]) -> list[Point]:
@@ -152,7 +152,7 @@ def pool(points: Iterable[Point]) -> list[Point]:
                 )
             pooled[key] = dataclasses.replace(
                 known,
-                sums=add_sums(known.sums, point.sums),
+                sums=_pooled_sums(known, point),
                 seeds=tuple(sorted(known.seeds + point.seeds)),
                 seconds=known.seconds + point.seconds,
                 label=known.label or point.label,

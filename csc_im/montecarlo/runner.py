@@ -19,7 +19,7 @@ from ..support import checks
 from ..support.notices import notify
 from ..support.writing import FilePath
 from .cluster import DaskWorkers
-from .jobs import BLOCK, Columns, Job, reducer
+from .jobs import BLOCK, Columns, Job
 from .kinds import Values
 from .points import Point, frames_of, joined_versions
 from .results_files import ResultFile
@@ -38,7 +38,7 @@ Progress = Callable[[Point, int, float], None]
 Steps = Generator[tuple[Point, float], None, None]
 
 
-def _running_sums(sums: Values, blocks: Columns) -> Columns:
+def _running_sums(job: Job, sums: Values, blocks: Columns) -> Columns:
     """Return the cumulative sums after each block, starting from ``sums``."""
     running = {}
     for name, values in blocks.items():
@@ -47,8 +47,8 @@ def _running_sums(sums: Values, blocks: Columns) -> Columns:
             known = sums[name]
             if values.ndim > 1:  # A histogram is stored without its trailing zeros.
                 known = np.pad(known, (0, values.shape[1] - len(known)))
-            values[0] = reducer(name)(values[0], known)
-        running[name] = reducer(name).accumulate(values)
+            values[0] = job.reducer(name)(values[0], known)
+        running[name] = job.reducer(name).accumulate(values)
     return running
 
 
@@ -64,7 +64,7 @@ def _completion(job: Job, sums: Values) -> float:
 
 def _add_batch(job: Job, sums: Values, blocks: Columns) -> Values:
     """Return the sums after a batch, or after the first of its blocks that meets the stopping rule."""
-    running = _running_sums(sums, blocks)
+    running = _running_sums(job, sums, blocks)
     complete = np.flatnonzero(job.completion(running) >= 1)
     last = complete[0] if len(complete) else -1
     return {name: _plain(values[last]) for name, values in running.items()}

@@ -89,9 +89,9 @@ def _along(points: Sequence[Point], x: str) -> str:
 
 
 def _usual_x(points: Sequence[Point]) -> str:
-    """Return the sweep's axis, unless that has one value and another numeric setting has enough for a curve."""
+    """Return the sweep's axis if it varies, and otherwise any numeric setting that has enough values for a curve."""
     kind = kind_of(points[0].sweep)
-    if not kind.axis or _varies(points, kind.axis):
+    if kind.axis and _varies(points, kind.axis):
         return kind.axis
     for name in kind.settings:
         if _is_numeric(points, name) and any(

@@ -377,6 +377,7 @@ KIND = Kind(
     notes={"snr_db": float, "channel": Name, "bits_per_symbol": int, "union_bound": float | None},
     sums=dict.fromkeys(["frames", "bit_errors", "block_errors"], int)
     | dict.fromkeys(["bit_sum", "bit_squares", "block_sum", "block_squares", "max_weight"], float),
+    maxima=["max_weight"],
     counted_by={"block_squares": "block_errors"},
     report=_report,
     axis="ebn0_db",

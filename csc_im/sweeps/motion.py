@@ -261,6 +261,7 @@ KIND = Kind(
     | {"clutter": str, "targets": str, "false_alarm": float, "max_velocity": float, "snr_db": float},
     notes={"scene_targets": int},
     sums=COUNTS | {name: float for quantity in QUANTITIES for name in quantity.sums},
+    maxima=[quantity.maximum for quantity in QUANTITIES],
     counted_by={"range_error_squares": "pairs", "velocity_error_squares": "pairs"},
     report=_report,
     axis="snr_db",

@@ -300,6 +300,7 @@ def kind_with(columns: str) -> Kind:
     return Kind(
         settings={"function": str} | dict.fromkeys(parameters, Scalar),
         sums={"frames": int} | {column: float for name in figures for column in _sum_names(name)},
+        maxima=[column for name in figures for column in _sum_names(name)[2:]],
         report=lambda row: {key: value for name in figures for key, value in _mean(row, name).items()},
         axis=axis,
         table=table,

@@ -17,6 +17,7 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..support import checks
+from ..support.user_code import HASHED
 from ..support.writing import FilePath
 from ..waveform.envelope import OVERSAMPLING, peak_powers
 from ..waveform.parameters import Waveform, settings_of
@@ -94,7 +95,8 @@ def _level_reached_by(share: float, row: Values) -> float:
 def _report(row: Values) -> Values:
     return {
         "mean_pmepr_db": row["pmepr_db_sum"] / row["frames"],
-        "bound_db": 10 * math.log10(row["active"]),
+        # A user's Modulation need not send L chirps, so nothing is known of its peaks.
+        "bound_db": None if HASHED.fullmatch(row["chirp"]) else 10 * math.log10(row["active"]),
         "median_pmepr_db": _level_reached_by(0.5, row),
         "p99_pmepr_db": _level_reached_by(0.01, row),
     }
@@ -110,7 +112,7 @@ def _table(point: Point) -> list[Cell]:
     }
     return [
         Cell("frames", 9, str(point.frames)),
-        *(Cell(name, 10, f"{db:.2f} dB") for name, db in levels.items()),
+        *(Cell(name, 10, "-" if db is None else f"{db:.2f} dB") for name, db in levels.items()),
     ]
 
 
@@ -125,13 +127,14 @@ def distribution(name: str, point: Point) -> Curve:
 def _chart(points: list[Point]) -> Chart:
     curves, title = named_curves(points)
     lines = [distribution(name, point) for name, (point,) in curves.items()]
-    bounds = [(r"$10\,\log_{10} L$", bound) for bound in {point.bound_db for point in points}]
+    bounds = [(r"$10\,\log_{10} L$", bound) for bound in {point.bound_db for point in points} - {None}]
     return Chart([Panel("PMEPR (dB)", "Share of symbols at or above", lines, "log", limits=bounds)], title)
 
 
 KIND = Kind(
     settings=WAVEFORM | {"oversampling": int},
     sums={"frames": int, "max_pmepr_db": float, "pmepr_db_sum": float, "histogram": list},
+    maxima=["max_pmepr_db"],
     report=_report,
     table=_table,
     chart=_chart,

@@ -280,6 +280,7 @@ KIND = Kind(
     notes={"scene_targets": int, "bits_per_symbol": int},
     derived={"bits_per_symbol": _bits_per_symbol},
     sums=COUNTS | dict.fromkeys(RANGE.sums, float),
+    maxima=[RANGE.maximum],
     counted_by={"error_squares": "pairs"},
     report=lambda row: RANGE.report(row) | event_rates(row),
     axis="snr_db",

@@ -27,11 +27,13 @@ class Quantity(NamedTuple):
     prefix: str
 
     @property
+    def maximum(self) -> str:
+        return f"max_{self.prefix}error"
+
+    @property
     def sums(self) -> list[str]:
-        return [
-            each.format(self.prefix)
-            for each in ("{}error_sum", "{}error_squares", "max_{}error", "{}bound_sum")
-        ]
+        prefix = self.prefix
+        return [f"{prefix}error_sum", f"{prefix}error_squares", self.maximum, f"{prefix}bound_sum"]
 
     @property
     def figures(self) -> list[str]:

@@ -45,6 +45,12 @@ def test_points_at_one_level_are_drawn_along_the_setting_that_varies(ranging, x,
     assert bounds[0] == [point.crlb_m for point in ranging[:3]]
 
 
+def test_a_sweep_without_a_level_is_drawn_along_the_setting_that_varies():
+    points = csc_im.sweep_pmepr([small(64, active=active) for active in (1, 2, 4)], frames=64)
+    (axes,) = csc_im.plot_results(points, y="max_pmepr_db").axes
+    assert [*drawn(axes).values()] == [[[point.active, point.max_pmepr_db] for point in points]]
+
+
 def test_one_panel_of_any_figure_against_any_other(rates):
     (axes,) = csc_im.plot_results(rates, x="snr_db", y="bit_errors").axes
     assert drawn(axes)["ml"] == [[point.snr_db, point.bit_errors] for point in rates[4:]]

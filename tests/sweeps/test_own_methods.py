@@ -128,7 +128,10 @@ def test_a_modulation_has_the_rate_of_bpsk_and_works_wherever_ofdm_does():
     assert is_near(point, "ber", special.erfc(10**0.2) / 2)
     (point,) = sweep_range(wf, snr_db=20, scene=Target(50), coherent=False, trials=400)
     assert point.rmse_m == pytest.approx(point.crlb_m, rel=4 / 800**0.5)
-    assert 9 < csc_im.sweep_pmepr(wf, frames=200)[0].max_pmepr_db < 10 * np.log10(181)
+    (point,) = csc_im.sweep_pmepr(wf, frames=200)
+    assert 9 < point.max_pmepr_db < 10 * np.log10(181)
+    assert point.bound_db is None, "10 log L says nothing of a symbol that is not L chirps."
+    assert len(csc_im.plot_results([point]).axes[0].lines) == 1
     assert csc_im.measure_spectrum(wf).occupied_bandwidth == pytest.approx(wf.bandwidth, rel=0.05)
     assert csc_im.budget(wf).link_range > 0
     with pytest.raises(ValueError, match="Bpsk is a rival"):

@@ -36,6 +36,17 @@ def test_means_and_intervals_are_those_of_the_values():
     )
 
 
+@pytest.mark.parametrize("name", ["max_error", "error_sum", "max_minus_sum", "maximum"])
+def test_a_figure_is_a_mean_whatever_its_name(tmp_path, name):
+    def ramp(rng, frames):
+        return {name: np.arange(frames)}
+
+    for seed in 1, 2:
+        csc_im.sweep(ramp, frames=640, seed=seed, out=tmp_path / "out.csv")
+    (point,) = csc_im.load_results(tmp_path / "out.csv")
+    assert (point.frames, getattr(point, name), getattr(point, f"max_{name}")) == (1280, 31.5, 63)
+
+
 def test_the_intervals_cover_the_truth():
     points = csc_im.sweep(trial, {"run": range(400), "chance": 0.05}, frames=128, threads=1)
     for name, truth in {"hit": 0.05, "power": 1, "error": -1}.items():
