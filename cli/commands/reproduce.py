@@ -31,11 +31,14 @@ def reproduce(
         raise ValueError("give --quick or --publication, not both")
     if wave.one() != csc_im.Waveform():
         raise ValueError("the paper's claims are about its own waveform; for others use csc-im sweep")
-    depth = "normal"
-    if quick or publication:
-        depth = "quick" if quick else "publication"
     with cluster(scheduler) as executor:
-        claims = csc_im.reproduce(out, depth=depth, seed=seed, threads=threads, executor=executor)
+        claims = csc_im.reproduce(
+            out,
+            depth="quick" if quick else "publication" if publication else "normal",
+            seed=seed,
+            threads=threads,
+            executor=executor,
+        )
     if json:
         print_json(claims)
     else:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,10 @@ from ..kernels.link.sweep_frames import FrameOutcomes, simulate_link
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..link import importance_setup, sample_level
-from ..link.detection import DETECTORS, despreading_plan, tell_of_alike_chirps
+from ..link.detection import DETECTORS, DetectorName, despreading_plan, tell_of_alike_chirps
 from ..link.error_bounds import has_union_bound, union_bound
 from ..link.frames import FrameSource
-from ..link.receivers import ALLOWS_FOR_DOPPLER, IGNORES_DOPPLER, ArrayReceiver, Detector, receiver_name
+from ..link.receivers import ArrayReceiver, Detector, EqualiserName, receiver_name
 from ..link.simulation import simulated_link
 from ..link.spreading import CONSTRAINT_LENGTH
 from ..montecarlo import cells, charts, swept_values
@@ -45,8 +45,10 @@ from ..waveform.parameters import (
 )
 from . import hardware_columns
 
+SamplingMethod = Literal["plain", "importance"]
+AnyDetector = DetectorName | EqualiserName | Detector
 # By default a point ends at this many errors. Its 95% interval, ±1.96/√n, is then ±14% or ±10% of the rate.
-DEFAULT_ERRORS = {"plain": 200, "importance": 400}
+DEFAULT_ERRORS: dict[SamplingMethod, int] = {"plain": 200, "importance": 400}
 CODE = "tail-biting"
 # An importance-sampling estimate gets a warning if one frame's weight makes up this fraction of it or more.
 DOMINANT_SHARE = 0.1
@@ -145,7 +147,7 @@ def link_jobs(
     wf: Waveform,
     channel: Channel,
     detectors: Sequence[str | UserCode],
-    method: str,
+    method: SamplingMethod,
     ebn0_db: list[float],
     errors: int,
     seed: int,
@@ -212,8 +214,8 @@ def sweep_ber(
     ebn0_db: ArrayLike | None = None,
     snr_db: ArrayLike | None = None,
     channel: str | Channel = "awgn",
-    detector: str | Detector | Iterable[str | Detector] = "ml",
-    method: str = "plain",
+    detector: AnyDetector | Iterable[AnyDetector] = "ml",
+    method: SamplingMethod = "plain",
     amplifier: AmplifierLike = None,
     backoff_db: ArrayLike | None = None,
     phase_noise: PhaseNoiseLike = None,
@@ -265,7 +267,7 @@ def sweep_ber(
     """
     if (snr_db is None) == (ebn0_db is None):
         raise Refusal("give either `ebn0_db` or `snr_db`")
-    detectors = swept_values.methods("detector", detector, [*DETECTORS, IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER])
+    detectors = swept_values.methods("detector", detector, [*DETECTORS, *get_args(EqualiserName)])
     checks.choice("method", method, list(DEFAULT_ERRORS))
     errors = DEFAULT_ERRORS[method] if errors is None else checks.count("errors", errors, 0, MAX_FRAMES)
     frames = checks.count("frames", frames, 1, MAX_FRAMES)

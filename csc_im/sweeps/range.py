@@ -23,7 +23,7 @@ from ..montecarlo.runner import MAX_FRAMES, Progress, run_jobs
 from ..montecarlo.wording import named_curves
 from ..montecarlo.workers import Executor
 from ..radar.echoes import check_ranges, delay_window, period_range, scan_plan
-from ..radar.estimation import ESTIMATORS, search_options
+from ..radar.estimation import ESTIMATORS, EstimatorName, search_options
 from ..radar.sample_level import Estimator, Radar
 from ..support import checks
 from ..support.notices import notify
@@ -170,7 +170,7 @@ def sweep_range(
     *,
     snr_db: ArrayLike,
     scene: int | Target | Iterable[Target] = 1,
-    estimator: str | Estimator | Iterable[str | Estimator] = "joint",
+    estimator: EstimatorName | Estimator | Iterable[EstimatorName | Estimator] = "joint",
     coherent: bool = True,
     targets: int | Literal["known"] | None = "known",
     false_alarm: float = 0.01,

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from typing import Literal
 
 from ..montecarlo import charts, swept_values
 from ..montecarlo.cells import Cell
@@ -38,7 +39,7 @@ def sweep_separation(
     *,
     shifts: int | Iterable[int] | None = None,
     active: int | Iterable[int] | None = None,
-    separation: int | str | Iterable[int | str] = "max",
+    separation: int | Literal["max"] | Iterable[int | Literal["max"]] = "max",
     out: FilePath | None = None,
 ) -> list[Point]:
     """Compute the bits, spectral efficiency and clear range for each M, L and S that fit together.

@@ -37,7 +37,7 @@ _WEAK = LevelGrid(start=-44, step=1, reach=43, is_steep=True)
 # which place a curve to 0.3 dB.
 _FEWEST_SPREAD_FRAMES = 3200
 # An impairment that costs more than this many decibels is taken to have caused an error floor.
-_MOST_LOSS_DB = 8
+MOST_LOSS_DB = 8
 # These are the intervals in which a lone target, the strong one and the weak one lie, as fractions of the range that
 # the cyclic prefix covers.
 _LONE, _STRONG, _WEAK_BESIDE = (0.07, 0.9), (0.2, 0.3), (0.35, 0.8)
@@ -103,7 +103,7 @@ class Contender:
             return point.block_errors, point.frames
 
         if near:
-            grid = replace(grid, start=near.level, reach=_MOST_LOSS_DB)
+            grid = replace(grid, start=near.level, reach=MOST_LOSS_DB)
         depth = self.conditions.depth
         frames = depth.frames if self.wf.has_indices else depth.full_rate_frames
         if "spread_to" in arguments:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...paper.gains import BLER_LEVEL, OUTLIER_LEVEL
 from ...support.units import engineering
 from .conditions import AMPLIFIERS
-from .measurements import STRONG_SNR_DB, Row, keyed
+from .measurements import MOST_LOSS_DB, STRONG_SNR_DB, Row, keyed
 from .signals import FAR_CELLS
 
 
@@ -65,7 +65,7 @@ SECTIONS = {
             "doppler_loss_db",
             "Doppler",
             "The Eb/N0 that this costs on the multipath channel, where the receiver knows only the mean channel of a "
-            "symbol. A dash is the error floor of such a receiver.",
+            f"symbol. A dash is a loss of more than {MOST_LOSS_DB} dB, as such a receiver nears its error floor.",
             ".2f",
         ),
     ],
