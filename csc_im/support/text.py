@@ -20,6 +20,7 @@ _MARKS = (
 )
 # This table turns dashes into the ASCII minus sign, and deletes invisible characters.
 _TYPOGRAPHY = str.maketrans(dict.fromkeys("−‒–—‐‑", "-") | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff"))
+_RAISED_OR_LOWERED = re.compile(r"(?<=[0-9.])(?=[⁰¹²³⁴-⁹⁺⁻₀-₉])")
 
 
 def _read_bytes(path: FilePath) -> bytes:
@@ -75,8 +76,14 @@ def lines_of(text: str) -> Iterator[str]:
 
 
 def plain(text: str) -> str:
-    """Return the text without typographic minus signs, invisible characters, unusual spaces or padding."""
-    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
+    """Return the text without typographic minus signs, invisible characters, unusual spaces or padding.
+
+    Normalisation turns superscripts and subscripts into ordinary digits, so a caret is put between them and a number.
+    Otherwise 10³ would be read as 103, and -80 with the footnote ¹ as -801.
+    """
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFKC", _RAISED_OR_LOWERED.sub("^", text)).translate(_TYPOGRAPHY).strip()
 
 
 @functools.lru_cache(maxsize=1024)

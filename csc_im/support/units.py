@@ -2,8 +2,9 @@
 
 import math
 import re
-import unicodedata
 from decimal import Decimal
+
+from .text import plain
 
 SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 # Each SI prefix is listed under its power of 1000.
@@ -33,7 +34,7 @@ def quantity(name: str, text: str, unit: str | None = None) -> float:
     >>> quantity("delay", "30ns", "s"), quantity("carrier", "433.92M", "Hz"), quantity("speed", "36 km/h", "m/s")
     (3e-08, 433920000.0, 10.0)
     """
-    found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-").strip())
+    found = _QUANTITY.fullmatch(plain(text))
     if found and unit == "dBm" and found[2] in _MILLIWATTS and 0 < float(found[1]) < math.inf:
         return 10 * math.log10(float(found[1]) * _MILLIWATTS[found[2]])
     if found and unit == "dBm" and found[2].lower() in _DBM_AT_ZERO and math.isfinite(float(found[1])):

@@ -14,6 +14,7 @@ from csc_im.channels.formats.power_sweeps import read_power_sweep
 from csc_im.channels.formats.step_times import read_step_times
 
 NOISE = [(0.1, -30.5), (1e3, -70.25), (1e5, -85.5), (1e7, -135.5)]
+IN_KILOHERTZ = [(offset / 1e3, level) for offset, level in NOISE]
 STEPS = [(0, 0), (11, 0), (11, -30), (22, -30), (22, -50), (33, -50)]
 SWEEP = [(-30, 0, 0.5), (0, 28.5, 4), (10, 30, 9)]
 
@@ -43,12 +44,23 @@ def raised(pairs, decibels):
         ("Offset,dBc/Hz\n100 mHz,-30.5\n1 kHz,-70.25\n0.1 MHz,-85.5\n", "{} Hz,{}", NOISE[3:], "", ""),
         ("Offset (Hz),dBc/Hz\n0.1,-30.5\n1k,-70.25\n100 K,-85.5\n10M,-135.5\n", "", [], "", ""),
         ("Offset;dBc/Hz\n0,01G;-135,5\n0,1M;-85,5\n1 kHz;-70,25\n0,1;-30,5\n", "", [], "", ""),
-        ("0.1 -30.5\n1k -70.25\n100k -85.5\n10M -135.5\n", "", [], "", ""),
+        ("0.1 -30.5\n1k -70.25\n100k -85.5\n10M -135.5\n", "", [], "", "no unit for its levels"),
+        ("# Offset (kHz) L (dBc/Hz)\n", "{} {}", IN_KILOHERTZ, "", ""),
         ("```csv\noffset_hz,dbc_hz\n", "{},{}", NOISE, "```\n", ""),
         ("offset_hz,dbc_hz,Smoothed\n", "{0},{1},{1}", NOISE, "", "'Smoothed' is ignored"),
         ("offset_hz,,dbc_hz\n", "{0},{1} dB,{1}", NOISE, "", "in place 2 is ignored"),
         (",offset_hz,dbc_hz,remark\n", "{0},{1[0]},{1[1]},good", list(enumerate(NOISE)), "", ""),
         ("", "{},{}", NOISE, "", "names no units"),
+        ("Offset (kHz),Phase noise\n", "{},{}", IN_KILOHERTZ, "", "taken as dBc/Hz"),
+        ("# f in kHz, L(f) in dB/Hz\n", "{} {}", IN_KILOHERTZ, "", "taken as dBc/Hz"),
+        ("Distance kHz    Noise dBc/Hz\n", "{} {}", IN_KILOHERTZ, "", ""),
+        ("Carrier 10 MHz at 3 dBm\n", "{},{}", NOISE, "", "read as hertz"),
+        ("Offset,Noise (dBc/Hz)\n[kHz],dBc/Hz\n", "{},{}", IN_KILOHERTZ, "", ""),
+        ("offset_hz,dbc_hz\n", "{},{}", NOISE, "END\n", ""),
+        ("offset_hz,dbc_hz\n", "{},{}", NOISE, "Spur at 300 kHz,-55\n", "another list"),
+        ("Label,offset_hz,dbc_hz\n", "Marker,{},{}", NOISE, "", ""),
+        ("Label,offset_hz,dbc_hz\n", ",{},{}", NOISE, "Spur,3e5,-55\n", "another list"),
+        ("Band,offset_hz,dbc_hz,Note\n", "X,{},{},", NOISE[:3], "X,1e7,-135.5,the end\n", ""),
         ("% a log\n", "  {}   {}", NOISE, "", "names no units"),
         (
             "Type;FSWP;\nSignal Frequency;2e8;Hz\nTrace;1;\nx-Unit;Hz;\ny-Unit;dBc/Hz;\nValues;4;\n",
@@ -80,6 +92,12 @@ def test_a_masks_steps_keep_their_sides(form, pairs):
         (read_mask, "freq_mhz,dbr\n", [(2390, -40), (2412, 0), (2434, -40)], "offsets from the carrier"),
         (read_mask, "offset_mhz,dbr\n", STEPS + STEPS, "line 8: the rows turn back"),
         (read_mask, "", STEPS, "unit of frequency"),
+        (read_phase_noise, "Offset (Hz),Level (dBm/Hz)\n", NOISE, "in dBm/Hz"),
+        (read_phase_noise, "Offset (Hz),Sφ (dBrad²/Hz)\n", NOISE, "in dBrad"),
+        (read_phase_noise, "Offset (Hz),dBc/Hz\nkHz,\n", NOISE, "line 2: the unit kHz contradicts"),
+        (read_phase_noise, "offset_hz,dbc_hz\n", [("10³", -70), ("10⁴", -80)], "line 2: .* must be a number"),
+        (read_phase_noise, "offset_hz,dbc_hz\n", [*NOISE, (1e8, "-140¹")], "line 6: .* must be a number"),
+        (csc_im.read_channel, "delay_ns,power_db\n", [(0, 0), (10, "-3²")], "line 3: .* must be a number"),
         (read_phase_noise, "x-Unit,Hz\ny-Unit,dBm\n", NOISE, "in dBm"),
         (
             read_phase_noise,
@@ -102,6 +120,22 @@ def test_a_masks_steps_keep_their_sides(form, pairs):
 def test_a_wrong_table_is_refused_with_its_cause(read, head, pairs, message):
     with pytest.raises(ValueError, match=message):
         read(saved(head, "{},{}", pairs))
+
+
+def test_a_mask_takes_its_unit_from_headings_in_unknown_words():
+    offsets, _ = read_mask(saved("Offset (kHz),Limit\n", "{},{}", [(0, 0), (9000, 0), (11000, -20)]))
+    assert offsets[-2:].tolist() == [9e6, 11e6]
+
+
+def test_a_level_that_may_mark_a_missing_reading_is_told_of(caplog):
+    read_phase_noise(saved("offset_hz,dbc_hz\n", "{},{}", [*NOISE, (1e8, -999)]))
+    assert "-999 dBc/Hz, far below thermal noise" in caplog.text
+
+
+def test_a_power_sweep_may_have_its_units_in_a_row(caplog):
+    table = saved("Pin,Pout,Phase\ndBW,W,°\n", "{},{},{}", [(-60, 0.001, 0), (-20, 1, 90)])
+    assert np.array(read_power_sweep(table)) == pytest.approx(np.array([[-30, 10], [30, 20], [0, np.pi / 2]]))
+    assert not caplog.text
 
 
 def test_rows_past_the_limit_are_not_read(monkeypatch):

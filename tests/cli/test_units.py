@@ -28,6 +28,7 @@ def test_quantities(text, unit, value):
     [
         ("30m", "s"),
         ("3ms", "Hz"),
+        ("10⁹", "Hz"),
         ("3dBm", "dB"),
         ("nan", "m"),
         ("1e999", "m"),

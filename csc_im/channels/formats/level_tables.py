@@ -4,6 +4,7 @@ A table is its rows under headings that name its columns; or, without headings, 
 It ends where another section begins, such as a list of spurs.
 """
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Callable
@@ -22,6 +23,8 @@ _IN_CELL = re.compile(
 )
 _SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace|end)\b", re.I)
 _AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
+_HERTZ, _DECIBELS = r"[kmg]?hz", r"db[a-z]+²?(?:/\s*[\d.]*\s*[km]?hz)?"
+_UNIT = re.compile(rf"(?<![a-z])({_HERTZ}|{_DECIBELS}|db|deg(?:rees)?|rad(?:ians)?|m?w)(?![a-z])|°", re.I)
 
 
 class LevelColumn(NamedTuple):
@@ -61,6 +64,13 @@ def _holds_number(cell: str) -> bool:
     return bool(re.match(r"[\s'±(+-]*[.,]?\d", plain(cell)))
 
 
+def _over_cells(table: Table) -> list[str]:
+    """Return the headings that have cells under them. Headings that were split at spaces may outnumber the cells."""
+    if table.delimiter != " " or not table.rows:
+        return table.headings
+    return table.headings[: max(len(row) for _, row in table.rows)]
+
+
 def _with_headings(path: FilePath, text: str, columns: list[LevelColumn]) -> Table | None:
     """Headings with units come first, since a title's loose words may pass for bare ones."""
 
@@ -76,9 +86,40 @@ def _with_headings(path: FilePath, text: str, columns: list[LevelColumn]) -> Tab
 
     for test in with_unit, bare:
         table = find_table(path, text, test, MOST_ROWS + 1)
-        if table and all(each.optional or any(map(each.is_heading, table.headings)) for each in columns):
-            return table
+        if table and all(each.optional or any(map(each.is_heading, _over_cells(table))) for each in columns):
+            return _under_row_of_units(table)
     return None
+
+
+def _under_row_of_units(table: Table) -> Table:
+    """Move a row of units, if one stands directly under the headings, into those headings."""
+    line, row = table.rows[0] if table.rows else (0, [])
+    units = [plain(cell).strip("()[]- ") for cell in row]
+    if any(map(_holds_number, units)) or not any(map(_UNIT.fullmatch, units)):
+        return table
+    headings = list(table.headings)
+    for at, (heading, unit) in enumerate(zip(table.headings, units, strict=False)):
+        stated = _UNIT.search(heading)
+        if unit and not stated:
+            headings[at] = f"{heading} ({unit})"
+        elif unit and stated and stated[0].lower() != unit.lower():
+            raise table.error(line, f"the unit {unit} contradicts the heading {heading!r}; change one")
+    return dataclasses.replace(table, headings=headings, rows=table.rows[1:])
+
+
+def _units_above(text: str) -> list[str]:
+    """Return the units of frequency and of level that the text above a table states. A missing one is empty.
+
+    They come from an instrument's lines such as ``x-Unit;Hz``, or else from the last line, which may be headings in
+    words that csc-im does not know. There a unit after a number, as in "carrier 10 MHz", belongs to no column.
+    """
+    last_line = text.rstrip().rpartition("\n")[2]
+    words = re.sub(rf"\d\s*(?:{_DECIBELS}|{_HERTZ})", "", last_line, flags=re.I)
+    frequency = re.search(f"({_HERTZ})", re.sub(r"db\w*(/\s*\w*)?", "", words, flags=re.I), re.I)
+    level = re.search(f"(?<![a-z])({_DECIBELS})", last_line if "db" in words.lower() else "", re.I)
+    axes = (re.search(_AXIS_UNIT.format(axis), text, re.I | re.M) for axis in "xy")
+    units = (axis or heading for axis, heading in zip(axes, (frequency, level), strict=True))
+    return [unit[1].strip() if unit else "" for unit in units]
 
 
 def _without_headings(path: FilePath, text: str) -> Table | None:
@@ -89,23 +130,23 @@ def _without_headings(path: FilePath, text: str) -> Table | None:
             cells = [each for each in split(line.strip(), delimiter) if each.strip()]
             if len(cells) == 2 and all(is_number(_parts(each)[1]) for each in cells):
                 above = "".join(itertools.islice(lines_of(text), number))
-                units = (re.search(_AXIS_UNIT.format(axis), above, re.I | re.M) for axis in "xy")
-                table = Table(
-                    path, delimiter, number, [each[1].strip() if each else "" for each in units], []
-                )
+                table = Table(path, delimiter, number, _units_above(above), [])
                 rows = itertools.islice(rows_below(table, itertools.chain([line], lines)), MOST_ROWS + 1)
                 table.rows.extend((at, [each for each in row if each.strip()]) for at, row in rows)
                 return table
     return None
 
 
-def _first_section(table: Table, lines: list[str]) -> list[tuple[int, list[str]]]:
+def _first_section(table: Table, places: list[int | None], lines: list[str]) -> list[tuple[int, list[str]]]:
     """The rows before a line that is no row of numbers and names another list."""
     for count, ((before, _), (line, row)) in enumerate(itertools.pairwise(table.rows), 1):
-        is_numbers = sum(is_number(_parts(each)[1]) for each in row[:2]) == 2 and not _SECTION.search(row[0])
+        numbers = sum(is_number(_parts(cell)[1]) for at, cell in enumerate(row) if at in places)
+        label = _SECTION.search(row[0])
+        is_numbers = numbers >= 2 and (not label or label[0] in table.rows[0][1][0])
         for at in range(before, line - is_numbers):
             if count > 1 and (found := _SECTION.search(lines[at])):
-                if count + (not is_numbers) < len(table.rows):  # unlike a last line of END
+                # No notice is needed if only words follow, such as a last line that says END.
+                if any(re.search(r"\d", cell) for _, rest in table.rows[count:] for cell in rest):
                     left_out = f"from line {at + 1} on ({found[0]}), it is another list, and left out"
                     notify("section", f"{table.path}: {left_out}.")
                 return table.rows[:count]
@@ -161,7 +202,7 @@ def read_levels(
     if len(table.rows) > MOST_ROWS:
         raise table.error(table.rows[-1][0], f"a table may have up to {MOST_ROWS} rows; thin it out")
     lines = list(itertools.islice(lines_of(text), table.rows[-1][0] if table.rows else 0))
-    table.rows = _first_section(table, lines)
+    table.rows = _first_section(table, places, lines)
     if len(table.rows) < 2:
         raise ValueError(f"{path} needs at least two rows under its headings")
     read = [
@@ -185,8 +226,9 @@ def _read_column(table: Table, name: str, at: int) -> Values:
     numbers, units = [], []
     for line, row in table.rows:
         table.cells(line, row)  # which refuses a row with too many
-        _, number, unit = _parts(row[at] if at < len(row) else "")
-        numbers.append(table.reading(line, f"the {name}", number))
+        cell = row[at] if at < len(row) else ""
+        _, number, unit = _parts(cell)
+        numbers.append(table.reading(line, f"the {name}", number or cell))
         units.append(unit or plain(table.headings[at]))
         if not np.isfinite(numbers[-1]):
             raise table.error(line, f"the {name} must be finite")

@@ -17,6 +17,8 @@ _PREFIXES = ("k", "K", "M", "G", "g")  # that stand for their multiple of hertz,
 _OFFSET = re.compile(r"(f|.*(offset|freq).*?)([kmg]?hz)?|[kmg]?hz")
 _BANDWIDTH = r"([\d.]+(?:e[+-]?\d+)?)?[\s;,_]*([km]?hz)"
 _SURELY_HERTZ = 1e3  # no table's largest offset is so many kilohertz or megahertz, unless it says so
+# No measured level in dBc/Hz is lower than this, since thermal noise is -177 dBc/Hz even for a carrier of 0 dBm.
+_LOWEST_DBC = -250
 _NOISE, _MASK = "offset_hz,dbc_hz", "offset_mhz,level_dbr"
 
 
@@ -62,7 +64,7 @@ def _read(path: FilePath, levels: LevelColumn, example: str) -> tuple[np.ndarray
     assert values
     scales = _scales(path, offsets)
     if not any(offsets.units) and np.abs(offsets.numbers).max() >= _SURELY_HERTZ:
-        notify("units", f"{path} names no units, so it is read as {example}.")
+        notify("units", f"{path} names no units for its offsets, so they are read as hertz.")
         scales = [1.0] * len(scales)
     if None in scales or any(_hertz_in(unit) for unit in set(values.units)):
         raise ValueError(
@@ -89,16 +91,22 @@ def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
                 f"{path} has its levels in {unit}; phase noise must be against the carrier, in dBc/Hz"
             )
         bandwidth = _bandwidth(unit, table.preamble)
-        if bandwidth is None and unit:
-            notify(
-                "units", f"{path} has its levels in dBc, and names no bandwidth, so they are taken as dBc/Hz."
-            )
+        if bandwidth is None:
+            lack = "has its levels in dBc, and names no bandwidth" if unit else "names no unit for its levels"
+            notify("units", f"{path} {lack}, so they are taken as dBc/Hz.")
         elif bandwidth and bandwidth != 1:
             notify(
                 "units", f"{path} has its levels in {engineering(bandwidth, 'Hz')}; they are brought to 1 Hz."
             )
         corrections[unit] = 10 * math.log10(bandwidth or 1)
-    return offsets, levels.numbers - [corrections[unit] for unit in levels.units]
+    densities = levels.numbers - [corrections[unit] for unit in levels.units]
+    if densities.min() < _LOWEST_DBC:
+        notify(
+            "below_thermal",
+            f"{path} has a level of {densities.min():g} dBc/Hz, far below thermal noise. If that marks a missing "
+            "reading, remove its row.",
+        )
+    return offsets, densities
 
 
 def read_mask(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
