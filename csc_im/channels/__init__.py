@@ -1,1 +1,1 @@
-"""Noise and multipath, and the files that describe them."""
+"""Channel models: noise, radar targets, multipath and hardware impairments, and the files that describe them."""

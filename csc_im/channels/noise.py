@@ -1,4 +1,4 @@
-"""White noise."""
+"""Additive white Gaussian noise."""
 
 import math
 
@@ -12,6 +12,7 @@ Seed = int | np.random.Generator | None
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Draw circularly-symmetric complex Gaussian variates of unit variance."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
 
 
@@ -30,7 +31,7 @@ def add_noise(
     ebn0_db: float | None = None,
     seed: Seed = None,
 ) -> np.ndarray:
-    """Samples of any shape, plus white noise of variance Nσ², which is σ² on each subcarrier.
+    """Add white noise to samples of any shape. Its variance is Nσ² per sample, which is σ² on each subcarrier.
 
     >>> import csc_im
     >>> noise = csc_im.add_noise(csc_im.Waveform(), np.zeros(100_000), snr_db=0, seed=0)

@@ -11,10 +11,9 @@ from ..support import checks
 from ..support.notices import notify
 
 MAX_TARGETS = 32
-_PLACES = (
-    32  # So many places along each interval give the chance that two targets are close to a few percent.
-)
-Span = float | tuple[float, ...]  # one value, or the ends of an interval
+# Sampling each interval at this many points gives the probability that two targets are close to within a few percent.
+_GRID_POINTS = 32
+Span = float | tuple[float, ...]  # A span is one value, or the two ends of an interval.
 
 
 def _span(name: str, value: Span, ends_name: str) -> Span:
@@ -61,11 +60,11 @@ class Target:
 
     @property
     def ends(self) -> np.ndarray:
-        """(2, 3): the lowest range, velocity and angle, and the highest."""
+        """An array (2, 3) whose rows are the lowest and the highest range, velocity and angle."""
         return np.array([np.resize(span, 2) for span in (self.range, self.velocity, self.angle)]).T
 
     def __str__(self) -> str:
-        """As the command line takes it, with the angle in degrees."""
+        """Format the target as the command line takes it, with the angle in degrees."""
         text = f"{_span_text(self.range)}@{self.gain:.12g}"
         if self.velocity:
             text += f",v={_span_text(self.velocity)}"
@@ -74,6 +73,7 @@ class Target:
         return text
 
 
+# Scenarios 1 and 2 are the paper's. Scenario 0 has no target, and so measures false alarms.
 SCENARIOS: dict[int, tuple[Target, ...]] = {
     0: (),
     1: (Target((0.5, 6.5)),),
@@ -82,7 +82,7 @@ SCENARIOS: dict[int, tuple[Target, ...]] = {
 
 
 def as_scene(scene: int | Target | Iterable[Target], moving: bool = False) -> tuple[Target, ...]:
-    """Checked targets, in order. Unless they may be ``moving``, none has a velocity or an angle."""
+    """Check a scene, and return its targets sorted by range. Velocities and angles are allowed only if ``moving``."""
     if not isinstance(scene, Target | Iterable):
         return SCENARIOS[checks.integer("scenario", scene, 0, max(SCENARIOS))]
     targets = [scene] if isinstance(scene, Target) else list(scene)
@@ -108,7 +108,7 @@ def tell_of_unresolved(targets: tuple[Target, ...], cells: Iterable[float]) -> b
     ``cells`` is the resolution in range, in velocity and in the sine of the angle.
     """
     sizes = np.array(cells)
-    places = [np.linspace(target.ends[0], target.ends[1], _PLACES) for target in targets]
+    places = [np.linspace(target.ends[0], target.ends[1], _GRID_POINTS) for target in targets]
     for each in places:
         each[:, 2] = np.sin(each[:, 2])
     for first, second in itertools.combinations(places, 2):
@@ -128,5 +128,6 @@ def tell_of_unresolved(targets: tuple[Target, ...], cells: Iterable[float]) -> b
 
 
 def scene_name(targets: tuple[Target, ...]) -> str:
+    """Return the name that results give to a scene."""
     names = {scenario: f"scenario {number}" for number, scenario in SCENARIOS.items()}
     return names.get(targets) or " ".join(map(str, targets))

@@ -1,7 +1,7 @@
-"""Tables of one quantity against another, as instruments and data sheets give them: masks, phase noise, power sweeps.
+"""Reading tables of one quantity against another: spectral masks, phase noise and power sweeps.
 
-A table is its rows under headings that name its columns; or, without headings, the first run of rows of numbers.
-It ends where another section begins, such as a list of spurs.
+A table consists of the rows under headings that name its columns. If there are no such headings, it starts at the
+first row of two numbers. It ends where another section begins, such as a list of spurs.
 """
 
 import dataclasses
@@ -17,44 +17,49 @@ from ...support.tables import HEADER_WITHIN, Table, find_table, is_number, rows_
 from ...support.text import lines_of, plain, read_text
 from ...support.writing import FilePath
 
-MOST_ROWS = 120_000  # more than the 100 001 points of an analyser's longest trace
+# This limit leaves room for an analyser's trace of 100 001 points.
+MOST_ROWS = 120_000
+# This splits a cell into an optional ±, a number and an optional unit.
 _IN_CELL = re.compile(
     r"(±|\+/?-)?\s*(.*?)\s*((?:[kmg]?hz|[kmg]|db[a-z]*(?:/\s*[\d.]*\s*[km]?hz)?|deg|rad|°)?)", re.I | re.S
 )
+# One of these words marks the start of another section of the file.
 _SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace|end)\b", re.I)
+# This matches an instrument's line such as "x-Unit;Hz", once the axis has been filled in.
 _AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
 _HERTZ, _DECIBELS = r"[kmg]?hz", r"db[a-z]+²?(?:/\s*[\d.]*\s*[km]?hz)?"
 _UNIT = re.compile(rf"(?<![a-z])({_HERTZ}|{_DECIBELS}|db|deg(?:rees)?|rad(?:ians)?|m?w)(?![a-z])|°", re.I)
 
 
 class LevelColumn(NamedTuple):
-    """A column that a table must have, unless it is ``optional``."""
+    """The description of a column to look for. A table must have it unless it is ``optional``."""
 
     name: str
     is_heading: Callable[[str], object]
     optional: bool = False
-    scale: Callable[[str], float | None] = lambda unit: (
-        None
-    )  # of a unit, by which the first column is ordered
-    # A looser test, for when no heading passes the first. A notice names the column that it finds.
+    # This gives the factor of a unit, so that the first column can be sorted even if its cells differ in unit.
+    scale: Callable[[str], float | None] = lambda unit: None
+    # This looser test is tried if no heading passes ``is_heading``. A notice names the column that it finds.
     may_be_heading: Callable[[str], object] = lambda heading: False
 
 
 class Values(NamedTuple):
-    """A column as it is written, by rising values of the table's first."""
+    """A column's numbers, without any conversion of units, in ascending order of the table's first column."""
 
     numbers: np.ndarray
-    units: list[str]  # each cell's own, or else the column's heading
+    units: list[str]  # A cell without a unit of its own has the column's heading here.
     heading: str
 
 
 class Levels(NamedTuple):
+    """The columns that were asked for, with None for an optional one that is missing."""
+
     columns: list[Values | None]
-    preamble: str  # the text above the rows
+    preamble: str  # This is the text above the first row.
 
 
 def _parts(cell: str) -> tuple[str, str, str]:
-    """Any ±, the number, and any unit."""
+    """Split a cell into its ±, its number and its unit. A missing part is empty."""
     found = _IN_CELL.fullmatch(plain(cell))
     assert found
     return found[1] or "", found[2], found[3]
@@ -72,7 +77,10 @@ def _over_cells(table: Table) -> list[str]:
 
 
 def _with_headings(path: FilePath, text: str, columns: list[LevelColumn]) -> Table | None:
-    """Headings with units come first, since a title's loose words may pass for bare ones."""
+    """Return the table whose headings name all the required columns, or None.
+
+    Headings with units are sought first, because the words of a title could be mistaken for headings without units.
+    """
 
     def is_heading(cell: str) -> bool:
         is_whole = not re.search("[;|\t]", cell) and not is_number(_parts(cell)[1])
@@ -123,7 +131,7 @@ def _units_above(text: str) -> list[str]:
 
 
 def _without_headings(path: FilePath, text: str) -> Table | None:
-    """From the first line of two numbers on. An instrument's lines such as ``x-Unit;Hz`` serve as headings."""
+    """Return the table that starts at the first line of exactly two numbers, with their units as its headings."""
     lines = lines_of(text)
     for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN)):
         for delimiter in ";\t|, ":
@@ -138,7 +146,7 @@ def _without_headings(path: FilePath, text: str) -> Table | None:
 
 
 def _first_section(table: Table, places: list[int | None], lines: list[str]) -> list[tuple[int, list[str]]]:
-    """The rows before a line that is no row of numbers and names another list."""
+    """Return the rows above the first line that names another section, such as a list of spurs."""
     for count, ((before, _), (line, row)) in enumerate(itertools.pairwise(table.rows), 1):
         numbers = sum(is_number(_parts(cell)[1]) for at, cell in enumerate(row) if at in places)
         label = _SECTION.search(row[0])
@@ -154,7 +162,11 @@ def _first_section(table: Table, places: list[int | None], lines: list[str]) -> 
 
 
 def _rising_order(table: Table, lines: list[int], firsts: np.ndarray) -> np.ndarray:
-    """Rows that share a value are a step, whose sides only the table's direction tells."""
+    """Return the indices that sort the rows by the first column.
+
+    Two rows with the same value form a step, whose sides can be told only from the table's direction. So a descending
+    table is reversed and not sorted, and one that is out of order must not repeat a value.
+    """
     steps, order = np.diff(firsts), np.arange(len(firsts))
     if (steps >= 0).all() or (steps <= 0).all():
         return order if firsts[-1] >= firsts[0] else order[::-1]
@@ -169,7 +181,8 @@ def _rising_order(table: Table, lines: list[int], firsts: np.ndarray) -> np.ndar
     return np.argsort(firsts)
 
 
-def _places(table: Table, columns: list[LevelColumn], example: str) -> list[int | None]:
+def _column_indices(table: Table, columns: list[LevelColumn], example: str) -> list[int | None]:
+    """Return the index of each wanted column in the table, or None if it is missing."""
     places: list[int | None] = []
     for column in columns:
         found = [at for at, heading in enumerate(table.headings) if column.is_heading(heading)]
@@ -188,9 +201,10 @@ def _places(table: Table, columns: list[LevelColumn], example: str) -> list[int 
 def read_levels(
     path: FilePath, columns: list[LevelColumn], example: str, needs_headings: bool = False
 ) -> Levels:
+    """Read the wanted columns from a file. Error messages show ``example`` as a valid line of headings."""
     text = read_text(path)
     if table := _with_headings(path, text, columns):
-        places = _places(table, columns, example)
+        places = _column_indices(table, columns, example)
     elif not needs_headings and (table := _without_headings(path, text)):
         places = [0, 1]
     else:
@@ -225,7 +239,7 @@ def read_levels(
 def _read_column(table: Table, name: str, at: int) -> Values:
     numbers, units = [], []
     for line, row in table.rows:
-        table.cells(line, row)  # which refuses a row with too many
+        table.cells(line, row)  # This refuses a row that has more cells than headings.
         cell = row[at] if at < len(row) else ""
         _, number, unit = _parts(cell)
         numbers.append(table.reading(line, f"the {name}", number or cell))

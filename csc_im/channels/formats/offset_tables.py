@@ -1,4 +1,4 @@
-"""Phase noise and spectral masks: levels in decibels against frequency offsets, in whatever units they are written."""
+"""Reading phase noise and spectral masks, which are tables of levels in decibels against frequency offsets."""
 
 import functools
 import math
@@ -13,10 +13,13 @@ from ...support.writing import FilePath
 from .level_tables import LevelColumn, Levels, Values, read_levels
 
 _HERTZ = re.compile(r"(?<![a-z])[kmg]?hz|[kmg]hz|hz", re.I)
-_PREFIXES = ("k", "K", "M", "G", "g")  # that stand for their multiple of hertz, as in 10k
+# These prefixes may stand alone for a multiple of hertz, as in 10k. A lone m could be milli or mega.
+_PREFIXES = ("k", "K", "M", "G", "g")
 _OFFSET = re.compile(r"(f|.*(offset|freq).*?)([kmg]?hz)?|[kmg]?hz")
 _BANDWIDTH = r"([\d.]+(?:e[+-]?\d+)?)?[\s;,_]*([km]?hz)"
-_SURELY_HERTZ = 1e3  # no table's largest offset is so many kilohertz or megahertz, unless it says so
+# Offsets without a unit are taken as hertz if the largest reaches this value. Smaller ones are refused, because they
+# could well be in kHz or MHz.
+_SURELY_HERTZ = 1e3
 # No measured level in dBc/Hz is lower than this, since thermal noise is -177 dBc/Hz even for a carrier of 0 dBm.
 _LOWEST_DBC = -250
 _NOISE, _MASK = "offset_hz,dbc_hz", "offset_mhz,level_dbr"
@@ -36,6 +39,7 @@ def _is_offset(heading: str) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def _hertz_in(unit: str) -> float | None:
+    """Return the number of hertz in the frequency unit that a heading or a cell's unit names, or None."""
     if unit in _PREFIXES:
         unit += "Hz"
     found = None if "db" in unit.lower() else _HERTZ.search(unit)
@@ -43,7 +47,7 @@ def _hertz_in(unit: str) -> float | None:
 
 
 def _scales(path: FilePath, offsets: Values) -> list[float | None]:
-    """The hertz in each offset's unit. Among offsets such as 1k and 1M, a bare number is in hertz."""
+    """Return the factor that converts each offset to hertz. Among offsets such as 1k, a bare number is in hertz."""
     if "m" in offsets.units:
         raise ValueError(f"{path}: an offset that ends in m could be in mHz or MHz; write one of those")
     if not any(unit in _PREFIXES for unit in offsets.units):
@@ -57,7 +61,7 @@ def _scales(path: FilePath, offsets: Values) -> list[float | None]:
 
 
 def _read(path: FilePath, levels: LevelColumn, example: str) -> tuple[np.ndarray, Values, Levels]:
-    """Rising offsets in Hz, and the levels as they are written."""
+    """Return the ascending offsets in Hz, the column of levels in its own units, and the whole table."""
     table = read_levels(path, [LevelColumn("offset", _is_offset, scale=_hertz_in), levels], example)
     offsets, values = table.columns
     assert offsets
@@ -74,7 +78,7 @@ def _read(path: FilePath, levels: LevelColumn, example: str) -> tuple[np.ndarray
 
 
 def _bandwidth(unit: str, preamble: str) -> float | None:
-    """The Hz in which a level was measured: from its unit, as in dBc/kHz, or else from a line such as RBW 1 kHz."""
+    """Return a level's measurement bandwidth in Hz, from a unit such as dBc/kHz or a line such as RBW 1 kHz."""
     found = re.search(rf"dbc\D*?{_BANDWIDTH}", unit, re.I) or re.search(
         rf"(?:rbw|res\w*\.? ?b\w*)\D*?{_BANDWIDTH}", preamble, re.I
     )
@@ -82,7 +86,7 @@ def _bandwidth(unit: str, preamble: str) -> float | None:
 
 
 def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets in Hz, and levels in dBc/Hz."""
+    """Return a table's ascending offsets in Hz and its levels in dBc/Hz."""
     offsets, levels, table = _read(path, LevelColumn("level", _is_noise), _NOISE)
     corrections = {}
     for unit in set(levels.units):
@@ -110,7 +114,7 @@ def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_mask(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
-    """Offsets in Hz on both sides, and levels in dBr. A table of one side holds for both."""
+    """Return a mask's offsets in Hz on both sides and its levels in dBr. A one-sided table is mirrored."""
     offsets, values, _ = _read(path, LevelColumn("level", _is_mask), _MASK)
     levels = values.numbers
     for unit in {unit for unit in values.units if unit and not _is_mask(unit)}:

@@ -1,4 +1,4 @@
-"""An amplifier's AM/AM and AM/PM curves, from a table of a power sweep."""
+"""Reading an amplifier's AM/AM and AM/PM curves from the table of a power sweep."""
 
 import re
 from collections.abc import Callable
@@ -11,22 +11,26 @@ from ...support.writing import FilePath
 from .level_tables import LevelColumn, Values, read_levels
 
 EXAMPLE = "Pin (dBm),Pout (dBm),Phase (deg)"
+# A power or gain beyond this many decibels is no measurement. It may be a mark such as -999.
 _ABSURD_DB = 200
-_GAIN_TOLERANCE_DB = 0.2  # a stated gain against the difference of two powers, all rounded to a tenth
-_LARGEST_PHASE_STEP = (
-    3 * np.pi
-)  # from row to row: a turn for wrapping, and the half that unwrapping can follow
+# A stated gain may differ from the difference of the two powers by this much, since all three may be rounded to a
+# tenth of a decibel.
+_GAIN_TOLERANCE_DB = 0.2
+# Between two rows the phase may wrap by a whole turn, and change by the half turn that unwrapping can follow.
+_LARGEST_PHASE_STEP = 3 * np.pi
 _POWER_UNITS = "dbm|dbw|dbfs|db|mw|w"
+# These match the headings of the input and output powers. A network analyser heads its input just "Power".
 _IN, _OUT = (
     re.compile(rf"(rf)?(p(ower|wr)?)?{way}(put)?(power|level)?({_POWER_UNITS})?{alone}")
     for way, alone in (
         ("in", "|(source)?power(dbm)"),
         ("out", ""),
-    )  # a network analyser's stimulus is just "Power"
+    )
 )
 _GAIN = re.compile("(power)?gain(db)?|s21(db)?")
 _PHASE = re.compile("(phase(shift)?|ampm)(deg(rees)?|rad)?|s21(phase)?(deg|rad)")
-# Other headings in degrees or radians that have only these words, unlike a temperature or the phase of S11.
+# A heading in degrees or radians that consists of only these words is probably the phase. That rules out a
+# temperature and the phase of S11.
 _LIKE_PHASE = re.compile(
     "(phase|phs?|pha|angle|ang|arg|phi|φ|theta|θ|am|to|pm|s21|gain|p?out(put)?|transmission|insertion|measured"
     "|unwrapped|rel(ative)?|delta|δ|shift|change|diff(erence)?|dev(iation)?|distortion|of|in)+(deg(rees?)?|rad(ians?)?)"
@@ -38,6 +42,7 @@ def _heading(pattern: re.Pattern[str]) -> Callable[[str], object]:
 
 
 def _dbm(path: FilePath, column: Values) -> np.ndarray:
+    """Convert a column of powers to dBm. Levels in dB or dBFS are left as they are."""
     found = [re.search(f"({_POWER_UNITS})$", simplify(unit)) for unit in column.units]
     units = np.array([each[0] if each else "" for each in found])
     is_linear = np.isin(units, ["mw", "w"])
@@ -52,6 +57,7 @@ def _is_in_decibels(gains: Values) -> bool:
 
 
 def _radians(path: FilePath, phases: Values) -> np.ndarray:
+    """Convert a column of phases to radians, and unwrap it."""
     if not all(re.search("deg|rad|°", plain(unit), re.I) for unit in phases.units):
         raise ValueError(f"{path}: the phase needs its unit, deg or rad, as in {EXAMPLE}")
     is_radians = np.array(["rad" in unit.lower() for unit in phases.units])
@@ -65,7 +71,7 @@ def _radians(path: FilePath, phases: Values) -> np.ndarray:
 
 
 def read_power_sweep(path: FilePath) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rising input powers in dBm, the gains in dB, and the phases in radians."""
+    """Return the ascending input powers in dBm, the gains in dB, and the phases in radians."""
     columns = [
         LevelColumn("input power", _heading(_IN)),
         LevelColumn("output power", _heading(_OUT), optional=True),

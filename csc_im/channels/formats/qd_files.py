@@ -1,6 +1,7 @@
-"""The output of NIST's Q-D ray tracer, as it stands: each link's rays at each time step.
+"""Parsing the output of NIST's Q-D ray tracer into each link's rays at each time step.
 
-It is JSON Lines with one link, or one target of a link, on each line; or the text of one link that ns-3 reads.
+The file is either JSON Lines, with one link or one target of a link on each line, or the text format for ns-3, which
+holds one link.
 """
 
 import itertools
@@ -19,11 +20,12 @@ from ...support.writing import FilePath
 
 _ARRAYS = ("delay", "gain", "phase")
 _TEXT_NAME = re.compile(r"Tx(\d+)Rx(\d+)", re.IGNORECASE)
-_TEXT_ROWS = 7  # after a step's count of rays: delays, gains, phases and four angles
+# In the text format, each step's count of rays is followed by lines of delays, gains, phases and four angles.
+_TEXT_ROWS = 7
 
 
 class Rays(NamedTuple):
-    """One time step: absolute delays in seconds, gains with the path loss, and phases as the file has them."""
+    """The rays of one time step: absolute delays in seconds, gains including path loss, and the file's own phases."""
 
     delays: np.ndarray
     gains_db: np.ndarray
@@ -36,8 +38,8 @@ class TracedLink:
 
     Attributes:
         ends: ``"TX:RX:TX_ARRAY:RX_ARRAY"``.
-        targets: In a target file, the targets whose rays these are; otherwise none.
-        lower_case: Whether the file spells its keys so, as it does for a scene with targets.
+        targets: The targets that these rays meet. It is empty unless the file is a target file.
+        lower_case: Whether the file's keys are in lower case, as they are for a scene with targets.
     """
 
     ends: str
@@ -64,7 +66,7 @@ def is_qd_output(path: FilePath, text: str) -> bool:
 
 
 def _rays(delays: np.ndarray, gains_db: np.ndarray, phases: np.ndarray) -> Rays:
-    """Without the rays that only pad a step."""
+    """Return one step's rays, without the entries that only pad it: those that are all NaN or have no gain."""
     table = np.array([delays, gains_db, phases])
     table = table[:, ~(np.isnan(table).all(0) | (gains_db == -math.inf))]
     if not np.isfinite(table).all():
@@ -73,7 +75,7 @@ def _rays(delays: np.ndarray, gains_db: np.ndarray, phases: np.ndarray) -> Rays:
 
 
 def _json_objects(path: FilePath, text: str) -> Iterator[tuple[int, Any]]:
-    """The JSON values in a text, or in a list that it holds, each with its line number."""
+    """Yield each JSON value of a text, or of the list that the text holds, with its line number."""
     at, line, decoder = 0, 1, json.JSONDecoder()
     while start := re.compile(r"[^\s,\[\]]").search(text, at):
         line += text.count("\n", at, start.start())
@@ -89,7 +91,10 @@ def _json_objects(path: FilePath, text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _by_step(values: Any, of_target: bool) -> list[np.ndarray]:
-    """[time step][ray], where the brackets around a lone step, or around a target's lone ray, may be left out."""
+    """Split nested lists, indexed [time step][ray], into one array for each step.
+
+    The tracer omits the brackets around a single step, and around a target's single ray.
+    """
     in_steps = isinstance(values, list) and any(of_target or isinstance(step, list) for step in values)
     return [np.array(step, float).ravel() for step in (values if in_steps else [values])]
 
@@ -111,6 +116,7 @@ def _json_link(record: Any) -> TracedLink:
 
 
 def _with_target(link: TracedLink, other: TracedLink) -> TracedLink:
+    """Merge the rays of another target into a link."""
     if not link.targets or not other.targets or other.targets[0] in link.targets:
         raise ValueError(f"link {link.name} is given twice; keep the output of each run in a file of its own")
     if len(link.steps) != len(other.steps):
@@ -153,5 +159,5 @@ def _text_link(path: FilePath, text: str) -> TracedLink:
 
 
 def read_links(path: FilePath, text: str) -> list[TracedLink]:
-    """Every link of a file, in its order. A target file's link has the rays of all its targets."""
+    """Return every link of a file, in the file's order. In a target file, a link has the rays of all its targets."""
     return _json_links(path, text) if _is_json(path, text) else [_text_link(path, text)]

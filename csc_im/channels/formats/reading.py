@@ -1,4 +1,4 @@
-"""A channel from a file of any format, or from a standard's name."""
+"""Reading a channel from a file of any supported format, or from the name of a standard profile."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from ...support.writing import FilePath
 from ..multipath.channel import Channel
 from ..multipath.tdl import TDL_PROFILES
 from .qd_files import is_qd_output, read_links
-from .ray_phases import CONVENTIONS
+from .ray_phases import CONVENTIONS, RayPhase
 from .tap_tables import read_taps
 from .traced import traced_channel
 
@@ -17,7 +17,7 @@ _PROFILE_NAMES = {simplify(name): name for name in TDL_PROFILES}
 
 
 def is_profile_name(name: FilePath) -> bool:
-    """Whether this names one of 3GPP's profiles, however it is spelt, and no file."""
+    """Return whether this is the name of a 3GPP profile, in any spelling, and not that of an existing file."""
     return simplify(str(name)) in _PROFILE_NAMES and not Path(name).is_file()
 
 
@@ -26,16 +26,16 @@ def read_channel(
     link: str | None = None,
     *,
     delay_spread: float | None = None,
-    ray_phase: str | None = None,
+    ray_phase: RayPhase | None = None,
 ) -> Channel:
-    """A channel from a tap table, from the output of NIST's Q-D ray tracer, or from 3GPP TR 38.901.
+    """Read a channel from a tap table, from the output of NIST's Q-D ray tracer, or from 3GPP TR 38.901.
 
     Args:
         path: A file, or one of the names ``"tdl-a"`` to ``"tdl-e"``.
         link: For Q-D output, ``"TX:RX"`` or ``"TX:RX:TX_ARRAY:RX_ARRAY"``. The default is the file's first.
         delay_spread: In seconds. Normalized delays, such as 3GPP's, are multiplied by it.
-        ray_phase: What the phases of Q-D output hold: the ``"reflection"``'s alone, a ``"total"`` with
-            +2π f_c τ, or a ``"baseband"`` one with -2π f_c τ. By default it is told from the numbers.
+        ray_phase: The convention of the phases in Q-D output. ``"reflection"`` is the reflections' phase alone,
+            ``"total"`` includes +2π f_c τ, and ``"baseband"`` includes -2π f_c τ. By default it is inferred.
 
     >>> read_channel("tdl-d", delay_spread=3e-9).name
     'tdl-d 3 ns'

@@ -1,4 +1,4 @@
-"""When the steps of a traced scene are, from a column of a table."""
+"""Reading the times of a ray-traced scene's steps from a column of a table."""
 
 import re
 
@@ -11,19 +11,20 @@ from ...support.writing import FilePath
 
 _HEADING = re.compile(rf"time(?:in)?({'|'.join(SECONDS)})?")
 _TIME_LIKE = re.compile(rf"time|^t({'|'.join(SECONDS)})?$")
-_NIST_COLUMN = "instanceid"  # of NIST's sensingTiming.csv, whose TIME is in nanoseconds
+# This column identifies NIST's sensingTiming.csv, whose TIME column is in nanoseconds.
+_NIST_COLUMN = "instanceid"
 _UNITS = "time_s, time_ms, time_us or time_ns"
 
 
 def read_step_times(path: FilePath) -> np.ndarray:
-    """The rising times in seconds, from the column headed time_s or with another unit, or from NIST's TIME."""
+    """Return the ascending times in seconds, from a column such as time_s or time_ms, or from NIST's TIME."""
     table = find_table(path, read_text(path), lambda cell: bool(_HEADING.fullmatch(simplify(cell))), least=1)
     if table is None:
         raise ValueError(f"{path} has no column of times; head one {_UNITS}")
     key, unit = next((key, found[1]) for key in table.keys if (found := _HEADING.fullmatch(key)))
     if unit is None and _NIST_COLUMN not in table.keys:
         raise table.error(table.header_line, f"the times have no unit; head them {_UNITS}")
-    # A scene's table also holds positions and the like, which cannot be mistaken for times.
+    # Only other columns of times get a notice, because a scene's table normally holds positions and the like too.
     for at, other in enumerate(table.keys):
         if other != key and _TIME_LIKE.search(other):
             table.tell_of_column(
@@ -31,7 +32,8 @@ def read_step_times(path: FilePath) -> np.ndarray:
             )
     times: list[float] = []
     for line, row in table.rows:
-        cell = ",".join(row) if len(table.headings) == 1 else table.cells(line, row)[key]  # a decimal comma
+        # In a table of one column, a comma is a decimal mark and not a delimiter.
+        cell = ",".join(row) if len(table.headings) == 1 else table.cells(line, row)[key]
         time = table.reading(line, "the time", cell)
         if not np.isfinite(time) or (times and time <= times[-1]):
             raise table.error(

@@ -1,4 +1,4 @@
-"""The columns of a tap table. Each is read, or is known not to bear on the channel, or is refused."""
+"""The columns of a tap table. Each one is read, or ignored because it cannot affect the channel, or refused."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,11 @@ from ...support.text import plain, simplify, suggestion
 from . import tap_fading, tap_headings
 from .tap_headings import DELAY, FADING, K_FACTOR, NAMES, POWER, UNIT_ADVICE, Heading
 
-RESTATED_WITHIN = 0.02  # of the largest value, for a column that repeats another in other units
-_LARGEST = {DELAY: 1e9, POWER: 1e6}  # seconds and decibels; sums of more would overflow
+# A column repeats another in other units if they agree to this share of the largest value, which allows for rounding
+# to two digits.
+RESTATED_WITHIN = 0.02
+# Delays in seconds and powers in dB must stay below these bounds, so that sums of them cannot overflow.
+_LARGEST = {DELAY: 1e9, POWER: 1e6}
 _NO_VALUE = ("", "-", "--", "n/a", "na")
 
 
@@ -19,7 +22,8 @@ class TapColumn:
     table: Table
     heading: str
     meaning: Heading | None
-    cells: dict[int, str]  # by line; in an optional column, only those that hold something
+    # The cells are stored by line number. An optional column omits its empty cells.
+    cells: dict[int, str]
 
     @property
     def is_normalized(self) -> bool:
@@ -44,7 +48,7 @@ class TapColumn:
 
 def columns_of(table: Table) -> list[TapColumn]:
     for line, row in table.rows:
-        table.cells(line, row)  # which refuses a row that is too long
+        table.cells(line, row)  # This refuses a row that has more cells than headings.
     columns = []
     for at, heading in enumerate(table.headings):
         cells = {line: row[at] for line, row in table.rows if at < len(row)}
@@ -62,8 +66,8 @@ def having(quantity: str, columns: list[TapColumn]) -> list[TapColumn]:
     return [column for column in columns if column.meaning and column.meaning.quantity == quantity]
 
 
-def _shape(column: TapColumn, quantity: str) -> np.ndarray:
-    """A column's delays or powers, without their unit and origin."""
+def _normalised(column: TapColumn, quantity: str) -> np.ndarray:
+    """Return a column's delays, or its linear powers, normalised so that their unit and origin do not matter."""
     values = column.values(quantity)
     if quantity == POWER:
         return 10 ** ((values - values.max()) / 10)
@@ -73,11 +77,11 @@ def _shape(column: TapColumn, quantity: str) -> np.ndarray:
 def _restates(column: TapColumn, other: TapColumn, quantity: str) -> bool:
     if quantity == K_FACTOR:
         return False
-    return np.abs(_shape(column, quantity) - _shape(other, quantity)).max() <= RESTATED_WITHIN
+    return np.abs(_normalised(column, quantity) - _normalised(other, quantity)).max() <= RESTATED_WITHIN
 
 
 def choose(quantity: str, columns: list[TapColumn]) -> TapColumn | None:
-    """The column that gives a quantity. Any others must only restate it."""
+    """Return the column that gives a quantity, or None. Any other column of that quantity must agree with it."""
     found = having(quantity, columns)
     readable = [column for column in found if tap_headings.is_readable(column.heading)]
     if not found:
@@ -95,8 +99,8 @@ def choose(quantity: str, columns: list[TapColumn]) -> TapColumn | None:
     return chosen
 
 
-def _parts_profiles(column: TapColumn, delays: TapColumn) -> bool:
-    """Whether a column sorts the rows into several groups of taps that each start at the same delay."""
+def _separates_profiles(column: TapColumn, delays: TapColumn) -> bool:
+    """Return whether a column divides the rows into several profiles, which all start at the same delay."""
     groups: dict[str, list[float]] = {}
     for line, cell in column.cells.items():
         groups.setdefault(plain(cell), []).append(delays.value(line))
@@ -118,15 +122,15 @@ def _refuse_if_physical(column: TapColumn) -> None:
 
 
 def pass_over(column: TapColumn, delays: TapColumn, fading_is_given: bool) -> None:
-    """Leave out a column that csc-im does not read, unless it may bear on the channel."""
-    harmless = tap_headings.is_beside_the_point(column.heading)
+    """Ignore a column that csc-im does not read, or refuse it if it could affect the channel."""
+    harmless = tap_headings.is_irrelevant(column.heading)
     if not column.cells or (
         counts_rows(column.cells.values()) and (harmless or not simplify(column.heading))
     ):
         return
     if not harmless:
         _refuse_if_physical(column)
-    if _parts_profiles(column, delays):
+    if _separates_profiles(column, delays):
         raise column.error(f"the column {column.heading!r} parts several profiles; keep one in each file")
     for line, cell in column.cells.items():
         if tap_fading.mentions_sight(cell) and not fading_is_given:

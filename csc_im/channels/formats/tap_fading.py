@@ -1,4 +1,4 @@
-"""How each tap of a table fades: from its K factor, from words such as "LOS path", and from the table's note."""
+"""The fading of each tap of a table, from its K factor, from words such as "LOS path", and from the table's note."""
 
 import math
 import re
@@ -9,10 +9,12 @@ from ...support.text import plain, simplify
 from .tap_headings import from_decibels
 
 RAYLEIGH, RICIAN, FIXED = "Rayleigh", "Rician", "LOS path"
-K_TOLERANCE_DB = 0.2  # a stated K against the ratio of two powers, all rounded to a tenth
+# A stated K factor may differ from the ratio of its two powers by this much, since all three may be rounded to a
+# tenth of a decibel.
+K_TOLERANCE_DB = 0.2
 _SIGHT = "los|lineofsight|specular|direct"
 _WORDS = {
-    # A Doppler spectrum's shape or a cluster's angular law belongs to a Rayleigh tap.
+    # The name of a Doppler spectrum or of a cluster's angular distribution implies a Rayleigh tap.
     RAYLEIGH: r"rayleigh|nlos|nonlos|diffuse|scattered|laplacian|class(ic(al)?)?|jakes|flat|gauss?(ian)?[12i]*",
     RICIAN: f"({_SIGHT})?ric(e|ian|ean)({_SIGHT})?",
     FIXED: f"({_SIGHT})+|constant|fixed|static|deterministic|nonfading|nofading",
@@ -27,7 +29,7 @@ REMEDY = "add a column k_factor, or one headed fading that says LOS path or Rayl
 
 @dataclass
 class Row:
-    """One row of a table. ``law`` and ``k_factor`` are None where it does not give them."""
+    """One row of a tap table. The fading distribution ``law`` and ``k_factor`` are None if the row omits them."""
 
     line: int
     delay: float
@@ -37,7 +39,7 @@ class Row:
 
 
 def law_of(cell: str) -> str | None:
-    """The law that some words name, such as ``Specular (LOS path)`` or ``Rician, K = 10 dB``."""
+    """Return the fading distribution that a cell names, as in ``Specular (LOS path)`` or ``Rician, K = 10 dB``."""
     key = simplify(_STATED_K.sub("", plain(cell)))
     for law, words in _WORDS.items():
         if re.fullmatch(f"({words})(path|ray|tap|component|fading|distribution)?", key):
@@ -46,12 +48,12 @@ def law_of(cell: str) -> str | None:
 
 
 def law_of_flag(cell: str) -> str | None:
-    """The law that a yes or no means in a column headed LOS."""
+    """Return the fading distribution that a yes or no means in a column headed LOS."""
     return _FLAGS.get(simplify(cell)) or law_of(cell)
 
 
 def stated_k(text: str) -> float | None:
-    """The linear K factor in words such as ``K1 = 13.3 dB``."""
+    """Return the linear K factor that a text such as ``K1 = 13.3 dB`` states, or None."""
     found = _STATED_K.search(plain(text))
     if found is None:
         return None
@@ -72,7 +74,7 @@ def _agree(first: float, second: float) -> bool:
 
 
 def _pair_k(row: Row, rows: list[Row]) -> float | None:
-    """The K factor of a tap that takes two rows, if this one is its line of sight."""
+    """Return the K factor of a tap that is given as two rows of equal delay, taking ``row`` as its line of sight."""
     twins = [other for other in rows if other.delay == row.delay and other is not row]
     return from_decibels(row.power_db - twins[0].power_db) if len(twins) == 1 else None
 
@@ -102,7 +104,7 @@ def _k_factor(table: Table, row: Row, rows: list[Row]) -> float:
 
 
 def _apply_note(table: Table, rows: list[Row], line: int, note: str) -> None:
-    """3GPP states the first tap's K factor in a note. It fills in what the rows leave open, or must agree."""
+    """Apply a note that states the first tap's K factor, as 3GPP's tables have. It must agree with the rows."""
     first = min(rows, key=lambda row: (row.delay, -row.power_db))
     k_factor = stated_k(note)
     if k_factor is None:
@@ -121,7 +123,7 @@ def _apply_note(table: Table, rows: list[Row], line: int, note: str) -> None:
 
 
 def k_factors(table: Table, rows: list[Row], note_line: int, note: str) -> list[float]:
-    """Each row's linear K factor: 0 for Rayleigh fading, and infinite for none."""
+    """Return each row's linear K factor, which is 0 for Rayleigh fading and infinite for no fading."""
     _apply_note(table, rows, note_line, note)
     factors = [_k_factor(table, row, rows) for row in rows]
     if mentions_sight(note) and not any(factors):

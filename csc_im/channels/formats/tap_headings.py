@@ -1,4 +1,4 @@
-"""What the headings of a tap table mean, as standards and their readers spell them."""
+"""The meaning of a tap table's headings, in the many spellings that standards and users give them."""
 
 import math
 import re
@@ -14,7 +14,8 @@ UNIT_ADVICE = {
     POWER: "head it power_db, power_linear or amplitude_linear",
     K_FACTOR: "did you mean k_factor, which is linear, or k_factor_db?",
 }
-SILENT_DB = -1000.0  # stands for a linear power of 0
+# This finite level stands for a linear power of 0.
+SILENT_DB = -1000.0
 
 _NORMALIZED = "normali[sz]ed|norm"
 _QUALIFIERS = f"(?:tap|path|cluster|relative|rel|excess|average|avg|mean|received|rx|{_NORMALIZED})*"
@@ -38,19 +39,19 @@ _PER_SECOND = {
 _DECIBELS = ("db", "dbm", "dbw", "dbr", "dbc")
 _LINEAR = ("lin", "linear", "linearscale")
 _UNITS = "|".join([*_PER_SECOND, *_DECIBELS, *_LINEAR, "w", "mw", "samples?", "taps?", "chips?", _NORMALIZED])
-# Columns that say nothing of a link between isotropic antennas.
-_BESIDE_THE_POINT = re.compile(
+# Columns with these headings cannot affect a link between isotropic antennas.
+_IRRELEVANT = re.compile(
     r"(tap|path|cluster|ray|row)?s?(no|nr|num|number|index|idx|id|n|i)?|unnamed\d*"
     r"|(note|remark|comment|name|label|descr|source|date|year|order|bounce|distance|length|pathlength).*"
     r"|([az]o[ad]|azimuth|elevation|zenith|angle).*"
 )
-# Columns that would change the channel, even if they hold words.
+# Columns with these headings would change the channel, so they are refused even if they hold only words.
 _PHYSICS = re.compile("phase|doppler|nakagami|weibull|fading|distribution|complex|coeff|^(real|imag)")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's quantity, and the conversion to seconds, decibels or a linear K; None if the unit is unknown."""
+    """A column's quantity. ``convert`` gives seconds, decibels or a linear K, and is None if the unit is unknown."""
 
     quantity: str
     convert: Callable[[float], float] | None = None
@@ -72,7 +73,7 @@ def _to_decibels(factor: int) -> Callable[[float], float]:
 
 def _delay(heading: str, unit: str) -> Heading:
     if unit == "s" and re.search(r"(delays|times|taus)\W*$", plain(heading).lower()):
-        unit = ""  # a plural, which simplifies like "delay (s)"
+        unit = ""  # The s is a plural ending, as in "delays", and not the unit of "delay (s)".
     if unit in _PER_SECOND:
         return Heading(DELAY, lambda delay: delay / _PER_SECOND[unit])
     if re.search(_NORMALIZED, simplify(heading)) and re.fullmatch(f"({_NORMALIZED})?", unit):
@@ -88,7 +89,7 @@ def _power(name: str, unit: str) -> Heading:
         return Heading(POWER, _to_decibels(10))
     if name.startswith(("amplitude", "magnitude")) and unit in _LINEAR:
         return Heading(POWER, _to_decibels(20))
-    return Heading(POWER)  # a linear gain may be of amplitude or of power
+    return Heading(POWER)  # The unit is unknown, since a linear gain could be an amplitude or a power.
 
 
 def _k_factor(key: str, unit: str) -> Heading:
@@ -98,7 +99,7 @@ def _k_factor(key: str, unit: str) -> Heading:
 
 
 def meaning(heading: str) -> Heading | None:
-    """None for a column that csc-im does not read."""
+    """Return what a heading means, or None for a column that csc-im does not read."""
     key = simplify(heading)
     if _FADING.fullmatch(key):
         return Heading(FADING)
@@ -112,18 +113,18 @@ def meaning(heading: str) -> Heading | None:
 
 
 def is_readable(heading: str) -> bool:
-    """Whether a heading names a quantity with its unit."""
+    """Return whether a heading names both a quantity and its unit."""
     found = meaning(heading)
     return found is not None and found.convert is not None
 
 
-def is_beside_the_point(heading: str) -> bool:
+def is_irrelevant(heading: str) -> bool:
     key, numbers_something = simplify(heading), re.search(r"[\W_](id|number)$", heading.lower())
-    return bool(key and (_BESIDE_THE_POINT.fullmatch(key) or numbers_something))
+    return bool(key and (_IRRELEVANT.fullmatch(key) or numbers_something))
 
 
 def is_angle(heading: str) -> bool:
-    """As 3GPP's clustered delay lines head them."""
+    """Return whether a heading names an angle of arrival or departure, as in 3GPP's clustered delay lines."""
     return bool(re.fullmatch("[az]o[ad](in)?(deg|degrees)?", simplify(heading)))
 
 

@@ -1,4 +1,4 @@
-"""Finding a tap table in a text: delimited, or pasted from a standard with its merged cells and its notes."""
+"""Finding a tap table in a text, which may be delimited, or pasted from a standard with merged cells and notes."""
 
 import itertools
 import re
@@ -9,15 +9,18 @@ from ...support.writing import FilePath
 from ..multipath.channel import MAX_PATHS
 from .tap_headings import FADING, NAMES, POWER, UNIT_ADVICE, is_angle, is_readable, meaning
 
-MAX_ROWS = MAX_PATHS + 100  # with room for notes
-_LONGEST_HEADING = 6  # words
-_LONGEST_HEADER = 1000  # characters
+# The rows beyond MAX_PATHS leave room for a table's notes.
+MAX_ROWS = MAX_PATHS + 100
+# A heading in pasted text may have up to this many words.
+_LONGEST_HEADING = 6
+# Only this many characters of a line are searched for headings, which keeps a wrong file quick to refuse.
+_LONGEST_HEADER = 1000
 _COUNTER = re.compile(r"\s*(tap|path|cluster)\b\s*(#|no\b\.?|number\b|index\b)?", re.IGNORECASE)
 _NOTE = re.compile(r"\s*notes?\b", re.IGNORECASE)
 
 
 def _headings_among(words: list[str]) -> list[str]:
-    """Words joined into the longest headings that mean something. Other words stay as they are."""
+    """Join consecutive words into the longest headings that have a meaning, and keep other words as they are."""
     headings = []
     while words:
         runs = (" ".join(words[:count]) for count in range(min(len(words), _LONGEST_HEADING), 0, -1))
@@ -28,7 +31,7 @@ def _headings_among(words: list[str]) -> list[str]:
 
 
 def _pasted_cells(line: str) -> list[str]:
-    """Each number, and each run of words between numbers."""
+    """Split a pasted line into cells. Each number is a cell, and so is each run of words between numbers."""
     cells: list[str] = []
     for numeric, run in itertools.groupby(line.split(), is_number):
         words = list(run)
@@ -43,7 +46,7 @@ def _pasted_header(line: str) -> Header | None:
 
 
 def _pasted_table(path: FilePath, text: str) -> Table | None:
-    """A table whose cells are parted by spaces, although its headings and words hold spaces too."""
+    """Return a table whose cells are separated by spaces, although its headings and cells also contain spaces."""
     lines = lines_of(text)
     if table := next(headers(path, lines, _pasted_header), None):
         cells = enumerate(map(_pasted_cells, lines), table.header_line + 1)
@@ -56,7 +59,7 @@ def _pasted_table(path: FilePath, text: str) -> Table | None:
 
 
 def missing_column(path: FilePath, text: str, names: str) -> ValueError:
-    """The refusal of a table that lacks some columns, with the heading that may have been meant for one."""
+    """Return the error for a table that lacks a column, naming any heading that may have been meant for it."""
     for number, line in enumerate(itertools.islice(lines_of(text), HEADER_WITHIN), 1):
         for cell in re.split(r"[,;\t|]", line[:_LONGEST_HEADER]):
             found, advice = meaning(cell), suggestion(cell, NAMES.values())
@@ -71,7 +74,7 @@ def missing_column(path: FilePath, text: str, names: str) -> ValueError:
 
 
 def _lacks_its_number(table: Table, row: list[str]) -> bool:
-    """Whether a row is a cell short, and holds at its ends what the second and the last column should."""
+    """Return whether a row lacks its tap number: it is one cell short, and its cells fit the other columns."""
     if len(row) != len(table.headings) - 1:
         return False
     second, last = meaning(table.headings[1]), meaning(table.headings[-1])
@@ -86,7 +89,10 @@ def _lacks_its_number(table: Table, row: list[str]) -> bool:
 
 
 def _mend_merged_cells(table: Table) -> None:
-    """A first tap of two rows has one number, which a copy puts on either row or on a line of its own."""
+    """Realign a first tap of two rows, which share one merged cell for their tap number.
+
+    Copying such a table puts that number on either row, or on a line of its own.
+    """
     if _COUNTER.fullmatch(table.headings[0]):
         table.rows[:] = [
             (line, ["", *row] if _lacks_its_number(table, row) else row)
@@ -96,7 +102,7 @@ def _mend_merged_cells(table: Table) -> None:
 
 
 def _take_notes(table: Table) -> tuple[int, str]:
-    """Remove the notes from the rows, with the lines that they run on to. Returns their line and text."""
+    """Remove the notes and their continuation lines from the rows. Return their first line's number and their text."""
     first_line, notes, rows, within = 0, [], [], False
     for line, row in table.rows:
         filled = [cell for cell in row if plain(cell)]
@@ -113,14 +119,13 @@ def _take_notes(table: Table) -> tuple[int, str]:
 
 
 def find_taps(path: FilePath, text: str) -> tuple[Table, int, str]:
-    """The table, with one tap in each row; and the first line and the text of its notes."""
+    """Return the table with one tap in each row, the line number at which its notes start, and their text."""
     table = find_table(path, text, is_readable, MAX_ROWS) or _pasted_table(path, text)
     if table is None:
         raise missing_column(path, text, "a delay and a power")
+    # numpy.savetxt starts its line of headings with #, which has no column under it.
     if table.headings[0] == "#" and all(len(row) < len(table.headings) for _, row in table.rows):
-        table = Table(
-            path, table.delimiter, table.header_line, table.headings[1:], table.rows
-        )  # numpy.savetxt's
+        table = Table(path, table.delimiter, table.header_line, table.headings[1:], table.rows)
     cut_short = len(table.rows) == MAX_ROWS
     note_line, note = _take_notes(table)
     if cut_short or len(table.rows) > MAX_PATHS:

@@ -1,4 +1,4 @@
-"""Tap tables: delays, powers and fading, in csc-im's own layout or a standard's."""
+"""Reading tap tables, which give delays, powers and fading in csc-im's own layout or in a standard's."""
 
 import itertools
 
@@ -37,7 +37,7 @@ def _read_laws(column: TapColumn, rows: list[Row]) -> None:
 
 
 def _warn_of_lost_sight(table: Table, rows: list[Row], text: str) -> None:
-    """For a table that says nothing of fading, but looks as if it should."""
+    """Give a notice if a table specifies no fading, but seems to describe a line of sight."""
     first, *others = sorted(rows, key=lambda row: row.delay)
     title = "".join(itertools.islice(lines_of(text), table.header_line - 1))
     if others and others[0].delay == first.delay:
@@ -87,7 +87,7 @@ def read_taps(path: FilePath, text: str) -> Taps:
     k_factors = tap_fading.k_factors(table, rows, note_line, note)
     if not fading_is_given and not any(k_factors):
         _warn_of_lost_sight(table, rows, text)
-    # In one order, so that rounding gives the same channel whatever the order of the rows.
+    # The taps are sorted, so that rounding gives exactly the same channel for any order of the rows.
     taps = sorted((row.delay, row.power_db, k) for row, k in zip(rows, k_factors, strict=True))
     sorted_delays, powers_db, sorted_factors = zip(*taps, strict=True)
     return Taps(sorted_delays, powers_db, sorted_factors, delays.is_normalized)

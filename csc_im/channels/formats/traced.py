@@ -1,4 +1,4 @@
-"""A channel from one link of a ray tracer's output."""
+"""Making a ``Channel`` from one link of a ray tracer's output."""
 
 import math
 import re
@@ -27,7 +27,7 @@ def _listed(links: list[TracedLink]) -> str:
 
 
 def choose_link(path: FilePath, links: list[TracedLink], wanted: str | None) -> TracedLink:
-    """The link of that name, or the first. It has a ray at some time."""
+    """Return the link of that name, or the first if none is wanted. A link without any ray is refused."""
     start = "" if wanted is None else re.sub(r"\s*(->|[-,:])\s*", ":", str(wanted).strip()) + ":"
     link = next((link for link in links if f"{link.ends}:".startswith(start)), None)
     if link is None:
@@ -61,9 +61,9 @@ def _describe(phases: Phases, at_carrier: bool = False) -> str:
 def phase_convention(
     path: FilePath, links: list[TracedLink], link: TracedLink, asked: str | None, at_carrier: bool = False
 ) -> str:
-    """The convention that was asked for, or else the one that the file's numbers show, with a notice.
+    """Return the convention that was asked for, or else infer it from the file and give a notice.
 
-    That says if the caller will move them to be ``at_carrier``, the waveform's.
+    ``at_carrier`` says that the caller will move the phases to the waveform's carrier.
     """
     name, told = Path(path).name, tell_phases(links)
     if asked is not None:
@@ -73,8 +73,11 @@ def phase_convention(
                 f"{name}: its phases are taken as {asked}, as asked, but look like {told.convention}.",
             )
         return asked
-    by_keys = TOTAL if link.lower_case else REFLECTION  # the tracer's habit before its version 0.7
-    if link.most_rays == 1 and at_carrier:  # a reflection's own phase would not change from step to step
+    # Before its version 0.7, the tracer's convention went with the case of its keys. This serves as the fallback.
+    by_keys = TOTAL if link.lower_case else REFLECTION
+    # A single ray whose phase changes between steps must include the carrier's term, since a reflection's is
+    # constant.
+    if link.most_rays == 1 and at_carrier:
         return TOTAL if len({float(each) for rays in link.steps for each in rays.phases}) > 1 else REFLECTION
     if link.most_rays == 1:
         notify("ray_phase", f"{name}: link {link.name} has a single ray, whose phase plays no part.")
@@ -114,7 +117,7 @@ def traced_channel(
         raise ValueError(f"{path}: link {link.name} has more than {MAX_PATHS} rays; trace fewer diffuse ones")
     convention = phase_convention(path, links, link, ray_phase)
     _warn_of_missing_rays(name, link)
-    sign = -1 if convention == TOTAL else 1  # here a delay turns the phase backward
+    sign = -1 if convention == TOTAL else 1  # In csc-im's model, a delay makes the phase more negative.
     strongest = max(rays.gains_db.max(initial=-math.inf) for rays in link.steps)
     delays = np.zeros((len(link.steps), link.most_rays))
     steady = np.zeros(delays.shape, complex)

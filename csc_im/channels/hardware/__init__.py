@@ -1,1 +1,1 @@
-"""Amplifiers and oscillators."""
+"""Models of power amplifiers and of oscillators' phase noise."""

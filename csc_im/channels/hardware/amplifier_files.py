@@ -1,4 +1,4 @@
-"""Amplifiers by name, by their parameters, from a power sweep, or from a fitted model's file."""
+"""Making an amplifier from its name, its parameters, a power sweep's table, or a fitted model's file."""
 
 import json
 import math
@@ -11,6 +11,7 @@ from ..formats.power_sweeps import read_power_sweep
 from .amplifiers import AMPLIFIERS, FORMAT, VERSION, Amplifier, FittedAmplifier, Rapp, TabledAmplifier
 
 _RAPP_FORMS = "rapp:S, rapp:S:GAIN:SATURATION or rapp:S:GAIN:SATURATION:ALPHA:BETA:Q1:Q2"
+# These are the allowed ranges of the Rapp model's parameters, in the order in which they are written.
 _RAPP_RANGES = {
     "smoothness": (0.1, 1e3), "gain": (1e-9, 1e9), "saturation": (1e-9, 1e9),
     "alpha": (-1e9, 1e9), "beta": (1e-9, 1e9), "q1": (0, 10), "q2": (0, 10),
@@ -76,9 +77,9 @@ def _read_file(path: FilePath) -> Amplifier:
 
 
 def read_amplifier(source: FilePath | Amplifier) -> Amplifier:
-    """``"limiter"``, ``"cmos-60ghz"``, a Rapp model such as ``"rapp:2"``, or a file.
+    """Return the amplifier ``"limiter"`` or ``"cmos-60ghz"``, a Rapp model such as ``"rapp:2"``, or one from a file.
 
-    That is a fitted model, or a table of input power, output power or gain, and perhaps phase.
+    The file holds a fitted model, or a table of input power, output power or gain, and optionally phase.
 
     Rapp's numbers are the smoothness; then, if given, the gain and the saturated amplitude; and then α, β, q1 and
     q2 of the phase αA^q1 / (1 + (A/β)^q2), in degrees.

@@ -1,8 +1,8 @@
-"""A model with memory, fitted to an amplifier's measured input and output.
+"""Fitting a memory polynomial to an amplifier's measured input and output, by regularised least squares.
 
-Three things keep it stable. Its polynomials are bounded, since amplitudes are limited to those that were measured.
-A ridge holds down what the input does not excite. And its size and ridge are those that best predict samples that
-were left out.
+Three things keep the model stable. Its polynomials are bounded, because amplitudes are limited to the measured range.
+Ridge regression suppresses the terms that the input does not excite. And its size and its ridge parameter are chosen
+by cross-validation.
 """
 
 import itertools
@@ -20,15 +20,23 @@ from ...support.units import engineering
 from .amplifiers import FittedAmplifier, chebyshev_gains
 from .captures import MIN_SAMPLES, AmplifierCapture, aligned, without_drift
 
+# Cross-validation chooses one of these numbers of polynomials, one of the memories and one of the ridges.
 ORDERS = (1, 2, 3, 5, 7, 9)
-MEMORIES = ((0, 0), (1, 1), (2, 3), (3, 6), (4, 12), (8, 24))  # taps before lag 0, and after it
-RIDGES = (1e-4, 1e-6, 1e-8)  # as shares of a term's energy, the safest first
-_FOLDS = 4
-_WORTH_DB = 0.2  # a larger model must predict this much better
-_FLOOR = 1e-10  # errors below this share of the power are rounding
+# Each memory is the number of taps before lag 0 and the number after it.
+MEMORIES = ((0, 0), (1, 1), (2, 3), (3, 6), (4, 12), (8, 24))
+# Each ridge parameter is a share of one term's energy. The strongest comes first, and so is preferred.
+RIDGES = (1e-4, 1e-6, 1e-8)
+_FOLDS = 4  # Cross-validation cuts the samples into this many consecutive parts.
+# A larger model, or a correction of the frequency offset, must lower the error by this many decibels.
+_LEAST_IMPROVEMENT_DB = 0.2
+# Errors below this share of the output's power are rounding noise, and count as equal.
+_FLOOR = 1e-10
+# A fit gets a notice if its error is above this level, which is 1% of the output's power.
 _POOR_DB = -20
-_DRIFT_ROUNDS = 3  # of fitting, and taking out the drift that the fit leaves
-_NOTABLE_DRIFT = 0.01  # radians over the capture
+# The frequency offset is refined from the fit's residual, and the model refitted, up to this many times.
+_DRIFT_ROUNDS = 3
+# A frequency offset gets a notice if it frequency_offset the phase by more than this many radians over the capture.
+_NOTABLE_DRIFT = 0.01
 
 
 def _checked(name: str, samples: ArrayLike) -> np.ndarray:
@@ -43,7 +51,7 @@ def _checked(name: str, samples: ArrayLike) -> np.ndarray:
 
 
 def _band(sent: np.ndarray) -> float:
-    """The share of the sample rate, around 0 Hz, that holds 99% of the power."""
+    """Return the share of the sample rate, centred on 0 Hz, that holds 99% of the power."""
     frequencies, density = scipy.signal.welch(
         sent, nperseg=min(len(sent), 1024), return_onesided=False, detrend=False
     )
@@ -53,7 +61,7 @@ def _band(sent: np.ndarray) -> float:
 
 
 def _products(branches: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """For each fold, the inner products among all terms, by branch and then by lag, and the output, which is last."""
+    """Return each fold's Gram matrix of all the terms, ordered by branch and then by lag, and lastly the output."""
     lead, memory = MEMORIES[-1]
     lagged = sliding_window_view(branches, lead + memory + 1, axis=0)[..., ::-1]
     products = []
@@ -64,19 +72,21 @@ def _products(branches: np.ndarray, measured: np.ndarray) -> np.ndarray:
 
 
 def _terms(order: int, lead: int, memory: int) -> np.ndarray:
+    """Return the indices in the Gram matrix of the terms that a model of this size uses."""
     most_lead, most_memory = MEMORIES[-1]
     lags = most_lead + np.arange(-lead, memory + 1)
     return (np.arange(order)[:, None] * (most_lead + most_memory + 1) + lags).ravel()
 
 
 def _solve(products: np.ndarray, terms: np.ndarray, ridge: float) -> np.ndarray:
+    """Solve the normal equations of ridge regression for the chosen terms."""
     normal = products[np.ix_(terms, terms)]
     normal += ridge * normal[0, 0].real * np.eye(len(terms))
     return np.linalg.solve(normal, products[terms, -1])
 
 
 def _held_out_error(products: np.ndarray, rest: np.ndarray, terms: np.ndarray, ridge: float) -> float:
-    """The error on each fold of a fit to the rest, as a share of the output's energy."""
+    """Return the cross-validation error, as a share of the output's energy. Each fold is predicted from the rest."""
     error, with_output = 0.0, np.r_[terms, -1]
     for fold, others in zip(products, rest, strict=True):
         weights = np.r_[_solve(others, terms, ridge), -1]
@@ -85,25 +95,25 @@ def _held_out_error(products: np.ndarray, rest: np.ndarray, terms: np.ndarray, r
 
 
 def _choose(products: np.ndarray) -> tuple[int, int, int, float, float]:
-    """The order, lead, memory and ridge of the smallest model that is about as good as any, and its error."""
+    """Return the order, lead, memory, ridge and error of the smallest model that is nearly as good as the best."""
     rest = products.sum(0) - products
     sizes = sorted(((order, *taps) for order in ORDERS for taps in MEMORIES), key=lambda s: len(_terms(*s)))
     errors = {
         (*size, ridge): _held_out_error(products, rest, _terms(*size), ridge)
         for size, ridge in itertools.product(sizes, RIDGES)
     }
-    good_enough = min(errors.values()) * 10 ** (_WORTH_DB / 10)
+    good_enough = min(errors.values()) * 10 ** (_LEAST_IMPROVEMENT_DB / 10)
     return next((*model, error) for model, error in errors.items() if error <= good_enough)
 
 
 def _fitted(capture: AmplifierCapture, sample_rate: float | None) -> FittedAmplifier:
     x, largest = capture.sent, float(np.abs(capture.sent).max())
     branches = (x / largest * chebyshev_gains(np.abs(x) / largest, ORDERS[-1])).T
-    # Branches of equal energy that are orthogonal, so that one ridge suits them all.
+    # The branches are orthonormalised, so that one ridge parameter suits them all.
     overlaps = branches.conj().T @ branches
     overlaps += RIDGES[-1] * overlaps[0, 0] * np.eye(len(overlaps))
     mixing = linalg.inv(linalg.cholesky(overlaps))
-    products = _products(branches @ mixing, capture.steady)
+    products = _products(branches @ mixing, capture.derotated)
     order, lead, memory, ridge, error = _choose(products)
     taps = _solve(products.sum(0), _terms(order, lead, memory), ridge).reshape(order, -1)
     taps, error_db = mixing[:order, :order] @ taps / largest, round(10 * math.log10(error), 2)
@@ -115,8 +125,8 @@ def fit_amplifier(
 ) -> FittedAmplifier:
     """Fit an ``Amplifier`` with memory to its complex input (n,) and output (m,), at one sample rate.
 
-    It finds the delay, any frequency offset, the gain and its own size. The result keeps the gain, but not the offset
-    or the whole samples of delay. It has ``error_db``, on samples left out of the fit, ``delay``, and ``save(path)``.
+    The fit finds the delay, any frequency offset, the gain and the model's size. The model keeps the gain, but not the
+    offset or the whole samples of delay. It has ``delay``, a cross-validated ``error_db``, and ``save(path)``.
 
     Args:
         sample_rate: Of the measurement, in Hz. Without it, a waveform is taken to fill the band that ``sent`` did.
@@ -132,15 +142,15 @@ def fit_amplifier(
     for _ in range(_DRIFT_ROUNDS):
         expected = model(capture.sent)
         steadier = without_drift(capture, expected)
-        before, after = (linalg.norm(each.steady - expected) for each in (capture, steadier))
-        if after > before * 10 ** (-_WORTH_DB / 20):
+        before, after = (linalg.norm(each.derotated - expected) for each in (capture, steadier))
+        if after > before * 10 ** (-_LEAST_IMPROVEMENT_DB / 20):
             break
         capture, model = steadier, _fitted(steadier, sample_rate)
-    if abs(capture.turns) * 2 * np.pi * len(capture.sent) > _NOTABLE_DRIFT:
+    if abs(capture.frequency_offset) * 2 * np.pi * len(capture.sent) > _NOTABLE_DRIFT:
         offset = (
-            engineering(capture.turns * sample_rate, "Hz")
+            engineering(capture.frequency_offset * sample_rate, "Hz")
             if sample_rate
-            else f"{capture.turns:.3g} turns a sample"
+            else f"{capture.frequency_offset:.3g} turns a sample"
         )
         notify("offset", f"The output is {offset} off in frequency, which is taken out.")
     if model.error_db > _POOR_DB:

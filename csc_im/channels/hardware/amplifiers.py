@@ -1,4 +1,4 @@
-"""Power amplifiers. Each is a sum of branches: a gain that depends on the amplitude, and then a filter.
+"""Power amplifier models. Each is a sum of branches, and a branch is an amplitude-dependent gain and then a filter.
 
 y = Σ_r h_r * (x · g_r(|x|))
 """
@@ -21,10 +21,16 @@ from ...support.overwriting import AMPLIFIER
 from ...support.writing import FilePath, check_writable, replacing
 from ...waveform.parameters import digest
 
-FORMAT, VERSION = "csc-im-amplifier", 1  # of a fitted model's file
-_CURVE_POINTS = 1024  # at which a fitted curve is searched for its peak
-_SATURATED_DB = 3.0  # of compression, at which data sheets give the saturated power
-_TOLERATED_EXCESS_DB = 0.5  # another stretch of the signal that was measured may well peak so much higher
+FORMAT, VERSION = "csc-im-amplifier", 1  # These mark a fitted model's file.
+# A fitted AM/AM curve is searched for its peak at this many amplitudes.
+_CURVE_POINTS = 1024
+# Data sheets commonly give the saturated power at this many decibels of gain compression.
+_SATURATED_DB = 3.0
+# An input may exceed the fitted range by this much without a notice, since another part of the measured signal could
+# well peak that much higher.
+_TOLERATED_EXCESS_DB = 0.5
+# A signal may be this many times as wide as the measured one without a notice, since that width is an estimate.
+_TOLERATED_WIDTH = 1.1
 
 
 class Amplifier(ABC):
@@ -49,18 +55,20 @@ class Amplifier(ABC):
     @property
     @abstractmethod
     def knee(self) -> float:
-        """About the input amplitude that saturates it."""
+        """The approximate input amplitude at which the amplifier saturates."""
 
     @abstractmethod
     def gains(self, amplitudes: np.ndarray) -> np.ndarray:
-        """g_r, (branches, ...)."""
+        """Return each branch's complex gain g_r at these input amplitudes, with shape (branches, ...)."""
 
     def responses(self, frequencies: np.ndarray, bandwidth: float) -> np.ndarray:
-        """The filters (branches, n) at some frequencies in Hz, for a signal of that bandwidth."""
+        """Return each branch's frequency response (branches, n) at n frequencies in Hz, for a signal of this
+        bandwidth.
+        """
         return np.ones((1, len(frequencies)))
 
     def check_use(self, amplitudes: np.ndarray, bandwidth: float = 0.0) -> None:  # noqa: B027
-        """Give a notice if such a signal lies beyond what the model knows."""
+        """Give a notice if a signal with these amplitudes and this bandwidth lies outside the model's valid range."""
 
     def __call__(self, samples: ArrayLike) -> np.ndarray:
         samples = checks.numeric("samples", samples)
@@ -107,7 +115,8 @@ class Rapp(Amplifier):
 
     def gains(self, amplitudes: np.ndarray) -> np.ndarray:
         level, exponent = amplitudes / self.knee, 2 * self.smoothness
-        larger = np.maximum(level, 1)  # taken out of the root, so that no power overflows
+        # The larger of the two terms is factored out of the root, so that no power overflows.
+        larger = np.maximum(level, 1)
         gain = self.gain / larger / (1 + (np.minimum(level, 1) / larger) ** exponent) ** (1 / exponent)
         if not self.alpha:
             return gain[None].astype(complex)
@@ -115,6 +124,7 @@ class Rapp(Amplifier):
         return (gain * np.exp(1j * np.radians(degrees)))[None]
 
 
+# The parameters of cmos-60ghz are attributed to IEEE 802.11-09/0296, and were not checked against that document.
 AMPLIFIERS = {
     "limiter": Rapp(math.inf),
     "cmos-60ghz": Rapp(0.81, gain=4.65, limit=0.58, alpha=2560, beta=0.114, q1=2.4, q2=2.3),
@@ -123,9 +133,9 @@ AMPLIFIERS = {
 
 @dataclass(frozen=True, eq=False)
 class TabledAmplifier(Amplifier):
-    """AM/AM and AM/PM curves, straight in decibels between their points. An amplitude is the root of milliwatts.
+    """AM/AM and AM/PM curves, interpolated linearly in decibels. Amplitudes are in square roots of milliwatts.
 
-    It is linear below the first point, and its output holds still beyond the last.
+    The amplifier is linear below the first point, and its output amplitude is constant beyond the last.
     """
 
     inputs_dbm: np.ndarray
@@ -161,21 +171,24 @@ class TabledAmplifier(Amplifier):
 
 
 def chebyshev_gains(levels: np.ndarray, order: int) -> np.ndarray:
-    """Polynomials (order, ...) of amplitudes in units of the largest that was fitted. Beyond 1, x · g holds still."""
+    """Return Chebyshev polynomials (order, ...) of amplitudes, which are in units of the largest fitted one.
+
+    Beyond 1 the gains fall as 1/amplitude, so that the output amplitude stays constant.
+    """
     terms = chebyshev.chebvander(2 * np.minimum(levels, 1) - 1, order - 1).reshape(*np.shape(levels), order)
     return np.moveaxis(terms, -1, 0) / np.maximum(levels, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedAmplifier(Amplifier):
-    """A memory polynomial, whose g_r are Chebyshev's polynomials over the fitted amplitudes.
+    """A memory polynomial, whose gains g_r are Chebyshev polynomials over the range of fitted amplitudes.
 
     Attributes:
-        taps: h_r, (branches, taps), at the rate of the measurement.
+        taps: The filters h_r, of shape (branches, taps), at the sample rate of the measurement.
         lead: How many of the taps come before lag 0.
         largest_input: The largest amplitude that it was fitted on. Larger ones are limited to that.
         band: The share of the sample rate that the measured input filled.
-        sample_rate: Of the measurement, in Hz, if known.
+        sample_rate: The sample rate of the measurement in Hz, or None if it is unknown.
         delay: The whole samples by which the measured output was late, which the model leaves out.
         error_db: Its error on samples that it was not fitted on, against the output's power.
     """
@@ -195,7 +208,7 @@ class FittedAmplifier(Amplifier):
 
     @cached_property
     def saturation(self) -> float:
-        """The peak of its curve for a slow signal, averaged in power over the band."""
+        """The peak of the AM/AM curve for a narrowband signal, with the power averaged over the measured band."""
         amplitudes = np.linspace(0, self.largest_input, _CURVE_POINTS)
         responses = self._at(self.band * np.linspace(-0.5, 0.5, 33))
         outputs = responses.T @ (amplitudes * self.gains(amplitudes))
@@ -209,11 +222,11 @@ class FittedAmplifier(Amplifier):
         return chebyshev_gains(amplitudes / self.largest_input, len(self.taps))
 
     def _at(self, cycles: np.ndarray) -> np.ndarray:
-        """The filters at some frequencies in cycles a sample."""
+        """Return the branches' frequency responses at frequencies that are given in cycles per sample."""
         return self.taps @ np.exp(-2j * np.pi * np.outer(np.arange(self.taps.shape[1]) - self.lead, cycles))
 
     def responses(self, frequencies: np.ndarray, bandwidth: float) -> np.ndarray:
-        """A signal that is wider than the measured one, or of unknown width beside it, is scaled to fill its band."""
+        """The measured response is stretched to the signal's band if that is wider, or if the rate is unknown."""
         rate = max(self.sample_rate or 0, bandwidth / self.band)
         return self._at(np.clip(frequencies / rate, -0.5, 0.5))
 
@@ -226,7 +239,7 @@ class FittedAmplifier(Amplifier):
                 f"on, in {100 * np.mean(amplitudes > self.largest_input):.2g}% of the samples. The model "
                 "holds its output there. Back off further, or measure it at a higher level.",
             )
-        if self.sample_rate and bandwidth > 1.1 * self.band * self.sample_rate:
+        if self.sample_rate and bandwidth > _TOLERATED_WIDTH * self.band * self.sample_rate:
             notify(
                 "stretched",
                 f"The amplifier was measured over {self.band * self.sample_rate / 1e6:.4g} MHz. Its "
@@ -234,7 +247,7 @@ class FittedAmplifier(Amplifier):
             )
 
     def __call__(self, samples: ArrayLike) -> np.ndarray:
-        """The samples are taken to be at the rate of the measurement, with silence around them."""
+        """Amplify samples that are at the rate of the measurement, assuming silence before and after them."""
         samples = np.atleast_1d(checks.numeric("samples", samples))
         amplitudes, output = np.abs(samples), np.zeros(samples.shape, complex)
         if not samples.size:

@@ -1,4 +1,4 @@
-"""An amplifier at a back-off: the drive that puts its mean output power so far below saturation."""
+"""Finding the drive level that puts an amplifier's mean output power at a given back-off below saturation."""
 
 import math
 from dataclasses import dataclass
@@ -10,19 +10,24 @@ from scipy import fft
 from ...support.notices import Refusal
 from .amplifiers import Amplifier
 
-OVERSAMPLING = 4  # times the bandwidth, so that no product up to the 7th order folds into the band
-_DRIVES_DB = np.arange(-30, 61, 3.0)  # that are tried in turn, from where a linear amplifier would be
-_NEAR_ENOUGH_DB = 0.01  # for a limiter, which only tends to a back-off of 0 dB
-_LEVELS = 2048  # amplitudes that stand for a signal's
-_CORRECTIONS = 3  # for a model's memory, which its curve alone does not show
+# The amplifier runs at this multiple of the bandwidth, so that no product up to the 7th order aliases into the band.
+OVERSAMPLING = 4
+# These drive levels, relative to the one that a linear amplifier would need, are tried in turn to bracket the root.
+_DRIVES_DB = np.arange(-30, 61, 3.0)
+# The output power may miss its aim by this much, because a limiter only approaches a back-off of 0 dB.
+_TOLERANCE_DB = 0.01
+# The signal's amplitudes are summarised by a histogram with this many bins.
+_LEVELS = 2048
+# The drive is corrected up to this many times for a model's memory, which its static curve does not show.
+_CORRECTIONS = 3
 
 
 @dataclass(frozen=True)
 class Driven:
-    """An amplifier between two gains, with which a signal keeps its mean power.
+    """An amplifier between an input gain ``drive`` and an output gain ``scale``, which restores the mean power.
 
     Attributes:
-        linear: Each branch's gain for the part of its output that is a copy of the input.
+        linear: Each branch's Bussgang gain, which gives the part of its output that is proportional to the input.
     """
 
     amplifier: Amplifier
@@ -38,24 +43,27 @@ class Driven:
         return self.amplifier.responses(frequencies, self.bandwidth)
 
     def linear_response(self, frequencies: np.ndarray) -> np.ndarray:
-        """What a receiver's estimate of the channel would show of the amplifier."""
+        """Return the amplifier's linear frequency response, which is what a receiver's channel estimate would show."""
         return self.linear @ self.responses(frequencies)
 
     def spectra(self, periods: np.ndarray, rate: float) -> np.ndarray:
-        """The DFT, over its length, of the output for each period (..., n) of a signal at that sample rate."""
+        """Return the Fourier coefficients of the output for each period (..., n) of a signal at this sample rate."""
         responses = self.responses(fft.fftfreq(periods.shape[-1], 1 / rate))
         branches = zip(self.gains(np.abs(periods)), responses, strict=True)
         return np.sum([fft.fft(periods * gain, norm="forward") * after for gain, after in branches], axis=0)
 
 
 def _drive_for(amplifier: Amplifier, levels: np.ndarray, shares: np.ndarray, power: float) -> float | None:
-    """The least drive at which the amplifier's curve gives these levels that mean power."""
+    """Return the least drive at which the static curve gives this mean output power, or None if none does.
+
+    The input is a histogram of amplitudes ``levels`` with the probabilities ``shares``.
+    """
     centre = amplifier.responses(np.zeros(1), 1.0)[:, 0]
 
     def excess_db(drive_db: float) -> float:
         amplitudes = 10 ** (drive_db / 20) * levels
         output = shares @ np.abs(amplitudes * (centre @ amplifier.gains(amplitudes))) ** 2
-        return 10 * math.log10(output / power) + _NEAR_ENOUGH_DB * (power > 0.99 * amplifier.saturation**2)
+        return 10 * math.log10(output / power) + _TOLERANCE_DB * (power > 0.99 * amplifier.saturation**2)
 
     linear_db = 10 * math.log10(power / (shares @ levels**2) * (amplifier.knee / amplifier.saturation) ** 2)
     low = linear_db + _DRIVES_DB[0]
@@ -69,7 +77,7 @@ def _drive_for(amplifier: Amplifier, levels: np.ndarray, shares: np.ndarray, pow
 def try_back_off(
     amplifier: Amplifier, backoff_db: float, periods: np.ndarray, rate: float, bandwidth: float
 ) -> Driven | None:
-    """Set an amplifier up for the signal of which ``periods`` (..., n) are typical. None if no drive will do."""
+    """Drive an amplifier to a back-off with the typical signal ``periods`` (..., n). Return None if no drive can."""
     amplitudes = np.abs(periods).ravel().astype(float)
     bins = (np.sqrt(amplitudes / amplitudes.max()) * _LEVELS).astype(int)
     counts = np.bincount(bins)
@@ -83,7 +91,7 @@ def try_back_off(
         drive = found
         spectra = Driven(amplifier, bandwidth, drive, 1.0, np.ones(1)).spectra(periods, rate)
         output = float(np.mean(np.sum(np.abs(spectra) ** 2, axis=-1)))
-        if abs(10 * math.log10(output / wanted)) < 2 * _NEAR_ENOUGH_DB:
+        if abs(10 * math.log10(output / wanted)) < 2 * _TOLERANCE_DB:
             break
         aim *= wanted / output
     scale = math.sqrt(power / output)
@@ -94,7 +102,7 @@ def try_back_off(
 def back_off(
     amplifier: Amplifier, backoff_db: float, periods: np.ndarray, rate: float, bandwidth: float
 ) -> Driven:
-    """Like ``try_back_off``, with a refusal and the model's notices."""
+    """Do as ``try_back_off`` does, but refuse an unreachable back-off, and give the model's notices."""
     driven = try_back_off(amplifier, backoff_db, periods, rate, bandwidth)
     if driven is None:
         raise Refusal(

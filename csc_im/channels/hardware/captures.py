@@ -1,4 +1,4 @@
-"""Lining up an amplifier's captured output with its input: in time, and in frequency between two instruments."""
+"""Aligning an amplifier's captured output with its input, in time and in frequency."""
 
 import math
 from typing import NamedTuple
@@ -8,25 +8,28 @@ import scipy  # which loads its slow signal module only at the first use
 from scipy import fft, linalg
 
 MIN_SAMPLES = 500
-MAX_SAMPLES = 1 << 16  # that are fitted: over 200 for each term of the largest model
-_RELATED = 0.5  # the least correlation of input and output; even a hard limiter leaves 0.89
-_PADDING = 16  # of the DFT that finds the frequency offset, which then leaves a drift of 0.2 rad at most
+# At most this many samples are fitted, which is over 200 for each term of the largest model.
+MAX_SAMPLES = 1 << 16
+# The input and the output must have at least this correlation. Even a hard limiter leaves 0.89 for a Gaussian input.
+_LEAST_CORRELATION = 0.5
+# The DFT that finds the frequency offset is zero-padded by this factor, which leaves a drift of at most 0.2 rad.
+_PADDING = 16
 
 
 class AmplifierCapture(NamedTuple):
-    """The stretch that both share, around the largest input."""
+    """The overlapping part of an amplifier's input and output, centred on the input's peak where possible."""
 
     sent: np.ndarray
     measured: np.ndarray
     delay: int
-    turns: float  # of the frequency offset, in a sample
-    likeness: float
+    frequency_offset: float  # The offset is in cycles per sample.
+    correlation: float
 
     @property
-    def steady(self) -> np.ndarray:
-        """The output without the frequency offset."""
+    def derotated(self) -> np.ndarray:
+        """The output with the frequency offset removed."""
         return self.measured * np.exp(
-            -2j * np.pi * self.turns * (np.arange(len(self.sent)) - len(self.sent) / 2)
+            -2j * np.pi * self.frequency_offset * (np.arange(len(self.sent)) - len(self.sent) / 2)
         )
 
 
@@ -36,6 +39,7 @@ def _best_lag(sent: np.ndarray, measured: np.ndarray) -> int:
 
 
 def _at_delay(sent: np.ndarray, measured: np.ndarray, delay: int) -> AmplifierCapture:
+    """Cut both signals to their overlap at this delay, and estimate their frequency offset and correlation."""
     shortest = min(len(sent), len(measured))
     sent, measured = sent[max(-delay, 0) :], measured[max(delay, 0) :]
     shared = min(len(sent), len(measured))
@@ -44,35 +48,43 @@ def _at_delay(sent: np.ndarray, measured: np.ndarray, delay: int) -> AmplifierCa
     x, y = sent - sent.mean(), measured - measured.mean()
     sums = np.abs(fft.fft(y * x.conj(), _PADDING * len(x)))
     is_enough = shared >= min(MIN_SAMPLES, shortest // 2)
-    likeness = sums.max() / (linalg.norm(x) * linalg.norm(y) or math.inf) * is_enough
+    correlation = sums.max() / (linalg.norm(x) * linalg.norm(y) or math.inf) * is_enough
     return AmplifierCapture(
-        sent, measured, delay, float(fft.fftfreq(len(sums))[sums.argmax()]), float(likeness)
+        sent, measured, delay, float(fft.fftfreq(len(sums))[sums.argmax()]), float(correlation)
     )
 
 
 def _best_capture(sent: np.ndarray, measured: np.ndarray) -> AmplifierCapture:
-    """A large frequency offset spoils the samples' correlation, but not that of their products with the one before."""
+    """Try the delays from plain and from differential correlation, and return the better alignment.
+
+    A large frequency offset spoils the correlation of the samples, but not that of the products x[n] x*[n-1].
+    """
     products = (each[1:] * each[:-1].conj() for each in (sent, measured))
     delays = dict.fromkeys([_best_lag(sent, measured), _best_lag(*products)])
-    return max((_at_delay(sent, measured, each) for each in delays), key=lambda each: each.likeness)
+    return max((_at_delay(sent, measured, each) for each in delays), key=lambda each: each.correlation)
 
 
 def aligned(sent: np.ndarray, measured: np.ndarray) -> AmplifierCapture:
-    """The two may be of any lengths, as when an analyser captures part of a generator's loop, or several rounds."""
+    """Align the output with the input, or refuse them if they are unrelated.
+
+    Their lengths may differ, as when an analyser captures part of a generator's loop, or several periods of it.
+    """
     capture = _best_capture(sent, measured)
-    if capture.likeness < _RELATED:
+    if capture.correlation < _LEAST_CORRELATION:
         remedy = "check that they are of one measurement, and at one rate"
-        if _best_capture(sent, measured.conj()).likeness >= _RELATED:
+        if _best_capture(sent, measured.conj()).correlation >= _LEAST_CORRELATION:
             remedy = "its spectrum is mirrored, so swap its I and Q"
         raise ValueError(
-            f"the output is not like the input at any delay (correlation {capture.likeness:.2f}); {remedy}"
+            f"the output is not like the input at any delay (correlation {capture.correlation:.2f}); {remedy}"
         )
     return capture
 
 
 def without_drift(capture: AmplifierCapture, expected: np.ndarray) -> AmplifierCapture:
-    """With the offset that best turns the output onto what a model expects of it."""
+    """Refine the frequency offset by a weighted least-squares fit of a line to the phase error against a model."""
     times = np.arange(len(expected)) - len(expected) / 2
-    weights, errors = np.abs(expected) ** 2, (capture.steady * expected.conj()).imag
+    weights, errors = np.abs(expected) ** 2, (capture.derotated * expected.conj()).imag
     times -= np.average(times, weights=weights)
-    return capture._replace(turns=capture.turns + float(errors @ times / (weights @ times**2)) / (2 * np.pi))
+    return capture._replace(
+        frequency_offset=capture.frequency_offset + float(errors @ times / (weights @ times**2)) / (2 * np.pi)
+    )

@@ -15,15 +15,17 @@ from ...support.writing import FilePath
 from ...waveform.parameters import digest
 from ..formats.offset_tables import read_phase_noise
 
-_STEPS = 4096  # of an integral over offsets, spaced evenly in their logarithm
-_HIGHEST_DBC = 60  # no oscillator is this poor, even a hertz from its carrier
+# An integral over offsets uses this many logarithmically spaced points, beside the table's own.
+_STEPS = 4096
+# No oscillator has more noise than this in dBc/Hz, even 1 Hz from its carrier.
+_HIGHEST_DBC = 60
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseNoise:
     """An oscillator's single-sideband noise L(f), which is the two-sided spectrum of its phase in rad²/Hz.
 
-    It runs straight between the given points, in decibels against the offset's logarithm, and level beyond them.
+    It is interpolated linearly in decibels against the offset's logarithm, and is constant beyond the given points.
 
     Args:
         offsets: In Hz, ascending.
@@ -51,7 +53,7 @@ class PhaseNoise:
 
     @cached_property
     def name(self) -> str:
-        """What results files call it."""
+        """The name that results files give it."""
         numbers = digest(np.asarray(self.offsets), np.asarray(self.levels_dbc))
         return "60ghz" if numbers == digest(_OFFSETS_60GHZ, _LEVELS_60GHZ) else f"table-{numbers}"
 
@@ -62,12 +64,15 @@ class PhaseNoise:
         return hash(self.name)
 
     def density(self, frequencies: ArrayLike) -> np.ndarray:
-        """L(f) in rad²/Hz."""
+        """Return L(f) in rad²/Hz at these offsets in Hz."""
         logs = np.log(np.maximum(np.abs(frequencies), np.finfo(float).tiny))
         return 10 ** (np.interp(logs, np.log(self.offsets), np.asarray(self.levels_dbc)) / 10)
 
     def integrals(self, edges: np.ndarray, moment: int = 0) -> np.ndarray:
-        """∫ f^moment L(f) df between each two of some ascending offsets. Narrow spurs of the table count."""
+        """Return ∫ f^moment L(f) df over each interval between ascending ``edges``.
+
+        The grid includes the table's own points, so that narrow spurs are not missed.
+        """
         lowest = min(np.min(self.offsets), edges[edges > 0][0]) / 1e3
         grid = np.unique(np.r_[edges, np.geomspace(lowest, edges[-1], _STEPS), self.offsets])
         grid = grid[(grid >= edges[0]) & (grid <= edges[-1])]
@@ -75,13 +80,14 @@ class PhaseNoise:
         return np.diff(sums[np.searchsorted(grid, edges)])
 
 
-# A pole at 1 MHz and a zero at 100 MHz, at 20 points a decade, which keeps within 0.01 dB of the formula.
+# The "60ghz" model has a pole at 1 MHz and a zero at 100 MHz. At 20 points per decade, its table stays within 0.01 dB
+# of the formula.
 _OFFSETS_60GHZ = np.geomspace(1e4, 1e10, 121)
 _LEVELS_60GHZ = -90 + 10 * np.log10((1 + (_OFFSETS_60GHZ / 100e6) ** 2) / (1 + (_OFFSETS_60GHZ / 1e6) ** 2))
 
 
 def as_phase_noise(source: FilePath | PhaseNoise) -> PhaseNoise:
-    """``"60ghz"``, or a table of offsets and dBc/Hz."""
+    """Return the phase noise ``"60ghz"``, or read one from a table of offsets and levels in dBc/Hz."""
     if isinstance(source, PhaseNoise):
         return source
     if isinstance(source, str) and plain(source).lower() == "60ghz":

@@ -1,4 +1,4 @@
-"""What a simulation adds to an ideal link: an amplifier, phase noise and motion."""
+"""The impairments that a simulation adds to an ideal link: an amplifier, phase noise and a Doppler shift."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ class Hardware:
     amplifier: Amplifier | None = None
     backoff_db: float = 0.0
     phase_noise: PhaseNoise | None = None
-    doppler: float = 0.0  # the largest shift, in Hz
+    doppler: float = 0.0  # This is the largest Doppler shift, in Hz.
 
     @classmethod
     def checked(
@@ -30,7 +30,7 @@ class Hardware:
         phase_noise: PhaseNoiseLike = None,
         doppler: float = 0.0,
     ) -> "Hardware":
-        """From the arguments of these names that users give."""
+        """Check the arguments that users give under these names, and read any files that they name."""
         if amplifier is None and backoff_db is not None:
             raise Refusal("`backoff_db` needs an amplifier; name one, such as cmos-60ghz")
         if backoff_db is None:
@@ -49,7 +49,7 @@ class Hardware:
 
     @property
     def settings(self) -> dict[str, str | float]:
-        """The columns of a results file."""
+        """The values that describe this hardware in a results file, by column."""
         return {
             "amplifier": self.amplifier.name if self.amplifier else "none",
             "backoff_db": self.backoff_db,

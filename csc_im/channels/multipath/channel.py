@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +15,14 @@ from ...support.units import engineering
 from ...waveform.parameters import Waveform, digest
 
 MAX_PATHS = 4096
-_FIXED_K = 1e30  # a K factor from which a tap has no random part; infinity itself would give NaN
-_ROUNDING = 1e-6  # samples by which a path may pass the prefix and still count as inside it
+# A tap with this K factor or more has no random part. It stands in for infinity, for which K/(K + 1) is NaN.
+_FIXED_K = 1e30
+# A path that exceeds the prefix by less than this many samples, as rounding may cause, counts as inside it.
+_ROUNDING = 1e-6
+# A path may be this many symbols late. A later one suggests that the delays are in the wrong unit.
 MAX_SYMBOLS_LATE = 16
-MAX_RESPONSES = 1 << 24  # (time steps + fading paths) · M
+# This limits (time steps + fading paths) · M, which keeps the table of responses within 256 MB.
+MAX_RESPONSES = 1 << 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,7 @@ class Channel:
     Attributes:
         delays: In seconds, (steps, paths).
         steady: Each path's fixed complex amplitude, (steps, paths).
-        scatter: The standard deviation of its random part, (paths,). Zero if there are several steps.
+        scatter: The standard deviation of each path's random part, (paths,). It is 0 if there are several steps.
         at_carrier: Whether the amplitudes still lack the factor exp(-j2π f_c τ).
     """
 
@@ -44,7 +49,7 @@ class Channel:
     def from_taps(
         cls, delays: ArrayLike, powers_db: ArrayLike, k_factors: ArrayLike = 0.0, *, name: str = "taps"
     ) -> "Channel":
-        """A Rician profile from delays in seconds, powers, and linear K factors (0: Rayleigh, ``inf``: fixed).
+        """Make a Rician profile from delays in seconds, powers, and linear K factors (0: Rayleigh, ``inf``: fixed).
 
         Taps of equal delay become one, whose fixed and random parts are the sums of theirs in power.
 
@@ -69,7 +74,7 @@ class Channel:
 
     @cached_property
     def identity(self) -> str:
-        """A name for the channel's numbers, whatever file they came from."""
+        """A hash of the channel's numbers, which identifies it in results whatever file it came from."""
         return f"h{digest(self.delays, self.steady, self.scatter, np.array(self.at_carrier))}"
 
     def __eq__(self, other: object) -> bool:
@@ -79,9 +84,11 @@ class Channel:
         return hash(self.identity)
 
 
+ChannelName = Literal["awgn", "fading"]
+# The channel "fading" is the paper's three-path Rician channel.
 CHANNELS = {
     "awgn": Channel.from_taps([0], [0], math.inf, name="awgn"),
-    "fading": Channel.from_taps([0, 10e-9, 20e-9], [0, -10, -20], [10, 0, 0], name="fading"),  # the paper's
+    "fading": Channel.from_taps([0, 10e-9, 20e-9], [0, -10, -20], [10, 0, 0], name="fading"),
 }
 
 
@@ -90,12 +97,12 @@ def as_channel(channel: str | Channel) -> Channel:
         return channel
     if isinstance(channel, str) and channel.lower().startswith("tdl"):
         raise Refusal(f"{channel} needs a delay spread; pass read_channel({channel!r}, `delay_spread`=10e-9)")
-    checks.choice("channel, if not a Channel from read_channel,", channel, list(CHANNELS))
+    checks.choice("channel, if not a Channel from read_channel,", channel, get_args(ChannelName))
     return CHANNELS[channel]
 
 
 def symbols_late(wf: Waveform, channel: Channel) -> int:
-    """How many earlier symbols reach into a symbol's DFT window: 0 if the prefix covers every path."""
+    """Return how many earlier symbols reach into a symbol's DFT window, which is 0 if the prefix covers every path."""
     excess = channel.delays.max() * wf.sample_rate - wf.cp_size - _ROUNDING
     if excess > MAX_SYMBOLS_LATE * wf.samples_per_symbol:
         raise ValueError(
@@ -131,6 +138,7 @@ def warn_of_delays(wf: Waveform, channel: Channel) -> None:
 def _unscaled(
     wf: Waveform, channel: Channel, frequencies: np.ndarray, weights: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the fixed response (steps, n) and the fading modes (modes, n) at n frequencies, with weighted paths."""
     frequencies = frequencies + wf.carrier * channel.at_carrier
     weights = np.broadcast_to(weights, channel.delays.shape)
     fading = channel.scatter > 0
@@ -144,28 +152,29 @@ def _unscaled(
 
 
 def power_scale(wf: Waveform, channel: Channel) -> float:
-    """The factor on the amplitudes that gives unit mean power over the waveform's subcarriers."""
+    """Return the amplitude factor that gives the channel unit mean power over the waveform's subcarriers."""
     means, _ = _unscaled(wf, channel, wf.subcarriers / wf.duration, 1.0)
     return 1 / math.sqrt(max(np.mean(np.abs(means) ** 2) + np.sum(channel.scatter**2), 1e-300))
 
 
 @lru_cache(maxsize=4)
 def subcarrier_modes(wf: Waveform, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
-    """H_k as one of the means (steps, M) plus a unit complex normal variate times each mode (modes, M).
+    """Return the means (steps, M) and the fading modes (modes, M) of the response H_k.
 
-    A path beyond the prefix counts by the share of the DFT window in which it carries the right symbol.
+    A draw of H_k is one of the means, plus each mode times a complex normal variate of unit variance. A path beyond
+    the prefix is weighted by the share of the DFT window in which it carries the current symbol.
     """
     shares = np.clip(1 - (channel.delays * wf.sample_rate - wf.cp_size) / wf.fft_size, 0, 1)
     return _unscaled(wf, channel, wf.subcarriers / wf.duration, shares * power_scale(wf, channel))
 
 
 def modes_at(wf: Waveform, channel: Channel, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Like ``subcarrier_modes``, at any frequencies and with every path counted in full."""
+    """Return means and modes like ``subcarrier_modes``, but at any frequencies, and with every path at full weight."""
     return _unscaled(wf, channel, frequencies, power_scale(wf, channel))
 
 
 @lru_cache(maxsize=2)
 def stream_modes(wf: Waveform, channel: Channel) -> tuple[np.ndarray, np.ndarray]:
-    """The same on the DFT bins of a symbol with the earlier ones it needs and the next."""
+    """Return means and modes on the DFT bins of a stream: the interfering earlier symbols, a symbol, and the next."""
     length = (symbols_late(wf, channel) + 2) * wf.samples_per_symbol
     return modes_at(wf, channel, fft.fftfreq(length, 1 / wf.sample_rate))

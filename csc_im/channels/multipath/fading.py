@@ -1,4 +1,4 @@
-"""Symbols passed through a multipath channel."""
+"""Passing symbols through a multipath channel."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,18 +9,19 @@ from ...support import checks
 from ...waveform.parameters import Waveform
 from ...waveform.symbols import samples_to_spectra, spectra_to_samples
 from ..noise import Seed, complex_normal, generator
-from .channel import Channel, as_channel, stream_modes, subcarrier_modes, symbols_late
+from .channel import Channel, ChannelName, as_channel, stream_modes, subcarrier_modes, symbols_late
 from .doppler import check_doppler, variation
 
 
 def draw_responses(
     modes: tuple[np.ndarray, np.ndarray], steps: np.ndarray, variates: np.ndarray, steady: complex = 1.0
 ) -> np.ndarray:
+    """Return frequency responses as the mean of each time step, times ``steady``, plus the weighted fading modes."""
     return modes[0][steps] * steady + variates @ modes[1]
 
 
 def interfere(symbols: np.ndarray, responses: np.ndarray) -> np.ndarray:
-    """Filter runs of symbols (runs, late + 2, samples) as one stream each, and return each one's last but one."""
+    """Filter each run of symbols (runs, late + 2, samples) as one stream, and return its second-last symbol."""
     streams = fft.fft(symbols.reshape(len(symbols), -1)) * responses
     return fft.ifft(streams, overwrite_x=True).reshape(symbols.shape)[:, -2]
 
@@ -28,7 +29,7 @@ def interfere(symbols: np.ndarray, responses: np.ndarray) -> np.ndarray:
 def fade(
     wf: Waveform,
     samples: ArrayLike,
-    channel: str | Channel = "fading",
+    channel: ChannelName | Channel = "fading",
     *,
     doppler: float = 0.0,
     seed: Seed = None,
@@ -62,7 +63,7 @@ def fade(
     if late:
         stream, fine = np.pad(rows, ((late, 1), (0, 0))), stream_modes(wf, channel)
     for some in batches.slices(len(rows), (late + 2) * wf.samples_per_symbol):
-        # Each term of the paths' variation is a channel that stands still, times a shape in time.
+        # Each term of the expansion is a time-invariant channel, followed by a gain that varies in time.
         for shape, spread, shift, fades in zip(*moving, variates[:, some], strict=True):
             term = draw_responses(modes, steps[some], spread * fades, shift)
             if late:

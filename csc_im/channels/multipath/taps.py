@@ -9,12 +9,13 @@ from ...support.notices import Refusal, notify
 from ...support.units import engineering
 from .channel import Channel
 
-SPREAD_TOLERANCE = 0.02  # 3GPP's own normalized profiles are within 0.007 of 1
+# Normalized delays get a notice if their rms spread is further than this from 1. 3GPP's own are within 0.007.
+SPREAD_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
 class Taps:
-    """Delays in seconds or, if ``normalized``, in delay spreads; powers; and linear K factors."""
+    """The delays, powers and linear K factors of taps. Delays are in seconds, or in delay spreads if ``normalized``."""
 
     delays: Sequence[float]
     powers_db: Sequence[float]
