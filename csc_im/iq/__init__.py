@@ -1,1 +1,1 @@
-"""Recordings of IQ samples and of sound, and streams of them, in and out. Nothing here knows of packets."""
+"""Reading and writing recordings and streams of IQ samples and of sound. Nothing here knows about packets."""

@@ -1,4 +1,4 @@
-"""Samples that lie in a file as they are, and are read a slice at a time."""
+"""Uncompressed samples in a file, which are read in place, one slice at a time."""
 
 import bisect
 import tempfile
@@ -16,15 +16,16 @@ from .sample_types import SampleType
 
 @dataclass(frozen=True)
 class FileLayout:
-    """Where one channel's samples lie in a file, whose chunks may have headers between them."""
+    """The positions of one channel's samples in a file. The samples come in chunks, with headers between them."""
 
     path: Path
     sample_type: SampleType
-    starts: np.ndarray  # the first sample of each chunk, and then the number of samples
-    offsets: np.ndarray  # each chunk's position in bytes
+    # These are the index of each chunk's first sample, followed by the total number of samples.
+    starts: np.ndarray
+    offsets: np.ndarray  # These are the chunks' positions in the file, in bytes.
     channels: int = 1
     channel: int = 0
-    keep: object = None  # a temporary folder that must outlive the layout
+    keep: object = None  # This reference keeps the file's temporary folder from being deleted.
 
     def __len__(self) -> int:
         return int(self.starts[-1])
@@ -33,13 +34,13 @@ class FileLayout:
         return self.gathered([range(span.start, span.stop)])
 
     def gathered(self, spans: Sequence[range]) -> np.ndarray:
-        """The samples of several spans, one after another."""
+        """Read several spans of samples, and return them joined in one array."""
         size = self.sample_type.size * self.channels
         data = np.empty(sum(map(len, spans)) * size, np.uint8)
         unfilled = data.data
         with self.path.open("rb", buffering=0) as file:
             for span in spans:
-                at = span.start * size  # in bytes, without the headers
+                at = span.start * size  # This position is in bytes, and does not count the headers.
                 while at < span.stop * size:
                     chunk = bisect.bisect(self.starts, at // size) - 1
                     wanted = min(span.stop, int(self.starts[chunk + 1])) * size - at
@@ -51,6 +52,7 @@ class FileLayout:
 
 
 def chosen_channel(name: str, channels: int, channel: int | None) -> int:
+    """Check the channel that the user chose. The default is channel 0, with a notice if there are others."""
     if channel is None and channels > 1:
         notify(
             "channels",
@@ -60,7 +62,7 @@ def chosen_channel(name: str, channels: int, channel: int | None) -> int:
 
 
 def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> int:
-    """The samples in ``size`` bytes, with a notice if some bytes are left over."""
+    """Return the number of whole samples in ``size`` bytes, with a notice if some bytes are left over."""
     count, extra = divmod(max(size, 0), kind.size * channels)
     if extra and count:
         notify(
@@ -74,13 +76,13 @@ def whole_samples(name: str, size: int, kind: SampleType, channels: int = 1) -> 
 def one_chunk(
     path: Path, kind: SampleType, offset: int, size: int, channels: int = 1, channel: int = 0
 ) -> FileLayout:
-    """The samples in ``size`` bytes from ``offset``."""
+    """Return the layout of samples that fill ``size`` consecutive bytes from ``offset``."""
     starts = np.array([0, whole_samples(str(path), size, kind, channels)])
     return FileLayout(path, kind, starts, np.array([offset]), channels, channel)
 
 
 def spooled(blocks: Iterable[np.ndarray], kind: SampleType) -> FileLayout:
-    """Samples that come in order, put in a temporary file so that they can be read anywhere in flat memory."""
+    """Write blocks of samples to a temporary file, which allows random access with a constant use of memory."""
     folder = tempfile.TemporaryDirectory(prefix="csc-im-")
     path = Path(folder.name) / "samples"
     with writing_temporary_files(), path.open("wb") as file:

@@ -1,4 +1,4 @@
-"""Standard input and output, and named pipes, as bytes. Nothing is buffered, so nothing waits or is left behind."""
+"""Unbuffered bytes on standard input and output and on named pipes. No data waits in a buffer or is lost there."""
 
 import contextlib
 import io
@@ -12,13 +12,13 @@ from typing import Any, BinaryIO
 from ..support.overwriting import FilePath, note_input
 
 STANDARD = "-"
-CAPACITY = (
-    1 << 20
-)  # bytes; the most that Linux gives anyone. Its usual 64 kB are 0.4 ms of a radio's samples.
+# Pipes are enlarged to this many bytes, which is Linux's default limit for an unprivileged process. The usual 64 kB
+# hold only 0.4 ms of cf32 samples at 20 MS/s.
+CAPACITY = 1 << 20
 
 
 def is_pipe(place: object) -> bool:
-    """Whether a name stands for standard input or output, a named pipe or a device."""
+    """Return whether a name stands for standard input or output, a named pipe or a device."""
     if not isinstance(place, str | os.PathLike):
         return False
     if os.fspath(place) == STANDARD:
@@ -37,6 +37,7 @@ def pipe_name(place: FilePath, writing: bool = False) -> str:
 
 
 def _widen(file: BinaryIO) -> None:
+    """Enlarge a pipe's buffer to ``CAPACITY``, where the system allows that."""
     if sys.platform == "linux":
         import fcntl
 
@@ -45,7 +46,8 @@ def _widen(file: BinaryIO) -> None:
 
 
 def _is_terminal(file: BinaryIO) -> bool:
-    if sys.platform == "win32" and file.isatty():  # which there holds for every device, NUL included
+    # On Windows, isatty is true for every character device, including NUL, so the console is asked directly.
+    if sys.platform == "win32" and file.isatty():
         import ctypes
         import msvcrt
 
@@ -56,7 +58,7 @@ def _is_terminal(file: BinaryIO) -> bool:
 
 @contextlib.contextmanager
 def opened(place: FilePath, writing: bool = False) -> Iterator[BinaryIO]:
-    """A pipe, unless it is a terminal. A named one waits here for its other end."""
+    """Open a pipe, and refuse to write to a terminal. A named pipe blocks here until its other end is opened."""
     name = pipe_name(place, writing)
     with contextlib.ExitStack() as stack:
         file: Any
@@ -72,7 +74,7 @@ def opened(place: FilePath, writing: bool = False) -> Iterator[BinaryIO]:
                 raise ValueError(f"cannot open {name}: {error.strerror}") from None
         if not writing:
             with contextlib.suppress(io.UnsupportedOperation):
-                note_input(file.fileno())  # a shell may have opened a file
+                note_input(file.fileno())  # The shell may have redirected standard input from a file.
         elif _is_terminal(file):
             raise ValueError(
                 f"{name} is a terminal, which binary data would garble; pipe it on, or name a file"
@@ -87,8 +89,8 @@ def opened(place: FilePath, writing: bool = False) -> Iterator[BinaryIO]:
 
 
 def read_some(file: BinaryIO, most: int = CAPACITY) -> bytes:
-    """What a pipe has, as soon as it has anything. Nothing means its end."""
-    while (data := file.read(most)) is None:  # its maker set it not to block
+    """Wait until a pipe has data, and return what it has. An empty result means the end of the stream."""
+    while (data := file.read(most)) is None:  # A pipe in non-blocking mode gives None while it is empty.
         select.select([file], [], [])
     return data
 

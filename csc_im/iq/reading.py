@@ -1,4 +1,4 @@
-"""Opening any kind of recording: telling its format from its first bytes and its name."""
+"""Opening a recording of any format, which is detected from the file's first bytes and its name."""
 
 import dataclasses
 import os
@@ -21,12 +21,13 @@ from .pipes import is_pipe, pipe_name
 from .recording import Recording, captures, is_real
 from .sample_types import SampleType
 
-ARRAY_NAME = "the array"  # what messages call samples that came from no file
+ARRAY_NAME = "the array"  # Messages use this name for samples that came from no file.
 Source = Recording | FilePath | np.ndarray
-_START = 256  # bytes, which tell the formats apart
+_SIGNATURE_BYTES = 256  # A file's format is detected from this many bytes.
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 _PRINTABLE = bytes(range(32, 127)) + b"\t\r\n"
 _UNPACK = "is compressed; unpack it first"
+# These are the signatures of formats that csc-im does not read, each with its message.
 _FOREIGN = {
     b"\x1f\x8b\x08": _UNPACK,
     b"\xfd7zXZ": _UNPACK,
@@ -45,6 +46,7 @@ _FOREIGN = {
     b"\xff\xd8\xff\xe0": "is a picture, not a recording",
     b"%PDF": "is a document, not a recording",
 }
+# These are the signatures of formats that csc-im reads from files, but not from pipes.
 _FILES_ONLY = (b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"fLaC", b"OggS", b"ID3", b".snd", b".SoX", b"{\n  ")
 _FOREIGN_ENDINGS = {
     ".sigmf-collection": f"only lists recordings; give the {META} file of one",
@@ -61,7 +63,7 @@ def _first_bytes(path: Path) -> bytes:
         )
     try:
         with path.open("rb") as file:
-            start = file.read(_START)
+            start = file.read(_SIGNATURE_BYTES)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     if not start:
@@ -70,7 +72,7 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def refuse_on_a_pipe(name: str, start: bytes) -> None:
-    """Refuse the start of a file that is neither raw samples nor WAV."""
+    """Refuse a pipe whose first bytes show a format other than raw samples or WAV."""
     _refuse_foreign(Path(name), start)
     if start.startswith(_FILES_ONLY) or gnuradio.is_header(start) or needs_ffmpeg(Path(name), start):
         raise ValueError(f"{name} is neither raw samples nor WAV; give other formats as files")
@@ -97,7 +99,7 @@ def _variables(path: Path, start: bytes, wanted: str | None) -> dict[str, Array]
 
 
 def read_variables(path: Path) -> dict[str, Array] | None:
-    """The named arrays of a NumPy archive, or a MATLAB or HDF5 file; or None for any other kind."""
+    """Return the named arrays of a NumPy archive or a MATLAB or HDF5 file, or None for any other format."""
     note_input(path)
     return _variables(path, _first_bytes(path), None)
 
@@ -165,7 +167,7 @@ def _tell_of_retuning(recording: Recording) -> None:
 
 
 def with_rate(recording: Recording, sample_rate: float | None) -> Recording:
-    """The recording at the rate that the user gave. Real samples are sound if a sound card could have made them."""
+    """Apply the sample rate that the user gave. Real samples are taken as sound if a sound card has their rate."""
     if sample_rate is not None:
         rate = checks.number("the input rate", sample_rate, 1e-3, 1e18)
         recording = dataclasses.replace(recording, sample_rate=rate)

@@ -1,4 +1,4 @@
-"""A recording on disk or in memory, read a stretch at a time."""
+"""A recording on disk or in memory, which is read in slices."""
 
 import dataclasses
 import itertools
@@ -16,13 +16,17 @@ from ..waveform.config import preset_arguments
 from ..waveform.parameters import Waveform
 from .layout import FileLayout
 
-BLOCK = 1 << 18  # samples
-ABSURD = 1e14  # no radio's scale reaches this, and its square nearly fills single precision
-_MOST_LOST = 1 << 32  # samples; a few minutes of a fast radio, and more than any overflow drops
+BLOCK = 1 << 18  # Long recordings are processed in blocks of this many samples.
+# A sample of this size is taken for damage. No radio's scale reaches it, and sums of its square come close to
+# overflow in single precision.
+ABSURD = 1e14
+# Up to this many lost samples are filled with zeros. That is a few minutes of a fast radio, and more than a buffer
+# overflow drops.
+_MOST_LOST = 1 << 32
 
 
 class Samples(Protocol):
-    """An array, or whatever reads one a slice at a time. Slices lie within it, and have both ends."""
+    """An array, or an object that reads samples by slices. Every slice has both ends, and lies within the length."""
 
     def __len__(self) -> int: ...
 
@@ -30,22 +34,22 @@ class Samples(Protocol):
 
 
 class Capture(NamedTuple):
-    """A stretch that was recorded without a break or a retuning."""
+    """A segment that was recorded without a gap or a retuning, as SigMF defines a capture."""
 
-    start: int  # its first sample
-    lost: int = 0  # samples that the file declares missing just before it
-    frequency: float | None = None  # in Hz
+    start: int  # This is the index of its first sample.
+    lost: int = 0  # The file declares this many samples missing just before the capture.
+    frequency: float | None = None  # This is the centre frequency in Hz, if it is known.
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One channel of IQ samples or of sound, from ``open_recording``. ``len`` is their number.
+    """One channel of IQ samples or of sound, from ``open_recording``. Its ``len`` is the number of samples.
 
     Attributes:
-        name: What messages call it.
-        sample_rate: In Hz, if the file says.
-        carrier: In Hz, if the file says.
-        waveform: The one in its ``csc_im`` metadata, if it has any.
+        name: The name that messages use for it, which is usually its file's.
+        sample_rate: The sample rate in Hz, or None if the file does not give it.
+        carrier: The carrier frequency in Hz, or None if the file does not give it.
+        waveform: The waveform that its ``csc_im`` metadata describes, or None.
     """
 
     name: str
@@ -53,12 +57,15 @@ class Recording:
     sample_rate: float | None = None
     carrier: float | None = None
     waveform: Waveform | None = None
-    _packet_samples: int | None = field(default=None, repr=False)  # from one packet's start to the next's
+    # This is the number of samples from the start of one packet to the start of the next.
+    _packet_samples: int | None = field(default=None, repr=False)
     _files: tuple[Path, ...] = field(default=(), repr=False)
     _captures: tuple[Capture, ...] = field(default=(), repr=False)
-    _sigmf: dict[str, Any] = field(default_factory=dict, repr=False)  # its metadata, for a copy to keep
+    # The SigMF metadata is kept so that a processed copy can inherit it.
+    _sigmf: dict[str, Any] = field(default_factory=dict, repr=False)
     _advice: str | None = field(default=None, repr=False)
-    _sound: bool | None = field(default=False, repr=False)  # None for two channels that may be sound or IQ
+    # This is True for sound, False for IQ, and None for two channels that could be either.
+    _sound: bool | None = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if not len(self):
@@ -68,9 +75,9 @@ class Recording:
         return len(self._samples)
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
-        """Up to ``count`` samples from ``start``, or all. cf64 keeps its precision; integers are scaled to ±1.
+        """Return up to ``count`` samples from ``start``, or all that remain.
 
-        Mono sound is real, and stereo is left + j·right.
+        Integers are scaled to ±1, and cf64 keeps its precision. Mono sound is real, and stereo is left + j·right.
         """
         start = checks.integer("start", start, 0, len(self))
         stop = (
@@ -80,13 +87,13 @@ class Recording:
 
 
 def is_sane(samples: np.ndarray) -> bool:
-    """Whether samples are free of NaN, infinity and absurd values, in one fast pass."""
+    """Return whether the samples are free of NaN, infinity and absurd values. Their energy shows that in one pass."""
     with np.errstate(over="ignore", invalid="ignore"):
         return bool(np.vdot(samples, samples).real < ABSURD**2)
 
 
 def check_values(name: str, samples: np.ndarray, start: int) -> np.ndarray:
-    """The samples, which are contiguous and begin at ``start``, unless they hold NaN or absurd values."""
+    """Return contiguous samples, or refuse NaN and absurd values. Messages count the samples from ``start``."""
     if not is_sane(samples):
         parts = samples.view(samples.real.dtype)
         at = int(np.argmax(np.abs(parts)))
@@ -101,7 +108,7 @@ def check_values(name: str, samples: np.ndarray, start: int) -> np.ndarray:
 def stretch(
     recording: Recording, start: int, count: int, dtype: Any = np.complex64, *, centred: bool = False
 ) -> np.ndarray:
-    """``count`` samples from ``start``, with silence around the recording. ``centred`` removes a DC offset."""
+    """Return ``count`` samples from ``start``, with zeros outside the recording. ``centred`` removes their mean."""
     low = min(max(start, 0), len(recording))
     high = min(max(start + count, 0), len(recording))
     inside = recording.read(low, high - low).astype(dtype, copy=False)
@@ -115,7 +122,7 @@ def stretch(
 
 
 def stretches(recording: Recording, spans: Sequence[range]) -> np.ndarray:
-    """The ``stretch`` of each span, one after another. Those within a plain file are read together, for speed."""
+    """Return the ``stretch`` of each span, joined in one array. Spans of a plain file are read together, for speed."""
     samples, length = recording._samples, len(recording)
     stored = samples.samples if isinstance(samples, Mended) else samples
     pieces = []
@@ -130,10 +137,10 @@ def stretches(recording: Recording, spans: Sequence[range]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Mended:
-    """Samples with zeros in place of NaN and infinity. Symbols that hold such zeros are left out later."""
+    """Samples with zeros in place of NaN and infinity. Later steps leave out the symbols that hold such zeros."""
 
     samples: Samples
-    name: str | None  # for the notice, if there is to be one
+    name: str | None  # A notice names the recording by this. With None, no notice is given.
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -148,7 +155,7 @@ class Mended:
 
 
 def blocks(recording: Recording, checked: bool = True) -> Generator[np.ndarray, None, None]:
-    """All the samples in order. Unless ``checked``, NaN, infinities and absurd values are let through."""
+    """Yield all the samples in blocks. NaN, infinity and absurd values are refused only if ``checked``."""
     for start in range(0, len(recording), BLOCK):
         if checked:
             yield recording.read(start, BLOCK)
@@ -161,22 +168,23 @@ def is_real(recording: Recording) -> bool:
 
 
 def looks_like(recording: Recording) -> str | None:
-    """What to tell someone who found nothing in raw IQ whose bytes look like another sample type."""
+    """Return advice if raw IQ seems to be of another sample type, to show when nothing is found in it."""
     return recording._advice
 
 
 def captures(recording: Recording) -> tuple[Capture, ...]:
-    """The captures in order. There is at least one, and the first starts at sample 0."""
+    """Return the captures in order. There is at least one, and the first starts at sample 0."""
     return recording._captures or (Capture(0, 0, recording.carrier),)
 
 
 @dataclass(frozen=True)
 class _WithGaps:
-    """Samples with zeros where some were lost."""
+    """Samples with zeros inserted where the recording declares some lost."""
 
     samples: Samples
-    starts: np.ndarray  # the first sample of each capture, and then the number of samples
-    places: np.ndarray  # the same, once the gaps are filled
+    # These are the index of each capture's first sample in the file, followed by the number of samples.
+    starts: np.ndarray
+    places: np.ndarray  # These are the same indices after the gaps have been filled.
 
     def __len__(self) -> int:
         return int(self.places[-1])
@@ -194,7 +202,7 @@ class _WithGaps:
 
 
 def continuous(recording: Recording) -> Recording:
-    """The recording with zeros for the samples that it declares lost, so that sample n is at time n/rate."""
+    """Return the recording with zeros for the samples that it declares lost, so that sample n is at time n/rate."""
     parts = captures(recording)
     lost = sum(part.lost for part in parts)
     if not lost:
@@ -216,7 +224,7 @@ def continuous(recording: Recording) -> Recording:
 
 
 def waveform_arguments(recording: Recording) -> dict[str, Any]:
-    """The ``Waveform`` arguments that a recording's metadata gives."""
+    """Return the arguments of ``Waveform`` that a recording's metadata gives."""
     arguments: dict[str, Any] = {}
     if recording.waveform is not None:
         arguments = {
@@ -232,7 +240,7 @@ def waveform_arguments(recording: Recording) -> dict[str, Any]:
 
 
 def check_settled(recording: Recording) -> None:
-    """Ask what two channels hold, where no waveform tells."""
+    """Refuse two channels that could be stereo sound or IQ, unless the recording names its waveform."""
     if recording._sound is None and recording.waveform is None:
         raise Refusal(
             f"{recording.name} may be stereo sound or IQ; name its waveform, "
@@ -241,7 +249,7 @@ def check_settled(recording: Recording) -> None:
 
 
 def waveform_for(recording: Recording, wf: Waveform | None) -> Waveform:
-    """The waveform given, else the recording's own, else the default one at the recording's rate and carrier.
+    """Return the given waveform, else the recording's own, else the default at the recording's rate and carrier.
 
     The waveform's sample rate need not be the recording's.
     """

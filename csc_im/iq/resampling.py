@@ -1,4 +1,4 @@
-"""Bringing samples to another centre frequency and sample rate, as a stream or as a whole recording."""
+"""Frequency shifting and resampling, of a stream or of a whole recording."""
 
 import dataclasses
 import math
@@ -16,11 +16,15 @@ from .recording import Recording, Samples, blocks
 from .sample_types import SampleType
 from .sound import SOUND_RATE, conversion, one_microphone
 
-_SAME_RATE = 1e-9  # rates this close drift apart by one sample in a billion
-_MOST_RATIO = 1e5  # beyond this, a rate's unit is more likely wrong than meant
-_TABLE = 1 << 14  # samples of the oscillator that are computed once
-_FILTER_REACH = 512  # samples at the lower rate, beyond which libsoxr's filter has died away
-_RESTARTS = 1 << 14  # inputs among which a copy chooses its start
+# Two rates with a smaller relative difference count as equal, since they drift apart by one sample in a billion.
+_SAME_RATE = 1e-9
+# A recording that is this many times faster than its waveform is refused, since a rate's unit is probably wrong.
+_MOST_RATIO = 1e5
+_TABLE = 1 << 14  # The oscillator's table has this many samples.
+# The impulse response of libsoxr's filter is negligible beyond this many samples at the lower rate.
+_FILTER_REACH = 512
+# A copy of a resampler chooses its starting point among this many input samples.
+_RESTARTS = 1 << 14
 
 
 def same_rate(first: float, second: float) -> bool:
@@ -43,7 +47,10 @@ def check_rate(name: str, rate: float, wf: Waveform, tune: float = 0.0) -> None:
 
 
 class Oscillator:
-    """Multiplies a stream by exp(j2π · turns · n). Each product depends on n alone, not on the blocks."""
+    """A mixer that multiplies sample n of a stream by exp(j2π · turns · n), with ``turns`` in cycles per sample.
+
+    Each product depends only on n, so the result is the same however the stream is cut into blocks.
+    """
 
     def __init__(self, turns: float) -> None:
         self.turns = turns
@@ -64,21 +71,23 @@ class Oscillator:
 
 
 class _Resampler:
-    """libsoxr's stream. Its state cannot be copied, so a copy feeds a new stream the latest input again."""
+    """A stream of libsoxr that can be copied.
+
+    The library's state cannot be copied, so a copy starts a new stream and feeds it the recent input again.
+    """
 
     def __init__(self, from_rate: float, to_rate: float) -> None:
         self.rates, self.step = (from_rate, to_rate), from_rate / to_rate
         self.stream = soxr.ResampleStream(from_rate, to_rate, 2, "float32", quality="HQ")
         self.recent: deque[np.ndarray] = deque()
-        self.first_kept = self.given = (
-            0  # the number of the first input in ``recent``, and of the next output
-        )
-        self.repeated = 0  # outputs to come that the original of this copy has given already
-        self.is_restarted = False  # so that ``recent`` is still to be fed
+        self.first_kept = 0  # This is the index of the first input sample in ``recent``.
+        self.given = 0  # This is the index of the next output sample.
+        self.repeated = 0  # A copy skips this many outputs, which its original has already given.
+        self.is_restarted = False  # This is true while a copy has yet to feed ``recent`` to its stream.
 
     @property
     def _latest_restart(self) -> int:
-        """The last input from which a new stream would have settled by the next output."""
+        """The latest input sample at which a new stream could start and still settle before the next output."""
         return max(0, math.floor(self.given * self.step - _FILTER_REACH * max(self.step, 1)))
 
     def resample(self, samples: np.ndarray, last: bool) -> np.ndarray:
@@ -97,7 +106,7 @@ class _Resampler:
         return {name: value for name, value in vars(self).items() if name != "stream"}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """Restart at the input that lies nearest to an output's time. For usual rates, one lies exactly on it."""
+        """Restart at the input sample that is nearest in time to an output sample. At usual rates, two coincide."""
         vars(self).update(state)
         self.stream = soxr.ResampleStream(*self.rates, 2, "float32", quality="HQ")
         starts = np.arange(max(self.first_kept, self._latest_restart - _RESTARTS), self._latest_restart + 1)
@@ -109,7 +118,7 @@ class _Resampler:
 
 
 class Converter:
-    """Adds ``shift_hz`` to every frequency of a stream, and then changes its rate with libsoxr.
+    """A stream converter that shifts every frequency by ``shift_hz``, and then changes the rate with libsoxr.
 
     Output sample n is at time n / ``to_rate``: the filter adds no delay. It is flat over 91% of the lower rate,
     and rejects what would alias by 120 dB. Real samples are taken as complex, so a shift by minus their carrier
@@ -121,18 +130,18 @@ class Converter:
         self.resampler = None if same_rate(from_rate, to_rate) else _Resampler(from_rate, to_rate)
 
     def feed(self, block: np.ndarray) -> np.ndarray:
-        """The output that this block completes."""
+        """Take a block of input, and return the output samples that it completes."""
         samples = np.ascontiguousarray(block, np.complex64)
         if self.oscillator:
             samples = self.oscillator.mix(samples)
         return self._resample(samples, last=False)
 
     def flush(self) -> np.ndarray:
-        """The rest of the output, at the stream's end."""
+        """Return the remaining output at the end of the stream."""
         return self._resample(np.zeros(0, np.complex64), last=True)
 
     def stream(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """``feed`` each block, and then ``flush``."""
+        """Yield the output of ``feed`` for each block, and then that of ``flush``."""
         yield from map(self.feed, blocks)
         yield self.flush()
 
@@ -141,16 +150,17 @@ class Converter:
 
 
 def to_sound(wf: Waveform, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Baseband samples as real ones at 48 kHz, around the carrier."""
+    """Convert baseband samples to real passband samples at 48 kHz."""
     carrier = Oscillator(wf.carrier / SOUND_RATE)
     for block in Converter(wf.sample_rate, SOUND_RATE).stream(samples):
         yield carrier.mix(block).real
 
 
 def at_waveform_rate(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording:
-    """The recording at the waveform's rate, with the frequency ``tune`` moved to zero. Sound goes to baseband.
+    """Return the recording at the waveform's rate, with the frequency ``tune`` moved to 0 Hz.
 
-    One that needs converting goes to a temporary file, so that it can be read anywhere in flat memory.
+    Sound is converted to baseband. Converted samples go to a temporary file, which allows random access with a
+    constant use of memory.
     """
     rate, shift = conversion(recording, wf)
     check_rate(recording.name, rate, wf, tune - shift)
@@ -163,7 +173,7 @@ def at_waveform_rate(recording: Recording, wf: Waveform, tune: float = 0.0) -> R
 
 
 def as_converted(recording: Recording, samples: Samples, wf: Waveform, tune: float) -> Recording:
-    """A recording with these samples, which have been brought to the waveform's rate and centre."""
+    """Return the recording with these samples in place of its own. They are at the waveform's rate and centre."""
     return dataclasses.replace(
         recording,
         _samples=samples,

@@ -1,4 +1,4 @@
-"""The ways that samples are stored as bytes, under SigMF's names."""
+"""The binary formats of samples, under their SigMF names."""
 
 import re
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-# What inspectrum, UHD, SoapySDR, Universal Radio Hacker and the PortaPack call them, in options and as endings.
+# These are the names that inspectrum, UHD, SoapySDR, Universal Radio Hacker and the PortaPack use for the same types,
+# in options and as file endings.
 _OTHER_NAMES = {
     "cf32": ("fc32", "cfile", "complex", "complex64", "float"),
     "cf64": ("fc64", "complex128", "double"),
@@ -30,13 +31,13 @@ class SampleType:
     """Complex or real samples of floats or integers. Integers stand for values in [-1, 1)."""
 
     real: bool
-    number: str  # f, i or u
-    bits: int  # of I, or of Q
+    number: str  # This is "f" for floats, "i" for signed integers and "u" for unsigned ones.
+    bits: int  # This is the width of I alone, or of one real sample.
     big_endian: bool = False
 
     @classmethod
     def named(cls, text: Any) -> "SampleType | None":
-        """The type of that name, if there is one."""
+        """Return the type of that name, or None if there is none."""
         base, _, order = str(text).strip().lower().partition("_")
         base = _SIGMF_NAMES.get(base, base)
         if order not in ("", "le", "be") or not re.fullmatch(r"[cr](f32|f64|[iu](8|16|32))", base):
@@ -59,11 +60,12 @@ class SampleType:
 
     @property
     def part(self) -> np.dtype:
+        """The NumPy type of I alone, or of one real sample."""
         return np.dtype(f"{'>' if self.big_endian else '<'}{self.number}{self.bits // 8}")
 
     @property
     def size(self) -> int:
-        """Of one sample, in bytes."""
+        """The size of one sample, in bytes."""
         return self.bits // 8 if self.real else self.bits // 4
 
     @property
@@ -71,7 +73,7 @@ class SampleType:
         return 1.0 if self.number == "f" else 2.0 ** (self.bits - 1)
 
     def decode(self, data: np.ndarray, channels: int = 1, channel: int = 0) -> np.ndarray:
-        """Bytes of whole samples to one channel's values, in a precision that holds them exactly."""
+        """Convert the bytes of whole samples to one channel's values, in a precision that holds them exactly."""
         parts = _widened(data) if self.bits == 24 else data.view(self.part)
         values = scaled(parts.reshape(-1, channels, 1 if self.real else 2)[:, channel])
         if self.bits == 24:
@@ -79,7 +81,7 @@ class SampleType:
         return values[:, 0] if self.real else values.view(np.result_type(values, np.complex64))[:, 0]
 
     def encode(self, samples: np.ndarray) -> bytes:
-        """Integers saturate at the ends of their range."""
+        """Convert samples to bytes. Integers saturate at the ends of their range."""
         values = np.ascontiguousarray(samples).view(samples.real.dtype)
         if self.number != "f":
             precision = np.float64 if self.bits == 32 else values.dtype
@@ -91,14 +93,14 @@ class SampleType:
 
 
 def _widened(data: np.ndarray) -> np.ndarray:
-    """WAV's three-byte integers as the upper bytes of four."""
+    """Widen WAV's 24-bit integers to 32 bits, by placing them in the upper three bytes."""
     wide = np.zeros((len(data) // 3, 4), np.uint8)
     wide[:, 1:] = data.reshape(-1, 3)
     return wide.view("<i4")
 
 
 def scaled(parts: np.ndarray) -> np.ndarray:
-    """Real numbers as floats, with the range of an integer of up to 32 bits brought to [-1, 1)."""
+    """Convert real numbers to floats, and scale integers of up to 32 bits so that their range becomes [-1, 1)."""
     values: np.ndarray = np.ascontiguousarray(parts, np.result_type(parts.dtype, np.float32))
     if parts.dtype.kind in "iu" and parts.itemsize <= 4:
         values *= 2.0 ** (1 - 8 * parts.itemsize)

@@ -1,7 +1,7 @@
-"""Sound: real samples with the waveform around its carrier, x(t) = Re(p(t) exp(j2π f_c t)).
+"""Sound carries the waveform as a real passband signal, x(t) = Re(p(t) exp(j2π f_c t)).
 
-Stereo is carried as left + j·right. Its positive frequencies then hold both channels a quarter turn apart, so they
-cannot cancel, whether they are alike, in antiphase, or one is silent.
+Stereo is stored as left + j·right. The positive frequencies of that signal hold the two channels 90° apart, so they
+do not cancel, whether the channels are equal, in antiphase, or one is silent.
 """
 
 import dataclasses
@@ -16,26 +16,26 @@ from ..support.notices import Refusal
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from .recording import Recording, Samples, blocks, is_real
 
-SOUND_RATE = 48_000  # samples a second that are written
-SPEED_OF_SOUND = 343.0  # m/s, in air at 20 °C
-FASTEST_WAVE = 3e8  # m/s: light's, as people round it
+SOUND_RATE = 48_000  # Sound is written with this many samples a second.
+SPEED_OF_SOUND = 343.0  # This is in m/s, for air at 20 °C.
+FASTEST_WAVE = 3e8  # This is the speed of light in m/s, rounded up as users may write it.
 
 
 class Conversion(NamedTuple):
-    """What brings samples to a waveform's baseband: ``Converter(rate, wf.sample_rate, shift)``."""
+    """The settings that bring samples to a waveform's baseband, as ``Converter(rate, wf.sample_rate, shift)``."""
 
-    rate: float  # of the samples, in Hz
-    shift: float  # minus the carrier for sound, and 0 for IQ
+    rate: float  # This is the sample rate of the input, in Hz.
+    shift: float  # This frequency shift is minus the carrier for sound, and 0 for IQ.
 
 
 def is_sound(wf: Waveform) -> bool:
-    """Whether a sound card can play a waveform at its carrier."""
+    """Return whether a sound card can play the waveform at its carrier."""
     half_band = wf.shifts / wf.duration / 2
     return half_band < wf.carrier < SOUND_RATE / 2 - half_band
 
 
 def why_not_sound(wf: Waveform) -> str | None:
-    """For a waveform whose carrier is that of sound, but whose band does not fit."""
+    """Return a message if the carrier is an audio frequency but the band does not fit, and otherwise None."""
     half_band = wf.shifts / wf.duration / 2
     if is_sound(wf) or not 0 < wf.carrier < SOUND_RATE or half_band > SOUND_RATE:
         return None
@@ -44,14 +44,17 @@ def why_not_sound(wf: Waveform) -> str | None:
 
 
 def speed_of(wf: Waveform, wave_speed: float | None) -> float:
-    """The speed given, else that of sound or of light, in m/s."""
+    """Return the given wave speed in m/s, or else the speed of sound or of light, whichever suits the waveform."""
     if wave_speed is None:
         return SPEED_OF_SOUND if is_sound(wf) else SPEED_OF_LIGHT
     return checks.number("wave_speed", wave_speed, 1, FASTEST_WAVE)
 
 
 def conversion(recording: Recording, wf: Waveform) -> Conversion:
-    """Two channels that may be either sound or IQ are taken as what the waveform is."""
+    """Return the conversion of a recording to the waveform's baseband.
+
+    Two channels that could be either stereo sound or IQ are taken as sound if the waveform is an audio one.
+    """
     rate = recording.sample_rate or wf.sample_rate
     if not (is_sound(wf) if recording._sound is None else recording._sound):
         return Conversion(rate, 0.0)
@@ -72,6 +75,8 @@ def conversion(recording: Recording, wf: Waveform) -> Conversion:
 
 @dataclass(frozen=True)
 class _Microphone:
+    """One channel of a recording of sound, at twice its amplitude."""
+
     samples: Samples
     right: bool
 
@@ -86,7 +91,7 @@ class _Microphone:
 def band_energies(
     stereo: Iterable[Sequence[np.ndarray] | np.ndarray], rate: float, wf: Waveform
 ) -> np.ndarray:
-    """Each channel's energy in the waveform's band, over some blocks (2, samples)."""
+    """Return each channel's energy in the waveform's band, summed over blocks of shape (2, samples)."""
     energies = np.zeros(2)
     for block in stereo:
         frequencies = np.fft.rfftfreq(len(block[0]), 1 / rate)
@@ -96,9 +101,9 @@ def band_energies(
 
 
 def one_microphone(recording: Recording, wf: Waveform) -> Recording:
-    """The channel that is louder in the waveform's band, since two microphones would show each path twice.
+    """Keep the channel that is louder in the waveform's band, because two microphones show each path twice.
 
-    It is doubled, because half of a real signal's amplitude lies at negative frequencies.
+    Its amplitude is doubled, because half of a real signal's amplitude lies at negative frequencies.
     """
     stereo = ([block.real, block.imag] for block in (() if is_real(recording) else blocks(recording)))
     left, right = band_energies(stereo, recording.sample_rate or wf.sample_rate, wf)

@@ -1,1 +1,1 @@
-"""One reader or writer for each format of recording."""
+"""The readers and writers of each format of recording."""

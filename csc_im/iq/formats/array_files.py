@@ -1,4 +1,4 @@
-"""The arrays in NumPy, MATLAB and HDF5 files, by name. A struct's fields go by names such as ``capture.iq``."""
+"""Listing the arrays of NumPy, MATLAB and HDF5 files by name. A struct's field has a name like ``capture.iq``."""
 
 import math
 import tokenize
@@ -14,13 +14,15 @@ import numpy as np
 from .arrays import Array
 
 Named = Iterator[tuple[str, Array]]
-_MOST_CELLS = 1000  # a larger cell or struct array is a table, not a list of recordings
-_DEEPEST = 8  # HDF5's links can form a loop
+# A cell or struct array with more elements is skipped, since it is a table and not a list of recordings.
+_MOST_CELLS = 1000
+# HDF5 groups are searched only to this depth, because their links can form a loop.
+_DEEPEST = 8
 
 
 @dataclass(frozen=True)
 class _Mapped:
-    """An array on disk. It is mapped anew for each read, because pages that stay mapped count as memory."""
+    """An array on disk. It is memory-mapped anew for each read, because pages that stay mapped count as used memory."""
 
     path: Path
     shape: tuple[int, ...]
@@ -35,7 +37,8 @@ class _Mapped:
 def npy_array(path: Path) -> Array:
     try:
         array = np.lib.format.open_memmap(path, "r")
-    except (ValueError, EOFError, SyntaxError, tokenize.TokenError, OSError):  # the last on Windows
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError, OSError):
+        # On Windows, mapping a truncated file raises OSError.
         raise ValueError(f"{path} is truncated, or is not a NumPy array of numbers") from None
     return _Mapped(path, array.shape, array.dtype, array.offset, "C" if array.flags.c_contiguous else "F")
 
@@ -48,7 +51,7 @@ def npz_arrays(path: Path) -> dict[str, Array]:
                 try:
                     arrays[member.removesuffix(".npy")] = np.lib.format.read_array(archive.open(member))
                 except ValueError:
-                    continue  # pickled objects, which are not safe to load
+                    continue  # This member holds pickled objects, which are not safe to load.
     except (zipfile.BadZipFile, EOFError, zlib.error, NotImplementedError):
         raise ValueError(f"{path} is truncated, or is not a NumPy archive") from None
     return arrays
@@ -69,7 +72,7 @@ def _within_matlab(name: str, value: Any) -> Named:
 
 
 def matlab_arrays(path: Path, wanted: str | None) -> dict[str, Array]:
-    """Up to version 7; later files are HDF5. If a variable is ``wanted``, other long ones are not loaded."""
+    """Load a MATLAB file of up to version 7. If it has the ``wanted`` variable, load only that and the scalars."""
     from scipy.io import matlab
 
     try:
@@ -94,7 +97,7 @@ def _within_hdf5(name: str, node: Any, depth: int = 0) -> Named:
     if node is None or depth > _DEEPEST or node.attrs.get("MATLAB_class") in (b"char", b"logical"):
         return
     if "MATLAB_empty" in node.attrs or "MATLAB_object_decode" in node.attrs:
-        return  # these hold a shape or a handle, not values
+        return  # Such a node holds a shape or an object handle, and no values.
     prefix = f"{name}." if name else ""
     for key in node.attrs:
         if not key.startswith(("MATLAB_", "Python.")) and np.ndim(node.attrs[key]) == 0:
@@ -112,7 +115,7 @@ def _within_hdf5(name: str, node: Any, depth: int = 0) -> Named:
 
 
 def hdf5_arrays(path: Path) -> dict[str, Array]:
-    """MATLAB's v7.3 among them. The arrays stay on disk."""
+    """Return the arrays of an HDF5 file, which includes MATLAB's version 7.3. They stay on disk."""
     try:
         import h5py
     except ImportError:

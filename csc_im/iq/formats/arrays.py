@@ -1,4 +1,4 @@
-"""Samples in arrays: complex ones, real ones with I and Q along an axis, or one array for each."""
+"""Finding samples in arrays: a complex array, a real one with I and Q along an axis, or one array for each part."""
 
 import dataclasses
 import math
@@ -15,8 +15,9 @@ from ..recording import Recording, Samples
 from ..sample_types import scaled
 from .naming import pairs_among, rate_and_carrier
 
+# A matrix whose short axis is longer than this is not taken for a set of channels.
 _MOST_CHANNELS = 64
-_LISTED = 12  # names in a message
+_LISTED = 12  # A message lists up to this many names.
 
 
 class Array(Protocol):
@@ -33,7 +34,7 @@ class Array(Protocol):
 
 @dataclass(frozen=True)
 class _Line:
-    """The values along an array's longest axis, at one place on its other axes."""
+    """The values along an array's longest axis, at the index ``place`` on its other axis."""
 
     array: Array
     place: int = 0
@@ -59,7 +60,7 @@ class _Line:
 
 @dataclass(frozen=True)
 class Parts:
-    """I and Q from two lines, or from every second value of one."""
+    """Complex samples made of separate I and Q. Without ``q``, the values of ``i`` are I and Q interleaved."""
 
     i: Samples
     q: Samples | None = None
@@ -84,7 +85,7 @@ def _is_real(dtype: np.dtype) -> bool:
 
 
 def _is_complex(dtype: np.dtype) -> bool:
-    """Also if it is a record of two numbers, which is how HDF5 and UHD keep them."""
+    """Return whether a type is complex, or is a record of two real numbers, as HDF5 and UHD store samples."""
     if dtype.names:
         return pairs_among(dtype.names) == [dtype.names] and _is_real(dtype[0]) and _is_real(dtype[1])
     return dtype.kind == "c" and dtype.itemsize <= 16
@@ -119,7 +120,7 @@ def from_array(name: str, array: Array, channel: int | None) -> Recording:
 
 
 def counts_up(values: np.ndarray) -> bool:
-    """Whether values rise steadily, as times and row numbers do."""
+    """Return whether the values rise and never fall, as times and row numbers do."""
     return len(values) > 2 and bool((np.diff(values) >= 0).all() and values[-1] > values[0])
 
 
@@ -133,7 +134,7 @@ def from_parts(name: str, i: Samples, q: Samples) -> Recording:
 
 
 def _candidates(arrays: Mapping[str, Array], name: str | None) -> list[tuple[str, ...]]:
-    """The arrays, or pairs of them, that are most likely to be the samples."""
+    """Return the names of the arrays, or of the pairs of arrays, that are most likely to be the samples."""
     if name and name in arrays:
         return [(name,)]
     parts = tuple(part.strip() for part in (name or "").split(","))
@@ -153,7 +154,7 @@ def _candidates(arrays: Mapping[str, Array], name: str | None) -> list[tuple[str
 def from_variables(
     path: Path, variables: Mapping[str, Array], name: str | None, channel: int | None
 ) -> Recording:
-    """The samples among a file's named arrays, with the rate and carrier that were saved beside them."""
+    """Return the recording among a file's named arrays, with the rate and carrier that were saved beside it."""
     arrays = {
         key: array
         for key, array in variables.items()

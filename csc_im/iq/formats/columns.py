@@ -1,4 +1,4 @@
-"""Samples as text: columns of I and Q, or of complex numbers, under any headings and notes."""
+"""Reading samples from text, as columns of I and Q or of complex numbers, under any headings and notes."""
 
 import csv
 import dataclasses
@@ -16,14 +16,18 @@ from .arrays import counts_up, from_array, from_parts
 from .naming import pairs_among, rate_and_carrier
 from .text_tables import cells_of, find_table, tell_of_unread, values_in
 
-_NOTES = 200  # lines that may come before the samples
+# The samples must start within this many lines.
+_HEAD_LINES = 200
+# A first row with more cells than this is taken for samples that were written along a row.
+_MOST_COLUMNS = 200
+# This matches a line such as "sample_rate = 20e6", and captures the name and the number.
 _SETTING = re.compile(
     r"""[#%\s"]*([a-z][\w ]*?)[\s"]*[=:,;\t][\s"]*([\d.]+(e[+-]?\d+)?)[\s",;]*(hz)?""", re.I
 )
 
 
 def _choose(table: Table, first_row: list[str], name: str | None) -> list[int]:
-    """The column of complex numbers, or the two of I and Q."""
+    """Return the index of the column of complex numbers, or the indices of the columns of I and Q."""
     if name:
         wanted = [simplify(part) for part in name.split(",")]
         wanted = [f"column{key}" if f"column{key}" in table.keys else key for key in wanted]
@@ -45,7 +49,10 @@ def _choose(table: Table, first_row: list[str], name: str | None) -> list[int]:
 
 
 def _rate_from_times(table: Table, text: str) -> tuple[float | None, int | None]:
-    """The rate that a column of times implies, and its place, if its heading gives a unit and its digits suffice."""
+    """Return the sample rate that a column of times implies, and that column's index.
+
+    The heading must give a unit, and the times must be evenly spaced to within half a step. Otherwise both are None.
+    """
     for column, key in enumerate(table.keys):
         unit = re.sub("^(time|t)", "", key)
         if unit != key and unit in SECONDS:
@@ -59,12 +66,12 @@ def _rate_from_times(table: Table, text: str) -> tuple[float | None, int | None]
 
 def open_columns(path: Path, name: str | None) -> Recording:
     text = read_text(path)
-    lines = text.split("\n", _NOTES)[:_NOTES]
+    lines = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     try:
         table = find_table(path, lines)
         first_row = cells_of(lines[table.header_line], table.delimiter)
         body = text[sum(len(line) + 1 for line in lines[: table.header_line]) :]
-        if len(first_row) > _NOTES:
+        if len(first_row) > _MOST_COLUMNS:
             raise ValueError(f"{path} has its samples along a row; transpose it, to one line for each sample")
         columns = _choose(table, first_row, name)
         is_complex = len(columns) == 1 and re.search(r"\d[ij]", "".join(first_row[columns[0] :][:1]))

@@ -24,7 +24,8 @@ def extension_fields(wf: Waveform, packet_samples: int | None) -> dict[str, Any]
 
 def declared_extensions(info: dict[str, Any]) -> list[dict[str, Any]]:
     declared = info.get("core:extensions") or []
-    return [] if isinstance(declared, dict) else declared  # drafts of SigMF had a dictionary of versions
+    # Early drafts of SigMF had a dictionary of versions here, which is ignored.
+    return [] if isinstance(declared, dict) else declared
 
 
 def waveform_in(info: dict[str, Any]) -> Waveform | None:
@@ -37,7 +38,7 @@ def waveform_in(info: dict[str, Any]) -> Waveform | None:
             )
     arguments = {name: info["csc_im:waveform"][name] for name in FIELDS}
     for name, value in arguments.items():
-        if isinstance(value, float) and value.is_integer():  # JSON does not tell 1.0 from 1
+        if isinstance(value, float) and value.is_integer():  # JSON does not distinguish 1.0 from 1.
             arguments[name] = int(value)
     if not isinstance(arguments["chirp"], str):
         arguments["chirp"] = [complex(*pair) for pair in arguments["chirp"]]

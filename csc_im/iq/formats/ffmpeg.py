@@ -1,4 +1,4 @@
-"""Voice memos and videos, whose sound libsndfile does not read. ffmpeg decodes it, where that is installed."""
+"""Reading the sound of voice memos and videos, which libsndfile cannot decode, with ffmpeg if it is installed."""
 
 import shutil
 import subprocess
@@ -15,11 +15,12 @@ from ..recording import BLOCK, Recording
 from ..sample_types import SampleType
 from .wav import SOUND, described, frame, read_header
 
-_CONTAINERS = "mov,mp4,m4a,3gp,matroska,webm,amr,aac"  # and no playlist, which could name other files
+# Only these containers are allowed. Playlists are not, because they could make ffmpeg open other files.
+_CONTAINERS = "mov,mp4,m4a,3gp,matroska,webm,amr,aac"
 
 
 def needs_ffmpeg(path: Path, start: bytes) -> bool:
-    """Whether a file is MPEG-4, WebM, AMR or bare AAC."""
+    """Return whether a file is MPEG-4, WebM, AMR or bare AAC."""
     return (
         start[4:8] == b"ftyp"
         or start.startswith((b"\x1aE\xdf\xa3", b"#!AMR"))
@@ -28,7 +29,7 @@ def needs_ffmpeg(path: Path, start: bytes) -> bool:
 
 
 def open_with_ffmpeg(path: Path, channel: int | None) -> Recording:
-    """ffmpeg pipes the first sound track here as a WAV of floats."""
+    """Decode a file's first sound track, which ffmpeg sends through a pipe as a WAV stream of floats."""
     if (program := shutil.which("ffmpeg")) is None:
         raise ValueError(
             f"{path} is AAC, WebM or a video, which needs ffmpeg; install that, or convert it to WAV"
@@ -36,7 +37,8 @@ def open_with_ffmpeg(path: Path, channel: int | None) -> Recording:
     reading = ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", f"file:{path}"]
     writing = ["-map", "0:a:0", "-map_metadata", "-1", "-c:a", "pcm_f32le", "-f", "wav", "pipe:1"]
     command = [program, "-nostdin", "-v", "error", *reading, *writing]
-    with tempfile.TemporaryFile() as log:  # a second pipe could fill up, and stall ffmpeg
+    # Error messages go to a file, because a second pipe could fill up and stall ffmpeg.
+    with tempfile.TemporaryFile() as log:
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log) as process:
             recording = _from_pipe(path, cast(BufferedReader, process.stdout), channel)
         log.seek(0)
@@ -49,7 +51,7 @@ def open_with_ffmpeg(path: Path, channel: int | None) -> Recording:
 
 
 def _from_pipe(path: Path, pipe: BufferedReader, channel: int | None) -> Recording | None:
-    """None if ffmpeg wrote nothing."""
+    """Read ffmpeg's WAV stream into a temporary file. Return None if ffmpeg wrote nothing."""
     if not pipe.peek(1):
         return None
     header = read_header(str(path), pipe.read)

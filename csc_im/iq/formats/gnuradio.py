@@ -1,4 +1,4 @@
-"""Files from GNU Radio's File Meta Sink, whose headers lie between the samples or in a ``.hdr`` file beside them.
+"""Reading files of GNU Radio's File Meta Sink, whose headers are between the samples or in a ``.hdr`` file.
 
 A header is two dictionaries in GNU Radio's PMT serialisation. Only GNU Radio itself has a reader for that, and
 it cannot be installed with pip.
@@ -16,20 +16,22 @@ from ..layout import FileLayout
 from ..recording import Capture, Recording
 from ..sample_types import SampleType
 
+# These are the type tags of PMT's serialisation.
 _TRUE, _FALSE, _SYMBOL, _NULL, _PAIR, _VECTOR, _DICT, _UNIFORM, _TUPLE = 0, 1, 2, 6, 7, 8, 9, 10, 12
-_NUMBERS = {3: ">i", 4: ">d", 5: ">dd", 11: ">Q", 13: ">q"}
-_UNIFORM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
+_NUMBERS = {3: ">i", 4: ">d", 5: ">dd", 11: ">Q", 13: ">q"}  # These are the formats of numbers, by tag.
+_UNIFORM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # These are the bytes of each kind of element.
+# These are the types of I and Q, by the number under a header's key "type".
 _PARTS = {0: "i8", 1: "i16", 2: "i32", 5: "f32", 6: "f64"}
 
 
 class _Segment(NamedTuple):
     header: dict[str, Any]
-    offset: int  # of its samples, in bytes
+    offset: int  # This is the position of the segment's samples in the file, in bytes.
     size: int
 
 
 def is_header(start: bytes) -> bool:
-    """Whether some bytes begin a dictionary. Before GNU Radio 3.9 that was a list of pairs."""
+    """Return whether these bytes begin a header's dictionary. Before GNU Radio 3.9, that was a list of pairs."""
     return (
         start[:4] in (bytes([_DICT, _PAIR, _SYMBOL, 0]), bytes([_PAIR, _PAIR, _SYMBOL, 0]))
         and b"rx_" in start
@@ -66,7 +68,7 @@ def _dictionary(file: BinaryIO) -> dict[str, Any]:
 
 
 def _headers(file: BinaryIO, inline: bool) -> Iterator[dict[str, Any]]:
-    """Each header, up to the first that is cut short or damaged."""
+    """Yield each header, and stop at the first that is truncated or damaged."""
     at = 0
     while True:
         try:
@@ -91,7 +93,8 @@ def _segments(path: Path, headers: Path) -> list[_Segment]:
     if not segments:
         raise ValueError(f"{headers} is truncated, or its GNU Radio header is damaged")
     last = segments[-1]
-    if end < total and not last.size:  # a flow graph that is killed never fills in its last length
+    # A flow graph that is killed never writes the length of its last segment.
+    if end < total and not last.size:
         segments[-1] = last._replace(size=total - last.offset)
     elif end != total:
         notify("truncated", f"{path} is truncated, or one of its headers is damaged. Reading what is whole.")
@@ -99,7 +102,7 @@ def _segments(path: Path, headers: Path) -> list[_Segment]:
 
 
 def _captures(segments: list[_Segment], starts: list[int]) -> tuple[Capture, ...]:
-    """A new capture begins where the radio was retuned, or its time jumps after an overflow."""
+    """Return the captures. A new one begins where the radio was retuned, or where its time jumps after an overflow."""
     found: list[Capture] = []
     for number, (header, _, _) in enumerate(segments):
         frequency = header["rx_freq"] if isinstance(header.get("rx_freq"), int | float) else None
@@ -114,7 +117,7 @@ def _captures(segments: list[_Segment], starts: list[int]) -> tuple[Capture, ...
 
 
 def open_gnuradio(path: Path, headers: Path, datatype: str | None) -> Recording:
-    """``headers`` is the file itself if they are inline. ``datatype`` overrules the one that they give."""
+    """Open the samples in ``path``. ``headers`` is the same file if they are inline. ``datatype`` overrides theirs."""
     segments = _segments(path, headers)
     first = segments[0].header
     if not datatype and first.get("type") not in _PARTS:

@@ -1,7 +1,8 @@
-"""Which sample type some bytes look like.
+"""Guessing the sample type of raw bytes.
 
-Read as their true type, the values of a short stretch are like Gaussian noise of some power. Read as another,
-they are spread more widely. So each type is scored by the bits that a Gaussian model needs for a byte.
+When a short window is read as its true type, its values resemble Gaussian noise of some power. Read as another type,
+they are spread more widely. So each type is scored by its description length, which is the number of bits per byte
+that a Gaussian model needs to encode the values. The lowest score wins.
 """
 
 import math
@@ -12,25 +13,32 @@ from ...support.notices import Refusal, notify
 from ..recording import ABSURD
 from ..sample_types import SampleType
 
-WINDOW = 512  # bytes; short enough for a signal's power to be steady
+# A window has this many bytes, which is short enough for a signal's power to be steady within it.
+WINDOW = 512
 _CANDIDATES = ("cf32", "ci16", "ci8", "cu8", "cf64", "ci32", "cu16", "cf32_be", "ci16_be", "cf64_be")
-_IMPOSSIBLE = 12.0  # bits a byte; the score of a stretch with absurd values.
-_RANDOM = 8.0  # no type is named that scores worse than random bytes
-_LIKELIER, _PLAINLY = 0.1, 0.45  # leads in bits a byte. ci8 leads by 0.5 when it is read as ci16.
+# A window with absurd values gets this score, in bits per byte.
+_IMPOSSIBLE = 12.0
+# Random bytes have this score, and a type that scores no better is never suggested.
+_RANDOM = 8.0
+# Another type is suggested if it scores better by the first of these margins, in bits per byte. By the second, it
+# also gets a notice. That is just below the 0.5 by which ci8 wins when it is being read as ci16.
+_ADVICE_MARGIN, _NOTICE_MARGIN = 0.1, 0.45
 
 
 def _step(values: np.ndarray) -> int:
-    """The lowest bit that any value uses. A converter of fewer bits leaves those below it zero."""
+    """Return the value of the lowest bit that any value uses. An ADC with fewer bits leaves the lower bits zero."""
     used = int(np.bitwise_or.reduce(values.view(values.dtype.str.replace("f", "u")), axis=None))
     return used & -used or 1
 
 
 def _integer_bits(values: np.ndarray, kind: SampleType) -> np.ndarray:
+    """Return each window's bits per value, as the entropy of a quantised Gaussian with the window's power."""
     centred = values.astype(float) - (kind.full_scale if kind.number == "u" else 0)
     return 0.5 * np.log2(1 + 2 * math.pi * math.e * np.mean(centred**2, axis=1) / _step(values) ** 2)
 
 
 def _float_bits(values: np.ndarray, kind: SampleType) -> np.ndarray:
+    """Return each window's bits per value, where a float's quantisation step grows with its size."""
     sizes = np.abs(values.astype(float))
     spread = np.sqrt(2 * math.pi * math.e * np.mean(sizes**2, axis=1, keepdims=True))
     steps = sizes * min(1.0, float(np.finfo(kind.part).eps) * _step(values))
@@ -46,18 +54,25 @@ def _score(windows: np.ndarray, kind: SampleType) -> float:
 
 
 def check_type(name: str, data: bytes, assumed: SampleType) -> str | None:
-    """Advice, if the bytes look like another type. It is raised if they cannot be read, and shown if it is plain."""
+    """Return advice if the bytes look like another type than the assumed one, and otherwise None.
+
+    The advice is raised as a refusal if the assumed type gives absurd values, and is also given as a notice if the
+    other type is clearly better.
+    """
     windows = np.frombuffer(data, np.uint8, len(data) // WINDOW * WINDOW).reshape(-1, WINDOW)
     words = windows.view(np.uint64)
-    windows = windows[(words[:, 2:] != words[:, :-2]).mean(axis=1) > 0.5]  # not silence, nor a stretch of NaN
+    # Windows that mostly repeat themselves, such as silence or a run of NaN, say nothing about the type.
+    windows = windows[(words[:, 2:] != words[:, :-2]).mean(axis=1) > 0.5]
     if not len(windows) or assumed.real:
         return None
     own = _score(windows, assumed)
     scores = {each: _score(windows, SampleType.parse(each)) for each in _CANDIDATES}
     best = min(scores.values())
-    likely = [each for each in sorted(scores, key=scores.__getitem__) if scores[each] < best + _LIKELIER][:2]
+    likely = [
+        each for each in sorted(scores, key=scores.__getitem__) if scores[each] < best + _ADVICE_MARGIN
+    ][:2]
     taken = assumed.name.removesuffix("_le")
-    if best < min(_RANDOM, own - _LIKELIER):
+    if best < min(_RANDOM, own - _ADVICE_MARGIN):
         advice = f"{name} looks like {' or '.join(likely)}, not {taken}; give `the input type` {likely[0]}"
         if likely[0] == "ci16":
             advice += " for IQ, or s16 for sound"
@@ -67,6 +82,6 @@ def check_type(name: str, data: bytes, assumed: SampleType) -> str | None:
         return None
     if own == _IMPOSSIBLE:
         raise Refusal(advice)
-    if own - best > _PLAINLY:
+    if own - best > _NOTICE_MARGIN:
         notify("sample_type", f"{advice}.")
     return advice

@@ -1,4 +1,4 @@
-"""What people and instruments call I, Q, the sample rate and the carrier, in variables and headings."""
+"""The names that people and instruments give to I, Q, the sample rate and the carrier in variables and headings."""
 
 import math
 import re
@@ -23,18 +23,18 @@ _CARRIERS = (
     "centrefrequency",
     "inputcenter",
 )
-# Smaller numbers are more likely in MHz or GHz than in Hz, and are better left than misread.
+# A smaller rate or carrier is ignored, because it is more likely to be in MHz or GHz than in Hz.
 _LEAST_RATE, _LEAST_CARRIER = 4e3, 1e5
 
 
 def name_words(name: str) -> list[str]:
-    """``rxDataI (V)`` as rx, data, i, v."""
+    """Split a name into lower-case words, so that ``rxDataI (V)`` gives rx, data, i and v."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[IQ])(?=[A-Z][a-z])", " ", plain(name)).casefold()
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"in[\W_]phase", "inphase", text).replace("imaginary", "imag"))
 
 
 def pairs_among(names: Iterable[str], partners: Mapping[str, str] = _PART_WORDS) -> list[tuple[str, str]]:
-    """The names that differ only as I and Q do, such as ``rx_re`` and ``rx_im``."""
+    """Return the pairs of names that differ only in a word for I or Q, such as ``rx_re`` and ``rx_im``."""
     by_words = {tuple(name_words(name)): name for name in names}
     return [
         (name, by_words[partner])
@@ -45,12 +45,12 @@ def pairs_among(names: Iterable[str], partners: Mapping[str, str] = _PART_WORDS)
 
 
 def input_and_output(names: Iterable[str]) -> list[tuple[str, str]]:
-    """The names that differ only as a device's two sides do, such as ``x`` and ``y``, or ``pa_in`` and ``pa_out``."""
+    """Return the pairs of names for a device's input and output, such as ``pa_in`` and ``pa_out``."""
     return pairs_among(names, _SIDE_WORDS)
 
 
 def rate_and_carrier(source: str, settings: Mapping[str, float]) -> tuple[float | None, float | None]:
-    """The two in Hz, from the single numbers that were saved with some samples."""
+    """Return the sample rate and the carrier in Hz, from the scalars that were saved with some samples."""
     rates, carriers = {}, {}
     for name, value in settings.items():
         key = simplify(name.rpartition(".")[2]).removesuffix("hz")

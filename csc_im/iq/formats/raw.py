@@ -1,4 +1,4 @@
-"""Raw IQ, and the recorders that add only a short header or a telling name to it."""
+"""Reading raw IQ, including the files of recorders that add only a short header or a descriptive name."""
 
 import re
 import struct
@@ -16,16 +16,18 @@ from ..recording import Recording, Samples
 from ..sample_types import SampleType
 from .guessing import WINDOW, check_type
 
-_PLACES = 64  # at which a file is sampled, to see which type it looks like
+# The sample type is guessed from about this many windows, spread evenly over the file.
+_EXCERPTS = 64
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<carrier>\d+)_(?P<rate>[1-9]\d*)_fc")
 _NUMBER = r"(?<![A-Za-z\d.])\d+(?:\.\d+)?"
 _RATE = re.compile(rf"{_NUMBER}(?:k|[kMG]?sps)(?![A-Za-z\d])", re.IGNORECASE)
 _CARRIER = re.compile(rf"{_NUMBER}(?:M|(?i:[kMG]?Hz))(?![A-Za-z\d])")
-_SDRIQ = struct.Struct("<IQQIII")  # rate, carrier, time, bits, a filler, and the CRC-32 of all those
+# SDRangel's header holds the rate, the carrier, the time, the bits per value, a filler, and the CRC-32 of those.
+_SDRIQ = struct.Struct("<IQQIII")
 
 
 def type_of(path: Path, datatype: str | None) -> SampleType:
-    """The type that was asked for, else the one of the file's ending, else GNU Radio's."""
+    """Return the type that was asked for, or else the one that the file's ending names, or else GNU Radio's cf32."""
     if datatype:
         return SampleType.parse(datatype)
     return SampleType.named(path.suffix[1:]) or SampleType.parse("cf32")
@@ -35,14 +37,17 @@ def _excerpts(path: Path, size: int) -> bytes:
     windows = size // WINDOW
     with path.open("rb") as file:
         pieces = []
-        for window in range(0, windows, max(1, windows // _PLACES)):
+        for window in range(0, windows, max(1, windows // _EXCERPTS)):
             file.seek(window * WINDOW)
             pieces.append(file.read(WINDOW))
     return b"".join(pieces)
 
 
 def _in_name(path: Path) -> tuple[float | None, float | None]:
-    """The rate and the carrier, as Gqrx and rtl_433 name files. A lone 250k or 20MHz could be anything."""
+    """Return the rate and the carrier from a file's name, as Gqrx and rtl_433 write them.
+
+    A lone 250k or 20MHz is ignored, because it could mean anything.
+    """
     if named := _GQRX.match(path.name):
         return float(named["rate"]), float(named["carrier"])
     rates, carriers = ({*pattern.findall(path.name)} for pattern in (_RATE, _CARRIER))
@@ -62,7 +67,7 @@ def open_raw(path: Path, datatype: str | None, channel: int | None) -> Recording
 
 @dataclass(frozen=True)
 class _LowerBits:
-    """24-bit samples that were read as 32-bit ones, brought to their own full scale."""
+    """Samples of 24 bits that were read as 32-bit integers, rescaled so that their own full scale is 1."""
 
     samples: Samples
 
@@ -74,7 +79,7 @@ class _LowerBits:
 
 
 def open_sdriq(path: Path) -> Recording:
-    """SDRangel's own format, whose 24-bit samples take 32 bits each."""
+    """Open a file in SDRangel's format, which stores each 24-bit value in 32 bits."""
     with path.open("rb") as file:
         header = file.read(_SDRIQ.size).ljust(_SDRIQ.size)
     rate, carrier, _, bits, _, checksum = _SDRIQ.unpack(header)

@@ -1,4 +1,4 @@
-"""From SigMF metadata to a recording.
+"""Making a recording from SigMF metadata.
 
 Samples are read here rather than by the ``sigmf`` package, whose reader narrows cf64, can return header bytes as
 samples, and sees only one recording of an archive.
@@ -24,12 +24,12 @@ START = "core:sample_start"
 
 
 class Dataset(NamedTuple):
-    """Where the bytes of a dataset are."""
+    """The file, the offset and the size in bytes of a SigMF dataset."""
 
     path: Path
     offset: int
     size: int
-    keep: object = None  # a temporary folder that holds the file
+    keep: object = None  # This reference keeps the file's temporary folder from being deleted.
 
 
 def _count(entry: Entry, key: str) -> int:
@@ -46,11 +46,12 @@ def _check_extensions(info: Entry) -> None:
 
 
 def _from_the_files_start(meta: Entry) -> Entry:
-    """The metadata in order, with indices that count from the dataset's first sample."""
+    """Return the metadata with captures and annotations sorted, and indices counted from the file's first sample."""
     entries: list[Entry] = meta.get("captures") or [{}]
     captures = sorted(entries, key=lambda entry: _count(entry, START))
     offset = _count(meta["global"], "core:offset")
-    origin = offset if _count(captures[0], START) >= offset else 0  # recorders differ on whether they add it
+    # Recorders differ on whether their indices include core:offset.
+    origin = offset if _count(captures[0], START) >= offset else 0
     annotations = [
         entry | {START: max(0, int(entry[START]) - origin)}
         for entry in meta.get("annotations") or []
@@ -93,7 +94,7 @@ def _layout(name: str, meta: Entry, data: Dataset, channel: int | None) -> FileL
 def _captures(entries: list[Entry], length: int) -> tuple[Capture, ...]:
     found: list[Capture] = []
     frequency = None
-    lead = 0  # how far the radio's count of samples is ahead of the file's
+    lead = 0  # The radio's count of samples is this far ahead of the file's.
     for entry in entries:
         if found and entry[START] >= length:
             break
@@ -114,7 +115,10 @@ def described_by(
     channel: int | None,
     files: tuple[Path, ...],
 ) -> Recording:
-    """The recording that some metadata describes. ``find_data`` takes the dataset's name, if it has its own."""
+    """Return the recording that the metadata ``text`` describes.
+
+    ``find_data`` locates the samples. It receives the value of ``core:dataset``, or None if there is none.
+    """
     try:
         meta = _from_the_files_start(json.loads(text))
         info = meta["global"]

@@ -23,11 +23,12 @@ from .sigmf_metadata import Dataset, described_by
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
-_MOST_NEIGHBOURS = 200  # metadata files that are searched for the one that names a dataset
+# At most this many metadata files in a folder are searched for the one that names a dataset.
+_MOST_NEIGHBOURS = 200
 
 
 def pair_names(path: Path) -> tuple[Path, Path]:
-    """The metadata and the dataset that go by a name, with either ending or none."""
+    """Return the paths of the metadata and the dataset, from a name with either ending or none."""
     stem = path.with_suffix("") if path.suffix.lower() in (META, DATA) else path
     meta, data = (
         path if path.suffix.lower() == ending else Path(f"{stem}{ending}") for ending in (META, DATA)
@@ -36,7 +37,7 @@ def pair_names(path: Path) -> tuple[Path, Path]:
 
 
 def metadata_naming(path: Path) -> Path | None:
-    """The metadata beside a file whose ``core:dataset`` is that file, if there is any."""
+    """Return the metadata file in the same folder whose ``core:dataset`` names this file, or None."""
     neighbours = itertools.islice(path.parent.glob(f"*{META}"), _MOST_NEIGHBOURS)
     for meta in (path.with_suffix(META), Path(f"{path}{META}"), *neighbours):
         try:
@@ -113,13 +114,14 @@ def _open_member(
 
 
 def open_archive(path: Path, name: str | None, channel: int | None) -> Recording:
-    """A recording in a tar or zip archive. One that is compressed is unpacked to a temporary file."""
+    """Open a recording in a tar or zip archive. A compressed one is unpacked to a temporary file."""
     try:
         with zipfile.ZipFile(path) if path.suffix.lower() == ".zip" else tarfile.open(path) as archive:
             return _open_member(path, archive, name, channel)
     except (tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError):
         raise ValueError(f"{path} is truncated, or is not a SigMF archive") from None
-    except RuntimeError:  # how zipfile refuses a password, and a method such as Deflate64
+    # This is what zipfile raises for a password, and for a method such as Deflate64.
+    except RuntimeError:
         raise ValueError(
             f"{path} is encrypted, or compressed by a method that csc-im cannot unpack; "
             f"unpack it, and give the {META} file"

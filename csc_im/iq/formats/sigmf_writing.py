@@ -21,27 +21,29 @@ from .extension import EXTENSION, declared_extensions, extension_fields
 from .sigmf_metadata import START, Entry
 from .sigmf_reading import pair_names
 
-_MOST_UNHASHED = 16  # blocks
-_MOST_HERTZ = 1e12  # SigMF's limit for rates and frequencies
+# At most this many blocks wait for the hashing thread, which bounds the memory.
+_MOST_UNHASHED = 16
+_MOST_HERTZ = 1e12  # SigMF limits sample rates and frequencies to this value.
 _COUNT = "core:sample_count"
-_STILL_TRUE = ("core:author", "core:license", "core:hw", "core:geolocation")  # of a changed copy
+# These core fields remain true of a processed copy, and so are inherited.
+_STILL_TRUE = ("core:author", "core:license", "core:hw", "core:geolocation")
 
 
 @dataclass(frozen=True)
 class Notes:
-    """What is said of a recording, beside its waveform."""
+    """The metadata of a recording, apart from its waveform."""
 
     description: str
-    packet_samples: int | None = None  # from one packet's start to the next's
+    packet_samples: int | None = None  # The starts of consecutive packets are this many samples apart.
     annotations: list[Entry] = field(default_factory=list)
     captures: list[Entry] = field(default_factory=list)
-    inherited: Entry = field(default_factory=dict)  # global fields
+    inherited: Entry = field(default_factory=dict)  # These global fields come from the original recording.
 
 
 def notes_of_copy(
     description: str, recording: Recording, wf: Waveform, delay: float, stretch: float
 ) -> Notes:
-    """A recording's own notes, for a copy that has its sample n at (n + ``delay``) · ``stretch``."""
+    """Return the metadata for a copy that has the recording's sample n at (n + ``delay``) · ``stretch``."""
 
     def moved(sample: float) -> int:
         return round((sample + delay) * stretch)
@@ -109,9 +111,9 @@ def _metadata(
 def sigmf_pair(
     path: Path, wf: Waveform, kind: SampleType, notes: Notes, channels: int, *, checksummed: bool
 ) -> Iterator[Callable[[np.ndarray], None]]:
-    """A function that appends samples to a pair, which takes its names when the block ends well.
+    """Yield a function that appends samples to a SigMF pair. The files get their names if the block succeeds.
 
-    The SHA-512 takes longer than making the samples, so it has a thread of its own.
+    The SHA-512 takes longer to compute than the samples do, so it has a thread of its own.
     """
     if max(wf.sample_rate, wf.carrier) > _MOST_HERTZ:
         raise ValueError("SigMF holds sample rates and carriers up to 1e12 Hz")

@@ -21,7 +21,7 @@ def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
     import soundfile
 
     try:
-        # Short reads, because one that meets damage gives nothing.
+        # The reads are short, because a read that meets damage returns none of its samples.
         while len(block := file.read(BLOCK // 64, "float32", always_2d=True)):
             yield block[:, channel] if real else block.view(np.complex64)[:, channel]
     except soundfile.LibsndfileError:
@@ -29,10 +29,10 @@ def _decoded(file: Any, real: bool, channel: int) -> Iterator[np.ndarray]:
 
 
 def _unread_bytes(path: Path) -> int:
-    """What follows the last sample that libsndfile will give.
+    """Return the number of bytes after the last sample that libsndfile will decode.
 
-    It stops after the first of several joined streams, and guesses the length of an MP3 file that states none
-    from the bit rate of its first frame.
+    The library stops after the first of several concatenated streams. If an MP3 file states no length, it estimates
+    one from the first frame's bit rate.
     """
     import soundfile
 
@@ -42,21 +42,22 @@ def _unread_bytes(path: Path) -> int:
             file.read(1)
             return path.stat().st_size - raw.tell()
 
-    # libsndfile calls back into Python, where Ctrl-C would be swallowed. Only the main thread hears that.
+    # libsndfile calls back into Python, which would swallow a KeyboardInterrupt. Only the main thread receives those,
+    # so the call runs on another.
     with ThreadPoolExecutor(1) as thread:
         try:
             return thread.submit(measure).result()
         except soundfile.LibsndfileError:
-            return 0  # decoding tells of damage
+            return 0  # Damage is reported while the file is decoded.
 
 
 def _open_compressed(path: Path, channel: int | None, role: str | None, subtype: str | None) -> Recording:
-    """``subtype`` is the encoding that the header was found to name, which libsndfile must agree with."""
+    """Decode a file with libsndfile. If its header was found to name a ``subtype``, the library must agree."""
     import soundfile
 
     class InOrder(soundfile.SoundFile):
         def seekable(self) -> bool:
-            """Otherwise each read ends in a seek, which fails at the end of a FLAC file of unknown length."""
+            """Deny seeking. Otherwise each read ends in a seek, which fails at the end of a FLAC of unknown length."""
             return False
 
     try:
@@ -81,7 +82,7 @@ def _open_compressed(path: Path, channel: int | None, role: str | None, subtype:
 
 
 def open_sound_file(path: Path, start: bytes, channel: int | None, role: str | None) -> Recording:
-    """Plain samples are read in place. Compressed ones are decoded to a temporary file."""
+    """Open a sound file. PCM and floats are read in place, and anything else is decoded to a temporary file."""
     header = file_header(path, start)
     if header is None or header.subtype not in SUBTYPES:
         return _open_compressed(path, channel, role, header.subtype if header else None)

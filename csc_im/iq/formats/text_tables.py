@@ -1,4 +1,4 @@
-"""A long table of numbers in text: where it starts among headings and notes, and its values."""
+"""Finding where a long table of numbers starts among headings and notes, and parsing its values quickly."""
 
 import dataclasses
 import io
@@ -13,13 +13,14 @@ from ...support.tables import Header, Table, headers, split
 from ...support.text import plain
 from .naming import pairs_among
 
-_DELIMITERS = ";\t|, "  # a comma may be a decimal mark, and a space padding, so they come last
-_CHUNK = 1 << 22  # characters that are parsed at once
+# The comma and the space are tried last, because a comma may be a decimal mark and a space may be padding.
+_DELIMITERS = ";\t|, "
+_CHUNK = 1 << 22  # The text is parsed in chunks of about this many characters.
 _NUMBER = re.compile(r"[('\s]*[+-]?(nan|inf|[.,]?\d[\d.,+\-eij\s]*)\)?", re.IGNORECASE)
-_COMMENT = re.compile(r"^\s*[#%](?!\w+[/!?])\s*")  # but not a spreadsheet's #N/A or #VALUE!
-_DECIMAL = {
-    mark: re.compile(rf"\b0[{mark}]\d|[{mark}](\d{{4}}|\d\d?\b)") for mark in ",."
-}  # not a thousands mark
+# A comment starts with # or %, but a spreadsheet's error values, such as #N/A and #VALUE!, are not comments.
+_COMMENT = re.compile(r"^\s*[#%](?!\w+[/!?])\s*")
+# These find a comma or a point that must be a decimal mark, because it cannot separate thousands.
+_DECIMAL = {mark: re.compile(rf"\b0[{mark}]\d|[{mark}](\d{{4}}|\d\d?\b)") for mark in ",."}
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
@@ -30,7 +31,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def _numbers(line: str, delimiter: str) -> list[bool]:
-    """Which of a line's cells are numbers, leaving out empty ones."""
+    """Return, for each cell of a line that is not empty, whether it is a number."""
     return [bool(_NUMBER.fullmatch(cell)) for cell in cells_of(line, delimiter) if cell]
 
 
@@ -44,7 +45,7 @@ def _i_and_q_header(line: str) -> Header | None:
 
 
 def _under_i_and_q(path: Path, lines: list[tuple[int, str]]) -> Table | None:
-    """The table under headings that name I and Q, and perhaps a line of units."""
+    """Return the table under headings that name I and Q, skipping any line of units. Return None if there is none."""
     for table in headers(path, (line for _, line in lines), _i_and_q_header):
         for number, row in lines[table.header_line :][:2]:
             filled, with_empty = cells_of(row, table.delimiter), split(row, table.delimiter)
@@ -56,7 +57,7 @@ def _under_i_and_q(path: Path, lines: list[tuple[int, str]]) -> Table | None:
 
 
 def _from_first_numbers(path: Path, lines: list[tuple[int, str]]) -> Table | None:
-    """The table that starts at a line of numbers, under whatever headings fit it."""
+    """Return the table that starts at the first line of numbers, with any headings above it that fit its width."""
     for at, (number, line) in enumerate(lines):
         for delimiter in _delimiters(line):
             two = [row for _, row in lines[at : at + 2]]
@@ -76,7 +77,7 @@ def _from_first_numbers(path: Path, lines: list[tuple[int, str]]) -> Table | Non
 
 
 def find_table(path: Path, lines: list[str]) -> Table:
-    """The table without its rows. Its ``header_line`` is the number of lines above the first."""
+    """Return the table without its rows. Its ``header_line`` is the number of lines above the first row."""
     filled = [(number, line) for number, line in enumerate(lines) if plain(line).strip(_DELIMITERS + '"')]
     table = _under_i_and_q(path, filled) or _from_first_numbers(path, filled)
     if table is None:
@@ -87,13 +88,13 @@ def find_table(path: Path, lines: list[str]) -> Table:
 
 
 def tell_of_unread(table: Table, lines: list[str], read: list[int | None]) -> None:
-    """Name the other columns that hold numbers in the first ``lines`` below the headings."""
+    """Give a notice for each column that is not read but holds numbers in ``lines``, the table's first rows."""
     rows = [(0, cells_of(line, table.delimiter)) for line in lines if not _COMMENT.match(line)]
     dataclasses.replace(table, rows=rows).tell_of_unread(read, lambda cell: bool(_NUMBER.fullmatch(cell)))
 
 
 def _quickly(table: Table, text: str, columns: list[int], dtype: type) -> np.ndarray:
-    """NumPy's parser, which raises ``ValueError`` at anything unusual."""
+    """Parse the text with NumPy's fast parser, and raise ``ValueError`` at anything unusual."""
     if table.delimiter != "," and "," in text and "." not in text and _DECIMAL[","].search(text):
         text = text.replace(",", ".")
     elif "." in text and not _DECIMAL["."].search(text):
@@ -101,7 +102,7 @@ def _quickly(table: Table, text: str, columns: list[int], dtype: type) -> np.nda
     if dtype is complex:
         text = re.sub(r"i\b", "j", text)
     delimiter = None if table.delimiter == " " else table.delimiter
-    with warnings.catch_warnings(action="ignore"):  # of a chunk without samples
+    with warnings.catch_warnings(action="ignore"):  # NumPy warns about a chunk that has no rows.
         values: np.ndarray = np.loadtxt(io.StringIO(text), dtype, None, delimiter, ndmin=2, quotechar='"')
     if values.shape[1] != len(table.headings):
         raise ValueError("the rows do not fit the headings")
@@ -109,7 +110,7 @@ def _quickly(table: Table, text: str, columns: list[int], dtype: type) -> np.nda
 
 
 def _carefully(table: Table, text: str, first_line: int, columns: list[int], dtype: type) -> np.ndarray:
-    """Cell by cell, for numbers as spreadsheets write them, and so that an error can name its line."""
+    """Parse the text cell by cell. This accepts numbers as spreadsheets write them, and an error names its line."""
     rows = [
         (number, cells_of(line, table.delimiter)) for number, line in enumerate(text.split("\n"), first_line)
     ]
@@ -117,7 +118,7 @@ def _carefully(table: Table, text: str, first_line: int, columns: list[int], dty
     table = dataclasses.replace(table, rows=rows)
     values: np.ndarray = np.empty((len(rows), len(columns)), dtype)
     for at, (number, row) in enumerate(rows):
-        table.cells(number, row)  # which refuses a row that is too long
+        table.cells(number, row)  # This refuses a row that has more cells than headings.
         for place, column in enumerate(columns):
             cell = row[column] if column < len(row) else ""
             if cell.lower() == "nan":
@@ -133,7 +134,7 @@ def _carefully(table: Table, text: str, first_line: int, columns: list[int], dty
 
 
 def values_in(table: Table, text: str, columns: list[int], dtype: type) -> np.ndarray:
-    """Some columns of the text below a table's headings, as (rows, columns) floats or complex numbers."""
+    """Return some columns of the text below a table's headings, as a real or complex array (rows, columns)."""
     pieces, at, line = [], 0, table.header_line + 1
     while at < len(text):
         end = text.find("\n", at + _CHUNK) + 1 or len(text)

@@ -1,8 +1,11 @@
-"""The headers of WAV files and pipes, and what they say of a recording.
+"""Reading the headers of WAV files and pipes.
 
-libsndfile interprets a WAV header, but the chunks are also walked here: it does not give a radio's ``auxi`` chunk,
-takes a length that was never filled in as no samples, and cannot hand over what a pipe has so far. It also takes
-the samples of any Wave64 file with an extensible header for integers, so that header is given to it as a WAV's.
+libsndfile interprets the header, but this module also parses the chunks, for three reasons. The library does not
+return a radio's ``auxi`` chunk. It takes a length that was never filled in to mean no samples. And it cannot return
+what a pipe has delivered so far.
+
+It also takes the samples of any Wave64 file with an extensible header for integers, so such a header is rewritten as
+a WAV header before the library sees it.
 """
 
 import io
@@ -20,32 +23,36 @@ from ..layout import chosen_channel
 from ..recording import Recording, Samples
 from .extension import packet_samples_in, waveform_in
 
-PAIRS, SOUND = "iq", "sound"  # the input types that say what two channels, or a real vector, hold
-FASTEST_SOUND = 768e3  # samples a second
-UNKNOWN_SIZE = 0x7FFFF000  # sox's mark for a length that is not known; others write more, or 0
+# With these input types, the user says whether two channels or a real vector hold IQ or sound.
+PAIRS, SOUND = "iq", "sound"
+FASTEST_SOUND = 768e3  # Sound cards reach this sample rate, so a faster recording is not sound.
+# SoX writes this size when the length is unknown. Other programs write a larger one, or 0.
+UNKNOWN_SIZE = 0x7FFFF000
 SUBTYPES = {
     "PCM_U8": ("u", 8), "PCM_16": ("i", 16), "PCM_24": ("i", 24), "PCM_32": ("i", 32),
     "FLOAT": ("f", 32), "DOUBLE": ("f", 64),
 }  # fmt: skip
 SOUND_ENDINGS = (".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".caf", ".au", ".w64")
-_MOST_HEADER = 1 << 24  # bytes
-_WAVE64 = b"riff.\x91\xcf\x11"  # the start of its first GUID
-# A chunk starts with a GUID whose first bytes are WAV's mark, and a size that includes these 24 bytes.
+_MOST_HEADER = 1 << 24  # The samples must start within this many bytes.
+_WAVE64 = b"riff.\x91\xcf\x11"  # A Wave64 file starts with these bytes of a GUID.
+# A Wave64 chunk starts with a GUID, whose first four bytes are the WAV chunk's ID, and a size that includes these 24
+# bytes.
 _WAVE64_CHUNK = struct.Struct("<4s12xQ")
-_AUXI_CARRIER = 32  # its place in the chunk, after two times
-_LEAST_NAMED_CARRIER = 500e3  # a smaller number in a name may be a tone's frequency, or a sample rate
+_AUXI_CARRIER = 32  # The carrier is at this byte of the auxi chunk, after two timestamps.
+# A lower frequency in a file's name may be a tone or a sample rate, and counts only in a name that says it is IQ.
+_LEAST_NAMED_CARRIER = 500e3
 
 
 class WavHeader(NamedTuple):
-    """What comes before the samples."""
+    """The facts in a WAV header."""
 
     rate: int
     channels: int
     subtype: str
     comment: str
     auxi: bytes = b""
-    offset: int = 0  # of the samples, in bytes
-    size: int = 0  # of the samples, as declared
+    offset: int = 0  # The samples start at this byte of the file.
+    size: int = 0  # The header declares this many bytes of samples.
 
 
 def is_wav(start: bytes) -> bool:
@@ -77,10 +84,10 @@ def read_header(name: str, read: Callable[[int], bytes]) -> WavHeader:
 
 
 def _wave64_header(path: Path) -> WavHeader:
-    """Wave64 has WAV's chunks, with longer marks and sizes, at multiples of 8 bytes."""
+    """Read a Wave64 header. Its chunks are those of WAV, with longer IDs and sizes, aligned to 8 bytes."""
     as_wav, size = bytearray(b"RIFF\xff\xff\xff\x7fWAVE"), 0
     with path.open("rb") as file:
-        file.seek(_WAVE64_CHUNK.size + 16)  # past the GUID of the file's type
+        file.seek(_WAVE64_CHUNK.size + 16)  # This also skips the GUID of the file's type.
         while len(start := file.read(_WAVE64_CHUNK.size)) == _WAVE64_CHUNK.size:
             mark, size = _WAVE64_CHUNK.unpack(start)
             size = max(size - _WAVE64_CHUNK.size, 0)
@@ -94,9 +101,10 @@ def _wave64_header(path: Path) -> WavHeader:
 
 
 def _carrier(name: str, header: WavHeader) -> float | None:
-    """From the ``auxi`` chunk of SDR#, SDRangel, HDSDR or SDR Console, or from a name such as SDR++ gives."""
+    """Return the carrier from the ``auxi`` chunk of SDR#, SDRangel, HDSDR or SDR Console, or from SDR++'s file name."""
     name, named = Path(name).name, 0.0
-    if re.search(r"^audio_|_AF\b", name):  # what those programs demodulated
+    # Those programs give such names to demodulated audio, which has no carrier.
+    if re.search(r"^audio_|_AF\b", name):
         return None
     if found := re.search(r"(?<![\d.])(\d+(?:\.\d+)?)([kMG]?)Hz", name):
         named = float(found[1]) * 1000 ** ("", "k", "M", "G").index(found[2])
@@ -107,26 +115,30 @@ def _carrier(name: str, header: WavHeader) -> float | None:
         written = re.search(rb'RadioCenterFreq="(\d+)', text)
         return float(written[1]) if written else named or None
     stored = int.from_bytes(header.auxi[_AUXI_CARRIER:][:4], "little")
+    # The chunk has only 32 bits for the carrier. If they are the low bits of the name's carrier, the name is right.
     overflowed = named % 2**32 == stored
     return float(stored) if stored and not overflowed else named or None
 
 
 def frame(name: str, header: WavHeader, channel: int | None, role: str | None) -> tuple[bool, int, int]:
-    """Whether to read real samples rather than pairs, and of how many such channels which one."""
+    """Return how to read the channels: whether as real samples and not as pairs, their number, and the chosen one."""
     in_pairs = header.channels % 2 == 0 and (role == PAIRS or (header.channels == 2 and channel is None))
     channels = header.channels // 2 if in_pairs else header.channels
     return not in_pairs, channels, chosen_channel(name, channels, channel)
 
 
 def described(name: str, samples: Samples, header: WavHeader, role: str | None, *files: Path) -> Recording:
-    """``role`` is ``PAIRS`` or ``SOUND`` if the user said which."""
+    """Return the recording of these samples, with the rate, carrier and waveform that the header gives.
+
+    ``role`` is ``PAIRS`` or ``SOUND`` if the user said what the channels hold.
+    """
     info: dict[str, Any] = {}
     try:
         if "csc_im:waveform" in header.comment:
             info = json.loads(header.comment)
         waveform, period = waveform_in(info), packet_samples_in(info)
     except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
-        waveform, period = None, None  # an editor has changed the comment
+        waveform, period = None, None  # An audio editor has changed the comment.
     except ValueError as error:
         raise ValueError(f"{name}, in its comment: {error}") from None
     carrier = waveform.carrier if waveform else _carrier(name, header)
@@ -141,7 +153,11 @@ def described(name: str, samples: Samples, header: WavHeader, role: str | None, 
 
 
 def _data_size(path: Path, header: WavHeader, is_wave64: bool) -> int:
-    """A recorder that is killed leaves a size too small, and one that passes 4 GB leaves its remainder."""
+    """Return the true size of the samples in bytes, which need not be the declared one.
+
+    A recorder that is killed leaves a size that is too small, and one that passes 4 GB leaves the size modulo 2³². So
+    the declared size holds only if the file's end or another chunk follows it.
+    """
     present = path.stat().st_size - header.offset
     if header.size > present:
         if header.size < UNKNOWN_SIZE and present:
@@ -166,7 +182,7 @@ def _data_size(path: Path, header: WavHeader, is_wave64: bool) -> int:
 
 
 def file_header(path: Path, start: bytes) -> WavHeader | None:
-    """A WAV or Wave64 file's header, or None for another format. Plain samples get the size that they really have."""
+    """Return a WAV or Wave64 file's header, with the true size of any plain samples, or None for another format."""
     if is_wave64 := start.startswith(_WAVE64):
         header = _wave64_header(path)
     elif is_wav(start):

@@ -24,20 +24,21 @@ COMPRESSED = {
     ".opus": ("OGG", "OPUS"),
     ".mp3": ("MP3", "MPEG_LAYER_III"),
 }
-_MOST_RIFF = 2**32 - 2**16  # bytes of samples; more need RF64
-_MOST_COMMENT = 2000  # characters that libsndfile reads back
+# A WAV file holds this many bytes of samples, which leaves room for its header. A larger file is written as RF64.
+_MOST_RIFF = 2**32 - 2**16
+_MOST_COMMENT = 2000  # libsndfile does not read back a comment with many more characters.
 
 
 class Form(NamedTuple):
-    """How samples are kept in a sound file."""
+    """The sample type, the rate and the comment of a sound file that is to be written."""
 
     kind: SampleType
     rate: int
-    comment: str  # the waveform, as the fields of the SigMF extension
+    comment: str  # This describes the waveform, in the JSON fields of the SigMF extension.
 
 
 def stored_type(kind: SampleType, rate: float) -> SampleType:
-    """The type that WAV has for IQ samples like these."""
+    """Return the type in which WAV stores IQ samples of this kind. Its 8-bit integers alone are unsigned."""
     if rate != round(rate) or not 1 <= rate < 2**31:
         raise ValueError(
             f"WAV holds whole sample rates below 2.1e9, unlike {rate:g}; write SigMF instead, "
@@ -52,9 +53,9 @@ def form_of(kind: SampleType, rate: float, wf: Waveform, packet_samples: int | N
 
 
 class _Draft(io.FileIO):
-    """A file for libsndfile to write through, which keeps the error of a failed write for ``check`` to raise.
+    """A file for libsndfile to write to, which stores the error of a failed write so that ``check`` can raise it.
 
-    Left to itself, libsndfile passes over a failure in the last frames of a compressed format.
+    The library itself ignores a failure in the last frames of a compressed format.
     """
 
     error: OSError | None = None
@@ -85,7 +86,7 @@ def _create(target: _Draft | io.BytesIO, form: Form, container: str, subtype: st
 
 
 def pipe_header(form: Form) -> bytes:
-    """The start of a WAV file of unknown length, which libsndfile will not write to a pipe itself."""
+    """Return the header of a WAV stream of unknown length, which libsndfile refuses to write to a pipe."""
     memory = io.BytesIO()
     with _create(memory, form, "WAV") as file:
         file.write(np.zeros((2, file.channels)))
@@ -96,7 +97,7 @@ def pipe_header(form: Form) -> bytes:
 
 @contextlib.contextmanager
 def sound_file(path: Path, form: Form, length: int | None) -> Iterator[Callable[[np.ndarray], None]]:
-    """A function that appends samples to a file, which takes its name when the block ends well."""
+    """Yield a function that appends samples to a sound file. The file gets its name if the block succeeds."""
     import soundfile
 
     is_large = not form.kind.real if length is None else length * form.kind.size > _MOST_RIFF
@@ -107,7 +108,8 @@ def sound_file(path: Path, form: Form, length: int | None) -> Iterator[Callable[
         encoder.submit(file.write, frames).result()
         draft.check()
 
-    # libsndfile calls back into Python, where Ctrl-C would be swallowed. Only the main thread hears that.
+    # libsndfile calls back into Python, which would swallow a KeyboardInterrupt. Only the main thread receives those,
+    # so the calls run on another.
     with replacing(path) as name, _Draft(name, "w+") as draft, ThreadPoolExecutor(1) as encoder:
         try:
             file = encoder.submit(_create, draft, form, container, subtype).result()
