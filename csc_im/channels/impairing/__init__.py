@@ -1,1 +1,1 @@
-"""Multipath, targets, hardware and noise, applied to a stream of samples."""
+"""Applying multipath, radar targets, hardware impairments and noise to a stream of samples."""

@@ -1,4 +1,4 @@
-"""An amplifier, oscillators and motion, applied to a stream of samples."""
+"""Applying an amplifier, phase noise and Doppler to a stream of samples."""
 
 import functools
 import itertools
@@ -18,17 +18,18 @@ from ..noise import complex_normal
 from . import levels
 from .propagation import Signal, Tape
 
-_BLOCK, _MARGIN = (
-    4096,
-    256,
-)  # samples that are oversampled at once, and those at each end that are then dropped
-_DRIVE_SYMBOLS = 128  # that set the drive, so that a preamble counts for little
-_DRIVE_SECONDS = 1.0  # but a slow stream is not held up for longer
+# The stream is oversampled by the DFT in overlapping blocks of this many samples. A margin at each end of a block is
+# then dropped, because the DFT's wrap-around distorts it.
+_BLOCK, _MARGIN = 4096, 256
+# The amplifier's drive is set on this many symbols, so that a preamble counts for little.
+_DRIVE_SYMBOLS = 128
+# A slow stream uses fewer symbols, so that it is delayed by only about this many seconds.
+_DRIVE_SECONDS = 1.0
 
 
 @functools.cache
 def _taper() -> np.ndarray:
-    """Over the outer half of each margin."""
+    """Return a window that tapers the outer half of each margin."""
     return scipy.signal.windows.tukey(_BLOCK, _MARGIN / _BLOCK)
 
 
@@ -39,9 +40,9 @@ def _oversampled(samples: np.ndarray, factor: int) -> np.ndarray:
 def amplified(
     wf: Waveform, blocks: Iterable[np.ndarray], amplifier: Amplifier, backoff_db: float
 ) -> Iterator[np.ndarray]:
-    """The stream through an amplifier, at its former mean power. Its first symbols set the drive.
+    """Pass a stream through an amplifier, and restore its mean power. Its first symbols set the drive.
 
-    Regrowth beyond half the sample rate is filtered out, as a receiver would, and does not fold back.
+    Spectral regrowth beyond half the sample rate is filtered out, as a receiver would do, and so does not alias.
     """
     symbols = min(_DRIVE_SYMBOLS, round(_DRIVE_SECONDS * wf.sample_rate / wf.samples_per_symbol))
     opening, blocks = levels.opening_of(iter(blocks), wf, symbols)
@@ -61,8 +62,8 @@ def amplified(
         yield output[_MARGIN:][: min(kept, tape.end - start)]
 
 
-def turned(source: Signal, track: PhaseTrack, sign: int) -> Signal:
-    """A signal mixed up (+1) or down (-1) by an oscillator."""
+def with_phase_noise(source: Signal, track: PhaseTrack, sign: int) -> Signal:
+    """Apply an oscillator's phase noise to a signal, as an upconverter (sign +1) or a downconverter (sign -1) does."""
 
     def mixed(start: int, count: int) -> np.ndarray:
         samples = source(start, count)
@@ -73,7 +74,10 @@ def turned(source: Signal, track: PhaseTrack, sign: int) -> Signal:
 
 
 def _gain(turns: np.ndarray, amplitudes: np.ndarray, start: int, count: int) -> np.ndarray:
-    """A sum of waves, each of so many turns a sample. Products of two short ramps spare the exponentials."""
+    """Return a sum of complex sinusoids, whose frequencies ``turns`` are in cycles per sample.
+
+    Each sinusoid is the outer product of a coarse and a fine ramp, so it needs only about 2√count exponentials.
+    """
     run = math.isqrt(count) + 1
     coarse = np.exp(2j * np.pi * (np.outer(np.arange(start, start + count, run), turns) % 1))
     fine = np.exp(2j * np.pi * np.outer(turns, np.arange(run)))
@@ -81,7 +85,10 @@ def _gain(turns: np.ndarray, amplitudes: np.ndarray, start: int, count: int) -> 
 
 
 def varying(steady: Signal, fading: list[Signal], doppler: float, rng: np.random.Generator) -> Signal:
-    """The sum of a channel's fixed part, shifted by ``doppler`` turns a sample, and its fading paths."""
+    """Return the sum of a channel's fixed part, shifted by ``doppler`` cycles per sample, and its fading paths.
+
+    Each fading path is multiplied by a sum of sinusoids that has Clarke's spectrum.
+    """
     gains = [functools.partial(_gain, np.array([doppler]), np.ones(1))]
     for _ in fading:
         shifts = clarke_shifts(doppler, rng.random())

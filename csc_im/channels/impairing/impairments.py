@@ -1,4 +1,4 @@
-"""What the air and a receiver do to a recording, so that the modem and the radar can be tried without either."""
+"""``impair`` simulates a channel and a receiver on a recording, so the modem and the radar need no radio."""
 
 import cmath
 import math
@@ -18,17 +18,19 @@ from ...support.notices import Refusal
 from ...support.writing import FilePath
 from ...waveform.parameters import SPEED_OF_LIGHT, Waveform, noise_variance
 from ..hardware.setup import AmplifierLike, Hardware, PhaseNoiseLike
-from ..multipath.channel import Channel, as_channel, power_scale, warn_of_delays
+from ..multipath.channel import Channel, ChannelName, as_channel, power_scale, warn_of_delays
 from ..multipath.doppler import check_doppler
 from ..noise import complex_normal
 from ..targets import Target, as_scene
 from .propagation import Mover, Paths
-from .signal_path import FADES, Air, Strength, from_file, from_pipe
+from .signal_path import FADES, OutputLevels, SignalPath, from_file, from_pipe
 
-IMPAIRED = "Impaired by csc-im channel"  # the description by which ranging knows that there was no radio
-MAX_DELAY = 1 << 32  # samples
+# Ranging recognises a simulated recording by this description.
+IMPAIRED = "Impaired by csc-im channel"
+MAX_DELAY = 1 << 32  # The delay may be up to this many samples.
 MAX_CHANNELS = 64
-_FASTEST = 0.01  # of the wave's speed, beyond which a delay of 2 r(t) / c is no longer right
+# A target may move at this share of the wave's speed. Beyond it, the delay 2 r(t) / c is a poor approximation.
+_FASTEST = 0.01
 
 
 def _checked_targets(
@@ -57,7 +59,7 @@ def _checked_targets(
 def _movers(
     wf: Waveform, targets: tuple[Target, ...], antennas: int, speed: float
 ) -> tuple[tuple[Mover, ...], ...]:
-    """Each antenna's paths, unless there is one antenna and nothing moves."""
+    """Return the targets' paths for each antenna, or nothing if there is one antenna and no target moves."""
     if antennas == 1 and not any(target.velocity for target in targets):
         return ()
     if antennas > 1 and wf.carrier < wf.bandwidth / 2:
@@ -82,7 +84,7 @@ def _echoes(wf: Waveform, targets: tuple[Target, ...], speed: float) -> tuple[Pa
 def _paths(
     wf: Waveform, channel: Channel, targets: tuple[Target, ...], speed: float, seed: int
 ) -> tuple[Paths | None, float]:
-    """The paths of each packet, unless there is just the direct one, and the longest delay."""
+    """Return the function that gives each packet's paths, or None without multipath, and the longest delay."""
     if targets:
         return _echoes(wf, targets, speed)
     if channel == as_channel("awgn"):
@@ -102,7 +104,7 @@ def _paths(
 
 
 def _split_paths(wf: Waveform, channel: Channel) -> tuple[Paths, tuple[Paths, ...]]:
-    """A channel's fixed part, and each of its fading paths at its rms gain."""
+    """Split a channel into its fixed part and its fading paths. Each fading path has its rms gain."""
     delays = channel.delays[0]
     scales = power_scale(wf, channel) * np.exp(-2j * np.pi * wf.carrier * channel.at_carrier * delays)
 
@@ -120,7 +122,7 @@ def impair(
     *,
     snr_db: float | None = None,
     ebn0_db: float | None = None,
-    channel: str | Channel = "awgn",
+    channel: ChannelName | Channel = "awgn",
     targets: Iterable[Target] = (),
     delay: float = 0.0,
     frequency_offset: float = 0.0,
@@ -146,17 +148,21 @@ def impair(
         channel: Multipath, at sample level. It is drawn anew for each packet of a recording from ``transmit``,
             and once for any other.
         targets: Radar targets, in place of a channel. One that moves is at its range when the recording starts.
-        delay: In seconds. Like a cable's, it also turns the carrier's phase.
-        frequency_offset: In Hz.
-        clock_offset_ppm: Positive for a receiver whose sample clock is fast. In sound it moves the carrier too.
-        gain_db, phase: The receiver's, which noise shares. The phase is in radians.
+        delay: A delay in seconds. Like that of a cable, it also turns the carrier's phase.
+        frequency_offset: The carrier frequency offset (CFO), in Hz.
+        clock_offset_ppm: The sampling frequency offset (SFO), which is positive if the receiver's clock is fast. In
+            sound it moves the carrier too.
+        gain_db, phase: The receiver's gain, and its phase in radians. They apply to the noise too.
         datatype, level: Integer samples, and any that are given a level, are scaled to fill 95% of it. A file's
             never clip. A pipe's are scaled by its first symbols, with 6 dB to spare.
-        wave_speed: For targets, in m/s. That of sound in air for the audio preset's band, and else that of light.
-        antennas: On a line, half a wavelength apart. Each is a channel of the copy, with noise of its own.
+        wave_speed: The speed of the targets' echoes, in m/s. The default is that of sound in air for a waveform in
+            the audio band, and otherwise that of light.
+        antennas: The size of a linear array with half-wavelength spacing. Each antenna is a channel of the copy,
+            with noise of its own.
         amplifier, backoff_db, phase_noise: As for ``sweep_ber``. The first symbols set the drive, and the signal
             keeps its power. With targets, one oscillator serves both ends.
-        doppler: In Hz. Fixed paths are shifted by it, and fading ones vary steadily instead of by the packet.
+        doppler: The largest Doppler shift in Hz. It shifts fixed paths, and makes fading ones vary continuously
+            instead of being drawn for each packet.
 
     >>> import csc_im
     >>> sent = csc_im.transmit(csc_im.preset("sdr"), bytes(1500), "sent.sigmf-meta")
@@ -190,14 +196,14 @@ def impair(
         paths, fading = _split_paths(wf, multipath)
     else:
         shift += hardware.doppler
-    air = Air(
+    chain = SignalPath(
         wf,
         paths,
         tail=math.ceil(longest * rate),
         period=source._packet_samples,
         delay=delay * rate,
         ratio=ratio,
-        spin=shift / rate,
+        cycles_per_sample=shift / rate,
         seed=seed,
         dtype=np.complex128 if output.kind.bits == 64 else np.complex64,
         movers=movers,
@@ -206,12 +212,12 @@ def impair(
         fading=fading,
     )
     fills_range = output.kind.number != "f" or level is not None
-    strength = Strength(noise, gain, output.peak if fills_range else None, output.is_sound)
+    output_levels = OutputLevels(noise, gain, output.peak if fills_range else None, output.is_sound)
     if stream.length is None:
-        samples, length = from_pipe(stream, air, strength), None
+        samples, length = from_pipe(stream, chain, output_levels), None
     else:
         whole = at_waveform_rate(source, wf)
-        samples, length = from_file(whole, air, strength), air.length(len(whole))
+        samples, length = from_file(whole, chain, output_levels), chain.length(len(whole))
     own_rate = source.sample_rate or rate
     notes = notes_of_copy(IMPAIRED, source, wf, delay * own_rate, ratio * rate / own_rate)
     return output.write(samples, length, notes, progress)

@@ -1,4 +1,4 @@
-"""How strong a signal is, for setting noise and full scale against it, in a file or at the start of a stream."""
+"""Measuring the power and the peak of a file or of a stream's start, to set the noise and the full scale."""
 
 import itertools
 import math
@@ -10,15 +10,19 @@ from ...iq.recording import BLOCK
 from ...support.notices import notify
 from ...waveform.parameters import Waveform
 
-_PIECE = 32  # samples; one that is all zeros counts as silence
-_SYMBOLS_AHEAD = 16  # whose power stands for a stream's
-_MOST_AHEAD = 1 << 21  # samples that are held for that
-_WORTH_TELLING_DB = 1.0
-_CLIPPED_SHARE = 1e-4  # of the values, which costs far less than any noise worth adding
+# Power is measured in pieces of this many samples, and a piece that is all zeros counts as silence.
+_PIECE = 32
+# A stream's power is estimated from this many symbols at its start.
+_SYMBOLS_AHEAD = 16
+_MOST_AHEAD = 1 << 21  # At most this many samples are buffered for that estimate.
+# A notice is given if the whole stream's power differs from the estimate by more than this.
+_POWER_TOLERANCE_DB = 1.0
+# A notice is given once more than this share of the values has been clipped. Rarer clipping is negligible.
+_CLIPPED_SHARE = 1e-4
 
 
 class PowerMeter:
-    """The mean power of samples, leaving out silent stretches."""
+    """An accumulator of the mean power of samples, which leaves out silent stretches."""
 
     def __init__(self, blocks: Iterable[np.ndarray] = ()) -> None:
         self.energy, self.count = 0.0, 0
@@ -40,7 +44,7 @@ class PowerMeter:
 
 
 def peak_of(blocks: Iterable[np.ndarray], as_sound: bool) -> float:
-    """The largest I or Q, or the largest magnitude if the samples will turn on a carrier."""
+    """Return the largest I or Q. For sound, return the largest magnitude, which is the passband signal's peak."""
     values = (block if as_sound else block.view(block.real.dtype) for block in blocks)
     return max((float(np.abs(each).max(initial=0)) for each in values), default=0.0)
 
@@ -52,7 +56,10 @@ def _silence(count: int) -> Iterator[np.ndarray]:
 def opening_of(
     blocks: Iterator[np.ndarray], wf: Waveform, symbols: int = 0
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The first symbols of a stream that are not silent, at least the usual number, and the whole stream again."""
+    """Return a stream's first symbols after any silence, and an iterator that still yields the whole stream.
+
+    It takes ``symbols`` of them, but at least ``_SYMBOLS_AHEAD``.
+    """
     wanted = min(max(symbols, _SYMBOLS_AHEAD) * wf.samples_per_symbol, _MOST_AHEAD)
     silent, count, held = 0, 0, []
     for block in blocks:
@@ -69,13 +76,13 @@ def opening_of(
 
 
 def watch_power(blocks: Iterable[np.ndarray], power: float, name: str) -> Iterator[np.ndarray]:
-    """Pass a stream on, and say at its end if ``power`` was not its own."""
+    """Yield a stream unchanged, and give a notice at its end if its power differed from the estimate ``power``."""
     meter = PowerMeter()
     for block in blocks:
         meter.add(block)
         yield block
     excess = 10 * math.log10(meter.power(name) / power)
-    if abs(excess) > _WORTH_TELLING_DB:
+    if abs(excess) > _POWER_TOLERANCE_DB:
         notify(
             "level",
             f"The noise was set against the first symbols of {name}, and the whole was {abs(excess):.1f} dB "
@@ -84,7 +91,7 @@ def watch_power(blocks: Iterable[np.ndarray], power: float, name: str) -> Iterat
 
 
 def limited(blocks: Iterable[np.ndarray], most: float) -> Iterator[np.ndarray]:
-    """Clip a stream's I and Q at full scale, and say so once that is more than rare."""
+    """Clip a stream's I and Q to ±``most``, with one notice if that happens more than rarely."""
     clipped, count, told = 0, 0, False
     for block in blocks:
         parts = block.view(block.real.dtype)
