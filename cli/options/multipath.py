@@ -3,7 +3,7 @@
 import functools
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import csc_im
 
@@ -11,6 +11,7 @@ from .common import option, refuse_unused
 
 if TYPE_CHECKING:
     from csc_im import Channel
+    from csc_im.channels.multipath.channel import ChannelName
 
 _option = functools.partial(option, panel="Multipath")
 Channels = Annotated[str, _option("awgn, fading, tdl-a to tdl-e, a tap table or Q-D output.", "NAME|FILE")]
@@ -32,19 +33,19 @@ class ChannelOptions:
     link: Link = None
     ray_phase: RayPhase = None
 
-    def read(self) -> "str | Channel":
+    def read(self) -> "ChannelName | Channel":
         from csc_im.channels.formats.reading import is_profile_name
         from csc_im.channels.multipath.channel import CHANNELS
 
         if self.channel.lower() in CHANNELS:
             refuse_unused(self, f"--channel {self.channel}", but=("channel",))
-            return self.channel.lower()
+            return cast("ChannelName", self.channel.lower())
         if not os.path.exists(self.channel) and not is_profile_name(self.channel):
             raise ValueError(
                 f"--channel must be tdl-a to tdl-e, awgn, fading or a file, and there is no file {self.channel}"
             )
         return csc_im.read_channel(
-            self.channel, self.link, delay_spread=self.delay_spread, ray_phase=self.ray_phase
+            self.channel, self.link, delay_spread=self.delay_spread, ray_phase=cast(Any, self.ray_phase)
         )
 
 
