@@ -1,4 +1,9 @@
-"""Samples back to bits."""
+"""The communication receiver, from samples to bits.
+
+It takes the DFT b_k of equation (5), and despreads it with the matched filter,
+d_m = Σ_k conj(H_k c_k) b_k exp(j2πkm/M). A detector then picks L indices and PSK symbols from the d_m.
+This module checks and arranges the arrays, and ``kernels.link.detector`` computes.
+"""
 
 import math
 from typing import Literal, get_args
@@ -22,21 +27,27 @@ from .error_bounds import chirp_correlation
 # The paper's "ML detector", equation (14), is ``correlation``. The kernels know a detector by its position here.
 DetectorName = Literal["greedy", "correlation", "ml"]
 DETECTORS: tuple[DetectorName, ...] = get_args(DetectorName)
-_THREAD_SAMPLES = 1 << 18  # fewer are not worth a thread
-_FAR_WEAKER = 0.01  # in amplitude: more than any fade of a single symbol explains
-_ALIKE = 0.3  # In trials without noise, the list search began to miss where two chirps correlated this much.
-_CHECKED_RESPONSES = 16  # So many frames show how alike a channel makes the chirps, at no cost to speak of.
+
+# A thread is given at least this many samples, since fewer are not worth the cost of waking it.
+_THREAD_SAMPLES = 1 << 18
+# Samples below this share of the amplitude that the response implies get a notice. A shortfall of 40 dB is more
+# than any fade of a single symbol explains.
+_FAR_WEAKER = 0.01
+# In trials without noise, the list search began to miss where two legal chirps had this correlation coefficient.
+_ALIKE = 0.3
+# The chirps' correlation is checked through the responses of only this many frames, so that the check costs little.
+_CHECKED_RESPONSES = 16
 
 
 def despreading_plan(wf: Waveform) -> Plan:
-    """The detectors' inverse DFT. For real symbols they need only its real parts."""
+    """Plan the M-point inverse DFT that gives d_m. For real PSK symbols, only its real part is computed."""
     return dft_plan(wf.shifts, wf.psk <= 2)
 
 
 def _detect(
     wf: Waveform, plan: Plan, rows: np.ndarray, responses: np.ndarray, detector: str, threads: int | None
 ) -> np.ndarray:
-    """Bits (frames, p) from rows that the plan turns into b_k, and from H_k (frames or 1, M)."""
+    """Detect bits (frames, p), given H_k (frames or 1, M) and rows that ``plan`` transforms into b_k."""
     frames = len(rows)
     batch = SampleBatch(
         *sample_parts(rows, (frames,)),
@@ -58,12 +69,12 @@ def _detect(
 def detect_spectra(
     wf: Waveform, received: np.ndarray, response: np.ndarray, detector: str, threads: int | None = None
 ) -> np.ndarray:
-    """Bits (frames, p) from b_k (frames, M) and H_k (frames or 1, M), at any scale."""
+    """Detect bits (frames, p) from b_k (frames, M) and H_k (frames or 1, M), which may share any scale."""
     return _detect(wf, no_transform(wf.shifts), received, response, detector, threads)
 
 
 def _detect_long_symbols(wf: Waveform, rows: np.ndarray, responses: np.ndarray, detector: str) -> np.ndarray:
-    """For an N beyond the kernels' own DFT, SciPy's takes a few symbols at a time."""
+    """Detect bits when N is too large for the kernels' DFT. SciPy then transforms a few symbols at a time."""
     bits = np.empty((len(rows), wf.bits_per_symbol), np.uint8)
     for some in batches.slices(*rows.shape):
         received = samples_to_spectra(wf, checks.numeric("samples", rows[some]))
@@ -74,9 +85,10 @@ def _detect_long_symbols(wf: Waveform, rows: np.ndarray, responses: np.ndarray, 
 
 
 def tell_of_alike_chirps(wf: Waveform, responses: np.ndarray | None = None) -> None:
-    """Give a notice if the chirps, as received through some responses (frames, M), can defeat the list search.
+    """Give a notice if two legal chirps correlate so much that the list search of ``ml`` may miss the nearest word.
 
-    With many chirps a lower correlation does that, since the leaks of the L - 1 others add up.
+    The chirps are judged as received through ``responses`` (frames, M), if given. With many chirps a lower correlation
+    is enough, since the interference from the L - 1 others adds up.
     """
     if wf.active <= 2 or not wf.has_chirps:
         return
@@ -93,6 +105,7 @@ def tell_of_alike_chirps(wf: Waveform, responses: np.ndarray | None = None) -> N
 
 
 def _check_level(wf: Waveform, samples: np.ndarray, response: np.ndarray) -> None:
+    """Give a notice if the samples are far weaker than the response implies, since ``ml`` needs their true scale."""
     implied = np.abs(response * wf.coefficients).max() * math.sqrt(wf.shifts)
     if 0 < np.abs(samples).max() < _FAR_WEAKER * implied:
         notify(
@@ -104,14 +117,15 @@ def _check_level(wf: Waveform, samples: np.ndarray, response: np.ndarray) -> Non
 def demodulate(
     wf: Waveform, samples: ArrayLike, response: ArrayLike | None = None, detector: DetectorName = "ml"
 ) -> np.ndarray:
-    """Samples (..., cp_size + fft_size) to bits (..., p).
+    """Detect the bits (..., p) that samples (..., cp_size + fft_size) carry.
 
     Args:
-        response: The channel H_k on the subcarriers, (M,) or (..., M), with any gain that the samples have.
-            ``None`` is H_k = 1.
-        detector: ``"greedy"``, the paper's low-complexity rule; ``"correlation"``, the exact maximiser of
-            its constrained rule; or ``"ml"``, the nearest word that is sent, which is exact for L ≤ 2 and
-            a list search above. A notice says when the chirps are so alike that the search may miss.
+        response: This is the channel H_k on the subcarriers, (M,) or (..., M), with any gain that the samples have.
+            ``None`` means H_k = 1.
+        detector: ``"correlation"`` is the paper's "ML detector", equation (14): it maximises Σ_l Re(conj(s_l) d[i_l])
+            over indices at least S apart. ``"greedy"`` is the paper's low-complexity form of that. ``"ml"`` finds the
+            nearest word that is sent, and so also allows for the chirps not being orthogonal. It is exact for L ≤ 2,
+            and a list search above. A notice says when the chirps are so alike that the search may miss.
 
     >>> from csc_im import modulate
     >>> wf, bits = Waveform(), np.arange(21) % 2

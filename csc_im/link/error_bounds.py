@@ -4,22 +4,28 @@ import functools
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import special
 
 from ..kernels.runtime.dft_plans import roots_of_unity
 from ..support import checks
 from ..waveform.mapping import bits_to_words, codebook
 from ..waveform.parameters import Waveform, noise_variance
+from ..waveform.symbols import despread
 
+# Up to this many bits a symbol, all pairs of words are listed. There are then about half a million.
 ENUMERATED_BITS = 10
+# For two chirps the bound builds M × M tables, whose memory sets this limit on M.
 MAX_PAIR_SHIFTS = 4096
+# The pairs of words that differ in both chirps add little to the bound, so this many random pairs stand for them.
 _SAMPLED_PAIRS = 1 << 16
 
 
 def chirp_correlation(wf: Waveform, gains: np.ndarray | None = None) -> np.ndarray:
-    """g(Δ) = Σ_k |c_k|² exp(j2πkΔ/M) for Δ = 0 … M - 1, or the same of H_k c_k given as ``gains``."""
-    powers = np.abs(wf.coefficients if gains is None else gains) ** 2
-    return fft.ifft(np.roll(powers, wf.subcarriers[0], axis=-1), norm="forward")
+    """Compute g(Δ) = Σ_k |c_k|² exp(j2πkΔ/M), the correlation of two chirps Δ = 0 … M - 1 shifts apart.
+
+    Given ``gains`` H_k c_k in place of c_k, it is their correlation after the channel.
+    """
+    return despread(wf, np.abs(wf.coefficients if gains is None else gains) ** 2)
 
 
 def has_union_bound(wf: Waveform) -> bool:
@@ -31,8 +37,11 @@ def has_union_bound(wf: Waveform) -> bool:
 
 
 def _distances(wf: Waveform, bits: np.ndarray, other_bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The squared distance between two rows of words, and how many (index, symbol) pairs they share."""
-    # On one thread, since the parallel kernel would take longer to compile than this takes to run.
+    """Return the squared Euclidean distance of each pair of words, and how many chirps the two have in common.
+
+    A chirp is common if both its index and its PSK symbol are the same.
+    """
+    # One thread maps the words, since compiling the parallel kernel would take longer than the mapping.
     indices, symbols = bits_to_words(wf, bits, threads=1)
     others, other_symbols = bits_to_words(wf, other_bits, threads=1)
     same = (indices[:, :, None] == others[:, None]) & (symbols[:, :, None] == other_symbols[:, None])
@@ -47,11 +56,16 @@ def _distances(wf: Waveform, bits: np.ndarray, other_bits: np.ndarray) -> tuple[
 
 
 def _summed_autocorrelations(marks: np.ndarray) -> np.ndarray:
-    """Of circular rows of booleans. Its second difference is minus the autocorrelation of the rows' few edges."""
+    """Return the sum of the circular autocorrelations of boolean rows.
+
+    An autocorrelation's second difference is minus the autocorrelation of the row's first difference. The rows have few
+    edges, so correlating those and integrating twice is fast, and exact.
+    """
     size = marks.shape[1]
     rows, places = np.divmod(np.flatnonzero(marks != np.roll(marks, 1, axis=1)), size)
     signs, bends = np.where(marks[rows, places], 1, -1), np.zeros(size)
-    for apart in range(np.bincount(rows, minlength=1).max()):  # each edge with a later one of its row
+    # Each pass pairs every edge with the one that comes ``apart`` edges later in its row.
+    for apart in range(np.bincount(rows, minlength=1).max()):
         first = np.flatnonzero(rows[apart:] == rows[: len(rows) - apart])
         for way in (1, -1) if apart else (1,):
             lags = way * (places[first + apart] - places[first]) % size
@@ -61,10 +75,11 @@ def _summed_autocorrelations(marks: np.ndarray) -> np.ndarray:
 
 
 def _single_changes(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
-    """Words that differ in one chirp. Their distance depends only on its change of index and of phase.
+    """Return the distance spectrum of the pairs of words that differ in one chirp, for L ≤ 2.
 
-    Row c of ``sent`` marks the indices that are sent with a chirp at c, so the rows' autocorrelations count
-    the changes by each lag.
+    Such a pair's distance depends only on how far that chirp's index and phase change. Row c of ``sent`` marks the
+    indices that are sent together with a chirp at c, so the rows' autocorrelations count the changes of index by each
+    lag.
     """
     last, indices = codebook(wf).last, np.arange(wf.shifts, dtype=np.int32)
     sent = (indices <= last[0])[None]
@@ -80,7 +95,7 @@ def _single_changes(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.lru_cache(maxsize=4)
 def distance_spectrum(wf: Waveform, enumerated_bits: int = ENUMERATED_BITS) -> tuple[np.ndarray, np.ndarray]:
-    """Squared distances, and the mean number of other words that a word has at each."""
+    """Return the squared distances between words, and the mean number of neighbours that a word has at each."""
     size = wf.bits_per_symbol
     if size <= enumerated_bits:
         words = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(np.uint8)
@@ -97,12 +112,13 @@ def distance_spectrum(wf: Waveform, enumerated_bits: int = ENUMERATED_BITS) -> t
 
 
 def union_bound(wf: Waveform, ebn0_db: ArrayLike) -> np.ndarray:
-    """The mean over sent words x of Σ_x' Q(|x - x'| / √(2σ²)), capped at 1, in the shape of ``ebn0_db``.
+    """Compute the union bound, the mean over sent words x of Σ_x' Q(|x - x'| / √(2σ²)), capped at 1.
 
-    It bounds the block error rate of ``ml`` in AWGN. The sum is exact for L = 1, and for any waveform of up
-    to 10 bits. For L = 2, with M up to 4096, the words that differ in one chirp are summed exactly. Those
-    that differ in both are twice as far in energy, and their small part is taken from a fixed sample of
-    65 536 pairs.
+    It bounds the block error rate of ``ml`` in AWGN, and has the shape of ``ebn0_db``.
+
+    The sum is exact for L = 1, and for any waveform of up to 10 bits. For L = 2, with M up to 4096, the words that
+    differ in one chirp are summed exactly. Those that differ in both have about twice the squared distance, and their
+    small part is estimated from a fixed sample of 65 536 pairs.
 
     >>> print(f"{union_bound(Waveform(), 6):.1e}")
     1.5e-07

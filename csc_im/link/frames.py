@@ -1,6 +1,6 @@
 """A sweep's frames as arrays, for a receiver that is written in Python: a rival's, or the user's own.
 
-They are the very frames that the kernels' detectors get.
+They have the same bits, fades and noise as the frames that the compiled detectors get.
 """
 
 import math
@@ -20,15 +20,16 @@ from ..waveform.parameters import Waveform
 from . import sample_level
 from .simulation import simulated_link
 
-# From some frames and the bits (n, p) that they carried, each frame's bit errors.
+# A scorer takes some frames and the bits (n, p) that they carried, and returns each frame's bit errors.
 Scorer = Callable[[Frames, np.ndarray], np.ndarray]
-# The plain kernel is so fast that pieces must be this many times longer than usual to hide Python's work on each.
+# Frames that need no samples are drawn so fast that their pieces are made this many times longer than usual, to hide
+# Python's overhead on each piece.
 _PLAIN_PIECES = 2
 
 
 @dataclass(frozen=True)
 class FrameSource:
-    """The frames of one point of a sweep."""
+    """This draws the frames of one point of a sweep. ``key`` keys the random generator, and ``variance`` is σ²."""
 
     wf: Waveform
     channel: Channel
@@ -37,7 +38,7 @@ class FrameSource:
     key: np.ndarray
 
     def _plain(self, first: int, count: int) -> tuple[Frames, np.ndarray]:
-        """Of chirps on ideal hardware, whose paths all lie within the prefix."""
+        """Draw frames and their bits by equation (5), which needs chirps, ideal hardware and a long enough prefix."""
         wf, rows = self.wf, LANES * math.ceil(count / LANES)
         link, tilts = simulated_link(wf, self.channel, self.key, self.variance, is_shaped=False)
         received, responses = np.empty((2, rows, TILE * math.ceil(wf.shifts / TILE)), np.complex64)
@@ -47,7 +48,7 @@ class FrameSource:
         return frames, drawn.bits[:count]
 
     def errors(self, score: Scorer, first: int, count: int, threads: int | None) -> np.ndarray:
-        """Each frame's bit errors. The frames are made and scored a piece at a time, so memory stays flat."""
+        """Count each frame's bit errors. The frames are drawn and scored in pieces, so memory stays bounded."""
         conditions, errors = (self.wf, self.channel, self.hardware), np.empty(count, np.int64)
         is_plain = not sample_level.needs_samples(*conditions)
 

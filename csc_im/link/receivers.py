@@ -1,4 +1,4 @@
-"""Which receiver a link sweep runs, and how one that is no kernel is scored."""
+"""The choice of a link sweep's receiver, and the scoring of one that is written in Python."""
 
 import dataclasses
 from collections.abc import Callable
@@ -21,7 +21,7 @@ IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER = get_args(EqualiserName)
 
 
 def receiver_name(wf: Waveform, detector: str | UserCode, doppler: float) -> str:
-    """What results call the receiver. A ``Modulation`` puts its own in the place of the chirps' detectors."""
+    """Return the name that results give the receiver. A waveform without indices always uses its own receiver."""
     if isinstance(detector, UserCode):
         return detector.name
     if wf.has_indices:
@@ -38,10 +38,11 @@ def receiver_name(wf: Waveform, detector: str | UserCode, doppler: float) -> str
 
 @dataclass(frozen=True)
 class ArrayReceiver:
-    """The user's function, or else the modulation's own receiver.
+    """A receiver in Python: the user's ``function`` if there is one, and otherwise the modulation's own.
 
     Attributes:
-        spread_to: The bits of data in a symbol, or 0 if all its bits are data.
+        spread_to: A symbol carries this many bits of data, or only data if this is 0.
+        is_coded: The data are spread by the convolutional code if this is true, and otherwise by repetition.
     """
 
     name: str
@@ -50,7 +51,7 @@ class ArrayReceiver:
     is_coded: bool
 
     def __call__(self, frames: Frames, sent: np.ndarray) -> np.ndarray:
-        """Each frame's bit errors."""
+        """Count each frame's bit errors."""
         if self.name == IGNORES_DOPPLER:
             frames = dataclasses.replace(frames, interference=0.0)
         if self.function:
@@ -63,6 +64,5 @@ class ArrayReceiver:
             )
         else:
             bits = modulation_of(frames.wf).detect(frames)
-        return np.bitwise_count(np.packbits(bits.view(np.uint8) ^ sent, axis=1)).sum(
-            1
-        )  # It is the fastest count.
+        # Packing the bits first is the fastest way to count them in NumPy.
+        return np.bitwise_count(np.packbits(bits.view(np.uint8) ^ sent, axis=1)).sum(1)

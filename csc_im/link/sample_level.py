@@ -1,4 +1,8 @@
-"""A sweep's frames through the sample-level chain: for hardware, motion, paths beyond the prefix, and the rivals."""
+"""A link sweep's frames, simulated sample by sample in ``channels.chain``.
+
+That is needed where equation (5) does not hold, as with hardware, motion or paths beyond the prefix. The rivals
+always take this way.
+"""
 
 import functools
 import math
@@ -32,7 +36,7 @@ def link_setup(wf: Waveform, channel: Channel, hardware: Hardware) -> ChainSetup
 
 @functools.lru_cache(maxsize=2)
 def _tables(wf: Waveform, channel: Channel, hardware: Hardware) -> tuple[ChainSetup, Responses, Responses]:
-    """The chain, the channel as the chain applies it, and the channel as the receiver knows it."""
+    """Return the chain's setup, the channel as the chain applies it, and the channel as the receiver knows it."""
     setup = link_setup(wf, channel, hardware)
     known = as_responses(*subcarrier_modes(wf, channel))
     if not setup.stream_length:
@@ -42,7 +46,11 @@ def _tables(wf: Waveform, channel: Channel, hardware: Hardware) -> tuple[ChainSe
 
 
 def _weights(setup: ChainSetup, modes: int, key: np.ndarray, first: int, count: int) -> np.ndarray:
-    """Of the mean and the modes in each term. The last row, which the receiver knows, is their mean over time."""
+    """Draw the weights (frames, terms + 1, 1 + modes) of the channel's mean response and of its fading modes.
+
+    A channel that varies within a symbol is a sum of terms, each with a fixed shape in time. The last row holds the
+    weights' average over the symbol, which is what the receiver knows.
+    """
     shapes, spreads, shift = setup.variation
     variates = random.frame_normals(key, first, count, random.CHANNEL, len(shapes) * modes)
     weights = np.empty((count, len(shapes) + 1, 1 + modes), np.complex64)
@@ -55,9 +63,10 @@ def _weights(setup: ChainSetup, modes: int, key: np.ndarray, first: int, count: 
 def _draws(
     wf: Waveform, channel: Channel, hardware: Hardware, key: np.ndarray, first: int, count: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The frames' bits (frames, symbols, p), their choices among the channel's means, and their weights."""
+    """Draw each frame's bits (frames, symbols, p), its choice among the channel's mean responses, and its weights."""
     (setup, _, known), late = _tables(wf, channel, hardware), symbols_late(wf, channel)
-    numbers = [*range(2, late + 2), 0, 1] if late else [0]  # the frame's own symbol is number 0
+    # These number the symbols' random streams, in order of time. The frame's own symbol is always number 0.
+    numbers = [*range(2, late + 2), 0, 1] if late else [0]
     return (
         np.stack([random.frame_bits(key, first, count, each, wf.bits_per_symbol) for each in numbers], 1),
         (random.frame_uniforms(key, first, count, 1)[:, 0] * len(known.means)).astype(np.int64),
@@ -66,7 +75,7 @@ def _draws(
 
 
 def _interference(wf: Waveform, setup: ChainSetup, known: Responses) -> float:
-    """The mean power on a subcarrier of the part of the channel that varies over the symbol."""
+    """Return the mean inter-carrier interference on a subcarrier: the power of the channel's variation in a symbol."""
     shapes, spreads, shift = setup.variation
     if np.all(shapes == 1):
         return 0.0
@@ -85,7 +94,7 @@ def draw(
     first: int,
     count: int,
 ) -> tuple[Frames, np.ndarray]:
-    """Some frames as arrays, and the bits (frames, p) that they carry."""
+    """Draw some frames as arrays, and return them with the bits (frames, p) that they carry."""
     setup, responses, known = _tables(wf, channel, hardware)
     sent, choices, weights = _draws(wf, channel, hardware, key, first, count)
     received, response = np.empty((2, count, wf.shifts), np.complex64)
@@ -117,7 +126,7 @@ def bit_errors(
     count: int,
     threads: int | None,
 ) -> np.ndarray:
-    """Each frame's bit errors. It has neighbours of its own, so frames stay independent."""
+    """Count each frame's bit errors. Each frame gets neighbouring symbols of its own, so frames stay independent."""
     setup, responses, known = _tables(wf, channel, hardware)
     late, modes = symbols_late(wf, channel), known.modes.shape[1]
     shaping = wf.coefficients if wf.has_chirps else np.ones(wf.shifts)

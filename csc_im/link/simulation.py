@@ -1,4 +1,4 @@
-"""A channel and a noise level as the sweeps' kernels take them."""
+"""A channel and a noise level, in the form that the sweeps' kernels take."""
 
 import functools
 
@@ -17,7 +17,10 @@ from .detection import DETECTORS
 def _link_tables(
     wf: Waveform, channel: Channel, biased_variance: float | None, is_shaped: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Tilts]:
-    """The means, modes and roots of a ``Link``, and its fade laws. A variance asks for importance sampling."""
+    """Return a ``Link``'s mean responses, fading modes and roots of unity, and the tilted fading distributions.
+
+    A ``biased_variance`` asks for importance sampling at that σ².
+    """
     means, modes = (part * (wf.coefficients if is_shaped else 1) for part in subcarrier_modes(wf, channel))
     if biased_variance is not None:
         modes = importance_setup.orthogonal_modes(modes)
@@ -35,6 +38,9 @@ def simulated_link(
     biased: bool = False,
     is_shaped: bool = True,
 ) -> tuple[Link, Tilts]:
-    """Its gains are H_k c_k if it ``is_shaped``, and else H_k."""
+    """Describe a link for the kernels. Its gains are H_k c_k if it ``is_shaped``, and otherwise H_k.
+
+    ``biased`` asks for importance sampling.
+    """
     means, modes, roots, tilts = _link_tables(wf, channel, variance if biased else None, is_shaped)
     return Link(key, variance, DETECTORS.index(detector), biased, means, modes, roots), tilts

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from ..kernels.link.listed_sums import sum_lists
 from ..kernels.link.word_sums import Soft, sum_words
@@ -14,17 +13,15 @@ from ..support import checks
 from ..support.notices import Refusal
 from ..waveform.mapping import codebook
 from ..waveform.parameters import Waveform, noise_variance
-from ..waveform.symbols import samples_to_spectra
+from ..waveform.symbols import despread, samples_to_spectra
 from .detection import tell_of_alike_chirps
 
-MAX_SUMMED_BITS = 26  # each further bit doubles the sum's time
-_SUREST_PRIOR = 100.0  # stands for any larger one, infinity too
-_LARGEST_OUTPUT = 1e30  # that single precision can still list, with room for sums
-
-
-def _over_shifts(wf: Waveform, values: np.ndarray) -> np.ndarray:
-    """Σ_k values_k exp(j2πkm/M) for each shift m."""
-    return fft.ifft(np.roll(values, wf.subcarriers[0], axis=-1), norm="forward")
+# All words are summed up to this many bits a symbol. Each further bit would double the time.
+MAX_SUMMED_BITS = 26
+# Priors are clipped to this magnitude, which is as good as certain, so that an infinite one can be subtracted again.
+_SUREST_PRIOR = 100.0
+# The matched filter's outputs must stay below this, so that their sums fit in single precision, which ends at 3e38.
+_LARGEST_OUTPUT = 1e30
 
 
 def bit_llrs(
@@ -36,17 +33,18 @@ def bit_llrs(
     ebn0_db: float | None = None,
     prior: ArrayLike | None = None,
 ) -> np.ndarray:
-    """ln P(0)/P(1) of each bit (..., p), from samples (..., cp_size + fft_size).
+    """Return each bit's log-likelihood ratio ln P(0)/P(1), (..., p), from samples (..., cp_size + fft_size).
 
-    For L ≤ 2 and up to 26 bits a symbol it is the sum over all words, exact until it saturates beyond ±460.
-    Otherwise it is an approximation from the 768 likeliest words, in which all the others count as saying nothing.
+    For L ≤ 2 and up to 26 bits a symbol, it sums over all words, and is exact until it saturates beyond ±460.
+    Otherwise it is approximated from the 768 likeliest words, and all the others count for neither value of a bit.
     That makes sure bits seem less sure, and gains less from a prior.
 
     Args:
-        response: H_k, as for ``demodulate``.
-        snr_db, ebn0_db: The noise, as for ``add_noise``. Give one. This Eb/N0 counts all p bits, so for a code of
-            rate R add 10 log10 R to that of an information bit.
-        prior: The bits' ratios from elsewhere, (..., p). The result is then extrinsic: each bit's own is left out.
+        response: This is H_k, as for ``demodulate``.
+        snr_db, ebn0_db: One of these gives the noise, as for ``add_noise``. This Eb/N0 counts all p bits, so for a code
+            of rate R, add 10 log10 R to the Eb/N0 of an information bit.
+        prior: These are the bits' a priori ratios (..., p). The result is then extrinsic: it leaves out each bit's own
+            prior.
 
     >>> from csc_im import modulate
     >>> wf, bits = Waveform(), np.arange(21) % 2
@@ -69,8 +67,8 @@ def bit_llrs(
     for some in batches.slices(*rows.shape):
         gains = (responses if response.ndim == 1 else responses[some]) * wf.coefficients
         with np.errstate(over="ignore", invalid="ignore"):
-            outputs = _over_shifts(wf, samples_to_spectra(wf, rows[some].astype(complex)) * gains.conj())
-            leaks = _over_shifts(wf, np.abs(gains) ** 2 / math.sqrt(wf.active))
+            outputs = despread(wf, samples_to_spectra(wf, rows[some].astype(complex)) * gains.conj())
+            leaks = despread(wf, np.abs(gains) ** 2 / math.sqrt(wf.active))
         if not (np.abs(outputs).max() < _LARGEST_OUTPUT and np.abs(leaks).max() < _LARGEST_OUTPUT):
             raise Refusal(
                 "the samples or the response overflow; scale both down, and raise `snr_db` to match"

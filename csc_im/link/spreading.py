@@ -1,4 +1,4 @@
-"""A few bits in a symbol that could hold many: by repetition, or by LTE's tail-biting convolutional code.
+"""Spreading a few bits over a full-rate rival's symbol, by repetition or by LTE's tail-biting convolutional code.
 
 The code is that of 3GPP TS 36.212, 5.1.3.1, with the rate matching of 5.1.4.2. It has constraint length 7 and rate
 1/3, and a circular buffer repeats or punctures its bits to fill the symbol.
@@ -11,20 +11,23 @@ import numpy as np
 from ..kernels.link.viterbi import decode_tail_biting
 
 CONSTRAINT_LENGTH = 7
-GENERATORS = (0o133, 0o171, 0o165)  # The highest bit of each taps the newest input.
-_COLUMNS = 32  # of the sub-block interleaver
-# The three coded bits, as one number, that each value of the shift register gives.
+# These are the standard's generator polynomials. The highest bit of each taps the newest input.
+GENERATORS = (0o133, 0o171, 0o165)
+# The standard's sub-block interleaver has this many columns.
+_COLUMNS = 32
+# For each value of the shift register, this table holds the three coded bits as one number.
 _OUTPUTS = np.array(
     [
         sum((register & taps).bit_count() % 2 << at for at, taps in enumerate(GENERATORS))
         for register in range(2**CONSTRAINT_LENGTH)
     ]
 )
+# Column v of this table (3, 8) holds the three bits of the number v as ±1.
 _SIGNS = 1.0 - 2.0 * (np.arange(2 ** len(GENERATORS)) >> np.arange(len(GENERATORS))[:, None] & 1)
 
 
 def encode(bits: np.ndarray) -> np.ndarray:
-    """From bits (n, K) to the three streams (n, K, 3). The register starts with the last bits."""
+    """Encode bits (n, K) into three streams (n, K, 3). The shift register starts with the last bits: tail biting."""
     delays = range(CONSTRAINT_LENGTH)
     registers = sum(
         np.roll(bits.astype(int), delay, axis=1) << (CONSTRAINT_LENGTH - 1 - delay) for delay in delays
@@ -33,7 +36,7 @@ def encode(bits: np.ndarray) -> np.ndarray:
 
 
 def decode(soft: np.ndarray) -> np.ndarray:
-    """The likeliest bits (n, K), from values (n, K, 3) in proportion to each coded bit's ln P(0)/P(1)."""
+    """Return the likeliest bits (n, K), from values (n, K, 3) in proportion to each coded bit's ln P(0)/P(1)."""
     bits = np.zeros(soft.shape[:2], np.uint8)
     decode_tail_biting(_OUTPUTS, np.ascontiguousarray(soft @ _SIGNS), bits)
     return bits
@@ -41,7 +44,7 @@ def decode(soft: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=8)
 def buffer_order(count: int) -> np.ndarray:
-    """For each place in the circular buffer, which of the flattened (K, 3) coded bits it holds.
+    """Return, for each place in the circular buffer, which of the flattened (K, 3) coded bits it holds.
 
     Each stream is written by rows, after any padding, and read by columns. The columns go in bit-reversed order,
     with the odd ones first.
@@ -52,15 +55,16 @@ def buffer_order(count: int) -> np.ndarray:
 
 
 def _combined(values: np.ndarray, period: int) -> np.ndarray:
-    """The sums (n, period) of values that repeat with that period. One that was never sent gets zero."""
+    """Sum the repeats of values that recur with some period, to (n, period). A value that was never sent gets zero."""
     return np.pad(values, ((0, 0), (0, -values.shape[1] % period))).reshape(len(values), -1, period).sum(1)
 
 
 def spread_errors(soft: np.ndarray, sent: np.ndarray, count: int, is_coded: bool) -> np.ndarray:
-    """Each frame's errors among ``count`` bits of data, from the soft values of the bits (n, p) that were ``sent``.
+    """Count each frame's errors among ``count`` data bits, from the soft values of the bits (n, p) that were ``sent``.
 
-    Those are random, as any scrambled bits are. So the first of them serve as the data, and the scrambling is
-    whatever turns the data's repeats, or its codeword, into what was sent.
+    The sent bits are random, just as scrambled bits would be, so the transmitter need not really encode. The first
+    ``count`` of them serve as the data. The scrambling sequence is then whatever turns the data's repeats, or its
+    codeword, into the bits that were sent.
     """
     data, agreement = sent[:, :count], soft * (1 - 2 * sent.view(np.int8))
     if not is_coded:

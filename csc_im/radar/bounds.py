@@ -11,6 +11,9 @@ from ..waveform.parameters import Waveform, noise_variance
 from ..waveform.symbols import bits_to_spectra
 from .echoes import check_radar, checked_scene, delay_window, period_range, power, symbol_groups
 
+# A thread is given at least this many scenes, since fewer are not worth the cost of waking it.
+_GRAIN = 64
+
 
 def range_bound(
     wf: Waveform,
@@ -22,7 +25,7 @@ def range_bound(
     coherent: bool = True,
     combine: bool = False,
 ) -> np.ndarray:
-    """The Cramér–Rao bound on each range's standard deviation, in metres, (..., targets).
+    """Return the Cramér–Rao bound on each range's standard deviation, in metres, (..., targets).
 
     It comes from the full Fisher matrix of all delays and gains, for the symbols that carry ``bits``
     (..., p). The arguments are those of ``radar_echo`` and ``estimate_range``. A range that the echo does not
@@ -44,7 +47,9 @@ def range_bound(
     weights = checks.as_rows(weights.sum(-2) if combine else weights, batch)
     scene = (checks.as_rows(delays, batch), checks.as_rows(gains, batch, complex))
     variances = np.empty((len(weights), delays.shape[-1]))
-    launch(bound_scenes, len(weights), delay_window(wf), bool(coherent), weights, *scene, variances, grain=64)
+    launch(
+        bound_scenes, len(weights), delay_window(wf), bool(coherent), weights, *scene, variances, grain=_GRAIN
+    )
     coincide = (scene[0][:, :, None] == scene[0][:, None, :]).sum(-1) > 1
     bounds = np.where(coincide, np.inf, np.sqrt(variances * variance) * period_range(wf))
     return bounds.reshape(*batch, delays.shape[-1])

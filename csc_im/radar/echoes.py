@@ -1,4 +1,4 @@
-"""The echoes of radar scenes, and what an echo says of its scene."""
+"""The echo of a radar scene, equations (5) to (9), and the sums that the estimators take from an echo."""
 
 import functools
 import math
@@ -17,17 +17,21 @@ from ..support.notices import Refusal
 from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
 from ..waveform.symbols import bits_to_spectra, samples_to_spectra, spectra_to_samples
 
-_MOST_CYCLES = 1e10  # of the carrier in a symbol; beyond that, double precision loses its phase
-SCAN_OVERSAMPLING = 2.6  # of the scan's grid: a peak then stands at most 22% above its nearest point
+# A symbol may hold at most this many cycles of the carrier. Beyond that, double precision loses the carrier's phase.
+_MOST_CYCLES = 1e10
+# The scan's grid has at least this many delays for each subcarrier. By Bernstein's inequality, a peak then stands at
+# most 1/cos(π/5.2), or 22%, above its nearest grid point.
+SCAN_OVERSAMPLING = 2.6
 
 
 def period_range(wf: Waveform) -> float:
-    """The range in metres whose echo is a whole symbol late, which the kernels call a delay of 1."""
+    """Return cT/2, the range in metres whose echo is a whole symbol late. The kernels call that a delay of 1."""
     return SPEED_OF_LIGHT * wf.duration / 2
 
 
 @functools.lru_cache(maxsize=8)
 def delay_window(wf: Waveform) -> Window:
+    """Describe the delays that the estimators search, 0 to T_CP, and the grid on which they are first scanned."""
     size = LANES * next_smooth(math.ceil(SCAN_OVERSAMPLING * wf.shifts / LANES**2))
     end = wf.cp_size / wf.fft_size
     points = math.ceil(end * LANES * size) + 1
@@ -45,13 +49,13 @@ def delay_window(wf: Waveform) -> Window:
 
 @functools.lru_cache(maxsize=8)
 def scan_plan(wf: Waveform) -> Plan:
-    """The transform of the scan's polyphase branches."""
+    """Plan the delay scan's inverse DFT. The scan splits its grid into 16 polyphase branches of this length."""
     size = delay_window(wf).size
     return make_plan(size, np.arange(size), np.arange(size))
 
 
 def carrier_limits(wf: Waveform) -> tuple[float, float]:
-    """The carriers in Hz between which an echo's phase can be used."""
+    """Return the lowest and the highest carrier in Hz at which an echo's carrier phase can be used."""
     return wf.shifts / wf.duration / 2, _MOST_CYCLES / wf.duration
 
 
@@ -76,7 +80,7 @@ def check_ranges(wf: Waveform, ranges: np.ndarray) -> None:
 
 
 def checked_scene(wf: Waveform, ranges: ArrayLike, gains: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Checked delays, in symbols, and gains, both (..., targets)."""
+    """Check a scene, and return its delays in symbols and its gains, both (..., targets)."""
     ranges = np.atleast_1d(checks.numeric("ranges", ranges, real=True))
     gains = checks.numeric("gains", gains)
     check_ranges(wf, ranges)
@@ -85,7 +89,10 @@ def checked_scene(wf: Waveform, ranges: ArrayLike, gains: ArrayLike) -> tuple[np
 
 
 def scene_response(wf: Waveform, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """H_k (..., M) of targets with these delays, in symbols, and gains, both (..., targets)."""
+    """Compute equation (7), H_k = Σ_i α_i exp(-j2π(f_c + k/T)τ_i), as (..., M).
+
+    The delays τ_i/T and the gains α_i are both (..., targets).
+    """
     frequencies = wf.carrier * wf.duration + wf.subcarriers
     response = np.zeros((*delays.shape[:-1], wf.shifts), complex)
     for target in range(delays.shape[-1]):
@@ -95,14 +102,14 @@ def scene_response(wf: Waveform, delays: np.ndarray, gains: np.ndarray) -> np.nd
 
 
 def radar_echo(wf: Waveform, bits: ArrayLike, ranges: ArrayLike, gains: ArrayLike = -1.0) -> np.ndarray:
-    """The noiseless echo (..., cp_size + fft_size) of the symbols that carry ``bits`` (..., p).
+    """Compute equation (5) without noise, b_k = H_k w_k, and return the echo's samples (..., cp_size + fft_size).
 
-    H_k = Σ_i α_i exp(-j2π(f_c + k/T)τ_i) with τ_i = 2r_i/c, exact at any fractional delay. The echo's prefix
-    is its own cyclic one; receivers discard it.
+    The w_k carry ``bits`` (..., p). The channel is equation (7), H_k = Σ_i α_i exp(-j2π(f_c + k/T)τ_i) with
+    τ_i = 2r_i/c, which is exact at any fractional delay. The echo's prefix is its own cyclic one, and is discarded.
 
     Args:
-        ranges: In metres, (..., targets), from 0 to ``wf.max_range``.
-        gains: α_i, real or complex, broadcast against the ranges.
+        ranges: The r_i (..., targets) are in metres, from 0 to ``wf.max_range``.
+        gains: The α_i are real or complex, and are broadcast against the ranges.
 
     >>> import csc_im
     >>> csc_im.radar_echo(csc_im.Waveform(), np.zeros((5, 21)), ranges=[2.0, 4.5], gains=[1, 0.1j]).shape
@@ -115,7 +122,7 @@ def radar_echo(wf: Waveform, bits: ArrayLike, ranges: ArrayLike, gains: ArrayLik
 
 
 def symbol_groups(shape: tuple[int, ...], combine: bool) -> tuple[tuple[int, ...], int]:
-    """The batch shape of the estimates, and the number of symbols in each."""
+    """Return the batch shape of the estimates, and the number of symbols that each estimate combines."""
     if not combine:
         return shape, 1
     if not shape or not shape[-1]:
@@ -126,7 +133,7 @@ def symbol_groups(shape: tuple[int, ...], combine: bool) -> tuple[tuple[int, ...
 def echo_rows(
     wf: Waveform, echo: ArrayLike, bits: ArrayLike, combine: bool, finite: bool = True
 ) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
-    """Checked samples and bits as (estimates, symbols, …), and the estimates' batch shape."""
+    """Check an echo and its bits. Return both as (estimates, symbols, …), and the estimates' batch shape."""
     echo = checks.numeric("echo", echo, wf.samples_per_symbol, finite=finite)
     bits = checks.bit_array(bits, wf.bits_per_symbol)
     shape = checks.common_shape(echo=echo.shape[:-1], bits=bits.shape[:-1])
@@ -137,14 +144,18 @@ def echo_rows(
 
 
 def matched_sums(sent: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Σ conj(w_k) b_k, Σ |w_k|² and the received energy, over the symbols of (..., symbols, M)."""
+    """Compute the Wᴴb and the diagonal of WᴴW in equation (10), and the received energy bᴴb.
+
+    These are Σ conj(w_k) b_k (..., M), Σ |w_k|² (..., M) and Σ Σ_k |b_k|² (...), each summed over the symbols of (...,
+    symbols, M). They are sufficient statistics: an estimator needs nothing else of the echo.
+    """
     return (sent.conj() * received).sum(-2), power(sent).sum(-2), power(received).sum((-2, -1))
 
 
 def echo_sums(
     wf: Waveform, samples: np.ndarray, words: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """``matched_sums`` of the results of ``echo_rows``."""
+    """Return the ``matched_sums`` of the samples and bits that ``echo_rows`` gives."""
     count = len(words)
     matched, weights, energy = (
         np.empty((count, wf.shifts), complex),
@@ -153,7 +164,8 @@ def echo_sums(
     )
 
     def fill(some: slice) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):  # an energy that overflows is refused later
+        # An energy that overflows needs no warning here, since the estimators refuse it.
+        with np.errstate(over="ignore", invalid="ignore"):
             sent, received = (
                 bits_to_spectra(wf, words[some], 1),
                 samples_to_spectra(wf, samples[some].astype(complex, copy=False)),
@@ -165,4 +177,5 @@ def echo_sums(
 
 
 def power(values: np.ndarray) -> np.ndarray:
+    """Return |values|², without the square root that ``np.abs`` would take."""
     return values.real**2 + values.imag**2

@@ -1,4 +1,9 @@
-"""Range estimates from echoes."""
+"""The range estimators, which solve equation (10): the delays and gains that minimise |b - WTa|².
+
+``mf`` is the matched filter (11) with successive cancellation (12), and ``lmmse`` is the same with (15) in place of
+(11). ``joint`` minimises (10) itself. This module checks and arranges the arrays, and ``kernels.radar.estimators``
+computes.
+"""
 
 import math
 from dataclasses import dataclass
@@ -25,20 +30,21 @@ from .echoes import check_radar, delay_window, echo_rows, echo_sums, period_rang
 EstimatorName = Literal["mf", "lmmse", "joint"]
 ESTIMATORS: tuple[EstimatorName, ...] = get_args(EstimatorName)
 MAX_COARSE_GRID = 1 << 24
-_GRAIN = 4  # echoes; fewer are not worth a thread
+# A thread is given at least this many echoes, since fewer are not worth the cost of waking it.
+_GRAIN = 4
 
 
 @dataclass(frozen=True)
 class RangeEstimate:
-    """Targets found in echoes, nearest first.
+    """The targets that were found in some echoes, nearest first.
 
     Attributes:
-        ranges: In metres, (..., targets). Where the targets were counted, NaN fills the shorter lists.
-        gains: (..., targets), real if the estimate was coherent and complex otherwise.
-        uncertainties: Each range's standard deviation in metres, by the Cramér–Rao bound at the estimate.
-            It presumes the right peak and, if coherent, the right carrier lobe.
-        count: The number of targets in each echo, (...).
-        snr_db: The SNR that was given, or else the one the fit's residual shows, (...).
+        ranges: The ranges (..., targets) are in metres. Where the targets were counted, NaN fills the shorter lists.
+        gains: The gains (..., targets) are real if the estimate was coherent, and complex otherwise.
+        uncertainties: These are the ranges' standard deviations in metres, by the Cramér–Rao bound at the estimate.
+            They presume the right peak and, if the estimate was coherent, the right carrier lobe.
+        count: Each echo has this many targets, (...).
+        snr_db: This is the SNR (...) that was given, or else the one that the fit's residual shows.
     """
 
     ranges: np.ndarray
@@ -59,6 +65,7 @@ def search_options(
     coarse_grid: int | None,
     symbols: int,
 ) -> Search:
+    """Check the arguments of ``estimate_range``, and return them in the form that the kernels take."""
     check_radar(wf, coherent)
     false_alarm = checks.number("false_alarm", false_alarm, 1e-30, 0.5)
     max_targets = checks.integer("max_targets", max_targets, 1, MAX_TARGETS)
@@ -88,9 +95,10 @@ def _blank_results(search: Search, energies: np.ndarray, variance: float) -> Res
 
 
 def _in_metres(wf: Waveform, results: Results) -> tuple[np.ndarray, ...]:
-    """Ranges, gains, uncertainties and σ²."""
+    """Convert the kernels' results to ranges, gains, the ranges' standard deviations, and σ²."""
     period = period_range(wf)
-    noise = np.maximum(results.noise, np.finfo(float).tiny)  # an infinite bound stays so without noise
+    # The noise is kept above zero, so that an infinite bound stays infinite and does not become NaN.
+    noise = np.maximum(results.noise, np.finfo(float).tiny)
     return (
         results.delays * period,
         results.gains,
@@ -113,7 +121,7 @@ def estimate_from_sums(
     variance: float,
     threads: int | None = None,
 ) -> tuple[np.ndarray, ...]:
-    """Ranges, gains, uncertainties and σ² from rows of ``matched_sums``. An unknown ``variance`` is NaN."""
+    """Estimate ranges, gains, uncertainties and σ² from rows of ``matched_sums``. An unknown ``variance`` is NaN."""
     _check_energy(energy)
     results = _blank_results(search, energy, variance)
     arguments = delay_window(wf), scan_plan(wf), search, matched, weights, results
@@ -124,7 +132,10 @@ def estimate_from_sums(
 def _estimate_from_samples(
     wf: Waveform, search: Search, samples: np.ndarray, words: np.ndarray, variance: float
 ) -> tuple[np.ndarray, ...]:
-    """The same from the results of ``echo_rows``, which need not have been checked for being finite."""
+    """Estimate ranges, gains, uncertainties and σ² from the results of ``echo_rows``.
+
+    The samples need not have been checked: any that are not finite are refused here.
+    """
     if wf.fft_size > MAX_LANE_DFT or not wf.has_chirps:
         return estimate_from_sums(
             wf, search, *echo_sums(wf, checks.numeric("echo", samples), words), variance
@@ -153,7 +164,7 @@ def _estimate_from_samples(
 def gather_estimate(
     wf: Waveform, search: Search, parts: list[tuple[np.ndarray, ...]], batch: tuple[int, ...]
 ) -> RangeEstimate:
-    """One result from those of ``estimate_from_sums``."""
+    """Join several results of ``estimate_from_sums`` into one ``RangeEstimate`` with the given batch shape."""
     nothing = np.empty((0, search.most))
     ranges, gains, spread, variance = map(
         np.concatenate, zip((nothing, nothing, nothing, np.empty(0)), *parts, strict=True)
@@ -183,15 +194,17 @@ def estimate_range(
 ) -> RangeEstimate:
     """Find the targets in the echoes (..., cp_size + fft_size) of the symbols that carry ``bits`` (..., p).
 
+    This solves equation (10): it seeks the delays and gains whose echo is nearest to the one received.
+
     Args:
-        targets: How many there are. One too many comes back with a gain near zero. ``None`` counts them
-            with the joint fit, up to ``max_targets``, whichever estimator then places them.
-        estimator: ``"joint"`` refines all delays and gains together. ``"mf"`` and ``"lmmse"`` are the
-            paper's, with successive cancellation.
-        coherent: Whether the gains are real, so that the carrier's phase tells the range. ``False`` takes
-            them as complex and uses only the envelope, as real targets and radios require.
-        snr_db: The SNR of a path of unit gain. ``lmmse`` needs it. Otherwise it is estimated if not given.
-        false_alarm: When counting, the probability that noise adds a target to an echo.
+        targets: This is how many targets there are. One too many comes back with a gain near zero. ``None`` counts
+            them with the joint fit, up to ``max_targets``, whichever estimator then places them.
+        estimator: ``"mf"`` is the paper's matched filter, equation (11), and ``"lmmse"`` its equation (15). Both find
+            further targets by successive cancellation, equation (12). ``"joint"`` fits all targets together.
+        coherent: ``True`` takes the gains as real, as the paper does, so that the carrier's phase tells the range.
+            ``False`` takes them as complex and uses only the envelope, as real targets and radios require.
+        snr_db: This is the SNR of a path of unit gain. ``lmmse`` needs it, and the others can estimate it.
+        false_alarm: When targets are counted, noise adds one to an echo with this probability.
         combine: Make one estimate from all the symbols along the last batch axis.
         coarse_grid: Search as the paper does, from the best of this many delays a symbol. The default finds
             the objective's global maximum.
@@ -219,7 +232,8 @@ def estimate_range(
         math.nan if snr_db is None else 0.0 if snr_db == math.inf else noise_variance(wf, snr_db=snr_db)
     )
     pieces = [slice(None)]
-    if wf.fft_size > MAX_LANE_DFT or not wf.has_chirps:  # SciPy's DFT keeps copies, so a few go at a time
+    if wf.fft_size > MAX_LANE_DFT or not wf.has_chirps:
+        # SciPy does the DFT here. It makes copies, so the echoes go through it a few at a time.
         pieces = list(batches.slices(len(words), math.prod(samples.shape[1:])))
     parts = [_estimate_from_samples(wf, search, samples[some], words[some], variance) for some in pieces]
     found = gather_estimate(wf, search, parts, batch)

@@ -1,4 +1,4 @@
-"""Targets in summed symbols through a perfect radio, by the estimators of ``estimate_range``."""
+"""The fit of targets to ``EchoSums`` by the estimators of ``estimate_range``, for a radio with a flat response."""
 
 import dataclasses
 import math
@@ -15,7 +15,13 @@ from .sums import EchoSums, ramps
 
 
 class FlatReturns(NamedTuple):
-    """Delays u and their standard deviations in symbols, and gains β without the carrier's turn; (returns,)."""
+    """Returns whose response is Σ β exp(-j2πku). Each array has one entry for each return.
+
+    Attributes:
+        delays: The delays u = τ/T are in symbols.
+        gains: The baseband gains β = α exp(-j2πf_cτ) include the carrier's phase.
+        deviations: The delays' standard deviations are in symbols.
+    """
 
     delays: np.ndarray
     gains: np.ndarray
@@ -32,7 +38,7 @@ NOTHING = FlatReturns(np.zeros(0), np.zeros(0, complex), np.zeros(0))
 
 
 def joint_search(wf: Waveform, targets: int | None, false_alarm: float = 0.01) -> Search:
-    """The joint fit with complex gains, of so many targets or of as many as there are."""
+    """Return the options of a joint fit with complex gains. With ``targets=None`` it counts the targets."""
     return search_options(
         wf,
         targets=targets,
@@ -48,7 +54,11 @@ def joint_search(wf: Waveform, targets: int | None, false_alarm: float = 0.01) -
 def fit_flat(
     wf: Waveform, search: Search, sums: EchoSums, window: tuple[float, float], variance: float = math.nan
 ) -> FlatReturns:
-    """The returns between two delays. An unknown noise ``variance`` is NaN."""
+    """Fit the returns that lie between the two delays of ``window``, in symbols. An unknown ``variance`` is NaN.
+
+    The estimators search from a delay of 0 to the prefix's end. So the echo is advanced to the window's start, and the
+    prefix is made as long as the window.
+    """
     low, high = window
     wide = dataclasses.replace(wf, cp_size=min(wf.fft_size, math.ceil((high - low) * wf.fft_size)))
     cycles = wf.carrier * wf.duration

@@ -1,6 +1,6 @@
-"""A range sweep's trials through the sample-level chain: for hardware, motion, the rivals, and the user's estimator.
+"""A range sweep's trials as arrays, for hardware, motion, the rivals, and a user's estimator.
 
-They draw what ``kernels.radar.sweep_trials`` draws, and end in the same bound.
+They have the same targets, bits and noise as the compiled trials of ``kernels.radar.sweep_trials``, and the same bound.
 """
 
 import math
@@ -23,21 +23,25 @@ from ..waveform.symbols import bits_to_spectra
 from .echoes import delay_window, matched_sums, period_range
 from .estimation import estimate_from_sums
 
-_RUN = 64  # of bins. Products of two short ramps make a long one, with few exponentials.
+# A delay's phase ramp is built as the product of a fine ramp over this many bins and a coarse ramp in steps of as
+# many. That takes far fewer exponentials than one for each bin.
+_FINE_BINS = 64
 
 
 @dataclass(frozen=True)
 class Echoes:
     """A batch of n trials of a radar, as an estimator gets them, on ``wf.subcarriers``.
 
-    b_k = w_k Σ α exp(-j2π(f_c + k/T) 2r/c) + η_k, summed over targets with gains α and ranges r.
+    They follow equations (5) and (7): b_k = w_k Σ α exp(-j2π(f_c + k/T) 2r/c) + η_k, summed over targets with gains α
+    and ranges r.
 
     Attributes:
-        received: b_k, of shape (n, symbols, M).
-        sent: w_k, of the same shape, with the amplifier's linear part.
-        variance: σ², that of the noise η_k.
-        targets: How many ranges to return. If it is ``None`` they are to be counted, and rows are padded with NaN.
-        coherent: Whether the gains are real.
+        received: The received subcarriers b_k have shape (n, symbols, M).
+        sent: The sent subcarriers w_k have the same shape, and include the amplifier's linear part.
+        variance: The noise η_k has this variance, σ².
+        targets: The estimator must return this many ranges. If it is ``None``, it must count the targets, and pad its
+            rows with NaN.
+        coherent: This is true if the gains are real.
     """
 
     wf: Waveform
@@ -52,26 +56,29 @@ Estimator = Callable[[Echoes], ArrayLike]
 
 
 def _responses(wf: Waveform, setup: ChainSetup, delays: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """The scenes' responses on the bins that the chain multiplies: the stream's, or else the subcarriers."""
+    """Compute equation (7), each scene's H, on the frequencies at which the chain applies a channel.
+
+    Those are the DFT bins of its stream of samples if it has one, and otherwise the subcarriers.
+    """
     bins, spacing, first = wf.shifts, 1.0, int(wf.subcarriers[0])
     if length := setup.stream_length:
         bins, spacing, first = length, wf.fft_size / length, -(length // 2)
-    starts = wf.carrier * wf.duration + spacing * (first + np.arange(0, bins, _RUN))
+    starts = wf.carrier * wf.duration + spacing * (first + np.arange(0, bins, _FINE_BINS))
     coarse = gains[..., None] * np.exp(-2j * np.pi * (delays[..., None] * starts % 1))
-    fine = np.exp(-2j * np.pi * delays[..., None] * spacing * np.arange(_RUN))
+    fine = np.exp(-2j * np.pi * delays[..., None] * spacing * np.arange(_FINE_BINS))
     ascending = (coarse.swapaxes(1, 2) @ fine).reshape(len(delays), -1)[:, :bins]
     return np.fft.ifftshift(ascending, axes=1) if length else ascending
 
 
 @dataclass(frozen=True)
 class Radar:
-    """A monostatic radar with its hardware, before a scene."""
+    """A monostatic radar with its hardware and its scene. A user's ``function`` replaces the search's estimator."""
 
     wf: Waveform
     hardware: Hardware
     search: Search
     scene: TrialScene
-    function: UserCode | None = None  # or else the search's own estimator
+    function: UserCode | None = None
 
     @property
     def setup(self) -> ChainSetup:
@@ -82,7 +89,7 @@ class Radar:
         return self.search.observations // self.wf.shifts
 
     def _targets(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Delays in symbols, and gains."""
+        """Draw each trial's delays in symbols and its gains, both (trials, targets)."""
         scene, present = self.scene, len(self.scene.gains)
         draws = random.frame_uniforms(scene.key, first, count, DRAWS * present).reshape(count, present, DRAWS)
         turns = np.zeros((count, present)) if self.search.coherent else draws[..., PHASE_DRAW]
@@ -100,34 +107,36 @@ class Radar:
         return pass_without_noise(setup, setup.keyed(self.scene.key, number), first, sent, responses, turn)
 
     def _symbol(self, responses: np.ndarray, first: int, number: int) -> tuple[np.ndarray, np.ndarray]:
-        """w_k and b_k (trials, 1, M) of one of each trial's symbols. The radar knows its amplifier's linear part."""
+        """Simulate symbol ``number`` of each trial, and return its w_k and b_k, both (trials, 1, M).
+
+        The radar knows its amplifier's linear part, so w_k includes it.
+        """
         wf, key, count = self.wf, self.scene.key, len(responses)
         sent = bits_to_spectra(wf, random.frame_bits(key, first, count, number, wf.bits_per_symbol), 1)
-        if wf.has_chirps and self.hardware == IDEAL:  # It is in double precision, as the kernel's is.
+        if wf.has_chirps and self.hardware == IDEAL:
+            # This skips the single-precision chain, so that the echo equals that of the compiled trials.
             echo = sent * responses
         else:
             echo = self._through_hardware(sent, responses, first, number)
         noise = random.frame_normals(key, first, count, random.NOISE + random.STREAMS * number, wf.shifts)
-        return (sent * self.setup.linear)[:, None], (
-            echo + math.sqrt(self.scene.variance) * noise.astype(complex)
-        )[:, None]
+        received = echo + math.sqrt(self.scene.variance) * noise.astype(complex)
+        return (sent * self.setup.linear)[:, None], received[:, None]
 
     def _built_in(self, symbols: Iterator[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-        """The ranges, and Σ|w_k|² over the symbols."""
+        """Return the ranges that the built-in estimator finds, and Σ|w_k|² over the symbols."""
         sums = list(matched_sums(*next(symbols)))
         for symbol in symbols:
             for total, part in zip(sums, matched_sums(*symbol), strict=True):
                 total += part
         matched, weights, energy = sums
         variance = self.scene.variance if self.scene.noise_known else math.nan
-        return estimate_from_sums(self.wf, self.search, matched, weights, energy, variance, threads=1)[
-            0
-        ], weights
+        ranges, *_ = estimate_from_sums(self.wf, self.search, matched, weights, energy, variance, threads=1)
+        return ranges, weights
 
     def _own(
         self, function: UserCode, symbols: Iterator[tuple[np.ndarray, np.ndarray]]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The same by the user's function, in order and padded with NaN."""
+        """Return the ranges that the user's function finds, sorted and padded with NaN, and the symbols' Σ|w_k|²."""
         sent, received = (np.concatenate(each, axis=1) for each in zip(*symbols, strict=True))
         weights, most = matched_sums(sent, received)[1], self.search.most
         targets = None if self.search.false_alarm else most

@@ -1,4 +1,4 @@
-"""All that many symbols say about an echo that holds still: one weighted response over the subcarriers."""
+"""The sufficient statistics of a static echo over many symbols, and helpers for profiles over delay."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -9,18 +9,20 @@ from scipy import fft
 from ..waveform.parameters import Waveform
 from .echoes import power
 
-OVERSAMPLING = 4  # of a profile over delay: a peak then stands at most 3% above its nearest point
+# A profile over delay has this many points for each subcarrier. For a flat spectrum, the scalloping loss is then at
+# most 1 - sinc(1/8), or 3%.
+OVERSAMPLING = 4
 
 
 @dataclass(frozen=True)
 class EchoSums:
-    """``matched_sums`` over many symbols, weighted so that every subcarrier has the same noise.
+    """The ``matched_sums`` of many symbols, weighted so that every subcarrier has the same noise.
 
     Attributes:
-        matched: Σ conj(w_k) b_k, (M,).
-        weights: Σ |w_k|², (M,).
-        scatter: The energy that no response can explain: how the symbols differ from their mean.
-        freedom: The complex dimensions that ``scatter`` lies in. A single symbol has none.
+        matched: This is Σ conj(w_k) b_k, (M,).
+        weights: This is Σ |w_k|², (M,).
+        scatter: This is the residual energy that no response can explain, since it differs from symbol to symbol.
+        freedom: ``scatter`` has this many complex degrees of freedom. A single symbol leaves none.
     """
 
     matched: np.ndarray
@@ -30,39 +32,45 @@ class EchoSums:
 
     @property
     def response(self) -> np.ndarray:
-        """The least-squares H_k, or 0 where nothing was sent."""
+        """This is the least-squares estimate of H_k, or 0 where nothing was sent."""
         return ratio(self.matched, self.weights)
 
     @property
     def explained(self) -> float:
-        """The energy of ``response``."""
+        """This is the part of the received energy that the least-squares response explains."""
         return float(np.sum(self.weights * power(self.response)))
 
     def without(self, response: np.ndarray) -> "EchoSums":
-        """The sums of an echo that lacks these returns."""
+        """Return the sums of the same echo with ``response`` subtracted from its channel."""
         return dataclasses.replace(self, matched=self.matched - self.weights * response)
 
     def divided(self, response: np.ndarray) -> "EchoSums":
-        """The sums had the symbols been sent through ``response`` already."""
+        """Return the sums with ``response`` counted as part of what was sent, which divides it out of the channel."""
         return dataclasses.replace(
             self, matched=self.matched * response.conj(), weights=self.weights * power(response)
         )
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """top / bottom, or 0 where the bottom is."""
+    """Return top / bottom, or 0 where the bottom is 0."""
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
 def median(values: np.ndarray) -> np.ndarray:
-    """Along the last axis. A single split is vectorised, and several times as fast as ``np.median``'s three."""
+    """Return the median along the last axis.
+
+    NumPy vectorises a partition at one point, which is several times as fast as the three points of ``np.median``.
+    """
     half = values.shape[-1] // 2
     split = np.partition(values, half)
     return split[..., half] if values.shape[-1] % 2 else (split[..., :half].max(-1) + split[..., half]) / 2
 
 
 def profile_peaks(profile: np.ndarray, reach: int = 1) -> np.ndarray:
-    """The indices of a circular profile's maxima within so many points, highest first. A flat one has a single peak."""
+    """Return the indices of a circular profile's local maxima, highest first.
+
+    A maximum is the highest value within ``reach`` points to each side. A flat profile has a single peak, at index 0.
+    """
     ring = np.pad(profile, reach, "wrap")
     tops = np.flatnonzero(
         (profile > ring[reach - 1 : -reach - 1]) & (profile >= ring[reach + 1 :][: len(profile)])
@@ -72,36 +80,45 @@ def profile_peaks(profile: np.ndarray, reach: int = 1) -> np.ndarray:
 
 
 def vertex_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Steps from the middle of three evenly spaced values to the top of their parabola; 0 if they lie on a line."""
+    """Interpolate a peak by the parabola through three evenly spaced values.
+
+    Return the vertex's offset in steps from the middle value, or 0 if the three lie on a line.
+    """
     return ratio(before - after, 2 * (before - 2 * peak + after))
 
 
 def around(values: np.ndarray, points: np.ndarray | int) -> np.ndarray:
-    """The values before, at and after some points of a circular profile, or one point in each of several profiles."""
+    """Return the values (3, ...) before, at and after some points of a circular profile.
+
+    If ``values`` holds several profiles, ``points`` has one point for each.
+    """
     places = np.add.outer([-1, 0, 1], points) % values.shape[-1]
     return values[places] if values.ndim == 1 else values[np.arange(len(values)), places]
 
 
 def vertices(values: np.ndarray, tops: np.ndarray | int) -> np.ndarray:
-    """Where the parabolas ``around`` such points have their tops, no further than one step from them."""
+    """Refine the indices of peaks by parabolic interpolation, moving each by at most one step."""
     return tops + np.clip(vertex_offset(*around(values, tops).astype(float)), -1, 1)
 
 
 def ramps(wf: Waveform, delays: np.ndarray | float) -> np.ndarray:
-    """exp(-j2πku) (..., M) for delays u (...) in symbols."""
+    """Return the phase ramps exp(-j2πku) (..., M) of delays u (...) in symbols.
+
+    A ramp is the paper's delay vector t in equation (9), without the carrier's phase.
+    """
     return np.exp(-2j * np.pi * np.multiply.outer(delays, wf.subcarriers))
 
 
 def delay_grid(wf: Waveform) -> np.ndarray:
-    """The delays of ``over_delay``, in symbols. The second half are the negative ones."""
+    """Return the delays in symbols of an oversampled profile, in the DFT's order: the second half are negative."""
     return fft.fftfreq(fft.next_fast_len(OVERSAMPLING * wf.shifts))
 
 
 def cell(wf: Waveform) -> float:
-    """One resolution cell, in symbols."""
+    """Return one resolution cell, 1/bandwidth, in symbols."""
     return 1 / (wf.bandwidth * wf.duration)
 
 
 def wrapped(delays: np.ndarray) -> np.ndarray:
-    """Delays in symbols, brought within half a symbol of zero."""
+    """Wrap delays in symbols to within half a symbol of zero."""
     return (delays + 0.5) % 1 - 0.5

@@ -44,12 +44,14 @@ PRESETS: dict[PresetName, dict[str, Any]] = {
     "ultrasound": _NARROW_SOUND | {"sample_rate": 4800.0, "carrier": 18750.0},
 }
 _KEYS = {simplify(key): key for key in (*FIELDS, "preset", "version", "title")}
+# Text counts as a misspelt key from this similarity on, as difflib measures it. That allows one wrong letter in four.
+_KEY_SIMILARITY = 0.75
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 _ASSIGNMENT = re.compile(r"""["']?(?P<key>[^=#"']+?)["']?\s*=\s*(?P<value>.*)""")
 
 
 def preset(name: PresetName, **changes: Any) -> Waveform:
-    """A named waveform, with any ``Waveform`` arguments changed.
+    """Return a named waveform, with any ``Waveform`` arguments changed.
 
     ``"paper"`` is the default waveform. ``"sdr"`` suits an ordinary radio at 20 million samples a second. ``"audio"``
     suits a loudspeaker and a microphone, ``"voice"`` a telephone's band, and ``"ultrasound"`` 17 to 20.5 kHz. None
@@ -62,12 +64,13 @@ def preset(name: PresetName, **changes: Any) -> Waveform:
 
 
 def preset_arguments(name: Any) -> dict[str, Any]:
+    """Return the ``Waveform`` arguments that a preset sets."""
     checks.choice("preset", name, list(PRESETS))
     return dict(PRESETS[name])
 
 
 def read_config(path: FilePath, **changes: Any) -> Waveform:
-    """The waveform in a TOML file, with any ``Waveform`` arguments changed.
+    """Read a waveform from a TOML file, with any ``Waveform`` arguments changed.
 
     >>> import csc_im
     >>> from pathlib import Path
@@ -79,7 +82,7 @@ def read_config(path: FilePath, **changes: Any) -> Waveform:
 
 
 def chirp_argument(text: str, folder: Path = Path()) -> str | np.ndarray:
-    """A shape's name, or the coefficients in the ``.npy`` file of that name."""
+    """Return a shape's name, or the coefficients in the file if the text names a ``.npy`` file."""
     if not text.lower().endswith(".npy"):
         return text.strip().lower()
     note_input(folder / text)
@@ -92,7 +95,10 @@ def chirp_argument(text: str, folder: Path = Path()) -> str | np.ndarray:
 
 
 def _refuse_ambiguous(key: str, number: str) -> None:
-    """1,448 may be a thousand or a decimal, and so may 1.300 where a fraction is allowed."""
+    """Refuse a number such as 1,448, whose comma may mark either thousands or decimals.
+
+    A point is as ambiguous in the deviation, which may be fractional: 1.300 may mean 1300.
+    """
     marks = "[.,]" if key == "deviation" else ","
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{marks}\d{{3}}", number):
         as_thousands, as_decimal = re.sub("[.,]", "", number), number.replace(",", ".") + "0"
@@ -100,7 +106,7 @@ def _refuse_ambiguous(key: str, number: str) -> None:
 
 
 def _word(key: str, value: object) -> str:
-    """A value that names something."""
+    """Check and normalise a value that is a word, such as a chirp's or a preset's name."""
     if not isinstance(value, str):
         raise ValueError(f"{key} must be a quoted word, not {value!r}")
     word = value.strip().lower()
@@ -116,7 +122,7 @@ def _word(key: str, value: object) -> str:
 
 
 def _value(key: str, text: str) -> Any:
-    """One value, by TOML's rules once decimal commas and bare words are seen to."""
+    """Parse one value by TOML's rules, and also accept units, decimal commas and words without quotes."""
     bare = text.partition("#")[0].strip().removesuffix(";")
     _refuse_ambiguous(key, bare)
     if key in ("sample_rate", "carrier") and re.fullmatch(r""""?[\d.]+\s*[a-df-zA-DF-Z][\w/]*"?""", bare):
@@ -139,12 +145,14 @@ def _value(key: str, text: str) -> Any:
 
 
 def _looks_like_a_setting(line: str) -> bool:
-    """Whether a line without an equals sign is a key and a value, however spelt, rather than a title."""
-    return bool(difflib.get_close_matches(simplify(re.sub(r"[\s:]+\S+$", "", line)), _KEYS, 1, 0.75))
+    """Tell whether a line without an equals sign starts with something like a key, and so is no title."""
+    return bool(
+        difflib.get_close_matches(simplify(re.sub(r"[\s:]+\S+$", "", line)), _KEYS, 1, _KEY_SIMILARITY)
+    )
 
 
 def config_arguments(path: FilePath) -> dict[str, Any]:
-    """The ``Waveform`` arguments that a file sets. It is read by lines, so that each error can name one."""
+    """Return the ``Waveform`` arguments that a file sets. It is read line by line, so that an error names its line."""
     values: dict[str, Any] = {}
     started = False
     for number, raw in enumerate(read_text(path).split("\n"), 1):
@@ -166,7 +174,7 @@ def config_arguments(path: FilePath) -> dict[str, Any]:
             elif started or _looks_like_a_setting(line):
                 raise ValueError(f"expected key = value, not {line[:60]!r}")
             else:
-                continue  # a title
+                continue  # Free text before the first setting is a title.
         except ValueError as error:
             raise ValueError(f"{path}, line {number}: {error}") from None
         started = True

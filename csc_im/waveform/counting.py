@@ -10,9 +10,10 @@ MAX_ACTIVE = 128
 
 
 def count_combinations(shifts: int, active: int, separation: int = 1) -> int:
-    """The number of ways to choose L of M positions on a circle, all at least S apart.
+    """Count the ways to choose L of M positions on a circle, all at least S apart.
 
-    C = (M/L) · binom(M - L(S-1) - 1, L-1) for M ≥ LS, else 0. At L = 2 this is the paper's Theorem 1.
+    C = (M/L) · binom(M - L(S-1) - 1, L-1) for M ≥ LS, and otherwise 0. At L = 2 this is the paper's Theorem 1,
+    C = binom(M, 2) - M(S-1).
 
     >>> count_combinations(1448, 2, 362)
     524900
@@ -26,12 +27,15 @@ def count_combinations(shifts: int, active: int, separation: int = 1) -> int:
 
 
 def index_bits(shifts: int, active: int, separation: int) -> int:
-    """p1 = ⌊log2 C⌋, or -1 where no combination exists."""
+    """Return p1 = ⌊log2 C⌋, the bits that the indices carry, or -1 if no combination exists."""
     return count_combinations(shifts, active, separation).bit_length() - 1
 
 
 def max_separation(shifts: int, active: int) -> int:
-    """S_max, the largest separation that carries as many bits as none. It is 1 for a single chirp.
+    """Return S_max, the largest S that satisfies equation (13), C(S) ≥ 2^⌊log2 binom(M, L)⌋.
+
+    That separation carries as many bits as no separation. The paper's corollary solves the inequality for L = 2, and
+    bisection solves it here for any L. For a single chirp S_max is 1.
 
     >>> [max_separation(1448, active) for active in (1, 2, 3, 4)]
     [1, 362, 131, 33]

@@ -1,4 +1,4 @@
-"""A symbol's envelope: its peak power."""
+"""The peak power of a symbol's envelope."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,13 @@ from ..support import checks
 from .parameters import Waveform
 from .symbols import bits_to_spectra, spectra_to_period
 
+# Peaks are sought on a grid this many times finer than the samples. Bernstein's inequality then puts the true peak at
+# most 1/cos(π/16), or 0.17 dB, above the grid's.
 OVERSAMPLING = 8
 
 
 def peak_powers(wf: Waveform, bits: np.ndarray, oversampling: int, threads: int | None = None) -> np.ndarray:
-    """max |p(t)|² of each row of checked bits."""
+    """Return max |p(t)|² (n,) for bits (n, p) that are already checked."""
     points, peaks = oversampling * wf.fft_size, np.empty(len(bits))
 
     def fill(some: slice) -> None:
@@ -24,10 +26,11 @@ def peak_powers(wf: Waveform, bits: np.ndarray, oversampling: int, threads: int 
 
 
 def pmepr_db(wf: Waveform, bits: ArrayLike, *, oversampling: int = OVERSAMPLING) -> np.ndarray:
-    """The peak-to-mean envelope power ratio (...) of the symbols that carry ``bits`` (..., p).
+    """Return the peak-to-mean envelope power ratio (...) of the symbols that carry ``bits`` (..., p).
 
-    The peak is taken over ``oversampling`` · N points. The mean is the waveform's, 1, and not that of the one
-    symbol: only so does the bound 10 log10 L hold for chirps that are not truncated.
+    The peak is taken over ``oversampling`` · N points. The mean is the waveform's, which is 1, and not that of the one
+    symbol. The paper's bound of 10 log10 L dB holds only with that mean, and for chirps whose spectrum is not
+    truncated.
 
     >>> print(pmepr_db(Waveform("sinusoidal"), np.zeros(21)).round(2))
     3.01

@@ -1,6 +1,7 @@
-"""The rivals that fill every subcarrier with data, and their receivers. n and k count from 0 across the band.
+"""The full-rate rivals, which fill every subcarrier with data, and their receivers. They are not in the paper.
 
-Each receiver has one MMSE tap on each subcarrier, which counts the interference that Doppler causes as noise.
+In this module the data symbols d_n and the subcarriers k both count from 0 to M - 1. Each receiver has one MMSE tap
+on each subcarrier, and counts the inter-carrier interference that Doppler causes as noise.
 """
 
 import functools
@@ -18,13 +19,20 @@ from .modulation import Frames, TrustedModulation
 if TYPE_CHECKING:
     from .parameters import Waveform
 
-_QPSK = np.array([1, 1j, -1j, -1])  # by Gray label
-_LONGEST_IN_LANES = 1 << 15  # The kernel holds 16 rows at once, which would take too much memory beyond this.
-_SHAPING = 0.56  # the three taps (-0.28, 1, -0.28), which bring π/2-BPSK's peaks lowest
+# The QPSK points are in the order of their Gray labels.
+_QPSK = np.array([1, 1j, -1j, -1])
+# The kernel transforms rows up to this length. It holds 16 rows at once, so longer ones would take too much memory.
+_LONGEST_IN_LANES = 1 << 15
+# DFT-s-OFDM's spectral shaping is the three-tap filter (-0.28, 1, -0.28), chosen to give π/2-BPSK its lowest peaks.
+# This is the depth of the cosine in that filter's frequency response.
+_SHAPING = 0.56
 
 
 def _qpsk(bits: np.ndarray, precision: type, size: float = 1.0) -> np.ndarray:
-    """Each two bits are read as one 16-bit number, whose high byte is the second."""
+    """Map pairs of bits to QPSK symbols of magnitude ``size``.
+
+    For speed, each pair of bytes is read as one 16-bit index into a table. The second bit is its high byte.
+    """
     pairs = np.ascontiguousarray(bits, np.uint8).view("<u2")
     table: np.ndarray = np.zeros(258, precision)
     table[[0, 256, 1, 257]] = size * _QPSK
@@ -37,7 +45,7 @@ def _plan(length: int, sign: int) -> Plan:
 
 
 def _dft(rows: np.ndarray, sign: int) -> np.ndarray:
-    """Σ_n x_n exp(sign · j2πkn/M) along the last axis, in place.
+    """Compute Σ_n x_n exp(sign · j2πkn/M) along the last axis. The input may be overwritten.
 
     In single precision a kernel does it, since SciPy is slow on a length such as 1448 = 8 · 181.
     """
@@ -52,7 +60,7 @@ def _dft(rows: np.ndarray, sign: int) -> np.ndarray:
 
 
 def _qpsk_soft_bits(symbols: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
-    """I + Q and I - Q of each symbol in turn, after the matched filter of any gains."""
+    """Return the two soft bits of each QPSK symbol, I + Q and I - Q, after the matched filter of any ``gains``."""
     turned = symbols.conj()
     if gains is not None:
         turned *= gains
@@ -61,22 +69,26 @@ def _qpsk_soft_bits(symbols: np.ndarray, gains: np.ndarray | None = None) -> np.
 
 
 def _quarter_turns(shifts: int) -> np.ndarray:
+    """Return j^(n mod 2), the rotation that turns BPSK into π/2-BPSK."""
     return np.where(np.arange(shifts) % 2, 1j, 1)
 
 
 def _equalised(matched: np.ndarray, powers: np.ndarray, variance: float) -> np.ndarray:
-    """The MMSE estimate of the symbols that were spread. It overwrites its arrays."""
+    """Return the MMSE estimate of DFT-spread symbols, from the matched filter's outputs and the channel's powers.
+
+    Both arrays are overwritten.
+    """
     powers += variance
     matched *= np.divide(1 / powers.shape[-1], powers, out=powers)
     return _dft(matched, 1)
 
 
 class FullRate(TrustedModulation):
-    """w_k is a value of unit power times a fixed factor.
+    """A rival whose w_k is a data value of unit power times a fixed factor.
 
     Attributes:
-        phases: Of its PSK symbols.
-        is_spread: Whether each symbol is spread over all subcarriers, so that its equaliser must weigh the noise.
+        phases: Its PSK symbols have this many phases.
+        is_spread: This is true if each symbol is spread over all subcarriers, so that the equaliser must weigh noise.
     """
 
     receiver = "mmse"
@@ -85,10 +97,10 @@ class FullRate(TrustedModulation):
 
     @abstractmethod
     def factors(self, k: np.ndarray) -> np.ndarray:
-        """What multiplies the value on each subcarrier, at any scale."""
+        """Return the factor that multiplies the value on each subcarrier, at any scale."""
 
     def shaping(self, wf: "Waveform", precision: type) -> np.ndarray:
-        """Those factors, scaled so that the symbol has unit energy."""
+        """Return the subcarriers' factors, scaled so that a symbol has unit energy."""
         values = self.factors(np.arange(wf.shifts))
         return (values / np.linalg.norm(values)).astype(precision)
 
@@ -99,21 +111,20 @@ class FullRate(TrustedModulation):
         return self.soft_bits(frames) < 0
 
     def _matched(self, frames: Frames) -> tuple[np.ndarray, np.ndarray]:
-        """The matched filter's output and power on each subcarrier, weighted down where there is interference."""
+        """Return the matched filter's output and power on each subcarrier, weighted down where interference is high."""
         shaping = self.shaping(frames.wf, frames.received.dtype.type)
         gains = frames.response * shaping
         symbols, powers = frames.received * gains.conj(), gains.real**2 + gains.imag**2
         if not frames.interference:
             return symbols, powers
-        leaked = (
-            frames.interference * len(shaping) * np.abs(shaping) ** 2
-        )  # It comes from the nearest subcarriers.
+        # Interference comes mostly from the nearest subcarriers, so its power follows the spectral shaping.
+        leaked = frames.interference * len(shaping) * np.abs(shaping) ** 2
         weights = frames.variance / (frames.variance + leaked)
         return symbols * weights, powers * weights
 
 
 class Ofdm(FullRate):
-    """w_k = d_k, with QPSK."""
+    """OFDM sends w_k = d_k, with QPSK symbols d."""
 
     name = "ofdm"
     is_spread = False
@@ -129,11 +140,12 @@ class Ofdm(FullRate):
 
 
 class DftSpreadOfdm(FullRate):
-    """w_k = DFT(d)_k · (1 - 0.56 cos(2π(k + ½)/M)), with π/2-BPSK: d_n = j^(n mod 2) (1 - 2b_n).
+    """Shaped DFT-s-OFDM sends w_k = DFT(d)_k · (1 - 0.56 cos(2π(k + ½)/M)), with d_n = j^(n mod 2) (1 - 2b_n).
 
-    π/2-BPSK is real once it is turned back, so subcarrier k repeats the conjugate of subcarrier M/2 - k. The widely
-    linear equaliser combines the two, which undoes the spectral shaping almost for free, and doubles the diversity.
-    For an odd M they pair only nearly.
+    These π/2-BPSK symbols are real once their rotation is undone, so subcarrier k repeats the conjugate of subcarrier
+    M/2 - k. The widely linear equaliser combines the two, which undoes the spectral shaping almost for free, and
+    doubles
+    the diversity. For an odd M the subcarriers pair only approximately.
     """
 
     name = "dft-s-ofdm"
@@ -151,14 +163,15 @@ class DftSpreadOfdm(FullRate):
 
     def soft_bits(self, frames: Frames) -> np.ndarray:
         (symbols, powers), shifts = self._matched(frames), frames.wf.shifts
-        powers += np.roll(powers[..., ::-1], shifts // 2 + 1, axis=-1)  # That of subcarrier M/2 - k.
+        # The widely linear equaliser adds the power of subcarrier M/2 - k to that of subcarrier k.
+        powers += np.roll(powers[..., ::-1], shifts // 2 + 1, axis=-1)
         symbols = _equalised(symbols, powers, frames.variance)
         symbols *= _quarter_turns(shifts).conj().astype(symbols.dtype)
         return symbols.real
 
 
 class Ocdm(FullRate):
-    """w_k = DFT(d)_k · conj(Γ_k), with QPSK, where Γ_k are the eigenvalues of the discrete Fresnel transform."""
+    """OCDM sends w_k = DFT(d)_k · conj(Γ_k), with QPSK. The Γ_k are the discrete Fresnel transform's eigenvalues."""
 
     name = "ocdm"
 

@@ -1,4 +1,8 @@
-"""Bits to chirp indices and PSK symbols, and back."""
+"""The mapper: bits to the chirp indices i_l and PSK symbols s_l of equation (2), and back.
+
+A *word* is one symbol's indices and PSK symbols. The paper does not say which bits choose which combination. Here
+they are its rank in lexicographic order. This module builds the table of counts, and ``kernels.link.mapper`` ranks.
+"""
 
 import functools
 import math
@@ -12,11 +16,15 @@ from ..kernels.runtime.launch import launch
 from ..support import checks
 from .parameters import Waveform, chirp_title
 
-_GRAIN = 4096  # words; fewer are not worth a thread
+# A thread is given at least this many words, since fewer are not worth the cost of waking it.
+_GRAIN = 4096
 
 
 def _running_sums(terms: np.ndarray) -> np.ndarray:
-    """The cumulative sums of counts (n, limbs). Half limbs leave room for the carries."""
+    """Return the cumulative sums of big integers, each stored as 62-bit limbs (n, limbs), least significant first.
+
+    The limbs are split in half before they are summed, which leaves room for the carries in 64 bits.
+    """
     bits = mapper.LIMB_BITS // 2
     mask = (1 << bits) - 1
     halves = np.stack([terms & mask, terms >> bits], -1).reshape(len(terms), -1).cumsum(0)
@@ -27,7 +35,11 @@ def _running_sums(terms: np.ndarray) -> np.ndarray:
 
 
 def _count_table(shifts: int, active: int, separation: int) -> np.ndarray:
-    """The table of a ``Codebook``, by Pascal's rule: each row is the running sum of entries of the one before."""
+    """Build the table of counts (L + 1, M + 1, limbs) with which the mapper ranks combinations.
+
+    Row r < L holds the binomial coefficients binom(n, r), and by Pascal's rule is the running sum of row r - 1. Entry n
+    of row L counts the legal combinations whose first index is at least M - n.
+    """
     limbs = math.comb(shifts, min(active, shifts // 2)).bit_length() // mapper.LIMB_BITS + 1
     table = np.zeros((active + 1, shifts + 1, limbs), np.int64)
     table[0, :, 0] = 1
@@ -40,7 +52,7 @@ def _count_table(shifts: int, active: int, separation: int) -> np.ndarray:
 
 @functools.lru_cache(maxsize=8)
 def codebook(wf: Waveform) -> mapper.Codebook:
-    """What the kernels need to know of a waveform's words."""
+    """Return the sizes and tables that the kernels need to map and demap a waveform's words."""
     if not wf.has_indices:
         raise ValueError(
             f"{chirp_title(wf)} has no indices, and is only a rival for sweeps and spectra; "
@@ -57,12 +69,13 @@ def codebook(wf: Waveform) -> mapper.Codebook:
         points=roots_of_unity(wf.psk).round(15) + 0.0,
     )
     ones, count = np.ones(wf.bits_per_symbol, np.int64), np.empty(book.table.shape[2], np.int64)
-    mapper.map_word(book, ones, book.last, np.empty_like(book.last), count)  # one word is quicker uncompiled
+    # The word of all ones has the last combination that is sent. A single word is mapped sooner without compiling.
+    mapper.map_word(book, ones, book.last, np.empty_like(book.last), count)
     return book
 
 
 def map_bits(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Bits (..., p) to ascending chirp indices (..., L) and their PSK symbols (..., L).
+    """Map bits (..., p) to the ascending chirp indices i_l (..., L) and PSK symbols s_l (..., L) of equation (2).
 
     The first p1 bits, most significant first, are the combination's rank in lexicographic order. The rest
     are each chirp's Gray label.
@@ -76,7 +89,7 @@ def map_bits(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 def bits_to_words(
     wf: Waveform, bits: np.ndarray, threads: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """``map_bits`` for checked bits."""
+    """Do what ``map_bits`` does, for bits that are already checked."""
     book, batch = codebook(wf), bits.shape[:-1]
     indices, phases = (np.empty((math.prod(batch), wf.active), np.int64) for _ in range(2))
     launch(
@@ -93,7 +106,7 @@ def bits_to_words(
 
 
 def demap_bits(wf: Waveform, indices: ArrayLike, symbols: ArrayLike) -> np.ndarray:
-    """Chirp indices (..., L), in any order, and their symbols (..., L) to bits (..., p).
+    """Map chirp indices (..., L), in any order, and their symbols (..., L) back to bits (..., p).
 
     Each symbol counts as the PSK point nearest in angle. A legal combination that is never sent has its rank
     taken modulo 2^p1.

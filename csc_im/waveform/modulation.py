@@ -1,4 +1,4 @@
-"""Any rule that puts bits on the M subcarriers and takes them off again, and the frames that its receiver gets."""
+"""The base class of other waveforms on the same M subcarriers, and the frames that their receivers get."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,22 +14,25 @@ if TYPE_CHECKING:
     from .parameters import Waveform
 
 MAX_BITS = 1 << 24
-_TRIED_NUMBERS = 1 << 18  # The energy is checked on about so many subcarriers of random symbols.
-_ENERGY_TOLERANCE = 0.01  # This is 0.04 dB. Five standard errors of the check are allowed on top of it.
+# A user's modulation has its energy checked on random symbols with about this many subcarriers in all, but on no
+# fewer symbols than the second number.
+_CHECKED_SUBCARRIERS, _LEAST_CHECKED_SYMBOLS = 1 << 18, 8
+# The mean energy may differ from 1 by 1%, which is 0.04 dB, plus five standard errors of the check itself.
+_ENERGY_TOLERANCE, _STANDARD_ERRORS = 0.01, 5
 
 
 @dataclass(frozen=True)
 class Frames:
-    """A batch of n frames of a link, as a detector gets them: b_k = H_k w_k + η_k on ``wf.subcarriers``.
+    """A batch of n frames of a link, as a detector gets them. A frame is one symbol.
 
-    The arrays are in single precision.
+    It follows equation (5), b_k = H_k w_k + η_k, on ``wf.subcarriers``. The arrays are in single precision.
 
     Attributes:
-        received: b_k, of shape (n, M).
-        response: H_k as the receiver knows it, of shape (n, M). It has the amplifier's linear part, and the
+        received: The received subcarriers b_k have shape (n, M).
+        response: This is H_k (n, M) as the receiver knows it. It includes the amplifier's linear part and the
             channel's mean over the symbol, but not the chirp's coefficients.
-        variance: σ², that of the noise η_k.
-        interference: The mean power that Doppler leaks onto a subcarrier from the others, in the units of σ².
+        variance: The noise η_k has this variance, σ².
+        interference: Doppler leaks this mean power onto a subcarrier from the others, on the same scale as σ².
     """
 
     wf: "Waveform"
@@ -60,31 +63,31 @@ class Modulation(ABC):
 
     @abstractmethod
     def bits_per_symbol(self, wf: "Waveform") -> int:
-        """p, the bits in one symbol."""
+        """Return p, the number of bits in one symbol."""
 
     @abstractmethod
     def spectra(self, wf: "Waveform", bits: np.ndarray) -> ArrayLike:
-        """From bits (n, p) to w_k (n, M). Over random bits, the mean of Σ_k |w_k|² must be 1."""
+        """Map bits (n, p) to the subcarriers w_k (n, M). Over random bits, the mean of Σ_k |w_k|² must be 1."""
 
     @abstractmethod
     def detect(self, frames: Frames) -> ArrayLike:
-        """The bits (n, p) that the receiver decides on."""
+        """Return the bits (n, p) that the receiver decides on."""
 
     def soft_bits(self, frames: Frames) -> ArrayLike:
-        """Values (n, p) in proportion to ln P(0)/P(1), for ``spread_to`` and the code of ``sweep_ber``.
+        """Return values (n, p) in proportion to ln P(0)/P(1), for ``spread_to`` and ``code`` in ``sweep_ber``.
 
-        Unless it is overridden they are ±1 from ``detect``, which costs about 2 dB there.
+        The default is the hard decisions of ``detect`` as ±1, which costs about 2 dB there.
         """
         return 1.0 - 2.0 * np.asarray(self.detect(frames))
 
 
 class TrustedModulation(Modulation):
-    """One whose results are arrays of the right form: a rival, or the user's own behind checks.
+    """A modulation whose results need no checking: a built-in rival, or a user's inside ``OwnModulation``.
 
     Attributes:
-        name: What results call it.
-        receiver: What results call its ``detect``.
-        is_soft: Whether it has ``soft_bits`` of its own.
+        name: Results call the modulation by this name.
+        receiver: Results call its ``detect`` by this name.
+        is_soft: This is true if it has ``soft_bits`` of its own.
     """
 
     name: str
@@ -102,7 +105,7 @@ class TrustedModulation(Modulation):
 
 
 class OwnModulation(TrustedModulation):
-    """The user's, with each result checked."""
+    """This wraps a user's ``Modulation``, and checks each result of its methods."""
 
     receiver = "own"
 
@@ -116,7 +119,8 @@ class OwnModulation(TrustedModulation):
         )
 
     def spectra(self, wf: "Waveform", bits: np.ndarray, precision: type = complex) -> np.ndarray:
-        given = self.code.call("spectra", wf, bits.astype(int))  # In unsigned bits, 1 - 2b would wrap around.
+        # The user gets signed integers, since 1 - 2b would wrap around in unsigned ones.
+        given = self.code.call("spectra", wf, bits.astype(int))
         return returned(self.code.title_of("spectra"), given, (len(bits), wf.shifts), "spectra").astype(
             precision
         )
@@ -134,11 +138,11 @@ class OwnModulation(TrustedModulation):
         )
 
     def check_energy(self, wf: "Waveform") -> None:
-        """Refuse symbols of another energy, which would shift every curve without a sign of it."""
-        count = max(8, _TRIED_NUMBERS // max(wf.shifts, wf.bits_per_symbol))
+        """Refuse symbols whose mean energy is not 1, since they would silently shift every curve."""
+        count = max(_LEAST_CHECKED_SYMBOLS, _CHECKED_SUBCARRIERS // max(wf.shifts, wf.bits_per_symbol))
         bits = np.random.default_rng(0).integers(2, size=(count, wf.bits_per_symbol))
         energies = np.sum(np.abs(self.spectra(wf, bits)) ** 2, axis=1)
-        if abs(energies.mean() - 1) > _ENERGY_TOLERANCE + 5 * energies.std() / count**0.5:
+        if abs(energies.mean() - 1) > _ENERGY_TOLERANCE + _STANDARD_ERRORS * energies.std() / count**0.5:
             raise ValueError(
                 f"{self.code.title_of('spectra')} gives symbols of mean energy {energies.mean():.4g}, summed over "
                 "the subcarriers. Eb/N0 takes it to be 1, so divide them by its square root"

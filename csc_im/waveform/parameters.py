@@ -19,7 +19,8 @@ from .modulation import Modulation, OwnModulation, TrustedModulation
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_FFT_SIZE = 1 << 20
 MAX_PSK = 1024
-MAX_TABLE = 1 << 21  # active · shifts, the size of the mapper's table
+# The mapper's table has about L · M entries, and this limit keeps its memory in bounds.
+MAX_TABLE = 1 << 21
 
 # The rivals are the other waveforms that chirps are compared with. Each has its own rule for w_k.
 RivalName = Literal["ofdm-im", "ofdm", "dft-s-ofdm", "ocdm"]
@@ -30,24 +31,24 @@ CHIRPS: tuple[ChirpName, ...] = get_args(ChirpName)
 
 @dataclass(frozen=True, init=False, eq=False)
 class Waveform:
-    """An index-modulated chirp waveform: immutable, and checked when made.
+    """An index-modulated chirp waveform. It is immutable, and its arguments are checked when it is made.
 
-    The defaults are the paper's, IEEE 802.11ay on four channels.
+    The defaults are the paper's: IEEE 802.11ay on four channels.
 
     Args:
-        chirp: ``"linear"``, ``"sinusoidal"`` or ``"flat"``. For your own chirp, a function from times
-            u = t/T in [0, 1) to phases in radians, or the M coefficients c_k by ascending subcarrier.
-            The rivals are ``"ofdm-im"``, and three that fill every subcarrier and set their own L, H and S:
+        chirp: The shape is ``"linear"``, ``"sinusoidal"`` or ``"flat"``. For your own chirp, give a function from times
+            u = t/T in [0, 1) to phases in radians, or the M coefficients c_k by ascending subcarrier. The *rivals*, for
+            comparison, are ``"ofdm-im"`` and three that fill every subcarrier and set their own L, H and S:
             ``"ofdm"``, ``"dft-s-ofdm"`` and ``"ocdm"``. Any other waveform is a ``Modulation``.
-        shifts: M, the number of circular shifts and of subcarriers.
-        deviation: D, the chirp's sweep in subcarrier spacings. Only the linear and sinusoidal chirps use it.
-        fft_size: N, the samples in a symbol without its prefix.
-        cp_size: The samples in the cyclic prefix.
-        sample_rate: In Hz.
-        carrier: In Hz.
-        active: L, the chirps sent at once.
-        psk: H, the phases each can take, a power of two.
-        separation: S, the least circular distance between two indices. ``"max"`` is the largest that costs
+        shifts: M is the number of circular shifts, and of subcarriers.
+        deviation: D is the chirp's sweep in subcarrier spacings. Only the linear and sinusoidal chirps use it.
+        fft_size: N is the number of samples in a symbol without its cyclic prefix.
+        cp_size: N_CP is the number of samples in the cyclic prefix.
+        sample_rate: f_s is the sample rate in Hz.
+        carrier: f_c is the carrier frequency in Hz.
+        active: L is the number of chirps that are sent at once.
+        psk: H is the number of phases that each chirp can take, a power of two.
+        separation: S is the least circular distance between two indices. ``"max"`` is the largest that costs
             no bits, and 1 is no separation.
 
     >>> wf = Waveform()
@@ -151,7 +152,7 @@ class Waveform:
         return f"Waveform({', '.join(f'{name}={value!r}' for name, value in settings_of(self).items())})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """The user's ``Modulation`` travels within ``_modulation``, which knows how to send its code."""
+        """Pickle a user's ``Modulation`` only inside ``_modulation``, which can send its code to another process."""
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         return state | {"_modulation": self._modulation} | ({"chirp": None} if self._is_own else {})
 
@@ -169,7 +170,7 @@ class Waveform:
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
-        """Its fields, with a ``Modulation`` by its name, so that one that is edited makes another waveform."""
+        """Equality compares these fields. A ``Modulation`` counts by its name, which changes when its code does."""
         chirp, *others = (getattr(self, field.name) for field in fields(self))
         return (self._modulation.name if self._modulation else chirp, *others)
 
@@ -183,22 +184,22 @@ class Waveform:
 
     @cached_property
     def subcarriers(self) -> np.ndarray:
-        """k = -⌊(M-1)/2⌋ … ⌊M/2⌋, the order of every array over subcarriers."""
+        """The subcarriers are k = -⌊(M-1)/2⌋ … ⌊M/2⌋. Every array over subcarriers has this order."""
         return _read_only(np.arange(self.shifts) - (self.shifts - 1) // 2)
 
     @property
     def has_chirps(self) -> bool:
-        """False for the rivals, and for a ``Modulation``."""
+        """This is true if a symbol is a sum of shifted chirps, and false for the rivals and for a ``Modulation``."""
         return self.has_indices and self.chirp != "ofdm-im"
 
     @property
     def has_indices(self) -> bool:
-        """False for ``ofdm``, ``dft-s-ofdm``, ``ocdm`` and any ``Modulation``."""
+        """This is true for index modulation, and false for ``ofdm``, ``dft-s-ofdm``, ``ocdm`` and a ``Modulation``."""
         return self._modulation is None
 
     @cached_property
     def coefficients(self) -> np.ndarray:
-        """c_k, shape (M,), scaled so that Σ|c_k|² = 1. The rivals have none, so whatever needs them refuses."""
+        """These are the c_k (M,) of equation (3), scaled so that Σ|c_k|² = 1. A rival has none, and raises an error."""
         if not self.has_chirps:
             raise ValueError(
                 f"this needs the paper's chirps, and {chirp_title(self)} is a rival for the sweeps of errors, range "
@@ -214,41 +215,44 @@ class Waveform:
 
     @cached_property
     def index_bits(self) -> int:
-        """p1, the bits that choose the chirps."""
+        """p1 = ⌊log2 C⌋ bits of a symbol choose the chirps."""
         if not self.has_indices:
             return 0
         return counting.index_bits(self.shifts, self.active, self.separation)
 
     @cached_property
     def bits_per_symbol(self) -> int:
-        """p = p1 + L log2 H, or what a ``Modulation`` says."""
+        """A symbol carries p = p1 + L log2 H bits, unless a ``Modulation`` gives its own number."""
         if self._modulation:
             return self._modulation.bits_per_symbol(self)
         return self.index_bits + self.active * (self.psk.bit_length() - 1)
 
     @property
     def samples_per_symbol(self) -> int:
-        """With the prefix."""
+        """A symbol has N_CP + N samples, with its cyclic prefix."""
         return self.cp_size + self.fft_size
 
     @property
     def duration(self) -> float:
-        """T in seconds, without the prefix."""
+        """A symbol lasts T = N/f_s seconds without its cyclic prefix."""
         return self.fft_size / self.sample_rate
 
     @property
     def bit_rate(self) -> float:
-        """In bits a second, with the prefix."""
+        """The bit rate is in bits a second, and counts the time that the cyclic prefix takes."""
         return self.bits_per_symbol * self.sample_rate / self.samples_per_symbol
 
     @property
     def spectral_efficiency(self) -> float:
-        """The paper's ρ = p/M, in bits a subcarrier."""
+        """The paper's spectral efficiency is ρ = p/M, in bits a subcarrier."""
         return self.bits_per_symbol / self.shifts
 
     @property
     def bandwidth(self) -> float:
-        """In Hz: the sweep D/T; M/T for ``flat`` and the rivals; the band with 99% of your own chirp's power."""
+        """The bandwidth in Hz is the sweep D/T, or M/T for ``flat`` and the rivals.
+
+        For your own chirp it is the band that holds 99% of the power.
+        """
         if not isinstance(self.chirp, tuple):
             return (
                 self.deviation if self.has_chirps and self.chirp != "flat" else self.shifts
@@ -258,22 +262,25 @@ class Waveform:
 
     @property
     def range_resolution(self) -> float:
-        """One resolution cell, cT/(2D), in metres."""
+        """One resolution cell is c/(2 · bandwidth) metres, which is cT/(2D) for the paper's chirps."""
         return SPEED_OF_LIGHT / (2 * self.bandwidth)
 
     @property
     def max_range(self) -> float:
-        """The range in metres whose echo is a whole prefix late."""
+        """The maximum range is c · T_CP/2 metres, from which an echo is a whole cyclic prefix late."""
         return SPEED_OF_LIGHT * self.cp_size / self.sample_rate / 2
 
     @property
     def clear_range(self) -> float:
-        """The distance in metres from a target to the nearest spike that a second chirp can cause."""
+        """No autocorrelation spike from a second chirp lies nearer to a target than (S/M) · cT/2 metres."""
         return clear_range(self.duration, self.shifts, self.active, self.separation)
 
 
 def clear_range(duration: float, shifts: int, active: int, separation: int) -> float:
-    """``Waveform.clear_range``, for sizes that need not make a waveform. A lone chirp is clear for a period."""
+    """Return ``Waveform.clear_range`` for sizes that need not make a waveform.
+
+    A single chirp has no spikes, so its clear range is that of a whole period, cT/2.
+    """
     return SPEED_OF_LIGHT * duration / 2 * (separation / shifts if active > 1 else 1)
 
 
@@ -283,43 +290,43 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 
 
 def digest(*arrays: np.ndarray) -> str:
-    """A short name for some numbers, which overlooks the last digits where platforms' maths differ."""
+    """Return a short hash of some numbers. It takes seven digits of each, since platforms differ in the last ones."""
     text = " ".join(f"{x + 0.0:.6e}" for array in arrays for x in np.ravel(array).astype(complex).view(float))
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
 def modulation_of(wf: Waveform) -> TrustedModulation:
-    """The rule of a waveform that has no indices."""
+    """Return the modulator and receiver of a waveform that has no indices."""
     assert wf._modulation is not None
     return wf._modulation
 
 
 def as_it_stands(wf: Waveform) -> Waveform:
-    """The waveform, made anew if its ``Modulation`` has changed since, so that results give that its present name."""
+    """Return the waveform, rebuilt if its ``Modulation`` has changed, so that results name the code that really ran."""
     is_stale = isinstance(wf.chirp, Modulation) and UserCode(wf.chirp).name != modulation_of(wf).name
     return replace(wf) if is_stale else wf
 
 
 def chirp_title(wf: Waveform) -> str:
-    """What a message calls the waveform's kind."""
+    """Return the name by which messages call the waveform's chirp or modulation."""
     if isinstance(wf.chirp, tuple):
         return "your chirp"
     return wf.chirp if isinstance(wf.chirp, str) else type(wf.chirp).__name__
 
 
 def settings_of(wf: Waveform) -> dict[str, Any]:
-    """The waveform's fields as plain values. A user's own chirp goes by a hash of its coefficients, or of its code."""
+    """Return the waveform's fields as plain values. A user's chirp is named by a hash of its coefficients or code."""
     chirp = f"custom-{digest(wf.coefficients.round(8))}" if isinstance(wf.chirp, tuple) else wf._key[0]
     return {field.name: getattr(wf, field.name) for field in fields(wf)} | {"chirp": chirp}
 
 
 def ebn0_over_snr_db(wf: Waveform) -> float:
-    """Eb/N0 less SNR, in decibels."""
+    """Return 10 log10(M/p), the decibels by which Eb/N0 exceeds the SNR."""
     return 10 * math.log10(wf.shifts / wf.bits_per_symbol)
 
 
 def noise_variance(wf: Waveform, *, snr_db: float | None = None, ebn0_db: float | None = None) -> float:
-    """σ² on each subcarrier, from SNR = 1/(Mσ²) or from Eb/N0 = 1/(pσ²). Give one of the two.
+    """Return σ², the variance of the noise in equation (5), from SNR = 1/(Mσ²) or Eb/N0 = 1/(pσ²). Give one.
 
     >>> noise_variance(Waveform(), ebn0_db=0) * 21
     1.0

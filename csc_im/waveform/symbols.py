@@ -1,4 +1,4 @@
-"""Bits to symbols, and symbols between their subcarriers and their samples."""
+"""Equation (4), the DFT-s-OFDM modulator: bits to subcarriers w_k, subcarriers to samples p[n], and the DFT back."""
 
 import dataclasses
 import functools
@@ -22,19 +22,22 @@ from .mapping import codebook, map_bits
 from .modulation import Modulation
 from .parameters import Waveform, modulation_of
 
-MAX_LANE_DFT = 1 << 15  # the largest N whose DFT the kernels do: they hold 16 symbols for each thread
-_GRAIN = 256  # symbols; fewer are not worth a thread
+# The kernels do the DFT up to this N, and SciPy above it. They hold 16 symbols for each thread, so a longer DFT would
+# take too much memory.
+MAX_LANE_DFT = 1 << 15
+# A thread is given at least this many symbols, since fewer are not worth the cost of waking it.
+_GRAIN = 256
 
 
 def shaping_row(wf: Waveform) -> np.ndarray:
-    """c_k as the kernels' planar row."""
+    """Return the c_k as a planar row for the kernels: real parts, then imaginary parts, padded to whole vectors."""
     row = np.zeros((2, padded(wf.shifts)))
     row[:, : wf.shifts] = wf.coefficients.real, wf.coefficients.imag
     return row
 
 
 def _ofdm_im_spectra(wf: Waveform, bits: np.ndarray) -> np.ndarray:
-    """w_k = s_l/√L on the L subcarriers at positions i_l."""
+    """Return OFDM-IM's subcarriers, which are w_k = s_l/√L at the L positions i_l, and zero elsewhere."""
     indices, symbols = map_bits(wf, bits)
     spectra = np.zeros((*bits.shape[:-1], wf.shifts), complex)
     np.put_along_axis(spectra, indices, symbols / math.sqrt(wf.active), axis=-1)
@@ -44,7 +47,11 @@ def _ofdm_im_spectra(wf: Waveform, bits: np.ndarray) -> np.ndarray:
 def bits_to_spectra(
     wf: Waveform, bits: np.ndarray, threads: int | None = None, precision: type = complex
 ) -> np.ndarray:
-    """w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L, or a rival's. Checked bits (..., p) to (..., M)."""
+    """Compute the subcarriers of equation (4), w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L.
+
+    The bits (..., p) are already checked, and the result is (..., M). A rival follows its own rule for w_k. The paper's
+    w in equation (8) lacks the factor 1/√L, which here gives a symbol a mean energy of 1.
+    """
     rows = checks.as_rows(bits, bits.shape[:-1])
     if not wf.has_indices:
         spectra = modulation_of(wf).spectra(wf, rows, precision)
@@ -58,10 +65,12 @@ def bits_to_spectra(
 
 
 def chirp_spectra(wf: Waveform, indices: ArrayLike, symbols: ArrayLike = 1.0) -> np.ndarray:
-    """The subcarriers w_k (..., M) of chirps with shifts ``indices`` (..., L) and complex ``symbols`` (..., L).
+    """Compute the subcarriers of equation (4), w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L, for any chirps.
 
-    w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L. Any number of chirps and any shifts will do, also those that the mapper
-    never sends. If the waveform's ``chirp`` is a ``Modulation``, which has no c_k, they are the linear chirp's.
+    ``indices`` (..., L) are the shifts i_l, ``symbols`` (..., L) the complex s_l, and the result is (..., M). Any
+    number
+    of chirps and any shifts will do, also those that the mapper never sends. If the waveform's ``chirp`` is a
+    ``Modulation``, which has no c_k, those of the linear chirp are used.
 
     >>> import csc_im
     >>> wf, bits = Waveform(), np.arange(21) % 2
@@ -88,35 +97,43 @@ def _with_linear_chirp(wf: Waveform) -> Waveform:
 
 
 def _tones(wf: Waveform, indices: np.ndarray) -> np.ndarray:
-    """exp(-j2πki/M), from a table if the shifts are whole."""
+    """Return exp(-j2πki/M), the phase ramp of a shift i. Whole shifts are looked up in a table."""
     if indices.dtype.kind in "iu":
         return roots_of_unity(wf.shifts)[-wf.subcarriers * indices.astype(np.int64) % wf.shifts]
     return np.exp(-2j * np.pi * wf.subcarriers * indices / wf.shifts)
 
 
 def spectra_to_period(wf: Waveform, spectra: np.ndarray, points: int) -> np.ndarray:
-    """Σ_k w_k exp(j2πkn/points) over one period. (..., M) to (..., points)."""
+    """Compute the inverse DFT of equation (4), Σ_k w_k exp(j2πkn/points), from (..., M) to (..., points)."""
     grid = np.zeros((*spectra.shape[:-1], points), spectra.dtype)
     below = -wf.subcarriers[0]
     grid[..., : wf.shifts - below], grid[..., points - below :] = spectra[..., below:], spectra[..., :below]
     return fft.ifft(grid, norm="forward", overwrite_x=True)
 
 
+def despread(wf: Waveform, values: np.ndarray) -> np.ndarray:
+    """Compute Σ_k values_k exp(j2πkm/M) for each shift m = 0 … M - 1, from (..., M) to (..., M).
+
+    This is the receiver's M-point inverse DFT. From conj(H_k c_k) b_k it gives the d_m of equation (14).
+    """
+    return fft.ifft(np.roll(values, wf.subcarriers[0], axis=-1), norm="forward")
+
+
 def spectra_to_samples(wf: Waveform, spectra: np.ndarray) -> np.ndarray:
-    """p[n], prefix first. (..., M) to (..., cp_size + fft_size)."""
+    """Turn w_k (..., M) into the samples p[n] (..., cp_size + fft_size) of equation (4), cyclic prefix first."""
     period = spectra_to_period(wf, spectra, wf.fft_size)
     return np.concatenate([period[..., wf.fft_size - wf.cp_size :], period], axis=-1)
 
 
 def samples_to_spectra(wf: Waveform, samples: np.ndarray) -> np.ndarray:
-    """b_k, the DFT over N of a symbol's last N samples. (..., at least N) to (..., M)."""
+    """Compute the b_k (..., M) of equation (5): the DFT of a symbol's last N samples, divided by N."""
     bins = fft.fft(samples[..., -wf.fft_size :], norm="forward")
     below = -wf.subcarriers[0]
     return np.concatenate([bins[..., wf.fft_size - below :], bins[..., : wf.shifts - below]], axis=-1)
 
 
 def to_subcarriers(wf: Waveform, samples: ArrayLike) -> np.ndarray:
-    """Samples (..., cp_size + fft_size) to their subcarriers b_k (..., M), in the order of ``wf.subcarriers``.
+    """Turn samples (..., cp_size + fft_size) into the b_k (..., M) of equation (5), ordered as ``wf.subcarriers``.
 
     A symbol of mean power 1 has Σ_k |b_k|² = 1, and its noise the variance that ``noise_variance`` gives.
 
@@ -127,7 +144,7 @@ def to_subcarriers(wf: Waveform, samples: ArrayLike) -> np.ndarray:
 
 
 def from_subcarriers(wf: Waveform, spectra: ArrayLike) -> np.ndarray:
-    """Subcarriers (..., M) to samples (..., cp_size + fft_size), which ``to_subcarriers`` turns back.
+    """Turn subcarriers (..., M) into samples (..., cp_size + fft_size). ``to_subcarriers`` is the inverse.
 
     >>> from_subcarriers(Waveform(), np.ones((3, 1448))).shape
     (3, 2560)
@@ -138,27 +155,35 @@ def from_subcarriers(wf: Waveform, spectra: ArrayLike) -> np.ndarray:
 
 @functools.lru_cache(maxsize=4)
 def symbol_plan(wf: Waveform, precision: Any) -> Plan:
-    """The kernels' form of ``samples_to_spectra``, but for its factor 1/N: an inverse DFT read backwards."""
+    """Plan the kernels' form of ``samples_to_spectra``, without its factor 1/N.
+
+    The kernels have only an inverse DFT, whose output -k is the forward DFT's output k.
+    """
     return make_plan(wf.fft_size, np.arange(wf.fft_size), -wf.subcarriers, precision)
 
 
 @functools.lru_cache(maxsize=4)
 def _modulating_plan(wf: Waveform) -> Plan:
-    """The kernels' form of ``spectra_to_samples``. The unused bins follow the subcarriers."""
+    """Plan the kernels' form of ``spectra_to_samples``. Its inputs are the M subcarriers, then the unused bins."""
     bins, times = np.arange(wf.fft_size) + wf.subcarriers[0], np.arange(-wf.cp_size, wf.fft_size)
     plan = make_plan(wf.fft_size, bins, times, np.complex128)
     return plan._replace(order=np.c_[plan.order, plan.order + LANES].ravel())
 
 
 def sample_parts(samples: np.ndarray, batch: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """All real and imaginary parts in turn, in single and in double precision. One of the two is empty."""
+    """Return the samples' interleaved real and imaginary parts as a float32 and a float64 array, one of them empty.
+
+    One compiled kernel thus reads either precision without a copy.
+    """
     if samples.dtype == np.complex64:
         return checks.as_rows(samples, batch).ravel().view(np.float32), np.empty(0)
     return np.empty(0, np.float32), checks.as_rows(samples, batch, complex).ravel().view(float)
 
 
 def modulate(wf: Waveform, bits: ArrayLike) -> np.ndarray:
-    """Bits (..., p) to complex baseband samples (..., cp_size + fft_size), of mean power 1.
+    """Compute equation (4), p[n] = Σ_k w_k exp(j2πkn/N), for the symbols that carry ``bits`` (..., p).
+
+    The result is complex baseband samples (..., cp_size + fft_size) of mean power 1, with the cyclic prefix first.
 
     >>> modulate(Waveform(), np.zeros((3, 21), int)).shape
     (3, 2560)
