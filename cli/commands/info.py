@@ -6,11 +6,17 @@ from csc_im.support.units import engineering
 from ..options.common import Json, WaveformOptions, command
 from ..output.console import print_facts, print_json
 
-# Properties of the waveform, with the unit that ends their JSON keys.
+# These properties of the waveform are printed as JSON, each with this unit at the end of its key.
 _DERIVED = {
     "bits_per_symbol": "", "index_bits": "", "spectral_efficiency": "", "bit_rate": "", "duration": "_s",
     "bandwidth": "_hz", "range_resolution": "_m", "max_range": "_m", "clear_range": "_m",
 }  # fmt: skip
+
+
+def clear_range_text(wf: "csc_im.Waveform") -> str:
+    if not wf.has_chirps:
+        return "applies to chirps alone"
+    return f"{engineering(wf.clear_range, 'm')} without spikes around a target"
 
 
 @command
@@ -35,7 +41,6 @@ def info(wave: WaveformOptions, json: Json = False) -> None:
     chirp = facts["chirp"]
     if wf.chirp in ("linear", "sinusoidal"):
         chirp += f", D = {wf.deviation:g}"
-    clear = f"{engineering(wf.clear_range, 'm')} without spikes around a target"
     word = f"L = {wf.active} {'chirps' if wf.has_chirps else 'subcarriers'} with H = {wf.psk} phases"
     print_facts(
         {
@@ -49,6 +54,6 @@ def info(wave: WaveformOptions, json: Json = False) -> None:
             "Bit rate": f"{engineering(wf.bit_rate, 'bit/s')}, {wf.spectral_efficiency:.3g} bits a subcarrier",
             "Maximum range": engineering(wf.max_range, "m"),
             "Resolution": engineering(wf.range_resolution, "m"),
-            "Clear range": clear if wf.has_chirps else "applies to chirps alone",
+            "Clear range": clear_range_text(wf),
         }
     )

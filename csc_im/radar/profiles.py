@@ -12,6 +12,7 @@ from ..waveform.envelope import OVERSAMPLING
 from ..waveform.parameters import Waveform
 from ..waveform.symbols import bits_to_spectra, spectra_to_period
 from .echoes import echo_rows, echo_sums, period_range
+from .sums import profile_peaks
 
 # By default, an ambiguity function reaches this many resolution cells and subcarrier spacings to each side.
 _CELLS, _SPACINGS = 12, 8
@@ -49,6 +50,19 @@ def autocorrelation(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarr
     """
     weights = np.abs(bits_to_spectra(wf, checks.bit_array(bits, wf.bits_per_symbol))) ** 2
     return correlate(wf, weights.astype(complex), weights, 0.5)
+
+
+def sidelobes(wf: Waveform, bits: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ranges in metres and the magnitudes of the autocorrelation's sidelobes, highest first.
+
+    At each lag, the largest magnitude among the symbols that carry ``bits`` (n, p) counts.
+    """
+    ranges, magnitudes = autocorrelation(wf, bits)
+    largest = magnitudes.max(0)
+    # The zero keeps the last lag from being compared with the main lobe, as it would be on a circle.
+    peaks = profile_peaks(np.r_[largest, 0])
+    peaks = peaks[peaks > 0]
+    return ranges[peaks], largest[peaks]
 
 
 def ambiguity(

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -100,6 +101,19 @@ def test_a_profiles_numbers_are_those_of_its_figure():
     for curve, axes in zip(curves, figure.axes, strict=True):
         (line,) = (line for line in axes.lines if line.get_label() == "one symbol")
         assert 10 ** (line.get_ydata() / 20) == pytest.approx(curve["magnitude"], abs=1e-6)
+
+
+def test_a_bare_profile_prints_the_sidelobes_that_theory_gives():
+    """A flat spectrum's first sidelobe is the sinc's, and a second chirp's spike is half of the peak."""
+    near, far = (
+        [[float(each) for each in found] for found in re.findall(r"(\S+) dB at (\S+) (?:m|mm) ", part)]
+        for part in run("profile --chirp flat --separation 1,max").stdout.split("\n\n")
+    )
+    assert near[0][0] == pytest.approx(-6.02, abs=0.2)
+    assert [level for level, _ in far] == pytest.approx([-13.26, -6.02], abs=0.3)
+    assert far[0][1] == pytest.approx(1.43 * 1e3 * csc_im.Waveform("flat").range_resolution, rel=0.05)
+    assert "7.27 m without spikes" in run("profile").stdout
+    assert "none beyond it" in run("profile --chirp ofdm --cp-size 2048").stdout
 
 
 @pytest.mark.slow
