@@ -33,7 +33,9 @@ from .commands.tx import tx
 from .output.console import FAILED, prepare_process, say
 from .output.help import Command, HelpGroup
 
-_YOUNG_OBJECTS = 100_000  # between collections; at Python's 700, importing Numba and SciPy sets off hundreds
+# The garbage collector runs after this many new objects. At Python's default of 700, importing Numba and SciPy would
+# set off hundreds of collections.
+_YOUNG_OBJECTS = 100_000
 
 app = typer.Typer(
     cls=HelpGroup,
@@ -69,7 +71,10 @@ def _options(
 
 @contextlib.contextmanager
 def _reporting_a_full_output() -> Iterator[None]:
-    """For the help, and for what is still buffered when a command ends. Python would show a traceback."""
+    """Report a full disk under standard output in one line, where Python would show a traceback.
+
+    This covers the help screens, and whatever is still buffered when a command ends.
+    """
     try:
         try:
             yield
@@ -81,7 +86,8 @@ def _reporting_a_full_output() -> Iterator[None]:
         if error.errno not in FULL:
             raise
         say(f"standard output: {error.strerror}", "Error: ", "bold red")
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for Python's own last flush
+        # Python flushes once more as it exits, and that must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(FAILED) from None
 
 
@@ -92,4 +98,5 @@ def main() -> None:
         with _reporting_a_full_output():
             app(prog_name="csc-im")
     finally:
-        gc.freeze()  # or Python would go through all of Numba's objects once more before it exits
+        # Freezing spares Python a last collection over all of Numba's objects before it exits.
+        gc.freeze()

@@ -12,7 +12,7 @@ from ..output.console import print_facts, print_json, print_table, stdout
 @command
 def bench(
     wave: WaveformOptions,
-    seconds: Annotated[float, option("Time for each figure.", "SECONDS")] = 0.5,
+    seconds: Annotated[float, option("The time to spend on each measurement.", "SECONDS")] = 0.5,
     json: Json = False,
 ) -> None:
     """Measure the speed of each stage and of the whole chain, beside plain NumPy.

@@ -43,22 +43,31 @@ def budget(
     wave: WaveformOptions,
     multipath: ChannelOptions,
     power: Annotated[float, _radio("The amplifier's saturated output: 20, 20dBm or 100mW.", "DBM")] = 20.0,
-    backoff: Annotated[float, _radio("The mean power below that; compare finds it.", "DB")] = 6.0,
-    tx_gain: Annotated[float, _radio("The sending antenna's.", "DB")] = 0.0,
-    rx_gain: Annotated[float, _radio("The receiving antenna's.", "DB")] = 0.0,
-    noise_figure: Annotated[float, _radio("The receiver's.", "DB")] = 7.0,
-    losses: Annotated[float, _radio("All others.", "DB")] = 0.0,
-    absorption: Annotated[float, _radio("The air's, in dB/km.", "X")] = 0.0,
+    backoff: Annotated[
+        float, _radio("The mean power below saturation. csc-im compare finds what a waveform needs.", "DB")
+    ] = 6.0,
+    tx_gain: Annotated[float, _radio("The sending antenna's gain.", "DB")] = 0.0,
+    rx_gain: Annotated[float, _radio("The receiving antenna's gain.", "DB")] = 0.0,
+    noise_figure: Annotated[float, _radio("The receiver's noise figure.", "DB")] = 7.0,
+    losses: Annotated[float, _radio("All other losses, such as those of cables.", "DB")] = 0.0,
+    absorption: Annotated[float, _radio("The air's absorption, in dB/km.", "X")] = 0.0,
     ebn0: Annotated[
-        float | None, _radio("What the link needs; that of 1% block errors by default.", "DB")
+        float | None,
+        _radio("The Eb/N0 that the link needs; by default that at which 1% of symbols are wrong.", "DB"),
     ] = None,
-    rcs: Annotated[str, _radar("human, drone, vehicle, square metres, or -10dBsm.", "TARGET")] = "human",
-    symbols: Annotated[int, _radar("In a burst.", "K")] = 64,
+    rcs: Annotated[
+        str,
+        _radar(
+            "The radar cross-section: human, drone, vehicle, square metres, or a level such as -10dBsm.",
+            "TARGET",
+        ),
+    ] = "human",
+    symbols: Annotated[int, _radar("Symbols in a burst, which the radar integrates coherently.", "K")] = 64,
     interval: Annotated[
-        float | None, _radar("From one to the next; back to back by default.", "SECONDS")
+        float | None, _radar("The time from one symbol to the next; back to back by default.", "SECONDS")
     ] = None,
     detection: Annotated[float, _radar("The probability that a burst finds the target.", "P")] = 0.9,
-    false_alarm: Annotated[float, _radar("The probability that its noise adds one.", "P")] = 0.01,
+    false_alarm: Annotated[float, _radar("The probability that noise adds a target to a burst.", "P")] = 0.01,
     json: Json = False,
 ) -> None:
     """Turn decibels into metres: the link's range, the radar's, and its accuracy there.

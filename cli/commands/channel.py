@@ -33,15 +33,25 @@ def channel(
     ebn0: Annotated[float | None, option("Add noise at this Eb/N0.", "DB")] = None,
     target: Annotated[
         list[str] | None,
-        option("A radar target, repeated: 2.5, or 2.5@-0.5,v=1.2,angle=20 (m, gain, m/s, degrees).", "SPEC"),
+        option(
+            "A radar target: 2.5, or 2.5@-0.5,v=1.2,angle=20 (m, gain, m/s, degrees). Repeat it for more.",
+            "SPEC",
+        ),
     ] = None,
-    antennas: Annotated[int, option("On a line, half a wavelength apart; each is a channel.", "A")] = 1,
+    antennas: Annotated[
+        int,
+        option(
+            "Receiving antennas on a line, half a wavelength apart. Each is a channel of the output.", "A"
+        ),
+    ] = 1,
     wave_speed: Annotated[
-        float | None, option("For targets: that of light, or 343 for sound.", "M/S")
+        float | None, option("The speed of the wave to the targets: that of light, or 343 for sound.", "M/S")
     ] = None,
     delay: Annotated[float, option("Delay the signal.", "SECONDS")] = 0.0,
-    frequency_offset: Annotated[float, option("Shift its frequency.", "HZ")] = 0.0,
-    clock_offset: Annotated[float, option("Sample it with a clock this much fast.", "PPM")] = 0.0,
+    frequency_offset: Annotated[float, option("Shift the signal's frequency.", "HZ")] = 0.0,
+    clock_offset: Annotated[
+        float, option("Sample the signal with a clock that runs this much too fast.", "PPM")
+    ] = 0.0,
     gain: Annotated[float, option("Amplify signal and noise.", "DB")] = 0.0,
     phase: Annotated[float, option("Turn the phase.", "DEGREES")] = 0.0,
     seed: Seed = 0,

@@ -16,7 +16,7 @@ from ..options.common import (
     command,
     option,
 )
-from ..options.hardware import Window
+from ..options.hardware import AMPLIFIERS, PHASE_NOISES, Window
 from ..options.multipath import FadingOptions
 from ..output.console import print_json, print_table, say
 
@@ -26,21 +26,24 @@ def compare(
     wave: WaveformOptions,
     multipath: FadingOptions,
     out: Annotated[Path, option("The folder for the figures, data and report.", "DIR")],
-    quick: Annotated[bool, option("Fewer frames: about a minute.", None, "--quick")] = False,
-    amplifier: Annotated[
-        str, option("limiter, rapp:S, cmos-60ghz, an AM/AM table, or a fitted model.", "NAME|FILE")
-    ] = "cmos-60ghz",
-    backoff: Annotated[float, option("At which the spectra are compared.", "DB")] = 8.0,
+    quick: Annotated[bool, option("Simulate fewer symbols, in about a minute.", None, "--quick")] = False,
+    amplifier: Annotated[str, option(AMPLIFIERS, "NAME|FILE")] = "cmos-60ghz",
+    backoff: Annotated[
+        float, option("The mean power below saturation at which the spectra are compared.", "DB")
+    ] = 8.0,
     adjacent: Annotated[
         float,
         option(
-            "The adjacent-channel limit (minus the ACLR), which sets each waveform's own back-off.", "DBC"
+            "The most power that may leak into the adjacent channel. It sets each waveform's own back-off.",
+            "DBC",
         ),
     ] = -30.0,
     spacing: Spacing = None,
     window: Window = 0.125,
-    phase_noise: Annotated[str, option("60ghz, or a table of offsets and dBc/Hz.", "NAME|FILE")] = "60ghz",
-    doppler: Annotated[float | None, option("A tenth of the subcarrier spacing by default.", "HZ")] = None,
+    phase_noise: Annotated[str, option(PHASE_NOISES, "NAME|FILE")] = "60ghz",
+    doppler: Annotated[
+        float | None, option("The largest Doppler shift; a tenth of the subcarrier spacing by default.", "HZ")
+    ] = None,
     seed: Seed = 0,
     threads: Threads = None,
     scheduler: Scheduler = None,

@@ -26,11 +26,14 @@ def displacement(
     at: Annotated[
         float | None, option("The reflector's distance; by default it is the one that moves most.", "METRES")
     ] = None,
-    start: Annotated[float, option("Leave out what comes before this.", "SECONDS")] = 0.0,
-    stop: Annotated[float | None, option("Leave out what comes after this.", "SECONDS")] = None,
+    start: Annotated[float, option("Leave out what comes before this time.", "SECONDS")] = 0.0,
+    stop: Annotated[float | None, option("Leave out what comes after this time.", "SECONDS")] = None,
     step: Annotated[
         float | None,
-        option("Sum the symbols in this time to one value (a recording's: up to 5ms).", "SECONDS"),
+        option(
+            "Combine the symbols within this time into one value; for a recording, up to 5ms by default.",
+            "SECONDS",
+        ),
     ] = None,
     rates: Annotated[
         str | None,

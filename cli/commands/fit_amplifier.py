@@ -43,7 +43,7 @@ def _both_sides(
 def fit_amplifier(
     source: InputOptions,
     sent: Annotated[Path, typer.Argument(help="The amplifier's input, as a recording.", metavar="SENT")],
-    out: Annotated[Path, option("The model, for --amplifier.", "FILE.json")],
+    out: Annotated[Path, option("Save the model here, for other commands' --amplifier.", "FILE.json")],
     measured: Annotated[
         Path | None, typer.Argument(help="Its output, unless SENT holds both.", metavar="[MEASURED]")
     ] = None,
@@ -51,7 +51,9 @@ def fit_amplifier(
         str | None,
         option("The output's variable or columns, where --input-name is the input's.", "NAME", panel="Input"),
     ] = None,
-    output_channel: Annotated[int | None, option("The same for its channel.", "N", panel="Input")] = None,
+    output_channel: Annotated[
+        int | None, option("The output's channel, where --input-channel is the input's.", "N", panel="Input")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Fit a model with memory to an amplifier's measured input and output.

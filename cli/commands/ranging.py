@@ -46,10 +46,22 @@ def range_(
     false_alarm: FalseAlarm = 0.01,
     dynamic_range: DynamicRange = 50.0,
     coherent: Annotated[
-        bool, option("Take the gains as real, and use the carrier's phase.", None, "--coherent/--noncoherent")
+        bool,
+        option(
+            "Use the carrier's phase too. That needs targets whose reflection has a phase of 0 or π.",
+            None,
+            "--coherent/--noncoherent",
+        ),
     ] = False,
     symbols: Annotated[int | None, option("Symbols to combine; all by default.", "N")] = None,
-    estimator: Annotated[str, option("mf, lmmse or joint.", "NAME")] = "joint",
+    estimator: Annotated[
+        str,
+        option(
+            "joint fits all targets together. The paper's mf (matched filter) and lmmse (linear minimum "
+            "mean-square error) find them one by one.",
+            "NAME",
+        ),
+    ] = "joint",
     response: RadioResponse = None,
     plot: Plot = None,
     json: Json = False,
@@ -90,7 +102,8 @@ def range_(
         if found.zero == "start" and found.response == "fitted" and not radio.delay:
             say("The ranges include the radio's own delay, which --calibration or --delay takes out.")
     if not rows and (advice := looks_like(returned)):
-        notify("sample_type", f"{advice}.")  # which is shown only if opening it did not
+        # A notice is shown only once, so this adds nothing if opening the recording gave it already.
+        notify("sample_type", f"{advice}.")
         say(f"No target found in {echo}.")
     elif not rows:
         say(
@@ -132,7 +145,7 @@ def _facts(found: "Ranging") -> dict[str, object]:
 
 
 def _cells(row: dict[str, float]) -> list[str]:
-    """A target's range, to the digits that its uncertainty supports; that uncertainty; and its gain."""
+    """Format a target's range, to the digits that its uncertainty supports, then that uncertainty and its gain."""
     spread = row["uncertainty_m"]
     digits = max(1, math.ceil(-math.log10(min(1, max(spread, 1e-9))))) if spread else 0
     return [

@@ -13,9 +13,9 @@ from ..output.console import print_json, print_table, say
 def reproduce(
     wave: WaveformOptions,
     out: Annotated[Path, option("The folder for the figures, data and report.", "DIR")],
-    quick: Annotated[bool, option("Fewer frames: under a minute.", None, "--quick")] = False,
+    quick: Annotated[bool, option("Simulate fewer symbols, in under a minute.", None, "--quick")] = False,
     publication: Annotated[
-        bool, option("About thirty times the frames, and finer grids.", None, "--publication")
+        bool, option("Simulate about thirty times the symbols, at finer steps.", None, "--publication")
     ] = False,
     seed: Seed = 0,
     threads: Threads = None,

@@ -29,10 +29,15 @@ def plot(
             "--plot",
         ),
     ] = None,
-    title: Annotated[str | None, option("In place of the shared settings.", "TEXT")] = None,
-    x: Annotated[str | None, option("Any setting or figure, such as active.", "NAME", "--x")] = None,
+    title: Annotated[
+        str | None, option("The title; by default the settings that all curves share.", "TEXT")
+    ] = None,
+    x: Annotated[
+        str | None, option("The x axis: any key that --json prints, such as active.", "NAME", "--x")
+    ] = None,
     y: Annotated[
-        str | None, option("The same, such as bler or rmse_m, for one panel.", "NAME", "--y")
+        str | None,
+        option("Draw one panel, of this key, such as bler (block error rate) or rmse_m.", "NAME", "--y"),
     ] = None,
     style: Annotated[
         str | None, option("ieee: one panel, one column wide, in 8 pt type and black and white.", "NAME")
@@ -59,7 +64,7 @@ def plot(
 @command
 def merge(
     results: Results,
-    out: Annotated[Path, option("The merged file; rows it has are kept.", "FILE")],
+    out: Annotated[Path, option("The merged file. Any rows that it already has are kept.", "FILE")],
     json: Json = False,
 ) -> None:
     """Merge saved results into one file, counting no simulated symbol twice.

@@ -29,9 +29,14 @@ def sense(
     measured: ResponseOptions,
     recordings: Inputs = None,
     response: RadioResponse = None,
-    out: Annotated[Path | None, option("Save the detections, or objects, to this CSV file.", "FILE")] = None,
+    out: Annotated[
+        Path | None, option("Save the detections to this CSV file, or with --track the objects.", "FILE")
+    ] = None,
     doubtful: Annotated[
-        bool, option("List the peaks that are left out too, each with its reason.", None, "--doubtful")
+        bool,
+        option(
+            "Also list the peaks that were not counted as targets, each with its reason.", None, "--doubtful"
+        ),
     ] = False,
     plot: Plot = None,
     json: Json = False,

@@ -43,7 +43,13 @@ def spectrum(
     ] = None,
     window: Window = 0.0,
     spacing: Spacing = None,
-    mask: Annotated[Path | None, option("A table of offsets and levels in dBr.", "FILE")] = None,
+    mask: Annotated[
+        Path | None,
+        option(
+            "A spectral mask: a table of frequency offsets, and of levels in dB from the spectrum's peak.",
+            "FILE",
+        ),
+    ] = None,
     symbols: Annotated[int, option("Random symbols to send.", "N")] = 200,
     seed: Seed = 0,
     plot: Plot = None,

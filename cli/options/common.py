@@ -34,7 +34,9 @@ _UNITS = {
 
 
 def option(text: str, metavar: str | None = None, *names: str, panel: str | None = None) -> Any:
-    parser = str if metavar in _UNITS else None  # which leaves the text to ``command``
+    """Declare an option with its help, its placeholder and any flags. A placeholder in ``_UNITS`` allows a unit."""
+    # A value that may have a unit stays text here, and ``command`` converts it.
+    parser = str if metavar in _UNITS else None
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, parser=parser)
 
 
@@ -42,25 +44,34 @@ _wave = functools.partial(option, panel="Waveform")
 _run = functools.partial(option, panel="Run")
 Json = Annotated[bool, option("Print only JSON on standard output.", None, "--json")]
 Plot = Annotated[Path | None, option("Draw a figure: .png, .svg, .pdf or .eps.", "FILE")]
-Scheduler = Annotated[str | None, _run("Run on the Dask scheduler at this address.", "ADDRESS")]
+Scheduler = Annotated[
+    str | None, _run("Run on the Dask cluster whose scheduler has this address.", "ADDRESS")
+]
 Targets = Annotated[str, option("How many targets there are, or auto to count them.", "N|auto")]
 SoughtTargets = Annotated[
     str | None, option("Targets to look for, or auto to count them; the scene's by default.", "N|auto")
 ]
 FalseAlarm = Annotated[
-    float, option("When counting, the probability that noise adds a target. It sets the CFAR threshold.", "P")
+    float,
+    option(
+        "When targets are counted, the probability that noise adds one. It sets the detection threshold.", "P"
+    ),
 ]
-DynamicRange = Annotated[float, option("Count no peak this far below the strongest.", "DB")]
-Spacing = Annotated[float | None, option("Between channels; their width, M/T, by default.", "HZ")]
-Seed = Annotated[int, option("Fixes every random draw.", "N")]
+DynamicRange = Annotated[float, option("Ignore peaks that are this far below the strongest.", "DB")]
+Spacing = Annotated[
+    float | None,
+    option("The distance to the adjacent channel; by default the width of all the subcarriers.", "HZ"),
+]
+Seed = Annotated[int, option("The random seed. The same seed gives the same result.", "N")]
 Threads = Annotated[int | None, _run("Threads to use; all by default.", "N")]
 
 
 @dataclass
 class WaveformOptions:
-    config: Annotated[Path | None, _wave("A TOML file of the settings below, which override it.", "FILE")] = (
-        None
-    )
+    config: Annotated[
+        Path | None,
+        _wave("A TOML file of waveform settings, such as active = 4. Options override it.", "FILE"),
+    ] = None
     preset: Annotated[
         str | None,
         _wave(
@@ -70,25 +81,37 @@ class WaveformOptions:
     chirp: Annotated[
         str | None,
         _wave(
-            "linear (default), sinusoidal, flat, a .npy file; a rival: ofdm-im, ofdm, dft-s-ofdm or ocdm; "
-            "or your Modulation, as FILE.py:NAME.",
+            "linear (default), sinusoidal, flat (no chirp), or a .npy file of Fourier coefficients. For "
+            "comparison: ofdm-im, ofdm, dft-s-ofdm, ocdm, "
+            "or your own csc_im.Modulation as FILE.py:NAME.",
             "SHAPE",
         ),
     ] = None
-    shifts: Annotated[str | None, _wave("Circular shifts and subcarriers (1448).", "M")] = None
-    deviation: Annotated[float | None, _wave("The sweep, in subcarriers (1300).", "D")] = None
-    fft_size: Annotated[int | None, _wave("Samples in a symbol (2048).", "N")] = None
-    cp_size: Annotated[int | None, _wave("Samples in the prefix (512).", "N")] = None
+    shifts: Annotated[
+        str | None, _wave("The chirp's circular shifts, and so the subcarriers (1448).", "M")
+    ] = None
+    deviation: Annotated[float | None, _wave("The chirp's bandwidth, in subcarriers (1300).", "D")] = None
+    fft_size: Annotated[int | None, _wave("Samples in a symbol, without its cyclic prefix (2048).", "N")] = (
+        None
+    )
+    cp_size: Annotated[
+        int | None, _wave("Samples in the cyclic prefix, which limits the range (512).", "N")
+    ] = None
     sample_rate: Annotated[float | None, _wave("Samples a second (10.56e9).", "HZ")] = None
     carrier: Annotated[float | None, _wave("Carrier frequency (64.8e9).", "HZ")] = None
     active: Annotated[str | None, _wave("Chirps sent at once (2).", "L")] = None
-    psk: Annotated[int | None, _wave("Phases of each chirp (2).", "H")] = None
-    separation: Annotated[str | None, _wave("Least index distance: max (default), or 1 for none.", "S")] = (
-        None
-    )
+    psk: Annotated[int | None, _wave("The phases that each chirp can take (2).", "H")] = None
+    separation: Annotated[
+        str | None,
+        _wave(
+            "The least distance between two chirps, in shifts. max (default) is the most that costs no bits, "
+            "and 1 is no separation.",
+            "S",
+        ),
+    ] = None
 
     def lists(self) -> dict[str, list[Any]]:
-        """Each ``Waveform`` argument that was given, with the one or more values given for it."""
+        """Return each ``Waveform`` argument that was given, with the list of values given for it."""
         from csc_im.waveform import config
 
         if self.config and self.preset:
@@ -113,7 +136,7 @@ class WaveformOptions:
         }
 
     def each(self) -> list["Waveform"]:
-        """One waveform for each combination of the comma lists."""
+        """Return one waveform for each combination of the comma lists."""
         lists = self.lists()
         if math.prod(map(len, lists.values())) > MAX_WAVEFORMS:
             raise ValueError(f"those lists make over {MAX_WAVEFORMS} waveforms; shorten them")
@@ -133,18 +156,20 @@ class WaveformOptions:
         return csc_im.Waveform(**self.arguments())
 
     def bits_of_chirps(self) -> int:
-        """Those in a symbol of chirps with the first of these sizes, whatever ``chirp`` is."""
+        """Return the bits in a symbol of chirps with the first of the given sizes, whatever ``--chirp`` is."""
         sizes: dict[str, Any] = {name: values[0] for name, values in self.lists().items() if name != "chirp"}
         return csc_im.Waveform("flat", **sizes).bits_per_symbol
 
     def of_sound(self) -> "Waveform":
-        """With the audio preset as the default."""
+        """Return the one waveform, with the audio preset as the default."""
         return (self if self.preset or self.config else dataclasses.replace(self, preset="audio")).one()
 
 
 @dataclass
 class RunOptions:
-    seed: Annotated[int, _run("Fixes the counts, whatever runs them.", "N")] = 0
+    seed: Annotated[
+        int, _run("The random seed. It gives the same counts on any threads or cluster.", "N")
+    ] = 0
     threads: Threads = None
     scheduler: Scheduler = None
     out: Annotated[
@@ -156,7 +181,7 @@ class RunOptions:
 
     @contextlib.contextmanager
     def arguments(self) -> Iterator[dict[str, Any]]:
-        """What every sweep function takes, while the cluster is connected."""
+        """Yield the arguments that every sweep function takes, and keep any cluster connected meanwhile."""
         check_outputs(self.out, self.plot)
         with cluster(self.scheduler) as executor:
             yield {
@@ -177,6 +202,7 @@ def cluster(address: str | None) -> contextlib.AbstractContextManager["Executor 
 
 
 def check_outputs(out: Path | None, plot: Path | None, kind: str = RESULTS) -> None:
+    """Refuse outputs that cannot be written, before any work is done."""
     if out:
         check_writable(out, kind)
     if plot:
@@ -186,7 +212,7 @@ def check_outputs(out: Path | None, plot: Path | None, kind: str = RESULTS) -> N
 
 
 def refuse_unused(group: Any, where: str, but: tuple[str, ...] = ()) -> None:
-    """Refuse any option of a group that was given."""
+    """Refuse any option of a group that was given, except those in ``but``, since it does not apply ``where``."""
     for field in dataclasses.fields(group):
         if field.name not in but and getattr(group, field.name) != field.default:
             raise ValueError(f"--{field.name.replace('_', '-')} does not apply to {where}; leave it out")
@@ -198,7 +224,11 @@ def _unit_of(parameter: inspect.Parameter) -> str | None:
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of its dataclass parameters as options, values with units, and clean exits."""
+    """Turn a function into a command.
+
+    The fields of its dataclass parameters become options, numbers may carry units, and errors end in one message and an
+    exit status.
+    """
     own = inspect.signature(function).parameters
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if dataclasses.is_dataclass(each.annotation)

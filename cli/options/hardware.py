@@ -10,25 +10,34 @@ from . import parsing
 from .common import option
 
 _option = functools.partial(option, panel="Hardware")
+AMPLIFIERS = (
+    "limiter; rapp:S, Rapp's curve of smoothness S; cmos-60ghz, a 60 GHz CMOS model; an AM/AM table; "
+    "or a model from fit-amplifier."
+)
+PHASE_NOISES = "Each oscillator's phase noise: 60ghz, a 60 GHz model; or a table of offsets and dBc/Hz."
 Window = Annotated[
-    float, option("Fade between symbols over this share of the prefix, such as 0.125.", "SHARE")
+    float,
+    option(
+        "Cross-fade the symbols over this share of the cyclic prefix, such as 0.125, to lower their leakage.",
+        "SHARE",
+    ),
 ]
 
 
 @dataclass
 class AmplifierOptions:
-    amplifier: Annotated[
-        str | None, _option("limiter, rapp:S, cmos-60ghz, an AM/AM table, or a fitted model.", "NAME|FILE")
+    amplifier: Annotated[str | None, _option(AMPLIFIERS, "NAME|FILE")] = None
+    backoff: Annotated[
+        str | None, _option("The amplifier's mean output power below saturation (6).", "DB")
     ] = None
-    backoff: Annotated[str | None, _option("Mean output power below saturation (6).", "DB")] = None
 
     def lists(self) -> dict[str, Any]:
-        """The library's arguments, for a sweep, which makes a curve of each number."""
+        """Return the library's arguments for a sweep, with a list for each option that can make several curves."""
         backoffs = None if self.backoff is None else parsing.grid("--backoff", self.backoff, "dB")
         return {"amplifier": self.amplifier, "backoff_db": backoffs}
 
     def arguments(self) -> dict[str, Any]:
-        """The same, for a command that takes one of each."""
+        """Return the library's arguments for a command that takes one value for each option."""
         arguments = self.lists()
         for name, values in arguments.items():
             if isinstance(values, list):
@@ -40,12 +49,13 @@ class AmplifierOptions:
 
 @dataclass
 class HardwareOptions(AmplifierOptions):
-    phase_noise: Annotated[
-        str | None, _option("At each end: 60ghz, or a table of offsets and dBc/Hz.", "NAME|FILE")
-    ] = None
+    phase_noise: Annotated[str | None, _option(PHASE_NOISES, "NAME|FILE")] = None
     doppler: Annotated[
         str | None,
-        _option("The largest Doppler shift. A sweep's receiver knows only the mean channel.", "HZ"),
+        _option(
+            "The largest Doppler shift. In a sweep, the receiver knows only the channel's mean over a symbol.",
+            "HZ",
+        ),
     ] = None
 
     def lists(self) -> dict[str, Any]:

@@ -14,12 +14,24 @@ if TYPE_CHECKING:
     from csc_im.channels.multipath.channel import ChannelName
 
 _option = functools.partial(option, panel="Multipath")
-Channels = Annotated[str, _option("awgn, fading, tdl-a to tdl-e, a tap table or Q-D output.", "NAME|FILE")]
-Link = Annotated[str | None, _option("The link of a Q-D file; its first by default.", "TX:RX")]
+Channels = Annotated[
+    str,
+    _option(
+        "awgn; fading, the paper's three paths; 3GPP's tdl-a to tdl-e; a table of delays and powers; or "
+        "the output of NIST's Q-D ray tracer.",
+        "NAME|FILE",
+    ),
+]
+Link = Annotated[
+    str | None,
+    _option("Which two nodes of a ray tracer's file, such as 0:1; its first link by default.", "TX:RX"),
+]
 RayPhase = Annotated[
     str | None,
     _option(
-        "What a Q-D file's phases hold: reflection, total or baseband; told from them by default.", "KIND"
+        "What a ray tracer's phases hold: the reflection alone, or also the delay's phase with a plus "
+        "(total) or a minus (baseband). It is inferred by default.",
+        "KIND",
     ),
 ]
 
@@ -28,7 +40,10 @@ RayPhase = Annotated[
 class ChannelOptions:
     channel: Channels = "awgn"
     delay_spread: Annotated[
-        float | None, _option("Scales normalized delays, such as 3GPP's: 10e-9 or 10ns.", "SECONDS")
+        float | None,
+        _option(
+            "The rms delay spread, such as 10ns, for 3GPP's profiles and other normalized delays.", "SECONDS"
+        ),
     ] = None
     link: Link = None
     ray_phase: RayPhase = None
@@ -51,6 +66,6 @@ class ChannelOptions:
 
 @dataclass
 class FadingOptions(ChannelOptions):
-    """The same, for a command that is about multipath."""
+    """These are the multipath options of a command whose default channel fades."""
 
     channel: Channels = "fading"

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from csc_im import Target
 
 MAX_GRID = 100_000
-_ROUNDING = 1e-9  # of a step, by which a grid may fall short of its stop and still include it
+# A grid includes its stop even if rounding puts the last value beyond it by this share of a step.
+_ROUNDING = 1e-9
 _MOTION_KEYS = {"v": "velocity", "velocity": "velocity", "angle": "angle"}
 
 
@@ -26,21 +27,21 @@ def words(text: str) -> list[str]:
 
 
 def words_or_code(text: str) -> list[Any]:
-    """The words of a comma list, with what each ``FILE.py:NAME`` names in its place."""
+    """Split a comma list into words, and load the function or class that each ``FILE.py:NAME`` names."""
     from csc_im.support.user_code import named_code
 
     return [named_code(word) for word in words(text)]
 
 
 def _ends(option: str, text: str, unit: str | None) -> tuple[float, ...]:
-    """The numbers between colons. In 1:5:1kHz the last one's unit is that of all."""
+    """Parse numbers that are separated by colons. A unit on the last, as in 1:5:1kHz, applies to all that have none."""
     parts = [part.strip() for part in text.split(":")]
     common = parts[-1].lstrip("0123456789+-−.eE ")
     return tuple(quantity(option, part + common if part[-1:].isdigit() else part, unit) for part in parts)
 
 
 def limits(option: str, text: str) -> tuple[float, float]:
-    """The two numbers of low:high."""
+    """Parse low:high."""
     if len(ends := _ends(option, text, None)) != 2:
         raise ValueError(f"{option} takes low:high, not {text!r}")
     return ends[0], ends[1]
@@ -64,7 +65,7 @@ def _run_of_values(option: str, word: str, unit: str | None) -> list[float]:
 
 
 def grid(option: str, text: str, unit: str | None = None) -> list[float]:
-    """A comma list of numbers and of start:stop:step ranges, stop included."""
+    """Parse a comma list of numbers and of start:stop:step ranges, which include their stop."""
     return [value for word in words(text) for value in _run_of_values(option, word, unit)]
 
 
@@ -80,7 +81,7 @@ def separations(text: str) -> list[int | str]:
 
 
 def _motion(words: list[str]) -> dict[str, tuple[float, ...]]:
-    """A target's velocity and angle, from words such as v=-5:5 and angle=20."""
+    """Parse a target's velocity and angle from words such as v=-5:5 and angle=20."""
     motion = {}
     for word in words:
         key, _, value = word.partition("=")
@@ -93,7 +94,7 @@ def _motion(words: list[str]) -> dict[str, tuple[float, ...]]:
 
 
 def target(text: str) -> "Target":
-    """RANGE or NEAREST:FARTHEST in metres, then @GAIN if it is not -1, then any ,v=M/S and ,angle=DEGREES."""
+    """Parse a target: RANGE or NEAREST:FARTHEST in metres, then any @GAIN, then any ,v=M/S and ,angle=DEGREES."""
     still, *motion = words(text)
     place, marked, gain = still.partition("@")
     try:
@@ -107,7 +108,7 @@ def target(text: str) -> "Target":
 
 
 def fixed_targets(texts: list[str]) -> tuple[list[float], list[float]]:
-    """The ranges and gains of targets that stand still."""
+    """Parse targets that stand still at one range each, and return their ranges and gains."""
     ranges, gains = [], []
     for each in map(target, texts):
         if not isinstance(each.range, float):

@@ -1,4 +1,4 @@
-"""What the commands on recordings share."""
+"""The options and reports that the commands on recordings share."""
 
 import contextlib
 import sys
@@ -26,8 +26,19 @@ Input = Annotated[
     typer.Argument(help="SigMF, raw IQ, WAV, NumPy, MATLAB or CSV; - for standard input.", metavar="REC"),
 ]
 Output = Annotated[Path, option("What to write: .sigmf-meta, .wav, or - for standard output.", "REC")]
-Datatype = Annotated[str, option("IQ samples to write: cf32, cf64, ci16, ci8 or cu8.", "TYPE")]
-Level = Annotated[float | None, option("Full scale: 2047 for a bladeRF's ci16, or a share such as 0.5.", "X")]
+Datatype = Annotated[
+    str,
+    option(
+        "The type of I and Q: floats (cf32, cf64), signed integers (ci16, ci8) or unsigned ones (cu8).",
+        "TYPE",
+    ),
+]
+Level = Annotated[
+    float | None,
+    option(
+        "The largest value to write: 2047 for a bladeRF's ci16, or a share of full scale such as 0.5.", "X"
+    ),
+]
 Text = Annotated[str | None, option("A message to send.", "TEXT", "--text")]
 Device = Annotated[
     str | None, option("A sound device's number, or a part of its name; list shows them.", "NAME", "--device")
@@ -39,16 +50,18 @@ class InputOptions:
     input_type: Annotated[
         str | None,
         option(
-            "Of raw IQ, such as ci16; by its ending, else cf32. Of raw sound: s16. Of stereo: iq or sound.",
+            "A raw file's samples: cf32 (floats), ci16 (integers) and so on, or s16 for sound; by default its "
+            "ending tells, or else cf32. For a stereo WAV: iq or sound.",
             "TYPE",
             panel="Input",
         ),
     ] = None
-    input_channel: Annotated[int | None, option("Which of several channels, from 0.", "N", panel="Input")] = (
-        None
-    )
+    input_channel: Annotated[
+        int | None, option("Which of the file's channels to read, counted from 0.", "N", panel="Input")
+    ] = None
     input_name: Annotated[
-        str | None, option("Which recording, variable or column; I,Q for two.", "NAME", panel="Input")
+        str | None,
+        option("Which recording, variable or column of the file; I,Q for a pair.", "NAME", panel="Input"),
     ] = None
     input_rate: Annotated[
         float | None, option("The rate it was recorded at, where the file does not say.", "HZ", panel="Input")
@@ -58,7 +71,7 @@ class InputOptions:
         return csc_im.open_recording(path, **self._arguments())
 
     def channels(self, path: Path, without: int | None = None) -> list["Recording"]:
-        """All of a file's channels but one, unless one is chosen; or each file of a comma list."""
+        """Open each file of a comma list, or else a file's channels: the chosen one, or all except ``without``."""
         from csc_im.iq.channels import open_channels
 
         if "," in str(path) and not path.exists():
@@ -67,7 +80,7 @@ class InputOptions:
         return [each for number, each in enumerate(channels) if number != without or len(channels) == 1]
 
     def stream(self, path: Path) -> "Stream":
-        """A file or a pipe."""
+        """Open a file or a pipe, to be read in blocks."""
         from csc_im.iq.streams import open_stream
 
         return open_stream(path, **self._arguments())
@@ -82,10 +95,10 @@ class InputOptions:
 
 
 def waveform_of(recording: "Recording", wave: WaveformOptions) -> "Waveform":
-    """The waveform to look for in a recording, whose own sample rate may be another.
+    """Return the waveform to look for in a recording, whose own sample rate may differ from the waveform's.
 
-    Single options beat a preset or configuration, which beats the recording's metadata. The carrier is the
-    exception: the recording knows best where the radio was tuned, and only ``--carrier`` overrules it.
+    Single options override a preset or configuration, which overrides the recording's metadata. The carrier is the
+    exception: the recording knows best where the radio was tuned, so only ``--carrier`` overrides it.
     """
     from csc_im.iq.recording import check_settled, waveform_arguments
 
@@ -98,23 +111,23 @@ def waveform_of(recording: "Recording", wave: WaveformOptions) -> "Waveform":
     if wave.config or wave.preset:
         recorded = {name: recorded[name] for name in ("sample_rate", "carrier") if name in recorded}
     if wave.preset == "paper" and _holds(recording, paper := csc_im.Waveform()):
-        recorded["sample_rate"] = (
-            paper.sample_rate
-        )  # a slower radio plays the paper's waveform at its own rate
+        # The paper's rate applies only if the recording can hold it. A slower radio plays the waveform at its own rate.
+        recorded["sample_rate"] = paper.sample_rate
     if recording.carrier and wave.carrier is None:
         given["carrier"] = recording.carrier
     return csc_im.Waveform(**recorded | given)
 
 
 def _holds(recording: "Recording", wf: "Waveform") -> bool:
+    """Tell whether a recording's sample rate is high enough for all of a waveform's subcarriers."""
     return (recording.sample_rate or 0) >= wf.shifts / wf.duration
 
 
 @contextlib.contextmanager
 def writing(out: Path) -> Iterator[Progress]:
-    """Shows the progress of writing samples, and ends quietly if their reader has had enough.
+    """Show the progress of writing samples, and end quietly if the reader of a pipe closes it.
 
-    In a pipeline the terminal is left to the last command.
+    No progress is shown in a pipeline, which leaves the terminal to its last command.
     """
     from csc_im.iq.pipes import is_pipe
 
@@ -133,7 +146,7 @@ def report_played(seconds: float, json: bool) -> None:
 
 
 def report_written(recording: "Recording", json: bool) -> None:
-    """On standard error, if the samples went down a pipe."""
+    """Say what was written. If the samples went to standard output, the report goes to standard error."""
     assert recording.sample_rate
     seconds = len(recording) / recording.sample_rate
     rate, length = engineering(recording.sample_rate, "S/s", 6), engineering(seconds, "s")

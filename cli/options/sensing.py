@@ -1,4 +1,4 @@
-"""How ``sense`` cuts its input into bursts, and makes tracks of what it finds."""
+"""The options by which ``sense`` cuts its input into bursts, and makes tracks of what it finds."""
 
 import functools
 from dataclasses import dataclass
@@ -16,31 +16,35 @@ class BurstOptions:
     window: Annotated[
         str | None,
         _burst(
-            "Symbols in a burst (64; 32 for a scene; a response, or its frame); auto suits walkers and traffic.",
+            "Symbols in a burst: 64 by default, 32 for a scene, and for a channel response all that come "
+            "without a pause. auto suits walkers and traffic.",
             "K|auto",
         ),
     ] = None
-    overlap: Annotated[int, _burst("How many bursts each symbol is in.", "N")] = 1
+    overlap: Annotated[int, _burst("Overlap the bursts, so that each symbol is in this many.", "N")] = 1
     max_pause: Annotated[
         float | None, _burst("A longer pause starts a new burst; a burst's length by default.", "SECONDS")
     ] = None
     max_velocity: Annotated[
-        float | None, _burst("The fastest to look for. It lets long bursts be summed, and is faster.", "M/S")
+        float | None,
+        _burst("The highest speed to look for. A low one makes long bursts quicker to search.", "M/S"),
     ] = None
     clutter: Annotated[
         bool | None,
         _burst(
-            "Remove what stands still; the default if bistatic, or with --window auto.",
+            "Remove what stands still. That is the default with --window auto, and if sender and receiver are "
+            "apart.",
             None,
             "--clutter/--no-clutter",
         ),
     ] = None
     targets: Targets = "auto"
-    max_targets: Annotated[int, _burst("The most to count in a burst.", "N")] = 24
+    max_targets: Annotated[int, _burst("The most targets to count in a burst.", "N")] = 24
     false_alarm: FalseAlarm = 0.01
     dynamic_range: DynamicRange = 50.0
     antenna_spacing: Annotated[
-        str | None, _burst("In wavelengths (0.5), or a comma list of the antennas' positions.", "LENGTHS")
+        str | None,
+        _burst("The antennas' spacing in wavelengths (0.5), or a comma list of their positions.", "LENGTHS"),
     ] = None
     threads: Threads = None
 
@@ -61,8 +65,10 @@ class TrackOptions:
         bool, _track("Group returns into objects, and follow those with Kalman filters.", None, "--track")
     ] = False
     object_size: Annotated[float, _track("Returns this near are one object; 0 groups none.", "METRES")] = 0.5
-    rate_spread: Annotated[float, _track("The same for their velocities.", "M/S")] = 0.5
-    acceleration: Annotated[float, _track("Of a hard turn or stop, in m/s².", "A")] = 3.0
+    rate_spread: Annotated[float, _track("An object's returns may differ this much in velocity.", "M/S")] = (
+        0.5
+    )
+    acceleration: Annotated[float, _track("The acceleration of a hard turn or stop, in m/s².", "A")] = 3.0
     confirm: Annotated[int, _track("Bursts in which an object must be seen to make a track.", "N")] = 3
     coast: Annotated[int, _track("Bursts in a row in which a track may go unseen.", "N")] = 3
 

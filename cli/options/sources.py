@@ -19,8 +19,9 @@ _scene, _response = (functools.partial(option, panel=name) for name in ("Scene",
 Inputs = Annotated[
     list[Path] | None,
     typer.Argument(
-        help="What was sent and its echo; only someone's packets, which may come down a pipe: -; or a channel "
-        "response in .npz or .mat. Channels, or the files of a comma list, are antennas.",
+        help="What was sent and its echo; or one recording of another sender's packets (- for a pipe); or a "
+        "channel response over time and frequency, in .npz or .mat. A file's channels, or the files of a "
+        "comma list, are antennas.",
         metavar="[TX ECHO | HEARD | RESPONSE]",
     ),
 ]
@@ -29,19 +30,31 @@ Inputs = Annotated[
 @dataclass
 class ResponseOptions:
     bistatic: Annotated[
-        bool, _response("Its delays are whole paths, not there and back.", None, "--bistatic")
+        bool,
+        _response(
+            "Sender and receiver are apart, so report path lengths and not ranges.", None, "--bistatic"
+        ),
     ] = False
     phase_reference: Annotated[
-        float | None, _response("Hold the return at this distance still.", "METRES")
+        float | None,
+        _response(
+            "Take the reflector at this distance as still, and remove the radio's drift by it.", "METRES"
+        ),
     ] = None
 
 
 @dataclass
 class SceneOptions:
     scene: Annotated[
-        Path | None, _scene("Simulate a link of this Q-D output, one symbol a step.", "FILE")
+        Path | None,
+        _scene(
+            "Simulate a link through this output of NIST's Q-D ray tracer, with one symbol a time step.",
+            "FILE",
+        ),
     ] = None
-    interval: Annotated[float | None, _scene("From one step to the next: 2e-3 or 2ms.", "SECONDS")] = None
+    interval: Annotated[
+        float | None, _scene("The time from one step to the next: 2e-3 or 2ms.", "SECONDS")
+    ] = None
     times: Annotated[Path | None, _scene("A table of the steps' times, in place of --interval.", "FILE")] = (
         None
     )
@@ -52,7 +65,7 @@ class SceneOptions:
 
 
 class Opened(NamedTuple):
-    """The arguments for the library's ``sense_KIND``, which ``displacement`` takes too."""
+    """An opened input, as the arguments of the library's ``sense_KIND`` function. ``displacement`` takes them too."""
 
     kind: str
     inputs: tuple[Any, ...]

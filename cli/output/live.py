@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class LiveTable:
-    """A sweep's ``progress`` callback. With ``--json`` it writes to standard error."""
+    """This is a sweep's ``progress`` callback. With ``--json`` it writes to standard error."""
 
     def __init__(self, json: bool = False) -> None:
         self.console = stderr if json else stdout

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def print_rows(points: list["Point"]) -> None:
-    """One table, for points whose rows show all their settings."""
+    """Print points as one table. That suits a sweep whose rows show all their settings."""
     from csc_im.montecarlo.kinds import kind_of
 
     rows = [kind_of(point.sweep).table(point) for point in points]

@@ -12,14 +12,16 @@ from csc_im.support.units import engineering
 
 from .console import stderr
 
-_FIRST_AFTER = 0.5  # seconds; a job that is done by then shows nothing
-_EVERY = 0.1  # seconds
+# The line first appears after this many seconds, so that a quick job shows nothing.
+_FIRST_AFTER = 0.5
+# The line is redrawn at most once in this many seconds.
+_EVERY = 0.1
 
 
 class Progress:
     """A ``progress`` callback for a ``with`` block. It draws on standard error if that is a terminal.
 
-    It is called with the work done and the whole, which is ``None`` for a stream, and with any text to add.
+    It is called with the work done and the total, which is ``None`` for a stream, and with any text to add.
     The work is in seconds of signal, unless ``unit`` is another.
     """
 

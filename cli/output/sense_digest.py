@@ -1,4 +1,4 @@
-"""Many bursts' rows on one screen: what stood still, what moved, and what is in doubt."""
+"""A summary of many bursts' detections on one screen: what stood still, what moved, and what is in doubt."""
 
 import math
 from collections import defaultdict
@@ -10,18 +10,27 @@ import numpy as np
 if TYPE_CHECKING:
     from csc_im import Detection, Sensing
 
-Chain = list["Detection"]  # The rows of one return, in order of time.
+# A chain holds the detections of one return in successive bursts, in order of time.
+Chain = list["Detection"]
 
-_MOST_LINES = 6  # Each part shows so many lines, so that all three fit on a screen.
-_CLEAR = 3.0  # A rate of this many standard deviations is motion.
-_SLOWEST = 0.02  # Below this share of a cell, a rate may be the bias of a neighbour.
-_OPEN_CHAINS = 256  # Only so many of the latest chains may be continued, which keeps the time linear.
+# The still, the moving and the doubtful returns get this many lines each, so that all fit on one screen.
+_MOST_LINES = 6
+# A velocity counts as motion once it is this many standard deviations from zero.
+_SIGNIFICANCE = 3.0
+# A velocity below this share of a resolution cell is not counted as motion, since a neighbour can bias it that much.
+_SLOWEST = 0.02
+# Only this many of the latest chains can be continued, which keeps the time linear in the number of detections.
+_OPEN_CHAINS = 256
 
 
 def _chains(found: "Sensing", rows: Sequence["Detection"]) -> list[Chain]:
-    """A row joins its track if it has one, or else the chain whose last row predicts it to within a cell."""
+    """Group detections into chains, by their track if they have one.
+
+    Otherwise a detection joins the latest chain whose last detection predicts it to within a resolution cell.
+    """
     tracks: dict[int, Chain] = defaultdict(list)
-    chains: list[Chain] = []  # The one that was continued last comes last.
+    # The chains stay in the order in which they were last continued.
+    chains: list[Chain] = []
     for row in sorted(rows, key=lambda each: (each.time, -each.snr_db)):
         if number := getattr(row, "track", None):
             tracks[number].append(row)
@@ -38,35 +47,38 @@ def _chains(found: "Sensing", rows: Sequence["Detection"]) -> list[Chain]:
     return [*tracks.values(), *chains]
 
 
-def _middle(chain: Chain, name: str) -> float:
+def _median(chain: Chain, name: str) -> float:
     return float(np.median([getattr(each, name) for each in chain]))
 
 
 def _moves(found: "Sensing", chain: Chain) -> bool:
-    least = max(_CLEAR * _middle(chain, "rate_uncertainty"), _SLOWEST * found.rate_resolution)
+    least = max(_SIGNIFICANCE * _median(chain, "rate_uncertainty"), _SLOWEST * found.rate_resolution)
     speed = float(np.median([abs(each.rate) for each in chain]))
     return found._shown.geometry.clutter or speed > min(least, found.rate_resolution / 2)
 
 
-def _course(chain: Chain, name: str, resolution: float, unit: str) -> str:
-    """From its first value to its last, or its median if they lie within half a cell; to a twentieth of a cell."""
+def _span_text(chain: Chain, name: str, resolution: float, unit: str) -> str:
+    """Format a quantity's first and last value, or its median if those lie within half a resolution cell.
+
+    The digits resolve a twentieth of a cell.
+    """
     digits = max(0, math.ceil(-math.log10(resolution / 20)))
     ends = getattr(chain[0], name), getattr(chain[-1], name)
-    values = ends if abs(ends[1] - ends[0]) > resolution / 2 else (_middle(chain, name),)
+    values = ends if abs(ends[1] - ends[0]) > resolution / 2 else (_median(chain, name),)
     return " to ".join(f"{round(each, digits) + 0.0:.{digits}f}" for each in values) + unit
 
 
 def _lines(found: "Sensing", title: str, chains: list[tuple[Chain, str]]) -> Iterator[list[str]]:
-    """Those that were seen most often, nearest first."""
-    chains = sorted(chains, key=lambda each: (-len(each[0]), -_middle(each[0], "snr_db")))
-    for chain, note in sorted(chains[:_MOST_LINES], key=lambda each: _middle(each[0], "distance")):
-        angle, track = math.degrees(_middle(chain, "angle")), getattr(chain[0], "track", None)
+    """Yield a line for each of the chains that were seen most often, nearest first."""
+    chains = sorted(chains, key=lambda each: (-len(each[0]), -_median(each[0], "snr_db")))
+    for chain, note in sorted(chains[:_MOST_LINES], key=lambda each: _median(each[0], "distance")):
+        angle, track = math.degrees(_median(chain, "angle")), getattr(chain[0], "track", None)
         yield [
             title,
-            _course(chain, "distance", found.distance_resolution, " m"),
-            _course(chain, "rate", found.rate_resolution, " m/s"),
+            _span_text(chain, "distance", found.distance_resolution, " m"),
+            _span_text(chain, "rate", found.rate_resolution, " m/s"),
             "" if math.isnan(angle) else f"{round(angle)}°",
-            f"{_middle(chain, 'snr_db'):.0f} dB",
+            f"{_median(chain, 'snr_db'):.0f} dB",
             str(len(chain)),
             " to ".join(dict.fromkeys(f"{each.time:.3g}" for each in (chain[0], chain[-1]))) + " s",
             str(track or ""),
@@ -78,7 +90,7 @@ def _lines(found: "Sensing", title: str, chains: list[tuple[Chain, str]]) -> Ite
 
 
 def digest(found: "Sensing", rows: Sequence["Detection"]) -> list[list[str]]:
-    """The headings, and a line for each return. The last column has the reason for a doubt."""
+    """Return the headings, and a line for each return. The last column gives the reason for a doubt."""
     chains = [(each, _moves(found, each)) for each in _chains(found, rows)]
     doubts = [
         (chain, reason)

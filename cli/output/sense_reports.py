@@ -17,16 +17,19 @@ if TYPE_CHECKING:
     from csc_im.sensing.detections import Doubtful
     from csc_im.sensing.pipeline import Burst
 
-Row = tuple["Detection", str]  # and why it is left out, if it is
-# Of the columns, where the rows are not known beforehand:
+# A row is a detection and the reason why it is left out, which is empty if it counts.
+Row = tuple["Detection", str]
+# A live table cannot measure its rows beforehand, so its columns have these widths. A width of 0 hides a column.
 _LIVE_WIDTHS, _TRACK_WIDTHS, _DOUBT_WIDTH = (13, 19, 23, 0, 8, 6), (5, 7, 7), 13
 
-_FEW_BURSTS = 3  # So many bursts are too few to make a track worth its while.
-_SCREEN = 24  # A longer table is summed up, unless --doubtful asks for every peak.
+# Tracking is suggested only after more than this many bursts, which a track needs by default to be confirmed.
+_FEW_BURSTS = 3
+# A table with more rows than a terminal's usual height is summarised, unless --doubtful asks for every peak.
+_SCREEN = 24
 
 
 def _with_margin(value: float, deviation: float, unit: str) -> str:
-    """To the digits that its uncertainty supports."""
+    """Format a value and its standard deviation, to the digits that the deviation supports."""
     digits = max(0, math.ceil(-math.log10(min(1, max(deviation, 1e-9)))))
     return f"{round(value, digits) + 0.0:.{digits}f} ± {deviation:.{digits}f}{unit}"
 
@@ -78,7 +81,7 @@ def _headings(bistatic: bool) -> list[str]:
 
 
 def _print_row(row: list[str], widths: Sequence[int]) -> None:
-    """A column without width is left out."""
+    """Print a row's cells flush right, and leave out the columns of width 0."""
     cells = (cell.rjust(width) for cell, width in zip(row, widths, strict=True) if width)
     print("  ".join(cells).rstrip())
 
@@ -115,7 +118,7 @@ def print_detections(
 
 
 class LiveReport:
-    """A pipe's bursts, printed and saved as they end. JSON is one list, with a row on each line."""
+    """This prints and saves a stream's bursts as they end. Its JSON is one list, with a row on each line."""
 
     def __init__(
         self,
@@ -176,7 +179,7 @@ def _plural(count: int, noun: str) -> str:
 def summarise(
     found: "Sensing", tracks: "list[Track] | None", kind: str, is_auto: bool, live: LiveReport | None
 ) -> None:
-    """What a burst can tell, and what to try next. ``kind`` is that of the input."""
+    """Say what was found, what a burst resolves, and what to try next. ``kind`` is the kind of input."""
     from csc_im.sensing.pipeline import WALKING
 
     if kind == "packets":
