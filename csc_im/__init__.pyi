@@ -37,20 +37,25 @@ from .radar.echoes import radar_echo as radar_echo
 from .radar.estimation import RangeEstimate as RangeEstimate, estimate_range as estimate_range
 from .radar.motion.estimation import MotionEstimate as MotionEstimate, sense as sense
 from .radar.motion.positions import Position as Position, locate as locate
-from .radar.motion.scenes import motion_bound as motion_bound, motion_echo as motion_echo
+from .radar.motion.scenes import (
+    Uncertainties as Uncertainties,
+    motion_bound as motion_bound,
+    motion_echo as motion_echo,
+)
 from .radar.profiles import (
     ambiguity as ambiguity,
     autocorrelation as autocorrelation,
     range_profile as range_profile,
 )
 from .radar.sample_level import Echoes as Echoes
-from .sensing.detections import Detection as Detection
+from .sensing.detections import Detection as Detection, TrackedObject as TrackedObject
 from .sensing.displacement.measuring import displacement as displacement
 from .sensing.displacement.motion import Displacement as Displacement
-from .sensing.pipeline import Sensing as Sensing
+from .sensing.pictures import RangeDopplerMap as RangeDopplerMap
+from .sensing.pipeline import Burst as Burst, Sensing as Sensing
 from .sensing.ranging.recordings import range_recordings as range_recordings
 from .sensing.ranging.result import Ranging as Ranging
-from .sensing.sonar import sonar as sonar
+from .sensing.sonar import SonarView as SonarView, sonar as sonar
 from .sensing.sources.arrays import sense_channel as sense_channel
 from .sensing.sources.packets import sense_packets as sense_packets
 from .sensing.sources.recordings import sense_recordings as sense_recordings
@@ -61,6 +66,7 @@ from .sensing.tracking.tracker import Tracker as Tracker
 from .sensing.tracking.tracks import Track as Track, track as track
 from .speed.precompiling import compile_kernels as compile_kernels
 from .speed.throughput import benchmark as benchmark
+from .support.notices import Notice as Notice
 from .sweeps.ber import sweep_ber as sweep_ber
 from .sweeps.motion import sweep_motion as sweep_motion
 from .sweeps.own import sweep as sweep

@@ -12,7 +12,7 @@ AREAS = {
     "waveform": "Waveform", "link": "Link", "channels": "Channels and hardware", "radar": "Radar",
     "sweeps": "Sweeps", "montecarlo": "Results", "iq": "Recordings", "modem": "Packets", "sensing": "Sensing",
     "planning": "Budgets and comparisons", "paper": "The paper",
-    "plots": "Figures", "speed": "Speed",
+    "plots": "Figures", "speed": "Speed", "support": "Notices",
 }  # fmt: skip
 
 
