@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     cls=HelpGroup,
-    help="Measure curves. A grid is start:stop:step or a comma list; a comma list of settings gives a curve each.",
+    help="Measure curves by simulation: error rates, accuracy of ranging, and peak power.",
     no_args_is_help=True,
 )
 
@@ -46,7 +46,8 @@ def _run(
 ) -> None:
     waveforms = wave.each()
     with run.arguments() as shared, LiveTable(run.json) as table:
-        printed_to = sys.stderr if run.json else sys.stdout  # The user's code may print.
+        # Whatever the user's code prints must stay out of the JSON.
+        printed_to = sys.stderr if run.json else sys.stdout
         with until_interrupted() as interrupted, contextlib.redirect_stdout(printed_to):
             points = sweep(waveforms, **arguments, **shared, progress=table)
         if interrupted.is_set():
@@ -68,27 +69,45 @@ def ber(
     detector: Annotated[
         str,
         option(
-            "greedy, correlation, ml, or your function as FILE.py:NAME. For ml the full-rate rivals have mmse.",
+            "ml finds the nearest symbol. correlation is the paper's ML detector, and greedy its "
+            "low-complexity form. FILE.py:NAME is your function. ofdm, dft-s-ofdm and ocdm use an MMSE "
+            "equaliser instead.",
             "NAME",
         ),
     ] = "ml",
     spread_to: Annotated[
-        int | None, option("Spread ofdm, dft-s-ofdm and ocdm to this many bits a symbol.", "N")
+        int | None,
+        option("Let ofdm, dft-s-ofdm and ocdm carry only this many bits a symbol, by repeating them.", "N"),
     ] = None,
     code: Annotated[
-        bool, option("Spread them by LTE's tail-biting code, to the chirps' bits by default.", None, "--code")
+        bool,
+        option(
+            "Use LTE's convolutional code for --spread-to, which then defaults to the bits that chirps carry.",
+            None,
+            "--code",
+        ),
     ] = False,
-    method: Annotated[str, option("plain, or importance for very low rates.", "NAME")] = "plain",
+    method: Annotated[
+        str, option("plain Monte Carlo, or importance sampling for very low error rates.", "NAME")
+    ] = "plain",
     errors: Annotated[
         str | None,
         option(
-            "Block errors that end a point (200; 400 effective ones with importance). 0 runs all the frames.",
+            "End a point at this many block errors (200; with importance sampling, the precision of 400). 0 "
+            "runs all the frames.",
             "N",
         ),
     ] = None,
-    frames: Annotated[str, option("The most frames of a point.", "N")] = "1e6",
+    frames: Annotated[str, option("The most symbols to simulate for a point.", "N")] = "1e6",
 ) -> None:
-    """Bit and block error rates against Eb/N0."""
+    """Measure the bit and block error rates against Eb/N0. A block, or frame, is one symbol.
+
+    A GRID is start:stop:step or a comma list, and gives one point for each value.
+    A comma list of settings, such as --active 1,2, gives one curve for each.
+
+    Example:
+        csc-im sweep ber --channel fading --ebn0 0:6:2 --separation 1,max --plot ber.png
+    """
     if ebn0 is not None and snr is not None:
         raise ValueError("give --ebn0 or --snr, not both")
     if ebn0 is None and snr is None:
@@ -116,16 +135,25 @@ def packets(
     wave: WaveformOptions,
     run: RunOptions,
     multipath: ChannelOptions,
-    packet_bytes: Annotated[str, option("Payload of each packet.", "N")] = "1024",
-    code: Annotated[bool, option("With the code.", None, "--code")] = False,
+    packet_bytes: Annotated[str, option("The bytes of payload in each packet.", "N")] = "1024",
+    code: Annotated[
+        bool, option("Protect the packets with the error-correcting (LDPC) code.", None, "--code")
+    ] = False,
     both: Annotated[bool, option("A curve without the code, and one with it.", None, "--both")] = False,
     ebn0: Annotated[
         str | None, option("Eb/N0 in dB for each payload bit (3:6:0.5, or -0.5:1:0.25 with --code).", "GRID")
     ] = None,
     errors: Annotated[str, option("Lost packets that end a point. 0 runs all the packets.", "N")] = "50",
-    packets: Annotated[str, option("The most packets of a point.", "N")] = "1000",
+    packets: Annotated[str, option("The most packets to simulate for a point.", "N")] = "1000",
 ) -> None:
-    """Packet loss and goodput against Eb/N0, with the limit of any code."""
+    """Measure packet loss and delivered bit rate against Eb/N0, beside the least loss that any code could have.
+
+    A GRID is start:stop:step or a comma list, and gives one point for each value.
+    A comma list of settings, such as --active 1,2, gives one curve for each.
+
+    Example:
+        csc-im sweep packets --preset sdr --packet-bytes 64 --both --ebn0 0:6:2 --packets 100
+    """
     if ebn0 is None:
         ebn0 = "-0.5:6:0.5" if both else "-0.5:1:0.25" if code else "3:6:0.5"
     _run(
@@ -148,19 +176,34 @@ def range_(
     run: RunOptions,
     hardware: HardwareOptions,
     scenario: Annotated[
-        int | None, option("The paper's 1 (default) or 2, or 0 for noise alone.", "N")
+        int | None,
+        option("The paper's scenes: 1 (default) has one target and 2 has two. 0 is noise alone.", "N"),
     ] = None,
     target: Annotated[
         list[str] | None,
-        option("Your own target, repeated: 2.5, 2.5@-0.5 or 1.3:3.3@-0.5 (metres@gain).", "SPEC"),
+        option(
+            "Your own target: 2.5, 2.5@-0.5 (metres@gain), or 1.3:3.3@-0.5 for a random range. Repeat it for "
+            "more.",
+            "SPEC",
+        ),
     ] = None,
     snr: Annotated[str, option("SNR in dB.", "GRID")] = "-20:30:2",
     estimator: Annotated[
-        str, option("mf, lmmse, joint, or your function as FILE.py:NAME.", "NAME")
+        str,
+        option(
+            "joint fits all targets together. The paper's mf (matched filter) and lmmse (linear minimum "
+            "mean-square error) find them one by one. FILE.py:NAME is your function.",
+            "NAME",
+        ),
     ] = "joint",
     trials: Annotated[str, option("Trials for each point.", "N")] = "2000",
     noncoherent: Annotated[
-        bool, option("Gains of random phase; use the envelope alone.", None, "--noncoherent")
+        bool,
+        option(
+            "Give the targets random phases, and range by the envelope alone, not by the carrier's phase.",
+            None,
+            "--noncoherent",
+        ),
     ] = False,
     targets: SoughtTargets = None,
     false_alarm: FalseAlarm = 0.01,
@@ -169,10 +212,20 @@ def range_(
     ] = False,
     symbols: Annotated[int, option("Symbols combined into each estimate.", "N")] = 1,
     coarse_grid: Annotated[
-        int | None, option("Search as the paper does, from this many delays a symbol.", "POINTS")
+        int | None,
+        option(
+            "Search as the paper does: try this many delays a symbol, and refine only the best.", "POINTS"
+        ),
     ] = None,
 ) -> None:
-    """Range RMSE and its Cramér–Rao bound against SNR."""
+    """Measure the range's root-mean-square error (RMSE) and its Cramér–Rao bound against SNR.
+
+    A GRID is start:stop:step or a comma list, and gives one point for each value.
+    A comma list of settings, such as --active 1,2, gives one curve for each.
+
+    Example:
+        csc-im sweep range --scenario 2 --estimator mf,joint --snr 0:40:20 --trials 200
+    """
     if target and scenario is not None:
         raise ValueError("give --scenario or --target, not both")
     if scenario is None:
@@ -203,28 +256,38 @@ def motion(
     target: Annotated[
         list[str] | None,
         option(
-            "A target, repeated: 2.5@-0.5,v=1.2,angle=20 (m, gain, m/s, degrees), with intervals such as v=-5:5; "
-            "or none for noise alone. By default, one anywhere.",
+            "A target: 2.5@-0.5,v=1.2,angle=20 (m, gain, m/s, degrees), or with intervals such as v=-5:5. "
+            "Repeat it for more; none is noise alone. By default there is one, anywhere.",
             "SPEC",
         ),
     ] = None,
     snr: Annotated[str, option("SNR of one symbol at one antenna, in dB.", "GRID")] = "-40:10:2.5",
     symbols: Annotated[int, option("Symbols in a burst.", "K")] = 64,
     interval: Annotated[
-        str, option("From one symbol's start to the next's: 2e-4 or 0.2ms.", "SECONDS")
+        str, option("The time from one symbol's start to the next's: 2e-4 or 0.2ms.", "SECONDS")
     ] = "2e-4",
-    antennas: Annotated[int, option("On a line, half a wavelength apart.", "A")] = 1,
+    antennas: Annotated[int, option("Receiving antennas on a line, half a wavelength apart.", "A")] = 1,
     beams: Annotated[int, option("Sweep this many beams in turn, with one receiver.", "N")] = 0,
     clutter: Annotated[bool, option("Remove what stands still.", None, "--clutter")] = False,
-    fluctuating: Annotated[bool, option("Give each burst Rayleigh gains.", None, "--fluctuating")] = False,
+    fluctuating: Annotated[
+        bool,
+        option("Draw the targets' gains anew for each burst, with Rayleigh fading.", None, "--fluctuating"),
+    ] = False,
     targets: SoughtTargets = None,
     false_alarm: FalseAlarm = 0.01,
     max_velocity: Annotated[
-        float | None, option("The fastest to look for; the unambiguous velocity by default.", "M/S")
+        float | None, option("The highest speed to look for; the unambiguous velocity by default.", "M/S")
     ] = None,
     trials: Annotated[str, option("Bursts for each point.", "N")] = "1000",
 ) -> None:
-    """Range, velocity and angle RMSE with their bounds, and detection, against SNR."""
+    """Measure the errors of range, velocity and angle, their bounds, and the detection rate, against SNR.
+
+    A burst is the run of symbols that makes one estimate.
+    A GRID is start:stop:step or a comma list, and gives one point for each value.
+
+    Example:
+        csc-im sweep motion --target 3,v=-5:5 --snr -30:0:10 --symbols 16 --trials 100
+    """
     scene = None
     if target:
         scene = [parsing.target(text) for text in target if text.strip().lower() != "none"]
@@ -253,9 +316,17 @@ def pmepr(
     wave: WaveformOptions,
     run: RunOptions,
     frames: Annotated[str, option("Random symbols for each waveform.", "N")] = "5000",
-    oversampling: Annotated[int, option("Points searched for the peak, in units of N.", "N")] = 8,
+    oversampling: Annotated[
+        int, option("Search for the peak on a grid this many times finer than the samples.", "N")
+    ] = 8,
 ) -> None:
-    """Peak-to-mean envelope power: its maximum and distribution."""
+    """Measure the peak-to-mean envelope power ratio (PMEPR): its maximum and its distribution.
+
+    A comma list of settings, such as --active 1,2, gives one curve for each.
+
+    Example:
+        csc-im sweep pmepr --chirp linear,sinusoidal --active 1,2 --frames 500
+    """
     _run(csc_im.sweep_pmepr, wave, run, frames=parsing.whole("--frames", frames), oversampling=oversampling)
 
 
@@ -267,7 +338,14 @@ def separation(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Bits, spectral efficiency and clear range. --shifts, --active and --separation take grids."""
+    """Tabulate a symbol's bits and its clear range against the separation of its chirps.
+
+    The clear range is how far from a target the false peaks that two simultaneous chirps cause are kept.
+    --shifts, --active and --separation each take start:stop:step or a comma list.
+
+    Example:
+        csc-im sweep separation --active 2,3
+    """
     check_outputs(out, plot)
     usual = csc_im.Waveform()
     lists = {"shifts": [usual.shifts], "active": [usual.active]} | wave.lists()

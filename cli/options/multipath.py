@@ -29,8 +29,8 @@ Link = Annotated[
 RayPhase = Annotated[
     str | None,
     _option(
-        "What a ray tracer's phases hold: the reflection alone, or also the delay's phase with a plus "
-        "(total) or a minus (baseband). It is inferred by default.",
+        "What a ray tracer's phases hold, if the guess from their values is wrong: reflection, without the "
+        "delay's phase; total, with that phase added; or baseband, with it subtracted.",
         "KIND",
     ),
 ]

@@ -33,28 +33,31 @@ _IN_ASCII = {
     "−": "-",
     "…": "...",
 }
-_TABLE_WIDTH = 120  # at least, since a long line is better left to the terminal than folded inside its cells
+# A table may always be this wide. A long line reads better wrapped by the terminal than folded in its cells.
+_TABLE_WIDTH = 120
 stdout = Console(highlight=False, markup=False)
 stderr = Console(stderr=True, highlight=False, markup=False)
 
 
 def _as_text(message: str) -> str:
-    """With control characters spelt out, since a name from a file could hold a code for the terminal."""
+    """Escape control characters, since a name from a file could hold a control sequence for the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], message)
 
 
 def say(message: str, prefix: str = "", style: str = "") -> None:
+    """Print a message on standard error, after a prefix in the given style."""
     stderr.print(Text.assemble((prefix, style), _as_text(message)), soft_wrap=True)
 
 
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """Replace the characters that a stream cannot encode, such as σ, with ASCII text."""
     assert isinstance(error, UnicodeEncodeError)
     text = error.object[error.start : error.end]
     return "".join(_IN_ASCII.get(each) or ascii(each)[1:-1] for each in text), error.end
 
 
 def prepare_process() -> None:
-    """Let any text reach streams of any encoding, and leave no draft when the process is told to end."""
+    """Let any text reach streams of any encoding, and have unfinished files removed if a signal ends the process."""
     codecs.register_error("csc-im", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -63,7 +66,7 @@ def prepare_process() -> None:
 
 
 class _Notices(logging.Handler):
-    """Shows each of the library's messages once."""
+    """This handler shows each of the library's messages once."""
 
     def __init__(self, speller: Speller) -> None:
         super().__init__()
@@ -80,7 +83,7 @@ class _Notices(logging.Handler):
 
 
 def _as_flag(flags: Collection[str], name: str, value: str | None) -> str:
-    """An argument of the library as this command's flag, if it has one."""
+    """Spell an argument of the library as this command's flag, if it has one, and otherwise as in Python."""
     stem = re.sub(r"^(the|an|a number of) |^radio_|_(db|dbm|db_km|ppm)$", "", name)
     flag = "--" + re.sub("[ _]", "-", stem)
     if flag not in flags:
@@ -108,7 +111,8 @@ def guarded(flags: Collection[str]) -> Iterator[None]:
     except Refusal as error:
         raise _exit(BAD_INPUT, spelt(error.text, speller)) from None
     except ValueError as error:
-        if trace := getattr(error, "trace", ""):  # It comes from the user's own code.
+        # An error in the user's own code carries its traceback, which the user needs.
+        if trace := getattr(error, "trace", ""):
             print(trace, end="", file=sys.stderr)
         raise _exit(BAD_INPUT, str(error)) from None
     except OSError as error:
@@ -116,7 +120,8 @@ def guarded(flags: Collection[str]) -> Iterator[None]:
             raise _exit(
                 FAILED, f"{error.filename}: {error.strerror}; what was saved before is intact"
             ) from None
-        if error.errno in FULL:  # It is standard output that is full, which the caller tells of.
+        # A full disk without a file's name concerns standard output, and ``main`` reports that.
+        if error.errno in FULL:
             raise
         raise _exit(FAILED, str(error)) from None
     except MemoryError:
@@ -134,7 +139,7 @@ def json_line(value: object) -> str:
 
 
 def _strict(value: object) -> object:
-    """JSON has no NaN or infinity, so they become null."""
+    """Replace NaN and infinity with ``None``, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _strict(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -153,7 +158,7 @@ def print_facts(facts: dict[str, str]) -> None:
 
 
 def print_table(headings: Iterable[str], rows: Iterable[Iterable[str]], left: int = 0) -> None:
-    """The first ``left`` columns hold text, and the others numbers."""
+    """Print a table whose first ``left`` columns are text, flush left, and whose others are numbers, flush right."""
     table = Table(box=None, pad_edge=False, header_style="bold")
     for number, heading in enumerate(headings):
         table.add_column(heading, justify="left" if number < left else "right", overflow="fold")
