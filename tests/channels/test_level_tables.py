@@ -55,6 +55,8 @@ def raised(pairs, decibels):
         ("# f in kHz, L(f) in dB/Hz\n", "{} {}", IN_KILOHERTZ, "", "taken as dBc/Hz"),
         ("Distance kHz    Noise dBc/Hz\n", "{} {}", IN_KILOHERTZ, "", ""),
         ("Carrier 10 MHz at 3 dBm\n", "{},{}", NOISE, "", "read as hertz"),
+        ("Carrier;100;MHz\n", "{},{}", NOISE, "", "read as hertz"),
+        ("Carrier (MHz): 100\n", "{},{}", NOISE, "", "read as hertz"),
         ("Offset,Noise (dBc/Hz)\n[kHz],dBc/Hz\n", "{},{}", IN_KILOHERTZ, "", ""),
         ("offset_hz,dbc_hz\n", "{},{}", NOISE, "END\n", ""),
         ("offset_hz,dbc_hz\n", "{},{}", NOISE, "Spur at 300 kHz,-55\n", "another list"),

@@ -27,7 +27,8 @@ _IN_CELL = re.compile(
 _SECTION = re.compile(r"\b(spurs?|spurious|markers?|spot|trace|end)\b", re.I)
 # This matches an instrument's line such as "x-Unit;Hz", once the axis has been filled in.
 _AXIS_UNIT = r"^\W*{}[\W_]*units?[\s;,:=]+([^;,\n]+)"
-_HERTZ, _DECIBELS = r"[kmg]?hz", r"db[a-z]+²?(?:/\s*[\d.]*\s*[km]?hz)?"
+# These match the units in headings. A bare dB does not count as a level's unit, since it names no reference.
+_HERTZ, _DECIBELS = r"[kmg]?hz", r"db[a-z]+[²2]?(?:/\s*[\d.]*\s*[km]?hz)?"
 _UNIT = re.compile(rf"(?<![a-z])({_HERTZ}|{_DECIBELS}|db|deg(?:rees)?|rad(?:ians)?|m?w)(?![a-z])|°", re.I)
 
 
@@ -119,12 +120,14 @@ def _units_above(text: str) -> list[str]:
     """Return the units of frequency and of level that the text above a table states. A missing one is empty.
 
     They come from an instrument's lines such as ``x-Unit;Hz``, or else from the last line, which may be headings in
-    words that csc-im does not know. There a unit after a number, as in "carrier 10 MHz", belongs to no column.
+    words that csc-im does not know. A line with a number, such as ``Carrier;10;MHz``, is a setting instead.
     """
     last_line = text.rstrip().rpartition("\n")[2]
-    words = re.sub(rf"\d\s*(?:{_DECIBELS}|{_HERTZ})", "", last_line, flags=re.I)
-    frequency = re.search(f"({_HERTZ})", re.sub(r"db\w*(/\s*\w*)?", "", words, flags=re.I), re.I)
-    level = re.search(f"(?<![a-z])({_DECIBELS})", last_line if "db" in words.lower() else "", re.I)
+    rest = re.sub(rf"{_DECIBELS}|db/hz", "", last_line, flags=re.I)
+    if re.search(r"\d", rest):
+        last_line = rest = ""
+    frequency = re.search(f"({_HERTZ})", rest, re.I)
+    level = re.search(f"(?<![a-z])({_DECIBELS})", last_line, re.I)
     axes = (re.search(_AXIS_UNIT.format(axis), text, re.I | re.M) for axis in "xy")
     units = (axis or heading for axis, heading in zip(axes, (frequency, level), strict=True))
     return [unit[1].strip() if unit else "" for unit in units]
