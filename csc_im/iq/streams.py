@@ -1,4 +1,4 @@
-"""Samples in order from any input: a file, an array, standard input or a named pipe."""
+"""Reading samples in order from any input: a file, an array, standard input or a named pipe."""
 
 import contextlib
 import itertools
@@ -21,19 +21,20 @@ from .reading import Source, open_recording, refuse_on_a_pipe, with_rate
 from .recording import Recording, blocks, captures, continuous
 from .sample_types import SampleType
 
-_MOST_FILLED = 10  # gaps that total more than so many times the recording are pauses, and are left out
-_GUESSED_FROM = 1 << 15  # bytes
+# Gaps that total more than this many times the recording's length are taken for pauses, and get no zeros.
+_MOST_FILLED = 10
+_GUESSED_FROM = 1 << 15  # A pipe's sample type is guessed from up to this many bytes.
 
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """Samples that can be read once, and what is known of them.
+    """Samples that can be read once, with their metadata.
 
     Attributes:
         recording: The whole of a file or array, or the first samples of a pipe. Either serves ``waveform_for``,
             ``conversion`` and ``looks_like``.
-        blocks: Of any sizes, real for mono sound, and not checked for NaN. A pipe's come as soon as it has
-            them. A file's have zeros for the samples that it declares lost.
+        blocks: The samples, in blocks of any size. They are real for mono sound, and are not checked for NaN. A
+            pipe's blocks come as soon as it has them. A file's have zeros for the samples that it declares lost.
         length: The samples in all the blocks, or ``None`` for a pipe.
     """
 
@@ -59,13 +60,13 @@ class Stream:
 
 
 class _Pipe:
-    """A pipe whose first bytes can be looked at before they are taken."""
+    """A pipe whose next bytes can be inspected without consuming them."""
 
     def __init__(self, name: str, file: BinaryIO) -> None:
         self.name, self.file, self.waiting = name, file, b""
 
     def peek(self, count: int) -> bytes:
-        """At least ``count`` bytes, unless the pipe ends first."""
+        """Return at least ``count`` bytes without consuming them, or fewer if the pipe ends first."""
         while len(self.waiting) < count and (more := pipes.read_some(self.file)):
             self.waiting += more
         return self.waiting
@@ -75,7 +76,7 @@ class _Pipe:
         return data
 
     def samples(self, kind: SampleType, channels: int, channel: int, left: float) -> Iterator[np.ndarray]:
-        """The samples in the next ``left`` bytes, which may be infinite."""
+        """Yield the samples in the next ``left`` bytes as they arrive. ``left`` may be infinite."""
         size = kind.size * channels
         while count := int(min(len(self.peek(size)), left)) // size * size:
             left -= count
@@ -135,7 +136,10 @@ def open_stream(
     name: str | None = None,
     sample_rate: float | None = None,
 ) -> Stream:
-    """Like ``open_recording``, but also for ``"-"`` and named pipes, of raw samples or WAV. It waits for the first."""
+    """Open a source as ``open_recording`` does, or ``"-"`` or a named pipe that carries raw samples or WAV.
+
+    For a pipe, this waits for the first samples.
+    """
     if isinstance(source, Stream):
         return source
     if not isinstance(source, Recording | np.ndarray) and pipes.is_pipe(source):

@@ -1,4 +1,4 @@
-"""Where samples go, and at what level: to SigMF, to a sound file, or down a pipe."""
+"""Writing samples at a chosen level to SigMF, to a sound file or to a pipe."""
 
 import contextlib
 import dataclasses
@@ -25,13 +25,15 @@ from .resampling import to_sound
 from .sample_types import SampleType
 from .sound import SOUND_RATE, is_sound, why_not_sound
 
-Progress = Callable[[float, float | None], None]  # seconds of signal done, and all of them if that is known
+# A progress callback receives the seconds of signal that are done, and the total if it is known.
+Progress = Callable[[float, float | None], None]
 Append = Callable[[np.ndarray], None]
-_HEADROOM = 0.95  # the largest magnitude, as a share of full scale
+# The largest magnitude is this share of full scale, chosen to stay safely below clipping.
+_HEADROOM = 0.95
 
 
 def _share(level: float | None, kind: SampleType) -> float:
-    """A level as a share of the type's own full scale. Above 1, an integer type's level is in its steps."""
+    """Convert a level to a share of the type's full scale. For an integer type, a level above 1 is in its counts."""
     if level is None:
         return 1.0
     level = checks.number("level", level, 1e-9, 1e9 if kind.number == "f" else kind.full_scale)
@@ -42,7 +44,7 @@ def _share(level: float | None, kind: SampleType) -> float:
 
 
 def _files(path: Path, wf: Waveform) -> tuple[Path, ...]:
-    """The files that make up a recording of that name."""
+    """Return the files that make up a recording of this name."""
     ending = path.suffix.lower()
     if ending in wav_writing.COMPRESSED and not is_sound(wf):
         raise ValueError(f"{ending} holds only sound; use the audio preset, or write .wav or {META}")
@@ -57,7 +59,7 @@ def _files(path: Path, wf: Waveform) -> tuple[Path, ...]:
 
 @dataclass(frozen=True)
 class _Piped:
-    """Samples that are gone, of which only the number is left."""
+    """A stand-in for samples that were written to a pipe. It knows their number, but cannot read them."""
 
     count: int
 
@@ -70,14 +72,14 @@ class _Piped:
 
 @dataclass(frozen=True)
 class Output:
-    """A place for a waveform's samples, checked before any work is done."""
+    """A destination for a waveform's samples, which is checked before any work is done."""
 
     path: Path
     wf: Waveform
-    kind: SampleType  # real for sound
-    peak: float  # the largest magnitude that samples should have
+    kind: SampleType  # The type is real for sound.
+    peak: float  # This is the largest magnitude that the samples should have.
     is_pipe: bool
-    is_sound_file: bool  # WAV or its like, rather than SigMF or raw samples
+    is_sound_file: bool  # This is true for WAV and compressed sound, and false for SigMF and raw IQ.
     channels: int = 1
 
     @classmethod
@@ -102,7 +104,7 @@ class Output:
         return cls(path, wf, kind, _HEADROOM * _share(level, kind), is_pipe, is_sound_file)
 
     def with_channels(self, channels: int) -> "Output":
-        """For blocks of shape (samples, channels), which are written in turn."""
+        """Return an output for blocks of shape (samples, channels), whose channels are interleaved."""
         if channels > 1 and self.is_sound_file:
             raise ValueError(f"several antennas are written as SigMF; give a name that ends in {META}")
         return dataclasses.replace(self, channels=channels)

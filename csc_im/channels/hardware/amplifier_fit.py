@@ -9,7 +9,7 @@ import itertools
 import math
 
 import numpy as np
-import scipy  # which loads its slow signal module only at the first use
+import scipy  # SciPy defers the slow import of its signal module until its first use.
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import linalg

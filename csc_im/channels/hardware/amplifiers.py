@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import scipy  # which loads its slow signal module only at the first use
+import scipy  # SciPy defers the slow import of its signal module until its first use.
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
@@ -226,7 +226,7 @@ class FittedAmplifier(Amplifier):
         return self.taps @ np.exp(-2j * np.pi * np.outer(np.arange(self.taps.shape[1]) - self.lead, cycles))
 
     def responses(self, frequencies: np.ndarray, bandwidth: float) -> np.ndarray:
-        """The measured response is stretched to the signal's band if that is wider, or if the rate is unknown."""
+        """Stretch the measured response to the signal's band if that is wider, or if the sample rate is unknown."""
         rate = max(self.sample_rate or 0, bandwidth / self.band)
         return self._at(np.clip(frequencies / rate, -0.5, 0.5))
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads its slow optimize module only at the first use
+import scipy  # SciPy defers the slow import of its optimize module until its first use.
 from scipy import fft
 
 from ...support.notices import Refusal

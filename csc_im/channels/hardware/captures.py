@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads its slow signal module only at the first use
+import scipy  # SciPy defers the slow import of its signal module until its first use.
 from scipy import fft, linalg
 
 MIN_SAMPLES = 500

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # which loads its slow integrate module only at the first use
+import scipy  # SciPy defers the slow import of its integrate module until its first use.
 from numpy.typing import ArrayLike
 
 from ...support import checks

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import scipy  # which loads its slow signal module only at the first use
+import scipy  # SciPy defers the slow import of its signal module until its first use.
 from scipy import fft
 
 from ...waveform.parameters import Waveform

@@ -1,8 +1,8 @@
-"""Delay, multipath and another clock, applied to a stream of samples.
+"""Applying a delay, multipath and a clock offset to a stream of samples.
 
-Each step is a ``Signal``: a function that gives any stretch of its output, and asks the step before it for the
-stretch that it needs. So stretches must be asked for in order, and their values do not depend on how the input
-was cut.
+Each step is a ``Signal``, which is a function that returns any stretch of its output, and asks the previous step for
+the input that it needs. Stretches must be requested in order. Their values do not depend on how the input was cut
+into blocks.
 """
 
 import functools
@@ -18,16 +18,24 @@ from ...iq.sample_buffer import SampleBuffer
 from ...kernels.radio.resample import RUN, resample
 from ...waveform.parameters import Waveform
 
-Signal = Callable[[int, int], np.ndarray]  # a new array of samples, from a start and a count
-Paths = Callable[[int], tuple[np.ndarray, np.ndarray]]  # a packet's delays in seconds, and complex amplitudes
-_FRACTIONS = 256  # of a sample, between which the resampler's pulses are blended
+# A signal takes a start and a count, and returns those samples in a new array.
+Signal = Callable[[int, int], np.ndarray]
+# This takes a packet's number, and returns its paths' delays in seconds and their complex amplitudes.
+Paths = Callable[[int], tuple[np.ndarray, np.ndarray]]
+# The resampler tabulates its pulse at this many fractional delays, and interpolates linearly between them.
+_FRACTIONS = 256
+# By Kaiser's design formulas, a window with this β gives a stopband 90 dB down, and the pulse then needs about
+# 3/δ taps on each side for a transition band that takes the share δ of the sample rate.
+_KAISER_BETA, _REACH_TIMES_TRANSITION = 9, 3
+# The taps on each side stay within these bounds. The upper one limits the work for a nearly full band.
+_LEAST_REACH, _MOST_REACH = 24, 512
 
 
 class Mover(NamedTuple):
-    """A path whose delay changes steadily."""
+    """The path of a moving target, whose delay changes at a constant rate."""
 
-    delay: float  # in samples, at the start
-    rate: float  # its growth in a sample
+    delay: float  # This is the delay in samples at the start of the stream.
+    rate: float  # The delay grows by this many samples in each sample.
     gain: float
 
 
@@ -57,18 +65,20 @@ class Tape:
 
 
 def _reach(wf: Waveform) -> int:
-    """Half the length of an interpolating pulse that is flat over the waveform's band."""
-    return min(512, max(24, math.ceil(3 / (1 - wf.shifts / wf.fft_size))))
+    """Return half the length of an interpolation pulse that is flat over the waveform's band."""
+    needed = math.ceil(_REACH_TIMES_TRANSITION / (1 - wf.shifts / wf.fft_size))
+    return min(_MOST_REACH, max(_LEAST_REACH, needed))
 
 
 def _pulses(fractions: np.ndarray, reach: int) -> np.ndarray:
-    """Kaiser-windowed sincs (fractions, 2 · reach), each centred that far after tap ``reach - 1``."""
+    """Return Kaiser-windowed sincs (fractions, 2 · reach), each centred its fraction after tap ``reach - 1``."""
     times = np.arange(1 - reach, reach + 1) - fractions[:, None]
-    return np.sinc(times) * special.i0(9 * np.sqrt(np.maximum(0, 1 - (times / reach) ** 2))) / special.i0(9)
+    window = special.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (times / reach) ** 2)))
+    return np.sinc(times) * window / special.i0(_KAISER_BETA)
 
 
 def _convolved(samples: np.ndarray, response: np.ndarray, taps: int) -> np.ndarray:
-    """The full convolution with ``taps`` taps whose DFT is ``response``, by overlap-save on many short rows."""
+    """Return the full convolution with a filter of ``taps`` taps whose DFT is ``response``, by overlap-save."""
     step, count = len(response) - taps + 1, len(samples) + taps - 1
     padded = np.zeros(-(-count // step) * step + taps - 1, samples.dtype)
     padded[taps - 1 :][: len(samples)] = samples
@@ -80,10 +90,14 @@ def _convolved(samples: np.ndarray, response: np.ndarray, taps: int) -> np.ndarr
 def multipath(
     wf: Waveform, source: Signal, paths: Paths, period: int | None, delay: float, longest: int
 ) -> Signal:
-    """Each packet of ``period`` samples through its own filter, all ``delay`` samples late."""
+    """Filter each packet of ``period`` samples by its own paths, and delay the result by ``delay`` samples.
+
+    ``longest`` is the largest delay of any path, in samples.
+    """
     reach, (whole_delay, fraction) = _reach(wf), divmod(delay, 1)
     length, lead = longest + 2 * reach + 2, reach - 1 - int(whole_delay)
-    size = 1 << (6 * length).bit_length()  # of the DFT, so that the overlap is a small share of it
+    # The DFT is at least six times as long as the filter, so that little work goes into the overlap.
+    size = 1 << (6 * length).bit_length()
 
     @functools.lru_cache(maxsize=2)
     def response(packet: int, dtype: np.dtype) -> np.ndarray:
@@ -95,7 +109,7 @@ def multipath(
         return fft.fft(taps).astype(dtype)
 
     def signal(start: int, count: int) -> np.ndarray:
-        first = start + lead - length + 1  # of the input that reaches these samples
+        first = start + lead - length + 1  # This is the first input sample that affects the output.
         samples = source(first, count + length - 1)
         out, at = np.zeros(count + 2 * length, samples.dtype), max(-first, 0)
         while at < len(samples):
@@ -110,7 +124,7 @@ def multipath(
 
 
 def resampled(wf: Waveform, source: Signal, ratio: float, delay: float) -> Signal:
-    """The signal, ``delay`` samples late, as a clock ``ratio`` times as fast samples it."""
+    """Delay the signal by ``delay`` samples, and resample it with a clock that is ``ratio`` times as fast."""
     if ratio == 1 and delay == round(delay):
         return lambda start, count: source(start - round(delay), count)
     reach = _reach(wf)
@@ -129,7 +143,10 @@ def resampled(wf: Waveform, source: Signal, ratio: float, delay: float) -> Signa
 
 
 def moving(wf: Waveform, source: Signal, movers: tuple[Mover, ...], delay: float) -> Signal:
-    """The sum of paths that stretch the signal and turn its carrier, all a further ``delay`` samples late."""
+    """Sum the paths of moving targets, and delay the result by ``delay`` samples.
+
+    Each path scales the signal in time, and its changing carrier phase gives the Doppler shift.
+    """
     paths = [
         resampled(wf, source, 1 / (1 - mover.rate), mover.delay + delay * (1 - mover.rate))
         for mover in movers
