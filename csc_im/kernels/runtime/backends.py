@@ -1,6 +1,6 @@
-"""The choice between the two ways to compile, which give the same results.
+"""This module chooses between the two ways to compile the kernels, which give the same results.
 
-``stepwise`` is several times as quick to compile, but leans on Numba's private parts. ``plain`` uses only its
+``stepwise`` compiles several times as fast, but depends on Numba's private parts. ``plain`` uses only Numba's
 public interface. Each offers ``add_step``, ``add_kernel``, ``compile_remaining`` and ``raise_failure``.
 """
 
@@ -16,7 +16,10 @@ VARIABLE = "CSC_IM_COMPILER"
 
 
 def _checked_stepwise() -> ModuleType:
-    """It is tried once for each version of it and of Numba, and the cache remembers that it passed."""
+    """Return the module ``stepwise``, or raise if it fails its self-check.
+
+    The cache remembers a pass, so the check runs once for each version of that module and of Numba.
+    """
     from . import self_check, stepwise
 
     passed = cache.entry_name(self_check.__name__, "passed")
@@ -27,6 +30,7 @@ def _checked_stepwise() -> ModuleType:
 
 
 def choose_backend() -> ModuleType:
+    """Return ``stepwise`` if it works and the environment allows it, and otherwise ``plain`` with a notice."""
     wanted = os.environ.get(VARIABLE, "").strip().lower()
     if wanted not in ("", "stepwise", "plain"):
         raise ValueError(f"{VARIABLE} must be stepwise or plain, not {wanted!r}")
@@ -36,7 +40,7 @@ def choose_backend() -> ModuleType:
     if wanted != "plain":
         try:
             return _checked_stepwise()
-        except Exception as error:  # private parts can change in any way
+        except Exception as error:  # Numba's private parts can change in any way.
             if wanted:
                 raise
             reason = f"csc-im's own does not work with Numba {numba.__version__} ({type(error).__name__})"

@@ -1,22 +1,24 @@
-"""Work on large arrays a piece at a time, which keeps temporary arrays small and Ctrl-C prompt."""
+"""Large arrays are processed in slices, which keeps temporary arrays small and lets Ctrl-C act promptly."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from .launch import thread_count
 
-_PIECE_NUMBERS = 1 << 21  # 32 MB of complex numbers, in some hundredths of a second
-CACHED_NUMBERS = 1 << 17  # 2 MB: about a core's cache, and long beside Python's work for a piece
+# A slice holds this many numbers by default: 32 MB if complex, which take some hundredths of a second.
+_PIECE_NUMBERS = 1 << 21
+# So many complex numbers take 2 MB. That is about a core's cache, and yet outweighs Python's overhead for a slice.
+CACHED_NUMBERS = 1 << 17
 
 
 def slices(rows: int, row_size: int, numbers: int = _PIECE_NUMBERS) -> Iterator[slice]:
-    """Slices of the rows with about that many numbers each."""
+    """Return slices that cover ``rows`` rows of ``row_size`` numbers, with about ``numbers`` numbers in each."""
     size = max(1, numbers // row_size)
     return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
 
 
 def on_threads(work: Callable[[slice], None], rows: int, row_size: int, threads: int | None = None) -> None:
-    """Share NumPy and FFT work among threads, in slices that fit a core's cache."""
+    """Call ``work`` on slices of the rows that fit a core's cache. NumPy and the FFT let the threads overlap."""
     pieces = list(slices(rows, row_size, CACHED_NUMBERS))
     threads = min(thread_count(threads), len(pieces))
     if threads > 1:

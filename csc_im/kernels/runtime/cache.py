@@ -1,8 +1,8 @@
-"""Compiled code on disk, found by the content of its source and by nothing else.
+"""The cache keeps compiled code on disk, keyed by the content of its source and never by a path or a date.
 
-A folder holds what was compiled from one module, and is named after that module's ``fingerprint``. So any
-checkout or environment with the same source and versions finds it, and an edit can never meet stale code.
-Files appear whole or not at all, and any of them may be deleted at any time.
+A folder holds what was compiled from one module, and is named after that module's ``fingerprint``. So any checkout
+or environment with the same source and versions finds it, and an edit can never meet stale code. Files appear whole
+or not at all, and any of them may be deleted at any time.
 """
 
 import ast
@@ -32,9 +32,13 @@ import numba
 from ...support.notices import notify
 
 DAY = 86400
-KEPT_DAYS = 30  # a folder that nothing has used for so long is deleted
-KEPT_VERSIONS, SURPLUS_DAYS = 4, 3  # beyond so many for one module, it goes after a long weekend's rest
-_PROBE_BYTES = 1 << 18  # about the largest kernel's file
+# A folder that has not been used for this many days is deleted.
+KEPT_DAYS = 30
+# Only a module's KEPT_VERSIONS latest folders are kept so long. Older ones, which pile up while its source is
+# edited, are deleted after SURPLUS_DAYS without use. That was chosen to outlast a long weekend.
+KEPT_VERSIONS, SURPLUS_DAYS = 4, 3
+# A folder has room if it takes a file of this size, which is about that of the largest kernel.
+_PROBE_BYTES = 1 << 18
 _FOLDER = re.compile(r"([\w.]+)-[0-9a-f]{16}")
 _PACKAGE = __name__.partition(".")[0]
 _SITE = Path(__file__).parents[__name__.count(".")]
@@ -50,7 +54,7 @@ def _source_file(module: str) -> Path | None:
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[str]:
-    """Every name that the statements below ``node`` import, whether it is a module or something in one."""
+    """Yield every name that the statements below ``node`` import, whether it is a module or something in one."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
@@ -64,7 +68,7 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
 
 @functools.cache
 def _read_module(module: str) -> tuple[str, list[str]]:
-    """A hash of a module's source, and what it imports from this package."""
+    """Return a hash of a module's source, and the names that it imports from this package."""
     path = _source_file(module)
     if path is None:
         return "", []
@@ -76,10 +80,10 @@ def _read_module(module: str) -> tuple[str, list[str]]:
 
 @functools.cache
 def fingerprint(module: str) -> str:
-    """A hash of a module's source, of what it imports from this package, of the compiler's versions and of the ABI.
+    """Hash the source of a module and of what it imports from this package, the compiler's versions and the ABI.
 
-    Compiled code reads Python's objects, which a free-threaded or debug build of one version lays out
-    differently. The first suffix of extension modules names the build, as in ``.cpython-314t-darwin.so``.
+    Compiled code reads Python's objects, which a free-threaded or debug build of one version lays out differently.
+    The first suffix of extension modules names the build, as in ``.cpython-314t-darwin.so``.
     """
     hashes: dict[str, str] = {}
     unread = [module]
@@ -93,12 +97,13 @@ def fingerprint(module: str) -> str:
 
 
 def can_cache(module: str) -> bool:
+    """Return whether a module belongs to this package and has a source file to fingerprint."""
     return module.partition(".")[0] == _PACKAGE and _source_file(module) is not None
 
 
 @functools.cache
 def _roots() -> list[Path]:
-    """Where the cache may be: ``NUMBA_CACHE_DIR``, the user's cache folder, or the package's own."""
+    """Return the cache's possible places in order: ``NUMBA_CACHE_DIR``, the user's cache folder, the package's own."""
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     bases = numba.config.CACHE_DIR, os.path.expanduser(home), str(Path(__file__).parent / "__pycache__")
     return [Path(base).absolute() / "csc-im" for base in bases if base and not base.startswith("~")]
@@ -106,7 +111,7 @@ def _roots() -> list[Path]:
 
 @functools.cache
 def cache_root() -> Path | None:
-    """The first of the cache's places that can be written to, and has room."""
+    """Return the first of the cache's places that is writable and has room, or None."""
     for root in _roots():
         with contextlib.suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
@@ -117,14 +122,15 @@ def cache_root() -> Path | None:
 
 
 def entry_name(module: str, name: str) -> str:
+    """Return the path, relative to the cache's root, of something that was compiled from a module."""
     return f"{module}-{fingerprint(module)}/{name}"
 
 
 def read(entry: str) -> Any:
-    """What was stored, or None. A read-only place, such as an image's, is tried before the writable one."""
+    """Return an entry's content, or None. Read-only places that precede the writable one are tried first."""
     for root in _roots():
         with contextlib.suppress(OSError, zlib.error):
-            packed = zlib.decompress((root / entry).read_bytes())  # its checksum catches a damaged file
+            packed = zlib.decompress((root / entry).read_bytes())  # zlib's checksum catches damage.
             with contextlib.suppress(OSError):
                 os.utime((root / entry).parent)
             return pickle.loads(packed)
@@ -142,7 +148,7 @@ def writable_path(entry: str) -> Path:
 
 
 def write(entry: str, content: object, dumps: Callable[[object], bytes] = pickle.dumps) -> None:
-    """Store something if that is possible. If it is not, the next process compiles again."""
+    """Store an entry atomically. A failure is no error, because the next process merely compiles again."""
     try:
         path = writable_path(entry)
         draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
@@ -165,7 +171,7 @@ def _tell_of_full_disk() -> None:
 
 
 def prune(root: Path) -> None:
-    """Delete stale folders. Reading from a folder, like writing to it, sets its time."""
+    """Delete the folders that have been unused for too long. Both reading and writing renew a folder's time."""
     versions = collections.defaultdict(list)
     with contextlib.suppress(OSError):
         for folder in root.iterdir():

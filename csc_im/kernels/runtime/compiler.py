@@ -1,12 +1,13 @@
-"""All that the kernels lean on in Numba beyond its interface for extensions.
+"""This module holds all that the kernels use of Numba beyond its public interface for extensions.
 
-Numba optimises each function and turns it into machine code, and then does both again inside every caller.
-Here its front end only translates a function to LLVM's IR (``translate``). A step is then optimised once,
-with the inline functions that it calls, into an object file (``machine_code``). Its callers hold no copy
-of it: they call whatever address is in its slot (``call_slot``). None of this changes how other
-Numba code is compiled.
+Numba optimises each function and turns it into machine code, and then does both again inside every caller. Here its
+front end only translates a function to LLVM's intermediate representation, or IR (``translate``). A step is then
+optimised once, with the inline functions that it calls, into an object file (``machine_code``). Its callers hold no
+copy of it. They call it through its *slot*, a global variable that holds its address (``call_slot``). None of this
+changes how other Numba code is compiled.
 """
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -24,13 +25,16 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 Types = tuple[Any, ...]
-NoCache = caching.NullCache  # what an ``@njit`` function expects of a cache
-dumps = serialize.dumps  # pickles what Numba compiles, too
-# Numba's own cache declines code that has a variable named so, since it is an address in one process. Slots are.
+NoCache = caching.NullCache  # It has every method that an ``@njit`` function expects of a cache.
+dumps = serialize.dumps  # Unlike ``pickle.dumps``, it can store what Numba compiles.
+# Numba's own cache declines code that has a variable with this prefix, which marks an address that is valid in only
+# one process. Slots get the prefix, so that a user's cached function never stores one.
 ADDRESS = "numba.dynamic.globals."
-OPTIMISATION = 2  # LLVM's level; 3 only takes longer
+# LLVM optimises at this level. Level 3 only takes longer.
+OPTIMISATION = 2
 
-# Numba's passes for what steps do without: `with`, closures, `literally`, and reports for the reader.
+# Steps skip these passes of Numba's. They serve features that steps do not use (`with`, closures, `literally`), or
+# only write diagnostics.
 _IDLE_PASSES = {
     "WithLifting",
     "InlineClosureLikes",
@@ -46,18 +50,23 @@ _IDLE_PASSES = {
     "AnnotateTypes",
     "DumpParforDiagnostics",
 }
+# This pass marks where each variable dies, which only reference counting needs.
+_DELETING_PASS = "IRLegalization"
 
 
 class _Pipeline(compiler.CompilerBase):
+    """This is Numba's usual pipeline, without the passes that a step does not need."""
+
     def define_pipelines(self) -> list[Any]:
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [entry for entry in manager.passes if entry[0].__name__ not in _IDLE_PASSES]
+        idle = _IDLE_PASSES if self.state.flags.nrt else _IDLE_PASSES | {_DELETING_PASS}
+        manager.passes = [entry for entry in manager.passes if entry[0].__name__ not in idle]
         manager.finalize()
         return [manager]
 
 
 class _Translation(codegen.JITCodeLibrary):
-    """A library that collects IR, and neither optimises it nor makes machine code."""
+    """This library only collects and links IR. It neither optimises it nor makes machine code."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
@@ -72,21 +81,42 @@ def _generator() -> Any:
     return cpu_target.target_context.codegen()
 
 
+@functools.cache
+def _typing_context() -> Any:
+    """Return a copy of Numba's typing context that remembers the signature that it finds for each call.
+
+    Numba would try its templates anew for each operator and call in each round, which doubles the time of inference.
+    """
+    context, signatures = copy.copy(cpu_target.typing_context), {}
+
+    def resolve(callee: Any, positional: Any, named: Any) -> Any:
+        call = callee, tuple(positional), tuple(dict(named).items())
+        if call not in signatures:
+            signatures[call] = cpu_target.typing_context.resolve_function_type(callee, positional, named)
+        return signatures[call]
+
+    context.resolve_function_type = resolve
+    return context
+
+
 def processor() -> tuple[str, ...]:
-    """What machine code is made for."""
+    """Return the target that machine code is made for: the platform, the processor's name and its features."""
     return _generator().magic_tuple()
 
 
 def translate(
     function: Callable[..., Any], arguments: Types, result: Any, *, allocates: bool, inlined: bool
 ) -> Any:
-    """Numba's result of compiling as far as IR. With None for the ``result``'s type, that is inferred."""
+    """Compile a function as far as unoptimised IR, and return Numba's ``CompileResult``.
+
+    ``arguments`` and ``result`` are Numba types. If ``result`` is None, Numba infers it.
+    """
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
     flags.nrt, flags.forceinline = allocates, inlined
     library = _Translation(_generator(), function.__name__)
-    contexts = cpu_target.typing_context, cpu_target.target_context
+    contexts = _typing_context(), cpu_target.target_context
     with lock:
         done = compiler.compile_extra(*contexts, function, arguments, result, flags, {}, library, _Pipeline)
         library.finalize()
@@ -94,7 +124,7 @@ def translate(
 
 
 def machine_code(translated: Any, symbol: str) -> tuple[bytes, list[str]]:
-    """An object file that defines ``symbol`` alone, and the names of the variables that it needs."""
+    """Return an object file that exports only ``symbol``, and the names of the global variables that it uses."""
     module, machine = translated.library._final_module, _generator()._tm
     for value in (*module.functions, *module.global_variables):
         if value.name == translated.fndesc.mangled_name:
@@ -102,7 +132,7 @@ def machine_code(translated: Any, symbol: str) -> tuple[bytes, list[str]]:
         elif not value.is_declaration:
             value.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=OPTIMISATION)
-    tuning.loop_vectorization = tuning.slp_vectorization = False  # the kernels spell out their vectors
+    tuning.loop_vectorization = tuning.slp_vectorization = False  # The kernels vectorise explicitly.
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return machine.emit_object(module), [value.name for value in module.global_variables]
@@ -120,7 +150,10 @@ def load(code: bytes, symbol: str) -> int:
 def define_call(
     function: Callable[..., Any], signature_for: Callable[[Types], Any], emit: Callable[..., Any]
 ) -> None:
-    """Let compiled code call a function. Constants count as plain numbers, so they cause no second version."""
+    """Let compiled code call a function, with ``signature_for`` to type the call and ``emit`` to generate it.
+
+    Constant arguments are typed as plain numbers, so that they cause no second version of the function.
+    """
     parameters = inspect.signature(function)
 
     class Template(AbstractTemplate):
@@ -139,7 +172,7 @@ def define_call(
 
 
 def call_linked(context: Any, builder: Any, signature: Any, values: Any, translated: Any) -> Any:
-    """Emit a call to a function whose IR joins the caller's."""
+    """Emit a direct call to a function, whose IR is linked into the caller's."""
     context.add_linking_libs([translated.library])
     return context.call_internal(builder, translated.fndesc, signature, values)
 
@@ -164,21 +197,25 @@ def call_slot(context: Any, builder: Any, signature: Any, values: Any, slot: str
 
 
 def pack_kernel(compiled: Any) -> tuple[Any, list[str]]:
-    """A compiled ``@njit`` function in a form to pickle, and the names of the variables that it needs."""
+    """Return a compiled ``@njit`` function in a form to pickle, and the names of the global variables that it uses."""
     return compiled._reduce(), [value.name for value in compiled.library._final_module.global_variables]
 
 
 def unpack_kernel(packed: Any) -> Any:
+    """Load a function that ``pack_kernel`` packed."""
     rtsys.initialize(cpu_target.target_context)
     return compiler.CompileResult._rebuild(cpu_target.target_context, *packed)
 
 
 def adopt(kernel: Any, cache: Any, surroundings: Callable[[], Any]) -> None:
-    """Give an ``@njit`` function another cache, and a context to compile in. No C code calls it."""
+    """Give an ``@njit`` function another cache, and make it compile within the context ``surroundings()``.
+
+    It gets no wrapper for calls from C, which would only take time to compile.
+    """
     compile_kernel = kernel._compiler.compile
 
     def compile_within(*signature: Any) -> Any:
-        users_level = numba.config.OPT  # Numba holds its lock, so no other code meets the change
+        users_level = numba.config.OPT  # Numba holds its lock, so no other compilation sees the change.
         numba.config.OPT = type(users_level)(OPTIMISATION)
         try:
             with surroundings():

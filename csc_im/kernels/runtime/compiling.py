@@ -1,4 +1,4 @@
-"""What surrounds every compilation: its announcement, and a rest for the garbage collector."""
+"""Every compilation runs in the context ``compiling``, which tells the user and pauses the garbage collector."""
 
 import contextlib
 import functools
@@ -14,6 +14,7 @@ log = logging.getLogger("csc_im.compile")
 
 @functools.cache
 def _on_first_compilation() -> None:
+    """Tell the user why there is a wait, and prune the cache."""
     root = cache.cache_root()
     kept = "This happens once" if root else "Set NUMBA_CACHE_DIR to a folder with room, to keep the result"
     log.info("Compiling kernels for this processor takes some seconds. %s.", kept)
@@ -23,7 +24,7 @@ def _on_first_compilation() -> None:
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """The garbage collector would slow a compilation, and find little."""
+    """Let Ctrl-C stop a compilation, and pause the garbage collector, which would slow it and find little."""
     _on_first_compilation()
     was_collecting = gc.isenabled()
     gc.disable()

@@ -1,6 +1,6 @@
-"""A second process that compiles steps into the cache while this one does the same.
+"""A second process, the helper, compiles steps into the cache while the main process does the same.
 
-It is only ever a help: whatever it fails to do, or is too slow for, the process that needs it does itself.
+Nothing depends on it. The main process compiles any step that the helper fails to compile, or is too slow for.
 """
 
 import atexit
@@ -19,21 +19,23 @@ import numba
 
 from . import cache
 
-IDLE_SECONDS = 5.0  # without a request or a step to work on, after which the helper ends and frees its memory
-_POLL_SECONDS = 0.2  # between looks at whether it has
+# After this long without work the helper ends, which frees its memory.
+IDLE_SECONDS = 5.0
+# The main process checks this often whether the helper has ended.
+_POLL_SECONDS = 0.2
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.steps import help_build; help_build()"
 _requests: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
 _sender: threading.Thread | None = None
 
 
 def _wanted() -> bool:
-    """Not on one core, and not in the workers of a pool, which help each other."""
+    """Return whether a helper is of use. It is not on one core, nor in a pool's workers, which help each other."""
     alone = multiprocessing.parent_process() is None and not getattr(sys, "frozen", False)
     return alone and numba.config.NUMBA_NUM_THREADS > 1 and bool(sys.executable and cache.cache_root())
 
 
 def share(steps: Iterable[Any]) -> None:
-    """Have the helper work on these steps too. With none, it only gets ready."""
+    """Ask the helper to compile these steps, and start it if need be. With no steps it only starts."""
     global _sender
     if _wanted():
         _requests.put(list(steps))
@@ -43,14 +45,15 @@ def share(steps: Iterable[Any]) -> None:
 
 
 def _run_helper() -> None:
-    """Start the helper and feed it, from a thread, because its pipe can fill while it starts."""
+    """Start the helper and send it the requests. This runs in a thread, because the pipe can fill and block."""
     settings = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "CSC_IM_COMPILER": "stepwise"}
     settings["NUMBA_CACHE_DIR"] = os.path.dirname(str(cache.cache_root()))
     with (
         contextlib.suppress(OSError),
         subprocess.Popen(
             [sys.executable, "-c", _PROGRAM, *map(os.path.abspath, sys.path)],
-            cwd=os.path.dirname(sys.executable),  # or Windows would keep the user's folder from being removed
+            # Windows would not let the user remove a folder while it is the helper's working directory.
+            cwd=os.path.dirname(sys.executable),
             env=os.environ | settings,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
@@ -66,7 +69,7 @@ def _run_helper() -> None:
 
 
 def _listen() -> None:
-    """Take requests until the pipe closes, as it does however the other process ends, and then stop at once."""
+    """Receive requests in the helper, and exit when the pipe closes, as it does however the main process ends."""
     try:
         while True:
             _requests.put(pickle.load(sys.stdin.buffer))
@@ -75,7 +78,10 @@ def _listen() -> None:
 
 
 def serve(build: Callable[[Iterable[Any]], object]) -> None:
-    """The helper's own loop. It alone can tell that it is idle, and not just slow."""
+    """Run the helper's main loop until it has been idle for a while. Only the helper can tell idle from slow.
+
+    It takes each request's steps from the end, because the main process takes them from the start.
+    """
     threading.Thread(target=_listen, daemon=True).start()
     with contextlib.suppress(queue.Empty):
         while True:

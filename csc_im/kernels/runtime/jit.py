@@ -1,7 +1,8 @@
-"""The decorators that kernels are written with.
+"""Kernels are written with these decorators.
 
-Nothing is compiled with ``fastmath``: every operation is the one written, so a result does not depend on
-where the compiler inlined it. A decorated function stays a plain one for Python.
+A *kernel* is an ``@njit`` function that Python calls, and a *step* is a function that kernels and other steps call.
+Called from Python, a step is still a plain function. Nothing is compiled with ``fastmath``: every operation is the
+one written, so a result does not depend on where the compiler inlined it.
 """
 
 import functools
@@ -14,7 +15,7 @@ from . import cache
 from .backends import choose_backend
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-KERNELS: list[Any] = []  # all that are ``cached``
+KERNELS: list[Any] = []  # ``cached`` lists every kernel here.
 backend = choose_backend()
 
 
@@ -25,7 +26,7 @@ def step(function: Function) -> Function:
 
 
 def optional(function: Function) -> Function:
-    """Mark a step that many jobs never reach. It is compiled when one does."""
+    """Mark a step that many jobs never reach. It is compiled at its first call, and not with its callers."""
     backend.add_step(function, optional=True)
     return function
 
@@ -50,13 +51,16 @@ def cached(kernel: Any) -> Any:
     if numba.config.DISABLE_JIT:
         return _refusing(kernel)
     if cache.can_cache(kernel.py_func.__module__):
-        cache.fingerprint(kernel.py_func.__module__)  # now, while the files are the ones that were imported
+        # The source is hashed now, while the files are still the ones that were imported.
+        cache.fingerprint(kernel.py_func.__module__)
         backend.add_kernel(kernel)
     KERNELS.append(kernel)
     return kernel
 
 
 def _refusing(function: Callable[..., Any]) -> Any:
+    """Return a stand-in for a kernel that raises a clear error, because lanes cannot run uncompiled."""
+
     @functools.wraps(function)
     def refuse(*arguments: Any) -> None:
         raise ValueError("csc-im's kernels exist only as compiled code; unset NUMBA_DISABLE_JIT")

@@ -1,7 +1,8 @@
-"""Runs a parallel kernel safely from any thread or process.
+"""``launch`` runs a parallel kernel safely from any thread or process.
 
-A parallel kernel has the form ``kernel(queue, *arguments)``: a ``prange`` that starts a compiled worker on each
-thread, which takes items from the queue. Each item has its own output, so who does it changes nothing.
+A parallel kernel has the form ``kernel(queue, *arguments)``. Its ``prange`` starts a compiled worker on each
+thread, and the workers take items from the queue. Each item has its own output, so the result does not depend on
+which thread computes it.
 """
 
 import functools
@@ -18,12 +19,15 @@ import numpy as np
 from .jit import backend, cached
 from .queue import THREADS, new_queue
 
+# One call of a kernel should take about this long, which bounds the wait after Ctrl-C.
 SLICE_SECONDS = 0.1
-MAX_GROWTH = 16.0  # from one slice to the next, since a short one's time says little
+# A slice has at most this many times the items of the last, because a short slice's time is a poor estimate.
+MAX_GROWTH = 16.0
 _pool = threading.Lock()
 
-# Each slice allocates its working arrays anew. The GNU C library would return them to the system in between,
-# and fault them in again page by page, unless it has seen a larger array freed. This one is never touched.
+# Each slice allocates its working arrays anew. The GNU C library would return them to the system in between, and
+# fault them in again page by page. Freeing one large array raises its threshold for that, up to a limit of 32 MB.
+# This array is never touched, so it takes no memory.
 np.empty(31 << 20, np.uint8)
 
 
@@ -47,7 +51,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count(threads: int | None = None) -> int:
-    """The threads a launch will use: those asked for, up to the size of Numba's pool."""
+    """Return how many threads a launch will use: those asked for, up to the size of Numba's pool."""
     if _pool_inherited:
         return 1
     if threads is None:
@@ -57,7 +61,7 @@ def thread_count(threads: int | None = None) -> int:
 
 @functools.cache
 def _serial(kernel: Any) -> Any:
-    """The kernel with its ``prange`` as a plain loop, which needs no thread pool."""
+    """Return the kernel with its ``prange`` as a plain loop, which needs no thread pool."""
     return cached(numba.njit(nogil=True)(kernel.py_func))
 
 
@@ -69,13 +73,16 @@ def compile_both_forms(kernel: Any) -> None:
 
 
 def _run_slice(kernel: Any, queue: np.ndarray, pooled: bool, arguments: tuple[Any, ...]) -> None:
-    """The ``workqueue`` layer aborts if two callers enter it at once, so the second works on its own thread."""
+    """Run the kernel once, on Numba's thread pool if that is wanted and free, and otherwise on this thread.
+
+    Numba's ``workqueue`` threading layer aborts the process if two callers use the pool at once.
+    """
     if not (pooled and _pool.acquire(blocking=False)):
         _serial(kernel)(queue, *arguments)
         return
     users_choice = numba.get_num_threads()
     try:
-        numba.set_num_threads(int(queue[THREADS]))  # the kernel waits for every thread that it wakes
+        numba.set_num_threads(int(queue[THREADS]))  # A kernel waits even for its idle threads.
         kernel(queue, *arguments)
     finally:
         numba.set_num_threads(users_choice)
@@ -83,7 +90,7 @@ def _run_slice(kernel: Any, queue: np.ndarray, pooled: bool, arguments: tuple[An
 
 
 def launch(kernel: Any, count: int, *arguments: Any, threads: int | None = None, grain: int = 1) -> None:
-    """Run ``kernel`` on items 0 to ``count``, with a thread for no fewer than ``grain`` of them.
+    """Run ``kernel`` on items 0 to ``count`` - 1, and give each thread at least ``grain`` of them.
 
     Python sees Ctrl-C only between calls, so the items go in slices of about a tenth of a second.
     """

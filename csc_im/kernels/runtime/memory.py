@@ -1,4 +1,4 @@
-"""Working arrays for compiled code."""
+"""Compiled code allocates its working arrays with ``aligned``."""
 
 import functools
 from typing import Any
@@ -7,14 +7,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-CACHE_LINE = 64  # bytes
+# A cache line of an x86 processor has this many bytes, as do 16 lanes in single precision.
+CACHE_LINE = 64
 
 
 @intrinsic
 def aligned(typing: Any, shape: Any, dtype: Any) -> Any:
-    """``np.zeros(shape, dtype)`` that starts on a cache line, so that no vector straddles two.
+    """Return ``np.zeros(shape, dtype)``, aligned to a cache line so that no vector straddles two lines.
 
-    It also compiles in no time, where NumPy's constructors take a tenth of a second for each kind of array.
+    It also compiles quickly, whereas NumPy's constructors take a tenth of a second for each kind of array.
     """
     axes = len(shape) if isinstance(shape, types.BaseTuple) else 1
     kind = types.Array(dtype.instance_type, axes, "C")
@@ -23,7 +24,8 @@ def aligned(typing: Any, shape: Any, dtype: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lengths = [values[0]] if sizes == types.intp else cgutils.unpack_tuple(builder, values[0])
         item = cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-        spans = [functools.reduce(builder.mul, lengths[axis:], item) for axis in range(axes + 1)]  # in bytes
+        # The first span is the array's size in bytes, and the others are its strides.
+        spans = [functools.reduce(builder.mul, lengths[axis:], item) for axis in range(axes + 1)]
         owner = context.nrt.meminfo_alloc_aligned(builder, spans[0], CACHE_LINE)
         data = context.nrt.meminfo_data(builder, owner)
         cgutils.memset(builder, data, spans[0], 0)

@@ -1,7 +1,8 @@
-"""Moving a butterfly's stacked rows to and from registers, in as many parts as it takes to fit.
+"""A DFT butterfly loads and stores its rows in *parts*: groups of lanes narrow enough to stay in registers.
 
-Eight rows of 16 complex numbers fill half of AVX-512's registers, and twice AVX2's. So without AVX-512, each half
-of the lanes goes through a butterfly in turn. The other lanes are undefined meanwhile, and LLVM drops their work.
+Eight rows of 16 complex numbers fill half of AVX-512's registers, and twice AVX2's. So without AVX-512 there are
+two parts, and each half of the lanes goes through a butterfly in turn. The other lanes are undefined meanwhile, and
+LLVM drops their work.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ def _has_avx512() -> bool:
         return "+avx512f" in config.CPU_FEATURES
     try:
         return bool(binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:  # LLVM cannot tell on every system
+    except RuntimeError:  # On some systems LLVM cannot read the processor's features.
         return False
 
 
@@ -28,12 +29,16 @@ _WIDTH = LANES // PARTS
 
 
 def _entry(context: Any, builder: Any, kind: Any, array: Any, at: Any, offset: int) -> Any:
+    """Emit a load of ``array[at + offset]``."""
     data = context.make_array(kind)(context, builder, array).data
     return context.unpack_value(builder, kind.dtype, builder.gep(data, [builder.add(at, at.type(offset))]))
 
 
 def _addresses(context: Any, builder: Any, kinds: Any, values: Any, offset: int) -> list[Any]:
-    """Of the real and the imaginary lanes of one row's part. The first arguments are those of ``load_parts``."""
+    """Emit the addresses of the real and the imaginary lanes of one part of the row ``rows[at + offset]``.
+
+    ``kinds`` and ``values`` start with the types and values of the first four arguments of ``load_parts``.
+    """
     stacked, rows, at, part = values[:4]
     row = builder.sext(_entry(context, builder, kinds[1], rows, at, offset), part.type)
     vector = ir.VectorType(context.get_value_type(kinds[0].dtype), _WIDTH)
@@ -44,7 +49,7 @@ def _addresses(context: Any, builder: Any, kinds: Any, values: Any, offset: int)
 
 @intrinsic(prefer_literal=True)
 def load_parts(typing: Any, stacked: Any, rows: Any, at: Any, part: Any, count: Any) -> Any:
-    """One part of each of the rows ``rows[at : at + count]``. The count must be a constant."""
+    """Return one part of each of the stacked rows ``rows[at : at + count]``. The count must be a constant."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def loaded(offset: int) -> Any:
@@ -63,7 +68,7 @@ def load_parts(typing: Any, stacked: Any, rows: Any, at: Any, part: Any, count: 
 
 @intrinsic
 def store_parts(typing: Any, stacked: Any, rows: Any, at: Any, part: Any, outputs: Any, factors: Any) -> Any:
-    """Store a tuple of lanes where ``load_parts`` finds them, each times its own of ``factors[at:]``."""
+    """Store ``outputs[n] * factors[at + n]`` in one part of the stacked row ``rows[at + n]``, for each n."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         for offset, output in enumerate(cgutils.unpack_tuple(builder, values[4])):

@@ -1,4 +1,4 @@
-"""Compiling on Numba's public interface alone: each kernel holds a copy of all its steps."""
+"""The fallback compiler uses only Numba's public interface, so each kernel holds a copy of all its steps."""
 
 import contextlib
 import shutil
@@ -6,17 +6,21 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event  # the documented Event API
+from numba.core import event  # Despite its path, this is Numba's documented Event API.
 from numba.extending import register_jitable
 
 from . import cache
 from .compiling import compiling
 
-_LEAST_ROOM = 50 << 20  # bytes, since Numba's cache raises on a full disk; all kernels take a third of this
+# Numba's cache raises on a full disk, so it is used only if this many bytes are free. All kernels together take
+# about a third of that.
+_LEAST_ROOM = 50 << 20
 _kernels: set[Any] = set()
 
 
 class _Announcer(event.Listener):
+    """This listener puts Numba's compilation of any of our kernels in the context ``compiling``."""
+
     def __init__(self) -> None:
         self.under_way = contextlib.ExitStack()
 
@@ -36,14 +40,14 @@ def add_step(
 
 
 def add_kernel(kernel: Any) -> None:
-    """Numba's own cache, in a folder that is named after the source of the kernel and of its steps."""
+    """Enable Numba's own cache, in a folder that is named after the source of the kernel and of its steps."""
     if not _kernels:
         event.register("numba:compile", _Announcer())
     _kernels.add(kernel)
     root = cache.cache_root()
     if root is None or shutil.disk_usage(root).free < _LEAST_ROOM:
         return
-    # Numba would take a function's serial and parallel forms for one.
+    # A function's serial and parallel forms get separate folders, because Numba's cache would confuse them.
     form = "parallel" if kernel.targetoptions.get("parallel") else "serial"
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / cache.entry_name(kernel.py_func.__module__, form))
@@ -54,8 +58,8 @@ def add_kernel(kernel: Any) -> None:
 
 
 def compile_remaining() -> None:
-    """Nothing remains: optional steps are compiled with their kernels."""
+    """Do nothing, because this compiler compiles optional steps with their kernels."""
 
 
 def raise_failure(since: float) -> None:
-    """No step is compiled while a kernel runs, so none can fail then."""
+    """Do nothing, because this compiler compiles no step while a kernel runs."""

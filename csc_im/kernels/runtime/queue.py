@@ -1,6 +1,7 @@
-"""How the threads of a parallel kernel share out its items: each takes the next few whenever it is free.
+"""The threads of a parallel kernel share its items through a queue: each claims a few whenever it is free.
 
-Equal shares would leave a fast core waiting for a slow one. A queue is the array (next, stop, threads).
+Equal shares would leave a fast core waiting for a slow one. A queue is an array of three integers: the next
+unclaimed item, the end of the items, and the number of threads.
 """
 
 from typing import Any
@@ -20,7 +21,7 @@ def new_queue(start: int, stop: int, threads: int) -> np.ndarray:
 
 @intrinsic
 def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
-    """Add to ``counter[0]`` atomically, and return what it was."""
+    """Add to ``counter[0]`` atomically, and return its previous value."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = context.make_array(counter)(context, builder, values[0]).data
@@ -31,6 +32,6 @@ def _fetch_add(typing: Any, counter: Any, amount: Any) -> Any:
 
 @inline
 def claim(queue: np.ndarray, count: int) -> tuple[int, int]:
-    """The first of up to ``count`` items that no other thread has, and their number: 0 when none are left."""
+    """Take up to ``count`` items for this thread. Return the first and their number, which is 0 if none are left."""
     first = _fetch_add(queue, count)
     return first, max(0, min(count, queue[STOP] - first))

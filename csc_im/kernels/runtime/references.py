@@ -1,7 +1,7 @@
 """Steps receive named tuples by address.
 
-Numba would pass each as its parts, about eight numbers for every array in it. Spelling those out at each
-call is slow to compile, and slow to run. A reference offers the tuple's fields by name, and nothing else.
+Numba would pass a tuple as its separate members, with about eight numbers for every array in it. Passing those at
+each call is slow to compile, and slow to run. A reference offers the tuple's fields by name, and nothing else.
 """
 
 from typing import Any
@@ -14,13 +14,15 @@ from numba.extending import infer_getattr, lower_cast, lower_getattr_generic, mo
 
 
 class Reference(types.Type):
+    """This is the Numba type of a named tuple's address."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"&{describe(target)}")
 
 
 def describe(kind: Any) -> str:
-    """A Numba type in full. Its own name leaves out the fields of a named tuple."""
+    """Return a Numba type's name, with the fields of any named tuple, which Numba's own name leaves out."""
     if not isinstance(kind, types.BaseNamedTuple):
         return str(kind)
     fields = ", ".join(f"{name}: {describe(part)}" for name, part in zip(kind.fields, kind, strict=True))
@@ -28,7 +30,7 @@ def describe(kind: Any) -> str:
 
 
 def as_passed(kind: Any) -> Any:
-    """The type in which a step receives an argument."""
+    """Return the type in which a step receives an argument of this type."""
     return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
@@ -37,12 +39,14 @@ register_model(Reference)(models.OpaqueModel)
 
 @lower_cast(types.BaseNamedTuple, Reference)
 def _take_address(context: Any, builder: Any, kind: Any, reference: Reference, value: Any) -> Any:
-    """A copy on the caller's stack. It outlives its uses, because a step returns only numbers."""
+    """Copy a tuple to the caller's stack and return its address. No step can keep it, since steps return numbers."""
     return builder.bitcast(cgutils.alloca_once_value(builder, value), cgutils.voidptr_t)
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
+    """This template types a reference's fields. A nested named tuple is again a reference."""
+
     key = Reference
 
     def generic_resolve(self, reference: Reference, name: str) -> Any:
@@ -58,5 +62,6 @@ def _read_field(context: Any, builder: Any, reference: Reference, address: Any, 
     if isinstance(kind, types.BaseNamedTuple):
         return builder.bitcast(field, cgutils.voidptr_t)
     value = builder.load(field)
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops need not read it again
+    # A tuple never changes, and telling LLVM so lets it move the load out of loops.
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return impl_ret_borrowed(context, builder, kind, value)

@@ -1,4 +1,4 @@
-"""A tiny kernel that goes through every private part of Numba that ``stepwise`` leans on."""
+"""The self-check compiles a tiny kernel, which uses every private part of Numba that ``stepwise`` depends on."""
 
 from typing import NamedTuple
 
@@ -29,8 +29,8 @@ stepwise.add_step(_weighted_sum)
 
 
 def run() -> None:
-    """Raises if the kernel does not compile, or gives a wrong answer as it is or after a trip through a file."""
-    for _ in range(2):  # the second finds the first in the cache
+    """Raise if the kernel does not compile, or gives a wrong answer when fresh or when loaded from the cache."""
+    for _ in range(2):  # The second kernel loads what the first one stored.
         kernel = numba.njit(_kernel)
         stepwise.add_kernel(kernel)
         if kernel(_Pair(20, 2)) != 42:

@@ -1,7 +1,8 @@
-"""Steps as machine code: each is compiled once for its argument types, cached, and shared by every kernel.
+"""Each step is compiled to machine code once for its argument types, cached, and shared by every kernel.
 
-A step declares its result, so a caller compiles without it, and steps can be compiled in any order by any
-process. Processes that need the same steps at the same time share them out, through a lock for each.
+A step declares its result's type, so a caller compiles without it, and steps can be compiled in any order by any
+process. Processes that need the same steps at the same time share the work, through a lock file for each step.
+Compiled code calls a step through its *slot*, a variable that holds its address once it is loaded.
 """
 
 import collections
@@ -20,31 +21,37 @@ from . import cache, compiler, helper
 from .compiling import compiling
 from .references import describe
 
+# Compiled code calls ``_fill_slot`` by this symbol.
 FILLER = "csc_im.fill_slot"
-PATIENCE = 5.0  # seconds to wait for another process's step, in case that process has been suspended
-POLL_SECONDS = 0.01  # a small step's time to compile
+# After waiting this many seconds for another process's step, a process compiles it too. The other process may have
+# been suspended.
+PATIENCE = 5.0
+# A process that can only wait looks at the cache this often, which is about a small step's time to compile.
+POLL_SECONDS = 0.01
 
 
 def entry_for(function: Callable[..., Any], arguments: compiler.Types, *options: object) -> str:
-    """Where the cache keeps a function's code for these argument types."""
+    """Return the name of the cache's entry for a function with these argument types."""
     version = cache.digest([describe(kind) for kind in arguments], compiler.processor(), options)
     return cache.entry_name(function.__module__, f"{function.__name__}-{version}")
 
 
 @dataclass(frozen=True)
 class Step:
+    """A step is identified by its function and the Numba types of its arguments and result."""
+
     function: Callable[..., Any]
     arguments: compiler.Types
     result: Any
     allocates: bool
-    optional: bool  # compiled at its first call, and not with its callers
+    optional: bool  # An optional step is compiled at its first call, and not with its callers.
 
     @functools.cached_property
     def entry(self) -> str:
         return entry_for(self.function, self.arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without the entry, which another process must work out from its own source."""
+        """Pickle a step without its entry, which another process must work out from its own source."""
         return Step, (self.function, self.arguments, self.result, self.allocates, self.optional)
 
 
@@ -56,11 +63,12 @@ class ObjectCode(NamedTuple):
 _slots: dict[Step, ctypes.c_void_p] = {}
 _by_slot_name: dict[str, Step] = {}
 _codes: dict[Step, ObjectCode] = {}
-_failures: list[tuple[float, BaseException]] = []  # when and why a running kernel's request for a step failed
+# This holds the time and the error of the last failure of ``_fill_slot``.
+_failures: list[tuple[float, BaseException]] = []
 
 
 def slot_name(step: Step) -> str:
-    """The variable through which compiled code calls a step. It is made here if it is new."""
+    """Return the symbol of the slot through which compiled code calls a step, and create the slot if it is new."""
     name = f"{compiler.ADDRESS}{step.entry}"
     if step not in _slots:
         _slots[step], _by_slot_name[name] = ctypes.c_void_p(), step
@@ -69,6 +77,7 @@ def slot_name(step: Step) -> str:
 
 
 def steps_behind(variables: Iterable[str]) -> list[Step]:
+    """Return the steps whose slots are among some global variables."""
     return [_by_slot_name[name] for name in variables if name in _by_slot_name]
 
 
@@ -90,18 +99,22 @@ def _compile(step: Step) -> ObjectCode:
 
 
 def _compile_unless_taken(step: Step) -> ObjectCode | None:
+    """Compile a step under its lock, or return None if another process holds that lock."""
     with contextlib.ExitStack() as held:
         try:
             held.enter_context(locked(cache.writable_path(f"{step.entry}.lock")))
         except Taken:
             return None
         except OSError:
-            pass  # without a lock the work is merely done twice
+            pass  # Without a lock, the step is at worst compiled twice.
         return cache.read(step.entry) or _compile(step)
 
 
 def build(steps: Iterable[Step], *, helped: bool = True, optional: bool = False) -> list[Step]:
-    """Find or compile the steps and all that they call, the ``optional`` ones if asked. Returns them all."""
+    """Find or compile the steps and all that they call, and return them all.
+
+    ``helped`` lets the helper process share the work, and ``optional`` includes the optional callees.
+    """
     needed = dict.fromkeys(steps)
     waiting, last_progress = collections.deque(needed), time.monotonic()
     taken_in_a_row = 0
@@ -138,7 +151,10 @@ def make_callable(steps: Iterable[Step]) -> None:
 
 @ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 def _fill_slot(address: int) -> None:
-    """What a running kernel calls when it finds a slot empty. An exception cannot pass through the kernel."""
+    """Compile or load the step of an empty slot, for a running kernel that has reached it.
+
+    An exception cannot pass through the kernel, so it is kept for ``raise_failure``.
+    """
     try:
         with compiler.lock:
             make_callable(step for step, slot in _slots.items() if ctypes.addressof(slot) == address)
@@ -150,13 +166,13 @@ llvm.add_symbol(FILLER, ctypes.cast(_fill_slot, ctypes.c_void_p).value)
 
 
 def raise_failure(since: float) -> None:
-    """Raise what stopped ``_fill_slot`` after a time. The threads of a parallel kernel lose their errors."""
+    """Raise any error that ``_fill_slot`` met since a time, because a parallel kernel's threads lose theirs."""
     for moment, failure in _failures:
         if moment >= since:
             raise failure
 
 
 def help_build() -> None:
-    """What the helper process runs."""
+    """Run the helper process."""
     compiler.warm_up()
     helper.serve(functools.partial(build, helped=False))

@@ -1,4 +1,4 @@
-"""Compiling each step once, by itself, into machine code that all kernels share."""
+"""The default compiler compiles each step once, by itself, into machine code that all kernels share."""
 
 import functools
 import typing
@@ -23,7 +23,7 @@ _SCALARS = {
 
 
 def _declared_type(annotation: Any) -> Any:
-    """The Numba type of a number, of nothing, or of a tuple of numbers. None for any other annotation."""
+    """Return the Numba type for an annotation of None, a number or a tuple of numbers, and None for any other."""
     if typing.get_origin(annotation) is tuple:
         parts = [_declared_type(part) for part in typing.get_args(annotation)]
         return None if None in parts else types.Tuple(parts)
@@ -31,7 +31,7 @@ def _declared_type(annotation: Any) -> Any:
 
 
 def _linked(function: Function, *, allocates: bool, inlined: bool) -> None:
-    """Make a function part of each caller."""
+    """Let compiled code call a function by linking a copy of its IR into each caller."""
 
     @functools.cache
     def translated(arguments: compiler.Types) -> Any:
@@ -46,13 +46,18 @@ def _linked(function: Function, *, allocates: bool, inlined: bool) -> None:
 def add_step(
     function: Function, *, allocates: bool = False, optional: bool = False, inlined: bool = False
 ) -> None:
-    """Make a function a piece of machine code of its own, if its annotation tells callers what it returns."""
+    """Let compiled code call a function.
+
+    It becomes an object file of its own if its annotation tells callers what it returns, and the cache can name it.
+    Otherwise it is linked into each caller.
+    """
     result = _declared_type(function.__annotations__.get("return", Any))
     has_name = cache.can_cache(function.__module__) and "<locals>" not in function.__qualname__
     if inlined or result is None or not has_name:
         _linked(function, allocates=allocates, inlined=inlined)
         return
-    cache.fingerprint(function.__module__)  # now, while the files are the ones that were imported
+    # The source is hashed now, while the files are still the ones that were imported.
+    cache.fingerprint(function.__module__)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = steps.Step(function, signature.args, result, allocates, optional)
@@ -62,7 +67,8 @@ def add_step(
 
     def signature_for(arguments: compiler.Types) -> Any:
         signature = result(*map(as_passed, arguments))
-        if allocates:  # a kernel's outermost step, which the helper can work on while the kernel compiles
+        # An allocating step is a kernel's outermost, so the helper starts on it while the kernel compiles.
+        if allocates:
             helper.share([steps.Step(function, signature.args, result, allocates, optional)])
         return signature
 
@@ -70,7 +76,7 @@ def add_step(
 
 
 class _KernelCache(compiler.NoCache):
-    """Numba asks this before it compiles a kernel, and tells it afterwards."""
+    """Numba asks this cache for a kernel before compiling it, and hands it the result afterwards."""
 
     def __init__(self, kernel: Any) -> None:
         self.function = kernel.py_func
@@ -87,7 +93,8 @@ class _KernelCache(compiler.NoCache):
     def save_overload(self, arguments: compiler.Types, compiled: Any) -> None:
         packed, variables = compiler.pack_kernel(compiled)
         callees = steps.steps_behind(variables)
-        if sum(name.startswith(compiler.ADDRESS) for name in variables) == len(callees):  # slots alone
+        # Code is valid in another process only if slots are the only addresses in it.
+        if sum(name.startswith(compiler.ADDRESS) for name in variables) == len(callees):
             cache.write(
                 steps.entry_for(self.function, arguments, self.parallel), (packed, callees), compiler.dumps
             )
@@ -95,15 +102,18 @@ class _KernelCache(compiler.NoCache):
 
     @staticmethod
     def _link(callees: list[steps.Step]) -> None:
+        """Create the slots of a kernel's steps, and fill all but the optional ones."""
         for callee in callees:
             steps.slot_name(callee)
         steps.make_callable(callee for callee in callees if not callee.optional)
 
 
 def add_kernel(kernel: Any) -> None:
+    """Make an ``@njit`` kernel use this package's cache, and load its steps with it."""
     compiler.adopt(kernel, _KernelCache(kernel), _compiling_kernel)
 
 
 def _compiling_kernel() -> Any:
+    """Start the helper process early, and return the context in which a kernel compiles."""
     helper.share([])
     return compiling()
