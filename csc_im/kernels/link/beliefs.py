@@ -1,8 +1,10 @@
-"""The decoder: belief propagation between symbols' lists of words and the code's checks.
+"""The LDPC decoder runs belief propagation between the symbols' lists of words and the code's checks.
 
-A message is a distribution over a hash's 256 values. An XOR convolves such distributions, so a check multiplies
-their Walsh–Hadamard transforms. Words outside a list spread evenly over the hashes. The symbols take turns, and
-each uses the newest messages, which halves the rounds. What is still wrong at the end is solved as erasures.
+``parity.py`` describes the checks and their hashes. A message is a distribution over a hash's 256 values. The
+distribution of an XOR is a convolution, so a check multiplies its messages' Walsh–Hadamard transforms. The words
+outside a list are taken to be spread evenly over the hashes. The schedule is serial: the symbols take turns, and
+each uses the newest messages, which halves the number of rounds. If checks are still unmet at the end,
+``erasures.py`` solves for the least certain symbols.
 """
 
 from typing import NamedTuple
@@ -19,34 +21,37 @@ from .mapper import INDICES, LIMB_BITS, Codebook, new_count, rank_combination, r
 from .parity import EDGES, HASHES, TannerGraph, add_hashes, find_syndrome, hash_byte
 from .word_lists import LIST_LENGTH, Lists, listed_bits
 
+# The decoder gives every symbol at most this many turns, which bounds its time on a block that is lost.
 _MOST_ROUNDS = 40
-_SHORT = (
-    64  # symbols. In fewer, a belief soon comes back as evidence for itself, so messages move cautiously:
-)
-_DAMPING = 0.5  # each keeps this share of the last
-_PATIENCE = 4  # rounds without fewer unmet checks, after which the beliefs have settled
-_SURE = (
-    1e-3,
-    1e-7,
-)  # doubts below which a symbol skips its turn, with no check of its own unmet and with one
-_FLOOR = 1e-4  # of a check's message, whose mean is 1: single precision leaves nothing below it
+# A block of fewer symbols than this has short cycles, around which a belief soon returns as evidence for itself.
+# So its messages are damped: each new one keeps the share _DAMPING of the last.
+_SHORT_BLOCK = 64
+_DAMPING = 0.5
+# A longer block is given up after this many rounds in a row that do not lower the number of unmet checks.
+_PATIENCE = 4
+# A symbol skips its turn if the odds against its word are below the first of these and all its checks are met, or
+# below the second and one is unmet. They were chosen to save time.
+_SETTLED_ODDS = 1e-3, 1e-7
+# A check's message has a mean of 1, and is raised to at least this. Smaller entries are lost in the rounding of
+# single precision.
+_FLOOR = 1e-4
 
 
 class Beliefs(NamedTuple):
-    """Working space for one block."""
+    """These are the decoder's working arrays for one block of n symbols."""
 
-    hashes: np.ndarray  # (n, length) of each listed word
-    spectra: np.ndarray  # (4n, 256) the transform of each edge's message to its check
-    incoming: np.ndarray  # (4, 256) the checks' messages to one symbol
-    outgoing: np.ndarray  # (256,)
-    rows: np.ndarray  # where a message's 16 rows of 16 begin
-    choices: np.ndarray  # (n,) each symbol's likeliest listed word
-    doubts: np.ndarray  # (n,) the odds against it
-    syndrome: np.ndarray  # of the choices
+    hashes: np.ndarray  # (n, length) These are the four hashes of each listed word.
+    spectra: np.ndarray  # (4n, 256) This is the transform of each edge's message to its check.
+    incoming: np.ndarray  # (4, 256) These are the checks' messages to the current symbol.
+    outgoing: np.ndarray  # (4, 256) These are that symbol's messages to its checks.
+    rows: np.ndarray  # (16,) A message is transposed as 16 rows of 16, which begin here.
+    choices: np.ndarray  # (n,) This is the position of each symbol's likeliest word in its list.
+    doubts: np.ndarray  # (n,) These are the odds against that word.
+    syndrome: np.ndarray  # This is the syndrome of the chosen words.
     word: np.ndarray
-    rank: np.ndarray
-    nibbles: np.ndarray  # (limbs, 16, 16) the hashes of each value of each of a rank's nibbles
-    octets: np.ndarray  # (8, 256) the same for the bytes of a whole word
+    rank: np.ndarray  # This and ``word`` are the mapper's scratch.
+    nibbles: np.ndarray  # (limbs, 16, 16) These are the hashes of each value of each nibble of a rank.
+    octets: np.ndarray  # (8, 256) These are the hashes of each value of each byte of a word.
     equations: Equations
 
 
@@ -74,7 +79,7 @@ def new_beliefs(book: Codebook, code: TannerGraph) -> Beliefs:
 
 @inline
 def _transform_rows(values: np.ndarray) -> None:
-    """The 16-point transform down the columns, as two passes of radix 4."""
+    """Apply the 16-point Walsh–Hadamard transform down the columns of 16 rows, in two passes of radix 4."""
     for gap, stride in ((LANES, 4 * LANES), (4 * LANES, LANES)):
         for at in range(0, 4 * stride, stride):
             a, b = load(values, at), load(values, at + gap)
@@ -88,15 +93,22 @@ def _transform_rows(values: np.ndarray) -> None:
 
 @step
 def walsh_hadamard(values: np.ndarray, rows: np.ndarray) -> None:
-    """In place, on 16 rows of 16. The output is transposed, so doing it twice gives 256 times the input."""
+    """Apply the 256-point Walsh–Hadamard transform in place, on the values as 16 rows of 16.
+
+    The output is left transposed, which saves a transposition. Applying it twice still gives 256 times the input.
+    """
     _transform_rows(values)
     store_tile(values, 0, LANES, load_tile(values, rows, 0, 0))
     _transform_rows(values)
 
 
 @step
-def _hear_checks(code: TannerGraph, symbol: int, beliefs: Beliefs) -> None:
-    """What each of a symbol's checks makes of its other symbols."""
+def _update_checks(code: TannerGraph, symbol: int, beliefs: Beliefs) -> None:
+    """Compute the messages from a symbol's four checks to it, into ``beliefs.incoming``.
+
+    Each is the distribution of the XOR of the check's other symbols. Four vectors go through the edges together, so
+    that their multiplications overlap.
+    """
     for place in range(EDGES):
         check, message = code.checks[symbol, place], beliefs.incoming[place]
         for at in range(0, HASHES, 4 * LANES):
@@ -116,8 +128,12 @@ def _hear_checks(code: TannerGraph, symbol: int, beliefs: Beliefs) -> None:
 
 
 @step
-def _weigh_words(code: TannerGraph, lists: Lists, symbol: int, kept: float, beliefs: Beliefs) -> None:
-    """Choose a symbol's word by the incoming messages, and tell each check what the other three imply."""
+def _update_symbol(code: TannerGraph, lists: Lists, symbol: int, kept: float, beliefs: Beliefs) -> None:
+    """Choose a symbol's likeliest word given the incoming messages, and update its messages to the checks.
+
+    The message to a check is extrinsic: it weights each word by its likelihood and by the other three checks'
+    messages. ``kept`` is the share of the old message that remains.
+    """
     incoming, outgoing, outside = beliefs.incoming, beliefs.outgoing, lists.outside[symbol]
     for place in range(EDGES):
         for at in range(0, HASHES, LANES):
@@ -144,6 +160,7 @@ def _weigh_words(code: TannerGraph, lists: Lists, symbol: int, kept: float, beli
     for place in range(EDGES):
         message, spectrum = outgoing[place], beliefs.spectra[symbol * EDGES + place]
         walsh_hadamard(message, beliefs.rows)
+        # An even distribution adds only to the transform's entry 0, which is the total and is scaled to 1.
         scale = (1 - kept) / (message[0] + outside)
         for at in range(0, HASHES, LANES):
             store(spectrum, at, load(message, at) * scale + load(spectrum, at) * kept)
@@ -154,7 +171,7 @@ def _weigh_words(code: TannerGraph, lists: Lists, symbol: int, kept: float, beli
 def _hash_pairs(
     book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: Beliefs, symbol: int
 ) -> None:
-    """``_hash_list`` for two chirps, whose bits fit in one number. That goes through a table a byte."""
+    """Do what ``_hash_list`` does, for two chirps whose bits fit one integer, with a table for each byte."""
     tables, hashes, size = beliefs.octets, beliefs.hashes[symbol], len(columns)
     for place in range(size):
         table, half = tables[place >> 3], 1 << (place & 7)
@@ -165,7 +182,7 @@ def _hash_pairs(
     for number in range(len(codes)):
         low, high = codes[number, 0], codes[number, 1]
         phases = ((low & mask) << bits) | (high & mask)
-        labels = phases ^ ((phases >> 1) & within)  # Gray's, of both at once
+        labels = phases ^ ((phases >> 1) & within)  # This Gray-codes both phases at once.
         word, hashed = (rank_pair(book, low >> bits, high >> bits) << (2 * bits)) | labels, 0
         for octet in range((size + 7) >> 3):
             hashed ^= tables[octet, (word >> (8 * octet)) & 255]
@@ -174,7 +191,7 @@ def _hash_pairs(
 
 @optional
 def _hash_list(book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: Beliefs, symbol: int) -> None:
-    """``hash_bits`` of each listed word, without spelling out its bits: its rank goes through a table a nibble."""
+    """Compute ``hash_bits`` of each listed word from its rank, with a table for each nibble."""
     tables, rank, indices = beliefs.nibbles, beliefs.rank, beliefs.word[INDICES]
     for place in range(book.index_bits):
         limb, bit = divmod(place, LIMB_BITS)
@@ -198,7 +215,7 @@ def _hash_list(book: Codebook, columns: np.ndarray, codes: np.ndarray, beliefs: 
 
 @step
 def _start(book: Codebook, code: TannerGraph, lists: Lists, beliefs: Beliefs) -> None:
-    """Hash the listed words, and send the checks what the channel alone says."""
+    """Hash the listed words, and send the checks the first messages, which come from the channel alone."""
     for check in range(len(beliefs.syndrome)):
         beliefs.syndrome[check] = 0
     for place in range(EDGES):
@@ -212,20 +229,20 @@ def _start(book: Codebook, code: TannerGraph, lists: Lists, beliefs: Beliefs) ->
         else:
             _hash_list(book, columns, codes, beliefs, symbol)
         add_hashes(code, symbol, beliefs.hashes[symbol, 0], beliefs.syndrome)
-        _weigh_words(code, lists, symbol, 0.0, beliefs)
+        _update_symbol(code, lists, symbol, 0.0, beliefs)
 
 
 @inline
 def _is_settled(code: TannerGraph, symbol: int, beliefs: Beliefs) -> bool:
-    """Whether another turn would tell a symbol and its checks nothing."""
+    """Return whether a symbol is so certain that another turn would hardly change its messages."""
     unmet = 0
     for place in range(EDGES):
         unmet += beliefs.syndrome[code.checks[symbol, place]] != 0
-    return unmet < len(_SURE) and beliefs.doubts[symbol] < _SURE[unmet]
+    return unmet < len(_SETTLED_ODDS) and beliefs.doubts[symbol] < _SETTLED_ODDS[unmet]
 
 
 @step
-def _unmet(beliefs: Beliefs) -> int:
+def _count_unmet(beliefs: Beliefs) -> int:
     count = 0
     for value in beliefs.syndrome:
         count += value != 0
@@ -234,23 +251,24 @@ def _unmet(beliefs: Beliefs) -> int:
 
 @step
 def _propagate(code: TannerGraph, lists: Lists, kept: float, patience: int, beliefs: Beliefs) -> None:
-    fewest, waited = _unmet(beliefs), 0
+    """Run rounds until all checks are met, or ``patience`` rounds in a row bring no fewer unmet checks."""
+    fewest, waited = _count_unmet(beliefs), 0
     for _ in range(_MOST_ROUNDS):
         if fewest == 0 or waited == patience:
             break
         for symbol in range(len(code.checks)):
             if not _is_settled(code, symbol, beliefs):
-                _hear_checks(code, symbol, beliefs)
-                _weigh_words(code, lists, symbol, kept, beliefs)
-        unmet = _unmet(beliefs)
+                _update_checks(code, symbol, beliefs)
+                _update_symbol(code, lists, symbol, kept, beliefs)
+        unmet = _count_unmet(beliefs)
         fewest, waited = min(fewest, unmet), 0 if unmet < fewest else waited + 1
 
 
 @step
 def decode(book: Codebook, code: TannerGraph, lists: Lists, beliefs: Beliefs, bits: np.ndarray) -> bool:
-    """Fill a block's ``bits`` (n, p) from its symbols' lists. Returns whether they meet every check."""
+    """Fill in a block's ``bits`` (n, p) from its symbols' lists, and return whether they meet every check."""
     _start(book, code, lists, beliefs)
-    if len(bits) < _SHORT:
+    if len(bits) < _SHORT_BLOCK:
         _propagate(code, lists, _DAMPING, _MOST_ROUNDS, beliefs)
     else:
         _propagate(code, lists, 0.0, _PATIENCE, beliefs)

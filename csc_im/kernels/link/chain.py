@@ -1,12 +1,17 @@
-"""The sample-level chain, on 16 frames at once: amplifier, oscillator, moving multipath, oscillator, DFT.
+"""The sample-level chain takes 16 frames at once, one in each lane, through hardware and a moving channel.
 
-    y(t) = exp(jθ_rx(t)) Σ_q φ_q(t) (h_q * x exp(jθ_tx))(t)
+The paper's equation 5 only multiplies each subcarrier by H_k. That does not hold with an amplifier, phase noise,
+Doppler or paths beyond the prefix, so this chain works on samples, and ends in the receiver's DFT of
 
-x is the amplified stream, and the shapes φ_q span the ways in which a path can vary over the DFT window. The
-stream is circular. It holds the symbols that reach into the window and the one after it or, if the prefix covers
-every path, two periods of the frame's own symbol.
+    y(t) = exp(jθ_rx(t)) Σ_q φ_q(t) (h_q * x exp(jθ_tx))(t).
 
-The plans are whole inverse DFTs whose ``order`` counts rows. Read at -k, they are forward DFTs.
+x is the amplified *stream* of samples, and θ_tx and θ_rx are the oscillators' phase noise. The sum is a basis
+expansion of the channel: each *term* q has a fixed impulse response h_q and a shape φ_q in time, and the shapes
+span the ways in which a path can vary over the DFT window. Each convolution is a product of DFTs, so the stream is
+circular. It holds the symbols that reach into the window and the one after it or, if the prefix covers every path,
+two periods of the frame's own symbol.
+
+Every plan here is a complete inverse DFT, whose ``order`` counts stacked rows. Its output at -k is the forward DFT.
 """
 
 from typing import NamedTuple
@@ -37,52 +42,57 @@ from ..runtime.rows import SEGMENT, first_subcarrier, put, stacked_rows
 from ..runtime.tiles import load_neighbours, load_tile
 from .modes import add_modes
 
-_SQUARINGS = 6  # of exp(jθ/64), whose short series then serves up to some tens of radians
-_TILE = LANES // 2  # complex numbers of each lane in a tile
+# exp(jθ) is a short Taylor series for exp(jθ/64), squared this many times. That holds up to some tens of radians.
+_SQUARINGS = 6
+# A transposed tile of 16 × 16 real numbers holds this many complex numbers for each lane.
+_TILE = LANES // 2
 
 
 class Chain(NamedTuple):
-    """What all frames share."""
+    """These are the tables that all frames share. ``channels.chain`` makes them."""
 
-    subcarriers: np.ndarray  # 0 to M - 1
-    curves: np.ndarray  # (branches, levels) the amplifier's gains by amplitude; no branches for no amplifier
-    levels_per_volt: float
-    advances: np.ndarray  # (phases, M) what moves a symbol on by 0, 1, … samples at the amplifier's rate
-    filters: np.ndarray  # (phases, branches, M) what follows each curve, and moves the symbol back
-    symbols: int  # in the stream; 0 if nothing needs one, and each subcarrier is only multiplied
-    prefix: int  # of each of them
-    window: int  # the first sample that the receiver reads
-    mirror: np.ndarray  # the row in which the stream's DFT leaves each bin
-    phase_key: np.ndarray
-    phase_bins: np.ndarray  # the phase noise's amplitude on each bin, and at 0 its slope's; or empty
-    monostatic: bool  # whether both ends share an oscillator
-    shapes: np.ndarray  # (terms, N) φ_q
+    subcarriers: np.ndarray  # (M,) These are the numbers 0 to M - 1.
+    # (branches, levels) These are the amplifier's complex gains by amplitude. No amplifier has no branches.
+    curves: np.ndarray
+    levels_per_volt: float  # An amplitude times this is its position in a curve.
+    advances: np.ndarray  # (phases, M) Row n advances a symbol by n samples at the amplifier's rate.
+    # (phases, branches, M) This is the filter after each curve, which also undoes the advance.
+    filters: np.ndarray
+    symbols: int  # The stream has this many symbols. With 0, each subcarrier is only multiplied by H_k.
+    prefix: int  # Each symbol of the stream has a cyclic prefix of this many samples.
+    window: int  # The receiver's DFT window starts at this sample of the stream.
+    mirror: np.ndarray  # The stream's forward DFT leaves each bin in this row.
+    phase_key: np.ndarray  # This is the random generator's key for the phase noise.
+    # This is the phase noise's rms amplitude in each bin, and in bin 0 that of its slope. It is empty for none.
+    phase_bins: np.ndarray
+    monostatic: bool  # If this is true, both ends share one oscillator.
+    shapes: np.ndarray  # (terms, N) These are the φ_q over the window.
 
 
 class Responses(NamedTuple):
-    """A frame's response is one of the ``means`` and all of the ``modes``, each with a weight of the frame's."""
+    """A frame's frequency response is a weighted sum of one of the ``means`` and all of the fading ``modes``."""
 
-    means: np.ndarray  # (choices, padded bins)
-    modes: np.ndarray  # (bins, modes)
+    means: np.ndarray  # (choices, padded bins) These are the fixed responses to choose from.
+    modes: np.ndarray  # (bins, modes) These are the responses whose weights are random.
 
 
 class Rig(NamedTuple):
-    """The chain's plans, and all that one thread works in. The arrays of lanes are stacked."""
+    """These are the chain's DFT plans, and one thread's working arrays. Those that hold lanes are stacked rows."""
 
-    fine: Plan  # one of the interleaved sets of a period at the amplifier's rate
-    period: Plan
-    stream: Plan
-    spectra: np.ndarray  # w_k, and in the end b_k
-    amplified: np.ndarray
-    entries: np.ndarray  # This and the next are flat, and come from ``_measure_levels``.
+    fine: Plan  # This transforms one polyphase component of a period at the amplifier's rate.
+    period: Plan  # This transforms the N samples of a period.
+    stream: Plan  # This transforms the whole stream.
+    spectra: np.ndarray  # These are the w_k at the start, and the b_k in the end.
+    amplified: np.ndarray  # The amplifier's output on the subcarriers is summed here.
+    entries: np.ndarray  # This and ``shares`` are flat, and locate each sample's amplitude in the curves.
     shares: np.ndarray
-    short: np.ndarray  # a period
-    sent: np.ndarray  # the stream, and then its DFT
-    spare: np.ndarray
-    turns: np.ndarray  # the receiver's oscillator over the window
-    weights: np.ndarray
-    segment: np.ndarray
-    starts: np.ndarray
+    short: np.ndarray  # This holds the samples of one period.
+    sent: np.ndarray  # This holds the stream, and then its DFT.
+    spare: np.ndarray  # This is scratch for a transform.
+    turns: np.ndarray  # This is exp(jθ_rx) over the window.
+    weights: np.ndarray  # These are the weights of the mean and the modes, for the current term.
+    segment: np.ndarray  # This holds the noise or the response of one segment of bins.
+    starts: np.ndarray  # (16,) Each lane's mean begins here, counted in real numbers.
 
 
 @allocating
@@ -107,7 +117,10 @@ def new_rig(chain: Chain, fine: Plan, period: Plan, stream: Plan, responses: Res
 
 @step
 def choose(responses: Responses, choices: np.ndarray, weights: np.ndarray, term: int, rig: Rig) -> None:
-    """Give each lane a frame's mean, and its weights (frames, terms, 1 + modes). Spare lanes repeat the last."""
+    """Select the responses that ``respond`` applies: each lane's mean, and its weights in one term.
+
+    ``weights`` is (frames, terms, 1 + modes). Spare lanes repeat the last frame.
+    """
     for lane in range(LANES):
         frame = min(lane, len(choices) - 1)
         rig.starts[lane] = choices[frame] * 2 * responses.means.shape[1]
@@ -119,7 +132,10 @@ def choose(responses: Responses, choices: np.ndarray, weights: np.ndarray, term:
 def respond(
     responses: Responses, rig: Rig, source: np.ndarray, rows: np.ndarray, target: np.ndarray, to: np.ndarray
 ) -> None:
-    """target[to[k]] = source[rows[k]] · H_k, for the responses that were chosen."""
+    """Set target[to[k]] = source[rows[k]] · H_k, with the responses H_k that ``choose`` selected.
+
+    H_k is made one segment of bins at a time, so it is never stored whole.
+    """
     steady, gains = load(rig.weights, 0), rig.segment
     for start in range(0, len(to), SEGMENT):
         for first in range(0, SEGMENT, _TILE):
@@ -134,7 +150,7 @@ def respond(
 
 @step
 def _to_period(plan: Plan, spectra: np.ndarray, advance: np.ndarray, period: np.ndarray) -> None:
-    """The inverse DFT of the spectra, each subcarrier turned by its entry of ``advance``."""
+    """Leave in ``period`` the inverse DFT of the zero-padded spectra, each subcarrier k times ``advance[k]``."""
     first = first_subcarrier(len(spectra))
     for k in range(len(spectra)):
         store(period, plan.sources[first + k], load(spectra, k) * advance[k])
@@ -145,7 +161,7 @@ def _to_period(plan: Plan, spectra: np.ndarray, advance: np.ndarray, period: np.
 
 @step
 def _measure_levels(chain: Chain, rig: Rig) -> None:
-    """Each sample's amplitude as a place in the curves: the entry below it, and the share of the way to the next."""
+    """Locate each sample's amplitude in the curves: the entry below it, and the fraction of the way to the next."""
     plan, highest = rig.fine, np.float32(chain.curves.shape[1] - 2)
     for n in range(len(plan.sources)):
         level = sqrt(power(load(rig.short, plan.order[n]))) * chain.levels_per_volt
@@ -157,7 +173,7 @@ def _measure_levels(chain: Chain, rig: Rig) -> None:
 
 @step
 def _distort(curve: np.ndarray, rig: Rig) -> None:
-    """Multiply each sample by the curve's gain at its amplitude, and lay it out for the next transform."""
+    """Multiply each sample by the curve's interpolated gain at its amplitude, as the next transform's input."""
     plan = rig.fine
     for n in range(len(plan.sources)):
         low, high = load_neighbours(curve, rig.entries, LANES * n)
@@ -169,8 +185,8 @@ def _distort(curve: np.ndarray, rig: Rig) -> None:
 def _amplify(chain: Chain, rig: Rig) -> None:
     """Replace the spectra by the part of the amplifier's output that lies on the subcarriers.
 
-    The amplifier runs at several times the band's rate. Its samples go through in as many interleaved sets, each
-    with a short transform of its own, so that the work stays in the processor's cache.
+    The amplifier is a sum of branches, each a memoryless curve and then a filter, and runs oversampled. The samples
+    go through as polyphase components, each with a short transform of its own, so that the work stays in the cache.
     """
     plan, shifts, first = rig.fine, len(rig.spectra), first_subcarrier(len(rig.spectra))
     for phase in range(len(chain.advances)):
@@ -189,7 +205,7 @@ def _amplify(chain: Chain, rig: Rig) -> None:
 
 @step
 def send(chain: Chain, symbol: int, rig: Rig) -> None:
-    """Amplify the spectra, and make them this symbol of the stream."""
+    """Amplify ``rig.spectra``, and write their samples and cyclic prefix as symbol number ``symbol`` of the stream."""
     if len(chain.curves):
         _amplify(chain, rig)
     if chain.symbols:
@@ -203,6 +219,7 @@ def send(chain: Chain, symbol: int, rig: Rig) -> None:
 
 @inline
 def _phasor(angle: Vector) -> Vector:
+    """Return exp(j · angle) in each lane."""
     x = angle * 2.0**-_SQUARINGS
     x2 = x * x
     turn = join(fma(fma(x2, 1 / 24, -1 / 2), x2, 1.0), x * fma(fma(x2, 1 / 120, -1 / 6), x2, 1.0))
@@ -213,9 +230,11 @@ def _phasor(angle: Vector) -> Vector:
 
 @optional
 def _add_phase_noise(chain: Chain, first_frame: int, rig: Rig) -> None:
-    """Turn the stream by the sender's phase, and note the receiver's, less the mean that it can track.
+    """Multiply the stream by exp(jθ_tx), and leave exp(jθ_rx) in ``rig.turns``, less the common phase error.
 
-    One complex process holds both, as its two parts. What is too slow for the stream's bins is a slope.
+    The receiver is taken to track that error. The two phases are the real and imaginary parts of one complex
+    Gaussian process, which is shaped in the frequency domain. What varies too slowly for the stream's bins becomes
+    a slope.
     """
     plan, length, size = rig.stream, len(rig.stream.sources), len(rig.turns)
     for start in range(0, length, SEGMENT):
@@ -242,7 +261,7 @@ def _add_phase_noise(chain: Chain, first_frame: int, rig: Rig) -> None:
 def receive(
     chain: Chain, responses: Responses, choices: np.ndarray, weights: np.ndarray, first_frame: int, rig: Rig
 ) -> None:
-    """Leave in the spectra the b_k of what was sent, without noise."""
+    """Pass what was sent through the oscillators and the channel, and leave its noiseless b_k in ``rig.spectra``."""
     if not chain.symbols:
         choose(responses, choices, weights, 0, rig)
         respond(responses, rig, rig.spectra, chain.subcarriers, rig.spectra, chain.subcarriers)

@@ -1,4 +1,8 @@
-"""The link sweep's frames through the sample-level chain, from bits to counted errors."""
+"""This kernel simulates the link sweep's frames through the sample-level chain, from bits to counted errors.
+
+It takes the place of ``sweep_frames.py`` where there is hardware, motion or a path beyond the prefix, and for
+OFDM-IM. Sixteen frames share the lanes up to the matched filter, and are then detected one by one.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,38 +25,42 @@ from .ml import Workspace
 
 
 class ChainFrames(NamedTuple):
-    """A batch of frames, and their receiver."""
+    """These are the random draws of a batch of frames, the receiver's settings, and the results."""
 
     key: np.ndarray
     first_frame: int
     variance: float
     detector: int
-    chirps: bool  # or else an index is a subcarrier, as in OFDM-IM
-    shaping: np.ndarray  # (M,) c_k
-    expected: np.ndarray  # (M,) the same with the amplifier's linear part
-    bits: np.ndarray  # (frames, symbols, p)
-    own: int  # which of the symbols is detected
-    choices: np.ndarray
-    weights: np.ndarray  # (frames, terms + 1, 1 + modes); the last are those that the receiver knows
-    errors: np.ndarray  # the result
+    chirps: bool  # If this is false, an index selects a subcarrier, as in OFDM-IM.
+    shaping: np.ndarray  # (M,) These are the chirp's Fourier coefficients c_k.
+    expected: np.ndarray  # (M,) This is c_k times the amplifier's linear response.
+    bits: np.ndarray  # (frames, symbols, p) These are the bits of each symbol of the stream.
+    own: int  # This symbol of the stream is detected; the others only interfere.
+    choices: np.ndarray  # (frames,) This says which of the channel's means each frame meets.
+    # (frames, terms + 1, 1 + modes) The last term is the channel as the receiver knows it.
+    weights: np.ndarray
+    errors: np.ndarray  # (frames,) The kernel writes each frame's number of bit errors here.
 
 
 class ChainFrameSpace(NamedTuple):
-    """All that one thread works in."""
+    """These are one thread's working arrays."""
 
     rig: Rig
     block: DetectorSpace
     work: Workspace
-    tones: np.ndarray  # two stacked rows in double precision: a tone, and its factor to the next subcarrier
-    expected: np.ndarray  # stacked
-    words: np.ndarray  # (16, 2, L)
+    tones: np.ndarray  # These two stacked rows hold a tone, and its factor from one subcarrier to the next.
+    expected: np.ndarray  # This is ``ChainFrames.expected`` as stacked rows.
+    words: np.ndarray  # (16, 2, L) Each lane sends this word.
     bits: np.ndarray
-    rank: np.ndarray  # the mapper's scratch
+    rank: np.ndarray  # This is the mapper's scratch.
 
 
 @step
 def _spread(book: Codebook, frames: ChainFrames, space: ChainFrameSpace) -> None:
-    """The words' w_k."""
+    """Leave the words' w_k in ``rig.spectra``: c_k Σ_l s_l exp(-j2πk i_l/M) / √L, as in the paper's equation 4.
+
+    Each chirp's tone comes from a recurrence over k, in double precision so that its error stays small.
+    """
     spectra, amplitude = space.rig.spectra, 1 / math.sqrt(book.active)
     for k in range(book.shifts):
         store(spectra, k, 0j)
@@ -74,7 +82,7 @@ def _spread(book: Codebook, frames: ChainFrames, space: ChainFrameSpace) -> None
 
 @step
 def _match(frames: ChainFrames, first_frame: int, rig: Rig, block: DetectorSpace) -> None:
-    """Add the noise, and form conj(H_k c_k) b_k."""
+    """Add the noise to the b_k, and leave the matched filter's conj(H_k c_k) b_k in ``block.spectra``."""
     shifts, deviation = len(rig.spectra), math.sqrt(frames.variance)
     for start in range(0, shifts, SEGMENT):
         noise_across_frames(frames.key, first_frame, start, rig.segment)
@@ -85,10 +93,10 @@ def _match(frames: ChainFrames, first_frame: int, rig: Rig, block: DetectorSpace
 
 @optional
 def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: DetectorSpace) -> None:
-    """Pose OFDM-IM to the detectors as orthogonal pulses of equal energy.
+    """Present OFDM-IM to the detectors as orthogonal pulses of equal energy.
 
-    A subcarrier's likelihood is Re(conj(s H_k) b_k) - |H_k|²/(2√L). For ``ml`` the second term is folded into
-    the output, with a constant that keeps it from changing the best phase.
+    A subcarrier's log-likelihood is proportional to Re(conj(s H_k) b_k) - |H_k|²/(2√L). For ``ml`` the second term
+    is added to the output, with a constant that makes it positive, so that it cannot change the best phase.
     """
     handicap = 0.5 / math.sqrt(book.active) if detector == ML else 0.0
     for lane in range(LANES):
@@ -108,6 +116,7 @@ def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: Detecto
 
 @step
 def _count_errors(book: Codebook, frames: ChainFrames, first: int, stop: int, space: ChainFrameSpace) -> None:
+    """Detect the frames from ``first`` to ``stop`` - 1, and record each one's number of bit errors."""
     block, word = space.block, space.words[0]
     for frame in range(first, stop):
         lane = frame - first
@@ -131,6 +140,7 @@ def _simulate_block(
     stop: int,
     space: ChainFrameSpace,
 ) -> None:
+    """Simulate up to 16 frames. They meet the channel ``responses``, and the receiver takes it to be ``known``."""
     rig, block, first_frame = space.rig, space.block, frames.first_frame + first
     for symbol in range(frames.bits.shape[1]):
         for frame in range(first, stop):
@@ -196,5 +206,6 @@ def simulate_chain(
     known: Responses,
     frames: ChainFrames,
 ) -> None:
+    """Fill in ``frames.errors`` for the frames in the queue."""
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, plan, chain, fine, period, stream, responses, known, frames)

@@ -1,4 +1,4 @@
-"""Given symbols through the sample-level chain, as the radar and the receivers in Python need them."""
+"""This kernel passes given spectra through the sample-level chain, for the radar and for receivers in Python."""
 
 from typing import NamedTuple
 
@@ -16,23 +16,25 @@ from .chain import Chain, Responses, Rig, choose, new_rig, receive, respond, sen
 
 
 class ChainSymbols(NamedTuple):
-    """What the frames send and meet, and what comes of it."""
+    """These are the spectra, channels and noise of a batch of frames, and the arrays for the results."""
 
     first_frame: int
-    spectra: np.ndarray  # w_k (frames, symbols of the stream, M), flattened
-    choices: np.ndarray
-    weights: np.ndarray  # (frames, terms, 1 + modes); the last are those that the receiver knows
+    spectra: np.ndarray  # These are the w_k, flattened from (frames, symbols of the stream, M).
+    choices: np.ndarray  # (frames,) This says which of the channel's means each frame meets.
+    weights: np.ndarray  # (frames, terms, 1 + modes) The last term is the channel as the receiver knows it.
     key: np.ndarray
-    deviation: float  # of the noise, or 0 for none
-    linear: np.ndarray  # (M,) the amplifier's linear part
-    received: np.ndarray  # (frames, M) b_k
-    responses: np.ndarray  # (frames, M) H_k as the receiver knows it; or no frames, if it is not wanted
+    deviation: float  # This is the noise's standard deviation σ, or 0 for no noise.
+    linear: np.ndarray  # (M,) This is the amplifier's linear response.
+    received: np.ndarray  # (frames, M) The kernel writes the b_k here.
+    responses: np.ndarray  # (frames or 0, M) The kernel writes H_k here, as the receiver knows it.
 
 
 class ChainLayout(NamedTuple):
-    starts: np.ndarray  # (16,) where each lane's symbol begins
-    places: np.ndarray  # of the subcarriers' parts in the stacked rows
-    linear: np.ndarray  # stacked
+    """These are the tables for transposing the frames' rows into the lanes and back."""
+
+    starts: np.ndarray  # (16,) Each lane's symbol begins here, counted in real numbers.
+    places: np.ndarray  # Each subcarrier's real and imaginary lanes begin here in stacked rows.
+    linear: np.ndarray  # This is the amplifier's linear response as stacked rows.
 
 
 @step
@@ -55,6 +57,7 @@ def _pass_block(
     rig: Rig,
     layout: ChainLayout,
 ) -> None:
+    """Pass up to 16 frames. They meet the channel ``responses``, and the receiver takes it to be ``known``."""
     frames, shifts = symbols.received.shape
     each = len(symbols.spectra) // (frames * shifts)
     for symbol in range(each):
@@ -105,5 +108,5 @@ def pass_spectra(
     known: Responses,
     symbols: ChainSymbols,
 ) -> None:
-    """Fill in the symbols' results. It runs on one thread, since each caller has a piece and a thread of its own."""
+    """Fill in the results in ``symbols``. This is serial, because its callers already run on several threads."""
     _pass_all(chain, fine, period, stream, responses, known, symbols)

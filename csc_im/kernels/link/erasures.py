@@ -1,7 +1,8 @@
-"""Solving the checks for the bits of the least certain symbols, by Gaussian elimination over GF(2).
+"""The erasure decoder solves the checks for the least certain symbols, by Gaussian elimination over GF(2).
 
-Symbols are erased one by one, until flipping some of their bits can clear the syndrome. Two symbols that share
-checks can allow a second solution, and then the one whose chirps were heard is taken.
+It runs when belief propagation leaves checks unmet. Symbols are erased one by one, until flipping some of their
+bits can clear the syndrome. Two symbols that share checks can allow a second solution, and then the solution whose
+chirps were received more strongly is taken.
 """
 
 import math
@@ -15,20 +16,27 @@ from .mapper import INDICES, PHASES, Codebook, map_word, new_count
 from .parity import EDGES, TannerGraph, hash_byte
 from .word_lists import Lists
 
-_MOST_UNKNOWN = 2048  # bits; the work grows with their cube
-_SPARE = 4  # equations beyond the unknowns, or a wrong solution would be too likely to be worth the work
-_UNHEARD = 1e-9  # the likelihood that stands for a chirp in no listed word
+# At most this many bits are erased, because the work grows with the cube of their number.
+_MOST_UNKNOWN = 2048
+# The equations must outnumber the unknowns by this many. Each spare one halves the chance of a false solution.
+_SPARE = 4
+# A chirp that is in no listed word is given this likelihood, which is far below that of a listed one.
+_UNLISTED = 1e-9
 
 
 class Equations(NamedTuple):
-    """Each row is a sum of columns: its bits in all checks, and then which unknowns went into it."""
+    """This is the state of the elimination.
 
-    rows: np.ndarray  # the last is the syndrome
-    pivots: np.ndarray  # the first bit of each row, which no later row has
-    unknowns: np.ndarray  # symbol · p + bit
-    order: np.ndarray  # the symbols to erase
+    Each row is a sum of columns of the check matrix, packed 64 bits to an integer. It holds that sum's 8 bits for
+    each check, and then a flag for each unknown that went into it.
+    """
+
+    rows: np.ndarray  # There is one row for each unknown, and a last one for the syndrome.
+    pivots: np.ndarray  # This is each row's first set bit, which is clear in all later rows.
+    unknowns: np.ndarray  # Each unknown is named by symbol · p + bit.
+    order: np.ndarray  # These are the symbols to erase, least certain first.
     word: np.ndarray
-    rank: np.ndarray
+    rank: np.ndarray  # This and ``word`` are the mapper's scratch.
 
 
 @allocating
@@ -47,6 +55,7 @@ def new_equations(book: Codebook, code: TannerGraph) -> Equations:
 
 @step
 def _reduce(row: np.ndarray, other: np.ndarray, pivot: int) -> None:
+    """Clear the bit ``pivot`` of a row, if it is set, by adding the ``other`` row, whose first set bit it is."""
     if (row[pivot >> 6] >> (pivot & 63)) & 1:
         for at in range(pivot >> 6, len(row)):
             row[at] ^= other[at]
@@ -54,7 +63,7 @@ def _reduce(row: np.ndarray, other: np.ndarray, pivot: int) -> None:
 
 @step
 def _first_bit(row: np.ndarray) -> int:
-    """-1 if there is none."""
+    """Return the position of a row's first set bit, or -1 if there is none."""
     for at in range(len(row)):
         for bit in range(64 if row[at] else 0):
             if (row[at] >> bit) & 1:
@@ -64,7 +73,7 @@ def _first_bit(row: np.ndarray) -> int:
 
 @step
 def _add_unknown(code: TannerGraph, symbol: int, bit: int, count: int, equations: Equations) -> bool:
-    """Make a bit the next unknown, unless the ``count`` before it can already do what it does."""
+    """Make a bit unknown number ``count``, and return whether its column is independent of the earlier ones."""
     rows, width = equations.rows, (len(code.starts) - 1 + 7) // 8
     row = rows[count]
     for at in range(len(row)):
@@ -84,7 +93,10 @@ def _add_unknown(code: TannerGraph, symbol: int, bit: int, count: int, equations
 
 @step
 def _eliminate(code: TannerGraph, syndrome: np.ndarray, equations: Equations) -> tuple[int, int]:
-    """Erase symbols in order until they explain the syndrome. Returns how many, or 0, and their unknowns."""
+    """Erase symbols in order until their bits can clear the syndrome.
+
+    Return the number of erased symbols and of independent unknowns, or two zeros if no solution is found.
+    """
     width, count = (len(syndrome) + 7) // 8, 0
     left = equations.rows[len(equations.pivots)]
     for at in range(len(left)):
@@ -102,29 +114,29 @@ def _eliminate(code: TannerGraph, syndrome: np.ndarray, equations: Equations) ->
 
 
 @inline
-def _has(chosen: np.ndarray, number: int) -> bool:
+def _has_bit(chosen: np.ndarray, number: int) -> bool:
     return (chosen[number >> 6] >> (number & 63)) & 1 == 1
 
 
 @step
 def _flip(chosen: np.ndarray, count: int, equations: Equations, bits: np.ndarray) -> None:
-    """Flip the chosen ones of the first ``count`` unknowns."""
+    """Flip those of the first ``count`` unknowns whose flag is set in ``chosen``."""
     for number in range(count):
-        if _has(chosen, number):
+        if _has_bit(chosen, number):
             symbol, bit = divmod(equations.unknowns[number], bits.shape[1])
             bits[symbol, bit] ^= 1
 
 
 @step
 def _evidence(book: Codebook, lists: Lists, symbol: int, bits: np.ndarray, equations: Equations) -> float:
-    """How well a symbol's chirps were heard: the log of the likeliest listed word with each, summed.
+    """Score a symbol's bits: sum, over their chirps, the log-likelihood of the best listed word with that chirp.
 
     A sent word that is not listed has usually lost only one chirp in the noise, while a false one has none right.
     """
     indices, phases, evidence = equations.word[INDICES], equations.word[PHASES], 0.0
     map_word(book, bits, indices, phases, equations.rank)
     for chirp in range(book.active):
-        wanted, likeliest = (indices[chirp] << book.phase_bits) + phases[chirp], _UNHEARD
+        wanted, likeliest = (indices[chirp] << book.phase_bits) + phases[chirp], _UNLISTED
         for number in range(lists.counts[symbol]):
             for listed in lists.codes[symbol, number]:
                 if listed == wanted:
@@ -137,11 +149,11 @@ def _evidence(book: Codebook, lists: Lists, symbol: int, bits: np.ndarray, equat
 def _total_evidence(
     book: Codebook, lists: Lists, chosen: np.ndarray, count: int, equations: Equations, bits: np.ndarray
 ) -> float:
-    """Over the symbols that the chosen unknowns belong to."""
+    """Return the sum of ``_evidence`` over the symbols that the chosen unknowns belong to."""
     total, last = 0.0, -1
     for number in range(count):
         symbol = equations.unknowns[number] // bits.shape[1]
-        if _has(chosen, number) and symbol != last:
+        if _has_bit(chosen, number) and symbol != last:
             total, last = total + _evidence(book, lists, symbol, bits[symbol], equations), symbol
     return total
 
@@ -150,7 +162,7 @@ def _total_evidence(
 def _choose_solution(
     book: Codebook, code: TannerGraph, lists: Lists, erased: int, equations: Equations, bits: np.ndarray
 ) -> None:
-    """Try each change of the erased symbols that no check notices, and keep it if the evidence grows."""
+    """Try each change of the erased bits that leaves the syndrome alone, and keep it if the evidence grows."""
     width, count = (len(code.starts) - 1 + 7) // 8, 0
     for symbol in equations.order[:erased]:
         for bit in range(bits.shape[1] - 1, -1, -1):
@@ -174,7 +186,10 @@ def solve_erasures(
     equations: Equations,
     bits: np.ndarray,
 ) -> bool:
-    """Mend ``bits`` (n, p) if the most doubtful symbols can explain the syndrome. ``doubts`` is used up."""
+    """Correct ``bits`` (n, p) by erasing the least certain symbols, and return whether that clears the syndrome.
+
+    ``doubts`` holds the odds against each symbol's word, and is overwritten.
+    """
     for place in range(len(equations.order)):
         worst = 0
         for symbol in range(len(doubts)):

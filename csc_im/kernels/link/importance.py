@@ -1,9 +1,10 @@
-"""Importance sampling: push the noise toward an error, deepen the fade, and weigh the frame to undo both.
+"""Importance sampling pushes the noise toward an error and deepens the fade, and weights the frame to undo both.
 
-A *neighbour* of the sent word has one chirp (i, s) replaced by (i', s'), which covers the PSK neighbours and
-every other shift. With v the difference of the two chirps at the receiver, the detector prefers the neighbour
-once the noise along v passes a margin. The noise is drawn from a mixture with one part for each neighbour,
-centred on that margin and weighted by how likely plain noise is to reach it, and one unshifted part.
+A *neighbour* of the sent word has one chirp (i, s) replaced by (i', s'), which covers the PSK neighbours and every
+other shift. Let v be the difference of the two chirps at the receiver. The detector prefers the neighbour once the
+noise along v passes a margin. The noise is drawn from a Gaussian mixture with one component, or *part*, for each
+neighbour, and one part that is not shifted. A neighbour's part is centred on its margin, at λv, and its probability
+follows how likely plain noise is to reach that margin.
 """
 
 import math
@@ -16,33 +17,40 @@ from ..runtime.memory import aligned
 from ..runtime.rows import entry
 from .mapper import INDICES, PHASES, Codebook, far_enough
 
-UNSHIFTED = 0.1  # the share of frames with plain noise, which caps a noise weight at 10
-_NEGLIGIBLE = 25.0  # neighbours this many nepers less likely than the likeliest get no part of their own
+# This share of the frames gets plain noise. Such a defensive mixture caps a frame's noise weight, here at 10.
+UNSHIFTED = 0.1
+# A neighbour gets no part if it is less likely than the likeliest so far by this many nats, a factor of 7e10.
+_NEGLIGIBLE = 25.0
 
 
 class Tilts(NamedTuple):
-    """A mixture of fade laws, each the true one times exp(-θ · received energy). Row 0 is the true law."""
+    """Fades are drawn from an equal mixture of exponentially tilted distributions.
 
-    thetas: np.ndarray  # (laws,)
-    log_norms: np.ndarray  # (laws,) ln E[exp(-θ · energy)]
-    centres: np.ndarray  # (laws, modes) the mean of each mode's variate
-    spreads: np.ndarray  # (laws, modes) its standard deviation
+    Each is the true distribution times exp(-θ · received energy), normalised. The first has θ = 0, and is the true
+    one.
+    """
+
+    thetas: np.ndarray  # (laws,) This is each distribution's θ.
+    log_norms: np.ndarray  # (laws,) This is its normaliser, ln E[exp(-θ · energy)].
+    centres: np.ndarray  # (laws, modes) This is the mean of each mode's Gaussian variate.
+    spreads: np.ndarray  # (laws, modes) This is that variate's standard deviation.
 
 
 class Mixture(NamedTuple):
-    """The parts of one frame's noise law."""
+    """These are the shifted parts of one frame's noise distribution, with one entry for each neighbour."""
 
-    chirps: np.ndarray  # the chirp that each replaces
-    indices: np.ndarray  # its new index
-    phases: np.ndarray  # its new phase
-    shifts: np.ndarray  # λ, in units of v
-    lengths: np.ndarray  # |v|²
-    shares: np.ndarray
-    clean: np.ndarray  # (M,) d_m without noise
+    chirps: np.ndarray  # This says which of the word's L chirps the neighbour replaces.
+    indices: np.ndarray  # This is the new chirp's index.
+    phases: np.ndarray  # This is the new chirp's phase number.
+    shifts: np.ndarray  # The part's mean is this multiple λ of v.
+    lengths: np.ndarray  # This is the squared distance |v|².
+    shares: np.ndarray  # This is the part's probability.
+    clean: np.ndarray  # (M,) These are the frame's outputs d_m without noise.
 
 
 @allocating
 def new_mixture(book: Codebook, needed: bool) -> Mixture:
+    """Allocate room for every neighbour of a word, or for none if importance sampling is not ``needed``."""
     parts = book.active * book.shifts * len(book.points) if needed else 0
     return Mixture(
         chirps=aligned(parts, np.int64),
@@ -62,7 +70,7 @@ def _leak_at(book: Codebook, leak: np.ndarray, lag: int) -> complex:
 
 @inline
 def _along(book: Codebook, at_new: complex, phase: int, at_old: complex, old_phase: int) -> float:
-    """Re⟨v, x⟩, from the matched-filter outputs of x at the new and the old index."""
+    """Return Re⟨v, x⟩, from the matched-filter outputs of a signal x at the new and the old index."""
     return (book.points[phase].conjugate() * at_new - book.points[old_phase].conjugate() * at_old).real
 
 
@@ -70,7 +78,11 @@ def _along(book: Codebook, at_new: complex, phase: int, at_old: complex, old_pha
 def build_mixture(
     book: Codebook, leak: np.ndarray, word: np.ndarray, nearest: bool, variance: float, mixture: Mixture
 ) -> int:
-    """Fill in the parts for one frame and return their number. ``nearest`` says the detector is ``ml``."""
+    """Fill in the mixture for one frame, and return its number of shifted parts.
+
+    ``nearest`` says that the detector is ``ml``, whose margin lies halfway to the neighbour. A part's probability
+    is proportional to exp(-λ²|v|²/σ²), the Chernoff bound on the noise's reaching that margin.
+    """
     shares, clean = mixture.shares, mixture.clean
     root, count, closest = math.sqrt(book.active), 0, np.inf
     for index in range(book.shifts):
@@ -95,14 +107,14 @@ def build_mixture(
                 if (index == old and phase == old_phase) or not length > 0:
                     continue
                 margin = length / (2 * root)
-                if not nearest:  # the other chirps' leakage moves the paper's decision boundary
+                if not nearest:  # The paper's detectors ignore the leaks, which move their boundary.
                     margin = max(0.0, -_along(book, clean[index], phase, clean[old], old_phase))
                 exponent = margin * margin / (length * variance)
                 if exponent < closest + _NEGLIGIBLE:
                     closest = min(closest, exponent)
                     mixture.chirps[count], mixture.indices[count], mixture.phases[count] = chirp, index, phase
                     mixture.shifts[count], mixture.lengths[count] = margin / length, length
-                    shares[count] = exponent  # until the closest is known
+                    shares[count] = exponent  # It becomes a probability once ``closest`` is known.
                     count += 1
     summed = 0.0
     for part in range(count):
@@ -115,7 +127,7 @@ def build_mixture(
 
 @step
 def choose_part(mixture: Mixture, count: int, draw: float) -> int:
-    """The part that a uniform draw selects, or -1 for the unshifted one."""
+    """Return the part that a uniform ``draw`` selects, or -1 for the unshifted one."""
     for part in range(count):
         draw -= mixture.shares[part]
         if draw < 0:
@@ -127,7 +139,10 @@ def choose_part(mixture: Mixture, count: int, draw: float) -> int:
 def noise_weight(
     book: Codebook, outputs: np.ndarray, word: np.ndarray, variance: float, mixture: Mixture, count: int
 ) -> float:
-    """The true density of a frame's noise over the mixture's. The matched filter has all that this needs."""
+    """Return the true density of a frame's noise n over the mixture's density.
+
+    A part's density over the true one is exp((2λ Re⟨v, n⟩ - λ²|v|²)/σ²), so the matched filter's outputs suffice.
+    """
     shares, clean = mixture.shares, mixture.clean
     ratio = UNSHIFTED if count else 1.0
     for part in range(count):
@@ -143,7 +158,7 @@ def noise_weight(
 
 @step
 def fade_weight(tilts: Tilts, energy: float) -> float:
-    """The true density of a fade over the mixture's."""
+    """Return the true density of a fade with this received energy over the mixture's density."""
     ratio = 0.0
     for law in range(len(tilts.thetas)):
         ratio += math.exp(-tilts.thetas[law] * energy - tilts.log_norms[law])

@@ -1,4 +1,8 @@
-"""Each bit's log-likelihood ratio from a symbol's list of words. Those outside it say nothing of any bit."""
+"""This kernel approximates each bit's log-likelihood ratio (LLR) by a sum over a symbol's likeliest words.
+
+It serves where the exact sum of ``word_sums.py`` would have too many words. The words outside the list are taken to
+be spread evenly over each bit's two values.
+"""
 
 import math
 
@@ -32,7 +36,10 @@ def _sum_list(
     bits: np.ndarray,
     masses: np.ndarray,
 ) -> None:
-    """``chances`` and ``masses`` are (2, p), by a bit's value. The chances are doubled, so that no prior gives 1."""
+    """Set masses[v, n] to the sum of prior times likelihood over the words whose bit n is v.
+
+    chances[v, n] is twice the prior probability that bit n is v, so that it is 1 for a bit without a prior.
+    """
     for at in range(len(bits)):
         for value in range(2):
             masses[value, at] = lists.outside[0] * chances[value, at] / 2
@@ -73,5 +80,6 @@ def _list_some(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
 @cached
 @njit(parallel=True, nogil=True)
 def sum_lists(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
+    """Fill in ``soft.llrs`` for the symbols in the queue."""
     for _ in prange(queue[THREADS]):
         _list_some(queue, book, soft)

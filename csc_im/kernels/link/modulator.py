@@ -1,4 +1,10 @@
-"""Batches of bits to samples, in double precision. Sixteen symbols share an inverse DFT."""
+"""This kernel turns batches of bits into samples, in double precision. It is the paper's equation 4:
+
+    p[n] = Σ_k w_k exp(j2πkn/N),   w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L.
+
+Only L of the M-point DFT's inputs are not zero, so ``spread`` sums L tones in its place. Sixteen symbols are then
+transposed into the lanes, share one N-point inverse DFT, and are transposed back into rows of samples.
+"""
 
 from typing import NamedTuple
 
@@ -15,23 +21,26 @@ from ..runtime.tiles import load_tile
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count
 from .spectrum import spread
 
-RUN_BYTES = 1 << 23  # of samples that a thread takes at once
+# A thread claims this many bytes of samples at once. The system clears each huge page of a new array at its first
+# use, and runs of several such pages keep two threads from waiting for the same one.
+RUN_BYTES = 1 << 23
 
 
 class ModulatorSpace(NamedTuple):
-    """All that one thread works in."""
+    """These are one thread's working arrays."""
 
     word: np.ndarray
-    rank: np.ndarray  # the mapper's scratch
-    spectra: np.ndarray  # planar w_k of each symbol
-    starts: np.ndarray  # (16,) where each of those begins
-    bins: np.ndarray  # stacked
+    rank: np.ndarray  # This and ``word`` are the mapper's scratch.
+    spectra: np.ndarray  # Each symbol has a planar row of its w_k.
+    starts: np.ndarray  # (16,) Each of those rows begins here, counted in real numbers.
+    bins: np.ndarray  # The inverse DFT works in these stacked rows.
 
 
 @step
 def _fill_bins(
     book: Codebook, shaping: np.ndarray, plan: Plan, bits: np.ndarray, space: ModulatorSpace
 ) -> None:
+    """Map up to 16 words to their w_k, and lay those out as the inverse DFT's input, one symbol in each lane."""
     indices, phases, width = space.word[INDICES], space.word[PHASES], shaping.shape[1]
     for lane in range(len(bits)):
         map_word(book, bits[lane], indices, phases, space.rank)
@@ -48,6 +57,7 @@ def _fill_bins(
 
 @step
 def _write_samples(plan: Plan, bins: np.ndarray, samples: np.ndarray) -> None:
+    """Transpose the inverse DFT's output into a row of ``samples`` for each lane."""
     width = samples.shape[1]
     for first in range(0, width, LANES):
         tile = load_tile(bins, plan.order, first, 0)
@@ -71,7 +81,6 @@ def _modulate_some(
         bins=aligned((scratch_rows(plan), 2, LANES), np.float64),
     )
     while True:
-        # A new array's huge pages are cleared at their first use. Long runs keep two threads off the same one.
         first, claimed = claim(queue, max(LANES, RUN_BYTES // samples.strides[0]))
         if not claimed:
             return
@@ -87,6 +96,9 @@ def _modulate_some(
 def modulate_words(
     queue: np.ndarray, book: Codebook, shaping: np.ndarray, plan: Plan, bits: np.ndarray, samples: np.ndarray
 ) -> None:
-    """Fill rows of real and imaginary parts in turn. The plan's ``order`` has an entry for each of them."""
+    """Fill in a row of ``samples`` for each word in the queue, with real and imaginary parts in turn.
+
+    The plan's ``order`` has an entry for each of those parts, so it also lays out the cyclic prefix.
+    """
     for _ in prange(queue[THREADS]):
         _modulate_some(queue, book, shaping, plan, bits, samples)

@@ -1,4 +1,4 @@
-"""DFTs of many rows in single precision, 16 rows at a time, for the rivals that spread their symbols."""
+"""This kernel takes the DFTs of many rows in single precision, for the rivals that are DFT-spread."""
 
 import numpy as np
 from numba import njit
@@ -13,6 +13,7 @@ from ..runtime.samples import give_rows, part_places, take_rows
 
 @allocating
 def _transform_all(plan: Plan, flat: np.ndarray, rows: np.ndarray) -> None:
+    """Transpose 16 rows at a time into the lanes, transform them together, and transpose them back."""
     count, length = rows.shape
     scratch, starts, outputs = (
         stacked_rows(scratch_rows(plan)),
@@ -33,5 +34,5 @@ def _transform_all(plan: Plan, flat: np.ndarray, rows: np.ndarray) -> None:
 @cached
 @njit(nogil=True)
 def transform_rows(plan: Plan, flat: np.ndarray, rows: np.ndarray) -> None:
-    """Replace each of the ``rows`` by its transform. ``flat`` is a view of them."""
+    """Replace each of the ``rows`` by its transform. ``flat`` must be a one-dimensional view of the same array."""
     _transform_all(plan, flat, rows)

@@ -1,6 +1,7 @@
-"""The packet sweep's coded blocks, from random bits through the encoder, the link and the decoder.
+"""This kernel simulates the packet sweep's coded blocks: random bits, the encoder, the link and the decoder.
 
-Each symbol is a frame of the link sweep, with a fade and noise of its own.
+Each symbol is a frame of the link sweep, with a fade and noise of its own, so 16 symbols of a block share the
+lanes.
 """
 
 import math
@@ -26,29 +27,29 @@ from .word_lists import Lister, Lists, list_words, new_lister, new_lists
 
 
 class Packets(NamedTuple):
-    """One block of each of some packets."""
+    """This describes one code block of each packet of a batch. The arrays have an entry for each packet."""
 
-    first_frame: int  # of the first packet's block
-    stride: int  # frames from one packet to the next
-    lost: np.ndarray  # set where the block is decoded wrongly
-    information: np.ndarray  # gains the sum of the symbols' information densities, in bits
-    squares: np.ndarray  # and that of their squares
+    first_frame: int  # This is the frame number of the first symbol of the first packet's block.
+    stride: int  # Each packet's frame numbers start this many after the last packet's.
+    lost: np.ndarray  # The kernel sets this if the block is decoded wrongly.
+    information: np.ndarray  # The kernel adds the symbols' information densities to this, in bits.
+    squares: np.ndarray  # The kernel adds their squares to this.
 
 
 class PacketSpace(NamedTuple):
-    """All that one thread works in, but for the decoder's."""
+    """These are one thread's working arrays, apart from the decoder's."""
 
     sender: Sender
     block: DetectorSpace
     work: Workspace
     lister: Lister
     lists: Lists
-    sent: np.ndarray  # (n, p)
+    sent: np.ndarray  # (n, p) These are the bits of the encoded block.
 
 
 @step
 def _information(book: Codebook, lane: int, symbol: int, space: PacketSpace) -> float:
-    """log2 of the sent word's likelihood over the mean of all words'."""
+    """Return a symbol's information density: log2 of the sent word's likelihood over the mean of all words'."""
     lists, word = space.lists, space.sender.words[lane]
     mass = lists.outside[symbol]
     for weight in lists.weights[symbol, : lists.counts[symbol]]:
@@ -62,7 +63,7 @@ def _information(book: Codebook, lane: int, symbol: int, space: PacketSpace) -> 
 def _send_block(
     book: Codebook, plan: Plan, link: Link, tilts: Tilts, packet: int, packets: Packets, space: PacketSpace
 ) -> None:
-    """List the words that each sent symbol may have been."""
+    """Send a block's symbols through the channel, and make each received symbol's list of words."""
     block, sender, first_frame = space.block, space.sender, packets.first_frame + packet * packets.stride
     for first in range(0, len(space.sent), LANES):
         count = min(LANES, len(space.sent) - first)
@@ -86,6 +87,7 @@ def _send_block(
 
 @step
 def _differ(code: TannerGraph, sent: np.ndarray, decoded: np.ndarray) -> bool:
+    """Return whether two blocks differ in any bit that is not a parity bit."""
     for symbol in range(len(sent)):
         for at in range(code.parity_bits, sent.shape[1]):
             if sent[symbol, at] != decoded[symbol, at]:
@@ -131,5 +133,6 @@ def simulate_blocks(
     code: TannerGraph,
     packets: Packets,
 ) -> None:
+    """Simulate one block of each packet in the queue, and record its outcome in ``packets``."""
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, plan, link, tilts, code, packets)

@@ -1,7 +1,11 @@
-"""Batches of received symbols to bits: checks, scaling, both DFTs and the detector, 16 symbols at a time.
+"""This kernel turns batches of received samples into bits, for ``demodulate``.
 
-The detector works in single precision. So each frame's H_k c_k is scaled to a peak of 1, and its samples
-by the same factor.
+Sixteen symbols at a time go into the lanes. They share the N-point DFT that gives the subcarriers b_k of the
+paper's equation 5, and the M-point inverse DFT that gives the matched filter's outputs d_m. Then the detector
+decides each.
+
+The work is in single precision. So each frame's H_k c_k is scaled to a peak of 1, and its samples by the same
+factor.
 """
 
 from typing import NamedTuple
@@ -20,30 +24,33 @@ from .detector import DetectorSpace, despread, detect, new_block, new_workspace
 from .mapper import INDICES, PHASES, Codebook, demap_word, new_count
 from .ml import Workspace
 
-# Samples further than this factor from what the response implies are brought to it. They then decide alike,
-# and their squares still fit single precision.
+# If the scaled samples' peak is further from 1 than this factor, it is brought to that limit. The decisions stay
+# the same, and the samples' squares still fit single precision.
 MAX_MISMATCH = 1e12
-_TINY = 1e-290  # a peak below this counts as none, so that its reciprocal is finite
+# A peak below this counts as zero, so that its reciprocal is finite in double precision.
+_TINY = 1e-290
 
 
 class SampleBatch(NamedTuple):
-    single: np.ndarray  # the frames' samples in a row, real and imaginary parts in turn; or else empty, and
-    double: np.ndarray  # the same in double precision
-    responses: np.ndarray  # (frames or 1, M) H_k
-    coefficients: np.ndarray  # (M,) c_k
-    bits: np.ndarray  # (frames, p), the result
-    finite: np.ndarray  # (frames,) whether the samples and the response were
+    """These are a batch's inputs and results. One of ``single`` and ``double`` holds the samples, and one is empty."""
+
+    single: np.ndarray  # This is flat, with the frames' real and imaginary parts in turn.
+    double: np.ndarray  # This has the same layout in double precision.
+    responses: np.ndarray  # (frames or 1, M) This is H_k, for each frame or for all.
+    coefficients: np.ndarray  # (M,) These are the chirp's Fourier coefficients c_k.
+    bits: np.ndarray  # (frames, p) The kernel writes the detected bits here.
+    finite: np.ndarray  # (frames,) The kernel notes here whether the samples and H_k were finite.
 
 
 class FrameIntake(NamedTuple):
-    """Working space for bringing 16 frames into lanes."""
+    """These are the working arrays for scaling 16 frames and transposing them into the lanes."""
 
-    products: np.ndarray  # H_k c_k of up to 16 frames in a row, real and imaginary parts in turn
-    subcarriers: np.ndarray  # 0 to M - 1
-    starts: np.ndarray  # (16,) where each lane's numbers begin
-    gain_scales: np.ndarray  # (16,)
-    sample_scales: np.ndarray  # (16,)
-    bins: np.ndarray  # stacked
+    products: np.ndarray  # This is flat, with the real and imaginary parts of each frame's H_k c_k.
+    subcarriers: np.ndarray  # (M,) These are the numbers 0 to M - 1.
+    starts: np.ndarray  # (16,) Each lane's numbers begin here in a flat array.
+    gain_scales: np.ndarray  # (16,) Each lane's H_k c_k is multiplied by this.
+    sample_scales: np.ndarray  # (16,) Each lane's samples are multiplied by this.
+    bins: np.ndarray  # The N-point DFT works in these stacked rows.
 
 
 @allocating
@@ -65,7 +72,7 @@ def _new_intake(shifts: int, responses: int, symbol_plan: Plan) -> FrameIntake:
 def _take_gains(
     batch: SampleBatch, first: int, frames: int, intake: FrameIntake, block: DetectorSpace
 ) -> None:
-    """Stack H_k c_k. Lanes beyond the responses that there are repeat the last."""
+    """Put each frame's scaled H_k c_k in its lane of ``block.gains``. Spare lanes repeat the last response."""
     shifts = len(batch.coefficients)
     if len(batch.responses) == 1:
         first, frames = 0, 1
@@ -92,14 +99,19 @@ def _take_samples(
     intake: FrameIntake,
     block: DetectorSpace,
 ) -> None:
-    """Stack conj(H_k c_k) b_k. A plan with no passes takes the samples to be b_k already."""
+    """Put each frame's scaled conj(H_k c_k) b_k in its lane of ``block.spectra``.
+
+    If ``symbol_plan`` has no passes, the samples are taken to be the b_k already.
+    """
     size, width = len(symbol_plan.sources), len(received) // len(batch.bits)
     divisor = size if len(symbol_plan.passes) else 1
     for lane in range(LANES):
         if lane < frames:
             stop = (first + lane + 1) * width
             top, scale = peak(received[stop - width : stop]), intake.gain_scales[lane]
-            batch.finite[first + lane] = top + scale > 0  # false for NaN
+            batch.finite[first + lane] = (
+                top + scale > 0
+            )  # ``peak`` gives NaN for bad input, which fails this.
             top = max(top, _TINY)
             scale = min(max(scale, 1 / MAX_MISMATCH / top), MAX_MISMATCH / top)
         intake.starts[lane], intake.sample_scales[lane] = stop - 2 * size, scale / divisor
@@ -121,6 +133,7 @@ def _decide(
     word: np.ndarray,
     count: np.ndarray,
 ) -> None:
+    """Detect and demap each frame of a block whose input was finite."""
     for lane in range(frames):
         if batch.finite[first + lane]:
             detect(book, detector, block.outputs[lane], block.leaks[lane], work, word)
@@ -155,6 +168,9 @@ def _detect_some(
 def detect_words(
     queue: np.ndarray, book: Codebook, symbol_plan: Plan, plan: Plan, detector: int, batch: SampleBatch
 ) -> None:
-    """Fill in the batch's bits. ``symbol_plan`` leads from samples to subcarriers, and ``plan`` on to shifts."""
+    """Fill in the bits of the frames in the queue.
+
+    ``symbol_plan`` is the DFT from samples to subcarriers, and ``plan`` the inverse DFT from subcarriers to shifts.
+    """
     for _ in prange(queue[THREADS]):
         _detect_some(queue, book, symbol_plan, plan, detector, batch)

@@ -1,8 +1,8 @@
-"""Maximum-likelihood decoding of a tail-biting convolutional code.
+"""This kernel decodes a tail-biting convolutional code by maximum likelihood, for the coded rivals.
 
-A codeword's path ends in the state where it began. One Viterbi pass that may begin anywhere bounds, for each state,
-the metric of the best such path through it. The states are then tried in the order of their bounds, until none is
-left that could win. That is exact, and seldom takes more than a second pass.
+A codeword's path ends in the state where it began. One Viterbi pass that may begin in any state gives, for each
+state, an upper bound on the metric of the codewords that end there. The states are then tried in the order of their
+bounds, until none is left that could win. That is exact, and seldom takes more than a second pass.
 
 A state holds the latest input bits, with the newest as its highest bit.
 """
@@ -15,21 +15,25 @@ from numba import njit
 from ..runtime.jit import allocating, cached, step
 from ..runtime.memory import aligned
 
+# This path metric stands for minus infinity, in a state that no path reaches.
 _UNREACHED = -1e300
 
 
 class Trellis(NamedTuple):
-    """The code, and the working space of one pass."""
+    """This holds the code's outputs, and the working arrays of a Viterbi pass."""
 
-    outputs: np.ndarray  # (2 · states,) the coded bits, as one number, of each value of the shift register
-    metrics: np.ndarray  # (2, states) of the survivors, before and after a step
-    choices: np.ndarray  # (steps, states) the oldest bit of each survivor's previous state
-    bounds: np.ndarray  # (states,)
+    outputs: np.ndarray  # (2 · states,) Each value of the shift register gives these coded bits.
+    metrics: np.ndarray  # (2, states) These are the survivors' metrics before and after a step.
+    choices: np.ndarray  # (steps, states) This is the oldest bit of each survivor's previous state.
+    bounds: np.ndarray  # (states,) This bounds the metric of the codewords that end in each state.
 
 
 @step
 def _viterbi(trellis: Trellis, branches: np.ndarray, start: int) -> None:
-    """One pass from a state, or from any if ``start`` is past the last. It ends in the row ``steps`` mod 2."""
+    """Run one Viterbi pass from the state ``start``, or from any state if that equals the number of states.
+
+    The final metrics are left in row ``steps`` mod 2 of ``trellis.metrics``.
+    """
     states = len(trellis.bounds)
     for state in range(states):
         trellis.metrics[0, state] = 0.0 if start in (states, state) else _UNREACHED
@@ -44,6 +48,7 @@ def _viterbi(trellis: Trellis, branches: np.ndarray, start: int) -> None:
 
 @step
 def _trace_back(trellis: Trellis, state: int, bits: np.ndarray) -> None:
+    """Write the input bits of the survivor that ends in ``state``."""
     states = len(trellis.bounds)
     for at in range(len(bits) - 1, -1, -1):
         bits[at] = 2 * state >= states
@@ -52,6 +57,7 @@ def _trace_back(trellis: Trellis, state: int, bits: np.ndarray) -> None:
 
 @step
 def _decode(trellis: Trellis, branches: np.ndarray, bits: np.ndarray) -> None:
+    """Write the input bits of one frame's likeliest tail-biting codeword."""
     last, best = trellis.metrics[len(branches) & 1], _UNREACHED
     _viterbi(trellis, branches, len(last))
     for state in range(len(last)):
@@ -86,5 +92,8 @@ def _decode_all(outputs: np.ndarray, branches: np.ndarray, bits: np.ndarray) -> 
 @cached
 @njit(nogil=True)
 def decode_tail_biting(outputs: np.ndarray, branches: np.ndarray, bits: np.ndarray) -> None:
-    """Fill in ``bits`` (frames, steps) from ``branches`` (frames, steps, outputs): each output's log-likelihood."""
+    """Decode some frames into ``bits`` (frames, steps).
+
+    ``branches`` (frames, steps, outputs) holds the log-likelihood of each pattern of coded bits at each step.
+    """
     _decode_all(outputs, branches, bits)

@@ -1,9 +1,10 @@
-"""A symbol's likeliest words, and how likely all the others are together.
+"""The soft demodulator lists a symbol's likeliest words, and estimates the total likelihood of all the others.
 
-A word's likelihood is exp(β · merit), with the merit of ``ml`` and β = 2/(σ²√L). Each (index, phase) pair has a
-*cost*: how far its value lies below the strongest one's, in steps of half a nat. The list holds the words whose
-costs add up to at most a limit. Convolving the costs' histogram with itself tells how many those will be, which
-sets the limit, and what the words beyond it weigh.
+A word's likelihood is exp(β · merit), with the merit that ``ml.py`` defines and β = 2/(σ²√L). There are too many
+words to sort, so each (index, phase) *pair* gets a whole-number *cost*: how far its log-likelihood lies below the
+strongest pair's, in steps of half a nat. The list holds the words whose L costs add up to at most a limit. The
+L-fold convolution of the costs' histogram predicts how many words have each total. That sets the limit so that the
+list is about full, and gives the likelihood of the words beyond it.
 """
 
 import math
@@ -21,37 +22,49 @@ from .greedy import fill_scores, greedy, insert, nearest_phase
 from .mapper import INDICES, PHASES, Codebook, demap_word, far_enough, is_sent
 from .ml import Workspace, overlap, pair_value, word_merit
 
+# A list holds at most this many words. The length is a compromise between the decoder's time and its losses.
 LIST_LENGTH = 768
-_STEPS = 2  # of cost in a nat
-_DEPTH = 10 * _STEPS  # beyond the greedy word's cost. Deeper lists take longer, and save few packets.
-_DEAREST = 40 * _STEPS  # for the greedy word. If it would cost more, the noise is taken to be stronger.
-_COSTS = _DEAREST + _DEPTH + 1
-_WEIGHTS = np.exp(-np.arange(_COSTS) / _STEPS)
-_MOST_PHASES = 8  # of one index
-_MOST_VISITS = 16 * LIST_LENGTH  # so that a crowd of illegal combinations cannot hold the search up
-_LOUDEST = 50.0  # nats by which a word may beat the greedy one, within single precision
+# Costs count log-likelihoods in these fractions of a nat.
+_COSTS_PER_NAT = 2
+# A listed word costs at most this much more than the greedy one. Deeper lists take longer, and save few packets.
+_DEPTH = 10 * _COSTS_PER_NAT
+# If the greedy word would cost more than this, β is lowered as if the noise were stronger. That bounds the tables.
+_MOST_GREEDY_COST = 40 * _COSTS_PER_NAT
+_COSTS = _MOST_GREEDY_COST + _DEPTH + 1
+# This is the likelihood that each cost stands for.
+_WEIGHTS = np.exp(-np.arange(_COSTS) / _COSTS_PER_NAT)
+# Only this many of an index's nearest phases are listed, which bounds the work for a large constellation.
+_MOST_PHASES = 8
+# The enumeration stops after this many steps, so that many illegal combinations cannot hold it up.
+_MOST_VISITS = 16 * LIST_LENGTH
+# A word's log-likelihood ratio to the greedy word is clipped here, so that its weight fits single precision.
+_MOST_EXPONENT = 50.0
+# A straight line between neighbouring powers of two exceeds 2^x by this factor on average.
+_CHORD_EXCESS = 1.04
+# The greedy word's shortfall counts as at least this share of the top score, so that β stays finite without noise.
+_LEAST_SHORTFALL = 1e-4
 
 
 class Lists(NamedTuple):
-    """For each of some symbols. Likelihoods are relative to the greedy word's."""
+    """These are the word lists of n symbols. Each likelihood is relative to that of its symbol's greedy word."""
 
-    counts: np.ndarray  # (n,) of listed words
-    codes: np.ndarray  # (n, length, L) each chirp's i · H + h, ascending
-    weights: np.ndarray  # (n, length) their likelihoods
-    outside: np.ndarray  # (n,) that of all the other words together
-    slopes: np.ndarray  # (n,) β
-    references: np.ndarray  # (n,) β times the greedy word's merit
+    counts: np.ndarray  # (n,) This is the number of listed words.
+    codes: np.ndarray  # (n, length, L) Each chirp is stored as i · H + h, in ascending order.
+    weights: np.ndarray  # (n, length) These are the listed words' likelihoods.
+    outside: np.ndarray  # (n,) This is the total likelihood of the words that are not listed.
+    slopes: np.ndarray  # (n,) This is the β that was used.
+    references: np.ndarray  # (n,) This is β times the greedy word's merit.
 
 
 class Lister(NamedTuple):
-    """Working space."""
+    """These are the working arrays for making one symbol's list."""
 
-    found: np.ndarray  # (2, pairs) the code and the cost of each pair within the limit
-    ranked: np.ndarray  # the same, cheapest first
-    histogram: np.ndarray  # of their costs
-    words: np.ndarray  # (2, costs) the expected number of words of each cost; and scratch
-    places: np.ndarray  # (L,) of a word's chirps among the ranked pairs
-    merits: np.ndarray  # of the listed words
+    found: np.ndarray  # (2, pairs) These are the code and the cost of each pair within the limit.
+    ranked: np.ndarray  # (2, pairs) These are the same pairs, sorted by rising cost.
+    histogram: np.ndarray  # After the sort, entry c counts the pairs that cost at most c.
+    words: np.ndarray  # (2, costs) Row 0 is the expected number of words of each cost; row 1 is scratch.
+    places: np.ndarray  # (L,) These are the positions of a word's chirps among the ranked pairs.
+    merits: np.ndarray  # These are the merits of the listed words.
     word: np.ndarray
 
 
@@ -94,14 +107,17 @@ def new_lister(book: Codebook) -> Lister:
 def _rank_pairs(
     book: Codebook, outputs: np.ndarray, top: float, beta: float, limit: int, work: Workspace, lister: Lister
 ) -> int:
-    """Sort the pairs that cost up to ``limit``, by counting. Only an index's nearer phases are tried."""
+    """Sort the pairs that cost at most ``limit`` by a counting sort, and return how many there are.
+
+    ``top`` is the largest score. Only the nearer half of each index's phases are tried.
+    """
     psk, count, histogram = len(book.points), 0, lister.histogram
     for cost in range(limit + 2):
         histogram[cost] = 0
-    level = top - (limit + 0.5) / (_STEPS * beta)
+    level = top - (limit + 0.5) / (_COSTS_PER_NAT * beta)
     for index in work.positions[: positions_above(work.score, book.shifts, level, work.positions)]:
-        if psk == 2:  # the score is the value, and the sign the phase
-            cost = min(int((top - work.score[index]) * _STEPS * beta + 0.5), limit)
+        if psk == 2:  # For BPSK the score is the value, and the output's sign gives the phase.
+            cost = min(int((top - work.score[index]) * _COSTS_PER_NAT * beta + 0.5), limit)
             lister.found[_CODE, count], lister.found[_COST, count] = 2 * index + (outputs[0, index] < 0), cost
             histogram[cost + 1] += 1
             count += 1
@@ -111,7 +127,7 @@ def _rank_pairs(
         side = 1 if (value * book.points[nearest].conjugate()).imag > 0 else -1
         for tried in range(max(1, min(psk // 2, _MOST_PHASES))):
             phase = (nearest + (tried + 1) // 2 * (side if tried & 1 else -side)) & (psk - 1)
-            steps = max(0.0, (top - pair_value(book, outputs, index, phase)) * _STEPS * beta + 0.5)
+            steps = max(0.0, (top - pair_value(book, outputs, index, phase)) * _COSTS_PER_NAT * beta + 0.5)
             if not steps < limit + 1:
                 break
             lister.found[_CODE, count], lister.found[_COST, count] = index * psk + phase, int(steps)
@@ -119,7 +135,7 @@ def _rank_pairs(
             count += 1
     for cost in range(limit + 1):
         histogram[cost + 1] += histogram[cost]
-    for number in range(count):  # which leaves in the histogram how many cost up to each amount
+    for number in range(count):  # This moves each entry of the histogram from its cost's start to its end.
         cost = lister.found[_COST, number]
         lister.ranked[_CODE, histogram[cost]] = lister.found[_CODE, number]
         lister.ranked[_COST, histogram[cost]] = cost
@@ -129,26 +145,29 @@ def _rank_pairs(
 
 @step
 def _weak_mass(book: Codebook, score: np.ndarray, top: float, beta: float, limit: int) -> float:
-    """Σ exp(β (score - top)) over the indices that cost more than ``limit``, to a few percent.
+    """Return Σ exp(β (score - top)) over the indices that cost more than ``limit``, to within a few percent.
 
-    A float's bits are nearly its logarithm: adding 2^15 leaves the exponent and 8 bits of fraction at the low end.
+    The exponential is approximated on the bits of a float. Adding 2^15 + 127 to x leaves x + 127, with 8 bits of
+    fraction, at the low end of the mantissa. Shifted up, those bits are a float that interpolates 2^x linearly.
     """
-    level, masses = top - (limit + 0.5) / (_STEPS * beta), repeat(np.float32(0))
+    level, masses = top - (limit + 0.5) / (_COSTS_PER_NAT * beta), repeat(np.float32(0))
     for at in range(0, book.shifts, LANES):
         scores = load(score, at)
         octaves = larger((scores - top) * (beta / math.log(2)), -126.0)
         mass = reinterpret(reinterpret(octaves + (2.0**15 + 127), np.uint32) << 15, np.float32)
         masses += where(scores > level, 0.0, where(lane_numbers(np.float32) < book.shifts - at, mass, 0.0))
-    return total(masses) / 1.04  # the mean excess of a straight line between powers of two
+    return total(masses) / _CHORD_EXCESS
 
 
 @step
 def _expect_words(book: Codebook, limit: int, weak_mass: float, lister: Lister) -> float:
-    """Fill in how many words each cost should have, and return the mass of all words, of any cost."""
+    """Fill in the expected number of words of each cost, and return the estimated likelihood of all words.
+
+    Both ignore the leaks between chirps, and count likelihoods relative to a word of cost zero.
+    """
     words, sums, histogram = lister.words[0], lister.words[1], lister.histogram
-    share = (
-        2.0 ** (book.index_bits / book.active) / book.shifts
-    )  # of the choices for each chirp that are sent
+    # Of the M^L ordered choices of indices, 2^p1 are sent combinations. Each chirp gets the L-th root of that share.
+    share = 2.0 ** (book.index_bits / book.active) / book.shifts
     mass = weak_mass
     for cost in range(limit + 1):
         pairs = histogram[cost] - (histogram[cost - 1] if cost else 0)
@@ -174,13 +193,14 @@ def _add_word(
     lists: Lists,
     symbol: int,
 ) -> None:
+    """Add the word of the pairs at ``lister.places`` to the list with its exact likelihood, if it is ever sent."""
     indices, phases, count = lister.word[INDICES], lister.word[PHASES], lists.counts[symbol]
     for chirp in range(book.active):
         code = lister.ranked[_CODE, lister.places[chirp]]
         insert(indices, phases, chirp, code >> book.phase_bits, code & (len(book.points) - 1))
     if is_sent(book, indices):
         exponent = beta * word_merit(book, outputs, leak, indices, phases) - lists.references[symbol]
-        lists.weights[symbol, count] = math.exp(min(exponent, _LOUDEST))
+        lists.weights[symbol, count] = math.exp(min(exponent, _MOST_EXPONENT))
         for chirp in range(book.active):
             lists.codes[symbol, count, chirp] = (indices[chirp] << book.phase_bits) + phases[chirp]
         lists.counts[symbol] += 1
@@ -198,7 +218,7 @@ def _enumerate(
     lists: Lists,
     symbol: int,
 ) -> bool:
-    """List the legal combinations of ranked pairs within the limit. Returns whether all of them fitted."""
+    """List the legal combinations of ranked pairs within the limit, depth first. Return whether all fitted."""
     codes, costs, places = lister.ranked[_CODE], lister.ranked[_COST], lister.places
     depth = spent = lists.counts[symbol] = 0
     places[0] = -1
@@ -237,7 +257,10 @@ def _enumerate_pairs(
     lists: Lists,
     symbol: int,
 ) -> bool:
-    """``_enumerate`` for two chirps, several times as fast: each word is written down, and counted if it is sent."""
+    """Do what ``_enumerate`` does, for two chirps and several times as fast.
+
+    Every candidate is written to the list, and the count moves on only if it is sent, which saves a branch.
+    """
     codes, costs, words, merits = (
         lister.ranked[_CODE],
         lister.ranked[_COST],
@@ -264,7 +287,7 @@ def _enumerate_pairs(
             count += (gap >= book.separation) & (gap <= book.shifts - book.separation) & (place <= last)
     for number in range(count):
         lists.weights[symbol, number] = math.exp(
-            min(beta * merits[number] - lists.references[symbol], _LOUDEST)
+            min(beta * merits[number] - lists.references[symbol], _MOST_EXPONENT)
         )
     lists.counts[symbol] = count
     return fitted
@@ -281,7 +304,7 @@ def list_words(
     lists: Lists,
     symbol: int,
 ) -> None:
-    """Fill in one symbol's list from its matched-filter outputs and σ²."""
+    """Fill in one symbol's list from its matched-filter outputs, its leaks and the noise's variance σ²."""
     indices, phases = lister.word[INDICES], lister.word[PHASES]
     fill_scores(book, outputs, work.score)
     greedy(book, work.score, indices, phases, 0)
@@ -291,11 +314,11 @@ def list_words(
         shortfall += top - work.score[indices[chirp]]
     beta = min(
         2 / (variance * math.sqrt(book.active)),
-        (_DEAREST - 1) / _STEPS / max(shortfall, 1e-4 * abs(top), 1e-30),
+        (_MOST_GREEDY_COST - 1) / _COSTS_PER_NAT / max(shortfall, _LEAST_SHORTFALL * abs(top), 1e-30),
     )
     lists.slopes[symbol] = beta
     lists.references[symbol] = beta * word_merit(book, outputs, leak, indices, phases)
-    least = int(shortfall * beta * _STEPS) + 1
+    least = int(shortfall * beta * _COSTS_PER_NAT) + 1
     pairs = _rank_pairs(book, outputs, top, beta, least + _DEPTH, work, lister)
     weak_mass = _weak_mass(book, work.score, top, beta, least + _DEPTH)
     outside = _expect_words(book, least + _DEPTH, weak_mass, lister)
@@ -311,14 +334,16 @@ def list_words(
         fitted = _enumerate(book, outputs, leak, beta, pairs, limit, lister, lists, symbol)
     if fitted:
         outside -= listed_mass
-    lists.outside[symbol] = max(outside * math.exp(beta * shortfall), math.exp(-_DEAREST / _STEPS))
+    lists.outside[symbol] = max(
+        outside * math.exp(beta * shortfall), math.exp(-_MOST_GREEDY_COST / _COSTS_PER_NAT)
+    )
 
 
 @step
 def listed_bits(
     book: Codebook, codes: np.ndarray, word: np.ndarray, rank: np.ndarray, bits: np.ndarray
 ) -> None:
-    """The bits of one listed word. ``word`` and ``rank`` are scratch."""
+    """Write the bits of the listed word ``codes``. ``word`` and ``rank`` are scratch."""
     indices, phases = word[INDICES], word[PHASES]
     for chirp in range(book.active):
         indices[chirp], phases[chirp] = codes[chirp] >> book.phase_bits, codes[chirp] & (len(book.points) - 1)

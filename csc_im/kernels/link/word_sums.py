@@ -1,8 +1,11 @@
-"""Each bit's log-likelihood ratio as the sum over all words, for one or two chirps.
+"""This kernel gives each bit's exact log-likelihood ratio (LLR), as a sum over all words of one or two chirps.
 
-A word's likelihood is a product of three table entries: one for each chirp, and one for their distance and
-relative phase. Words that share a first chirp have consecutive ranks, so they are summed 16 at a time, by the
-low and the high part of their rank. Those two short tables, and one for the phases, then give every bit.
+    LLR = ln Σ_{words with the bit 0} P(word) exp(β · merit) - ln Σ_{words with the bit 1} P(word) exp(β · merit)
+
+``ml.py`` defines the merit, and β = 2/(σ²√L). So exp(β · merit) is a product of three table entries: one for each
+chirp, and one for their distance and relative phase. Words that share a first chirp have consecutive ranks, so they
+are summed 16 at a time. The sums are kept for each value of four *fields* of the bits: the rank's high part, its
+low part, and each chirp's PSK label. Those four short tables then give every bit's ratio.
 """
 
 import math
@@ -17,36 +20,42 @@ from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from .mapper import Codebook
 
-_LOW_BITS = 10  # of a rank; their table stays in the first-level cache
-_LEAST_TOTAL = 1e-100  # so that ratios up to e^460 fit in double precision
+# The low field has this many of a rank's bits, so that its two tables of 8 kB stay in the first-level cache.
+_LOW_BITS = 10
+# The sum over all words must reach _LEAST_TOTAL, and the sum for a bit's value is at least _LEAST_MASS. So ratios
+# up to 1e200, or e^460, are exact in double precision, and larger ones saturate.
+_LEAST_TOTAL = 1e-100
 _LEAST_MASS = 1e-300
-_COOLING = 4.0  # divides all exponents when even the likeliest word's would underflow
+# If the sum over all words is too small, every exponent is divided by this and the sum is taken again.
+_TEMPERING = 4.0
 
 
 class Soft(NamedTuple):
-    """A batch of symbols."""
+    """These are the inputs and the soft outputs of a batch of n symbols."""
 
-    slope: float  # β = 2/(σ²√L)
-    outputs: np.ndarray  # (n, M) d_m
-    leaks: np.ndarray  # (n or 1, M)
-    priors: np.ndarray  # (n, p)
-    llrs: np.ndarray  # (n, p) the result, with the priors in it
+    slope: float  # This is β = 2/(σ²√L).
+    outputs: np.ndarray  # (n, M) These are the matched filter's outputs d_m.
+    leaks: np.ndarray  # (n or 1, M) This is leak(Δ), for each symbol or for all.
+    priors: np.ndarray  # (n, p) These are the bits' prior LLRs.
+    llrs: np.ndarray  # (n, p) The kernel writes the posterior LLRs here, which include the priors.
 
 
 class BitField(NamedTuple):
-    """Some neighbouring bits of a word, by their value."""
+    """A field is a run of a word's bits. Its two tables have an entry for each value of those bits."""
 
-    priors: np.ndarray
-    masses: np.ndarray
+    priors: np.ndarray  # This is the value's prior probability, over that of the likeliest value.
+    masses: np.ndarray  # This sums prior times likelihood over the words that have the value.
 
 
 class Tables(NamedTuple):
-    chirps: np.ndarray  # (H, M) by phase and index
-    pairs: np.ndarray  # (H, M) by relative phase and distance
+    """These are one thread's tables of likelihoods, and its four fields."""
+
+    chirps: np.ndarray  # (H, M) This is a chirp's factor, by its phase and index.
+    pairs: np.ndarray  # (H, M) This is two chirps' cross factor, by relative phase and distance.
     low: BitField
     high: BitField
-    first: BitField  # the lower chirp's label; a dummy for L = 1
-    second: BitField
+    first: BitField  # This is the PSK label of the chirp with the lower index. It is unused for L = 1.
+    second: BitField  # This is the PSK label of the other chirp.
 
 
 @allocating
@@ -56,7 +65,7 @@ def _new_field(bits: int) -> BitField:
 
 @step
 def _start_field(field: BitField, priors: np.ndarray, scale: float) -> None:
-    """Each value's prior weight, which is 1 for the likeliest."""
+    """Fill in a field's priors from its bits' prior LLRs times ``scale``, and clear its masses."""
     field.priors[0] = 1.0
     for place in range(len(priors)):
         prior, half = scale * priors[len(priors) - 1 - place], 1 << place
@@ -70,7 +79,7 @@ def _start_field(field: BitField, priors: np.ndarray, scale: float) -> None:
 
 @step
 def _finish_field(field: BitField, scale: float, llrs: np.ndarray) -> None:
-    """The bits' ratios, most significant first. Each folds the masses to half their number."""
+    """Write the LLRs of a field's bits, most significant first. Each bit is then summed out of the masses."""
     for place in range(len(llrs)):
         half, zeros, ones = 1 << (len(llrs) - 1 - place), _LEAST_MASS, _LEAST_MASS
         for value in range(half):
@@ -84,7 +93,7 @@ def _finish_field(field: BitField, scale: float, llrs: np.ndarray) -> None:
 def _fill_table(
     book: Codebook, values: np.ndarray, first: int, stop: int, slope: float, table: np.ndarray
 ) -> None:
-    """exp(slope · Re(conj(s_h) values[m])) for some m, scaled to a peak of 1."""
+    """Set table[h, m] = exp(slope · Re(conj(s_h) values[m])) for first ≤ m < stop, scaled to a peak of 1."""
     top = -np.inf
     for phase in range(len(book.points)):
         for m in range(first, stop):
@@ -97,7 +106,11 @@ def _fill_table(
 
 @step
 def _add_run(book: Codebook, tables: Tables, index: int, other: int, rank: int, count: int) -> float:
-    """Add the words of ``count`` ranks with one high part: a chirp at ``index``, and one from ``other`` on."""
+    """Add the words of ``count`` consecutive ranks to the fields' masses, at all phases, and return their sum.
+
+    Their first chirp is at ``index``, and their second runs from ``other`` on. The ranks must share their high
+    part.
+    """
     psk, low, high, summed = len(book.points), rank & ((1 << _LOW_BITS) - 1), rank >> _LOW_BITS, 0.0
     for phase in range(psk if book.active > 1 else 1):
         label = phase ^ (phase >> 1)
@@ -125,7 +138,7 @@ def _add_run(book: Codebook, tables: Tables, index: int, other: int, rank: int, 
 
 @step
 def _add_words(book: Codebook, tables: Tables) -> float:
-    """Go through the combinations that are sent, in the order of their ranks."""
+    """Add all the words that are sent to the fields' masses, in the order of their ranks, and return their sum."""
     rank, summed, ranks = 0, 0.0, 1 << book.index_bits
     for index in range(book.shifts if book.active > 1 else 1):
         other = index + book.separation if book.active > 1 else 0
@@ -139,6 +152,7 @@ def _add_words(book: Codebook, tables: Tables) -> float:
 
 @step
 def _sum_symbol(book: Codebook, soft: Soft, symbol: int, tables: Tables) -> None:
+    """Write one symbol's LLRs."""
     priors, llrs, scale = soft.priors[symbol], soft.llrs[symbol], 1.0
     low, labels, last = max(0, book.index_bits - _LOW_BITS), book.index_bits, len(llrs) - book.phase_bits
     while True:
@@ -152,7 +166,7 @@ def _sum_symbol(book: Codebook, soft: Soft, symbol: int, tables: Tables) -> None
         _start_field(tables.second, priors[last:], scale)
         if not _add_words(book, tables) < _LEAST_TOTAL:
             break
-        scale /= _COOLING
+        scale /= _TEMPERING
     _finish_field(tables.high, scale, llrs[:low])
     _finish_field(tables.low, scale, llrs[low:labels])
     _finish_field(tables.first, scale, llrs[labels:last])
@@ -170,7 +184,7 @@ def _sum_some(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
         first=_new_field(book.phase_bits),
         second=_new_field(book.phase_bits),
     )
-    for phase in range(shape[0]):  # which is how it stays for one chirp
+    for phase in range(shape[0]):  # One chirp has no cross term, so for L = 1 this table stays at 1.
         for m in range(shape[1]):
             tables.pairs[phase, m] = 1.0
     while True:
@@ -183,5 +197,6 @@ def _sum_some(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
 @cached
 @njit(parallel=True, nogil=True)
 def sum_words(queue: np.ndarray, book: Codebook, soft: Soft) -> None:
+    """Fill in ``soft.llrs`` for the symbols in the queue."""
     for _ in prange(queue[THREADS]):
         _sum_some(queue, book, soft)
