@@ -1,9 +1,9 @@
-"""The time to a first result from an empty cache, beside another version's in the same run.
+"""Measure the time to a first result from an empty cache, beside another version's in the same run.
 
     python bench/compiling.py [--other PYTHON]
 
-``--other`` is the Python of an environment with that version. Memory is that of the job and its helper together,
-and is read from Linux's /proc.
+``--other`` is the Python of an environment with that version. Memory is that of the job and its helper process
+together, and is read from Linux's /proc.
 """
 
 import argparse
@@ -30,7 +30,7 @@ JOBS = {
 
 
 def megabytes(process: int | str) -> float:
-    """The memory of a process and its children, with the pages that they share counted once."""
+    """Return the memory of a process and its children, with the pages that they share counted once."""
     with contextlib.suppress(OSError):
         folder = Path(f"/proc/{process}")
         children = " ".join(path.read_text() for path in folder.glob("task/*/children")).split()
@@ -40,7 +40,7 @@ def megabytes(process: int | str) -> float:
 
 
 def run(python: str, arguments: list[str], folder: str) -> tuple[float, float]:
-    """A job's seconds and peak memory, with its cache in the folder."""
+    """Run a job with its cache in the folder, and return its seconds and peak megabytes."""
     environment = os.environ | {"NUMBA_CACHE_DIR": folder}
     began, memory = time.perf_counter(), 0.0
     quiet = subprocess.DEVNULL
