@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy import constants, special
 
-from ..channels.multipath.channel import Channel
+from ..channels.multipath.channel import Channel, ChannelName
 from ..iq.sound import is_sound
 from ..radar.echoes import check_radar, power
 from ..radar.motion.searching import level_in_box
@@ -77,7 +77,7 @@ def _reach(margin_db: float, absorption_db_km: float) -> float:
     return float(special.lambertw(nepers * in_vacuum).real / nepers) if nepers else in_vacuum
 
 
-def _needed_ebn0_db(wf: Waveform, channel: str | Channel) -> float:
+def _needed_ebn0_db(wf: Waveform, channel: ChannelName | Channel) -> float:
     def count(level: float, frames: int) -> tuple[int, int]:
         (point,) = sweep_ber(wf, ebn0_db=level, channel=channel, errors=0, frames=frames)
         return point.block_errors, point.frames
@@ -122,7 +122,7 @@ def budget(
     interval: float | None = None,
     detection: float = 0.9,
     false_alarm: float = 0.01,
-    channel: str | Channel = "awgn",
+    channel: ChannelName | Channel = "awgn",
     ebn0_db: float | None = None,
 ) -> Budget:
     """Compute the range of the link, the range at which a burst detects a target, and the accuracy there.

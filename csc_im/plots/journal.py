@@ -11,7 +11,6 @@ from .style import curve_style, legend_entries
 
 # A column of an IEEE paper is 3.5 inches wide. The panel's height is also in inches.
 WIDTH, PANEL_HEIGHT = 3.5, 2.4
-# :x
 # STIX is a font in the style of Times that comes with Matplotlib.
 _TYPE: dict[str, Any] = {"fontsize": 8, "fontfamily": "STIXGeneral"}
 # This many characters of that font fit into the column beside a legend's line sample.

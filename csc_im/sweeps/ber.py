@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..channels.hardware.setup import IDEAL, AmplifierLike, Hardware, PhaseNoiseLike
-from ..channels.multipath.channel import Channel, as_channel, warn_of_delays
+from ..channels.multipath.channel import Channel, ChannelName, as_channel, warn_of_delays
 from ..kernels.link.sweep_frames import FrameOutcomes, simulate_link
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
@@ -213,7 +213,7 @@ def sweep_ber(
     *,
     ebn0_db: ArrayLike | None = None,
     snr_db: ArrayLike | None = None,
-    channel: str | Channel = "awgn",
+    channel: ChannelName | Channel = "awgn",
     detector: AnyDetector | Iterable[AnyDetector] = "ml",
     method: SamplingMethod = "plain",
     amplifier: AmplifierLike = None,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..channels.multipath.channel import Channel, as_channel, symbols_late, warn_of_delays
+from ..channels.multipath.channel import Channel, ChannelName, as_channel, symbols_late, warn_of_delays
 from ..kernels.link.sweep_frames import FrameOutcomes, simulate_link
 from ..kernels.link.sweep_packets import Packets, simulate_blocks
 from ..kernels.runtime import batches
@@ -105,7 +105,7 @@ def sweep_packets(
     ebn0_db: ArrayLike,
     packet_bytes: int | Iterable[int] = 1024,
     code: bool | Iterable[bool] = False,
-    channel: str | Channel = "awgn",
+    channel: ChannelName | Channel = "awgn",
     errors: int = 50,
     packets: int = 1000,
     seed: int = 0,

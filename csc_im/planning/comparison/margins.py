@@ -8,8 +8,8 @@ from .conditions import AMPLIFIERS
 from .measurements import MAIN, Contender, Row, keyed
 from .signals import LIMITS_DB
 
-# A margin is drawn only for limits this many decibels or more above the leakage from a waveform's symbol edges. Closer
-# to that floor, its back-off depends on which symbols were drawn.
+# A margin is drawn only for limits this many decibels or more above the leakage from a waveform's symbol edges.
+# Closer to that floor, its back-off depends on which symbols were drawn.
 _ABOVE_FLOOR_DB = 3.0
 # Only a waveform with room for repetition, or for the code, has these columns.
 _SPREAD = ["awgn_ebn0", "channel_ebn0", "saturated_snr"]

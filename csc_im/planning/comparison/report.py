@@ -10,7 +10,7 @@ from ...channels.hardware.amplifier_files import read_amplifier
 from ...channels.hardware.amplifiers import Amplifier
 from ...channels.hardware.phase_noise import PhaseNoise, as_phase_noise
 from ...channels.hardware.setup import Hardware
-from ...channels.multipath.channel import Channel, as_channel, symbols_late
+from ...channels.multipath.channel import Channel, ChannelName, as_channel, symbols_late
 from ...kernels.runtime.launch import thread_count
 from ...modem.spectrum import checked_spacing
 from ...modem.windowing import USUAL_WINDOW, checked_window
@@ -76,7 +76,7 @@ def compare(
     adjacent_db: float = -30.0,
     spacing: float | None = None,
     window: float = USUAL_WINDOW,
-    channel: str | Channel = "fading",
+    channel: ChannelName | Channel = "fading",
     phase_noise: FilePath | PhaseNoise = "60ghz",
     doppler: float | None = None,
     depth: ComparisonDepthName = "normal",
