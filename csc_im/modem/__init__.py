@@ -1,1 +1,1 @@
-"""Packets: their format, the transmitter, the receiver, and files sent in many of them."""
+"""The modem defines packets, sends and receives them, and puts files together from them."""

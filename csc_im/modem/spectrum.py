@@ -1,11 +1,11 @@
-"""The spectrum of a stream of symbols: its occupied bandwidth, its power in the next channel, and a mask's margin."""
+"""Measure a signal's spectrum, its occupied bandwidth, its adjacent-channel power and its margin to a mask."""
 
 import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads its slow signal module only at the first use
+import scipy  # SciPy loads its slow signal module only when that is first used.
 from scipy import fft
 
 from ..channels.formats.offset_tables import read_mask
@@ -22,29 +22,36 @@ from ..waveform.parameters import MAX_FFT_SIZE, Waveform
 from ..waveform.symbols import modulate
 from .windowing import checked_window, softened
 
+# By the usual definition, the occupied bandwidth holds this share of the power.
 OCCUPIED_SHARE = 0.99
-_BANDS_SIMULATED = (
-    5  # the least sample rate, in bandwidths: no product up to the 7th order folds into a neighbour
-)
-_MOST_SIMULATED = 1 << 24  # samples
-_SEGMENT_SYMBOLS = 32  # of a recording, so that the estimate leaks far less than a symbol's edges do
-_POINTS_IN_BAND = 128  # of the density that is shown and held to a mask
-_FLOOR = 1e-20  # of the peak
+# A simulation samples at no less than this many bandwidths, so that no intermodulation product up to the 7th order
+# aliases into an adjacent channel.
+_BANDS_SIMULATED = 5
+# A simulated stream has at most this many samples, which take 256 MB.
+_MOST_SIMULATED = 1 << 24
+# Welch's segments last this many symbols, so that their leakage is far below that of the symbols' own edges.
+_SEGMENT_SYMBOLS = 32
+# The density that is shown, and compared with a mask, has this many points in a channel.
+_POINTS_IN_BAND = 128
+# Relative powers are floored at -200 dB, which keeps their logarithms finite.
+_FLOOR = 1e-20
+# The sample rate is this many times the farthest offset of interest: Nyquist's 2, with a tenth to spare.
+_RATE_OVER_REACH = 2.2
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """A measured spectrum. A channel is M/T wide.
+    """This is a measured spectrum, in which a channel is M/T wide.
 
     Attributes:
-        frequencies: From the carrier, in Hz, 1/128 of a channel apart.
-        density_db: The power spectral density at each, against its peak (dBr).
-        occupied_bandwidth: In Hz, with 0.5% of the power on each side of it.
-        adjacent_db: The power in the worse of the two next channels, against that in its own. ``None`` if the
-            sample rate does not reach them.
+        frequencies: The offsets from the carrier in Hz, 1/128 of a channel apart.
+        density_db: The power spectral density at each frequency, relative to its peak (dBr).
+        occupied_bandwidth: The width in Hz that leaves 0.5% of the power on each side.
+        adjacent_db: The power in the worse adjacent channel, relative to the signal's own channel. It is ``None``
+            if the sample rate does not reach them.
         mask_db: The mask at each frequency. It and the next two are ``None`` without a mask.
         mask_margin_db: The least by which the density stays under the mask, where that is below 0 dBr.
-        mask_frequency: Where that is.
+        mask_frequency: The frequency at which the margin is least.
     """
 
     frequencies: np.ndarray
@@ -57,7 +64,7 @@ class Spectrum:
 
 
 def checked_spacing(wf: Waveform, spacing: float | None) -> float:
-    """Channels may touch, also by a width that was rounded, but not overlap."""
+    """Return the channel spacing in Hz. Channels may touch, to within a rounding of 0.1%, but not overlap."""
     band = wf.shifts / wf.duration
     return band if spacing is None else checks.number("spacing, in Hz,", spacing, band * (1 - 1e-3), 1e18)
 
@@ -65,8 +72,13 @@ def checked_spacing(wf: Waveform, spacing: float | None) -> float:
 def random_stream(
     wf: Waveform, symbols: int, window: float, seed: int, reach: float = 0.0
 ) -> tuple[np.ndarray, float]:
-    """Random symbols between silence, and their sample rate, which shows regrowth and ``reach`` Hz to each side."""
-    factor = math.ceil(max(_BANDS_SIMULATED * wf.shifts / wf.duration, 2.2 * reach) / wf.sample_rate)
+    """Return a stream of random symbols, and its sample rate.
+
+    The rate is high enough to show an amplifier's spectral regrowth, and ``reach`` Hz on each side of the carrier.
+    """
+    factor = math.ceil(
+        max(_BANDS_SIMULATED * wf.shifts / wf.duration, _RATE_OVER_REACH * reach) / wf.sample_rate
+    )
     if factor * wf.fft_size > MAX_FFT_SIZE or factor * wf.samples_per_symbol * symbols > _MOST_SIMULATED:
         raise ValueError(
             f"{symbols} symbols at {factor} times the sample rate are too many samples; take fewer symbols, "
@@ -81,7 +93,10 @@ def random_stream(
 
 
 def _recorded_powers(recording: Recording, wf: Waveform) -> tuple[np.ndarray, float]:
-    """By Welch's method, on the bins of a DFT, and the sample rate. Sound is first brought to baseband."""
+    """Return Welch's estimate of the power in each DFT bin, and the sample rate.
+
+    Sound is first brought to baseband.
+    """
     if is_real(recording) or recording._sound:
         recording = at_waveform_rate(recording, wf)
     rate = recording.sample_rate or wf.sample_rate
@@ -97,7 +112,7 @@ def _recorded_powers(recording: Recording, wf: Waveform) -> tuple[np.ndarray, fl
 
 
 def summarise(wf: Waveform, powers: np.ndarray, rate: float, spacing: float | None = None) -> Spectrum:
-    """From the powers on the bins of a DFT."""
+    """Build a ``Spectrum`` from the power in each bin of a DFT."""
     band, middle = wf.shifts / wf.duration, float(wf.subcarriers.mean()) / wf.duration
     edges = (np.arange(len(powers) + 1) - len(powers) // 2 - 0.5) * rate / len(powers)
     shares = fft.fftshift(powers) / powers.sum(dtype=float)
@@ -106,8 +121,8 @@ def summarise(wf: Waveform, powers: np.ndarray, rate: float, spacing: float | No
         np.r_[np.cumsum(shares[::-1], dtype=float)[::-1], 0],
     )
 
-    def around(centres: np.ndarray, width: float) -> np.ndarray:
-        """Summed from the nearer end, so that a faint skirt is not lost in the rounding of the whole."""
+    def power_in(centres: np.ndarray, width: float) -> np.ndarray:
+        """Sum each band's power from the nearer end of the spectrum, so that rounding does not bury a weak band."""
         starts, stops = centres - width / 2, centres + width / 2
         from_below = np.interp(stops, edges, below) - np.interp(starts, edges, below)
         return np.where(
@@ -116,18 +131,18 @@ def summarise(wf: Waveform, powers: np.ndarray, rate: float, spacing: float | No
 
     low, high = np.interp([(1 - OCCUPIED_SHARE) / 2, (1 + OCCUPIED_SHARE) / 2], below, edges)
     spacing, step = spacing or band, max(band / _POINTS_IN_BAND, rate / len(powers))
-    lower, own, upper = around(middle + spacing * np.array([-1, 0, 1]), band)
+    lower, own, upper = power_in(middle + spacing * np.array([-1, 0, 1]), band)
     adjacent = 10 * math.log10(max(lower, upper, _FLOOR) / max(own, _FLOOR))
     side = int(rate / 2 / step - 0.5)
     frequencies = np.arange(-side, side + 1) * step
-    density = around(frequencies, step)
+    density = power_in(frequencies, step)
     density_db = 10 * np.log10(np.maximum(density / density.max(), _FLOOR))
     return Spectrum(
         frequencies, density_db, float(high - low), adjacent if 2 * spacing + band <= rate else None
     )
 
 
-def _held_to(spectrum: Spectrum, offsets: np.ndarray, levels: np.ndarray) -> Spectrum:
+def _compared_with_mask(spectrum: Spectrum, offsets: np.ndarray, levels: np.ndarray) -> Spectrum:
     frequencies = spectrum.frequencies
     mask = np.interp(frequencies, offsets, levels)
     if mask.min() >= 0:
@@ -156,11 +171,11 @@ def measure_spectrum(
     symbols: int = 200,
     seed: int = 0,
 ) -> Spectrum:
-    """The spectrum of a recording, or else of a stream of random symbols, with their prefixes and edges.
+    """Measure the spectrum of a recording, or else of a stream of random symbols with their prefixes and edges.
 
     Args:
         amplifier, backoff_db: As for ``sweep_ber``, and ``window`` as for ``transmit``. They shape the random stream.
-        spacing: From one channel to the next, in Hz. By default they touch.
+        spacing: The channel spacing in Hz. By default, the channels touch.
         mask: A table of offsets and levels in dBr.
 
     >>> print(f"{measure_spectrum(Waveform('ofdm'), symbols=20).occupied_bandwidth:.1e}")
@@ -187,4 +202,4 @@ def measure_spectrum(
             bins = fft.fft(stream)
         powers = np.abs(bins) ** 2
     spectrum = summarise(wf, powers, rate, spacing)
-    return _held_to(spectrum, *limits) if limits else spectrum
+    return _compared_with_mask(spectrum, *limits) if limits else spectrum

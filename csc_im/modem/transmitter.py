@@ -1,4 +1,4 @@
-"""A payload to a recording."""
+"""The transmitter turns a payload into a recording of packets."""
 
 import contextlib
 import itertools
@@ -27,15 +27,17 @@ from .transfer.repair import MAX_REPAIRED_BYTES, MAX_SHARE
 from .transfer.splitting import CutFile
 from .windowing import USUAL_WINDOW, checked_window, softened
 
-_AT_ONCE = 1 << 14  # samples, which stay in a core's cache
-_MOST_ANNOTATIONS = (
-    10_000  # beyond that, each covers a run of packets, so that viewers can still open the file
-)
+# Samples are made in blocks of this many, which stay in a core's cache.
+_AT_ONCE = 1 << 14
+# Beyond this many packets, each SigMF annotation covers several, so that viewers can still open the file.
+_MOST_ANNOTATIONS = 10_000
+# The chirp's peak is looked for at this many times the sample rate, since it may lie between samples.
+_PEAK_OVERSAMPLING = 16
 
 
 @dataclass(frozen=True)
 class _Transmission:
-    """A file's packets, each followed by ``gap`` silent symbols."""
+    """A transmission is a file's packets, each followed by ``gap`` silent symbols."""
 
     wf: Waveform
     file: CutFile
@@ -50,21 +52,20 @@ class _Transmission:
 
     @property
     def period(self) -> int:
-        """The samples from one packet's start to the next's, but for the file's last, which may be short."""
+        """Return the samples from one packet's start to the next. Only the file's last packet may be shorter."""
         return self.packet_samples(0) + self.gap * self.wf.samples_per_symbol
 
     def start(self, number: int) -> int:
-        """The first sample of a packet, counted over all copies."""
+        """Return the first sample of a packet, where packets are numbered through all the copies."""
         last = self.file.segments.packets - 1
         short_ones = (number + self.count - 1 - last) // self.count
         return number * self.period - short_ones * (self.packet_samples(0) - self.packet_samples(last))
 
     def samples(self, peak: float, copies: int | None) -> Iterator[np.ndarray]:
-        """Blocks of whole symbols, none of which can pass ``peak``."""
+        """Yield blocks of whole symbols, scaled so that no possible symbol exceeds ``peak``."""
         wf, size = self.wf, self.wf.samples_per_symbol
-        loudest = (
-            math.sqrt(wf.active) * np.abs(spectra_to_period(wf, wf.coefficients, 16 * wf.fft_size)).max()
-        )
+        chirp = spectra_to_period(wf, wf.coefficients, _PEAK_OVERSAMPLING * wf.fft_size)
+        loudest = math.sqrt(wf.active) * np.abs(chirp).max()  # At worst, all L chirps peak in phase.
         scale = peak / loudest
         preamble = scale * spectra_to_samples(wf, packets.preamble_spectra(wf)).ravel()
         for number in itertools.count() if copies is None else range(copies * self.count):
@@ -169,9 +170,8 @@ def _write(
     if window or output.is_sound:
         samples = softened(wf, samples, window or USUAL_WINDOW)
         length = length and length + wf.samples_per_symbol
-    is_periodic = (copies == 1 and not sent.file.repairs) or sent.start(
-        sent.count
-    ) == sent.count * sent.period
+    are_equally_long = sent.start(sent.count) == sent.count * sent.period
+    is_periodic = are_equally_long or (copies == 1 and not sent.file.repairs)
     notes = Notes(
         f"{sent.file.size} bytes in {sent.count} csc-im packets",
         sent.period if is_periodic else None,

@@ -1,4 +1,4 @@
-"""Symbols that fade into each other, because each jump between two is a click, and splatters into other channels."""
+"""Windowing fades each symbol into the next, because a jump between them clicks and leaks into other channels."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,8 @@ import numpy as np
 from ..support import checks
 from ..waveform.parameters import Waveform
 
-USUAL_WINDOW = 1 / 8  # of the prefix, for a fade between two symbols; the rest still guards against echoes
+# A fade takes this share of the prefix by default. The rest of the prefix still guards against echoes.
+USUAL_WINDOW = 1 / 8
 MAX_WINDOW = 1 / 2
 
 
@@ -19,10 +20,10 @@ def checked_window(window: float) -> float:
 def softened(
     wf: Waveform, blocks: Iterable[np.ndarray], window: float = USUAL_WINDOW
 ) -> Iterator[np.ndarray]:
-    """The symbols in some blocks, and a last one in which the signal dies away.
+    """Yield the windowed symbols of some blocks, and one more symbol in which the signal dies away.
 
-    Each goes on cyclically into the next one's prefix, under a raised cosine. Beside silence the fade takes the
-    whole prefix. A symbol's last N samples, which the receiver reads, stay as they are.
+    Each symbol is extended cyclically into the next one's prefix, under a raised cosine. Next to silence, the fade
+    takes the whole prefix. A symbol's last N samples, which the receiver reads, stay as they are.
     """
     size, prefix = wf.samples_per_symbol, wf.cp_size
     before = silence = np.zeros(size, complex)

@@ -5,13 +5,13 @@ from numba import njit
 
 from csc_im import add_noise, demap_bits, demodulate, modulate, preset
 from csc_im.kernels.link.detector import new_workspace
-from csc_im.kernels.radio.decisions import is_plain
+from csc_im.kernels.radio.decisions import is_unambiguous
 from csc_im.waveform.mapping import codebook
 
 
 @njit
 def plain_word(book, outputs, level, margin, word):
-    return is_plain(book, outputs, level, margin, new_workspace(book), word)
+    return is_unambiguous(book, outputs, level, margin, new_workspace(book), word)
 
 
 @pytest.mark.parametrize("changes", [{}, {"active": 1}, {"active": 3, "psk": 8}, {"separation": 1}])

@@ -1,4 +1,4 @@
-"""Coded packets and repair packets, from the transmitter to the receiver."""
+"""Coded packets and repair packets go from the transmitter to the receiver."""
 
 import contextlib
 import io
@@ -83,7 +83,8 @@ def test_any_packets_about_as_many_as_the_file_has_give_it_back(rng, size, packe
     payload = rng.bytes(size)
     every = packets_for(payload, packet_bytes, 3)
     needed = every[0].packets
-    spare = 2 if needed < 4096 else needed // 15  # segments get their shares of a random set only roughly
+    # A random set of packets is shared only roughly evenly among the segments.
+    spare = 2 if needed < 4096 else needed // 15
     chosen = [every[number] for number in rng.permutation(len(every))]
     assert Reception.from_packets(chosen[: needed + spare]).payload == payload
     assert needed == 1 or Reception.from_packets(chosen[: needed - 1]).payload is None
@@ -139,7 +140,7 @@ WORDS = st.sampled_from([0, 1, 2, 255, 2**16 - 1, 2**30, 2**30 + 1, 2**32 - 1]) 
 @given(st.integers(0, 3), WORDS, WORDS, WORDS, WORDS)
 def test_any_header_with_a_true_crc_is_refused_or_makes_sense(version, sequence, size, packet_bytes, crc):
     fields = packets._CODED_FIELDS.pack(version, sequence, size, packet_bytes % 2**16, crc)
-    bits = packets._to_symbols(SDR, packets._sealed(fields), packets.header_shape(SDR))
+    bits = packets._to_symbols(SDR, packets._with_crc(fields), packets.header_shape(SDR))
     if version > 2:
         with pytest.raises(ValueError, match="newer csc-im"):
             packets.parse_coded_header(SDR, bits)

@@ -1,4 +1,4 @@
-"""What real radios do to a recording, and the notices that the receiver gives of it."""
+"""The receiver corrects what real radios do to a recording, and gives notice of it."""
 
 import math
 
@@ -106,7 +106,7 @@ def test_a_radio_that_is_retuned_between_packets():
     ids=["tone", "three tones", "out of band", "neighbours", "keyed", "swept", "turning DC", "wandering DC"],
 )
 def test_interference_is_removed_and_named(caplog, interference, notice):
-    payload, samples = heard(hertz=12e3)  # the noise is about as strong as the signal
+    payload, samples = heard(hertz=12e3)  # The noise is about as strong as the signal.
     assert receive(samples + interference(len(samples)), SDR).payload == payload
     assert notice in caplog.text
 
@@ -123,7 +123,8 @@ def test_a_tone_that_begins_in_a_packet_behind_a_gain_control():
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e300])
 def test_samples_that_are_no_numbers_are_blanked(caplog, value):
     payload, samples = heard()
-    samples[:2000] = samples[4000:4500] = samples[30_000:30_020] = value  # silence, a beacon, a payload
+    # The three gaps fall in silence, in a beacon and in a payload.
+    samples[:2000] = samples[4000:4500] = samples[30_000:30_020] = value
     assert receive(samples, SDR).payload == payload
     assert "silence: 2520" in caplog.text
 
@@ -150,7 +151,7 @@ def test_a_spur_too_weak_to_remove_neither_hides_packets_nor_keeps_the_search_bu
     searches, search = [], Acquirer._search
     monkeypatch.setattr(Acquirer, "_search", lambda *given: searches.append(1) or search(*given))
     assert receive(samples + tone(len(samples), noise_level_db(SDR, 8) - 17, 1.32e6), SDR).payload == payload
-    assert len(searches) < 60  # of about 400 peaks of the score
+    assert len(searches) < 60  # The score has about 400 peaks.
 
 
 def test_the_loss_against_a_receiver_that_is_told_everything_is_under_half_a_decibel(rng):
@@ -172,7 +173,7 @@ def test_long_symbols_are_found_at_the_weakest_level_that_can_be_decoded():
 
 @pytest.mark.parametrize("chirp", ["linear", "flat"])
 def test_the_mean_of_a_short_packet_is_not_removed_as_an_offset(chirp):
-    """At this order of PSK, what that would take from one subcarrier turns a symbol."""
+    """At this order of PSK, removing the packet's own mean from the DC subcarrier would cause a symbol error."""
     wf = preset("sdr", chirp=chirp, psk=1024)
     for size in range(1, 60, 4):
         payload, samples = sent(wf, size)

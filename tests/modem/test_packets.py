@@ -13,7 +13,7 @@ WF = Waveform()
 
 
 def scrambled(data):
-    """Bytes to bits by the documented shift register."""
+    """Scramble bytes into bits with the documented shift register."""
     state, bits = 0x7FFF, []
     for bit in np.unpackbits(np.frombuffer(data, np.uint8)):
         new = (state >> 13 ^ state >> 14) & 1

@@ -16,7 +16,7 @@ SDR = preset("sdr")
 
 
 def as_pipe(samples, cuts):
-    """A stream of unknown length, which arrives in pieces."""
+    """Return a stream of unknown length, which arrives in pieces."""
     pieces = np.split(samples.astype(np.complex64), cuts)
     return Stream(open_recording(samples[:1]), (piece for piece in pieces), None)
 
@@ -61,7 +61,7 @@ def test_the_noise_is_white_and_of_the_power_asked_for(tmp_path):
     noise /= (SDR.fft_size / SDR.shifts) ** 0.5
     correlation = np.abs(np.fft.ifft(np.abs(np.fft.fft(noise)) ** 2)) / count
     assert correlation[0] == pytest.approx(1, abs=4 / count**0.5)
-    assert correlation[1:].max() < 4.5 / count**0.5  # passed once in 6e8 at each lag
+    assert correlation[1:].max() < 4.5 / count**0.5  # White noise exceeds this once in 6e8 at each lag.
 
 
 def test_a_streams_integers_have_room_and_a_stream_that_grows_is_told_of(tmp_path, rng, caplog):

@@ -27,7 +27,7 @@ def rx(tmp_path):
 def test_the_recording_is_valid_sigmf_and_decodes(rng, tx, datatype, size):
     payload = rng.bytes(size)
     ours = transmit(SDR, payload, tx, packet_bytes=100, gap=3, datatype=datatype)
-    theirs = sigmf.fromfile(tx)  # which checks the SHA-512
+    theirs = sigmf.fromfile(tx)  # Opening the file checks its SHA-512.
     theirs.validate()
     assert np.allclose(theirs.read_samples(), ours.read(), atol=1e-6)
     assert 0.5 < np.abs(ours.read()).max() < 0.97
@@ -77,7 +77,7 @@ def test_in_fading_it_is_within_2_db_of_a_receiver_that_knows_the_channel(rng, t
         receive(impair(tx, rx, ebn0_db=4, channel="fading", frequency_offset=1e7, clock_offset_ppm=20)).lost
     )
     response = csc_im.fade(wf, np.zeros((count, 1, 2560)), seed=1)[1]
-    bits = reference.random_bits(rng, wf, count, 21)  # the header's and the payload's symbols
+    bits = reference.random_bits(rng, wf, count, 21)  # The header and the payload take 21 symbols.
     samples = reference.to_samples(wf, response * reference.to_spectra(wf, csc_im.modulate(wf, bits)))
     known = (
         (csc_im.demodulate(wf, csc_im.add_noise(wf, samples, ebn0_db=2, seed=2), response) != bits)
@@ -206,7 +206,7 @@ def test_an_uncalibrated_delay_is_named_and_gives_no_false_targets(rng, tx, rx, 
 def test_leakage_before_the_window_and_clutter_beyond_it(rng, tx, rx):
     sent = transmit(SDR, rng.bytes(2000), tx).read()
     echo = impair(tx, rx, targets=[Target(0), Target(100, 0.1)], snr_db=10, delay=2e-6).read()
-    echo[93:] += 0.3 * sent[: len(echo) - 93]  # 400 m
+    echo[93:] += 0.3 * sent[: len(echo) - 93]  # This echo comes from 400 m.
     found = range_recordings(tx, echo + 0.5, delay=2.02e-6)[0]
     assert found.ranges == pytest.approx([-3, 97], abs=0.3)
 

@@ -37,7 +37,8 @@ def test_there_are_no_clicks(note):
         np.pad(sound, 999) / 1.0, rate, ("kaiser", 12), 512, 448, detrend=False
     )
     outside = np.abs(frequencies - AUDIO.carrier) > 5300
-    assert power[outside].sum(axis=0).max() < 1e-5 * power.sum(axis=0).max()  # hard edges reach 5e-3
+    # Symbols without windowing reach 5e-3.
+    assert power[outside].sum(axis=0).max() < 1e-5 * power.sum(axis=0).max()
 
 
 @pytest.mark.parametrize("ending", [".flac", ".mp3", ".ogg", ".opus"])

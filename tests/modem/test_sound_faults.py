@@ -1,4 +1,4 @@
-"""Sound as devices deliver it: with slips, late, in a narrow band, or from a codec."""
+"""Sound is decoded as devices deliver it: with slips, late, in a narrow band, or from a codec."""
 
 import itertools
 import shutil
@@ -22,7 +22,7 @@ def played(preset="audio", payload=PAYLOAD):
 
 
 def in_room(rng, sound):
-    """With as much reverberation as direct sound, and noise 25 dB down."""
+    """The room has as much reverberation as direct sound, and noise 25 dB down."""
     air = signal.oaconvolve(sound, rooms.with_direct_path(rooms.made_up_room(rng), 0))
     air = np.pad(0.1 * air / air.std(), SILENCE)
     return air + 0.0056 * rng.normal(size=len(air))
@@ -76,7 +76,8 @@ def test_a_recording_that_lacks_the_band_is_told_so(rng, edge):
     assert float(said.partition("nothing above about ")[2].split()[0]) == pytest.approx(edge / 1e3, rel=0.08)
     assert "louder" not in said
     soundfile.write("heard.wav", signal.lfilter([0.01], [1, -0.98], rng.normal(size=200_000)), 48_000)
-    assert "louder" in run("rx heard.wav --preset audio", 2).stderr  # a rumble falls off, but has no cliff
+    # A rumble falls off with frequency, but has no sharp cutoff.
+    assert "louder" in run("rx heard.wav --preset audio", 2).stderr
 
 
 def test_a_carrier_without_room_for_the_band_is_told():

@@ -1,4 +1,4 @@
-"""The receiver on blocks of any size, in a memory that does not grow."""
+"""The receiver takes blocks of any size, in bounded memory."""
 
 import dataclasses
 import pickle
@@ -25,13 +25,14 @@ def packets_of(blocks, wf=SDR, **options):
 
 
 def as_text(packets):
-    """Every digit of every figure, in a form in which NaN equals NaN."""
+    """Return every digit of every figure, in a form in which NaN equals NaN."""
     return [repr(dataclasses.astuple(packet)) for packet in packets]
 
 
 @pytest.mark.parametrize("options", [{}, {"sample_rate": 25e6, "tune": 1e6}])
 def test_the_packets_do_not_depend_on_the_blocks_or_the_threads(rng, options):
-    samples = heard(hertz=1.5e6, ebn0_db=4, size=3000, packet_bytes=100)[1]  # at which some are lost
+    # At this Eb/N0, some packets are lost.
+    samples = heard(hertz=1.5e6, ebn0_db=4, size=3000, packet_bytes=100)[1]
     samples += tone(len(samples), 15, 3e6)
     samples = signal.resample_poly(samples, 5, 4) if options else samples
     whole = packets_of([samples], threads=1, **options)
@@ -60,7 +61,7 @@ def test_two_threads_find_what_one_does_among_packets_that_are_cut_short_or_drif
 
 
 class Dawdler:
-    """An executor that does nothing until it is waited for, so that speculations pile up."""
+    """This executor does nothing until it is waited for, so that speculations pile up."""
 
     def submit(self, function, *arguments):
         return SimpleNamespace(done=lambda: False, cancel=lambda: True, result=lambda: function(*arguments))
@@ -119,7 +120,7 @@ def test_a_packet_longer_than_the_history_even_with_phase_noise(monkeypatch, rng
         monkeypatch.setattr(module, "LONGEST_WAIT", 100_000)
     payload, samples = heard(ebn0_db=25, size=3000, packet_bytes=3000)
     steps = rng.normal(size=len(samples)) * np.radians(degrees) / SDR.samples_per_symbol**0.5
-    steps[:20_000] = 0  # so that the steady tracker reads the header
+    steps[:20_000] = 0  # A quiet start lets the steady tracker read the header.
     assert [packet.payload for packet in packets_of([samples * np.exp(1j * steps.cumsum())])] == [payload]
 
 
@@ -134,8 +135,9 @@ def test_packets_after_one_that_was_cut_short_are_not_lost():
 def test_sound_from_a_microphone_in_a_reverberant_room(rng):
     payload, samples = sent(AUDIO, size=200)
     played = shifted(signal.resample_poly(samples, 4, 1), AUDIO.carrier, 48e3).real
-    room = rng.normal(size=24_000) * np.exp(-np.arange(24_000) / 3500)  # 60 dB of decay in half a second
-    room = np.r_[1, room / np.linalg.norm(room)]  # as much reverberation as direct sound
+    # The room decays by 60 dB in half a second.
+    room = rng.normal(size=24_000) * np.exp(-np.arange(24_000) / 3500)
+    room = np.r_[1, room / np.linalg.norm(room)]  # The reverberation is as strong as the direct sound.
     recorded = signal.resample(
         signal.fftconvolve(played, room), round((len(played) + 24_000) * 44_104 / 48e3)
     )

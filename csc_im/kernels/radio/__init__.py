@@ -1,1 +1,1 @@
-"""Kernels that work on streams of samples."""
+"""These kernels work on streams of samples, for the packet receiver, the channel simulator and sensing."""

@@ -1,4 +1,4 @@
-"""The tracker's decisions: the words that ``ml`` gives, with a short cut for those that are beyond doubt."""
+"""The tracker decides on the words that the ``ml`` detector gives, with a short cut for unambiguous ones."""
 
 import math
 from typing import NamedTuple
@@ -18,13 +18,16 @@ from ..runtime.rows import entry
 from .steering import set_word
 from .track import GroupSpace, PacketState, TrackerSetup
 
-# Shares of the output that a chirp is expected to have.
-_PLAIN = 0.55  # midway between noise and a chirp, whose noise is in one direction where noise's is in any
-_FADED = 0.3  # below it the channel's estimate is wrong, and `ml` would try every word
+# An output above this share of a chirp's expected output counts as a chirp. It lies a little above one half because
+# noise is scored at its best PSK phase. It only decides when the short cut is tried.
+_CHIRP_THRESHOLD = 0.55
+# Outputs below this share mean that the channel estimate is wrong. The greedy word is then kept, because ``ml`` would
+# try nearly every word.
+_FADE_THRESHOLD = 0.3
 
 
 class DecisionSpace(NamedTuple):
-    """The detector's working space."""
+    """The detector works in these arrays."""
 
     block: DetectorSpace
     work: Workspace
@@ -43,12 +46,13 @@ def new_detection(setup: TrackerSetup) -> DecisionSpace:
 
 
 @step
-def is_plain(
+def is_unambiguous(
     book: Codebook, outputs: np.ndarray, level: float, margin: float, work: Workspace, word: np.ndarray
 ) -> bool:
-    """Whether the outputs above ``level`` are a word that is sent, and provably the nearest. If so it is in ``word``.
+    """Return whether the outputs above ``level`` form a valid word that is provably the nearest.
 
-    It is if each chirp beats the level, and its own other phases, by more than the ``margin`` that leaks can make up.
+    The proof holds if each chirp beats both the level and its own other phases by more than ``margin``, which bounds
+    what the chirps' cross-correlation can change. The word is then left in ``word``.
     """
     fill_scores(book, outputs, work.score)
     if positions_above(work.score, book.shifts, level, work.positions) != book.active:
@@ -56,12 +60,12 @@ def is_plain(
     psk = len(book.points)
     for chirp in range(book.active):
         index = work.positions[chirp]
-        phase, rival = nearest_phase(book, entry(outputs, index)), level
+        phase, runner_up = nearest_phase(book, entry(outputs, index)), level
         if psk > 1:
-            rival = max(rival, pair_value(book, outputs, index, (phase + 1) & (psk - 1)))
-            rival = max(rival, pair_value(book, outputs, index, (phase - 1) & (psk - 1)))
+            runner_up = max(runner_up, pair_value(book, outputs, index, (phase + 1) & (psk - 1)))
+            runner_up = max(runner_up, pair_value(book, outputs, index, (phase - 1) & (psk - 1)))
         crowded = book.active > 1 and not far_enough(book, index, work.positions[(chirp + 1) % book.active])
-        if crowded or work.score[index] <= rival + margin:
+        if crowded or work.score[index] <= runner_up + margin:
             return False
         word[INDICES, chirp], word[PHASES, chirp] = index, phase
     return is_sent(book, word[INDICES])
@@ -76,7 +80,7 @@ def decide(
     detection: DecisionSpace,
     bits: np.ndarray,
 ) -> None:
-    """Detect one symbol for each row of ``bits``, and give its lane the tones that it must have had."""
+    """Detect one symbol for each row of ``bits``, and give its lane the tones of the word that was decided."""
     book, block, work, word = setup.book, detection.block, detection.work, detection.word
     for k in range(book.shifts):
         if new_gains:
@@ -84,16 +88,17 @@ def decide(
         store(block.spectra, k, load(group.received, k) * track.gains[k].conjugate())
     despread(book, setup.shift_plan, ML, new_gains, block)
     expected, margin = track.state[0].energy / math.sqrt(book.active), 0.0
-    if book.active > 1:  # each pair of chirps may gain the largest leak in one word, and lose it in the other
+    # Each pair of chirps can gain the peak cross-correlation in one word and lose it in another.
+    if book.active > 1:
         peak = peak_and_mean_power(block.leaks[0], book.separation, book.shifts // 2 + 1)[0]
         margin = math.sqrt(peak) * book.active * (book.active - 1)
     for lane in range(len(bits)):
         outputs, leak = block.outputs[lane], block.leaks[lane]
-        if not is_plain(book, outputs, _PLAIN * expected, margin, work, word):
+        if not is_unambiguous(book, outputs, _CHIRP_THRESHOLD * expected, margin, work, word):
             detect(book, GREEDY, outputs, leak, work, word)
             if (
                 max(work.score[word[INDICES, 0]], work.score[word[INDICES, book.active - 1]])
-                > _FADED * expected
+                > _FADE_THRESHOLD * expected
             ):
                 nearest_word(book, outputs, leak, work, word[INDICES], word[PHASES])
         demap_word(book, word[INDICES], word[PHASES], bits[lane], detection.rank)
@@ -110,7 +115,10 @@ def list_group(
     lists: Lists,
     first: int,
 ) -> None:
-    """List the likeliest words of the symbols just decided. One that a burst has hit gets that burst's noise."""
+    """List the likeliest words of the symbols just decided, for the code's decoder.
+
+    A symbol with excess energy, as from a burst of interference, is given that much more noise.
+    """
     state, block, book = track.state[0], detection.block, setup.book
     for lane in range(count):
         variance = max(state.variance, (group.energies[lane] - state.energy) / book.shifts)

@@ -1,4 +1,4 @@
-"""Passes over the rows of a channel estimate, each of which would take NumPy several.
+"""Each of these kernels makes one pass over the rows of a channel estimate, where NumPy would make several.
 
 They are plain loops along a row, which the compiler vectorises. Arrays are in single or in double precision.
 """
@@ -12,7 +12,7 @@ from ..runtime.jit import cached
 @cached
 @njit(nogil=True)
 def match_symbols(sent: np.ndarray, heard: np.ndarray, matched: np.ndarray, weights: np.ndarray) -> None:
-    """conj(w_k) b_k and |w_k|², all (rows, M)."""
+    """Fill ``matched`` with conj(w_k) b_k and ``weights`` with |w_k|². All four arrays are (rows, M)."""
     for row in range(len(sent)):
         for k in range(sent.shape[1]):
             w = sent[row, k]
@@ -33,7 +33,10 @@ def add_rows(values: np.ndarray, slots: np.ndarray, sums: np.ndarray) -> None:
 @cached
 @njit(nogil=True, error_model="numpy")
 def add_misfits(matched: np.ndarray, weights: np.ndarray, response: np.ndarray, misfits: np.ndarray) -> None:
-    """Add |b_k - H_k w_k|², from conj(w_k) b_k, |w_k|² and H_k. It is 0 where nothing was sent."""
+    """Add the squared residual |b_k - H_k w_k|² to ``misfits``, except where nothing was sent.
+
+    ``matched`` holds conj(w_k) b_k, ``weights`` holds |w_k|², and ``response`` holds H_k.
+    """
     for row in range(len(matched)):
         for k in range(matched.shape[1]):
             weight = weights[row, k]

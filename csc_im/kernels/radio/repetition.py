@@ -1,7 +1,7 @@
-"""How much like a beacon each stretch of P periods is. ``radio.beacons`` explains the score.
+"""Score how much each window of P periods repeats like a beacon. ``modem.receiver.beacons`` explains the score.
 
-Each new period is correlated with those before it, and the stretch's sums gain those pairs and lose the pairs
-of the period that has left.
+The window slides by one period at a time. Its sums gain the correlations of the new period with the earlier ones, and
+lose those of the period that has left.
 """
 
 import math
@@ -26,35 +26,38 @@ from ..runtime.lanes import (
     where,
 )
 
-LEAST_LAG = 2  # every prefix repeats after one period, so data would score at that lag
-_LEAST_VARIANCE = 1e-6  # stands in for that of silence
+# Lags start at two periods, because every cyclic prefix repeats after one, so that data would score there.
+LEAST_LAG = 2
+# This floor on the variance keeps the score of silence finite.
+_LEAST_VARIANCE = 1e-6
 TALLY = np.dtype(
     [
-        ("seen", np.int64),  # periods
-        ("squares", float),  # of the stretch's pairs
-        ("best", float),  # score; the threshold until a stretch passes it
-        ("age", np.int64),  # periods since that stretch ended, or -1 if there is none
+        ("seen", np.int64),  # This many periods have been taken in.
+        ("squares", float),  # This sums the squared magnitudes of the window's correlations.
+        ("best", float),  # This is the best score so far, or the threshold until a window passes it.
+        ("age", np.int64),  # The best window ended this many periods ago; -1 means that there is none.
     ],
     align=True,
 )
 
 
 class Watch(NamedTuple):
-    """Period n is kept in row n modulo P."""
+    """The sliding correlator keeps this state. Period n lies in row n modulo P."""
 
-    periods: np.ndarray  # (P, padded 2N) I and Q in turn
-    sizes: np.ndarray  # (P,) the reciprocal of each one's norm
-    turned: np.ndarray  # (padded 2N,) the newest, times -j
-    pairs: np.ndarray  # (P, P) each period's correlation coefficient with the one a lag later
-    sums: np.ndarray  # (P,) of the stretch's pairs, by lag
-    best_sums: np.ndarray  # (P,) those of the best stretch since the last sighting
-    tally: np.ndarray  # one record of TALLY
-    cosines: np.ndarray  # (P, offsets) of each lag's phase at each offset that is scored
+    periods: np.ndarray  # These are the latest periods, with I and Q interleaved, (P, padded 2N).
+    inverse_norms: np.ndarray  # Each is the reciprocal of a period's norm, (P,).
+    quadrature: np.ndarray  # This is the newest period times -j, (padded 2N,).
+    pairs: np.ndarray  # Entry (n, lag) is the correlation coefficient of periods n and n + lag.
+    sums: np.ndarray  # The window's correlations are summed here for each lag, (P,).
+    best_sums: np.ndarray  # These are the sums of the best window since the last detection, (P,).
+    tally: np.ndarray  # This is one record of TALLY.
+    cosines: np.ndarray  # These and the sines give each lag's phase at each CFO that is scored, (P, offsets).
     sines: np.ndarray
 
 
 @step
 def _take_period(watch: Watch, samples: np.ndarray, row: int) -> None:
+    """Store a period in a row, together with its norm and its quadrature copy."""
     period, energies, width = watch.periods[row], repeat(np.float32(0)), len(samples)
     signs = where((lane_numbers(np.uint32) & 1) > 0, -1.0, repeat(np.float32(1)))
     whole = width // LANES * LANES
@@ -65,14 +68,14 @@ def _take_period(watch: Watch, samples: np.ndarray, row: int) -> None:
     for at in range(0, len(period), LANES):
         values = load(period, at)
         energies = fma(values, values, energies)
-        store(watch.turned, at, swap_pairs(values) * signs)
-    watch.sizes[row] = 1 / math.sqrt(max(np.float64(total(energies)), 1e-36))
+        store(watch.quadrature, at, swap_pairs(values) * signs)
+    watch.inverse_norms[row] = 1 / math.sqrt(max(np.float64(total(energies)), 1e-36))
 
 
 @inline
 def _add_pair(watch: Watch, row: int, lag: int, real: Vector, imaginary: Vector) -> None:
     earlier = row - lag if row >= lag else row - lag + len(watch.periods)
-    scale = watch.sizes[row] * watch.sizes[earlier]
+    scale = watch.inverse_norms[row] * watch.inverse_norms[earlier]
     pair = complex(total(real) * scale, total(imaginary) * scale)
     watch.pairs[earlier, lag] = pair
     watch.sums[lag] += pair
@@ -81,7 +84,7 @@ def _add_pair(watch: Watch, row: int, lag: int, real: Vector, imaginary: Vector)
 
 @step
 def _correlate(watch: Watch, row: int) -> None:
-    """Bring the period in this row into the stretch. Two lags go at a time, to overlap their latencies."""
+    """Slide the window on to the period in this row. Two lags go at a time, to overlap their latencies."""
     count, newest = len(watch.periods), watch.periods[row]
     for lag in range(LEAST_LAG, count):
         pair, watch.pairs[row, lag] = watch.pairs[row, lag], 0j
@@ -91,11 +94,11 @@ def _correlate(watch: Watch, row: int) -> None:
         near, far = watch.periods[(row - lag) % count], watch.periods[(row - lag - 1) % count]
         near_real = near_imaginary = far_real = far_imaginary = repeat(np.float32(0))
         for at in range(0, len(newest), LANES):
-            values, turned = load(newest, at), load(watch.turned, at)
+            values, quadrature = load(newest, at), load(watch.quadrature, at)
             near_real = fma(load(near, at), values, near_real)
-            near_imaginary = fma(load(near, at), turned, near_imaginary)
+            near_imaginary = fma(load(near, at), quadrature, near_imaginary)
             far_real = fma(load(far, at), values, far_real)
-            far_imaginary = fma(load(far, at), turned, far_imaginary)
+            far_imaginary = fma(load(far, at), quadrature, far_imaginary)
         _add_pair(watch, row, lag, near_real, near_imaginary)
         if lag + 1 < count:
             _add_pair(watch, row, lag + 1, far_real, far_imaginary)
@@ -103,7 +106,7 @@ def _correlate(watch: Watch, row: int) -> None:
 
 @step
 def _score(watch: Watch) -> float:
-    """The best total of the sums over the offsets, in standard deviations."""
+    """Return the coherent sum over the lags at the best CFO, in standard deviations."""
     best = repeat(np.float32(0))
     for at in range(0, watch.cosines.shape[1], LANES):
         totals = repeat(np.float32(0))
@@ -117,7 +120,7 @@ def _score(watch: Watch) -> float:
 @cached
 @njit(nogil=True)
 def watch_periods(watch: Watch, periods: np.ndarray) -> int:
-    """Take in periods (n, 2N) until a stretch has beaten all those that overlap it. Returns how many it took."""
+    """Take in periods (n, 2N) until a window has beaten all that overlap it, and return how many were taken."""
     tally, count = watch.tally[0], len(watch.periods)
     for number in range(len(periods)):
         _take_period(watch, periods[number], tally.seen % count)

@@ -1,7 +1,7 @@
-"""Reading a signal between its samples, as a receiver with another clock does.
+"""A polyphase interpolator reads a signal between its samples, as a receiver with another clock does.
 
-Two clocks differ so little that a run of outputs reads a run of inputs, at almost the same fraction of a sample.
-So one row of the pulse table serves the run, and each lane only moves along that row's slope.
+Two clocks differ so little that a run of outputs reads a run of inputs at almost the same fraction of a sample. So
+one row of the pulse table serves the whole run, and each SIMD lane interpolates linearly from that row.
 """
 
 import numpy as np
@@ -10,19 +10,21 @@ from numba import njit
 from ..runtime.jit import cached
 from ..runtime.lanes import LANES, convert, fma, lane_numbers, load, repeat, store
 
-RUN = 2 * LANES  # complex outputs that four vectors hold
+# A run has at most this many complex outputs, which fill four vectors.
+RUN = 2 * LANES
 
 
 @cached
 @njit(nogil=True)
 def resample(samples: np.ndarray, start: float, stride: float, pulses: np.ndarray, out: np.ndarray) -> None:
-    """out[n] = the signal at start + n · stride + (taps/2 - 1), in samples, for all but the last ``RUN``.
+    """Set out[n] to the signal at sample start + n · stride + taps/2 - 1, for all but the last ``RUN`` outputs.
 
-    Both arrays hold I and Q in turn. ``start`` is at least 1, and ``samples`` goes on for ``RUN`` more than are
-    needed. ``pulses[r, 0]`` interpolates at a fraction r/rows, and ``pulses[r, 1]`` is its change up to the next.
+    Both arrays interleave I and Q. ``start`` must be at least 1, and ``samples`` must have ``RUN`` more than are
+    needed. ``pulses[r, 0]`` interpolates at the fraction r/rows, and ``pulses[r, 1]`` is its difference to the next
+    row.
     """
     rows, taps = pulses.shape[0], pulses.shape[2]
-    drift = (stride - 1) * rows  # rows for each output
+    drift = (stride - 1) * rows  # Each output moves this many rows through the table.
     run = RUN if abs(drift) * RUN <= 1 else max(1, int(1 / abs(drift)))
     ramp = convert(lane_numbers(np.uint32) >> 1, np.float32) * drift
     for n in range(0, len(out) // 2 - RUN, run):

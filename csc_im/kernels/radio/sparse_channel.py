@@ -1,4 +1,4 @@
-"""H_k from Σ conj(w_k) b_k and Σ |w_k|², by least squares on the few delays that stand above the noise.
+"""Estimate H_k from Σ conj(w_k) b_k and Σ |w_k|², by least squares on the few delays that exceed the noise.
 
 The link works at SNRs far below 0 dB on each subcarrier, where an estimate for each would be mostly noise.
 """
@@ -15,20 +15,25 @@ from ..runtime.memory import aligned
 from ..runtime.rows import first_subcarrier, put
 from .track import PacketState, TrackerSetup
 
-_MATCHED, _WEIGHTS = range(2)  # the lanes in which the two sums are taken to delays
-MOST_TAPS = 64  # the solution costs their cube
-_SKIRT = 4  # delays tried on each side of the prefix, for the skirts of paths at its ends
-_FAINTEST = 1e-3  # of the strongest delay's power; fainter ones do not change a decision
-_RIDGE = 1e-3  # the delays are closer than the band resolves, so their equations need it
+# One inverse DFT takes both sums to the delay domain, in these two SIMD lanes.
+_MATCHED, _WEIGHTS = range(2)
+# The taps are limited to this many, because the solution's cost grows as the cube of their number.
+MOST_TAPS = 64
+# This many delays are searched on each side of the prefix, for the sidelobes of paths at its ends.
+_GUARD_LAGS = 4
+# A tap below this share of the strongest one's power, -30 dB, is left out as too weak to change a decision.
+_LEAST_TAP_POWER = 1e-3
+# The diagonal is loaded by this share, because the taps lie closer together than the band resolves.
+_RIDGE = 1e-3
 
 
 class TapSpace(NamedTuple):
-    """Working space."""
+    """The least-squares fit works in these arrays."""
 
-    lags: np.ndarray  # strongest first
+    lags: np.ndarray  # These are the chosen delays in samples, strongest first.
     powers: np.ndarray
     gains: np.ndarray
-    factor: np.ndarray  # of the normal equations
+    factor: np.ndarray  # This is the Cholesky factor of the normal equations.
 
 
 @allocating
@@ -54,14 +59,14 @@ def _at_lag(setup: TrackerSetup, bins: np.ndarray, lag: int, lane: int) -> compl
 
 @step
 def _choose_taps(setup: TrackerSetup, bins: np.ndarray, variance: float, taps: TapSpace) -> int:
-    """List the strongest delays that noise would seldom reach, and at least one."""
-    stop, top = min(setup.prefix + _SKIRT + 1, len(setup.window_plan.sources) - _SKIRT), 0.0
-    for lag in range(-_SKIRT, stop):
+    """List the strongest delays that noise would seldom reach, at least one, and return their number."""
+    stop, top = min(setup.prefix + _GUARD_LAGS + 1, len(setup.window_plan.sources) - _GUARD_LAGS), 0.0
+    for lag in range(-_GUARD_LAGS, stop):
         value = _at_lag(setup, bins, lag, _MATCHED)
         top = max(top, value.real**2 + value.imag**2)
     noise = variance * _at_lag(setup, bins, 0, _WEIGHTS).real
-    level, count = min(top, max((math.log(stop + _SKIRT) + 1) * noise, _FAINTEST * top)), 0
-    for lag in range(-_SKIRT, stop):
+    level, count = min(top, max((math.log(stop + _GUARD_LAGS) + 1) * noise, _LEAST_TAP_POWER * top)), 0
+    for lag in range(-_GUARD_LAGS, stop):
         value = _at_lag(setup, bins, lag, _MATCHED)
         power, place = value.real**2 + value.imag**2, count
         if power >= level:
@@ -75,14 +80,18 @@ def _choose_taps(setup: TrackerSetup, bins: np.ndarray, variance: float, taps: T
 
 @step
 def _solve(setup: TrackerSetup, bins: np.ndarray, count: int, taps: TapSpace) -> None:
-    """The taps' gains, by Cholesky's method. Two taps overlap by the transform of the weights at their distance."""
+    """Solve the normal equations for the taps' gains by Cholesky's method.
+
+    The entry for two taps is the inverse DFT of the weights at the difference of their delays.
+    """
     lags, gains, factor = taps.lags, taps.gains, taps.factor
     for a in range(count):
         for b in range(a + 1):
             rest = _at_lag(setup, bins, lags[a] - lags[b], _WEIGHTS) * (1 + _RIDGE if a == b else 1.0)
             for c in range(b):
                 rest -= factor[a, c] * factor[b, c].conjugate()
-            factor[a, b] = rest * factor[b, b].real if b < a else 1 / math.sqrt(rest.real)  # kept inverted
+            # The diagonal is stored as its reciprocal.
+            factor[a, b] = rest * factor[b, b].real if b < a else 1 / math.sqrt(rest.real)
         rest = _at_lag(setup, bins, lags[a], _MATCHED)
         for b in range(a):
             rest -= factor[a, b] * gains[b]
@@ -94,8 +103,8 @@ def _solve(setup: TrackerSetup, bins: np.ndarray, count: int, taps: TapSpace) ->
 
 
 @step
-def _describe(setup: TrackerSetup, track: PacketState) -> None:
-    """The energy of the gains, and where it lies in the band."""
+def _measure_moments(setup: TrackerSetup, track: PacketState) -> None:
+    """Store the energy of the gains, its centroid in the band, and its mean-square bandwidth."""
     state, lowest = track.state[0], first_subcarrier(setup.book.shifts)
     energy = moment = square = 0.0
     for k in range(setup.book.shifts):
@@ -117,7 +126,7 @@ def _clear(bins: np.ndarray) -> None:
 
 @step
 def estimate_channel(setup: TrackerSetup, track: PacketState, bins: np.ndarray, taps: TapSpace) -> None:
-    """Renew the track's gains from its sums. ``bins`` is scratch for an N-point transform."""
+    """Compute ``track.gains`` anew from the sums. ``bins`` is scratch space for an N-point DFT."""
     state, size = track.state[0], len(setup.window_plan.sources)
     _clear(bins)
     for k in range(setup.book.shifts):
@@ -137,5 +146,5 @@ def estimate_channel(setup: TrackerSetup, track: PacketState, bins: np.ndarray, 
     transform(setup.window_plan, bins)
     for k in range(setup.book.shifts):
         track.gains[k] = _output(setup.window_plan, bins, k, 0) * setup.coefficients[k]
-    _describe(setup, track)
+    _measure_moments(setup, track)
     state.estimated_at = state.next_symbol

@@ -1,4 +1,4 @@
-"""The spectra of a recording's symbols whose places are known, 16 to a DFT, in single precision."""
+"""Compute the spectra of a recording's symbols at known positions, 16 at a time, in single precision."""
 
 from typing import NamedTuple
 
@@ -15,26 +15,26 @@ from ..runtime.tiles import load_tile
 
 
 class Windows(NamedTuple):
-    """The N samples after each symbol's prefix, and what is to be undone in them, in this order."""
+    """These are the symbols' DFT windows, and the impairments to undo in them, in the order of the fields."""
 
-    samples: np.ndarray  # real and imaginary parts in turn, with ``PAIRS`` to spare after the last window
-    starts: np.ndarray  # (symbols,) each window's first sample
-    offset: complex  # of DC
-    mirrored: bool
-    turns: float  # of a frequency offset, in a sample
-    phases: np.ndarray  # (symbols,) in turns, at each window's first sample
-    delays: np.ndarray  # (symbols,) in symbols
+    samples: np.ndarray  # I and Q are interleaved, with ``PAIRS`` samples to spare after the last window.
+    starts: np.ndarray  # Each window starts at this sample, (symbols,).
+    offset: complex  # This DC offset is subtracted.
+    mirrored: bool  # The samples are conjugated if this is true.
+    turns: float  # This frequency offset, in cycles per sample, is removed.
+    phases: np.ndarray  # Each window has this phase at its first sample, in cycles, (symbols,).
+    delays: np.ndarray  # Each symbol is late by this share of the symbol duration T, (symbols,).
 
 
 class SpectraSpace(NamedTuple):
-    starts: np.ndarray  # (16,) where each lane's numbers begin
-    tones: (
-        np.ndarray
-    )  # stacked, in double precision: each lane's factor on the first subcarrier, and its step
-    zeros: np.ndarray  # (16,) the longest run of them in each lane
-    bins: np.ndarray  # stacked
-    spectra: np.ndarray  # stacked
-    order: np.ndarray  # where each real and imaginary part of a spectrum lies in those
+    """The kernel works in these arrays. A stacked one is (rows, 2, 16), with one symbol in each SIMD lane."""
+
+    starts: np.ndarray  # Each lane's window starts at this index of the interleaved samples, (16,).
+    tones: np.ndarray  # Row 0 corrects the lowest subcarrier, and row 1 is the ratio to the next; stacked.
+    zeros: np.ndarray  # This is the longest run of zero samples in each window, (16,).
+    bins: np.ndarray  # The DFT works in this stacked array.
+    spectra: np.ndarray  # These are the corrected subcarriers, stacked.
+    order: np.ndarray  # Each real or imaginary part of a spectrum has this flat index in ``spectra``.
 
 
 @allocating
@@ -54,6 +54,7 @@ def _new_space(plan: Plan) -> SpectraSpace:
 
 @step
 def _fill_bins(plan: Plan, windows: Windows, space: SpectraSpace) -> None:
+    """Load the windows for the DFT without their DC and frequency offsets, and count their runs of zeros."""
     size = len(plan.sources)
     factor, onward = complex(1 / size), turn(-windows.turns)
     run = longest = repeat(np.float32(0))
@@ -73,13 +74,14 @@ def _fill_bins(plan: Plan, windows: Windows, space: SpectraSpace) -> None:
 
 @step
 def _write_spectra(plan: Plan, space: SpectraSpace, spectra: np.ndarray) -> None:
+    """Correct each lane's phase and delay, and transpose the lanes into the rows of ``spectra``."""
     width = spectra.shape[1]
     factors, steps = load(space.tones, 0), load(space.tones, 1)
     for k in range(width // 2):
         store(space.spectra, k, load(space.bins, plan.order[k] // ROW) * convert(factors, np.float32))
         factors *= steps
     for first in range(0, width, LANES):
-        at = max(0, min(first, width - LANES))  # the last tile overlaps the one before
+        at = max(0, min(first, width - LANES))  # The last tile overlaps the one before it.
         tile = load_tile(space.spectra, space.order, at, 0)
         for lane in range(len(spectra)):
             if width >= LANES:
@@ -111,5 +113,5 @@ def _transform_all(
 @cached
 @njit(nogil=True)
 def window_spectra(plan: Plan, windows: Windows, spectra: np.ndarray, zeros: np.ndarray) -> None:
-    """Fill ``spectra`` (symbols, 2M) with both parts in turn, and ``zeros`` with each window's longest run."""
+    """Fill ``spectra`` (symbols, 2M) with interleaved parts, and ``zeros`` with each window's longest run of zeros."""
     _transform_all(plan, windows, _new_space(plan), spectra, zeros)

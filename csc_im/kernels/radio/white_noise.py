@@ -1,4 +1,4 @@
-"""Noise for a block of a recording, from the sweeps' generator, which is many times as fast as NumPy's."""
+"""A recording's noise comes from the sweeps' generator, which is many times as fast as NumPy's."""
 
 import numpy as np
 from numba import njit
@@ -13,7 +13,10 @@ from ..runtime.rows import padded
 @cached
 @njit(nogil=True)
 def white_noise(key: np.ndarray, block: int, count: int, deviation: float) -> np.ndarray:
-    """A planar row of at least ``count`` complex normal variates. All its parts are independent, so any may pair."""
+    """Return at least ``count`` complex normal variates, as a row of real parts and a row of imaginary parts.
+
+    All the parts are independent, so the caller may pair them in any way.
+    """
     row = aligned((2, padded(count)), np.float32)
     draw_normals(key, block, NOISE, row)
     for at in range(0, row.shape[1], LANES):

@@ -1,4 +1,4 @@
-"""From a stream's samples to the subcarriers of up to 16 symbols, with the expected offsets taken out."""
+"""Take up to 16 symbols from a stream's samples to their subcarriers, with the predicted offsets removed."""
 
 import math
 
@@ -10,7 +10,7 @@ from ..runtime.lanes import conj, convert, join, load, power, repeat, store
 from ..runtime.rows import first_subcarrier, put, turn
 from ..runtime.samples import PAIRS
 from ..runtime.tiles import load_tile
-from .lines import value_at
+from .kalman import value_at
 from .track import GroupSpace, PacketState, TrackerSetup
 
 
@@ -18,9 +18,9 @@ from .track import GroupSpace, PacketState, TrackerSetup
 def _transform_windows(
     setup: TrackerSetup, track: PacketState, samples: np.ndarray, group: GroupSpace
 ) -> None:
-    """The DFT of each lane's window, turned back about its middle by the frequency offset."""
+    """Take the DFT of each lane's window, after removing the frequency offset about the window's middle."""
     state, plan = track.state[0], setup.window_plan
-    turns = -state.spin - track.phase[0].rate / (2 * math.pi * track.timing[0].rate)
+    turns = -state.cfo - track.phase[0].rate / (2 * math.pi * track.timing[0].rate)
     size, factor, onward = len(plan.sources), turn(turns * first_subcarrier(len(plan.sources))), turn(turns)
     factor *= state.scale / size
     for first in range(0, size, PAIRS):
@@ -45,9 +45,11 @@ def receive(
     count: int,
     group: GroupSpace,
 ) -> None:
-    """Fill ``group.received`` and ``group.energies`` for some symbols. Spare lanes get zeros.
+    """Fill ``group.received`` and ``group.energies`` for ``count`` symbols from ``first`` on.
 
-    ``samples`` holds I and Q in turn, and the packet's sample 0 is the one at ``origin``.
+    Spare lanes get zeros. ``samples`` interleaves I and Q, and the packet's sample 0 is the complex sample
+    ``origin``. A window starts on a whole sample, and a phase ramp across the subcarriers corrects the remaining
+    fraction.
     """
     state, size, shifts = track.state[0], len(setup.window_plan.sources), setup.book.shifts
     store(group.tones, 0, 0j)
@@ -55,7 +57,7 @@ def receive(
         place = value_at(track.timing[0], first + lane)
         start = min(max(origin + int(np.rint(place)), 0), len(samples) // 2 - size - PAIRS)
         middle = start - origin - first_subcarrier(size)
-        carrier = state.spin * middle + value_at(track.phase[0], first + lane) / (2 * math.pi)
+        carrier = state.cfo * middle + value_at(track.phase[0], first + lane) / (2 * math.pi)
         delay = (place - middle) / size
         group.starts[lane] = 2 * start
         put(group.tones, 0, lane, turn(first_subcarrier(shifts) * delay - carrier))

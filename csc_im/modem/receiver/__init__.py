@@ -1,1 +1,1 @@
-"""From samples to packets: cleaning, blind acquisition, tracking and decoding."""
+"""The receiver turns samples into packets by excision, blind acquisition, tracking and decoding."""

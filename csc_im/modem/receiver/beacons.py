@@ -1,9 +1,10 @@
-"""Preamble detection: beacons in a stream, and their carrier frequency offset (CFO) modulo one subcarrier spacing.
+"""Detect beacons in a stream, and estimate their carrier frequency offset (CFO) modulo one subcarrier spacing.
 
-A beacon repeats with period N whatever its frequency, its channel and the order of I and Q. So the periods of
-a stretch as long as a beacon are correlated with each other, in all pairs. Pairs l periods apart agree in a
-phase that turns l times as fast as the offset, and the best sum over offsets is the stretch's score. It is in
-units of the deviation that the correlations themselves show, so coloured noise and data score as white noise does.
+A beacon repeats every N samples, whatever its CFO, its channel and the order of I and Q. So all pairs of periods in a
+window as long as a beacon are correlated. The correlation of periods that are l apart has l times the phase that the
+CFO adds in one period. The window's *score* is the coherent sum of the correlations at the best CFO. It is divided by
+the standard deviation that the correlations themselves show, so that coloured noise and data score as white noise
+does.
 """
 
 import copy
@@ -23,47 +24,59 @@ from ...waveform.parameters import Waveform
 from ...waveform.symbols import spectra_to_period, spectra_to_samples
 from ..packets import BEACON_SYMBOLS, preamble_spectra
 
-THRESHOLD = 4.2  # standard deviations; noise scores this about once in 3000 periods
-_SCORED_OFFSETS = 64  # five to a beacon's main lobe
+# A beacon must score this many standard deviations. Noise does so about once in 3000 periods.
+THRESHOLD = 4.2
+# The score tries this many CFOs in one subcarrier spacing, which puts five in a beacon's main lobe.
+_SCORED_OFFSETS = 64
+# A detected beacon's CFO is then estimated on a grid of this many points.
 _FINE_OFFSETS = 1024
-_TRUSTED = 8.0  # at an Eb/N0 of 0 dB without the code, which works a decibel below that
+# Repetition alone is relied on if a beacon's expected score is this high at an uncoded Eb/N0 of 0 dB. That leaves
+# a margin over THRESHOLD for coded packets, which decode about a decibel lower.
+_LEAST_EXPECTED_SCORE = 8.0
+# The signal must also fill this share of the sampled band, or the noise beside it hides the repetition.
+_LEAST_OCCUPANCY = 0.25
 
 
 class Candidate(NamedTuple):
-    end: int  # the sample at which the beacon ends, to within a few periods
-    fraction: float  # of a subcarrier spacing, from 0 to 1
-    score: float
-    is_marker_only: bool = False  # so that it counts only if a header follows, at the expected tuning
+    """A candidate is a place where a packet may begin."""
+
+    end: int  # The beacon ends at this sample, to within a few periods.
+    fraction: float  # This is the CFO modulo one subcarrier spacing, from 0 to 1.
+    score: float  # This is in standard deviations, or infinite if a matched filter found it.
+    # Without a beacon, it counts only if a header follows at the expected tuning.
+    is_marker_only: bool = False
 
 
 def beacon_periods(wf: Waveform) -> int:
+    """Return how many whole periods of N samples a beacon has."""
     return BEACON_SYMBOLS * wf.samples_per_symbol // wf.fft_size
 
 
 class Watcher(ABC):
-    """Goes through a history from one candidate to the next."""
+    """A watcher is a detector that scans the stream, and waits at each candidate until that is taken."""
 
     def __init__(self, wf: Waveform) -> None:
         self.size, self.periods = wf.fft_size, beacon_periods(wf)
-        self.position = 0  # the next sample to look at; a candidate ends at most a beacon's length before it
-        self.candidate: Candidate | None = None  # until it is taken
+        # The scan goes on from this sample. A candidate ends at most one beacon's length before it.
+        self.position = 0
+        self.candidate: Candidate | None = None
 
     def fork(self) -> Self:
         return copy.copy(self)
 
     @abstractmethod
     def look(self, history: SampleBuffer) -> None:
-        """Go on until there is a candidate, or the history ends."""
+        """Scan until there is a candidate, or until the history ends."""
 
     def pass_over(self, end: int) -> None:
-        """Leave out the samples of a packet that has been read."""
+        """Skip the samples before ``end``, which belong to a packet that has been read."""
         self.position = max(self.position, end)
         if self.candidate and self.candidate.end < end:
             self.candidate = None
 
 
 class BeaconWatch(Watcher):
-    """Finds beacons by their repetition."""
+    """This watcher finds beacons by their repetition."""
 
     def __init__(self, wf: Waveform) -> None:
         super().__init__(wf)
@@ -71,8 +84,8 @@ class BeaconWatch(Watcher):
         angles = 2 * np.pi * np.outer(np.arange(count), np.arange(_SCORED_OFFSETS)) / _SCORED_OFFSETS
         self.watch = Watch(
             periods=np.zeros((count, width), np.float32),
-            sizes=np.zeros(count),
-            turned=np.zeros(width, np.float32),
+            inverse_norms=np.zeros(count),
+            quadrature=np.zeros(width, np.float32),
             pairs=np.zeros((count, count), complex),
             sums=np.zeros(count, complex),
             best_sums=np.zeros(count, complex),
@@ -111,14 +124,14 @@ class BeaconWatch(Watcher):
 
 
 class ChirpProbe(Watcher):
-    """Finds beacons near the centre frequency with the chirp's matched filter, in windows a few periods apart.
+    """This watcher finds beacons near the centre frequency by the chirp's matched filter, every few periods.
 
-    A beacon's score falls with √N for the same energy, so long symbols can be decodable and yet go unseen.
+    The repetition score falls as 1/√N for the same energy, so long symbols can be decodable and yet be missed.
     """
 
-    _EVERY = 5  # periods, so that two probes fall inside every beacon
-    _OFFSETS = np.arange(-6, 6) / 2  # subcarrier spacings
-    _STEADY = 0.5  # the share of the periods' energy that must add up in phase
+    _PROBE_PERIODS = 5  # Probes lie this many periods apart, so that two fall inside every beacon.
+    _OFFSETS = np.arange(-6, 6) / 2  # The filter is tried at these CFOs, in subcarrier spacings.
+    _LEAST_COHERENCE = 0.5  # This share of the periods' energy must add up in phase.
 
     def __init__(self, wf: Waveform) -> None:
         super().__init__(wf)
@@ -128,25 +141,24 @@ class ChirpProbe(Watcher):
         wholes = self.chirp * self.shifters[self._OFFSETS % 1 == 0]
         self.filters = fft.fft(wholes, norm="forward").conj().astype(np.complex64)
         self.halves = self.shifters[np.isin(self._OFFSETS, [0, 0.5])].conj()
-        self.threshold = math.log(len(self._OFFSETS) * wf.shifts) + 3  # passed by one probe of noise in ten
+        # About one probe of noise in ten passes this threshold.
+        self.threshold = math.log(len(self._OFFSETS) * wf.shifts) + 3
 
     @staticmethod
     def is_needed(wf: Waveform) -> bool:
-        """Whether repetition could miss the beacon of a packet that can be decoded."""
-        in_band = wf.bandwidth / wf.sample_rate > 0.25  # else the noise beside the band hides it too
-        return (
-            not in_band or wf.bits_per_symbol * (beacon_periods(wf) - 1.5) / math.sqrt(wf.fft_size) < _TRUSTED
-        )
+        """Return whether the repetition score could miss the beacon of a packet that can be decoded."""
+        expected_score = wf.bits_per_symbol * (beacon_periods(wf) - 1.5) / math.sqrt(wf.fft_size)
+        return wf.bandwidth / wf.sample_rate <= _LEAST_OCCUPANCY or expected_score < _LEAST_EXPECTED_SCORE
 
     def look(self, history: SampleBuffer) -> None:
         around = self.periods * self.size
         while not self.candidate and self.position + self.size + around <= history.stop:
             rows = history.between(self.position - around, self.position + self.size + around)
             self.candidate = self._probe(rows.reshape(-1, self.size))
-            self.position += self._EVERY * self.size
+            self.position += self._PROBE_PERIODS * self.size
 
     def _probe(self, rows: np.ndarray) -> Candidate | None:
-        """Look for the chirp in the middle period, and follow a hit through those around it."""
+        """Look for the chirp in the middle period, and confirm a hit by its coherence with the periods around it."""
         spectra = fft.fft(rows[self.periods] * self.halves, norm="forward")
         filtered = (self.filters[:, None] * spectra).reshape(-1, self.size)
         powers = np.abs(fft.ifft(filtered, overwrite_x=True)) ** 2
@@ -157,7 +169,7 @@ class ChirpProbe(Watcher):
         runs = sliding_window_view(np.vecdot(np.roll(self.chirp, lag) * self.shifters[offset], rows), run)
         sums = np.abs(fft.fft(runs, _FINE_OFFSETS)) ** 2
         begin, turns = divmod(int(sums.argmax()), _FINE_OFFSETS)
-        if not sums[begin, turns] > self._STEADY * run * np.sum(np.abs(runs[begin]) ** 2):
+        if not sums[begin, turns] > self._LEAST_COHERENCE * run * np.sum(np.abs(runs[begin]) ** 2):
             return None
         return Candidate(
             self.position + (begin + run - self.periods) * self.size, turns / _FINE_OFFSETS, math.inf
@@ -165,27 +177,30 @@ class ChirpProbe(Watcher):
 
 
 class MarkerWatch(Watcher):
-    """Finds the markers of sound whose beacon is missing, as when a wireless loudspeaker wakes late."""
+    """This watcher finds markers in sound whose beacon is missing, as when a wireless loudspeaker wakes late."""
 
-    _OFFSETS = (
-        np.arange(-3, 4) / 20
-    )  # subcarrier spacings: half a marker's main lobe apart, out to about 300 ppm
-    _SURE = 30.0  # times the mean power of the correlation, which noise passes once in 10^13 lags
-    _LOOK = 6  # periods at a time
+    # These CFOs, in subcarrier spacings, lie half a marker's main lobe apart, and reach about 300 ppm.
+    _OFFSETS = np.arange(-3, 4) / 20
+    # A peak must be this many times the correlation's mean power. Noise reaches that once in 10^13 lags.
+    _THRESHOLD = 30.0
+    _BLOCK_PERIODS = 6  # Each FFT searches this many periods.
 
     def __init__(self, wf: Waveform) -> None:
         super().__init__(wf)
         marker = spectra_to_samples(wf, preamble_spectra(wf)[BEACON_SYMBOLS:]).ravel()
-        self.length = fft.next_fast_len(len(marker) + self._LOOK * self.size)
+        self.length = fft.next_fast_len(len(marker) + self._BLOCK_PERIODS * self.size)
         shifted = marker * np.exp(2j * np.pi * np.outer(self._OFFSETS, np.arange(len(marker)) / self.size))
         self.filters = fft.fft(shifted, self.length).conj().astype(np.complex64)
 
     def look(self, history: SampleBuffer) -> None:
         while not self.candidate and self.position + self.length <= history.stop:
             spectrum = fft.fft(history.between(self.position, self.position + self.length))
-            powers = np.abs(fft.ifft(self.filters * spectrum)[:, : self._LOOK * self.size]).astype(float) ** 2
+            powers = (
+                np.abs(fft.ifft(self.filters * spectrum)[:, : self._BLOCK_PERIODS * self.size]).astype(float)
+                ** 2
+            )
             offset, lag = divmod(int(powers.argmax()), powers.shape[1])
-            if powers[offset, lag] > self._SURE * powers.mean():
+            if powers[offset, lag] > self._THRESHOLD * powers.mean():
                 self.candidate = Candidate(
                     self.position + lag, self._OFFSETS[offset] % 1, math.inf, is_marker_only=True
                 )

@@ -1,4 +1,4 @@
-"""Notices of what the receiver had to correct. Each is given once, with the first packet that needed it."""
+"""Tell the user what the receiver had to correct, once, with the first packet that needed it."""
 
 import math
 
@@ -11,9 +11,12 @@ from ...waveform.parameters import Waveform
 from .interference import Energies
 from .markers import Tuning
 
-_NOTABLE = 0.25  # of the energy that was kept; less does not hinder a packet
-_MISTUNED = 3.0  # subcarrier spacings; any two radios are a little apart
-_MOST_INTERFERERS = 3  # speech or music would otherwise be named at every pitch
+# Removed energy is reported above this share of the energy that was kept. Less does not hinder a packet.
+_NOTABLE_SHARE = 0.25
+# A CFO is reported above this many subcarrier spacings, since any two radios are a little apart.
+_NOTABLE_OFFSET = 3.0
+# At most this many interferers are named, or speech and music would be named at every pitch.
+_MOST_INTERFERERS = 3
 
 
 def _hertz(value: float) -> str:
@@ -22,7 +25,7 @@ def _hertz(value: float) -> str:
 
 class Corrections:
     def __init__(self, wf: Waveform, sample_rate: float, frequencies: np.ndarray) -> None:
-        """``frequencies`` are those of the input that the cleaner's cells stand for."""
+        """``frequencies`` gives the input's frequency, in Hz, for each bin of the cleaner's transform."""
         self.wf, self.sample_rate, self.frequencies = wf, sample_rate, frequencies
         self.since_last_packet = Energies(0.0, 0.0, 0.0)
         self.told: set[str] = set()
@@ -46,13 +49,13 @@ class Corrections:
             )
 
     def review(self, tuning: Tuning) -> None:
-        """Tell what a packet's header has just shown to be so, and what was removed on the way to it."""
+        """Report the tuning that a header has just confirmed, and what was removed since the last header."""
         if not same_rate(self.sample_rate, self.wf.sample_rate):
             given, own = (engineering(rate, "S/s", 10) for rate in (self.sample_rate, self.wf.sample_rate))
             self.tell("rate", f"Resampled from {given} to {own}.")
         if tuning.swapped:
             self.tell("swap", "I and Q are swapped, which mirrors the spectrum; corrected.")
-        if abs(tuning.offset) > _MISTUNED:
+        if abs(tuning.offset) > _NOTABLE_OFFSET:
             offset = _hertz(tuning.offset / self.wf.duration)
             self.tell("tuning", f"The signal lies {offset} from where it was expected; corrected.")
         kept, offset_energy, excised = self.since_last_packet
@@ -65,19 +68,21 @@ class Corrections:
         at_zero = np.abs(self.frequencies) < 1 / self.wf.duration
         offset_energy += excised[at_zero].sum()
         excised[at_zero] = 0
-        if offset_energy > _NOTABLE * kept > 0:
+        if offset_energy > _NOTABLE_SHARE * kept > 0:
             self.tell("offset", f"Removed a DC offset, {_above(offset_energy / kept)}.")
-        while len(self.interferers) < _MOST_INTERFERERS and excised.sum() > _NOTABLE * kept > 0:
+        while len(self.interferers) < _MOST_INTERFERERS and excised.sum() > _NOTABLE_SHARE * kept > 0:
             self._name_strongest(excised, kept)
 
     def _name_strongest(self, excised: np.ndarray, kept: float) -> None:
-        """Tell of the energy around the strongest frequency if it is new, and take it off ``excised``."""
+        """Report the interferer around the strongest frequency if it is new, and clear it from ``excised``."""
         width = self.wf.bandwidth / 8
         near = np.abs(self.frequencies - self.frequencies[excised.argmax()]) < width
         energy = excised[near].sum()
         centre = float(np.average(self.frequencies[near], weights=excised[near]))
         excised[near] = 0
-        if energy > _NOTABLE * kept and all(abs(centre - known) > 2 * width for known in self.interferers):
+        if energy > _NOTABLE_SHARE * kept and all(
+            abs(centre - known) > 2 * width for known in self.interferers
+        ):
             self.interferers.append(centre)
             notify("interference", f"Removed interference around {_hertz(centre)}, {_above(energy / kept)}.")
 

@@ -1,4 +1,4 @@
-"""From clean samples to packets, with a bounded memory of the stream."""
+"""The decoder turns cleaned samples into packets, and holds only a bounded part of the stream."""
 
 import copy
 import math
@@ -14,28 +14,33 @@ from .acquisition import Acquirer
 from .beacons import Candidate, Watcher, watchers_for
 from .packet_reading import LONGEST_WAIT, Decoded, Payload
 
-_MOST_UNDER_WAY = 4  # packets too long to wait for, which may have been cut short
-_INTERRUPTING = 6.0  # a score that data symbols do not reach by chance
+# The search goes on inside a packet that is too long to wait for, since it may have been cut short. At most this many
+# such packets are followed at once.
+_MOST_UNDER_WAY = 4
+# A beacon inside another packet needs this score, in standard deviations, which data does not reach by chance.
+_INTERRUPTING_SCORE = 6.0
 
 
 class Decoder:
-    """The search for beacons waits for the packet under way, and passes over it if it arrives whole.
+    """A decoder alternates between searching for a beacon and reading the packet that follows it.
 
-    A damaged one is searched through, since it may have been cut short by the next.
+    The search skips a packet that arrives whole. It goes through a damaged one, which the next may have cut short.
     """
 
     def __init__(self, wf: Waveform) -> None:
         self.wf, self.acquirer, self.watchers = wf, Acquirer(wf), watchers_for(wf)
         beacon = packets.BEACON_SYMBOLS * wf.samples_per_symbol
-        self.lookback = self.acquirer.markers.before + beacon  # samples needed before a watcher's position
-        self.lag = 2 * beacon + self.acquirer.after  # samples after a beacon by which its header is read
+        # Acquisition needs this many samples before a watcher's position.
+        self.lookback = self.acquirer.markers.before + beacon
+        # A header has been read by this many samples after its beacon.
+        self.lag = 2 * beacon + self.acquirer.after
         self.history = SampleBuffer(silence=self.lookback)
         self.under_way: list[Payload] = []
-        self.busy_until = 0  # the end of the latest packet, by its header
+        self.busy_until = 0  # The latest packet ends at this sample, according to its header.
 
     @property
     def earliest(self) -> int:
-        """The first sample of any packet that is still to come out."""
+        """Return a sample before which no packet that is still to come can start."""
         return min([self.history.start, *(payload.start for payload in self.under_way)]) - self.lookback
 
     def feed(self, samples: np.ndarray) -> Iterator[Decoded]:
@@ -44,7 +49,7 @@ class Decoder:
         yield from self.search()
 
     def search(self) -> Iterator[Decoded]:
-        """Open the packets that the history holds, and forget the samples that none needs any more."""
+        """Open the packets that the history holds, and forget the samples that are no longer needed."""
         yield from self._search()
         needed = [watcher.position - self.lookback for watcher in self.watchers]
         self.history.forget_before(min(needed + [payload.oldest_needed for payload in self.under_way]))
@@ -59,22 +64,22 @@ class Decoder:
         while not any(history.stop - payload.start <= LONGEST_WAIT for payload in self.under_way):
             for watcher in self.watchers:
                 watcher.look(history)
-            first = min(self.watchers, key=self._turn)
+            first = min(self.watchers, key=self._priority)
             if first.candidate is None or first.candidate.end + self.acquirer.after > history.stop:
                 return
             candidate, first.candidate = first.candidate, None
             yield from self._open(candidate)
 
-    def _turn(self, watcher: Watcher) -> float:
-        """Candidates are opened in order, but a marker only after the beacon that it may have."""
+    def _priority(self, watcher: Watcher) -> float:
+        """Order candidates by position, but put a lone marker after any beacon that may belong to it."""
         if watcher.candidate is None:
             return math.inf
         return watcher.candidate.end + watcher.candidate.is_marker_only * self.lookback
 
     def _open(self, candidate: Candidate) -> Iterator[Decoded]:
-        """Begin the packet at a candidate. Inside another, only a clear beacon and a header count."""
+        """Begin the packet at a candidate. Inside another packet, it needs a strong beacon and a readable header."""
         inside = candidate.end < self.busy_until
-        if inside and candidate.score < _INTERRUPTING:
+        if inside and candidate.score < _INTERRUPTING_SCORE:
             return
         opening = self.acquirer.open(self.history, candidate)
         if opening is None:
@@ -105,15 +110,15 @@ class Decoder:
             watcher.pass_over(end - self.wf.cp_size)
 
     def would_complete(self, samples: np.ndarray) -> bool:
-        """Whether one packet is under way, and these samples reach its end."""
+        """Return whether exactly one packet is under way and these samples reach its end."""
         return len(self.under_way) == 1 and self.history.stop + len(samples) >= self.under_way[0].end
 
     def skip_packet(self) -> None:
-        """Go on as if that packet had arrived whole, and had ended where its header says."""
+        """Go on as if the packet under way had arrived whole, and had ended where its header says."""
         self._pass_over(self.under_way.pop().end)
 
     def fork(self) -> Self:
-        """A decoder in the same state, which shares the samples so far and the packets under way."""
+        """Return a decoder in the same state, which shares the samples so far and the packets under way."""
         twin = copy.copy(self)
         twin.history, twin.under_way = copy.copy(self.history), list(self.under_way)
         twin.acquirer, twin.watchers = self.acquirer.fork(), [watcher.fork() for watcher in self.watchers]

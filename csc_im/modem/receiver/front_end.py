@@ -1,4 +1,4 @@
-"""The receiver's work on every sample: blanking, tuning, resampling and cleaning.
+"""The front end does the work on every sample: it blanks, tunes, resamples and excises interference.
 
 It cuts the stream into blocks of its own, so nothing after it can depend on how the input was cut.
 """
@@ -19,7 +19,7 @@ class FrontEnd:
         self.cleaner = Cleaner(wf, widest_offset(wf))
         self.waiting = np.empty(self.cleaner.block_size, np.complex64)
         self.filled = 0
-        self.blanked = 0  # samples that were no numbers
+        self.blanked = 0  # This many samples were NaN, infinite or absurdly large.
 
     def feed(self, block: np.ndarray) -> Iterator[Piece]:
         for start in range(0, len(block), BLOCK_SAMPLES):
@@ -28,13 +28,14 @@ class FrontEnd:
             yield from self._cut(self.converter.feed(samples))
 
     def finish(self, silence: int) -> Iterator[Piece]:
-        """The last pieces, which end in at least that many zeros."""
+        """Yield the last pieces, which end in at least ``silence`` zeros."""
         yield from self._cut(self.converter.flush())
         yield self.cleaner.clean(self.waiting[: self.filled])
         for _ in range(len(self.waiting), self.filled + self.cleaner.hop + silence, len(self.waiting)):
             yield self.cleaner.clean(self.waiting[:0])
 
     def _cut(self, samples: np.ndarray) -> Iterator[Piece]:
+        """Gather samples into the cleaner's blocks, and clean each block that is full."""
         size = len(self.waiting)
         while len(samples):
             taken, samples = samples[: size - self.filled], samples[size - self.filled :]

@@ -1,4 +1,4 @@
-"""A receiver on a file or a pipe. A file is decoded as fast as it can be read, and a pipe as its samples come."""
+"""A listener runs a receiver on a file, as fast as that can be read, or on a pipe, as its samples come."""
 
 import copy
 import threading
@@ -20,18 +20,22 @@ from .band import SoundSpectrum
 from .packet_reading import warm_up
 from .receiver import Packet, Receiver
 
-_LONGEST_BLOCK = 1 << 17  # samples
-_BLOCKS_AHEAD = 32  # of a pipe: up to 32 MB, or 0.2 s at 20 million samples a second
-_STALLED = 0.25  # seconds without a sample, after which a pipe's last packet is not held back any longer
-_BEHIND = 1.0  # seconds; no radio's buffers cover more
+# A pipe's blocks are cut to this many samples, so that a count of blocks bounds the memory.
+_LONGEST_BLOCK = 1 << 17
+# A pipe is read this many blocks ahead, which is up to 32 MB, or 0.2 s at 20 MS/s.
+_BLOCKS_AHEAD = 32
+# After this long without a sample, a pipe's last packet is no longer held back.
+_STALL_SECONDS = 0.25
+# The user is told once decoding lags by this many seconds, which is more than a radio's buffers hold.
+_MOST_LAG = 1.0
 
 
 class Listener:
-    """The packets of one stream, and how far it has come.
+    """A listener yields the packets of one stream, and knows how far it has come.
 
     Attributes:
-        seconds: Of signal that have been read.
-        total_seconds: Of a file; ``None`` for a pipe.
+        seconds: The duration of the signal that has been read.
+        total_seconds: The duration of a file, or ``None`` for a pipe.
         stop: Setting this event ends the stream as if it had run out.
     """
 
@@ -55,7 +59,7 @@ class Listener:
         self.has_header, self.unreadable = False, 0
         self.spectrum = SoundSpectrum(self.rate)
         self.lag, self.told_of_lag = 0.0, False
-        self.on_time_until = 0.0  # seconds of signal
+        self.on_time_until = 0.0  # Decoding kept pace up to this many seconds of signal.
 
     @property
     def is_live(self) -> bool:
@@ -63,7 +67,7 @@ class Listener:
 
     @property
     def earliest(self) -> int:
-        """At the waveform's rate, the first sample of any packet that is still to come out."""
+        """Return a sample, at the waveform's rate, before which no packet that is still to come can start."""
         return self.receiver._decoder.earliest
 
     def packets(self, progress: Callable[[], None] = lambda: None) -> Iterator[Packet]:
@@ -92,7 +96,8 @@ class Listener:
         if not self.has_packet:
             raise Refusal(f"no packet found in {self.stream.name}: {self._why_nothing()}")
 
-    def _counted(self, block: np.ndarray) -> np.ndarray:
+    def _measured(self, block: np.ndarray) -> np.ndarray:
+        """Note a block's length and content, for the progress and for ``_why_nothing``, and return the block."""
         self.seconds += len(block) / self.rate
         self.has_signal = self.has_signal or bool(block.any())
         self.has_quadrature = self.has_quadrature or self.sound or bool(block.imag.any())
@@ -106,7 +111,7 @@ class Listener:
                 if self.stop.is_set():
                     return
                 progress()
-                yield self._counted(block)
+                yield self._measured(block)
 
         yield from self.receiver.stream(blocks())
         yield from self.receiver.finish()
@@ -121,11 +126,11 @@ class Listener:
         warm_up(self.wf)
         with Ahead(short, self.blocks_ahead) as reader:
             while not self.stop.is_set():
-                if (blocks := reader.take(self.blocks_ahead // 2, _STALLED)) is None:
+                if (blocks := reader.take(self.blocks_ahead // 2, _STALL_SECONDS)) is None:
                     break
                 if blocks:
                     yield from self._keep_pace(blocks)
-                elif not stalled:  # see what would come of the samples so far, if they were the last
+                elif not stalled:  # A copy of the receiver is flushed, so that the stream can still go on.
                     yield from (
                         each for each in copy.deepcopy(self.receiver).finish() if each.payload is not None
                     )
@@ -135,13 +140,13 @@ class Listener:
         yield from self.receiver.finish()
 
     def _keep_pace(self, blocks: list[np.ndarray]) -> Iterator[Packet]:
-        """Decode some blocks, and say if that has left the stream's own pace far behind."""
+        """Decode some blocks, and give a notice if decoding has fallen far behind real time."""
         began, before = perf_counter(), self.seconds
-        yield from self.receiver.stream([self._counted(block) for block in blocks])
+        yield from self.receiver.stream([self._measured(block) for block in blocks])
         self.lag += perf_counter() - began - (self.seconds - before)
         if self.lag <= 0:
             self.lag, self.on_time_until = 0.0, self.seconds
-        if self.lag > _BEHIND and not self.told_of_lag:
+        if self.lag > _MOST_LAG and not self.told_of_lag:
             self.told_of_lag, done = True, self.seconds - self.on_time_until
             advice = "record to a file first, or lower the sample rate"
             if self.unreadable and not self.has_header:
@@ -153,6 +158,7 @@ class Listener:
             )
 
     def _why_nothing(self) -> str:
+        """Return the likeliest reason why the stream had no packet."""
         shortest = (packets.PREAMBLE_SYMBOLS + 2) * self.wf.samples_per_symbol / self.wf.sample_rate
         if self.seconds < shortest:
             return f"its {round(self.seconds * self.rate)} samples are too few for one; it may be truncated"

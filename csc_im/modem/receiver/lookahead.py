@@ -1,8 +1,8 @@
-"""Decoding on two threads, by speculation: the second demodulates payloads, and the first assumes that they are whole.
+"""Decode on two threads by speculation: one demodulates payloads while the other assumes that they are whole.
 
-Demodulating is one long kernel, which needs no lock of Python's. Meanwhile the first thread passes over the packet
-and acquires the next ones. If a payload is damaged, all work since is dropped and done again, so the packets are
-those of one thread.
+Demodulation is one long kernel, which releases the GIL. Meanwhile the first thread skips the packet and acquires the
+next ones. If a payload turns out damaged, all later work is dropped and done again, so the packets are the same as on
+one thread.
 """
 
 from collections import deque
@@ -14,16 +14,19 @@ from .decoder import Decoder
 from .interference import Energies, Piece
 from .packet_reading import Decoded
 
-# In the order of one thread: a piece's energies, then the packets that it completes.
+# Events come in the same order as on one thread: a piece's energies, and then the packets that it completes.
 Event = Energies | Decoded
-_MOST_PENDING = 4  # payloads: enough that the second thread never waits for the first
+# This many payloads may be queued, which keeps the second thread from waiting for the first.
+_MOST_PENDING = 4
 
 
 class _Speculation(NamedTuple):
-    before: Decoder  # as it was, with the packet still under way
+    """This is a payload on the second thread, with all that is needed to roll back if it is damaged."""
+
+    before: Decoder  # This is the decoder as it was, with the packet still under way.
     demodulated: Future[bool]
-    pieces: list[Piece]  # that have come since, up to the one that began the next speculation
-    held: list[Event]  # of those
+    pieces: list[Piece]  # These have come since, up to the one that began the next speculation.
+    held: list[Event]  # The events of those pieces wait here.
 
 
 def _events(decoder: Decoder, piece: Piece) -> Iterator[Event]:
@@ -32,7 +35,7 @@ def _events(decoder: Decoder, piece: Piece) -> Iterator[Event]:
 
 
 class Lookahead:
-    """Feeds a decoder, which is replaced when a speculation fails."""
+    """A lookahead feeds a decoder, and replaces it with an earlier copy when a speculation fails."""
 
     def __init__(self, decoder: Decoder) -> None:
         self.decoder = decoder
@@ -62,7 +65,7 @@ class Lookahead:
         self.pending.append(_Speculation(before, demodulated, [], list(self.decoder.search())))
 
     def _settle_oldest(self) -> Iterator[Event]:
-        """Wait for its payload, and give what was held back."""
+        """Wait for the oldest payload, and then release the events that were held, or roll back and decode again."""
         before, demodulated, pieces, held = self.pending.popleft()
         demodulated.result()
         payload = before.under_way[0]

@@ -1,4 +1,4 @@
-"""A packet's header and its payload, read from a tracker as the stream brings them."""
+"""Read a packet's header and payload through a tracker, as the stream brings their samples."""
 
 import math
 from typing import NamedTuple
@@ -15,15 +15,19 @@ from .. import packets
 from ..packets import PacketHeader
 from .markers import Arrival, Tuning
 from .slips import expect_slips
-from .tracking import STEADY, WATCHFUL, SymbolTracker, TrackerSettings, may_sway, quicker_settings
+from .tracking import STEADY, WATCHFUL, SymbolTracker, TrackerSettings, may_be_handheld, quicker_settings
 
-LONGEST_WAIT = 1 << 22  # samples kept so that a packet can be tried again, or searched through: 32 MB
-_SLOWEST_CLOCK = 1.01  # a packet that lasts longer than this allows has been lost track of
-_SHAKY = 0.15  # jitter, as a share of the angle between a PSK point and its boundary
+# Up to this many samples, 32 MB, are kept so that a damaged packet can be tried again or searched through.
+LONGEST_WAIT = 1 << 22
+# A tracker that needs more than this multiple of a packet's nominal length has lost the packet.
+_SLOWEST_CLOCK = 1.01
+# A packet too long to keep is retried early if its rms phase jitter exceeds this share of the angle between a PSK point
+# and its decision boundary.
+_MOST_JITTER = 0.15
 
 
 class Decoded(NamedTuple):
-    """One packet, as far as it has been read. Its header is None if unreadable, and its payload if damaged."""
+    """This is a packet as far as it has been read. An unreadable header or a damaged payload is None."""
 
     header: PacketHeader | None
     payload: bytes | None
@@ -31,7 +35,7 @@ class Decoded(NamedTuple):
 
 
 class _BitReader:
-    """The bits of some symbols. If a code's shape is given, each block is corrected once it is complete."""
+    """This collects the bits of some symbols. Given a code's shape, it corrects each block once that is complete."""
 
     def __init__(self, wf: Waveform, count: int, shape: Shape | None = None) -> None:
         self.wf, self.shape, self.done = wf, shape, 0
@@ -40,7 +44,7 @@ class _BitReader:
         self.lists: Lists | None = None
 
     def read(self, tracker: SymbolTracker, history: SampleBuffer) -> bool:
-        """Go as far as the history reaches. Returns whether that was to the end."""
+        """Read as far as the history reaches, and return whether all the symbols are done."""
         while self.blocks:
             block = self.blocks[0]
             if self.shape and not self.lists:
@@ -67,7 +71,7 @@ def longest_header(wf: Waveform) -> int:
 
 
 def _try_header(wf: Waveform, history: SampleBuffer, arrival: Arrival, settings: TrackerSettings) -> Decoded:
-    """As a plain header; as a coded one without errors; and as one that needs correcting."""
+    """Try the header as a plain one, then as a coded one without errors, and then with error correction."""
     tracker = SymbolTracker(wf, arrival, settings)
     bits = _read_now(tracker, history, packets.header_symbols(wf, coded=False))
     header = packets.parse_header(bits)
@@ -82,7 +86,7 @@ def _try_header(wf: Waveform, history: SampleBuffer, arrival: Arrival, settings:
 
 
 def read_slipped_header(wf: Waveform, history: SampleBuffer, arrival: Arrival) -> Decoded:
-    """A coded header in which samples were dropped or inserted."""
+    """Read a coded header in which samples were dropped or inserted."""
     tracker, shape = SymbolTracker(wf, arrival, WATCHFUL), packets.header_shape(wf)
     tracker.train(history)
     if not expect_slips(tracker, history, shape):
@@ -93,7 +97,10 @@ def read_slipped_header(wf: Waveform, history: SampleBuffer, arrival: Arrival) -
 
 
 def read_header(wf: Waveform, history: SampleBuffer, arrival: Arrival) -> Decoded:
-    """The history must hold the longest header. The tracker is left at the end of this one."""
+    """Read the header at an arrival, with quicker trackers if the steady one fails at high SNR.
+
+    The history must hold the longest header. The tracker is left at the header's end.
+    """
     steady = _try_header(wf, history, arrival, STEADY)
     if steady.header is None and arrival.has_beacon and steady.tracker.has_high_snr:
         for settings in quicker_settings(wf):
@@ -104,10 +111,11 @@ def read_header(wf: Waveform, history: SampleBuffer, arrival: Arrival) -> Decode
 
 
 class Payload:
-    """A packet whose header has been read.
+    """This reads the rest of a packet whose header is known.
 
-    If the CRC fails although the noise is low, the packet is tried again: first with the code, which a packet at high
-    SNR seldom needs, and then with quicker trackers. Coded sound is lastly searched for a slip.
+    If the CRC fails although the SNR is high, the packet is tried again: first with error correction, which is
+    skipped at first because such a packet seldom needs it, and then with quicker trackers. Coded sound is lastly
+    searched for dropped or inserted samples.
     """
 
     def __init__(self, wf: Waveform, header: PacketHeader, tracker: SymbolTracker) -> None:
@@ -115,12 +123,13 @@ class Payload:
         self.start = tracker.arrival.window - packets.BEACON_SYMBOLS * wf.samples_per_symbol
         self.end = self.start + packets.packet_symbols(wf, header) * wf.samples_per_symbol
         self.deadline = tracker.arrival.window + _SLOWEST_CLOCK * (self.end - self.start)
-        choices = [STEADY, *quicker_settings(wf), *[WATCHFUL] * (header.coded and may_sway(wf))]
+        choices = [STEADY, *quicker_settings(wf), *[WATCHFUL] * (header.coded and may_be_handheld(wf))]
         self.retries = choices[choices.index(tracker.settings) + 1 :] if tracker.has_high_snr else []
         tries_uncorrected = (
             header.coded and tracker.has_high_snr and self.end - self.start < LONGEST_WAIT / _SLOWEST_CLOCK
         )
-        if tries_uncorrected and tracker.settings is not WATCHFUL:  # which has already been through a slip
+        # A watchful tracker has already met a slip in the header, so it corrects errors from the start.
+        if tries_uncorrected and tracker.settings is not WATCHFUL:
             self.retries.insert(0, tracker.settings)
         self._begin(tracker, correcting=header.coded and self.retries[:1] != [tracker.settings])
 
@@ -132,31 +141,33 @@ class Payload:
 
     @property
     def oldest_needed(self) -> int:
+        """Return the first sample that the history must keep for this packet."""
         return self.start if self.retries else self.tracker.position - self.wf.samples_per_symbol
 
     def demodulate(self, history: SampleBuffer) -> bool:
-        """Read its symbols as far as the history reaches. Returns whether that was to the end."""
+        """Read the symbols as far as the history reaches, and return whether all are done."""
         return self.symbols.read(self.tracker, history)
 
     def advance(self, history: SampleBuffer) -> Decoded | None:
-        """Go as far as the history reaches, and return the packet if that decides it."""
+        """Read as far as the history reaches, and return the packet once it is decoded or given up."""
         if history.stop < min(self.end - self.wf.samples_per_symbol, self.start + LONGEST_WAIT):
-            return None  # one call for the whole packet costs least
+            return None  # Waiting is cheaper, since one kernel call then reads the whole packet.
         if self.demodulate(history):
             payload = packets.parse_payload(self.header, self.symbols.bits)
             if payload is not None:
                 return Decoded(self.header, payload, self.tracker)
             return self._retry(history) if self.retries else self.give_up()
         if self.retries and history.stop > self.deadline and self.end - self.start < LONGEST_WAIT:
-            return self._retry(history)  # this tracker has run away
+            return self._retry(history)  # This tracker's timing has diverged.
         if self.retries and history.stop - self.start > LONGEST_WAIT < self.end - self.start:
-            if self.tracker.jitter > _SHAKY * math.pi / self.wf.psk:  # the CRC would come too late to tell
+            # The samples will be gone before the CRC is known, so the jitter must decide on a retry now.
+            if self.tracker.jitter > _MOST_JITTER * math.pi / self.wf.psk:
                 return self._retry(history)
             self.retries = []
         return self.give_up() if history.stop > self.deadline else None
 
     def ending(self, tracker: SymbolTracker) -> int:
-        """Where it ended: as its header says, unless the clocks have drifted apart by half a symbol."""
+        """Return where the packet ends by its header, or by the tracker if they differ by half a symbol."""
         is_on_time = abs(tracker.position - self.end) < self.wf.samples_per_symbol / 2
         return self.end if is_on_time else tracker.position
 
@@ -165,7 +176,7 @@ class Payload:
 
     def _retry(self, history: SampleBuffer) -> Decoded | None:
         if self.retries[0] is WATCHFUL and history.stop < self.end + self.wf.samples_per_symbol:
-            return None  # samples that were inserted have put off its end
+            return None  # Inserted samples may have delayed the packet's end.
         tracker = SymbolTracker(self.wf, self.tracker.arrival, self.retries.pop(0))
         _read_now(tracker, history, packets.header_symbols(self.wf, self.header.coded))
         shape = packets.payload_shape(self.wf, self.header.length) if tracker.settings is WATCHFUL else None

@@ -1,4 +1,4 @@
-"""The packet receiver: blocks of samples in, packets out."""
+"""The packet receiver takes blocks of samples and returns packets."""
 
 import contextlib
 import itertools
@@ -24,26 +24,29 @@ from .interference import Piece
 from .lookahead import Lookahead
 from .packet_reading import Decoded
 
-_PIECES_AHEAD = 8  # enough to even out the two threads' work over a packet
+# The front end's thread works this many blocks ahead, which evens out the two threads' load over a packet.
+_PIECES_AHEAD = 8
 
 
 @dataclass(frozen=True)
 class Packet:
-    """One packet from a ``Receiver``. The first six are ``None``, and the offsets NaN, if its header is unreadable.
+    """A ``Receiver`` returns one of these for each packet that it finds.
+
+    If the header is unreadable, the first six attributes are ``None`` and the two offsets are NaN.
 
     Attributes:
         payload: Its bytes, or ``None`` unless they passed their CRC.
         sequence: Its number in its file, from 0. From ``packets`` on, it is a repair packet.
-        packets: How many the file has.
-        packet_bytes: The payload of each but the file's last.
+        packets: The number of packets in the file.
+        packet_bytes: The payload size of every packet but the file's last.
         file_crc: The CRC-32 of the whole file, which tells files apart.
         file_bytes: The size of the whole file. Only coded packets tell it.
         time: When it began, in seconds from the first sample, to within a prefix.
-        duration: In seconds, as far as it was followed.
-        snr_db: On each subcarrier.
-        ebn0_db: The same for each bit.
-        frequency_offset: In Hz, with any ``tune``.
-        clock_offset_ppm: Positive if there are more samples than were sent.
+        duration: Its length in seconds, as far as it was followed.
+        snr_db: The SNR on a subcarrier.
+        ebn0_db: The energy per bit over the noise density.
+        frequency_offset: The carrier frequency offset in Hz, including any ``tune``.
+        clock_offset_ppm: The sampling clock's offset, which is positive if there are more samples than were sent.
     """
 
     payload: bytes | None = field(repr=False)
@@ -58,17 +61,17 @@ class Packet:
     ebn0_db: float
     frequency_offset: float
     clock_offset_ppm: float
-    _swapped: bool = field(default=False, repr=False, compare=False)  # whether I and Q were
+    _swapped: bool = field(default=False, repr=False, compare=False)  # I and Q were swapped.
 
 
 class Receiver:
-    """Finds, synchronises and decodes packets in a stream, in a memory that does not grow.
+    """A receiver finds, synchronises and decodes the packets in a stream, in bounded memory.
 
     The packets do not depend on how the stream is cut into blocks. What had to be corrected is told to the
     ``csc_im`` logger. ``Reception.from_packets`` puts a file together.
 
     Args:
-        sample_rate: The stream's, in Hz, if it is not the waveform's.
+        sample_rate: The stream's sample rate in Hz, if it is not the waveform's.
         sound: Whether the samples are real, with the waveform around its carrier, as from a microphone.
         tune: How far the signal lies off the stream's centre, in Hz. A quarter of the band is found without it.
         threads: One, or two to demodulate a packet while the next is acquired. Two by default.
@@ -109,7 +112,8 @@ class Receiver:
         self._corrections = Corrections(
             wf, wf.sample_rate if sound else rate, self._front.cleaner.frequencies + centre
         )
-        self._resamples = rate != wf.sample_rate  # which alone is worth a thread for the front end
+        # Only resampling makes the front end worth a thread of its own.
+        self._resamples = rate != wf.sample_rate
         self._finished = False
 
     @property
@@ -137,7 +141,7 @@ class Receiver:
         return heard
 
     def stream(self, blocks: Iterable[ArrayLike]) -> Iterator[Packet]:
-        """``feed`` each block. The threads work ahead, so leaving early ends the stream."""
+        """Feed each block and yield the packets. The threads work ahead, so leaving early ends the stream."""
         pieces = itertools.chain.from_iterable(self._front.feed(self._checked(block)) for block in blocks)
         return self._decode(pieces, in_parallel=True)
 
@@ -145,7 +149,7 @@ class Receiver:
         if self._finished:
             raise ValueError("this receiver's stream is finished; make a new Receiver for another")
         block = np.asarray(samples)
-        if block.shape[1:] == (1,):  # as sound libraries give one channel
+        if block.shape[1:] == (1,):  # Sound libraries give one channel as a column.
             block = block[:, 0]
         if block.ndim != 1 or block.dtype.kind not in "iufc":
             raise ValueError(
@@ -169,14 +173,14 @@ class Receiver:
                         yield self._packet(event)
                     else:
                         self._corrections.add(event)
-            except BaseException:  # what was fetched is lost
+            except BaseException:  # The samples that were fetched ahead are lost, so the stream cannot go on.
                 self._finished = True
                 raise
 
     def _packet(self, decoded: Decoded) -> Packet:
         wf, header, tracker = self._wf, decoded.header, decoded.tracker
         tuning, frequency_offset, clock_offset = tracker.arrival.tuning, math.nan, math.nan
-        if header:  # only its CRC proves the tuning
+        if header:  # Only a header's CRC confirms the tuning.
             frequency_offset = tracker.frequency_offset + (-self._tune if tuning.swapped else self._tune)
             clock_offset = tracker.clock_offset
             self._corrections.tell_of_blanks(self._front.blanked)

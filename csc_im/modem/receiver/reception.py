@@ -1,4 +1,4 @@
-"""A recording to its payload."""
+"""``receive`` turns a recording into its payload."""
 
 import contextlib
 from collections.abc import Iterable
@@ -17,17 +17,18 @@ from .receiver import Packet
 
 @dataclass(frozen=True)
 class Reception:
-    """What ``receive`` got from a recording.
+    """This is what ``receive`` recovered from a recording.
 
     Attributes:
         payload: The bytes that were sent, or ``None`` unless every packet and the whole passed their CRCs.
-        partial: Up to the last packet that arrived, with zeros for the lost ones before it.
-        packets: How many were sent, or 0 if no header could be read.
+        partial: The bytes up to the last packet that arrived, with zeros for the lost ones before it.
+        packets: The number of packets that were sent, or 0 if no header could be read.
         lost: The sequence numbers of those that are missing or damaged.
-        snr_db: The mean over the packets found, on each subcarrier.
-        ebn0_db: The same for each bit.
-        frequency_offset: In Hz, with any ``tune``. NaN if no header could be read.
-        clock_offset_ppm: Positive if the recording has more samples than were sent. NaN likewise.
+        snr_db: The SNR on a subcarrier, averaged over the packets that were found.
+        ebn0_db: The energy per bit over the noise density, averaged likewise.
+        frequency_offset: The carrier frequency offset in Hz, including any ``tune``, or NaN if no header was read.
+        clock_offset_ppm: The sampling clock's offset, or NaN likewise. It is positive if the recording has more
+            samples than were sent.
         notices: What ``receive`` had to correct, each with a ``kind`` and a ``message``.
     """
 
@@ -43,7 +44,7 @@ class Reception:
 
     @classmethod
     def from_packets(cls, packets: Iterable[Packet]) -> "Reception":
-        """The file in a ``Receiver``'s packets. Repeats fill each other's gaps.
+        """Put a file together from a ``Receiver``'s packets. Repeats fill each other's gaps.
 
         Of several different files, the first that is whole is returned, or else the one with the most packets.
         """

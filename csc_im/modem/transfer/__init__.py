@@ -1,1 +1,1 @@
-"""A file as packets: splitting, repair, reassembly and delivery."""
+"""These modules split a file into packets, add repair packets, and reassemble and deliver the file."""

@@ -1,4 +1,4 @@
-"""Writing the files that a listener hears. A damaged file never takes the name that was asked for."""
+"""Write the files that a listener receives. A damaged file never takes the name that was asked for."""
 
 import contextlib
 import itertools
@@ -17,23 +17,25 @@ from ..receiver.receiver import Packet
 from .inbox import Inbox
 from .reassembly import CHUNK, Quality, Transfer
 
-_UNNAMED = Path("received.bin")  # for a file that nobody gave a name, and that is no text
-_LONGEST_TEXT = 1 << 16  # bytes
+# A file gets this name if the user gave none and it is not a text.
+_UNNAMED = Path("received.bin")
+# A text of up to this many bytes is shown instead of being written.
+_LONGEST_TEXT = 1 << 16
 
 
 class Delivery(NamedTuple):
-    """One file, as far as it arrived."""
+    """A delivery describes one file, as far as it arrived."""
 
     whole: bool
-    wanted: Path  # its name, had it been whole
-    path: Path | None  # what was written, if anything
-    size: int  # in bytes
-    packets: int  # 0 if no header could be read
+    wanted: Path  # The file gets this name if it is whole.
+    path: Path | None  # This file was written, if any was.
+    size: int  # This counts the bytes that were delivered.
+    packets: int  # This is 0 if no header could be read.
     lost: tuple[int, ...]
     quality: Quality
-    repaired: int = 0  # packets that were rebuilt from repair packets
-    spare: int = 0  # repair packets that were too few to use
-    text: str | None = None  # the file itself, if it is to be shown and was not written
+    repaired: int = 0  # This many packets were rebuilt from repair packets.
+    spare: int = 0  # This many repair packets arrived but were too few to use.
+    text: str | None = None  # This is the content, if it is to be shown and was not written.
 
 
 def _partial(path: Path) -> Path:
@@ -45,7 +47,7 @@ def _is_free(path: Path) -> bool:
 
 
 def _as_text(transfer: Transfer) -> str | None:
-    """A whole file that can be shown as it is: short UTF-8, without a terminal's control codes."""
+    """Return a whole file as text if it is safe to show: short UTF-8 without a terminal's control codes."""
     with contextlib.suppress(UnicodeDecodeError):
         if transfer.whole and transfer.size <= _LONGEST_TEXT:
             text = b"".join(transfer.chunks(transfer.size)).decode()
@@ -63,11 +65,11 @@ def check_destination(out: Path | None, follow: bool) -> None:
     if not pipes.is_pipe(out):
         check_writable(next(filter(_is_free, numbered_names(out))) if follow else out)
     elif str(out) == pipes.STANDARD:
-        with pipes.opened(out, writing=True):  # which refuses a terminal
+        with pipes.opened(out, writing=True):  # Opening it refuses a terminal.
             pass
 
 
-def _filled(chunks: Iterable[bytes]) -> int:
+def _nonzero_bytes(chunks: Iterable[bytes]) -> int:
     return sum(len(chunk) - chunk.count(0) for chunk in chunks)
 
 
@@ -76,8 +78,8 @@ def _keep_if_fuller(partial: Path, transfer: Transfer) -> None:
     if not partial.is_file():
         return
     with partial.open("rb") as file:
-        earlier = _filled(iter(lambda: file.read(CHUNK), b""))
-    if earlier > _filled(transfer.chunks(transfer.size)):
+        earlier = _nonzero_bytes(iter(lambda: file.read(CHUNK), b""))
+    if earlier > _nonzero_bytes(transfer.chunks(transfer.size)):
         numbered = (partial.with_name(f"{partial.name}.{number}") for number in itertools.count(1))
         aside = next(name for name in numbered if not os.path.lexists(name))
         partial.rename(aside)
@@ -85,11 +87,11 @@ def _keep_if_fuller(partial: Path, transfer: Transfer) -> None:
 
 
 class Courier:
-    """Takes a listener's files to ``out``, which may be a pipe.
+    """A courier writes a listener's files to ``out``, which may be a pipe.
 
-    With ``follow``, files get the names ``out``, ``out-2``, ``out-3`` and so on, but for those that are taken.
-    Otherwise one file is delivered, and a live stream is left as soon as that is whole. Without an ``out``, a text
-    is only handed back, and any other file gets a free name.
+    With ``follow``, files get the first free names among ``out``, ``out-2``, ``out-3`` and so on. Otherwise one file
+    is delivered, and a live stream is left as soon as that is whole. Without an ``out``, a text is only handed back,
+    and any other file gets a free name.
     """
 
     def __init__(self, listener: Listener, out: Path | None, follow: bool) -> None:
@@ -97,10 +99,10 @@ class Courier:
         self.pipe: BinaryIO | None = None
         self.names = filter(_is_free, numbered_names(self.out)) if follow or not out else iter([out])
         self.latest: Packet | None = None
-        self.transfer: Transfer | None = None  # of the latest packet that had one
+        self.transfer: Transfer | None = None  # The latest readable header belongs to this file.
 
     def deliveries(self, progress: Callable[[], None]) -> Iterator[Delivery]:
-        """Each file once it is written. After Ctrl-C, what had arrived is still delivered."""
+        """Yield each file once it is written. After Ctrl-C, what had arrived is still delivered."""
         with contextlib.ExitStack() as stack:
             inbox = stack.enter_context(contextlib.closing(Inbox()))
             if pipes.is_pipe(self.out):
@@ -128,7 +130,8 @@ class Courier:
     def _write(self, transfer: Transfer) -> Delivery:
         wanted, size = self.out, transfer.size
         path, text = wanted, _as_text(transfer) if self.shows_text else None
-        if self.pipe:  # its reader could not tell zeros in a gap from data, nor a part from the next file
+        # A pipe's reader could not tell a gap's zeros from data, nor where a damaged file ends and the next begins.
+        if self.pipe:
             size = transfer.unbroken_size if transfer.whole or not self.follow else 0
             for chunk in transfer.chunks(size):
                 pipes.write_all(self.pipe, chunk)

@@ -1,4 +1,4 @@
-"""The files in a stream of packets."""
+"""Sort a stream of packets into the files that they belong to."""
 
 import collections
 import math
@@ -7,20 +7,21 @@ from ...support.notices import notify
 from ..receiver.receiver import Packet
 from .reassembly import RECENT, Key, QualityMeter, Transfer
 
-_MOST_FILES = 16  # unfinished ones; the one with the fewest packets makes room
+# At most this many unfinished files are kept. The one with the fewest packets makes room for a new one.
+_MOST_FILES = 16
 
 
 class Inbox:
-    """Repeats of a file fill each other's gaps."""
+    """An inbox holds one transfer for each file, so that repeats of a file fill each other's gaps."""
 
     def __init__(self) -> None:
         self.transfers: dict[Key, Transfer] = {}
-        self.unreadable = QualityMeter()  # the packets without a header
+        self.unreadable = QualityMeter()  # This measures the packets whose header could not be read.
         self.files_seen = 0
         self.taken: collections.deque[Key] = collections.deque(maxlen=RECENT)
 
     def add(self, packet: Packet) -> Transfer | None:
-        """File a packet, and return its transfer if its header names one that is not yet taken."""
+        """Add a packet and return its transfer, or None if its header is unreadable or its file was delivered."""
         if packet.packets is None or packet.packet_bytes is None or packet.file_crc is None:
             self.unreadable.add(packet)
             return None
@@ -40,7 +41,7 @@ class Inbox:
         return math.inf if transfer.whole else transfer.count
 
     def choose(self) -> Transfer | None:
-        """The first file that is whole, or else the one with the most packets."""
+        """Return the first file that is whole, or else the one with the most packets."""
         if self.files_seen > 1:
             notify(
                 "several_files",
@@ -50,7 +51,7 @@ class Inbox:
         return max(self.transfers.values(), key=self._merit, default=None)
 
     def take(self, transfer: Transfer) -> None:
-        """Forget a file that has been delivered, and pass over its repeats."""
+        """Forget a file that has been delivered, and ignore its repeats from now on."""
         self.taken.append(transfer.key)
         self._drop(transfer)
 

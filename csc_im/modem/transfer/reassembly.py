@@ -1,4 +1,4 @@
-"""One file's packets put together. A large file waits on disk, so memory does not grow with it."""
+"""Put one file's packets together. A large file waits on disk, so memory does not grow with it."""
 
 import collections
 import itertools
@@ -15,10 +15,14 @@ from ...support.writing import Spool
 from ..receiver.receiver import Packet
 from .repair import NoLibrary, RepairSegments, recover
 
-_IN_MEMORY = 1 << 20  # bytes of a file
-CHUNK = 1 << 20  # bytes that are read at a time
-RECENT = 1000  # packets whose offsets are kept, and files whose repeats are known as such
-Key = tuple[int, int, int]  # of a file: its packets, their size, and its CRC
+# A file of up to this many bytes stays in memory.
+_IN_MEMORY = 1 << 20
+# A file is read this many bytes at a time.
+CHUNK = 1 << 20
+# The offsets of this many packets are kept, and the repeats of this many delivered files are recognised.
+RECENT = 1000
+# A file is identified by its number of packets, their size and its CRC.
+Key = tuple[int, int, int]
 
 
 class Quality(NamedTuple):
@@ -29,7 +33,7 @@ class Quality(NamedTuple):
 
 
 class QualityMeter:
-    """The link's quality over some packets."""
+    """A meter averages the link's quality over some packets."""
 
     def __init__(self) -> None:
         self.count, self.snr, self.ebn0 = 0, 0.0, 0.0
@@ -44,10 +48,10 @@ class QualityMeter:
         offsets.append((packet.duration, packet.frequency_offset, packet.clock_offset_ppm))
 
     def quality(self) -> Quality:
-        """Mean levels, and the offsets of whole packets if any are.
+        """Return the mean SNR and Eb/N0, and the weighted median offsets, from whole packets if there are any.
 
-        An offset is a slope, whose variance falls as the duration cubed. The weighted median is one that was
-        really seen, even if the radio was retuned.
+        An offset is a slope, whose variance falls as the duration cubed, which gives the weights. Unlike a mean, a
+        median is a value that was really seen, even if the radio was retuned.
         """
         durations, *offsets = np.array(self.whole or self.damaged).T
         medians = [np.quantile(each, 0.5, weights=durations**3, method="inverted_cdf") for each in offsets]
@@ -56,13 +60,13 @@ class QualityMeter:
 
 
 class _Repairs:
-    """The repair packets of one file that have arrived."""
+    """This holds the repair packets of one file that have arrived."""
 
     def __init__(self, segments: RepairSegments) -> None:
         self.segments = segments
         self.length = min(segments.size, segments.packet_bytes)
         self.spool = Spool(_IN_MEMORY)
-        # For each segment, where each sequence number's payload lies in the spool.
+        # For each segment, this maps a sequence number to its payload's place in the spool.
         self.places: dict[int, dict[int, int]] = collections.defaultdict(dict)
 
     def keep(self, sequence: int, payload: bytes) -> None:
@@ -78,18 +82,18 @@ class _Repairs:
 
 
 class Transfer:
-    """What has arrived of one file."""
+    """A transfer holds what has arrived of one file."""
 
     def __init__(self, key: Key) -> None:
         self.key = key
         self.packets, self.packet_bytes, self.crc = key
         self.arrived = np.zeros(self.packets, bool)
-        self.count = 0  # of different packets
-        self.size = 0  # in bytes, up to the end of the last packet that arrived
+        self.count = 0  # This many different packets have arrived.
+        self.size = 0  # The last packet that arrived ends at this byte.
         self.whole = False
         self.repairs: _Repairs | None = None
-        self.repaired = 0  # packets
-        self.can_repair = True  # until the library turns out to be missing
+        self.repaired = 0  # This many packets were rebuilt.
+        self.can_repair = True  # This turns false if the RaptorQ library is missing.
         self.meter = QualityMeter()
         self.spool = Spool()
         if self.packets * self.packet_bytes > _IN_MEMORY:
@@ -109,7 +113,7 @@ class Transfer:
         if self.repairs and self.can_repair:
             try:
                 self._mend(self.repairs, self.repairs.segments.place(packet.sequence)[0])
-            except NoLibrary as error:  # another copy may still fill the gaps
+            except NoLibrary as error:  # Another copy of the file may still fill the gaps.
                 self.can_repair = False
                 notify("no_repair", f"Lost packets cannot be rebuilt, because {error}.")
         if self.count == self.packets:
@@ -131,7 +135,7 @@ class Transfer:
         return self.spool.read(self.packet_bytes)
 
     def _mend(self, repairs: _Repairs, segment: int) -> None:
-        """Rebuild a segment's missing packets, if it has as many repair packets."""
+        """Rebuild a segment's missing packets, if at least as many of its repair packets have arrived."""
         segments, spare = repairs.segments, repairs.places[segment]
         members = segments.members(segment)
         missing = len(members) - int(self.arrived[segment :: segments.total].sum())
@@ -157,15 +161,15 @@ class Transfer:
 
     @property
     def spare(self) -> int:
-        """The repair packets that have arrived, but are still too few to use."""
+        """Return how many repair packets have arrived but are still too few to use."""
         return sum(map(len, self.repairs.places.values())) if self.repairs and self.can_repair else 0
 
     @property
     def unbroken_size(self) -> int:
-        """The bytes before the first packet that is missing."""
+        """Return how many bytes lie before the first missing packet."""
         return self.size if self.whole else int(self.arrived.argmin()) * self.packet_bytes
 
     def chunks(self, size: int) -> Iterator[bytes]:
-        """The first ``size`` bytes, with zeros for the missing packets."""
+        """Yield the first ``size`` bytes, with zeros for the missing packets."""
         self.spool.seek(0)
         return (self.spool.read(min(CHUNK, size - start)) for start in range(0, size, CHUNK))

@@ -1,4 +1,4 @@
-"""Repair packets, by RaptorQ (RFC 6330): about as many packets as a file has, whichever they are, give it back.
+"""Repair packets use RaptorQ (RFC 6330), so that any set of about as many packets as a file has restores it.
 
 A large file is dealt into *segments*, packet by packet, and each is one of RaptorQ's source blocks. So neither
 end holds more than a segment at a time, and a run of lost packets falls evenly on all of them.
@@ -11,15 +11,18 @@ from typing import NamedTuple
 
 from .. import packets
 
+# A file may get up to this many repair packets for each of its own.
 MAX_SHARE = 10.0
-MAX_REPAIRED_BYTES = (
-    65528  # RaptorQ's symbols have a 16-bit size, which its library rounds to a multiple of 8
-)
+# RaptorQ's symbols have a 16-bit size, which its library rounds to a multiple of _ALIGNMENT bytes.
+MAX_REPAIRED_BYTES = 65528
+_ALIGNMENT = 8
+# The packet format limits a segment to this many packets and bytes, which bounds the memory at both ends.
 _SEGMENT_PACKETS = 4096
 _SEGMENT_BYTES = 1 << 22
-_ALIGNMENT = 8
-_ID_BYTES = 4  # RaptorQ's own header: the source block, 0, and the symbol's number
-_MOST_SYMBOLS = 1 << 23  # half of what that number holds, since the library pads a block's own
+# RaptorQ's payload ID has this many bytes: the source block, which is always 0, and a 24-bit symbol number.
+_ID_BYTES = 4
+# Only half of the 24-bit numbers are used, since the library pads a source block with symbols of its own.
+_MOST_SYMBOLS = 1 << 23
 
 
 class NoLibrary(ValueError):
@@ -39,9 +42,12 @@ def library() -> ModuleType:
 
 
 class RepairSegments(NamedTuple):
-    """Packet s of a file is in segment s modulo their count, and so is the repair packet s after its last."""
+    """This deals a file's packets into segments.
 
-    size: int  # of the file
+    Packet s lies in segment s modulo the number of segments. So does repair packet s, counted from the first of them.
+    """
+
+    size: int  # The file has this many bytes.
     packet_bytes: int
 
     @property
@@ -50,18 +56,22 @@ class RepairSegments(NamedTuple):
 
     @property
     def symbol_bytes(self) -> int:
-        """A packet's bytes, padded with zeros. The code works on each place by itself, so padding is never sent."""
+        """Return the size of a RaptorQ symbol, which is a packet padded with zeros.
+
+        The code treats each byte position separately, so the padding need not be sent.
+        """
         return _ALIGNMENT * math.ceil(max(1, min(self.size, self.packet_bytes)) / _ALIGNMENT)
 
     @property
     def total(self) -> int:
+        """Return the number of segments."""
         return math.ceil(self.packets / min(_SEGMENT_PACKETS, _SEGMENT_BYTES // self.symbol_bytes))
 
     def members(self, segment: int) -> range:
         return range(segment, self.packets, self.total)
 
     def place(self, sequence: int) -> tuple[int, int]:
-        """A packet's segment, and RaptorQ's number for it."""
+        """Return a packet's segment, and its RaptorQ symbol number within that."""
         if sequence < self.packets:
             return sequence % self.total, sequence // self.total
         turn, segment = divmod(sequence - self.packets, self.total)
@@ -72,7 +82,7 @@ class RepairSegments(NamedTuple):
 
 
 def repair_symbols(segments: RepairSegments, pieces: Iterable[bytes], count: int) -> Iterator[bytes]:
-    """The first ``count`` repair symbols of the segment that has these pieces."""
+    """Return the first ``count`` repair symbols of the segment that consists of these pieces."""
     data = b"".join(piece.ljust(segments.symbol_bytes, b"\0") for piece in pieces)
     encoded = library().Encoder.with_defaults(data, segments.symbol_bytes).get_encoded_packets(count)
     length = min(segments.size, segments.packet_bytes)
@@ -80,7 +90,7 @@ def repair_symbols(segments: RepairSegments, pieces: Iterable[bytes], count: int
 
 
 def recover(segments: RepairSegments, segment: int, heard: Iterable[tuple[int, bytes]]) -> list[bytes] | None:
-    """All of a segment's pieces, padded, from some packets' sequence numbers and payloads; None if more are needed."""
+    """Return a segment's padded pieces from pairs of sequence number and payload, or None if more are needed."""
     size = segments.symbol_bytes
     decoder = library().Decoder.with_defaults(len(segments.members(segment)) * size, size)
     for sequence, payload in heard:

@@ -1,4 +1,4 @@
-"""A file to be sent, cut into packets. It is read a packet at a time, so its size does not matter."""
+"""Cut a file into packets for sending. It is read one packet at a time, so memory does not grow with it."""
 
 import contextlib
 import io
@@ -15,12 +15,13 @@ from .. import packets
 from ..packets import PacketHeader
 from . import repair
 
-_CHUNK = 1 << 20  # bytes, and the most that a temporary file keeps in memory
+# A file is read this many bytes at a time, and a larger copy goes to disk.
+_CHUNK = 1 << 20
 
 
 @contextlib.contextmanager
 def opened(payload: bytes | FilePath) -> Iterator[IO[bytes]]:
-    """A payload that can be read anywhere. A file is copied first, in case it changes while it is sent."""
+    """Open a payload for random access. A file is copied first, in case it changes while it is sent."""
     if isinstance(payload, bytes | bytearray | memoryview):
         yield io.BytesIO(payload)
         return
@@ -41,7 +42,7 @@ def opened(payload: bytes | FilePath) -> Iterator[IO[bytes]]:
 
 
 class CutFile:
-    """The packets of a file, and after them its repair packets. Close it to remove those."""
+    """This gives a file's packets, followed by its repair packets. Closing it deletes the repair packets."""
 
     def __init__(self, file: IO[bytes], packet_bytes: int, coded: bool, repair_share: float) -> None:
         self.file, self.packet_bytes, self.coded = file, packet_bytes, coded
