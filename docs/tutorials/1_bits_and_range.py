@@ -21,7 +21,7 @@ print(f"{wf.index_bits} bits choose the shifts {indices}, and 2 more their signs
 # ## The transmitter
 #
 # A delay is a linear phase across frequency. With the chirp's Fourier coefficients $c_k$, the shifts $i_l$ and the PSK
-# symbols $s_l$, subcarrier $k$ therefore carries
+# symbols $s_l$, subcarrier $k$ therefore carries, as in the paper's equation (4),
 #
 # $$w_k = \frac{c_k}{\sqrt{L}} \sum_{l=0}^{L-1} s_l \, e^{-j 2\pi k i_l / M}.$$
 #
@@ -54,7 +54,7 @@ print("demodulate makes", (csc_im.demodulate(wf, heard) != bits).sum(), "errors"
 # ## The radar's receiver
 #
 # The radar knows what it sent. A target at range $r$ delays that by $\tau = 2r/c$, so the same correlation, now with
-# $w_k$ and over $\tau$, is the matched filter:
+# $w_k$ and over $\tau$, is the matched filter of equation (11):
 #
 # $$z(\tau) = \sum_k w_k^* \, b_k \, e^{j 2\pi (f_c + k/T) \tau}.$$
 #

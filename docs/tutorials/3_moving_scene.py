@@ -75,6 +75,7 @@ times = 0.04 * np.arange(750)
 response = reflection(0.1, 2 + 3e-3 * np.sin(2 * np.pi * 14 / 60 * times)) + reflection(0.3, 2.03 + 0 * times)
 response += 0.1 * rng.normal(size=(*response.shape, 2)) @ [1, 1j]
 chest = csc_im.displacement(response, frequencies, times)
+assert chest.amplitude is not None  # It is None if nothing moves periodically.
 print(
     f"At {chest.distance:.2f} m: ±{1e3 * chest.amplitude:.1f} mm, {chest.cycles_per_minute:.1f} times a minute"
 )

@@ -31,7 +31,8 @@ waveforms = {
 def backoff_db(wf, amplifier):
     for level in np.arange(0.5, 20, 0.5):
         options = {"amplifier": amplifier, "backoff_db": level, "window": 1 / 8, "symbols": 16}
-        if csc_im.measure_spectrum(wf, **options).adjacent_db <= -30:
+        leakage_db = csc_im.measure_spectrum(wf, **options).adjacent_db
+        if leakage_db is not None and leakage_db <= -30:
             return float(level)
 
 
@@ -53,14 +54,10 @@ for amplifier, levels in backoffs.items():
 
 # %%
 one, two, rival = waveforms.values()
-points = []
-for label, wf, levels, options in (
-    ("one chirp", one, range(4), {}),
-    ("two chirps", two, range(4), {}),
-    ("DFT-s-OFDM, coded", rival, range(4), {"spread_to": 21, "code": True}),
-    ("DFT-s-OFDM, repeated", rival, range(9), {"spread_to": 21}),
-):
-    points += csc_im.sweep_ber(wf, ebn0_db=levels, label=label, **options)
+points = csc_im.sweep_ber(one, ebn0_db=range(4), label="one chirp")
+points += csc_im.sweep_ber(two, ebn0_db=range(4), label="two chirps")
+points += csc_im.sweep_ber(rival, ebn0_db=range(4), spread_to=21, code=True, label="DFT-s-OFDM, coded")
+points += csc_im.sweep_ber(rival, ebn0_db=range(9), spread_to=21, label="DFT-s-OFDM, repeated")
 csc_im.plot_results(points, "energy.png", y="bler")
 
 # %% [markdown]

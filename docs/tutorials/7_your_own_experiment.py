@@ -8,6 +8,8 @@
 # Three experiments share a link in multipath.
 
 # %%
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -69,7 +71,7 @@ def shared(rng, frames, *, ebn0_db, other_db):
 
 # %%
 figure = Figure(figsize=(11, 3.6), layout="constrained")
-experiments = {
+experiments: dict[Callable, dict] = {
     estimated: {"pilots": [1, 4]},
     combined: {"antennas": [1, 2]},
     shared: {"other_db": [-3, -10]},
