@@ -12,7 +12,7 @@ from csc_im_cli.main import app
 
 PATHS = [path.removeprefix("csc-im").strip() for path in interface.commands()]
 COMMANDS = [path for path in PATHS if path not in ("", "sweep")]
-SLOW = {"bench", "compare", "compile", "displacement", "reproduce"}
+QUICK = {"info", "profile", "channel", "range", "sweep separation"}
 
 
 def with_sound_card(request, words):
@@ -31,7 +31,11 @@ def example_of(command):
 
 @pytest.mark.parametrize(
     "command",
-    [pytest.param(each, marks=[pytest.mark.slow] * (each in SLOW)) for each in COMMANDS if example_of(each)],
+    [
+        pytest.param(each, marks=[pytest.mark.slow] * (each not in QUICK))
+        for each in COMMANDS
+        if example_of(each)
+    ],
 )
 def test_the_example_runs(command, request):
     example = example_of(command)
