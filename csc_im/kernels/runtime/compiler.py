@@ -90,9 +90,12 @@ def _typing_context() -> Any:
     context, signatures = copy.copy(cpu_target.typing_context), {}
 
     def resolve(callee: Any, positional: Any, named: Any) -> Any:
+        find = cpu_target.typing_context.resolve_function_type
+        if not all(isinstance(kind, types.Type) for kind in positional):
+            return find(callee, positional, named)  # A constant index comes as itself, and may be unhashable.
         call = callee, tuple(positional), tuple(dict(named).items())
         if call not in signatures:
-            signatures[call] = cpu_target.typing_context.resolve_function_type(callee, positional, named)
+            signatures[call] = find(callee, positional, named)
         return signatures[call]
 
     context.resolve_function_type = resolve
