@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from csc_im.modem.receiver.listening import Listener
     from csc_im.modem.transfer.delivery import Courier, Delivery
 
+# A list of lost packets is cut off after so many runs of numbers.
 _MOST_SPANS = 20
-_LOG_EVERY = 2.0  # seconds between the lines of a stream's status where they cannot overwrite each other
+# Where a status line cannot overwrite the last, as in a log file, one is printed every so many seconds.
+_LOG_EVERY = 2.0
 
 
 def _ppm(value: float) -> str:
@@ -25,7 +27,7 @@ def _ppm(value: float) -> str:
 
 
 def _spans(numbers: tuple[int, ...]) -> str:
-    """Ascending numbers as ``1, 4-7, 9``."""
+    """Write ascending numbers as ``1, 4-7, 9``."""
     spans: list[str] = []
     for _, group in itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
         if len(spans) == _MOST_SPANS:
@@ -37,7 +39,7 @@ def _spans(numbers: tuple[int, ...]) -> str:
 
 
 class Status:
-    """Packets, SNR and offsets as they come, on standard error."""
+    """Shows the count of packets, the SNR and the offsets on standard error, as they come."""
 
     def __init__(self, courier: "Courier") -> None:
         self.courier, self.listener = courier, courier.listener
@@ -117,7 +119,7 @@ def _name(delivery: "Delivery") -> str:
 
 def _failure(delivery: "Delivery", listener: "Listener") -> str:
     if not delivery.packets and listener.spectrum.missing_band(listener.wf):
-        return "no header could be read"  # and a notice has said why
+        return "no header could be read"  # A notice has already said why.
     if not delivery.packets and listener.sound:
         return (
             "no header could be read: play it louder or nearer, hold both devices still, "
@@ -141,7 +143,7 @@ def _failure(delivery: "Delivery", listener: "Listener") -> str:
 def report(
     delivery: "Delivery", listener: "Listener", *, as_json: bool, one_line: bool, beside_data: bool
 ) -> None:
-    """``beside_data`` says that standard output is taken by the file itself."""
+    """Print the report on one file. ``beside_data`` says that the file itself takes standard output."""
     with contextlib.redirect_stdout(sys.stderr if beside_data else sys.stdout):
         if as_json and one_line:
             print(json_line(_figures(delivery)), flush=True)

@@ -1,4 +1,4 @@
-"""The sound card, through ``sounddevice``: playing, listening, or both at once."""
+"""The sound card, through ``sounddevice``. It plays, listens, or does both at once."""
 
 import contextlib
 import math
@@ -13,13 +13,19 @@ from ..support.notices import Refusal, notify
 from .device_choice import INPUT, OUTPUT, choose
 from .sound import SOUND_RATE
 
-_BLOCK = 2048  # samples
-_LATENCY = 0.2  # seconds of buffer, which Python's lock and its collector need; sonar does not mind the delay
-_MOST_WAITING = 512  # blocks, or 22 s; a reader that is further behind loses sound, and memory stays flat
-_STALLED = 5.0  # seconds without a block, after which a device is taken to be gone
-_SILENT = 3.0  # seconds of exact zeros, which no open microphone gives
+# PortAudio hands over blocks of so many samples, which last 43 ms.
+_BLOCK = 2048
+# The device buffers so many seconds, to outlast the pauses that Python's lock and its garbage collector cause.
+_LATENCY = 0.2
+# So many blocks, or 22 s, may wait for their reader. One that is further behind loses sound, and memory stays flat.
+_MOST_WAITING = 512
+# A device that moves no block for so many seconds is taken to be unplugged.
+_STALLED = 5.0
+# A microphone that gives exact zeros for so many seconds is muted, since an open one always hears some noise.
+_SILENT = 3.0
+# So many seconds of silence follow a sound, since some outputs cut off what they still hold.
+_TAIL = 0.5
 _STOPPED = "the sound device has stopped; check that it is still connected"
-_TAIL = 0.5  # seconds of silence after a sound, since some outputs cut off what they still hold
 _WASAPI = "Windows WASAPI"
 _INVALID_SAMPLE_RATE, _DEVICE_UNAVAILABLE = -9997, -9985  # These are PortAudio's error codes.
 _ADVICE = {
@@ -45,13 +51,13 @@ def _library() -> Any:
 
 
 class Card:
-    """An open device, as a context. It plays ``sound``, once or in a ``loop``, and listens if asked.
+    """A sound card that is open within this context. It plays ``sound``, once or in a ``loop``, and may listen.
 
     A single channel would sound from both loudspeakers, and each path would then arrive twice. So two channels are
     opened, and the right one is silent.
 
     Attributes:
-        devices: The ``INPUT`` and the ``OUTPUT``, where each is used.
+        devices: The device for each of the directions ``INPUT`` and ``OUTPUT`` that is used.
     """
 
     def __init__(
@@ -63,16 +69,20 @@ class Card:
         microphones: int = 0,
         fade_in: float = 0.0,
     ) -> None:
-        """It listens on up to so many ``microphones``. Asked for one, a system usually mixes those that it has."""
+        """Choose the devices, to listen on up to so many ``microphones`` and fade in over so many seconds.
+
+        A system that is asked for one microphone usually mixes those that it has.
+        """
         self.library, self.sound, self.loop = _library(), sound, loop
         self.most_channels = {INPUT: microphones, OUTPUT: 0 if sound is None else 2}
         self.devices = choose(
             self.library, device, [kind for kind, most in self.most_channels.items() if most]
         )
-        self.played, self.rising = 0, fade_in * SOUND_RATE + 1  # samples
+        self.played, self.fade_samples = 0, fade_in * SOUND_RATE + 1
         self.heard: queue.Queue[np.ndarray] = queue.Queue(_MOST_WAITING)
         self.moved = threading.Event()
-        self.may_play = not microphones  # An echo must not seem to come before its sound.
+        # Playing waits for the first recorded block, so that no echo seems to come before its sound.
+        self.may_play = not microphones
 
     def _record(self, heard: np.ndarray, *status: object) -> None:
         self.may_play = True
@@ -84,7 +94,7 @@ class Card:
         if self.may_play and self.sound is not None:
             numbers = self.played + np.arange(len(wanted))
             wanted[:, 0] = self.sound.take(numbers, mode="wrap") * (self.loop | (numbers < len(self.sound)))
-            wanted[:, 0] *= np.minimum((numbers + 1) / self.rising, 1)
+            wanted[:, 0] *= np.minimum((numbers + 1) / self.fade_samples, 1)
             self.played += len(wanted)
         self.moved.set()
 
@@ -93,7 +103,7 @@ class Card:
         self._play(wanted)
 
     def _settings(self, kind: str) -> dict[str, Any]:
-        """WASAPI runs only at the rate of the system's mixer, unless it is asked to convert."""
+        """Return a stream's arguments. WASAPI runs at the system mixer's rate, unless it is asked to convert."""
         device = self.devices[kind]
         return {
             "device": device.number,
@@ -104,7 +114,7 @@ class Card:
         }
 
     def _new_streams(self) -> Iterator[Any]:
-        """One stream can hold two devices only if they share a host API. Otherwise each gets its own."""
+        """Yield one stream for both devices if they share a host API, and otherwise one for each."""
         library, own = self.library, {kind: self._settings(kind) for kind in self.devices}
         shared = {"samplerate": SOUND_RATE, "blocksize": _BLOCK, "latency": _LATENCY}
         if len(own) == 2 and self.devices[INPUT].api == self.devices[OUTPUT].api:
@@ -137,7 +147,7 @@ class Card:
         self.closing.close()
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """What the microphones hear, (samples, channels). If that is only zeros at first, a notice says so."""
+        """Yield what the microphones hear, (samples, channels). If that is only zeros at first, a notice says so."""
         silent = 0.0
         while True:
             try:

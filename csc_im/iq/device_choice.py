@@ -11,8 +11,10 @@ from ..support.notices import Refusal
 
 INPUT, OUTPUT = "input", "output"
 _ROLES = {INPUT: "microphone", OUTPUT: "loudspeaker"}
-_ALSA_ADDRESS = re.compile(r"hw:\s*\d+\s*(,)\s*\d+", re.IGNORECASE)  # a card, and a device on it
-_NO_NAME = re.compile(r"\s*(,.*|.*,|\d+\s*,\s*\d+)\s*")  # two numbers, or a pair of which one is left out
+# An ALSA address gives a card and a device on it, so its comma does not separate two names.
+_ALSA_ADDRESS = re.compile(r"hw:\s*\d+\s*(,)\s*\d+", re.IGNORECASE)
+# Two numbers, or a comma with nothing on one side, are always a pair of devices and never one name.
+_ALWAYS_A_PAIR = re.compile(r"\s*(,.*|.*,|\d+\s*,\s*\d+)\s*")
 
 
 class Endpoint(NamedTuple):
@@ -22,7 +24,7 @@ class Endpoint(NamedTuple):
     name: str
     api: str
     channels: int
-    rate: float  # the samples a second at which it says that it runs
+    rate: float  # The device reports this sample rate, in Hz.
     is_default: bool
 
     @property
@@ -31,7 +33,7 @@ class Endpoint(NamedTuple):
 
 
 def _endpoints(library: Any, kind: str) -> list[Endpoint]:
-    """The default host API's come first."""
+    """List the inputs or the outputs, with those of the default host API first."""
     devices = [each for each in library.query_devices() if each[f"max_{kind}_channels"]]
     if not devices:
         raise ValueError(
@@ -55,9 +57,9 @@ def _endpoints(library: Any, kind: str) -> list[Endpoint]:
 
 
 def _matches(endpoints: list[Endpoint], wanted: str) -> list[Endpoint]:
-    """Those that some text can mean, under the first host API that has any.
+    """Return the endpoints that some text can mean, under the first host API that has any.
 
-    As in ``sounddevice``, its words must occur in order in the full name, and a whole name beats a part of one.
+    As in ``sounddevice``, the words must occur in order in the full name, and a whole name beats a part of one.
     """
     wanted = wanted.strip().lower()
     if not wanted:
@@ -73,9 +75,11 @@ def _matches(endpoints: list[Endpoint], wanted: str) -> list[Endpoint]:
 
 
 def _readings(wanted: str, lists: Sequence[list[Endpoint]]) -> list[tuple[str, ...]]:
-    """The ways to read some text as one name for each direction. A comma within a name parts nothing."""
+    """Return the ways to split some text into one name for each direction. A device's name may hold a comma."""
     whole = [(wanted,) * len(lists)]
-    if len(lists) == 1 or (not _NO_NAME.fullmatch(wanted) and any(_matches(each, wanted) for each in lists)):
+    if len(lists) == 1 or (
+        not _ALWAYS_A_PAIR.fullmatch(wanted) and any(_matches(each, wanted) for each in lists)
+    ):
         return whole
     within = {each.start(1) for each in _ALSA_ADDRESS.finditer(wanted)}
     commas = [at for at, letter in enumerate(wanted) if letter == "," and at not in within]
@@ -97,9 +101,9 @@ def _fault(kind: str, name: str, found: list[Endpoint]) -> str:
 
 
 def choose(library: Any, wanted: str | None, kinds: Sequence[str]) -> dict[str, Endpoint]:
-    """A device for each of ``INPUT`` and ``OUTPUT`` that is needed.
+    """Return a device for each of ``INPUT`` and ``OUTPUT`` that is needed.
 
-    ``wanted`` names one for both, or with a comma the input and then the output. What it leaves out is the default.
+    ``wanted`` names one device for both, or an input and an output with a comma between. A missing name is the default.
     """
     lists = [_endpoints(library, kind) for kind in kinds]
     wanted, fault = wanted or "", "choose a sound device"

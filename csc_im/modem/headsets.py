@@ -13,18 +13,22 @@ from ..waveform.parameters import Waveform
 from .receiver.band import SoundSpectrum, band_of, highest_harmful_edge, nothing_above
 
 MISSING_BAND = "missing_band"
-_TELEPHONE_EDGE = 3400.0  # Hz. Every headset passes a waveform that ends below this.
-_LOOK = SOUND_RATE // 2  # samples in each spectrum, which is then steady to about 1 dB
-_LOOKS = 5  # So many spectra in a row must show a cliff, since a syllable or a note can have one too.
-_SAME_EDGE = 1.15  # Their cliffs must agree within this ratio, as those of one filter do.
+# The telephone band ends at this frequency in Hz, and every headset passes a waveform that ends below it.
+_TELEPHONE_EDGE = 3400.0
+# Each spectrum is averaged over so many samples, which makes it steady to about 1 dB.
+_SPECTRUM_SAMPLES = SOUND_RATE // 2
+# So many spectra in a row must show a cutoff, since a syllable or a note can have one too.
+_SPECTRA = 5
+# Their cutoff frequencies must agree within this ratio, as those of one filter do.
+_SAME_EDGE = 1.15
 # This is the square of one 16-bit step. A room's noise is stronger, and rounding with dither is weaker.
 _ROUNDING = 2.0**-30
-# A quiet room may lie little above rounding, so a fall of 13 dB to that is a cliff.
-_CLIFF_TO_ROUNDING = 0.05
+# A quiet room's noise may lie little above the rounding noise, so a fall of 13 dB down to that counts as a cutoff.
+_CUTOFF_TO_ROUNDING = 0.05
 
 
 def advice(wf: Waveform) -> str:
-    """What to do about a device that cuts the band."""
+    """Say what to do about a device that cuts the band."""
     return "choose another `device`" + ", or use `preset=voice`" * (band_of(wf)[1] > _TELEPHONE_EDGE)
 
 
@@ -46,23 +50,26 @@ def tell_of_low_rates(card: Card, wf: Waveform) -> str | None:
 
 
 class BandWatch:
-    """Looks for a cliff in the spectrum of what a microphone hears. A room's own noise is enough to show one.
+    """Looks for a cutoff in the spectrum of what a microphone hears. A room's own noise shows one.
 
     Attributes:
-        fault: What was told, for as long as it holds.
+        fault: The text of the notice that was given, or ``None`` once the fault has gone.
     """
 
     def __init__(self, card: Card, wf: Waveform) -> None:
         self.wf, self.fault = wf, tell_of_low_rates(card, wf)
         self.is_settled = self.fault is not None
         self.spectrum, self.samples = SoundSpectrum(SOUND_RATE), 0
-        self.edges: deque[float] = deque([math.nan] * _LOOKS, _LOOKS)
+        self.edges: deque[float] = deque([math.nan] * _SPECTRA, _SPECTRA)
         self.has_heard_band = False
 
     def _edge(self) -> float | None:
-        """Once the band has been heard, a cliff with noise above it is a loud sound's, and not the device's."""
+        """Return the latest spectrum's cutoff frequency, if it has one.
+
+        Once the whole band has been heard, a cutoff with noise above it belongs to a loud sound, and not to the device.
+        """
         spectrum, wf = self.spectrum, self.wf
-        if (edge := spectrum.edge(wf, _CLIFF_TO_ROUNDING, _ROUNDING)) or self.has_heard_band:
+        if (edge := spectrum.edge(wf, _CUTOFF_TO_ROUNDING, _ROUNDING)) or self.has_heard_band:
             return edge
         edge, top = (
             spectrum.edge(wf),
@@ -76,7 +83,7 @@ class BandWatch:
             return
         self.spectrum.add(block)
         self.samples += len(block)
-        if self.samples < _LOOK:
+        if self.samples < _SPECTRUM_SAMPLES:
             return
         self.edges.append(self._edge() or math.nan)
         self.spectrum, self.samples = SoundSpectrum(SOUND_RATE), 0

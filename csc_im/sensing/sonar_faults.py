@@ -16,16 +16,22 @@ from .estimate import ChannelEstimate
 from .self_calibration import turned_to
 from .sources.preparation import clipped_share
 
-# A change of sample rate turns flat tops into ripples, so values beyond this count as equal.
+# Resampling turns a clipped signal's flat tops into ripples, so values beyond this share of full scale count as equal.
 _FULL_SCALE = 0.98
-_ROWS = 32  # The response is that of the latest so many symbols, which last about 2 s.
-# The response is a running median over this share of the band, which fills an echo's notches.
+# The frequency response is that of the latest so many symbols, which last about 2 s.
+_ROWS = 32
+# It is smoothed by a running median over this share of the band, which fills the notches that echoes make.
 _SMOOTHING = 1 / 16
-_CUT = 10 ** (-25 / 10)  # A frequency is missing if its power is this far below the response's peak.
-_FADED = 0.1  # It is also missing if it is this far below and lost in the noise.
-_OVER_NOISE = 2.0  # A running median of noise alone stays below so many times its mean.
-_LEAST_BAND = 0.9  # With less of the band, the direct path's sidelobes begin to pass for an earlier path.
-_MOST_DISTORTION = 10 ** (-33 / 10)  # The weakest products that were seen to pass for motion lie at -31 dB.
+# A frequency is missing if its power is below this share of the response's peak.
+_CUT = 10 ** (-25 / 10)
+# It is also missing if its power is below this share, and lost in the noise.
+_FADED = 0.1
+# A running median of noise alone stays below so many times its mean.
+_OVER_NOISE = 2.0
+# With less than this share of the band, the direct path's sidelobes begin to pass for an earlier path.
+_LEAST_BAND = 0.9
+# More distortion than this counts as clipping. The weakest that was seen to pass for motion lies at -31 dB.
+_MOST_DISTORTION = 10 ** (-33 / 10)
 _CLIPPED = Notice(
     "clipped",
     "The sound is clipped, which makes ghost reflectors and false motion. Lower the volume, the microphone's gain "
@@ -34,7 +40,7 @@ _CLIPPED = Notice(
 
 
 def heard_band(estimate: ChannelEstimate) -> tuple[float, float]:
-    """The lowest and highest frequency, in Hz, that come through the loudspeaker and the microphone."""
+    """Return the lowest and highest frequency, in Hz, that come through the loudspeaker and the microphone."""
     wf = estimate.wf
     estimate = turned_to(estimate, estimate.matched[:, len(estimate) // 2])
     frequencies, (low, high) = wf.carrier + wf.subcarriers / wf.duration, band_of(wf)
@@ -71,7 +77,7 @@ class DeviceFaults:
         self.band, self.seconds = BandWatch(card, wf), 0.0
         self.blocks: list[np.ndarray] = []
         self.faults: dict[str, Notice] = {}
-        self.last_seen: dict[str, float] = {}  # in seconds, for each kind
+        self.last_seen: dict[str, float] = {}  # It holds the time in seconds for each kind of fault.
 
     def _found(self, fault: Notice) -> None:
         if fault.kind not in self.faults:
@@ -80,7 +86,7 @@ class DeviceFaults:
         self.last_seen[fault.kind] = self.seconds
 
     def add(self, block: np.ndarray) -> None:
-        """Clipping is sought in each second of samples."""
+        """Take the microphone's next block. Each second of samples is checked for clipping."""
         self.seconds += len(block) / SOUND_RATE
         if self.band.fault or MISSING_BAND not in self.faults:
             self.band.add(block)
@@ -93,7 +99,7 @@ class DeviceFaults:
             self.blocks = []
 
     def bearing_on(self, record: ChannelEstimate, distortion: float) -> tuple[Notice, ...]:
-        """The faults that were seen since a record began. ``distortion`` is that of its latest symbols."""
+        """Return the faults that were seen since a record began. ``distortion`` is that of its latest symbols."""
         if narrow := _narrow_band(record[-_ROWS:]):
             self._found(narrow)
         if distortion > _MOST_DISTORTION:
