@@ -22,6 +22,7 @@ from .commands.displacement import displacement
 from .commands.fit_amplifier import fit_amplifier
 from .commands.info import info
 from .commands.profile import profile
+from .commands.radar import radar
 from .commands.ranging import range_
 from .commands.reproduce import reproduce
 from .commands.results import merge, plot
@@ -48,7 +49,7 @@ app = typer.Typer(
 app.add_typer(sweeps.app, name="sweep", rich_help_panel="Simulation")
 for _command in (info, profile, reproduce, plot, merge, bench, compile_):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Simulation")(_command)
-for _command in (tx, channel, rx, range_, sense, displacement, sonar):
+for _command in (tx, channel, rx, range_, sense, displacement, sonar, radar):
     app.command(_command.__name__.rstrip("_"), cls=Command, rich_help_panel="Recordings")(_command)
 for _command in (compare, budget, spectrum, fit_amplifier):
     app.command(_command.__name__.replace("_", "-"), cls=Command, rich_help_panel="Hardware")(_command)

@@ -9,6 +9,7 @@ import typer
 from csc_im.support.interrupts import stopped_by_termination
 
 from ..options.common import Json, WaveformOptions, command, option, refuse_unused
+from ..options.radio import ReceiverOptions, radio_waveform
 from ..options.recordings import Device, InputOptions, waveform_of
 from ..output.console import FAILED, say
 from ..output.rx_reports import Status, report
@@ -18,6 +19,7 @@ from ..output.rx_reports import Status, report
 def rx(
     source: InputOptions,
     wave: WaveformOptions,
+    receiver: ReceiverOptions,
     recording: Annotated[
         Path | None,
         typer.Argument(
@@ -40,26 +42,36 @@ def rx(
     follow: Annotated[
         bool, option("Go on to later files: FILE-2 and so on. None is replaced.", None, "--follow")
     ] = False,
-    threads: Annotated[int | None, option("1, or 2 (the default).", "N")] = None,
+    threads: Annotated[int | None, option("Threads to use: 1, or 2 (the default).", "N")] = None,
     json: Json = False,
 ) -> None:
-    """Decode the file in a recording, a stream or the room. The exit status is 1 if it is damaged."""
-    from csc_im.modem.microphone import listening
-    from csc_im.modem.playing import check_playable
+    """Decode a file from a recording, a pipe, the microphone or a radio. The exit status is 1 if it is damaged.
+
+    Example:
+        csc-im tx --text "Hello" --preset sdr --out hello.sigmf-meta
+        csc-im rx hello.sigmf-meta
+    """
+    from csc_im.modem.microphone import listening_to_microphone, listening_to_radio
     from csc_im.modem.receiver.listening import Listener
     from csc_im.modem.transfer.delivery import Courier, check_destination
 
-    if listen == bool(recording) or (device and not listen):
-        raise ValueError("Missing or extra input: give either a recording, or --listen with any --device")
+    radio = receiver.settings()
+    if listen + bool(recording) + bool(radio) != 1 or (device and not listen):
+        raise ValueError(
+            "Missing or extra input: give either a recording, or --listen with any --device, or --radio"
+        )
     check_destination(out, follow)
     with contextlib.ExitStack() as stack:
         if recording:
             stream = source.stream(recording)
             wf = waveform_of(stream.recording, wave)
+        elif radio:
+            refuse_unused(source, "a radio")
+            stream = stack.enter_context(listening_to_radio(radio, wf := radio_waveform(wave)))
         else:
             refuse_unused(source, "the microphone")
-            check_playable(wf := wave.of_sound())
-            stream = stack.enter_context(listening(device, wf))
+            stream = stack.enter_context(listening_to_microphone(device, wf := wave.of_sound()))
+        if not recording:
             say("Listening. Ctrl-C stops.")
         listener = Listener(stream, wf, tune, threads)
         courier, all_whole = Courier(listener, out, follow), True

@@ -22,7 +22,7 @@ def sonar(
     at: Annotated[
         float | None, option("Follow the reflector here, not the one that moves most.", "METRES")
     ] = None,
-    wave_speed: Annotated[float | None, option("That of sound (343).", "M/S")] = None,
+    wave_speed: Annotated[float | None, option("The speed of sound (343).", "M/S")] = None,
     device: Device = None,
     out: Annotated[
         Path | None,
@@ -32,7 +32,11 @@ def sonar(
     ] = None,
     json: Annotated[bool, option("Print a line of JSON for each update.", None, "--json")] = False,
 ) -> None:
-    """Range the room and follow breathing with the loudspeaker and microphone, while sending a text."""
+    """Range the room and follow breathing with the loudspeaker and microphone, while sending a text.
+
+    Example:
+        csc-im sonar --text "Hello" --seconds 5
+    """
     from csc_im.sensing.sonar import sent_name
 
     message = None if text is None else os.fsencode(text)

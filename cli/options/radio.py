@@ -1,4 +1,4 @@
-"""The options of an echo: its radio's calibration, delay and tuning."""
+"""The options of a radio: which one to use and its gains, or the calibration, delay and tuning of its recording."""
 
 import dataclasses
 import functools
@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import csc_im
 from csc_im.support.overwriting import same_file
 
-from .common import option
+from .common import WaveformOptions, option, refuse_unused
 from .recordings import InputOptions
 
 if TYPE_CHECKING:
-    from csc_im import Recording
+    from csc_im import Recording, Waveform
+    from csc_im.iq.radio_tuning import RadioSettings
 
 _option = functools.partial(option, panel="Radio")
 RadioResponse = Annotated[
@@ -22,6 +23,46 @@ RadioResponse = Annotated[
         "The radio's: flat, which shows close targets, or fitted, which allows for a filter.", "flat|fitted"
     ),
 ]
+
+
+def radio_waveform(wave: WaveformOptions) -> "Waveform":
+    """Return the waveform, with the sdr preset as the default."""
+    return (wave if wave.preset or wave.config else dataclasses.replace(wave, preset="sdr")).one()
+
+
+@dataclass
+class _DeviceOptions:
+    radio: Annotated[
+        str | None,
+        _option(
+            "The radio's SoapySDR arguments, such as driver=uhd. The preset is then sdr.", "ARGS", "--radio"
+        ),
+    ] = None
+
+    def settings(self) -> "RadioSettings | None":
+        from csc_im.iq.radio_tuning import RadioSettings
+
+        if self.radio is None:
+            refuse_unused(self, "anything but --radio")
+            return None
+        return RadioSettings(**vars(self))
+
+
+@dataclass
+class TransmitterOptions(_DeviceOptions):
+    tx_gain: Annotated[float | None, _option("The transmit gain; the lowest by default.", "DB")] = None
+    tx_antenna: Annotated[str | None, _option("The port to send from, such as TX/RX.", "PORT")] = None
+
+
+@dataclass
+class ReceiverOptions(_DeviceOptions):
+    rx_gain: Annotated[float | None, _option("The receive gain; halfway up by default.", "DB")] = None
+    rx_antenna: Annotated[str | None, _option("The port to listen on, such as RX2.", "PORT")] = None
+
+
+@dataclass
+class DuplexOptions(ReceiverOptions, TransmitterOptions):
+    pass
 
 
 @dataclass
@@ -43,13 +84,13 @@ class RadioOptions:
     ] = None
 
     def reference(self, sent: Path, echo: Path, source: InputOptions) -> "Recording":
-        """TX. If it is another channel of the echo's own file, the input options apply to it too."""
+        """Open what was sent. If it is another channel of the echo's own file, the input options apply to it too."""
         if not same_file(sent, echo):
             return csc_im.open_recording(sent, channel=self.tx_channel)
         return dataclasses.replace(source, input_channel=self.tx_channel).open(sent)
 
     def arguments(self) -> dict[str, Any]:
-        """Those of the library that are not files."""
+        """Return the library's arguments, but for those that are files."""
         return {
             name: value for name, value in vars(self).items() if name not in ("calibration", "tx_channel")
         }

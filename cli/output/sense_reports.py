@@ -127,10 +127,11 @@ class LiveReport:
         with_doubtful: bool,
         as_json: bool,
         tracker: "Tracker | None",
+        bistatic: bool = True,
     ) -> None:
         self.progress, self.out, self.with_doubtful, self.as_json = progress, out, with_doubtful, as_json
         self.bursts = self.detections = self.doubtful = self.printed = self.tracks = 0
-        self.tracker = tracker
+        self.tracker, self.bistatic = tracker, bistatic
         self.reasons: set[str] = set()
 
     def __call__(self, burst: "Burst") -> None:
@@ -141,9 +142,9 @@ class LiveReport:
             rows = objects = self.tracker.update(burst.time, burst.detections, burst.duration)
             self.tracks = max([self.tracks, *(each.track or 0 for each in objects)])
         if self.out and self.bursts:
-            append_detections(rows, True, self.out)
+            append_detections(rows, self.bistatic, self.out)
         elif self.out:
-            write_detections(rows, True, bool(self.tracker), self.out)
+            write_detections(rows, self.bistatic, bool(self.tracker), self.out)
         self.bursts += 1
         self.detections += len(burst.detections)
         self.doubtful += len(burst.doubtful)
@@ -155,13 +156,13 @@ class LiveReport:
 
     def _print(self, row: Row) -> None:
         if self.as_json:
-            (fields,) = _as_json([row], True, self.with_doubtful)
+            (fields,) = _as_json([row], self.bistatic, self.with_doubtful)
             print("," if self.printed else "[", json_line(fields))
         else:
             of_tracks = _TRACK_WIDTHS if self.tracker else (0, 0, 0)
             widths = (*_LIVE_WIDTHS, *of_tracks, _DOUBT_WIDTH * self.with_doubtful)
             if not self.printed:
-                _print_row(_headings(True), widths)
+                _print_row(_headings(self.bistatic), widths)
             _print_row([*_cells(row[0]), row[1]], widths)
             self.reasons.add(row[1])
         self.printed += 1

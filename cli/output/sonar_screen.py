@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from csc_im.sensing.sonar import SonarView
 
 _BARS, _PLAIN_BARS = " ▁▂▃▄▅▆▇█", "  ...:::#"
-_PROFILE_ROWS, _TRACE_ROWS, _MARGIN, _WIDEST = 6, 4, 9, 100
-_FLOOR_DB = -60.0
-_NEAREST = 4  # reflectors
+_PROFILE_ROWS, _TRACE_ROWS = 6, 4
+# These are the columns of a chart's scale, of the narrowest chart, and of the widest screen.
+MARGIN, _NARROWEST, _WIDEST = 9, 24, 100
+_FLOOR_DB = -60.0  # The range profile is drawn down to this gain.
+_NEAREST = 4  # So many reflectors fit on a line.
 _DOUBTS = {
     "weak": "too weak to follow",
     "too_fast": "too fast to follow",
@@ -29,21 +31,21 @@ _FAULTS = {"missing_band": "a device cuts the band", "clipped": "the sound is cl
 
 
 def _chart(heights: "np.ndarray", rows: int, top: str, bottom: str) -> list[str]:
-    """Bars for heights from 0 to 1, with the two ends of the scale."""
+    """Draw bars for heights from 0 to 1, with labels at the top and the bottom of the scale."""
     bars = _BARS if stdout.encoding.startswith("utf") else _PLAIN_BARS
     eighths = [round(8 * rows * each) for each in heights.tolist()]
     labels = [top, *[""] * (rows - 2), bottom]
     return [
-        f"{label:>{_MARGIN - 1}} " + "".join(bars[min(max(each - 8 * row, 0), 8)] for each in eighths)
+        f"{label:>{MARGIN - 1}} " + "".join(bars[min(max(each - 8 * row, 0), 8)] for each in eighths)
         for row, label in zip(reversed(range(rows)), labels, strict=True)
     ]
 
 
 def _axis(first: float, last: float, unit: str, width: int) -> str:
-    """Five marks, each at the start of its label but for the last."""
+    """Draw an axis of five labels. Each begins at its value's column, but the last ends there."""
     labels = [f"{first + (last - first) * quarter / 4:.3g} {unit}" for quarter in range(5)]
     return (
-        " " * _MARGIN
+        " " * MARGIN
         + "".join(each.ljust(width // 4) for each in labels[:4])[: width - len(labels[4])]
         + labels[4]
     )
@@ -72,7 +74,7 @@ def _trace(view: "SonarView", width: int) -> list[str]:
 
 
 def _nothing(view: "SonarView") -> str:
-    """Through a faulty device, finding nothing does not show that nothing is there."""
+    """Return the word for finding nothing, which through a faulty device does not show that nothing is there."""
     return "unknown" if view.notices else "none"
 
 
@@ -112,14 +114,21 @@ def _figures(view: "SonarView") -> dict[str, Any]:
     }
 
 
-class SonarScreen:
-    """The ``show`` of ``sonar``, as a context. The last screen stays."""
+class LiveScreen:
+    """A screen that is drawn anew in place while this context lasts, if it is live. The last one stays."""
 
-    def __init__(self, as_json: bool) -> None:
-        self.as_json, self.is_live = as_json, stdout.is_terminal and not as_json
-        self.live = Live(
-            Text("Starting; the sound begins gently. Ctrl-C stops."), console=stdout, auto_refresh=False
-        )
+    def __init__(self, is_printed: bool, starting: str) -> None:
+        """``is_printed`` says that the user has asked for lines of output in place of a screen."""
+        self.is_live = stdout.is_terminal and not is_printed
+        self.live = Live(Text(f"{starting} Ctrl-C stops."), console=stdout, auto_refresh=False)
+
+    @property
+    def width(self) -> int:
+        """The columns that a chart may take, beside its scale."""
+        return max(_NARROWEST, min(stdout.width, _WIDEST) - MARGIN - 1)
+
+    def draw(self, lines: list[Text]) -> None:
+        self.live.update(Text("\n").join(lines), refresh=True)
 
     def __enter__(self) -> Self:
         self.closing = contextlib.ExitStack()
@@ -134,6 +143,14 @@ class SonarScreen:
     def __exit__(self, *failure: object) -> None:
         self.closing.close()
 
+
+class SonarScreen(LiveScreen):
+    """The ``show`` of ``sonar``."""
+
+    def __init__(self, as_json: bool) -> None:
+        super().__init__(as_json, "Starting; the sound begins gently.")
+        self.as_json = as_json
+
     def __call__(self, view: "SonarView") -> None:
         if self.as_json:
             print(json_line(_figures(view)), flush=True)
@@ -141,7 +158,7 @@ class SonarScreen:
             line = f"{view.time:5.1f} s  Reflectors: {_reflectors(view)}. Motion: {_motion(view)}."
             print(f"{line} Doubtful: {_faults(view)}." if view.notices else line, flush=True)
         else:
-            width = max(24, min(stdout.width, _WIDEST) - _MARGIN - 1)
+            width = self.width
             status = f"{view.time:.0f} s, latency {engineering(view.latency, 's')}, interruptions {view.interruptions}"
             lines = [
                 Text.assemble(("Range profile  ", "bold"), status),
@@ -152,4 +169,4 @@ class SonarScreen:
             ]
             if view.notices:
                 lines.append(Text.assemble(("Doubtful    ", "bold yellow"), _faults(view)))
-            self.live.update(Text("\n").join(lines), refresh=True)
+            self.draw(lines)

@@ -16,7 +16,7 @@ from ..iq.formats import wav_writing
 from ..iq.resampling import Converter, to_sound
 from ..iq.sample_types import SampleType
 from ..iq.sound import SOUND_RATE, band_energies, speed_of
-from ..modem.playing import check_playable, sonar_loop
+from ..modem.playing import check_playable, sensing_loop
 from ..support import checks
 from ..support.notices import Notice, Refusal, collecting, muted
 from ..support.overwriting import RECORDING
@@ -32,13 +32,20 @@ from .source import Source
 from .sources.direct_path import against_direct_path
 from .sources.loop import STRETCH_SYMBOLS, UNHEARD, LoopFollower
 
-_MEMORY = 30.0  # seconds in which a rate is sought: five of the slowest breaths
-_BURST = 2 * STRETCH_SYMBOLS  # about a second
-_MOST_RETURNS = 12  # a room has more, and counting them would not keep up
-_DEPTH_DB = 45.0  # below the direct path, where a loudspeaker's distortion begins to show
-_FADE_IN = 0.5  # seconds
-_CHOOSING = 1.5  # seconds of sound by which a microphone is chosen; they outlast the latency and the fade
-_MUCH_LOUDER = 4.0  # The right microphone needs so many times the left one's power, so that runs agree.
+# A breathing rate is sought in the latest so many seconds, which hold five of the slowest breaths.
+_MEMORY = 30.0
+# A burst has so many symbols, which last about a second.
+_BURST = 2 * STRETCH_SYMBOLS
+# A room has more returns than this, but counting them all would not keep up with the sound.
+_MOST_RETURNS = 12
+# Returns count down to so many dB below the direct path, where a loudspeaker's distortion begins to show.
+_DYNAMIC_RANGE_DB = 45.0
+# The sound rises to its level over so many seconds, so that it startles nobody.
+_FADE_IN = 0.5
+# The microphone is chosen by the first so many seconds of sound, which outlast the latency and the fade.
+_CHOOSING_SECONDS = 1.5
+# The right microphone is chosen only if it has so many times the left one's power, so that runs agree.
+_MUCH_LOUDER = 4.0
 _SAVED = SampleType.parse("rf32")
 
 
@@ -47,10 +54,10 @@ class SonarView:
     """What a sonar knows after one burst.
 
     Attributes:
-        time: In seconds since the device was opened.
+        time: The seconds since the device was opened.
         distances, gains_db: The range profile, in metres and against the direct path.
-        reflectors: This burst's, nearest first, without the direct path.
-        motion: Of the reflector that moved most in the last 30 s, or ``None`` if nothing did.
+        reflectors: This burst's detections, nearest first, without the direct path.
+        motion: The displacement of the reflector that moved most in the last 30 s, or ``None`` if nothing did.
         latency: The seconds from playing a sample to recording it.
         interruptions: How often the echo was lost and found again, as after an underrun.
         notices: The faults of the devices that make this view doubtful: ``missing_band`` and ``clipped``.
@@ -81,7 +88,9 @@ class _Viewer:
         self.faults = faults
         self.follower, self.speed, self.at, self.show, self.latency = follower, speed, at, show, 0.0
         self.recent: deque[ChannelEstimate] = deque()
-        self.repeats: deque[np.ndarray] = deque()  # for the rows of each of those
+        self.repeats: deque[np.ndarray] = (
+            deque()
+        )  # For each estimate, it marks the rows of a periodic beacon.
         interval = follower.wf.samples_per_symbol / follower.wf.sample_rate
         self.source = Source(
             self._remembered(blocks), interval, speed, False, against_direct_path, is_live=True
@@ -106,7 +115,7 @@ class _Viewer:
         return None if is_still else dataclasses.replace(found, notices=tuple(notices))
 
     def _motion(self, record: ChannelEstimate) -> Displacement | None:
-        """A periodic beacon's late echoes add up and pass for motion, so its rows do not decide what moves."""
+        """Measure what moves. A beacon's rows do not choose it, since their late echoes add up and pass for motion."""
         repeats = np.concatenate(self.repeats)
         found = self._measured(record[~repeats], self.at)
         if found is None or not repeats.any():
@@ -141,7 +150,7 @@ def _options(on_burst: Callable[[Burst], None]) -> Options:
         max_pause=None,
         max_velocity=None,
         clutter=False,
-        dynamic_range_db=_DEPTH_DB,
+        dynamic_range_db=_DYNAMIC_RANGE_DB,
         targets=None,
         false_alarm=0.01,
         max_targets=_MOST_RETURNS,
@@ -152,13 +161,13 @@ def _options(on_burst: Callable[[Burst], None]) -> Options:
 
 
 def sent_name(save: FilePath) -> Path:
-    """Where the sound that was played is saved, beside what was heard."""
+    """Return the name under which the sent signal is saved, beside what was heard."""
     return Path(save).with_stem(f"{Path(save).stem}-sent")
 
 
 @contextlib.contextmanager
 def _saving(save: FilePath | None, wf: Waveform, sound: np.ndarray) -> Iterator[Callable[[np.ndarray], None]]:
-    """What was heard is kept however the block ends."""
+    """Save the sound, and give a function that saves what is heard. That is kept however the context ends."""
     if save is None:
         yield lambda block: None
         return
@@ -175,9 +184,9 @@ def _saving(save: FilePath | None, wf: Waveform, sound: np.ndarray) -> Iterator[
 
 
 def _one_channel(blocks: Iterator[np.ndarray], wf: Waveform) -> Iterator[np.ndarray]:
-    """The samples of one microphone, since a mix of two would show each path twice."""
+    """Yield the samples of one microphone, since a mix of two would show each path twice."""
     first = [next(blocks)]
-    while sum(map(len, first)) < _CHOOSING * SOUND_RATE:
+    while sum(map(len, first)) < _CHOOSING_SECONDS * SOUND_RATE:
         first.append(next(blocks))
     stereo = [np.concatenate(first).T] if first[0].shape[1] == 2 else []
     left, right = band_energies(stereo, SOUND_RATE, wf)
@@ -232,7 +241,7 @@ def sonar(
         if path.suffix.lower() != ".wav":
             raise ValueError(f"what is heard is saved as WAV, so its name must end in .wav, unlike {path}")
         check_writable(path, RECORDING)
-    loop = sonar_loop(wf, message)
+    loop = sensing_loop(wf, message)
     sound = level * np.concatenate(list(to_sound(wf, [loop]))).astype(np.float32)
     card = Card(device, sound, loop=True, microphones=2, fade_in=_FADE_IN)
     _rehearse(wf, loop, speed, at)

@@ -1,6 +1,9 @@
+import os
+
 import laptop
 import portaudio
 import pytest
+from soapy_driver import build
 
 from csc_im.iq import device
 
@@ -23,3 +26,17 @@ def plug_in(monkeypatch):
         return library
 
     return plug_in
+
+
+@pytest.fixture(scope="session")
+def soapy_driver(tmp_path_factory):
+    """Compiles the simulated radio, and lets SoapySDR find it as ``driver=csctest``."""
+    try:
+        folder = build(tmp_path_factory.mktemp("soapy"))
+    except OSError:
+        if os.environ.get("CSC_IM_NEEDS_RADIO"):
+            raise
+        pytest.skip("the radio's tests need SoapySDR with its headers (libsoapysdr-dev) and a C++ compiler")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SOAPY_SDR_PLUGIN_PATH", str(folder))
+        yield

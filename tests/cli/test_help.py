@@ -20,8 +20,19 @@ def with_sound_card(request, words):
     request.getfixturevalue("plug_in")(LINUX, seconds)
 
 
+def with_radio(request, words):
+    """No test may open a real radio, so the example's is replaced."""
+    request.getfixturevalue("soapy_driver")
+    words[words.index("--radio") + 1] = "driver=csctest,patient=1"
+
+
 # A line of an example that holds one of these words needs hardware. The function puts a stand-in in its place.
-STAND_INS = {"sonar": with_sound_card, "--play": with_sound_card, "--listen": with_sound_card}
+STAND_INS = {
+    "sonar": with_sound_card,
+    "--play": with_sound_card,
+    "--listen": with_sound_card,
+    "--radio": with_radio,
+}
 
 
 def example_of(command):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import csc_im
-from csc_im.modem.playing import sonar_loop
+from csc_im.modem.playing import sensing_loop
 from csc_im.sensing.estimate import ChannelEstimate
 from csc_im.sensing.sources.loop import LoopFollower
 
@@ -12,7 +12,7 @@ from csc_im.sensing.sources.loop import LoopFollower
 @pytest.mark.parametrize("seed", range(6))
 def test_no_symbol_that_a_gap_cut_is_passed_on(seed):
     wf, rng = csc_im.preset("audio"), np.random.default_rng(seed)
-    loop = sonar_loop(wf, b"Hello")
+    loop = sensing_loop(wf, b"Hello")
     echo, length = np.resize(np.roll(loop, -500), 300 * wf.samples_per_symbol), wf.samples_per_symbol
     for at in sorted(rng.integers(20 * length, 200 * length, 4), reverse=True):
         echo = np.insert(echo, at, np.zeros(rng.integers(10, 3 * length)))

@@ -1,0 +1,197 @@
+"""``radar``: a full-duplex radio as a source of the sensing pipeline."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..iq.formats.sigmf_reading import DATA, META, pair_names
+from ..iq.formats.sigmf_writing import Notes, sigmf_pair
+from ..iq.radio import Radio
+from ..iq.radio_tuning import RadioSettings
+from ..iq.sample_types import SampleType
+from ..iq.soapy import RX, TX
+from ..modem.playing import ROBUST, check_for_radio, sensing_loop
+from ..support import checks
+from ..support.notices import collecting, log, muted, notify
+from ..support.overwriting import RECORDING
+from ..support.units import engineering
+from ..support.writing import check_writable
+from ..waveform.parameters import SPEED_OF_LIGHT, Waveform
+from .pipeline import Burst, Options, Sensing, run
+from .self_calibration import phase_locked
+from .sonar import sent_name
+from .source import Source
+from .sources.direct_path import against_direct_path
+from .sources.echo import ZEROS
+from .sources.leakage import LeakageFollower
+from .tracking.tracker import Tracker
+
+# The loop has about so many symbols, which is a usual burst at 20 MS/s. A longer one takes longer to search.
+_LOOP_SYMBOLS = 4096
+_LOOP_BLOCKS = 8  # It is written to the radio in so many blocks.
+# A rehearsal has bursts of so many symbols, which gives the tracker several of them.
+_REHEARSED_SYMBOLS = 64
+# Carriers that differ by more than so many Hz make the leakage seem to move at over 1 cm/s, at 2.45 GHz.
+_SAME_CARRIER = 0.2
+# No radio has more than 16 bits, and floats would double what the disk must take.
+_HEARD_TYPE, _SENT_TYPE = SampleType.parse("ci16"), SampleType.parse("cf32")
+
+
+def _source(follower: LeakageFollower, blocks: Iterable[Any], zero: str | None, keep: Any = None) -> Source:
+    """The two ends share their oscillators, so the leakage is a phase reference only if ``zero`` is ``direct``.
+
+    Such a reference would hide a mover in the leakage's own range cell, which at a low rate is most of a street.
+    """
+    wf, estimates = follower.wf, follower.estimates(blocks, keep)
+    source = Source(estimates, wf.samples_per_symbol / wf.sample_rate, SPEED_OF_LIGHT, False, is_live=True)
+    if zero == "direct":
+        return dataclasses.replace(source, estimates=phase_locked(estimates), reference=against_direct_path)
+    return source
+
+
+def _rehearse(wf: Waveform, loop: np.ndarray, zero: str | None, options: Options) -> None:
+    """Compile or load every kernel on an echo with a mover, so that the radio need not wait for that."""
+    follower, tracker = LeakageFollower(wf, loop), Tracker()
+    echo = loop[: (2 * follower.symbols + 3) * wf.samples_per_symbol]
+    echo = echo * (1 + 0.1 * np.exp(100j * np.linspace(0, 1, len(echo), dtype=np.float32)))
+    source = dataclasses.replace(_source(follower, [(0, echo)], zero), is_live=False)
+
+    def on_burst(burst: Burst) -> None:
+        burst.range_doppler_map()
+        tracker.update(burst.time, burst.detections)
+
+    options = options.suited_to(source, wf.carrier)
+    with muted() as notices:
+        run(
+            source,
+            dataclasses.replace(options, window=_REHEARSED_SYMBOLS, overlap=1, on_burst=on_burst),
+            notices,
+        )
+
+
+class _RadarFiles(contextlib.ExitStack):
+    """Saves what is heard as SigMF, with its gaps declared, and on closing saves one round of what was sent.
+
+    That round is delayed as much as the leakage is. So the two files begin together, and ``sense`` counts from it too.
+    """
+
+    def __init__(self, path: Path, follower: LeakageFollower) -> None:
+        super().__init__()
+        self.path, self.follower, self.notes = path, follower, Notes("What csc-im radar heard")
+        self.first = self.saved = self.following = -1
+
+    def keep(self, position: int, block: np.ndarray) -> None:
+        wf = self.follower.wf
+        if self.first < 0:
+            self.first, self.saved = position, 0
+            self.callback(self._save_sent)
+            self.append = self.enter_context(
+                sigmf_pair(self.path, wf, _HEARD_TYPE, self.notes, 1, checksummed=False)
+            )
+        if position != self.following:
+            capture = {"core:sample_start": self.saved, "core:global_index": position - self.first}
+            self.notes.captures.append(capture | {"core:frequency": wf.carrier})
+        try:
+            self.append(block)
+        except OSError as error:
+            error.filename = str(self.path)
+            raise
+        self.saved, self.following = self.saved + len(block), position + len(block)
+
+    def _save_sent(self) -> None:
+        loop, delay = self.follower.loop.samples, self.follower.first_lag - self.first
+        ramp = np.exp(-2j * np.pi * (delay % 1) * fft.fftfreq(len(loop)).astype(np.float32))
+        notes, path = (
+            Notes("One round of what csc-im radar sent, as late as its leakage"),
+            sent_name(self.path),
+        )
+        with sigmf_pair(path, self.follower.wf, _SENT_TYPE, notes, 1, checksummed=True) as append:
+            append(np.roll(fft.ifft(fft.fft(loop) * ramp), math.floor(delay)))
+        log.info("Wrote %s and %s.", self.path, path)
+
+
+def _tell_of_delay(radio: Radio, follower: LeakageFollower) -> None:
+    """With timestamps the lag is counted from the time at which the signal was sent, and else from the first read."""
+    origins, length = radio.origins.copy(), len(follower.loop.samples)
+    sent_at = (origins[TX] - origins[RX]) * radio.rate / 1e9 if len(origins) == 2 else 0.0
+    delay = (follower.first_lag - sent_at + length / 2) % length - length / 2
+    log.info(
+        "The leakage has an SNR of %.0f dB, and a delay of %.2f samples (%s)%s. Ranges count from it.",
+        follower.snr_db,
+        delay,
+        engineering(delay / radio.rate, "s", 4),
+        "" if len(origins) == 2 else " between the untimed streams, which differs from run to run",
+    )
+
+
+def radar(
+    show: Callable[[Burst, Radio, LeakageFollower], None],
+    settings: RadioSettings,
+    wf: Waveform,
+    *,
+    message: bytes | None = None,
+    seconds: float | None = None,
+    save: Path | None = None,
+    zero: str | None = None,
+    response: str | None = None,
+    **search: Any,
+) -> Sensing:
+    """Send and listen at once, and call ``show`` with each burst, for so many ``seconds`` or until Ctrl-C.
+
+    ``save`` names a SigMF recording for what is heard. The arguments after it are those of ``sense_recordings``.
+    """
+    check_for_radio(wf)
+    seconds = math.inf if seconds is None else checks.number("seconds", seconds, 0.5, 1e9)
+    checks.choice("zero", zero or ZEROS[0], ZEROS)
+    if save and save.suffix not in ("", META, DATA):
+        raise ValueError(f"what is heard is saved as SigMF, so its name must end in {META}, unlike {save}")
+    save = save and pair_names(save)[0]
+    for path in (*pair_names(save), *pair_names(sent_name(save))) if save else ():
+        check_writable(path, RECORDING)
+    unset = dict.fromkeys(("max_pause", "max_velocity", "clutter", "targets", "threads", "on_burst"))
+    options = Options.among(unset | search | {"antenna_spacing": 0.5})
+    with collecting() as notices, Radio(settings, wf, (TX, RX)) as radio:
+        sending, listening = radio.tuned[TX], radio.tuned[RX]
+        if sending.rate != listening.rate:
+            raise ValueError(
+                f"{radio.name} sends and receives at different rates; choose one that suits both"
+            )
+        if abs(sending.carrier - listening.carrier) > _SAME_CARRIER and zero != "direct":
+            notify("oscillators", "The two carriers differ, which looks like motion; give `zero=direct`.")
+        wf = dataclasses.replace(wf, sample_rate=radio.rate, carrier=sending.carrier)
+        reach = (engineering(each, "m") for each in (wf.range_resolution, wf.max_range))
+        fastest = f" The search reaches ±{options.max_velocity:g} m/s." if options.max_velocity else ""
+        log.info("That rate resolves %s, out to %s.%s", *reach, fastest)
+        loop = ROBUST["level"] * sensing_loop(wf, message, _LOOP_SYMBOLS)
+        _rehearse(wf, loop, zero, options)
+        follower = LeakageFollower(wf, loop, lambda: RX in radio.origins)
+        files, has_begun = save and _RadarFiles(save, follower), threading.Event()
+
+        def on_burst(burst: Burst) -> None:
+            if not has_begun.is_set():
+                has_begun.set()
+                _tell_of_delay(radio, follower)
+            show(burst, radio, follower)
+
+        source = _source(follower, radio.blocks(), zero, files and files.keep).with_response(response)
+        options = dataclasses.replace(options, max_pause=follower.longest_pause, on_burst=on_burst)
+        try:
+            radio.start(itertools.cycle(np.array_split(loop, _LOOP_BLOCKS)), seconds)
+            return run(dataclasses.replace(source, stop=radio.stop), options, notices)
+        finally:
+            radio.stop.set()
+            if files:
+                files.close()
+            if follower.interruptions:
+                log.info(
+                    "Interruptions of the leakage, at each of which a burst ended: %d.",
+                    follower.interruptions,
+                )
