@@ -18,7 +18,7 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.random import noise_across_frames
 from ..runtime.rows import SEGMENT, first_subcarrier, put, stacked_rows, turn
 from .chain import Chain, Responses, Rig, choose, new_rig, receive, respond, send
-from .detector import ML, DetectorSpace, despread, detect, fill_leaks, new_block, new_workspace
+from .detector import ML, DetectorSpace, chirp_cross_correlation, despread, detect, new_block, new_workspace
 from .greedy import nearest_phase
 from .mapper import INDICES, PHASES, Codebook, demap_word, map_word, new_count, word_bits
 from .ml import Workspace
@@ -111,7 +111,7 @@ def _score_subcarriers(book: Codebook, plan: Plan, detector: int, block: Detecto
             block.outputs[lane, 0, k], block.outputs[lane, 1, k] = output.real, output.imag
     for k in range(book.shifts):
         store(block.gains, k, complex(1 / math.sqrt(book.shifts), 0.0))
-    fill_leaks(book, plan, block)
+    chirp_cross_correlation(book, plan, block)
 
 
 @step

@@ -1,7 +1,8 @@
-"""The exact maximiser of the paper's constrained rule: the legal combination with the largest sum of scores.
+"""The ``correlation`` detector solves equation 14 exactly. It is what the paper calls its "ML detector".
 
-The greedy word gives a sum to beat, and so a level below which a position cannot be in a better word. The
-search runs over the positions above that level, which are usually a handful.
+It finds the legal combination of indices with the largest sum of scores. Its twin, ``Scheme.detect_correlation`` in
+docs/paper_in_numpy.py, tries every combination. Here the greedy word gives a sum to beat, and so a level below which a
+position cannot be in a better word. Only the positions above that level are searched, and they are usually a handful.
 """
 
 import numpy as np
@@ -18,7 +19,8 @@ def positions_above(score: np.ndarray, shifts: int, level: float, positions: np.
     for start in range(0, shifts, LANES):
         if any_lane(load(score, start) >= level):
             for at in range(start, min(start + LANES, shifts)):
-                positions[np.uint64(count)] = at  # without a branch, which would often be mispredicted
+                # The position is stored in any case, since a branch would often be mispredicted.
+                positions[np.uint64(count)] = at
                 count += score[np.uint64(at)] > level
     return count
 
@@ -32,7 +34,11 @@ def _best_pair(
     best: float,
     indices: np.ndarray,
 ) -> None:
-    """L = 2 in one pass: a queue of falling scores holds the best partner in the sliding legal window."""
+    """Replace two ``indices`` by the legal pair of ``positions`` with the largest sum, if that exceeds ``best``.
+
+    A position's legal partners lie in a window that slides along with it. A queue of falling scores holds that
+    window's maximum, so one pass suffices.
+    """
     head = tail = entered = 0
     for second in positions:
         while positions[entered] <= second - book.separation:
@@ -56,7 +62,11 @@ def _best_chain(
     best: float,
     indices: np.ndarray,
 ) -> float:
-    """Dynamic programming on a line: sums[l, j] is the best that l + 1 chirps make of the first j positions."""
+    """Replace the ``indices`` by the best L positions that are S apart on a line, if they beat ``best``.
+
+    This is dynamic programming: sums[l, j] is the largest sum of l + 1 chirps among the first j positions. It returns
+    the larger of the two sums.
+    """
     count = len(positions)
     for chirp in range(book.active):
         sums[chirp, 0], behind = -np.inf, 0
@@ -86,7 +96,7 @@ def correlation(
     sums: np.ndarray,
     indices: np.ndarray,
 ) -> None:
-    """Improve the greedy word in ``indices`` to the best one. The other arrays but ``score`` are scratch."""
+    """Improve the greedy word in ``indices`` to the best one. ``positions``, ``partners`` and ``sums`` are scratch."""
     best, top, weakest = 0.0, -np.inf, np.inf
     for index in indices:
         best = best + score[index]
@@ -95,14 +105,14 @@ def correlation(
     stronger = positions_above(score, book.shifts, weakest, positions)
     for index in indices:
         stronger -= score[index] > weakest
-    if stronger == 0:  # the separation ruled nothing out
+    if stronger == 0:  # The greedy word has the L strongest positions, so none is better.
         return
     count = positions_above(score, book.shifts, best - (book.active - 1) * top, positions)
     positions = positions[:count]
     if book.active == 2:
         _best_pair(book, score, positions, partners, best, indices)
         return
-    # Cut the circle open: only a first index below S - 1 limits how high the last can be.
+    # The circle is cut open at each possible first index, until one no longer limits how high the last can be.
     for first in range(count):
         stop = count
         while positions[stop - 1] > positions[first] + book.shifts - book.separation:

@@ -1,6 +1,7 @@
-"""The paper's low-complexity detector, and the scores that all detectors start from.
+"""The ``greedy`` detector is the paper's low-complexity form of equation 14: it takes the strongest shifts one by one.
 
-A detector sees one frame's matched-filter outputs d_m = Σ_k conj(H_k c_k) b_k exp(j2πkm/M), as a planar row.
+Its twin is ``Scheme.detect_greedy`` in docs/paper_in_numpy.py, and ``detector`` says how it is run. The scores that
+it works on, one for each shift, are also the start of the other detectors.
 """
 
 import math
@@ -15,7 +16,10 @@ from .mapper import Codebook
 
 @step
 def fill_scores(book: Codebook, outputs: np.ndarray, score: np.ndarray) -> None:
-    """score_m = max over the PSK points s of Re(conj(s) d_m). By symmetry one octant's points suffice."""
+    """Compute each shift's score, the largest Re{d_m conj(s)} over the PSK points s, for 16 shifts at a time.
+
+    The constellation is symmetric, so d_m is folded into the first octant and only the points there are tried.
+    """
     psk = len(book.points)
     for at in range(0, book.shifts, LANES):
         d = load(outputs, at)
@@ -31,11 +35,11 @@ def fill_scores(book: Codebook, outputs: np.ndarray, score: np.ndarray) -> None:
 
 @step
 def nearest_phase(book: Codebook, value: complex) -> int:
-    """The number h of the PSK point nearest in angle to ``value``."""
+    """Return the number h of the PSK point that is nearest in angle to ``value``."""
     psk = len(book.points)
     if psk <= 2:
         return psk - 1 if value.real < 0 else 0
-    if psk == 4:  # the two diagonals divide the plane, without the arc tangent's cost or a branch
+    if psk == 4:  # The two diagonals divide the plane, which spares an arc tangent and a branch.
         below, behind = value.imag < value.real, value.imag < -value.real
         return 2 * behind + (below == behind)
     return int(np.rint(math.atan2(value.imag, value.real) * psk / (2 * math.pi))) & (psk - 1)
@@ -43,7 +47,7 @@ def nearest_phase(book: Codebook, value: complex) -> int:
 
 @inline
 def _best_on_arc(score: np.ndarray, shifts: int, start: int, stop: int, best: int) -> int:
-    """The strongest of ``best`` (if not negative) and the positions from ``start`` to ``stop``, modulo M."""
+    """Return the strongest of the positions from ``start`` to ``stop``, modulo M, and ``best`` unless it is -1."""
     for wrap in (0, shifts):
         low, high = max(start - wrap, 0), min(stop - wrap, shifts)
         if low < high:
@@ -55,12 +59,13 @@ def _best_on_arc(score: np.ndarray, shifts: int, start: int, stop: int, best: in
 
 @inline
 def _gap_after(indices: np.ndarray, placed: int, chirp: int, shifts: int) -> int:
+    """Return the circular distance from one of the ``placed`` chirps to the next."""
     return (indices[chirp + 1] if chirp + 1 < placed else indices[0] + shifts) - indices[chirp]
 
 
 @step
 def best_place(book: Codebook, score: np.ndarray, indices: np.ndarray, placed: int) -> int:
-    """The strongest position at least S from the ``placed`` ascending indices that leaves room for the rest.
+    """Return the strongest position that is at least S from the ``placed`` indices, and leaves room for the rest.
 
     A gap g holds ⌊g/S⌋ - 1 more chirps. A chirp put at offset x in it uses up one of these places if
     x mod S ≤ g mod S, and two otherwise, which is allowed only while there is one to spare.

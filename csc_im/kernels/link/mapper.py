@@ -1,10 +1,18 @@
-"""Bits to chirp indices and PSK phases, and back, without listing combinations.
+"""The mapper turns p bits into L chirp indices i_l and L PSK symbols s_l, and back.
 
-The combinations that come *after* (i_0 < … < i_{L-1}) in lexicographic order number Σ_l table[L - l, n_l].
-Here n_0 = M - 1 - i_0, and n_l is the room that chirp l leaves behind it once the gaps are set aside. Row L
-of the table counts combinations by their first index; the rows below are binomial coefficients.
+Equation 2 of the paper sends p(t) = Σ_l s_l B_{i_l}(t) / √L. Its indices are one of the C combinations in which any two
+are at least S apart around the circle (Theorem 1 counts them for L = 2). The first p1 = ⌊log2 C⌋ bits are the
+combination's *rank*, its place in lexicographic order. The other bits are the Gray labels of the s_l. Indices and
+symbols together are a *word*.
 
-A count is an array of 62-bit limbs, least significant first, so ranks of any size are exact.
+Twin in NumPy: ``Scheme.map`` and ``Scheme.demap`` in docs/paper_in_numpy.py.
+Kernels: ``map_words`` and ``demap_words``, at the end of this file, run ``map_word`` and ``demap_word`` in parallel.
+
+The twin lists all combinations, which is impossible beyond a few chirps. Here the rank is computed by the
+combinatorial number system instead. The combinations that come after (i_0 < … < i_{L-1}) number Σ_l table[L - l, n_l],
+where n_l is how far chirp l lies below the highest index that it could have. Mapping therefore takes one binary search
+in a row of the table for each chirp. A rank can exceed 64 bits, so it is held as an array of 62-bit digits, or
+*limbs*, with the least significant first.
 """
 
 from typing import NamedTuple
@@ -16,36 +24,42 @@ from ..runtime.jit import allocating, cached, inline, step
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 
-LIMB_BITS = 62
+LIMB_BITS = 62  # The sum of two limbs then still fits a signed 64-bit integer.
 _LIMB_MASK = (1 << LIMB_BITS) - 1
-_CLAIM = 256  # words that a thread takes at once, so that threads seldom meet at the queue
-INDICES, PHASES = range(2)  # the rows of a word, which is (2, L)
+_CLAIM = 256  # A thread takes so many words at once, so that threads seldom meet at the queue.
+INDICES, PHASES = range(2)  # A word is an array of shape (2, L), with these two rows.
 
 
 class Codebook(NamedTuple):
-    shifts: int
-    active: int
-    separation: int
-    index_bits: int
-    phase_bits: int  # of one chirp
-    table: np.ndarray  # (L + 1, M + 1, limbs)
-    last: np.ndarray  # (L,) the last combination that is sent
-    points: np.ndarray  # (H,) the PSK constellation
+    """The codebook holds all that the kernels know of the words. ``waveform.mapping.codebook`` builds it."""
+
+    shifts: int  # This is M, the number of circular shifts and of subcarriers.
+    active: int  # This is L, the number of chirps that are sent at once.
+    separation: int  # This is S, the least circular distance between two indices.
+    index_bits: int  # This is p1.
+    phase_bits: int  # One chirp's PSK symbol carries so many bits.
+    # Row L of the table counts combinations by their first index, and the rows below it are binomial coefficients.
+    # Its shape is (L + 1, M + 1, limbs).
+    table: np.ndarray
+    last: np.ndarray  # These are the L indices of the last combination that is sent.
+    points: np.ndarray  # These are the H points of the PSK constellation.
 
 
 @inline
 def word_bits(book: Codebook) -> int:
+    """Return p, the number of bits that a word carries."""
     return book.index_bits + book.active * book.phase_bits
 
 
 @allocating
 def new_count(book: Codebook) -> np.ndarray:
-    """The scratch that mapping needs."""
+    """Allocate one number of as many limbs as a rank has, which mapping needs as scratch."""
     return aligned(book.table.shape[2], np.int64)
 
 
 @inline
 def _add(total: np.ndarray, term: np.ndarray, sign: int) -> None:
+    """Add ``sign`` times a term to the total, where both are arrays of limbs."""
     carry = 0
     for limb in range(len(total)):
         value = total[limb] + sign * term[limb] + carry
@@ -54,6 +68,7 @@ def _add(total: np.ndarray, term: np.ndarray, sign: int) -> None:
 
 @inline
 def _at_most(left: np.ndarray, right: np.ndarray) -> bool:
+    """Return whether left ≤ right, where both are arrays of limbs."""
     limb = len(left) - 1
     while limb > 0 and left[limb] == right[limb]:
         limb -= 1
@@ -64,13 +79,18 @@ def _at_most(left: np.ndarray, right: np.ndarray) -> bool:
 def _complement(book: Codebook, count: np.ndarray) -> None:
     """Turn a rank into the number of later combinations, C - 1 - rank, or back."""
     for limb in range(len(count)):
-        count[limb] ^= _LIMB_MASK  # -1 - rank, in two's complement
+        count[limb] ^= _LIMB_MASK  # In two's complement, this makes the number -1 - rank.
     _add(count, book.table[book.active, book.shifts], 1)
 
 
 @inline
-def _top(book: Codebook, first: int, chirp: int) -> int:
-    """i_l + n_l for a chirp after the first."""
+def _index_limit(book: Codebook, first: int, chirp: int) -> int:
+    """Return the limit from which a chirp's index is counted down, given the word's ``first`` index.
+
+    It leaves room for the later chirps, S apart, and for the gap from the last chirp around to the first.
+    """
+    if chirp == 0:
+        return book.shifts - 1
     highest = min(book.shifts - 1, first + book.shifts - book.separation)
     return highest - (book.active - chirp - 1) * (book.separation - 1)
 
@@ -79,7 +99,10 @@ def _top(book: Codebook, first: int, chirp: int) -> int:
 def map_word(
     book: Codebook, bits: np.ndarray, indices: np.ndarray, phases: np.ndarray, count: np.ndarray
 ) -> None:
-    """One word's bits to ascending indices and phase numbers h. ``count`` is scratch, one entry a limb."""
+    """Turn one word's bits into its ascending indices and its phase numbers h, where s_l = exp(j2πh/H).
+
+    ``count`` is scratch from ``new_count``.
+    """
     for limb in range(len(count)):
         stop, value = book.index_bits - limb * LIMB_BITS, 0
         for at in range(max(0, stop - LIMB_BITS), stop):
@@ -88,32 +111,35 @@ def map_word(
     _complement(book, count)
     for chirp in range(book.active):
         row, room, span = book.table[book.active - chirp], 0, book.shifts
-        while span > 1:  # the last entry of the row that does not exceed the count
+        while span > 1:  # This finds the last entry of the row that does not exceed the count.
             half = span >> 1
             room += half * _at_most(row[room + half], count)
             span -= half
         _add(count, row[room], -1)
-        indices[chirp] = (_top(book, indices[0], chirp) if chirp else book.shifts - 1) - room
+        indices[chirp] = _index_limit(book, indices[0], chirp) - room
         phase = 0
-        for at in range(book.phase_bits):  # Gray to binary
+        for at in range(book.phase_bits):  # This turns the Gray label into the phase number.
             phase = 2 * phase + ((phase & 1) ^ bits[book.index_bits + chirp * book.phase_bits + at])
         phases[chirp] = phase
 
 
 @inline
 def rank_combination(book: Codebook, indices: np.ndarray, count: np.ndarray) -> None:
-    """Leave the rank of some ascending legal indices in ``count``."""
+    """Write the rank of some ascending legal indices to ``count``."""
     for limb in range(len(count)):
         count[limb] = 0
     for chirp in range(book.active):
-        room = (_top(book, indices[0], chirp) if chirp else book.shifts - 1) - indices[chirp]
+        room = _index_limit(book, indices[0], chirp) - indices[chirp]
         _add(count, book.table[book.active - chirp, room], 1)
     _complement(book, count)
 
 
 @inline
 def rank_pair(book: Codebook, first: int, second: int) -> int:
-    """``rank_combination`` for two chirps, whose rank is one limb. The second counts up from its least place."""
+    """Return the rank of two chirps, which fits one limb.
+
+    It is the number of pairs with a smaller first index, plus second - first - S.
+    """
     before = book.table[2, book.shifts, 0] - book.table[2, book.shifts - first, 0]
     return before + second - first - book.separation
 
@@ -122,7 +148,10 @@ def rank_pair(book: Codebook, first: int, second: int) -> int:
 def demap_word(
     book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray, count: np.ndarray
 ) -> None:
-    """The inverse of ``map_word``. The rank of a combination that is never sent loses its top bit."""
+    """Turn a word back into its bits.
+
+    A detector may return a legal combination that is never sent. Its rank is 2^p1 or more, and loses its top bit.
+    """
     rank_combination(book, indices, count)
     for chirp in range(book.active):
         label, end = phases[chirp] ^ (phases[chirp] >> 1), book.index_bits + (chirp + 1) * book.phase_bits
@@ -136,7 +165,7 @@ def demap_word(
 
 @inline
 def is_sent(book: Codebook, indices: np.ndarray) -> bool:
-    """Whether an ascending legal combination has a rank below 2^p1."""
+    """Return whether an ascending legal combination is one of the first 2^p1, which are those that carry bits."""
     for chirp in range(book.active):
         if indices[chirp] != book.last[chirp]:
             return indices[chirp] < book.last[chirp]
@@ -145,6 +174,7 @@ def is_sent(book: Codebook, indices: np.ndarray) -> bool:
 
 @inline
 def far_enough(book: Codebook, first: int, second: int) -> bool:
+    """Return whether two indices are at least S apart around the circle."""
     return book.separation <= abs(first - second) <= book.shifts - book.separation
 
 
@@ -157,6 +187,7 @@ def _map_some(
     phases: np.ndarray,
     count: np.ndarray,
 ) -> None:
+    """Map words on one thread, until the queue has no more."""
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:
@@ -170,6 +201,7 @@ def _map_some(
 def map_words(
     queue: np.ndarray, book: Codebook, bits: np.ndarray, indices: np.ndarray, phases: np.ndarray
 ) -> None:
+    """Map bits of shape (words, p) to indices and phase numbers of shape (words, L)."""
     for _ in prange(queue[THREADS]):
         _map_some(queue, book, bits, indices, phases, new_count(book))
 
@@ -183,6 +215,7 @@ def _demap_some(
     bits: np.ndarray,
     count: np.ndarray,
 ) -> None:
+    """Demap words on one thread, until the queue has no more."""
     while True:
         first, claimed = claim(queue, _CLAIM)
         if not claimed:
@@ -196,5 +229,6 @@ def _demap_some(
 def demap_words(
     queue: np.ndarray, book: Codebook, indices: np.ndarray, phases: np.ndarray, bits: np.ndarray
 ) -> None:
+    """Turn indices and phase numbers of shape (words, L) back into bits of shape (words, p)."""
     for _ in prange(queue[THREADS]):
         _demap_some(queue, book, indices, phases, bits, new_count(book))

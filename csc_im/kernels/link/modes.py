@@ -1,4 +1,7 @@
-"""The fading part of a response, Σ_m a_m φ_m(k), for the 16 frames in the lanes."""
+"""A fading channel's response is its mean plus Σ_m a_m φ_m(k), with fixed *modes* φ_m and random weights a_m.
+
+This adds that sum for 16 frames at once, each with its own weights.
+"""
 
 import numpy as np
 
@@ -6,17 +9,17 @@ from ..runtime.jit import step
 from ..runtime.lanes import fma, load, store
 from ..runtime.parts import PARTS
 
-_TOGETHER = 4 // PARTS  # So many bins fit the registers.
+_TOGETHER = 4 // PARTS  # The sums of so many subcarriers fit the registers.
 
 
 @step
 def add_modes(
     modes: np.ndarray, weights: np.ndarray, start: int, stop: int, gains: np.ndarray, to: int
 ) -> None:
-    """Add it, for the bins from ``start`` to ``stop``, to the stacked ``gains`` from row ``to`` on.
+    """Add the sum for the subcarriers from ``start`` to ``stop`` to the stacked ``gains``, from row ``to`` on.
 
-    ``modes`` is (bins, modes), and ``weights`` is stacked. Each bin's sum is one dependent chain, so several bins go
-    through the modes together.
+    ``modes`` has the shape (subcarriers, modes), and ``weights`` is stacked. Each term of a subcarrier's sum waits for
+    the one before, so several subcarriers go through the modes together.
     """
     whole, shift = start + (stop - start) // _TOGETHER * _TOGETHER, to - start
     for first in range(start, whole, _TOGETHER):

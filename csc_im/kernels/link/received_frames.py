@@ -1,6 +1,6 @@
-"""The link sweep's frames as plain arrays, for a detector that is not a kernel.
+"""This gives the link sweep's frames as plain arrays, for a detector that is written in Python.
 
-They are those of ``sweep_frames``: the same draws, up to the matched filter, which is left out.
+They come from the same draws as those of ``sweep_frames``, but stop before the matched filter.
 """
 
 import math
@@ -23,25 +23,27 @@ TILE = LANES // 2  # A transposed tile holds so many subcarriers of each frame.
 
 
 class Drawn(NamedTuple):
-    """The results. Their frames fill whole blocks of 16, and their subcarriers whole tiles."""
+    """These arrays receive the frames. They are padded to whole blocks of 16 frames, and to whole tiles."""
 
     first_frame: int
-    bits: np.ndarray  # (frames, p)
-    received: np.ndarray  # (frames, subcarriers) b_k
-    responses: np.ndarray  # (frames, subcarriers) H_k
+    bits: np.ndarray  # Its shape is (frames, p).
+    received: np.ndarray  # This is b_k, of shape (frames, subcarriers).
+    responses: np.ndarray  # This is H_k, of the same shape.
 
 
 class Scratch(NamedTuple):
-    responses: np.ndarray  # stacked H_k
-    segment: np.ndarray  # stacked, first the tones and then b_k
-    row_starts: np.ndarray  # (16,) where each of a tile's vectors begins
+    """One block of frames is worked on in these arrays."""
+
+    responses: np.ndarray  # These stacked rows hold H_k.
+    segment: np.ndarray  # These stacked rows hold a segment's tones, and then its b_k.
+    row_starts: np.ndarray  # These are the offsets of a tile's 16 vectors.
 
 
 @step
 def _draw_block(
     link: Link, shaping: np.ndarray, tones: int, first: int, sender: Sender, scratch: Scratch, drawn: Drawn
 ) -> None:
-    """b_k = H_k c_k Σ_l s_l exp(-j2πk i_l/M) / √L + η_k (equation 5), turned from lanes into rows."""
+    """Compute b_k of equation 5 for 16 frames in the lanes, and transpose it and H_k to a row for each frame."""
     shifts, deviation, segment = len(shaping), math.sqrt(link.variance), scratch.segment
     stride = 2 * drawn.received.shape[1]
     for start in range(0, shifts, SEGMENT):
@@ -67,6 +69,7 @@ def _draw_block(
 
 @allocating
 def _draw(book: Codebook, link: Link, tilts: Tilts, shaping: np.ndarray, drawn: Drawn) -> None:
+    """Draw all the frames, 16 at a time."""
     sender = new_sender(book, link)
     scratch = Scratch(stacked_rows(book.shifts + TILE), stacked_rows(SEGMENT), aligned(LANES, np.int64))
     for row in range(LANES):

@@ -1,6 +1,8 @@
-"""Sixteen random frames, one in each lane, through their channels, the noise and the matched filter.
+"""This sends 16 random frames, one in each lane, through their channels, the noise and the matched filter.
 
-On the subcarriers a chirp of index i is a tone, exp(-j2πki/M), times c_k.
+On the subcarriers, a chirp of index i is c_k times a tone, exp(-j2πki/M). So equation 5 needs no DFT:
+b_k = H_k c_k Σ_l s_l exp(-j2πk i_l/M) / √L + η_k. The subcarriers are made a *segment* of 32 at a time, so that a
+segment's noise and tones are still in the first-level cache when they are used.
 """
 
 import math
@@ -9,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import allocating, inline, optional, step
-from ..runtime.lanes import LANES, conj, convert, fma, load, store
+from ..runtime.lanes import LANES, conj, convert, fma, load, power, store
 from ..runtime.memory import aligned
 from ..runtime.random import (
     CHANNEL,
@@ -21,46 +23,50 @@ from ..runtime.random import (
     uniform,
 )
 from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, put, stacked_rows
-from .detector import DetectorSpace
+from .detector import ML, DetectorSpace
 from .importance import Tilts
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count, word_bits
 from .modes import add_modes
 
-SHIFT_TONES = 2  # that importance sampling adds to a frame's own
-MEAN_DRAW, LAW_DRAW, PART_DRAW = range(3)  # a frame's uniform draws, in the order of its stream
+SHIFT_TONES = 2  # Importance sampling adds so many tones to a frame's own, to shift the noise's mean.
+MEAN_DRAW, LAW_DRAW, PART_DRAW = range(3)  # A frame makes its uniform draws in this order.
 
 
 class Link(NamedTuple):
-    """A frame's H_k c_k is one of the ``means`` plus a complex normal variate times each of the ``modes``."""
+    """A link holds the settings of one point of a sweep.
 
-    key: np.ndarray
-    variance: float
+    A frame's H_k c_k is one of the ``means``, plus a complex normal variate times each of the ``modes``.
+    """
+
+    key: np.ndarray  # These four words key the random generator.
+    variance: float  # This is σ², the variance of η_k.
     detector: int
-    biased: bool  # importance sampling
-    means: np.ndarray  # (choices, M)
-    modes: np.ndarray  # (M, modes)
-    roots: np.ndarray  # (M,) exp(-j2πm/M)
+    biased: bool  # This is true under importance sampling.
+    means: np.ndarray  # Its shape is (choices, M).
+    modes: np.ndarray  # Its shape is (M, modes).
+    roots: np.ndarray  # Entry m is exp(-j2πm/M).
 
 
 class Sender(NamedTuple):
-    """What the 16 frames of a block send."""
+    """These arrays hold what the 16 frames of a block send."""
 
-    bits: np.ndarray  # (16, p)
-    words: np.ndarray  # (16, 2, L)
-    means: np.ndarray  # (16,) which of the link's each frame has
-    part_draws: np.ndarray  # (16,) uniform, to choose a part of the noise's mixture
-    fades: np.ndarray  # stacked variates of the modes
-    tones: np.ndarray  # stacked, each tone's value at the start of the current segment, in double precision
-    leaps: np.ndarray  # stacked, its factor over a segment, likewise
-    steps: np.ndarray  # stacked, its factor from one subcarrier to the next
-    noise: np.ndarray  # stacked, of one segment
+    bits: np.ndarray  # Its shape is (16, p).
+    words: np.ndarray  # Its shape is (16, 2, L).
+    means: np.ndarray  # Each frame has the number of one of the link's means.
+    part_draws: np.ndarray  # Each frame's uniform draw chooses a part of importance sampling's mixture.
+    fades: np.ndarray  # These stacked rows hold the weights of the modes.
+    tones: np.ndarray  # These stacked rows hold each tone's value at the start of the current segment.
+    leaps: np.ndarray  # These stacked rows hold the factors that move the tones on by a segment.
+    steps: np.ndarray  # These stacked rows hold the factors that move the tones on by a subcarrier.
+    noise: np.ndarray  # These stacked rows hold one segment's noise, of unit variance.
     random_words: np.ndarray
     random_row: np.ndarray
-    rank: np.ndarray  # the mapper's scratch
+    rank: np.ndarray  # This is the mapper's scratch.
 
 
 @allocating
 def new_sender(book: Codebook, link: Link) -> Sender:
+    """Allocate the arrays for one block of 16 frames."""
     modes, tones = link.modes.shape[1], book.active + SHIFT_TONES
     return Sender(
         bits=aligned((LANES, word_bits(book)), np.uint8),
@@ -80,6 +86,7 @@ def new_sender(book: Codebook, link: Link) -> Sender:
 
 @step
 def set_tone(link: Link, sender: Sender, lane: int, tone: int, index: int, amplitude: complex) -> None:
+    """Set one of a frame's tones to amplitude · exp(-j2πk · index/M)."""
     shifts = len(link.roots)
     put(sender.tones, tone, lane, amplitude * link.roots[first_subcarrier(shifts) * index % shifts])
     put(sender.leaps, tone, lane, link.roots[SEGMENT * index % shifts])
@@ -98,6 +105,7 @@ def set_bits(book: Codebook, link: Link, bits: np.ndarray, lane: int, sender: Se
 
 @step
 def draw_fade(link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -> None:
+    """Draw a frame's channel: which of the means it has, and the weight of each mode."""
     law = np.int64(0)
     if link.biased or len(link.means) > 1:
         draw_words(link.key, frame, CHOICES, sender.random_words)
@@ -112,7 +120,7 @@ def draw_fade(link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -
 
 @step
 def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, sender: Sender) -> None:
-    """One frame's word and fade."""
+    """Draw one frame's bits, map them, and draw its channel."""
     draw_bits(link.key, frame, 0, sender.random_words, sender.bits[lane])
     set_bits(book, link, sender.bits[lane], lane, sender)
     draw_fade(link, tilts, frame, lane, sender)
@@ -120,7 +128,7 @@ def draw_frame(book: Codebook, link: Link, tilts: Tilts, frame: int, lane: int, 
 
 @optional
 def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
-    """H_k c_k in full, ahead of ``send``: for frames whose means differ, or whose noise depends on it."""
+    """Compute H_k c_k ahead of ``send``, which frames need if their means differ or their noise depends on it."""
     choices, shifts = link.means.shape
     if choices > 1:
         for lane in range(LANES):
@@ -135,7 +143,7 @@ def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
 
 @inline
 def add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> None:
-    """Add a tone to one segment; the first replaces what it held.
+    """Add a tone to the segment of ``spectra`` that begins at ``start``. Tone 0 replaces what the segment held.
 
     Within a segment the tone turns by a single-precision recurrence, as two chains whose latencies overlap.
     A double-precision one restarts it on each segment, so its error stays near 1e-6 whatever M is.
@@ -154,18 +162,23 @@ def add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> No
 def send(
     link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Sender, block: DetectorSpace
 ) -> None:
-    """Fill in the block's gains, unless they are ready, and its conj(H_k c_k) b_k, a segment at a time."""
+    """Fill ``block.spectra`` with conj(H_k c_k) b_k, for b_k of equation 5, a segment at a time.
+
+    Unless the block's gains H_k c_k are ready, they are made on the way. All of them are stored only if something will
+    read them again, since they would crowd the spectra out of the second-level cache.
+    """
     spectra, shifts, deviation = block.spectra, len(link.roots), math.sqrt(link.variance)
+    keeps_gains = gains_ready or link.detector == ML or link.modes.shape[1] == 0
     for start in range(0, shifts, SEGMENT):
         noise_across_frames(link.key, first_frame, start, sender.noise)
         for number in range(tones):
             add_tone(sender, number, spectra, start)
-        stop = min(start + SEGMENT, shifts)
+        count, gains_at = min(SEGMENT, shifts - start), start if keeps_gains else 0
         if not gains_ready:
-            for k in range(start, stop):
-                store(block.gains, k, link.means[0, np.uint64(k)])
-            add_modes(link.modes, sender.fades, start, stop, block.gains, start)
-        for k in range(start, stop):
-            gain = load(block.gains, k)
-            noise = load(sender.noise, k - start) * deviation
-            store(spectra, k, fma(gain, load(spectra, k), noise) * conj(gain))
+            for n in range(count):
+                store(block.gains, gains_at + n, link.means[0, np.uint64(start + n)])
+            add_modes(link.modes, sender.fades, start, start + count, block.gains, gains_at)
+        for n in range(count):
+            gain = load(block.gains, gains_at + n)
+            signal = load(spectra, start + n) * power(gain)
+            store(spectra, start + n, fma(load(sender.noise, n) * conj(gain), deviation, signal))

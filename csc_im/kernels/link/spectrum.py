@@ -1,4 +1,8 @@
-"""A symbol on its subcarriers, w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L, in double precision."""
+"""A symbol on its subcarriers is w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L, the inner part of equation 4.
+
+Its twin is ``Scheme.spectrum`` in docs/paper_in_numpy.py. Only L of the M-point DFT's inputs are nonzero, so it is
+computed as a sum of L tones, in double precision.
+"""
 
 import math
 
@@ -12,7 +16,7 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.rows import entry, first_subcarrier, ramp
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count
 
-_CLAIM = 16  # symbols that a thread takes at once
+_CLAIM = 16  # A thread takes so many symbols at once, so that threads seldom meet at the queue.
 
 
 @step
@@ -34,6 +38,7 @@ def spread(
 def _spread_some(
     queue: np.ndarray, book: Codebook, shaping: np.ndarray, bits: np.ndarray, spectra: np.ndarray
 ) -> None:
+    """Map and spread symbols on one thread, until the queue has no more."""
     row = aligned(shaping.shape, np.float64)
     word, count = aligned((2, book.active), np.int64), new_count(book)
     while True:
@@ -52,5 +57,6 @@ def _spread_some(
 def spread_words(
     queue: np.ndarray, book: Codebook, shaping: np.ndarray, bits: np.ndarray, spectra: np.ndarray
 ) -> None:
+    """Turn bits of shape (symbols, p) into w_k of shape (symbols, M)."""
     for _ in prange(queue[THREADS]):
         _spread_some(queue, book, shaping, bits, spectra)

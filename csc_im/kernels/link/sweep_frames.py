@@ -1,10 +1,12 @@
-"""The link sweep's frames, from random bits to counted errors, with one frame in each lane.
+"""This is the kernel of ``sweep_ber``. It takes frames from random bits to counted errors, in blocks of 16.
 
-Every frame has its own bits, channel and noise on all M subcarriers. Nothing is allocated for a frame, and
-the receiver is the one that ``demodulate`` runs.
+``simulate_link``, at the end, starts the threads, and ``_simulate_block`` is the chain that each of them runs. Every
+frame has its own bits, channel and noise on all M subcarriers. Nothing is allocated for a frame, and the receiver is
+the one that ``demodulate`` runs. docs/frame.md follows a frame through it.
 
-In fading, ``ml`` needs a second inverse DFT for each frame's leaks. But two chirps far apart leak so little that
-the greedy word is usually beyond doubt. The other frames are set aside until there are 16 to share that DFT.
+In fading, ``ml`` needs a second inverse DFT for the cross-correlation of each frame's chirps. But that of two chirps
+far apart is so small that the greedy word is usually certain to be the nearest. Only the other frames, those
+*in doubt*, need the DFT, and they are set aside until there are 16 to share it.
 """
 
 import math
@@ -24,9 +26,9 @@ from .detector import (
     ML,
     DetectorSpace,
     bound_leaks,
+    chirp_cross_correlation,
     despread,
     detect,
-    fill_leaks,
     new_block,
     new_workspace,
 )
@@ -35,39 +37,41 @@ from .mapper import INDICES, PHASES, Codebook, demap_word, word_bits
 from .ml import Workspace, is_beyond_doubt
 from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send, set_tone
 
-_LEAST_SEPARATION = 0.125  # of M. With less, the bound on the leaks leaves most frames in doubt
-_MOST_SET_ASIDE = 8  # of one block; with more, its own DFT costs less than making their gains anew
+# Frames are set aside only if S is at least this share of M. With less, the bound on the leaks leaves most in doubt.
+_LEAST_SEPARATION = 0.125
+# If more of a block's frames than this are in doubt, its own DFT costs less than making their gains again later.
+_MOST_SET_ASIDE = 8
 
 
 class FrameOutcomes(NamedTuple):
-    """An entry for each frame."""
+    """The kernel writes an entry for each frame to these arrays."""
 
-    first_frame: int
-    errors: np.ndarray  # in bits
-    weights: np.ndarray  # set only under importance sampling, for the frames with errors
+    first_frame: int  # This is the first entry's frame number, which fixes its random draws.
+    errors: np.ndarray  # These count wrong bits.
+    weights: np.ndarray  # Importance sampling sets these for the frames with errors.
 
 
 class Doubts(NamedTuple):
-    """The frames that are set aside."""
+    """These arrays keep track of the frames in doubt."""
 
-    slacks: np.ndarray  # (16,) the bounds on the leaks of the block under way
-    lanes: np.ndarray  # (16,) those of its lanes that are in doubt
-    held: np.ndarray  # (1,) how many there are
-    frames: np.ndarray  # (16,) their places in the outcomes
+    slacks: np.ndarray  # These bound the leaks of the 16 frames of the current block.
+    lanes: np.ndarray  # These are the lanes of the current block that are in doubt.
+    held: np.ndarray  # Its one entry is the number of frames that are set aside.
+    frames: np.ndarray  # These are the places of those frames in the outcomes.
 
 
 class FrameSpace(NamedTuple):
-    """All that one thread works in."""
+    """Each thread works in one of these."""
 
     sender: Sender
     mixture: Mixture
     block: DetectorSpace
     work: Workspace
-    word: np.ndarray  # as detected
+    word: np.ndarray  # This is the detected word.
     bits: np.ndarray
     doubts: Doubts
-    aside: DetectorSpace  # their outputs
-    sent_aside: Sender  # their bits and fades
+    aside: DetectorSpace  # This holds the outputs of the frames that are set aside.
+    sent_aside: Sender  # This holds the bits and fades of those frames.
 
 
 @optional
@@ -90,7 +94,7 @@ def _shift_noise(book: Codebook, link: Link, lane: int, space: FrameSpace) -> No
 
 @optional
 def _weight(book: Codebook, link: Link, tilts: Tilts, lane: int, space: FrameSpace) -> float:
-    """The true density of a frame's noise and fade over the one that they were drawn from."""
+    """Return a frame's importance weight: the true density of its noise and fade over the one they were drawn from."""
     word, leak, mixture = space.sender.words[lane], space.block.leaks[lane], space.mixture
     parts = build_mixture(book, leak, word, link.detector == ML, link.variance, mixture)
     of_noise = noise_weight(book, space.block.outputs[lane], word, link.variance, mixture, parts)
@@ -114,9 +118,10 @@ def _detected_errors(
 def _settle_doubts(
     book: Codebook, plan: Plan, link: Link, space: FrameSpace, outcomes: FrameOutcomes
 ) -> None:
+    """Run ``ml`` on the frames that are set aside, and replace their counts of errors."""
     doubts, aside = space.doubts, space.aside
     fill_gains(link, space.sent_aside, aside.gains)
-    fill_leaks(book, plan, aside)
+    chirp_cross_correlation(book, plan, aside)
     for lane in range(doubts.held[0]):
         outcomes.errors[doubts.frames[lane]] = _detected_errors(
             book, ML, aside, space.sent_aside, lane, space
@@ -126,6 +131,7 @@ def _settle_doubts(
 
 @step
 def _set_aside(book: Codebook, lane: int, frame: int, space: FrameSpace) -> None:
+    """Copy a frame's bits, fade and matched-filter outputs to the next free lane of those set aside."""
     doubts, place = space.doubts, space.doubts.held[0]
     sender, kept = space.sender, space.sent_aside
     kept.means[place] = sender.means[lane]
@@ -148,7 +154,7 @@ def _receive_lazily(
     space: FrameSpace,
     outcomes: FrameOutcomes,
 ) -> None:
-    """As ``ml`` would, but with leaks only for the frames in doubt."""
+    """Count the errors that ``ml`` makes, but find the chirps' cross-correlation only for the frames in doubt."""
     block, doubts, word, doubtful = space.block, space.doubts, space.word, 0
     despread(book, plan, GREEDY, False, block)
     bound_leaks(book, block.gains, doubts.slacks)
@@ -159,7 +165,7 @@ def _receive_lazily(
             doubts.lanes[doubtful] = lane
             doubtful += 1
     if doubtful > _MOST_SET_ASIDE:
-        fill_leaks(book, plan, block)
+        chirp_cross_correlation(book, plan, block)
         for lane in doubts.lanes[:doubtful]:
             outcomes.errors[first + lane] = _detected_errors(book, ML, block, space.sender, lane, space)
         return
@@ -171,11 +177,13 @@ def _receive_lazily(
 
 @inline
 def _fades(link: Link) -> bool:
+    """Return whether the channel differs from frame to frame."""
     return len(link.means) > 1 or link.modes.shape[1] > 0
 
 
 @inline
 def _is_lazy(book: Codebook, link: Link) -> bool:
+    """Return whether so few frames will be in doubt that setting them aside pays."""
     far_apart = book.active == 2 and book.separation >= _LEAST_SEPARATION * book.shifts
     return link.detector == ML and far_apart and _fades(link) and not link.biased
 
@@ -192,6 +200,7 @@ def _simulate_block(
     space: FrameSpace,
     outcomes: FrameOutcomes,
 ) -> None:
+    """Draw, send, despread and detect up to 16 frames, from number ``first`` of the outcomes on."""
     block, sender, first_frame = space.block, space.sender, outcomes.first_frame + first
     for lane in range(frames):
         draw_frame(book, link, tilts, first_frame + lane, lane, sender)
@@ -200,7 +209,7 @@ def _simulate_block(
         fill_gains(link, sender, block.gains)
     if link.biased:
         if new_gains:
-            fill_leaks(book, plan, block)
+            chirp_cross_correlation(book, plan, block)
         for lane in range(frames):
             _shift_noise(book, link, lane, space)
     tones = book.active + SHIFT_TONES if link.biased else book.active
@@ -221,6 +230,7 @@ def _simulate_block(
 def _simulate_some(
     queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: FrameOutcomes
 ) -> None:
+    """Simulate blocks on one thread, until the queue has no more."""
     space = FrameSpace(
         sender=new_sender(book, link),
         mixture=new_mixture(book, link.biased),
@@ -253,5 +263,6 @@ def _simulate_some(
 def simulate_link(
     queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: FrameOutcomes
 ) -> None:
+    """Simulate the frames in the queue, and count the bit errors of each."""
     for _ in prange(queue[THREADS]):
         _simulate_some(queue, book, plan, link, tilts, outcomes)

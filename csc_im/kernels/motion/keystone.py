@@ -45,9 +45,9 @@ def make_axis(positions: np.ndarray, limit: float, longest_step: float) -> Axis:
 
 
 @inline
-def _spread(value: Vector, start: float, slope: float, grid: np.ndarray, size: int) -> None:
+def _spread(value: Vector, start: float, slope: float, grid: np.ndarray, places: np.ndarray) -> None:
     """Add a pulse to each lane of a circular grid, centred at start + slope · lane."""
-    last = start + slope * (LANES - 1)
+    last, size = start + slope * (LANES - 1), len(places)
     low, high = math.floor(min(start, last)) - _REACH + 1, math.floor(max(start, last)) + _REACH
     offsets = fma(lane_numbers(np.float32), slope / _REACH, (start - low) / _REACH)
     row = low - size * math.floor(low * (1 / size))
@@ -55,7 +55,8 @@ def _spread(value: Vector, start: float, slope: float, grid: np.ndarray, size: i
         row = 0 if row == size else row
         pulse = larger(1.0 - offsets * offsets, 0.0)
         pulse *= pulse
-        store(grid, row, fma(value, pulse * pulse, load(grid, row)))
+        place = places[np.uint64(row)]
+        store(grid, place, fma(value, pulse * pulse, load(grid, place)))
         offsets -= 1 / _REACH
         row += 1
 
@@ -71,13 +72,12 @@ def keystone(
     slot: int,
 ) -> None:
     """Transform planar rows, each times its factor, into ``out[m, slot]``. ``lowest`` is F + k at their start."""
-    size = len(axis.plan.sources)
     for at in range(0, rows.shape[2], LANES):
-        for row in range(size):
+        for row in axis.plan.sources:
             store(grid, row, 0j)
         for n in range(len(rows)):
             value = convert(load(rows[n], at) * factors[n], np.float32)
-            _spread(value, (lowest + at) * axis.positions[n], axis.positions[n], grid, size)
+            _spread(value, (lowest + at) * axis.positions[n], axis.positions[n], grid, axis.plan.sources)
         transform(axis.plan, grid)
         for m in range(len(axis.values)):
             store(out[m, slot], at, load(grid, axis.plan.order[m] // ROW) * axis.scales[m])

@@ -1,4 +1,4 @@
-"""Normal equations, solved in place by Cholesky's method in the leading ``size`` rows of their arrays."""
+"""Cholesky's method solves normal equations in place, in the leading ``size`` rows of their arrays."""
 
 import math
 
@@ -6,12 +6,15 @@ import numpy as np
 
 from ..runtime.jit import step
 
-ROUNDING = 1e-13  # the relative error of sums over all subcarriers, in double precision
+ROUNDING = 1e-13  # This bounds the relative error of a sum over all subcarriers in double precision.
 
 
 @step
 def factorise(normal: np.ndarray, size: int) -> None:
-    """Cholesky in place. An unknown that the data do not determine gets an infinite pivot, and so stays put."""
+    """Replace the lower triangle by its Cholesky factor.
+
+    An unknown that the data do not determine gets an infinite pivot, so that the solution leaves it unchanged.
+    """
     for a in range(size):
         diagonal = normal[a, a]
         for b in range(a + 1):
@@ -26,7 +29,7 @@ def factorise(normal: np.ndarray, size: int) -> None:
 
 @step
 def solve_lower(factor: np.ndarray, size: int, vector: np.ndarray) -> float:
-    """Forward substitution in place. Returns the result's squared length."""
+    """Solve by forward substitution in place, and return the result's squared length."""
     length = 0.0
     for a in range(size):
         for b in range(a):
@@ -38,7 +41,7 @@ def solve_lower(factor: np.ndarray, size: int, vector: np.ndarray) -> float:
 
 @step
 def solve_upper(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
-    """Back substitution in place."""
+    """Solve by back substitution in place, with the factor's transpose."""
     for a in range(size - 1, -1, -1):
         for b in range(a + 1, size):
             vector[a] -= factor[b, a] * vector[b]

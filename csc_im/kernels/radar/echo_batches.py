@@ -1,4 +1,4 @@
-"""Batches of echoes, given as their matched sums: their estimates, and the bounds for given scenes."""
+"""These kernels estimate and bound the targets of echoes that are already summed, as ``echo_sums`` holds them."""
 
 import math
 from typing import NamedTuple
@@ -12,20 +12,20 @@ from ..runtime.queue import THREADS, claim
 from ..runtime.rows import turn
 from .delay_scan import Grid, Window, new_grid
 from .echo_sums import RECEIVED, SummedEcho, new_echo, sum_weights
-from .estimators import FREE_FIT, LOCKED_FIT, SPARE, EstimatorSpace, Search, estimate, new_bench
+from .estimators import FREE_FIT, LOCKED_FIT, SPARE, EstimatorSpace, Search, estimate, new_estimator_space
 from .joint_fit import Targets, delay_variances, evaluate, new_targets, place_targets
 
-_LEAST_NOISE = 1e-16  # of the energy received: what rounding leaves of a noiseless echo
+_LEAST_NOISE = 1e-16  # Rounding leaves this share of a noiseless echo's energy unexplained.
 
 
 class Results(NamedTuple):
-    """Each echo's estimates. Entries beyond the targets that it has are left as they are."""
+    """These arrays receive each echo's estimates. Entries beyond its number of targets are left as they are."""
 
-    energies: np.ndarray  # (echoes,) Σ|b_k|²
-    noise: np.ndarray  # (echoes,) σ²: given, or NaN for the fit to fill in
-    delays: np.ndarray  # (echoes, most)
+    energies: np.ndarray  # Each echo has its Σ|b_k|².
+    noise: np.ndarray  # Each echo has its σ², or NaN for the fit to fill in.
+    delays: np.ndarray  # This and the next two have the shape (echoes, targets).
     gains: np.ndarray
-    variances: np.ndarray  # of the delays, for σ² = 1
+    variances: np.ndarray  # These bound the delays' variances, for σ² = 1.
 
 
 @step
@@ -35,14 +35,14 @@ def report(
     echo: SummedEcho,
     grid: Grid,
     targets: Targets,
-    bench: EstimatorSpace,
+    space: EstimatorSpace,
     results: Results,
     item: int,
 ) -> None:
-    """Estimate the targets of an echo whose energy is in the results already, and add the rest to them."""
+    """Estimate the targets of an echo, and write them to the results, which must already hold its energy."""
     received = echo.totals[RECEIVED] = results.energies[item]
     sum_weights(window, echo)
-    count = estimate(window, search, echo, results.noise[item], grid, targets, bench)
+    count = estimate(window, search, echo, results.noise[item], grid, targets, space)
     left = received - evaluate(window, echo, targets, count)
     delay_variances(targets, count, results.variances[item])
     if math.isnan(results.noise[item]):
@@ -64,7 +64,7 @@ def _estimate_some(
     results: Results,
 ) -> None:
     echo, grid = new_echo(window), new_grid(window, plan)
-    targets, bench = new_targets(search.most + SPARE), new_bench(window, search.most)
+    targets, space = new_targets(search.most + SPARE), new_estimator_space(window, search.most)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
@@ -72,7 +72,7 @@ def _estimate_some(
         for k in range(window.shifts):
             echo.matched[0, k], echo.matched[1, k] = matched[item, k].real, matched[item, k].imag
             echo.weights[0, k] = weights[item, k]
-        report(window, search, echo, grid, targets, bench, results, item)
+        report(window, search, echo, grid, targets, space, results, item)
 
 
 @cached
@@ -86,7 +86,7 @@ def estimate_echoes(
     weights: np.ndarray,
     results: Results,
 ) -> None:
-    """Scan and refine each echo."""
+    """Estimate the targets of each echo from its conj(w_k) b_k and its |w_k|², of shape (echoes, M)."""
     for _ in prange(queue[THREADS]):
         _estimate_some(queue, window, plan, search, matched, weights, results)
 
@@ -126,6 +126,6 @@ def bound_scenes(
     gains: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """The Cramér–Rao bound on each delay's variance, for σ² = 1."""
+    """Write the Cramér–Rao bound on each delay's variance, for σ² = 1."""
     for _ in prange(queue[THREADS]):
         _bound_some(queue, window, coherent, weights, delays, gains, variances)

@@ -1,4 +1,9 @@
-"""The range estimators: successive cancellation (``mf`` and ``lmmse``) and the joint fit."""
+"""These are the range estimators, which find several targets in one echo.
+
+``mf`` finds the strongest target by equation 11, takes it out by equation 12, and repeats. ``lmmse`` does the same with
+equation 15 in place of 11. Their twin is ``Scheme.estimate`` in docs/paper_in_numpy.py. ``joint`` is not in the
+paper: it solves equation 10 for all targets together, with the fit of ``joint_fit``.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,34 +21,39 @@ from .joint_fit import Targets, refine
 from .peak_search import clamp, find_peak, highest_possible, lobe_offset, real_part
 
 MF, LMMSE, JOINT = range(3)
-SPARE = 4  # targets that `joint` may add on trial, beyond those asked for
-_SURE = 1e-4  # the chance of noise below which it tries one
-_ROUNDING = 1e-12  # a peak with less than this share of the echo's energy is no target
-_CROWDED = 0.7  # in units of T/M: targets this near pull each other's envelopes by a lobe or more
-_MAX_ROUNDS = 16  # of trying neighbouring lobes
-LOCKED_FIT, FREE_FIT = 1.0, 1.5  # the complex dimensions of noise that fitting one target takes up
+SPARE = 4  # `joint` may try so many targets beyond those asked for, to replace ghosts among them.
+_SURE = 1e-4  # It tries such a target only if noise alone gives that peak with at most this probability.
+_ROUNDING = 1e-12  # A peak with less than this share of the echo's energy is rounding error, and no target.
+# Targets within this many resolution cells, T/M, pull each other's envelopes by a carrier lobe or more.
+_CROWDED = 0.7
+_MAX_ROUNDS = 16  # Such targets try their neighbouring lobes at most so many times.
+# Fitting a target takes up so many complex dimensions of the noise: two real unknowns if its gain is real, else three.
+LOCKED_FIT, FREE_FIT = 1.0, 1.5
 
 
 class Search(NamedTuple):
+    """A search says what to look for in an echo, and how."""
+
     estimator: int
-    coherent: bool
-    most: int  # how many targets to report, or to find at most
-    false_alarm: float  # 0 if their number is given
-    coarse_points: int = 0  # 0 for the exact search
-    observations: int = 0  # M times the number of symbols combined
+    coherent: bool  # This is true if gains are real, so that the carrier's phase tells the delay.
+    most: int  # So many targets are reported, or at most so many if they are counted.
+    false_alarm: float  # This is the false-alarm probability of counting them, or 0 if their number is given.
+    coarse_points: int = 0  # This is the size of the paper's coarse grid, or 0 for the exact search.
+    observations: int = 0  # This is M times the number of symbols that are combined.
 
 
 class EstimatorSpace(NamedTuple):
-    """Working space for one echo."""
+    """The estimators work on one echo in these arrays."""
 
-    residual: np.ndarray  # the matched filter's input, less the targets found so far
-    filtered: np.ndarray
+    residual: np.ndarray  # This is the matched filter's input, less the targets found so far.
+    filtered: np.ndarray  # This is that input divided by |w_k|² + σ², for `lmmse`.
     kept_delays: np.ndarray
     kept_gains: np.ndarray
 
 
 @allocating
-def new_bench(window: Window, most: int) -> EstimatorSpace:
+def new_estimator_space(window: Window, most: int) -> EstimatorSpace:
+    """Allocate the arrays for up to ``most`` targets."""
     shape = 2, padded(window.shifts)
     return EstimatorSpace(
         residual=aligned(shape, np.float64),
@@ -57,7 +67,10 @@ def new_bench(window: Window, most: int) -> EstimatorSpace:
 def _cancel(
     window: Window, echo: SummedEcho, source: np.ndarray, delay: float, beta: complex, out: np.ndarray
 ) -> None:
-    """The paper's ``eq:iterations``, after the matched filter: out = source - β |w_k|² exp(-j2πku)."""
+    """Take a target out of the matched filter's input: out = source - β |w_k|² exp(-j2πku).
+
+    This is equation 12, multiplied by conj(w_k).
+    """
     lanes, advance = ramp(window.first, -delay)
     lanes *= -beta
     for at in range(0, out.shape[1], LANES):
@@ -74,15 +87,16 @@ def _cancel_in_turn(
     count: int,
     grid: Grid,
     targets: Targets,
-    bench: EstimatorSpace,
+    space: EstimatorSpace,
 ) -> None:
+    """Find ``count`` targets by successive cancellation, each by equation 11, or for ``lmmse`` by equation 15."""
     weight, row = echo.totals[WEIGHT], echo.matched
     for i in range(count):
         if search.estimator == LMMSE:
             floor = max(variance, _ROUNDING * weight / window.shifts)
             for at in range(0, row.shape[1], LANES):
-                store(bench.filtered, at, load(row, at) * (floor / (real(load(echo.weights, at)) + floor)))
-        searched = bench.filtered if search.estimator == LMMSE else row
+                store(space.filtered, at, load(row, at) * (floor / (real(load(echo.weights, at)) + floor)))
+        searched = space.filtered if search.estimator == LMMSE else row
         scale = scan(window, searched, grid)
         delay, z = find_peak(
             window, searched, grid, scale, search.coherent, search.coherent, search.coarse_points
@@ -95,8 +109,8 @@ def _cancel_in_turn(
             targets.gains[i] = real_part(window, delay, beta)
             beta = targets.gains[i] * turn(-window.carrier * delay)
         if i + 1 < count:
-            _cancel(window, echo, row, delay, beta, bench.residual)
-            row = bench.residual
+            _cancel(window, echo, row, delay, beta, space.residual)
+            row = space.residual
 
 
 @inline
@@ -106,15 +120,16 @@ def _swap(targets: Targets, i: int, j: int) -> None:
 
 
 @inline
-def _keep(targets: Targets, bench: EstimatorSpace, count: int) -> None:
+def _keep(targets: Targets, space: EstimatorSpace, count: int) -> None:
+    """Save the targets, so that ``_restore`` can undo a trial."""
     for i in range(count):
-        bench.kept_delays[i], bench.kept_gains[i] = targets.delays[i], targets.gains[i]
+        space.kept_delays[i], space.kept_gains[i] = targets.delays[i], targets.gains[i]
 
 
 @inline
-def _restore(targets: Targets, bench: EstimatorSpace, count: int) -> None:
+def _restore(targets: Targets, space: EstimatorSpace, count: int) -> None:
     for i in range(count):
-        targets.delays[i], targets.gains[i] = bench.kept_delays[i], bench.kept_gains[i]
+        targets.delays[i], targets.gains[i] = space.kept_delays[i], space.kept_gains[i]
 
 
 @step
@@ -133,20 +148,20 @@ def _fit_envelopes(
     variance: float,
     grid: Grid,
     targets: Targets,
-    bench: EstimatorSpace,
+    space: EstimatorSpace,
 ) -> int:
-    """Add free targets one by one, refitting all after each, and return their number.
+    """Add targets of free phase one by one, refitting all after each, and return their number.
 
     The first peak can be a spike that two targets share. So the search goes on while what is left is more
-    than noise; such a ghost's gain then falls to nothing, and it is dropped as the weakest.
+    than noise. The gain of such a ghost then falls to nothing, and it is dropped as the weakest.
     """
     received, weight, counting = echo.totals[RECEIVED], echo.totals[WEIGHT], search.false_alarm > 0
     count, explained, kept = 0, 0.0, -np.inf
     while count < search.most + SPARE:
         row = echo.matched
         for i in range(count):
-            _cancel(window, echo, row, targets.delays[i], targets.gains[i], bench.residual)
-            row = bench.residual
+            _cancel(window, echo, row, targets.delays[i], targets.gains[i], space.residual)
+            row = space.residual
         allowed = search.false_alarm if counting else _SURE if count >= search.most else np.inf
         scale, left, freedom = (
             scan(window, row, grid),
@@ -166,7 +181,7 @@ def _fit_envelopes(
             break
         if count == search.most:
             kept = explained
-            _keep(targets, bench, count)
+            _keep(targets, space, count)
         targets.delays[count], targets.gains[count], targets.locked[count] = delay, z / weight, False
         count += 1
         explained = refine(window, echo, targets, count, search.observations) if count > 1 else peak
@@ -183,13 +198,13 @@ def _fit_envelopes(
         count -= 1
         explained = refine(window, echo, targets, count, search.observations)
     if count == search.most and explained < kept:
-        _restore(targets, bench, count)
+        _restore(targets, space, count)
     return count
 
 
 @optional
 def _settle_lobes(
-    window: Window, search: Search, echo: SummedEcho, targets: Targets, bench: EstimatorSpace, count: int
+    window: Window, search: Search, echo: SummedEcho, targets: Targets, space: EstimatorSpace, count: int
 ) -> None:
     """Lock the targets to the carrier, strongest first. Each refit sharpens the next one's choice of lobe.
 
@@ -217,14 +232,14 @@ def _settle_lobes(
             if not crowded:
                 continue
             for offset in (-1, 1, -2, 2):
-                _keep(targets, bench, count)
+                _keep(targets, space, count)
                 targets.delays[i] = clamp(targets.delays[i] + offset * lobe, 0.0, window.end)
                 targets.gains[i] *= -1.0 if offset & 1 else 1.0
                 trial = refine(window, echo, targets, count, search.observations)
                 if trial > explained + _ROUNDING * echo.totals[RECEIVED]:
                     explained = trial
                 else:
-                    _restore(targets, bench, count)
+                    _restore(targets, space, count)
         if explained == before:
             break
 
@@ -237,17 +252,17 @@ def estimate(
     variance: float,
     grid: Grid,
     targets: Targets,
-    bench: EstimatorSpace,
+    space: EstimatorSpace,
 ) -> int:
     """Estimate one echo's targets, nearest first, and return their number. An unknown σ² is NaN."""
     count, counting = search.most, search.false_alarm > 0
     if counting or (search.estimator == JOINT and count > 1):
-        count = _fit_envelopes(window, search, echo, variance, grid, targets, bench)
-    if search.estimator != JOINT or count == 1:  # for one target the matched filter is the joint fit
-        _cancel_in_turn(window, search, echo, variance, count, grid, targets, bench)
+        count = _fit_envelopes(window, search, echo, variance, grid, targets, space)
+    if search.estimator != JOINT or count == 1:  # For one target, the matched filter is the joint fit.
+        _cancel_in_turn(window, search, echo, variance, count, grid, targets, space)
     elif search.coherent:
-        _settle_lobes(window, search, echo, targets, bench, count)
-    while not counting and count < search.most:  # nothing is left to explain
+        _settle_lobes(window, search, echo, targets, space, count)
+    while not counting and count < search.most:  # The targets that the echo lacks get a gain of zero.
         targets.delays[count], targets.gains[count], targets.locked[count] = 0.0, 0.0, search.coherent
         count += 1
     for i in range(count):

@@ -1,4 +1,4 @@
-"""How likely a peak is to be noise, which decides how many targets there are."""
+"""The probability that a peak is only noise decides how many targets an echo has."""
 
 import math
 
@@ -7,14 +7,15 @@ from .delay_scan import Window
 from .echo_sums import WEIGHT, WEIGHT_K, WEIGHT_K2, SummedEcho
 from .peak_search import TAU
 
-_LEAST_NOISE = 1e-6  # of a peak's energy; its chance is nil by then, and σ² = 0 must not divide
+# σ² counts as at least this share of a peak's energy, so that zero never divides. The probability is nil by then.
+_LEAST_NOISE = 1e-6
 
 
 @step
 def noise_chance(
     window: Window, echo: SummedEcho, peak: float, left: float, freedom: float, variance: float
 ) -> float:
-    """The probability that noise alone puts a peak of this energy somewhere in the window.
+    """Return the probability that noise alone puts a peak of this energy somewhere in the window.
 
     By Rice's formula, the envelope either starts above the level or crosses it at a rate set by the
     waveform's rms bandwidth. An unknown noise level (NaN) is judged from the energy ``left`` in ``freedom``

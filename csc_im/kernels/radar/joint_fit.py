@@ -1,7 +1,7 @@
-"""The least-squares fit of several targets at once (the paper's ``eq:MLest``), and its Fisher matrix.
+"""This is the least-squares fit of several targets at once, equation 10, and its Fisher matrix.
 
-The channel is Σ_i β_i exp(-j2πk u_i). A *free* target has any complex β. A *locked* one has a real gain α and
-β = α exp(-j2π f_c T u), so its delay is tied to the carrier's phase. The fit needs the data only through the
+The channel is Σ_i β_i exp(-j2πk u_i). A *free* target has any complex β. A *locked* one has a real gain α, as in the
+paper, and β = α exp(-j2π f_c T u), so its delay is tied to the carrier's phase. The fit needs the data only through the
 matched filter at each delay, and the waveform only through its autocorrelation at each difference of delays.
 """
 
@@ -17,38 +17,39 @@ from .delay_scan import Window, cell, moments
 from .echo_sums import RECEIVED, WEIGHT, WEIGHT_K, WEIGHT_K2, SummedEcho
 from .peak_search import TAU, clamp, lobe_reach
 
-CLOSEST = 0.05  # in units of T/M. Nearer than this, two targets would fit noise with huge opposite gains.
-_LEAST_NOISE = 1e-14  # of the energy received, so that a noiseless fit ends too
-_LAST_STEP = (
-    0.01  # a step that promises this share of σ² moves a tenth of a deviation, and is taken unchecked
-)
-_SETTLED = 1e-4  # one that gained this share ends the fit
-_MAX_STEPS, _MAX_HALVINGS = 100, 12  # limits that only a fit to noise reaches
+# Two targets stay this many resolution cells, T/M, apart. Nearer, they would fit noise with huge opposite gains.
+CLOSEST = 0.05
+# The residual counts as at least this share of the received energy, so that a noiseless fit ends too.
+_LEAST_NOISE = 1e-14
+# A step that promises this share of σ² moves a tenth of a standard deviation. It is taken unchecked, as the last.
+_LAST_STEP = 0.01
+_SETTLED = 1e-4  # A shortened step that promised only this share of σ² ends the fit too.
+_MAX_STEPS, _MAX_HALVINGS = 100, 12  # Only a fit to noise reaches these limits.
 
-
-DELAY, REAL_GAIN, IMAGINARY_GAIN, UNKNOWNS = range(4)  # a target's unknowns, and their number
+DELAY, REAL_GAIN, IMAGINARY_GAIN, UNKNOWNS = range(4)  # A target has these three unknowns.
 
 
 class Targets(NamedTuple):
-    """Targets, and the normal equations in their unknowns."""
+    """These arrays hold the targets, and the normal equations in their unknowns."""
 
     delays: np.ndarray
-    gains: np.ndarray  # α if locked, β if free
+    gains: np.ndarray  # A locked target has α here, and a free one β.
     locked: np.ndarray
-    normal: np.ndarray  # the Fisher matrix times σ²/2, in its lower triangle
+    normal: np.ndarray  # Its lower triangle holds the Fisher matrix times σ²/2.
     gradient: np.ndarray
-    offsets: np.ndarray  # each unknown's derivative is (offset + slope · k) exp(-j2πku)
+    offsets: np.ndarray  # The response's derivative by each unknown is (offset + slope · k) exp(-j2πku).
     slopes: np.ndarray
     betas: np.ndarray
-    left: np.ndarray  # the matched filter at each delay, on what the fit leaves
-    left_slopes: np.ndarray  # its first moment
+    left: np.ndarray  # This is the matched filter's output at each delay, for the fit's residual.
+    left_slopes: np.ndarray  # This is the first moment of that output.
     old_delays: np.ndarray
     old_gains: np.ndarray
-    change: np.ndarray
+    change: np.ndarray  # This is the Gauss–Newton step.
 
 
 @allocating
 def new_targets(most: int) -> Targets:
+    """Allocate the arrays for up to ``most`` targets."""
     unknowns = UNKNOWNS * most
     return Targets(
         delays=aligned(most, np.float64),
@@ -71,6 +72,7 @@ def new_targets(most: int) -> Targets:
 def place_targets(
     window: Window, delays: np.ndarray, gains: np.ndarray, coherent: bool, targets: Targets
 ) -> None:
+    """Set the targets to a scene's true delays and gains, where the Cramér–Rao bound is taken."""
     for i in range(len(delays)):
         targets.delays[i], targets.locked[i] = delays[i], coherent
         targets.gains[i] = gains[i] if coherent else gains[i] * turn(-window.carrier * delays[i])
@@ -119,7 +121,7 @@ def evaluate(window: Window, echo: SummedEcho, targets: Targets, count: int, mea
 
 @step
 def delay_variances(targets: Targets, count: int, variances: np.ndarray) -> None:
-    """The Cramér–Rao bound on each delay's variance for σ² = 1, after ``evaluate``."""
+    """Write the Cramér–Rao bound on each delay's variance for σ² = 1. It follows ``evaluate``."""
     size = UNKNOWNS * count
     factorise(targets.normal, size)
     for i in range(count):
@@ -131,7 +133,7 @@ def delay_variances(targets: Targets, count: int, variances: np.ndarray) -> None
 
 @step
 def _try_step(window: Window, targets: Targets, count: int, fraction: float) -> bool:
-    """Move by a fraction of ``change`` from the old values. False if two targets would all but merge."""
+    """Move by a fraction of ``change`` from the old values. Return False if two targets would all but merge."""
     delays, old, change = targets.delays, targets.old_delays, targets.change
     for i in range(count):
         delays[i] = clamp(old[i] + fraction * change[UNKNOWNS * i + DELAY], 0.0, window.end)
@@ -156,7 +158,10 @@ def _hold_at_edges(window: Window, targets: Targets, count: int) -> None:
 
 @step
 def refine(window: Window, echo: SummedEcho, targets: Targets, count: int, observations: int) -> float:
-    """Gauss–Newton steps with backtracking, until the next is far below the noise. Returns the energy explained."""
+    """Improve the targets by Gauss–Newton steps with backtracking, and return the energy that they explain.
+
+    The fit ends when the next step is far smaller than the noise.
+    """
     size, change, received = UNKNOWNS * count, targets.change, echo.totals[RECEIVED]
     explained = evaluate(window, echo, targets, count)
     for _ in range(_MAX_STEPS):

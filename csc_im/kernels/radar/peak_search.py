@@ -1,4 +1,9 @@
-"""The best delay for one target: the envelope's peak, then the right carrier lobe, then its top."""
+"""This solves equation 11 for one target, from the envelope that ``delay_scan`` found.
+
+The objective is |Re{exp(j2π f_c T u) z(u)}|. Under each peak of the envelope |z| it has a *lobe* for every half
+period of the carrier. The search climbs to the envelope's peak, picks the nearest lobe by the phase there, and climbs
+to that lobe's top. Where a target's phase is unknown, the objective is the envelope itself.
+"""
 
 import math
 
@@ -9,13 +14,14 @@ from ..runtime.rows import first_above, strongest, turn
 from .delay_scan import Grid, Window, cell, filter_output, moments
 
 TAU = 2 * math.pi
-_MAX_CLIMB, _MAX_LOBE_CLIMB = 60, 20  # Newton steps; two or three are usual
-_ENVELOPE_SETTLED, _LOBE_SETTLED = (
-    1e-5,
-    1e-4,
-)  # a last step, over its reach. The error left is about its square.
-_LOBE_CHOSEN = 0.05  # the same where the envelope only has to pick a lobe
-_BULGE_MARGIN = 1.2  # covers the grid's highest point lying below the true top
+# Newton's method gives up after so many steps on the envelope and on a lobe. Two or three are usual.
+_MAX_CLIMB, _MAX_LOBE_CLIMB = 60, 20
+# A climb ends with a step that is this share of its longest allowed step. The error left is about the share's square.
+_ENVELOPE_SETTLED, _LOBE_SETTLED = 1e-5, 1e-4
+# This share suffices on the envelope when its peak only has to pick a lobe.
+_LOBE_CHOSEN = 0.05
+# The envelope's rise within a cell is bounded from its highest grid point, which may lie this factor below the top.
+_BULGE_MARGIN = 1.2
 
 
 @inline
@@ -25,19 +31,19 @@ def clamp(value: float, low: float, high: float) -> float:
 
 @inline
 def lobe_reach(window: Window) -> float:
-    """An eighth of a carrier period: the longest step that cannot leave a lobe."""
+    """Return an eighth of a carrier period, which is the longest step that cannot leave a lobe."""
     return 1 / (8 * window.carrier)
 
 
 @inline
 def _moved(m0: complex, m1: complex, m2: complex, shift: float) -> complex:
-    """z a small ``shift`` away, by Taylor's formula."""
+    """Return z at a small ``shift`` from where its moments were taken, by Taylor's formula."""
     return m0 + 1j * TAU * shift * m1 - 0.5 * (TAU * shift) ** 2 * m2
 
 
 @step
 def _climb_envelope(window: Window, row: np.ndarray, delay: float, tolerance: float) -> tuple[float, complex]:
-    """Newton's method on |z|², never more than a grid cell at a time."""
+    """Maximise |z|² by Newton's method, at most a grid cell at a time, and return the delay and z."""
     reach, z = cell(window), 0j
     for _ in range(_MAX_CLIMB):
         m0, m1, m2 = moments(row, window.first, delay)
@@ -53,7 +59,7 @@ def _climb_envelope(window: Window, row: np.ndarray, delay: float, tolerance: fl
 
 @step
 def _climb_lobe(window: Window, row: np.ndarray, delay: float) -> tuple[float, complex]:
-    """Newton's method on |Re(z · carrier)|, never more than its reach at a time."""
+    """Climb to the top of a lobe by Newton's method, without leaving it, and return the delay and z."""
     carrier, z = window.carrier, 0j
     reach, delay = lobe_reach(window), clamp(delay, 0.0, window.end)
     for _ in range(_MAX_LOBE_CLIMB):
@@ -72,13 +78,13 @@ def _climb_lobe(window: Window, row: np.ndarray, delay: float) -> tuple[float, c
 
 @inline
 def real_part(window: Window, delay: float, z: complex) -> float:
-    """The paper's objective but for its sign, Re{t(τ)ᴴ y}."""
+    """Return Re{t(τ)ᴴ y}, whose magnitude is the objective of equation 11."""
     return (z * turn(window.carrier * delay)).real
 
 
 @inline
 def lobe_offset(window: Window, delay: float, z: complex) -> float:
-    """How far the nearest top of the carrier lies from ``delay``, in lobes."""
+    """Return the signed distance from ``delay`` to the top of the nearest lobe, in lobes."""
     z *= turn(window.carrier * delay)
     return -math.atan2((z * z).imag, (z * z).real) / TAU
 
@@ -87,7 +93,10 @@ def lobe_offset(window: Window, delay: float, z: complex) -> float:
 def _summit(
     window: Window, row: np.ndarray, delay: float, coherent: bool, to_beat: float
 ) -> tuple[float, complex, float]:
-    """The delay, z and objective of the peak that is uphill from ``delay``."""
+    """Return the delay, z and objective of the peak that is uphill from ``delay``.
+
+    Its lobes are not searched if its envelope does not exceed ``to_beat``.
+    """
     lobe = 1 / (2 * window.carrier)
     tolerance = _LOBE_CHOSEN * math.sqrt(min(1.0, lobe / cell(window))) if coherent else _ENVELOPE_SETTLED
     centre, z = _climb_envelope(window, row, min(delay, window.end), tolerance)
@@ -95,7 +104,8 @@ def _summit(
         return centre, z, abs(z)
     offset = lobe_offset(window, centre, z)
     delay, z = _climb_lobe(window, row, centre + offset * lobe)
-    if abs(offset) > 0.25 or delay == 0 or delay == window.end:  # the lobe on the other side may be higher
+    # If the envelope's peak is far from this lobe, or the window cuts the lobe off, the next one may be higher.
+    if abs(offset) > 0.25 or delay == 0 or delay == window.end:
         other, other_z = _climb_lobe(window, row, centre + (offset - math.copysign(1.0, offset)) * lobe)
         if abs(real_part(window, other, other_z)) > abs(real_part(window, delay, z)):
             delay, z = other, other_z
@@ -104,7 +114,7 @@ def _summit(
 
 @step
 def _vertex(window: Window, envelope: np.ndarray, at: int) -> float:
-    """The top of the parabola through a grid point and its neighbours."""
+    """Return the delay of the top of the parabola through |z| at a grid point and its two neighbours."""
     offset = 0.0
     if 0 < at < window.points - 1:
         left = math.sqrt(envelope[at - 1])
@@ -119,9 +129,10 @@ def _vertex(window: Window, envelope: np.ndarray, at: int) -> float:
 def _coarse_best(
     window: Window, row: np.ndarray, envelope: np.ndarray, scale: float, coherent: bool, points: int
 ) -> float:
-    """Where the objective is largest among ``points`` delays a symbol.
+    """Return the delay with the largest objective on a uniform grid of ``points`` delays a symbol.
 
-    The envelope bounds the objective within each grid cell, so few of them need evaluating.
+    This is the first stage of the paper's search. The envelope bounds the objective within each of the scan's cells, so
+    few cells need evaluating.
     """
     top = strongest(envelope, 0, window.points)
     bulge = 0.5 * (math.pi * window.shifts * cell(window) / 2) ** 2 * math.sqrt(envelope[top])
@@ -143,13 +154,13 @@ def _coarse_best(
 
 @inline
 def _scalloping_loss(window: Window) -> float:
-    """The least ratio of the grid's nearest sample to a peak of |z|."""
+    """Return the least ratio of the grid's nearest sample to the true peak of |z|."""
     return math.cos(math.pi * window.shifts * cell(window) / 2)
 
 
 @step
 def highest_possible(window: Window, grid: Grid, scale: float) -> float:
-    """A bound on |z| within the window, after a ``scan`` that returned ``scale``."""
+    """Return an upper bound on |z| within the window, after a ``scan`` that returned ``scale``."""
     return (
         scale
         * math.sqrt(grid.envelope[strongest(grid.envelope, 0, window.points)])
@@ -167,13 +178,14 @@ def find_peak(
     coherent: bool,
     coarse_points: int,
 ) -> tuple[float, complex]:
-    """The delay in the window that maximises |Re(z · carrier)| if ``on_carrier``, else |z|; and z there.
+    """Return the delay in the window with the largest objective, and z there.
 
-    It follows a ``scan`` of the row, which returned ``scale``.
+    The objective is that of equation 11 if ``on_carrier``, and else |z|. The row must have been scanned, and ``scale``
+    is what ``scan`` returned.
 
     A peak stands at most a known factor above its nearest grid point, so climbing every grid maximum within
     that factor of the best finds the global one. With ``coarse_points`` the search is instead the paper's:
-    it climbs only from the best of that many samples of the ``coherent`` or the envelope objective.
+    it climbs only from the best of that many samples, which are of equation 11 if ``coherent``, and else of |z|.
     """
     envelope = grid.envelope
     top = strongest(envelope, 0, window.points)
@@ -181,8 +193,8 @@ def find_peak(
     if coarse_points:
         start = _coarse_best(window, row, envelope, scale, coherent, coarse_points)
     delay, z, best = _summit(window, row, start, on_carrier, -1.0)
-    sag = _scalloping_loss(window) / scale
-    level = (best * sag) ** 2
+    least_sample = _scalloping_loss(window) / scale
+    level = (best * least_sample) ** 2
     at = window.points if coarse_points else first_above(envelope, 0, window.points, level)
     while at < window.points:
         before, after = envelope[max(at - 1, 0)], envelope[min(at + 1, window.points - 1)]
@@ -190,6 +202,6 @@ def find_peak(
             other, other_z, value = _summit(window, row, _vertex(window, envelope, at), on_carrier, best)
             if value > best:
                 delay, z, best = other, other_z, value
-                level = (value * sag) ** 2
+                level = (value * least_sample) ** 2
         at = first_above(envelope, at + 1, window.points, level)
     return delay, z

@@ -1,6 +1,6 @@
-"""Batches of echoes, given as samples: checks, the N-point DFT and matched sums, then their estimates.
+"""This is the kernel of ``estimate_range``. It checks the samples, takes their N-point DFT, and estimates targets.
 
-All of it is in double precision. Sixteen symbols share a DFT, whether they make one estimate or sixteen.
+All of that is in double precision. Sixteen symbols share a DFT, whether they make one estimate or sixteen.
 """
 
 import math
@@ -21,26 +21,33 @@ from ..runtime.samples import peak, stack
 from .delay_scan import Window, new_grid
 from .echo_batches import Results, report
 from .echo_sums import SummedEcho, add_to_sums, new_echo
-from .estimators import SPARE, Search, new_bench
+from .estimators import SPARE, Search, new_estimator_space
 from .joint_fit import new_targets
 
-MAX_ENERGY = 1e250  # the fit multiplies an echo's energy by squares of the carrier and the subcarrier number
+# The fit multiplies an echo's energy by the squares of f_c T and of k, so a larger one could overflow.
+MAX_ENERGY = 1e250
 
 
 class Symbols(NamedTuple):
-    single: np.ndarray  # the symbols' samples in a row, real and imaginary parts in turn; or else empty, and
-    double: np.ndarray  # the same in double precision
-    bits: np.ndarray  # (symbols, p)
-    shaping: np.ndarray  # planar c_k
+    """These arrays hold the received symbols and what was sent.
+
+    The samples are flat, with real and imaginary parts in turn. They are in ``single`` or ``double``, by their
+    precision, and the other is empty.
+    """
+
+    single: np.ndarray
+    double: np.ndarray
+    bits: np.ndarray  # Its shape is (symbols, p).
+    shaping: np.ndarray  # This planar row holds c_k.
 
 
 class EchoIntake(NamedTuple):
-    """Working space for 16 symbols' DFTs."""
+    """The DFTs of 16 symbols are taken in these arrays."""
 
-    starts: np.ndarray  # (16,) where each lane's numbers begin
-    scales: np.ndarray  # (16,)
-    bins: np.ndarray  # stacked
-    spectra: np.ndarray  # planar b_k of each symbol
+    starts: np.ndarray  # Each lane's samples begin at its entry here.
+    scales: np.ndarray  # Each lane's samples are multiplied by its entry here.
+    bins: np.ndarray  # The DFT works in these stacked rows.
+    spectra: np.ndarray  # Each symbol has a planar row of b_k.
 
 
 @allocating
@@ -92,7 +99,7 @@ def _estimate_some(
     results: Results,
 ) -> None:
     echo, grid, intake = new_echo(window), new_grid(window, plan), _new_intake(symbol_plan)
-    targets, bench = new_targets(search.most + SPARE), new_bench(window, search.most)
+    targets, space = new_targets(search.most + SPARE), new_estimator_space(window, search.most)
     word, count = aligned((2, book.active), np.int64), new_count(book)
     sent = aligned(symbols.shaping.shape, np.float64)
     combined = search.observations // book.shifts
@@ -113,7 +120,7 @@ def _estimate_some(
             spread(book, symbols.shaping, word[INDICES], word[PHASES], sent)
             results.energies[item] += _add_symbol(book.shifts, sent, intake.spectra[lane], echo, number == 0)
             if number == combined - 1 and results.energies[item] < MAX_ENERGY:
-                report(window, search, echo, grid, targets, bench, results, item)
+                report(window, search, echo, grid, targets, space, results, item)
 
 
 @cached
@@ -128,6 +135,6 @@ def estimate_symbols(
     symbols: Symbols,
     results: Results,
 ) -> None:
-    """Scan and refine each echo, and add its energy to the results. One whose energy is too large is skipped."""
+    """Estimate each echo's targets, and add its energy to the results. An echo with too much energy is skipped."""
     for _ in prange(queue[THREADS]):
         _estimate_some(queue, book, symbol_plan, window, plan, search, symbols, results)

@@ -1,4 +1,4 @@
-"""Inverse DFTs of a few points, on lanes."""
+"""A butterfly is an inverse DFT of a few points. These take lanes, and so do 16 of them at once."""
 
 import math
 

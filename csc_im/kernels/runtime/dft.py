@@ -1,9 +1,9 @@
-"""Inverse DFTs of any length on 16 sequences at once, one in each lane.
+"""This runs inverse DFTs of any length on 16 sequences at once, one in each lane.
 
 A transform is a list of passes over stacked rows, in place, which ``dft_plans`` draws up. A pass sends some
 rows through a butterfly, multiplies each output by a factor of its own, and stores it where an input was.
-Storing is what a pass costs. So no pass only reorders or only multiplies: orders are folded into the tables
-of rows, and twiddles, chirps and the kernels of convolutions into the factors of the pass before.
+Each pass costs a load and a store of every row. So no pass only reorders or only multiplies: orders are folded into
+the tables of rows, and twiddle factors, chirps and the kernels of convolutions into the factors of the pass before.
 """
 
 from typing import NamedTuple
@@ -16,47 +16,56 @@ from .lanes import LANES, conj, fma, load, store
 from .parts import PARTS, load_parts, store_parts
 from .tiles import load_tile, store_tile
 
-# Besides a radix, a pass can be one of these.
-CLEAR = 0  # zeroes its rows
-RADER = -1  # takes a and b to a + b and a + b · factor
-ROW = 2 * LANES  # the real numbers in a stacked row
+CLEAR = 0  # A pass with this in place of a radix zeroes its rows.
+RADER = -1  # A pass with this takes two rows a and b to a + b and a + b · factor, as Rader's method needs.
+ROW = 2 * LANES  # A stacked row holds so many real numbers.
 
 
 class Plan(NamedTuple):
-    """A real plan, whose outputs are only the real parts, transforms half as many points."""
+    """A plan holds the tables of one transform.
 
-    sources: np.ndarray  # (points,) the row of the scratch in which each input starts
-    passes: np.ndarray  # (passes, 2) each one's radix, and where its part of the next two tables ends
-    rows: np.ndarray  # the rows of one butterfly after another
-    factors: np.ndarray  # of each of those
-    order: np.ndarray  # (padded outputs,) where the real part of each ends up, as a position in the scratch
-    folds: np.ndarray  # j exp(j2πk/M) for k up to M/4; empty unless the plan is real
-    height: int  # of the scratch, in rows
+    A *real* plan gives only the real parts of the outputs, and so transforms half as many points.
+    """
+
+    sources: np.ndarray  # Each input starts in the row of the scratch that this gives.
+    passes: (
+        np.ndarray
+    )  # Each pass has its radix, its end in the next two tables, and whether it needs its factors.
+    rows: np.ndarray  # These are the rows of one butterfly after another.
+    factors: np.ndarray  # Each of those rows is multiplied by its factor here.
+    order: np.ndarray  # Each output's real part ends at this offset in the scratch, counted in real numbers.
+    folds: np.ndarray  # A real plan has j exp(j2πk/M) here, for k up to M/4. In others it is empty.
+    height: int  # The scratch has so many rows.
 
 
 @inline
 def scratch_rows(plan: Plan) -> int:
+    """Return the number of stacked rows that a transform works in."""
     return plan.height
 
 
 @inline
-def _butterfly(plan: Plan, scratch: np.ndarray, radix: int, at: int, part: int) -> None:
+def _butterfly(plan: Plan, scratch: np.ndarray, radix: int, at: int, part: int, scaled: bool) -> None:
+    """Run one butterfly on one part of the lanes. Its factors are skipped unless the pass is ``scaled``.
+
+    That choice needs all the outputs in registers at once. Those of radix 8 do not fit, so it always multiplies.
+    """
     rows, factors = plan.rows, plan.factors
     if radix == 8:
-        store_parts(scratch, rows, at, part, eight(*load_parts(scratch, rows, at, part, 8)), factors)
+        store_parts(scratch, rows, at, part, eight(*load_parts(scratch, rows, at, part, 8)), factors, True)
     elif radix == 6:
-        store_parts(scratch, rows, at, part, six(*load_parts(scratch, rows, at, part, 6)), factors)
+        store_parts(scratch, rows, at, part, six(*load_parts(scratch, rows, at, part, 6)), factors, scaled)
     elif radix == 5:
-        store_parts(scratch, rows, at, part, five(*load_parts(scratch, rows, at, part, 5)), factors)
+        store_parts(scratch, rows, at, part, five(*load_parts(scratch, rows, at, part, 5)), factors, scaled)
     elif radix == 4:
-        store_parts(scratch, rows, at, part, four(*load_parts(scratch, rows, at, part, 4)), factors)
+        store_parts(scratch, rows, at, part, four(*load_parts(scratch, rows, at, part, 4)), factors, scaled)
     elif radix == 3:
-        store_parts(scratch, rows, at, part, three(*load_parts(scratch, rows, at, part, 3)), factors)
+        store_parts(scratch, rows, at, part, three(*load_parts(scratch, rows, at, part, 3)), factors, scaled)
     elif radix == 2:
         a, b = load_parts(scratch, rows, at, part, 2)
-        store_parts(scratch, rows, at, part, (a + b, a - b), factors)
+        store_parts(scratch, rows, at, part, (a + b, a - b), factors, scaled)
     else:
-        store_parts(scratch, rows, at, part, load_parts(scratch, rows, at, part, 1), factors)
+        store_parts(scratch, rows, at, part, load_parts(scratch, rows, at, part, 1), factors, scaled)
 
 
 @step
@@ -64,7 +73,7 @@ def transform(plan: Plan, scratch: np.ndarray) -> None:
     """Run the passes, from inputs at ``plan.sources`` to outputs at ``plan.order``."""
     at = 0
     for number in range(len(plan.passes)):
-        radix, stop = plan.passes[number, 0], plan.passes[number, 1]
+        radix, stop, scaled = plan.passes[number, 0], plan.passes[number, 1], plan.passes[number, 2] != 0
         while at < stop:
             if radix == CLEAR:
                 store(scratch, plan.rows[at], 0j)
@@ -76,7 +85,7 @@ def transform(plan: Plan, scratch: np.ndarray) -> None:
                 at += 2
             else:
                 for part in range(PARTS):
-                    _butterfly(plan, scratch, radix, at, part)
+                    _butterfly(plan, scratch, radix, at, part, scaled)
                 at += radix
 
 
@@ -91,13 +100,13 @@ def transpose(plan: Plan, scratch: np.ndarray, planar: np.ndarray) -> None:
 
 @inline
 def _fold(plan: Plan, stacked: np.ndarray, scratch: np.ndarray) -> None:
-    """The M/2 inputs whose transform has Re y[2n] as its real and Re y[2n + 1] as its imaginary part.
+    """Write the M/2 inputs whose transform has Re y[2n] as its real and Re y[2n + 1] as its imaginary part.
 
-    The real part of y is the transform of X[k] + conj X[-k], halved. Its even and odd samples come from
-    the sum and the turned difference of those at k and k - M/2.
+    The real part of y is the transform of X[k] + conj X[-k], halved. Its even samples come from the sum of those
+    values at k and k - M/2, and its odd ones from their difference, times a twiddle factor.
     """
     half = len(plan.sources)
-    centre = half - 1  # the row of subcarrier 0
+    centre = half - 1  # Subcarrier 0 is in this row.
     for k in range(len(plan.folds)):
         mirror = half - k
         low = load(stacked, centre + k) + conj(load(stacked, centre - k))
@@ -109,7 +118,7 @@ def _fold(plan: Plan, stacked: np.ndarray, scratch: np.ndarray) -> None:
 
 @step
 def idft(plan: Plan, stacked: np.ndarray, planar: np.ndarray, scratch: np.ndarray) -> None:
-    """planar[lane, m] = Σ_k stacked[k, lane] exp(j2πkm/M), with k running over the subcarriers."""
+    """Compute planar[lane, m] = Σ_k stacked[k, lane] exp(j2πkm/M), with k running over the subcarriers."""
     if len(plan.folds):
         _fold(plan, stacked, scratch)
     else:

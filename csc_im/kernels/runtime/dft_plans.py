@@ -1,4 +1,4 @@
-"""The tables that ``dft`` runs on.
+"""This draws up the tables that ``dft`` runs on.
 
 A length is split into a smooth part A, with no factor above 5, and a rough part P. The two are coprime, so
 they need no twiddles between them (Good and Thomas). The P-point transforms become convolutions of a smooth
@@ -8,6 +8,7 @@ decimates in frequency and then in time, so that nothing is reordered in between
 
 import functools
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from .dft import CLEAR, RADER, ROW, Plan
 from .lanes import LANES
 from .rows import first_subcarrier, padded
 
-RADICES = (8, 6, 4, 5, 3, 2)  # in order of preference
-CACHED_ROWS = 200  # single-precision rows that fit, with their tables, a first-level cache of 32 kB
+RADICES = (8, 6, 4, 5, 3, 2)  # The first that divides a length is used, since larger ones need fewer passes.
+CACHED_ROWS = 200  # So many single-precision rows fit, with their tables, a first-level cache of 32 kB.
+_PAGE_ROWS = 32  # So many single-precision rows fill a page of 4 kB.
 
 
 def rough_part(length: int) -> int:
-    """What is left of a length without its factors 2, 3 and 5."""
+    """Return what is left of a length without its factors 2, 3 and 5."""
     for factor in (2, 3, 5):
         while length % factor == 0:
             length //= factor
@@ -29,6 +31,7 @@ def rough_part(length: int) -> int:
 
 
 def next_smooth(length: int) -> int:
+    """Return the least length, from this one on, that has no prime factor above 5."""
     while rough_part(length) > 1:
         length += 1
     return length
@@ -40,21 +43,29 @@ def roots_of_unity(length: int) -> np.ndarray:
 
 class _Pass(NamedTuple):
     radix: int
-    rows: np.ndarray  # (blocks, butterflies, radix); a block needs no row of another
-    factors: np.ndarray  # of the same shape
+    rows: np.ndarray  # Its shape is (blocks, butterflies, radix), and a block needs no row of another.
+    factors: np.ndarray  # Each row has a factor.
 
 
 def _in_frequency(rows: np.ndarray) -> tuple[list[_Pass], np.ndarray]:
-    """Passes that transform rows (blocks, length, width) along their middle axis, and where the outputs lie."""
+    """Return the passes that transform rows along their middle axis, and the rows in which the outputs end.
+
+    The rows' shape is (blocks, length, width), and the passes decimate in frequency.
+    """
     blocks, length, width = rows.shape
     if length == 1:
         return [], rows
     radix = next(radix for radix in RADICES if length % radix == 0)
     rest = length // radix
+    bins, exponents = np.arange(length), np.outer(np.arange(rest).repeat(width), np.arange(radix))
+    later_bins = bins // radix
+    if math.gcd(radix, rest) == 1:  # Good and Thomas's order of inputs and outputs needs no twiddle factors.
+        rows = rows[:, (rest * (bins // rest) + radix * (bins % rest)) % length]
+        later_bins, exponents = bins % rest, 0
     butterflies = rows.reshape(blocks, radix, rest * width).transpose(0, 2, 1)
-    twiddles = roots_of_unity(length)[np.outer(np.arange(rest).repeat(width), np.arange(radix))]
+    twiddles = roots_of_unity(length)[exponents]
     later, outputs = _in_frequency(rows.reshape(blocks * radix, rest, width))
-    outputs = outputs.reshape(blocks, radix, rest, width).transpose(0, 2, 1, 3).reshape(rows.shape)
+    outputs = outputs.reshape(blocks, radix, rest, width)[:, bins % radix, later_bins]
     return [_Pass(radix, butterflies, np.broadcast_to(twiddles, butterflies.shape)), *later], outputs
 
 
@@ -83,25 +94,28 @@ def _convolve(passes: list[_Pass], rows: np.ndarray, kernel: np.ndarray, extra: 
     else:
         _multiply(passes, bins[:, 1:], response[1:])
         passes.append(_plain_pass(RADER, np.c_[extra, bins[:, 0]][:, None], response[0]))
-    for number, mirrored in enumerate(reversed(forward)):  # the same butterflies, each after its twiddles
+    for number, mirrored in enumerate(
+        reversed(forward)
+    ):  # Decimation in time runs the same butterflies backwards.
         if number:
             _multiply(passes, mirrored.rows, mirrored.factors)
         passes.append(_plain_pass(mirrored.radix, mirrored.rows))
 
 
 def _generator_powers(modulus: int) -> np.ndarray | None:
-    """1, g, g², … through all nonzero residues, if the modulus is a prime that follows a smooth number."""
+    """Return 1, g, g², … through all nonzero residues, if the modulus is a prime that follows a smooth number."""
     if modulus == 1 or rough_part(modulus - 1) > 1:
         return None
     for g in range(2, min(modulus, 200)):
         cofactors = [(modulus - 1) // factor for factor in (2, 3, 5) if (modulus - 1) % factor == 0]
-        if pow(g, modulus - 1, modulus) == 1 and all(pow(g, n, modulus) != 1 for n in cofactors):  # Lucas
+        # Lucas's test shows at once that the modulus is prime and that g generates its residues.
+        if pow(g, modulus - 1, modulus) == 1 and all(pow(g, n, modulus) != 1 for n in cofactors):
             return np.array([pow(g, n, modulus) for n in range(modulus - 1)])
     return None
 
 
 def _draw_up(length: int) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
-    """The passes of a transform, the row in which each input starts, and the row in which each output ends."""
+    """Return a transform's passes, the row in which each input starts, and the row in which each output ends."""
     rough = rough_part(length)
     smooth, positions, powers = length // rough, np.arange(rough), _generator_powers(rough)
     bluestein = rough > 1 and powers is None
@@ -109,8 +123,8 @@ def _draw_up(length: int) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
     grid = np.arange(smooth * width).reshape(smooth, width)
     passes, after_smooth = _in_frequency(grid[None, :, :rough])
     passes = passes or [_plain_pass(1, grid[:, :rough, None])]
-    inputs = columns = positions  # the input in each column, and the column of each output
-    if bluestein:  # 2nm = n² + m² - (m - n)²
+    inputs = columns = positions  # These are each column's input, and each output's column.
+    if bluestein:  # Bluestein's method uses 2nm = n² + m² - (m - n)².
         chirp = np.exp(1j * np.pi * (positions**2 % (2 * rough)) / rough)
         kernel = np.zeros(width, complex)
         kernel[positions] = kernel[-positions] = chirp.conj()
@@ -119,7 +133,7 @@ def _draw_up(length: int) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
         passes.append(_plain_pass(CLEAR, grid[:, rough:, None]))
         _convolve(passes, grid, kernel, None)
         _multiply(passes, grid[:, columns], chirp)
-    elif powers is not None:  # Rader: n = g^-q and m = g^r, so nm = g^(r - q)
+    elif powers is not None:  # Rader's method writes n = g^-q and m = g^r, so that nm = g^(r - q).
         inputs = np.r_[0, powers[-positions[:-1]]]
         columns = np.argsort(inputs)
         _convolve(passes, grid[:, 1:], roots_of_unity(rough)[powers], grid[:, 0])
@@ -140,25 +154,38 @@ def _block_by_block(passes: list[_Pass], height: int) -> list[_Pass]:
     return ordered
 
 
+def _skewed(rows: Any) -> Any:
+    """Leave a gap after each page of rows.
+
+    Rows that are whole pages apart compete for one set of the first-level cache, and a length that is a power of two
+    would otherwise use only such rows together.
+    """
+    return rows + rows // _PAGE_ROWS
+
+
 def make_plan(length: int, inputs: np.ndarray, outputs: np.ndarray, precision: Any = np.complex64) -> Plan:
-    """The plan of y[m] = Σ_k x[k] exp(j2πkm/length) for these k and m, each taken modulo the length."""
+    """Plan y[m] = Σ_k x[k] exp(j2πkm/length) for these inputs k and outputs m, each taken modulo the length."""
     passes, starts, ends = _draw_up(length)
     height = 1 + max(int(each.rows.max()) for each in passes)
     passes = _block_by_block(passes, height)
     return Plan(
-        sources=starts[inputs % length],
-        passes=np.c_[[each.radix for each in passes], np.cumsum([each.rows.size for each in passes])],
-        rows=np.concatenate([each.rows for each in passes], dtype=np.int32),
+        sources=_skewed(starts[inputs % length]),
+        passes=np.c_[
+            [each.radix for each in passes],
+            np.cumsum([each.rows.size for each in passes]),
+            [np.any(each.factors != 1) for each in passes],
+        ],
+        rows=_skewed(np.concatenate([each.rows for each in passes], dtype=np.int32)),
         factors=np.concatenate([each.factors for each in passes], dtype=precision),
-        order=ROW * ends[np.resize(outputs, padded(len(outputs))) % length],
+        order=ROW * _skewed(ends[np.resize(outputs, padded(len(outputs))) % length]),
         folds=np.empty(0, precision),
-        height=height,
+        height=_skewed(height),
     )
 
 
 @functools.lru_cache(maxsize=8)
 def dft_plan(shifts: int, real: bool = False) -> Plan:
-    """The plan from M subcarriers to M shifts. If only ``real`` parts matter, an even M takes half the work."""
+    """Plan the transform from M subcarriers to M shifts. If only ``real`` parts matter, an even M halves it."""
     numbers = np.arange(shifts)
     if not real or shifts % 2:
         return make_plan(shifts, numbers + first_subcarrier(shifts), numbers)
@@ -170,8 +197,8 @@ def dft_plan(shifts: int, real: bool = False) -> Plan:
 
 
 def no_transform(length: int) -> Plan:
-    """The plan that leaves its inputs as they are."""
+    """Return the plan that leaves its inputs as they are."""
     rows = np.arange(length)
     return dft_plan(1)._replace(
-        sources=rows, passes=np.empty((0, 2), np.int64), order=ROW * rows, height=length
+        sources=rows, passes=np.empty((0, 3), np.int64), order=ROW * rows, height=length
     )

@@ -1,4 +1,4 @@
-"""The Numba type behind ``lanes``, and its operators, as LLVM's vector instructions."""
+"""This defines the Numba type behind ``lanes``, and gives it operators that are LLVM's vector instructions."""
 
 import operator
 from typing import Any
@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
-Vector = Any  # How lanes are annotated: the type exists only in compiled code.
+Vector = Any  # Lanes are annotated so, because their type exists only in compiled code.
 INT = ir.IntType(32)
 
 
@@ -36,7 +36,7 @@ def complex_of(part: Any) -> Lanes:
 
 
 def common_type(*kinds: Any) -> Lanes | None:
-    """The type of an operation on these operands, or None if they do not mix."""
+    """Return the type of an operation on these operands, or None if they do not mix."""
     parts = {kind.part for kind in kinds if isinstance(kind, Lanes)}
     if len(parts) != 1 or not all(isinstance(kind, Lanes | types.Number) for kind in kinds):
         return None
@@ -49,7 +49,7 @@ def shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
 
 
 def split(context: Any, builder: Any, value: Any, kind: Any, part: Any) -> list[Any]:
-    """An operand as vectors of ``part``: one if it is real, two if it is complex."""
+    """Return an operand as vectors of ``part``: one if it is real, and two if it is complex."""
     pieces = [builder.extract_value(value, i) for i in (0, 1)] if is_complex(kind) else [value]
     if isinstance(kind, Lanes):
         return pieces
@@ -75,7 +75,7 @@ def call(builder: Any, name: str, *vectors: Any) -> Any:
 
 
 def product(builder: Any, left: list[Any], right: list[Any], addend: list[Any]) -> list[Any]:
-    """left · right + addend, for any mix of real and complex, in fused multiply-adds."""
+    """Emit left · right + addend, for any mix of real and complex, in fused multiply-adds."""
     sums = dict(enumerate(addend))
     for i, x in enumerate(left):
         for j, y in enumerate(right):
@@ -108,7 +108,7 @@ def _define(function: Any, on_floats: str | None, on_integers: str | None) -> No
             return builder.fcmp_ordered(on_floats, left[0], right[0])
         if on_floats == "fmul":
             return pack(builder, product(builder, left, right, []))
-        if on_floats == "fdiv":  # by real numbers only
+        if on_floats == "fdiv":  # Only a real divisor is supported.
             return pack(builder, [builder.fdiv(x, *right) for x in left])
         zero = [ir.Constant(left[0].type, None)]
         pairs = list(zip(left + zero, right + zero, strict=False))[: max(len(left), len(right))]

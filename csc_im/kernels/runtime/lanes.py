@@ -1,6 +1,6 @@
-"""Sixteen numbers that are worked on at once, and the functions on them.
+"""*Lanes* are 16 numbers that the processor works on at once, and this module has the functions on them.
 
-Kernels use the ordinary operators on it, and each becomes one LLVM vector instruction. LLVM splits that
+Kernels use the ordinary operators on lanes, and each becomes one LLVM vector instruction. LLVM splits that
 to suit the processor: one register with AVX-512, two with AVX2, four with NEON. Complex lanes keep their
 real and imaginary parts in separate vectors. A scalar operand is repeated and takes the lanes' precision.
 
@@ -37,7 +37,7 @@ from .lane_type import (
 
 
 def _emit(result: Any, kinds: tuple[Any, ...], build: Any) -> Any:
-    """The intrinsic whose result is ``build(builder, *operands)``, operands and result as lists of vectors."""
+    """Define an intrinsic whose result is ``build(builder, *operands)``. Operands and result are lists of vectors."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return pack(builder, build(builder, *operands(context, builder, kinds, values)))
@@ -47,13 +47,13 @@ def _emit(result: Any, kinds: tuple[Any, ...], build: Any) -> Any:
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c."""
+    """Return a · b + c, fused where the processor can."""
     return _emit(common_type(a, b, c), (a, b, c), product)
 
 
 @intrinsic
 def join(typing: Any, re: Any, im: Any) -> Any:
-    """Complex lanes from their two parts."""
+    """Make complex lanes from their real and imaginary parts."""
     common = common_type(re, im)
     return common and _emit(complex_of(common.part), (re, im), lambda builder, x, y: x + y)
 
@@ -80,13 +80,13 @@ def times_j(typing: Any, z: Any) -> Any:
 
 @intrinsic
 def swap_pairs(typing: Any, a: Any) -> Any:
-    """Real lanes in the order 1, 0, 3, 2, …"""
+    """Return real lanes in the order 1, 0, 3, 2, …"""
     return _emit(a, (a,), lambda builder, x: [shuffle(builder, x[0], x[0], (i ^ 1 for i in range(LANES)))])
 
 
 @intrinsic
 def power(typing: Any, z: Any) -> Any:
-    """|z|² of complex lanes."""
+    """Return |z|² of complex lanes."""
     return _emit(Lanes(z.part), (z,), lambda b, x: product(b, x[:1], x[:1], [b.fmul(x[1], x[1])]))
 
 
@@ -111,13 +111,13 @@ def _larger(builder: Any, x: Any, y: Any) -> Any:
 
 @intrinsic
 def larger(typing: Any, a: Any, b: Any) -> Any:
-    """The larger of a and b, lane by lane."""
+    """Return the larger of a and b, lane by lane."""
     return _emit(common_type(a, b), (a, b), lambda builder, x, y: [_larger(builder, *x, *y)])
 
 
 @intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
-    """a in the lanes where the mask holds, b in the others."""
+    """Return a in the lanes where the mask holds, and b in the others."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(*operands(context, builder, (a, b), values[1:]), strict=True)
@@ -141,33 +141,33 @@ def _fold(builder: Any, vector: Any, combine: Any) -> Any:
 
 @intrinsic
 def total(typing: Any, a: Any) -> Any:
-    """The sum of real lanes, in a fixed order."""
+    """Return the sum of real lanes, added in a fixed order."""
     return _emit(a.dtype, (a,), lambda builder, x: [_fold(builder, x[0], builder.fadd)])
 
 
 @intrinsic
 def largest(typing: Any, a: Any) -> Any:
-    """The largest of real lanes."""
+    """Return the largest of real lanes."""
     return _emit(a.dtype, (a,), lambda b, x: [_fold(b, x[0], lambda p, q: _larger(b, p, q))])
 
 
 @intrinsic
 def repeat(typing: Any, value: Any) -> Any:
-    """A scalar in every lane."""
+    """Put a scalar in every lane."""
     lanes = Lanes(types.unliteral(value))
     return lanes(value), lambda c, b, _, values: pack(b, split(c, b, values[0], value, lanes.part))
 
 
 @intrinsic
 def lane_numbers(typing: Any, dtype: Any) -> Any:
-    """0, 1, … 15."""
+    """Return the lanes 0, 1, … 15."""
     lanes = Lanes(dtype.instance_type)
     return lanes(dtype), lambda context, *_: ir.Constant(context.get_value_type(lanes), list(range(LANES)))
 
 
 @intrinsic
 def convert(typing: Any, a: Any, dtype: Any) -> Any:
-    """The same values with parts of another type. Real numbers become ``uint32`` only from 0 to 2³¹, rounded down."""
+    """Convert lanes to another precision or type. Real numbers become ``uint32`` only below 2³¹, rounded down."""
     part = dtype.dtype
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -186,13 +186,13 @@ def convert(typing: Any, a: Any, dtype: Any) -> Any:
 
 @intrinsic
 def reinterpret(typing: Any, a: Any, dtype: Any) -> Any:
-    """The same bits as another type of equal size."""
+    """Return the same bits as another type of equal size."""
     lanes = Lanes(dtype.instance_type)
     return lanes(a, dtype), lambda c, builder, _, values: builder.bitcast(values[0], c.get_value_type(lanes))
 
 
 def _pointers(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> list[Any]:
-    """Where the one or two vectors at position ``at`` of a contiguous array lie."""
+    """Emit the addresses of the one or two vectors at position ``at`` of a contiguous array."""
     array = context.make_array(kind)(context, builder, array)
     if kind.ndim == 3:
         at = builder.mul(at, at.type(2 * LANES))

@@ -67,16 +67,29 @@ def load_parts(typing: Any, stacked: Any, rows: Any, at: Any, part: Any, count: 
 
 
 @intrinsic
-def store_parts(typing: Any, stacked: Any, rows: Any, at: Any, part: Any, outputs: Any, factors: Any) -> Any:
-    """Store ``outputs[n] * factors[at + n]`` in one part of the stacked row ``rows[at + n]``, for each n."""
+def store_parts(
+    typing: Any, stacked: Any, rows: Any, at: Any, part: Any, outputs: Any, factors: Any, scaled: Any
+) -> Any:
+    """Store a tuple of lanes where ``load_parts`` finds them.
+
+    If they are ``scaled``, each is first multiplied by its own entry of ``factors[at:]``.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for offset, output in enumerate(cgutils.unpack_tuple(builder, values[4])):
-            factor = _entry(context, builder, factors, values[5], values[2], offset)
-            left = split(context, builder, output, outputs.dtype, stacked.dtype)
-            right = split(context, builder, factor, factors.dtype, stacked.dtype)
-            addresses = _addresses(context, builder, signature.args, values, offset)
-            for address, piece in zip(addresses, product(builder, left, right, []), strict=True):
-                builder.store(shuffle(builder, piece, piece, range(_WIDTH)), address, align=4)
+        def store_all(multiplies: bool) -> None:
+            for offset, output in enumerate(cgutils.unpack_tuple(builder, values[4])):
+                pieces = split(context, builder, output, outputs.dtype, stacked.dtype)
+                if multiplies:
+                    factor = _entry(context, builder, factors, values[5], values[2], offset)
+                    factor = split(context, builder, factor, factors.dtype, stacked.dtype)
+                    pieces = product(builder, pieces, factor, [])
+                addresses = _addresses(context, builder, signature.args, values, offset)
+                for address, piece in zip(addresses, pieces, strict=True):
+                    builder.store(shuffle(builder, piece, piece, range(_WIDTH)), address, align=4)
 
-    return types.none(stacked, rows, types.intp, types.intp, outputs, factors), lower
+        with builder.if_else(values[6]) as branches:
+            for branch, multiplies in zip(branches, (True, False), strict=True):
+                with branch:
+                    store_all(multiplies)
+
+    return types.none(stacked, rows, types.intp, types.intp, outputs, factors, types.boolean), lower

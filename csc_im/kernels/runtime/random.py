@@ -1,9 +1,10 @@
-"""Counter-based random numbers: each is a pure function of the key, the frame, a stream and a position.
+"""Each random number is a pure function of a key, a frame, a stream and a position, through the ``threefry`` cipher.
 
-The generator is ``threefry``.
+So a frame gets the same numbers whichever thread, process or batch draws it.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,61 +32,79 @@ from .parts import PARTS
 from .rows import SEGMENT, entry, padded
 from .threefry import threefry
 
-# The streams of one frame. Its symbol number n uses stream + STREAMS · n.
+# A frame has four streams of numbers. Its symbol number n uses stream + STREAMS · n.
 BITS, NOISE, CHANNEL, CHOICES, STREAMS = range(5)
 # So many counters go through the generator at once. AVX-512's registers hold four, and AVX2's only one.
 _CHAINS = 4 if PARTS == 1 else 1
+_ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3  # These are the bits of 1 and 1/√2 in single precision.
 Key = tuple[Any, Any, Any, Any]
 Words = tuple[Vector, Vector, Vector, Vector]
 
 
 @inline
 def read_key(key: np.ndarray) -> Key:
-    """A key's four words, which a loop can then keep in registers."""
+    """Return a key's four words as a tuple, which a loop can keep in registers."""
     return np.int64(key[0]), np.int64(key[1]), np.int64(key[2]), np.int64(key[3])
 
 
-@inline
-def _minus_log(u: Vector) -> Vector:
-    """-ln u for u in (0, 1]: with u = 2^e · m and m near 1, ln m = 2 artanh((m - 1) / (m + 1))."""
-    bits = reinterpret(u, np.uint32) + (0x3F800000 - 0x3F3504F3)  # carries into e where m would pass √2
-    m = reinterpret((bits & 0x7FFFFF) + 0x3F3504F3, np.float32)
-    s = (1.0 - m) / (1.0 + m)
-    s2 = s * s
-    series = fma(fma(fma(fma(s2, 2 / 9, 2 / 7), s2, 2 / 5), s2, 2 / 3), s2, 2.0)
-    # The mask changes nothing, but tells LLVM that AVX2's quick signed conversion will do.
-    return fma(convert((127 - (bits >> 23)) & 0xFF, np.float32), math.log(2), s * series)
+def _even_polynomial(
+    function: Callable[[np.ndarray], np.ndarray], top: float, degree: int
+) -> tuple[float, ...]:
+    """Return the coefficients of the polynomial in x² that matches an even function for |x| up to ``top``.
+
+    It interpolates at Chebyshev's nodes, and so reaches single precision with fewer terms than Taylor's series.
+    """
+    squares = top**2 * np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (2 * degree + 2)) ** 2
+    return tuple(np.linalg.solve(np.vander(squares, increasing=True), function(np.sqrt(squares))).tolist())
+
+
+# These degrees are the lowest whose relative error is near single precision's rounding, 1e-7.
+_ARTANH = _even_polynomial(lambda s: np.arctanh(s) / s, 3 - math.sqrt(8), 2)
+_SINE = _even_polynomial(lambda x: np.sin(x) / x, math.pi / 4, 3)
+_COSINE = _even_polynomial(np.cos, math.pi / 4, 3)
 
 
 @inline
 def _radius_squared(a: Vector, b: Vector) -> Vector:
-    """It takes 40 bits, so the variate reaches 7.5 standard deviations of either part."""
-    fraction = fma(convert(b & 0xFF, np.float32), 2.0**-40, 2.0**-41)
-    return 0.5 * _minus_log(fma(convert(a, np.float32), 2.0**-32, fraction))
+    """Return -ln(u) / 2 for a uniform u of 40 bits, with which a variate reaches 7.5 standard deviations.
+
+    With u = 2^e · m and m between 1/√2 and √2, ln m = 2 artanh((m - 1) / (m + 1)).
+    """
+    u = fma(convert(a, np.float32), 2.0**-32, fma(convert(b & 0xFF, np.float32), 2.0**-40, 2.0**-41))
+    bits = reinterpret(u, np.uint32) + (_ONE - _ROOT_HALF)  # This carries into e where m would pass √2.
+    m = reinterpret((bits & 0x7FFFFF) + _ROOT_HALF, np.float32)
+    s = (1.0 - m) / (1.0 + m)
+    s2, c = s * s, _ARTANH
+    # The mask changes nothing, but tells LLVM that AVX2's quick signed conversion will do.
+    minus_e = convert((127 - (bits >> 23)) & 0xFF, np.float32)
+    return fma(fma(fma(s2, c[2], c[1]), s2, c[0]), s, minus_e * (math.log(2) / 2))
 
 
 @inline
 def _on_circle(radius: Vector, b: Vector) -> Vector:
-    """The angle takes 24 bits: 22 for an offset x within 45° of the diagonal, and one for the sign of each part."""
-    x = (convert(b >> 10, np.float32) - (2.0**21 - 0.5)) * (math.pi / 2**23)
-    x2 = x * x
-    sin = x * fma(fma(fma(fma(x2, 1 / 362880, -1 / 5040), x2, 1 / 120), x2, -1 / 6), x2, 1.0)
-    cos = fma(fma(fma(fma(x2, 1 / 40320, -1 / 720), x2, 1 / 24), x2, -1 / 2), x2, 1.0)
-    re = reinterpret(radius * (cos - sin), np.uint32) ^ ((b >> 8) << 31)
-    im = reinterpret(radius * (cos + sin), np.uint32) ^ ((b >> 9) << 31)
+    """Return √2 · radius at an angle that 24 bits of a word choose.
+
+    Of these, 22 give an offset x within 45° of the diagonal, and two give the signs of the parts.
+    """
+    x = fma(convert(b >> 10, np.float32), math.pi / 2**23, -(2.0**21 - 0.5) * math.pi / 2**23)
+    x2, s, c = x * x, _SINE, _COSINE
+    sin_over_x = fma(fma(fma(x2, s[3], s[2]), x2, s[1]), x2, s[0])
+    cos = fma(fma(fma(x2, c[3], c[2]), x2, c[1]), x2, c[0])
+    re = reinterpret(radius * fma(sin_over_x, x * -1.0, cos), np.uint32) ^ ((b >> 8) << 31)
+    im = reinterpret(radius * fma(sin_over_x, x, cos), np.uint32) ^ ((b >> 9) << 31)
     return join(reinterpret(re, np.float32), reinterpret(im, np.float32))
 
 
 @inline
 def _along_frame(frame: int, stream: int, position: int) -> Words:
-    """The counters of 16 positions of one frame."""
+    """Return the counters of 16 successive positions of one frame."""
     low, high = repeat(np.uint32(frame)), repeat(np.uint32(frame >> 32))
     return lane_numbers(np.uint32) + position, repeat(np.uint32(stream)), low, high
 
 
 @inline
 def _park(words: Words, rows: np.ndarray, at: int, other: int) -> None:
-    """Keep four words' bits where the two variates that they make will go."""
+    """Store four random words, bit for bit, in the places of the two complex variates that they will make."""
     a, b, c, d = words
     store(rows, at, join(reinterpret(a, np.float32), reinterpret(b, np.float32)))
     store(rows, other, join(reinterpret(c, np.float32), reinterpret(d, np.float32)))
@@ -95,7 +114,7 @@ def _park(words: Words, rows: np.ndarray, at: int, other: int) -> None:
 def to_normals(rows: np.ndarray, stop: int, stride: int) -> None:
     """Turn each two parked words into a complex normal variate of unit variance, by Box and Muller's method.
 
-    The radius and the angle have a loop each, since the rounds of a short loop overlap in the processor.
+    The radius and the angle have a loop each, since the processor overlaps the iterations of a short loop.
     """
     for at in range(0, stop, stride):
         parked = load(rows, at)
@@ -108,7 +127,10 @@ def to_normals(rows: np.ndarray, stop: int, stride: int) -> None:
 
 @step
 def noise_across_frames(key: np.ndarray, first_frame: int, start: int, stacked: np.ndarray) -> None:
-    """One segment, from entry ``start``, of what ``draw_normals`` gives as the noise of each of 16 frames."""
+    """Draw one segment of noise for 16 successive frames, one in each lane.
+
+    Each frame gets what ``draw_normals`` gives it, from entry ``start`` on.
+    """
     low = lane_numbers(np.uint32) + first_frame
     high = repeat(np.uint32(first_frame >> 32))
     high = where(low < first_frame, high + 1, high)
@@ -158,14 +180,14 @@ def draw_bits(key: np.ndarray, frame: int, symbol: int, words: np.ndarray, bits:
 
 @inline
 def uniform(words: np.ndarray, number: int) -> float:
-    """The ``number``-th value in [0, 1) that a row of random words holds, with 53 bits."""
+    """Return the ``number``-th value in [0, 1) that a row of random words holds, with 53 bits."""
     return (np.int64(words[2 * number]) * 2**21 + (np.int64(words[2 * number + 1]) >> 11)) * 2.0**-53
 
 
 @cached
 @njit(nogil=True)
 def frame_bits(key: np.ndarray, first_frame: int, frames: int, symbol: int, count: int) -> np.ndarray:
-    """The bits that the sweeps draw, (frames, count)."""
+    """Return the bits that the sweeps draw, with the shape (frames, count)."""
     bits = aligned((frames, count), np.uint8)
     words = aligned(padded(count // 32 + 1), np.uint32)
     for i in range(frames):
@@ -176,7 +198,7 @@ def frame_bits(key: np.ndarray, first_frame: int, frames: int, symbol: int, coun
 @cached
 @njit(nogil=True)
 def frame_normals(key: np.ndarray, first_frame: int, frames: int, stream: int, count: int) -> np.ndarray:
-    """The complex normal variates that the sweeps draw, (frames, count)."""
+    """Return the complex normal variates that the sweeps draw, with the shape (frames, count)."""
     normals = aligned((frames, count), np.complex64)
     row = aligned((2, padded(count)), np.float32)
     for i in range(frames):
@@ -189,7 +211,7 @@ def frame_normals(key: np.ndarray, first_frame: int, frames: int, stream: int, c
 @cached
 @njit(nogil=True)
 def frame_uniforms(key: np.ndarray, first_frame: int, frames: int, count: int) -> np.ndarray:
-    """The values in [0, 1) behind the sweeps' choices, (frames, count)."""
+    """Return the values in [0, 1) behind the sweeps' choices, with the shape (frames, count)."""
     values = aligned((frames, count), np.float64)
     words = aligned(padded(2 * count), np.uint32)
     for i in range(frames):

@@ -1,4 +1,4 @@
-"""Working arrays laid out for lanes, and the passes over one row that several kernels share."""
+"""This lays working arrays out for lanes, and has the passes over one row that several kernels share."""
 
 import math
 from typing import Any
@@ -22,14 +22,14 @@ from .lanes import (
 )
 from .memory import aligned
 
-SEGMENT = 2 * LANES
+SEGMENT = 2 * LANES  # One call of the random generator gives so many complex variates.
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 
 
 @inline
 def padded(size: int) -> int:
-    """The length of a row that holds ``size`` numbers: a whole number of segments."""
+    """Return the length of a row that holds ``size`` numbers, which is a whole number of segments."""
     return (size + SEGMENT - 1) // SEGMENT * SEGMENT
 
 
@@ -45,8 +45,8 @@ def planar_rows(count: int, width: int, dtype: Any) -> np.ndarray:
 
 @inline
 def entry(row: np.ndarray, at: int) -> complex:
-    """One number of a planar row, in double precision."""
-    place = np.uint64(at)  # which spares the check for a negative index
+    """Return one number of a planar row, in double precision."""
+    place = np.uint64(at)  # An unsigned index spares Numba's check for a negative one.
     return complex(np.float64(row[0, place]), np.float64(row[1, place]))
 
 
@@ -65,7 +65,7 @@ def clear(row: np.ndarray) -> None:
 
 @inline
 def _quarter_turn(rest: Any) -> tuple[Any, Any]:
-    """The cosine and sine of a quarter of 2π · rest, for |rest| ≤ 1/2, by Taylor's series to the last digit."""
+    """Return the cosine and sine of rest · π/2, for |rest| ≤ 1/2, by Taylor's series to the last digit."""
     x = rest * (math.pi / 2)
     x2 = x * x
     x4 = x2 * x2
@@ -79,9 +79,9 @@ def _quarter_turn(rest: Any) -> tuple[Any, Any]:
 
 @step
 def turn(turns: float) -> complex:
-    """exp(j2π · turns), with the whole turns removed before they cost precision.
+    """Return exp(j2π · turns), with the whole turns removed before they cost precision.
 
-    Its angle is known to be small, so it is faster than the C library's sine and cosine.
+    It squares the phasor of a quarter of the angle twice, which is faster than the C library's sine and cosine.
     """
     cos, sin = _quarter_turn(turns - np.rint(turns))
     half = complex(cos * cos - sin * sin, 2 * cos * sin)
@@ -90,7 +90,7 @@ def turn(turns: float) -> complex:
 
 @inline
 def lane_turns(turns: Vector) -> Vector:
-    """The same for lanes in double precision."""
+    """Return exp(j2π · turns) for lanes in double precision."""
     quarter = join(*_quarter_turn(turns - nearest_whole(turns)))
     half = quarter * quarter
     return half * half
@@ -98,13 +98,13 @@ def lane_turns(turns: Vector) -> Vector:
 
 @inline
 def ramp(first: int, turns: float) -> tuple[Vector, complex]:
-    """exp(j2πk · turns) for the 16 values of k from ``first``, and the factor that moves them on by 16."""
+    """Return exp(j2πk · turns) for the 16 values of k from ``first``, and the factor that moves them on by 16."""
     return lane_turns((lane_numbers(np.float64) + first) * turns), turn(LANES * turns)
 
 
 @step
 def strongest(score: np.ndarray, start: int, stop: int) -> int:
-    """The first position of the maximum of ``score[start:stop]``. Reads up to 15 entries past ``stop``."""
+    """Return the first position of the maximum of ``score[start:stop]``. It reads up to 15 entries past ``stop``."""
     last = start + (stop - start - 1) // LANES * LANES
     best, places = repeat(np.float32(-np.inf)), repeat(np.float32(0))
     for at in range(start, last + 1, LANES):
@@ -116,7 +116,10 @@ def strongest(score: np.ndarray, start: int, stop: int) -> int:
 
 @step
 def first_above(score: np.ndarray, start: int, stop: int, level: float) -> int:
-    """The first position in ``score[start:stop]`` above the level, or else ``stop``. Reads as ``strongest`` does."""
+    """Return the first position in ``score[start:stop]`` above the level, or else ``stop``.
+
+    It reads up to 15 entries past ``stop``.
+    """
     while start + LANES < stop and not any_lane(load(score, start) > level):
         start += LANES
     while start < stop and not score[start] > level:
@@ -126,4 +129,5 @@ def first_above(score: np.ndarray, start: int, stop: int, level: float) -> int:
 
 @inline
 def first_subcarrier(shifts: int) -> int:
+    """Return L_d, the lowest of the M subcarriers."""
     return -((shifts - 1) // 2)

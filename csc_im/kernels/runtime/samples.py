@@ -1,4 +1,4 @@
-"""Rows of sixteen symbols on their way into lanes, and out again."""
+"""These steps move 16 symbols from a row each into the lanes of stacked rows, and back."""
 
 import numpy as np
 
@@ -9,18 +9,18 @@ from .memory import aligned
 from .rows import put
 from .tiles import load_tile, store_tile
 
-PAIRS = LANES // 2  # the complex numbers in one row of a tile
+PAIRS = LANES // 2  # One row of a tile holds so many complex numbers.
 
 
 @step
 def peak(numbers: np.ndarray) -> float:
-    """The largest magnitude among real numbers, or NaN if any is not finite."""
+    """Return the largest magnitude among real numbers, or NaN if any is not finite."""
     whole = len(numbers) // LANES * LANES
     tops = faults = repeat(0.0)
     for at in range(0, whole, LANES):
         some = convert(load(numbers, at), np.float64)
         tops = larger(absolute(some), tops)
-        faults = fma(some, 0.0, faults)  # 0 · x is NaN unless x is finite
+        faults = fma(some, 0.0, faults)  # The product 0 · x is NaN unless x is finite.
     top, fault = largest(tops), total(faults)
     for at in range(whole, len(numbers)):
         top = max(top, abs(np.float64(numbers[at])))
@@ -69,7 +69,7 @@ def take_rows(rows: np.ndarray, starts: np.ndarray, places: np.ndarray, stacked:
 
 @allocating
 def part_places(rows: np.ndarray) -> np.ndarray:
-    """Where the real and the imaginary lanes of some stacked rows begin, in turn."""
+    """Return the offsets at which the real and the imaginary lanes of some stacked rows begin, in turn."""
     places = aligned(2 * len(rows), np.int64)
     for n in range(len(rows)):
         places[2 * n], places[2 * n + 1] = ROW * rows[n], ROW * rows[n] + LANES

@@ -1,4 +1,6 @@
-"""Threefry-4x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3", 2011).
+"""The random generator is Threefry-4x32 with 20 rounds.
+
+It is from Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3" (2011).
 
 It needs only additions, rotations and XORs, which every vector unit has. But each depends on the one before, so one
 counter leaves most of the processor idle. Several therefore go through the rounds side by side. That is written as
@@ -13,14 +15,16 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .lane_type import LANES, split
+from .parts import PARTS
 
 _ROUNDS = 20
 _PARITY = 0x1BD11BDA  # The key's fifth word is this, XORed with its four.
+# Each round rotates two words by these numbers of bits, which repeat after eight rounds.
 _ROTATIONS = (10, 26), (11, 21), (13, 27), (23, 5), (6, 20), (17, 11), (25, 10), (18, 20)
 
 
 def _in_order(builder: Any, word: Any) -> Any:
-    """The same word, through an empty instruction that LLVM may not move. It would else finish one counter first."""
+    """Pass a word through an empty instruction that LLVM may not move, or it would finish one counter first."""
     return builder.asm(ir.FunctionType(word.type, [word.type]), "", "=v,0", [word], side_effect=True)
 
 
@@ -50,7 +54,7 @@ def _rounds(builder: Any, key: list[Any], blocks: list[list[Any]]) -> None:
                     builder.lshr(words[second], constant(32 - bits)),
                 )
                 words[second] = builder.xor(builder.or_(high, low), words[first])
-                if len(blocks) > 1:
+                if len(blocks) > 1 and PARTS == 1:  # Only with AVX-512 is a word of lanes one register.
                     words[second] = _in_order(builder, words[second])
         if number % 4 == 3:
             add_key(number // 4 + 1)
@@ -58,7 +62,7 @@ def _rounds(builder: Any, key: list[Any], blocks: list[list[Any]]) -> None:
 
 @intrinsic(prefer_literal=True)
 def threefry(typing: Any, key: Any, counter: Any, stride: Any, count: Any) -> Any:
-    """The four random words of each of ``count`` counters, under a key of four words.
+    """Return the four random words of each of ``count`` counters, under a key of four words.
 
     ``counter`` is four words of lanes. Its first word grows by ``stride`` from each counter to the next.
     """
