@@ -30,7 +30,7 @@ smartquotes = False  # which would make a dash of a flag's two hyphens
 autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
 
 CONTENTS = {
-    "Learn": ["tutorials/*", "reference/paper-in-numpy", "model", "glossary"],
+    "Learn": ["tutorials/*", "reference/paper-in-numpy", "frame", "model", "glossary"],
     "Simulate": [
         "command-line",
         "python",
