@@ -134,6 +134,13 @@ def test_a_level_that_may_mark_a_missing_reading_is_told_of(caplog):
     assert "-999 dBc/Hz, far below thermal noise" in caplog.text
 
 
+@pytest.mark.parametrize("heading", ["DSB phase noise (dBc/Hz)", "double-sideband dBc/Hz"])
+def test_both_sidebands_are_twice_the_power_of_one(caplog, heading):
+    _, levels = read_phase_noise(saved(f"Offset (Hz),{heading}\n", "{},{}", [(1e3, -80), (1e6, -120)]))
+    assert levels == pytest.approx([-83.0103, -123.0103])
+    assert "double-sideband" in caplog.text
+
+
 def test_a_power_sweep_may_have_its_units_in_a_row(caplog):
     table = saved("Pin,Pout,Phase\ndBW,W,°\n", "{},{},{}", [(-60, 0.001, 0), (-20, 1, 90)])
     assert np.array(read_power_sweep(table)) == pytest.approx(np.array([[-30, 10], [30, 20], [0, np.pi / 2]]))

@@ -17,6 +17,7 @@ _HERTZ = re.compile(r"(?<![a-z])[kmg]?hz|[kmg]hz|hz", re.I)
 _PREFIXES = ("k", "K", "M", "G", "g")
 _OFFSET = re.compile(r"(f|.*(offset|freq).*?)([kmg]?hz)?|[kmg]?hz")
 _BANDWIDTH = r"([\d.]+(?:e[+-]?\d+)?)?[\s;,_]*([km]?hz)"
+_BOTH_SIDEBANDS = re.compile(r"(?<![a-z])dsb(?![a-z])|double[\s_-]*side", re.I)
 # Offsets without a unit are taken as hertz if the largest reaches this value. Smaller ones are refused, because they
 # could well be in kHz or MHz.
 _SURELY_HERTZ = 1e3
@@ -104,6 +105,9 @@ def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
             )
         corrections[unit] = 10 * math.log10(bandwidth or 1)
     densities = levels.numbers - [corrections[unit] for unit in levels.units]
+    if _BOTH_SIDEBANDS.search(levels.heading):
+        notify("units", f"{path} has double-sideband levels; they are lowered by 3 dB to those of one sideband.")
+        densities = densities - 10 * math.log10(2)
     if densities.min() < _LOWEST_DBC:
         notify(
             "below_thermal",
