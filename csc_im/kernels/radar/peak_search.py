@@ -16,8 +16,9 @@ from .delay_scan import Grid, Window, cell, filter_output, moments
 TAU = 2 * math.pi
 # Newton's method gives up after so many steps on the envelope and on a lobe. Two or three are usual.
 _MAX_CLIMB, _MAX_LOBE_CLIMB = 60, 20
-# A climb ends with a step that is this share of its longest allowed step. The error left is about the share's square.
-_ENVELOPE_SETTLED, _LOBE_SETTLED = 1e-5, 1e-4
+# A climb ends with a step that is this share of its longest allowed step. On the envelope the error left is about the
+# share's square. A lobe is nearly a cosine, on which Newton's method leaves the cube: below 1e-9 radians.
+_ENVELOPE_SETTLED, _LOBE_SETTLED = 1e-5, 1e-3
 # This share suffices on the envelope when its peak only has to pick a lobe.
 _LOBE_CHOSEN = 0.05
 # The envelope's rise within a cell is bounded from its highest grid point, which may lie this factor below the top.
@@ -131,7 +132,7 @@ def _coarse_best(
 ) -> float:
     """Return the delay with the largest objective on a uniform grid of ``points`` delays a symbol.
 
-    This is the first stage of the paper's search. The envelope bounds the objective within each of the scan's cells, so
+    This imitates the coarse start of the paper's search. The envelope bounds the objective within each of the scan's cells, so
     few cells need evaluating.
     """
     top = strongest(envelope, 0, window.points)
@@ -184,8 +185,9 @@ def find_peak(
     is what ``scan`` returned.
 
     A peak stands at most a known factor above its nearest grid point, so climbing every grid maximum within
-    that factor of the best finds the global one. With ``coarse_points`` the search is instead the paper's:
-    it climbs only from the best of that many samples, which are of equation 11 if ``coherent``, and else of |z|.
+    that factor of the best finds the global one. With ``coarse_points`` it imitates the paper's search instead:
+    it climbs only from the best of that many samples. Those are of equation 11 if the echo is ``coherent``, even where
+    the joint fit asks only for the envelope's peak, and else of |z|.
     """
     envelope = grid.envelope
     top = strongest(envelope, 0, window.points)

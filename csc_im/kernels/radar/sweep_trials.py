@@ -126,8 +126,9 @@ def _add_symbol(scene: TrialScene, is_first: bool, trial: Trial) -> float:
     """Add the drawn symbol's b_k = H_k w_k + η_k (equation 5) to the echo's sums, and return its energy."""
     deviation, energy = math.sqrt(scene.variance), repeat(0.0)
     for at in range(0, trial.noise.shape[1], LANES):
+        response = next_values(trial.response)
         w = next_values(trial.chirps) * load(scene.shaping, at)
-        b = fma(convert(load(trial.noise, at), np.float64), deviation, w * next_values(trial.response))
+        b = fma(w, response, convert(load(trial.noise, at), np.float64) * deviation)
         energy += power(b)
         add_to_sums(trial.echo, at, w, b, is_first)
     return total(energy)

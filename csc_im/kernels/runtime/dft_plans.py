@@ -61,7 +61,7 @@ def _in_frequency(rows: np.ndarray) -> tuple[list[_Pass], np.ndarray]:
     later_bins = bins // radix
     if math.gcd(radix, rest) == 1:  # Good and Thomas's order of inputs and outputs needs no twiddle factors.
         rows = rows[:, (rest * (bins // rest) + radix * (bins % rest)) % length]
-        later_bins, exponents = bins % rest, 0
+        later_bins, exponents = bins % rest, 0 * exponents
     butterflies = rows.reshape(blocks, radix, rest * width).transpose(0, 2, 1)
     twiddles = roots_of_unity(length)[exponents]
     later, outputs = _in_frequency(rows.reshape(blocks * radix, rest, width))
