@@ -116,7 +116,7 @@ class Scheme:
     # The link's two detectors
 
     def despread(self, b, H_k):
-        """d_m = Σ_k conj(H_k c_k) b_k exp(j2πkm/M): the matched filter of every shift at once."""
+        """d_m = Σ_k conj(H_k c_k) b_k exp(j2πkm/M): every shift's matched filter. The paper gives it a tilde."""
         bins = np.zeros(b.shape, complex)
         bins[..., self.k] = np.conj(H_k * self.c) * b
         return np.fft.ifft(bins) * self.M

@@ -106,7 +106,9 @@ def read_phase_noise(path: FilePath) -> tuple[np.ndarray, np.ndarray]:
         corrections[unit] = 10 * math.log10(bandwidth or 1)
     densities = levels.numbers - [corrections[unit] for unit in levels.units]
     if _BOTH_SIDEBANDS.search(levels.heading):
-        notify("units", f"{path} has double-sideband levels; they are lowered by 3 dB to those of one sideband.")
+        notify(
+            "units", f"{path} has double-sideband levels; they are lowered by 3 dB to those of one sideband."
+        )
         densities = densities - 10 * math.log10(2)
     if densities.min() < _LOWEST_DBC:
         notify(

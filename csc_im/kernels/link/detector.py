@@ -1,20 +1,20 @@
-"""The constrained detector decides which word a frame carried. It is equation 14 of the paper:
+"""The constrained detector decides which word a frame carried. It is equation 14, extended from two chirps to L:
 
     maximise Σ_l Re{d[i_l] conj(s_l)} over the s_l, and over the indices i_l that are at least S apart,
 
-where d_m = Σ_k conj(H_k c_k) b_k exp(j2πkm/M) is the matched filter's output for shift m. ``despread`` computes d_m,
-and ``detect`` applies one of three rules to it:
+where d_m = Σ_k conj(H_k c_k) b_k exp(j2πkm/M) is the matched filter's output for shift m. The paper writes it with a
+tilde, to tell it from the sent d_m of equation 4. ``despread`` computes it, and ``detect`` applies one of three rules:
 
 - ``correlation`` solves equation 14 exactly. It is what the paper calls its "ML detector".
 - ``greedy`` is the paper's low-complexity form: the best shift, and then the best that is far enough from it.
-- ``ml`` is not in the paper. It adds the chirps' cross-correlation, which equation 14 leaves out.
+- ``ml`` is not in the paper. It adds the chirps' cross-correlation, and excludes the words that are never sent.
 
 Twin in NumPy: ``Scheme.despread``, ``detect_correlation`` and ``detect_greedy`` in docs/paper_in_numpy.py.
-Kernels: the functions here are steps, which are compiled into the ``@njit(parallel=True)`` kernels that call them.
-Those are ``symbol_batches.detect_words`` for ``demodulate``, and ``sweep_frames.simulate_link`` for ``sweep_ber``.
+Kernels: the functions here are steps, which two ``@njit(parallel=True)`` kernels call. Those are
+``symbol_batches.detect_words`` for ``demodulate``, and ``sweep_frames.simulate_link`` for ``sweep_ber``.
 
 The inverse DFT does the same arithmetic for every frame, so 16 frames go through it together, one in each *lane* of
-the processor's vectors. Its input is *stacked*: row k holds subcarrier k of all 16. A decision branches differently for
+the processor's vectors. Its input is *stacked*: a row holds one subcarrier of all 16. A decision branches differently for
 each frame, so the output is transposed to give each frame a *planar* row of its own, with the real parts before the
 imaginary ones. docs/frame.md introduces lanes and steps.
 """

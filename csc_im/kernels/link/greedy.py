@@ -1,7 +1,8 @@
 """The ``greedy`` detector is the paper's low-complexity form of equation 14: it takes the strongest shifts one by one.
 
-Its twin is ``Scheme.detect_greedy`` in docs/paper_in_numpy.py, and ``detector`` says how it is run. The scores that
-it works on, one for each shift, are also the start of the other detectors.
+Its twin is ``Scheme.detect_greedy`` in docs/paper_in_numpy.py, and ``detector`` says how it is run. Unlike the twin,
+it skips a shift that would leave no room for the remaining chirps, which can happen for L ≥ 3. The scores that it works
+on, one for each shift, are also the start of the other detectors.
 """
 
 import math

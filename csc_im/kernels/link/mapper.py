@@ -1,18 +1,21 @@
 """The mapper turns p bits into L chirp indices i_l and L PSK symbols s_l, and back.
 
-Equation 2 of the paper sends p(t) = Σ_l s_l B_{i_l}(t) / √L. Its indices are one of the C combinations in which any two
-are at least S apart around the circle (Theorem 1 counts them for L = 2). The first p1 = ⌊log2 C⌋ bits are the
-combination's *rank*, its place in lexicographic order. The other bits are the Gray labels of the s_l. Indices and
-symbols together are a *word*.
+Equation 2 of the paper sends p(t) = Σ_l s_l B_{i_l}(t) / √L. With index separation, its indices are one of the C
+combinations in which any two are at least S apart around the circle. Theorem 1 counts them for L = 2. Indices and
+symbols together are a *word*. The paper does not say which bits choose which word, so this is our choice: the first
+p1 = ⌊log2 C⌋ bits are the combination's *rank*, its place in lexicographic order, and the others are the Gray labels
+of the s_l.
 
 Twin in NumPy: ``Scheme.map`` and ``Scheme.demap`` in docs/paper_in_numpy.py.
 Kernels: ``map_words`` and ``demap_words``, at the end of this file, run ``map_word`` and ``demap_word`` in parallel.
 
 The twin lists all combinations, which is impossible beyond a few chirps. Here the rank is computed by the
 combinatorial number system instead. The combinations that come after (i_0 < … < i_{L-1}) number Σ_l table[L - l, n_l],
-where n_l is how far chirp l lies below the highest index that it could have. Mapping therefore takes one binary search
-in a row of the table for each chirp. A rank can exceed 64 bits, so it is held as an array of 62-bit digits, or
-*limbs*, with the least significant first.
+with n_l = ``_index_limit`` - i_l. For M = 8, L = 2 and S = 2, the first of the 20 pairs is (0, 2). It has n = (7, 4):
+15 pairs have a larger first index, and 4 have the same first and a larger second.
+
+Mapping therefore takes one binary search in a row of the table for each chirp. A rank can exceed 64 bits, so it is
+held as an array of 62-bit digits, or *limbs*, with the least significant first.
 """
 
 from typing import NamedTuple
@@ -38,8 +41,8 @@ class Codebook(NamedTuple):
     separation: int  # This is S, the least circular distance between two indices.
     index_bits: int  # This is p1.
     phase_bits: int  # One chirp's PSK symbol carries so many bits.
-    # Row L of the table counts combinations by their first index, and the rows below it are binomial coefficients.
-    # Its shape is (L + 1, M + 1, limbs).
+    # table[L, n] counts the combinations whose first index is at least M - n, and table[r, n] for r < L is the
+    # binomial coefficient of n and r. A third axis holds the limbs.
     table: np.ndarray
     last: np.ndarray  # These are the L indices of the last combination that is sent.
     points: np.ndarray  # These are the H points of the PSK constellation.
@@ -87,7 +90,8 @@ def _complement(book: Codebook, count: np.ndarray) -> None:
 def _index_limit(book: Codebook, first: int, chirp: int) -> int:
     """Return the limit from which a chirp's index is counted down, given the word's ``first`` index.
 
-    It leaves room for the later chirps, S apart, and for the gap from the last chirp around to the first.
+    For the first chirp it is M - 1. For the others it keeps the gap from the last chirp around to the first, and
+    sets aside the S - 1 empty shifts before each later chirp, so that what is left is a plain choice of places.
     """
     if chirp == 0:
         return book.shifts - 1

@@ -1,18 +1,17 @@
-"""The delay scan evaluates the radar's matched filter, the objective of equation 11, at every delay in the prefix.
+"""The delay scan samples the envelope of the radar's matched filter, equation 11, over the delays in the prefix.
 
-Equation 11 maximises |Re{t(τ)ᴴ Wᴴ b}|. With u = τ/T and y_k = conj(w_k) b_k,
+Equation 11 maximises |Re{t(τ)ᴴ Wᴴ b}|. With u = τ/T, where T is the paper's T_chirp, and y_k = conj(w_k) b_k,
 
     t(τ)ᴴ Wᴴ b = exp(j2π f_c T u) · z(u),   where   z(u) = Σ_k y_k exp(j2πku).
 
 Twin in NumPy: ``Scheme.best_range`` in docs/paper_in_numpy.py.
-Kernels: the functions here are steps, which are compiled into the ``@njit(parallel=True)`` kernels that call them.
-Those are ``sample_batches.estimate_symbols`` for ``estimate_range``, and ``sweep_trials.simulate_trials`` for
-``sweep_range``.
+Kernels: the functions here are steps, which ``@njit(parallel=True)`` kernels call. Those are
+``sample_batches.estimate_symbols`` for ``estimate_range``, and ``sweep_trials.simulate_trials`` for ``sweep_range``.
 
 The twin samples the objective itself, which oscillates with the carrier and so needs a very fine grid. But the
-objective never exceeds the smooth *envelope* |z|. So ``scan`` finds only the envelope, on a coarse grid, by a
-zero-padded inverse DFT in single precision. ``peak_search`` then climbs the peaks that could be the highest, by
-Newton's method, for which ``moments`` gives z and its derivatives at one delay in double precision.
+objective never exceeds the smooth *envelope* |z|. So ``scan`` finds only the envelope, at about three points for
+each T/M, by a zero-padded inverse DFT in single precision. ``peak_search`` then climbs the peaks that could be the
+highest, by Newton's method, for which ``moments`` gives z and its derivatives at one delay in double precision.
 
 A *row* here is planar: its shape is (2, M), with real parts first, and zeros pad it to a multiple of 32. ``load`` takes
 16 neighbouring subcarriers from it into the 16 *lanes* of a vector. docs/frame.md introduces lanes and steps.
@@ -151,11 +150,11 @@ def filter_output(row: np.ndarray, first: int, delay: float) -> complex:
 
 @inline
 def _running_sums(row: np.ndarray, factor: complex, back: complex) -> tuple[Vector, Vector, Vector]:
-    """Return Σ t_m, Σ m t_m and Σ m (m - 1) t_m / 2, where t_m is the row's m-th vector of lanes times a factor.
+    """Return Σ v_m, Σ m v_m and Σ m (m - 1) v_m / 2, where v_m is the row's m-th vector of lanes times a factor.
 
     Summing the sums from the last vector down gives these without multiplying by m. ``factor`` is that of the last
-    vector, and ``back`` leads from each factor to the one before. Two factors take turns, since each waits for its
-    own product.
+    vector, and ``back`` leads from each factor to the one before. Two factors take turns, so that the processor
+    can overlap their multiplications.
     """
     plain = once = twice = repeat(0j)
     earlier, leap = factor * back, back * back
@@ -168,13 +167,13 @@ def _running_sums(row: np.ndarray, factor: complex, back: complex) -> tuple[Vect
 
 @inline
 def running_sums_to_moments(first: int, plain: Vector, once: Vector, twice: Vector) -> tuple[Vector, Vector]:
-    """Return each lane's Σ k t_m and Σ k² t_m, where k = first + lane + 16 m.
+    """Return each lane's Σ k v_m and Σ k² v_m, where k = first + lane + 16 m.
 
-    The arguments are the running sums Σ t_m, Σ m t_m and Σ m (m - 1) t_m / 2.
+    The arguments are the running sums Σ v_m, Σ m v_m and Σ m (m - 1) v_m / 2.
     """
     k, slope = lane_numbers(np.float64) + first, once * LANES
-    first_moment = plain * k + slope
-    return first_moment, (first_moment + slope) * k + (slope * LANES + twice * (2 * LANES * LANES))
+    firsv_moment = plain * k + slope
+    return firsv_moment, (firsv_moment + slope) * k + (slope * LANES + twice * (2 * LANES * LANES))
 
 
 @step
