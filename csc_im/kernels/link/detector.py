@@ -14,9 +14,9 @@ Kernels: the functions here are steps, which two ``@njit(parallel=True)`` kernel
 ``symbol_batches.detect_words`` for ``demodulate``, and ``sweep_frames.simulate_link`` for ``sweep_ber``.
 
 The inverse DFT does the same arithmetic for every frame, so 16 frames go through it together, one in each *lane* of
-the processor's vectors. Its input is *stacked*: a row holds one subcarrier of all 16. A decision branches differently for
-each frame, so the output is transposed to give each frame a *planar* row of its own, with the real parts before the
-imaginary ones. docs/frame.md introduces lanes and steps.
+the processor's vectors. Its input is *stacked*: a row holds one subcarrier of all 16. A decision branches differently
+for each frame, so the output is transposed to give each frame a *planar* row of its own, with the real parts before
+the imaginary ones. docs/frame.md introduces lanes and steps.
 """
 
 import math

@@ -132,8 +132,8 @@ def _coarse_best(
 ) -> float:
     """Return the delay with the largest objective on a uniform grid of ``points`` delays a symbol.
 
-    This imitates the coarse start of the paper's search. The envelope bounds the objective within each of the scan's cells, so
-    few cells need evaluating.
+    This imitates the coarse start of the paper's search. The envelope bounds the objective within each of the scan's
+    cells, so few cells need evaluating.
     """
     top = strongest(envelope, 0, window.points)
     bulge = 0.5 * (math.pi * window.shifts * cell(window) / 2) ** 2 * math.sqrt(envelope[top])
