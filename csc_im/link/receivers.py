@@ -21,7 +21,10 @@ IGNORES_DOPPLER, ALLOWS_FOR_DOPPLER = get_args(EqualiserName)
 
 
 def receiver_name(wf: Waveform, detector: str | UserCode, doppler: float) -> str:
-    """Return the name that results give the receiver. A waveform without indices always uses its own receiver."""
+    """Return the name that results give the receiver.
+
+    A waveform without indices uses its own receiver in place of the chirps' built-in detectors.
+    """
     if isinstance(detector, UserCode):
         return detector.name
     if wf.has_indices:
@@ -41,7 +44,7 @@ class ArrayReceiver:
     """A receiver in Python: the user's ``function`` if there is one, and otherwise the modulation's own.
 
     Attributes:
-        spread_to: A symbol carries this many bits of data, or only data if this is 0.
+        spread_to: A symbol carries this many bits of data. With 0, all its bits are data.
         is_coded: The data are spread by the convolutional code if this is true, and otherwise by repetition.
     """
 

@@ -40,18 +40,16 @@ def example_of(command):
     return [shlex.split(line, comments=True) for line in lines if line.strip()]
 
 
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_has_an_example_of_its_command(command):
+    assert any(" ".join(words[1:]).startswith(command) for words in example_of(command))
+
+
 @pytest.mark.parametrize(
-    "command",
-    [
-        pytest.param(each, marks=[pytest.mark.slow] * (each not in QUICK))
-        for each in COMMANDS
-        if example_of(each)
-    ],
+    "command", [pytest.param(each, marks=[pytest.mark.slow] * (each not in QUICK)) for each in COMMANDS]
 )
 def test_the_example_runs(command, request):
-    example = example_of(command)
-    assert any(" ".join(words[1:]).startswith(command) for words in example)
-    for program, *words in example:
+    for program, *words in example_of(command):
         assert program == "csc-im"
         for word in STAND_INS.keys() & words:
             STAND_INS[word](request, words)
