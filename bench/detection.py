@@ -138,18 +138,18 @@ def never(geometry, *arguments):
     return np.zeros(len(arguments[-1].places), bool)
 
 
-def floor_alone(filtered, found, cells, floor, along_delay=True):
+def floor_alone(filtered, found, cells, floor, axes=()):
     return cfar.Noise(np.full(len(cells), floor[0]), np.full(len(cells), floor[1]))
 
 
 RULES = {
-    "sidelobe_mask": (cfar, "_MASK_DB", (-200.0,) * 5),
+    "sidelobe_mask": (cfar, "MASK_DB", (-200.0,) * 5),
     "local_cfar": (cfar, "local_noise", floor_alone),
     "flutter": (doubts, "is_flutter", never),
     "images": (doubts, "is_image", never),
-    "alias_test": (doubts, "unaliased_speeds", lambda geometry, fine, still, seconds, places: places[:, 1]),
+    "alias_test": (doubts, "unaliased_speeds", lambda geometry, fine, summed, seconds, places: places[:, 1]),
     "hausman": (uncertainty, "_DISAGREEMENT", np.inf),
-    "widths": (uncertainty, "_WIDEST", 0.0),
+    "widths": (uncertainty, "_widths", lambda *arguments: 0.0),
     "autofocus": (self_calibration, "MOST_PATHS", 1),
     "far_returns": (far_returns.Paths, "outside", lambda *arguments: far_returns.NONE),
     "iq_image": (iq_imbalance, "_image", lambda wf, sent, heard: None),

@@ -3,7 +3,8 @@
     python bench/waiting.py --against PYTHON [--rounds N] [--seconds S] [JOB ...]
 
 PYTHON is that of an environment with the other version. Each version does the jobs in one process that stays
-alive, so start-up does not count, except in the two jobs that are whole commands.
+alive, so start-up does not count, except in the two jobs that are whole commands. The job `short` is `sense TX ECHO`
+at its default window, and `auto` and `auto-link` are `sense TX ECHO` and `sense HEARD` with `--window auto`.
 """
 
 import argparse
@@ -21,8 +22,14 @@ import numpy as np
 import csc_im
 
 BURSTS = {"window": 4096, "max_velocity": 30, "clutter": True}
-PACKETS, CODED_SYMBOLS = 64, 484  # that 1024 bytes take
-BYTES_A_SECOND = 138_000  # of the SDR preset
+# These spell out what --window auto means for the SDR preset, since older versions lack it. A link's path changes up to
+# twice as fast as a range.
+AUTO = {"window": 4249, "max_velocity": 70, "clutter": True}
+AUTO_LINK = AUTO | {"max_velocity": 140}
+# The coded job sends so many packets of 1024 bytes, and each takes so many symbols.
+PACKETS, CODED_SYMBOLS = 64, 484
+# The SDR preset carries about so many bytes of payload in a second.
+BYTES_A_SECOND = 138_000
 
 
 def command(line):
@@ -51,6 +58,9 @@ def coded(threads):
 JOBS = {
     "monostatic": lambda threads: csc_im.sense_recordings("sent", "echo", threads=threads, **BURSTS),
     "bistatic": lambda threads: csc_im.sense_packets("echo", threads=threads, **BURSTS),
+    "short": lambda threads: csc_im.sense_recordings("sent", "echo", threads=threads),
+    "auto": lambda threads: csc_im.sense_recordings("sent", "echo", threads=threads, **AUTO),
+    "auto-link": lambda threads: csc_im.sense_packets("echo", threads=threads, **AUTO_LINK),
     "range": lambda threads: csc_im.range_recordings("sent", "echo"),
     "rx": rx,
     "ml": lambda threads: link(threads, ebn0_db=4, channel="fading", detector="ml", frames=30_000),
@@ -59,7 +69,7 @@ JOBS = {
     "start": lambda threads: command("sweep ber --frames 64"),
     "reproduce": lambda threads: command("reproduce --quick --out paper"),
 }
-THREADED = ("monostatic", "bistatic", "rx")
+THREADED = ("monostatic", "bistatic", "short", "auto", "auto-link", "rx")
 
 
 def serve():
@@ -87,7 +97,7 @@ def make_recordings(seconds):
     )
     targets = [csc_im.Target(0, 1), csc_im.Target(90, 0.05, velocity=8)]
     print(f"{len(csc_im.impair('sent', 'echo', targets=targets, snr_db=20)) / 20e6:.2f} s of signal")
-    os.sync()  # or writing them back would take the second core
+    os.sync()  # Writing the files back later would take the second core.
 
 
 def compare(ours, theirs, names, rounds):
@@ -95,7 +105,7 @@ def compare(ours, theirs, names, rounds):
     for name in names:
         turns = [(theirs, 1), (ours, 1), *[(ours, 2)] * (name in THREADED)]
         for server in () if name == "reproduce" else (theirs, ours):
-            timed(server, name)  # which compiles or loads
+            timed(server, name)  # This compiles or loads the kernels.
         times[name] = np.transpose(
             [[timed(each, name, threads) for each, threads in turns] for _ in range(rounds)]
         )

@@ -8,8 +8,10 @@ import numpy as np
 
 from .estimate import ChannelEstimate, Silence
 
-FEWEST_ROWS = 8  # of a burst that a pause or the end has cut short
-_EARLY = 1e-6  # of a row, by which the first one begins early, so that rounding moves no symbol to another
+# A burst that a pause or the end has cut short is searched only if it has so many rows.
+FEWEST_ROWS = 8
+# The first summed row begins this share of a row early, so that rounding moves no symbol into another row.
+_EARLY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,9 @@ class Cutting:
 
     Attributes:
         block: The symbols from one burst's start to the next's.
-        blocks: How many of those make a burst.
+        blocks: The number of blocks in a burst.
         row_seconds: Symbols that start within this time are summed, so that a burst fits in memory; 0 sums none.
-        longest_pause: In seconds. After a longer one, a new burst begins.
+        longest_pause: A pause of more than so many seconds starts a new burst.
     """
 
     block: int
@@ -30,10 +32,11 @@ class Cutting:
 
 
 def presummed(estimate: ChannelEstimate, seconds: float, first: float | None = None) -> ChannelEstimate:
-    """With rows of so many seconds from the ``first`` time on, which is the estimate's own by default."""
+    """Sum an estimate into rows of so many seconds, counted from the time ``first`` or else from its own start."""
     if not seconds:
         return estimate
-    return estimate.summed(seconds, (estimate.times[0] if first is None else first) - _EARLY * seconds)
+    start = (estimate.times[0] if first is None else first) - _EARLY * seconds
+    return estimate.in_slots(np.r_[0, np.cumsum(np.diff((estimate.times - start) // seconds) != 0)])
 
 
 class _Block:
@@ -47,7 +50,7 @@ class _Block:
         added = len(estimate)
         if not self.symbols:
             self.first = estimate.times[0]
-        elif self.row_seconds:  # the last row may go on
+        elif self.row_seconds:  # The new symbols may belong to the last row.
             last = self.parts.pop()
             self.parts.append(last[:-1])
             estimate = ChannelEstimate.joined([last[-1:], estimate])
@@ -55,7 +58,7 @@ class _Block:
         self.symbols += added
 
     def take(self) -> list[ChannelEstimate]:
-        """The block, if it holds anything. The next one begins."""
+        """Return a list of the block, which is empty if it has no symbols, and begin the next block."""
         taken = [ChannelEstimate.joined(self.parts)] if self.symbols else []
         self.symbols, self.parts = 0, []
         return taken
@@ -64,7 +67,7 @@ class _Block:
 def _blocks(
     stream: Iterable[ChannelEstimate | Silence], cutting: Cutting
 ) -> Iterator[ChannelEstimate | None]:
-    """Each block's rows, and None at each long pause and at the end."""
+    """Yield each block's rows, and None at each long pause and at the end."""
     block, latest = _Block(cutting.row_seconds), -np.inf
     for estimate in stream:
         if isinstance(estimate, Silence):
@@ -77,7 +80,7 @@ def _blocks(
             if pauses[at]:
                 yield from [*block.take(), None]
             stop = min(len(estimate), at + cutting.block - block.symbols)
-            stop = at + 1 + int(np.argmax(np.r_[pauses[at + 1 : stop], True]))
+            stop = at + 1 + int(np.append(pauses[at + 1 : stop], True).argmax())
             block.add(estimate[at:stop])
             at = stop
             if block.symbols == cutting.block:
@@ -86,7 +89,7 @@ def _blocks(
 
 
 def bursts(stream: Iterable[ChannelEstimate | Silence], cutting: Cutting) -> Iterator[ChannelEstimate]:
-    """The bursts of a stream. A stretch between pauses that is shorter than one counts if it has a few rows."""
+    """Yield a stream's bursts. A stretch between pauses that is shorter than a burst counts if it has a few rows."""
     held: deque[ChannelEstimate] = deque(maxlen=cutting.blocks)
     for block in _blocks(stream, cutting):
         is_full = len(held) == cutting.blocks
@@ -94,7 +97,7 @@ def bursts(stream: Iterable[ChannelEstimate | Silence], cutting: Cutting) -> Ite
             finished = None if is_full or not held else ChannelEstimate.joined(held)
             held.clear()
         elif is_full and 2 * block.symbols.sum() < cutting.block:
-            continue  # a remnant, which would only add a poor estimate
+            continue  # Such a remnant would only add a poor estimate.
         else:
             held.append(block)
             finished = ChannelEstimate.joined(held) if len(held) == cutting.blocks else None

@@ -25,12 +25,12 @@ class Detection:
 
     Attributes:
         time: The burst's mean time in seconds, from the first symbol.
-        distance: In metres: its range, or for a bistatic link its path's length beyond the direct path's.
-        rate: How fast that grows, in m/s.
-        angle: In radians from broadside, or NaN with one antenna.
-        gain_db: Against what was sent, the calibration's return, or the direct path.
-        snr_db: Its energy in the whole burst, over that of the noise around it.
-        distance_uncertainty, rate_uncertainty, angle_uncertainty: Standard deviations.
+        distance: Its range in metres, or for a bistatic link its path's length beyond the direct path's.
+        rate: The rate at which its distance grows, in m/s.
+        angle: Its angle in radians from broadside, or NaN with one antenna.
+        gain_db: Its gain in dB against what was sent, the calibration's return, or the direct path.
+        snr_db: Its energy in the whole burst over that of the noise around it, in dB.
+        distance_uncertainty, rate_uncertainty, angle_uncertainty: The standard deviations, in metres, m/s and radians.
     """
 
     time: float
@@ -48,10 +48,13 @@ class Detection:
 class TrackedObject(Detection):
     """The returns of one body in one burst, at the place that its track's filter gives.
 
+    It has the fields of a ``Detection``. Its ``distance`` in metres, its ``rate`` in m/s, its ``angle`` in radians and
+    their uncertainties are the Kalman filter's. Its ``gain_db`` and ``snr_db`` add up the powers of its returns.
+
     Attributes:
-        track: Its track's number, or ``None`` while that is unconfirmed.
-        extent: In metres, from its nearest return to its farthest.
-        returns: How many detections it is made of. Its gain and SNR are their sums.
+        track: Its track's number, from 1, or ``None`` while the track is unconfirmed.
+        extent: The metres from its nearest return to its farthest.
+        returns: The number of detections that it is made of.
     """
 
     track: int | None
@@ -60,7 +63,7 @@ class TrackedObject(Detection):
 
     @property
     def position(self) -> tuple[float, float]:
-        """For a range and an angle: metres along the array, and along broadside."""
+        """Its metres along the array and along broadside. That needs an angle, and a distance that is a range."""
         return self.distance * math.sin(self.angle), self.distance * math.cos(self.angle)
 
 

@@ -31,19 +31,31 @@ from .pictures import RangeDopplerMap, map_of
 from .source import Source
 
 AUTO = "auto"
-WALKING = 1.0  # An automatic window resolves this velocity in m/s, which tells a walker from a wall.
-_TRAFFIC = 70.0  # It reaches this velocity in m/s, which no road traffic passes.
-MAX_WINDOW = 1 << 24  # symbols
-MOST_VALUES = 1 << 20  # rows · antennas · subcarriers of a burst; a longer one is summed as it comes
-_ROW_TURNS = 1 / 8  # of the carrier within a presummed row, at the largest velocity
-_LEAST_ROWS = 32  # that presumming leaves of a burst
-_BURSTS_AHEAD = 2  # that are read while one is searched
-LATEST = 10_000  # detections and bursts that a stream's result keeps, for a summary and a picture
+# An automatic window resolves this velocity in m/s, which tells a walker from a wall.
+WALKING = 1.0
+# An automatic window reaches this velocity in m/s, which no road traffic passes.
+_TRAFFIC = 70.0
+# A burst has at most so many symbols.
+MAX_WINDOW = 1 << 24
+# A burst of more values than this, rows · antennas · subcarriers, is summed as it comes, which bounds the memory.
+MOST_VALUES = 1 << 20
+# The fastest target turns the carrier by this share of a turn within a presummed row, which costs it 0.2 dB.
+_ROW_TURNS = 1 / 8
+# Presumming leaves a burst at least so many rows, so that the CFAR has training cells along speed.
+_LEAST_ROWS = 32
+# A stream's result keeps so many of the latest detections and bursts, for a summary and a picture.
+LATEST = 10_000
 
 
 @dataclass(frozen=True)
 class Burst:
-    """What ``on_burst`` is given: one burst's ``time`` in seconds, its ``detections``, and its ``doubtful`` peaks."""
+    """The result of one burst, or coherent processing interval, as ``on_burst`` receives it.
+
+    Attributes:
+        time: The burst's mean time in seconds, from the input's first symbol.
+        detections: Its targets, nearest first. Each is a ``Detection``.
+        doubtful: The peaks that are left out, nearest first, each as a ``detection`` and a ``reason``.
+    """
 
     time: float
     detections: list[Detection]
@@ -52,11 +64,11 @@ class Burst:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The burst's length in seconds. For uneven times, it is that of an even burst that resolves as well."""
         return self._outcome.geometry.span
 
     def range_doppler_map(self) -> RangeDopplerMap:
-        """The burst's, over all the distances and rates that were searched."""
+        """Return the burst's map, over all the distances and rates that were searched."""
         return map_of(self._outcome, self._outcome.fastest)
 
 
@@ -82,7 +94,7 @@ class Options:
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> Self:
-        """From a function's own arguments."""
+        """Pick the options from a function's own arguments."""
         return cls(**{each.name: arguments[each.name] for each in dataclasses.fields(cls)})
 
     def __post_init__(self) -> None:
@@ -98,7 +110,7 @@ class Options:
         self.request()
 
     def suited_to(self, source: Source, carrier: float) -> Self:
-        """With what an automatic window stands for, wherever no other option says otherwise."""
+        """Fill in what an automatic window stands for, wherever no other option says otherwise."""
         if self.window != AUTO:
             return self
         # This velocity turns the carrier once a symbol.
@@ -118,7 +130,7 @@ class Options:
         )
 
     def positions(self, antennas: int) -> np.ndarray:
-        """The antennas' along their line, in wavelengths."""
+        """Return where the antennas lie on their line, in wavelengths."""
         given = checks.numeric("antenna_spacing", self.antenna_spacing, real=True).astype(float).ravel()
         if len(given) == 1:
             return np.arange(antennas) * checks.number("antenna_spacing", given[0], 0.01, 100)
@@ -139,15 +151,15 @@ class Sensing:
     """What was found in a recording, a scene or a channel response.
 
     Attributes:
-        detections: By time, and within a burst nearest first.
+        detections: The targets by time, and within a burst nearest first.
         bistatic: Whether distances are paths beyond the direct one, and not ranges.
-        bursts: How many were searched.
-        distance_resolution, rate_resolution: In metres and m/s. Like the next, the median over the bursts.
-        unambiguous_rate: In m/s, each way.
+        bursts: The number of bursts that were searched.
+        distance_resolution, rate_resolution: The median resolution of the bursts, in metres and m/s.
+        unambiguous_rate: The median of the bursts' fastest rates that do not alias, in m/s each way.
         interval: The usual seconds from one symbol to the next.
         notices: The caveats that were logged, each with a ``kind`` and a ``message``.
         doubtful: The peaks that are left out, each as a ``detection`` and a ``reason``.
-        times: Those of the bursts, in seconds.
+        times: The bursts' mean times, in seconds.
     """
 
     detections: list[Detection] = field(repr=False)
@@ -160,15 +172,15 @@ class Sensing:
     notices: tuple[Notice, ...]
     doubtful: list[Doubtful] = field(default_factory=list, repr=False, kw_only=True)
     times: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False, compare=False, kw_only=True)
-    _shown: Outcome = field(repr=False)  # the burst for a picture
+    _shown: Outcome = field(repr=False)  # A picture shows this burst.
 
     def range_doppler_map(self) -> RangeDopplerMap:
-        """That of the burst with most movers, which ``plot_sensing`` draws. ``on_burst`` gives every burst's."""
+        """Return the map of the burst with most movers, which ``plot_sensing`` draws. ``on_burst`` gives all others."""
         return map_of(self._shown, self._shown.fastest)
 
 
 def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Setting, Cutting]:
-    """How to search a source that begins so, and how to cut it."""
+    """Decide from a source's first estimate how to search the source, and how to cut it into bursts."""
     wf, antennas = first.wf, len(first.matched)
     check_carrier(wf)
     options = options.suited_to(source, wf.carrier)
@@ -183,18 +195,9 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
         still_for = _ROW_TURNS * source.reach / (wf.carrier * options.max_velocity)
         together = min(int(still_for / source.interval), window // _LEAST_ROWS) // to_fit
     pause = window * source.interval if options.max_pause is None else options.max_pause
-    setting = Setting(
-        request=options.request(),
-        reach=source.reach,
-        clutter=source.bistatic if options.clutter is None else options.clutter,
-        positions=options.positions(antennas),
-        row_seconds=together * to_fit * source.interval if together > 1 else 0.0,
-        reference=source.reference,
-        reference_delay=source.reference_delay,
-        true_delays=source.true_delays,
-        is_flat=source.is_flat,
-        to_flatten=source.to_flatten,
-    )
+    clutter = source.bistatic if options.clutter is None else options.clutter
+    row_seconds = together * to_fit * source.interval if together > 1 else 0.0
+    setting = Setting(source, options.request(), clutter, options.positions(antennas), row_seconds)
     cutting = Cutting(
         block=-(-window // options.overlap),
         blocks=options.overlap,
@@ -207,9 +210,9 @@ def plan(source: Source, options: Options, first: ChannelEstimate) -> tuple[Sett
 def _outcomes(
     setting: Setting, stream: Iterator[ChannelEstimate], start: float, threads: int
 ) -> Iterator[Outcome]:
-    """Each as soon as it is known. With several threads, one of them reads the stream."""
+    """Yield each burst's outcome as soon as it is known. With several threads, one of them reads the stream."""
     if threads <= 2:
-        with Ahead(stream, _BURSTS_AHEAD) if threads == 2 else contextlib.nullcontext(stream) as estimates:
+        with Ahead(stream, threads) if threads == 2 else contextlib.nullcontext(stream) as estimates:
             yield from (detect(setting, estimate, start) for estimate in estimates)
         return
     with ThreadPoolExecutor(threads - 1) as pool:
@@ -219,7 +222,7 @@ def _outcomes(
 
 
 def _interest(outcome: Outcome) -> tuple[float, int]:
-    """The burst for a picture is the one with most movers that stand clear."""
+    """Rank a burst for a picture, by the sum of its movers' SNRs in dB and then by its number of detections."""
     slowest = outcome.geometry.resolution[SPEED] / 2
     movers = [each.snr_db for each in outcome.detections if abs(each.rate) > slowest]
     return sum(movers), len(outcome.detections)
@@ -235,7 +238,7 @@ def _tell_of_grating_lobes(outcome: Outcome) -> None:
 
 
 class _Gathered:
-    """What the bursts so far have shown; or only the ``latest`` of it."""
+    """The results of the bursts so far, or only the ``latest`` so many of each kind."""
 
     def __init__(self, latest: int | None) -> None:
         self.detections: deque[Detection] = deque(maxlen=latest)
@@ -261,7 +264,7 @@ class _Gathered:
 
 
 def run(source: Source, options: Options, notices: list[Notice], is_quiet: bool = False) -> Sensing:
-    """``notices`` is the caller's collection, which the result carries. ``is_quiet`` leaves out the bursts' own."""
+    """Search a source. The result carries the caller's ``notices``, and ``is_quiet`` leaves out the bursts' own."""
     found = _Gathered(LATEST if options.on_burst else None)
     threads = thread_count(options.threads) - source.threads
     with source.reading():

@@ -13,24 +13,23 @@ from .detections import Detection, TrackedObject
 from .pipeline import Sensing
 from .tracking.tracks import Track
 
-_NAMES = {False: ("range", "velocity"), True: ("path", "rate")}  # by whether the link is bistatic
 _FIELDS = [each.name for each in dataclasses.fields(TrackedObject)]
 _ANGLES = ("angle", "angle_uncertainty")
-_MAY_BE_EMPTY = (*_ANGLES, "track")
 _VERSION = "detections_version"
-_KINDS = {1: Detection, 2: TrackedObject}  # by version; a file has the lowest that holds its rows
+# Each version of the file holds one kind of row.
+_KINDS = {1: Detection, 2: TrackedObject}
 
 
 def columns(bistatic: bool, tracked: bool = False) -> list[str]:
-    """The name of each field of a ``Detection``, or of a ``TrackedObject``, with its unit."""
-    distance, rate = _NAMES[bistatic]
+    """Return the name of each field of a ``Detection``, or of a ``TrackedObject``, with its unit."""
+    distance, rate = ("path", "rate") if bistatic else ("range", "velocity")
     estimates = ["time_s", f"{distance}_m", f"{rate}_m_s", "angle_deg", "gain_db", "snr_db"]
     uncertainties = [f"{distance}_uncertainty_m", f"{rate}_uncertainty_m_s", "angle_uncertainty_deg"]
     return estimates + uncertainties + ["track", "extent_m", "returns"] * tracked
 
 
 def as_row(detection: Detection, bistatic: bool) -> dict[str, Any]:
-    """By the names of its columns, with angles in degrees. An object with a range also has its place in the plane."""
+    """Return the fields by their columns' names, with angles in degrees. An object with a range also has x and y."""
     names = columns(bistatic, isinstance(detection, TrackedObject))
     row = {
         name: math.degrees(value) if field in _ANGLES else value
@@ -51,26 +50,20 @@ def _lines(detections: Iterable[Detection], bistatic: bool) -> Iterator[str]:
 def write_detections(detections: Iterable[Detection], bistatic: bool, tracked: bool, path: FilePath) -> None:
     check_writable(path, DETECTIONS)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        print(
-            *columns(bistatic, tracked),
-            *["x_m", "y_m"] * (tracked and not bistatic),
-            _VERSION,
-            sep=",",
-            file=file,
-        )
+        plane = ["x_m", "y_m"] * (tracked and not bistatic)
+        print(*columns(bistatic, tracked), *plane, _VERSION, sep=",", file=file)
         file.writelines(_lines(detections, bistatic))
 
 
 def append_detections(detections: Iterable[Detection], bistatic: bool, path: FilePath) -> None:
-    """To a file that ``write_detections`` began. A full disk leaves it as it was."""
+    """Add rows to a file that ``write_detections`` began. A full disk leaves it as it was."""
     append(path, "".join(_lines(detections, bistatic)).encode())
 
 
 def objects_of(tracks: Iterable[Track]) -> list[TrackedObject]:
-    """By time, and within a burst nearest first."""
-    return sorted(
-        (each for track in tracks for each in track.objects), key=lambda each: (each.time, each.distance)
-    )
+    """Return the tracks' objects by time, and within a burst nearest first."""
+    objects = (each for track in tracks for each in track.objects)
+    return sorted(objects, key=lambda each: (each.time, each.distance))
 
 
 def save_detections(found: Sensing, path: FilePath, *, tracks: Iterable[Track] | None = None) -> None:
@@ -100,7 +93,7 @@ def _read_row(table: Table, line: int, row: list[str], bistatic: bool) -> Detect
     if (version := number(_VERSION)) not in _KINDS:
         raise table.error(line, f"these detections have version {version:g}, which needs a newer csc-im")
     names = zip(_FIELDS, columns(bistatic, tracked=version == 2), strict=False)
-    fields: dict[str, Any] = {field: number(name, field in _MAY_BE_EMPTY) for field, name in names}
+    fields: dict[str, Any] = {field: number(name, field in (*_ANGLES, "track")) for field, name in names}
     fields |= {field: math.radians(fields[field]) for field in _ANGLES}
     for field in {"track", "returns"} & set(fields):
         if not (math.isnan(fields[field]) or fields[field].is_integer()):
@@ -110,7 +103,7 @@ def _read_row(table: Table, line: int, row: list[str], bistatic: bool) -> Detect
 
 
 def _drop_half_written_row(table: Table) -> None:
-    """A row is written with its version last, so a last row without one was cut short, as by a power cut."""
+    """Drop a last row that has no version. That is written last, so the row was cut short, as by a power cut."""
     if table.rows and table.keys[-1] == simplify(_VERSION):
         line, row = table.rows[-1]
         if not table.cells(line, row)[simplify(_VERSION)].strip():
@@ -119,7 +112,7 @@ def _drop_half_written_row(table: Table) -> None:
 
 
 def load_detections(path: FilePath) -> list[Detection]:
-    """The rows of a file that ``save_detections`` or ``csc-im sense --out`` wrote, with angles in radians.
+    """Read the rows of a file that ``save_detections`` or ``csc-im sense --out`` wrote, with angles in radians.
 
     Tracked objects have a ``track``, an ``extent`` and a number of ``returns`` too.
 

@@ -23,6 +23,7 @@ from ..radar.motion.scenes import motion_bound, motion_echo
 from ..sensing.estimate import ChannelEstimate
 from ..sensing.interference import without_outliers
 from ..sensing.ranging.recordings import range_recordings
+from ..sensing.sources.arrays import sense_channel
 from ..sensing.sources.recordings import sense_recordings
 from ..sensing.tracking.tracks import track
 from ..sweeps.ber import sweep_ber
@@ -84,6 +85,8 @@ def _recordings(wf: Waveform) -> None:
     # Ray-traced scenes and ``sense_channel`` have double precision, which needs its own compiled form.
     doubles = np.ones((1, wf.shifts), complex)
     without_outliers(ChannelEstimate.of_symbols(wf, doubles, [doubles], np.zeros(1)))
+    # The times of a response lie far enough apart that a peak's Doppler aliases are tried.
+    sense_channel(np.ones((8, 16), complex), 60e9 + 1e7 * np.arange(16), 1e-3 * np.arange(8))
 
 
 def _not_a_notice(record: logging.LogRecord) -> bool:

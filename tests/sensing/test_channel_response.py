@@ -75,6 +75,19 @@ def test_a_lone_fast_target_is_unfolded_by_its_walk(rng):
     assert [notice.kind for notice in found.notices] == ["unfolded"]
 
 
+@pytest.mark.parametrize("folds", [-3, -1, 2])
+@pytest.mark.parametrize("spacing", [24e6, 90e6])
+def test_a_fast_target_is_unfolded_beside_a_stronger_slow_one(rng, spacing, folds):
+    """In the wider band, each fold smears the target's peak over five cells."""
+    frequencies = FREQUENCIES.mean() + spacing * (np.arange(64) - 31.5)
+    ranges, speeds = np.array([20, 45]) * CELL * 24e6 / spacing, [folds * FOLD + 2, -1]
+    values = response(ranges, speeds, [0.2, 1], frequencies=frequencies) + 0.1 * normal(rng, 64, 64)
+    found = sense_channel(values, frequencies, TIMES, false_alarm=1e-4).detections
+    assert np.array([(each.distance, each.rate) for each in found]) == pytest.approx(
+        np.c_[ranges, speeds], abs=5e-3
+    )
+
+
 def test_any_order_gaps_uneven_times_and_unmeasured_entries(rng):
     frequencies, times = (
         rng.permutation(np.delete(FREQUENCIES, [0, 9, 32, 33])),

@@ -8,6 +8,7 @@ import csc_im
 from csc_im.sensing.alignment import following
 from csc_im.sensing.alignment.alignment import align
 from csc_im.sensing.alignment.symbols import read_spectra
+from csc_im.sensing.bursts import presummed
 from csc_im.sensing.estimate import ChannelEstimate
 from csc_im.sensing.sources.long_response import BEFORE, LongResponse
 
@@ -73,7 +74,7 @@ def test_sums_and_misfits(rng, kind):
     assert estimate.still == pytest.approx(still, abs=1e-5)
     assert estimate.misfits() == pytest.approx((abs(heard - still[:, None] * sent) ** 2).sum(0), abs=1e-4)
     by_tens = (sent.conj() * heard).reshape(2, 3, 10, -1).sum(2)
-    assert estimate.summed(10, -0.5).matched == pytest.approx(by_tens, abs=1e-4)
+    assert presummed(estimate, 10, -0.5).matched == pytest.approx(by_tens, abs=1e-4)
 
 
 SENT = packets(SDR, 72_000, 1024)

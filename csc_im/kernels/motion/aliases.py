@@ -1,4 +1,4 @@
-"""Targets that are too fast for the symbols' interval.
+"""Resolving the Doppler ambiguity of a target that is too fast for the symbols' interval, by its range walk.
 
 Such a target shows at a folded speed, where the carrier's phase fits but the walk does not. That smears its peak,
 in delay and in speed alike, by as many cells as the wrong walk is long. Each fold nearer the truth smears it less.
@@ -17,10 +17,15 @@ from .bursts import AXES, DELAY, PLAIN, SPEED, BurstArrays, BurstLayout, output_
 from .fit import FitSpace, copy_place, refine
 from .scan import ScanGrid, Scanner, envelope_peak
 
-SMEAR = 0.25  # of a peak's energy, which none of its sidelobes has
-_LOBE = 1.2  # cells, beyond which a sharp peak has only sidelobes
-_STEP = 0.6  # cells, between the speeds that are tried across a smear
-_RIVAL = 0.6  # of a peak's energy: an alias that the scan puts above this is polished
+# No sidelobe of a sharp peak has this share of its energy, so a neighbour that does shows a smear.
+SMEAR = 0.25
+# Beyond so many resolution cells, a sharp peak has only sidelobes.
+_LOBE = 1.2
+# The speeds that are tried across a smear are so many cells apart, which puts one in any main lobe.
+_STEP = 0.6
+# An alias is refined if the coarse scan gives it this share of the best energy so far.
+RIVAL = 0.6
+# So many aliases are tried on each side, which bounds the work.
 _MOST_FOLDS = 16
 
 
@@ -31,11 +36,11 @@ class Peak(NamedTuple):
 
 
 class Aliases(NamedTuple):
-    """Working space."""
+    """The best place so far, the place that is being tried, and a planar row of sums."""
 
-    best: np.ndarray  # a place
-    tried: np.ndarray  # another
-    summed: np.ndarray  # a planar row
+    best: np.ndarray
+    tried: np.ndarray
+    summed: np.ndarray
 
 
 @allocating
@@ -51,20 +56,20 @@ def _half_walk(layout: BurstLayout, fold: float) -> float:
 
 @inline
 def would_smear(layout: BurstLayout, fold: float) -> bool:
-    """Whether the band is so wide that no alias can be a sharp peak."""
+    """Tell whether the band is so wide that no alias can be a sharp peak."""
     return _half_walk(layout, fold) > 2 * _LOBE * layout.cells[DELAY]
 
 
 @step
 def is_smeared(
-    layout: BurstLayout, field: ScanGrid, scanner: Scanner, place: np.ndarray, level: float
+    layout: BurstLayout, grid: ScanGrid, scanner: Scanner, place: np.ndarray, level: float
 ) -> bool:
-    """Whether the scan is above the level just beyond a sharp peak at this place, or ends there."""
-    if abs(place[SPEED]) > field.speeds.values[-1] - _LOBE * layout.cells[SPEED]:
-        return True  # it may be a sidelobe of a peak outside
-    for speed in range(len(field.speeds.values)):
-        if _LOBE < abs(field.speeds.values[speed] - place[SPEED]) / layout.cells[SPEED] < 3 * _LOBE:
-            for sine in range(len(field.sines.values)):
+    """Tell whether the scan is above the level just beyond a sharp peak at this place, or ends there."""
+    if abs(place[SPEED]) > grid.speeds.values[-1] - _LOBE * layout.cells[SPEED]:
+        return True  # It may be a sidelobe of a peak outside the scan.
+    for speed in range(len(grid.speeds.values)):
+        if _LOBE < abs(grid.speeds.values[speed] - place[SPEED]) / layout.cells[SPEED] < 3 * _LOBE:
+            for sine in range(len(grid.sines.values)):
                 if scanner.peaks[speed, sine] > level:
                     return True
     return False
@@ -80,7 +85,7 @@ def _scan_at(
     speed: float,
     reach: float,
 ) -> float:
-    """Try this speed at the best place's angle, and at the highest peak within reach of its delay. Returns |z|²."""
+    """Try this speed at the best place's angle, and at the highest peak within reach of its delay. Return |z|²."""
     place, summed, window = aliases.tried, aliases.summed, layout.window
     copy_place(aliases.best, place)
     place[DELAY], place[SPEED] = 0.0, speed
@@ -110,7 +115,7 @@ def _best_near(
     walk: float,
     steps: int,
 ) -> float:
-    """Put the lone target at the highest peak about a ``shift`` of speed from the best place. Returns |z|²."""
+    """Put the lone target at the highest peak about a ``shift`` of speed from the best place. Return |z|²."""
     highest, reach = 0.0, walk + layout.cells[DELAY]
     for number in range(-steps, steps + 1):
         speed = aliases.best[SPEED] + shift + number * _STEP * layout.cells[SPEED]
@@ -132,14 +137,14 @@ def unfold(
     fold: float,
     margin: float,
 ) -> float:
-    """Move a peak to the alias whose walk fits best, if that explains a ``margin`` more. Returns its energy."""
+    """Move a peak to the alias whose walk fits best, if that explains a ``margin`` more. Return its energy."""
     best, walk = peak.energy, _half_walk(layout, fold)
     steps = int(walk / layout.cells[DELAY] / _STEP) + 2 if peak.smeared else 0
-    unit = lone.products.mutual[0, 0, PLAIN, PLAIN, 0].real  # the energy of a target of gain 1
+    unit = lone.products.mutual[0, 0, PLAIN, PLAIN, 0].real  # This is the energy of a target of gain 1.
     copy_place(peak.place, aliases.best)
     for shift in (0.0, -fold, fold):
         for _ in range(_MOST_FOLDS if shift else min(steps, 1)):
-            if _best_near(layout, burst, lone, grid, aliases, shift, walk, steps) < _RIVAL * best * unit:
+            if _best_near(layout, burst, lone, grid, aliases, shift, walk, steps) < RIVAL * best * unit:
                 break
             energy = refine(layout, burst, lone, 1, 0.0)
             if energy <= best:

@@ -1,33 +1,44 @@
-"""Batches of bursts that share a layout: their targets, their bounds, and the responses of given scenes.
-
-Numba cannot hand a tuple of tuples to the threads of a ``prange``, so those go in a list of one.
-"""
+"""The entry points from Python: the targets in bursts, their bounds, and the responses of given scenes."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit, prange
 
+from ..radar.delay_scan import complex_total, new_grid
+from ..runtime.dft import Plan
 from ..runtime.jit import allocating, cached, step
+from ..runtime.lanes import LANES, conj, load, repeat, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
-from ..runtime.rows import stacked_rows
-from .bursts import PLAIN, SHAPES, BurstArrays, BurstLayout, add_targets, prepare
-from .fit import FitSpace, copy_place, linearise, new_fit, place_variances, refine
-from .keystone import Axis, keystone
-from .products import measure
+from .aliases import RIVAL, Peak, new_aliases, unfold
+from .bursts import PLAIN, RECEIVED, SHAPES, BurstArrays, BurstLayout, add_targets, trace
+from .fit import FitSpace, bound, copy_place, linearise, new_fit, noise_left, place_variances, refine
 from .scan import ScanGrid
-from .search import StopRule, add_fitted, find_targets, new_bench
+from .search import StopRule, add_fitted, find_targets, new_search_space
 
 
 class Findings(NamedTuple):
-    """Each burst's targets. Entries beyond those that it has are left as they are."""
+    """Each burst's targets. Entries beyond a burst's last target are left as they are.
 
-    places: np.ndarray  # (bursts, most, AXES)
-    gains: np.ndarray  # (bursts, most), β
-    variances: np.ndarray  # of the places, for σ² = 1
-    overlaps: np.ndarray  # (bursts, most, most), the products of the responses for β = 1
-    noise: np.ndarray  # (bursts,) σ²
+    Attributes:
+        places, variances: The places (bursts, most, AXES), and their Cramér–Rao bound for σ² = 1.
+        gains: Each target's β, (bursts, most).
+        overlaps: The inner products (bursts, most, most) of the targets' responses for β = 1.
+        noise: Each burst's σ².
+    """
+
+    places: np.ndarray
+    gains: np.ndarray
+    variances: np.ndarray
+    overlaps: np.ndarray
+    noise: np.ndarray
+
+
+@allocating
+def _burst_at(bursts: BurstArrays, item: int) -> BurstArrays:
+    """Return views of one burst. They are counted references, so this must be an ``allocating`` step."""
+    return BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
 
 
 @step
@@ -45,19 +56,18 @@ def _report(fit: FitSpace, count: int, findings: Findings, item: int) -> None:
 def _sense_some(
     queue: np.ndarray,
     layout: BurstLayout,
-    field: ScanGrid,
-    search: StopRule,
+    grid: ScanGrid,
+    rule: StopRule,
     bursts: BurstArrays,
-    findings: Findings,
+    found: Findings,
 ) -> None:
-    bench = new_bench(layout, field, search.most)
+    space = new_search_space(layout, grid, rule.most)
     while True:
         item, claimed = claim(queue, 1)
         if not claimed:
             return
-        burst = BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
-        count, findings.noise[item] = find_targets(layout, field, search, burst, bench)
-        _report(bench.fit, count, findings, item)
+        count, found.noise[item] = find_targets(layout, grid, rule, _burst_at(bursts, item), space)
+        _report(space.fit, count, found, item)
 
 
 @cached
@@ -65,111 +75,36 @@ def _sense_some(
 def sense_bursts(
     queue: np.ndarray,
     layout: BurstLayout,
-    field: ScanGrid,
-    search: StopRule,
+    grid: ScanGrid,
+    rule: StopRule,
     bursts: BurstArrays,
-    findings: Findings,
+    found: Findings,
 ) -> None:
-    """Find each burst's targets. Its arrays, which have an axis of bursts first, are overwritten."""
-    layouts, fields = [layout], [field]
+    """Find each burst's targets. The arrays of ``bursts`` have an axis of bursts first, and are overwritten."""
+    # Numba cannot hand a tuple of tuples to the threads of a prange, so those go in a list of one.
+    layouts, grids = [layout], [grid]
     for _ in prange(queue[THREADS]):
-        _sense_some(queue, layouts[0], fields[0], search, bursts, findings)
-
-
-@step
-def bound(
-    layout: BurstLayout,
-    burst: BurstArrays,
-    places: np.ndarray,
-    gains: np.ndarray,
-    fit: FitSpace,
-    variances: np.ndarray,
-) -> None:
-    """The Cramér–Rao bound on the places' variances, for σ² = 1. Only the burst's weights are read."""
-    for i in range(len(gains)):
-        fit.gains[i] = gains[i]
-    measure(layout, burst, places, False, fit.products)
-    linearise(layout, fit, len(gains))
-    place_variances(fit, len(gains), variances)
-
-
-@allocating
-def _bound_some(
-    queue: np.ndarray,
-    layout: BurstLayout,
-    bursts: BurstArrays,
-    places: np.ndarray,
-    gains: np.ndarray,
-    variances: np.ndarray,
-) -> None:
-    fit = new_fit(layout, gains.shape[1], layout.accelerating)
-    while True:
-        item, claimed = claim(queue, 1)
-        if not claimed:
-            return
-        burst = BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
-        bound(layout, burst, places[item], gains[item], fit, variances[item])
+        _sense_some(queue, layouts[0], grids[0], rule, bursts, found)
 
 
 @cached
-@njit(parallel=True, nogil=True)
+@njit(nogil=True)
 def bound_bursts(
-    queue: np.ndarray,
-    layout: BurstLayout,
-    bursts: BurstArrays,
-    places: np.ndarray,
-    gains: np.ndarray,
-    variances: np.ndarray,
+    layout: BurstLayout, bursts: BurstArrays, places: np.ndarray, gains: np.ndarray, variances: np.ndarray
 ) -> None:
-    layouts = [layout]
-    for _ in prange(queue[THREADS]):
-        _bound_some(queue, layouts[0], bursts, places, gains, variances)
-
-
-@allocating
-def _echo_some(
-    queue: np.ndarray, layout: BurstLayout, bursts: BurstArrays, places: np.ndarray, gains: np.ndarray
-) -> None:
-    shapes = aligned((SHAPES, 2, bursts.weights.shape[2]), np.float64)
-    while True:
-        item, claimed = claim(queue, 1)
-        if not claimed:
-            return
-        burst = BurstArrays(bursts.matched[item], bursts.weights[item], bursts.totals[item])
-        add_targets(layout, burst, places[item], gains[item], 1.0, shapes)
+    """Write each scene's Cramér–Rao bound for σ² = 1."""
+    fit = new_fit(layout, gains.shape[1], layout.accelerating)
+    for item in range(len(places)):
+        bound(layout, _burst_at(bursts, item), places[item], gains[item], fit, variances[item])
 
 
 @cached
-@njit(parallel=True, nogil=True)
-def echo_bursts(
-    queue: np.ndarray, layout: BurstLayout, bursts: BurstArrays, places: np.ndarray, gains: np.ndarray
-) -> None:
+@njit(nogil=True)
+def echo_bursts(layout: BurstLayout, bursts: BurstArrays, places: np.ndarray, gains: np.ndarray) -> None:
     """Add each scene's response, times the weights, to its burst's matched rows."""
-    layouts = [layout]
-    for _ in prange(queue[THREADS]):
-        _echo_some(queue, layouts[0], bursts, places, gains)
-
-
-@allocating
-def _fit_burst(
-    layout: BurstLayout,
-    burst: BurstArrays,
-    places: np.ndarray,
-    bends: np.ndarray,
-    enough: float,
-    findings: Findings,
-) -> None:
-    prepare(layout, burst)
-    count = len(places)
-    if count:
-        fit = new_fit(layout, count, layout.accelerating)
-        for i in range(count):
-            copy_place(places[i], fit.places[i])
-            fit.bends[i] = bends[i]
-        refine(layout, burst, fit, count, enough)
-        linearise(layout, fit, count)
-        _report(fit, count, findings, 0)
-        add_fitted(layout, burst, fit, count, -1.0)
+    shapes = aligned((SHAPES, 2, bursts.weights.shape[2]), np.float64)
+    for item in range(len(places)):
+        add_targets(layout, _burst_at(bursts, item), places[item], gains[item], 1.0, shapes)
 
 
 @cached
@@ -180,25 +115,63 @@ def fit_burst(
     places: np.ndarray,
     bends: np.ndarray,
     enough: float,
-    findings: Findings,
+    found: Findings,
 ) -> None:
-    """``refine`` targets from these places, and leave in the burst what they and any clutter do not explain."""
-    _fit_burst(layout, burst, places, bends, enough, findings)
-
-
-@allocating
-def _doppler_spectra(
-    axis: Axis, lowest: float, rows: np.ndarray, factors: np.ndarray, out: np.ndarray
-) -> None:
-    grid = stacked_rows(axis.plan.height)
-    for antenna in range(len(rows)):
-        keystone(axis, lowest, rows[antenna], factors, grid, out, antenna)
+    """Run ``refine`` from these places, and leave the residual in the burst."""
+    count = len(places)
+    fit = new_fit(layout, count, layout.accelerating)
+    for i in range(count):
+        copy_place(places[i], fit.places[i])
+        fit.bends[i] = bends[i]
+    burst.totals[RECEIVED] -= refine(layout, burst, fit, count, enough)
+    linearise(layout, fit, count)
+    _report(fit, count, found, 0)
+    add_fitted(layout, burst, fit, count, -1.0)
 
 
 @cached
 @njit(nogil=True)
-def doppler_spectra(
-    axis: Axis, lowest: float, rows: np.ndarray, factors: np.ndarray, out: np.ndarray
+def unfold_peak(
+    layout: BurstLayout,
+    plan: Plan,
+    rule: StopRule,
+    burst: BurstArrays,
+    place: np.ndarray,
+    tapered_energy: float,
 ) -> None:
-    """The ``keystone`` transform of planar rows (antennas, symbols, 2, width) to (speeds, antennas, 2, width)."""
-    _doppler_spectra(axis, lowest, rows, factors, out)
+    """Move a tapered map's peak to the Doppler alias that best fits the untapered burst, if one clearly does.
+
+    A taper hides most of a wrong range walk, so a peak that has much less energy without the taper is smeared.
+    """
+    lone = new_fit(layout, 1, False)
+    copy_place(place, lone.places[0])
+    energy = refine(layout, burst, lone, 1, 0.0)
+    copy_place(lone.places[0], place)
+    peak, margin = (
+        Peak(place, energy, energy < RIVAL * tapered_energy),
+        rule.level * noise_left(burst, energy, 1),
+    )
+    unfold(layout, burst, lone, new_grid(layout.window, plan), new_aliases(layout), peak, rule.fold, margin)
+
+
+@cached
+@njit(nogil=True)
+def demodulate(
+    layout: BurstLayout, burst: BurstArrays, places: np.ndarray, by_subcarrier: np.ndarray, by_row: np.ndarray
+) -> None:
+    """Multiply the burst by each place's conjugate response, and sum the product over the rows, and over k.
+
+    ``by_subcarrier`` (places, 2, width) is planar and starts at zero. ``by_row`` is (places, antennas, symbols).
+    """
+    shapes = aligned((SHAPES, 2, burst.weights.shape[1]), np.float64)
+    for i in range(len(places)):
+        for antenna in range(by_row.shape[1]):
+            for symbol in range(by_row.shape[2]):
+                trace(layout, places[i], antenna, symbol, shapes)
+                row, response, sums = burst.matched[antenna, symbol], shapes[PLAIN], by_subcarrier[i]
+                summed = repeat(0j)
+                for at in range(0, row.shape[1], LANES):
+                    product = conj(load(response, at)) * load(row, at)
+                    store(sums, at, load(sums, at) + product)
+                    summed += product
+                by_row[i, antenna, symbol] = complex_total(summed)

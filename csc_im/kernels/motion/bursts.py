@@ -1,8 +1,8 @@
 """A burst's data, and the response that a moving target has in it.
 
-A target has a *place*: its delay u at the mean time, in symbols; its speed v, in symbols a unit of time;
-the sine s of its angle; and its curve q, half its acceleration, which is most often held at 0. With F = f_c T,
-its response on subcarrier k of symbol n at antenna a is
+A target's *place* is its vector of parameters: its delay u at the mean time, in symbols; its speed v, in symbols per
+unit of time; the sine s of its angle; and its curve q, which is half its acceleration and most often held at 0. With
+F = f_c T, its response on subcarrier k of symbol n at antenna a is
 
     β exp(-j2π (k u + (F + k) (v t_n + q t_n² + x_a s)))
 
@@ -19,34 +19,46 @@ from ..runtime.jit import inline, optional, step
 from ..runtime.lanes import LANES, fma, load, power, repeat, store, total, where
 from ..runtime.rows import clear, ramp, turn
 
-DELAY, SPEED, SINE, CURVE, AXES = range(5)  # of a place
-# The shapes of a response, in the axes' order: as it is, times t_n, with each antenna times x_a, and times t_n².
+# These are the axes of a place.
+DELAY, SPEED, SINE, CURVE, AXES = range(5)
+# A response's derivatives along those axes are made of four shapes: the response itself, and its products with t_n,
+# with x_a at each antenna, and with t_n².
 PLAIN, TIMED, SPREAD, CURVED, SHAPES = range(5)
-# A burst's totals: its energy, its complex dimensions, Σ|w|², and the least energy that counts.
+# A burst's totals are its energy, its complex dimensions, Σ|w|², and the least energy that counts.
 RECEIVED, FREEDOM, WEIGHT, LEAST, TOTALS = range(5)
-_LEAST_SHARE = 1e-12  # of the energy received: less than this is rounding
+# A smaller share of an energy than this is taken for rounding error.
+LEAST_SHARE = 1e-12
 
 
 class BurstLayout(NamedTuple):
     """When the symbols are sent, and how the antennas hear them.
 
-    What stands still looks the same to all symbols of a *group*: those with one beam, or else all.
+    A still scene looks the same to all symbols of a *group*. Those are the symbols of one beam, or else all symbols.
+
+    Attributes:
+        times, antennas: These are t_n, of mean 0, and x_a.
+        steering: Each antenna's factor (symbols, antennas) in the beam. It has no rows if there are no beams.
+        order, edges: The symbols listed group by group, and the bounds of the groups in that list.
+        clutter, accelerating: Whether the still scene is removed, and whether curves are fitted.
+        cells: The resolution along each axis of a place.
     """
 
     window: Window
-    times: np.ndarray  # t_n, of mean 0
-    antennas: np.ndarray  # x_a
-    steering: np.ndarray  # (symbols, antennas), each antenna's factor in the beam; no rows without beams
-    order: np.ndarray  # the symbols, group by group
-    edges: np.ndarray  # where each group starts in ``order``, and where the last ends
-    clutter: bool  # whether what stands still is removed
-    accelerating: bool  # whether curves are fitted
-    cells: np.ndarray  # the resolution along each axis of a place
+    times: np.ndarray
+    antennas: np.ndarray
+    steering: np.ndarray
+    order: np.ndarray
+    edges: np.ndarray
+    clutter: bool
+    accelerating: bool
+    cells: np.ndarray
 
 
 class BurstArrays(NamedTuple):
-    matched: np.ndarray  # (outputs, symbols, 2, width), planar conj(w_k) b_k
-    weights: np.ndarray  # (symbols, width), |w_k|²
+    """A burst's planar conj(w_k) b_k (outputs, symbols, 2, width), its |w_k|² (symbols, width), and its totals."""
+
+    matched: np.ndarray
+    weights: np.ndarray
     totals: np.ndarray
 
 
@@ -92,7 +104,7 @@ def trace(layout: BurstLayout, place: np.ndarray, output: int, symbol: int, shap
     even *= turn(-layout.window.carrier * moved)
     odd, plain = even * advance, shapes[PLAIN]
     advance *= advance
-    for at in range(0, plain.shape[1], 2 * LANES):  # two chains, to overlap their latencies
+    for at in range(0, plain.shape[1], 2 * LANES):  # Two chains of products overlap their latencies.
         store(plain, at, even)
         store(plain, at + LANES, odd)
         even, odd = even * advance, odd * advance
@@ -122,7 +134,7 @@ def add_targets(
 def remove_still(layout: BurstLayout, burst: BurstArrays) -> tuple[float, float]:
     """Take out of each subcarrier the least-squares response Σ conj(w) b / Σ|w|² of each group of symbols.
 
-    Returns the energy that went with it, and the dimensions.
+    Return the energy and the complex dimensions that this removes.
     """
     energy = dimensions = repeat(0.0)
     for output in range(output_count(layout)):
@@ -145,7 +157,7 @@ def remove_still(layout: BurstLayout, burst: BurstArrays) -> tuple[float, float]
 @step
 def prepare(layout: BurstLayout, burst: BurstArrays) -> None:
     """Complete the totals, and remove the clutter if that is asked for."""
-    burst.totals[LEAST] = _LEAST_SHARE * burst.totals[RECEIVED]
+    burst.totals[LEAST] = LEAST_SHARE * burst.totals[RECEIVED]
     if layout.clutter:
         energy, dimensions = remove_still(layout, burst)
         burst.totals[RECEIVED] -= energy

@@ -15,26 +15,35 @@ from ..runtime.memory import aligned
 from .bursts import AXES, CURVE, DELAY, FREEDOM, LEAST, PLAIN, RECEIVED, SINE, SPEED, BurstArrays, BurstLayout
 from .products import Products, measure, new_products
 
-PARTS = 2  # of a gain
-UNKNOWNS = PARTS + AXES  # of a target
-# In resolution cells:
-_LONGEST_STEP = 0.4  # so that a step stays on its peak
-_CLOSEST = 0.1  # nearer than this, two targets would fit a flaw with huge opposite gains
-_SLOWEST = 0.02  # the same for a target and the clutter
-# As shares of σ²:
-_LAST_STEP = 0.05  # a step that promises less moves a third of a deviation, and is taken unchecked
+# A target's real unknowns are the two parts of its gain, and its place.
+PARTS = 2
+UNKNOWNS = PARTS + AXES
+# A step moves a target by at most so many resolution cells, so that it stays on its peak.
+_LONGEST_STEP = 0.4
+# A target keeps so many cells from another, and from the clutter's speed of 0. Any nearer, the two would fit an error
+# of the model with huge opposite gains.
+_CLOSEST, _SLOWEST = 0.1, 0.02
+# A step that promises less than this share of σ² moves a third of a standard deviation, and is taken unchecked.
+_LAST_STEP = 0.05
+# The damping starts at Marquardt's usual value, grows by a factor at each failure, and ends the fit at the last.
 _FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-3, 8.0, 1e3
-_MOST_STEPS, _ROUGH_STEPS = 40, 12  # which only a fit to noise or to a flaw reaches
+# A full fit and a rough one stop after so many steps, which only a fit to noise or to an error of the model reaches.
+_MOST_STEPS, _ROUGH_STEPS = 40, 12
 
 
 class FitSpace(NamedTuple):
-    places: np.ndarray  # (targets, AXES)
-    gains: np.ndarray  # β
-    bends: np.ndarray  # whether each target's curve is free
+    """A fit's places (targets, AXES) and gains β, and its working arrays.
+
+    ``bends`` says whether each target's curve is free, and ``normal`` is the Fisher matrix times σ²/2.
+    """
+
+    places: np.ndarray
+    gains: np.ndarray
+    bends: np.ndarray
     products: Products
-    normal: np.ndarray  # the Fisher matrix times σ²/2
+    normal: np.ndarray
     gradient: np.ndarray
-    factor: np.ndarray  # scratch, like the next two
+    factor: np.ndarray
     change: np.ndarray
     old_places: np.ndarray
 
@@ -67,19 +76,19 @@ def copy_place(source: np.ndarray, target: np.ndarray) -> None:
 def _derivative(
     layout: BurstLayout, fit: FitSpace, count: int, target: int, unknown: int
 ) -> tuple[int, int, complex, complex]:
-    """An unknown's position; and the shape, offset and slope of its derivative, (offset + slope · k) · shape."""
+    """Return an unknown's index, and the shape, offset and slope of its derivative, (offset + slope · k) · shape."""
     if unknown < PARTS:
         return PARTS * target + unknown, PLAIN, 1j if unknown else 1 + 0j, 0j
     axis, slope = unknown - PARTS, -1j * TAU * fit.gains[target]
     offset = 0j if axis == DELAY else slope * layout.window.carrier
-    return PARTS * count + AXES * target + axis, axis, offset, slope  # shapes are in the axes' order
+    return PARTS * count + AXES * target + axis, axis, offset, slope  # Shapes are in the axes' order.
 
 
 @step
 def _fill(
     layout: BurstLayout, fit: FitSpace, count: int, unknowns: int, matrix: np.ndarray, vector: np.ndarray
 ) -> None:
-    """Each target's first so many derivatives: their products with one another, and with the data."""
+    """Write the inner products of each target's first so many derivatives with one another, and with the data."""
     for i in range(count):
         for mine in range(unknowns):
             a, s, p, q = _derivative(layout, fit, count, i, mine)
@@ -137,7 +146,7 @@ def _inverse_diagonal(fit: FitSpace, size: int, unknown: int) -> float:
 
 @step
 def place_variances(fit: FitSpace, count: int, variances: np.ndarray) -> None:
-    """The Cramér–Rao bound (targets, AXES) for σ² = 1, after ``linearise``."""
+    """Write the Cramér–Rao bound (targets, AXES) for σ² = 1. ``linearise`` must have run."""
     _factorise_damped(fit, count, 0.0)
     for i in range(count):
         for axis in range(AXES):
@@ -145,8 +154,25 @@ def place_variances(fit: FitSpace, count: int, variances: np.ndarray) -> None:
 
 
 @step
+def bound(
+    layout: BurstLayout,
+    burst: BurstArrays,
+    places: np.ndarray,
+    gains: np.ndarray,
+    fit: FitSpace,
+    variances: np.ndarray,
+) -> None:
+    """Write the Cramér–Rao bound of given targets for σ² = 1. Only the burst's weights are read."""
+    for i in range(len(gains)):
+        fit.gains[i] = gains[i]
+    measure(layout, burst, places, False, fit.products)
+    linearise(layout, fit, len(gains))
+    place_variances(fit, len(gains), variances)
+
+
+@step
 def weakest(fit: FitSpace, count: int) -> tuple[int, float]:
-    """The target that the others could best stand in for, and the energy that only it explains."""
+    """Return the target that the others could best stand in for, and the energy that only it explains."""
     _factorise_damped(fit, count, 0.0)
     found, least = 0, np.inf
     for i in range(count):
@@ -158,7 +184,7 @@ def weakest(fit: FitSpace, count: int) -> tuple[int, float]:
 
 @step
 def cells_apart(layout: BurstLayout, first: np.ndarray, second: np.ndarray) -> float:
-    """How far apart two places are along the axis that best tells them apart."""
+    """Return the resolution cells between two places along the axis that best tells them apart."""
     apart = 0.0
     for axis in range(AXES):
         apart = max(apart, abs(first[axis] - second[axis]) / layout.cells[axis])
@@ -167,7 +193,7 @@ def cells_apart(layout: BurstLayout, first: np.ndarray, second: np.ndarray) -> f
 
 @step
 def _take_step(layout: BurstLayout, fit: FitSpace, count: int) -> bool:
-    """Move from the old places by ``change``. False if that goes too far, or all but merges two targets."""
+    """Move from the old places by ``change``. Return False if that goes too far, or nearly merges two targets."""
     places, old = fit.places, fit.old_places
     slowest = _SLOWEST * layout.cells[SPEED] if layout.clutter else 0.0
     for i in range(count):
@@ -186,14 +212,14 @@ def _take_step(layout: BurstLayout, fit: FitSpace, count: int) -> bool:
 
 @inline
 def noise_left(burst: BurstArrays, explained: float, count: int) -> float:
-    """σ², by what a fit leaves."""
+    """Estimate σ² from the residual of a fit."""
     left = max(burst.totals[RECEIVED] - explained, burst.totals[LEAST])
     return left / max(burst.totals[FREEDOM] - UNKNOWNS / 2 * count, 1.0)
 
 
 @step
 def refine(layout: BurstLayout, burst: BurstArrays, fit: FitSpace, count: int, enough: float) -> float:
-    """Step until the next step is far below the noise, or one gains under ``enough``. Returns the energy explained."""
+    """Step until the next step is far below the noise, or one gains under ``enough``. Return the energy explained."""
     size, damping = UNKNOWNS * count, 0.0
     explained = fit_gains(layout, burst, fit, count)
     linearise(layout, fit, count)

@@ -16,15 +16,19 @@ from ..runtime.dft_plans import make_plan, next_smooth
 from ..runtime.jit import inline, step
 from ..runtime.lanes import LANES, Vector, convert, fma, lane_numbers, larger, load, store
 
-_REACH = 2  # grid points, each way, of the pulse (1 - (x / reach)²)⁴
-_OVERSAMPLING = 1.5  # which puts the grid's images beyond the main lobe of the pulse's spectrum
+# The spreading pulse, (1 - (x / reach)²)⁴, reaches so many grid points each way.
+_REACH = 2
+# The grid has so many points for each output, which puts its images beyond the main lobe of the pulse's spectrum.
+_OVERSAMPLING = 1.5
 
 
 class Axis(NamedTuple):
-    values: np.ndarray  # p_m
-    positions: np.ndarray  # x_n, in grid points for F + k = 1
+    """The values p_m, the positions x_n in grid points for F + k = 1, the DFT, and one over the pulse's spectrum."""
+
+    values: np.ndarray
+    positions: np.ndarray
     plan: Plan
-    scales: np.ndarray  # one over the pulse's spectrum at each p_m
+    scales: np.ndarray
 
 
 @functools.lru_cache(maxsize=32)
@@ -37,7 +41,7 @@ def _grid_plan(half: int) -> tuple[Plan, np.ndarray]:
 
 
 def make_axis(positions: np.ndarray, limit: float, longest_step: float) -> Axis:
-    """The transform from inputs at these x_n to values of p from -limit to limit."""
+    """Plan the transform from inputs at these x_n to values of p from -limit to limit."""
     half = math.ceil(limit / longest_step - 1e-9)
     plan, scales = _grid_plan(half)
     spacing = limit / max(half, 1)

@@ -27,17 +27,28 @@ from .bursts import (
     trace,
 )
 
-POWERS = 3  # of k
+# The products are weighted by 1, k and k².
+POWERS = 3
 
 
 class Products(NamedTuple):
-    mutual: np.ndarray  # [i, j, s, t, m] = Σ |w|² conj(shape s of i) (shape t of j) k^m, for j up to i
-    heard: np.ndarray  # [i, s, m] = Σ conj(shape s of i) conj(w) b k^m, for m up to 1
-    shapes: np.ndarray  # (targets, SHAPES, 2, width), of one symbol at one output
-    sums: np.ndarray  # the same times |w|², summed over a group
-    weights: np.ndarray  # (width,) Σ|w|² over a group
-    sources: np.ndarray  # for each shape, the row of which it is a multiple
-    factors: np.ndarray  # and that multiple
+    """The inner products, and the working arrays that make them.
+
+    Attributes:
+        mutual: Entry [i, j, s, t, m] is Σ |w|² conj(shape s of i) (shape t of j) k^m, for j up to i.
+        heard: Entry [i, s, m] is Σ conj(shape s of i) conj(w) b k^m, for m up to 1.
+        shapes: The shapes (targets, SHAPES, 2, width) of one symbol at one output.
+        sums, weights: The sums over a group of the shapes times |w|², and of |w|².
+        sources, factors: Shape s is ``factors[s]`` times shape ``sources[s]``, so few shapes need computing.
+    """
+
+    mutual: np.ndarray
+    heard: np.ndarray
+    shapes: np.ndarray
+    sums: np.ndarray
+    weights: np.ndarray
+    sources: np.ndarray
+    factors: np.ndarray
 
 
 @allocating
@@ -58,7 +69,7 @@ def new_products(layout: BurstLayout, most: int) -> Products:
 def _weighted(
     weights: np.ndarray, left: np.ndarray, right: np.ndarray, first: int
 ) -> tuple[complex, complex, complex]:
-    """Σ weights_k conj(left_k) right_k k^m for m = 0, 1, 2."""
+    """Return Σ weights_k conj(left_k) right_k k^m for m = 0, 1, 2."""
     plain = once = twice = repeat(0j)
     k = lane_numbers(np.float64) + first
     for at in range(0, len(weights), LANES):
@@ -72,7 +83,7 @@ def _weighted(
 
 @step
 def _plain(weights: np.ndarray, first: int) -> tuple[complex, complex, complex]:
-    """The same for a row of unit size with itself."""
+    """Return Σ weights_k k^m, which is what ``_weighted`` gives for a row of unit magnitude with itself."""
     plain = once = twice = repeat(0.0)
     k = lane_numbers(np.float64) + first
     for at in range(0, len(weights), LANES):
@@ -86,7 +97,7 @@ def _plain(weights: np.ndarray, first: int) -> tuple[complex, complex, complex]:
 def _add_mutual(first: int, weights: np.ndarray, rows: np.ndarray, count: int, products: Products) -> None:
     """Add the products of all pairs of shapes. Those that are multiples of one row share its sums."""
     sources, factors = products.sources, products.factors
-    are_tones = sources[SPREAD] == PLAIN  # as they are unless they are a beam's, or sums
+    are_tones = sources[SPREAD] == PLAIN  # Only a beam's shapes and a group's sums are not pure tones.
     for i in range(count):
         for j in range(i + 1):
             block = products.mutual[i, j]
@@ -180,7 +191,7 @@ def _start_afresh(count: int, products: Products) -> None:
 def measure(
     layout: BurstLayout, burst: BurstArrays, places: np.ndarray, heard: bool, products: Products
 ) -> None:
-    """Fill in the products of targets at these places. A bound needs none with what was ``heard``."""
+    """Fill in the products of targets at these places. Those with the data are left out unless ``heard``."""
     count, first = len(places), layout.window.first
     needs_shapes = heard or count > 1 or layout.clutter or has_beams(layout)
     _start_afresh(count, products)

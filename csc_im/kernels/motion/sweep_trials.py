@@ -1,7 +1,6 @@
 """The motion sweep's trials: a burst of random symbols, its echo, its bound and its estimates.
 
-The estimator is ``sense``'s. Numba cannot hand a tuple of tuples to the threads of a ``prange``, so those go in a
-list of one.
+The estimator is that of ``sense``.
 """
 
 import math
@@ -18,7 +17,6 @@ from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.random import NOISE, STREAMS, draw_bits, draw_normals
 from ..runtime.rows import padded
-from .batches import bound
 from .bursts import (
     FREEDOM,
     PLAIN,
@@ -31,35 +29,42 @@ from .bursts import (
     output_count,
     trace,
 )
-from .fit import copy_place, new_fit
+from .fit import bound, copy_place, new_fit
 from .scan import ScanGrid
-from .search import StopRule, find_targets, new_bench
+from .search import StopRule, find_targets, new_search_space
 
 
 class Trials(NamedTuple):
-    """What all trials share, and then a row for each: its scene, and what comes of it."""
+    """What all trials share, and then a row for each trial with its scene and its results.
+
+    Attributes:
+        shaping: The chirp's planar c_k.
+        places, gains: The true places (trials, targets, AXES), with the targets that are sought first, and their β.
+        bounds: The Cramér–Rao bound of the targets that are sought, for σ² = 1.
+        found: The estimated places (trials, most, AXES).
+    """
 
     key: np.ndarray
     variance: float
-    shaping: np.ndarray  # planar c_k
+    shaping: np.ndarray
     first_frame: int
-    places: np.ndarray  # (trials, targets, AXES)
-    gains: np.ndarray  # β
-    bounds: np.ndarray  # on the variances of the places that are sought, which come first, for σ² = 1
-    found: np.ndarray  # (trials, most, AXES)
+    places: np.ndarray
+    gains: np.ndarray
+    bounds: np.ndarray
+    found: np.ndarray
 
 
 class SymbolSpace(NamedTuple):
-    """Working space for one symbol."""
+    """Working space for one symbol: its planar w_k, H_k and unit noise, and what the mapper needs."""
 
-    sent: np.ndarray  # planar w_k
-    response: np.ndarray  # planar H_k
-    noise: np.ndarray  # planar, of unit variance
+    sent: np.ndarray
+    response: np.ndarray
+    noise: np.ndarray
     shapes: np.ndarray
     random_words: np.ndarray
     bits: np.ndarray
     word: np.ndarray
-    rank: np.ndarray  # the mapper's scratch
+    rank: np.ndarray
 
 
 @allocating
@@ -141,7 +146,7 @@ def _make_burst(
 
 @allocating
 def _simulate_some(
-    queue: np.ndarray, book: Codebook, layout: BurstLayout, field: ScanGrid, search: StopRule, trials: Trials
+    queue: np.ndarray, book: Codebook, layout: BurstLayout, grid: ScanGrid, rule: StopRule, trials: Trials
 ) -> None:
     symbols, width = len(layout.times), padded(book.shifts)
     burst = BurstArrays(
@@ -149,7 +154,7 @@ def _simulate_some(
         aligned((symbols, width), np.float64),
         aligned(TOTALS, np.float64),
     )
-    sender, bench = _new_sender(book), new_bench(layout, field, search.most)
+    sender, space = _new_sender(book), new_search_space(layout, grid, rule.most)
     sought = trials.bounds.shape[1]
     truth = new_fit(layout, sought, layout.accelerating)
     while True:
@@ -157,24 +162,19 @@ def _simulate_some(
         if not claimed:
             return
         _make_burst(book, layout, trials, item, sender, burst)
-        bound(
-            layout,
-            burst,
-            trials.places[item][:sought],
-            trials.gains[item][:sought],
-            truth,
-            trials.bounds[item],
-        )
-        count, _ = find_targets(layout, field, search, burst, bench)
+        places, gains = trials.places[item][:sought], trials.gains[item][:sought]
+        bound(layout, burst, places, gains, truth, trials.bounds[item])
+        count, _ = find_targets(layout, grid, rule, burst, space)
         for i in range(count):
-            copy_place(bench.fit.places[i], trials.found[item, i])
+            copy_place(space.fit.places[i], trials.found[item, i])
 
 
 @cached
 @njit(parallel=True, nogil=True)
 def simulate_bursts(
-    queue: np.ndarray, book: Codebook, layout: BurstLayout, field: ScanGrid, search: StopRule, trials: Trials
+    queue: np.ndarray, book: Codebook, layout: BurstLayout, grid: ScanGrid, rule: StopRule, trials: Trials
 ) -> None:
-    layouts, fields = [layout], [field]
+    # Numba cannot hand a tuple of tuples to the threads of a prange, so those go in a list of one.
+    layouts, grids = [layout], [grid]
     for _ in prange(queue[THREADS]):
-        _simulate_some(queue, book, layouts[0], fields[0], search, trials)
+        _simulate_some(queue, book, layouts[0], grids[0], rule, trials)

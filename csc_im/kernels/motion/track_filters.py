@@ -16,30 +16,39 @@ from ..runtime.jit import cached, step
 from ..runtime.memory import aligned
 
 DISTANCE, RATE, ANGLE, ACROSS = range(4)
-_NEAREST = 0.1  # metres. Closer to the antennas than this, an angle means little
-_LEAST_VARIANCE = 1e-14  # of a measurement: (0.1 µm)², which keeps the covariances positive
+# A distance counts as at least so many metres, since an angle means little closer to the antennas.
+_NEAREST = 0.1
+# A measurement's variance is at least (0.1 µm)², which keeps the covariances positive.
+_LEAST_VARIANCE = 1e-14
 
 
 class Modes(NamedTuple):
-    """Ways to move: each at a constant velocity, but for white acceleration."""
+    """The motion models, which all have a constant velocity but for white acceleration.
 
-    densities: np.ndarray  # (modes,) of that acceleration, in m²/s³
-    first_across: np.ndarray  # (modes,) the variance of a new track's speed across the line of sight
-    glints: np.ndarray  # (modes, axes) the variance that a body adds to a measurement; for the angle, in m²
+    Attributes:
+        densities: Each mode's spectral density of acceleration, in m²/s³.
+        first_across: Each mode's variance of a new track's speed across the line of sight.
+        glints: The variance (modes, axes) that a body's glint adds to a measurement. For the angle it is in m².
+        in_plane: Whether distance and angle are polar coordinates in the plane.
+    """
+
+    densities: np.ndarray
+    first_across: np.ndarray
+    glints: np.ndarray
     in_plane: bool
 
 
 class Bank(NamedTuple):
-    """Each track's Gaussian under each mode. A track whose probabilities are all 0 has not begun."""
+    """Each track's Gaussian under each mode, with axes (tracks, modes) first. A new track has probabilities of 0."""
 
-    probabilities: np.ndarray  # (tracks, modes)
-    means: np.ndarray  # (tracks, modes, states)
-    covariances: np.ndarray  # (tracks, modes, states, states)
+    probabilities: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
 
 
 @step
 def _mix(bank: Bank, track: int, weights: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> None:
-    """The moments of a mixture of one track's modes."""
+    """Write the mean and covariance of a mixture of one track's modes."""
     means = bank.means[track]
     for i in range(len(mean)):
         mean[i] = 0
@@ -61,10 +70,12 @@ def _move(state: np.ndarray, in_plane: bool, seconds: float) -> None:
         across = state[ACROSS] * seconds
         turn = math.atan2(across, max(radius + along, _NEAREST))
         velocity = complex(state[RATE], state[ACROSS]) * complex(math.cos(turn), -math.sin(turn))
-        state[DISTANCE] += across * math.tan(turn / 2)  # the hypotenuse less its side along the line of sight
+        state[DISTANCE] += across * math.tan(
+            turn / 2
+        )  # The hypotenuse is so much longer than its radial side.
         state[ANGLE] += turn
         state[RATE], state[ACROSS] = velocity.real, velocity.imag
-    elif len(state) > ANGLE:  # a path does not tell where its target is
+    elif len(state) > ANGLE:  # A bistatic path does not tell where its target is.
         state[ANGLE] += state[ACROSS] * seconds / radius
 
 
@@ -89,7 +100,7 @@ def _predict(
             for point in range(2 * size):
                 total += (points[point, i] - mean[i]) * (points[point, j] - mean[j])
             covariance[i, j] = covariance[j, i] = total / (2 * size)
-    change = modes.densities[mode] * seconds  # the variance that a speed gains
+    change = modes.densities[mode] * seconds  # A speed gains this variance.
     for place in range(0, size, 2):
         scale = seconds / (max(mean[DISTANCE], _NEAREST) if place == ANGLE else 1.0)
         covariance[place, place] += change * scale**2 / 3
@@ -113,7 +124,7 @@ def _update(
     mean: np.ndarray,
     covariance: np.ndarray,
 ) -> tuple[float, float]:
-    """Kalman's update, one axis at a time. Returns the squared Mahalanobis distance, and the log-likelihood."""
+    """Apply Kalman's update one axis at a time. Return the squared Mahalanobis distance, and the log-likelihood."""
     square = log_determinant = 0.0
     for axis in range(len(values)):
         noise = _noise(modes, mode, values, variances, axis)
@@ -159,7 +170,7 @@ def predict(modes: Modes, bank: Bank, transitions: np.ndarray, seconds: float, p
 def score(
     modes: Modes, bank: Bank, values: np.ndarray, variances: np.ndarray, gate: float, costs: np.ndarray
 ) -> None:
-    """Fill (tracks, measurements) with negative log-likelihoods; infinite where no mode's gate holds one."""
+    """Fill (tracks, measurements) with negative log-likelihoods, which are infinite where no mode's gate holds one."""
     count, size = bank.means.shape[1:]
     mean, covariance = aligned(size, np.float64), aligned((size, size), np.float64)
     for track in range(len(costs)):
@@ -203,7 +214,7 @@ def _correct(modes: Modes, bank: Bank, track: int, values: np.ndarray, variances
 def correct(
     modes: Modes, bank: Bank, values: np.ndarray, variances: np.ndarray, matches: np.ndarray, overall: Bank
 ) -> None:
-    """Give each track the measurement that it matches, unless that is -1. ``overall`` gets its modes as one."""
+    """Give each track the measurement that it matches, unless that is -1. ``overall`` gets the mixture of its modes."""
     for track, match in enumerate(matches):
         if match >= 0 and bank.probabilities[track, 0]:
             _correct(modes, bank, track, values[match], variances[match])

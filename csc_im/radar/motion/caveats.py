@@ -13,16 +13,19 @@ from .geometry import Geometry
 from .scenes import MEASURED
 from .searching import SearchRequest, energies, is_sure, match_despite_walk, mean_tones
 
-MOST_SHIFT = 0.1  # of a subcarrier spacing: a larger Doppler shift blurs a symbol
-_UNRESOLVED = 1.0  # resolution cells
-_LOBE_STEP = 1 / 8  # cells, of the grid on which grating lobes are sought
-_HIGH_LOBE = 0.55  # of the main lobe's amplitude
-_MARGIN = 12.0  # of energy over σ², times a lobe's shortfall, at which noise picks it once in a thousand
+# A Doppler shift of more than this share of a subcarrier spacing blurs a symbol.
+MOST_SHIFT = 0.1
+# Grating lobes are sought on a grid with a step of so many resolution cells.
+_LOBE_STEP = 1 / 8
+# A lobe with this share of the main lobe's amplitude counts as a grating lobe.
+_HIGH_LOBE = 0.55
+# Noise picks a grating lobe once in a thousand when the SNR, times the lobe's shortfall from 1, is this large.
+_MARGIN = 12.0
 
 
 @functools.lru_cache(maxsize=8)
 def _high_lobes(geometry: Geometry, limit: float) -> tuple[np.ndarray, np.ndarray]:
-    """How far in speed the burst's other high lobes lie from the main one, and their share of its amplitude."""
+    """Return how far in speed the burst's grating lobes lie from the main one, and their share of its amplitude."""
     layout = geometry.layout
     cells = np.arange(0, max(2 * limit / geometry.resolution[SPEED] - 2, 1), _LOBE_STEP)
     speeds = cells * layout.cells[SPEED]
@@ -33,7 +36,7 @@ def _high_lobes(geometry: Geometry, limit: float) -> tuple[np.ndarray, np.ndarra
 
 
 def ambiguous_speed(geometry: Geometry, request: SearchRequest, snr: float) -> float:
-    """How far off in speed a target of this energy over σ² may be, for noise's choice among lobes; or else 0."""
+    """Return the speed by which noise may move a target of this energy over σ² to a grating lobe, or else 0."""
     speeds, heights = _high_lobes(geometry, request.limit(geometry))
     return float(speeds[snr * (1 - heights) < _MARGIN].max(initial=0))
 
@@ -61,7 +64,7 @@ def _of_fastest(geometry: Geometry, request: SearchRequest, fastest: float) -> I
 def of_velocities(
     geometry: Geometry, request: SearchRequest, speeds: np.ndarray, snr: np.ndarray
 ) -> Iterator[Notice]:
-    """For targets with these speeds, in the kernels' units, and energies over σ². NaN is padding."""
+    """Yield the caveats for targets with these speeds, in the kernels' units, and energies over σ². NaN is padding."""
     fastest = np.abs(speeds[is_sure(geometry, request, snr)]).max(initial=0)
     yield from _of_fastest(geometry, request, fastest * geometry.units[SPEED])
     if rival := ambiguous_speed(geometry, request, snr[np.isfinite(snr)].min(initial=math.inf)):
@@ -73,22 +76,16 @@ def of_velocities(
         )
 
 
-def of_count(geometry: Geometry, request: SearchRequest, found: Findings) -> Iterator[Notice]:
-    if request.targets is None and (np.isfinite(found.gains).sum(1) == request.max_targets).any():
-        remedy = "Raise it" if geometry.clutter else "Raise it, or remove the clutter"
-        yield Notice(
-            "crowded",
-            f"The count stopped at `max_targets` = {request.max_targets}; there may be more. {remedy}.",
-        )
-
-
 def caveats(geometry: Geometry, request: SearchRequest, found: Findings) -> Iterator[Notice]:
-    with np.errstate(all="ignore"):  # an echo may have no noise
+    with np.errstate(all="ignore"):  # An echo may have no noise.
         snr = energies(found) / found.noise[:, None]
     yield from of_velocities(geometry, request, found.places[..., SPEED], snr)
-    yield from of_count(geometry, request, found)
+    if request.targets is None and (np.isfinite(found.gains).sum(1) == request.max_targets).any():
+        remedy = "Raise it" if geometry.clutter else "Raise it, or remove the clutter"
+        text = f"The count stopped at `max_targets` = {request.max_targets}; there may be more. {remedy}."
+        yield Notice("crowded", text)
     apart = np.abs(found.places[:, :, None] - found.places[:, None]) / geometry.layout.cells
-    if request.targets is None and ((apart[..., MEASURED].max(-1) < _UNRESOLVED).sum(-1) > 1).any():
+    if request.targets is None and ((apart[..., MEASURED].max(-1) < 1).sum(-1) > 1).any():
         other = "" if geometry.accelerating else ", or that accelerates, which accelerating=True fits"
         yield Notice(
             "unresolved",

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.motion.batches import Findings
+from ...kernels.motion.batches import Findings, sense_bursts
 from ...kernels.motion.bursts import AXES, CURVE, DELAY, FREEDOM, RECEIVED, SINE, SPEED, WEIGHT, BurstArrays
 from ...kernels.radar.sample_batches import MAX_ENERGY
 from ...kernels.runtime import batches
+from ...kernels.runtime.launch import launch
 from ...support import checks
 from ...support.notices import Notice, collecting, notify
 from ...waveform.parameters import Waveform
@@ -17,14 +18,7 @@ from ..echoes import power
 from .caveats import caveats
 from .geometry import Geometry
 from .scenes import MEASURED, SentBurst, Uncertainties, blank_bursts, carrier_phases, deviations
-from .searching import (
-    SearchRequest,
-    blank_findings,
-    energies,
-    is_unwanted,
-    search_bursts,
-    unproven_unfoldings,
-)
+from .searching import SearchRequest, blank_findings, energies, is_unwanted, plan_search, unproven_unfoldings
 
 
 @dataclass(frozen=True)
@@ -35,12 +29,12 @@ class MotionEstimate:
         ranges: In metres at the burst's mean time, (..., targets).
         velocities: In m/s, positive for a target that recedes.
         angles: In radians from broadside, or NaN with one antenna.
-        gains: Complex.
+        gains: Each target's complex gain α.
         accelerations: In m/s², or NaN unless they were fitted.
         uncertainties: The standard deviations of its ``ranges``, ``velocities`` and ``angles``, by the
             Cramér–Rao bound at the estimate. They presume the right peak.
         count: The number of targets in each burst, (...).
-        snr_db: That of a gain of 1 in one symbol at one antenna, by what the fit leaves, (...).
+        snr_db: The SNR of a gain of 1 in one symbol at one antenna, from the fit's residual, (...).
         unambiguous_velocity: λ / (4 · the mean interval) in m/s, (...).
         notices: The caveats that were logged, each with a ``kind`` and a ``message``.
     """
@@ -58,7 +52,7 @@ class MotionEstimate:
 
 
 def _checked_echo(sent: SentBurst, echo: ArrayLike) -> np.ndarray:
-    """The samples as (..., outputs, K, samples)."""
+    """Return the samples as (..., outputs, K, samples)."""
     samples, symbols = checks.numeric("echo", echo, sent.wf.samples_per_symbol), sent.times.shape[-1]
     tail = (sent.antennas, symbols) if sent.is_array else (symbols,)
     if samples.shape[-1 - len(tail) : -1] != tail:
@@ -71,14 +65,14 @@ def _checked_echo(sent: SentBurst, echo: ArrayLike) -> np.ndarray:
 
 
 def _matched(wf: Waveform, samples: np.ndarray, spectra: np.ndarray) -> BurstArrays:
-    """The kernels' arrays from samples (bursts, outputs, K, samples) and w_k (bursts, K, M)."""
+    """Make the kernels' arrays from samples (bursts, outputs, K, samples) and w_k (bursts, K, M)."""
     count, outputs, symbols, length = samples.shape
     bursts, energies = blank_bursts(power(spectra), outputs), np.empty((count, outputs))
 
     def fill(some: slice) -> None:
         for row in range(some.start, some.stop):
             item, output = divmod(row, outputs)
-            with np.errstate(over="ignore", invalid="ignore"):  # an energy that overflows is refused later
+            with np.errstate(over="ignore", invalid="ignore"):  # An energy that overflows is refused later.
                 heard = samples_to_spectra(wf, samples[item, output].astype(complex, copy=False))
                 energies[item, output] = np.einsum("ij,ij", heard.view(float), heard.view(float))
                 heard *= spectra[item].conj()
@@ -96,20 +90,29 @@ def _matched(wf: Waveform, samples: np.ndarray, spectra: np.ndarray) -> BurstArr
 def _searched(
     geometry: Geometry, request: SearchRequest, samples: np.ndarray, spectra: np.ndarray
 ) -> Findings:
-    """A burst in which an extended body may have passed for a fast target is searched again, without aliases."""
-    found = search_bursts(geometry, request, _matched(geometry.wf, samples, spectra))
-    again = unproven_unfoldings(geometry, request, found).any(1)
-    if again.any():
-        bursts = _matched(geometry.wf, samples[again], spectra[again])
-        for whole, part in zip(found, search_bursts(geometry, request, bursts, unfolding=False), strict=True):
+    """Search bursts. One in which an extended body may have passed for a fast target is repeated without aliases."""
+    grid, rule = plan_search(geometry, request)
+
+    def search(rows: slice | np.ndarray, fold: float) -> Findings:
+        bursts = _matched(geometry.wf, samples[rows], spectra[rows])
+        found = blank_findings(len(bursts.totals), rule.most)
+        launch(
+            sense_bursts, len(bursts.totals), geometry.layout, grid, rule._replace(fold=fold), bursts, found
+        )
+        return found
+
+    found = search(slice(None), rule.fold)
+    is_unproven = unproven_unfoldings(geometry, request, found.places, np.nan_to_num(energies(found)))
+    if len(again := np.flatnonzero(is_unproven.any(1))):
+        for whole, part in zip(found, search(again, 0.0), strict=True):
             whole[again] = part
     return found
 
 
 def _in_units(geometry: Geometry, request: SearchRequest, found: Findings) -> Findings:
-    """With places and variances in metres and seconds, and α for β. What the burst lets one doubt is logged."""
+    """Convert places and variances to metres and seconds, and β to α. Log the burst's caveats."""
     places = found.places * geometry.units
-    noise = np.maximum(found.noise, np.finfo(float).tiny)  # an infinite bound stays so without noise
+    noise = np.maximum(found.noise, np.finfo(float).tiny)  # An infinite bound stays so without noise.
     variances = found.variances * noise[:, None, None] * geometry.units**2
     for notice in caveats(geometry, request, found):
         notify(notice.kind, notice.text)
@@ -186,10 +189,8 @@ def sense(
     (array([2. , 4.5]), array([ 1.5, -3. ]), array([ 0.3, -0.1]))
     """
     sent = SentBurst.checked(wf, bits, times, antennas, beams, clutter=clutter, accelerating=accelerating)
-    request, samples = (
-        SearchRequest(targets, false_alarm, max_targets, max_velocity),
-        _checked_echo(sent, echo),
-    )
+    request = SearchRequest(targets, false_alarm, max_targets, max_velocity)
+    samples = _checked_echo(sent, echo)
     batch = sent.batch(echo=samples.shape[:-3])
     rows = np.broadcast_to(samples, batch + samples.shape[-3:]).reshape(-1, *samples.shape[-3:])
     found, limits = blank_findings(len(rows), targets or max_targets), np.empty(len(rows))

@@ -15,19 +15,16 @@ from ..echoes import carrier_limits, check_radar, delay_window
 from ..sums import cell
 
 MAX_ANTENNAS = 1024
-MAX_BURST = 1 << 23  # symbols · antennas · subcarriers, which take 32 bytes each while they are searched
-
-
-def most_symbols(wf: Waveform, antennas: int) -> int:
-    return MAX_BURST // (antennas * padded(wf.shifts))
+# A burst holds so many values, symbols · antennas · subcarriers. Each takes 32 bytes while it is searched.
+MAX_BURST = 1 << 23
 
 
 def check_size(wf: Waveform, symbols: int, antennas: int) -> None:
     if symbols < 2:
         raise ValueError(f"a velocity needs at least 2 symbols, not {symbols}; estimate_range takes one")
-    if symbols > most_symbols(wf, antennas):
+    if symbols > (most := MAX_BURST // (antennas * padded(wf.shifts))):
         raise ValueError(
-            f"a burst holds at most {MAX_BURST} values, which is {most_symbols(wf, antennas)} symbols of this "
+            f"a burst holds at most {MAX_BURST} values, which is {most} symbols of this "
             f"waveform at {antennas} antenna{'s' if antennas > 1 else ''}, not {symbols}; split it into several"
         )
 
@@ -43,7 +40,7 @@ def check_carrier(wf: Waveform) -> None:
 
 
 def checked_times(times: ArrayLike) -> np.ndarray:
-    """The symbols' starts (..., K) in seconds."""
+    """Return the symbols' starts (..., K) in seconds."""
     given = checks.numeric("times", times, real=True)
     if given.ndim == 0:
         raise ValueError("times must hold each symbol's start in seconds, such as np.arange(64) * 2e-4")
@@ -86,7 +83,7 @@ class Geometry:
     Attributes:
         reach: The metres that one second of delay stands for: half the wave's speed for a range, and all of it
             for a path.
-        positions: The antennas' along their line, in carrier wavelengths. By default they are half of one apart.
+        positions: Where the antennas lie on their line, in carrier wavelengths. By default they are half of one apart.
     """
 
     wf: Waveform
@@ -116,24 +113,29 @@ class Geometry:
         """The kernels' unit of time, in seconds: the length of an even burst that resolves as well."""
         return math.sqrt(12 * np.var(self.times - self.times[0]))
 
-    @property
+    @functools.cached_property
     def units(self) -> np.ndarray:
         """What a place of the kernels is multiplied by to give metres, m/s, a sine and m/s²."""
         metres = self.reach * self.wf.duration
         return np.array([metres, metres / self.span, 1.0, 2 * metres / self.span**2])
 
-    @property
+    @functools.cached_property
     def resolution(self) -> np.ndarray:
-        """In those units."""
+        """A resolution cell along each axis, in metres, m/s, a sine and m/s²."""
         return self.layout.cells * self.units
 
     def fold(self, interval: float) -> float:
-        """The velocity that turns the carrier once in this many seconds."""
+        """Return the velocity that turns the carrier once in this many seconds."""
         return self.reach / (self.wf.carrier * interval)
 
     @functools.cached_property
+    def usual_fold(self) -> float:
+        """The velocity that turns the carrier once in the median interval."""
+        return self.fold(float(np.median(np.diff(self.times))))
+
+    @functools.cached_property
     def unambiguous_velocity(self) -> float:
-        """λ / (4 · the mean interval), for a range."""
+        """The fastest velocity that does not alias, which for a range is λ / (4 · the mean interval)."""
         return self.fold(float(np.ptp(self.times)) / (len(self.times) - 1)) / 2
 
     @property
@@ -144,7 +146,7 @@ class Geometry:
 
     @functools.cached_property
     def unambiguous_sine(self) -> float:
-        """Of the widest angle that has no grating lobe nearer to broadside. 0 for one antenna."""
+        """The sine of the widest angle that has no grating lobe nearer to broadside, or 0 for one antenna."""
         gaps = np.diff(np.sort(self.offsets))
         if not len(gaps):
             return 0.0
@@ -154,7 +156,7 @@ class Geometry:
     @functools.cached_property
     def layout(self) -> BurstLayout:
         window, elapsed = delay_window(self.wf), self.times - self.times[0]
-        offsets = 2 * self.offsets  # in half wavelengths
+        offsets = 2 * self.offsets  # These are in half wavelengths.
         steering, groups = np.zeros((0, self.antennas), complex), np.zeros(len(self.times), int)
         if self.beams is not None:
             steering = np.exp(-1j * np.pi * np.outer(np.sin(self.beams), offsets)) / math.sqrt(self.antennas)
@@ -162,7 +164,8 @@ class Geometry:
         cells = np.empty(AXES)
         aperture = np.ptp(offsets) * self.antennas / (self.antennas - 1) if self.antennas > 1 else 1.0
         cells[DELAY], cells[SINE] = cell(self.wf), 2 / aperture
-        cells[SPEED], cells[CURVE] = 1 / window.carrier, 2 / window.carrier  # half a turn at the burst's ends
+        # One cell of speed or of curve turns the carrier by half a turn at the burst's ends.
+        cells[SPEED], cells[CURVE] = 1 / window.carrier, 2 / window.carrier
         return BurstLayout(
             window=window,
             times=(elapsed - elapsed.mean()) / self.span,
@@ -179,7 +182,7 @@ class Geometry:
 def even_burst(
     wf: Waveform, symbols: int, interval: float, antennas: int, beams: int, *, clutter: bool
 ) -> Geometry:
-    """Symbols at an even interval, under so many beams in turn, whose sines divide -1 to 1 evenly."""
+    """Lay out symbols at an even interval, under so many beams in turn, whose sines divide -1 to 1 evenly."""
     symbols = checks.integer("symbols", symbols, 1, MAX_BURST)
     antennas = checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
     check_size(wf, symbols, antennas)

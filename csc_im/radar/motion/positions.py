@@ -9,16 +9,20 @@ from scipy import optimize, special
 
 from ...support import checks
 from .geometry import checked_angles
+from .searching import SURE
 
-_STARTS = 48  # of the fit; two ellipses cross at most 4 times, and three ellipsoids 8
-_AS_GOOD = 11.0  # of χ²: a position that fits no worse than this much is a rival, at odds above 1 in 250
-_DISTINCT = 16.0  # squared standard deviations between two positions
-_SINGULAR = 1e-10  # of the Fisher matrix's largest eigenvalue
-_IMPOSSIBLE = 1e-9  # the probability of a misfit, below which the measurements contradict each other
+# The fit runs from so many random starts. Two ellipses cross at most 4 times, and three ellipsoids 8 times.
+_STARTS = 48
+# A position whose χ² is within this of the best is a rival, since its odds are above 1 in 250.
+_AS_GOOD = 11.0
+# Two positions are distinct if their squared Mahalanobis distance is above this, which is four standard deviations.
+_DISTINCT = 16.0
+# The Fisher matrix is singular if its smallest eigenvalue is below this share of its largest.
+_SINGULAR = 1e-10
 
 
 class Position(NamedTuple):
-    """In metres, (dimensions,), and square metres, (dimensions, dimensions)."""
+    """A ``point`` (dimensions,) in metres, and its ``covariance`` (dimensions, dimensions) in square metres."""
 
     point: np.ndarray
     covariance: np.ndarray
@@ -39,14 +43,14 @@ class _Links:
         return ~np.isnan(self.measured)
 
     def _legs(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The lengths (2, links) and directions from both ends to the point, and its sine at each array."""
+        """Return the lengths (2, links) and directions from both ends to the point, and its sine at each array."""
         legs = point - np.array([self.transmitters, self.receivers])
         lengths = np.maximum(np.linalg.norm(legs, axis=-1), 1e-100)
         directions = legs / lengths[..., None]
         return lengths, directions, np.clip((directions[1] * self.axes).sum(-1), -1, 1)
 
     def misfits(self, point: np.ndarray) -> np.ndarray:
-        """In standard deviations."""
+        """Return the measurements' residuals at a point, in standard deviations."""
         lengths, _, sines = self._legs(point)
         paths = lengths.sum(0) - np.linalg.norm(self.transmitters - self.receivers, axis=-1)
         return ((np.r_[paths, np.arcsin(sines)] - self.measured) / self.deviations)[self.used]
@@ -66,7 +70,7 @@ def _vectors(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray
 
 
 def _measurements(name: str, values: ArrayLike, deviations: ArrayLike | None, links: int) -> np.ndarray:
-    """The values and their standard deviations, (2, links)."""
+    """Return the values and their standard deviations, (2, links)."""
     if deviations is None:
         raise ValueError(f"give {name}_uncertainties too, the standard deviation of each {name}")
     parts = [checks.numeric(f"{name}s", each, real=True, finite=False) for each in (values, deviations)]
@@ -82,7 +86,7 @@ def _measurements(name: str, values: ArrayLike, deviations: ArrayLike | None, li
 
 
 def _solutions(links: _Links) -> list[tuple[float, np.ndarray]]:
-    """The χ² and position that the fit reaches from each of many starts, best first."""
+    """Return the χ² and position that the fit reaches from each of many starts, best first."""
     ends = np.r_[links.transmitters, links.receivers]
     size = np.ptp(ends, axis=0).max() + np.nan_to_num(links.measured[: len(links.axes)]).max()
     starts = ends.mean(0) + size / 2 * np.random.default_rng(0).normal(size=(_STARTS, ends.shape[1]))
@@ -108,7 +112,7 @@ def _text(point: np.ndarray) -> str:
 
 def _choose(links: _Links, solutions: list[tuple[float, np.ndarray]], near: np.ndarray | None) -> Position:
     best, spare = solutions[0][0], links.used.sum() - links.axes.shape[1]
-    if special.chdtrc(max(spare, 1), best) < _IMPOSSIBLE:
+    if special.chdtrc(max(spare, 1), best) < SURE:
         raise ValueError(
             f"no position fits these measurements: the best is {best**0.5:.3g} standard deviations off. Check that "
             "they are of one target, that paths are those beyond the direct one, and their uncertainties"
@@ -136,7 +140,7 @@ def locate(
     facing: ArrayLike | None = None,
     near: ArrayLike | None = None,
 ) -> Position:
-    """The position that best fits one target's paths and angles, and its covariance.
+    """Return the position that best fits one target's paths and angles, and its covariance.
 
     A geometry that leaves a direction open, or in which a mirror image fits as well, is refused.
 

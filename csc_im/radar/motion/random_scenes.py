@@ -12,16 +12,17 @@ from ..echoes import check_ranges
 from .geometry import Geometry
 from .scenes import MEASURED
 
-PHASE_DRAW, LEVEL_DRAW, DRAWS = range(
-    3, 6
-)  # a target's uniform draws after those of its place, and their number
-_USUAL_RANGES = np.array([0.07, 0.9])  # of the window
-_USUAL_SPEED = 0.85  # of the largest velocity that is searched
+# A target takes three uniform draws for its place, and then one for its phase and one for its level.
+PHASE_DRAW, LEVEL_DRAW, DRAWS = range(3, 6)
+# The default target keeps clear of the search's edges. It lies within these shares of the window of ranges, this share
+# of the fastest velocity, and this angle.
+_USUAL_RANGES = np.array([0.07, 0.9])
+_USUAL_SPEED = 0.85
 _USUAL_ANGLE = math.radians(50)
 
 
 def usual_scene(geometry: Geometry, limit: float) -> tuple[Target, ...]:
-    """One target anywhere well inside what is searched."""
+    """Return one target anywhere well inside what is searched."""
     nearest, farthest, speed = (
         float(f"{value:.2g}") for value in (*_USUAL_RANGES * geometry.wf.max_range, _USUAL_SPEED * limit)
     )
@@ -40,7 +41,7 @@ def checked_scene(geometry: Geometry, scene: int | Target | Iterable[Target]) ->
 def draw_scenes(
     targets: tuple[Target, ...], fluctuating: bool, key: np.ndarray, first: int, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Ranges, velocities and sines (trials, targets, AXES), and gains of random phase (trials, targets)."""
+    """Draw ranges, velocities and sines (trials, targets, AXES), and gains of random phase (trials, targets)."""
     draws = frame_uniforms(key, first, count, DRAWS * len(targets)).reshape(count, len(targets), DRAWS)
     low, high = np.array([target.ends for target in targets]).reshape(-1, 2, 3).transpose(1, 0, 2)
     places = np.zeros((count, len(targets), AXES))

@@ -1,7 +1,7 @@
 """Moving scenes: their echoes, and the Cramér–Rao bound on what those tell."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ...channels.targets import MAX_TARGETS
 from ...kernels.motion.batches import bound_bursts, echo_bursts
 from ...kernels.motion.bursts import DELAY, SINE, SPEED, TOTALS, BurstArrays
 from ...kernels.runtime import batches
-from ...kernels.runtime.launch import launch, thread_count
+from ...kernels.runtime.launch import thread_count
 from ...kernels.runtime.rows import padded
 from ...support import checks
 from ...waveform.parameters import Waveform, noise_variance
@@ -20,11 +20,20 @@ from ...waveform.symbols import bits_to_spectra, spectra_to_samples
 from ..echoes import check_ranges, power
 from .geometry import MAX_ANTENNAS, Geometry, checked_angles, checked_beams, checked_times
 
-MEASURED = slice(DELAY, SINE + 1)  # the axes of a range, a velocity and an angle
+# These are the axes of a place that give a range, a velocity and an angle.
+MEASURED = slice(DELAY, SINE + 1)
 
 
 class Uncertainties(NamedTuple):
-    """Standard deviations (..., targets): in metres, metres a second and radians."""
+    """The standard deviations of targets' estimates, as ``sense`` and ``motion_bound`` give them.
+
+    Each has the shape (..., targets), and is infinite where the echo does not determine the quantity.
+
+    Attributes:
+        ranges: The ranges' standard deviations, in metres.
+        velocities: The radial velocities' standard deviations, in m/s.
+        angles: The angles' standard deviations, in radians.
+    """
 
     ranges: np.ndarray
     velocities: np.ndarray
@@ -61,7 +70,7 @@ class SentBurst:
                 f"not {bits.shape}"
             )
         sent = cls(wf, bits, starts, antennas, checked_beams(beams, symbols, antennas), **fit)
-        sent.geometry(np.arange(symbols, dtype=float))  # which refuses what no times could mend
+        sent.geometry(np.arange(symbols, dtype=float))  # This refuses what no times could mend.
         return sent
 
     @property
@@ -76,7 +85,7 @@ class SentBurst:
         return checks.common_shape(**others, bits=self.bits.shape[:-2], times=self.times.shape[:-1])
 
     def pieces(self, batch: tuple[int, ...]) -> Iterator[tuple[slice, Geometry, np.ndarray]]:
-        """The flattened batch in slices that share their times, each with its geometry and its w_k."""
+        """Yield the flattened batch in slices that share their times, each with its geometry and its w_k."""
         words, symbols = checks.as_rows(self.bits, batch, axes=2), self.times.shape[-1]
         if self.times.size > symbols:
             for item, times in enumerate(checks.as_rows(self.times, batch)):
@@ -88,32 +97,33 @@ class SentBurst:
 
 
 def blank_bursts(weights: np.ndarray, outputs: int) -> BurstArrays:
-    """The kernels' arrays for bursts with these |w|² (bursts, K, M), and nothing heard."""
-    count, symbols, shifts = weights.shape
-    rows = np.zeros((count, symbols, padded(shifts)))
+    """Make the kernels' arrays for bursts with these |w|² (..., K, M), in which nothing is heard."""
+    *batch, symbols, shifts = weights.shape
+    rows = np.zeros((*batch, symbols, padded(shifts)))
     rows[..., :shifts] = weights
     return BurstArrays(
-        np.zeros((count, outputs, symbols, 2, padded(shifts))), rows, np.zeros((count, TOTALS))
+        np.zeros((*batch, outputs, symbols, 2, padded(shifts))), rows, np.zeros((*batch, TOTALS))
     )
 
 
-def responses(
-    geometry: Geometry, places: np.ndarray, betas: np.ndarray, threads: int | None = None
-) -> np.ndarray:
-    """H (bursts, outputs, K, M) of targets given as the kernels have them."""
-    shifts = geometry.wf.shifts
-    bursts = blank_bursts(np.broadcast_to(1.0, (len(places), len(geometry.times), shifts)), geometry.outputs)
-    launch(echo_bursts, len(places), geometry.layout, bursts, places, betas, threads=threads)
-    return bursts.matched[..., 0, :shifts] + 1j * bursts.matched[..., 1, :shifts]
+def _on_threads(
+    kernel: Callable[..., None], geometry: Geometry, bursts: BurstArrays, *rows: np.ndarray
+) -> None:
+    """Share a kernel's bursts among the threads. The ``rows`` are its other arguments, with a row for each burst."""
+
+    def work(some: slice) -> None:
+        kernel(geometry.layout, BurstArrays(*(each[some] for each in bursts)), *(each[some] for each in rows))
+
+    batches.on_threads(work, len(bursts.weights), bursts.weights[0].size * geometry.antennas)
 
 
 def carrier_phases(geometry: Geometry, places: np.ndarray) -> np.ndarray:
-    """β / α."""
+    """Return β / α, the carrier's phase at each place's delay."""
     return np.exp(-2j * np.pi * (geometry.layout.window.carrier * places[..., DELAY] % 1))
 
 
 def deviations(places: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Standard deviations (..., AXES) with the sine's turned into the angle's."""
+    """Return standard deviations (..., AXES), with the sine's turned into the angle's."""
     spreads = np.sqrt(variances)
     with np.errstate(divide="ignore", invalid="ignore"):
         spreads[..., SINE] /= np.sqrt(np.maximum(1 - places[..., SINE] ** 2, 0))
@@ -123,7 +133,7 @@ def deviations(places: np.ndarray, variances: np.ndarray) -> np.ndarray:
 def _checked_scene(
     sent: SentBurst, ranges: ArrayLike, velocities: ArrayLike, angles: ArrayLike, gains: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
-    """Ranges, velocities and sines (bursts, targets, AXES), gains (bursts, targets), and the batch shape."""
+    """Return ranges, velocities and sines (bursts, targets, AXES), gains (bursts, targets), and the batch shape."""
     ranges = np.atleast_1d(checks.numeric("ranges", ranges, real=True))
     velocities, gains = checks.numeric("velocities", velocities, real=True), checks.numeric("gains", gains)
     sines = np.sin(checked_angles("angles", angles))
@@ -152,7 +162,7 @@ def motion_echo(
     antennas: int = 1,
     beams: ArrayLike | None = None,
 ) -> np.ndarray:
-    """The noiseless echo of a burst whose symbols carry ``bits`` (..., K, p), in the shape that ``sense`` takes.
+    """Return the noiseless echo of a burst that carries ``bits`` (..., K, p), in the shape that ``sense`` takes.
 
     H[a, n, k] = Σ α exp(-j2π (f_c + k/T) (2 r(t_n) - x_a sin θ) / c), where r(t) = r + v (t - the mean time).
     A target stands still within each symbol. ``add_noise`` adds the noise of one antenna or beam.
@@ -175,8 +185,9 @@ def motion_echo(
     shape = (*([sent.antennas] if sent.is_array else []), sent.times.shape[-1], wf.samples_per_symbol)
     echo = np.empty((len(scene), *shape), complex)
     for some, geometry, spectra in sent.pieces(batch):
-        places = scene[some] / geometry.units
-        heard = responses(geometry, places, alphas[some] * carrier_phases(geometry, places))
+        places, bursts = scene[some] / geometry.units, blank_bursts(np.ones(spectra.shape), geometry.outputs)
+        _on_threads(echo_bursts, geometry, bursts, places, alphas[some] * carrier_phases(geometry, places))
+        heard = bursts.matched[..., 0, : wf.shifts] + 1j * bursts.matched[..., 1, : wf.shifts]
         echo[some] = spectra_to_samples(wf, heard * spectra[:, None]).reshape(-1, *shape)
     return echo.reshape(*batch, *shape)
 
@@ -195,7 +206,7 @@ def motion_bound(
     beams: ArrayLike | None = None,
     clutter: bool = False,
 ) -> Uncertainties:
-    """The Cramér–Rao bound on the standard deviations of ``ranges``, ``velocities`` and ``angles``.
+    """Return the Cramér–Rao bound on the standard deviations of ``ranges``, ``velocities`` and ``angles``.
 
     It comes from the full Fisher matrix of those and the complex gains, and with ``clutter`` of an unknown still
     response too. The SNR is that of one symbol at one antenna, for a gain of 1. What the echo does not determine
@@ -206,20 +217,18 @@ def motion_bound(
     >>> print(f"{bound.ranges[0]:.1e} m, {bound.velocities[0]:.1e} m/s")
     2.9e-06 m, 2.3e-05 m/s
     """
-    sent, variance = (
-        SentBurst.checked(wf, bits, times, antennas, beams, clutter=clutter),
-        noise_variance(wf, snr_db=snr_db),
-    )
+    sent = SentBurst.checked(wf, bits, times, antennas, beams, clutter=clutter)
+    variance = noise_variance(wf, snr_db=snr_db)
     scene, alphas, batch = _checked_scene(sent, ranges, velocities, angles, gains)
     count = checks.integer("the number of targets", scene.shape[1], 1, MAX_TARGETS)
     variances = np.empty(scene.shape)
     for some, geometry, spectra in sent.pieces(batch):
         places, bursts = scene[some] / geometry.units, blank_bursts(power(spectra), 0)
         betas = alphas[some] * carrier_phases(geometry, places)
-        launch(bound_bursts, len(places), geometry.layout, bursts, places, betas, variances[some])
+        _on_threads(bound_bursts, geometry, bursts, places, betas, variances[some])
         variances[some] *= variance * geometry.units**2
     told = scene if sent.antennas > 1 else scene[..., :SINE]
-    variances[(told[:, :, None] == told[:, None]).all(-1).sum(-1) > 1] = math.inf  # two that coincide
+    variances[(told[:, :, None] == told[:, None]).all(-1).sum(-1) > 1] = math.inf  # Two targets coincide.
     if clutter:
         variances[scene[..., SPEED] == 0] = math.inf
     return Uncertainties(

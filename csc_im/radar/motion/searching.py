@@ -1,18 +1,18 @@
 """Where a burst is searched for targets, and how high a peak must be there to count."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...channels.targets import MAX_TARGETS
-from ...kernels.motion.batches import Findings, sense_bursts
-from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, BurstArrays, BurstLayout
+from ...kernels.motion.batches import Findings
+from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED, BurstLayout
 from ...kernels.motion.keystone import Axis, make_axis
 from ...kernels.motion.maps import sum_tones
 from ...kernels.motion.scan import ScanGrid
 from ...kernels.motion.search import StopRule
-from ...kernels.runtime.launch import launch
 from ...kernels.runtime.rows import padded
 from ...support import checks
 from ...support.notices import Refusal
@@ -20,14 +20,18 @@ from ..echoes import power, scan_plan
 from ..sums import wrapped
 from .geometry import MAX_BURST, Geometry
 
-_LEVEL_STEPS = 12  # of the iteration for a threshold, each of which gains about a digit
-_STEP = 0.5  # of the grid of speeds and of sines, in resolution cells
-_MOST_SCANNED = 4 * MAX_BURST  # speeds · antennas · subcarriers
-_BEYOND = 0.5  # resolution cells past a limit of velocity, from which a target is left out
-_WIDEST = 8  # times the unambiguous velocity, to which uneven times widen the scan
-SURE = 1e-9  # a false-alarm probability
-_SMEAR_MARGIN = 2.0  # cells around a smeared peak, which hold its main lobe
-BLIND = 0.01  # of the energy that a target has at best; where it has less, none is sought
+# The iteration for a threshold takes so many steps, each of which gains about a digit.
+_LEVEL_STEPS = 12
+# The grids of speeds and of sines have a step of so many resolution cells.
+_STEP = 0.5
+# Uneven times widen the scan to at most so many times the unambiguous velocity, which bounds the work.
+_WIDEST = 8
+# A peak is beyond doubt if noise would pass it with this probability.
+SURE = 1e-9
+# A smeared peak is taken to reach so many cells beyond its smear, which holds its main lobe.
+_SMEAR_MARGIN = 2.0
+# No target is sought where the beams or the clutter removal leave it less than this share of its energy.
+BLIND = 0.01
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class SearchRequest:
 
 
 def mean_tones(times: np.ndarray, frequencies: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """The weighted mean of exp(j2π f t) over the times, at evenly spaced f."""
+    """Return the weighted mean of exp(j2π f t) over the times, at evenly spaced f."""
     spacing = frequencies[1] - frequencies[0] if len(frequencies) > 1 else 0.0
     weights = np.ones(len(times)) if weights is None else weights
     sums = np.zeros((2, padded(len(frequencies))))
@@ -63,7 +67,7 @@ def mean_tones(times: np.ndarray, frequencies: np.ndarray, weights: np.ndarray |
 
 
 def _shares(layout: BurstLayout, speeds: np.ndarray, sines: np.ndarray) -> np.ndarray:
-    """A unit target's energy over Σ|w|², with the beams' patterns and without what the clutter takes of it."""
+    """Return a unit target's energy over Σ|w|², after the beams' patterns and the removal of clutter."""
     carrier, shares = layout.window.carrier, np.zeros((len(speeds), len(sines)))
     arrivals = np.exp(-2j * np.pi * carrier * np.outer(layout.antennas, sines))
     for symbols in np.split(layout.order, layout.edges[1:-1]):
@@ -78,23 +82,20 @@ def _shares(layout: BurstLayout, speeds: np.ndarray, sines: np.ndarray) -> np.nd
 
 
 def _fastest_scanned(geometry: Geometry) -> float:
-    rows = _MOST_SCANNED // (geometry.antennas * geometry.wf.shifts)
+    """Return the velocity at which a scan's arrays are four times the size of the largest burst."""
+    rows = 4 * MAX_BURST // (geometry.antennas * geometry.wf.shifts)
     return rows // 2 * _STEP * geometry.resolution[SPEED]
 
 
-def usual_fold(geometry: Geometry) -> float:
-    """The velocity that turns the carrier once in the usual interval."""
-    return geometry.fold(float(np.median(np.diff(geometry.times))))
-
-
 def scanned_velocity(geometry: Geometry, limit: float) -> float:
-    """A scan covers all that the usual interval tells apart, or a faster target's sidelobes would be taken."""
+    """Widen a limit to all that the usual interval tells apart, or a faster target's sidelobes would be counted."""
     widest = min(_WIDEST * geometry.unambiguous_velocity, _fastest_scanned(geometry) / 2)
-    return max(limit, min(usual_fold(geometry) / 2, widest))
+    return max(limit, min(geometry.usual_fold / 2, widest))
 
 
+@functools.lru_cache(maxsize=8)
 def speed_axis(geometry: Geometry, limit: float, cells: float = _STEP) -> Axis:
-    """The grid of velocities up to ±``limit``, in steps of so many resolution cells at most."""
+    """Return the grid of velocities up to ±``limit``, in steps of so many resolution cells at most."""
     layout, step = geometry.layout, _STEP * geometry.resolution[SPEED]
     if limit > _fastest_scanned(geometry):
         raise Refusal(
@@ -104,14 +105,9 @@ def speed_axis(geometry: Geometry, limit: float, cells: float = _STEP) -> Axis:
     return make_axis(layout.times, max(limit, step) / geometry.units[SPEED], cells * layout.cells[SPEED])
 
 
-def _make_field(geometry: Geometry, limit: float) -> ScanGrid:
-    layout, speeds = geometry.layout, speed_axis(geometry, limit)
-    sines = make_axis(layout.antennas, geometry.unambiguous_sine, _STEP * layout.cells[SINE])
-    return ScanGrid(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
-
-
+@functools.lru_cache(maxsize=32)
 def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
-    """The energy over σ² that the highest peak of a burst's noise passes with this probability."""
+    """Return the energy over σ² that the highest peak of a burst's noise passes with this probability."""
     layout, wf = geometry.layout, geometry.wf
     spectrum, carrier = power(wf.coefficients), layout.window.carrier
     spread = math.sqrt(spectrum @ (wf.subcarriers - spectrum @ wf.subcarriers) ** 2)
@@ -122,7 +118,7 @@ def noise_level(geometry: Geometry, limit: float, false_alarm: float) -> float:
 
 
 def level_in_box(delay: float, speed: float, sine: float, false_alarm: float) -> float:
-    """The same for a search whose sides are measured by how far the matched filter's phase turns along them.
+    """Return ``noise_level`` for a box whose sides are the radians that the matched filter's phase turns along them.
 
     Peaks above a high level are as many as the Euler characteristic of what lies above it, whose mean is known
     for a χ² field in a box.
@@ -135,44 +131,50 @@ def level_in_box(delay: float, speed: float, sine: float, false_alarm: float) ->
         volume = delay * speed * sine * (2 * level - 3) * crossing / (2 * math.pi)
         return math.log(1 + edges + faces + volume) - level - math.log(-math.log1p(-false_alarm))
 
-    lowest = 1.5  # below this the characteristic counts holes too
+    lowest = 1.5  # Below this level the characteristic counts holes too.
     level = lowest
-    for _ in range(_LEVEL_STEPS):  # the excess falls with a slope near -1
+    for _ in range(_LEVEL_STEPS):  # The excess falls with a slope near -1.
         level = max(lowest, level + excess(level))
     return level
 
 
-def plan_search(geometry: Geometry, request: SearchRequest) -> tuple[ScanGrid, StopRule]:
-    """Only a limit on a known number of targets narrows the scan, and keeps it from trying aliases."""
-    if geometry.beams is not None and len(geometry.layout.edges) < 3:
-        raise ValueError("one beam cannot tell an angle; sweep at least two, or leave out antennas and beams")
-    limit, counting = request.limit(geometry), request.targets is None
-    is_open = counting or request.max_velocity is None
-    search = StopRule(
+def stop_rule(geometry: Geometry, request: SearchRequest, unfolds: bool) -> StopRule:
+    return StopRule(
         most=int(request.targets or request.max_targets),
-        counting=counting,
-        level=noise_level(geometry, limit, request.false_alarm),
+        counting=request.targets is None,
+        level=noise_level(geometry, request.limit(geometry), request.false_alarm),
         depth=10 ** (-request.dynamic_range_db / 10),
-        fold=usual_fold(geometry) / geometry.units[SPEED] if is_open else 0.0,
+        fold=geometry.usual_fold / geometry.units[SPEED] if unfolds else 0.0,
     )
-    return _make_field(geometry, scanned_velocity(geometry, limit) if is_open else limit), search
+
+
+def plan_search(geometry: Geometry, request: SearchRequest) -> tuple[ScanGrid, StopRule]:
+    """Plan a search. Only a limit on a known number of targets narrows the scan, and keeps it from trying aliases."""
+    layout, limit = geometry.layout, request.limit(geometry)
+    if geometry.beams is not None and len(layout.edges) < 3:
+        raise ValueError("one beam cannot tell an angle; sweep at least two, or leave out antennas and beams")
+    is_open = request.targets is None or request.max_velocity is None
+    speeds = speed_axis(geometry, scanned_velocity(geometry, limit) if is_open else limit)
+    sines = make_axis(layout.antennas, geometry.unambiguous_sine, _STEP * layout.cells[SINE])
+    grid = ScanGrid(speeds, sines, scan_plan(geometry.wf), _shares(layout, speeds.values, sines.values))
+    return grid, stop_rule(geometry, request, is_open)
 
 
 def is_sure(geometry: Geometry, request: SearchRequest, snr: np.ndarray | float) -> np.ndarray:
-    """Whether energies over σ² are beyond all doubt of being noise."""
+    """Tell which energies over σ² are beyond all doubt of being noise."""
     return np.greater(snr, noise_level(geometry, request.limit(geometry), SURE))
+
+
+def is_too_fast(geometry: Geometry, request: SearchRequest, speeds: np.ndarray) -> np.ndarray:
+    """Tell which speeds, in the kernels' units, are more than half a resolution cell beyond the limit."""
+    return np.abs(speeds) > request.limit(geometry) / geometry.units[SPEED] + geometry.layout.cells[SPEED] / 2
 
 
 def is_unwanted(
     geometry: Geometry, request: SearchRequest, speeds: np.ndarray, snr: np.ndarray | float
 ) -> np.ndarray:
-    """Which counted targets are faster than the user's limit, or than the default one without being sure."""
-    beyond = (
-        np.abs(speeds) * geometry.units[SPEED]
-        > request.limit(geometry) + _BEYOND * geometry.resolution[SPEED]
-    )
-    if request.targets or not beyond.any():
-        return np.zeros_like(beyond)
+    """Tell which counted targets are faster than the user's limit, or than the default one without being sure."""
+    beyond = is_too_fast(geometry, request, speeds) & (request.targets is None)
     return beyond if request.max_velocity else beyond & ~is_sure(geometry, request, snr)
 
 
@@ -187,46 +189,36 @@ def blank_findings(bursts: int, most: int) -> Findings:
 
 
 def energies(found: Findings) -> np.ndarray:
-    """What each target would explain alone, (bursts, most)."""
+    """Return the energy (bursts, most) that each target would explain alone."""
     return power(found.gains) * np.einsum("...ii->...i", found.overlaps).real
 
 
-def unproven_unfoldings(geometry: Geometry, request: SearchRequest, found: Findings) -> np.ndarray:
-    """Which targets (bursts, most) lie beyond the scan on evidence that an extended body could have given.
+def range_walks(geometry: Geometry, request: SearchRequest, speeds: np.ndarray) -> np.ndarray:
+    """Return the range cells by which each speed walks further than its alias does, or 0 if it is within the scan."""
+    cells, fold = geometry.layout.cells, geometry.usual_fold / geometry.units[SPEED]
+    scanned = scanned_velocity(geometry, request.limit(geometry)) / geometry.units[SPEED]
+    return np.abs(np.rint(speeds / fold)) * fold / cells[DELAY] * (np.abs(speeds) > scanned + cells[SPEED])
+
+
+def unproven_unfoldings(
+    geometry: Geometry, request: SearchRequest, places: np.ndarray, strengths: np.ndarray
+) -> np.ndarray:
+    """Tell which returns (..., returns) lie beyond the scan on evidence that an extended body could have given.
 
     An alias differs from the true velocity only in its range walk. The parts of a slow body lie at several ranges
     and Doppler shifts too, and a long walk can string them together. So the energy that the walk explains must
     exceed that of all other returns in the cells over which it smears the folded peak.
     """
-    cells, fold = geometry.layout.cells, usual_fold(geometry) / geometry.units[SPEED]
-    delays, speeds = found.places[..., DELAY], found.places[..., SPEED]
-    scanned = scanned_velocity(geometry, request.limit(geometry)) / geometry.units[SPEED]
-    walks = np.abs(np.rint(speeds / fold)) * fold / cells[DELAY] * (np.abs(speeds) > scanned + cells[SPEED])
-    in_delay = np.abs(delays[:, :, None] - delays[:, None]) / cells[DELAY]
-    in_speed = np.abs(wrapped((speeds[:, :, None] - speeds[:, None]) / fold)) * fold / cells[SPEED]
+    cells, fold = geometry.layout.cells, geometry.usual_fold / geometry.units[SPEED]
+    walks = range_walks(geometry, request, places[..., SPEED])
+    apart = places[..., None, :] - places[..., None, :, :]
+    in_delay = np.abs(wrapped(apart[..., DELAY])) / cells[DELAY]
+    in_speed = np.abs(wrapped(apart[..., SPEED] / fold)) * fold / cells[SPEED]
     within = np.maximum(in_delay, in_speed) < walks[..., None] / 2 + _SMEAR_MARGIN
-    strengths = np.nan_to_num(energies(found))
-    others = (within * strengths[:, None]).sum(-1) - strengths
+    others = (within * strengths[..., None, :]).sum(-1) - strengths
     return (walks > 0) & (others > strengths * (1 - match_despite_walk(walks) ** 2))
 
 
 def match_despite_walk(cells: np.ndarray) -> np.ndarray:
-    """About the amplitude that a matched filter keeps of a target whose walk it misses by so many cells."""
+    """Return about the amplitude that a matched filter keeps of a target whose walk it misses by so many cells."""
     return 1 / np.sqrt(1 + (math.pi * cells / 6) ** 2)
-
-
-def search_bursts(
-    geometry: Geometry,
-    request: SearchRequest,
-    bursts: BurstArrays,
-    threads: int | None = None,
-    unfolding: bool = True,
-) -> Findings:
-    """The targets of some bursts, whose arrays are overwritten, in the kernels' units."""
-    field, search = plan_search(geometry, request)
-    search = search if unfolding else search._replace(fold=0.0)
-    findings = blank_findings(len(bursts.totals), search.most)
-    launch(
-        sense_bursts, len(bursts.totals), geometry.layout, field, search, bursts, findings, threads=threads
-    )
-    return findings

@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.motion.batches import demodulate
 from ...kernels.motion.bursts import AXES, DELAY, SINE, SPEED
-from ...radar.motion.scenes import MEASURED, responses
+from ...radar.echoes import power
+from ...radar.motion.scenes import MEASURED
 from .search import Clean
 
-_TAPER_SPREAD = 2.0  # the tapered fit's standard deviation, in those of the untapered
-_DISAGREEMENT = 6.5  # of the latter, which is four standard deviations of the difference between the two
-_SIGNIFICANT = 9.2  # energy over the noise, which one complex dimension passes once in 10 000
-_WIDEST = 1.0  # cell; a wider return has more than one peak
+# The tapered fit's standard deviation is about so many times that of the untapered one.
+_TAPER_SPREAD = 2.0
+# The two fits disagree at so many of the untapered fit's standard deviations, which is four of their difference's.
+_DISAGREEMENT = 6.5
+# The noise in one complex dimension passes so many times its mean energy once in 10 000.
+_SIGNIFICANT = 9.2
 
 
 class Returns(NamedTuple):
@@ -25,55 +29,56 @@ class Returns(NamedTuple):
     noises: np.ndarray
 
 
-def _width(residual: np.ndarray, weights: np.ndarray, across: np.ndarray, noise: float) -> float:
-    """The rms width in cells that a return of gain 1 shows in its residual along one axis, which spans ±½.
+def _width(residuals: np.ndarray, weights: np.ndarray, across: np.ndarray, noises: np.ndarray) -> np.ndarray:
+    """Return the rms widths in cells that returns of gain 1 show in their residuals along one axis, which spans ±½.
 
-    Parts that lie d cells from the centre multiply it by exp(-j2πdx) ≈ 1 - j2πdx - 2π²d²x². A point target's place
-    cannot take up a tilt of the amplitude, or a curvature.
+    Parts that lie d cells from the centre multiply a return by exp(-j2πdx) ≈ 1 - j2πdx - 2π²d²x². A point target's
+    place cannot take up a tilt of the amplitude, or a curvature. A return wider than a cell has several peaks.
     """
-    used = weights > 0
-    if used.sum() < 2:
-        return 0.0
-    roots = np.sqrt(weights[used])
-    basis, triangle = np.linalg.qr(
-        np.vander(across[used], min(3, used.sum()), increasing=True) * roots[:, None]
-    )
-    parts = basis.T @ (residual[used] / roots)
-    sizes = np.abs(parts / triangle.diagonal()) * (np.abs(parts) ** 2 > _SIGNIFICANT * noise)
-    tilt, curvature = sizes[1], sizes[2:].sum()  # two points have none
-    return min(_WIDEST, max(tilt / (2 * math.pi), math.sqrt(curvature / 2) / math.pi))
+    terms = min(3, int(np.count_nonzero(weights)))
+    if terms < 2:
+        return np.zeros(len(residuals))
+    powers = across ** np.arange(terms)[:, None]
+    # This matrix turns the powers into polynomials that are orthonormal under the weights.
+    whitening = np.linalg.inv(np.linalg.qr((powers * np.sqrt(weights)).T, mode="r")).T
+    parts = power(residuals @ (whitening @ powers).T)
+    sizes = np.sqrt(parts) * np.abs(whitening.diagonal()) * (parts > _SIGNIFICANT * noises[:, None])
+    tilt, curvature = sizes[:, 1], sizes[:, 2:].sum(1)
+    return np.minimum(np.maximum(tilt / 2, np.sqrt(curvature / 2)) / math.pi, 1)
 
 
-def _widths(search: Clean, place: np.ndarray, gain: complex, noise: float) -> np.ndarray:
-    geometry, layout, shifts = search.geometry, search.geometry.layout, search.geometry.wf.shifts
-    planar, weights = search.efficient.residual[..., :shifts], search.plain.burst.weights[:, :shifts]
-    inverse = responses(geometry, place[None, None], np.array([[1 / gain.conjugate()]]), threads=1)[0].conj()
-    residual = (planar[:, :, 0] + 1j * planar[:, :, 1]) * inverse
-    carrier, antennas = layout.window.carrier, geometry.antennas
+def _widths(search: Clean, places: np.ndarray, gains: np.ndarray, noises: np.ndarray) -> np.ndarray:
+    """Return the widths (returns, AXES) of some of the fitted returns, in the units of their places."""
+    geometry, layout, residual = search.geometry, search.geometry.layout, search.efficient.residual
+    planar = np.zeros((len(places), *residual.matched.shape[2:]))
+    by_row = np.empty((len(places), *residual.matched.shape[:2]), complex)
+    demodulate(layout, residual, places, planar, by_row)
+    carrier, antennas, shifts = layout.window.carrier, geometry.antennas, geometry.wf.shifts
+    by_subcarrier, over_time = (planar[:, 0] + 1j * planar[:, 1])[:, :shifts], residual.weights.sum(1)
     axes = (
-        (DELAY, residual.sum((0, 1)), antennas * weights.sum(0), geometry.wf.subcarriers),
-        (SPEED, residual.sum((0, 2)), antennas * weights.sum(1), carrier * layout.times),
-        (SINE, residual.sum((1, 2)), np.full(antennas, weights.sum()), carrier * layout.antennas),
+        (DELAY, by_subcarrier, antennas * residual.weights.sum(0)[:shifts], geometry.wf.subcarriers),
+        (SPEED, by_row.sum(1), antennas * over_time, carrier * layout.times),
+        (SINE, by_row.sum(2), np.full(antennas, over_time.sum()), carrier * layout.antennas),
     )
-    widths, cells = np.zeros(AXES), layout.cells
-    for axis, summed, along, coordinates in axes:
-        widths[axis] = _width(summed, along, coordinates * cells[axis], noise / abs(gain) ** 2) * cells[axis]
-    return widths
+    widths, noises = np.zeros((len(places), AXES)), noises / power(gains)
+    for axis, summed, weights, coordinates in axes:
+        widths[:, axis] = _width(summed / gains[:, None], weights, coordinates * layout.cells[axis], noises)
+    return widths * layout.cells
 
 
 def assess(search: Clean) -> Returns:
-    """The untapered estimates at their Cramér–Rao bound, where the model holds. Two tests show where it does not.
+    """Return the untapered estimates at their Cramér–Rao bound, unless one of two tests shows that the model fails.
 
     A return whose untapered place is far from its tapered one has been pulled by something that was not fitted, and
-    keeps the tapered one (Hausman's test). And one that is wider than a point, as an unresolved pair is, is no surer
+    keeps the tapered one (Hausman's test). One that is wider than a point, as an unresolved pair is, is no surer
     than its width.
     """
     fit, robust = search.efficient, search.robust
-    noises = search.noise_at(robust)
+    noises = search.noise_at(robust).energies / search.tapered.loss
     deviations, apart = np.sqrt(fit.variances * noises[:, None]), np.abs(fit.places - robust)
     is_pulled = (apart > _DISAGREEMENT * deviations)[:, MEASURED].any(1, keepdims=True)
     deviations = np.where(is_pulled, np.hypot(_TAPER_SPREAD * deviations, apart), deviations)
-    for index in np.flatnonzero(fit.energies > _SIGNIFICANT * noises):
-        widths = _widths(search, fit.places[index], complex(fit.gains[index]), noises[index])
-        deviations[index] = np.hypot(deviations[index], widths)
+    if (clear := fit.energies > _SIGNIFICANT * noises).any():
+        widths = _widths(search, fit.places[clear], fit.gains[clear], noises[clear])
+        deviations[clear] = np.hypot(deviations[clear], widths)
     return Returns(np.where(is_pulled, robust, fit.places), deviations, fit.gains, fit.energies, noises)

@@ -23,8 +23,7 @@ from ...support.text import read_text
 from ...support.writing import FilePath
 from ...waveform.parameters import Waveform, noise_variance
 from ...waveform.symbols import bits_to_spectra
-from ..detection.doubts import BLIND_CELLS
-from ..estimate import ChannelEstimate
+from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate
 from ..pipeline import OnBurst, Options, Sensing, run
 from ..source import Source
 
@@ -40,7 +39,7 @@ def _has_direct_path(wf: Waveform, steps: list[Rays]) -> bool:
         [np.array([rays.delays, rays.phases, rays.gains_db])[:, rays.delays.argmin()] for rays in steps]
     )
     spread = np.median([np.ptp(rays.delays) for rays in steps])
-    return not np.ptp(firsts, axis=0).any() or bool(spread > BLIND_CELLS / wf.bandwidth)
+    return not np.ptp(firsts, axis=0).any() or bool(spread > MAIN_LOBE_CELLS / wf.bandwidth)
 
 
 class _TracedAir:

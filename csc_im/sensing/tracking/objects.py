@@ -17,7 +17,8 @@ from ..detections import Detection
 _NUMBERS = operator.attrgetter(
     "distance", "rate", "angle", "distance_uncertainty", "rate_uncertainty", "angle_uncertainty", "gain_db", "snr_db"
 )  # fmt: skip
-_SURE = 3.0  # standard deviations, by which two returns may seem further apart than they are
+# Noise may make two returns seem further apart than they are by so many standard deviations.
+_SURE = 3.0
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,10 @@ class Measurements:
     """Points in distance, rate and, if there is one, angle.
 
     Attributes:
-        values, variances: (returns, 2 or 3).
-        powers, snrs: As ratios.
-        extents: In metres, from the nearest part to the farthest.
-        counts: The detections that each is made of.
+        values, variances: The coordinates (returns, 2 or 3), and their variances.
+        powers, snrs: The gains and the SNRs, as ratios of power.
+        extents: The metres from each point's nearest part to its farthest.
+        counts: The number of detections that each point is made of.
     """
 
     values: np.ndarray
@@ -52,7 +53,7 @@ def as_measurements(detections: Sequence[Detection], axes: int) -> Measurements:
 
 
 def group(returns: Measurements, size: float, rate_spread: float, apart: Collection[int] = ()) -> list[int]:
-    """For each return, the number of the one that leads its object. Those ``apart`` lead their own."""
+    """List for each return the index of the one that leads its object. Those in ``apart`` lead their own."""
     values, variances, leaders = returns.values, returns.variances, list(range(len(returns)))
     if not size or len(returns) < 2:
         return leaders
@@ -70,7 +71,7 @@ def group(returns: Measurements, size: float, rate_spread: float, apart: Collect
 
 
 def merged(returns: Measurements, leaders: list[int]) -> Measurements:
-    """Each object at its centre of power. That wanders among its parts, so their scatter adds to its variance."""
+    """Put each object at its centre of power. That wanders among its parts, so their scatter adds to its variance."""
     if len(set(leaders)) == len(returns):
         return returns
     members = np.equal.outer(sorted(set(leaders)), leaders)

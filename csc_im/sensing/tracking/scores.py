@@ -5,31 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_DETECTED = 0.9  # the probability that a target is seen in a burst
-_STAYING = (
-    0.3  # the share of the odds on a track that is left after each miss, since its target may have gone
-)
-_CONFIRMING = math.log(1000)  # so that about one false alarm in a thousand makes a track
-# In metres, m/s and radians. False alarms that crowd closer than this are parts of a body, and say nothing of noise.
+# A target is taken to be detected in a burst with this probability.
+_DETECTED = 0.9
+# Each miss leaves this share of the odds on a track, since its target may have gone.
+_STAYING = 0.3
+# A track is confirmed at this score, which about one false alarm in a thousand reaches.
+_CONFIRMING = math.log(1000)
+# False alarms are taken to spread over at least so many metres, m/s and radians. Closer ones are parts of a body.
 _LEAST_SPANS = 10.0, 2.0, 1.0
+# The density of false alarms is at least this, so that its logarithm is finite before the first one.
 _LEAST_DENSITY = 1e-12
 
 
 @dataclass(eq=False)
 class TrackScore:
-    """What is known of one track besides its state. A burst that overlaps the last counts as its fresh share."""
+    """What is known of one track besides its state. A burst counts only as the share of it that is not in the last."""
 
-    number: int | None = None  # once it is confirmed
+    number: int | None = None  # A track gets its number when it is confirmed.
     hits: float = 1.0
-    misses: float = 0.0  # in a row
+    misses: float = 0.0  # These are the misses since the last hit.
     score: float = 0.0
 
     def highest_cost(self, log_density: float) -> float:
-        """The negative log-likelihood at which an object is as likely a false alarm as this track's."""
+        """Return the negative log-likelihood at which an object is as likely a false alarm as this track's."""
         return math.log(_DETECTED / (1 - _DETECTED)) + self.misses * math.log(_STAYING) - log_density
 
     def count(self, log_ratio: float | None, fresh: float) -> None:
-        """Take a hit, with its likelihood over the density of false alarms; or a miss."""
+        """Count a hit, with the log of its likelihood over the density of false alarms, or a miss for None."""
         if log_ratio is None:
             self.misses += fresh
             self.score += fresh * math.log(1 - _DETECTED)
@@ -42,7 +44,7 @@ class TrackScore:
 
 
 class FalseAlarms:
-    """Their density in a burst: the tracks that came to nothing, over the span in which objects have been seen."""
+    """The density of false alarms in a burst: the unconfirmed tracks that ended, over the span of all objects seen."""
 
     def __init__(self, axes: int) -> None:
         self.lowest, self.highest = np.full(axes, np.inf), np.full(axes, -np.inf)

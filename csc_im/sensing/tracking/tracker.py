@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # which loads its large optimize module only at the first use
+import scipy  # This loads its large optimize module only at the first use
 
 from ...kernels.motion.track_filters import ANGLE, DISTANCE, RATE
 from ...support import checks
@@ -15,26 +15,25 @@ from .filters import Filters
 from .objects import Measurements, as_measurements, group, merged
 from .scores import FalseAlarms, TrackScore
 
+# ``confirm`` and ``coast`` may be up to so many bursts.
 _MOST_BURSTS = 10_000
-_ALL_FRESH = 0.75  # of a burst's length: one that begins this long after the last hardly overlaps it
-_FORBIDDING = 1e9  # a cost above any sum of those within gates
+# A burst that begins this share of its length after the last one counts as independent of it.
+_ALL_FRESH = 0.75
+# This cost stands for infinity in the assignment, since it is above any sum of costs within the gates.
+_FORBIDDING = 1e9
 
 
 def _assigned(costs: np.ndarray, tracks: list[int]) -> dict[int, int]:
-    """An object for as many of these tracks as can have one at a finite cost, with the least sum."""
+    """Assign an object to as many of these tracks as can have one at a finite cost, with the least sum of costs."""
     if not tracks:
         return {}
     own = np.minimum(costs[tracks], _FORBIDDING)
-    rows, columns = (each.tolist() for each in scipy.optimize.linear_sum_assignment(own))
-    return {
-        tracks[row]: column
-        for row, column in zip(rows, columns, strict=True)
-        if own[row, column] < _FORBIDDING
-    }
+    pairs = np.transpose(scipy.optimize.linear_sum_assignment(own)).tolist()
+    return {tracks[row]: column for row, column in pairs if own[row, column] < _FORBIDDING}
 
 
 def fresh_share(elapsed: float, duration: float) -> float:
-    """How much of a burst was not in the one before."""
+    """Return the share of a burst that was not in the one before."""
     return 1.0 if elapsed > _ALL_FRESH * duration else elapsed / duration
 
 
@@ -62,10 +61,8 @@ class Tracker:
         confirm: int = 3,
         coast: int = 3,
     ) -> None:
-        self._bistatic, ways = (
-            bool(bistatic),
-            2 if bistatic else 1,
-        )  # a path changes up to twice as much as a range
+        self._bistatic = bool(bistatic)
+        ways = 2 if bistatic else 1  # A path changes up to twice as much as a range.
         self._size = ways * checks.number("object_size", object_size, 0, 1e6)
         self._spread = ways * checks.number("rate_spread", rate_spread, 1e-6, 1e6) if self._size else 0.0
         self._acceleration = ways * checks.number("acceleration", acceleration, 1e-3, 1e6)
@@ -86,7 +83,7 @@ class Tracker:
         """Take the next burst, also if it is empty, and return its objects, nearest first.
 
         Args:
-            time: The burst's, in seconds.
+            time: The burst's mean time, in seconds.
             duration: Its length in seconds, if bursts overlap and so share their noise.
         """
         objects = [each for _, each in self._step(time, detections, duration) if each.returns]
@@ -95,7 +92,7 @@ class Tracker:
     def _step(
         self, time: float, detections: Sequence[Detection], duration: float
     ) -> list[tuple[TrackScore, TrackedObject]]:
-        """Every track that goes on. One that was not seen has its prediction, and no returns."""
+        """Return every track that goes on, with its object. An unseen one has its prediction, and no returns."""
         elapsed = checks.number("time", time) - self._time
         if elapsed <= 0:
             raise ValueError(
@@ -112,29 +109,22 @@ class Tracker:
         objects = merged(returns, self._leaders(returns))
         self._false_alarms.add_burst(objects.values)
         matches = self._associate(objects, fresh)
-        means, deviations = self._filters.correct(objects, matches)
+        means, deviations = (each.tolist() for each in self._filters.correct(objects, matches))
         return [
-            (
-                record,
-                self._object(
-                    record, objects, matches[index], means[index].tolist(), deviations[index].tolist()
-                ),
-            )
+            (record, self._object(record, objects, matches[index], means[index], deviations[index]))
             for index, record in self._judge().items()
         ]
 
     def _leaders(self, returns: Measurements) -> list[int]:
-        """The grouping, but for the returns of confirmed tracks that cross, which are kept apart.
+        """Group the returns, but keep apart those of confirmed tracks that cross.
 
-        That holds only for tracks that move like points. One that has strayed onto a limb is left to starve.
+        That holds only for tracks that move like points. One that has strayed onto a limb loses its return, and ends.
         """
         leaders = group(returns, self._size, self._spread)
         if len(set(leaders)) == len(leaders):
             return leaders
         points = [
-            index
-            for index, record in enumerate(self._records)
-            if record.number and self._filters.is_point(index)
+            at for at, record in enumerate(self._records) if record.number and self._filters.is_point(at)
         ]
         own = _assigned(self._filters.costs(returns), points).values()
         claims = Counter(leaders[index] for index in own)
@@ -142,12 +132,9 @@ class Tracker:
         return group(returns, self._size, self._spread, apart) if apart else leaders
 
     def _associate(self, objects: Measurements, fresh: float) -> list[int]:
-        """Each track's object, or -1. Confirmed tracks choose first, and an object that is left begins a track."""
-        costs, records, log_density = (
-            self._filters.costs(objects),
-            self._records,
-            self._false_alarms.log_density,
-        )
+        """Return each track's object, or -1. Confirmed tracks choose first, and a spare object begins a track."""
+        costs, records = self._filters.costs(objects), self._records
+        log_density = self._false_alarms.log_density
         free = np.where([record.highest_cost(log_density) for record in records] > costs.T, costs.T, np.inf).T
         matches = _assigned(free, [index for index, record in enumerate(records) if record.number])
         free[:, list(matches.values())] = np.inf
@@ -159,7 +146,7 @@ class Tracker:
         return [matches.get(index, -1) for index in range(len(records))] + new
 
     def _judge(self) -> dict[int, TrackScore]:
-        """Confirm and end tracks. Returns those that go on, by the places that they had."""
+        """Confirm and end tracks. Return those that go on, by the indices that they had."""
         kept = {}
         for index, record in enumerate(self._records):
             if not record.number and record.is_real(self._confirm):
@@ -173,12 +160,7 @@ class Tracker:
         return kept
 
     def _object(
-        self,
-        record: TrackScore,
-        objects: Measurements,
-        match: int,
-        mean: list[float],
-        deviations: list[float],
+        self, record: TrackScore, objects: Measurements, match: int, mean: list[float], spread: list[float]
     ) -> TrackedObject:
         has_angle, is_seen = len(mean) > ANGLE, match >= 0
         return TrackedObject(
@@ -188,9 +170,9 @@ class Tracker:
             angle=mean[ANGLE] if has_angle else math.nan,
             gain_db=10 * math.log10(objects.powers[match]) if is_seen else math.nan,
             snr_db=10 * math.log10(objects.snrs[match]) if is_seen else math.nan,
-            distance_uncertainty=deviations[DISTANCE],
-            rate_uncertainty=deviations[RATE],
-            angle_uncertainty=deviations[ANGLE] if has_angle else math.nan,
+            distance_uncertainty=spread[DISTANCE],
+            rate_uncertainty=spread[RATE],
+            angle_uncertainty=spread[ANGLE] if has_angle else math.nan,
             track=record.number,
             extent=float(objects.extents[match]) if is_seen else math.nan,
             returns=int(objects.counts[match]) if is_seen else 0,

@@ -20,16 +20,16 @@ class Track:
     """One object through the n bursts from its first sighting to its last, as a Kalman filter followed it.
 
     Attributes:
-        number: From 1, in the order of confirmation; ``None`` if it was never confirmed.
-        times: (n,) in seconds.
-        distances, rates, angles: (n,) in metres, m/s and radians, as a ``Detection`` has them.
-        uncertainties: (n, 3): the standard deviations of those three.
-        positions: (n, 2) in metres: x along the array, toward its higher antennas, and y along broadside. ``None``
+        number: Tracks are numbered from 1 in the order of confirmation. It is ``None`` for an unconfirmed one.
+        times: The bursts' times (n,), in seconds.
+        distances, rates, angles: The filter's estimates (n,) in metres, m/s and radians, as a ``Detection`` has them.
+        uncertainties: The standard deviations (n, 3) of those three.
+        positions: The metres (n, 2) along the array, toward its higher antennas, and along broadside. It is ``None``
             without angles, and for a bistatic link.
-        extents: (n,) in metres, from its nearest return to its farthest.
-        gains_db: (n,) of all its returns together.
-        seen: (n,) false where it was missed. The track then has its prediction, and NaN for the two above.
-        objects: The same for each burst in which it was seen, as the rows of ``sense --track``.
+        extents: The metres (n,) from the object's nearest return to its farthest.
+        gains_db: The gain (n,) of all its returns together, in dB.
+        seen: It is false (n,) where the object was missed. The track then has its prediction, and no extent or gain.
+        objects: A ``TrackedObject`` for each burst in which it was seen, as in the rows of ``sense --track``.
     """
 
     number: int | None
@@ -77,7 +77,7 @@ def _as_track(number: int | None, states: list[TrackedObject], bistatic: bool) -
 
 
 def _burst_times(detections: Sequence[Detection], coast: int) -> list[float]:
-    """Those of the detections. Where they leave a gap, as many empty bursts are put in as could end a track."""
+    """Return the detections' times. Where they leave a gap, put in as many empty bursts as could end a track."""
     times = np.unique([each.time for each in detections])
     if len(times) < 3:
         return times.tolist()
@@ -107,7 +107,7 @@ def track(
             for them. A ``Sensing`` knows.
         object_size, rate_spread: In metres and m/s. A return this near a stronger one is part of the same object.
             The defaults suit people. A size of 0 groups nothing.
-        acceleration: In m/s², that of a hard turn or stop. Steadier motion is recognised.
+        acceleration: The acceleration of a hard turn or stop, in m/s². Steadier motion is recognised.
         confirm: The bursts in which an object must be seen to make a track, at the least.
         coast: The bursts in a row in which a track may go unseen.
         unconfirmed: Also give the objects that made no track, last. With too few bursts to confirm any, as with a
