@@ -119,12 +119,11 @@ def test_a_dead_antenna_is_named_and_left_out(rng, gain):
     assert [each.message[:9] for each in found.notices] == ["Antenna 1"]
 
 
-def test_an_array_is_steered_alike_in_parts_and_has_a_limit(rng, monkeypatch):
+def test_an_arrays_map_peaks_at_the_true_angle_and_gain_and_antennas_have_a_limit(rng):
     radar = Radar(rng, antennas=5)
-    response = radar.noisy(radar.echo((9, 5, 30, 0.5)))
-    whole = radar.sense(response).range_doppler_map().by_angle_db
-    monkeypatch.setattr(maps, "_MOST_BEAMS", 1000)
-    assert radar.sense(response).range_doppler_map().by_angle_db == pytest.approx(whole, abs=0.01)
+    found = radar.sense(radar.noisy(radar.echo((9, 5, 50, 0.5)))).range_doppler_map()
+    assert np.sin(found.angles[found.by_angle_db.max(1).argmax()]) == pytest.approx(0.5, abs=0.025)
+    assert found.by_angle_db.max() == pytest.approx(50 - 10 * np.log10(radar.size * radar.rows), abs=0.3)
     with pytest.raises(ValueError, match=r"antennas .* 1024"):
         csc_im.sense_channel(np.ones((1025, 3, 8), complex), radar.frequencies[:8], radar.times[:3])
 
