@@ -174,6 +174,13 @@ def test_transmitters_that_take_turns_are_told_of_and_the_advice_works(rng):
     radar.assert_only(radar.sense(response[:, ::3], clutter=True), (9, 5))
 
 
+def test_transmitters_whose_phases_cancel_are_told_of_but_one_mover_at_that_rate_is_not(rng):
+    radar = Radar(rng, rows=96)
+    turns = np.exp(2j * np.pi * np.arange(96) / 3)[:, None]
+    assert "taking_turns" in kinds(radar.sense(radar.noisy(radar.echo((2, 0, 60), (15, 0, 55)) * turns)))
+    assert "taking_turns" not in kinds(radar.sense(radar.noisy(radar.echo((9, 32, 50)))))
+
+
 @pytest.mark.parametrize("kind", [float, complex])
 def test_real_samples_are_refused_and_the_advice_works(rng, kind):
     radar = Radar(rng)

@@ -8,7 +8,7 @@ import soundfile
 from radios import SDR, echo_of, kinds, noisy, packets, shifted
 from scipy import signal
 
-from csc_im import open_recording, preset, range_recordings, transmit
+from csc_im import open_recording, preset, range_recordings, sense_recordings, transmit
 
 AUDIO, RATE = preset("audio"), 48_000
 METRES = 343 / RATE / 2  # the range whose echo is one sample of sound late
@@ -102,6 +102,15 @@ def test_the_signal_is_found_in_a_wide_capture(hertz):
     assert abs(found.gains) == pytest.approx([1, 0.1], rel=0.02)
     assert found.frequency_offset == pytest.approx(hertz, abs=1)
     assert f"tune={hertz:.0f} " in found.notices[0].message
+
+
+def test_the_search_of_a_wide_capture_leaves_no_offset_that_would_move_zero():
+    sent = packets(size=512)
+    echo = noisy(echo_of(sent, (3, 1)) + shifted(echo_of(sent, (60, 0.05)), -500), -20)
+    capture = open_recording(shifted(signal.resample_poly(echo, 3, 1), 18e6, 60e6), sample_rate=60e6)
+    found = sense_recordings(sent, capture, SDR, window=300, clutter=True, targets=1)
+    assert found.detections[0].distance == pytest.approx(60, abs=0.3)
+    assert kinds(found) == {"tuned"}
 
 
 def test_a_far_return_that_drifts_is_no_target():

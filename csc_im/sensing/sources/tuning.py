@@ -1,4 +1,4 @@
-"""Finding the signal in a wide capture, so that bringing it to the waveform's rate does not cut its band."""
+"""This module finds the signal in a wide capture, so that resampling to the waveform's rate does not cut its band."""
 
 import math
 
@@ -15,23 +15,30 @@ from ..alignment.search import AnchorSearch
 from ..alignment.symbols import onset
 from .preparation import prepared
 
-_FLAT = 0.455  # of the waveform's rate, each way: what the resampler leaves as it is
-_LEAST_ROOM = 0.01  # of the bandwidth: an offset this small cuts nothing that matters
-_LOOKS, _BINS = 256, 1024  # stretches that make the capture's spectrum, and the samples in each
-_STEPS = 100  # or more in the room that the band has: a tuning is rounded to these, as people choose it
-_TRIES = 4  # as asked, where the spectrum is fullest, centred, and one to spare
+# The resampler leaves this share of the waveform's rate, on each side of zero, as it is.
+_PASSBAND = 0.455
+# An offset below this share of the bandwidth is always tolerated, since it cuts nothing that matters.
+_LEAST_ROOM = 0.01
+# The capture's spectrum is the mean over so many periodograms of so many samples.
+_LOOKS, _BINS = 256, 1024
+# A tuning is rounded to a power of ten, as people choose it, that is below the tolerated offset over this number.
+_STEPS = 100
+# The tunings tried are the one asked for, the strongest band, the signal's measured centre, and one to spare.
+_TRIES = 4
 
 
 def centred(wf: Waveform, sent: Recording, echo: Recording, tune: float) -> tuple[Recording, float]:
-    """The ``prepared`` echo, and the tuning that keeps its signal whole. That is ``tune`` if it will do."""
+    """Return the ``prepared`` echo and the tuning that keeps its signal whole, which is ``tune`` if that will do."""
     rate, shift = conversion(echo, wf)
     as_asked = prepared(echo, wf, tune)
     if shift or rate <= wf.sample_rate or min(len(sent), len(as_asked)) < wf.samples_per_symbol:
         return as_asked, tune
-    room = max(_FLAT * wf.sample_rate - wf.shifts / wf.duration / 2, _LEAST_ROOM * wf.bandwidth)
+    room = max(_PASSBAND * wf.sample_rate - wf.shifts / wf.duration / 2, _LEAST_ROOM * wf.bandwidth)
+    digits = -math.floor(math.log10(room / _STEPS))
     first, tried, converted = onset(wf, sent), tune, as_asked
     for _ in range(_TRIES):
-        near = room if tried == tune else room / _STEPS
+        # A search goes on to the nearest round tuning, since what is left would pass for an oscillator's offset.
+        near = room if tried == tune else 0.75 * 10.0**-digits
         anchor = AnchorSearch(wf, sent, converted, first, 0).find()
         if anchor is None:
             centres = fft.fftfreq(_BINS, 1 / rate)
@@ -39,30 +46,27 @@ def centred(wf: Waveform, sent: Recording, echo: Recording, tune: float) -> tupl
             offset = anchor.turns * wf.sample_rate * (-1 if anchor.mirrored else 1)
             if abs(offset) <= near:
                 if tried != tune:
-                    _report(echo.name, tried)
+                    notify(
+                        "tuned",
+                        f"The signal lies {engineering(abs(tried), 'Hz')} {'above' if tried > 0 else 'below'} the "
+                        f"centre of {echo.name}, and is taken from there. `tune={tried:.0f}` saves the search.",
+                    )
                 return converted, tried
-            centres = tried + offset + wf.sample_rate * np.arange(-1, 2)  # it is known only modulo the rate
+            # The offset is known only modulo the waveform's rate.
+            centres = tried + offset + wf.sample_rate * np.arange(-1, 2)
             centres = (centres + rate / 2) % rate - rate / 2
-        best = round(_fullest(wf, echo, rate, centres), -math.floor(math.log10(room / _STEPS)))
+        best = round(_strongest_band(wf, echo, rate, centres), digits)
         if abs(best - tried) <= near / 2:
             break
         tried, converted = best, prepared(echo, wf, best)
     return as_asked, tune
 
 
-def _fullest(wf: Waveform, echo: Recording, rate: float, centres: np.ndarray) -> float:
-    """The centre whose band is highest in decibels, which a strong but narrow neighbour hardly raises."""
+def _strongest_band(wf: Waveform, echo: Recording, rate: float, centres: np.ndarray) -> float:
+    """Choose the centre whose band has the highest mean in decibels, which a narrow neighbour hardly raises."""
     starts = np.linspace(0, max(len(echo) - _BINS, 0), _LOOKS).astype(int)
     unchecked = (np.asarray(echo._samples[start : start + _BINS]) for start in starts)
     looks = np.array([fft.fft(np.nan_to_num(each) * np.hanning(len(each)), _BINS) for each in unchecked])
     levels = np.log(power(looks).mean(0) + np.finfo(float).tiny)
     bands = ndimage.uniform_filter1d(levels, max(1, round(wf.bandwidth / rate * _BINS)), mode="wrap")
     return float(centres[bands[np.rint(centres / rate * _BINS).astype(int)].argmax()])
-
-
-def _report(name: str, tune: float) -> None:
-    notify(
-        "tuned",
-        f"The signal lies {engineering(abs(tune), 'Hz')} {'above' if tune > 0 else 'below'} the centre of {name}, "
-        f"and is taken from there. `tune={tune:.0f}` saves the search.",
-    )
