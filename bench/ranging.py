@@ -18,7 +18,7 @@ from scipy import signal
 import csc_im
 from csc_im.sensing.ranging.response import priors
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from radios import (
     CELL,
     SDR,

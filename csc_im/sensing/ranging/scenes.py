@@ -1,4 +1,4 @@
-"""Summing and explaining an aligned echo, with zero range at the recordings' start or at the first return."""
+"""This module sums and explains an aligned echo, with zero range at the recordings' start or at the first return."""
 
 import dataclasses
 import math
@@ -18,30 +18,33 @@ from ..source import Suspects
 from ..sources import aliases
 from ..sources.calibration import Calibration
 from ..sources.direct_path import WEAKEST_DIRECT, first_path
-from ..sources.far_returns import GUARD_CELLS, FarReturns, Paths
+from ..sources.far_returns import FILTER_ECHO, GUARD_CELLS, FarReturns, Paths
 from ..summing import sum_symbols
 from .motion import Change, find_changes
 from .response.model_choice import Explanation, explain, inside
 
-_LOOK_DEEPER = 0.03  # than the dynamic range, so that a peak up to 20 dB under it can be named
-_SHALLOWEST = 1e-4  # look, whatever the dynamic range: narrowing that hides peaks, and moves none
-_CLUTTERED = 10.0  # times the thermal noise
-_PEAK_POWER = 10.0  # times its mean: how high clutter reaches in a window
-_NO_RINGING = 0.03  # of a strongest return beyond the window: one in the window this strong is no part of it
+# The fit looks down to this share of the dynamic range's limit, so that a peak 20 dB under that can be named.
+_LOOK_DEEPER = 0.03
+# It always looks down to this share of the echo, so that a narrower dynamic range hides peaks but moves none.
+_SHALLOWEST = 1e-4
+# An echo is cluttered if its floor over all delays passes this many times the thermal noise.
+_CLUTTERED = 10.0
+# Within a window, the peaks of clutter reach about this many times its mean power.
+_PEAK_POWER = 10.0
 
 
 @dataclass(frozen=True)
 class RangingRequest:
-    """What the user asked for, checked."""
+    """This is what the user asked for, checked."""
 
     search: Search
     false_alarm: float
-    depth: float  # the dynamic range, as a ratio of amplitudes
+    depth: float  # This is the dynamic range, as a ratio of amplitudes.
     symbols: float
-    delay: float  # in seconds
-    flat: bool  # whether the radio is taken to have no filter
-    metres: float  # the range whose echo is one symbol late
-    speed_error: float  # the standard deviation of the wave's speed, as a share of it
+    delay: float  # It is in seconds.
+    flat: bool  # It is true if the radio is taken to have no filter.
+    metres: float  # The echo from this range is one symbol late.
+    speed_error: float  # This is the relative standard deviation of the wave's speed.
 
     @property
     def targets(self) -> int | None:
@@ -54,28 +57,28 @@ class RangingRequest:
 
 @dataclass(frozen=True)
 class ExplainedEcho:
-    """An echo explained, with delays counted from ``zero`` samples into it."""
+    """This is an echo and its explanation, with delays counted from ``zero`` samples into it."""
 
     alignment: Alignment
     zero: float
     sums: EchoSums
     symbols: int
     explanation: Explanation
-    true_delays: np.ndarray  # of the explanation's returns; they differ by whole symbols for an alias
-    far: FarReturns  # taken out before the rest was explained
+    true_delays: np.ndarray  # They differ from the explanation's delays by whole symbols for an alias.
+    far: FarReturns  # They were cancelled before the rest was explained.
     changes: list[Change]
     calibrated: bool
-    zero_error: float  # in symbols: the standard deviation that all delays share
-    relative: bool = False  # whether zero is the first return
+    zero_error: float  # All delays share an error with this standard deviation in symbols.
+    relative: bool = False  # It is true if zero is the first return.
 
     @property
     def strongest(self) -> float:
-        """The size of the strongest return, near or far; 1 if there is none."""
+        """This is the size of the strongest return, near or far, or 1 if there is none."""
         return float(np.r_[np.abs(self.explanation.returns.gains), self.far.sizes].max(initial=0)) or 1.0
 
     @property
     def clutter(self) -> float:
-        """The height of peaks that lie at all delays, against the whole echo; 0 if they are no more than noise."""
+        """This is the height of the peaks that lie at all delays, relative to the echo, or 0 if they are noise."""
         explanation = self.explanation
         if explanation.noise <= _CLUTTERED * explanation.thermal or not self.sums.explained:
             return 0.0
@@ -83,13 +86,13 @@ class ExplainedEcho:
 
     @property
     def keeps_phase(self) -> bool:
-        """Whether the carrier's phase can still tell a range."""
+        """This is true if the carrier's phase can still tell a range."""
         steady = not self.alignment.pair.turns and not self.alignment.slope
         return steady and not self.relative and self.explanation.response is None
 
 
 class SceneReader:
-    """Reads an aligned echo from one zero or another."""
+    """This reads an aligned echo from one zero or another."""
 
     def __init__(self, alignment: Alignment, radio: Calibration | None, request: RangingRequest) -> None:
         self.alignment, self.radio, self.request = alignment, radio, request
@@ -99,7 +102,7 @@ class SceneReader:
         self.first_path = first_path(self.paths.delays, self.paths.sizes)
 
     def from_start(self, zero: float) -> ExplainedEcho | None:
-        """The scene if the recordings began together, or None if the echo's delay shows that they did not.
+        """Return the scene if the recordings began together, or None if the echo's delay shows that they did not.
 
         The strongest return may be clutter somewhat beyond the window, so long as there are others within it.
         """
@@ -112,7 +115,7 @@ class SceneReader:
             counted = self._read(zero, None)
             returns = counted.explanation.returns
             if not np.any(
-                inside(returns, self.window) & (np.abs(returns.gains) > _NO_RINGING * counted.strongest)
+                inside(returns, self.window) & (np.abs(returns.gains) > FILTER_ECHO * counted.strongest)
             ):
                 return None
         scene = self._read(zero, self.request.targets)
@@ -121,7 +124,7 @@ class SceneReader:
         return None if len(scene.true_delays) and self._first(scene) < self.window[0] else scene
 
     def from_first_return(self, expected: float) -> ExplainedEcho:
-        """The scene with its first return at zero. Only that return's own error is shared by the others."""
+        """Return the scene with its first return at zero. Only that return's own error is shared by the others."""
         zero = expected if self.alignment.lag is None else self.alignment.lag
         if self._is_before_window(self.first_path):
             zero += self.first_path * self.wf.fft_size
@@ -138,7 +141,7 @@ class SceneReader:
         return delay < self.window[0] - GUARD_CELLS * cell(self.wf)
 
     def _first(self, scene: ExplainedEcho) -> float:
-        """The delay of the earliest strong return. One long before could be an alias, unless the paths are known."""
+        """Return the earliest strong return's delay. One long before may be an alias, unless the paths are known."""
         delays, gains, _ = scene.explanation.returns
         is_true, reach = (
             scene.true_delays == delays,
@@ -160,7 +163,8 @@ class SceneReader:
             pair = self.alignment.pair
             raise ValueError(f"{pair.echo.name} is silent or damaged wherever {pair.sent.name} has a symbol")
         response = sums.response
-        louder = max(1.0, far.sizes.max(initial=0) / (_level(sums) or 1))  # the far returns, than the rest
+        # The far returns are so many times louder than the rest, and the dynamic range counts from them.
+        louder = max(1.0, far.sizes.max(initial=0) / (_level(sums) or 1))
         turn = np.exp(2j * np.pi * (wf.carrier * request.delay % 1))
         sums = dataclasses.replace(sums, matched=sums.matched * turn)
         lag_error = self.alignment.lag_error
@@ -185,7 +189,7 @@ class SceneReader:
             explanation,
             self._true_delays(zero, far, explanation, response),
             far,
-            find_changes(wf, segments, request.depth * louder),
+            find_changes(segments, request.depth * louder),
             calibrated=self.radio is not None,
             zero_error=math.hypot(lag_error / wf.fft_size, explanation.uneven),
         )
@@ -203,12 +207,12 @@ class SceneReader:
 
 
 def _level(sums: EchoSums) -> float:
-    """The rms of the response."""
+    """Return the rms of the response."""
     return math.sqrt(sums.explained / sums.weights.sum())
 
 
 def _counted_from(wf: Waveform, scene: ExplainedEcho, first: float) -> ExplainedEcho:
-    """The same scene with the return at delay ``first`` as its zero."""
+    """Return the same scene with the return at delay ``first`` as its zero."""
 
     def moved(returns: FlatReturns) -> FlatReturns:
         return returns._replace(delays=returns.delays - first)

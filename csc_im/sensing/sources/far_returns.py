@@ -1,4 +1,4 @@
-"""Finding the returns that lie well outside the window, and taking them out of the echo before it is summed.
+"""This module finds the returns that lie well outside the window, and cancels them before the echo is summed.
 
 Left in, each would show at its delay modulo a symbol, and would seem to change with the symbols that it mixes.
 """
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads its slow signal module only at the first use
+import scipy  # SciPy loads its slow signal module only at the first use.
 
 from ...iq.recording import Recording, stretch
 from ...radar.sums import cell, ratio, wrapped
@@ -18,21 +18,30 @@ from ..estimate import MARGIN_CELLS, ChannelEstimate
 from ..interference import without_outliers
 from .long_response import BEFORE, LongResponse
 
-GUARD_CELLS = 5  # beyond the window: a return this near hardly mixes symbols, and may be a filter's ringing
-_LOUD, _LOUD_GUARD_CELLS = 0.25, 2.5  # but no filter rings with this share of the strongest return
-SAME_CELLS = 1.5  # delays this near, modulo a symbol, may belong to one return
-_MISFIT = 0.02  # of a return may show whole symbols away from it, where the prefixes make the signal alike
-_WIDTH_CELLS = 16  # each way, of the taps that belong to a return
-_FILTER_REACH = 0.25  # symbols beyond the window, within which a long filter may have echoes of its own
-_FILTER_ECHO = 0.03  # of the strongest return is more than those
-_SYMBOLS = 48, 160  # are fitted, from all over the echo: as many as hold ``_SAMPLES``, within these limits
+# A return within this many cells of the window is left in: it hardly mixes symbols, and may be a filter's ringing.
+GUARD_CELLS = 5
+# No filter rings with this share of the strongest return, so for such a return the guard is only this many cells.
+_LOUD, _LOUD_GUARD_CELLS = 0.25, 2.5
+# Delays within this many cells of each other, modulo a symbol, may belong to one return.
+SAME_CELLS = 1.5
+# This share of a return may show whole symbols away from it, since the prefixes make the signal alike there.
+_PREFIX_SIDELOBE = 0.02
+# The taps within this many cells on each side of a return belong to it.
+_WIDTH_CELLS = 16
+# A long filter may have echoes of its own up to this many symbols beyond the window.
+_FILTER_REACH = 0.25
+# A filter's late echoes stay below this share of the strongest return.
+FILTER_ECHO = 0.03
+# The fit takes as many symbols from all over the echo as hold ``_SAMPLES``, but a number between these two.
+_SYMBOLS = 48, 160
 _SAMPLES = 1 << 16
-_LONGEST_SYMBOL = 1 << 14  # samples; longer ones would take too much memory
+# Symbols of more samples than this are not fitted, since they would take too much memory.
+_LONGEST_SYMBOL = 1 << 14
 
 
 @dataclass(frozen=True)
 class _Convolved:
-    """What was sent, through taps of which the first is ``lead`` samples early."""
+    """These samples are what was sent, through taps of which the first is ``lead`` samples early."""
 
     sent: Recording
     taps: np.ndarray
@@ -52,12 +61,12 @@ class _Convolved:
 
 @dataclass(frozen=True)
 class FarReturns:
-    """Returns outside a window: their delays in symbols from its zero, their sizes, and the echo they make."""
+    """These are returns outside a window, with their delays in symbols from its zero, their sizes, and their echo."""
 
     delays: np.ndarray
     sizes: np.ndarray
-    alone: tuple[Waveform, Recording] | None = None  # the echo, with the strongest return at no delay
-    lag: float = 0.0  # of the window's zero in that echo
+    alone: tuple[Waveform, Recording] | None = None  # In this echo the strongest return has no delay.
+    lag: float = 0.0  # The window's zero has this lag in that echo.
 
     def removed(self, blocks: Iterator[AlignedSymbols]) -> Iterator[AlignedSymbols]:
         for block in blocks:
@@ -73,7 +82,7 @@ NONE = FarReturns(np.zeros(0), np.zeros(0))
 
 
 class Paths:
-    """All of an echo's clear returns, down to ``depth`` times the strongest, by their delays in symbols from it.
+    """These are an echo's clear returns, down to ``depth`` times the strongest, by their delays in symbols from it.
 
     There are none if the echo is too weak or too short to show them.
     """
@@ -86,11 +95,11 @@ class Paths:
             self.taps = response.fit()
             delays, sizes = response.peaks(self.taps)
             alike = np.abs(wrapped(delays[:, None] - delays)) < SAME_CELLS * cell(self.wf)
-            real = ~np.any(alike & (sizes[:, None] < _MISFIT * sizes), axis=1)
+            real = ~np.any(alike & (sizes[:, None] < _PREFIX_SIDELOBE * sizes), axis=1)
             self.delays, self.sizes = delays[real], sizes[real]
 
     def outside(self, zero: float, window: tuple[float, float]) -> FarReturns:
-        """Those well outside a window whose zero is ``zero`` samples into the echo."""
+        """Return the paths that lie well outside a window whose zero is ``zero`` samples into the echo."""
         response, wf, lag = self.response, self.wf, self.alignment.lag
         if response is None or lag is None:
             return NONE
@@ -101,7 +110,7 @@ class Paths:
 
         guard, width = GUARD_CELLS * cell(wf), _WIDTH_CELLS * cell(wf)
         delays, sizes = self.delays, self.sizes
-        shares = np.where(beyond(delays) < _FILTER_REACH, max(_FILTER_ECHO, self.depth), self.depth)
+        shares = np.where(beyond(delays) < _FILTER_REACH, max(FILTER_ECHO, self.depth), self.depth)
         loud = (sizes > _LOUD * sizes.max(initial=0)) & (delays > origin)
         far = beyond(delays) > np.where(loud, _LOUD_GUARD_CELLS * cell(wf), guard)
         far &= sizes >= shares * sizes.max(initial=0)
@@ -118,7 +127,7 @@ class Paths:
 
 
 def _long_response(alignment: Alignment, symbols: float) -> LongResponse | None:
-    """From groups spread evenly over the first so many symbols, or None if they do not determine it."""
+    """Set up the fit on groups spread over the first so many symbols, or return None if they do not determine it."""
     size = alignment.pair.wf.fft_size
     if alignment.lag is None or size > _LONGEST_SYMBOL:
         return None
