@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -86,11 +86,11 @@ def range_(
             targets=parsing.target_count(targets),
             coherent=coherent,
             symbols=symbols,
-            estimator=estimator,
+            estimator=cast(Any, estimator),
             false_alarm=false_alarm,
             dynamic_range_db=dynamic_range,
             calibration=radio.calibration and source.open(radio.calibration),
-            response=response,
+            response=cast(Any, response),
             **radio.arguments(),
             progress=progress,
         )

@@ -1,4 +1,4 @@
-"""Clicks and tones in a channel estimate: rows that they hit are left out, and subcarriers are weighted down."""
+"""This module leaves out the rows of a channel estimate that clicks hit, and weights down subcarriers under a tone."""
 
 import math
 
@@ -9,15 +9,20 @@ from ..radar.echoes import power
 from ..radar.sums import median, ratio
 from .estimate import ChannelEstimate, row_sums, time_taper
 
-OUTLIER = 5.0  # a row with this many times the median misfit was hit by something, or is misaligned
-_FEWEST_ROWS = 16  # for their median misfit, or a subcarrier's own noise, to mean anything
-_CLEARLY_NOISIER = 5.0  # standard deviations of a subcarrier's mean misfit
-_MEDIAN_EFFICIENCY = 0.3  # the median of n tapered bins is as good as the mean of so many n
-_ROUNDING = 1e-12  # of the energy: a smaller misfit is that of single precision
+# A row with this many times the median misfit was hit by a click, or is misaligned.
+OUTLIER = 5.0
+# It takes this many rows for their median misfit, or one subcarrier's noise, to be known well enough to act on.
+_FEWEST_ROWS = 16
+# A subcarrier is under a tone if its mean power passes the median by this many standard deviations.
+_CLEARLY_NOISIER = 5.0
+# The median of n tapered Doppler bins is as accurate as the mean of this share of n independent ones.
+_MEDIAN_EFFICIENCY = 0.3
+# A misfit below this share of a row's energy is only the rounding of single precision.
+_ROUNDING = 1e-12
 
 
 def without_outliers(estimate: ChannelEstimate) -> tuple[ChannelEstimate, np.ndarray, np.ndarray]:
-    """The rows that hold something and fit about as well as the others; which those are; and their misfit (M,)."""
+    """Return the rows that hold something and fit about as well as the rest, their mask, and their misfit (M,)."""
     kept, misfits = estimate.energies > 0, estimate.misfits()
     if kept.sum() >= _FEWEST_ROWS:
         by_row = np.einsum("nk->n", misfits)
@@ -30,7 +35,7 @@ def without_outliers(estimate: ChannelEstimate) -> tuple[ChannelEstimate, np.nda
 
 
 def tone_weights(levels: np.ndarray, samples: int = 1) -> np.ndarray:
-    """For each subcarrier's mean power over so many samples: 1, or less by as much as it passes what chance gives.
+    """Weight each subcarrier by its mean power over some samples: 1, or less by as much as that passes chance.
 
     The power of a whole echo counts as one sample, since the ripple that its paths make does not average out.
     """
@@ -41,7 +46,7 @@ def tone_weights(levels: np.ndarray, samples: int = 1) -> np.ndarray:
 
 
 def subcarrier_trust(misfit: np.ndarray, rows: int) -> np.ndarray:
-    """The weights for each subcarrier's misfit over so many rows. Too few rows leave them all at 1."""
+    """Return the ``tone_weights`` for each subcarrier's misfit over some rows. Too few rows leave them all at 1."""
     return tone_weights(misfit, rows) if rows >= _FEWEST_ROWS else np.ones(len(misfit))
 
 
@@ -50,9 +55,10 @@ def without_interference(estimate: ChannelEstimate) -> ChannelEstimate:
 
 
 def without_tones(estimate: ChannelEstimate) -> ChannelEstimate:
-    """Where targets move, a subcarrier's noise is the median of its Doppler spectrum, in which they are few."""
+    """Weight down tones. A subcarrier's noise is the median of its Doppler spectrum, of which movers fill little."""
     whitened = estimate.moving * ratio(time_taper(estimate.times)[:, None], np.sqrt(estimate.weights))
-    scale = np.abs(whitened.view(whitened.real.dtype)).max() or 1  # into single precision's range
+    # The scaling keeps the values within the range of single precision.
+    scale = np.abs(whitened.view(whitened.real.dtype)).max() or 1
     sizes = np.abs(fft.fft((whitened * (1 / scale)).transpose(0, 2, 1).astype(np.complex64, order="C")))
     noise = (median(sizes).astype(float) ** 2).sum(0)
     return estimate.weighted(subcarrier_trust(noise, round(len(estimate) * _MEDIAN_EFFICIENCY)))

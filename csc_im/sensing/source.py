@@ -1,11 +1,11 @@
-"""What every kind of input becomes: a stream of channel estimates, and what is known of them."""
+"""Every kind of input becomes a ``Source``: a stream of channel estimates, and what is known of them."""
 
 import contextlib
 import dataclasses
 import threading
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from ..support.interrupts import until_interrupted
 from ..support.notices import notify
 from .estimate import ChannelEstimate, Silence, without_silences
 
-RESPONSES = ("flat", "fitted")
+RadioResponse = Literal["flat", "fitted"]
+RESPONSES = get_args(RadioResponse)
 
 
 def is_flat(response: str | None, simulated: str | None, name: str = "response") -> bool:
-    """Whether the radio has no filter to speak of: as the argument ``name`` says, or else if there was no radio.
+    """Say whether the radio has no filter to speak of: as the argument ``name`` says, or if there was no radio.
 
     ``simulated`` is the name of the recording, if ``impair`` made it.
     """
@@ -34,11 +35,11 @@ def is_flat(response: str | None, simulated: str | None, name: str = "response")
 
 
 class Suspects(NamedTuple):
-    """Returns that may be whole symbols later than they seem."""
+    """These returns may be whole symbols later than they seem."""
 
-    delays: np.ndarray  # in symbols
+    delays: np.ndarray  # They are in symbols.
     sizes: np.ndarray
-    hertz: np.ndarray  # their Doppler shifts
+    hertz: np.ndarray  # These are their Doppler shifts.
 
 
 TrueDelays = Callable[[Suspects, float, float], np.ndarray]
@@ -46,7 +47,7 @@ TrueDelays = Callable[[Suspects, float, float], np.ndarray]
 
 @dataclass(frozen=True)
 class Source:
-    """Channel estimates, one row for each symbol or measurement, and what their source knows of them.
+    """A source gives channel estimates, with one row for each symbol or measurement, and what it knows of them.
 
     Attributes:
         interval: The usual seconds from one row to the next.
@@ -84,11 +85,11 @@ class Source:
 
     @property
     def reach(self) -> float:
-        """The metres that a second of delay stands for."""
+        """This is the distance in metres that one second of delay stands for."""
         return self.speed if self.bistatic else self.speed / 2
 
     def with_response(self, response: str | None, name: str = "response") -> "Source":
-        """The source with what the caller's argument ``name`` says of the radio's frequency response."""
+        """Return the source with what the caller's argument ``name`` says of the radio's frequency response."""
         if response is None and self.is_flat:
             return self
         flat = is_flat(response, self.simulated, name)
@@ -114,5 +115,6 @@ class Source:
             yield
         finally:
             if isinstance(self.estimates, Generator):
-                with contextlib.suppress(ValueError):  # another thread is still waiting in it for a pipe
+                # Another thread may still be waiting in the generator for a pipe.
+                with contextlib.suppress(ValueError):
                     self.estimates.close()

@@ -1,1 +1,1 @@
-"""Finding and following an echo of a known recording."""
+"""This package finds an echo of a known recording, and follows it."""

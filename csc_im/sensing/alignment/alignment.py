@@ -1,4 +1,4 @@
-"""Which symbols of an echo answer which that were sent, and reading them together, block by block.
+"""This module finds which symbols of an echo answer which that were sent, and reads them together, block by block.
 
 >>> from csc_im import modulate, open_recording, preset
 >>> wf = preset("sdr")
@@ -25,23 +25,24 @@ from .groups import GROUP
 from .search import PROBE_SYMBOLS, AnchorSearch
 from .symbols import SymbolPair, onset, symbol_grid
 
-_ONE_SYMBOL_ERROR = 0.1  # in samples, of a lag that a single symbol gives
+# A lag that a single symbol gives has a standard deviation of about this many samples.
+_ONE_SYMBOL_ERROR = 0.1
 
 
 class AlignedSymbols(NamedTuple):
-    """Consecutive symbols. Both spectra are 0 for a symbol that is missing from either recording."""
+    """These are consecutive symbols. Both spectra are 0 for a symbol that is missing from either recording."""
 
-    sent: np.ndarray  # w_k, (symbols, M)
-    echo: np.ndarray  # b_k, without the offsets of frequency and clock
-    times: np.ndarray  # of the symbols' starts in the echo, in seconds
-    gains: np.ndarray  # the strongest return's, against its usual one; all 1 if it holds still
-    noise: float  # the variance on a subcarrier of ``sent``, if that was itself recorded
-    starts: np.ndarray  # where the symbols were read in what was sent
+    sent: np.ndarray  # This is w_k, (symbols, M).
+    echo: np.ndarray  # This is b_k, without the offsets of frequency and clock.
+    times: np.ndarray  # The symbols start at these seconds in the echo.
+    gains: np.ndarray  # This is the strongest return's gain over its usual one, or 1 if it holds still.
+    noise: float  # This is the variance on a subcarrier of ``sent``, if that was itself recorded.
+    starts: np.ndarray  # The symbols were read from these samples of what was sent.
 
 
 @dataclass(frozen=True)
 class Alignment:
-    """An echo lined up with what was sent.
+    """An alignment is an echo lined up with what was sent.
 
     Attributes:
         groups: The symbols to use. Their ``lag`` is against the start's.
@@ -61,7 +62,7 @@ class Alignment:
     def blocks(
         self, zero: float, symbols: int | None = None, most: float = math.inf
     ) -> Iterator[AlignedSymbols]:
-        """Up to ``most`` symbols, about ``symbols`` at a time, with a delay of ``zero`` samples taken out.
+        """Yield up to ``most`` symbols, about ``symbols`` at a time, with a delay of ``zero`` samples taken out.
 
         A filter rings before its peak as well. So where the strongest return is at the start of the prefix's
         window, both recordings are read a little early.
@@ -86,13 +87,12 @@ class Alignment:
                 return
 
     def sampled(self, symbols: int, among: float) -> "Alignment":
-        """With about so many symbols, in groups spread evenly over the first ``among``."""
+        """Keep only about so many symbols, in groups spread evenly over the first ``among``."""
         totals, size = np.cumsum(self.groups["symbols"]), self.groups["symbols"][0]
         wanted = np.linspace(1, min(among, totals[-1]), max(1, symbols // size))
         groups = self.groups[np.unique(np.searchsorted(totals, wanted))]
-        spare = (
-            np.maximum(groups["symbols"] - size, 0) // 2
-        )  # at each end of a long group, whose middle has its lag
+        # A long group is cut down to its middle, where its lag was measured.
+        spare = np.maximum(groups["symbols"] - size, 0) // 2
         groups["start"] += spare * self.pair.wf.samples_per_symbol
         groups["symbols"] -= 2 * spare
         return dataclasses.replace(self, groups=groups)
@@ -104,7 +104,7 @@ class Alignment:
         corrections.report_level(self.pair, self.groups["gain"])
 
     def _runs(self, symbols: int) -> Iterator[np.ndarray]:
-        """Groups that lie together in both recordings, about so many symbols at a time."""
+        """Yield the groups that lie together in both recordings, about so many symbols at a time."""
         groups, length = self.groups, self.pair.wf.samples_per_symbol
         gaps = np.diff(groups["start"]) - groups["symbols"][:-1].astype(np.int64) * length
         apart = (np.abs(gaps) > PROBE_SYMBOLS * length) | (np.abs(np.diff(groups["lag"])) > length)
@@ -143,7 +143,7 @@ def align(
 
 
 def _as_expected(pair: SymbolPair, start: int, expected: float) -> Alignment:
-    """Every symbol that the recordings share if the echo's delay is the expected one."""
+    """Align every symbol that the recordings share, assuming that the echo's delay is the expected one."""
     wf, length = pair.wf, pair.wf.samples_per_symbol
     grid = symbol_grid(wf, pair.sent, start)
     end = min(len(pair.sent), len(pair.echo) - math.floor(expected))
@@ -162,7 +162,7 @@ def _as_expected(pair: SymbolPair, start: int, expected: float) -> Alignment:
 
 
 def _from_first_symbol(alignment: Alignment) -> Alignment:
-    """With the lag that the echo began with, if it jumped before a whole group had passed."""
+    """Go back to the lag that the echo began with, if it jumped before a whole group had passed."""
     first, lag = alignment.groups[0], alignment.lag or 0.0
     jump = early_jump(alignment.pair, int(first["start"]), lag + first["lag"], alignment.slope)
     if not jump:
@@ -185,7 +185,8 @@ def _from_track(pair: SymbolPair, track: Followed, expected: float) -> Alignment
     groups["gain"] = 1
     if clocks.wanders(gains):
         groups["gain"] = gains / (np.median(np.abs(gains)) * np.exp(1j * np.angle(gains[0])))
-    rounds = 0  # a loop's delay is known only up to whole rounds, so the nearest to the expected one is taken
+    # A loop's delay is known only up to whole rounds, so the one nearest to the expected delay is taken.
+    rounds = 0
     if np.any(np.diff(groups["start"]) < 0):
         rounds = round((expected - timing.lag) / loop)
     groups["lag"] = timing.drifts - rounds * loop

@@ -1,4 +1,4 @@
-"""Saying what had to be corrected to line an echo up."""
+"""This module tells the user what had to be corrected to line an echo up."""
 
 import math
 
@@ -12,24 +12,26 @@ from ...support.units import engineering
 from .clocks import gain_noise
 from .symbols import SymbolPair, symbol_grid
 
-_MOSTLY = 0.5  # of the symbols match, unless something is wrong
-_NEVER_SENT = 1e-6  # of its power: the noise that rounding and resampling leave in a sound file is less
-_CLEANER = 0.1  # of the other recording's noise
-_LOOK = 1 << 14  # samples that give a recording's power
-_LEVEL_GROUPS = 5  # over which a level must hold
-_LEVEL_STEP = 1.12  # 1 dB
-
-
-def signed(value: float, unit: str) -> str:
-    """An offset, to five digits."""
-    return f"{'-' if value < 0 else '+'}{engineering(abs(value), unit, 5)}"
+# If a smaller share of the symbols than this matches, the wrong recording may have been given.
+_MOSTLY = 0.5
+# A recording whose noise is below this share of its power was never on the air. A sound file's rounding is less.
+_NEVER_SENT = 1e-6
+# An echo with less than this share of the reference's noise suggests that the two were swapped.
+_CLEANER = 0.1
+# A recording's power is measured over this many samples.
+_LOOK = 1 << 14
+# A level is the median over this many groups.
+_LEVEL_GROUPS = 5
+# A change of level by more than this factor, which is 1 dB, gets a notice.
+_LEVEL_STEP = 1.12
 
 
 def report_offsets(pair: SymbolPair, slope: float) -> None:
     echo = pair.echo.name
     offsets = []
     if pair.turns:
-        offsets.append(f"is {signed(pair.turns * pair.wf.sample_rate, 'Hz')} off in frequency")
+        hertz = engineering(abs(pair.turns) * pair.wf.sample_rate, "Hz", 5)
+        offsets.append(f"is {'-' if pair.turns < 0 else '+'}{hertz} off in frequency")
     if slope:
         offsets.append(f"has a clock offset of {float(f'{slope * 1e6:.3g}'):+g} ppm")
     if offsets:
@@ -41,7 +43,7 @@ def report_offsets(pair: SymbolPair, slope: float) -> None:
 
 
 def report_match(pair: SymbolPair, groups: np.ndarray, share: float) -> None:
-    """From the groups that match, and the share of the symbols that they hold."""
+    """Give a notice of swapped recordings, of swapped I and Q, or if too small a ``share`` of the symbols matches."""
     sent, echo = pair.sent.name, pair.echo.name
     _report_order(pair, groups)
     if pair.mirrored:

@@ -1,4 +1,4 @@
-"""Sliding a probe along a whole recording, a block at a time."""
+"""This module cross-correlates a probe with a whole recording, a block at a time."""
 
 import math
 from collections.abc import Callable
@@ -11,8 +11,10 @@ from ...radar.echoes import power
 from ...support.progress import report
 
 Prepare = Callable[[np.ndarray], np.ndarray]
-_TONE = 3.0  # times the ninth decile of a spectrum's magnitudes: signal and noise never reach it
-_LEAST_ENERGY = 0.5  # of a block's loudest place is assumed anywhere, lest a scrap beside silence seem to fit
+# A bin above this multiple of the ninth decile of a spectrum's magnitudes is a tone, since signal and noise stay below.
+_TONE = 3.0
+# The normalisation assumes at least this share of a block's highest energy, or a scrap beside silence would fit well.
+_LEAST_ENERGY = 0.5
 
 
 def peaks(
@@ -21,7 +23,7 @@ def peaks(
     span: tuple[int, int],
     prepare: Prepare = np.asarray,
 ) -> list[tuple[int, float]]:
-    """For each probe, the start within ``span`` at which it fits the recording best, and how well.
+    """Return for each probe the start within ``span`` at which it fits the recording best, and how well it fits.
 
     The probes are equally long. The fit is the correlation's power over what noise of the same energy would
     give. Each block of the recording first goes through ``prepare``.
@@ -49,7 +51,7 @@ def peaks(
 
 
 def without_tones(samples: np.ndarray) -> np.ndarray:
-    """The samples with DC removed and any spectral line cut down to the rest."""
+    """Remove DC from the samples, and cut any spectral line down to the level of the rest."""
     spectrum = fft.fft(samples)
     sizes = np.abs(spectrum)
     limit = _TONE * np.quantile(sizes[:: 1 + 2 * (len(sizes) >> 13)], 0.9)
@@ -60,12 +62,12 @@ def without_tones(samples: np.ndarray) -> np.ndarray:
 
 
 def unit(samples: np.ndarray) -> np.ndarray:
-    """Scaled to an energy of 1, unless silent."""
+    """Scale the samples to an energy of 1, unless they are silent."""
     return samples / np.float32(math.sqrt(power(samples).sum(dtype=float)) or 1)
 
 
 def products(samples: np.ndarray) -> np.ndarray:
-    """x[n] x*[n-1], less the slow part that any two chirps share."""
+    """Return the differential signal x[n] x*[n-1], without the slow part that any two chirps share."""
     scaled = unit(samples) * np.float32(math.sqrt(len(samples)))
     steps = scaled * np.roll(scaled, 1).conj()
     return steps - np.roll(steps, 2)

@@ -1,4 +1,4 @@
-"""Samples lost within an echo's first few symbols, which is too soon for a whole group to show the lag before."""
+"""This module finds samples lost within an echo's first few symbols, before a group could show the earlier lag."""
 
 import numpy as np
 from scipy import fft
@@ -6,20 +6,26 @@ from scipy import fft
 from ...radar.echoes import power
 from ...radar.sums import ratio
 from ...waveform.symbols import spectra_to_period
+from ..estimate import OVER_MEDIAN
 from ..interference import tone_weights
 from .symbols import SymbolPair
 
-_LOOK_BACK = 16  # symbols before the first group that was kept
-_LEARN = 32  # symbols from there on, which give the echo's usual response
-_POINTS = 8  # in a sample
-_LEAST_SNR = 25.0  # times the noise
-_WHOLE_SYMBOL = 0.6  # of the usual fit: a symbol with less is cut short, and may fit best at a false delay
-_MOVED = 0.6  # of its best fit is more than a symbol keeps a sample away from it
-_WHOLE = 0.2  # a jump this near a whole number of samples is one
+# So many symbols before the first group that was kept are examined one by one.
+_LOOK_BACK = 16
+# So many symbols from that group on give the echo's usual response.
+_LEARN = 32
+# A symbol's correlation with that response has this many points in a sample.
+_POINTS = 8
+# A symbol with less than this share of the usual correlation is cut short, and may fit best at a false delay.
+_WHOLE_SYMBOL = 0.6
+# A correlation at zero lag below this share of its peak marks a jump in timing.
+_MOVED = 0.6
+# A jump within this of a whole number of samples is rounded to that number.
+_WHOLE = 0.2
 
 
 def early_jump(pair: SymbolPair, start: int, lag: float, slope: float) -> float:
-    """How many samples later the first clear symbol comes than those from ``start`` on, whose delay is ``lag``."""
+    """Return how many samples later the first clear symbol is than those from ``start`` on, which have ``lag``."""
     wf, length = pair.wf, pair.wf.samples_per_symbol
     steps = np.arange(-_LOOK_BACK, _LEARN)
     early = wf.cp_size // 4
@@ -33,7 +39,7 @@ def early_jump(pair: SymbolPair, start: int, lag: float, slope: float) -> float:
     fits = ratio(fits, (power(sent * response).sum(1) * power(echo).sum(1))[:, None])
     shifts = fft.fftfreq(points, 1 / wf.fft_size)
     fits[:, np.abs(shifts) > wf.fft_size / 4] = 0
-    least = max(_LEAST_SNR / wf.shifts, _WHOLE_SYMBOL * np.median(fits[later, 0]))
+    least = max(OVER_MEDIAN / wf.shifts, _WHOLE_SYMBOL * np.median(fits[later, 0]))
     clear = np.flatnonzero((fits.max(1) > least) & (steps <= 0))
     if not len(clear):
         return 0.0

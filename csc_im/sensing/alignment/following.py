@@ -1,4 +1,4 @@
-"""Following an echo through its recording, group by group, from one place where it is known.
+"""This module follows an echo through its recording, group by group, from one place where it is known.
 
 Where a group matches nowhere near, samples were lost or the loop has come round, and the echo is sought again.
 While the echo is steady, only a few symbols in every few hundred are measured.
@@ -13,27 +13,32 @@ from ...support.progress import report
 from .clocks import is_continued, is_steady
 from .correlation import peaks, without_tones
 from .groups import GROUP, GroupBatch, GroupReader
-from .search import Anchor
+from .search import SURE_MATCH, Anchor
 from .symbols import SymbolPair
 
-_FIRST_BATCH = 8  # groups; batches then double while the lag holds
-_PROBE_SYMBOLS = 16  # at the least: more than the beacon, which fits every fft_size samples
-_TRIAL_SYMBOLS = 128  # of which a preamble and header are well under half
-_THINNING = 127  # times as long as usual are the groups of a steady echo, at most
-_MOST_THINNED = 128  # groups of one batch, which is read again in full if any of them shows a change
-_FEWEST_STEADY = 16  # groups that can show an echo to be steady
-_FOUND_AGAIN = 30.0  # the least strength of a match after a loss
+# The first batch has this many groups, and batches then double while the lag holds.
+_FIRST_BATCH = 8
+# A lost echo is sought with at least this many symbols, which is more than a beacon, since that fits at many lags.
+_PROBE_SYMBOLS = 16
+# The trial pass takes this many symbols, of which a preamble and header are well under half.
+_TRIAL_SYMBOLS = 128
+# While an echo is steady, one group in at most this many is measured.
+_THINNING = 127
+# A thinned batch has at most this many groups, since it is read again in full if any of them shows a change.
+_MOST_THINNED = 128
+# It takes this many groups to show that an echo is steady.
+_FEWEST_STEADY = 16
 
 
 class Followed(NamedTuple):
-    """The groups that matched, in the echo's order, and the share they make of the symbols from first to last."""
+    """These are the groups that matched, in the echo's order, and their share of the symbols from first to last."""
 
     groups: np.ndarray
     share: float
 
 
 def follow(pair: SymbolPair, anchor: Anchor, most: float) -> Followed:
-    """The echo from its start, until ``most`` symbols have matched.
+    """Follow the echo from its start, until ``most`` symbols have matched.
 
     An anchor in an unsteady echo may lie on another packet's preamble. A short walk first puts that right.
     """
@@ -46,11 +51,11 @@ def follow(pair: SymbolPair, anchor: Anchor, most: float) -> Followed:
 
 
 class _Walk:
-    """One pass through the echo. ``lag`` is always the latest that was seen."""
+    """A walk is one pass through the echo. Its ``lag`` is always the latest that was seen."""
 
     def __init__(self, reader: GroupReader, lag: float) -> None:
         self.reader, self.pair, self.length = reader, reader.pair, reader.length
-        self.read_again = False  # whether the present batch's first group is on its second reading
+        self.read_again = False  # It is true while a batch's first group is on its second reading.
         self._lock(lag)
 
     def run(self, most: float) -> Followed:
@@ -60,7 +65,7 @@ class _Walk:
             _FIRST_BATCH,
             max(_FEWEST_STEADY, BLOCK // (self.reader.size * self.length)),
         )
-        thinned_count = 0  # for the next batch; it doubles while the echo stays steady
+        thinned_count = 0  # The next batch has so many thinned groups, which doubles while all is steady.
         while position + self.pair.wf.fft_size <= len(self.pair.echo) and matched_symbols < most:
             report("following", position / self.pair.wf.sample_rate)
             thinned = self._read_thinned(position, thinned_count) if thinned_count else None
@@ -81,7 +86,7 @@ class _Walk:
             count = min(2 * count, largest) if is_whole else _FIRST_BATCH
             if taken:
                 position = int(ends[-1])
-        tally = np.concatenate(tallies)  # each group's symbols, negative if it did not match
+        tally = np.concatenate(tallies)  # It counts each group's symbols, negatively if they did not match.
         hits = np.flatnonzero(tally > 0)
         compared = np.abs(tally[hits[0] : hits[-1] + 1]).sum() if len(hits) else 1
         return Followed(np.concatenate(found), matched_symbols / compared)
@@ -93,7 +98,7 @@ class _Walk:
         return is_steady(batch.ends.astype(float), groups["lag"], groups["gain"])
 
     def _read_thinned(self, position: int, count: int) -> GroupBatch | None:
-        """Long groups, if they go on as the echo did. The last is left, since a change in its end would not show."""
+        """Read long groups, if they go on as the echo did. The last is dropped, as a change in its end cannot show."""
         thinning = min(_THINNING, BLOCK // 2 // (self.reader.size * self.length)) | 1
         batch = self.reader.read(position, round(self.lag), count, thinning)
         if batch is None or not self._is_steady(batch):
@@ -107,7 +112,7 @@ class _Walk:
         self.lag, self.next_search, self.patience = float(lag), 0, self.reader.size * self.length
 
     def _take(self, batch: GroupBatch) -> int:
-        """How many of a batch's groups to keep, which is up to a change of lag. ``lag`` is brought up to date.
+        """Return how many of a batch's groups to keep, which is up to a change of lag, and bring ``lag`` up to date.
 
         The group that showed the change was read at the wrong lag, so it is read again, once.
         """
@@ -124,7 +129,7 @@ class _Walk:
         return len(lags)
 
     def _beyond_the_end(self, position: int) -> int:
-        """Where to go on, when what was sent has no symbol for the echo at ``position``. A loop is tried first."""
+        """Return where to go on when no sent symbol answers the echo at ``position``. A loop is tried first."""
         first, whole = position - round(self.lag), len(self.pair.sent)
         if first + self.length < whole and position + 2 * self.length > len(self.pair.echo):
             return len(self.pair.echo)
@@ -145,7 +150,7 @@ class _Walk:
         self.next_search, self.patience = position + self.patience, 2 * self.patience
         probe = without_tones(self.pair.echo_samples(position, count))
         expected, whole = position - round(self.lag), len(self.pair.sent)
-        needed = max(_FOUND_AGAIN, float(self.reader.least_strength(count / self.length)))
+        needed = max(SURE_MATCH, float(self.reader.least_strength(count / self.length)))
         nearby = [(middle - 2 * count, middle + 2 * count) for middle in (expected, expected - whole)]
         for span in (*nearby, (0, whole)):
             ((place, fit),) = peaks([probe], self.pair.sent, span)

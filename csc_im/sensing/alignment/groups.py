@@ -1,4 +1,4 @@
-"""Measuring an echo's lag and gain in *groups* of a few symbols.
+"""This module measures an echo's lag and gain in *groups* of a few symbols.
 
 Each group gives a profile of power over delay. Sliding it along the profile at the anchor tells the group's lag,
 whatever the targets' phases have done since.
@@ -20,41 +20,50 @@ from .symbols import SymbolGrid, SymbolPair, symbol_grid
 
 GROUP = np.dtype(
     [
-        ("start", np.int64),  # of its first symbol, in what was sent
+        ("start", np.int64),  # The group's first symbol starts here in what was sent.
         ("symbols", np.int32),
-        ("lag", float),  # of the strongest return, in samples
-        ("gain", np.complex64),  # of that return
-        ("noise", np.float32),  # in a sample of what was sent
+        ("lag", float),  # This is the strongest return's delay in samples.
+        ("gain", np.complex64),  # This is the strongest return's gain.
+        ("noise", np.float32),  # This is the noise's power in a sample of what was sent.
     ]
 )
-_GROUP_STRENGTH = 200.0  # a group's peak over its noise: enough for a twentieth of a sample and 3° of phase
-_FEWEST_SYMBOLS = 4  # fewer leave the spikes of single symbols in the profile
-_MATCH = 0.3  # of the anchor's strength: half of a group's symbols, about
-_LEAST_STRENGTH = 18.0  # and at least this far above the noise
-_TEMPLATE_FLOOR = 0.05  # of the peak's power; weaker parts of the anchor's profile may be its noise
-LIVE = 1.5  # times a recorded reference's noise: a symbol with less was a pause
-_POINTS = 3  # of a profile, in a sample
-_ANCHOR_SAMPLES = 2  # how far from the anchor's lag its peak may lie
-_NOISE_PEAKS = 8.0  # times the noise is taken off the template, which leaves none of it
+# A group is long enough for its peak to reach this SNR, which gives a twentieth of a sample and 3° of phase.
+_GROUP_STRENGTH = 200.0
+# A group has at least this many symbols, since fewer leave the sidelobes of single symbols in its profile.
+_FEWEST_SYMBOLS = 4
+# A group matches if it has this share of the anchor's strength, as it does when half of its symbols match.
+_MATCH = 0.3
+# A match must also reach this SNR, which noise does once in 10^8 cells.
+_LEAST_STRENGTH = 18.0
+# The template leaves out what is below this share of the anchor's peak power, since that may be noise.
+_TEMPLATE_FLOOR = 0.05
+# A symbol with less than this multiple of a recorded reference's noise power was a pause.
+LIVE = 1.5
+# A delay profile has this many points in a sample.
+_POINTS = 3
+# The strongest return's peak is sought within this many samples of the anchor's lag.
+_ANCHOR_SAMPLES = 2
+# The template also leaves out what is below this SNR, which noise seldom passes.
+_NOISE_PEAKS = 8.0
 
 
 class GroupBatch(NamedTuple):
-    """Consecutive groups, read at one lag."""
+    """A batch holds consecutive groups that were read at one lag."""
 
-    groups: np.ndarray  # of type ``GROUP``
-    matches: np.ndarray  # whether each matches at all
-    live: np.ndarray  # the symbols in each that both recordings hold
-    ends: np.ndarray  # the sample after each, in the echo
+    groups: np.ndarray  # Their type is ``GROUP``.
+    matches: np.ndarray  # It is true for each group that matches at all.
+    live: np.ndarray  # This counts the symbols of each group that both recordings hold.
+    ends: np.ndarray  # This is the echo's sample after each group.
 
 
 class _Profiles(NamedTuple):
-    gains: np.ndarray  # (groups, points), scaled so that a lone return's peak is its gain
-    strengths: np.ndarray  # their power over what it would be if nothing matched
+    gains: np.ndarray  # These profiles (groups, points) are scaled so that a lone return's peak is its gain.
+    strengths: np.ndarray  # This is their power over what it would be if nothing matched.
     live: np.ndarray
 
 
 class GroupReader:
-    """Reads groups of ``size`` symbols, which is as few as the echo's strength allows."""
+    """This reads groups of ``size`` symbols, which is as few as the echo's strength allows."""
 
     def __init__(self, pair: SymbolPair, anchor: Anchor) -> None:
         self.pair, self.wf = pair, pair.wf
@@ -68,7 +77,7 @@ class GroupReader:
             self.template, self.strength = self._learn(anchor)
 
     def _weak_size(self, anchor: Anchor) -> int:
-        """The symbols that a weak echo's groups need. A drift weakens the whole anchor, but not its best group."""
+        """Return the size of a weak echo's groups. A drift weakens the whole anchor, but not its best group."""
         symbols = max(1, anchor.length // self.length)
         strength = anchor.strength / symbols
         if self.strength * _FEWEST_SYMBOLS > _LEAST_STRENGTH:
@@ -76,11 +85,11 @@ class GroupReader:
         return max(_FEWEST_SYMBOLS, min(math.ceil(_GROUP_STRENGTH / strength), 2 * symbols))
 
     def least_strength(self, symbols: np.ndarray | float) -> np.ndarray:
-        """What so many symbols must reach to count as a match."""
+        """Return the SNR that so many symbols must reach to count as a match."""
         return np.maximum(_LEAST_STRENGTH, _MATCH * self.strength * symbols)
 
     def read(self, position: int, lag: int, count: int, thinning: int = 1) -> GroupBatch | None:
-        """Up to ``count`` groups from ``position`` in the echo, or None if nothing was sent for it at this lag.
+        """Read up to ``count`` groups from ``position`` in the echo, or None if nothing was sent at this lag.
 
         With an odd ``thinning``, each is so many times as long, and only its middle is measured.
         """
@@ -115,7 +124,7 @@ class GroupReader:
         )
 
     def _starts(self, position: int, lag: int, count: int) -> np.ndarray:
-        """Where in what was sent the next symbols start, for the echo from ``position``."""
+        """Return where the next symbols start in what was sent, for the echo from ``position`` on."""
         first = position - lag
         if not -self.length < first < len(self.pair.sent):
             return np.zeros(0, np.int64)
@@ -126,7 +135,8 @@ class GroupReader:
         return first + self.length * np.arange(max(0, min(count, (end - first) // self.length)))
 
     def _profiles(self, starts: np.ndarray, lag: int) -> _Profiles:
-        early = self.wf.cp_size // 4  # of the strongest return, so that those a little before it count too
+        # The windows begin before the strongest return, so that slightly earlier returns count too.
+        early = self.wf.cp_size // 4
         sent, echo = self.pair.spectra(starts - early, np.full(len(starts), float(lag)))
         estimate, echo_power = ChannelEstimate.of_symbols(self.wf, sent, echo[None], starts), power(echo)
         live = estimate.energies > LIVE * self.grid.noise * self.wf.shifts / self.wf.fft_size
@@ -142,7 +152,7 @@ class GroupReader:
         return _Profiles(gains, ratio(power(gains), noises[:, None]).astype(np.float32), counts)
 
     def _learn(self, anchor: Anchor) -> tuple[np.ndarray, float]:
-        """The spectrum of the anchor's best profile, with its peak at delay 0; and that peak's strength a symbol."""
+        """Return the spectrum of the anchor's best profile with its peak at delay 0, and that peak's SNR a symbol."""
         starts = self._starts(
             max(anchor.start, anchor.lag), anchor.lag, max(anchor.length // self.length, self.size)
         )
@@ -163,7 +173,7 @@ class GroupReader:
 
 
 def _between(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Each row at a fractional place, by the parabola through the three nearest points."""
+    """Interpolate each row at a fractional place, by the parabola through the three nearest points."""
     tops = np.rint(places).astype(int)
     before, peak, after = around(rows, tops)
     step = places - tops

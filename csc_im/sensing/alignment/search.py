@@ -1,4 +1,4 @@
-"""Finding one place where an echo matches what was sent, at any delay and frequency, mirrored or not.
+"""This module finds one place where an echo matches what was sent, at any delay and frequency, mirrored or not.
 
 A *probe* from one recording is correlated with the whole of the other: plainly, which is the most sensitive;
 with small shifts of frequency; and as the products x[n] x*[n-1], which no frequency offset changes. Each only
@@ -21,28 +21,34 @@ from .correlation import Prepare, peaks, products, unit, without_tones
 from .symbols import SymbolPair
 
 PROBE_SYMBOLS = 64
-_SURE = 32.0  # a peak this far above the noise comes by chance once in 10^14 tries
-_COINCIDENCES = 8  # symbols of a probe that may match by chance, in the best of all the places tried
-_TIE = 0.9  # a match this near the best, at the delay that was expected, is taken instead
-_SHIFTS = 12  # half-bins of frequency each way: 100 ppm of a carrier in the audio band
-_SHIFTED_SAMPLES = 1 << 21  # only so much of a recording is searched at each of them
-_EVEN = 0.5  # of the best quarter of a probe: a match whose worst quarter reaches this needs no rival sought
+# Noise gives a correlation of this many times its mean power once in 10^14 tries.
+SURE_MATCH = 32.0
+# At the best of all the places tried, this many symbols of a probe may match by chance.
+_COINCIDENCES = 8
+# A match at the expected delay is preferred if it has this share of the best one's strength.
+_TIE = 0.9
+# The frequency is searched over this many half-bins each way, which is 100 ppm of a carrier in the audio band.
+_SHIFTS = 12
+# Only this many samples of a recording are searched at each shift of frequency, which bounds the time.
+_SHIFTED_SAMPLES = 1 << 21
+# The search ends at a match whose weakest quarter has this share of the gain of its strongest quarter.
+_EVEN = 0.5
 
 
 class Anchor(NamedTuple):
-    """echo[n] ≈ sent[n - lag] · exp(j2π · turns · n), once conjugated if ``mirrored``, over ``length`` samples."""
+    """Over ``length`` samples, echo[n] ≈ sent[n - lag] · exp(j2π · turns · n), once conjugated if ``mirrored``."""
 
-    start: int  # in the echo
+    start: int  # This is the match's first sample in the echo.
     length: int
     lag: int
     turns: float
     mirrored: bool
-    strength: float  # the match's power over the noise's, or 0 if it could be chance
-    even: bool  # whether it holds throughout
+    strength: float  # This is the match's power over the noise's, or 0 if it could be chance.
+    even: bool  # It is true if the match holds throughout its length.
 
 
 class AnchorSearch:
-    """Looks for the echo in what was sent, from the cheapest and likeliest way to the dearest."""
+    """The search looks for the echo in what was sent, from the cheapest and likeliest way to the dearest."""
 
     def __init__(self, wf: Waveform, sent: Recording, echo: Recording, onset: int, expected: int) -> None:
         self.wf, self.sent, self.echo = wf, sent, echo
@@ -50,7 +56,7 @@ class AnchorSearch:
         self.length = min(PROBE_SYMBOLS * wf.samples_per_symbol, len(sent) - onset, len(echo))
 
     def find(self) -> Anchor | None:
-        """The best match, or None if nothing stands clear of the noise."""
+        """Return the best match, or None if nothing stands clear of the noise."""
         likely = best = self._where_expected(self.length)
         for anchor in itertools.chain([likely], self._attempts()):
             best = _strongest([best, anchor])
@@ -61,7 +67,7 @@ class AnchorSearch:
         return self._sharpened(self._sharpened(best)) if best.strength else None
 
     def _sharpened(self, anchor: Anchor) -> Anchor:
-        """The strongest return near an anchor. One found with the frequency still unknown may be any of them."""
+        """Move an anchor to the strongest return nearby, since a search blind to frequency may find any of them."""
         pair = SymbolPair(self.wf, self.sent, self.echo, anchor.turns, anchor.mirrored)
         probe = without_tones(pair.echo_samples(anchor.start, anchor.length))
         near, reach = anchor.start - anchor.lag, self.wf.fft_size // 2
@@ -91,7 +97,7 @@ class AnchorSearch:
         return self._judge(start, length, start - place, mirrored=False)
 
     def _anywhere(self, share: float, length: int, blind: bool = False, shifts: int = 0) -> Iterator[Anchor]:
-        """The best match of a probe from this share of the way through each recording, sought in the other.
+        """Take a probe from this share of the way through each recording, and yield its best match in the other.
 
         If the two overlap at all, one's beginning lies in the other. A ``blind`` search ignores frequency.
         """
@@ -124,19 +130,21 @@ class AnchorSearch:
         turns = float(wrapped(vertices(lines, top) / len(lines)))
         still = product * np.exp(-2j * np.pi * turns * np.arange(count))
         strength = peak / float(power(product).sum())
-        if strength < _SURE or self._is_coincidence(still, power(sent), strength):
+        if strength < SURE_MATCH or self._is_coincidence(still, power(sent), strength):
             strength = 0.0
         sums, powers = _in_parts(still, 4), _in_parts(power(sent), 4)
         gains = np.abs(sums[powers > powers.max() / 5]) / powers[powers > powers.max() / 5]
         return Anchor(start, count, lag, turns, mirrored, strength, gains.min() > _EVEN * gains.max())
 
     def _is_coincidence(self, still: np.ndarray, powers: np.ndarray, strength: float) -> bool:
-        """Whether a match could rest on a few symbols: any two hold the same chirp, at some delay and frequency."""
-        if strength > _SURE + (_COINCIDENCES * self.wf.fft_size / self.wf.active) ** 2 / len(still):
+        """Say whether a match could rest on a few symbols. Any two hold the same chirp at some delay and frequency."""
+        if strength > SURE_MATCH + (_COINCIDENCES * self.wf.fft_size / self.wf.active) ** 2 / len(still):
             return False
         parts = max(PROBE_SYMBOLS, len(still) // self.wf.samples_per_symbol)
         sums, powers = _in_parts(still, parts), _in_parts(powers, parts)
-        return bool(abs(sums.sum()) ** 2 < _SURE * power(sums - powers * sums.sum() / powers.sum()).sum())
+        return bool(
+            abs(sums.sum()) ** 2 < SURE_MATCH * power(sums - powers * sums.sum() / powers.sum()).sum()
+        )
 
 
 def _strongest(anchors: Iterable[Anchor]) -> Anchor:

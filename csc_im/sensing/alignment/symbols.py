@@ -1,4 +1,4 @@
-"""Reading the same symbols from what was sent and from its echo, as spectra."""
+"""This module reads the same symbols from what was sent and from its echo, as spectra."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,25 +14,32 @@ from ...waveform.parameters import Waveform
 from ...waveform.symbols import symbol_plan
 from ..estimate import for_kernels
 
-_GRID_SYMBOLS = 96  # enough for the prefixes to show at 0 dB, and more than the beacon, which fits any grid
-_CLEAN = 1e-4  # a prefix this near its symbol's end was never on the air
-_LEAST_LIKENESS = 0.4  # of prefix and end: a reference at an SNR of -2 dB has this much
-_BETTER_GRID = 1.25  # a grid must be this much better than the present one to replace it
-_OFF_GRID = 4.0  # times the lower quartile of the prefixes' misfits is more than noise gives
-_SKIPPED = 1 << 13  # samples between two windows, from which a second read costs less than reading on
-_GAP = 4  # zeros in a row that mark lost or damaged samples; coarse converters give shorter runs
+# Symbol timing is taken from this many prefixes: enough at an SNR of 0 dB, and more than a beacon, which fits anywhere.
+_GRID_SYMBOLS = 96
+# If a prefix's correlation with its symbol's end is within this of 1, the recording was never on the air.
+_CLEAN = 1e-4
+# Symbols are present if prefix and end correlate this well, as they do at an SNR of -2 dB.
+_LEAST_CORRELATION = 0.4
+# A new timing replaces the present one only if it divides the misfit by this.
+_BETTER_GRID = 1.25
+# A prefix whose misfit passes this many times the lower quartile has been moved by lost samples, and not by noise.
+_OFF_GRID = 4.0
+# If two windows are more than this many samples apart, a second read costs less than reading on.
+_LONGEST_SKIP = 1 << 13
+# This many zeros in a row mark lost or damaged samples. Coarse converters give shorter runs.
+_GAP = 4
 
 
 class SymbolGrid(NamedTuple):
-    """Where symbols start in a recording, and how far its prefixes show it to be noisy."""
+    """The grid says where symbols start in a recording, and how noisy their cyclic prefixes show it to be."""
 
-    phase: int  # the first sample of a symbol, modulo the symbol's length
-    noise: float  # the noise's power in a sample
-    likeness: float  # of prefix and end: 1 if clean, 0 for anything but this waveform's symbols
+    phase: int  # This is the first sample of a symbol, modulo the symbol's length.
+    noise: float  # This is the noise's power in one sample.
+    correlation: float  # That of prefix and end is 1 for clean symbols, and 0 for another signal.
 
 
 def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> SymbolGrid:
-    """The grid just after sample ``start``, where each prefix repeats its symbol's end. ``usual`` wins ties."""
+    """Find the grid after ``start`` by correlating prefixes with symbols' ends. The ``usual`` phase wins ties."""
     length = wf.samples_per_symbol
     count = int(np.clip((len(sent) - start) // length, 1, _GRID_SYMBOLS))
     start = max(0, min(start, len(sent) - count * length))
@@ -51,16 +58,16 @@ def symbol_grid(wf: Waveform, sent: Recording, start: int, usual: int = 0) -> Sy
     noise = 0.0
     if misfits[best] > _CLEAN:
         middle = (best + np.arange(wf.cp_size // 4, wf.cp_size - wf.cp_size // 4)) % length
-        turn = np.exp(1j * np.angle(same[best]))  # of a reference that is off in frequency
+        turn = np.exp(1j * np.angle(same[best]))  # A frequency offset turns the end against the prefix.
         noise = _noise((early - late * turn).reshape(count, length)[:, middle])
     return SymbolGrid((start + best) % length, noise, 1 - misfits[best])
 
 
 def onset(wf: Waveform, sent: Recording) -> int:
-    """About where the first symbol is, after any silence or noise."""
+    """Return about the sample where the first symbol starts, after any silence or noise."""
     length = wf.samples_per_symbol
     for start in range(0, len(sent), _GRID_SYMBOLS * length):
-        if symbol_grid(wf, sent, start).likeness > _LEAST_LIKENESS:
+        if symbol_grid(wf, sent, start).correlation > _LEAST_CORRELATION:
             powers = power(stretch(sent, start, _GRID_SYMBOLS * length)).reshape(-1, length).sum(1)
             return start + length * int(np.argmax(powers > powers.max() / 2))
     raise Refusal(
@@ -70,14 +77,14 @@ def onset(wf: Waveform, sent: Recording) -> int:
 
 
 def _noise(differences: np.ndarray) -> float:
-    """From prefixes less their symbols' ends (symbols, samples), but for symbols that a loss moved off the grid."""
+    """Estimate the noise from prefixes less their symbols' ends (symbols, samples), but for any off the grid."""
     noises = power(differences).mean(1) / 2
     return float(noises[noises <= _OFF_GRID * np.quantile(noises, 0.25)].mean())
 
 
 @dataclass(frozen=True)
 class SymbolPair:
-    """What was sent and its echo, which turns by ``turns`` a sample once it is conjugated if ``mirrored``."""
+    """This pairs what was sent with its echo, which is off by ``turns`` cycles a sample and may be ``mirrored``."""
 
     wf: Waveform
     sent: Recording
@@ -86,13 +93,13 @@ class SymbolPair:
     mirrored: bool = False
 
     def echo_samples(self, start: int, count: int) -> np.ndarray:
-        """The echo's samples, upright and without the frequency offset."""
+        """Return the echo's samples, with any swap of I and Q and the frequency offset undone."""
         samples = stretch(self.echo, start, count)
         turning = np.exp(-2j * np.pi * (self.turns * (start + np.arange(count)) % 1)).astype(np.complex64)
         return (samples.conj() if self.mirrored else samples) * turning
 
     def spectra(self, starts: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """w_k and b_k (symbols, M) of the symbols at ``starts`` in what was sent, ``lags`` samples later in the echo.
+        """Return w_k and b_k (symbols, M) for the symbols at ``starts``, which are ``lags`` samples later in the echo.
 
         Lags may be fractional. Both are 0 for a symbol that either recording lacks.
         """
@@ -111,7 +118,7 @@ def read_spectra(
     mirrored: bool = False,
     early: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The spectra (symbols, M) of the symbols that start at these fractional samples, and whether each is free of gaps.
+    """Return the spectra (symbols, M) of the symbols at these fractional samples, and whether each is free of gaps.
 
     They are 0 on the subcarrier at DC, where a receiver's own offset lies. The windows may begin some samples
     ``early``, within the prefix, which the spectra do not show.
@@ -122,7 +129,7 @@ def read_spectra(
     windows = Windows(
         samples=samples.view(np.float32),
         starts=starts,
-        offset=_dc_offset(samples) if turns else 0j,  # which turning would move off DC
+        offset=_dc_offset(samples) if turns else 0j,  # Correcting the frequency would move it off DC.
         mirrored=bool(mirrored),
         turns=float(turns),
         phases=turns * firsts % 1.0,
@@ -133,14 +140,14 @@ def read_spectra(
     spectra[:, -wf.subcarriers[0]] = 0
     sounding = zeros < wf.fft_size
     whole = sounding & (zeros < _GAP)
-    if 2 * whole.sum() < sounding.sum():  # plain pulses, coarsely quantised, have gaps in every symbol
+    if 2 * whole.sum() < sounding.sum():  # Coarsely quantised pulses have gaps in every symbol.
         return spectra, sounding
     return spectra, whole
 
 
 def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Samples that hold ``length`` from each of the ``firsts``, and where those begin in them."""
-    breaks = np.flatnonzero(np.abs(firsts[1:] - firsts[:-1]) > length + _SKIPPED) + 1
+    """Read samples that hold ``length`` from each of the ``firsts``. Return them, and where those begin in them."""
+    breaks = np.flatnonzero(np.abs(firsts[1:] - firsts[:-1]) > length + _LONGEST_SKIP) + 1
     spans, starts, filled = [], firsts.copy(), 0
     for run in np.split(starts, breaks):
         spans.append(range(run.min(), run.max() + length))
@@ -150,6 +157,6 @@ def _gathered(recording: Recording, firsts: np.ndarray, length: int) -> tuple[np
 
 
 def _dc_offset(samples: np.ndarray) -> complex:
-    """The mean, to which gaps do not count."""
+    """Return the mean of the samples that are not zero, since zeros are gaps."""
     heard = int(np.count_nonzero(samples.view(np.int64)))
     return complex(samples.sum()) / max(1, heard)

@@ -1,1 +1,1 @@
-"""A reflector's small motions, from its carrier phase."""
+"""This package measures a reflector's small motions from its carrier phase."""

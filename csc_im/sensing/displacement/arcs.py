@@ -1,4 +1,4 @@
-"""A reflector's phase, where something still may lie in the same cell.
+"""This module reads a reflector's phase where a still return may lie in the same range cell.
 
 The cell's gain is c + a·exp(jφ), which draws an arc around the still return c. So the centre of a fitted circle
 is taken off before the angle is read (arctangent demodulation; Park, Boric-Lubecke and Lubecke, 2007).
@@ -12,24 +12,30 @@ from scipy import ndimage, optimize
 
 from .reflectors import Series
 
-_RING = 3.0  # the least radius, in rms distances from the circle. A circle through mere noise has 1.9
-_SURE, _USABLE = 0.12, 0.5  # standard deviations of the radius, over the radius
-_OFF_CENTRE = 9.2  # χ² with two degrees of freedom, which chance passes once in a hundred
+# Points form a ring if its radius is this many times their rms distance from it. Gaussian noise gives 1.9.
+_LEAST_RADIUS = 3.0
+# A fitted circle is used if its radius has a smaller relative error than the first of these; or than the second, where
+# a circle around the origin clearly fits worse. Both are chosen values.
+_TIGHT_FIT, _LOOSE_FIT = 0.12, 0.5
+# A χ² variate with two degrees of freedom passes this value once in a hundred.
+_OFF_CENTRE = 9.2
 SPANS = 16  # A record is judged in so many spans, each of which holds about a breath of a usual minute.
-_AT_REST = 0.05  # A span with less than this share of the variance of a lively one draws no arc.
-_FAR = 1e6  # times the spread of the points: such a circle is a line
+# A span is at rest if its variance is below this share of the upper quartile over all spans.
+_AT_REST = 0.05
+# A circle whose radius is this many times the spread of the points stands in for a straight line.
+_LARGEST_RADIUS = 1e6
 
 
 class Arc(NamedTuple):
-    """Angles are in radians, unwrapped."""
+    """An arc holds a reflector's unwrapped phase in radians, and the figures that say how far to trust it."""
 
     phases: np.ndarray
-    raw_phases: np.ndarray  # with the noise that smoothing took out
-    snr: float  # of one smoothed value
-    motion_snr: float  # the same for the part that changes
-    roughness: float  # the rms distance from the circle that noise does not explain, over the radius
-    is_scaled: bool  # whether the arc's own curvature gave its radius
-    is_absent: np.ndarray  # at which times the reflector has gone; its phase is held there
+    raw_phases: np.ndarray  # These keep the noise that smoothing took out.
+    snr: float  # This is the SNR of one smoothed value.
+    motion_snr: float  # This counts only the part that changes as signal.
+    roughness: float  # This is the rms distance from the circle beyond the noise, over the radius.
+    is_scaled: bool  # It is true if the radius comes from the arc's own curvature.
+    is_absent: np.ndarray  # It is true at the times when the reflector has gone, where the phase is held.
 
 
 def _off_circle(centre: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -37,40 +43,44 @@ def _off_circle(centre: np.ndarray, points: np.ndarray) -> np.ndarray:
     return distances - distances.mean()
 
 
-def _fitted(points: np.ndarray) -> complex:
-    """The centre with the least squared distances, from Taubin's algebraic fit (1991). The points' mean is 0, rms 1."""
+def _fitted_centre(points: np.ndarray) -> complex:
+    """Fit a circle to points of mean 0 and rms 1 by least squares, from Taubin's algebraic fit (1991)."""
     columns = np.stack([(np.abs(points) ** 2 - 1) / 2, points.real, points.imag], 1)
     curvature, *normal = np.linalg.svd(columns, full_matrices=False)[2][-1]
-    start = -np.array(normal) / math.copysign(max(abs(curvature), 1 / _FAR), curvature)
+    start = -np.array(normal) / math.copysign(max(abs(curvature), 1 / _LARGEST_RADIUS), curvature)
     return complex(*optimize.least_squares(_off_circle, start, args=(points,)).x)
 
 
-def _radius_doubt(points: np.ndarray, centre: complex, samples: float) -> float:
-    """The standard deviation of a fitted radius, over the radius; infinite if the points make no ring."""
+def _radius_error(points: np.ndarray, centre: complex, samples: float) -> float:
+    """Return the relative standard deviation of a fitted radius, or infinity if the points form no ring."""
     distances = np.abs(points - centre)
-    if distances.mean() < _RING * distances.std():
+    if distances.mean() < _LEAST_RADIUS * distances.std():
         return math.inf
     outward = (points - centre) / np.where(distances > 0, distances, 1)
     design = np.stack([outward.real, outward.imag], 1)
-    left = 1 - design @ np.linalg.lstsq(design, np.ones(len(points)))[0]  # what moving the centre cannot do
+    # The radius is known only from the part of its effect that no shift of the centre can imitate.
+    left = 1 - design @ np.linalg.lstsq(design, np.ones(len(points)))[0]
     return distances.std() / distances.mean() / max(math.sqrt(np.mean(left**2) * samples), 1e-300)
 
 
 def _centre(series: Series) -> tuple[complex, bool]:
-    """The still return, and whether the arc's curvature told it. If not, the reflector is taken to be alone."""
+    """Estimate the still return, and say whether the arc's curvature gave it.
+
+    If the arc is too short for that, the reflector is taken to be alone in its cell.
+    """
     mean, spread = complex(series.smooth.mean()), float(series.smooth.std())
     if not spread:
         return 0j, False
     points, origin = (series.smooth - mean) / spread, -mean / spread
-    free = _fitted(points)
+    free = _fitted_centre(points)
     doubt, misfits = (
-        _radius_doubt(points, free, series.samples),
+        _radius_error(points, free, series.samples),
         [np.abs(points - each).var() for each in (origin, free)],
     )
     is_off_centre = series.samples * (misfits[0] - misfits[1]) > _OFF_CENTRE * misfits[1]
-    if doubt < (_USABLE if is_off_centre else _SURE):
+    if doubt < (_LOOSE_FIT if is_off_centre else _TIGHT_FIT):
         return mean + spread * free, True
-    squares = np.mean(points**2)  # its angle is twice that of the line along which the points lie
+    squares = np.mean(points**2)  # This has twice the angle of the points' principal axis.
     if not is_off_centre or abs(squares) < 0.5:
         return 0j, False
     normal = 1j * np.exp(0.5j * np.angle(squares))
@@ -78,7 +88,7 @@ def _centre(series: Series) -> tuple[complex, bool]:
 
 
 def _in_motion(values: np.ndarray) -> np.ndarray:
-    """Which values lie in spans that move, as their neighbours do; or all, if there are none.
+    """Mark the values in spans that move and whose neighbours move too, or all values if there is no such span.
 
     At rest the reflector may have left, and then its cell's gain is the circle's centre.
     """
@@ -89,6 +99,7 @@ def _in_motion(values: np.ndarray) -> np.ndarray:
 
 
 def arc_of(series: Series) -> Arc:
+    """Demodulate a reflector's complex gain into its phase."""
     used = _in_motion(series.smooth)
     centre, is_scaled = _centre(
         series._replace(smooth=series.smooth[used], samples=series.samples * used.mean())

@@ -1,4 +1,4 @@
-"""From a whole record's channel estimate to one reflector's displacement, with what could be wrong with it."""
+"""This module turns a whole record into one reflector's displacement, and says what could be wrong with it."""
 
 import math
 from dataclasses import dataclass, field
@@ -16,19 +16,27 @@ from .reflectors import Reflectors
 from .rhythm import ANY_RATE, FEWEST_CYCLES, Rhythm, rhythm_of
 
 FEWEST_TIMES = 32
-_LEAST_SNR = 8.0  # 9 dB, below which noise makes the phase slip
-_ECHO = 0.4  # An echo of a reflector moves up to twice as far as it does, so this share of that is as good.
-_FAST_STEP = 2 * math.pi / 3  # of the phase; a faster motion's steps pass through π as it speeds up
-_FAST_SHARE = 0.01  # of the steps; fewer are put down to a fade
-_BRISK = 0.9  # This quantile of a record's speeds is a rhythm's highest, and a fidget has over twice that.
-_ROUGH = 0.35  # of the radius. A measured chest strays from its circle by a quarter
-_GAP = 1.5  # usual steps
-_NEIGHBOURS = 9  # steps around a gap, whose speed may have gone on within it
+# Below this SNR, which is 9 dB, noise makes the unwrapped phase slip.
+_LEAST_SNR = 8.0
+# A reflector's own multipath moves up to twice as far as it does, so this share of the largest swing is as good.
+_LEAST_SWING = 0.4
+# A step of the phase above this many radians may be unwrapped wrongly, since a faster motion's steps pass through π.
+_FAST_STEP = 2 * math.pi / 3
+# If a smaller share of the steps than this is too fast, they are put down to a fade.
+_FAST_SHARE = 0.01
+# This quantile of a record's speeds is taken as its rhythm's highest. A fidget is more than twice as fast.
+_TOP_SPEED_QUANTILE = 0.9
+# An arc that strays from its circle by more than this share of the radius is doubtful. A measured chest has 0.25.
+_ROUGH = 0.35
+# A wait of more than this many usual steps is a gap in the record.
+_GAP = 1.5
+# The highest speed among this many steps around a gap is assumed to have gone on within it.
+_NEIGHBOURS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Displacement:
-    """One reflector's movement.
+    """This is one reflector's movement against time.
 
     Attributes:
         distance: In metres: its range, or for a bistatic link its path.
@@ -54,17 +62,18 @@ class Displacement:
 
 
 def _moves_most(arcs: dict[float, Arc]) -> float:
-    """The strongest of those that move about as far as any, and whose phase can be followed."""
+    """Choose the strongest reflector among those that move about as far as any and whose phase can be followed."""
     sizes = {
         delay: arc.phases.std() for delay, arc in arcs.items() if min(arc.snr, arc.motion_snr) > _LEAST_SNR
     }
     return next(
-        (delay for delay, size in sizes.items() if size >= _ECHO * max(sizes.values())), next(iter(arcs))
+        (delay for delay, size in sizes.items() if size >= _LEAST_SWING * max(sizes.values())),
+        next(iter(arcs)),
     )
 
 
 def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float) -> bool:
-    """Whether the phase can be trusted. Any doubt is told. ``radian`` is in metres."""
+    """Say whether the phase can be trusted, with a notice for any doubt. ``radian`` is the metres in one radian."""
     steps, gaps = np.abs(np.diff(arc.phases)), np.diff(times)
     usual = float(np.median(gaps))
     is_gap = gaps > _GAP * usual
@@ -107,10 +116,10 @@ def _is_followed(arc: Arc, times: np.ndarray, radian: float, cell_length: float)
 
 
 def _rhythm(arc: Arc, times: np.ndarray, radian: float, hertz: tuple[float, float]) -> Rhythm | None:
-    """That of the trace without its fidgets, which are runs of steps far faster than the rest."""
+    """Find the rhythm of the trace without its fidgets, which are runs of steps far faster than the rest."""
     steps = np.diff(arc.phases)
     speeds, is_lost = np.abs(steps) / np.diff(times), np.abs(steps) > _FAST_STEP
-    brisk = np.quantile(speeds[~(arc.is_absent[1:] & arc.is_absent[:-1])], _BRISK)
+    brisk = np.quantile(speeds[~(arc.is_absent[1:] & arc.is_absent[:-1])], _TOP_SPEED_QUANTILE)
     is_fidget = ndimage.binary_propagation(speeds > 2 * brisk, mask=speeds > brisk)
     calm = arc.raw_phases - np.r_[0, np.cumsum(steps * is_fidget)]
     rhythm = rhythm_of(times, calm * radian, hertz)
@@ -132,7 +141,7 @@ def measure(
     at: float | None,
     hertz: tuple[float, float] = ANY_RATE,
 ) -> Displacement:
-    """Times are counted from ``origin``, and a rate is sought between the frequencies ``hertz``."""
+    """Measure a record's displacement. Times count from ``origin``, and a rate is sought between the two ``hertz``."""
     wf, metres = estimate.wf, source.reach * estimate.wf.duration
     reflectors = Reflectors(source.reference(estimate) if source.reference else estimate)
     nearest, farthest = limits = delay_limits(wf)

@@ -1,1 +1,1 @@
-"""Ranging an echo that holds still."""
+"""This package finds the ranges of the targets in an echo that holds still."""

@@ -1,4 +1,4 @@
-"""What the user must be told about the returns in an echo. Every piece of advice here has a test that follows it."""
+"""This module words the notices about an echo's returns. Every piece of advice here has a test that follows it."""
 
 import itertools
 import math
@@ -18,15 +18,18 @@ from .motion import Change
 from .response.model_choice import explain, inside
 from .scenes import ExplainedEcho, RangingRequest
 
-_WIDE = (
-    0.005  # of a return's energy outside one target's peak; two equal ones half a cell apart have twice that
-)
-_STILL_TURNS = 0.1  # a moving target whose phase turns this far keeps 98% of its gain
-_MOST_MIXED = 0.2  # of the weaker return is more than even hard clipping mixes out of two
-_MIXED_ANGLE = 0.8  # radians that an amplifier may turn the product
+# A return is wide if this share of its energy lies outside one target's peak. Two half a cell apart have twice that.
+_WIDE = 0.005
+# A moving target whose phase turns by this many cycles during the sum keeps 98% of its gain.
+_STILL_TURNS = 0.1
+# An intermodulation product of two returns stays below this share of the weaker, even with hard clipping.
+_MOST_MIXED = 0.2
+# An amplifier may turn such a product by this many radians.
+_MIXED_ANGLE = 0.8
+# A return must come this many cells before zero to show that zero is wrong.
 _EARLY_CELLS = 0.05
-_FAINTEST_DIRECT = 0.01  # of the strongest return; distortion leaves fainter peaks anywhere
-_MOST_LISTED = 3
+# A peak below this share of the strongest is not named as a direct path, since distortion leaves such peaks anywhere.
+_FAINTEST_DIRECT = 0.01
 _SETTLE = "`calibration` would settle it"
 
 
@@ -35,12 +38,12 @@ def _decibels(ratio: float) -> float:
 
 
 def _plain(value: float, step: float) -> str:
-    """A number to be typed, with no exponent, and no more digits than reach ``step``."""
+    """Format a number to be typed, with no exponent, and with no more digits than reach ``step``."""
     return np.format_float_positional(value, math.ceil(-math.log10(step)), trim="-")
 
 
 class Reporter:
-    """Words the notices, each only if it applies."""
+    """The reporter gives each notice only if it applies."""
 
     def __init__(self, wf: Waveform, request: RangingRequest) -> None:
         self.wf, self.request = wf, request
@@ -60,7 +63,7 @@ class Reporter:
             )
 
     def reference(self, name: str, found: FlatReturns, pairs: list[tuple[int, int]]) -> None:
-        """From pairs of a target and its ghost."""
+        """Name the ghosts of a second path in the reference, given pairs of a target and its ghost."""
         if pairs:
             target, ghost = max(pairs, key=lambda pair: abs(found.gains[pair[1]]))
             ghosts = found.delays[np.unique([pair[1] for pair in pairs])]
@@ -118,10 +121,9 @@ class Reporter:
 
     def outside(self, delays: np.ndarray, sizes: np.ndarray) -> None:
         if len(delays):
-            strongest = self._listed(np.sort(delays[np.argsort(-sizes)[:_MOST_LISTED]]))
-            others = f", and {len(delays) - _MOST_LISTED} weaker" if len(delays) > _MOST_LISTED else ""
+            places = listed([self._metres(each) for each in delays[np.argsort(-sizes)]])
             end = self._metres(self.wf.cp_size / self.wf.fft_size)
-            notify("outside", f"Returns outside the window of 0 to {end}: at {strongest}{others}.")
+            notify("outside", f"Returns outside the window of 0 to {end}: at {places}.")
 
     def aliases(self, delays: np.ndarray, true_delays: np.ndarray) -> None:
         for delay, true_delay in zip(delays, true_delays, strict=True):
@@ -227,7 +229,7 @@ class Reporter:
         notify("motion", message)
 
     def _metres(self, delay: float) -> str:
-        """A range to a thirtieth of a cell or so."""
+        """Format a delay in symbols as a range, to about a thirtieth of a cell."""
         digits = max(0, math.ceil(-math.log10(cell(self.wf) * self.request.metres / 30)))
         return f"{round(delay * self.request.metres, digits) + 0.0:.{digits}f} m"
 

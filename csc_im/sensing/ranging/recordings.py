@@ -1,4 +1,4 @@
-"""Ranging from two recordings: what was sent, and what came back.
+"""This module ranges from two recordings: what was sent, and what came back.
 
 The echo is opened as for sensing, summed in ``scenes``, explained in ``response`` and judged in ``verdicts``. This
 file settles where zero is.
@@ -13,20 +13,21 @@ from ...channels.targets import MAX_TARGETS
 from ...iq.reading import Source, open_recording
 from ...iq.sound import is_sound
 from ...radar.echoes import period_range
-from ...radar.estimation import search_options
+from ...radar.estimation import EstimatorName, search_options
 from ...radar.profiles import correlate
 from ...support import checks
 from ...support.notices import collecting
 from ...support.progress import Progress, watched
 from ...waveform.parameters import Waveform
-from ..source import is_flat
-from ..sources.echo import RecordedEcho
+from ..source import RadioResponse, is_flat
+from ..sources.echo import RecordedEcho, Zero
 from .notices import Reporter
-from .result import Ranging, gather_ranging
+from .result import Origin, Ranging, gather_ranging
 from .scenes import RangingRequest, SceneReader
 from .verdicts import targets_of
 
-_SOUND_ERROR = 0.01  # of the speed of sound, for air that may be 6 °C warmer or colder than 20 °C
+# The speed of sound is uncertain by this share, for air that may be 6 °C warmer or colder than 20 °C.
+_SOUND_ERROR = 0.01
 
 
 def range_recordings(
@@ -38,18 +39,18 @@ def range_recordings(
     coherent: bool = False,
     delay: float = 0.0,
     symbols: int | None = None,
-    estimator: str = "joint",
+    estimator: EstimatorName = "joint",
     false_alarm: float = 0.01,
     dynamic_range_db: float = 50.0,
     calibration: Source | None = None,
     calibration_range: float = 0.0,
-    zero: str | None = None,
+    zero: Zero | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
-    response: str | None = None,
+    response: RadioResponse | None = None,
     progress: Progress | None = None,
 ) -> tuple[Ranging, np.ndarray, np.ndarray]:
-    """The targets in an echo of a recording, from all its symbols together; then its ``range_profile``.
+    """Find the targets in an echo of a recording, from all its symbols together. Return its ``range_profile`` too.
 
     The echo is found wherever it starts, and followed through loops, lost samples and offsets of frequency and
     clock. Gains are relative to the sent recording's level, or to the calibration's. The window reaches two
@@ -123,6 +124,7 @@ def _range(echo: RecordedEcho, request: RangingRequest) -> tuple[Ranging, np.nda
     if radio:
         reporter.calibration(radio)
     reader = SceneReader(aligned.alignment, radio, request)
+    origin: Origin
     if echo.from_direct:
         scene, origin = reader.from_first_return(aligned.expected), "direct"
     elif from_start := reader.from_start(aligned.expected):

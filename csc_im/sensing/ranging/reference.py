@@ -1,4 +1,4 @@
-"""A second path in a reference that was itself recorded.
+"""This module finds the ghosts that come from a second path in a reference that was itself recorded.
 
 A path of gain a and delay d ripples the reference's spectrum: log|1 + a exp(-j2πkd)|² ≈ a exp(-j2πkd) + its
 conjugate. Dividing the echo by that reference puts a ghost of gain -a at d behind every target.
@@ -14,17 +14,20 @@ from ...radar.sums import cell, ramps
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols
 
-SYMBOLS = 1024  # leave little of the ripple that the symbols' own content makes
-_IN_BAND = 0.1  # of the strongest subcarrier's power
-_OVER_MEDIAN = 4.0  # times the median ripple over all delays
-_ALIKE = 0.5  # of the weaker return's gain may be left when the ghost is taken from it
-_DROOP_DEGREE = 2  # of the polynomial that is a filter's, and no ripple
+# Only the subcarriers on which the chirp has this share of its highest power are used.
+_IN_BAND = 0.1
+# A ripple counts if it passes this many times the median ripple over all delays.
+_CLEAR_RIPPLE = 4.0
+# A return is a ghost if the gain that the ripple predicts is within this share of its own.
+_MOST_MISFIT = 0.5
+# A polynomial of this degree in the log spectrum is put down to a filter, and not to a ripple.
+_DROOP_DEGREE = 2
 
 
 def reference_ghosts(
     wf: Waveform, blocks: Iterable[AlignedSymbols], found: FlatReturns
 ) -> list[tuple[int, int]]:
-    """The pairs (target, ghost) among the returns that a ripple in the reference's spectrum accounts for."""
+    """Return the pairs (target, ghost) among the returns that a ripple in the reference's spectrum accounts for."""
     if len(found.delays) < 2:
         return []
     levels, ideal = sum(power(block.sent).sum(0, dtype=float) for block in blocks), power(wf.coefficients)
@@ -44,7 +47,7 @@ def reference_ghosts(
     usual = np.median(np.abs(ripple(np.linspace(0, 0.5, 128))))
     ghosts = (
         (gaps > cell(wf))
-        & (np.abs(paths) > _OVER_MEDIAN * usual)
-        & (np.abs(paths + shares) < _ALIKE * np.abs(shares))
+        & (np.abs(paths) > _CLEAR_RIPPLE * usual)
+        & (np.abs(paths + shares) < _MOST_MISFIT * np.abs(shares))
     )
     return [(int(target), int(ghost)) for target, ghost in np.argwhere(ghosts)]

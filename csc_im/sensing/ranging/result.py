@@ -1,7 +1,8 @@
-"""What ranging on recordings returns."""
+"""This module holds the result of ranging on recordings."""
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from ...support.notices import Notice
 from ...waveform.parameters import Waveform
 from .scenes import ExplainedEcho, RangingRequest
 
+Origin = Literal["start", "calibration", "direct", "unknown"]
+
 
 @dataclass(frozen=True)
 class Ranging(RangeEstimate):
-    """The targets in a recorded echo, and the caveats on them.
+    """These are the targets in a recorded echo, and the caveats on them.
 
     Attributes:
         zero: What the ranges count from: the recordings' common ``"start"``, the ``"calibration"``, or the
@@ -28,7 +31,7 @@ class Ranging(RangeEstimate):
         notices: Pairs of a kind and a message, which are also logged.
     """
 
-    zero: str
+    zero: Origin
     relative: RangeEstimate | None
     delay: float
     response: str
@@ -39,9 +42,9 @@ class Ranging(RangeEstimate):
 
 
 def gather_ranging(
-    wf: Waveform, scene: ExplainedEcho, returns: FlatReturns, origin: str, request: RangingRequest
+    wf: Waveform, scene: ExplainedEcho, returns: FlatReturns, origin: Origin, request: RangingRequest
 ) -> Ranging:
-    """The result for these returns, whose delays count from ``origin``."""
+    """Make the result for these returns, whose delays count from ``origin``."""
 
     def estimate(returns: FlatReturns) -> RangeEstimate:
         gains = returns.gains * np.exp(2j * np.pi * wf.carrier * wf.duration * returns.delays)

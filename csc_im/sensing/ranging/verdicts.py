@@ -1,4 +1,4 @@
-"""Which of an echo's returns to report as targets, where, and how surely."""
+"""This module decides which of an echo's returns to report as targets, where, and how surely."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from ...radar.flat_fit import FlatReturns, fit_flat
 from ...radar.sums import cell, wrapped
 from ...waveform.parameters import Waveform
 from ..estimate import delay_limits
+from ..sources import aliases
 from ..sources.far_returns import SAME_CELLS
 from . import reference
 from .motion import Change
@@ -14,18 +15,24 @@ from .notices import Reporter
 from .response.model_choice import inside
 from .scenes import ExplainedEcho, RangingRequest
 
-_SPLIT_CELLS = 0.3  # two returns this close whose gains mostly cancel are one that is not a point
-_LARGE_CHANGE = 0.3  # of the strongest return
-_CLUTTER_CHANGE = 2.0  # times the clutter's peaks
-_REMNANT = 0.3  # of a far return is more than it leaves in the window
-_FAINT_REMNANT = 0.005  # and than one that holds still leaves
-_CANCELLED = 0.7  # of the larger gain is more than such a pair leaves
+# Two returns within this many cells whose gains mostly cancel are one target that is not a point.
+_SPLIT_CELLS = 0.3
+# A change outside the window gets a notice only if it passes this share of the strongest return.
+_LARGE_CHANGE = 0.3
+# A change, or an early return, must pass this many times the height of the clutter's peaks.
+_CLUTTER_CHANGE = 2.0
+# Cancelling a far return that drifts leaves less than this share of it in the window.
+_REMNANT = 0.3
+# Cancelling a far return that holds still leaves less than this share of it, which is -46 dB.
+_FAINT_REMNANT = 0.005
+# A pair's gains mostly cancel if their sum is below this share of the larger.
+_CANCELLED = 0.7
 
 
 def targets_of(
     wf: Waveform, scene: ExplainedEcho, request: RangingRequest, reporter: Reporter
 ) -> FlatReturns:
-    """The targets in the window. Whatever is left out, or is in doubt, goes to the ``reporter``."""
+    """Return the targets in the window. Whatever is left out, or is in doubt, goes to the ``reporter``."""
     returns, counting = scene.explanation.returns, request.targets is None
     sizes = np.abs(returns.gains) / scene.strongest
     within, strong = inside(returns, delay_limits(wf)), sizes >= request.depth
@@ -55,7 +62,7 @@ def targets_of(
     reporter.doubts(scene, found)
     if not request.flat:
         reporter.mixing(found)
-        blocks = scene.alignment.blocks(scene.zero, most=reference.SYMBOLS)
+        blocks = scene.alignment.blocks(scene.zero, most=aliases.SYMBOLS)
         reporter.reference(
             scene.alignment.pair.sent.name, found, reference.reference_ghosts(wf, blocks, found)
         )
@@ -72,13 +79,14 @@ def targets_of(
 
 
 def _remnants(wf: Waveform, scene: ExplainedEcho, within: np.ndarray) -> np.ndarray:
-    """Which returns are what is left of a far one, at its delay modulo a symbol.
+    """Mark the returns that are what cancelling has left of a far one, at its delay modulo a symbol.
 
     In the window a real target may lie there. But a remnant is faint, or is weak and changes.
     """
     delays, gains, _ = scene.explanation.returns
     there = np.abs(wrapped(delays[:, None] - scene.far.delays)) < SAME_CELLS * cell(wf)
-    shares = np.abs(gains @ there) / scene.far.sizes  # together, since they come in pairs that cancel
+    # Remnants are summed, since they come in pairs that cancel.
+    shares = np.abs(gains @ there) / scene.far.sizes
     weak, faint = (there[:, shares < most].any(1) for most in (_REMNANT, _FAINT_REMNANT))
     changing = _near(wf, delays, np.array([each.delay for each in scene.changes]))
     return np.where(within, faint | (weak & changing), there.any(1))
@@ -88,18 +96,18 @@ def _near(wf: Waveform, delays: np.ndarray | float, others: np.ndarray) -> np.nd
     return np.any(np.abs(np.subtract.outer(delays, others)) < cell(wf), axis=-1)
 
 
-def _matters(wf: Waveform, change: Change, aliases: np.ndarray, clutter: float) -> bool:
-    """Returns beyond the prefix change with the symbols that they mix, and so do their aliases and clutter."""
+def _matters(wf: Waveform, change: Change, aliased: np.ndarray, clutter: float) -> bool:
+    """Say whether a change deserves a notice. Late returns, their aliases and clutter change with the data."""
     if change.size < _CLUTTER_CHANGE * clutter:
         return False
     low, high = delay_limits(wf)
     return (low <= change.delay <= high or change.size > _LARGE_CHANGE) and not _near(
-        wf, change.delay, aliases
+        wf, change.delay, aliased
     )
 
 
 def _placed(wf: Waveform, scene: ExplainedEcho, request: RangingRequest, shown: np.ndarray) -> FlatReturns:
-    """The returns that are shown, placed by the estimator that was asked for."""
+    """Place the returns that are shown by the estimator that was asked for."""
     explanation = scene.explanation
     returns, response = explanation.returns.only(shown), explanation.response
     if not shown.any() or (response is not None and request.search.estimator == JOINT):
@@ -116,7 +124,7 @@ def _placed(wf: Waveform, scene: ExplainedEcho, request: RangingRequest, shown: 
 
 
 def _joined(wf: Waveform, found: FlatReturns, reporter: Reporter) -> FlatReturns:
-    """With one target for each pair that only imitates a reflection whose gain changes across the band."""
+    """Merge each pair that only imitates one reflection whose gain changes across the band."""
     delays, gains, deviations = (each.copy() for each in found)
     kept = np.ones(len(delays), bool)
     for second in np.flatnonzero(np.diff(delays) < _SPLIT_CELLS * cell(wf)) + 1:
@@ -129,7 +137,7 @@ def _joined(wf: Waveform, found: FlatReturns, reporter: Reporter) -> FlatReturns
 
 
 def _with_all_errors(scene: ExplainedEcho, found: FlatReturns) -> FlatReturns:
-    """With the error of zero added, and the distance to where a rival explanation splits a target."""
+    """Add to the deviations the error of zero, and the distance to where a rival explanation splits a target."""
     deviations, rival = found.deviations, scene.explanation.rival
     if rival and len(rival.delays) > len(scene.explanation.returns.delays):
         deviations = np.maximum(deviations, np.abs(found.delays[:, None] - rival.delays).min(1))

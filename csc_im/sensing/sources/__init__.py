@@ -1,1 +1,1 @@
-"""Each kind of input as channel estimates. Only this folder knows of files, tuning and calibration."""
+"""This package turns each kind of input into channel estimates. It alone knows of files, tuning and calibration."""

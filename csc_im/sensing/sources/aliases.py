@@ -1,4 +1,4 @@
-"""Telling a near return from one that is whole symbols late, which leaves a weaker peak at the same place.
+"""This module tells a near return from one that is whole symbols late, which leaves a weaker peak at the same place.
 
 A return m symbols late matches the symbol that was sent m before far better than it matches its own. So what the
 mean response leaves of each symbol is correlated with its neighbours in what was sent.
@@ -14,22 +14,25 @@ from ...radar.echoes import power
 from ...radar.sums import ramps, ratio
 from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols
-from ..estimate import ChannelEstimate
+from ..estimate import OVER_MEDIAN, ChannelEstimate
 from ..source import Suspects
 from ..summing import is_beacon
 from .long_response import COINCIDENCES
 
-SYMBOLS = 1024  # are enough, since a far return is several times as strong as its alias
-_FEWEST_SYMBOLS = 64  # Fewer might all be a beacon's.
-_LATE = np.r_[-2, -1, 1:BEACON_SYMBOLS]  # in symbols; the beacon repeats itself for so long
-_STRONGER = 3.0  # than its alias, at the least
-_LEAST_SNR = 25.0  # times the noise
+# A check reads at most this many symbols, which is enough since a far return is several times as strong as its alias.
+SYMBOLS = 1024
+# It reads at least this many symbols, since fewer might all belong to a beacon.
+_FEWEST_SYMBOLS = 64
+# These delays in whole symbols are tried. They reach as far as a beacon repeats itself, since that makes aliases.
+_LATE = np.r_[-2, -1, 1:BEACON_SYMBOLS]
+# A far return is at least this many times as strong as its alias.
+_STRONGER = 3.0
 
 
 def true_delays(
     wf: Waveform, blocks: Iterable[AlignedSymbols], returns: Suspects, response: np.ndarray, radio: np.ndarray
 ) -> np.ndarray:
-    """The returns' delays in symbols, with whole symbols added to those that are aliases.
+    """Return the returns' delays in symbols, with whole symbols added to those that are aliases.
 
     Args:
         response: The echo's mean H_k.
@@ -49,7 +52,7 @@ def true_delays(
         left += power(rest).sum(0)
         symbols += len(sent)
     total = weights @ power(radio)
-    noise = math.sqrt(ratio(_LEAST_SNR * (weights * left) @ power(radio), symbols * total**2))
+    noise = math.sqrt(ratio(OVER_MEDIAN * (weights * left) @ power(radio), symbols * total**2))
     sizes = ratio(np.abs(matched), total)
     best = sizes.argmax(0)
     needed = np.where(_LATE[best] == 1, _just_beyond(wf, returns.delays), _STRONGER)
@@ -60,7 +63,7 @@ def true_delays(
 def true_delays_of_movers(
     wf: Waveform, blocks: Iterable[AlignedSymbols], movers: Suspects, radio: np.ndarray
 ) -> np.ndarray:
-    """The same for returns that the mean response does not take out, so that they match alike symbols too.
+    """Do the same for returns that the mean response does not take out, and which so match alike symbols too.
 
     A beacon's symbols are all alike, and are left out. A far return must stand over what chance makes of the others.
     """
@@ -78,12 +81,12 @@ def true_delays_of_movers(
 
 
 def symbols_needed(snr: float) -> int:
-    """So many symbols show the far return behind an alias with this SNR in one symbol, with a margin of 9."""
-    return int(np.clip(_LEAST_SNR / snr, _FEWEST_SYMBOLS, SYMBOLS))
+    """Return how many symbols show the far return behind an alias that has this SNR in one, with a margin of 9."""
+    return int(np.clip(OVER_MEDIAN / snr, _FEWEST_SYMBOLS, SYMBOLS))
 
 
 def _just_beyond(wf: Waveform, delays: np.ndarray) -> np.ndarray:
-    """How much better than their own the symbol before must fit, for negative delays to be a symbol later.
+    """Return how much better than its own the symbol before must fit, for a negative delay to be a symbol later.
 
     Such a return is shared between the two symbols, so this is half the ratio of its overlaps with them.
     """

@@ -1,10 +1,10 @@
-"""Sensing on a channel response that was measured or traced elsewhere."""
+"""This source is a channel response that was measured or traced elsewhere."""
 
 import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,21 +22,26 @@ from ..bursts import FEWEST_ROWS
 from ..estimate import ChannelEstimate, without_silences
 from ..pipeline import AUTO, MAX_WINDOW, MOST_VALUES, OnBurst, Options, Sensing, run
 from ..self_calibration import Correction, focused, return_at, steadying, turned_to
-from ..source import Source
+from ..source import RadioResponse, Source
 from .direct_path import against_direct_path, first_arrival
-from .echo import ZEROS
+from .echo import ZEROS, Zero
 from .response_checks import FOR_REAL_VALUES, tell_of_mistakes, tell_of_turns
 
-FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16  # with gaps filled
+# The number of frequencies, with any gaps filled, must lie between these.
+FEWEST_FREQUENCIES, MOST_FREQUENCIES = 8, 1 << 16
 _PAUSE = 8  # A gap of this many usual steps ends a frame; random times seldom leave one so long.
-_OFF_GRID = 0.01  # of the step: a frequency this far off turns the farthest return by 3.6°
-_AT_ONCE = MOST_VALUES // 4  # values in one estimate, which the checked times must fit in too
-_SAMPLED = 251  # times that are checked for mistakes; a prime, to keep out of step with a periodic motion
-_LONGEST_WAVE = 100.0  # metres; a longer one means that the frequencies are not in hertz
+# A frequency may be off the even grid by this share of a step, which turns the farthest return by 3.6°.
+_OFF_GRID = 0.01
+# One estimate holds at most this many values, and so does the sample that is checked for mistakes.
+_AT_ONCE = MOST_VALUES // 4
+# So many times are checked for mistakes. The number is a prime, to keep out of step with a periodic motion.
+_SAMPLED = 251
+# A wavelength of more metres than this means that the frequencies are offsets, or are not in hertz.
+_LONGEST_WAVE = 100.0
 
 
 def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np.ndarray]:
-    """A waveform whose subcarriers hold the frequencies, and where each one lies among them."""
+    """Return a waveform whose subcarriers hold the frequencies, and each frequency's index among them."""
     ascending = np.sort(frequencies)
     if ascending[0] < speed / _LONGEST_WAVE:
         raise Refusal(
@@ -60,7 +65,8 @@ def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np
         MOST_FREQUENCIES,
     )
     centre = float(ascending[0]) + (count - 1) // 2 * step
-    usual = int(np.median(numbers))  # Delays that differ by a symbol over this are all but alike.
+    # If only every nth subcarrier is measured, delays are ambiguous beyond 1/n of a symbol.
+    usual = int(np.median(numbers))
     sizes = {"shifts": count, "fft_size": count + 1, "cp_size": (count + 1) // usual}
     wf = Waveform("flat", **sizes, sample_rate=(count + 1) * step, carrier=centre, active=1)
     return wf, np.rint(places).astype(int)
@@ -69,7 +75,7 @@ def _frequency_grid(frequencies: np.ndarray, speed: float) -> tuple[Waveform, np
 def _estimates(
     wf: Waveform, response: np.ndarray, places: np.ndarray, times: np.ndarray
 ) -> Iterator[ChannelEstimate]:
-    """An entry that is NaN at any antenna was not measured, and nor was a row of zeros among others.
+    """Yield the response in pieces. An entry that is NaN at any antenna was not measured, nor was a row of zeros.
 
     An antenna that is NaN throughout is given zeros, so that it counts as dead.
     """
@@ -88,7 +94,7 @@ def _estimates(
 
 
 def _frame_seconds(times: np.ndarray, interval: float) -> float:
-    """How long a frame lasts if long pauses cut the times into stretches of one length, or else 0."""
+    """Return the length of a frame if long pauses cut the times into stretches of one length, or else 0."""
     firsts = np.r_[0, 1 + np.flatnonzero(np.diff(times) > _PAUSE * interval)]
     counts = np.diff(firsts, append=len(times))
     usual = np.quantile(counts, 0.5, method="higher")
@@ -97,7 +103,7 @@ def _frame_seconds(times: np.ndarray, interval: float) -> float:
 
 
 def _steadied(source: Source, delay: float | None) -> tuple[Source, Correction]:
-    """The source with the return at a delay in symbols, or else the first, held still; and how that is done."""
+    """Hold still the return at a delay in symbols, or else the first. Return the new source and the correction."""
     first = source.first()
     if len(first) < 3:  # Too few rows have been read to tell what they need.
         first = ChannelEstimate.joined([first, *itertools.islice(without_silences(source.estimates), 2)])
@@ -128,9 +134,9 @@ def array_source(
     bistatic: bool = False,
     wave_speed: float | None = None,
     phase_reference: float | None = None,
-    zero: str | None = None,
+    zero: Zero | None = None,
 ) -> tuple[Source, float]:
-    """The source, and its length in seconds."""
+    """Return the source, and its length in seconds."""
     values = checks.numeric("response", response, finite=False)
     hertz, seconds = checks.numeric("frequencies", frequencies, real=True).astype(float), checked_times(times)
     if (
@@ -163,16 +169,15 @@ def array_source(
     sample = _estimates(wf, values[:, some], places, seconds[some])
     for each in itertools.islice(_estimates(wf, values[:, :most], places, seconds[:most]), 1):
         tell_of_turns(each)
-    if is_direct:
-        source, correction = _steadied(source, None)
-        sample = map(correction, sample)
-    elif phase_reference is not None:
+    if is_steadied := is_direct or phase_reference is not None:
         window = source.reach * wf.duration
-        delay = checks.number("phase_reference", phase_reference, -window, window) / window
+        delay = (
+            None if is_direct else checks.number("phase_reference", phase_reference, -window, window) / window
+        )
         source, correction = _steadied(source, delay)
         sample = map(correction, sample)
     for each in itertools.islice(sample, 1):
-        tell_of_mistakes(each, interval, source.reach, is_steadied=is_direct or phase_reference is not None)
+        tell_of_mistakes(each, interval, source.reach, is_steadied)
     return source, float(seconds[-1])
 
 
@@ -184,9 +189,9 @@ def sense_channel(
     bistatic: bool = False,
     wave_speed: float | None = None,
     phase_reference: float | None = None,
-    zero: str | None = None,
-    radio_response: str | None = None,
-    window: int | str | None = None,
+    zero: Zero | None = None,
+    radio_response: RadioResponse | None = None,
+    window: int | Literal["auto"] | None = None,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,
@@ -200,7 +205,7 @@ def sense_channel(
     progress: Progress | None = None,
     on_burst: OnBurst | None = None,
 ) -> Sensing:
-    """The moving targets in any measured or traced channel response, burst by burst.
+    """Find the moving targets in any measured or traced channel response, burst by burst.
 
     A return of delay τ adds exp(-j2πfτ) to the response. All the delays that the frequency step allows are searched.
 

@@ -1,4 +1,4 @@
-"""A radio's own delay and response, from a loopback or from one reflector at a known range."""
+"""This module measures a radio's own delay and response, from a loopback or from one reflector at a known range."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ..summing import sum_symbols
 
 @dataclass(frozen=True)
 class Calibration:
-    """What a target of gain 1 at zero range looks like through the radio.
+    """A calibration says what a target of gain 1 at zero range looks like through the radio.
 
     Attributes:
         zero: Its delay in samples, against what was sent.
@@ -29,7 +29,7 @@ class Calibration:
     lag_error: float
 
     def applied(self, sums: EchoSums) -> EchoSums:
-        """An echo's sums without the radio's response.
+        """Divide the radio's response out of an echo's sums.
 
         The calibration's noise multiplies the echo, so each subcarrier is weighted down by as much as that adds.
         """
@@ -43,7 +43,7 @@ class Calibration:
 
 
 def calibrate(wf: Waveform, sent: Recording, recording: Recording, delay: float) -> Calibration:
-    """From a recording whose one return has a true ``delay`` in seconds. Both are at the waveform's rate."""
+    """Calibrate from a recording whose one return has a true ``delay`` in seconds. Both are at the waveform's rate."""
     alignment = align(wf, sent, recording)
     if alignment.lag is None:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Channel estimates from decoded packets: what was sent is rebuilt, and compared with what was heard."""
+"""This module estimates the channel from decoded packets, by rebuilding what was sent and comparing what was heard."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -16,12 +16,14 @@ from ..alignment.symbols import read_spectra
 from ..estimate import ChannelEstimate, Silence
 from .direct_path import first_arrival
 
-_PROBE = 32  # symbols of a packet in which its direct path is sought
-_PLACINGS = 3  # of a packet's windows on its direct path, at most
+# A packet's direct path is sought in this many symbols after its beacon.
+_PROBE = 32
+# A packet's DFT windows are moved onto its direct path at most this many times.
+_PLACINGS = 3
 
 
 def _sent_bits(wf: Waveform, packet: Packet) -> np.ndarray:
-    """The bits (symbols, p) that followed the preamble of a packet that arrived whole."""
+    """Return the bits (symbols, p) that followed the preamble of a packet that arrived whole."""
     fields = packet.sequence, packet.packets, packet.packet_bytes, packet.file_crc
     sequence, count, packet_bytes, file_crc = (int(each or 0) for each in fields)
     payload = packet.payload or b""
@@ -30,7 +32,7 @@ def _sent_bits(wf: Waveform, packet: Packet) -> np.ndarray:
 
 
 class SentPacket:
-    """What a packet that arrived whole must have been, in blocks of ``size`` symbols."""
+    """This rebuilds the symbols of a packet that arrived whole, in blocks of ``size``."""
 
     def __init__(self, wf: Waveform, packet: Packet) -> None:
         """The first block is made now, which may be on the receiver's thread."""
@@ -40,7 +42,7 @@ class SentPacket:
         self.head = self.spectra(0)
 
     def spectra(self, first: int) -> np.ndarray:
-        """w_k of the block that begins with this symbol. They are 0 at DC, like those that are read."""
+        """Return w_k for the block that begins with this symbol. It is 0 at DC, as in the spectra that are read."""
         preamble = packets.preamble_spectra(self.wf)
         bits = self.bits[max(0, first - len(preamble)) : first + self.size - len(preamble)]
         spectra = np.concatenate([preamble[first:], bits_to_spectra(self.wf, bits, 1)], dtype=np.complex64)
@@ -49,7 +51,7 @@ class SentPacket:
 
 
 class _PacketReader:
-    """Reads a packet's symbols at every antenna, without its offsets of frequency and clock."""
+    """This reads a packet's symbols at every antenna, without its offsets of frequency and clock."""
 
     def __init__(self, channels: Sequence[Recording], sent: SentPacket, last_end: float) -> None:
         """A packet's time is known only to a prefix. If that allows, it is taken to begin at ``last_end``."""
@@ -60,7 +62,7 @@ class _PacketReader:
         self.stride = self.wf.samples_per_symbol * (1 + 1e-6 * self.packet.clock_offset_ppm)
 
     def read(self, first: int, sent: np.ndarray) -> ChannelEstimate:
-        """The symbols from the ``first`` on that had these w_k. A filter rings early, so they are read early."""
+        """Estimate the channel from the ``first`` symbol on, given w_k. The windows allow for a filter's pre-echo."""
         wf, early = self.wf, self.wf.cp_size // 8
         places = self.start + np.arange(first, first + len(sent)) * self.stride
         turns = self.packet.frequency_offset / wf.sample_rate
@@ -71,14 +73,14 @@ class _PacketReader:
         return ChannelEstimate.of_symbols(wf, sent, spectra, places / wf.sample_rate)[np.all(whole, axis=0)]
 
     def estimates(self) -> Iterator[ChannelEstimate]:
-        """All symbols, with the direct path at delay 0. ``start`` is brought to that path."""
+        """Estimate the channel from all symbols, with the direct path at delay 0, and move ``start`` to that path."""
         wf, sent = self.wf, self.sent
         for _ in range(_PLACINGS):
             head = self.read(0, sent.head)
             probe = head[packets.BEACON_SYMBOLS : packets.BEACON_SYMBOLS + _PROBE]
             late = first_arrival(probe) if len(probe) else 0.0
             self.start += late * wf.fft_size
-            if abs(late) * wf.fft_size < 1:  # so the window has not reached into the next symbol
+            if abs(late) * wf.fft_size < 1:  # The window cannot have reached into the next symbol.
                 break
         rest = (self.read(first, sent.spectra(first)) for first in range(sent.size, sent.symbols, sent.size))
         return filter(len, itertools.chain([head.times_factor(ramps(wf, -late))], rest))
@@ -91,7 +93,7 @@ def rebuilt(wf: Waveform, packet: Packet) -> SentPacket | None:
 def packet_estimates(
     wf: Waveform, channels: Sequence[Recording], heard: Iterator[SentPacket | Silence | None]
 ) -> Iterator[ChannelEstimate | Silence]:
-    """None stands for a damaged packet."""
+    """Yield the channel estimates of the packets that were heard. Among those, None stands for a damaged one."""
     whole = damaged = 0
     latest, name, end = -np.inf, channels[0].name, -np.inf
     for sent in heard:
@@ -99,7 +101,7 @@ def packet_estimates(
             damaged += 1
         elif isinstance(sent, Silence):
             yield sent
-        elif sent.packet.time > latest:  # a pipe's may come twice
+        elif sent.packet.time > latest:  # A pipe may deliver a packet twice.
             whole += 1
             reader = _PacketReader(channels, sent, end)
             for part in reader.estimates():

@@ -1,4 +1,4 @@
-"""The direct path, which is the first to arrive, as the reference for delay, phase and gain."""
+"""This module finds the direct path, which is the first to arrive, and makes it the reference for delay and gain."""
 
 import math
 
@@ -10,15 +10,16 @@ from ...radar.sums import EchoSums, cell, median, profile_peaks, ramps, vertices
 from ..estimate import MAIN_LOBE_CELLS, OVER_MEDIAN, ChannelEstimate, band_taper
 from ..self_calibration import MOST_PATHS, focused, self_locked, still_profile
 
-# This share of the strongest path's amplitude is 6 dB over the taper's sidelobes.
+# A direct path has at least this share of the strongest path's amplitude, which is 6 dB over the taper's sidelobes.
 WEAKEST_DIRECT = 10 ** (-25 / 20)
-_EARLY = 1 / 8  # By this share of its window a receiver's timing may put a response's first path before zero.
+# A receiver's timing may put the first path of a response before zero by this share of its window.
+_EARLY = 1 / 8
 
 
 def first_path(
     delays: np.ndarray, sizes: np.ndarray, reach: float = math.inf, strongest: float = 0.0
 ) -> float:
-    """The delay of the earliest of some paths that could be the direct one, or 0 if there are none.
+    """Return the delay of the earliest of some paths that could be the direct one, or 0 if there are none.
 
     It lies within ``reach`` of the highest, and is not far weaker than that, or than a ``strongest`` one elsewhere.
     """
@@ -30,7 +31,7 @@ def first_path(
 
 
 def first_arrival(estimate: ChannelEstimate) -> float:
-    """The delay in symbols of the earliest clear path. The rows may have any phases."""
+    """Return the delay in symbols of the earliest clear path. The rows may have any phases."""
     wf, profile = estimate.wf, still_profile(self_locked(estimate))
     tops, sizes = profile_peaks(profile), np.sqrt(profile)
     tops = tops[profile[tops] >= min(OVER_MEDIAN * median(profile), profile[tops[0]])]
@@ -42,7 +43,7 @@ def first_arrival(estimate: ChannelEstimate) -> float:
 
 
 def direct_response(estimate: ChannelEstimate) -> np.ndarray:
-    """The direct path's size and delay in a focused estimate, as its response (M,).
+    """Return the response (M,) that the direct path alone has in a focused estimate, without its phase.
 
     The taper's peak is pulled by paths beside it, so a joint fit places it, unless that splits it in two.
     """
@@ -62,6 +63,6 @@ def direct_response(estimate: ChannelEstimate) -> np.ndarray:
 
 
 def against_direct_path(estimate: ChannelEstimate) -> ChannelEstimate:
-    """A burst whose direct path is near delay 0, with that path held still, at delay 0 and with a gain of 1."""
+    """Hold a burst's direct path still, at delay 0 and with a gain of 1. It must be near delay 0 already."""
     estimate = focused(estimate, 0.0)
     return estimate.divided(direct_response(estimate))

@@ -1,4 +1,4 @@
-"""How much an overdriven loudspeaker or microphone has distorted a known signal.
+"""This module measures how much an overdriven loudspeaker or microphone has distorted a known signal.
 
 The Hammerstein model b_k = H_k (w_k + α d_k) is fitted, where d is the spectrum of x|x|². That cubic is the first
 term of any limiter. Noise and late echoes do not correlate with it, so they do not count as distortion.
@@ -17,7 +17,7 @@ def cubed(samples: np.ndarray) -> np.ndarray:
 
 
 def distortion(sent: np.ndarray, sent_cubed: np.ndarray, heard: np.ndarray) -> float:
-    """The power of the cubic term over that of the signal, or 0 if noise could explain it.
+    """Return the power of the cubic term over that of the signal, or 0 if noise could explain it.
 
     The arguments are w_k, d_k and b_k (symbols, M), over which the channel must be steady.
     """

@@ -1,8 +1,9 @@
-"""Opening an echo of a recording, for ranging and sensing alike: checks, tuning, calibration and alignment."""
+"""This module opens, checks, tunes, calibrates and aligns an echo of a recording, for ranging and sensing alike."""
 
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from ...channels.impairing.impairments import IMPAIRED, MAX_DELAY
 from ...iq.channels import Channels, open_channels
@@ -18,8 +19,10 @@ from .calibration import Calibration, calibrate
 from .preparation import prepared, report_clipping
 from .tuning import centred
 
-ZEROS = ("start", "direct")
-_FASTEST_SOUND = 2e4  # m/s, in any solid
+Zero = Literal["start", "direct"]
+ZEROS = get_args(Zero)
+# Sound is slower than this many m/s in any solid.
+_FASTEST_SOUND = 2e4
 
 
 def _named(recording: Recording, role: str) -> Recording:
@@ -29,7 +32,7 @@ def _named(recording: Recording, role: str) -> Recording:
 
 @dataclass(frozen=True)
 class Aligned:
-    """An echo at the waveform's rate, lined up with what was sent.
+    """This is an echo at the waveform's rate, lined up with what was sent.
 
     Attributes:
         alignment: Of the first antenna. The others share its clock.
@@ -46,7 +49,7 @@ class Aligned:
 
 
 class RecordedEcho:
-    """What was sent and what came back, opened and checked. The arguments are those of ``range_recordings``.
+    """This opens and checks what was sent and what came back. The arguments are those of ``range_recordings``.
 
     Attributes:
         from_direct: Whether ranges are to count from the direct path, as they do by default for sound.
@@ -56,14 +59,14 @@ class RecordedEcho:
         self,
         sent: Source,
         echo: Channels,
-        wf: Waveform | None,
+        wf: Waveform | None = None,
         *,
-        calibration: Channels | None,
-        calibration_range: float,
-        delay: float,
-        zero: str | None,
-        wave_speed: float | None,
-        tune: float,
+        calibration: Channels | None = None,
+        calibration_range: float = 0.0,
+        delay: float = 0.0,
+        zero: Zero | None = None,
+        wave_speed: float | None = None,
+        tune: float = 0.0,
     ) -> None:
         self.sent = _named(open_recording(sent), "the sent signal")
         self.antennas = [_named(each, "the echo") for each in open_channels(echo)]
@@ -82,7 +85,7 @@ class RecordedEcho:
         self.seconds = len(self.antennas[0]) / (self.antennas[0].sample_rate or wf.sample_rate)
 
     def aligned(self, most: float = math.inf) -> Aligned:
-        """Up to ``most`` symbols are followed."""
+        """Tune, calibrate and align the echo, following it for up to ``most`` symbols."""
         wf = self.wf
         self._tell_of_oddities()
         sent = prepared(self.sent, wf)
@@ -97,7 +100,7 @@ class RecordedEcho:
 
     @property
     def simulated(self) -> str | None:
-        """The echo's name, if ``impair`` made it."""
+        """This is the echo's name if ``impair`` made it, and otherwise None."""
         recording = self.antennas[0]
         return (
             recording.name if recording._sigmf.get("global", {}).get("core:description") == IMPAIRED else None

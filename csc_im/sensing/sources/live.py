@@ -1,4 +1,4 @@
-"""A pipe's latest samples, kept until the packets in them have been decoded and read."""
+"""This module keeps a pipe's latest samples until the packets in them have been decoded and read."""
 
 import dataclasses
 from collections.abc import Generator
@@ -12,18 +12,19 @@ from ...iq.streams import Stream
 from ...modem.receiver.interference import blank_invalid
 from ...waveform.parameters import Waveform
 
-_ENDLESS = 1 << 62  # samples
+# A pipe claims to hold this many samples, which no stream reaches.
+_ENDLESS = 1 << 62
 
 
 class Recent(SampleBuffer):
-    """A pipe's buffer, which can stand in for the samples of an endless recording."""
+    """This buffer of a pipe can stand in for the samples of an endless recording."""
 
     def __len__(self) -> int:
         return _ENDLESS
 
 
 def remembered(stream: Stream, wf: Waveform, tune: float, recent: Recent) -> Stream:
-    """The stream at the waveform's rate. Its recording holds what has passed through it into ``recent``."""
+    """Convert the stream to the waveform's rate. Its recording holds what has passed through it into ``recent``."""
     rate, shift = conversion(stream.recording, wf)
     check_rate(stream.name, rate, wf, tune - shift)
 

@@ -1,10 +1,11 @@
-"""Sensing from one recording of someone else's packets: decode them, rebuild what was sent, and compare."""
+"""This source is one recording of someone else's packets, which are decoded to learn what was sent."""
 
 import contextlib
 import itertools
 import os
 import threading
 from collections.abc import Generator, Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,22 +24,25 @@ from ...waveform.parameters import Waveform
 from ..estimate import ChannelEstimate, Silence, band_taper, without_silences
 from ..pipeline import OnBurst, Options, Sensing, run
 from ..self_calibration import phase_locked
-from ..source import Source
+from ..source import RadioResponse, Source
 from .decoded import SentPacket, packet_estimates, rebuilt
 from .direct_path import against_direct_path
 from .echo import calibration_channels, tell_of_uncalibrated_array
 from .live import Recent, remembered
 from .preparation import prepared, report_clipping
 
-_BLOCKS_AHEAD = 4  # of a pipe; fewer than rx keeps, to leave memory for the bursts
-_PACKETS_AHEAD = 6  # that the receiver may decode while a burst is searched
-_CALIBRATING = 16  # blocks of symbols that give the channels' gains
+# So many blocks of a pipe are read ahead. That is fewer than rx keeps, to leave memory for the bursts.
+_BLOCKS_AHEAD = 4
+# The receiver may decode this many packets while a burst is searched.
+_PACKETS_AHEAD = 6
+# The antennas' gains are averaged over this many blocks of a calibration's symbols.
+_CALIBRATING = 16
 
 
 def _estimates(
     wf: Waveform, channels: Sequence[Recording], heard: Generator[SentPacket | Silence | None, None, None]
 ) -> Iterator[ChannelEstimate | Silence]:
-    with contextlib.closing(heard):  # or an error's traceback would keep the receiver's thread
+    with contextlib.closing(heard):  # Otherwise a traceback would keep the receiver's thread alive.
         yield from phase_locked(packet_estimates(wf, channels, heard))
 
 
@@ -56,7 +60,7 @@ def _of_recordings(
 def _of_pipe(
     wf: Waveform, stream: Stream, tune: float, in_parallel: bool
 ) -> tuple[Iterator[ChannelEstimate | Silence], threading.Event]:
-    """The estimates, and the event that ends them."""
+    """Return a pipe's estimates, and the event that ends them."""
     report_clipping(stream.recording)
     recent = Recent()
     stream = remembered(stream, wf, tune, recent)
@@ -77,7 +81,7 @@ def _of_pipe(
 
 
 def _channel_gains(estimates: Iterator[ChannelEstimate | Silence]) -> np.ndarray:
-    """The direct path's at each antenna, against the first antenna's, (antennas, 1, 1)."""
+    """Return the direct path's gain (antennas, 1, 1) at each antenna, relative to that at the first."""
     heard = itertools.islice(without_silences(estimates), _CALIBRATING)
     gains = sum(each.matched.sum(1) @ band_taper(each.wf) for each in heard)
     return (gains / np.asarray(gains)[0])[:, None, None]
@@ -91,7 +95,7 @@ def packet_source(
     tune: float = 0.0,
     threads: int | None = None,
 ) -> tuple[Source, float | None]:
-    """The source, and its length in seconds unless it is a pipe. Given two threads, the receiver takes one."""
+    """Return the source, and its length in seconds unless it is a pipe. Of two threads, the receiver takes one."""
     in_parallel = thread_count(threads) > 1
     if isinstance(heard, Stream) or (isinstance(heard, str | os.PathLike) and is_pipe(heard)):
         stream = open_stream(heard)
@@ -130,8 +134,8 @@ def sense_packets(
     calibration: Channels | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
-    response: str | None = None,
-    window: int | str = 64,
+    response: RadioResponse | None = None,
+    window: int | Literal["auto"] = 64,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,
@@ -145,7 +149,7 @@ def sense_packets(
     progress: Progress | None = None,
     on_burst: OnBurst | None = None,
 ) -> Sensing:
-    """The moving targets between a sender and this receiver, from the packets that it heard, burst by burst.
+    """Find the moving targets between a sender and this receiver, from the packets that it heard, burst by burst.
 
     The packets are decoded, and those that arrive whole tell what was sent. The direct path, which is the first to
     arrive, cancels the two ends' clocks and phases. So distances are whole paths' lengths beyond the direct one's,

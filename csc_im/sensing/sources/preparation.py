@@ -1,4 +1,4 @@
-"""Making a radio's recording fit to be compared sample by sample, and saying what is wrong with it."""
+"""This module makes a radio's recording fit to be compared sample by sample, and says what is wrong with it."""
 
 import dataclasses
 
@@ -9,13 +9,16 @@ from ...iq.resampling import at_waveform_rate
 from ...support.notices import notify
 from ...waveform.parameters import Waveform
 
-_LOOKS, _LOOK = 16, 1 << 14  # stretches looked at for clipping, and the samples in each
-_CLIPPED_SHARE = 0.005  # of the values lie at the very largest only if something cut them off there
-_FEWEST_LEVELS = 8  # with fewer, the outermost are common without any clipping
+# So many stretches of so many samples, spread over the recording, are checked for clipping.
+_LOOKS, _LOOK = 16, 1 << 14
+# If a larger share of the values than this equals the very largest or smallest, a converter has cut them off.
+_CLIPPED_SHARE = 0.005
+# If the values take fewer levels than this, the outermost are common without any clipping.
+_FEWEST_LEVELS = 8
 
 
 def prepared(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording:
-    """The recording at the waveform's rate, with zeros for the samples that are damaged or declared lost."""
+    """Return the recording at the waveform's rate, with zeros for the samples that are damaged or declared lost."""
     parts = captures(recording)
     if len({part.frequency for part in parts} - {None}) > 1:
         notify(
@@ -30,12 +33,12 @@ def prepared(recording: Recording, wf: Waveform, tune: float = 0.0) -> Recording
 
 
 def clipped_share(values: np.ndarray) -> float:
-    """The share of some real values that a converter has cut off, or 0 if chance could explain it."""
+    """Return the share of some real values that a converter has cut off, or 0 if chance could explain it."""
     values = values[values != 0]
     if len(np.unique(values)) < _FEWEST_LEVELS:
         return 0.0
     extremes = np.count_nonzero((values == values.max()) | (values == values.min()))
-    share = float(extremes - 2) / len(values)  # unclipped values have a largest and a smallest too
+    share = float(extremes - 2) / len(values)  # Unclipped values have two extremes too.
     return share if share > _CLIPPED_SHARE else 0.0
 
 

@@ -1,4 +1,4 @@
-"""A channel response with its frequencies and times, from a NumPy archive or a MATLAB or HDF5 file."""
+"""This module reads a channel response, its frequencies and its times from a NumPy archive or a MATLAB or HDF5 file."""
 
 import itertools
 import math
@@ -18,7 +18,8 @@ from ...support.units import SECONDS, listed
 from ...support.writing import FilePath
 from .response_checks import FOR_REAL_VALUES
 
-MOST_RESPONSE = 1 << 28  # values, which take 4 GB
+# A response may hold this many values, which take 4 GB.
+MOST_RESPONSE = 1 << 28
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _FREQUENCIES = ("f", "freq", "freqs", "frequency", "frequencies")
 _TIMES = ("t", "time", "times", "timestamps", "timestamp")
@@ -27,19 +28,12 @@ _FOR_RANGE_CELLS = (
     ". For a pulse radar's n range cells, d metres apart, give their FFT along range, at the frequencies "
     "carrier + numpy.fft.fftfreq(n, 2 * d / c); distances then count from the first cell"
 )
-_FILLERS = (
-    "axis",
-    "vec",
-    "vector",
-    "grid",
-    "slow",
-    "subcarrier",
-    "in",
-)  # words that leave a name's meaning alone
+# These words in a variable's name leave its meaning alone.
+_FILLERS = "axis", "vec", "vector", "grid", "slow", "subcarrier", "in"
 
 
 class Response(NamedTuple):
-    """The first three arguments of ``sense_channel``."""
+    """These are the first three arguments of ``sense_channel``."""
 
     response: np.ndarray
     frequencies: np.ndarray
@@ -49,7 +43,7 @@ class Response(NamedTuple):
 def _named(
     variables: Mapping[str, Array], stems: Collection[str], units: Mapping[str, float], single: bool = False
 ) -> dict[str, float]:
-    """The real arrays that are called by one of the stems, each with the factor of any unit in its name."""
+    """Find the real arrays that one of the stems names, each with the factor of any unit in its name."""
     found = {}
     for name, array in variables.items():
         words = "".join(word for word in name_words(name.rpartition(".")[2]) if word not in _FILLERS)
@@ -66,7 +60,7 @@ def _long_sizes(array: Array) -> list[int]:
 
 
 def _responses(variables: Mapping[str, Array]) -> list[tuple[str, ...]]:
-    """The complex matrices, or else the pairs of real ones."""
+    """Return the names of the complex matrices, or else those of the pairs of real ones."""
     matrices = {name: array for name, array in variables.items() if len(_long_sizes(array)) > 1}
     whole: list[tuple[str, ...]] = [
         (name,) for name, array in matrices.items() if array.dtype.kind == "c" or array.dtype.names
@@ -75,7 +69,7 @@ def _responses(variables: Mapping[str, Array]) -> list[tuple[str, ...]]:
 
 
 def holds_response(path: object) -> bool:
-    """Whether a file has frequencies among its arrays, or a matrix with times, unlike a recording of samples."""
+    """Say whether a file holds frequencies, or a matrix with times, unlike a recording of samples."""
     if not isinstance(path, str | os.PathLike) or not Path(path).is_file():
         return False
     variables = read_variables(Path(path)) or {}
@@ -117,13 +111,13 @@ def _values(path: Path, variables: Mapping[str, Array], name: str | None) -> np.
     if len(parts) == 2 and parts[0].shape != parts[1].shape:
         raise ValueError(f"{' and '.join(candidates[0])} in {path} have different shapes")
     with path.open("rb") as file:
-        is_reversed = file.read(10) == b"MATLAB 7.3"  # which stores the axes backwards
+        is_reversed = file.read(10) == b"MATLAB 7.3"  # That format stores the axes backwards.
     values = np.squeeze(parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1])
     return values.T if is_reversed else values
 
 
 def _in_order(path: Path, values: np.ndarray, times: int | None, frequencies: int) -> np.ndarray:
-    """As (antennas, times, frequencies), whatever order the sizes show."""
+    """Transpose the values to (antennas, times, frequencies), telling their axes apart by their sizes."""
     shape = values.shape
     orders = [
         order
@@ -147,7 +141,7 @@ def _in_order(path: Path, values: np.ndarray, times: int | None, frequencies: in
 
 
 def read_response(path: FilePath, *, name: str | None = None, carrier: float | None = None) -> Response:
-    """The response, frequencies and times in a ``.npz``, ``.mat`` or HDF5 file, for ``sense_channel(*those)``.
+    """Read the response, frequencies and times in a ``.npz``, ``.mat`` or HDF5 file, for ``sense_channel(*those)``.
 
     The file holds one complex array with an axis of times, one of frequencies and perhaps one of antennas, in any
     order; a vector ``frequencies`` or ``f``; and a vector ``times`` or ``t``, or a number ``dt``. They are in hertz

@@ -1,13 +1,14 @@
-"""A bistatic link, simulated through the time steps of a ray tracer's output: one symbol a step."""
+"""This source simulates a bistatic link through the time steps of a ray tracer's output, with one symbol a step."""
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...channels.formats.qd_files import Rays, is_qd_output, read_links
-from ...channels.formats.ray_phases import CONVENTIONS, REFLECTION, TOTAL, tell_phases
+from ...channels.formats.ray_phases import CONVENTIONS, REFLECTION, TOTAL, RayPhase, tell_phases
 from ...channels.formats.step_times import read_step_times
 from ...channels.formats.traced import choose_link, phase_convention
 from ...channels.noise import complex_normal
@@ -27,14 +28,17 @@ from ..estimate import MAIN_LOBE_CELLS, ChannelEstimate
 from ..pipeline import OnBurst, Options, Sensing, run
 from ..source import Source
 
-TRACER_SPEED = 3e8  # m/s, with which the tracer turns its geometry into delays
+# The tracer turns its geometry into delays with this speed in m/s.
+TRACER_SPEED = 3e8
 SCENE_WINDOW = 32
-_AT_ONCE = 8  # steps that are decoded with one estimate of the channel
-_MEMORY = 0.75  # of that estimate is kept from one such group to the next
+# So many steps are decoded with one estimate of the channel.
+_AT_ONCE = 8
+# This forgetting factor weights the channel's estimate from one such group of steps to the next.
+_FORGETTING = 0.75
 
 
 def _has_direct_path(wf: Waveform, steps: list[Rays]) -> bool:
-    """The first ray is one if it holds still, or if later rays can be told from it, as when the ends move."""
+    """Say whether the first ray is a direct path: it holds still, or later rays can be resolved from it."""
     firsts = np.array(
         [np.array([rays.delays, rays.phases, rays.gains_db])[:, rays.delays.argmin()] for rays in steps]
     )
@@ -42,10 +46,10 @@ def _has_direct_path(wf: Waveform, steps: list[Rays]) -> bool:
     return not np.ptp(firsts, axis=0).any() or bool(spread > MAIN_LOBE_CELLS / wf.bandwidth)
 
 
-class _TracedAir:
-    """One link's response at each step, against its direct path if it has one, at the waveform's carrier."""
+class _TracedChannel:
+    """This gives one link's response at each step and the waveform's carrier, relative to any direct path."""
 
-    def __init__(self, wf: Waveform, path: FilePath, wanted: str | None, ray_phase: str | None) -> None:
+    def __init__(self, wf: Waveform, path: FilePath, wanted: str | None, ray_phase: RayPhase | None) -> None:
         text = read_text(path)
         if not is_qd_output(path, text):
             raise ValueError(f"{path} is not the output of the Q-D ray tracer; give its qdOutput.json")
@@ -57,7 +61,7 @@ class _TracedAir:
             )
         convention, told = phase_convention(path, links, link, ray_phase, at_carrier=True), tell_phases(links)
         self.wf, self.steps, self.sign = wf, link.steps, -1 if convention == TOTAL else 1
-        self.carrier = 0.0  # at which the file's phases hold the delays
+        self.carrier = 0.0  # The file's phases hold the delays at this carrier.
         if convention != REFLECTION:
             self.carrier = (
                 told.carrier if told and told.convention == convention and told.carrier else wf.carrier
@@ -77,13 +81,15 @@ class _TracedAir:
         return (10 ** (gains_db / 20) * np.exp(1j * turned)) @ ramps(self.wf, delays / self.wf.duration)
 
 
-def _symbols(air: _TracedAir, times: np.ndarray, snr_db: float, seed: int) -> Iterator[ChannelEstimate]:
-    """A preamble at the first step starts the estimate of the channel, and decisions keep it up.
+def _symbols(
+    channel: _TracedChannel, times: np.ndarray, snr_db: float, seed: int
+) -> Iterator[ChannelEstimate]:
+    """Simulate and decode the symbols. A preamble starts the estimate of the channel, and decisions update it.
 
     Without a direct path nothing lasts from one step to the next, so each step has a preamble of its own.
     """
-    wf, rng, wrong = air.wf, np.random.default_rng(seed), 0
-    opening = air.response(next(rays for rays in air.steps if len(rays.delays)))
+    wf, rng, wrong = channel.wf, np.random.default_rng(seed), 0
+    opening = channel.response(next(rays for rays in channel.steps if len(rays.delays)))
     deviation = np.sqrt(noise_variance(wf, snr_db=snr_db) * power(opening * wf.coefficients).sum())
     weights = in_preamble = power(packets.preamble_spectra(wf)).sum(0)
 
@@ -94,18 +100,18 @@ def _symbols(air: _TracedAir, times: np.ndarray, snr_db: float, seed: int) -> It
 
     matched = matched_to_preamble(opening)
     for first in range(0, len(times), _AT_ONCE):
-        responses = np.array([air.response(rays) for rays in air.steps[first : first + _AT_ONCE]])
+        responses = np.array([channel.response(rays) for rays in channel.steps[first : first + _AT_ONCE]])
         bits = rng.integers(2, size=(len(responses), wf.bits_per_symbol), dtype=np.uint8)
         heard = bits_to_spectra(wf, bits, 1) * responses + deviation * complex_normal(rng, responses.shape)
         known = (
             ratio(matched, weights)[None]
-            if air.has_direct
+            if channel.has_direct
             else ratio(matched_to_preamble(responses), in_preamble)
         )
         decided = detect_spectra(wf, heard, known, "ml", 1)
         sent, wrong = bits_to_spectra(wf, decided, 1), wrong + int((decided != bits).any(1).sum())
-        matched = _MEMORY * matched + (sent.conj() * heard).sum(0)
-        weights = _MEMORY * weights + power(sent).sum(0)
+        matched = _FORGETTING * matched + (sent.conj() * heard).sum(0)
+        weights = _FORGETTING * weights + power(sent).sum(0)
         yield ChannelEstimate.of_symbols(wf, sent, heard[None], times[first : first + _AT_ONCE])
     if wrong:
         notify(
@@ -136,27 +142,29 @@ def scene_source(
     times: ArrayLike | FilePath | None = None,
     snr_db: float = 20.0,
     link: str | None = None,
-    ray_phase: str | None = None,
+    ray_phase: RayPhase | None = None,
     seed: int = 0,
 ) -> tuple[Source, float]:
-    """The source, and its length in seconds."""
+    """Return the source, and its length in seconds."""
     wf = wf or Waveform()
     if ray_phase is not None:
         checks.choice("ray_phase", ray_phase, CONVENTIONS)
-    air = _TracedAir(wf, path, link, ray_phase)
-    if len(air.steps) < 3:
+    channel = _TracedChannel(wf, path, link, ray_phase)
+    if len(channel.steps) < 3:
         raise ValueError(
             f"{path} has too few time steps to show motion; trace a scene that moves, for many steps"
         )
-    starts = _step_times(path, len(air.steps), interval, times)
-    if not air.has_direct:
+    starts = _step_times(path, len(channel.steps), interval, times)
+    if not channel.has_direct:
         notify(
             "no_direct_path",
             f"{Path(path).name} shows no direct path, so paths are whole lengths, and the ends share a clock.",
         )
-    if air.longest > wf.cp_size / wf.sample_rate:
+    if channel.longest > wf.cp_size / wf.sample_rate:
         notify("long_rays", "Some rays arrive after the prefix, so they are not searched; raise `cp_size`.")
-    estimates = _symbols(air, starts - starts[0], checks.decibels("snr_db", snr_db), checks.seed_value(seed))
+    estimates = _symbols(
+        channel, starts - starts[0], checks.decibels("snr_db", snr_db), checks.seed_value(seed)
+    )
     usual = float(np.median(np.diff(starts)))
     source = Source(estimates, usual, TRACER_SPEED, bistatic=True, is_flat=True, is_sampled=True)
     return source, float(np.ptp(starts))
@@ -170,9 +178,9 @@ def sense_scene(
     times: ArrayLike | FilePath | None = None,
     snr_db: float = 20.0,
     link: str | None = None,
-    ray_phase: str | None = None,
+    ray_phase: RayPhase | None = None,
     seed: int = 0,
-    window: int | str = SCENE_WINDOW,
+    window: int | Literal["auto"] = SCENE_WINDOW,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,
@@ -185,7 +193,7 @@ def sense_scene(
     progress: Progress | None = None,
     on_burst: OnBurst | None = None,
 ) -> Sensing:
-    """What ``sense_packets`` would find on a link of a Q-D ray tracer's output, with one symbol a time step.
+    """Find what ``sense_packets`` would on a link of a Q-D ray tracer's output, with one symbol a time step.
 
     The bits are decoded, not given. The direct path is the first ray, and cancels the two ends' clocks exactly.
     Paths are in the tracer's own metres, 3e8 times their delays.

@@ -1,1 +1,1 @@
-"""Estimating the receiver's frequency response jointly with the targets."""
+"""This package estimates the receiver's frequency response jointly with the targets."""

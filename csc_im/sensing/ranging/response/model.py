@@ -1,9 +1,9 @@
-"""Targets seen through a radio whose response is unknown, and the evidence for one such explanation.
+"""This module models targets seen through a radio of unknown frequency response, and computes a model's evidence.
 
     H_k = G_k Σ_i β_i exp(-j2πk u_i),        ln G_k = Σ_n a_n T_n(x_k) + j Σ_n φ_n T_n(x_k) + notch + ripples
 
 All targets share G. T_n are Chebyshev polynomials across the band, which resolve its edges, where filters
-bend. The a_n and φ_n are Gaussian with spreads level · exp(-n / decay). Level and decay are chosen by the
+smooth_phase. The a_n and φ_n are Gaussian with spreads level · exp(-n / decay). Level and decay are chosen by the
 evidence, apart for amplitude and phase, so the data say how rough the radio is. G has no mean gain and no mean
 delay: those belong to the targets. The notch, powers of 1/k, is that of a receiver which blocks DC.
 
@@ -22,21 +22,30 @@ from ....radar.echoes import power
 from ....radar.sums import EchoSums, cell, ramps, ratio
 from ....waveform.parameters import Waveform
 
-_DEGREE = 48  # twice the ripples of a filter of order 12, and as many again for a steep edge
-_EDGE_SHARE = 0.01  # of the power is left out at each end, where a filter may already be cutting off
+# The polynomials go up to this degree: twice the ripples of a filter of order 12, and as many again for a steep edge.
+_DEGREE = 48
+# This share of the chirp's power is left out at each end of the band, where a filter may already cut off.
+_EDGE_SHARE = 0.01
+# The notch at DC is a series in 1/k with this many terms.
 _NOTCH_ORDER = 5
-_NEAREST_DC = 0.6  # subcarriers; one nearer than this may be blocked altogether
+# A subcarrier within this many spacings of DC may be blocked altogether, and is left out.
+_NEAREST_DC = 0.6
+# The evidence chooses among these levels and decays, which reach from a flat radio to a steep filter.
 _LEVELS = np.geomspace(1e-5, 3, 23)
 _DECAYS = np.array([0.6, 1.0, 1.6, 2.5, 4.0, 6.5, 10.0, 20.0])
-_FIRST_LEVEL, _FIRST_DECAY = 0.3, 2.5  # loose enough for any ordinary filter's bend
-_CHOICE_COST = 2.0  # of picking a level and a decay: about one in seven fits as well as the best
-_SETTLED = 0.1  # a change of cost too small to matter
+# A fit starts from this level and decay, which are loose enough for any ordinary filter.
+_FIRST_LEVEL, _FIRST_DECAY = 0.3, 2.5
+# Choosing a level and a decay costs this much, since about one choice in seven fits as well as the best.
+_CHOICE_COST = 2.0
+# An iteration stops once it lowers the cost by less than this, which changes the odds by a tenth.
+_SETTLED = 0.1
+# These limits on the rounds of a fit, its Gauss–Newton steps and their halvings bound its time.
 _ROUNDS, _STEPS, _HALVINGS = 8, 12, 8
 
 
 @dataclass(frozen=True)
 class Model:
-    """Targets and a response. ln G = ``terms`` @ ``shapes``.
+    """A model is some targets and a response, for which ln G = ``terms`` @ ``shapes``.
 
     Attributes:
         delays: u_i in symbols, (targets,).
@@ -62,7 +71,7 @@ class Model:
 
 
 class Problem:
-    """One echo's response and its noise, to which models are fitted."""
+    """A problem is one echo's measured response and its noise, to which models are fitted."""
 
     def __init__(self, wf: Waveform, sums: EchoSums, variance: float, dc: float = 0.0) -> None:
         """``dc`` is the subcarrier, whole or not, at the receiver's zero frequency."""
@@ -72,7 +81,7 @@ class Problem:
         places, from_dc = np.arange(wf.shifts), wf.subcarriers - dc
         self.band = (places >= first) & (places <= last) & (np.abs(from_dc) > _NEAREST_DC)
         weights = sums.weights * self.band
-        self.sharpness = np.sqrt(weights / variance)  # 1 / each subcarrier's standard deviation
+        self.whitening = np.sqrt(weights / variance)  # This is 1/σ on each subcarrier.
         self.shares = weights / weights.sum()
         degree = int(np.clip((last - first) // 3, 2, _DEGREE))
         polynomials = np.polynomial.chebyshev.chebvander(np.interp(places, [first, last], [-1, 1]), degree).T
@@ -87,22 +96,23 @@ class Problem:
         ends = np.cumsum([len(degrees) for _, degrees in families])
         self.families = np.split(np.arange(ends[-1]), ends[:-1])
 
-    def bend(self, model: Model) -> np.ndarray:
-        """The smooth part of the response's phase, in radians, (M,)."""
+    def smooth_phase(self, model: Model) -> np.ndarray:
+        """Return the polynomial part (M,) of the response's phase, in radians."""
         phase = self.families[1]
         return (model.terms[phase] @ model.shapes[phase]).imag
 
     def _apart_from(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return the rows without their weighted least-squares projection on the others."""
         root = np.sqrt(self.shares)
         return rows - np.linalg.lstsq((others * root).T, (rows * root).T)[0].T @ others
 
     def flat(self, delays: np.ndarray, gains: np.ndarray) -> Model:
-        """These targets through a perfect radio, at their cost."""
+        """Return the model of these targets through a perfect radio, with its cost."""
         model = Model(delays, gains, self.shapes[:0], np.zeros(0), np.zeros(0))
-        return dataclasses.replace(model, cost=self._misfit(model) + self._tuning_cost(model))
+        return dataclasses.replace(model, cost=self._misfit(model) + self._occam_cost(model))
 
     def start(self, delays: np.ndarray, gains: np.ndarray) -> Model:
-        """These targets through a radio of which nothing is known yet."""
+        """Return the model of these targets through a radio of which nothing is known yet."""
         spreads = _FIRST_LEVEL * np.exp(-self.degrees / _FIRST_DECAY)
         return Model(delays, gains, self.shapes, np.zeros(len(spreads)), spreads)
 
@@ -111,7 +121,7 @@ class Problem:
         model, cost = self._descend(model), math.inf
         for _ in range(_ROUNDS):
             model = self._descend(self._choose_roughness(model))
-            before, cost = cost, self._misfit(model) + self._tuning_cost(model)
+            before, cost = cost, self._misfit(model) + self._occam_cost(model)
             if before - cost < _SETTLED:
                 break
         return dataclasses.replace(model, cost=cost + len(self.families) * _CHOICE_COST)
@@ -120,48 +130,48 @@ class Problem:
         return np.exp(model.log_response) * (model.gains @ ramps(self.wf, model.delays))
 
     def residual(self, model: Model) -> np.ndarray:
-        """What the model leaves, in standard deviations of the noise."""
-        return self.sharpness * (self.measured - self.predicted(model))
+        """Return what the model leaves on each subcarrier, in standard deviations of the noise."""
+        return self.whitening * (self.measured - self.predicted(model))
 
-    def slopes(self, model: Model) -> np.ndarray:
-        """The derivatives (unknowns, M) of the prediction, in standard deviations of the noise.
+    def jacobian(self, model: Model) -> np.ndarray:
+        """Return the derivatives (unknowns, M) of the prediction, in standard deviations of the noise.
 
         The unknowns are the terms, the delays, and the gains' real and imaginary parts.
         """
-        each = self.sharpness * np.exp(model.log_response) * ramps(self.wf, model.delays)
+        each = self.whitening * np.exp(model.log_response) * ramps(self.wf, model.delays)
         by_delay = -2j * np.pi * self.wf.subcarriers * model.gains[:, None] * each
         return np.concatenate([model.shapes * (model.gains @ each), by_delay, each, 1j * each])
 
     def scales(self, model: Model) -> np.ndarray:
-        """How far each unknown was open before the data: a delay over the window, a gain over its own size."""
+        """Return each unknown's prior standard deviation. A delay's spans the window, and a gain's is its own size."""
         window = self.wf.cp_size / self.wf.fft_size / math.sqrt(2 * math.pi)
         sizes = np.abs(model.gains)
         return np.concatenate([model.spreads, np.full(len(sizes), window), sizes, sizes])
 
     def information(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
-        """The slopes in units of ``scales``, and the inverse covariance of the unknowns in those units."""
-        slopes = self.slopes(model) * self.scales(model)[:, None]
-        return slopes, _fisher(slopes) + np.eye(len(slopes))
+        """Return the Jacobian, and the inverse posterior covariance of the unknowns, both in units of ``scales``."""
+        jacobian = self.jacobian(model) * self.scales(model)[:, None]
+        return jacobian, _fisher(jacobian) + np.eye(len(jacobian))
 
     def delay_deviations(self, model: Model) -> np.ndarray:
-        """Each delay's standard deviation in symbols, with the response and all other targets unknown."""
+        """Return each delay's standard deviation in symbols, with the response and all other targets unknown."""
         delays = slice(len(model.terms), len(model.terms) + len(model.delays))
         variances = np.linalg.inv(self.information(model)[1]).diagonal()
         return (np.sqrt(np.abs(variances)) * self.scales(model))[delays]
 
     def _misfit(self, model: Model) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):  # a step too far, which is then halved
+        with np.errstate(over="ignore", invalid="ignore"):  # A step that overflows is then halved.
             return float(power(self.residual(model)).sum() + np.sum((model.terms / model.spreads) ** 2) / 2)
 
-    def _tuning_cost(self, model: Model) -> float:
+    def _occam_cost(self, model: Model) -> float:
         return float(np.linalg.slogdet(self.information(model)[1])[1]) / 2
 
     def _descend(self, model: Model) -> Model:
-        """Gauss–Newton steps with backtracking, at the present roughness."""
+        """Take Gauss–Newton steps with backtracking, at the present level and decay."""
         misfit, terms = self._misfit(model), len(model.terms)
         for _ in range(_STEPS):
-            slopes, information = self.information(model)
-            gradient = 2 * (slopes.conj() @ self.residual(model)).real
+            jacobian, information = self.information(model)
+            gradient = 2 * (jacobian.conj() @ self.residual(model)).real
             gradient[:terms] -= model.terms / model.spreads
             step = np.linalg.solve(information, gradient) * self.scales(model)
             farthest = np.abs(step[terms : terms + len(model.delays)]).max()
@@ -178,11 +188,11 @@ class Problem:
         return model
 
     def _choose_roughness(self, model: Model) -> Model:
-        """The level and decay of most evidence for each family of terms, with all else free to follow."""
-        slopes = self.slopes(model)
-        fisher = _fisher(slopes)
-        target = self.residual(model) + model.terms @ slopes[: len(model.terms)]
-        pull = 2 * (slopes.conj() @ target).real
+        """Choose the level and decay of most evidence for each family of terms, with all else marginalised."""
+        jacobian = self.jacobian(model)
+        fisher = _fisher(jacobian)
+        target = self.residual(model) + model.terms @ jacobian[: len(model.terms)]
+        score = 2 * (jacobian.conj() @ target).real
         scales = self.scales(model)
         for family in self.families:
             rest = np.setdiff1d(np.arange(len(scales)), family)
@@ -191,14 +201,14 @@ class Problem:
             taken = np.linalg.solve(others, links).T
             scales[family] = _best_spreads(
                 fisher[np.ix_(family, family)] - taken @ links,
-                pull[family] - taken @ (pull[rest] * scales[rest]),
+                score[family] - taken @ (score[rest] * scales[rest]),
                 self.degrees[family],
             )
         return dataclasses.replace(model, spreads=scales[: len(model.terms)])
 
 
-def _fisher(slopes: np.ndarray) -> np.ndarray:
-    parts = slopes.view(float)
+def _fisher(jacobian: np.ndarray) -> np.ndarray:
+    parts = jacobian.view(float)
     return 2 * parts @ parts.T
 
 
@@ -212,14 +222,14 @@ def _moved(model: Model, step: np.ndarray) -> Model:
     )
 
 
-def _best_spreads(fisher: np.ndarray, pull: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """The spreads of most evidence for a linear model. One eigendecomposition serves all levels of a decay."""
+def _best_spreads(fisher: np.ndarray, score: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Return the spreads of most evidence for a linear model. One eigendecomposition serves all levels of a decay."""
     best, spreads = math.inf, np.ones(len(degrees))
     for decay in _DECAYS:
         shape = np.exp(-degrees / decay)
         values, vectors = linalg.eigh(fisher * np.outer(shape, shape), check_finite=False, driver="evd")
         growth = 1 + np.outer(_LEVELS**2, np.maximum(values, 0))
-        explained = np.outer(_LEVELS, (pull * shape) @ vectors) ** 2 / growth
+        explained = np.outer(_LEVELS, (score * shape) @ vectors) ** 2 / growth
         costs = np.sum(np.log(growth) - explained, axis=1)
         if costs.min() < best:
             best, spreads = costs.min(), _LEVELS[costs.argmin()] * shape

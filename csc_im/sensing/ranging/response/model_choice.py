@@ -1,4 +1,4 @@
-"""The two ways to explain an echo, targets alone or targets through a filter, and the choice between them."""
+"""This module explains an echo by targets alone or by targets through a filter, and chooses between the two."""
 
 import dataclasses
 import math
@@ -15,16 +15,21 @@ from .model import Model, Problem
 from .priors import CLOSE_CELLS, Priors
 from .search import ModelSearch
 
-_DOUBT = 7.0  # costs this near, odds of a thousand to one, leave the choice open
-_STRONG = 0.25  # no filter puts a peak of this share apart from its main one
-_CLUTTER = 2.0  # times what a fit leaves of it, since the fit takes its highest peaks
-_LEAST_FREEDOM = 1000  # for the scatter between symbols to give the noise within 3%
-_FEWEST_SUBCARRIERS = 24  # below this no response can be told from targets
+# Two costs within this of each other, which is odds of a thousand to one, leave the choice open.
+_DOUBT = 7.0
+# No filter makes a separate peak with this share of its main peak's amplitude.
+_STRONG = 0.25
+# Clutter is taken to have this multiple of the energy that a fit leaves, since the fit takes its highest peaks.
+_CLUTTER = 2.0
+# With this many degrees of freedom, the scatter between symbols gives the noise within 3%.
+_LEAST_FREEDOM = 1000
+# With fewer subcarriers than this, no response can be told from targets.
+_FEWEST_SUBCARRIERS = 24
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """Every return within a symbol, and the radio they came through.
+    """An explanation holds every return within a symbol, and the response of the radio that they came through.
 
     Attributes:
         returns: Their deviations allow for the unknown response, but for its ``uneven`` delay.
@@ -77,16 +82,16 @@ def explain(
     starts = _first_guesses(wf, sums, survey, window, noise)
     if wanted is not None:
         starts.append(flat)
-    with threadpool_limits(1, "blas"):  # the matrices are too small to share
+    with threadpool_limits(1, "blas"):  # The matrices are too small to gain from threads.
         found = _weigh(first, starts, Explanation(flat, None, noise, thermal))
         less = max(thermal, _CLUTTER * _left_by_filter(wf, sums, found))
-        if less < noise / _CLUTTER:  # what a flat radio left as clutter was the filter's
+        if less < noise / _CLUTTER:  # What seemed to be clutter was made by the filter.
             found = _weigh(search(less), [found.returns], Explanation(flat, None, less, thermal))
     return found
 
 
 def _left_by_filter(wf: Waveform, sums: EchoSums, found: Explanation) -> float:
-    """The energy on each subcarrier that an explanation with a filter leaves."""
+    """Return the mean energy on a subcarrier that an explanation with a filter leaves."""
     if found.response is None:
         return math.inf
     left = sums.without(found.response * found.returns.response(wf))
@@ -94,7 +99,7 @@ def _left_by_filter(wf: Waveform, sums: EchoSums, found: Explanation) -> float:
 
 
 def _weigh(search: ModelSearch, starts: list[FlatReturns], flat: Explanation) -> Explanation:
-    """The flat explanation or the best through a filter, with the other as its rival if that is nearly as good."""
+    """Choose the flat explanation or the best with a filter. The other is its rival if it is nearly as good."""
     problem, window = search.problem, search.window
     unfiltered = problem.flat(flat.returns.delays, flat.returns.gains)
     filtered = search.best([problem.start(each.delays, each.gains) for each in starts])
@@ -128,7 +133,7 @@ def _whole_symbol(window: tuple[float, float]) -> tuple[float, float]:
 def _survey(
     wf: Waveform, sums: EchoSums, window: tuple[float, float], false_alarm: float, depth: float
 ) -> tuple[FlatReturns, float, float]:
-    """The returns at all delays through a flat radio, the noise with all clutter, and the thermal noise.
+    """Fit returns at all delays through a flat radio. Return them, the noise with all clutter, and the thermal noise.
 
     Distortion and dense clutter repeat with the symbols, so they do not show in the scatter between them. They
     do show in what the fit leaves, which is then taken for the noise.
@@ -153,7 +158,7 @@ def _survey(
 def _with_count(
     wf: Waveform, sums: EchoSums, survey: FlatReturns, window: tuple[float, float], count: int, noise: float
 ) -> FlatReturns:
-    """So many returns in the window, and the survey's outside it."""
+    """Fit a given number of returns in the window, and keep the survey's outside it."""
     outside = survey.only(~inside(survey, window))
     found = fit_flat(wf, joint_search(wf, count), sums.without(outside.response(wf)), window, noise)
     return FlatReturns(*map(np.concatenate, zip(found, outside, strict=True)))
@@ -162,7 +167,7 @@ def _with_count(
 def _first_guesses(
     wf: Waveform, sums: EchoSums, survey: FlatReturns, window: tuple[float, float], noise: float
 ) -> list[FlatReturns]:
-    """The returns too strong to be a filter's; and the same with one more, in case one of them is a close pair."""
+    """Guess the returns that are too strong for a filter to make; and those with one more, in case of a close pair."""
     left, peaks = sums, [fit_flat(wf, joint_search(wf, 1), sums, _whole_symbol(window), noise)]
     for _ in survey.delays[1:]:
         left = left.without(peaks[-1].response(wf))
@@ -180,8 +185,8 @@ def _first_guesses(
 
 
 def _uneven(problem: Problem, model: Model) -> float:
-    """The rms group delay of the response's smooth part, with the mean one of its notch, in symbols."""
-    group_delays = np.gradient(problem.bend(model)) / (2 * np.pi)
+    """Return the rms group delay of the response's smooth part, with the mean one of its notch, in symbols."""
+    group_delays = np.gradient(problem.smooth_phase(model)) / (2 * np.pi)
     shares = problem.shares * power(np.exp(model.log_response))
     centred = problem.wf.subcarriers - problem.shares @ problem.wf.subcarriers
     of_notch = (
@@ -191,7 +196,7 @@ def _uneven(problem: Problem, model: Model) -> float:
 
 
 def _returns(problem: Problem, model: Model, window: tuple[float, float]) -> FlatReturns:
-    """The model's targets in order."""
+    """Return the model's targets in the order of their delays."""
     middle = sum(window) / 2
     delays = middle + wrapped(model.delays - middle)
     returns = FlatReturns(delays, model.gains, problem.delay_deviations(model))

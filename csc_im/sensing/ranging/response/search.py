@@ -1,4 +1,4 @@
-"""The search for the targets behind an unknown response: propose, refit everything, and keep what pays.
+"""This module searches for the targets behind an unknown response. It proposes one, refits all, and keeps what pays.
 
 A response that is rough enough can mimic any near target. But a true target, once taken out, leaves a smoother
 response, and the evidence rewards that; a peak of the filter's own does not. The long paired echoes of an
@@ -19,18 +19,25 @@ from ....waveform.symbols import spectra_to_period
 from .model import Model
 from .priors import CLOSE_CELLS, MOST_RIPPLE, RINGING_COST, Priors
 
-_WORTH_TRYING = 3.0  # the least that a proposal must promise at the present roughness
-_PATIENCE = 2  # targets added at a loss, since several may have to go before the response turns smooth
-_MOST_PRUNED = 3  # targets tried for removal at a time
-_SURE_GAIN = 0.05  # a target whose gain is known to this share of itself is not tried
-_RIPPLE_CELLS = np.array([-1.05, -0.35, 0.35, 1.05])  # an equiripple's period changes across the band
-_RIPPLE_PHASE = 0.1  # echoes outside the prefix lose unequal shares of a symbol, which leaves some phase
-_RIPPLE_COST = 5.0  # of picking its delay
+# A proposal is fitted only if it would lower the cost by this much at the present level and decay.
+_WORTH_TRYING = 3.0
+# So many targets may be added at a loss, since several may have to be fitted before the response turns smooth.
+_PATIENCE = 2
+# So many targets are tried for removal at a time, which bounds the number of fits.
+_MOST_PRUNED = 3
+# A target whose gain is known to this share of itself is not tried for removal.
+_SURE_GAIN = 0.05
+# A ripple is made of sinusoids at these offsets in cells, since an equiripple's period changes across the band.
+_RIPPLE_CELLS = np.array([-1.05, -0.35, 0.35, 1.05])
+# A ripple's phase may be this share of its amplitude, since echoes outside the prefix lose unequal parts of a symbol.
+_RIPPLE_PHASE = 0.1
+# Choosing a ripple's delay costs this much, which is about the logarithm of the number of cells.
+_RIPPLE_COST = 5.0
 _MOST_RIPPLES = 12
 
 
 class ModelSearch:
-    """Finds the cheapest model. With ``wanted``, that is the cheapest with so many targets in ``window``."""
+    """The search finds the cheapest model. With ``wanted``, it must have that many targets in ``window``."""
 
     def __init__(self, priors: Priors, wanted: int | None, window: tuple[float, float]) -> None:
         self.priors, self.problem, self.wf = priors, priors.problem, priors.problem.wf
@@ -39,11 +46,11 @@ class ModelSearch:
         self.tried: list[Model] = []
 
     def price(self, model: Model) -> float:
-        """The model's cost, with how unlikely it was before the data were seen."""
+        """Return the model's cost with that of its priors, which is minus the logarithm of its posterior odds."""
         return model.cost + self.priors.cost(model) + _RIPPLE_COST * self._ripples(model)
 
     def runner_up(self, best: Model) -> Model | None:
-        """A model with more targets that lost only because one could be the filter's ringing."""
+        """Return any model with more targets that lost only because one of them could be the filter's ringing."""
         beaten = [
             model
             for model in self.tried
@@ -87,7 +94,7 @@ class ModelSearch:
         return model
 
     def _doubtful(self, model: Model) -> np.ndarray:
-        """The few targets whose gains are least sure, but never the strongest."""
+        """Return the few targets whose gains are least sure, but never the strongest."""
         variances = np.linalg.inv(self.problem.information(model)[1]).diagonal()
         doubt = variances[len(model.terms) :].reshape(3, -1)[1:].sum(0)
         doubt[np.abs(model.gains).argmax()] = 0
@@ -111,8 +118,8 @@ class ModelSearch:
             if len(inside) > count:
                 model = self._without(model, inside[np.abs(model.gains[inside]).argmin()])
             else:
-                promise, gains, _ = self._scan(model)
-                place = int(np.argmax(promise * self._inside(self.delays)))
+                savings, gains, _ = self._scan(model)
+                place = int(np.argmax(savings * self._inside(self.delays)))
                 model = self._fit(self._with_target(model, place, gains))
         return model
 
@@ -124,14 +131,14 @@ class ModelSearch:
         return max(0, len(model.terms) - len(self.problem.shapes)) // (4 * len(_RIPPLE_CELLS))
 
     def _proposals(self, model: Model) -> Iterator[Model]:
-        """The most promising target, and the most promising ripple if it comes near that."""
-        promise, gains, taken = self._scan(model)
-        place = int(promise.argmax())
-        if promise[place] > _WORTH_TRYING:
+        """Propose the most promising target, and the most promising ripple if it promises half as much."""
+        savings, gains, basis = self._scan(model)
+        place = int(savings.argmax())
+        if savings[place] > _WORTH_TRYING:
             yield self._with_target(model, place, gains)
-        ripple_promise, sizes = self._scan_ripples(model, taken)
-        at = int(ripple_promise.argmax())
-        worth = ripple_promise[at] > max(promise[place] / 2, 2 * _RIPPLE_COST)
+        ripple_savings, sizes = self._scan_ripples(model, basis)
+        at = int(ripple_savings.argmax())
+        worth = ripple_savings[at] > max(savings[place] / 2, 2 * _RIPPLE_COST)
         if worth and sizes[at] < MOST_RIPPLE and self._ripples(model) < _MOST_RIPPLES:
             yield self._with_ripple(model, self.delays[at], sizes[at])
 
@@ -152,28 +159,28 @@ class ModelSearch:
         return spectra_to_period(self.wf, rows.astype(complex), len(self.delays))
 
     def _scan(self, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """At each delay, how much one more target would lower the misfit, and its gain; then the model's span.
+        """Return how much one more target at each delay would lower the misfit, its gain, and the Jacobian's basis.
 
         The present unknowns follow the new target, so only the part of it that they cannot mimic counts. They
-        are real, which makes that part depend on its phase: its gain solves plain · β + crossed · β* = pull.
+        are real, which makes that part depend on its phase: its gain solves plain · β + crossed · β* = score.
         """
-        slopes, information = self.problem.information(model)
-        taken = linalg.solve_triangular(np.linalg.cholesky(information / 2), slopes, lower=True)
-        seen = (self.problem.sharpness * np.exp(model.log_response)).conj()
-        pull = self._over_delay(seen * self.problem.residual(model))
-        shared = self._over_delay(seen * taken)
+        jacobian, information = self.problem.information(model)
+        basis = linalg.solve_triangular(np.linalg.cholesky(information / 2), jacobian, lower=True)
+        seen = (self.problem.whitening * np.exp(model.log_response)).conj()
+        score = self._over_delay(seen * self.problem.residual(model))
+        shared = self._over_delay(seen * basis)
         plain = power(seen).sum() - power(shared).sum(0) / 2
         crossed = -np.sum(shared**2, axis=0) / 2
         determinant = np.maximum(plain**2 - power(crossed), 1e-12 * plain**2 + 1e-300)
-        gains = (plain * pull - crossed * pull.conj()) / determinant
+        gains = (plain * score - crossed * score.conj()) / determinant
         apart = np.abs(wrapped(self.delays[:, None] - model.delays)).min(1) > cell(self.wf) / 2
-        return (gains.conj() * pull).real * apart, gains, taken
+        return (gains.conj() * score).real * apart, gains, basis
 
-    def _scan_ripples(self, model: Model, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At each delay, how much a ripple of the amplitude would lower the misfit, and its size."""
-        seen = (self.problem.sharpness * self.problem.predicted(model)).conj()
-        pull = np.abs(self._over_delay((seen * self.problem.residual(model)).real))
+    def _scan_ripples(self, model: Model, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return how much a ripple of the amplitude at each delay would lower the misfit, and its size."""
+        seen = (self.problem.whitening * self.problem.predicted(model)).conj()
+        score = np.abs(self._over_delay((seen * self.problem.residual(model)).real))
         whole = power(seen).sum()
-        free = (whole - power(self._over_delay((seen * taken).real)).sum(0)) / 2
-        sizes = pull / np.maximum(free, 1e-9 * whole)
-        return sizes * pull * (self.delays > 2 * CLOSE_CELLS * cell(self.wf)), sizes
+        free = (whole - power(self._over_delay((seen * basis).real)).sum(0)) / 2
+        sizes = score / np.maximum(free, 1e-9 * whole)
+        return sizes * score * (self.delays > 2 * CLOSE_CELLS * cell(self.wf)), sizes
