@@ -1,4 +1,4 @@
-"""``displacement``: any of sensing's sources, gathered into one record."""
+"""This module gathers any of sensing's sources into one record, for ``displacement``."""
 
 import contextlib
 import dataclasses
@@ -6,33 +6,43 @@ import itertools
 import math
 import sys
 from collections.abc import Generator
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...iq.channels import Channels
+from ...iq.reading import Source as Samples
+from ...iq.streams import Stream
 from ...radar.motion.geometry import check_carrier
 from ...support import checks
 from ...support.notices import Refusal, collecting, notify
 from ...support.progress import Progress, report, watched
 from ...support.units import engineering
+from ...support.writing import FilePath
+from ...waveform.parameters import Waveform
 from ..bursts import Cutting, bursts
 from ..estimate import ChannelEstimate, without_silences
 from ..source import Source
-from ..sources.opening import open_source
+from ..sources.opening import EchoArguments, PacketArguments, ResponseArguments, SceneArguments, open_source
 from .motion import FEWEST_TIMES, Displacement, measure
 from .reflectors import MOST_FILLING
 from .rhythm import ANY_RATE
 
-MOST_RECORD = 1 << 24  # Each time, antenna and subcarrier takes about 100 bytes while it is searched.
-_STEP = 5e-3  # seconds by default, which takes less than 2% off a vibration of 20 Hz
-_FEWEST_STEPS = 6  # in a cycle, below which summing takes more than 4% off its amplitude
-_FOLLOWED = 1.0  # m/s, which by default turns the phase by no more than a quarter in a step
+# A record holds at most this many values over times, antennas and subcarriers. Each takes about 100 bytes.
+MOST_RECORD = 1 << 24
+# By default a recording is summed in steps of this many seconds, which takes less than 2% off a vibration of 20 Hz.
+_STEP = 5e-3
+# With fewer steps than this in a cycle, summing takes more than 4% off a motion's amplitude.
+_FEWEST_STEPS = 6
+# The default step is also so short that this speed in m/s turns the phase by at most a quarter of a cycle.
+_FASTEST = 1.0
 
 
 def _within(
     source: Source, first: ChannelEstimate, span: tuple[float, float], step: float
 ) -> Generator[ChannelEstimate, None, None]:
-    """The rows in a span of seconds from the first. Ctrl-C ends a stream."""
+    """Yield the rows within a span of seconds from the first. Ctrl-C ends a stream."""
     most, symbols = MOST_RECORD // (len(first.matched) * first.wf.shifts), 0
     with source.until_interrupted():
         for estimate in itertools.chain([first], without_silences(source.estimates)):
@@ -61,14 +71,32 @@ def _in_hertz(rates: tuple[float, float]) -> tuple[float, float]:
 
 
 def _by_frames(record: ChannelEstimate, frame: float) -> ChannelEstimate:
-    """With each frame of so many seconds summed, if there are enough of them and the pauses are too long to bridge."""
+    """Sum each frame of so many seconds, if there are enough frames and their pauses are too long to bridge."""
     slots = np.r_[0, np.cumsum(np.diff(record.times) > frame)]
     is_brief = (slots[-1] + 1) * frame * MOST_FILLING < np.ptp(record.times)
     return record.in_slots(slots) if frame and is_brief and slots[-1] >= FEWEST_TIMES else record
 
 
+@overload
 def displacement(
-    *inputs: Any,
+    sent: Samples, echo: Channels, /, wf: Waveform | None = None, **options: Unpack[EchoArguments]
+) -> Displacement: ...
+@overload
+def displacement(
+    heard: Channels | Stream, /, wf: Waveform | None = None, **options: Unpack[PacketArguments]
+) -> Displacement: ...
+@overload
+def displacement(
+    response: ArrayLike, frequencies: ArrayLike, times: ArrayLike, /, **options: Unpack[ResponseArguments]
+) -> Displacement: ...
+@overload
+def displacement(response_file: FilePath, /, **options: Unpack[ResponseArguments]) -> Displacement: ...
+@overload
+def displacement(
+    scene: FilePath, /, wf: Waveform | None = None, **options: Unpack[SceneArguments]
+) -> Displacement: ...
+def displacement(
+    *inputs: object,
     at: float | None = None,
     start: float = 0.0,
     stop: float | None = None,
@@ -77,7 +105,7 @@ def displacement(
     progress: Progress | None = None,
     **options: Any,
 ) -> Displacement:
-    """A reflector's movement against time, from its carrier phase, and the rate of that if it is periodic.
+    """Measure a reflector's movement against time from its carrier phase, and its rate if it is periodic.
 
     The inputs and ``options`` are those that open the input of a ``sense_*`` function:
 
@@ -109,7 +137,7 @@ def displacement(
         with watched(progress, seconds), source.reading():
             first = source.first()
             check_carrier(first.wf)
-            usual = 0.0 if source.is_sampled else min(_STEP, source.reach / first.wf.carrier / 4 / _FOLLOWED)
+            usual = 0.0 if source.is_sampled else min(_STEP, source.reach / first.wf.carrier / 4 / _FASTEST)
             is_framed = step is None
             together = math.floor(
                 (usual if step is None else checks.number("step", step, 0, 1e6)) / source.interval + 1e-6

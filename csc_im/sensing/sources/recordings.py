@@ -1,8 +1,9 @@
-"""Sensing from two recordings: what was sent, and its echo at one or more antennas."""
+"""This source is a pair of recordings: what was sent, and its echo at one or more antennas."""
 
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,23 +20,25 @@ from ...waveform.parameters import Waveform
 from ..alignment.alignment import AlignedSymbols, Alignment
 from ..alignment.corrections import report_jumps
 from ..alignment.groups import LIVE
-from ..estimate import MARGIN_CELLS, ChannelEstimate, delay_limits
+from ..alignment.search import PROBE_SYMBOLS
+from ..estimate import ChannelEstimate, delay_limits
 from ..pipeline import OnBurst, Options, Sensing, run
 from ..self_calibration import phase_locked
-from ..source import Source, Suspects, TrueDelays
+from ..source import RadioResponse, Source, Suspects, TrueDelays
 from . import aliases
 from .direct_path import against_direct_path, first_arrival
-from .echo import Aligned, RecordedEcho, tell_of_uncalibrated_array
+from .echo import Aligned, RecordedEcho, Zero, tell_of_uncalibrated_array
 from .far_returns import Paths
 from .iq_imbalance import ImageCanceller
 
-_LEAKAGE_CELLS = 0.1  # a return this near zero range is the radio's own, and cannot move
-_AT_ONCE = 1 << 19  # samples of all antennas: steps this long seldom ask another thread for Python's lock
-_PROBE = 64  # symbols in which the direct path is sought
+# A return within this many cells of zero range is the radio's own leakage, which cannot move.
+_LEAKAGE_CELLS = 0.1
+# So many samples of all antennas are read at once. Steps this long seldom ask another thread for Python's lock.
+_AT_ONCE = 1 << 19
 
 
 def _with_one_clock(alignment: Alignment) -> Alignment:
-    """The alignment without what it took for offsets of frequency and clock, which are then a target's motion.
+    """Undo what the alignment took for offsets of frequency and clock, which are then a target's motion.
 
     Lags of moving targets can pass for small jumps, so only those longer than a prefix are kept.
     """
@@ -50,20 +53,22 @@ def _with_one_clock(alignment: Alignment) -> Alignment:
 
 
 def _counts_from_direct(alignment: Alignment, expected: float) -> bool:
-    """Whether the recordings cannot have shared their start and their oscillators. That is told."""
+    """Say whether the recordings cannot have shared their start and their oscillators, with a notice of why."""
     wf, name = alignment.pair.wf, alignment.pair.echo.name
     if alignment.lag is None:
         return False
-    late, samples = alignment.lag - expected, cell(wf) * wf.fft_size
+    late, (earliest, latest) = alignment.lag - expected, delay_limits(wf)
     hertz = alignment.pair.turns * wf.sample_rate
-    if not -MARGIN_CELLS * samples < late < wf.cp_size + MARGIN_CELLS * samples:
+    if not earliest < late / wf.fft_size < latest:
         notify(
             "unknown_zero",
             f"The strongest return of {name} is {late / wf.sample_rate:+.9g} s from the start, outside the window. "
             "So distances and velocities are those against the first return; `delay` or `calibration` gives zero.",
         )
         return True
-    if hertz and (abs(late) < _LEAKAGE_CELLS * samples or abs(hertz) * wf.duration > MOST_SHIFT):
+    if hertz and (
+        abs(late) < _LEAKAGE_CELLS * cell(wf) * wf.fft_size or abs(hertz) * wf.duration > MOST_SHIFT
+    ):
         notify(
             "oscillators",
             f"{name} is {hertz:+.5g} Hz off in frequency, which no target explains, so it has oscillators of its "
@@ -80,23 +85,23 @@ def _counts_from_direct(alignment: Alignment, expected: float) -> bool:
 
 
 def _direct_lag(alignment: Alignment) -> float:
-    """The first return's delay in samples."""
+    """Return the first return's delay in samples."""
     if alignment.lag is None:
         raise Refusal(f"{alignment.pair.echo.name} shows no direct path to count from; give `zero=start`")
-    block = next(alignment.blocks(alignment.lag, _PROBE))
+    block = next(alignment.blocks(alignment.lag, PROBE_SYMBOLS))
     wf = alignment.pair.wf
     probe = ChannelEstimate.of_symbols(wf, block.sent, block.echo[None], block.times)
     return alignment.lag + first_arrival(probe) * wf.fft_size
 
 
 def _lost_seconds(alignment: Alignment) -> np.ndarray:
-    """For each group, the time that the samples took which the echo has lost before it."""
+    """Return for each group the duration of the samples that the echo has lost before it."""
     steps = np.diff(alignment.groups["lag"], prepend=alignment.groups["lag"][0])
     return np.cumsum(np.where(steps < -1, -steps, 0)) / alignment.pair.wf.sample_rate
 
 
 def _alias_check(echo: Aligned, zero: float) -> TrueDelays:
-    """What tells a mover from whole symbols later, by some of the first antenna's symbols around its time."""
+    """Make the check for movers that are whole symbols late. It reads the first antenna around a burst's time."""
     alignment, groups, wf = echo.alignment, echo.alignment.groups, echo.alignment.pair.wf
     starts = (groups["start"] + groups["lag"] + zero) / wf.sample_rate + _lost_seconds(alignment)
     radio = echo.radios[0].sums.response if echo.radios else np.ones(wf.shifts)
@@ -110,7 +115,7 @@ def _alias_check(echo: Aligned, zero: float) -> TrueDelays:
 
 
 def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Iterator[ChannelEstimate]:
-    """Every antenna's symbols, without still returns from beyond the window, IQ images, or the radio's response."""
+    """Yield every antenna's symbols, without still returns beyond the window, IQ images or the radio's response."""
     alignment, radios, wf = echo.alignment, echo.radios, echo.alignment.pair.wf
     zeros = [zero + radio.zero - radios[0].zero for radio in radios] or [zero] * len(echo.antennas)
     symbols = max(1, max(BLOCK, _AT_ONCE // len(echo.antennas)) // wf.samples_per_symbol)
@@ -134,7 +139,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
         done += len(times)
         if not live.any():
             continue
-        rows = slice(None) if live.all() else live  # a slice copies nothing
+        rows = slice(None) if live.all() else live  # Unlike a mask, a slice copies nothing.
         sent, latest = first.sent[rows], times[rows][-1]
         heard = [part.echo[rows] for part in parts]
         for canceller, own_heard in zip(cancellers, heard, strict=True):
@@ -143,7 +148,7 @@ def _estimates(echo: Aligned, zero: float, depth: float, metres: float) -> Itera
         yield estimate if responses is None else estimate.divided(responses)
 
 
-def _source(echo: RecordedEcho, zero: str | None, dynamic_range_db: float) -> Source:
+def _source(echo: RecordedEcho, zero: Zero | None, dynamic_range_db: float) -> Source:
     aligned, wf = echo.aligned(), echo.wf
     direct = echo.from_direct or (zero is None and _counts_from_direct(aligned.alignment, aligned.expected))
     if not direct:
@@ -165,30 +170,14 @@ def _source(echo: RecordedEcho, zero: str | None, dynamic_range_db: float) -> So
 def echo_source(
     sent: Samples,
     echo: Channels,
-    wf: Waveform | None = None,
-    calibration: Channels | None = None,
-    calibration_range: float = 0.0,
-    delay: float = 0.0,
-    zero: str | None = None,
-    wave_speed: float | None = None,
-    tune: float = 0.0,
     dynamic_range_db: float = 50.0,
     progress: Progress | None = None,
+    **opening: Any,
 ) -> tuple[Source, float]:
-    """The source, and its length in seconds. ``progress`` is told of the alignment."""
-    opened = RecordedEcho(
-        sent,
-        echo,
-        wf,
-        calibration=calibration,
-        calibration_range=calibration_range,
-        delay=delay,
-        zero=zero,
-        wave_speed=wave_speed,
-        tune=tune,
-    )
+    """Return the source, and its length in seconds. ``opening`` has the other arguments of ``RecordedEcho``."""
+    opened = RecordedEcho(sent, echo, **opening)
     with watched(progress, opened.seconds):
-        return _source(opened, zero, dynamic_range_db), opened.seconds
+        return _source(opened, opening.get("zero"), dynamic_range_db), opened.seconds
 
 
 def sense_recordings(
@@ -199,11 +188,11 @@ def sense_recordings(
     calibration: Channels | None = None,
     calibration_range: float = 0.0,
     delay: float = 0.0,
-    zero: str | None = None,
+    zero: Zero | None = None,
     wave_speed: float | None = None,
     tune: float = 0.0,
-    response: str | None = None,
-    window: int | str = 64,
+    response: RadioResponse | None = None,
+    window: int | Literal["auto"] = 64,
     overlap: int = 1,
     max_pause: float | None = None,
     max_velocity: float | None = None,
@@ -217,7 +206,7 @@ def sense_recordings(
     progress: Progress | None = None,
     on_burst: OnBurst | None = None,
 ) -> Sensing:
-    """The moving targets in an echo of a recording, burst by burst.
+    """Find the moving targets in an echo of a recording, burst by burst.
 
     The echo is tuned, aligned and calibrated as in ``range_recordings``, whose arguments come first. But the two ends
     are taken to share their oscillators, since an offset would look like motion. With ``zero="direct"`` they need
@@ -244,15 +233,15 @@ def sense_recordings(
         source, seconds = echo_source(
             sent,
             echo,
-            wf,
-            calibration,
-            calibration_range,
-            delay,
-            zero,
-            wave_speed,
-            tune,
             dynamic_range_db,
             progress,
+            wf=wf,
+            calibration=calibration,
+            calibration_range=calibration_range,
+            delay=delay,
+            zero=zero,
+            wave_speed=wave_speed,
+            tune=tune,
         )
         with watched(progress, seconds):
             return run(source.with_response(response), options, notices)
