@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import soundfile
-from radios import SDR, echo_of, kinds, noisy, packets, shifted
+from radios import SAMPLE, SDR, echo_of, kinds, noisy, packets, shifted
 from scipy import signal
 
 from csc_im import open_recording, preset, range_recordings, sense_recordings, transmit
@@ -120,3 +120,11 @@ def test_a_far_return_that_drifts_is_no_target():
     ]
     assert found.ranges == pytest.approx([20, 100], abs=0.2)
     assert metres_in(found, "outside")[1:] == pytest.approx([1980], abs=1)
+
+
+def test_a_target_where_a_far_return_would_leave_a_ghost_is_shown_and_marked():
+    symbol = SDR.fft_size * SAMPLE
+    echo = noisy(echo_of(packets(), (20, 1), (100, 0.05), (symbol + 100, 0.3)), -25)
+    found = range_recordings(packets(), echo, SDR)[0]
+    assert found.ranges == pytest.approx([20, 100], abs=0.5)
+    assert metres_in(found, "ambiguous") == pytest.approx([100, symbol + 100], abs=1)

@@ -8,12 +8,13 @@ import numpy as np
 from ...channels.targets import MAX_TARGETS
 from ...radar.echoes import power
 from ...radar.flat_fit import FlatReturns
-from ...radar.sums import cell
+from ...radar.sums import cell, wrapped
 from ...support.notices import notify
 from ...support.units import engineering, listed
 from ...waveform.parameters import Waveform
 from ..estimate import delay_limits
 from ..sources.calibration import Calibration
+from ..sources.far_returns import FarReturns
 from .motion import Change
 from .response.model_choice import explain, inside
 from .scenes import ExplainedEcho, RangingRequest
@@ -131,6 +132,16 @@ class Reporter:
                 "alias",
                 f"The peak at {self._metres(delay)} is no target, but the alias of a return from about "
                 f"{self._metres(true_delay)}.",
+            )
+
+    def beside_far(self, found: FlatReturns, far: FarReturns) -> None:
+        """A far return that drifts cannot be cancelled in full, and leaves a peak at its delay modulo a symbol."""
+        is_there = np.abs(wrapped(found.delays[:, None] - far.delays)) < cell(self.wf) / 4
+        for near, late in np.argwhere(is_there & (2 * np.abs(found.gains[:, None]) < far.sizes)):
+            notify(
+                "ambiguous",
+                f"The target at {self._metres(found.delays[near])} lies where the return from "
+                f"{self._metres(far.delays[late])} would leave a ghost if it drifts.",
             )
 
     def not_a_point(self, delay: float) -> None:

@@ -60,6 +60,7 @@ def targets_of(
     if counting and not request.flat:
         found = _joined(wf, found, reporter)
     reporter.doubts(scene, found)
+    reporter.beside_far(found, scene.far)
     if not request.flat:
         reporter.mixing(found)
         blocks = scene.alignment.blocks(scene.zero, most=aliases.SYMBOLS)
