@@ -54,6 +54,15 @@ def test_a_slow_body_of_many_points_is_never_unfolded_into_a_fast_one(seed):
     assert all(abs(each.rate + 0.8) < 0.3 + 3 * each.rate_uncertainty < 1 for each in found)
 
 
+def test_a_body_that_fills_few_cells_is_not_unfolded_either(rng):
+    """A taper merges such a body into one strong return, whose shape can pass for a range walk."""
+    for _ in range(40):
+        ranges, speeds = 2 + CELL * rng.uniform(-2, 2, 20), rng.uniform(-2, 2) + rng.uniform(-0.3, 0.3, 20)
+        values = response(ranges, speeds, normal(rng, 20), TIMES[:32]) + normal(rng, 32, 64)
+        found = sense_channel(values, FREQUENCIES, TIMES[:32]).detections
+        assert max(abs(each.rate) for each in found) < 0.6 * FOLD
+
+
 def test_the_same_holds_for_symbols():
     wf = csc_im.Waveform(
         shifts=128, deviation=115, fft_size=256, cp_size=224, sample_rate=256 * 24e6, carrier=79e9

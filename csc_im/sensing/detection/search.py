@@ -183,14 +183,25 @@ class Clean:
                 stop_rule(geometry, request, True),
             )
             unfold_peak(geometry.layout, scan_plan(geometry.wf), rule, rest, place, new.energies[index])
-            if not range_walks(geometry, request, place[SPEED]):
-                continue
-            fit = self.tapered.fit(np.r_[before, [place]], self.floor.energies)
-            others = self.tapered.map(fit.residual).peaks(self.level * self.floor.energies)
-            places, energies = np.r_[fit.places, others.places], np.r_[fit.energies, others.energies]
-            if not unproven_unfoldings(geometry, request, places, energies)[len(before)]:
+            if range_walks(geometry, request, place[SPEED]) and self._is_proven(before, place):
                 return np.r_[new.places[:index], [place]]
         return new.places
+
+    def _is_proven(self, known: np.ndarray, alias: np.ndarray) -> bool:
+        """Tell whether an alias's range walk is more than the parts of a slow body could have mimicked.
+
+        The proof is untapered, since the taper would merge those parts. The alias has taken up some of their energy,
+        so the proof must also hold once the peaks that it leaves are fitted together with it.
+        """
+        places, noise = np.r_[known, [alias]], self.floor.energies
+        for _ in range(2):
+            fit = self.plain.fit(places, noise)
+            parts = self.plain.map(fit.residual).peaks(self.plain_level * noise)
+            places, energies = np.r_[fit.places, parts.places], np.r_[fit.energies, parts.energies]
+            if unproven_unfoldings(self.geometry, self.request, places, energies)[len(known)]:
+                return False
+            places = places[: len(fit.places) + _MOST_UNFOLDED]
+        return True
 
     def _fit_split(self, known: np.ndarray, new: np.ndarray) -> JointFit:
         """Fit the known returns and some new peaks without the taper.
