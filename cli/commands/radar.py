@@ -30,6 +30,15 @@ class RadarBurstOptions(BurstOptions):
         float | None,
         option("The fastest to look for. A higher limit takes more time.", "M/S", panel="Bursts"),
     ] = 30.0
+    zero: Annotated[
+        str | None,
+        option(
+            "Take the phase from the radio's own leakage, if it drifts. That hides the nearest movers.",
+            "direct",
+            panel="Radio",
+        ),
+    ] = None
+    response: RadioResponse = None
     max_pause: ClassVar[None] = None  # type: ignore[misc]
     antenna_spacing: ClassVar[None] = None  # type: ignore[misc]
 
@@ -46,15 +55,6 @@ def radar(
         Path | None,
         option("Save what is heard to NAME.sigmf-meta, and what is sent to NAME-sent.sigmf-meta.", "REC"),
     ] = None,
-    zero: Annotated[
-        str | None,
-        option(
-            "Take the phase from the radio's own leakage, if it drifts. That hides the nearest movers.",
-            "direct",
-            panel="Radio",
-        ),
-    ] = None,
-    response: RadioResponse = None,
     doubtful: Annotated[
         bool, option("Print a table, with the rejected peaks too.", None, "--doubtful")
     ] = False,
@@ -87,8 +87,6 @@ def radar(
                 message=None if text is None else os.fsencode(text),
                 seconds=seconds,
                 save=out,
-                zero=zero,
-                response=response,
                 **bursts.arguments(),
             )
     finally:

@@ -20,7 +20,8 @@ _option = functools.partial(option, panel="Radio")
 RadioResponse = Annotated[
     str | None,
     _option(
-        "The radio's: flat, which shows close targets, or fitted, which allows for a filter.", "flat|fitted"
+        "The radio's frequency response: flat shows close targets, and fitted allows for a filter.",
+        "flat|fitted",
     ),
 ]
 
@@ -71,14 +72,16 @@ class RadioOptions:
         Path | None,
         _option("A loopback, or an echo of one reflector: takes out the radio's delay and response.", "REC"),
     ] = None
-    calibration_range: Annotated[float, _option("That reflector's range.", "METRES")] = 0.0
+    calibration_range: Annotated[
+        float, _option("The range of the reflector in that calibration.", "METRES")
+    ] = 0.0
     delay: Annotated[float, _option("The system's own delay, to take out.", "SECONDS")] = 0.0
     zero: Annotated[
         str | None,
         _option("Count from the recordings' start (radio), or the direct path (sound).", "start|direct"),
     ] = None
     tune: Annotated[float, _option("How far above the echo's centre the signal lies.", "HZ")] = 0.0
-    wave_speed: Annotated[float | None, _option("That of light, or 343 for the audio preset.", "M/S")] = None
+    wave_speed: Annotated[float | None, _option("The speed of light, or 343 for sound.", "M/S")] = None
     tx_channel: Annotated[
         int | None, _option("Which channel of TX, where a reference was recorded.", "N")
     ] = None

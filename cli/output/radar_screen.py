@@ -24,15 +24,19 @@ _ROWS, _MOST_TRACKS = 11, 5  # With these, the screen fits in 24 lines.
 _REDRAW_SECONDS = 0.25
 # The shades begin this far above the map's median, which noise seldom reaches, and span at least as much again.
 _OVER_NOISE_DB = 13.0
+# They span at most so many dB, which leaves out the sidelobes of the strongest return.
+_MOST_SHADED_DB = 30.0
 # The velocity axis reaches the first of these, in m/s, that holds every track so far with room to spare.
 _SPANS, _ROOM = (10, 20, 40, 80, 160, math.inf), 1.2
 
 
-def _map(picture: "RangeDopplerMap", tracks: list["TrackedObject"], fastest: float, width: int) -> list[Text]:
+def _map(
+    picture: "RangeDopplerMap", tracks: list["TrackedObject"], fastest: float, farthest: float, width: int
+) -> list[Text]:
     """Draw range upward and velocity across. A character shows the highest point that it covers."""
     import numpy as np
 
-    reach, farthest = min(fastest, picture.rates[-1]), picture.distances[-1]
+    reach = min(fastest, picture.rates[-1])
     half = (width - 1) // 4 * 2
     rates, distances = np.linspace(-reach, reach, 2 * half + 1), np.linspace(0, farthest, _ROWS)
     shown = np.abs(picture.rates) <= reach
@@ -41,7 +45,7 @@ def _map(picture: "RangeDopplerMap", tracks: list["TrackedObject"], fastest: flo
         firsts = np.searchsorted(values, centres - (centres[1] - centres[0]) / 2)
         levels = np.maximum.reduceat(levels, np.minimum(firsts, len(values) - 1), axis)
     top = max(levels.max(), np.median(picture.gains_db) + 2 * _OVER_NOISE_DB)
-    floor = max(np.median(picture.gains_db) + _OVER_NOISE_DB, top - 3 * _OVER_NOISE_DB)
+    floor = max(np.median(picture.gains_db) + _OVER_NOISE_DB, top - _MOST_SHADED_DB)
     shades = np.array(list(_SHADES if stdout.encoding.startswith("utf") else _PLAIN_SHADES))
     cells = shades[np.ceil(np.clip((levels.T - floor) / (top - floor), 0, 1) * (len(shades) - 1)).astype(int)]
     lines = [
@@ -88,7 +92,7 @@ class RadarScreen(LiveScreen):
         self.draw(
             [
                 Text.assemble(("Range and velocity  ", "bold"), status),
-                *_map(burst.range_doppler_map(), tracks, span, self.width - 1),
+                *_map(burst.range_doppler_map(), tracks, span, wf.max_range, self.width - 1),
                 Text.assemble(("Faults  ", "bold"), faults),
                 Text.assemble(("Tracks  ", "bold"), more),
                 *map(Text, rows),

@@ -18,6 +18,7 @@ from ..iq.resampling import Converter
 from ..iq.soapy import TX
 from ..iq.sound import SOUND_RATE, is_sound, why_not_sound
 from ..iq.writing import Progress
+from ..support.interrupts import at_any_end
 from ..support.notices import Refusal
 from ..support.writing import FilePath
 from ..waveform.parameters import Waveform
@@ -71,9 +72,10 @@ def _refuse_long(done: float, total: float | None) -> None:
 @contextlib.contextmanager
 def _transmitted(wf: Waveform, payload: bytes | FilePath, name: str, **options: Any) -> Iterator[Recording]:
     """Make a payload's signal in a temporary file, whose ``name`` gives the format."""
-    with tempfile.TemporaryDirectory(prefix="csc-im-", ignore_cleanup_errors=True) as folder:
+    folder = tempfile.TemporaryDirectory(prefix="csc-im-", ignore_cleanup_errors=True)
+    with at_any_end(folder.cleanup):
         progress = _refuse_long if is_sound(wf) else None
-        yield transmit(wf, payload, Path(folder, name), **options, progress=progress)
+        yield transmit(wf, payload, Path(folder.name, name), **options, progress=progress)
 
 
 def play_sound(
@@ -125,11 +127,11 @@ def play_on_radio(
     return seconds
 
 
-def sensing_loop(wf: Waveform, message: bytes | None, symbols: float | None = None) -> np.ndarray:
+def sensing_loop(wf: Waveform, message: bytes | None, samples: float | None = None) -> np.ndarray:
     """Return one round of baseband samples with a peak of 1: random symbols, with any message between them.
 
     Late echoes repeat with the data, and would pass for motion if that repeated soon. So the round has at least so
-    many ``symbols``, or by default as many as a sonar needs.
+    many ``samples``, or by default as many as a sonar needs.
     """
     rng, packets = np.random.default_rng(0), list[np.ndarray]()
     if message is not None:
@@ -137,11 +139,11 @@ def sensing_loop(wf: Waveform, message: bytes | None, symbols: float | None = No
             wf, message, "packets", code=True, packet_bytes=ROBUST["packet_bytes"]
         ) as recording:
             packets = [recording.read()]
-    samples = symbols * wf.samples_per_symbol if symbols else _SONAR_LOOP_SECONDS * wf.sample_rate
+    least = samples or _SONAR_LOOP_SECONDS * wf.sample_rate
 
     def parts() -> Iterator[np.ndarray]:
         count = 0
-        while count < samples:
+        while count < least:
             bits = rng.integers(2, size=(rng.integers(*_FILLER_SYMBOLS), wf.bits_per_symbol))
             for part in (modulate(wf, bits).ravel(), *packets):
                 count += len(part)

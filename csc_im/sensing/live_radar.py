@@ -34,9 +34,12 @@ from .sources.echo import ZEROS
 from .sources.leakage import LeakageFollower
 from .tracking.tracker import Tracker
 
-# The loop has about so many symbols, which is a usual burst at 20 MS/s. A longer one takes longer to search.
-_LOOP_SYMBOLS = 4096
-_LOOP_BLOCKS = 8  # It is written to the radio in so many blocks.
+# The loop has about so many samples, which is a usual burst at 20 MS/s. A longer one takes longer to search.
+_LOOP_SAMPLES = 1_200_000
+# It is written to the radio in blocks of so many samples.
+_SENT_BLOCK = 1 << 17
+# A message of so many bytes about fills the loop.
+_LONGEST_MESSAGE = 4096
 # A rehearsal has bursts of so many symbols, which gives the tracker several of them.
 _REHEARSED_SYMBOLS = 64
 # Carriers that differ by more than so many Hz make the leakage seem to move at over 1 cm/s, at 2.45 GHz.
@@ -60,7 +63,7 @@ def _source(follower: LeakageFollower, blocks: Iterable[Any], zero: str | None, 
 def _rehearse(wf: Waveform, loop: np.ndarray, zero: str | None, options: Options) -> None:
     """Compile or load every kernel on an echo with a mover, so that the radio need not wait for that."""
     follower, tracker = LeakageFollower(wf, loop), Tracker()
-    echo = loop[: (2 * follower.symbols + 3) * wf.samples_per_symbol]
+    echo = np.resize(loop, (2 * follower.symbols + 3) * wf.samples_per_symbol)
     echo = echo * (1 + 0.1 * np.exp(100j * np.linspace(0, 1, len(echo), dtype=np.float32)))
     source = dataclasses.replace(_source(follower, [(0, echo)], zero), is_live=False)
 
@@ -150,6 +153,8 @@ def radar(
     """
     check_for_radio(wf)
     seconds = math.inf if seconds is None else checks.number("seconds", seconds, 0.5, 1e9)
+    if len(message or b"") > _LONGEST_MESSAGE:
+        raise ValueError(f"a radar's message may have {_LONGEST_MESSAGE} bytes; send a longer one with tx")
     checks.choice("zero", zero or ZEROS[0], ZEROS)
     if save and save.suffix not in ("", META, DATA):
         raise ValueError(f"what is heard is saved as SigMF, so its name must end in {META}, unlike {save}")
@@ -170,7 +175,7 @@ def radar(
         reach = (engineering(each, "m") for each in (wf.range_resolution, wf.max_range))
         fastest = f" The search reaches ±{options.max_velocity:g} m/s." if options.max_velocity else ""
         log.info("That rate resolves %s, out to %s.%s", *reach, fastest)
-        loop = ROBUST["level"] * sensing_loop(wf, message, _LOOP_SYMBOLS)
+        loop = ROBUST["level"] * sensing_loop(wf, message, _LOOP_SAMPLES)
         _rehearse(wf, loop, zero, options)
         follower = LeakageFollower(wf, loop, lambda: RX in radio.origins)
         files, has_begun = save and _RadarFiles(save, follower), threading.Event()
@@ -184,7 +189,7 @@ def radar(
         source = _source(follower, radio.blocks(), zero, files and files.keep).with_response(response)
         options = dataclasses.replace(options, max_pause=follower.longest_pause, on_burst=on_burst)
         try:
-            radio.start(itertools.cycle(np.array_split(loop, _LOOP_BLOCKS)), seconds)
+            radio.start(itertools.cycle(np.array_split(loop, len(loop) // _SENT_BLOCK)), seconds)
             return run(dataclasses.replace(source, stop=radio.stop), options, notices)
         finally:
             radio.stop.set()

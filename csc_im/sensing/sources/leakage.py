@@ -1,7 +1,7 @@
 """A radio's live echo of a signal that it sends in a loop, with delays counted from its own leakage.
 
 The transmitter and the receiver share a clock, so the leakage stays at one lag until samples are lost or inserted.
-Each stretch of symbols is checked against the stretch before. One that fails is left out whole, which ends the burst,
+Each stretch of symbols is checked against the stretch before. One that has slipped is left out, which ends the burst,
 and the lag is then found again by correlation. So no slip lies within a burst, where it would look like motion.
 """
 
@@ -27,8 +27,8 @@ from .preparation import report_clipping
 _STRETCH_SECONDS = 0.02
 # The probe is longer than a packet of a message, which recurs within the loop.
 _PROBE_SYMBOLS = 160
-# A correlation peak needs this SNR. The highest of a million lags of noise has about 14, and of other data about 60.
-_LEAST_PEAK = 200.0
+# The still response must explain so many times the share of the energy that it would explain of noise.
+_OVER_CHANCE = 3.0
 # Symbols are checked in groups that have this SNR, so that noise stays eight standard deviations from the threshold.
 _GROUP_SNR = 800.0
 # Searches are so many seconds apart, since one can take a third of that.
@@ -70,36 +70,41 @@ class LeakageFollower:
         return self.symbols * self.wf.samples_per_symbol / self.wf.sample_rate / 2
 
     def _read(self, samples: np.ndarray, start: int, lag: float, is_new: bool) -> ChannelEstimate | None:
-        """Return a stretch's estimate, if the still response explains its usual share of every symbol's energy.
+        """Return a stretch's estimate if the lag holds to its end, without the symbols that something has damaged.
 
-        A slip of one sample leaves a quarter of that share, and a mover hardly changes it. The symbol after the
-        stretch is checked too, since a slip at the very end of a symbol would not show.
+        The test is the share of a symbol's energy that the still response explains, which a mover hardly changes. A
+        slip of one sample leaves a quarter of it from then on, while a click or a dropout lowers it only for a time.
+        The symbol after the stretch is tested too, since a slip at the very end of a symbol would not show.
         """
         numbers, times, heard, _ = self.loop.read(samples, start, lag, self.symbols + 1)
         sent = self.loop.spectra.take(numbers, axis=0, mode="wrap")
+        if not self.is_held:  # The canceller rests after it has seen no image, as it does in silence.
+            self.canceller = ImageCanceller(self.wf)
         self.canceller.clean(sent, heard)
         estimate = ChannelEstimate.of_symbols(
             self.wf, sent, heard[None], times + self.lost / self.wf.sample_rate
         )
-        still = estimate.still[0].astype(np.complex64)
-        response, heard_energies = still if is_new else self.response, np.vecdot(heard, heard).real
+        response = estimate.still[0].astype(np.complex64) if is_new else self.response
         explained = ratio(power(estimate.matched[0] @ response.conj()), estimate.weights @ power(response))
-        shares = ratio(explained, heard_energies)
-        if not (share := float(shares.mean())) > HELD_SHARE * self.share * (not is_new):
+        shares = ratio(explained, np.vecdot(heard, heard).real)
+        usual = float(shares.mean()) if is_new else self.share
+        if not usual > _OVER_CHANCE * (1 / self.wf.shifts + 1 / self.symbols):
             return None
-        group = min(math.ceil(_GROUP_SNR * max(1 - share, 1e-6) / (share * self.wf.shifts)), self.symbols)
+        group = min(math.ceil(_GROUP_SNR * max(1 - usual, 1e-6) / (usual * self.wf.shifts)), self.symbols)
         groups = ndimage.uniform_filter1d(shares, group)
-        if not groups.min() > HELD_SHARE * groups.max():
+        holds = ndimage.minimum_filter1d(groups, 2 * group + 1) > HELD_SHARE * max(usual, groups.max())
+        if not (holds[-1] and holds[:-1].any()):
             return None
-        self.response, self.share = still, share
-        return estimate[:-1]
+        estimate = estimate[:-1][holds[:-1]]
+        self.response, self.share = estimate.still[0].astype(np.complex64), float(shares[holds].mean())
+        return estimate
 
     def _search(self, samples: np.ndarray, start: int) -> ChannelEstimate | None:
         """Find the strongest return anywhere in the loop, and take the first return before it for the leakage."""
         wf, length = self.wf, len(self.loop.samples)
         probe = without_tones(samples[: _PROBE_SYMBOLS * wf.samples_per_symbol])
-        ((place, peak),) = peaks([probe], Recording("the signal", self.loop.samples), (-length, length))
-        if peak < _LEAST_PEAK or not (rough := self._read(samples, start, start - place, True)):
+        ((place, _),) = peaks([probe], Recording("the signal", self.loop.samples), (-length, length))
+        if not (rough := self._read(samples, start, start - place, True)):
             return None
         lag = start - place + first_arrival(rough) * wf.fft_size
         if math.isnan(self.first_lag):
