@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from csc_im.sensing.sources.leakage import LeakageFollower
 
 _SHADES, _PLAIN_SHADES = " ░▒▓█", " .:*#"
-_ROWS, _MOST_TRACKS = 11, 5  # With these, the screen fits in 24 lines.
+# With so many rows of the map and so many tracks, the screen fits in 24 lines.
+_ROWS, _MOST_TRACKS = 11, 5
+# The screen is drawn at most once in so many seconds, which leaves the time to the search.
 _REDRAW_SECONDS = 0.25
 # The shades begin this far above the map's median, which noise seldom reaches, and span at least as much again.
 _OVER_NOISE_DB = 13.0

@@ -31,6 +31,8 @@ _BLOCK_SECONDS = 0.01
 _MOST_WAITING = 1 << 22
 # A call to the driver waits so many microseconds at most, so that a thread soon sees that it should stop.
 _TIMEOUT_US = 100_000
+# A failed call is repeated after so many seconds, so that a driver that fails at once does not keep a core busy.
+_RETRY_SECONDS = 0.001
 # A radio that moves no sample for this many seconds is taken to be unplugged.
 _STALLED = 5.0
 # A timed burst begins this many seconds ahead of the radio's clock. Each late burst adds as much again.
@@ -67,6 +69,7 @@ class Radio:
         self.stop, self.sent, self.seconds = threading.Event(), 0, math.inf
         # These are the radio's times, in nanoseconds, of each direction's sample 0, where they are known.
         self.origins: dict[int, int] = {}
+        self.idle: dict[str, float] = {}  # Reading and writing have each moved no sample for so many seconds.
 
     def __enter__(self) -> Self:
         self.device = device = soapy.SoapyDevice(self.settings.radio)
@@ -146,39 +149,55 @@ class Radio:
                     self.device.call(name, stream, *arguments)
 
     def _transfer(self, name: str, stream: c_void_p, samples: np.ndarray, flags: c_int, stamp: object) -> int:
-        """Read or write until the driver moves some samples or reports a loss. Return that count, or that code."""
-        deadline, given, cause = time.monotonic() + _STALLED, flags.value, ""
-        while True:
-            flags.value, result = given, 0
+        """Read or write until the driver moves some samples, and return their number, or 0 once it is time to stop.
+
+        A read also returns 0 at an overflow, since the samples after that do not follow on.
+        """
+        arguments = (
+            stream,
+            byref(c_void_p(samples.ctypes.data)),
+            len(samples),
+            byref(flags),
+            stamp,
+            _TIMEOUT_US,
+        )
+        given, cause = flags.value, ""
+        while self.idle.get(name, 0.0) < _STALLED:
+            flags.value, result, began = given, 0, time.monotonic()
             try:
-                buffer = byref(c_void_p(samples.ctypes.data))
-                result = self.device.call(
-                    name, stream, buffer, len(samples), byref(flags), stamp, _TIMEOUT_US
-                )
+                result = self.device.call(name, *arguments)
             except OSError as error:
                 cause = f" ({error})"
-            if result > 0 or result in (soapy.OVERFLOW, soapy.CORRUPTION) or self.stop.is_set():
-                return result
-            if time.monotonic() > deadline:
-                raise OSError(f"{self.name} has stopped{cause}; check that it is still connected")
+            if result > 0 or self.stop.is_set():
+                self.idle[name] = 0.0
+                return max(result, 0)
+            time.sleep(_RETRY_SECONDS)
+            # One call counts for a second at most, so that a process that was suspended does not give up.
+            self.idle[name] = self.idle.get(name, 0.0) + min(time.monotonic() - began, 1.0)
             if result == soapy.UNDERFLOW:
                 self.faults["underflow"] += 1
-            time.sleep(_BLOCK_SECONDS / 10)  # A driver that fails at once must not keep a core busy.
+            elif name == "readStream" and result in (soapy.OVERFLOW, soapy.CORRUPTION):
+                self.faults["overflow"] += 1
+                return 0
+        raise OSError(f"{self.name} has stopped{cause}; check that it is still connected")
 
     def _write(self, stream: c_void_p, samples: np.ndarray, flags: int = 0, start: int = 0) -> None:
         samples = np.ascontiguousarray(samples, np.complex64)
         while len(samples) and not (self.stop.is_set() and flags != soapy.END_BURST):
             count = self._transfer("writeStream", stream, samples, c_int(flags), start)
-            samples, flags = samples[max(count, 0) :], 0
+            samples, flags = samples[count:], 0
 
     def _statuses(self, stream: c_void_p) -> Iterator[int]:
         """Yield what the transmitter has reported since it was last asked. Some drivers report nothing."""
         outputs = byref(c_size_t()), byref(c_int()), byref(c_longlong())
         kinds = 0, soapy.UNDERFLOW, soapy.CORRUPTION, soapy.TIME_ERROR
-        while (
-            status := self.device.call("readStreamStatus", stream, *outputs, 0)
-        ) in kinds and not self.stop.is_set():
+        while not self.stop.is_set():
+            if (status := self.device.call("readStreamStatus", stream, *outputs, 0)) not in kinds:
+                return
             yield status
+
+    def _nanoseconds(self, samples: int) -> int:
+        return round(samples / self.rate * 1e9)
 
     def _send(self, signal: Iterator[np.ndarray], stream: c_void_p) -> None:
         """Send one long burst. A radar's is timed if the radio has a clock, and begins anew if it is late."""
@@ -189,11 +208,9 @@ class Radio:
                 if self.stop.is_set():
                     return
                 if flags:
-                    lead = min(_LEAD * (1 + self.faults["late_burst"]), _STALLED / 2)
-                    start = self.device.call("getHardwareTime", b"") + round(
-                        round(lead * self.rate) / self.rate * 1e9
-                    )
-                    self.origins[TX] = start - round(self.sent / self.rate * 1e9)
+                    lead = round(min(_LEAD * (1 + self.faults["late_burst"]), _STALLED / 2) * self.rate)
+                    start = self.device.call("getHardwareTime", b"") + self._nanoseconds(lead)
+                    self.origins[TX] = start - self._nanoseconds(self.sent)
                 self._write(stream, block, flags, start)
                 self.sent, flags, statuses = self.sent + len(block), 0, set(self._statuses(stream))
                 if soapy.TIME_ERROR in statuses and is_timed:
@@ -216,22 +233,19 @@ class Radio:
             while filled < size and count > 0:
                 count = self._transfer("readStream", stream, block[filled:], flags := c_int(), byref(stamp))
                 if count > 0 and not filled and flags.value & soapy.HAS_TIME:
-                    origin = self.origins.setdefault(RX, stamp.value - round(position / self.rate * 1e9))
+                    origin = self.origins.setdefault(RX, stamp.value - self._nanoseconds(position))
                     if follows_loss:
                         position = max(position, round((stamp.value - origin) * self.rate / 1e9))
-                filled += max(count, 0)
-            if (
-                self.heard.qsize() * size > _MOST_WAITING
-            ):  # One long gap costs a reader less than many short ones.
+                filled += count
+            if self.heard.qsize() * size > _MOST_WAITING:
+                # All of the queue is dropped, since one long gap costs its reader less than many short ones.
                 self.faults["overflow"] += 1
                 with contextlib.suppress(queue.Empty):
                     while self.heard.get_nowait():
                         pass
             if filled:
                 self.heard.put((position, block[:filled]))
-            if follows_loss := count in (soapy.OVERFLOW, soapy.CORRUPTION):
-                self.faults["overflow"] += 1
-            position += filled
+            position, follows_loss = position + filled, not count
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Yield what is heard, each block after its first sample's number, until the radio stops or fails."""

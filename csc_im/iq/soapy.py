@@ -56,11 +56,9 @@ _OLD_SETUP = (c_int, POINTER(c_void_p), *_PROTOTYPES["setupStream"][1:])
 
 def _places() -> list[str | None]:
     """Return where the library may be: in a conda environment, on the system's path, or where installers put it."""
+    in_conda = "lib/libSoapySDR.so", "lib/libSoapySDR.dylib", "Library/bin/SoapySDR.dll"
     return [
-        *(
-            f"{sys.prefix}/{name}"
-            for name in ("lib/libSoapySDR.so", "lib/libSoapySDR.dylib", "Library/bin/SoapySDR.dll")
-        ),
+        *(f"{sys.prefix}/{name}" for name in in_conda),
         ctypes.util.find_library("SoapySDR"),
         *("libSoapySDR.so.0.8", "libSoapySDR.so.0.7", "/opt/homebrew/lib/libSoapySDR.dylib"),
         os.path.expandvars("${ProgramFiles}/PothosSDR/bin/SoapySDR.dll"),

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import itertools
 import math
-import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from ..iq.formats.sigmf_reading import DATA, META, pair_names
 from ..iq.formats.sigmf_writing import Notes, sigmf_pair
 from ..iq.radio import Radio
 from ..iq.radio_tuning import RadioSettings
+from ..iq.resampling import same_rate
 from ..iq.sample_types import SampleType
 from ..iq.soapy import RX, TX
 from ..modem.playing import ROBUST, check_for_radio, sensing_loop
@@ -48,12 +48,18 @@ _SAME_CARRIER = 0.2
 _HEARD_TYPE, _SENT_TYPE = SampleType.parse("ci16"), SampleType.parse("cf32")
 
 
-def _source(follower: LeakageFollower, blocks: Iterable[Any], zero: str | None, keep: Any = None) -> Source:
-    """The two ends share their oscillators, so the leakage is a phase reference only if ``zero`` is ``direct``.
+def _source(
+    follower: LeakageFollower,
+    blocks: Iterable[tuple[int, np.ndarray]],
+    zero: str | None,
+    files: "_RadarFiles | None" = None,
+) -> Source:
+    """Return the pipeline's source, in which the leakage is a phase reference only if ``zero`` is ``direct``.
 
-    Such a reference would hide a mover in the leakage's own range cell, which at a low rate is most of a street.
+    The two ends share their oscillators, and need none. One would hide a mover in the leakage's own range cell,
+    which at 2 MS/s is 120 m long.
     """
-    wf, estimates = follower.wf, follower.estimates(blocks, keep)
+    wf, estimates = follower.wf, follower.estimates(blocks, files.keep if files else None)
     source = Source(estimates, wf.samples_per_symbol / wf.sample_rate, SPEED_OF_LIGHT, False, is_live=True)
     if zero == "direct":
         return dataclasses.replace(source, estimates=phase_locked(estimates), reference=against_direct_path)
@@ -89,7 +95,8 @@ class _RadarFiles(contextlib.ExitStack):
     def __init__(self, path: Path, follower: LeakageFollower) -> None:
         super().__init__()
         self.path, self.follower, self.notes = path, follower, Notes("What csc-im radar heard")
-        self.first = self.saved = self.following = -1
+        # These are the radio's numbers of the first sample and of the next one, and the count of those that are saved.
+        self.first = self.following = self.saved = -1
 
     def keep(self, position: int, block: np.ndarray) -> None:
         wf = self.follower.wf
@@ -122,7 +129,7 @@ class _RadarFiles(contextlib.ExitStack):
 
 
 def _tell_of_delay(radio: Radio, follower: LeakageFollower) -> None:
-    """With timestamps the lag is counted from the time at which the signal was sent, and else from the first read."""
+    """Say how late the leakage is: after the time of sending if there are timestamps, or else after the first read."""
     origins, length = radio.origins.copy(), len(follower.loop.samples)
     sent_at = (origins[TX] - origins[RX]) * radio.rate / 1e9 if len(origins) == 2 else 0.0
     delay = (follower.first_lag - sent_at + length / 2) % length - length / 2
@@ -133,6 +140,16 @@ def _tell_of_delay(radio: Radio, follower: LeakageFollower) -> None:
         engineering(delay / radio.rate, "s", 4),
         "" if len(origins) == 2 else " between the untimed streams, which differs from run to run",
     )
+
+
+def _as_tuned(wf: Waveform, radio: Radio, zero: str | None) -> Waveform:
+    """Return the waveform at the rate and the carrier that the radio took."""
+    sending, listening = radio.tuned[TX], radio.tuned[RX]
+    if not same_rate(sending.rate, listening.rate):
+        raise ValueError(f"{radio.name} sends and receives at different rates; choose one that suits both")
+    if abs(sending.carrier - listening.carrier) > _SAME_CARRIER and zero != "direct":
+        notify("oscillators", "The two carriers differ, which looks like motion; give `zero=direct`.")
+    return dataclasses.replace(wf, sample_rate=radio.rate, carrier=sending.carrier)
 
 
 def radar(
@@ -164,29 +181,23 @@ def radar(
     unset = dict.fromkeys(("max_pause", "max_velocity", "clutter", "targets", "threads", "on_burst"))
     options = Options.among(unset | search | {"antenna_spacing": 0.5})
     with collecting() as notices, Radio(settings, wf, (TX, RX)) as radio:
-        sending, listening = radio.tuned[TX], radio.tuned[RX]
-        if sending.rate != listening.rate:
-            raise ValueError(
-                f"{radio.name} sends and receives at different rates; choose one that suits both"
-            )
-        if abs(sending.carrier - listening.carrier) > _SAME_CARRIER and zero != "direct":
-            notify("oscillators", "The two carriers differ, which looks like motion; give `zero=direct`.")
-        wf = dataclasses.replace(wf, sample_rate=radio.rate, carrier=sending.carrier)
+        wf = _as_tuned(wf, radio, zero)
         reach = (engineering(each, "m") for each in (wf.range_resolution, wf.max_range))
         fastest = f" The search reaches ±{options.max_velocity:g} m/s." if options.max_velocity else ""
         log.info("That rate resolves %s, out to %s.%s", *reach, fastest)
         loop = ROBUST["level"] * sensing_loop(wf, message, _LOOP_SAMPLES)
         _rehearse(wf, loop, zero, options)
         follower = LeakageFollower(wf, loop, lambda: RX in radio.origins)
-        files, has_begun = save and _RadarFiles(save, follower), threading.Event()
+        files, has_begun = _RadarFiles(save, follower) if save else None, False
 
         def on_burst(burst: Burst) -> None:
-            if not has_begun.is_set():
-                has_begun.set()
+            nonlocal has_begun
+            if not has_begun:
+                has_begun = True
                 _tell_of_delay(radio, follower)
             show(burst, radio, follower)
 
-        source = _source(follower, radio.blocks(), zero, files and files.keep).with_response(response)
+        source = _source(follower, radio.blocks(), zero, files).with_response(response)
         options = dataclasses.replace(options, max_pause=follower.longest_pause, on_burst=on_burst)
         try:
             radio.start(itertools.cycle(np.array_split(loop, len(loop) // _SENT_BLOCK)), seconds)

@@ -26,7 +26,7 @@ def followed(echo, rng, snr_db):
 def test_every_slip_is_counted_and_no_row_shows_it(seed):
     rng = np.random.default_rng(seed)
     echo = np.resize(np.roll(LOOP, rng.integers(len(LOOP))), SECOND)
-    for at in (1_300_000, 500_000) + rng.integers(200_000, size=2):
+    for at in rng.integers(200_000, size=2) + np.array([1_300_000, 500_000]):
         size = int(10 ** rng.uniform(0, 4.5))
         echo = np.r_[echo[:at], echo[at + size :]] if rng.integers(2) else np.insert(echo, at, np.zeros(size))
     follower, record, gains = followed(echo, rng, 30)

@@ -23,9 +23,9 @@ from .iq_imbalance import ImageCanceller
 from .loop import HELD_SHARE, SentLoop
 from .preparation import report_clipping
 
-# A stretch lasts this many seconds, a third of a usual burst, and has no fewer symbols than the search's probe.
+# A stretch lasts this many seconds, a third of a usual burst, but has no fewer symbols than the search's probe.
 _STRETCH_SECONDS = 0.02
-# The probe is longer than a packet of a message, which recurs within the loop.
+# The probe has so many symbols, which is more than a packet, since a message recurs within the loop.
 _PROBE_SYMBOLS = 160
 # The still response must explain so many times the share of the energy that it would explain of noise.
 _OVER_CHANCE = 3.0
@@ -46,7 +46,7 @@ class LeakageFollower:
 
     Attributes:
         first_lag: The leakage's lag in samples when it was first found, modulo the loop's length.
-        snr_db: The SNR of the still returns in one sample.
+        snr_db: The power of the still returns, over that of all else in the band.
         interruptions: How often the leakage has been lost.
     """
 
@@ -54,9 +54,8 @@ class LeakageFollower:
         self.wf, self.loop, self.has_timestamps = wf, SentLoop(wf, sent), has_timestamps
         self.symbols = max(_PROBE_SYMBOLS, round(_STRETCH_SECONDS * wf.sample_rate / wf.samples_per_symbol))
         self.canceller, self.first_lag = ImageCanceller(wf), math.nan
-        self.lag = self.share = self.lost = (
-            0.0  # The last is the samples that went missing without a timestamp.
-        )
+        self.lag = self.share = 0.0  # The still response explains this share of the echo's energy.
+        self.lost = 0.0  # So many samples have gone missing without a timestamp to tell of it.
         self.response = np.zeros(wf.shifts, np.complex64)
         self.interruptions, self.is_held, self.next_search = 0, False, 0.0
 
