@@ -62,7 +62,7 @@ class TestRadio : public SoapySDR::Device {
     std::string antenna[2] = {"TX/RX", "RX2"};
     mutable std::mutex mutex;
     mutable Clock::time_point began = Clock::now();
-    mutable Ticks heldAt = NEVER;
+    mutable Ticks heldAt = NEVER;  // A patient clock waits here for a burst to begin.
     bool active[2] = {false, false}, inBurst = false, dropping = false;
     Ticks readAt = 0, sentUntil = 0, reads = 0;
     double spent = 0;  // So many CPU seconds have gone on simulating the air.
@@ -169,6 +169,7 @@ public:
     double getSampleRate(int, size_t) const override { return rate; }
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{70e6, 6e9}}; }
     void setFrequency(int direction, size_t, double asked, const Args &) override {
+        if (direction == TX) heldAt = 0;
         note(side(direction) + "carrier", carrier[direction] = std::round(asked / 100) * 100);
     }
     double getFrequency(int direction, size_t) const override { return carrier[direction]; }
@@ -209,7 +210,8 @@ public:
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
         std::lock_guard<std::mutex> lock(mutex);
         note(side(directionOf(stream)) + "active", active[directionOf(stream)] = false);
-        if (directionOf(stream) == TX) note("tx_unsent", std::max(sentUntil - now(), 0LL));  // As on a HackRF.
+        // As on a HackRF, what the transmitter still holds is never sent.
+        if (directionOf(stream) == TX) note("tx_unsent", std::max(sentUntil - now(), 0LL));
         else note("rx_seconds", readAt / rate), note("cpu_seconds", spent);
         return 0;
     }
@@ -250,7 +252,7 @@ public:
             if (dropping) statuses.push_back(SOAPY_SDR_TIME_ERROR), note("late", present / rate);
             else silenceUntil(start);
             note("tx_burst", 1);
-            inBurst = !dropping, heldAt = NEVER;
+            inBurst = !dropping, heldAt = dropping ? present : NEVER;
         } else if (const bool isDue = sentUntil > underflowAt * rate; inBurst && (isDue || sentUntil < now())) {
             silenceUntil(isDue ? sentUntil + gap : now());
             underflowAt += isDue * every;

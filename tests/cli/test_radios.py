@@ -4,6 +4,7 @@ The driver computes its echoes in C++ from the ranges and velocities that a test
 It is patient here: its clock waits for a busy machine, so that it has only the faults that a test asks for.
 """
 
+import functools
 import json
 import os
 import re
@@ -25,7 +26,8 @@ pytestmark = pytest.mark.usefixtures("soapy_driver")
 RADIO = "--radio driver=csctest,patient=1,log=log"
 CAR = "range=600,velocity=-12,echo=0.005"
 SLOWLY = "--sample-rate 2M --false-alarm 1e-6"
-PLUTO = "timestamps=0,reports=0"
+PLUTO = "timestamps=0,reports=0,delay=40000.6"
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 
 def logged(name):
@@ -46,7 +48,7 @@ def assert_only_the_car(rows, fewest, metres=600):
     assert [row["range_m"] + 12 * row["time_s"] for row in rows] == pytest.approx([metres] * len(rows), abs=5)
 
 
-@pytest.mark.parametrize("habits", ["mtu=2040", PLUTO, "master=61.44e6,image=0.01,wall=1000"])
+@pytest.mark.parametrize("habits", [slow("mtu=2040"), PLUTO, "master=61.44e6,image=0.01,wall=1000"])
 def test_radar_finds_a_car_and_sense_finds_the_same_in_what_it_saved(habits):
     result = run(f"radar {RADIO},{CAR},{habits} {SLOWLY} --seconds 1 --out heard --text Hello --json")
     live = json.loads(result.stdout)
@@ -56,8 +58,8 @@ def test_radar_finds_a_car_and_sense_finds_the_same_in_what_it_saved(habits):
     assert logged("agc") == [0]
     assert re.search(r"resolves 12[01] m", result.stderr)
     assert ("1.981935 MS/s" in result.stderr) == ("master" in habits)  # That is 61.44 MHz over 31.
-    if habits != PLUTO:
-        assert float(re.search(r"delay of (\S+) samples", result.stderr)[1]) == pytest.approx(165.3, abs=0.03)
+    delay = float(re.search(r"delay of (\S+) samples", result.stderr)[1])
+    assert delay == pytest.approx(40000.6 if habits == PLUTO else 165.3, abs=0.03)
     saved = printed(
         "sense heard-sent.sigmf-meta heard.sigmf-meta --window auto --max-velocity 30 --false-alarm 1e-6"
     )
@@ -87,8 +89,8 @@ def test_leakage_that_is_weaker_than_the_noise_is_followed():
     ("faults", "told"),
     [
         ("overflow=0.5,every=0.5", "2 overflows"),
-        ("underflow=0.6,every=0.6,gap=1", "2 underflows"),
-        ("overflow=0.5,every=0.5,timestamps=0,gap=2881", "2 overflows"),
+        slow("underflow=0.6,every=0.6,gap=1", "2 underflows"),
+        slow("overflow=0.5,every=0.5,timestamps=0,gap=2881", "2 overflows"),
         (f"overflow=0.4,underflow=0.9,{PLUTO}", "a burst ended: 2."),
         ("late=2", "2 late bursts"),
     ],
@@ -96,13 +98,14 @@ def test_leakage_that_is_weaker_than_the_noise_is_followed():
 def test_a_fault_is_counted_and_is_no_motion(faults, told):
     result = run(f"radar {RADIO},{CAR},wall=1000,{faults} {SLOWLY} --seconds 1.3 --out heard --json")
     assert told in result.stderr
-    rows = json.loads(result.stdout)
-    assert_only_the_car(rows, 4, 600 - 6 * ("late" in faults))
-    assert rows[-1]["time_s"] > 1.0 or "late" in faults
+    rows, metres = (
+        json.loads(result.stdout),
+        597 if "late" in faults else 600,
+    )  # A late signal begins 0.3 s in.
+    assert_only_the_car(rows, 6, metres)
+    assert rows[-1]["time_s"] > 0.8
     assert_only_the_car(
-        printed("sense heard-sent heard --window auto --max-velocity 30 --false-alarm 1e-6"),
-        4,
-        600 - 6 * ("late" in faults),
+        printed("sense heard-sent heard --window auto --max-velocity 30 --false-alarm 1e-6"), 6, metres
     )
 
 
@@ -118,7 +121,7 @@ def test_a_reader_that_falls_behind_loses_samples_and_not_memory(monkeypatch):
     assert device.heard.qsize() < 10
 
 
-@pytest.mark.parametrize("habits", ["reports=1", PLUTO])
+@pytest.mark.parametrize("habits", ["reports=1", slow(PLUTO)])
 def test_an_unplugged_radio_ends_the_run_and_what_was_heard_is_kept(monkeypatch, habits):
     monkeypatch.setattr(radio, "_STALLED", 2.0)
     result = run(f"radar {RADIO},{CAR},unplug=0.8,{habits} {SLOWLY} --out heard --json", 1)
@@ -154,9 +157,9 @@ def test_the_transmitter_is_off_if_the_receiver_cannot_start():
     [
         ("tx --repeat", "SIGINT", 130),
         ("tx --repeat", "SIGTERM", -15),
-        pytest.param("radar --json --out heard", "SIGINT", 0, marks=pytest.mark.slow),
-        pytest.param("radar --json --out heard", "SIGTERM", 0, marks=pytest.mark.slow),
-        pytest.param("radar --json", "SIGHUP", -1, marks=pytest.mark.slow),
+        slow("radar --json --out heard", "SIGINT", 0),
+        slow("radar --json --out heard", "SIGTERM", 0),
+        slow("radar --json", "SIGHUP", -1),
     ],
 )
 def test_the_transmitter_is_off_after_a_signal(line, name, status):
