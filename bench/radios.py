@@ -26,7 +26,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import soapy_driver
 
 CAR = "range=150,velocity=1.2,echo=0.005,wall=60"
-FILE_BYTES, FILES = 5000, 4
+FILE_BYTES, FILES = 20_000, 4
 
 
 def measured(line: str, seconds: float) -> tuple[str, str]:
@@ -65,7 +65,7 @@ def radar(radio: str, seconds: float) -> str:
 def rx(radio: str, seconds: float) -> str:
     """The radio hears a few files in turn, back to back and coded, as ``tx --radio`` sends them."""
     rng, wf = np.random.default_rng(0), csc_im.preset("sdr")
-    options = {"code": True, "packet_bytes": 128, "level": 0.5}
+    options = {"code": True, "level": 0.5}
     parts = [csc_im.transmit(wf, rng.bytes(FILE_BYTES), "sent", **options).read() for _ in range(FILES)]
     np.concatenate(parts).tofile("air")
     del parts

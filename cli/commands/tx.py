@@ -31,7 +31,7 @@ def tx(
         option("Play it on the sound card: coded, in short packets, twice, at half level.", None, "--play"),
     ] = False,
     device: Device = None,
-    packet_bytes: Annotated[int, option("Payload of each packet; 128 with --play or --radio.", "N")] = 1024,
+    packet_bytes: Annotated[int, option("Payload of each packet; 128 with --play.", "N")] = 1024,
     gap: Annotated[int, option("Silent symbols after each packet.", "N")] = 0,
     code: Annotated[
         bool,

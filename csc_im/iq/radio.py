@@ -27,8 +27,8 @@ from .soapy import RX, TX
 
 # A block lasts this many seconds: long enough to make Python's share of the work small, and short for a live screen.
 _BLOCK_SECONDS = 0.01
-# So many samples, or 32 MB, may wait for their reader. Beyond that they are dropped, so that memory stays flat.
-_MOST_WAITING = 1 << 22
+# So many samples, or 24 MB, may wait for their reader. Beyond that they are dropped, so that memory stays flat.
+_MOST_WAITING = 3_000_000
 # A call to the driver waits so many microseconds at most, so that a thread soon sees that it should stop.
 _TIMEOUT_US = 100_000
 # A failed call is repeated after so many seconds, so that a driver that fails at once does not keep a core busy.

@@ -29,6 +29,8 @@ from .windowing import USUAL_WINDOW, softened
 
 # A device sends short coded packets, twice. A click or a dropout then costs one packet, which the other copy replaces.
 ROBUST: dict[str, Any] = {"code": True, "packet_bytes": 128, "copies": 2, "level": 0.5}
+# A radio's packets are longer, since short ones take the receiver twice the time for each sample.
+_RADIO_PACKET_BYTES = 1024
 # A sound of more than so many seconds is refused, since it is held in memory.
 _LONGEST_SOUND = 3600.0
 # A sonar's loop lasts at least so many seconds, which is twice the span in which it looks for motion.
@@ -113,7 +115,10 @@ def play_on_radio(
 ) -> float:
     """Do the same on a radio. Its symbols fade into each other by default, which keeps the spectrum narrow."""
     check_for_radio(wf)
-    options = ROBUST | options | {"datatype": "ci16", "window": options.get("window") or USUAL_WINDOW}
+    window = options.get("window") or USUAL_WINDOW
+    options = (
+        ROBUST | {"packet_bytes": _RADIO_PACKET_BYTES} | options | {"datatype": "ci16", "window": window}
+    )
     with _transmitted(wf, payload, "signal", **options) as recording, Radio(settings, wf, (TX,)) as radio:
         rounds = itertools.repeat(recording) if repeat else [recording]
         samples = itertools.chain.from_iterable(map(blocks, rounds))

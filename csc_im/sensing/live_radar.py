@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import ndimage
 
 from ..iq.formats.sigmf_reading import DATA, META, pair_names
 from ..iq.formats.sigmf_writing import Notes, sigmf_pair
@@ -44,6 +44,8 @@ _LONGEST_MESSAGE = 4096
 _REHEARSED_SYMBOLS = 64
 # Carriers that differ by more than so many Hz make the leakage seem to move at over 1 cm/s, at 2.45 GHz.
 _SAME_CARRIER = 0.2
+# A fractional delay is a Hann-windowed sinc that reaches so many samples each way.
+_SINC_REACH = 24
 # No radio has more than 16 bits, and floats would double what the disk must take.
 _HEARD_TYPE, _SENT_TYPE = SampleType.parse("ci16"), SampleType.parse("cf32")
 
@@ -81,7 +83,7 @@ def _rehearse(wf: Waveform, loop: np.ndarray, zero: str | None, options: Options
     with muted() as notices:
         run(
             source,
-            dataclasses.replace(options, window=_REHEARSED_SYMBOLS, overlap=1, on_burst=on_burst),
+            dataclasses.replace(options, window=_REHEARSED_SYMBOLS, overlap=1, threads=1, on_burst=on_burst),
             notices,
         )
 
@@ -118,13 +120,14 @@ class _RadarFiles(contextlib.ExitStack):
 
     def _save_sent(self) -> None:
         loop, delay = self.follower.loop.samples, self.follower.first_lag - self.first
-        ramp = np.exp(-2j * np.pi * (delay % 1) * fft.fftfreq(len(loop)).astype(np.float32))
+        offsets = np.arange(-_SINC_REACH, _SINC_REACH + 1) - delay % 1
+        taps = np.sinc(offsets) * np.cos(np.pi / 2 * offsets / (_SINC_REACH + 1)) ** 2
         notes, path = (
             Notes("One round of what csc-im radar sent, as late as its leakage"),
             sent_name(self.path),
         )
         with sigmf_pair(path, self.follower.wf, _SENT_TYPE, notes, 1, checksummed=True) as append:
-            append(np.roll(fft.ifft(fft.fft(loop) * ramp), math.floor(delay)))
+            append(np.roll(ndimage.convolve1d(loop, taps, mode="wrap"), math.floor(delay)))
         log.info("Wrote %s and %s.", self.path, path)
 
 

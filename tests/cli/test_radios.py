@@ -211,7 +211,7 @@ def test_a_file_goes_from_one_radio_to_another(sender, listener, rng):
     if "master" in sender:
         from scipy.signal import resample
 
-        resample(air[:400_000], round(400_000 * (28.8 / 14) / (61.44 / 31))).astype(np.complex64).tofile(
+        resample(air[:600_000], round(600_000 * (28.8 / 14) / (61.44 / 31))).astype(np.complex64).tofile(
             "air"
         )
     heard = run(
