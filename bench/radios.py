@@ -26,7 +26,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import soapy_driver
 
 CAR = "range=150,velocity=1.2,echo=0.005,wall=60"
-FILE_BYTES, FILES = 20_000, 4
+FILE_BYTES, FILES = 5000, 4
 
 
 def measured(line: str, seconds: float) -> tuple[str, str]:

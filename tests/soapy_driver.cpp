@@ -189,7 +189,7 @@ public:
     SoapySDR::Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &, const Args &) override {
         if (format != "CF32" || number("busy", -1) == direction) throw std::runtime_error("the stream is in use");
         std::lock_guard<std::mutex> lock(mutex);
-        if (direction == TX) air.resize(2 * depth() + rate / 4 + delay + (1 << 16));
+        if (direction == TX) air.resize(2 * depth() + delay + (1 << 16));
         note(side(direction) + "open", 1);
         return reinterpret_cast<SoapySDR::Stream *>(&active[direction]);
     }
