@@ -99,8 +99,10 @@ def device_arguments(text: str) -> dict[str, str]:
         each.partition("=") for each in (text if "=" in text else f"driver={text}").split(",") if each.strip()
     ]
     arguments = {key.strip(): value.strip() for key, _, value in pairs}
-    for key in [key for key in arguments if key.lower() == "driver"]:
-        arguments["driver"] = arguments.pop(key).lower()
+    arguments = dict(
+        ("driver", value.lower()) if key.lower() == "driver" else (key, value)
+        for key, value in arguments.items()
+    )
     if not re.fullmatch(r"[\w-]+", arguments.get("driver", "")):
         raise Refusal(
             f"`radio` must name a driver, as in driver=hackrf or driver=uhd,serial=31A, unlike {text!r}"
