@@ -74,6 +74,14 @@ def _whole_plan(length: int) -> Plan:
     return plan._replace(order=plan.order[:length] // ROW)
 
 
+def _starting_from(plan: Plan, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a whole plan's ``rows`` and ``order``, renumbered so that its inputs start in these rows."""
+    every, renumbered = np.arange(plan.height), np.empty(plan.height, np.int64)
+    renumbered[plan.sources] = sources
+    renumbered[np.setdiff1d(every, plan.sources)] = np.setdiff1d(every, sources)
+    return renumbered[plan.rows].astype(plan.rows.dtype), renumbered[plan.order]
+
+
 @functools.lru_cache(maxsize=8)
 def _driven(wf: Waveform, amplifier: Amplifier, backoff_db: float) -> tuple[Driven, float]:
     """Return the amplifier set to its back-off, and the peak amplitude of typical symbols."""
@@ -132,7 +140,10 @@ def chain_setup(
         curves = driven.gains(np.arange(_CURVE_LEVELS + 2) * top / _CURVE_LEVELS)
         filters, linear = driven.responses(frequencies) / points, driven.linear_response(frequencies)
     noise, moving = hardware.phase_noise, variation(wf, hardware.doppler, fades)
-    plans = _whole_plan(points // phases), _whole_plan(wf.fft_size), _whole_plan(length)
+    plans = _whole_plan(points // phases), _whole_plan(wf.fft_size if symbols else 1), _whole_plan(length)
+    mirror = plans[2].order[-np.arange(length)]
+    fine_rows, fine_order = _starting_from(plans[0], plans[0].order)
+    stream_rows, stream_order = _starting_from(plans[2], mirror)
     chain = Chain(
         subcarriers=np.arange(wf.shifts),
         curves=np.ascontiguousarray(curves, np.complex64),
@@ -142,7 +153,11 @@ def chain_setup(
         symbols=symbols,
         prefix=prefix,
         window=window,
-        mirror=plans[2].order[-np.arange(length)],
+        mirror=mirror,
+        fine_rows=fine_rows,
+        fine_order=fine_order,
+        stream_rows=stream_rows,
+        stream_order=stream_order,
         phase_key=_PHASE_KEY,
         phase_bins=_phase_bins(noise, wf.sample_rate, length) if noise else np.empty(0, np.float32),
         monostatic=monostatic,

@@ -17,6 +17,7 @@ from ..kernels.link.chain import Responses
 from ..kernels.link.chain_frames import ChainFrames, simulate_chain
 from ..kernels.link.chain_spectra import ChainSymbols, pass_spectra
 from ..kernels.runtime import batches, random
+from ..kernels.runtime.dft_plans import roots_of_unity
 from ..kernels.runtime.lanes import LANES
 from ..kernels.runtime.launch import launch
 from ..waveform.mapping import codebook
@@ -141,6 +142,7 @@ def bit_errors(
             detector=DETECTORS.index(detector),
             chirps=wf.has_chirps,
             shaping=shaping.astype(np.complex64),
+            roots=roots_of_unity(wf.shifts).conj(),
             expected=(shaping * setup.linear).astype(np.complex64),
             bits=bits,
             own=late,

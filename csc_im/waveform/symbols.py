@@ -68,8 +68,7 @@ def chirp_spectra(wf: Waveform, indices: ArrayLike, symbols: ArrayLike = 1.0) ->
     """Compute the subcarriers of equation (4), w_k = c_k Σ_l s_l exp(-j2πk i_l/M) / √L, for any chirps.
 
     ``indices`` (..., L) are the shifts i_l, ``symbols`` (..., L) the complex s_l, and the result is (..., M). Any
-    number
-    of chirps and any shifts will do, also those that the mapper never sends. If the waveform's ``chirp`` is a
+    number of chirps and any shifts will do, also those that the mapper never sends. If the waveform's ``chirp`` is a
     ``Modulation``, which has no c_k, those of the linear chirp are used.
 
     >>> import csc_im

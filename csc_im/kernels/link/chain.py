@@ -12,6 +12,7 @@ circular. It holds the symbols that reach into the window and the one after it o
 two periods of the frame's own symbol.
 
 Every plan here is a complete inverse DFT, whose ``order`` counts stacked rows. Its output at -k is the forward DFT.
+The arrays are about as large as the second-level cache, so a transform back runs in place, from where the first ended.
 """
 
 from typing import NamedTuple
@@ -62,6 +63,11 @@ class Chain(NamedTuple):
     prefix: int  # Each symbol of the stream has a cyclic prefix of this many samples.
     window: int  # The receiver's DFT window starts at this sample of the stream.
     mirror: np.ndarray  # The stream's forward DFT leaves each bin in this row.
+    # These replace the tables of the plans ``fine`` and ``stream``, for a transform back that runs in place.
+    fine_rows: np.ndarray
+    fine_order: np.ndarray
+    stream_rows: np.ndarray
+    stream_order: np.ndarray
     phase_key: np.ndarray  # This is the random generator's key for the phase noise.
     # This is the phase noise's rms amplitude in each bin, and in bin 0 that of its slope. It is empty for none.
     phase_bins: np.ndarray
@@ -82,10 +88,12 @@ class Rig(NamedTuple):
     fine: Plan  # This transforms one polyphase component of a period at the amplifier's rate.
     period: Plan  # This transforms the N samples of a period.
     stream: Plan  # This transforms the whole stream.
+    fine_back: Plan  # Its inputs start where the outputs of ``fine`` end.
+    stream_back: Plan  # Its inputs start in the rows ``Chain.mirror``.
     spectra: np.ndarray  # These are the w_k at the start, and the b_k in the end.
     amplified: np.ndarray  # The amplifier's output on the subcarriers is summed here.
-    entries: np.ndarray  # This and ``shares`` are flat, and locate each sample's amplitude in the curves.
-    shares: np.ndarray
+    entries: np.ndarray  # These locate the amplitudes of a segment of samples in a curve.
+    shares: np.ndarray  # These are the fractions of the way to the next entries.
     short: np.ndarray  # This holds the samples of one period.
     sent: np.ndarray  # This holds the stream, and then its DFT.
     spare: np.ndarray  # This is scratch for a transform.
@@ -96,15 +104,24 @@ class Rig(NamedTuple):
 
 
 @allocating
+def _renumbered(plan: Plan, sources: np.ndarray, rows: np.ndarray, order: np.ndarray) -> Plan:
+    """Return a plan with other tables of rows. It counts as allocating, since it makes new references to arrays."""
+    return Plan(sources, plan.passes, rows, plan.factors, order, plan.folds, plan.height)
+
+
+@allocating
 def new_rig(chain: Chain, fine: Plan, period: Plan, stream: Plan, responses: Responses) -> Rig:
+    amplified_rows = len(chain.subcarriers) if len(chain.curves) else 0
     return Rig(
         fine=fine,
         period=period,
         stream=stream,
+        fine_back=_renumbered(fine, fine.order, chain.fine_rows, chain.fine_order),
+        stream_back=_renumbered(stream, chain.mirror, chain.stream_rows, chain.stream_order),
         spectra=stacked_rows(len(chain.subcarriers)),
-        amplified=stacked_rows(len(chain.subcarriers)),
-        entries=aligned(LANES * len(fine.sources), np.uint32),
-        shares=aligned(LANES * len(fine.sources), np.float32),
+        amplified=stacked_rows(amplified_rows),
+        entries=aligned(LANES * SEGMENT, np.uint32),
+        shares=aligned(LANES * SEGMENT, np.float32),
         short=stacked_rows(max(scratch_rows(fine), scratch_rows(period))),
         sent=stacked_rows(scratch_rows(stream)),
         spare=stacked_rows(max(scratch_rows(fine), scratch_rows(stream))),
@@ -129,23 +146,26 @@ def choose(responses: Responses, choices: np.ndarray, weights: np.ndarray, term:
 
 
 @step
-def respond(
-    responses: Responses, rig: Rig, source: np.ndarray, rows: np.ndarray, target: np.ndarray, to: np.ndarray
-) -> None:
-    """Set target[to[k]] = source[rows[k]] · H_k, with the responses H_k that ``choose`` selected.
+def respond(responses: Responses, rig: Rig, source: np.ndarray, target: np.ndarray, rows: np.ndarray) -> None:
+    """Set target[rows[k]] = source[rows[k]] · H_k, with the responses H_k that ``choose`` selected.
 
     H_k is made one segment of bins at a time, so it is never stored whole.
     """
     steady, gains = load(rig.weights, 0), rig.segment
-    for start in range(0, len(to), SEGMENT):
-        for first in range(0, SEGMENT, _TILE):
-            tile = load_tile(responses.means, rig.starts, 0, 2 * (start + first))
-            for n in range(_TILE):
-                store(gains, first + n, join(tile[2 * n], tile[2 * n + 1]) * steady)
-        stop = min(start + SEGMENT, len(to))
+    for start in range(0, len(rows), SEGMENT):
+        if len(responses.means) == 1:
+            for n in range(SEGMENT):
+                store(gains, n, steady * responses.means[0, np.uint64(start + n)])
+        else:
+            for first in range(0, SEGMENT, _TILE):
+                tile = load_tile(responses.means, rig.starts, 0, 2 * (start + first))
+                for n in range(_TILE):
+                    store(gains, first + n, join(tile[2 * n], tile[2 * n + 1]) * steady)
+        stop = min(start + SEGMENT, len(rows))
         add_modes(responses.modes, rig.weights[1:], start, stop, gains, 0)
         for k in range(start, stop):
-            store(target, to[np.uint64(k)], load(source, rows[np.uint64(k)]) * load(gains, k - start))
+            row = rows[np.uint64(k)]
+            store(target, row, load(source, row) * load(gains, k - start))
 
 
 @step
@@ -160,25 +180,25 @@ def _to_period(plan: Plan, spectra: np.ndarray, advance: np.ndarray, period: np.
 
 
 @step
-def _measure_levels(chain: Chain, rig: Rig) -> None:
-    """Locate each sample's amplitude in the curves: the entry below it, and the fraction of the way to the next."""
-    plan, highest = rig.fine, np.float32(chain.curves.shape[1] - 2)
-    for n in range(len(plan.sources)):
-        level = sqrt(power(load(rig.short, plan.order[n]))) * chain.levels_per_volt
-        level = where(level < highest, level, highest)
-        below = convert(level, np.uint32)
-        store(rig.entries, LANES * n, below)
-        store(rig.shares, LANES * n, level - convert(below, np.float32))
+def _distort(chain: Chain, branch: int, rig: Rig, target: np.ndarray) -> None:
+    """Multiply each sample of ``rig.short`` by one curve's interpolated gain at its amplitude.
 
-
-@step
-def _distort(curve: np.ndarray, rig: Rig) -> None:
-    """Multiply each sample by the curve's interpolated gain at its amplitude, as the next transform's input."""
-    plan = rig.fine
-    for n in range(len(plan.sources)):
-        low, high = load_neighbours(curve, rig.entries, LANES * n)
-        gain = fma(high - low, load(rig.shares, LANES * n), low)
-        store(rig.spare, plan.sources[n], load(rig.short, plan.order[n]) * gain)
+    The curve has no memory, so the samples are taken in the order in which they lie. A segment's amplitudes are
+    located first, so that its look-ups need not wait for them.
+    """
+    curve, highest = chain.curves[branch], np.float32(chain.curves.shape[1] - 2)
+    for start in range(0, rig.fine.height, SEGMENT):
+        count = min(SEGMENT, rig.fine.height - start)
+        for n in range(count):
+            level = sqrt(power(load(rig.short, start + n))) * chain.levels_per_volt
+            level = where(level < highest, level, highest)
+            below = convert(level, np.uint32)
+            store(rig.entries, LANES * n, below)
+            store(rig.shares, LANES * n, level - convert(below, np.float32))
+        for n in range(count):
+            low, high = load_neighbours(curve, rig.entries, LANES * n)
+            gain = fma(high - low, load(rig.shares, LANES * n), low)
+            store(target, start + n, load(rig.short, start + n) * gain)
 
 
 @optional
@@ -188,19 +208,19 @@ def _amplify(chain: Chain, rig: Rig) -> None:
     The amplifier is a sum of branches, each a memoryless curve and then a filter, and runs oversampled. The samples
     go through as polyphase components, each with a short transform of its own, so that the work stays in the cache.
     """
-    plan, shifts, first = rig.fine, len(rig.spectra), first_subcarrier(len(rig.spectra))
+    shifts, first = len(rig.spectra), first_subcarrier(len(rig.spectra))
     for phase in range(len(chain.advances)):
-        _to_period(plan, rig.spectra, chain.advances[phase], rig.short)
-        _measure_levels(chain, rig)
+        _to_period(rig.fine, rig.spectra, chain.advances[phase], rig.short)
         for branch in range(len(chain.curves)):
-            _distort(chain.curves[branch], rig)
-            transform(plan, rig.spare)
+            is_last_branch = branch == len(chain.curves) - 1
+            samples = rig.short if is_last_branch else rig.spare
+            summed = rig.spectra if is_last_branch and phase == len(chain.advances) - 1 else rig.amplified
+            _distort(chain, branch, rig, samples)
+            transform(rig.fine_back, samples)
             filters = chain.filters[phase, branch]
             for k in range(shifts):
-                part = load(rig.spare, plan.order[-(first + k)]) * filters[k]
-                store(rig.amplified, k, load(rig.amplified, k) + part if phase or branch else part)
-    for k in range(shifts):
-        store(rig.spectra, k, load(rig.amplified, k))
+                part = load(samples, rig.fine_back.order[-(first + k)]) * filters[k]
+                store(summed, k, load(rig.amplified, k) + part if phase or branch else part)
 
 
 @step
@@ -264,7 +284,7 @@ def receive(
     """Pass what was sent through the oscillators and the channel, and leave its noiseless b_k in ``rig.spectra``."""
     if not chain.symbols:
         choose(responses, choices, weights, 0, rig)
-        respond(responses, rig, rig.spectra, chain.subcarriers, rig.spectra, chain.subcarriers)
+        respond(responses, rig, rig.spectra, rig.spectra, chain.subcarriers)
         return
     stream, period, size = rig.stream, rig.period, len(rig.turns)
     if len(chain.phase_bins):
@@ -272,10 +292,11 @@ def receive(
     transform(stream, rig.sent)
     for term in range(len(chain.shapes)):
         choose(responses, choices, weights, term, rig)
-        respond(responses, rig, rig.sent, chain.mirror, rig.spare, stream.sources)
-        transform(stream, rig.spare)
+        heard = rig.sent if term == len(chain.shapes) - 1 else rig.spare
+        respond(responses, rig, rig.sent, heard, chain.mirror)
+        transform(rig.stream_back, heard)
         for n in range(size):
-            part = load(rig.spare, stream.order[chain.window + n]) * chain.shapes[term, n]
+            part = load(heard, rig.stream_back.order[chain.window + n]) * chain.shapes[term, n]
             if len(chain.phase_bins):
                 part *= load(rig.turns, n)
             store(rig.short, period.sources[n], load(rig.short, period.sources[n]) + part if term else part)

@@ -12,12 +12,13 @@ from numba import njit, prange
 
 from ..runtime.dft import Plan
 from ..runtime.jit import allocating, cached, optional, step
-from ..runtime.lanes import LANES, conj, convert, fma, load, store
+from ..runtime.lanes import LANES, conj, fma, load, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.random import noise_across_frames
-from ..runtime.rows import SEGMENT, first_subcarrier, put, stacked_rows, turn
+from ..runtime.rows import SEGMENT, put, stacked_rows
 from .chain import Chain, Responses, Rig, choose, new_rig, receive, respond, send
+from .chirp_tones import ChirpTones, new_chirp_tones, set_tone, sum_tones
 from .detector import ML, DetectorSpace, chirp_cross_correlation, despread, detect, new_block, new_workspace
 from .greedy import nearest_phase
 from .mapper import INDICES, PHASES, Codebook, demap_word, map_word, new_count, word_bits
@@ -33,6 +34,7 @@ class ChainFrames(NamedTuple):
     detector: int
     chirps: bool  # If this is false, an index selects a subcarrier, as in OFDM-IM.
     shaping: np.ndarray  # (M,) These are the chirp's Fourier coefficients c_k.
+    roots: np.ndarray  # (M,) Entry m is exp(-j2πm/M).
     expected: np.ndarray  # (M,) This is c_k times the amplifier's linear response.
     bits: np.ndarray  # (frames, symbols, p) These are the bits of each symbol of the stream.
     own: int  # This symbol of the stream is detected; the others only interfere.
@@ -48,7 +50,7 @@ class ChainFrameSpace(NamedTuple):
     rig: Rig
     block: DetectorSpace
     work: Workspace
-    tones: np.ndarray  # These two stacked rows hold a tone, and its factor from one subcarrier to the next.
+    tones: ChirpTones
     expected: np.ndarray  # This is ``ChainFrames.expected`` as stacked rows.
     words: np.ndarray  # (16, 2, L) Each lane sends this word.
     bits: np.ndarray
@@ -59,25 +61,25 @@ class ChainFrameSpace(NamedTuple):
 def _spread(book: Codebook, frames: ChainFrames, space: ChainFrameSpace) -> None:
     """Leave the words' w_k in ``rig.spectra``: c_k Σ_l s_l exp(-j2πk i_l/M) / √L, as in the paper's equation 4.
 
-    Each chirp's tone comes from a recurrence over k, in double precision so that its error stays small.
+    For OFDM-IM, w_k is instead s_l / √L on the subcarriers i_l.
     """
-    spectra, amplitude = space.rig.spectra, 1 / math.sqrt(book.active)
-    for k in range(book.shifts):
-        store(spectra, k, 0j)
+    spectra, segment, amplitude = space.rig.spectra, space.rig.segment, 1 / math.sqrt(book.active)
+    if not frames.chirps:
+        for k in range(book.shifts):
+            store(spectra, k, 0j)
     for chirp in range(book.active):
         for lane in range(LANES):
             index = space.words[lane, INDICES, chirp]
             point = amplitude * book.points[space.words[lane, PHASES, chirp]]
             if frames.chirps:
-                put(space.tones, 0, lane, point * turn(-first_subcarrier(book.shifts) * index / book.shifts))
-                put(space.tones, 1, lane, turn(-index / book.shifts))
+                set_tone(frames.roots, space.tones, lane, chirp, index, point)
             else:
                 put(spectra, index, lane, point)
-        if frames.chirps:
-            tone, advance = load(space.tones, 0), load(space.tones, 1)
-            for k in range(book.shifts):
-                store(spectra, k, fma(convert(tone, np.float32), frames.shaping[k], load(spectra, k)))
-                tone *= advance
+    if frames.chirps:
+        for start in range(0, book.shifts, SEGMENT):
+            sum_tones(space.tones, book.active, segment, 0)
+            for k in range(start, min(start + SEGMENT, book.shifts)):
+                store(spectra, k, load(segment, k - start) * frames.shaping[np.uint64(k)])
 
 
 @step
@@ -151,7 +153,7 @@ def _simulate_block(
     choices, weights = frames.choices[first:stop], frames.weights[first:stop]
     receive(chain, responses, choices, weights, first_frame, rig)
     choose(known, choices, weights, weights.shape[1] - 1, rig)
-    respond(known, rig, space.expected, chain.subcarriers, block.gains, chain.subcarriers)
+    respond(known, rig, space.expected, block.gains, chain.subcarriers)
     _match(frames, first_frame, rig, block)
     if frames.chirps:
         despread(book, plan, frames.detector, True, block)
@@ -177,7 +179,7 @@ def _simulate_some(
         rig=new_rig(chain, fine, period, stream, responses),
         block=new_block(plan),
         work=new_workspace(book),
-        tones=aligned((2, 2, LANES), np.float64),
+        tones=new_chirp_tones(book.active),
         expected=stacked_rows(book.shifts),
         words=aligned((LANES, 2, book.active), np.int64),
         bits=aligned(word_bits(book), np.uint8),

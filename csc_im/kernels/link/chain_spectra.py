@@ -72,7 +72,7 @@ def _pass_block(
     give_rows(rig.spectra, layout.places, symbols.received[first:stop])
     if len(symbols.responses):
         choose(known, choices, weights, weights.shape[1] - 1, rig)
-        respond(known, rig, layout.linear, chain.subcarriers, rig.spectra, chain.subcarriers)
+        respond(known, rig, layout.linear, rig.spectra, chain.subcarriers)
         give_rows(rig.spectra, layout.places, symbols.responses[first:stop])
 
 

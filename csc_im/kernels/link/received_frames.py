@@ -15,9 +15,10 @@ from ..runtime.memory import aligned
 from ..runtime.random import noise_across_frames
 from ..runtime.rows import SEGMENT, stacked_rows
 from ..runtime.tiles import load_tile, store_tile
+from .chirp_tones import sum_tones
 from .importance import Tilts
 from .mapper import Codebook
-from .sender import Link, Sender, add_tone, draw_frame, fill_gains, new_sender
+from .sender import Link, Sender, draw_frame, fill_gains, new_sender
 
 TILE = LANES // 2  # A transposed tile holds so many subcarriers of each frame.
 
@@ -49,8 +50,7 @@ def _draw_block(
     for start in range(0, shifts, SEGMENT):
         stop = min(start + SEGMENT, shifts)
         noise_across_frames(link.key, drawn.first_frame + first, start, sender.noise)
-        for number in range(tones):
-            add_tone(sender, number, segment, 0)
+        sum_tones(sender.tones, tones, segment, 0)
         for k in range(start, stop):
             gain, noise = load(scratch.responses, k) * shaping[k], load(sender.noise, k - start) * deviation
             store(segment, k - start, fma(gain, load(segment, k - start), noise))

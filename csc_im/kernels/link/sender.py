@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import allocating, inline, optional, step
-from ..runtime.lanes import LANES, conj, convert, fma, load, power, store
+from ..runtime.jit import allocating, optional, step
+from ..runtime.lanes import LANES, conj, fma, load, power, store
 from ..runtime.memory import aligned
 from ..runtime.random import (
     CHANNEL,
@@ -22,7 +22,8 @@ from ..runtime.random import (
     noise_across_frames,
     uniform,
 )
-from ..runtime.rows import SEGMENT, entry, first_subcarrier, padded, put, stacked_rows
+from ..runtime.rows import SEGMENT, entry, padded, put, stacked_rows
+from .chirp_tones import ChirpTones, new_chirp_tones, set_tone, sum_tones
 from .detector import ML, DetectorSpace
 from .importance import Tilts
 from .mapper import INDICES, PHASES, Codebook, map_word, new_count, word_bits
@@ -55,9 +56,7 @@ class Sender(NamedTuple):
     means: np.ndarray  # Each frame has the number of one of the link's means.
     part_draws: np.ndarray  # Each frame's uniform draw chooses a part of importance sampling's mixture.
     fades: np.ndarray  # These stacked rows hold the weights of the modes.
-    tones: np.ndarray  # These stacked rows hold each tone's value at the start of the current segment.
-    leaps: np.ndarray  # These stacked rows hold the factors that move the tones on by a segment.
-    steps: np.ndarray  # These stacked rows hold the factors that move the tones on by a subcarrier.
+    tones: ChirpTones
     noise: np.ndarray  # These stacked rows hold one segment's noise, of unit variance.
     random_words: np.ndarray
     random_row: np.ndarray
@@ -67,30 +66,19 @@ class Sender(NamedTuple):
 @allocating
 def new_sender(book: Codebook, link: Link) -> Sender:
     """Allocate the arrays for one block of 16 frames."""
-    modes, tones = link.modes.shape[1], book.active + SHIFT_TONES
+    modes = link.modes.shape[1]
     return Sender(
         bits=aligned((LANES, word_bits(book)), np.uint8),
         words=aligned((LANES, 2, book.active), np.int64),
         means=aligned(LANES, np.int64),
         part_draws=aligned(LANES, np.float64),
         fades=stacked_rows(modes),
-        tones=aligned((tones, 2, LANES), np.float64),
-        leaps=aligned((tones, 2, LANES), np.float64),
-        steps=stacked_rows(tones),
+        tones=new_chirp_tones(book.active + SHIFT_TONES),
         noise=stacked_rows(SEGMENT),
         random_words=aligned(padded(word_bits(book) // 32 + 1), np.uint32),
         random_row=aligned((2, padded(modes)), np.float32),
         rank=new_count(book),
     )
-
-
-@step
-def set_tone(link: Link, sender: Sender, lane: int, tone: int, index: int, amplitude: complex) -> None:
-    """Set one of a frame's tones to amplitude · exp(-j2πk · index/M)."""
-    shifts = len(link.roots)
-    put(sender.tones, tone, lane, amplitude * link.roots[first_subcarrier(shifts) * index % shifts])
-    put(sender.leaps, tone, lane, link.roots[SEGMENT * index % shifts])
-    put(sender.steps, tone, lane, link.roots[index])
 
 
 @step
@@ -100,7 +88,9 @@ def set_bits(book: Codebook, link: Link, bits: np.ndarray, lane: int, sender: Se
     map_word(book, bits, indices, phases, sender.rank)
     amplitude = 1 / math.sqrt(book.active)
     for chirp in range(book.active):
-        set_tone(link, sender, lane, chirp, indices[chirp], book.points[phases[chirp]] * amplitude)
+        set_tone(
+            link.roots, sender.tones, lane, chirp, indices[chirp], book.points[phases[chirp]] * amplitude
+        )
 
 
 @step
@@ -141,23 +131,6 @@ def fill_gains(link: Link, sender: Sender, gains: np.ndarray) -> None:
     add_modes(link.modes, sender.fades, 0, shifts, gains, 0)
 
 
-@inline
-def add_tone(sender: Sender, number: int, spectra: np.ndarray, start: int) -> None:
-    """Add a tone to the segment of ``spectra`` that begins at ``start``. Tone 0 replaces what the segment held.
-
-    Within a segment the tone turns by a single-precision recurrence, as two chains whose latencies overlap.
-    A double-precision one restarts it on each segment, so its error stays near 1e-6 whatever M is.
-    """
-    exact, advance = load(sender.tones, number), load(sender.steps, number)
-    store(sender.tones, number, exact * load(sender.leaps, number))
-    even = convert(exact, np.float32)
-    odd, twice = even * advance, advance * advance
-    for k in range(start, start + SEGMENT, 2):
-        store(spectra, k, load(spectra, k) + even if number else even)
-        store(spectra, k + 1, load(spectra, k + 1) + odd if number else odd)
-        even, odd = even * twice, odd * twice
-
-
 @step
 def send(
     link: Link, first_frame: int, tones: int, gains_ready: bool, sender: Sender, block: DetectorSpace
@@ -171,8 +144,7 @@ def send(
     keeps_gains = gains_ready or link.detector == ML or link.modes.shape[1] == 0
     for start in range(0, shifts, SEGMENT):
         noise_across_frames(link.key, first_frame, start, sender.noise)
-        for number in range(tones):
-            add_tone(sender, number, spectra, start)
+        sum_tones(sender.tones, tones, spectra, start)
         count, gains_at = min(SEGMENT, shifts - start), start if keeps_gains else 0
         if not gains_ready:
             for n in range(count):

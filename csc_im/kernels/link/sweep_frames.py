@@ -21,6 +21,7 @@ from ..runtime.lanes import LANES, load, store
 from ..runtime.memory import aligned
 from ..runtime.queue import THREADS, claim
 from ..runtime.rows import put
+from .chirp_tones import set_tone
 from .detector import (
     GREEDY,
     ML,
@@ -35,7 +36,7 @@ from .detector import (
 from .importance import Mixture, Tilts, build_mixture, choose_part, fade_weight, new_mixture, noise_weight
 from .mapper import INDICES, PHASES, Codebook, demap_word, word_bits
 from .ml import Workspace, is_beyond_doubt
-from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send, set_tone
+from .sender import SHIFT_TONES, Link, Sender, draw_frame, fill_gains, new_sender, send
 
 # Frames are set aside only if S is at least this share of M. With less, the bound on the leaks leaves most in doubt.
 _LEAST_SEPARATION = 0.125
@@ -86,10 +87,9 @@ def _shift_noise(book: Codebook, link: Link, lane: int, space: FrameSpace) -> No
     if part >= 0:
         chirp, index, phase = mixture.chirps[part], mixture.indices[part], mixture.phases[part]
         shift = mixture.shifts[part]
-    set_tone(link, sender, lane, book.active, index, shift * book.points[phase])
-    set_tone(
-        link, sender, lane, book.active + 1, word[INDICES, chirp], -shift * book.points[word[PHASES, chirp]]
-    )
+    old_index, old_point = word[INDICES, chirp], book.points[word[PHASES, chirp]]
+    set_tone(link.roots, sender.tones, lane, book.active, index, shift * book.points[phase])
+    set_tone(link.roots, sender.tones, lane, book.active + 1, old_index, -shift * old_point)
 
 
 @optional

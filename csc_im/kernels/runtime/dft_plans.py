@@ -15,6 +15,7 @@ import numpy as np
 
 from .dft import CLEAR, RADER, ROW, Plan
 from .lanes import LANES
+from .parts import PARTS
 from .rows import first_subcarrier, padded
 
 RADICES = (8, 6, 4, 5, 3, 2)  # The first that divides a length is used, since larger ones need fewer passes.
@@ -55,7 +56,8 @@ def _in_frequency(rows: np.ndarray) -> tuple[list[_Pass], np.ndarray]:
     blocks, length, width = rows.shape
     if length == 1:
         return [], rows
-    radix = next(radix for radix in RADICES if length % radix == 0)
+    # Without AVX-512 a butterfly of radix 8 overflows the registers, so it is used only where it saves one of radix 2.
+    radix = next(each for each in RADICES[PARTS > 1 and length % 16 == 0 :] if length % each == 0)
     rest = length // radix
     bins, exponents = np.arange(length), np.outer(np.arange(rest).repeat(width), np.arange(radix))
     later_bins = bins // radix
