@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import fft
 
+from ..kernels.link.equaliser import equalise
 from ..kernels.link.row_transforms import transform_rows
 from ..kernels.runtime.dft import Plan
 from ..kernels.runtime.dft_plans import make_plan
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 # The QPSK points are in the order of their Gray labels.
 _QPSK = np.array([1, 1j, -1j, -1])
+# Row b holds the eight bits of byte b.
+_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 # The kernel transforms rows up to this length. It holds 16 rows at once, so longer ones would take too much memory.
 _LONGEST_IN_LANES = 1 << 15
 # DFT-s-OFDM's spectral shaping is the three-tap filter (-0.28, 1, -0.28), chosen to give π/2-BPSK its lowest peaks.
@@ -28,15 +31,15 @@ _LONGEST_IN_LANES = 1 << 15
 _SHAPING = 0.56
 
 
-def _qpsk(bits: np.ndarray, precision: type, size: float = 1.0) -> np.ndarray:
-    """Map pairs of bits to QPSK symbols of magnitude ``size``.
+def _look_up(bits: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Map each row's bits to symbols, eight bits at a time. Row b of the table holds the symbols of byte b."""
+    symbols = table.take(np.packbits(bits, axis=-1), axis=0, mode="clip").reshape(*bits.shape[:-1], -1)
+    return symbols[..., : bits.shape[-1] * table.shape[1] // 8]
 
-    For speed, each pair of bytes is read as one 16-bit index into a table. The second bit is its high byte.
-    """
-    pairs = np.ascontiguousarray(bits, np.uint8).view("<u2")
-    table: np.ndarray = np.zeros(258, precision)
-    table[[0, 256, 1, 257]] = size * _QPSK
-    return table.take(pairs, mode="clip")
+
+def _qpsk(bits: np.ndarray, precision: type, size: float = 1.0) -> np.ndarray:
+    """Map pairs of bits to QPSK symbols of magnitude ``size``."""
+    return _look_up(bits, (size * _QPSK).astype(precision)[2 * _BYTES[:, ::2] + _BYTES[:, 1::2]])
 
 
 @functools.lru_cache(maxsize=4)
@@ -73,16 +76,6 @@ def _quarter_turns(shifts: int) -> np.ndarray:
     return np.where(np.arange(shifts) % 2, 1j, 1)
 
 
-def _equalised(matched: np.ndarray, powers: np.ndarray, variance: float) -> np.ndarray:
-    """Return the MMSE estimate of DFT-spread symbols, from the matched filter's outputs and the channel's powers.
-
-    Both arrays are overwritten.
-    """
-    powers += variance
-    matched *= np.divide(1 / powers.shape[-1], powers, out=powers)
-    return _dft(matched, 1)
-
-
 class FullRate(TrustedModulation):
     """A rival whose w_k is a data value of unit power times a fixed factor.
 
@@ -110,17 +103,24 @@ class FullRate(TrustedModulation):
     def detect(self, frames: Frames) -> np.ndarray:
         return self.soft_bits(frames) < 0
 
-    def _matched(self, frames: Frames) -> tuple[np.ndarray, np.ndarray]:
-        """Return the matched filter's output and power on each subcarrier, weighted down where interference is high."""
-        shaping = self.shaping(frames.wf, frames.received.dtype.type)
-        gains = frames.response * shaping
-        symbols, powers = frames.received * gains.conj(), gains.real**2 + gains.imag**2
-        if not frames.interference:
-            return symbols, powers
-        # Interference comes mostly from the nearest subcarriers, so its power follows the spectral shaping.
-        leaked = frames.interference * len(shaping) * np.abs(shaping) ** 2
-        weights = frames.variance / (frames.variance + leaked)
-        return symbols * weights, powers * weights
+    def _equalised(self, frames: Frames, is_widely_linear: bool = False) -> np.ndarray:
+        """Return the MMSE estimates of symbols that a DFT spread over the subcarriers."""
+        precision, shifts = np.result_type(frames.received, frames.response), frames.wf.shifts
+        shaping = self.shaping(frames.wf, precision.type)
+        strengths = np.abs(shaping) ** 2
+        weights = 1.0
+        if frames.interference:
+            # Interference comes mostly from the nearest subcarriers, so its power follows the spectral shaping.
+            weights = frames.variance / (frames.variance + frames.interference * shifts * strengths)
+        received, response = (
+            np.ascontiguousarray(each, precision).reshape(-1, shifts)
+            for each in np.broadcast_arrays(frames.received, frames.response)
+        )
+        filters, estimates = shaping.conj() * weights / shifts, np.empty_like(received)
+        equalise(
+            received, response, filters, strengths * weights, frames.variance, is_widely_linear, estimates
+        )
+        return _dft(estimates, 1).reshape(frames.received.shape)
 
 
 class Ofdm(FullRate):
@@ -144,8 +144,7 @@ class DftSpreadOfdm(FullRate):
 
     These π/2-BPSK symbols are real once their rotation is undone, so subcarrier k repeats the conjugate of subcarrier
     M/2 - k. The widely linear equaliser combines the two, which undoes the spectral shaping almost for free, and
-    doubles
-    the diversity. For an odd M the subcarriers pair only approximately.
+    doubles the diversity. For an odd M the subcarriers pair only approximately.
     """
 
     name = "dft-s-ofdm"
@@ -155,18 +154,13 @@ class DftSpreadOfdm(FullRate):
         return 1 - _SHAPING * np.cos(2 * np.pi * (k + 0.5) / len(k))
 
     def spectra(self, wf: "Waveform", bits: np.ndarray, precision: type = complex) -> np.ndarray:
-        symbols: np.ndarray = np.array([1, -1], precision).take(bits, mode="clip")
-        symbols *= _quarter_turns(wf.shifts).astype(precision)
-        symbols = _dft(symbols, -1)
+        symbols = _dft(_look_up(bits, ((1 - 2.0 * _BYTES) * _quarter_turns(8)).astype(precision)), -1)
         symbols *= self.shaping(wf, precision) / wf.shifts**0.5
         return symbols
 
     def soft_bits(self, frames: Frames) -> np.ndarray:
-        (symbols, powers), shifts = self._matched(frames), frames.wf.shifts
-        # The widely linear equaliser adds the power of subcarrier M/2 - k to that of subcarrier k.
-        powers += np.roll(powers[..., ::-1], shifts // 2 + 1, axis=-1)
-        symbols = _equalised(symbols, powers, frames.variance)
-        symbols *= _quarter_turns(shifts).conj().astype(symbols.dtype)
+        symbols = self._equalised(frames, is_widely_linear=True)
+        symbols *= _quarter_turns(frames.wf.shifts).conj().astype(symbols.dtype)
         return symbols.real
 
 
@@ -182,7 +176,7 @@ class Ocdm(FullRate):
         return _dft(_qpsk(bits, precision), -1) * (self.shaping(wf, precision) / wf.shifts**0.5)
 
     def soft_bits(self, frames: Frames) -> np.ndarray:
-        return _qpsk_soft_bits(_equalised(*self._matched(frames), frames.variance))
+        return _qpsk_soft_bits(self._equalised(frames))
 
 
 FULL_RATE: dict[str, FullRate] = {rival.name: rival for rival in (Ofdm(), DftSpreadOfdm(), Ocdm())}
