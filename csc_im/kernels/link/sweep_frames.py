@@ -226,11 +226,33 @@ def _simulate_block(
             outcomes.weights[first + lane] = _weight(book, link, tilts, lane, space)
 
 
+@step
+def _simulate_claimed(
+    queue: np.ndarray,
+    book: Codebook,
+    plan: Plan,
+    link: Link,
+    tilts: Tilts,
+    space: FrameSpace,
+    outcomes: FrameOutcomes,
+) -> None:
+    """Claim and simulate blocks until the queue has no more."""
+    new_gains = True
+    while True:
+        first, frames = claim(queue, LANES)
+        if not frames:
+            break
+        _simulate_block(book, plan, link, tilts, first, frames, new_gains, space, outcomes)
+        new_gains = _fades(link)
+    if space.doubts.held[0]:
+        _settle_doubts(book, plan, link, space, outcomes)
+
+
 @allocating
 def _simulate_some(
     queue: np.ndarray, book: Codebook, plan: Plan, link: Link, tilts: Tilts, outcomes: FrameOutcomes
 ) -> None:
-    """Simulate blocks on one thread, until the queue has no more."""
+    """Allocate one thread's arrays, and do its share of the frames."""
     space = FrameSpace(
         sender=new_sender(book, link),
         mixture=new_mixture(book, link.biased),
@@ -247,15 +269,7 @@ def _simulate_some(
         aside=new_block(plan),
         sent_aside=new_sender(book, link),
     )
-    new_gains = True
-    while True:
-        first, frames = claim(queue, LANES)
-        if not frames:
-            break
-        _simulate_block(book, plan, link, tilts, first, frames, new_gains, space, outcomes)
-        new_gains = _fades(link)
-    if space.doubts.held[0]:
-        _settle_doubts(book, plan, link, space, outcomes)
+    _simulate_claimed(queue, book, plan, link, tilts, space, outcomes)
 
 
 @cached
