@@ -43,7 +43,15 @@ CONTENTS = {
         "long-runs",
         "paper",
     ],
-    "Record and sense": ["sound", "recordings", "receiving", "ranging-recordings", "sensing", "tracking"],
+    "Record and sense": [
+        "sound",
+        "radios",
+        "recordings",
+        "receiving",
+        "ranging-recordings",
+        "sensing",
+        "tracking",
+    ],
     "Reference": ["reference/library", "reference/commands", "files", "formats", "performance"],
     "Develop": ["contributing", "architecture"],
 }

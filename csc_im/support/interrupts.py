@@ -86,9 +86,9 @@ def stopped_by_termination() -> contextlib.AbstractContextManager[None]:
 
 
 def ending_process_on_interrupt() -> contextlib.AbstractContextManager[None]:
-    """Make Ctrl-C end the command line's process within a block that might swallow ``KeyboardInterrupt``."""
-    is_heeded = _owns_process and callable(signal.getsignal(signal.SIGINT))
-    return _handling([signal.SIGINT] if is_heeded else [], _end_process)
+    """Make Ctrl-C or SIGTERM end the command line's process in a block that might swallow ``KeyboardInterrupt``."""
+    heeded = [number for number in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(number))]
+    return _handling(heeded if _owns_process else [], _end_process)
 
 
 def _raising_signals() -> list[signal.Signals]:
