@@ -30,6 +30,7 @@ AUTO_LINK = AUTO | {"max_velocity": 140}
 PACKETS, CODED_SYMBOLS = 64, 484
 # The SDR preset carries about so many bytes of payload in a second.
 BYTES_A_SECOND = 138_000
+TDL_C = csc_im.read_channel("tdl-c", delay_spread=30e-9)
 
 
 def command(line):
@@ -46,8 +47,8 @@ def rx(threads):
     return list(receiver.stream(blocks))
 
 
-def link(threads, **options):
-    return csc_im.sweep_ber(csc_im.Waveform(), errors=0, threads=threads, **options)
+def link(threads, chirp="linear", **options):
+    return csc_im.sweep_ber(csc_im.Waveform(chirp), errors=0, threads=threads, **options)
 
 
 def coded(threads):
@@ -64,6 +65,13 @@ JOBS = {
     "range": lambda threads: csc_im.range_recordings("sent", "echo"),
     "rx": rx,
     "ml": lambda threads: link(threads, ebn0_db=4, channel="fading", detector="ml", frames=30_000),
+    "ofdm": lambda threads: link(threads, "ofdm", ebn0_db=4, channel="fading", frames=10_000),
+    "dft-s-ofdm": lambda threads: link(threads, "dft-s-ofdm", ebn0_db=4, channel="fading", frames=5000),
+    "amplifier": lambda threads: link(threads, ebn0_db=4, amplifier="cmos-60ghz", frames=5000),
+    "tdl-c": lambda threads: link(threads, ebn0_db=4, channel=TDL_C, frames=4000),
+    "two-targets": lambda threads: csc_im.sweep_range(
+        csc_im.Waveform(), snr_db=10, scene=2, trials=5000, threads=threads
+    ),
     "coded": coded,
     "sending": lambda threads: link(threads, ebn0_db=0.7, detector="greedy", frames=PACKETS * CODED_SYMBOLS),
     "start": lambda threads: command("sweep ber --frames 64"),

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # This loads its large optimize module only at the first use
+import scipy  # This loads its large optimize module only at the first use.
 
 from ...kernels.motion.track_filters import ANGLE, DISTANCE, RATE
 from ...support import checks

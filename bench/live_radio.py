@@ -1,6 +1,6 @@
 """Whether ``radar`` keeps up with 10 MS/s and ``rx`` with 20, in flat memory, on the tests' simulated radio.
 
-python bench/radios.py [--seconds S] [--only radar|rx] [--habits ARGS] [--pace SHARE]
+python bench/live_radio.py [--seconds S] [--only radar|rx] [--habits ARGS] [--pace SHARE]
 
 Each runs for S seconds (10), and for ten times as long. The driver is paced by the clock, so a command that is too
 slow has overflows. Its CPU time includes the driver's, which computes the echoes. On a busy machine, slow the
