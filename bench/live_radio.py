@@ -11,7 +11,6 @@ import argparse
 import json
 import os
 import re
-import signal
 import sys
 import tempfile
 import time
@@ -43,7 +42,7 @@ def measured(line: str, seconds: float) -> tuple[str, str]:
         time.sleep(0.1)
         sizes.append(process.memory_info().rss / 1e6)
     spent = sum(process.cpu_times()[:2]) - before
-    process.send_signal(signal.SIGINT)
+    process.terminate()  # A live command takes this for Ctrl-C, which a background job would ignore.
     peak = os.wait4(process.pid, 0)[2].ru_maxrss * 1024 / 1e6
     logged = dict(map(str.split, Path("log").read_text().splitlines()))
     heard, simulating = float(logged["rx_seconds"]), float(logged["cpu_seconds"])
