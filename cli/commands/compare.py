@@ -26,7 +26,7 @@ def compare(
     wave: WaveformOptions,
     multipath: FadingOptions,
     out: Annotated[Path, option("The folder for the figures, data and report.", "DIR")],
-    quick: Annotated[bool, option("Simulate fewer symbols, in about a minute.", None, "--quick")] = False,
+    quick: Annotated[bool, option("Simulate fewer symbols, in a minute or two.", None, "--quick")] = False,
     amplifier: Annotated[str, option(AMPLIFIERS, "NAME|FILE")] = "cmos-60ghz",
     backoff: Annotated[
         float, option("The mean power below saturation at which the spectra are compared.", "DB")
