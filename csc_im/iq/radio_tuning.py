@@ -57,9 +57,8 @@ def _set_within_limits(
         device.call(f"set{name}", direction, 0, wanted, *[None] * (not is_rate))
         taken = device.call(f"get{name}", direction, 0)
     spans = sorted((each.low, each.high) for each in device.listed(f"get{name}Range", direction))
-    if spans and all(
-        low == high for low, high in spans
-    ):  # A HackRF lists single rates, and takes those between.
+    # A HackRF lists single rates, and takes those between.
+    if spans and all(low == high for low, high in spans):
         spans = [(spans[0][0], spans[-1][1])]
     is_inside = any(low * (1 - _AT_LIMIT) <= taken <= high * (1 + _AT_LIMIT) for low, high in spans)
     if taken and abs(taken - wanted) <= tolerance and (is_inside or not spans):

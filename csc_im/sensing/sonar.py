@@ -88,9 +88,8 @@ class _Viewer:
         self.faults = faults
         self.follower, self.speed, self.at, self.show, self.latency = follower, speed, at, show, 0.0
         self.recent: deque[ChannelEstimate] = deque()
-        self.repeats: deque[np.ndarray] = (
-            deque()
-        )  # For each estimate, it marks the rows of a periodic beacon.
+        # For each estimate, it marks the rows of a periodic beacon.
+        self.repeats: deque[np.ndarray] = deque()
         interval = follower.wf.samples_per_symbol / follower.wf.sample_rate
         self.source = Source(
             self._remembered(blocks), interval, speed, False, against_direct_path, is_live=True

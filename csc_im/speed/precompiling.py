@@ -41,10 +41,8 @@ def _batch_functions(wf: Waveform) -> None:
     bits = np.zeros(wf.bits_per_symbol)
     demap_bits(wf, *map_bits(wf, bits))
     demodulate(wf, modulate(wf, bits))
-    for each in (
-        wf,
-        Waveform(active=3),
-    ):  # With three chirps, the LLRs come from the list detector's kernels.
+    # With three chirps, the LLRs come from the list detector's kernels.
+    for each in wf, Waveform(active=3):
         bit_llrs(each, np.zeros(each.samples_per_symbol), snr_db=0)
     estimate_range(wf, radar_echo(wf, bits, wf.max_range / 2), bits)
     range_bound(wf, bits, wf.max_range / 2, snr_db=0)

@@ -70,9 +70,8 @@ def _move(state: np.ndarray, in_plane: bool, seconds: float) -> None:
         across = state[ACROSS] * seconds
         turn = math.atan2(across, max(radius + along, _NEAREST))
         velocity = complex(state[RATE], state[ACROSS]) * complex(math.cos(turn), -math.sin(turn))
-        state[DISTANCE] += across * math.tan(
-            turn / 2
-        )  # The hypotenuse is so much longer than its radial side.
+        # The hypotenuse is so much longer than its radial side.
+        state[DISTANCE] += across * math.tan(turn / 2)
         state[ANGLE] += turn
         state[RATE], state[ACROSS] = velocity.real, velocity.imag
     elif len(state) > ANGLE:  # A bistatic path does not tell where its target is.

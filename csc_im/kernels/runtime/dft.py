@@ -28,9 +28,8 @@ class Plan(NamedTuple):
     """
 
     sources: np.ndarray  # Each input starts in the row of the scratch that this gives.
-    passes: (
-        np.ndarray
-    )  # Each pass has its radix, its end in the next two tables, and whether it needs its factors.
+    # Each pass has its radix, its end in the next two tables, and whether it needs its factors.
+    passes: np.ndarray
     rows: np.ndarray  # These are the rows of one butterfly after another.
     factors: np.ndarray  # Each of those rows is multiplied by its factor here.
     order: np.ndarray  # Each output's real part ends at this offset in the scratch, counted in real numbers.

@@ -96,9 +96,8 @@ def _convolve(passes: list[_Pass], rows: np.ndarray, kernel: np.ndarray, extra: 
     else:
         _multiply(passes, bins[:, 1:], response[1:])
         passes.append(_plain_pass(RADER, np.c_[extra, bins[:, 0]][:, None], response[0]))
-    for number, mirrored in enumerate(
-        reversed(forward)
-    ):  # Decimation in time runs the same butterflies backwards.
+    # Decimation in time runs the same butterflies backwards.
+    for number, mirrored in enumerate(reversed(forward)):
         if number:
             _multiply(passes, mirrored.rows, mirrored.factors)
         passes.append(_plain_pass(mirrored.radix, mirrored.rows))

@@ -195,7 +195,7 @@ def _notices(
             "`zero=direct` takes it out; but a target that vibrates at the leakage's range looks the same.",
         )
     if not setting.source.is_flat and (masked := left_out("sidelobe")):
-        places = listed([f"{each.distance:.4g} m" for each in masked])
+        places = listed(list(dict.fromkeys(f"{each.distance:.4g} m" for each in masked)))
         yield Notice(
             "sidelobes",
             f"Peaks that a receiver's filter could have made of a stronger return are left out: at {places}. "

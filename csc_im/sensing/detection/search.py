@@ -146,9 +146,8 @@ class Clean:
                 return self._confirmed(fit) if is_tentative else fit
             added = self._unfolded(fit.places, verdict)
             if self._is_beside(added[:1], fit.places):
-                added = added[
-                    :1
-                ]  # One return that is fitted to a pair leaves several peaks, but only one is missing.
+                # One return that is fitted to a pair leaves several peaks, but only one is missing.
+                added = added[:1]
             self.tried = np.concatenate([self.tried, added])
             if len(added := self._resolved(fit.places, added)):
                 fit = self._mapped(self._fit_needed(np.concatenate([fit.places, added])))
@@ -161,10 +160,8 @@ class Clean:
             if is_clear.all():
                 break
             fit = self._mapped(self.tapered.fit(fit.places[is_clear], enough=self.floor.energies))
-        self.tried, self.unresolved = (
-            fit.places,
-            fit.places[:0],
-        )  # A peak that failed here may yet pass untapered.
+        # A peak that failed here may yet pass untapered.
+        self.tried, self.unresolved = fit.places, fit.places[:0]
         return self._clean(fit, may_try=False)
 
     def _unfolded(self, known: np.ndarray, new: Verdict) -> np.ndarray:
@@ -175,9 +172,8 @@ class Clean:
         geometry, request = self.geometry, self.request
         for index in range(min(len(new.places), self.most_unfolded - len(known))):
             before, place = np.concatenate([known, new.places[:index]]), new.places[index].copy()
-            place[DELAY] -= (
-                place[DELAY] > delay_limits(geometry.wf)[1]
-            )  # The kernel's delays do not wrap around.
+            # The kernel's delays do not wrap around.
+            place[DELAY] -= place[DELAY] > delay_limits(geometry.wf)[1]
             rest, rule = (
                 self.plain.fit(before, self.floor.energies).residual,
                 stop_rule(geometry, request, True),

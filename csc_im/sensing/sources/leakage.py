@@ -109,9 +109,8 @@ class LeakageFollower:
         if math.isnan(self.first_lag):
             report_clipping(Recording("the echo", samples))
             self.first_lag = self.lag = lag
-        slip = (
-            round(lag - self.lag) + length // 2
-        ) % length - length // 2  # Only whole samples are ever lost.
+        # Only whole samples are ever lost.
+        slip = (round(lag - self.lag) + length // 2) % length - length // 2
         self.lag += slip
         self.lost += max(-slip, 0) * (not self.has_timestamps())
         return self._read(samples, start, self.lag, True)
