@@ -15,7 +15,7 @@ from ..support.notices import Refusal
 # These are the directions, the flags and the error codes of Constants.h and Errors.h.
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 2, 4
-TIMEOUT, CORRUPTION, OVERFLOW, TIME_ERROR, UNDERFLOW = -1, -3, -4, -6, -7
+CORRUPTION, OVERFLOW, TIME_ERROR, UNDERFLOW = -3, -4, -6, -7
 _LOG_WARNINGS = 4
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..channels.hardware.setup import Hardware
 from ..channels.multipath.channel import Channel
-from ..kernels.link.received_frames import TILE, Drawn, draw_frames
+from ..kernels.link.received_frames import Drawn, draw_frames
 from ..kernels.runtime import batches
 from ..kernels.runtime.lanes import LANES
+from ..kernels.runtime.samples import PAIRS
 from ..waveform.mapping import codebook
 from ..waveform.modulation import Frames
 from ..waveform.parameters import Waveform
@@ -41,7 +42,7 @@ class FrameSource:
         """Draw frames and their bits by equation (5), which needs chirps, ideal hardware and a long enough prefix."""
         wf, rows = self.wf, LANES * math.ceil(count / LANES)
         link, tilts = simulated_link(wf, self.channel, self.key, self.variance, is_shaped=False)
-        received, responses = np.empty((2, rows, TILE * math.ceil(wf.shifts / TILE)), np.complex64)
+        received, responses = np.empty((2, rows, PAIRS * math.ceil(wf.shifts / PAIRS)), np.complex64)
         drawn = Drawn(first, np.empty((rows, wf.bits_per_symbol), np.uint8), received, responses)
         draw_frames(codebook(wf), link, tilts, wf.coefficients.astype(np.complex64), drawn)
         frames = Frames(wf, received[:count, : wf.shifts], responses[:count, : wf.shifts], self.variance)

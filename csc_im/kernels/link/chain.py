@@ -40,13 +40,12 @@ from ..runtime.lanes import (
 from ..runtime.memory import aligned
 from ..runtime.random import noise_across_frames
 from ..runtime.rows import SEGMENT, first_subcarrier, put, stacked_rows
+from ..runtime.samples import PAIRS
 from ..runtime.tiles import load_neighbours, load_tile
 from .modes import add_modes
 
 # exp(jθ) is a short Taylor series for exp(jθ/64), squared this many times. That holds up to some tens of radians.
 _SQUARINGS = 6
-# A transposed tile of 16 × 16 real numbers holds this many complex numbers for each lane.
-_TILE = LANES // 2
 
 
 class Chain(NamedTuple):
@@ -157,9 +156,9 @@ def respond(responses: Responses, rig: Rig, source: np.ndarray, target: np.ndarr
             for n in range(SEGMENT):
                 store(gains, n, steady * responses.means[0, np.uint64(start + n)])
         else:
-            for first in range(0, SEGMENT, _TILE):
+            for first in range(0, SEGMENT, PAIRS):
                 tile = load_tile(responses.means, rig.starts, 0, 2 * (start + first))
-                for n in range(_TILE):
+                for n in range(PAIRS):
                     store(gains, first + n, join(tile[2 * n], tile[2 * n + 1]) * steady)
         stop = min(start + SEGMENT, len(rows))
         add_modes(responses.modes, rig.weights[1:], start, stop, gains, 0)

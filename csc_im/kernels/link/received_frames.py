@@ -14,13 +14,12 @@ from ..runtime.lanes import LANES, fma, load, store
 from ..runtime.memory import aligned
 from ..runtime.random import noise_across_frames
 from ..runtime.rows import SEGMENT, stacked_rows
+from ..runtime.samples import PAIRS
 from ..runtime.tiles import load_tile, store_tile
 from .chirp_tones import sum_tones
 from .importance import Tilts
 from .mapper import Codebook
 from .sender import Link, Sender, draw_frame, fill_gains, new_sender
-
-TILE = LANES // 2  # A transposed tile holds so many subcarriers of each frame.
 
 
 class Drawn(NamedTuple):
@@ -54,7 +53,7 @@ def _draw_block(
         for k in range(start, stop):
             gain, noise = load(scratch.responses, k) * shaping[k], load(sender.noise, k - start) * deviation
             store(segment, k - start, fma(gain, load(segment, k - start), noise))
-        for k in range(start, stop, TILE):
+        for k in range(start, stop, PAIRS):
             at = first * stride + 2 * k
             store_tile(
                 drawn.received, at, stride, load_tile(segment, scratch.row_starts, 0, 2 * LANES * (k - start))
@@ -71,7 +70,7 @@ def _draw_block(
 def _draw(book: Codebook, link: Link, tilts: Tilts, shaping: np.ndarray, drawn: Drawn) -> None:
     """Draw all the frames, 16 at a time."""
     sender = new_sender(book, link)
-    scratch = Scratch(stacked_rows(book.shifts + TILE), stacked_rows(SEGMENT), aligned(LANES, np.int64))
+    scratch = Scratch(stacked_rows(book.shifts + PAIRS), stacked_rows(SEGMENT), aligned(LANES, np.int64))
     for row in range(LANES):
         scratch.row_starts[row] = LANES * row
     for first in range(0, len(drawn.bits), LANES):
